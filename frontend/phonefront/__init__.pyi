@@ -1,0 +1,81 @@
+from .contracts.corpus import CorpusReader, Segment, Utterance
+from .contracts.data import Dataset, Example, seeded
+from .contracts.frames import Frames, Layout
+from .contracts.labels import SILENCE, Alignment, HmmSet, Transcript
+from .contracts.options import option
+from .contracts.steps import (
+    Classifier,
+    Context,
+    Extractor,
+    FramedExtractor,
+    FrameTransform,
+    Learned,
+    Selector,
+    Step,
+    Supervision,
+    Transform,
+    WindowTransform,
+)
+from .contracts.streams import MapStream, Stream, WholeStream
+from .demo.run import run_demo
+from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
+from .experiment.align import Aligned, align
+from .experiment.catalogue import plugin, plugins, recipes
+from .experiment.check import check
+from .experiment.extract import extract, extract_to
+from .experiment.run import run
+from .hookspecs import hookimpl
+from .registry import register_plugin
+from .scoring.errors import Errors, Score, score
+
+__version__: str
+
+__all__ = [
+    "Aligned",
+    "Alignment",
+    "Classifier",
+    "Context",
+    "CorpusReader",
+    "Dataset",
+    "Errors",
+    "Example",
+    "Extractor",
+    "FrameTransform",
+    "FramedExtractor",
+    "Frames",
+    "HmmSet",
+    "Layout",
+    "Learned",
+    "MapStream",
+    "PhonefrontError",
+    "PhonefrontWarning",
+    "SILENCE",
+    "Score",
+    "Segment",
+    "Selector",
+    "Step",
+    "Stream",
+    "Supervision",
+    "Transcript",
+    "Transform",
+    "Utterance",
+    "WholeStream",
+    "WindowTransform",
+    "align",
+    "check",
+    "extract",
+    "extract_to",
+    "hookimpl",
+    "option",
+    "plugin",
+    "plugins",
+    "recipes",
+    "register_plugin",
+    "run",
+    "run_demo",
+    "score",
+    "seeded",
+    "some_of",
+    "suggest",
+    "warn",
+]

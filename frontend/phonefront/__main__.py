@@ -1,0 +1,3 @@
+from phonefront.cli import main
+
+main()

@@ -1,0 +1,152 @@
+"""The commands and their arguments. Nothing heavy is imported until one runs."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import phonefront
+from phonefront.cli import display
+
+app = typer.Typer(
+    help="Train a phone recogniser on a speech frontend, and score it on held-out speakers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Recipe = Annotated[str, Argument(help="An installed recipe's name, or a YAML file.")]
+Corpus = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="A folder with train/, and perhaps dev/, test/ and lexicon.txt."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change the recipe, as in decoder.lm_order=3."),
+]
+Jobs = Annotated[
+    int | None, Option("--jobs", "-j", metavar="N", help="Worker processes; by default one a core.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def _output(text: str) -> Any:
+    return Option("--output", "-o", metavar="PATH", help=text)
+
+
+def _print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, ensure_ascii=False))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"phonefront {phonefront.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, _output("The folder to write.")] = Path("runs/demo"), jobs: Jobs = None
+) -> None:
+    """Do the whole job offline, on speech that is synthesised."""
+    display.results(phonefront.run_demo(output, jobs=jobs, progress=True), output)
+
+
+@app.command()
+def run(
+    recipe: Recipe,
+    corpus: Corpus = None,
+    output: Annotated[Path | None, _output("The folder to write; by default runs/RECIPE.")] = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+) -> None:
+    """Train, tune on dev, decode and score."""
+    results = phonefront.run(
+        recipe, corpus, output, overrides=overrides or (), jobs=jobs, progress=True
+    )
+    display.results(results, output or Path("runs", results["recipe"]))
+
+
+@app.command()
+def check(
+    recipe: Recipe, corpus: Corpus = None, overrides: Overrides = None, jobs: Jobs = None
+) -> None:
+    """Validate a recipe and corpus; print dimensions and look-ahead."""
+    display.check(
+        phonefront.check(recipe, corpus, overrides=overrides or (), jobs=jobs, progress=True)
+    )
+
+
+@app.command()
+def extract(
+    source: Annotated[str, Argument(metavar="RECIPE_OR_MODEL", help="What gives the frontend.")],
+    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Audio files or folders.")],
+    output: Annotated[Path, _output("A .npz, a .ark (with its .scp), or a folder for HTK files.")],
+    corpus: Corpus = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+) -> None:
+    """Write features."""
+    counts = phonefront.extract_to(
+        output, source, inputs, corpus=corpus, overrides=overrides or (), jobs=jobs, progress=True
+    )
+    skipped = f"; skipped {counts['bad_audio']} with bad audio" if counts["bad_audio"] else ""
+    print(f"Wrote {counts['utterances']} utterance(s) to {output}{skipped}")
+
+
+@app.command()
+def align(
+    model: Annotated[Path, Argument(help="A run's model.pfm.")],
+    corpus: Annotated[Path, Argument(help="A folder of transcribed audio.")],
+    output: Annotated[Path, _output("The folder for CTM and TextGrid files.")],
+    lexicon: Annotated[
+        Path | None, Option(metavar="FILE", help="In place of the corpus's or the model's.")
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Find the times of words and phones."""
+    aligned = phonefront.align(model, corpus, output, lexicon=lexicon, jobs=jobs, progress=True)
+    print(f"Wrote {len(aligned)} alignment(s) to {output}")
+
+
+@app.command()
+def score(
+    ref: Annotated[Path, Argument(help="Lines of an utterance id and its phones.")],
+    hyp: Annotated[Path, Argument(help="The same, from any recogniser.")],
+    utt2spk: Annotated[
+        Path | None, Option(metavar="FILE", help="Speakers; by default ids up to their first dash.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Score any system's output."""
+    (_print_json if as_json else display.score)(phonefront.score(ref, hyp, utt2spk).to_json())
+
+
+@app.command()
+def plugins(
+    name: Annotated[str | None, Argument(help="A step to describe.")] = None, as_json: Json = False
+) -> None:
+    """List the installed steps, or describe one."""
+    if name is None:
+        (_print_json if as_json else display.plugins)(phonefront.plugins())
+    else:
+        (_print_json if as_json else display.plugin)(phonefront.plugin(name))
+
+
+@app.command()
+def recipes() -> None:
+    """List the recipes that can be run by name."""
+    display.table(["recipe", "what it is"], phonefront.recipes().items(), text_columns=2)

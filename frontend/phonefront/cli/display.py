@@ -1,0 +1,133 @@
+"""Results as plain text on standard output."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+Json = Mapping[str, Any]
+
+_ERROR_COLUMNS = ["PER %", "95% interval", "sub", "del", "ins", "errors", "phones", "utterances"]
+_REFERENCES = {
+    "words": "each word's first pronunciation",
+    "phones": "the corpus's phone strings",
+    "timed": "the corpus's timed phones",
+}
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
+    lines = [header, *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.ljust(width) if index < text_columns else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def _error_row(name: str, errors: Json) -> list[Any]:
+    interval = errors.get("interval")
+    counts = ("substitutions", "deletions", "insertions", "errors", "ref_phones", "utterances")
+    return [
+        name,
+        "-" if errors["per"] is None else f"{errors['per']:.2f}",
+        f"{interval[0]:.1f} to {interval[1]:.1f}" if interval else "",
+        *(errors[count] for count in counts),
+    ]
+
+
+def score(scored: Json) -> None:
+    speakers = scored["by_speaker"] if len(scored["by_speaker"]) < scored["utterances"] else {}
+    rows = [_error_row(name, errors) for name, errors in (*speakers.items(), ("all", scored))]
+    table(["speaker", *_ERROR_COLUMNS], rows)
+    print(f"\nEvery symbol is scored as spelt. The interval resamples {scored['interval_over']}.")
+
+
+def results(run: Json, folder: Path) -> None:
+    train, decoder, protocol = run["train"], run["decoder"], run["protocol"]
+    if run["synthetic"]:
+        print("SYNTHETIC SPEECH: these figures say nothing about real speech.")
+    print(f"{run['recipe']}, trained on {train['hours']:.2f} h from {train['speakers']} speakers\n")
+    table(["set", *_ERROR_COLUMNS], (_error_row(*pair) for pair in run["sets"].items()))
+    reference = _REFERENCES[protocol["transcripts"].get("test", protocol["transcripts"]["dev"])]
+    print(f"\nReference: {reference}; {len(protocol['phones'])} phones; silence removed.")
+    print(
+        f"Decoder: {decoder['lm_order']}-gram, weight {decoder['lm_weight']:g}, insertion penalty "
+        f"{decoder['insertion_penalty']:g}, {'tuned on dev' if run['tuning'] else 'as given'}."
+    )
+    if protocol["dev_from_train"]:
+        print("The corpus has no dev set: dev is training speakers that were held out.")
+    for name, counts in {"train": train, **run["sets"]}.items():
+        fate = "left out" if name == "train" else "scored as deletions"
+        if counts["bad_audio"]:
+            print(f"{name}: {counts['bad_audio']} utterance(s) with bad audio, {fate}.")
+        if counts["left_out"]:
+            print(f"{name}: {counts['left_out']} utterance(s) with no usable transcript, left out.")
+    for warning in run["warnings"]:
+        if warning.startswith("NOT HELD OUT"):
+            print(warning)
+    print(f"Results, with each speaker's errors, are in {folder}")
+
+
+def check(report: Json) -> None:
+    table(["step", "columns", "frames/s", "look-ahead"], _step_rows(report["frontend"], ""))
+    print(f"\nClassifier: {report['classifier'] or 'none, so it can only extract'}")
+    if report["labels_from"]:
+        print(f"Labels from: {', then '.join(report['labels_from'])}")
+    if "sets" in report:
+        print(f"Phones: {len(report['phones'])}\n")
+        rows = (
+            [
+                name,
+                s["speakers"],
+                s["utterances"],
+                f"{s['hours']:.2f}",
+                s["bad_audio"],
+                s["left_out"],
+            ]
+            for name, s in report["sets"].items()
+        )
+        table(["set", "speakers", "utterances", "hours", "bad audio", "left out"], rows)
+    warnings = f", with {len(report['warnings'])} warning(s)" if report["warnings"] else ""
+    print(f"\n{report['recipe']} is valid{warnings}.")
+
+
+def _step_rows(steps: Sequence[Json], indent: str) -> Iterator[list[Any]]:
+    for step in steps:
+        wait = "all audio" if step["lookahead"] is None else f"{1000 * step['lookahead']:g} ms"
+        yield [indent + step["name"], step["dim"], f"{step['rate']:g}", wait]
+        for number, branch in enumerate(step.get("branches", ())):
+            yield from _step_rows(branch, f"{indent}  {number}: ")
+
+
+def plugins(installed: Json) -> None:
+    rows = (
+        [s["name"], s["kind"], s["distribution"] or "", s["summary"]] for s in installed["steps"]
+    )
+    table(["step", "kind", "from", "what it does"], rows, text_columns=4)
+    if installed["corpus_readers"]:
+        print(f"\nAdded corpus readers: {', '.join(installed['corpus_readers'])}")
+    for name, cause in installed["failures"].items():
+        print(f"\nFAILED {name}: {cause}")
+
+
+def plugin(step: Json) -> None:
+    print(f"{step['name']} ({step['kind']}, from {step['plugin']})\n\n{step['description']}\n")
+    table(["option", "values", "default", "meaning"], option_rows(step["options"]), text_columns=4)
+
+
+def option_rows(options: Json) -> Iterator[list[str]]:
+    for name, schema in options.items():
+        default = json.dumps(schema["default"]).strip('"') if "default" in schema else ""
+        yield [name, _values(schema), default, schema.get("description", "")]
+
+
+def _values(schema: Json) -> str:
+    if "anyOf" in schema:
+        return " or ".join(map(_values, schema["anyOf"]))
+    if "enum" in schema or "const" in schema:
+        return ", ".join(map(str, schema.get("enum", [schema.get("const")])))
+    kind = schema.get("format", schema.get("type", "any"))
+    names = {"array": "list", "object": "mapping", "string": "text", "boolean": "true, false"}
+    return names.get(kind, kind)

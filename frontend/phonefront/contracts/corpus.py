@@ -1,0 +1,57 @@
+"""What a corpus reader gives the core."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A label and its span in seconds."""
+
+    label: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Utterance:
+    """A stretch of audio and what is known to have been said in it.
+
+    Attributes:
+        id: Unique in its set, with no white space.
+        speaker: Who speaks.
+        audio: The audio file.
+        start: Where in the file it begins, in seconds.
+        end: Where it ends; None for the end of the file.
+        text: Words, or phones if the corpus has no lexicon.
+        phones: Phones without times.
+        segments: Phones with times, counted from `start`.
+        where: The `file:line` of its transcript, for messages.
+    """
+
+    id: str
+    speaker: str
+    audio: Path
+    start: float = 0.0
+    end: float | None = None
+    text: str | None = None
+    phones: tuple[str, ...] | None = None
+    segments: tuple[Segment, ...] | None = None
+    where: str = ""
+
+
+class CorpusReader(ABC):
+    """Reads one way of laying out a set of utterances."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def recognises(self, path: Path) -> bool:
+        """Whether `path` is in this layout."""
+
+    @abstractmethod
+    def read(self, path: Path) -> Iterable[Utterance]:
+        """Its utterances, without opening any audio."""

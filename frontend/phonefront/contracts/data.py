@@ -1,0 +1,138 @@
+"""The training set, as a learning step sees it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+from phonefront.contracts.frames import Layout
+from phonefront.contracts.labels import Alignment, HmmSet, Transcript
+from phonefront.errors import PhonefrontError, some_of, warn
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One utterance's frames, and as much as the step may know about them."""
+
+    id: str
+    speaker: str
+    values: np.ndarray
+    layout: Layout
+    transcript: Transcript | None = None
+    alignment: Alignment | None = None
+
+    def contexts(self, positions: int) -> tuple[np.ndarray, ...]:
+        """Each frame's left phone, phone, right phone and position in an HMM of that length."""
+        return self._labels().contexts(self.layout.times(len(self.values)), positions)
+
+    def states(self, hmms: HmmSet) -> np.ndarray:
+        """Each frame's state among `hmms`, which may be any HMMs of the same phones."""
+        return hmms.states(self._labels(), self.layout.times(len(self.values)))
+
+    def _labels(self) -> Alignment:
+        if self.alignment is None:
+            raise PhonefrontError(
+                "a step asked for labels that it did not declare; "
+                'its learns_from() or adapts_to() must return "labels"'
+            )
+        return self.alignment
+
+
+class Dataset(ABC):
+    """The training set in shards, which stay on disk until a worker reads them.
+
+    A shard holds whole speakers, one after another. Shards do not depend on the number of
+    workers, so neither does anything that is learnt from them.
+
+    Attributes:
+        layout: The layout of every example's frames.
+        hmms: The HMMs of the system that made the labels; otherwise three-state monophones.
+        labelled: Whether examples have alignments. If so, those without one are left out.
+        seconds: How much speech there is, augmented copies included.
+    """
+
+    layout: Layout
+    hmms: HmmSet
+    labelled: bool
+    seconds: float
+
+    @abstractmethod
+    def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
+        """`function` of each shard, in order, computed by the workers."""
+
+    @abstractmethod
+    def relabel(self, label: Callable[[Example], Alignment | None]) -> "Dataset":
+        """The same frames, with the alignments that the workers compute with `label`."""
+
+    @abstractmethod
+    def shuffled(self, seed: int) -> Iterator[Example]:
+        """Every example once, in a seeded random order, in this process."""
+
+    @abstractmethod
+    def rounds(self, count: int) -> Iterator[int]:
+        """`range(count)`, shown as a progress bar."""
+
+    @abstractmethod
+    def threads(self) -> AbstractContextManager[object]:
+        """Within it, BLAS in this process may use the cores that the workers leave idle."""
+
+    def sum(self, function: Callable[[Iterable[Example]], T]) -> T:
+        """Add up `function` of each shard. Tuples are added member by member."""
+        return reduce(_add, self.map(function))
+
+    def spread(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each column's mean and variance. A constant column is warned of, and gets variance 1."""
+        count, total, squares = self.sum(_moments)
+        if not count:
+            raise PhonefrontError("the frontend gives no frames for any training utterance")
+        mean, square = total / count, squares / count
+        constant = square - mean * mean <= 1e-10 * square + 1e-20
+        if constant.any():
+            names = some_of(np.array(self.layout.names)[constant])
+            warn(f"these columns are constant in the training set: {names}")
+        return mean, np.where(constant, 1.0, square - mean * mean)
+
+    def sample(self, frames: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """About that many frames, drawn evenly, and their states (-1 without labels)."""
+        share = frames / (self.seconds * self.layout.rate)
+        hmms = self.hmms if self.labelled else None
+        drawn = [pair for shard in self.map(partial(_draw, share, seed, hmms)) for pair in shard]
+        values, states = zip(*drawn, strict=True)
+        return np.concatenate(values), np.concatenate(states)
+
+
+def seeded(*names: object) -> np.random.Generator:
+    """A random generator that depends on these names alone."""
+    return np.random.default_rng(list("\0".join(map(str, names)).encode()))
+
+
+def _add(total: Any, term: Any) -> Any:
+    if isinstance(total, tuple):
+        return tuple(map(_add, total, term))
+    return total + term
+
+
+def _moments(shard: Iterable[Example]) -> tuple[int, Any, Any]:
+    count, total, squares = 0, 0.0, 0.0
+    for example in shard:
+        wide = example.values.astype(np.float64)
+        count, total = count + len(wide), total + wide.sum(axis=0)
+        squares = squares + np.einsum("td,td->d", wide, wide)
+    return count, total, squares
+
+
+def _draw(
+    share: float, seed: int, hmms: HmmSet | None, shard: Iterable[Example]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    drawn = []
+    for example in shard:
+        chosen = seeded(seed, example.id).random(len(example.values)) < share
+        states = np.full(len(chosen), -1) if hmms is None else example.states(hmms)
+        drawn.append((example.values[chosen], states[chosen]))
+    return drawn

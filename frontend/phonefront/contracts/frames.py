@@ -1,0 +1,57 @@
+"""Frames, and what they know about themselves."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the rows and columns of a feature matrix mean.
+
+    Attributes:
+        names: One distinct name for each column.
+        rate: Frames a second.
+        start: The time of the first frame's centre, in seconds.
+    """
+
+    names: tuple[str, ...]
+    rate: float
+    start: float = 0.0
+
+    @property
+    def dim(self) -> int:
+        return len(self.names)
+
+    def times(self, count: int) -> np.ndarray:
+        """The centres of the first `count` frames, in seconds."""
+        return self.start + np.arange(count) / self.rate
+
+    def renamed(self, names: Iterable[str]) -> "Layout":
+        """The same timing, with other columns."""
+        return replace(self, names=tuple(names))
+
+    def numbered(self, prefix: str, count: int) -> "Layout":
+        """The same timing, with columns `prefix0`, `prefix1` and so on."""
+        return self.renamed(f"{prefix}{index}" for index in range(count))
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """A float32 matrix, one row a frame, with its layout."""
+
+    values: np.ndarray
+    layout: Layout
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.layout.times(len(self))
+
+
+def audio_layout(sample_rate: float) -> Layout:
+    """The layout of what an extractor takes: a one-dimensional array of samples."""
+    return Layout(("sample",), float(sample_rate))

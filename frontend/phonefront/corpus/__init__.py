@@ -1,0 +1,1 @@
+"""Audio, labels, lexicons, and the ways that corpora are laid out."""

@@ -1,0 +1,54 @@
+"""Windows, filter shapes and cepstral bases, as Kaldi defines them."""
+
+from typing import Literal
+
+import numpy as np
+
+WindowType = Literal["povey", "hamming", "hanning", "blackman", "sine", "rectangular"]
+
+
+def window_function(kind: WindowType, size: int, blackman_coeff: float = 0.42) -> np.ndarray:
+    angle = 2 * np.pi * np.arange(size) / (size - 1)
+    hann = 0.5 - 0.5 * np.cos(angle)
+    return {
+        "povey": hann**0.85,
+        "hamming": 0.54 - 0.46 * np.cos(angle),
+        "hanning": hann,
+        "blackman": hann + (0.5 - blackman_coeff) * (np.cos(2 * angle) - 1),
+        "sine": np.sin(angle / 2),
+        "rectangular": np.ones(size),
+    }[kind]
+
+
+def mel_filters(
+    count: int, fft_size: int, sample_rate: float, low: float, high: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Triangles evenly spaced in mel, shape (count, fft_size // 2), and their centres in Hz."""
+
+    def mel(hertz: float | np.ndarray) -> np.ndarray:
+        return 1127 * np.log1p(np.asarray(hertz) / 700)
+
+    edges, spacing = np.linspace(mel(low), mel(high), count + 2, retstep=True)
+    bins = mel(np.arange(fft_size // 2) * sample_rate / fft_size)
+    weights = np.maximum(1 - np.abs(bins - edges[1:-1, None]) / spacing, 0)
+    return weights, 700 * np.expm1(edges[1:-1] / 1127)
+
+
+def equal_loudness(hertz: np.ndarray) -> np.ndarray:
+    """Hermansky's approximation to the ear's sensitivity."""
+    squared = hertz**2
+    return (squared / (squared + 1.6e5)) ** 2 * (squared + 1.44e6) / (squared + 9.61e6)
+
+
+def dct_matrix(rows: int, size: int) -> np.ndarray:
+    """The first rows of the orthonormal DCT-II."""
+    basis = np.cos(np.pi / size * np.outer(np.arange(rows), np.arange(size) + 0.5))
+    basis[0] /= np.sqrt(2)
+    return basis * np.sqrt(2 / size)
+
+
+def lifter(count: int, strength: float) -> np.ndarray:
+    """Sinusoidal weights for `count` cepstra; a strength of 0 leaves them as they are."""
+    if strength == 0:
+        return np.ones(count)
+    return 1 + strength / 2 * np.sin(np.pi * np.arange(count) / strength)

@@ -1,0 +1,47 @@
+"""Linear prediction."""
+
+import numpy as np
+
+from phonefront.simd import kernel
+
+
+def spectrum_to_autocorrelation(points: int, order: int) -> np.ndarray:
+    """The matrix, shape (points, order + 1), that maps a power spectrum to its first lags.
+
+    The spectrum's points are evenly spaced from 0 to the Nyquist frequency, both included.
+    """
+    basis = np.cos(np.pi / (points - 1) * np.outer(np.arange(points), np.arange(order + 1)))
+    basis[[0, -1]] /= 2
+    return basis / (points - 1)
+
+
+@kernel
+def lpc_cepstra(autocorrelation: np.ndarray, count: int) -> np.ndarray:
+    """The cepstra of all-pole models, by the Levinson-Durbin recursion.
+
+    Maps shape (frames, order + 1) to (frames, count). Column 0 is the log of the prediction
+    error. The result is finite even for silence or a pure tone.
+    """
+    order = autocorrelation.shape[1] - 1
+    cepstra = np.zeros((len(autocorrelation), count))
+    predictor, previous = np.zeros(max(order + 1, count)), np.zeros(order + 1)
+    for frame in range(len(autocorrelation)):
+        lags = autocorrelation[frame]
+        error = max(lags[0], 1e-20)
+        for i in range(1, order + 1):
+            residual = lags[i]
+            for j in range(1, i):
+                previous[j] = predictor[j]
+                residual -= predictor[j] * lags[i - j]
+            reflection = min(max(residual / error, -0.999995), 0.999995)
+            for j in range(1, i):
+                predictor[j] -= reflection * previous[i - j]
+            predictor[i] = reflection
+            error *= 1 - reflection * reflection
+        cepstra[frame, 0] = np.log(error)
+        for n in range(1, count):
+            total = 0.0
+            for k in range(1, n):
+                total += k * cepstra[frame, k] * predictor[n - k]
+            cepstra[frame, n] = predictor[n] + total / n
+    return cepstra

@@ -1,0 +1,65 @@
+"""How Phonefront tells its user that something is wrong."""
+
+import difflib
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class PhonefrontError(Exception):
+    """A mistake that the user can mend. The message names the place and the cause."""
+
+
+class PhonefrontWarning(UserWarning):
+    """Something that the user should know, which did not stop the work."""
+
+
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+def warn(message: str) -> None:
+    """Tell the user. Inside a run the message also reaches the results, even from a worker."""
+    listener = _listener.get()
+    if listener is None:
+        warnings.warn(message, PhonefrontWarning, stacklevel=2)
+    else:
+        listener(message)
+
+
+@contextmanager
+def collect_warnings(echo: bool = False) -> Iterator[list[str]]:
+    """Gather the distinct messages of `warn`; with `echo`, pass each on as it comes."""
+    messages: list[str] = []
+    outer = _listener.get() or (lambda text: warnings.warn(text, PhonefrontWarning, stacklevel=4))
+
+    def listen(message: str) -> None:
+        if message not in messages:
+            messages.append(message)
+            if echo:
+                outer(message)
+
+    with send_warnings_to(listen):
+        yield messages
+
+
+@contextmanager
+def send_warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """The end of an error message: the valid name that is nearest to `name`."""
+    nearest = difflib.get_close_matches(name, list(valid), n=1, cutoff=0)
+    return f"did you mean '{nearest[0]}'?" if nearest else "there is none to choose from"
+
+
+def some_of(names: Iterable[str], most: int = 10) -> str:
+    """A list short enough for a message."""
+    listed = list(names)
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

@@ -1,0 +1,137 @@
+"""`align`: the times of a corpus's words and phones."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from phonefront.contracts.corpus import Segment
+from phonefront.contracts.labels import Alignment
+from phonefront.corpus.lexicon import Lexicon
+from phonefront.corpus.sets import read_set
+from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
+from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.experiment.label_files import ctm_text, write_textgrid
+from phonefront.experiment.model import Recognizer
+from phonefront.experiment.model_file import Model, load_model
+from phonefront.experiment.shards import Shard, survey
+from phonefront.experiment.workers import working
+from phonefront.files import PathLike, file_name, write_text
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """An utterance's words and phones, in seconds from its start. Pauses are the gaps."""
+
+    words: tuple[Segment, ...]
+    phones: tuple[Segment, ...]
+    seconds: float
+
+
+def align(
+    model: PathLike,
+    corpus: PathLike,
+    output: PathLike | None = None,
+    *,
+    lexicon: PathLike | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> dict[str, Aligned]:
+    """Align transcripts with their audio. Those that cannot be are warned of and left out.
+
+    Args:
+        model: A model file, or a run's folder.
+        corpus: A folder of utterances, in any corpus layout.
+        output: A folder for `phones.ctm`, `words.ctm` and a TextGrid for each utterance.
+        lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own.
+    """
+    loaded, corpus = load_model(Path(model)), Path(corpus)
+    recognizer = loaded.recognizer
+    phones = recognizer.classifier.hmms.phones
+    spelled = _spelled(loaded, corpus, lexicon)
+    number = {phone: index for index, phone in enumerate(phones)}
+    transcripts = {key: member.transcript(number) for key, member in spelled.items()}
+
+    aligned, too_short = {}, []
+    with working(jobs, progress) as workers:
+        utterances = [member.utterance for member in spelled.values()]
+        surveyed = survey(
+            "input", utterances, loaded.audio.channel, recognizer.frontend.chain, workers
+        )
+        shards = [shard.with_transcripts(transcripts) for shard in surveyed.shards]
+        with workers.progress.stage("align"):
+            found = itertools.chain.from_iterable(workers.map(partial(_align, recognizer), shards))
+            members = (member for shard in shards for member in shard.members)
+            for alignment, member in zip(found, members, strict=True):
+                key = member.utterance.id
+                if alignment:
+                    aligned[key] = _named(alignment, phones, spelled[key].words, member.seconds)
+                else:
+                    too_short.append(key)
+    if too_short:
+        warn(
+            f"{len(too_short)} utterance(s) are too short for their transcripts: {some_of(too_short)}"
+        )
+    if not aligned:
+        raise PhonefrontError(f"{corpus}: no utterance could be aligned")
+    aligned = dict(sorted(aligned.items()))
+    if output is not None:
+        _write(Path(output), aligned)
+    return aligned
+
+
+def _spelled(model: Model, corpus: Path, lexicon_path: PathLike | None) -> dict[str, Spelled]:
+    nearby = (folder / "lexicon.txt" for folder in (corpus, corpus.absolute().parent))
+    lexicon_path = lexicon_path or next(filter(Path.is_file, nearby), None)
+    lexicon = Lexicon.read(Path(lexicon_path)) if lexicon_path else model.lexicon
+    utterances = read_set(corpus)
+    has_words = lexicon and any(utterance.text is not None for utterance in utterances)
+    kind: Kind = "words" if has_words else best_kind(utterances, None)
+    spelled, _ = spell(str(corpus), utterances, kind, lexicon, model.silence)
+
+    known = set(model.recognizer.classifier.hmms.phones)
+    usable = {member.utterance.id: member for member in spelled if member.phones <= known}
+    if unknown := sorted(set().union(*(member.phones for member in spelled)) - known):
+        problem = f"phones that the model does not know: {some_of(unknown)}"
+        if not usable:
+            raise PhonefrontError(f"{corpus}: has {problem}; for words, give --lexicon")
+        warn(f"{corpus}: left out {len(spelled) - len(usable)} utterance(s) with {problem}")
+    if not usable:
+        raise PhonefrontError(f"{corpus}: no utterance has a transcript that can be used")
+    return usable
+
+
+def _align(recognizer: Recognizer, shard: Shard) -> list[Alignment | None]:
+    speakers = shard.recordings(recognizer.frontend.chain.source.rate)
+    return [alignment for speaker in speakers for alignment in recognizer.align(speaker)]
+
+
+def _named(
+    alignment: Alignment, phones: Sequence[str], words: Sequence[str], seconds: float
+) -> Aligned:
+    times = [
+        round(min(time, seconds), 4) for time in [*alignment.starts[:, 0].tolist(), alignment.end]
+    ]
+    spoken = [
+        (word, Segment(phones[phone], start, end))
+        for phone, word, start, end in zip(
+            alignment.phones, alignment.words, times, times[1:], strict=False
+        )
+        if phone
+    ]
+    timed_words = []
+    for word, group in itertools.groupby(spoken if words else (), key=lambda pair: pair[0]):
+        parts = [segment for _, segment in group]
+        timed_words.append(Segment(words[word], parts[0].start, parts[-1].end))
+    return Aligned(tuple(timed_words), tuple(segment for _, segment in spoken), seconds)
+
+
+def _write(folder: Path, aligned: dict[str, Aligned]) -> None:
+    tiers = ["words", "phones"] if any(one.words for one in aligned.values()) else ["phones"]
+    for tier in tiers:
+        segments = {key: getattr(one, tier) for key, one in aligned.items()}
+        write_text(folder / f"{tier}.ctm", ctm_text(segments))
+    for key, one in aligned.items():
+        path = folder / f"{file_name(key)}.TextGrid"
+        write_textgrid(path, {tier: getattr(one, tier) for tier in tiers}, one.seconds)

@@ -1,0 +1,114 @@
+"""The container of model files and cache entries: a ZIP of one JSON document and `.npy` arrays.
+
+In the document, `{"$array": N}` stands for the member `N.npy`, and `{"$hmms": {...}}` for an HMM
+set. Nothing is pickled, and ZIP's checksums catch damage.
+"""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phonefront.contracts.labels import HmmSet
+from phonefront.files import atomic
+
+MAX_BYTES = 8 << 30
+_DOCUMENT = "contents.json"
+
+
+class Damaged(Exception):
+    """The file is not a whole archive."""
+
+
+def flatten(tree: Any) -> tuple[Any, list[np.ndarray]]:
+    """The JSON document and its arrays. Raises `TypeError` for anything that would need pickle."""
+    arrays: list[np.ndarray] = []
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+            arrays.append(np.asarray(value, order="C"))
+            return {"$array": len(arrays) - 1}
+        if isinstance(value, HmmSet):
+            return {"$hmms": encode(value.__getstate__())}
+        if isinstance(value, Mapping) and all(isinstance(k, str) and k[:1] != "$" for k in value):
+            return {key: encode(member) for key, member in value.items()}
+        if isinstance(value, list | tuple):
+            return [encode(member) for member in value]
+        value = value.item() if isinstance(value, np.generic) else value
+        if value is None or isinstance(value, str | int | float):
+            return value
+        raise TypeError(
+            f"{type(value).__name__} is not a numeric array, a JSON value, or a dict with text keys"
+        )
+
+    return encode(tree), arrays
+
+
+def unflatten(document: Any, array: Callable[[int], np.ndarray]) -> Any:
+    if isinstance(document, list):
+        return [unflatten(member, array) for member in document]
+    if not isinstance(document, dict):
+        return document
+    if "$array" in document:
+        return array(document["$array"])
+    if "$hmms" in document:
+        members = unflatten(document["$hmms"], array)
+        return HmmSet(**{**members, "phones": tuple(members["phones"])})
+    return {key: unflatten(member, array) for key, member in document.items()}
+
+
+def save(path: Path, tree: Any, compress: bool = False) -> None:
+    document, arrays = flatten(tree)
+    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+    with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        # A bare ZipInfo has a fixed date, so equal contents give equal files.
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(document), method, 1)
+        for number, array in enumerate(arrays):
+            write_array(archive, str(number), array)
+
+
+def write_array(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
+    with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+        np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+
+
+def load(path: Path, part: Callable[[Any], Any] = lambda document: document) -> Any:
+    """The tree, or the `part` of it that is wanted; other arrays are not read."""
+    with _damage_as_one_error(), zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise Damaged(f"it unpacks to over {MAX_BYTES >> 30} GB")
+        document = part(json.loads(archive.read(_DOCUMENT)))
+        return unflatten(document, lambda number: _array(archive.read(f"{number}.npy")))
+
+
+def _array(member: bytes) -> np.ndarray:
+    """Unlike `np.load`, this allocates by the bytes that are there and not by the header."""
+    file = io.BytesIO(member)
+    np.lib.format.read_magic(file)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    return np.frombuffer(member, dtype, math.prod(shape), file.tell()).reshape(shape).copy()
+
+
+@contextmanager
+def _damage_as_one_error() -> Iterator[None]:
+    try:
+        yield
+    except (
+        OSError,
+        EOFError,
+        LookupError,
+        OverflowError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise Damaged(getattr(error, "strerror", None) or str(error)) from None

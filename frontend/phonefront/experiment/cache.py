@@ -1,0 +1,60 @@
+"""Finished work, kept on disk under the digest of all that it depends on."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from phonefront.errors import collect_warnings, warn
+from phonefront.experiment import archive
+
+
+@dataclass(frozen=True)
+class Cache:
+    """Entries appear whole or not at all, so several runs can share one cache."""
+
+    folder: Path
+
+    @classmethod
+    def default(cls) -> "Cache":
+        shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+        folder = Path(os.environ.get("PHONEFRONT_CACHE") or shared / "phonefront")
+        return cls(folder.expanduser().absolute())
+
+    def path(self, key: str) -> Path:
+        return self.folder / key[:2] / f"{key}.entry"
+
+    def get(self, key: str, compute: Callable[[], Any]) -> Any:
+        """The entry, computed first if it is missing or damaged. Its warnings are given again."""
+        entry = None
+        with suppress(archive.Damaged):
+            entry = archive.load(self.path(key))
+        if entry is None:
+            with collect_warnings() as warnings:
+                document, arrays = archive.flatten({"value": compute(), "warnings": warnings})
+            # Through the stored form, so that a first run sees what a second would.
+            entry = archive.unflatten(document, arrays.__getitem__)
+            archive.save(self.path(key), entry)
+        for message in entry["warnings"]:
+            warn(message)
+        return entry["value"]
+
+    def member(self, key: str, index: int, compute: Callable[[], Any]) -> Any:
+        """One member of an entry that is a list, without reading the others."""
+        try:
+            return archive.load(self.path(key), lambda entry: entry["value"][index])
+        except archive.Damaged:
+            return self.get(key, compute)[index]
+
+    @contextmanager
+    def scratch(self) -> Iterator["Cache"]:
+        """A cache that lasts for the block, on the disk that the workers share."""
+        folder = self.folder / "scratch" / uuid.uuid4().hex
+        try:
+            yield Cache(folder)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,67 @@
+"""`plugins` and `recipes`: what is installed."""
+
+import inspect
+from typing import Any
+
+from phonefront.contracts.options import Options
+from phonefront.errors import PhonefrontError
+from phonefront.recipe.inherit import read_recipe
+from phonefront.registry import Entry, registry
+
+_KINDS = ("extractor", "selector", "transform", "classifier")
+
+
+def plugins() -> dict[str, Any]:
+    """The installed `steps` with their options, added `corpus_readers`, and load `failures`."""
+    installed = registry()
+    entries = [
+        entry for name in installed.names("step") for entry in installed.claims("step", name)
+    ]
+    entries.sort(key=lambda entry: _KINDS.index(entry.value.kind))
+    failures = dict(installed.failures)
+    for name in installed.names("step"):
+        try:
+            installed.find("step", name)
+        except PhonefrontError as conflict:
+            failures[name] = str(conflict)
+    return {
+        "steps": [_describe(entry) for entry in entries],
+        "corpus_readers": installed.names("corpus reader"),
+        "failures": failures,
+    }
+
+
+def plugin(name: str) -> dict[str, Any]:
+    """One of the `steps` that `plugins` lists."""
+    return _describe(registry().find("step", name))
+
+
+def _describe(entry: Entry) -> dict[str, Any]:
+    step = entry.value
+    text = inspect.cleandoc(step.__doc__ or "")
+    return {
+        "name": step.name,
+        "kind": step.kind,
+        "plugin": entry.plugin,
+        "distribution": entry.distribution,
+        "summary": text.partition("\n")[0],
+        "description": text,
+        "options": describe_options(step),
+    }
+
+
+def describe_options(options: type[Options]) -> dict[str, Any]:
+    """Each option's JSON Schema."""
+    return options.model_json_schema().get("properties", {})
+
+
+def recipes() -> dict[str, str]:
+    """The recipes that can be run by name, each with its description."""
+    described = {}
+    for name in registry().names("recipe"):
+        try:
+            members = read_recipe(registry().find("recipe", name).value).mapping("a recipe")
+            described[name] = str(members["description"].value) if "description" in members else ""
+        except PhonefrontError as error:
+            described[name] = f"unusable: {error}"
+    return described

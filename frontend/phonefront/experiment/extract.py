@@ -1,0 +1,122 @@
+"""`extract`: the features of any audio."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from phonefront.contracts.corpus import Utterance
+from phonefront.contracts.frames import Frames
+from phonefront.corpus.audio import Channel
+from phonefront.corpus.layouts import distinct, read_utterances
+from phonefront.errors import PhonefrontError
+from phonefront.experiment.feature_files import Items, writer_for
+from phonefront.experiment.material import plan_for, prepare
+from phonefront.experiment.model import Frontend
+from phonefront.experiment.model_file import is_model_file, load_model
+from phonefront.experiment.outline import outline
+from phonefront.experiment.shards import Shard, Survey, survey
+from phonefront.experiment.system import System
+from phonefront.experiment.workers import Workers, working
+from phonefront.files import PathLike
+from phonefront.recipe.plan import Overrides, RecipeSource
+
+Inputs = PathLike | Sequence[PathLike]
+
+
+def extract(
+    source: RecipeSource,
+    inputs: Inputs,
+    *,
+    corpus: PathLike | None = None,
+    overrides: Overrides = (),
+    jobs: int | None = None,
+    progress: bool = False,
+) -> dict[str, Frames]:
+    """Features by utterance id. A bad audio file is warned of and left out.
+
+    Args:
+        source: A recipe, as for `run`, or a model file.
+        inputs: Audio files, whose ids are their stems, or folders in any corpus layout.
+        corpus: What to fit on, if `source` is a recipe with steps that learn.
+    """
+    utterances = _utterances(inputs)
+    with _extracting(source, utterances, corpus, overrides, jobs, progress) as (items, _):
+        return dict(items)
+
+
+def extract_to(
+    output: PathLike,
+    source: RecipeSource,
+    inputs: Inputs,
+    *,
+    corpus: PathLike | None = None,
+    overrides: Overrides = (),
+    jobs: int | None = None,
+    progress: bool = False,
+) -> dict[str, int]:
+    """As `extract`, but written as they come: to a `.npz`, a `.ark` and `.scp`, or HTK files.
+
+    Returns:
+        The counts of `utterances` written and of `bad_audio`.
+    """
+    utterances = _utterances(inputs)
+    write = writer_for(Path(output), len(utterances))
+    with _extracting(source, utterances, corpus, overrides, jobs, progress) as (items, surveyed):
+        write(Path(output), items)
+    return {"utterances": len(utterances) - len(surveyed.faults), "bad_audio": len(surveyed.faults)}
+
+
+def _utterances(inputs: Inputs) -> list[Utterance]:
+    utterances = []
+    for path in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):
+        key = "_".join(path.stem.split())
+        lone = Utterance(id=key, speaker=key, audio=path)
+        utterances += read_utterances(path) if path.is_dir() else [lone]
+    return distinct(utterances)
+
+
+@contextmanager
+def _extracting(
+    source: RecipeSource,
+    utterances: list[Utterance],
+    corpus: PathLike | None,
+    overrides: Overrides,
+    jobs: int | None,
+    progress: bool,
+) -> Iterator[tuple[Items, Survey]]:
+    with working(jobs, progress) as workers:
+        frontend, channel = _frontend(source, corpus, overrides, workers)
+        surveyed = survey("input", utterances, channel, frontend.chain, workers)
+        with workers.progress.stage("extract"):
+            shards = workers.map(partial(_features, frontend), surveyed.shards)
+            yield (item for shard in shards for item in shard), surveyed
+
+
+def _frontend(
+    source: RecipeSource, corpus: PathLike | None, overrides: Overrides, workers: Workers
+) -> tuple[Frontend, Channel]:
+    if not isinstance(source, Mapping) and is_model_file(Path(source)):
+        if corpus is not None or overrides:
+            raise PhonefrontError(f"{source}: a model's frontend is fixed; drop --corpus and --set")
+        model = load_model(Path(source))
+        return model.recognizer.frontend, model.audio.channel
+    plan = plan_for(source, corpus, overrides)
+    chain = outline(plan.frontend)
+    learners = [s.name for s in chain.steps() if not s.fitted or s.adapts_to() == "labels"]
+    if not learners:
+        return Frontend(chain), plan.audio.channel
+    if not plan.corpus.train:
+        raise PhonefrontError(
+            f"{plan.where}: {learners[0]} has to learn first; give --corpus DIR, or a run's model.pfm"
+        )
+    return System(plan, prepare(plan, workers, needs_classifier=False)).frontend, plan.audio.channel
+
+
+def _features(frontend: Frontend, shard: Shard) -> list[tuple[str, Frames]]:
+    return [
+        (example.id, Frames(example.values, example.layout))
+        for speaker in shard.recordings(frontend.chain.source.rate)
+        for example in frontend.process(speaker)
+    ]

@@ -1,0 +1,77 @@
+"""Decoding held-out speakers, with the code that a model file uses on any other audio."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from phonefront.contracts.data import Example
+from phonefront.experiment.cache import Cache
+from phonefront.experiment.keys import digest
+from phonefront.experiment.model import Frontend, Recognizer
+from phonefront.experiment.shards import Shard
+from phonefront.experiment.workers import Workers
+from phonefront.hmm.search import Weights
+from phonefront.scoring.errors import count_errors
+
+
+def held_out_features(frontend: Frontend, cache: Cache, shard: Shard) -> Iterator[list[Example]]:
+    """Each speaker's features, by way of the cache."""
+    kept, tail = frontend.chain.split_cheap_tail()
+    front = replace(frontend, chain=kept)
+
+    def compute() -> list[object]:
+        speakers = shard.recordings(kept.source.rate)
+        return [example.values for speaker in speakers for example in front.process(speaker)]
+
+    values, layout = iter(cache.get(digest(front.key, shard.key), compute)), kept.layout()
+    for speaker in shard.speakers:
+        yield tail.process([Example(*shard.identity(m), next(values), layout) for m in speaker])
+
+
+def recognize_shards(
+    recognizer: Recognizer, shards: Sequence[Shard], workers: Workers
+) -> dict[str, list[str]]:
+    found = workers.map(partial(_recognize, recognizer, recognizer.key, workers.cache), shards)
+    ids = [member.utterance.id for shard in shards for member in shard.members]
+    return dict(zip(ids, list(itertools.chain.from_iterable(found)), strict=True))
+
+
+def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> list[list[str]]:
+    def compute() -> list[list[str]]:
+        recordings = shard.recordings(recognizer.frontend.chain.source.rate)
+        audio = recordings if recognizer.adaptation_passes > 1 else itertools.repeat([])
+        speakers = map(
+            recognizer.recognize_from, held_out_features(recognizer.frontend, cache, shard), audio
+        )
+        return [recognizer.spoken(alignment) for speaker in speakers for alignment in speaker]
+
+    return cache.get(digest("hypotheses", key, shard.key), compute)
+
+
+def errors_by_weights(
+    recognizer: Recognizer,
+    shards: Sequence[Shard],
+    references: Mapping[str, Sequence[str]],
+    workers: Workers,
+    candidates: Sequence[Weights],
+) -> list[int]:
+    """The total errors that each of these weights would give."""
+    work = [(shard, [references[m.utterance.id] for m in shard.members]) for shard in shards]
+    counts = workers.map(partial(_errors, recognizer, candidates, workers.cache), work)
+    return [sum(column) for column in zip(*counts, strict=True)]
+
+
+def _errors(
+    recognizer: Recognizer,
+    candidates: Sequence[Weights],
+    cache: Cache,
+    work: tuple[Shard, list[Sequence[str]]],
+) -> list[int]:
+    shard, references = work
+    examples = itertools.chain.from_iterable(held_out_features(recognizer.frontend, cache, shard))
+    totals = [0] * len(candidates)
+    for example, reference in zip(examples, references, strict=True):
+        for index, found in enumerate(recognizer.decoder.decode(example, candidates)):
+            totals[index] += count_errors(reference, recognizer.spoken(found)).errors
+    return totals

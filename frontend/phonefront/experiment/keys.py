@@ -1,0 +1,65 @@
+"""Digests of content, options and code, which name cache entries."""
+
+import hashlib
+import inspect
+import json
+import sys
+import uuid
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from phonefront.contracts.steps import Step
+from phonefront.experiment.archive import flatten
+from phonefront.pipeline.chain import Chain, Concat, Node
+
+_NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "soxr", "scikit-learn", "hmmlearn")
+
+
+def digest(*parts: Any) -> str:
+    document, arrays = flatten(parts)
+    hashed = hashlib.sha256(json.dumps(document).encode())
+    for array in arrays:
+        hashed.update(f"{array.dtype.str}{array.shape}".encode())
+        hashed.update(array.data)
+    return hashed.hexdigest()[:32]
+
+
+def node_key(node: Node | Chain) -> str:
+    """All that a bound node's output depends on, other than its input."""
+    if isinstance(node, Chain):
+        return digest([node_key(member) for member in node.nodes])
+    if isinstance(node, Concat):
+        return digest("concat", [node_key(branch) for branch in node.branches])
+    learned = node.learned if node.fitted and node.learns_from() != "nothing" else None
+    options = node.model_dump(mode="json")
+    files = [_file_key(value) for _, value in node if isinstance(value, Path) and value.is_file()]
+    return digest(node.name, options, files, code_key(type(node)), learned)
+
+
+def _file_key(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def code_key(kind: type[Step]) -> str:
+    """Covers the packages that define the step and its bases, of which the core is one."""
+    packages = {
+        base.__module__.partition(".")[0] for base in kind.__mro__ if issubclass(base, Step)
+    }
+    versions = [version(library) for library in _NUMERICAL_LIBRARIES]
+    return digest(kind.__qualname__, [_package_key(name) for name in sorted(packages)], versions)
+
+
+@cache
+def _package_key(name: str) -> str:
+    module = sys.modules.get(name)
+    if folders := getattr(module, "__path__", None):
+        files = sorted(file for folder in folders for file in Path(folder).rglob("*.py"))
+        return digest([_file_key(file) for file in files])
+    try:
+        return digest(inspect.getsource(module))  # type: ignore[arg-type]
+    except (OSError, TypeError):
+        return uuid.uuid4().hex  # defined in a notebook: trust it for this process alone

@@ -1,0 +1,97 @@
+"""A trained recogniser."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.labels import Alignment
+from phonefront.contracts.steps import Classifier
+from phonefront.experiment.keys import digest, node_key
+from phonefront.experiment.shards import Recording
+from phonefront.hmm.alignment import align
+from phonefront.hmm.decoder import Decoder
+from phonefront.hmm.lm import NGram
+from phonefront.hmm.search import Weights
+from phonefront.pipeline.chain import Chain
+
+Speaker = Sequence[Recording]
+
+
+@dataclass(frozen=True, eq=False)
+class Frontend:
+    """A fitted chain, and the recogniser whose first pass it adapts to, if it needs one."""
+
+    chain: Chain
+    first_pass: "Recognizer | None" = None
+
+    @cached_property
+    def key(self) -> str:
+        return digest(node_key(self.chain), self.first_pass and self.first_pass.key)
+
+    def process(
+        self, speaker: Speaker, labels: Sequence[Alignment | None] | None = None
+    ) -> list[Example]:
+        """One speaker's features. Without `labels`, any that are needed come from the first pass."""
+        if labels is None:
+            labels = (
+                self.first_pass.recognize(speaker) if self.first_pass else [None] * len(speaker)
+            )
+        examples = [
+            replace(recording.example(self.chain.source), alignment=alignment)
+            for recording, alignment in zip(speaker, labels, strict=True)
+        ]
+        return self.chain.process(examples)
+
+
+@dataclass(frozen=True, eq=False)
+class Recognizer:
+    frontend: Frontend
+    classifier: Classifier
+    lm: NGram
+    weights: Weights
+    beam: float
+    max_active: int
+    adaptation_passes: int
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        pruning = {"beam": self.beam, "max_active": self.max_active}
+        return {**vars(self.weights), **pruning, "adaptation_passes": self.adaptation_passes}
+
+    @cached_property
+    def key(self) -> str:
+        return digest(
+            self.frontend.key, node_key(self.classifier), self.lm.to_arrays(), self.settings
+        )
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        return Decoder(self.classifier, self.lm, self.beam, self.max_active)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "decoder"}
+
+    def recognize(self, speaker: Speaker) -> list[Alignment]:
+        return self.recognize_from(self.frontend.process(speaker), speaker)
+
+    def recognize_from(self, features: Sequence[Example], speaker: Speaker) -> list[Alignment]:
+        """Decode the frontend's features. `speaker` is read only by further adaptation passes."""
+        found = self._decode(features)
+        for _ in range(self.adaptation_passes - 1):
+            found = self._decode(self.frontend.process(speaker, found))
+        return found
+
+    def _decode(self, features: Sequence[Example]) -> list[Alignment]:
+        return [self.decoder.decode(example, [self.weights])[0] for example in features]
+
+    def align(self, speaker: Speaker) -> list[Alignment | None]:
+        """Align recordings with their transcripts, which then guide adaptation too."""
+        first_pass = self.frontend.first_pass
+        features = self.frontend.process(speaker, first_pass and first_pass.align(speaker))
+        return [align(self.classifier, example) for example in features]
+
+    def spoken(self, alignment: Alignment) -> list[str]:
+        """The phones as they are scored."""
+        return [self.classifier.hmms.phones[phone] for phone in alignment.phones if phone]

@@ -1,0 +1,46 @@
+"""The folder that a run writes."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from phonefront.errors import PhonefrontError
+from phonefront.experiment.model_file import Model, save_model
+from phonefront.files import read_lines, write_text
+
+_MARKER = ".phonefront-run"
+_RESULTS = "results.json"
+_MODEL = "model.pfm"
+
+
+class RunFolder:
+    """`results.json` is removed first and written last, so its presence means a whole run."""
+
+    def __init__(self, path: Path) -> None:
+        """Claims `path`, so that a run never trains for a folder that it cannot write."""
+        self._path, self._marker = path, path / _MARKER
+        self.check(path)
+        if not self._marker.is_file():
+            write_text(self._marker, "")
+
+    @staticmethod
+    def check(path: Path) -> None:
+        if not path.exists() or (path / _MARKER).is_file():
+            return
+        if not path.is_dir() or any(file.suffix != ".partial" for file in path.iterdir()):
+            raise PhonefrontError(f"{path}: exists and is not a run; choose another folder with -o")
+
+    def write(self, model: Model, texts: Mapping[str, str], results: Mapping[str, Any]) -> None:
+        earlier = {Path(name).name for _, name in read_lines(self._marker)}
+        for name in (_RESULTS, *earlier):
+            (self._path / name).unlink(missing_ok=True)
+        write_text(self._marker, "".join(f"{name}\n" for name in (_MODEL, *texts)))
+        save_model(self._path / _MODEL, model)
+        for name, text in texts.items():
+            write_text(self._path / name, text)
+        write_text(self._path / _RESULTS, json.dumps(results, indent=2, ensure_ascii=False) + "\n")
+
+
+def table_text(rows: Mapping[str, Sequence[str]]) -> str:
+    return "".join(" ".join([key, *rows[key]]) + "\n" for key in sorted(rows))

@@ -1,0 +1,174 @@
+"""Training one plan. Each part is made when it is first asked for, and cached."""
+
+import tempfile
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TypeVar
+
+from phonefront.contracts.frames import Layout
+from phonefront.contracts.steps import Classifier, Learned, Step
+from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.experiment import archive
+from phonefront.experiment.cache import Cache
+from phonefront.experiment.dataset import ShardedDataset, View, store_labels
+from phonefront.experiment.heldout import errors_by_weights
+from phonefront.experiment.keys import digest, node_key
+from phonefront.experiment.material import Material
+from phonefront.experiment.model import Frontend, Recognizer
+from phonefront.experiment.outline import checked_layout, outline
+from phonefront.experiment.shards import Shard, copies
+from phonefront.experiment.stores import Features, Labels
+from phonefront.experiment.tuning import tune
+from phonefront.hmm.alignment import align
+from phonefront.hmm.arpa import read_arpa
+from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney
+from phonefront.hmm.search import Weights
+from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.recipe.plan import ChainPlan, ConcatPlan, Plan
+
+_Step = TypeVar("_Step", bound=Step)
+
+
+class System:
+    def __init__(self, plan: Plan, material: Material) -> None:
+        self._plan, self._material, self._workers = plan, material, material.workers
+        self._teacher = plan.labels_from and System(plan.labels_from, material)
+        altered = [shard for copy in plan.augment for shard in copies(material.train, copy)]
+        self._shards: list[Shard] = [*material.train, *altered]
+
+    @property
+    def _given_labels(self) -> Labels | None:
+        return self._teacher.alignments if self._teacher else self._material.timed_labels
+
+    @cached_property
+    def _fitted(self) -> tuple[Chain, Features]:
+        source: Layout = outline(self._plan.frontend).source
+        return self._fit_chain(self._plan.frontend, Features.of_audio(self._workers.cache, source))
+
+    def _fit_chain(self, plans: ChainPlan, features: Features) -> tuple[Chain, Features]:
+        nodes: list[Node] = []
+        for plan in plans:
+            if isinstance(plan, ConcatPlan):
+                branches = (self._fit_chain(branch, features)[0] for branch in plan.branches)
+                node: Node = Concat(tuple(branches))
+            else:
+                node = self._fit(plan.step, features)
+            checked_layout(node, plan)
+            adapts = Chain((node,)).adapts_to_labels
+            features = features.then(node, self._given_labels if adapts else None)
+            nodes.append(node)
+        return Chain(tuple(nodes)), features
+
+    def _fit(self, step: _Step, features: Features) -> _Step:
+        step = step.bind(features.layout)
+        needs = step.learns_from()
+        if needs == "nothing":
+            return step
+        view = View(
+            features, None if needs == "frames" else self._given_labels, needs == "transcripts"
+        )
+        key = digest(
+            node_key(step),
+            features.key,
+            [shard.key for shard in self._shards],
+            view.labels and view.labels.key,
+            self._material.corpus.phones if needs == "frames" else self._material.transcripts_key,
+        )
+        learned = self._workers.cache.get(key, partial(self._learn, step, view))
+        return step.bind(features.layout, learned)
+
+    def _learn(self, step: Step, view: View) -> Learned:
+        workers = self._workers
+        hmms = view.labels.hmms if view.labels else self._material.monophones
+        with (
+            workers.progress.stage(f"{self._plan.name}: fit {step.name}"),
+            workers.cache.scratch() as scratch,
+        ):
+            learned = step.fit(ShardedDataset(view, self._shards, hmms, workers, scratch))
+        try:
+            learned = {"hmms": hmms, **learned} if isinstance(step, Classifier) else {**learned}
+            archive.flatten(learned)
+        except TypeError as error:
+            raise PhonefrontError(
+                f"{step.name}: what fit() returned cannot be saved: {error}"
+            ) from None
+        return learned
+
+    @cached_property
+    def frontend(self) -> Frontend:
+        chain = self._fitted[0]
+        needed = self._teacher if chain.adapts_to_labels else None
+        return Frontend(chain, needed and needed.recognizer)
+
+    @cached_property
+    def classifier(self) -> Classifier:
+        assert self._plan.classifier and isinstance(self._plan.classifier.step, Classifier)
+        return self._fit(self._plan.classifier.step, self._fitted[1])
+
+    @cached_property
+    def alignments(self) -> Labels:
+        """The training set as this system aligns it."""
+        material, classifier, features = self._material, self.classifier, self._fitted[1]
+        key = digest("alignments", node_key(classifier), features.key, material.transcripts_key)
+        labels = Labels(self._workers.cache, key, classifier.hmms)
+        with self._workers.progress.stage(f"{self._plan.name}: align"):
+            view = View(features, None, transcripts=True)
+            failed = store_labels(
+                view, partial(align, classifier), labels, material.train, self._workers
+            )
+        if failed:
+            warn(
+                f"{self._plan.name}: {len(failed)} training utterance(s) are too short for their "
+                f"transcripts, and were left out: {some_of(failed)}"
+            )
+        return labels
+
+    @cached_property
+    def lm(self) -> NGram:
+        """Learnt from alignments, which show the pauses and pronunciations that were spoken."""
+        options, phones = self._plan.decoder, self._material.corpus.phones
+        if options.lm:
+            return read_arpa(options.lm, phones, self._material.silence)
+        labels, counts = self._given_labels or self.alignments, Counter[Gram]()
+        for shard in self._material.train:
+            spoken = (alignment.phones.tolist() for alignment in labels.read(shard) if alignment)
+            counts.update(count_grams(spoken, options.lm_order))
+        return kneser_ney(counts, len(phones), options.lm_order)
+
+    @cached_property
+    def _untuned(self) -> Recognizer:
+        options, classifier = self._plan.decoder, self.classifier
+        passes = options.adaptation_passes if self.frontend.first_pass else 1
+        pruning = options.beam, options.max_active
+        return Recognizer(self.frontend, classifier, self.lm, Weights(), *pruning, passes)
+
+    @cached_property
+    def trials(self) -> dict[Weights, int]:
+        """The dev errors of each setting that was tried; empty if the recipe fixes both."""
+        options, untuned = self._plan.decoder, self._untuned
+        fixed = [None if v == "auto" else v for v in (options.lm_weight, options.insertion_penalty)]
+        if None not in fixed:
+            return {}
+        shards, references = self._material.surveys["dev"].shards, self._material.references("dev")
+
+        def search() -> list[tuple[float, float, int]]:
+            with self._workers.progress.stage(f"{self._plan.name}: tune the decoder on dev"):
+                errors = partial(errors_by_weights, untuned, shards, references, self._workers)
+                return [
+                    (w.lm_weight, w.insertion_penalty, n) for w, n in tune(errors, *fixed).items()
+                ]
+
+        key = digest("tuning", untuned.key, [s.key for s in shards], repr(references), fixed)
+        return {
+            Weights(*weights): errors for *weights, errors in self._workers.cache.get(key, search)
+        }
+
+    @cached_property
+    def recognizer(self) -> Recognizer:
+        options, trials = self._plan.decoder, self.trials
+        if trials:
+            return replace(self._untuned, weights=min(trials, key=trials.__getitem__))
+        given = Weights(float(options.lm_weight), float(options.insertion_penalty))
+        return replace(self._untuned, weights=given)

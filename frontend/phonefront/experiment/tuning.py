@@ -1,0 +1,61 @@
+"""Choosing the language-model weight and the insertion penalty."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from phonefront.hmm.search import Weights
+
+Point = tuple[float, float]
+
+_CENTRE = Weights(lm_weight=4.0, insertion_penalty=-1.0)
+_WEIGHT_STEP, _PENALTY_STEP = 2**0.5, 1.0
+_FIRST_LOOK = (-4, -2, 0, 2)
+_MAX_MOVES = 12
+
+
+def tune(
+    count_errors: Callable[[Sequence[Weights]], Sequence[int]],
+    lm_weight: float | None,
+    insertion_penalty: float | None,
+) -> dict[Weights, int]:
+    """The errors of every setting that was tried. Whichever of the two is None is searched for.
+
+    The search walks downhill on a grid until a point beats its eight neighbours, and then tries
+    the lowest point of a paraboloid through the nine.
+    """
+    errors: dict[Weights, int] = {}
+
+    def weights_at(point: Point) -> Weights:
+        weight = round(_CENTRE.lm_weight * _WEIGHT_STEP ** point[0], 3)
+        penalty = round(_CENTRE.insertion_penalty + _PENALTY_STEP * point[1], 3)
+        return Weights(
+            lm_weight or weight, penalty if insertion_penalty is None else insertion_penalty
+        )
+
+    def best_of(points: Iterable[Point]) -> Point:
+        at = {point: weights_at(point) for point in points}
+        if untried := [weights for weights in dict.fromkeys(at.values()) if weights not in errors]:
+            errors.update(zip(untried, count_errors(untried), strict=True))
+        return min(at, key=lambda point: errors[at[point]])
+
+    moves = list(itertools.product((0, -1, 1), repeat=2))  # staying comes first, and wins ties
+    here = best_of((step, 0) for step in _FIRST_LOOK)
+    for _ in range(_MAX_MOVES):
+        around = [(here[0] + x, here[1] + y) for x, y in moves]
+        if (here := best_of(around)) == around[0]:
+            x, y = _lowest_point(moves, [errors[weights_at(point)] for point in around])
+            best_of([(here[0] + x, here[1] + y)])
+            break
+    return errors
+
+
+def _lowest_point(points: Sequence[tuple[int, ...]], heights: Sequence[int]) -> Point:
+    def terms(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+
+    surface = np.linalg.lstsq(terms(*np.transpose(points)), np.array(heights), rcond=None)[0]
+    x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-1, 1, 21)] * 2))
+    lowest = (terms(x, y) @ surface).argmin()
+    return float(x[lowest]), float(y[lowest])

@@ -1,0 +1,53 @@
+"""The one place where work is spread over processes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from phonefront.errors import PhonefrontError, collect_warnings, warn
+from phonefront.experiment.cache import Cache
+from phonefront.experiment.progress import Progress
+
+S, T = TypeVar("S"), TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The processes, cache and progress display of one command."""
+
+    jobs: int
+    progress: Progress
+    cache: Cache = field(default_factory=Cache.default)
+
+    def map(self, function: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
+        """In order, each with one BLAS thread. The workers' warnings are given here."""
+        if self.jobs == 1 or len(items) == 1:
+            outcomes = (_call(function, item) for item in items)
+        else:
+            with joblib.parallel_config("loky", inner_max_num_threads=1):
+                pool = joblib.Parallel(
+                    self.jobs, return_as="generator", max_nbytes=None, batch_size=1
+                )
+                outcomes = pool(joblib.delayed(_call)(function, item) for item in items)
+        for result, warnings in self.progress.count(outcomes, len(items)):
+            for message in warnings:
+                warn(message)
+            yield result
+
+
+@contextmanager
+def working(jobs: int | None, progress: bool) -> Iterator[Workers]:
+    """`jobs` workers, by default one a core. Between maps this process keeps to one thread."""
+    if jobs is not None and not 1 <= jobs <= 1024:
+        raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
+    with threadpool_limits(1):
+        yield Workers(jobs or joblib.cpu_count(), Progress(progress))
+
+
+def _call(function: Callable[[S], T], item: S) -> tuple[T, list[str]]:
+    with collect_warnings() as warnings:
+        return function(item), warnings

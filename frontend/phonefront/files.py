@@ -1,0 +1,103 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import re
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from phonefront.errors import PhonefrontError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text in Unicode normal form C, with plain line ends and no byte-order mark."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise PhonefrontError(f"{path}: {error.strerror}") from None
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise PhonefrontError(
+            f"{path}:{line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()}; "
+            "if the file is in a legacy code page, save it as UTF-8"
+        ) from None
+    if "\0" in text:
+        raise PhonefrontError(
+            f"{path}: holds NUL bytes, so it is binary or UTF-16 without a byte-order mark; "
+            "save it as UTF-8"
+        )
+    # Files joined with `cat` have marks in the middle; DOS tools end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+
+
+def read_lines(path: Path) -> Iterator[tuple[str, str]]:
+    """Each line that is not blank, trimmed, after its `file:line`."""
+    name = str(path)
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        if trimmed := line.strip():
+            yield f"{name}:{number}", trimmed
+
+
+def read_table(path: Path) -> dict[str, tuple[str, str]]:
+    """A Kaldi-style table: for each line's first field, its `file:line` and the rest."""
+    table: dict[str, tuple[str, str]] = {}
+    for where, line in read_lines(path):
+        key, *rest = line.split(maxsplit=1)
+        if key in table:
+            raise PhonefrontError(f"{where}: '{key}' is already listed at {table[key][0]}")
+        table[key] = where, "".join(rest)
+    return table
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A temporary name to write to, which becomes `path` only if the block succeeds."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise PhonefrontError(f"{path}: cannot write: {error.strerror or error}") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")
+
+
+def files_under(folder: Path) -> Iterator[Path]:
+    """Every file that is not hidden, in a fixed order. Links are followed, each folder once."""
+    visited = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def file_name(utterance: str) -> str:
+    """An utterance id as one file name, even if it holds slashes."""
+    return re.sub(r'[%/\\:*?"<>|]|^\.', lambda match: f"%{ord(match[0]):02X}", utterance)

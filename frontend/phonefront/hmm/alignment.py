@@ -1,0 +1,54 @@
+"""Forced alignment."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.labels import Alignment
+from phonefront.contracts.steps import Classifier, Context
+from phonefront.contracts.streams import Stream
+from phonefront.errors import PhonefrontError
+from phonefront.hmm.graph import transcript_graph
+from phonefront.hmm.network import expand
+from phonefront.hmm.search import Search, Weights
+
+_WEIGHTS = Weights(lm_weight=5.0)
+_BEAMS = (40.0, 200.0, 5000.0)
+_MAX_ACTIVE = 5000
+_BLOCK = 1024
+
+
+def score_blocks(scorer: Stream, values: np.ndarray) -> Iterator[np.ndarray]:
+    """An utterance's scores a block at a time, so that a long one needs no more memory."""
+    for start in range(0, len(values), _BLOCK):
+        yield scorer.push(values[start : start + _BLOCK])
+    yield scorer.flush()
+
+
+def align(classifier: Classifier, example: Example) -> Alignment | None:
+    """The best path through the example's transcript; None if its frames are too few."""
+    if example.transcript is None:
+        raise PhonefrontError(f'{example.id}: alignment needs learns_from() to be "transcripts"')
+    network = expand(transcript_graph(example.transcript), classifier.hmms)
+    needed, column = np.unique(network.arcs.column, return_inverse=True)
+    network = replace(network, arcs=network.arcs._replace(column=column.astype(np.uint32)))
+    for beam in _BEAMS:
+        search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
+        scorer = classifier.open_states(Context(example.id), needed)
+        for scores in score_blocks(scorer, example.values):
+            search.push(scores)
+        path = search.finish(example.layout)
+        if path.complete:
+            return path.alignment
+    return None
+
+
+def even_alignment(example: Example) -> Alignment | None:
+    """A flat start: the transcript's phones, between two silences, all of one length."""
+    if example.transcript is None or not len(example.values):
+        return None
+    phones = [0, *example.transcript.phones, 0]
+    end = example.layout.start + (len(example.values) - 0.5) / example.layout.rate
+    return Alignment.from_boundaries(phones, np.linspace(0, end, len(phones) + 1).tolist())

@@ -1,0 +1,64 @@
+"""Weighted graphs of phones: what a transcript or a language model allows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from phonefront.contracts.labels import Transcript
+
+
+@dataclass(frozen=True, eq=False)
+class PhoneGraph:
+    """Each node but the start, node 0, speaks one phone. Weights are log probabilities.
+
+    Attributes:
+        phone: Of each node. The start counts as silence, as the first phone's left neighbour.
+        word: The transcript's word that each node belongs to, or -1.
+        final: The weight of stopping after each node; -inf where a path cannot stop.
+        source: Where each arc begins.
+        target: Where each arc ends.
+        weight: Of each arc.
+    """
+
+    phone: np.ndarray
+    word: np.ndarray
+    final: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray
+
+
+def transcript_graph(transcript: Transcript) -> PhoneGraph:
+    """Every pronunciation of every word, with an optional silence around each word."""
+    nodes = [(0, -1)]
+    arcs: list[tuple[int, int, float]] = []
+
+    def append(phone: int, word: int, after: list[tuple[int, float]]) -> list[tuple[int, float]]:
+        arcs.extend((node, len(nodes), weight) for node, weight in after)
+        nodes.append((phone, word))
+        return [(len(nodes) - 1, 0.0)]
+
+    def allow_pause(ends: list[tuple[int, float]], chance: float) -> list[tuple[int, float]]:
+        silence = append(0, -1, [(node, math.log(chance)) for node, _ in ends])
+        return [(node, math.log1p(-chance)) for node, _ in ends] + silence
+
+    ends = [(0, 0.0)]
+    words = [word[0] for word in transcript.words]
+    for index, pronunciations in enumerate([*transcript.words, ()]):
+        if (0,) not in words[max(index - 1, 0) : index + 1]:
+            ends = allow_pause(ends, transcript.pause if 0 < index < len(words) else 0.5)
+        word_ends = []
+        for pronunciation in pronunciations:
+            tail = ends
+            for phone in pronunciation:
+                tail = append(phone, index, tail)
+            word_ends += tail
+        ends = word_ends or ends
+
+    final = np.full(len(nodes), -np.inf)
+    for node, weight in ends:
+        final[node] = weight
+    phones, word_of = np.array(nodes).T
+    source, target, weights = map(np.array, zip(*arcs, strict=True))
+    return PhoneGraph(phones, word_of, final, source, target, weights)

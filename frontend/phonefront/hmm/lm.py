@@ -1,0 +1,143 @@
+"""Phone n-grams."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phonefront.hmm.graph import PhoneGraph
+
+END, START = -1, -2
+MAX_ORDER = 6
+_PADDING = -3
+_PAUSE_WEIGHT = math.log(0.05)
+
+Gram = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class NGram:
+    """A back-off model over phone numbers, `START` and `END`, in natural logarithms."""
+
+    phones: int
+    probabilities: dict[Gram, float]
+    backoffs: dict[Gram, float]
+
+    @property
+    def order(self) -> int:
+        return max(map(len, self.probabilities))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        grams, order = sorted({*self.probabilities, *self.backoffs}), self.order
+        return {
+            "grams": np.array([gram + (_PADDING,) * (order - len(gram)) for gram in grams], "i2"),
+            "probabilities": np.array([self.probabilities.get(gram, np.nan) for gram in grams]),
+            "backoffs": np.array([self.backoffs.get(gram, np.nan) for gram in grams]),
+        }
+
+    @classmethod
+    def from_arrays(cls, phones: int, arrays: Mapping[str, np.ndarray]) -> "NGram":
+        grams = [tuple(t for t in gram if t != _PADDING) for gram in arrays["grams"].tolist()]
+
+        def table(name: str) -> dict[Gram, float]:
+            pairs = zip(grams, arrays[name].tolist(), strict=True)
+            return {gram: value for gram, value in pairs if not math.isnan(value)}
+
+        return cls(phones, table("probabilities"), table("backoffs"))
+
+    def graph(self) -> PhoneGraph:
+        """One node for each history, with every back-off worked out."""
+        histories, weights, following = self._dense()
+        phone = np.array([max(history[-1], 0) for history in histories])
+        if (0,) not in self.probabilities:
+            # The model knows no silence: give each history a pause that leaves it as it is.
+            count = len(histories)
+            weights, following = np.tile(weights, (2, 1)), np.tile(following, (2, 1))
+            weights[:count, 0], following[:count, 0] = _PAUSE_WEIGHT, count + np.arange(count)
+            phone = np.concatenate([phone, np.zeros(count, phone.dtype)])
+        source, spoken = np.nonzero(np.isfinite(weights[:, :END]))
+        target, weight = following[source, spoken], weights[source, spoken]
+        return PhoneGraph(phone, np.full(len(phone), -1), weights[:, END], source, target, weight)
+
+    def _dense(self) -> tuple[list[Gram], np.ndarray, np.ndarray]:
+        """The histories; each one's weight for every phone and `END`; and the history after."""
+        known = {(START,), *((phone,) for phone in range(self.phones)), *self.backoffs}
+        known |= {gram[:-1] for gram in self.probabilities}
+        known |= {history[:length] for history in known for length in range(len(history))}
+        histories = sorted(
+            (history for history in known if history and END not in history),
+            key=lambda history: (len(history), history),
+        )
+        row = {history: index for index, history in enumerate([*histories, ()])}
+        successors = defaultdict(list)
+        for gram in {*self.probabilities, *histories} - {(START,)}:
+            successors[gram[:-1]].append(gram)
+
+        weights = np.full((len(row), self.phones + 1), -np.inf)
+        following = np.zeros((len(row), self.phones + 1), np.int64)
+        for history in [(), *histories]:
+            here = row[history]
+            if history:
+                shorter = history[1:]
+                while shorter not in row:
+                    shorter = shorter[1:]
+                weights[here] = weights[row[shorter]] + self.backoffs.get(history, 0.0)
+                following[here] = following[row[shorter]]
+            for gram in successors[history]:
+                if gram in self.probabilities:
+                    weights[here, gram[-1]] = self.probabilities[gram]
+                if gram in row:
+                    following[here, gram[-1]] = row[gram]
+        return histories, weights[:-1], following[:-1]
+
+
+def count_grams(sequences: Iterable[Sequence[int]], order: int) -> Counter[Gram]:
+    """The n-gram that ends at each token; near the start of a sequence it is shorter."""
+    counts = Counter[Gram]()
+    for sequence in sequences:
+        tokens = (START, *sequence, END)
+        counts.update(tokens[max(end - order, 0) : end] for end in range(2, len(tokens) + 1))
+    return counts
+
+
+def kneser_ney(counts: Counter[Gram], phones: int, order: int) -> NGram:
+    """Interpolated modified Kneser-Ney smoothing, down to a uniform distribution.
+
+    Chen and Goodman, "An Empirical Study of Smoothing Techniques for Language Modeling".
+    """
+    levels = [Counter[Gram]() for _ in range(order)]
+    for gram, count in counts.items():
+        levels[len(gram) - 1][gram] = count
+    for lower, higher in zip(levels[-2::-1], levels[:0:-1], strict=True):
+        lower.update(gram[1:] for gram in higher)  # how many tokens precede it, not how often
+    levels[0].update({(token,): 0 for token in (END, *range(phones))})
+
+    probability: dict[Gram, float] = {(): 1 / (phones + 1)}
+    leftover: dict[Gram, float] = defaultdict(float)
+    for level in levels:
+        discounts, totals = _discounts(level.values()), Counter[Gram]()
+        for gram, count in level.items():
+            totals[gram[:-1]] += count
+        for gram, count in sorted(level.items()):
+            leftover[gram[:-1]] += discounts[min(count, 3)] / totals[gram[:-1]]
+        for gram, count in level.items():
+            own = (count - discounts[min(count, 3)]) / totals[gram[:-1]]
+            probability[gram] = own + leftover[gram[:-1]] * probability[gram[1:]]
+    return NGram(
+        phones,
+        {gram: math.log(value) for gram, value in probability.items() if gram},
+        {history: math.log(value) for history, value in leftover.items() if history},
+    )
+
+
+def _discounts(counts: Iterable[int]) -> list[float]:
+    """What to take from counts of 0, 1, 2, and 3 or more."""
+    having = Counter(counts)
+    if all(having[count] for count in (1, 2, 3, 4)):
+        ratio = having[1] / (having[1] + 2 * having[2])
+        estimates = [n - (n + 1) * ratio * having[n + 1] / having[n] for n in (1, 2, 3)]
+        if min(estimates) > 0:
+            return [0.0, *estimates]
+    return [0.0, 0.5, 1.0, 1.5]

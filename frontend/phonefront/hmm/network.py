@@ -1,0 +1,111 @@
+"""A phone graph, expanded into the HMM states that the search walks.
+
+A *junction* is a phone in its left context. Its HMMs, one for each phone that may follow, form a
+prefix tree, whose leaves lead to the junctions of those phones. Each weight is moved as near to
+the tree's root as it can go, so that pruning sees the next phone's probability early.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from phonefront.contracts.labels import HmmSet
+from phonefront.errors import PhonefrontError
+from phonefront.hmm.graph import PhoneGraph
+
+MAX_EXITS = 50_000_000
+
+
+class Arcs(NamedTuple):
+    """What the compiled search reads. Nodes are the start, the HMM states, then the junctions."""
+
+    column: np.ndarray  # which score each HMM state takes
+    stay: np.ndarray
+    leave: np.ndarray
+    first: np.ndarray  # node n's arcs are first[n] : first[n + 1], the heaviest first
+    target: np.ndarray
+    weight: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    arcs: Arcs
+    final: np.ndarray
+    phone: np.ndarray
+    word: np.ndarray
+    positions: int
+
+
+def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:
+    size = len(hmms.phones)
+    left = hmms.left_twins[graph.phone[graph.source], graph.phone[graph.target]]
+    junctions, junction_of_arc = np.unique(graph.target * size + left, return_inverse=True)
+    junction_node, junction_left = np.divmod(junctions, size)
+
+    # Stopping is one more arc, to junction -1, with silence as the right context.
+    stops = np.flatnonzero(np.isfinite(graph.final))
+    owner, arc = _arcs_of(junction_node, np.concatenate([graph.source, stops]))
+    onward = np.concatenate([junction_of_arc, np.full(len(stops), -1)])[arc]
+    right = np.concatenate([graph.phone[graph.target], np.zeros_like(stops)])[arc]
+    weight = np.concatenate([graph.weight, graph.final[stops]])[arc]
+    states = hmms.table[junction_left[owner], graph.phone[junction_node[owner]], right]
+
+    # Until the states are counted, junction j goes by the number -1 - j.
+    opening = graph.source == 0
+    arcs = [(graph.source[opening], -1 - junction_of_arc[opening], graph.weight[opening])]
+    column, origin = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
+    parent, paid, count = -1 - owner, np.zeros(len(owner)), 1
+    for state in states.T.astype(np.int64):
+        _, example, branch = np.unique(
+            parent * len(hmms) + state, return_index=True, return_inverse=True
+        )
+        best = np.full(len(example), -np.inf)
+        np.maximum.at(best, branch, weight)
+        arcs.append((parent[example], count + np.arange(len(example)), best - paid[example]))
+        column.append(state[example])
+        origin.append(junction_node[owner[example]])
+        parent, paid, count = count + branch, best[branch], count + len(example)
+
+    goes_on = onward >= 0
+    arcs.append((parent[goes_on], -1 - onward[goes_on], (weight - paid)[goes_on]))
+    final = np.full(count, -np.inf)
+    final[parent[~goes_on]] = (weight - paid)[~goes_on]
+    node = np.concatenate(origin)
+    packed = _pack(arcs, np.concatenate(column), hmms.stay, count + len(junctions))
+    return Network(packed, final, graph.phone[node], graph.word[node], hmms.positions)
+
+
+def _arcs_of(nodes: np.ndarray, source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair of an index into `nodes` and an arc that leaves that node."""
+    order = np.argsort(source, kind="stable")
+    first, last = np.searchsorted(source[order], [nodes, nodes + 1])
+    counts = last - first
+    if counts.sum() > MAX_EXITS:
+        raise PhonefrontError(
+            f"the search network would have {counts.sum():,} arcs, over the limit of "
+            f"{MAX_EXITS:,}; lower decoder.lm_order"
+        )
+    owner = np.repeat(np.arange(len(nodes)), counts)
+    return owner, order[np.arange(len(owner)) + (last - counts.cumsum())[owner]]
+
+
+def _pack(
+    arcs: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
+    column: np.ndarray,
+    stay: np.ndarray,
+    nodes: int,
+) -> Arcs:
+    source, target, weight = map(np.concatenate, zip(*arcs, strict=True))
+    source, target = (np.where(end < 0, len(column) - 1 - end, end) for end in (source, target))
+    order = np.lexsort((-weight, source))
+    stays, leaves = np.log(stay)[column], np.log1p(-stay)[column]
+    stays[0], leaves[0] = -np.inf, 0.0
+    return Arcs(
+        column.astype(np.uint32),
+        stays.astype(np.float32),
+        leaves.astype(np.float32),
+        np.searchsorted(source[order], np.arange(nodes + 1)).astype(np.uint32),
+        target[order].astype(np.uint32),
+        weight[order].astype(np.float32),
+    )

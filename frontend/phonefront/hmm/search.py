@@ -1,0 +1,241 @@
+"""Frame-synchronous Viterbi beam search, for decoding and alignment alike."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from phonefront.contracts.frames import Layout
+from phonefront.contracts.labels import Alignment
+from phonefront.hmm.network import Arcs, Network
+from phonefront.simd import kernel
+
+# A token is the best path so far into a node; `record` is its latest change of node.
+_TOKEN = np.dtype([("score", "f8"), ("node", "u4"), ("record", "i4"), ("moved", "?")], align=True)
+_RECORD = np.dtype([("previous", "i4"), ("node", "u4"), ("frame", "i4")], align=True)
+_BINS = 128
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A path scores acoustics + transitions + lm_weight × (graph weights − penalty × phones)."""
+
+    lm_weight: float = 1.0
+    insertion_penalty: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The best path. If it is not `complete`, the frames ended where the graph cannot."""
+
+    alignment: Alignment
+    score: float
+    complete: bool
+
+
+class Search:
+    """Takes an utterance's scores in chunks. Memory grows with the phones found, not the frames.
+
+    `beam` is in the units of the graph's weights, so one value suits every classifier.
+    """
+
+    def __init__(
+        self, network: Network, weights: Weights, beam: float = math.inf, max_active: int = 2**31
+    ) -> None:
+        self._network = network
+        scale = float(weights.lm_weight)
+        self._settings = (scale, scale * weights.insertion_penalty, scale * beam, max_active)
+        nodes = len(network.arcs.first) - 1
+        self._tokens, self._spare = np.empty(nodes, _TOKEN), np.empty((2, nodes), _TOKEN)
+        self._slots = np.full(nodes, -1, np.int32)
+        self._records = np.empty(1 << 17, _RECORD)
+        self._tokens[0] = (0.0, 0, -1, False)
+        self._active, self._recorded, self._frame = 1, 0, 0
+
+    def push(self, scores: np.ndarray) -> None:
+        scores = np.require(scores, np.float32, "CW")
+        while len(scores):
+            if self._recorded + len(self._tokens) > len(self._records):
+                self._make_room()
+            done, self._active, self._recorded = _advance(
+                self._network.arcs,
+                scores,
+                self._frame,
+                self._tokens,
+                self._active,
+                self._records,
+                self._recorded,
+                self._spare,
+                self._slots,
+                *self._settings,
+            )
+            self._frame += done
+            scores = scores[done:]
+
+    def _make_room(self) -> None:
+        self._recorded = _compact(self._tokens[: self._active], self._records[: self._recorded])
+        wanted = 2 * (self._recorded + len(self._tokens))
+        if wanted > len(self._records):
+            grown = np.empty(wanted, _RECORD)
+            grown[: self._recorded] = self._records[: self._recorded]
+            self._records = grown
+
+    def finish(self, layout: Layout) -> Path:
+        """The best path, timed by the layout of the frames that were pushed."""
+        network, tokens = self._network, self._tokens[: self._active]
+        nodes = tokens["node"]
+        totals = tokens["score"] + network.arcs.leave[nodes]
+        totals += self._settings[0] * network.final[nodes]
+        complete = bool(np.isfinite(totals).any())
+        if not complete:
+            totals = tokens["score"]
+        last = tokens["record"][totals.argmax()] if len(tokens) else -1
+        steps = self._records[_trace(self._records, last)]
+
+        onsets = steps["node"][:: network.positions]
+        frames = np.full(len(onsets) * network.positions + 1, self._frame)
+        frames[: len(steps)] = steps["frame"]
+        times = layout.start + (frames - 0.5) / layout.rate
+        times[0] = 0.0
+        alignment = Alignment(
+            network.phone[onsets].astype(np.int32),
+            times[:-1].reshape(-1, network.positions),
+            float(times[-1]),
+            network.word[onsets].astype(np.int32),
+        )
+        return Path(alignment, float(totals.max(initial=-np.inf)), complete)
+
+
+@kernel
+def _advance(
+    arcs: Arcs,
+    scores: np.ndarray,
+    first_frame: int,
+    tokens: np.ndarray,
+    active: int,
+    records: np.ndarray,
+    recorded: int,
+    spare: np.ndarray,
+    slots: np.ndarray,
+    lm_weight: float,
+    penalty: float,
+    beam: float,
+    max_active: int,
+) -> tuple[int, int, int]:
+    """Consume frames until they or the room for records run out."""
+    column, stay, leave, first, target, weight = arcs
+    states, fresh, junctions = len(column), spare[0], spare[1]
+    for frame in range(len(scores)):
+        if recorded + len(tokens) > len(records):
+            return frame, active, recorded
+        row = scores[frame]
+
+        # Self-loops go first: they cannot collide, and they give a tight cut-off.
+        best = best_before = -np.inf
+        for i in range(active):
+            token, stayer = tokens[i], fresh[i]
+            node = token.node
+            stayer.score = token.score + stay[node] + row[column[node]]
+            stayer.node, stayer.record, stayer.moved = node, token.record, False
+            slots[node] = i
+            best, best_before = max(best, stayer.score), max(best_before, token.score)
+
+        count, reached, i = active, 0, 0
+        while i < active + reached:
+            token = tokens[i] if i < active else junctions[i - active]
+            node = token.node
+            base = token.score + (leave[node] if i < active else -penalty)
+            i += 1
+            for arc in range(first[node], first[node + np.uint32(1)]):
+                to, score = target[arc], base + lm_weight * weight[arc]
+                if to >= states:
+                    if score < best_before - beam:
+                        break
+                    slot = slots[to]
+                    if slot < 0:
+                        slot = slots[to] = reached
+                        reached += 1
+                    elif score <= junctions[slot].score:
+                        continue
+                    mover = junctions[slot]
+                else:
+                    score += row[column[to]]
+                    if score < best - beam:
+                        continue
+                    best, slot = max(best, score), slots[to]
+                    if slot < 0:
+                        slot = slots[to] = count
+                        count += 1
+                    elif score <= fresh[slot].score:
+                        continue
+                    mover = fresh[slot]
+                mover.score, mover.node, mover.record, mover.moved = score, to, token.record, True
+
+        for i in range(reached):
+            slots[junctions[i].node] = -1
+        cutoff = best - (
+            beam if count <= max_active else _narrow(fresh, count, best, beam, max_active)
+        )
+        active = 0
+        for i in range(count):
+            # Written without branches, which the processor could not predict here.
+            candidate, survivor, record = fresh[i], tokens[active], records[recorded]
+            slots[candidate.node] = -1
+            record.previous, record.node = candidate.record, candidate.node
+            record.frame = first_frame + frame
+            survivor.score, survivor.node = candidate.score, candidate.node
+            survivor.record = recorded if candidate.moved else candidate.record
+            survives = candidate.score > cutoff
+            recorded += survives & candidate.moved
+            active += survives
+    return len(scores), active, recorded
+
+
+@kernel
+def _narrow(tokens: np.ndarray, count: int, best: float, beam: float, max_active: int) -> float:
+    """The beam that leaves about `max_active` tokens, from a histogram of their scores."""
+    histogram = np.zeros(_BINS, np.int64)
+    for i in range(count):
+        depth = (best - tokens[i].score) / beam
+        if depth < 1:
+            histogram[int(depth * _BINS)] += 1
+    kept = 0
+    for bin_ in range(_BINS):
+        kept += histogram[bin_]
+        if kept >= max_active:
+            return beam * (bin_ + 1) / _BINS
+    return beam
+
+
+@kernel
+def _compact(tokens: np.ndarray, records: np.ndarray) -> int:
+    """Drop the records that no token descends from, and return how many are left."""
+    place = np.zeros(len(records) + 1, np.int32)
+    for i in range(len(tokens)):
+        record = tokens[i].record
+        while record >= 0 and not place[record]:
+            place[record] = 1
+            record = records[record].previous
+    place[-1] = -1  # so that "no record" maps to itself
+    kept = 0
+    for record in range(len(records)):
+        if place[record]:
+            records[kept] = records[record]
+            records[kept].previous = place[records[kept].previous]
+            place[record] = kept
+            kept += 1
+    for i in range(len(tokens)):
+        tokens[i].record = place[tokens[i].record]
+    return kept
+
+
+@kernel
+def _trace(records: np.ndarray, last: int) -> np.ndarray:
+    length, record = 0, last
+    while record >= 0:
+        length, record = length + 1, records[record].previous
+    chain = np.empty(length, np.int64)
+    for step in range(length - 1, -1, -1):
+        chain[step] = last
+        last = records[last].previous
+    return chain

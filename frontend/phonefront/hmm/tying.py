@@ -1,0 +1,160 @@
+"""Decision-tree state tying, with questions found by clustering the phones.
+
+Young, Odell and Woodland, "Tree-Based State Tying for High Accuracy Acoustic Modelling".
+"""
+
+import heapq
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.labels import HmmSet
+from phonefront.stats.moments import diagonal_moments, sum_by
+
+_LEFT, _PHONE, _RIGHT, _POSITION = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class ContextMoments:
+    """Diagonal moments of the frames in each context that was seen. They add up across shards.
+
+    Attributes:
+        contexts: Rows of left phone, phone, right phone and position.
+        moments: For each context, its count, sums and sums of squares; shape (n, 1 + 2 dim).
+    """
+
+    contexts: np.ndarray
+    moments: np.ndarray
+
+    @classmethod
+    def of(cls, dim: int, positions: int, examples: Iterable[Example]) -> "ContextMoments":
+        parts = [cls(np.empty((0, 4), np.int64), np.empty((0, 1 + 2 * dim)))]
+        for example in examples:
+            contexts, group = _distinct(np.stack(example.contexts(positions), axis=1))
+            parts.append(cls(contexts, diagonal_moments(example.values, group, len(contexts))))
+        return cls._merged(parts)
+
+    def __add__(self, other: "ContextMoments") -> "ContextMoments":
+        return self._merged([self, other])
+
+    @classmethod
+    def _merged(cls, parts: Sequence["ContextMoments"]) -> "ContextMoments":
+        contexts, group = _distinct(np.concatenate([part.contexts for part in parts]))
+        moments = np.concatenate([part.moments for part in parts])
+        return cls(contexts, sum_by(group, moments, len(contexts)))
+
+
+def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    packed = rows @ (1 << np.array([45, 30, 15, 0]))
+    _, first, group = np.unique(packed, return_index=True, return_inverse=True)
+    return rows[first], group
+
+
+@dataclass(frozen=True, eq=False)
+class _Leaf:
+    phone: int
+    position: int
+    sides: dict[int, np.ndarray]  # the phones that it serves on the left and on the right
+    rows: np.ndarray
+
+
+def tie_states(
+    stats: ContextMoments, phones: Sequence[str], positions: int, states: int, min_frames: int
+) -> HmmSet:
+    """Split monophone states by context, the best gain in likelihood first.
+
+    It stops at `states` states, or when every split would leave fewer than `min_frames` frames
+    on one side. Silence stays free of context.
+    """
+    size, (contexts, moments) = len(phones), (stats.contexts, stats.moments)
+    floor = 0.01 * _variance(moments.sum(axis=0)) + 1e-10
+    by_state = contexts[:, _PHONE] * positions + contexts[:, _POSITION]
+    monophones = sum_by(by_state, moments, size * positions).reshape(size, positions, -1)
+    questions = _questions(monophones, floor)
+
+    def best_split(leaf: _Leaf) -> tuple[float, list[_Leaf]]:
+        gain, halves = 0.0, []
+        for side in (_LEFT, _RIGHT):
+            neighbour = contexts[leaf.rows, side]
+            by_phone = sum_by(neighbour, moments[leaf.rows], size)
+            total, yes = by_phone.sum(axis=0), questions @ by_phone
+            gains = _likelihood(yes, floor) + _likelihood(total - yes, floor)
+            gains -= _likelihood(total, floor)
+            gains[np.minimum(yes[:, 0], total[0] - yes[:, 0]) < min_frames] = 0
+            if gains.max() > gain:
+                gain, asked = gains.max(), questions[gains.argmax()]
+                halves = [
+                    _Leaf(
+                        leaf.phone,
+                        leaf.position,
+                        {**leaf.sides, side: leaf.sides[side] & answer},
+                        leaf.rows[answer[neighbour]],
+                    )
+                    for answer in (asked, ~asked)
+                ]
+        return gain, halves
+
+    queue: list[tuple[float, int, _Leaf, list[_Leaf]]] = []
+    arrival = itertools.count()
+
+    def add(leaf: _Leaf) -> None:
+        gain, halves = best_split(leaf) if leaf.phone else (0.0, [])
+        heapq.heappush(queue, (-gain, next(arrival), leaf, halves))
+
+    anywhere = dict.fromkeys((_LEFT, _RIGHT), np.ones(size, bool))
+    for state in range(size * positions):
+        add(_Leaf(*divmod(state, positions), anywhere, np.flatnonzero(by_state == state)))
+    while len(queue) < states and queue[0][3]:
+        for half in heapq.heappop(queue)[3]:
+            add(half)
+
+    leaves = [item[2] for item in sorted(queue, key=lambda i: (i[2].phone, i[2].position, i[1]))]
+    return HmmSet(
+        tuple(phones),
+        np.array([leaf.phone for leaf in leaves]),
+        np.eye(positions, dtype=bool)[[leaf.position for leaf in leaves]],
+        np.array([leaf.sides[_LEFT] for leaf in leaves]),
+        np.array([leaf.sides[_RIGHT] for leaf in leaves]),
+        np.full(len(leaves), 0.7),
+    )
+
+
+def _questions(monophones: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Sets of alike phones: every cluster found by merging on whole phones, or on one position."""
+    size, positions, _ = monophones.shape
+    found = list(np.eye(size, dtype=bool))
+    for view in (monophones, *np.split(monophones, positions, axis=1)):
+        # Every phone weighs the same, so that rare ones join their like and not each other.
+        clusters = view / np.maximum(view[..., :1], 1)
+        members, alive = np.eye(size, dtype=bool), np.ones(size, bool)
+        loss = np.array([_merge_loss(clusters, one, floor) for one in range(size)])
+        for _ in range(size - 2):
+            kept, gone = divmod(int(loss.argmin()), size)
+            clusters[kept] += clusters[gone]
+            members[kept] |= members[gone]
+            alive[gone] = False
+            loss[gone] = loss[:, gone] = np.inf
+            loss[kept] = loss[:, kept] = np.where(alive, _merge_loss(clusters, kept, floor), np.inf)
+            found.append(members[kept].copy())
+    return np.unique(found, axis=0)
+
+
+def _merge_loss(clusters: np.ndarray, one: int, floor: np.ndarray) -> np.ndarray:
+    apart = _likelihood(clusters, floor)
+    loss = (apart + apart[one] - _likelihood(clusters + clusters[one], floor)).sum(axis=1)
+    loss[one] = np.inf
+    return loss
+
+
+def _variance(moments: np.ndarray) -> np.ndarray:
+    averages = moments[..., 1:] / np.maximum(moments[..., :1], 1e-10)
+    dim = averages.shape[-1] // 2
+    return averages[..., dim:] - averages[..., :dim] ** 2
+
+
+def _likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Of the frames under their own Gaussian, without the terms that a split leaves alone."""
+    return -0.5 * moments[..., 0] * np.log(np.maximum(_variance(moments), floor)).sum(axis=-1)

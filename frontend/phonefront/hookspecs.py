@@ -1,0 +1,42 @@
+"""The hooks that a plugin may implement. Each calls `register` once for each thing it adds."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pluggy
+
+from phonefront.contracts.corpus import CorpusReader
+from phonefront.contracts.steps import Classifier, Extractor, Selector, Transform
+
+hookspec = pluggy.HookspecMarker("phonefront")
+hookimpl = pluggy.HookimplMarker("phonefront")
+
+
+@hookspec
+def register_extractors(register: Callable[[type[Extractor]], None]) -> None:
+    """Add steps that map samples to frames."""
+
+
+@hookspec
+def register_selectors(register: Callable[[type[Selector]], None]) -> None:
+    """Add steps that keep some of their input's columns."""
+
+
+@hookspec
+def register_transforms(register: Callable[[type[Transform]], None]) -> None:
+    """Add steps that map frames to frames."""
+
+
+@hookspec
+def register_classifiers(register: Callable[[type[Classifier]], None]) -> None:
+    """Add steps that score HMM states."""
+
+
+@hookspec
+def register_corpus_readers(register: Callable[[type[CorpusReader]], None]) -> None:
+    """Add corpus layouts. They are tried before the built-in ones."""
+
+
+@hookspec
+def register_recipes(register: Callable[[Path], None]) -> None:
+    """Add YAML files that can be run by their stem."""

@@ -1,0 +1,1 @@
+"""Steps wired into one stream."""

@@ -1,0 +1,154 @@
+"""Bound steps in series and in parallel."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.frames import Layout
+from phonefront.contracts.steps import Context, Step
+from phonefront.contracts.streams import SeriesStream, Stream
+from phonefront.errors import PhonefrontError
+from phonefront.pipeline.concat import ConcatStream, frame_offsets, joined_layout
+
+
+@dataclass(frozen=True, eq=False)
+class Concat:
+    """Branches that take the same input."""
+
+    branches: tuple["Chain", ...]
+
+    @property
+    def source(self) -> Layout:
+        return self.branches[0].source
+
+    def _layouts(self) -> list[Layout]:
+        return [branch.layout() for branch in self.branches]
+
+    def layout(self) -> Layout:
+        if len(rates := {branch.source.rate for branch in self.branches}) > 1:
+            listed = " and ".join(f"{rate:g}" for rate in sorted(rates))
+            raise ValueError(f"its branches must have one sample_frequency, not {listed}")
+        return joined_layout(self._layouts())
+
+    def lookahead(self) -> float:
+        layouts = self._layouts()
+        waits = zip(self.branches, layouts, frame_offsets(layouts), strict=True)
+        return max(
+            branch.lookahead() + layout.start + max(offset, 0) / layout.rate - layouts[0].start
+            for branch, layout, offset in waits
+        )
+
+    def open(self, context: Context) -> Stream:
+        return ConcatStream([branch.open(context) for branch in self.branches], self._layouts())
+
+    def process(self, speaker: Sequence[Example]) -> list[Example]:
+        layouts, layout = self._layouts(), self.layout()
+        outputs = zip(*(branch.process(speaker) for branch in self.branches), strict=True)
+        joined = []
+        for parts in outputs:
+            stream = ConcatStream([_Finished(part.values) for part in parts], layouts)
+            joined.append(replace(parts[0], values=stream.flush(), layout=layout))
+        return joined
+
+
+@dataclass
+class _Finished(Stream):
+    """A branch whose frames are all known."""
+
+    values: np.ndarray
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        return self.values[:0]
+
+    def flush(self) -> np.ndarray:
+        return self.values
+
+
+Node = Step | Concat
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Nodes in series."""
+
+    nodes: tuple[Node, ...]
+
+    @property
+    def source(self) -> Layout:
+        return self.nodes[0].source
+
+    def layout(self) -> Layout:
+        return self.nodes[-1].layout()
+
+    def lookahead(self) -> float:
+        return sum(
+            math.inf
+            if isinstance(node, Step) and node.adapts_to() != "nothing"
+            else node.lookahead()
+            for node in self.nodes
+        )
+
+    def steps(self) -> Iterator[Step]:
+        """Every step, those in branches included."""
+        for node in self.nodes:
+            if isinstance(node, Concat):
+                for branch in node.branches:
+                    yield from branch.steps()
+            else:
+                yield node
+
+    @property
+    def adapts_to_labels(self) -> bool:
+        return any(step.adapts_to() == "labels" for step in self.steps())
+
+    def split_cheap_tail(self) -> tuple["Chain", "Chain"]:
+        """The nodes whose output is worth keeping on disk, and the rest."""
+        cut = len(self.nodes)
+        while cut and _is_cheap(self.nodes[cut - 1]):
+            cut -= 1
+        return Chain(self.nodes[:cut]), Chain(self.nodes[cut:])
+
+    def open(self, context: Context) -> Stream:
+        for step in self.steps():
+            if step.adapts_to() != "nothing":
+                raise PhonefrontError(
+                    f"{step.name} adapts to all of a speaker's audio, so it cannot run on a stream"
+                )
+        return SeriesStream([node.open(context) for node in self.nodes])
+
+    def process(self, speaker: Sequence[Example]) -> list[Example]:
+        """Take one speaker's utterances through every node, adapting where a step asks to."""
+        examples = list(speaker)
+        for node in self.nodes:
+            examples = node.process(examples) if isinstance(node, Concat) else _run(node, examples)
+        return examples
+
+
+def _is_cheap(node: Node) -> bool:
+    return isinstance(node, Step) and node.cheap and node.adapts_to() == "nothing"
+
+
+def _run(step: Step, speaker: list[Example]) -> list[Example]:
+    adaptation = {}
+    if step.adapts_to() != "nothing":
+        labelled = step.adapts_to() == "labels"
+        evidence = [
+            replace(e, transcript=None, alignment=e.alignment if labelled else None)
+            for e in speaker
+            if len(e.values) and (not labelled or (e.alignment and len(e.alignment.phones)))
+        ]
+        adaptation = dict(step.adapt(evidence))
+    layout, results = step.layout(), []
+    for example in speaker:
+        values = step.open(Context(example.id, adaptation)).run(example.values)
+        if values.shape[1:] != (layout.dim,):
+            raise PhonefrontError(
+                f"{step.name} gave shape {values.shape}, but its layout has {layout.dim} columns"
+            )
+        if not step.cheap and not np.isfinite(values).all():
+            raise PhonefrontError(f"{step.name} gave NaN or infinity for {example.id}")
+        results.append(replace(example, values=np.asarray(values, np.float32), layout=layout))
+    return results

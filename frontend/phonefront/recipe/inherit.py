@@ -1,0 +1,105 @@
+"""Finding recipes, and resolving `extends` and `labels_from`."""
+
+from pathlib import Path
+
+from phonefront.errors import PhonefrontError, suggest
+from phonefront.files import read_text
+from phonefront.recipe.tree import Item, from_yaml
+from phonefront.registry import registry
+
+KEYS = (
+    "description",
+    "extends",
+    "corpus",
+    "audio",
+    "augment",
+    "conditions",
+    "labels_from",
+    "frontend",
+    "classifier",
+    "decoder",
+)
+MAX_FILES = 200
+MAX_NESTING = 32
+
+
+def find_recipe(name: str, folder: Path) -> Path:
+    """A path or a name that ends in `.yaml` is a file; a bare name is first sought installed."""
+    path = folder / Path(name).expanduser()
+    if not registry().claims("recipe", name):
+        for candidate in (path, Path(f"{path}.yaml")):
+            if candidate.is_file():
+                return candidate
+        if path.suffix in (".yaml", ".yml") or len(Path(name).parts) > 1:
+            nearby = [file.name for file in path.parent.glob("*.y*ml")]
+            hint = f"; {suggest(path.name, nearby)}" if nearby else ""
+            raise PhonefrontError(f"{path}: no such recipe file{hint}")
+    return registry().find("recipe", name).value
+
+
+def read_recipe(path: Path) -> Item:
+    return from_yaml(read_text(path), str(path), path.parent)
+
+
+def step_of(item: Item) -> tuple[str, Item]:
+    """The name and options of `name` or `name: {options}`."""
+    if isinstance(item.value, str):
+        return item.value, item.holding(None)
+    if isinstance(item.value, dict) and len(item.value) == 1:
+        return next(iter(item.value.items()))
+    hint = "; are its options indented under it?" if isinstance(item.value, dict) else ""
+    raise item.error(f"a step is a name or `name: {{options}}`, not {item.plain()!r}{hint}")
+
+
+class Resolver:
+    """Expands one recipe, counting the files that it reads."""
+
+    def __init__(self) -> None:
+        self._files = 0
+
+    def resolve(self, recipe: Item, within: tuple[Path, ...] = ()) -> Item:
+        """The recipe with no `extends`, and with `labels_from` as a whole recipe."""
+        if isinstance(recipe.value, str):
+            return self._follow(recipe, within)
+        members = recipe.mapping("a recipe")
+        for key, member in members.items():
+            if key not in KEYS:
+                raise member.error(f"unknown key '{key}'; {suggest(key, KEYS)}")
+        if "labels_from" in members and members["labels_from"].value is not None:
+            members["labels_from"] = self.resolve(members["labels_from"], within)
+        if (parent := members.pop("extends", None)) is None:
+            return recipe.holding(members)
+        inherited = self._follow(parent, within).mapping("a recipe")
+        inherited.pop("description", None)
+        for key, member in members.items():
+            inherited[key] = (
+                _overridden(key, inherited[key], member) if key in inherited else member
+            )
+        return recipe.holding(inherited)
+
+    def _follow(self, reference: Item, within: tuple[Path, ...]) -> Item:
+        if not isinstance(reference.value, str):
+            raise reference.error(f"expected a recipe's name or file, not {reference.plain()!r}")
+        try:
+            path = find_recipe(reference.value, reference.folder)
+        except PhonefrontError as error:
+            raise reference.error(str(error)) from None
+        if path.resolve() in within:
+            circle = " → ".join(file.name for file in (*within, path))
+            raise reference.error(f"a recipe cannot build on itself: {circle}")
+        self._files += 1
+        if self._files > MAX_FILES or len(within) > MAX_NESTING:
+            raise reference.error(f"a recipe may draw on {MAX_FILES} others, {MAX_NESTING} deep")
+        recipe = read_recipe(path)
+        return self.resolve(recipe.holding(recipe.mapping("a recipe")), (*within, path.resolve()))
+
+
+def _overridden(key: str, old: Item, new: Item) -> Item:
+    if key == "classifier" and old.value is not None and new.value is not None:
+        (old_name, old_options), (name, options) = step_of(old), step_of(new)
+        if name == old_name:
+            merged = options.holding(old_options.mapping(name) | options.mapping(name))
+            return new.holding({name: merged})
+    elif key in ("corpus", "audio", "decoder") and isinstance(new.value, dict):
+        return new.holding(old.mapping(key) | new.value)
+    return new

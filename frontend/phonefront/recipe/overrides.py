@@ -1,0 +1,108 @@
+"""`--set KEY=VALUE`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from phonefront.errors import PhonefrontError, suggest
+from phonefront.recipe.inherit import KEYS, Resolver, step_of
+from phonefront.recipe.tree import Item, from_yaml
+
+
+def parse_override(text: str) -> tuple[str, Item]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise PhonefrontError(f"--set {text}: expected KEY=VALUE, such as decoder.lm_order=3")
+    return key.strip(), from_yaml(value, f"--set {text}", Path(), lines=False)
+
+
+def override(recipe: Item, key: str, value: Item) -> Item:
+    """A resolved recipe with `value` at the dotted `key`. A step is named by its name or place."""
+    head, _, rest = key.partition(".")
+    if head not in KEYS or head == "extends":
+        raise value.error(f"unknown key '{head}'; {suggest(head, set(KEYS) - {'extends'})}")
+    members = recipe.mapping("a recipe")
+    current, path = members.get(head, value.holding(None)), rest.split(".")
+    if not rest:
+        resolves = head == "labels_from" and value.value is not None
+        members[head] = Resolver().resolve(value) if resolves else value
+    elif head in ("labels_from", "frontend", "classifier") and current.value is None:
+        raise value.error(f"the recipe has no {head}")
+    elif head == "labels_from":
+        members[head] = override(current, rest, value)
+    elif head == "frontend":
+        members[head] = _in_chain(current, path, value)
+    elif head == "classifier":
+        members[head] = _in_step(current, path, value)
+    else:
+        members[head] = _in_tree(current, path, value)
+    return recipe.holding(members)
+
+
+def _in_tree(item: Item, path: list[str], value: Item) -> Item:
+    if not path:
+        return value
+    if isinstance(item.value, list):
+        index = _index(item, path[0], value)
+        return _replacing(item, index, _in_tree(item.value[index], path[1:], value))
+    if item.value is not None and not isinstance(item.value, dict):
+        raise value.error(f"{item.value!r} has no part '{path[0]}'")
+    members = dict(item.value or {})
+    members[path[0]] = _in_tree(members.get(path[0], value.holding(None)), path[1:], value)
+    return item.holding(members)
+
+
+def _in_step(step: Item, path: list[str], value: Item) -> Item:
+    """`path` may begin with the step's name, or go straight to an option."""
+    name, options = step_of(step)
+    if path[0] == name:
+        path = path[1:]
+    elif len(path) > 1 and name != "concat" and path[0] not in options.mapping(name):
+        raise value.error(f"the step here is not '{path[0]}'; {suggest(path[0], [name])}")
+    if name != "concat" or not path:
+        return step.holding({name: _in_tree(options, path, value)})
+    index = _index(options, path[0], value)
+    branch = _in_chain(options.value[index], path[1:], value) if path[1:] else value
+    return step.holding({name: _replacing(options, index, branch)})
+
+
+def _in_chain(chain: Item, path: list[str], value: Item) -> Item:
+    chain = as_chain(chain)
+    if not path[0].isdecimal():
+        steps = list(_steps(chain))
+        places = [place for name, place in steps if name == path[0]]
+        if not places:
+            hint = suggest(path[0], [name for name, _ in steps])
+            raise value.error(f"the frontend has no step '{path[0]}'; {hint}")
+        if len(places) > 1:
+            choices = " or ".join("frontend." + ".".join(place) for place in places)
+            raise value.error(f"the frontend has '{path[0]}' more than once; say {choices}")
+        path = [*places[0], *path]
+    index = _index(chain, path[0], value)
+    step = _in_step(chain.value[index], path[1:], value) if path[1:] else value
+    return _replacing(chain, index, step)
+
+
+def as_chain(item: Item) -> Item:
+    """A lone step stands for a list of one."""
+    return item if isinstance(item.value, list) else item.holding([item])
+
+
+def _steps(chain: Item) -> Iterator[tuple[str, list[str]]]:
+    for index, step in enumerate(as_chain(chain).value):
+        name, options = step_of(step)
+        yield name, [str(index)]
+        if name == "concat" and isinstance(options.value, list):
+            for number, branch in enumerate(options.value):
+                for inner, place in _steps(branch):
+                    yield inner, [str(index), str(number), *place]
+
+
+def _index(item: Item, key: str, value: Item) -> int:
+    size = len(item.value) if isinstance(item.value, list) else 0
+    if key not in map(str, range(size)):
+        raise value.error(f"'{key}' is no place in a list of {size}; places count from 0")
+    return int(key)
+
+
+def _replacing(item: Item, index: int, member: Item) -> Item:
+    return item.holding([*item.value[:index], member, *item.value[index + 1 :]])

@@ -1,0 +1,179 @@
+"""A recipe, resolved and validated."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from phonefront.contracts.steps import Step
+from phonefront.errors import PhonefrontError
+from phonefront.files import PathLike
+from phonefront.recipe.inherit import Resolver, find_recipe, read_recipe, step_of
+from phonefront.recipe.overrides import as_chain, override, parse_override
+from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
+from phonefront.recipe.tree import Item, from_python
+from phonefront.recipe.validate import validated
+from phonefront.registry import registry
+
+MAX_COPIES = 100
+
+RecipeSource = PathLike | Mapping[str, Any]
+Overrides = Mapping[str, Any] | Iterable[str]
+
+
+@dataclass(frozen=True)
+class StepPlan:
+    step: Step
+    where: str
+
+    def to_plain(self) -> dict[str, Any]:
+        return {self.step.name: self.step.model_dump(mode="json")}
+
+
+@dataclass(frozen=True)
+class ConcatPlan:
+    branches: tuple["ChainPlan", ...]
+    where: str
+
+    def to_plain(self) -> dict[str, Any]:
+        return {"concat": [[node.to_plain() for node in branch] for branch in self.branches]}
+
+
+ChainPlan = tuple[StepPlan | ConcatPlan, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One system. The corpus, audio options and conditions of the outermost plan hold for all."""
+
+    name: str
+    where: str
+    description: str
+    corpus: CorpusOptions
+    audio: AudioOptions
+    augment: tuple[Perturbation, ...]
+    conditions: tuple[Perturbation, ...]
+    labels_from: "Plan | None"
+    frontend: ChainPlan
+    classifier: StepPlan | None
+    decoder: DecoderOptions
+
+    def systems(self) -> list["Plan"]:
+        """This plan and those that it takes labels from, the earliest first."""
+        return [*(self.labels_from.systems() if self.labels_from else ()), self]
+
+    def to_plain(self, outermost: bool = True) -> dict[str, Any]:
+        """A recipe that needs no other, with every default written out."""
+        shared = {
+            "corpus": self.corpus.model_dump(mode="json"),
+            "audio": self.audio.model_dump(mode="json"),
+            "conditions": [copy.model_dump(mode="json") for copy in self.conditions],
+        }
+        whole = {
+            "description": self.description,
+            **(shared if outermost else {}),
+            "augment": [copy.model_dump(mode="json") for copy in self.augment],
+            "frontend": [node.to_plain() for node in self.frontend],
+            "classifier": self.classifier and self.classifier.to_plain(),
+            "decoder": self.decoder.model_dump(mode="json"),
+            "labels_from": self.labels_from and self.labels_from.to_plain(outermost=False),
+        }
+        return {key: value for key, value in whole.items() if value}
+
+
+def load_plan(recipe: RecipeSource, *overrides: Overrides) -> Plan:
+    """Read a recipe by name, from a file or from a mapping. No audio is read."""
+    if isinstance(recipe, Mapping):
+        name, tree = "recipe", Resolver().resolve(from_python(recipe, "recipe"))
+    else:
+        path = find_recipe(str(recipe), Path())
+        top = read_recipe(path)
+        name, tree = (
+            path.stem,
+            Resolver().resolve(top.holding(top.mapping("a recipe")), (path.resolve(),)),
+        )
+    for changes in overrides:
+        for key, value in _parsed(changes):
+            tree = override(tree, key, value)
+    return _plan(tree, name)
+
+
+def _parsed(changes: Overrides) -> list[tuple[str, Item]]:
+    if isinstance(changes, Mapping):
+        return [(key, from_python(value, f"override {key}")) for key, value in changes.items()]
+    return [parse_override(text) for text in ([changes] if isinstance(changes, str) else changes)]
+
+
+def _plan(recipe: Item, name: str) -> Plan:
+    members = recipe.mapping("a recipe")
+
+    def part(key: str) -> Item:
+        return members.get(key, recipe.holding(None))
+
+    if not part("frontend").value:
+        raise recipe.error("a recipe needs a `frontend:` with at least one step")
+    teacher, classifier = part("labels_from"), part("classifier")
+    teacher_name = Path(teacher.where.rpartition(":")[0]).stem or "labels_from"
+    return Plan(
+        name=name,
+        where=recipe.where,
+        description=str(part("description").plain() or "").strip(),
+        corpus=validated(CorpusOptions, part("corpus"), "corpus"),
+        audio=validated(AudioOptions, part("audio"), "audio"),
+        augment=_copies(part("augment"), "augment"),
+        conditions=_copies(part("conditions"), "conditions"),
+        labels_from=None if teacher.value is None else _plan(teacher, teacher_name),
+        frontend=_chain(part("frontend"), takes_audio=True),
+        classifier=None if classifier.value is None else _step(classifier, ("classifier",)),
+        decoder=validated(DecoderOptions, part("decoder"), "decoder"),
+    )
+
+
+def _chain(chain: Item, takes_audio: bool) -> ChainPlan:
+    nodes: list[StepPlan | ConcatPlan] = []
+    for item in as_chain(chain).value:
+        name, branches = step_of(item)
+        if name != "concat":
+            nodes.append(_step(item, ("extractor",) if takes_audio else ("selector", "transform")))
+        elif isinstance(branches.value, list) and branches.value:
+            plans = tuple(_chain(branch, takes_audio) for branch in branches.value)
+            nodes.append(ConcatPlan(plans, item.where))
+        else:
+            raise item.error("concat takes a list of branches, each a list of steps")
+        takes_audio = False
+    if not nodes:
+        raise chain.error("a branch needs a step; `columns` alone passes its input on")
+    return tuple(nodes)
+
+
+def _step(item: Item, kinds: tuple[str, ...]) -> StepPlan:
+    name, options = step_of(item)
+    try:
+        kind = registry().step(name)
+    except PhonefrontError as error:
+        raise options.error(str(error)) from None
+    if kind.kind not in kinds:
+        raise options.error(f"{name} is of kind {kind.kind}; this place takes {' or '.join(kinds)}")
+    return StepPlan(validated(kind, options, name), options.where)
+
+
+def _copies(listing: Item, what: str) -> tuple[Perturbation, ...]:
+    items = [] if listing.value is None else as_chain(listing).value
+    if len(items) > MAX_COPIES:
+        raise listing.error(f"{what} may list {MAX_COPIES} copies")
+    copies: dict[str, Perturbation] = {}
+    for item in items:
+        copy = validated(Perturbation, item, what)
+        if copy.snr is None and (copy.noise != "white" or copy.speed == 1):
+            raise item.error(f"{what}: a copy needs an snr, or a speed other than 1 and no noise")
+        if copy.tag in copies:
+            raise item.error(f"{what}: lists the copy '{copy.tag}' twice")
+        if copy.noise not in ("white", "pink", "brown"):
+            noise = item.value["noise"]
+            if not (file := (noise.folder / copy.noise).absolute()).is_file():
+                raise noise.error(
+                    f"{what}.noise: '{copy.noise}' is not white, pink, brown or a file"
+                )
+            copy = copy.model_copy(update={"noise": str(file)})
+        copies[copy.tag] = copy
+    return tuple(copies.values())

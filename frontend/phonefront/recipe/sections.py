@@ -1,0 +1,67 @@
+"""The parts of a recipe that are not steps."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from phonefront.contracts.options import Options, option
+
+
+class CorpusOptions(Options):
+    """Where the speech is, and how it is transcribed."""
+
+    train: Path | None = option(None, "The training set.")
+    dev: Path | None = option(None, "The set that choices are made on.")
+    test: Path | None = option(None, "The set that is only reported.")
+    lexicon: Path | None = option(None, "Pronunciations, for transcripts of words.")
+    transcripts: Literal["auto", "timed", "words", "phones"] = option(
+        "auto", "Which transcripts to use; auto takes the first of these that a set has."
+    )
+    silence: tuple[str, ...] = option(
+        ("sil", "SIL", "h#", "pau"), "The labels that mean a pause in this corpus."
+    )
+
+
+class AudioOptions(Options):
+    """How audio files are read."""
+
+    channel: Annotated[int, Field(ge=0, le=1023)] | Literal["mean"] = option(
+        0, "The channel to use, counted from 0, or the mean of all."
+    )
+
+
+class Perturbation(Options):
+    """One altered copy of a set."""
+
+    speed: float = option(1.0, "How much faster to play it.", ge=0.5, le=2)
+    snr: float | None = option(None, "Add noise at this ratio, in dB.", ge=-30, le=100)
+    noise: str = option("white", "white, pink, brown, or an audio file to loop.")
+
+    @property
+    def tag(self) -> str:
+        """What marks the copy's name, such as `speed0.9` or `white10db`."""
+        speed = [f"speed{self.speed:g}"] if self.speed != 1 else []
+        noise = [] if self.snr is None else [f"{Path(self.noise).stem}{self.snr:g}db"]
+        return "-".join(speed + noise)
+
+
+class DecoderOptions(Options):
+    """The phone language model and the search."""
+
+    lm_order: int = option(2, "The order of the n-gram that is learnt.", ge=1, le=6)
+    lm: Path | None = option(None, "An ARPA file to use in its place.")
+    lm_weight: Annotated[float, Field(ge=0.01, le=1000)] | Literal["auto"] = option(
+        "auto", "The weight of the language model; auto tunes it on dev."
+    )
+    insertion_penalty: Annotated[float, Field(ge=-100, le=100)] | Literal["auto"] = option(
+        "auto", "The cost of a phone, in the language model's nats; auto tunes it on dev."
+    )
+    beam: float = option(10.0, "Prune paths this far behind, in the same nats.", ge=1, le=1e6)
+    max_active: int = option(5000, "Keep about this many paths at most.", ge=10, le=10**9)
+    adaptation_passes: int = option(
+        1,
+        "How often to adapt to a speaker; passes after the first use this system's phones.",
+        ge=1,
+        le=5,
+    )

@@ -1,0 +1,153 @@
+"""YAML as a tree that remembers where each value was written."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from phonefront.errors import PhonefrontError
+
+MAX_CHARACTERS = 1_000_000
+MAX_VALUES = 20_000
+MAX_DEPTH = 40
+
+# Close to YAML 1.2: `1e-6` is a number, and `no` and `07` are text.
+_INTEGER = re.compile(r"[-+]?(0|[1-9]\d{0,17})")
+_FLOAT = re.compile(r"[-+]?(\d+\.\d*|\.\d+|\d+(?=[eE]))([eE][-+]?\d+)?")
+_CONSTANTS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_PLAIN = "plain"
+
+
+@dataclass(frozen=True)
+class Item:
+    """A scalar, a list of items or a mapping to items.
+
+    Attributes:
+        where: Its `file:line`, or the `--set` that gave it.
+        folder: What a path in it is relative to.
+    """
+
+    value: Any
+    where: str
+    folder: Path
+
+    def holding(self, value: Any) -> "Item":
+        return replace(self, value=value)
+
+    def plain(self) -> Any:
+        if isinstance(self.value, dict):
+            return {key: item.plain() for key, item in self.value.items()}
+        if isinstance(self.value, list):
+            return [item.plain() for item in self.value]
+        return self.value
+
+    def mapping(self, what: str) -> dict[str, "Item"]:
+        """Its members; nothing at all counts as an empty mapping."""
+        if self.value is not None and not isinstance(self.value, dict):
+            raise self.error(f"{what} must be a mapping of keys to values, not {self.plain()!r}")
+        return dict(self.value or {})
+
+    def error(self, message: str) -> PhonefrontError:
+        return PhonefrontError(f"{self.where}: {message}")
+
+
+def from_python(value: Any, where: str) -> Item:
+    if isinstance(value, Mapping):
+        value = {str(key): from_python(member, where) for key, member in value.items()}
+    elif isinstance(value, list | tuple):
+        value = [from_python(member, where) for member in value]
+    elif isinstance(value, Path):
+        value = str(value)
+    return Item(value, where, Path())
+
+
+class _Composer(yaml.BaseLoader):
+    """Builds nodes and no objects, and stops at the limits while it reads."""
+
+    depth = values = 0
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
+        return _PLAIN if kind is yaml.ScalarNode and implicit[0] else ""
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth, self.values = self.depth + 1, self.values + 1
+        if self.depth > MAX_DEPTH or self.values > MAX_VALUES:
+            raise yaml.MarkedYAMLError(problem=_TOO_BIG, problem_mark=self.get_mark())
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+
+_TOO_BIG = f"a recipe may hold {MAX_VALUES:,} values, {MAX_DEPTH} deep, with aliases expanded"
+
+
+def from_yaml(text: str, name: str, folder: Path, lines: bool = True) -> Item:
+    def where(mark: Any) -> str:
+        return f"{name}:{mark.line + 1}" if lines and mark else name
+
+    budget = MAX_VALUES
+
+    def convert(node: yaml.Node, place: str, depth: int) -> Item:
+        nonlocal budget
+        budget -= 1
+        if budget < 0 or depth > MAX_DEPTH:
+            raise PhonefrontError(f"{place}: {_TOO_BIG}")
+        if node.tag not in ("", _PLAIN, "tag:yaml.org,2002:str"):
+            tag = node.tag.replace("tag:yaml.org,2002:", "!!")
+            raise PhonefrontError(f"{place}: recipes take no YAML tags, such as {tag}")
+        if isinstance(node, yaml.ScalarNode):
+            return Item(_scalar(node.value) if node.tag == _PLAIN else node.value, place, folder)
+        if isinstance(node, yaml.SequenceNode):
+            return Item(
+                [convert(n, where(n.start_mark), depth + 1) for n in node.value], place, folder
+            )
+        members: dict[str, Item] = {}
+        for key, value in node.value:
+            at = where(key.start_mark)
+            if not isinstance(key, yaml.ScalarNode):
+                raise PhonefrontError(f"{at}: a key must be plain text")
+            if key.value in members:
+                first = members[key.value].where
+                raise PhonefrontError(f"{at}: duplicate key '{key.value}', first given at {first}")
+            members[key.value] = convert(value, at, depth + 1)
+        return Item(members, place, folder)
+
+    if len(text) > MAX_CHARACTERS:
+        raise PhonefrontError(f"{name}: a recipe may have {MAX_CHARACTERS:,} characters")
+    try:
+        root = yaml.compose(text, _Composer)
+    except yaml.MarkedYAMLError as error:
+        opened = error.context_mark
+        context = f" ({error.context} from line {opened.line + 1})" if opened and lines else ""
+        raise PhonefrontError(f"{where(error.problem_mark)}: {error.problem}{context}") from None
+    except yaml.YAMLError as error:
+        raise PhonefrontError(f"{name}: {str(error).splitlines()[0]}") from None
+    return Item(None, name, folder) if root is None else convert(root, where(root.start_mark), 0)
+
+
+def _scalar(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    return _CONSTANTS.get(text.lower(), text)
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        style = None if _scalar(data) == data else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def to_yaml(value: Any) -> str:
+    """YAML that `from_yaml` reads back as the same values."""
+    return yaml.dump(value, Dumper=_Dumper, sort_keys=False, allow_unicode=True)

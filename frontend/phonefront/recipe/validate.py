@@ -1,0 +1,51 @@
+"""Options from a tree, with errors that point at the line."""
+
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from phonefront.contracts.options import Options
+from phonefront.errors import suggest
+from phonefront.recipe.tree import Item
+
+_Options = TypeVar("_Options", bound=Options)
+
+
+def validated(kind: type[_Options], item: Item, what: str) -> _Options:
+    members = item.mapping(what)
+    for key, member in members.items():
+        if key not in kind.model_fields:
+            raise member.error(f"{what} has no option '{key}'; {suggest(key, kind.model_fields)}")
+    try:
+        options = kind.model_validate({key: member.plain() for key, member in members.items()})
+    except ValidationError as error:
+        problems = error.errors()
+        key = str(next(iter(problems[0]["loc"]), ""))
+        if key not in members:
+            cause = f"needs the option '{key}'" if key else _cause(problems[0])
+            raise item.error(f"{what}: {cause}") from None
+        causes = " or ".join(_cause(p) for p in problems if p["loc"][:1] == (key,))
+        given = members[key].plain()
+        hint = _nearest_choice(given, problems)
+        raise members[key].error(f"{what}.{key}: {causes}, not {given!r}{hint}") from None
+    paths = {
+        key: (member.folder / value.expanduser()).absolute()
+        for key, member in members.items()
+        if isinstance(value := getattr(options, key), Path)
+    }
+    return options.model_copy(update=paths)
+
+
+def _cause(problem: Any) -> str:
+    if problem["type"] == "tuple_type":
+        return "should be a list"
+    message = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
+    return message.partition(", unable to")[0]
+
+
+def _nearest_choice(given: Any, problems: list[Any]) -> str:
+    expected = [p["ctx"]["expected"] for p in problems if p["type"] == "literal_error"]
+    if not expected or not isinstance(given, str):
+        return ""
+    return "; " + suggest(given, expected[0].split("'")[1::2])

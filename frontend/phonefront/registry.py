@@ -1,0 +1,126 @@
+"""Finds plugins, and what they register."""
+
+import inspect
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from phonefront import hookspecs
+from phonefront.contracts.corpus import CorpusReader
+from phonefront.contracts.steps import Classifier, Extractor, Selector, Step, Transform
+from phonefront.errors import PhonefrontError, suggest
+
+# Each hook, with the type that it takes and the namespace that the names go into.
+_HOOKS: dict[str, tuple[type, str]] = {
+    "register_extractors": (Extractor, "step"),
+    "register_selectors": (Selector, "step"),
+    "register_transforms": (Transform, "step"),
+    "register_classifiers": (Classifier, "step"),
+    "register_corpus_readers": (CorpusReader, "corpus reader"),
+    "register_recipes": (Path, "recipe"),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Something that a plugin registered."""
+
+    value: Any
+    plugin: str
+    distribution: str | None
+
+
+class Registry:
+    """Steps, corpus readers and recipes by name. One broken plugin does not affect the rest."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager("phonefront")
+        self._manager.add_hookspecs(hookspecs)
+        self._claims: dict[str, dict[str, list[Entry]]] = defaultdict(dict)
+        self.failures: dict[str, str] = {}
+
+    def load_installed(self) -> None:
+        for point in sorted(entry_points(group="phonefront"), key=lambda point: point.value):
+            try:
+                self.add(point.load(), point.value, point.dist.name if point.dist else None)
+            except Exception as error:  # a plugin's import may fail in any way
+                self.failures[point.value] = f"{type(error).__name__}: {error}"
+
+    def add(self, plugin: object, name: str, distribution: str | None = None) -> None:
+        """Add all that `plugin` registers, or raise and add nothing."""
+        self._manager.register(plugin, name)
+        try:
+            found = self._call_hooks(plugin, name)
+        except Exception:
+            self._manager.unregister(plugin)
+            raise
+        for namespace, key, value in found:
+            self._claims[namespace].setdefault(key, []).append(Entry(value, name, distribution))
+
+    def _call_hooks(self, plugin: object, name: str) -> list[tuple[str, str, Any]]:
+        others = self._manager.get_plugins() - {plugin}
+        found = []
+        for caller in self._manager.get_hookcallers(plugin) or []:
+            if caller.name not in _HOOKS:
+                hint = suggest(caller.name, _HOOKS)
+                raise PhonefrontError(f"{name}: there is no hook '{caller.name}'; {hint}")
+            expected, namespace = _HOOKS[caller.name]
+            values: list[Any] = []
+            self._manager.subset_hook_caller(caller.name, others)(register=values.append)
+            found += [(namespace, _name_of(value, expected, name), value) for value in values]
+        return found
+
+    def names(self, namespace: str) -> list[str]:
+        return sorted(self._claims[namespace])
+
+    def claims(self, namespace: str, name: str) -> list[Entry]:
+        return self._claims[namespace].get(name, [])
+
+    def find(self, namespace: str, name: str) -> Entry:
+        claims = self.claims(namespace, name)
+        if len(claims) > 1:
+            rivals = " and ".join(entry.plugin for entry in claims)
+            raise PhonefrontError(f"the {namespace} '{name}' is claimed by {rivals}; remove one")
+        if not claims:
+            failures = "".join(
+                f"\nIt may be in {plugin}, which failed to load: {cause}"
+                for plugin, cause in self.failures.items()
+            )
+            hint = suggest(name, self.names(namespace))
+            raise PhonefrontError(f"unknown {namespace} '{name}'; {hint}{failures}")
+        return claims[0]
+
+    def step(self, name: str) -> type[Step]:
+        return self.find("step", name).value
+
+
+def _name_of(value: Any, expected: type, plugin: str) -> str:
+    if expected is Path:
+        return Path(value).stem
+    if not (isinstance(value, type) and issubclass(value, expected)):
+        raise PhonefrontError(f"{plugin}: {value!r} is not a subclass of {expected.__name__}")
+    if inspect.isabstract(value):
+        missing = ", ".join(sorted(vars(value)["__abstractmethods__"]))
+        raise PhonefrontError(f"{plugin}: {value.__name__} must define {missing}")
+    name = getattr(value, "name", None)
+    if not isinstance(name, str) or name == "concat":
+        raise PhonefrontError(f"{plugin}: {value.__name__} needs a `name`, other than 'concat'")
+    return name
+
+
+@cache
+def registry() -> Registry:
+    """The registry of this process, with every installed plugin."""
+    installed = Registry()
+    installed.load_installed()
+    return installed
+
+
+def register_plugin(plugin: object) -> None:
+    """Use the hooks of a module or object that is not installed, as in a notebook or a test."""
+    registry().add(plugin, getattr(plugin, "__name__", None) or repr(plugin))

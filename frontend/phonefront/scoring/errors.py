@@ -1,0 +1,125 @@
+"""Phone error rates."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, astuple, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.files import PathLike, read_table
+from phonefront.scoring.intervals import bootstrap_interval
+
+Transcripts = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The edits that turn references into hypotheses."""
+
+    substitutions: int = 0
+    deletions: int = 0
+    insertions: int = 0
+    ref_phones: int = 0
+    utterances: int = 0
+
+    def __add__(self, other: "Errors") -> "Errors":
+        return Errors(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
+    def per(self) -> float | None:
+        """In percent; None if there are no reference phones to divide by."""
+        return 100 * self.errors / self.ref_phones if self.ref_phones else None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"per": self.per, "errors": self.errors, **asdict(self)}
+
+
+def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
+    number = {phone: index for index, phone in enumerate(sorted({*reference, *hypothesis}))}
+    edits = Levenshtein.editops([number[p] for p in reference], [number[p] for p in hypothesis])
+    kinds = Counter(kind for kind, _, _ in edits.as_list())
+    return Errors(kinds["replace"], kinds["delete"], kinds["insert"], len(reference), 1)
+
+
+@dataclass(frozen=True)
+class Score:
+    """The errors of a set of utterances."""
+
+    by_utterance: dict[str, Errors]
+    speaker_of: dict[str, str]
+
+    @cached_property
+    def total(self) -> Errors:
+        return sum(self.by_utterance.values(), Errors())
+
+    @cached_property
+    def by_speaker(self) -> dict[str, Errors]:
+        totals = dict.fromkeys(sorted(set(self.speaker_of.values())), Errors())
+        for utterance, errors in self.by_utterance.items():
+            totals[self.speaker_of[utterance]] += errors
+        return totals
+
+    @cached_property
+    def interval(self) -> tuple[float, float] | None:
+        """95% for the PER, over speakers; over utterances if there is one speaker."""
+        units = self.by_speaker if len(self.by_speaker) > 1 else self.by_utterance
+        counts = np.array([(unit.errors, unit.ref_phones) for unit in units.values()])
+        return bootstrap_interval(counts[:, 0], counts[:, 1])
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            **self.total.to_json(),
+            "interval": self.interval and list(self.interval),
+            "interval_over": "speakers" if len(self.by_speaker) > 1 else "utterances",
+            "by_speaker": {name: errors.to_json() for name, errors in self.by_speaker.items()},
+        }
+
+
+def score(
+    reference: Transcripts | PathLike,
+    hypothesis: Transcripts | PathLike,
+    utt2spk: Mapping[str, str] | PathLike | None = None,
+) -> Score:
+    """Score phone strings, given by utterance id or as files of `id phone phone …` lines.
+
+    Every symbol counts as it is spelt. An utterance without a hypothesis is all deletions. Without
+    `utt2spk`, an utterance's speaker is its id up to the first `-`, or else the first `_`.
+    """
+    (references, ref_name), (hypotheses, hyp_name) = _load(reference), _load(hypothesis)
+    if not any(references.values()):
+        raise PhonefrontError(f"{ref_name or 'the reference'}: holds no phones")
+    if strays := [utterance for utterance in hypotheses if utterance not in references]:
+        raise PhonefrontError(
+            f"{hyp_name or 'the hypothesis'}: no reference in {ref_name or 'the other'} "
+            f"for {some_of(strays)}"
+        )
+    if absent := [utterance for utterance in references if utterance not in hypotheses]:
+        warn(f"{len(absent)} utterance(s) have no hypothesis, so all is deleted: {some_of(absent)}")
+    return Score(
+        {key: count_errors(references[key], hypotheses.get(key, ())) for key in sorted(references)},
+        _speakers(list(references), utt2spk),
+    )
+
+
+def _load(source: Transcripts | PathLike) -> tuple[Transcripts, str]:
+    if isinstance(source, Mapping):
+        return {k: v.split() if isinstance(v, str) else v for k, v in source.items()}, ""
+    return {key: rest.split() for key, (_, rest) in read_table(Path(source)).items()}, str(source)
+
+
+def _speakers(ids: list[str], utt2spk: Mapping[str, str] | PathLike | None) -> dict[str, str]:
+    if utt2spk is None:
+        return {key: key.split("-" if "-" in key else "_")[0] for key in ids}
+    table, name = _load(utt2spk)
+    if unknown := [key for key in ids if not table.get(key)]:
+        raise PhonefrontError(f"{name or 'utt2spk'}: gives no speaker for {some_of(unknown)}")
+    return {key: " ".join(table[key]) for key in ids}

@@ -1,0 +1,275 @@
+"""Diagonal Gaussian mixtures, one for each class, scored and trained together."""
+
+import heapq
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phonefront import simd
+from phonefront.simd import LANES, kernel, load, store, summing_kernel
+from phonefront.stats.moments import check_classes, sum_by
+
+_BLOCK = 256
+_GAUSSIANS_AT_ONCE = 768  # so that a block's products stay in the processor's cache
+_NEGLIGIBLE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """The Gaussians of all classes in one table, class after class.
+
+    Attributes:
+        sizes: How many Gaussians each class has, at least one.
+        weights: Shape (gaussians,); each class's sum to 1.
+        means: Shape (gaussians, dim).
+        variances: Shape (gaussians, dim).
+    """
+
+    sizes: np.ndarray
+    weights: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+
+    @classmethod
+    def flat(cls, classes: int, mean: np.ndarray, variance: np.ndarray) -> "Mixtures":
+        """The same single Gaussian for every class."""
+        tiled = (np.tile(row, (classes, 1)) for row in (mean, variance))
+        return cls(np.ones(classes, np.int64), np.ones(classes), *tiled)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """What `Mixtures(**arrays)` takes."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.to_arrays()
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The class of each Gaussian."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum(self.sizes)])
+
+    @cached_property
+    def _log_scales(self) -> np.ndarray:
+        return np.log(self.weights) - 0.5 * np.log(2 * np.pi * self.variances).sum(axis=1)
+
+    @cached_property
+    def _direct_form(self) -> tuple[np.ndarray, ...]:
+        tables = (self._log_scales, self.means, 0.5 / self.variances)
+        return self._offsets, *(np.ascontiguousarray(table, np.float32) for table in tables)
+
+    @cached_property
+    def _product_form(self) -> tuple[np.ndarray, np.ndarray]:
+        """A centre, and the matrix that maps [1, x, x²] of centred x to log densities."""
+        centre = self.means.mean(axis=0).astype(np.float32)  # float32 would lose far-off frames
+        means = self.means - centre
+        constants = self._log_scales - 0.5 * (means * means / self.variances).sum(axis=1)
+        matrix = np.hstack([constants[:, None], means / self.variances, -0.5 / self.variances])
+        return centre, matrix.astype(np.float32)
+
+    def score(self, values: np.ndarray, classes: np.ndarray | None = None) -> np.ndarray:
+        """The log-likelihood of each frame under each class, or under those given, in order."""
+        (centre, matrix), offsets = self._product_form, self._offsets
+        if classes is not None:
+            sizes = self.sizes[classes]
+            offsets = np.concatenate([[0], np.cumsum(sizes)])
+            shifts = np.repeat(self._offsets[classes] - offsets[:-1], sizes)
+            matrix = matrix[np.arange(offsets[-1]) + shifts]
+        count, dim = len(offsets) - 1, len(centre)
+        groups = np.unique(np.searchsorted(offsets, range(0, offsets[-1], _GAUSSIANS_AT_ONCE)))
+        spans = list(zip(groups, [*groups[1:], count], strict=True))
+        scores = np.empty((len(values) + 2 * LANES, count), np.float32)
+        for start in range(0, len(values), _BLOCK):
+            block = values[start : start + _BLOCK]
+            powers = np.ones((1 + 2 * dim, -(-len(block) // LANES) * LANES), np.float32)
+            linear = np.subtract(block.T, centre[:, None], out=powers[1 : 1 + dim, : len(block)])
+            np.square(linear, out=powers[1 + dim :, : len(block)])
+            by_class = np.empty((count + LANES, powers.shape[1]), np.float32)
+            for first, last in spans:
+                densities = matrix[offsets[first] : offsets[last]] @ powers
+                _log_sum(densities, offsets[first : last + 1], by_class[first:])
+            _transpose(by_class, scores[start:])
+        return scores[: len(values)]
+
+    def accumulate(self, values: np.ndarray, classes: np.ndarray, moments: np.ndarray) -> float:
+        """The E-step for frames of known class; returns their total log-likelihood.
+
+        Adds to `moments`, of shape (gaussians, 1 + 2 dim), as `diagonal_moments` lays them out.
+        """
+        if moments.shape != (len(self.weights), 1 + 2 * values.shape[1]):
+            raise ValueError("moments must have the shape (gaussians, 1 + 2 dim)")
+        return _accumulate(*self._checked(values, classes), *self._direct_form, moments)
+
+    def expectations(self, values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For frames of known class, the posterior means of 1 / variance and mean / variance."""
+        return _expectations(*self._checked(values, classes), *self._direct_form)
+
+    def _checked(self, values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        check_classes(classes, len(values), len(self.sizes))
+        if values.shape[1] != self.means.shape[1]:
+            raise ValueError(f"expected frames of {self.means.shape[1]} columns")
+        return np.require(values, np.float32, "CW"), classes.astype(np.int64)
+
+    def updated(
+        self, moments: np.ndarray, floor: np.ndarray, smoothing: float = 0.0, min_count: float = 3.0
+    ) -> "Mixtures":
+        """The M-step.
+
+        Each variance is drawn towards the mean variance of its class, as if by `smoothing` frames,
+        and kept above `floor`. A Gaussian with under `min_count` frames is removed, unless it is
+        its class's heaviest, in which case it stays as it was.
+        """
+        classes, owners, dim = len(self.sizes), self.owners, self.means.shape[1]
+        counts = moments[:, :1]
+        trained = counts >= min_count
+        means = np.where(trained, moments[:, 1 : 1 + dim] / np.maximum(counts, 1e-10), self.means)
+        scatter = np.where(trained, moments[:, 1 + dim :] - counts * means * means, 0)
+        pooled = sum_by(owners, np.hstack([counts * trained, scatter]), classes)[owners]
+        prior = pooled[:, 1:] / np.maximum(pooled[:, :1], 1e-10)
+        variances = (scatter + smoothing * prior) / np.maximum(counts + smoothing, 1e-10)
+        variances = np.maximum(np.where(trained, variances, self.variances), floor)
+
+        kept = trained[:, 0].copy()
+        kept[np.lexsort((-counts[:, 0], owners))[self._offsets[:-1]]] = True
+        mass, owners = np.maximum(counts[kept, 0], 1e-10), owners[kept]
+        weights = mass / np.bincount(owners, mass)[owners]
+        return Mixtures(np.bincount(owners), weights, means[kept], variances[kept])
+
+    def grown(
+        self, frames: np.ndarray, total: int, frames_each: float, random: np.random.Generator
+    ) -> "Mixtures":
+        """Split the heaviest Gaussians until there are `total`.
+
+        Classes share them by the fourth root of their `frames`. None gets more than one for each
+        `frames_each` frames, nor more than twice what it has.
+        """
+        sizes, claim = self.sizes.copy(), frames**0.25
+        most = np.minimum(frames // frames_each, 2 * sizes)
+        queue = [(-claim[c] / sizes[c], c) for c in np.flatnonzero(sizes < most)]
+        heapq.heapify(queue)
+        for _ in range(total - sizes.sum()):
+            if not queue:
+                break
+            _, chosen = heapq.heappop(queue)
+            sizes[chosen] += 1
+            if sizes[chosen] < most[chosen]:
+                heapq.heappush(queue, (-claim[chosen] / sizes[chosen], chosen))
+
+        rank = np.empty(len(self.weights), np.int64)
+        rank[np.lexsort((-self.weights, self.owners))] = np.arange(len(rank))
+        copies = 1 + (rank - self._offsets[self.owners] < (sizes - self.sizes)[self.owners])
+        parent = np.repeat(np.arange(len(copies)), copies)
+        side = np.where(np.diff(parent, prepend=-1), 1, -1) * (copies[parent] - 1)
+        step = 0.2 * np.sqrt(self.variances) * random.choice([-1.0, 1.0], self.means.shape)
+        means = self.means[parent] + side[:, None] * step[parent]
+        return Mixtures(sizes, (self.weights / copies)[parent], means, self.variances[parent])
+
+
+@kernel
+def _log_sum(densities: np.ndarray, offsets: np.ndarray, by_class: np.ndarray) -> None:
+    width = densities.shape[1]
+    for index in range(len(offsets) - 1):
+        first, last = offsets[index] - offsets[0], offsets[index + 1] - offsets[0]
+        for frame in range(0, width, LANES):
+            peak = load(densities, first * width + frame)
+            for gaussian in range(first + 1, last):
+                peak = simd.maximum(peak, load(densities, gaussian * width + frame))
+            if last - first > 1:
+                total = simd.splat(0.0)
+                for gaussian in range(first, last):
+                    total = total + simd.exp(load(densities, gaussian * width + frame) - peak)
+                peak = peak + simd.log(total)
+            store(by_class, index * width + frame, peak)
+
+
+@kernel
+def _transpose(by_class: np.ndarray, scores: np.ndarray) -> None:
+    width, count = by_class.shape[1], scores.shape[1]
+    for frame in range(0, width, LANES):
+        # Last tile first: what it spills into the next row is then overwritten.
+        for first in range((count - 1) // LANES * LANES, -1, -LANES):
+            simd.transpose(
+                by_class, first * width + frame, width, scores, frame * count + first, count
+            )
+
+
+@summing_kernel
+def _posteriors(
+    frame: np.ndarray,
+    first: int,
+    last: int,
+    log_scales: np.ndarray,
+    means: np.ndarray,
+    half_precisions: np.ndarray,
+    shares: np.ndarray,
+) -> float:
+    """Write the posteriors of Gaussians first to last into `shares`; return the log-likelihood."""
+    peak = -np.inf
+    for gaussian in range(first, last):
+        distance, row = np.float32(0), np.uint64(gaussian)
+        for d in range(len(frame)):
+            offset = frame[d] - means[row, d]
+            distance += offset * offset * half_precisions[row, d]
+        shares[row] = log_scales[row] - distance
+        peak = max(peak, shares[row])
+    total = 0.0
+    for gaussian in range(first, last):
+        gap = shares[gaussian] - peak
+        shares[gaussian] = np.exp(np.float32(gap)) if gap > -15 else 0.0
+        total += shares[gaussian]
+    for gaussian in range(first, last):
+        shares[gaussian] /= total
+    return peak + np.log(total)
+
+
+@summing_kernel
+def _accumulate(
+    values: np.ndarray,
+    classes: np.ndarray,
+    offsets: np.ndarray,
+    log_scales: np.ndarray,
+    means: np.ndarray,
+    half_precisions: np.ndarray,
+    moments: np.ndarray,
+) -> float:
+    dim, shares, likelihood = values.shape[1], np.empty(len(means)), 0.0
+    powers = np.ones(1 + 2 * dim)
+    for t in range(len(values)):
+        frame, first, last = values[t], offsets[classes[t]], offsets[classes[t] + 1]
+        likelihood += _posteriors(frame, first, last, log_scales, means, half_precisions, shares)
+        for d in range(dim):
+            powers[1 + d], powers[1 + dim + d] = frame[d], np.float64(frame[d]) * frame[d]
+        for gaussian in range(first, last):
+            share, row = shares[gaussian], np.uint64(gaussian)
+            if share > _NEGLIGIBLE:
+                for column in range(len(powers)):
+                    moments[row, column] += share * powers[column]
+    return likelihood
+
+
+@summing_kernel
+def _expectations(
+    values: np.ndarray,
+    classes: np.ndarray,
+    offsets: np.ndarray,
+    log_scales: np.ndarray,
+    means: np.ndarray,
+    half_precisions: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    precision, pull = np.zeros(values.shape, np.float32), np.zeros(values.shape, np.float32)
+    shares = np.empty(len(means))
+    for t in range(len(values)):
+        first, last = offsets[classes[t]], offsets[classes[t] + 1]
+        _posteriors(values[t], first, last, log_scales, means, half_precisions, shares)
+        for gaussian in range(first, last):
+            share, row = np.float32(2 * shares[gaussian]), np.uint64(gaussian)
+            if share > _NEGLIGIBLE:
+                for d in range(values.shape[1]):
+                    precision[t, d] += share * half_precisions[row, d]
+                    pull[t, d] += share * half_precisions[row, d] * means[row, d]
+    return precision, pull

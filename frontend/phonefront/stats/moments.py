@@ -1,0 +1,33 @@
+"""Sums by class."""
+
+import numpy as np
+
+from phonefront.simd import kernel
+
+
+def sum_by(classes: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    """The sum of each class's rows, shape (count, columns), in float64."""
+    check_classes(classes, len(rows), count)
+    return _sum_by(classes.astype(np.int64), np.require(rows, np.float64, "CW"), count)
+
+
+def diagonal_moments(values: np.ndarray, classes: np.ndarray, count: int) -> np.ndarray:
+    """Each class's count, sums and sums of squares, side by side: shape (count, 1 + 2 dim)."""
+    wide = values.astype(np.float64)
+    return sum_by(classes, np.hstack([np.ones((len(wide), 1)), wide, wide * wide]), count)
+
+
+def check_classes(classes: np.ndarray, rows: int, count: int) -> None:
+    """Compiled code does not check its indices."""
+    if len(classes) != rows or (rows and not 0 <= classes.min() <= classes.max() < count):
+        raise ValueError(f"expected {rows} class numbers, each from 0 to {count - 1}")
+
+
+@kernel
+def _sum_by(classes: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    sums = np.zeros((count, rows.shape[1]))
+    for row in range(len(rows)):
+        total = sums[classes[row]]
+        for column in range(rows.shape[1]):
+            total[column] += rows[row, column]
+    return sums

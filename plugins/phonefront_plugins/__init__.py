@@ -1,0 +1,1 @@
+"""The plugins that ship with Phonefront. They register as anybody else's would."""

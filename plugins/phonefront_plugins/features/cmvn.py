@@ -1,0 +1,128 @@
+"""Mean and variance normalisation."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from phonefront import (
+    Context,
+    Dataset,
+    Example,
+    Learned,
+    MapStream,
+    Stream,
+    Supervision,
+    Transform,
+    WholeStream,
+    option,
+)
+
+_VARIANCE_FLOOR = 1e-10
+
+
+class Cmvn(Transform):
+    """Subtract a mean, and perhaps divide by a standard deviation.
+
+    `utterance` and `speaker` wait for all of their audio. `global` (the training set's
+    statistics) and `sliding` (as Kaldi's `apply-cmvn-sliding`) run on a live stream.
+    """
+
+    name = "cmvn"
+
+    scope: Literal["utterance", "speaker", "global", "sliding"] = option(
+        "utterance", "What the statistics are taken over."
+    )
+    norm_vars: bool = option(False, "Also scale to unit variance.")
+    cmn_window: int = option(600, "Sliding: the window's length in frames.", ge=1, le=1_000_000)
+    min_cmn_window: int = option(
+        100, "Sliding: frames to wait for at the start, unless centred.", ge=1, le=1_000_000
+    )
+    center: bool = option(False, "Sliding: centre the window on the frame.")
+
+    def learns_from(self) -> Supervision:
+        return "frames" if self.scope == "global" else "nothing"
+
+    def adapts_to(self) -> Literal["nothing", "frames"]:
+        return "frames" if self.scope == "speaker" else "nothing"
+
+    def lookahead(self) -> float:
+        if self.scope == "sliding":
+            wait = self.cmn_window if self.center else self.min_cmn_window
+            return (wait - 1) / self.source.rate
+        return 0.0 if self.scope == "global" else math.inf
+
+    def fit(self, data: Dataset) -> Learned:
+        return {"moments": data.sum(self._pooled)}
+
+    def adapt(self, speaker: Sequence[Example]) -> Learned:
+        return {"moments": self._pooled(speaker)}
+
+    def _pooled(self, examples: Iterable[Example]) -> np.ndarray:
+        return sum((_moments(e.values) for e in examples), np.zeros((3, self.source.dim)))
+
+    def open(self, context: Context) -> Stream:
+        dim = self.source.dim
+        if self.scope == "sliding":
+            return _SlidingStream(self)
+        if self.scope == "utterance":
+            return WholeStream(lambda x: _normalise(x, _moments(x), self.norm_vars), dim)
+        moments = (self.learned if self.scope == "global" else context.adaptation)["moments"]
+        return MapStream(lambda x: _normalise(x, moments, self.norm_vars), dim)
+
+
+def _powers(values: np.ndarray) -> np.ndarray:
+    wide = values.astype(np.float64)
+    return np.stack([np.ones_like(wide), wide, wide * wide])
+
+
+def _moments(values: np.ndarray) -> np.ndarray:
+    """The count, sum and sum of squares of each column."""
+    return _powers(values).sum(axis=1)
+
+
+def _normalise(values: np.ndarray, moments: np.ndarray, norm_vars: bool) -> np.ndarray:
+    mean, square = moments[1:] / moments[0]
+    scale = np.maximum(square - mean * mean, _VARIANCE_FLOOR) ** -0.5 if norm_vars else 1.0
+    return ((values - mean) * scale).astype(np.float32)
+
+
+class _SlidingStream(Stream):
+    def __init__(self, options: Cmvn) -> None:
+        self._options = options
+        self._kept = np.empty((0, options.source.dim), np.float32)
+        self._seen = self._emitted = 0
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        self._kept = np.concatenate([self._kept, chunk])
+        self._seen += len(chunk)
+        frames, start, stop = self._windows()
+        ready = stop <= self._seen
+        return self._emit(frames[ready], start[ready], stop[ready])
+
+    def flush(self) -> np.ndarray:
+        frames, start, stop = self._windows()
+        overshoot = np.maximum(stop - self._seen, 0)
+        return self._emit(frames, np.maximum(start - overshoot, 0), stop - overshoot)
+
+    def _windows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        frames, size = np.arange(self._emitted, self._seen), self._options.cmn_window
+        if self._options.center:
+            start = np.maximum(frames - size // 2, 0)
+            return frames, start, start + size
+        stop = np.maximum(frames + 1, self._options.min_cmn_window)
+        return frames, np.maximum(frames - size, 0), stop
+
+    def _emit(self, frames: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        if not len(frames):
+            return self._kept[:0]
+        offset = self._seen - len(self._kept)
+        # Measured from one of the frames, a constant column has exactly no variance.
+        centred = self._kept.astype(np.float64) - self._kept[0]
+        running = np.pad(_powers(centred).cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        moments = running[:, stop - offset] - running[:, start - offset]
+        result = _normalise(centred[frames - offset], moments, self._options.norm_vars)
+        self._emitted += len(frames)
+        self._kept = self._kept[max(self._emitted - self._options.cmn_window - offset, 0) :]
+        return result

@@ -1,0 +1,65 @@
+"""Transforms that bring in neighbouring frames."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from phonefront import Layout, WindowTransform, option
+
+
+class Deltas(WindowTransform):
+    """Append time derivatives, as Kaldi's `add-deltas`.
+
+    The first derivative is Σ n·x[t + n] / Σ n² for n within ±window; each further one applies
+    that filter again. Columns are named `d_NAME`, `dd_NAME` and so on.
+    """
+
+    name = "deltas"
+    cheap = True
+
+    order: int = option(2, "The highest derivative.", ge=1, le=8)
+    window: int = option(2, "Frames on each side in one derivative.", ge=1, le=100)
+
+    def reach(self) -> tuple[int, int]:
+        return self.order * self.window, self.order * self.window
+
+    def layout(self) -> Layout:
+        prefixes = ["", *("d" * order + "_" for order in range(1, self.order + 1))]
+        return self.source.renamed(p + name for p in prefixes for name in self.source.names)
+
+    def apply(self, padded: np.ndarray) -> np.ndarray:
+        lags = range(1, self.window + 1)
+        norm = 2 * sum(lag * lag for lag in lags)
+        count = len(padded) - sum(self.reach())
+        orders = [padded]
+        for _ in range(self.order):
+            values, edge = orders[-1], self.window
+            end = len(values) - edge
+            slopes = (n * (values[edge + n : end + n] - values[edge - n : end - n]) for n in lags)
+            orders.append(sum(slopes, np.zeros_like(values[edge:end])) / norm)
+        return np.hstack([values[(len(values) - count) // 2 :][:count] for values in orders])
+
+
+class Splice(WindowTransform):
+    """Put neighbouring frames side by side, as Kaldi's `splice-feats`.
+
+    Columns are named `NAME@-1`, `NAME@0`, `NAME@+1` and so on.
+    """
+
+    name = "splice"
+    cheap = True
+
+    left: int = option(4, "How many earlier frames to take.", ge=0, le=200)
+    right: int = option(4, "How many later frames to take.", ge=0, le=200)
+    stride: int = option(1, "The distance between the frames that are taken.", ge=1, le=50)
+
+    def reach(self) -> tuple[int, int]:
+        return self.left * self.stride, self.right * self.stride
+
+    def layout(self) -> Layout:
+        before, after = self.reach()
+        offsets = [f"{n:+d}" if n else "0" for n in range(-before, after + 1, self.stride)]
+        return self.source.renamed(f"{name}@{n}" for n in offsets for name in self.source.names)
+
+    def apply(self, padded: np.ndarray) -> np.ndarray:
+        windows = sliding_window_view(padded, sum(self.reach()) + 1, axis=0)[..., :: self.stride]
+        return windows.transpose(0, 2, 1).copy().reshape(len(windows), -1)

@@ -1,0 +1,187 @@
+"""Kaldi's three mel-scale extractors, with its option names and defaults (but dither is 0)."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phonefront import Context, FramedExtractor, Layout, Stream, dsp, option, seeded
+
+
+class _Dithered(Stream):
+    """Adds noise to each sample once, so that chunking cannot change it."""
+
+    def __init__(self, inner: Stream, level: float, utterance: str) -> None:
+        self._inner, self._level, self._random = inner, level, seeded("dither", utterance)
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        noise = self._random.normal(0, self._level, len(chunk))
+        return self._inner.push((chunk + noise).astype(np.float32))
+
+    def flush(self) -> np.ndarray:
+        return self._inner.flush()
+
+
+class _MelExtractor(FramedExtractor):
+    dither: float = option(0.0, "The deviation of added noise, seeded by utterance.", ge=0, le=1e4)
+    preemphasis_coefficient: float = option(0.97, "Of the high-pass filter.", ge=0, le=1)
+    remove_dc_offset: bool = option(True, "Subtract each frame's mean.")
+    window_type: dsp.WindowType = option("povey", "The window function.")
+    blackman_coeff: float = option(0.42, "The constant of the Blackman window.", ge=0, le=1)
+    round_to_power_of_two: bool = option(True, "Pad frames with zeros for the FFT.")
+    num_mel_bins: int = option(23, "The number of triangular filters.", ge=3, le=1024)
+    low_freq: float = option(20.0, "The lowest filter's lower edge in Hz.", ge=0)
+    high_freq: float = option(
+        0.0, "The highest filter's upper edge; if not positive, from Nyquist."
+    )
+    energy_floor: float = option(0.0, "A floor on the energy, before its logarithm.", ge=0)
+    raw_energy: bool = option(True, "Measure energy before pre-emphasis and windowing.")
+    htk_compat: bool = option(False, "Put energy or C0 last, as HTK does.")
+
+    @property
+    def _fft_size(self) -> int:
+        size = self.window_size
+        return 1 << (size - 1).bit_length() if self.round_to_power_of_two else size
+
+    def _filters(self) -> tuple[np.ndarray, np.ndarray]:
+        nyquist = self.sample_frequency / 2
+        high = self.high_freq if self.high_freq > 0 else nyquist + self.high_freq
+        if not self.low_freq < high <= nyquist:
+            raise ValueError(
+                f"low_freq and high_freq give {self.low_freq:g} to {high:g} Hz, "
+                f"which is no band under sample_frequency / 2 = {nyquist:g} Hz"
+            )
+        filters, centres = dsp.mel_filters(
+            self.num_mel_bins, self._fft_size, self.sample_frequency, self.low_freq, high
+        )
+        if not filters.any(axis=1).all():
+            raise ValueError(
+                f"num_mel_bins={self.num_mel_bins} leaves a filter with no bin of the "
+                f"{self._fft_size}-point FFT; lower num_mel_bins, or raise frame_length or low_freq"
+            )
+        return filters, centres
+
+    def _filter_bank(self, filters: np.ndarray, **settings: Any) -> dsp.FilterBank:
+        return dsp.FilterBank(
+            dsp.window_function(self.window_type, self.window_size, self.blackman_coeff),
+            self.window_shift,
+            self._fft_size,
+            filters,
+            preemphasis=self.preemphasis_coefficient,
+            remove_dc=self.remove_dc_offset,
+            raw_energy=self.raw_energy,
+            **settings,
+        )
+
+    def _floored(self, log_energy: np.ndarray) -> np.ndarray:
+        if not self.energy_floor:
+            return log_energy
+        return np.maximum(log_energy, math.log(self.energy_floor))
+
+    def layout(self) -> Layout:
+        layout = super().layout()
+        self._filters()  # refuses a filter bank that cannot be built
+        return layout
+
+    def open(self, context: Context) -> Stream:
+        stream = super().open(context)
+        return _Dithered(stream, self.dither, context.utterance) if self.dither else stream
+
+
+class Fbank(_MelExtractor):
+    """Log mel filter-bank energies, as Kaldi's `compute-fbank-feats`."""
+
+    name = "fbank"
+
+    use_energy: bool = option(False, "Add the frame's log energy as a column.")
+    use_log_fbank: bool = option(True, "Take the logarithm of each band.")
+    use_power: bool = option(True, "Filter the power spectrum, not the magnitude.")
+
+    def columns(self) -> Sequence[str]:
+        bands = [f"fbank{index}" for index in range(self.num_mel_bins)]
+        energy = ["fbank_energy"] if self.use_energy else []
+        return bands + energy if self.htk_compat else energy + bands
+
+    @cached_property
+    def _bank(self) -> dsp.FilterBank:
+        return self._filter_bank(self._filters()[0], power=self.use_power, log=self.use_log_fbank)
+
+    def apply_to_samples(self, samples: np.ndarray) -> np.ndarray:
+        bands, energy = self._bank(samples)
+        if not self.use_energy:
+            return bands
+        return np.insert(bands, self.num_mel_bins * self.htk_compat, self._floored(energy), axis=1)
+
+
+class _Cepstra(_MelExtractor):
+    num_ceps: int = option(13, "The number of cepstra, C0 included.", ge=1, le=1024)
+    use_energy: bool = option(True, "Replace C0 with the frame's log energy.")
+    cepstral_lifter: float = option(22.0, "The strength of the lifter; 0 for none.", ge=0, le=1e4)
+
+    def columns(self) -> Sequence[str]:
+        first = [f"{self.name}_energy" if self.use_energy else f"{self.name}0"]
+        rest = [f"{self.name}{index}" for index in range(1, self.num_ceps)]
+        return rest + first if self.htk_compat else first + rest
+
+    def _arranged(self, cepstra: np.ndarray, log_energy: np.ndarray) -> np.ndarray:
+        if self.use_energy:
+            cepstra[:, 0] = self._floored(log_energy)
+        return np.roll(cepstra, -1, axis=1) if self.htk_compat else cepstra
+
+
+class Mfcc(_Cepstra):
+    """Mel-frequency cepstra, as Kaldi's `compute-mfcc-feats`."""
+
+    name = "mfcc"
+
+    def layout(self) -> Layout:
+        if self.num_ceps > self.num_mel_bins:
+            raise ValueError(f"num_ceps={self.num_ceps} exceeds num_mel_bins={self.num_mel_bins}")
+        return super().layout()
+
+    @cached_property
+    def _bank(self) -> dsp.FilterBank:
+        weights = dsp.lifter(self.num_ceps, self.cepstral_lifter)
+        if self.htk_compat:
+            weights[0] *= math.sqrt(2)
+        projection = weights[:, None] * dsp.dct_matrix(self.num_ceps, self.num_mel_bins)
+        return self._filter_bank(self._filters()[0], projection=projection)
+
+    def apply_to_samples(self, samples: np.ndarray) -> np.ndarray:
+        return self._arranged(*self._bank(samples))
+
+
+class Plp(_Cepstra):
+    """Perceptual linear prediction cepstra, as Kaldi's `compute-plp-feats`."""
+
+    name = "plp"
+
+    lpc_order: int = option(12, "The order of the all-pole model.", ge=1, le=256)
+    compress_factor: float = option(0.33333, "The power from intensity to loudness.", gt=0, le=1)
+    cepstral_scale: float = option(1.0, "A factor on all cepstra.", gt=0, le=1e4)
+
+    def layout(self) -> Layout:
+        if self.num_ceps > self.lpc_order + 1:
+            raise ValueError(f"num_ceps={self.num_ceps} exceeds lpc_order + 1")
+        return super().layout()
+
+    @cached_property
+    def _bank(self) -> dsp.FilterBank:
+        filters, centres = self._filters()
+        weighted = filters * dsp.equal_loudness(centres)[:, None]
+        # The outer bands stand in for 0 Hz and the Nyquist frequency.
+        return self._filter_bank(np.pad(weighted, ((1, 1), (0, 0)), "edge"), log=False)
+
+    @cached_property
+    def _to_lags(self) -> np.ndarray:
+        return dsp.spectrum_to_autocorrelation(self.num_mel_bins + 2, self.lpc_order)
+
+    def apply_to_samples(self, samples: np.ndarray) -> np.ndarray:
+        bands, energy = self._bank(samples)
+        loudness = np.maximum(bands, 1e-10, dtype=np.float64) ** self.compress_factor
+        cepstra = dsp.lpc_cepstra(loudness @ self._to_lags, self.num_ceps)
+        cepstra[:, 0] = np.maximum(cepstra[:, 0], 0)  # as Kaldi floors it
+        cepstra *= self.cepstral_scale * dsp.lifter(self.num_ceps, self.cepstral_lifter)
+        return self._arranged(cepstra, energy)

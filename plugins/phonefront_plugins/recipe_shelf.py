@@ -1,0 +1,17 @@
+"""Makes the shipped recipes runnable by name."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from phonefront import hookimpl
+
+
+@hookimpl
+def register_recipes(register: Callable[[Path], None]) -> None:
+    package = Path(__file__).parent
+    # A wheel carries them in this package; a checkout keeps them at its top.
+    shelf = (
+        package / "recipes" if (package / "recipes").is_dir() else package.parents[1] / "recipes"
+    )
+    for path in sorted(shelf.rglob("*.yaml")):
+        register(path)
