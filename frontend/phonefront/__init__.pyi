@@ -1,9 +1,10 @@
 from .contracts.corpus import CorpusReader, Segment, Utterance
 from .contracts.data import Dataset, Example, seeded
 from .contracts.frames import Frames, Layout
-from .contracts.labels import SILENCE, Alignment, HmmSet, Transcript
+from .contracts.labels import SILENCE, Alignment, Classes, HmmSet, Transcript
 from .contracts.options import option
 from .contracts.steps import (
+    AffineTransform,
     Classifier,
     Context,
     Extractor,
@@ -31,8 +32,11 @@ from .scoring.errors import Errors, Score, score
 __version__: str
 
 __all__ = [
+    "SILENCE",
+    "AffineTransform",
     "Aligned",
     "Alignment",
+    "Classes",
     "Classifier",
     "Context",
     "CorpusReader",
@@ -49,7 +53,6 @@ __all__ = [
     "MapStream",
     "PhonefrontError",
     "PhonefrontWarning",
-    "SILENCE",
     "Score",
     "Segment",
     "Selector",

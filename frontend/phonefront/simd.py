@@ -98,19 +98,20 @@ def transpose(
     """Copy a 16 × 16 tile, exchanging its rows and columns."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def row(array_type: Any, array: Any, first: Any, step: Any, number: int) -> Any:
+        def row(array_type: Any, place: Any, number: int) -> Any:
+            array, first, step = place
             index = builder.add(first, builder.mul(step, step.type(number)))
             return _pointer(context, builder, array_type, array, index)
 
         half = LANES // 2
         low = [lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
         masks = [ir.Constant(_INTEGERS, [lane + shift for lane in low]) for shift in (0, half)]
-        rows = [builder.load(row(source, *args[:3], i), align=4) for i in range(LANES)]
+        rows = [builder.load(row(source, args[:3], i), align=4) for i in range(LANES)]
         for _round in range(4):  # log2(16) perfect shuffles make a transpose
             pairs = zip(rows[:half], rows[half:], strict=True)
             rows = [builder.shuffle_vector(a, b, mask) for a, b in pairs for mask in masks]
         for i, values in enumerate(rows):
-            builder.store(values, row(target, *args[3:], i), align=4)
+            builder.store(values, row(target, args[3:], i), align=4)
 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
 

@@ -1,8 +1,8 @@
 """The training set, as a learning step sees it."""
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ import numpy as np
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, HmmSet, Transcript
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.stats.projections import ClassMoments
 
 T = TypeVar("T")
 
@@ -55,12 +56,14 @@ class Dataset(ABC):
         hmms: The HMMs of the system that made the labels; otherwise three-state monophones.
         labelled: Whether examples have alignments. If so, those without one are left out.
         seconds: How much speech there is, augmented copies included.
+        cores: How many threads `fit` itself may keep busy. BLAS starts out limited to one.
     """
 
     layout: Layout
     hmms: HmmSet
     labelled: bool
     seconds: float
+    cores: int
 
     @abstractmethod
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
@@ -71,6 +74,10 @@ class Dataset(ABC):
         """The same frames, with the alignments that the workers compute with `label`."""
 
     @abstractmethod
+    def thinned(self, seconds: float) -> "Dataset":
+        """Utterances taken evenly from all shards, about that much speech if there is more."""
+
+    @abstractmethod
     def shuffled(self, seed: int) -> Iterator[Example]:
         """Every example once, in a seeded random order, in this process."""
 
@@ -79,8 +86,8 @@ class Dataset(ABC):
         """`range(count)`, shown as a progress bar."""
 
     @abstractmethod
-    def threads(self) -> AbstractContextManager[object]:
-        """Within it, BLAS in this process may use the cores that the workers leave idle."""
+    def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+        """`function` of each item, in order, for work that divides otherwise than by shard."""
 
     def sum(self, function: Callable[[Iterable[Example]], T]) -> T:
         """Add up `function` of each shard. Tuples are added member by member."""
@@ -98,10 +105,19 @@ class Dataset(ABC):
             warn(f"these columns are constant in the training set: {names}")
         return mean, np.where(constant, 1.0, square - mean * mean)
 
-    def sample(self, frames: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """About that many frames, drawn evenly, and their states (-1 without labels)."""
+    def class_moments(self, hmms: HmmSet | None, pooled: bool) -> ClassMoments:
+        """Full second moments by state of `hmms`; without them, all frames are one class."""
+        return self.sum(partial(_class_moments, hmms, self.layout.dim, pooled))
+
+    def durations(self, hmms: HmmSet) -> tuple[np.ndarray, np.ndarray]:
+        """How many frames the labels give each state of `hmms`, and in how many visits."""
+        return self.sum(partial(_durations, hmms))
+
+    def sample(
+        self, frames: int, seed: int = 0, hmms: HmmSet | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """About that many frames, drawn evenly, and their states among `hmms` (or else -1)."""
         share = frames / (self.seconds * self.layout.rate)
-        hmms = self.hmms if self.labelled else None
         drawn = [pair for shard in self.map(partial(_draw, share, seed, hmms)) for pair in shard]
         values, states = zip(*drawn, strict=True)
         return np.concatenate(values), np.concatenate(states)
@@ -125,6 +141,27 @@ def _moments(shard: Iterable[Example]) -> tuple[int, Any, Any]:
         count, total = count + len(wide), total + wide.sum(axis=0)
         squares = squares + np.einsum("td,td->d", wide, wide)
     return count, total, squares
+
+
+def _class_moments(
+    hmms: HmmSet | None, dim: int, pooled: bool, shard: Iterable[Example]
+) -> ClassMoments:
+    moments, examples = ClassMoments.zeros(len(hmms) if hmms else 1, dim, pooled), iter(shard)
+    while batch := list(itertools.islice(examples, 16)):
+        values = np.concatenate([example.values for example in batch])
+        classes = [e.states(hmms) if hmms else np.zeros(len(e.values), int) for e in batch]
+        moments.add(values, np.concatenate(classes))
+    return moments
+
+
+def _durations(hmms: HmmSet, shard: Iterable[Example]) -> tuple[np.ndarray, np.ndarray]:
+    frames, visits = np.zeros((2, len(hmms)))
+    for example in shard:
+        contexts = example.contexts(hmms.positions)
+        states, entered = hmms.table[contexts], np.diff(contexts, prepend=-1).any(axis=0)
+        frames += np.bincount(states, minlength=len(hmms))
+        visits += np.bincount(states[entered], minlength=len(hmms))
+    return frames, visits
 
 
 def _draw(

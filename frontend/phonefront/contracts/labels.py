@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ SILENCE = "<sil>"
 """The name of phone 0, whatever the corpus calls its pauses."""
 
 Pronunciation = tuple[int, ...]
+Classes = Literal["states", "monophone-states", "phones"]
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,12 @@ class HmmSet:
     def states(self, alignment: Alignment, times: np.ndarray) -> np.ndarray:
         """The tied state at each of these times."""
         return self.table[alignment.contexts(times, self.positions)].astype(np.int32)
+
+    def coarsened(self, classes: Classes) -> "HmmSet":
+        """These HMMs, or ones whose states are whole phones or the states of monophones."""
+        if classes == "states":
+            return self
+        return self.monophones(self.phones, self.positions, tied=classes == "phones")
 
     def with_durations(self, frames: np.ndarray, visits: np.ndarray) -> "HmmSet":
         """Self-loops estimated from how many frames and visits each state had."""

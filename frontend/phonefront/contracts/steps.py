@@ -196,6 +196,14 @@ class FrameTransform(Transform):
         return MapStream(self.apply, self.layout().dim)
 
 
+class AffineTransform(FrameTransform):
+    """y = A (x - c): write a `fit` that returns A as "matrix" and c as "centre", and `layout`."""
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        # In float64, so that the rounding does not depend on the size of the chunk.
+        return (values.astype(np.float64) - self.learned["centre"]) @ self.learned["matrix"].T
+
+
 class WindowTransform(Transform):
     """A transform that sees a fixed number of neighbouring frames: write `reach` and `apply`."""
 

@@ -64,7 +64,7 @@ def _decode(sound: soundfile.SoundFile, channel: Channel, start: float, end: flo
     if channel != "mean" and channel >= sound.channels:
         raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
     length = sound.frames / rate
-    if start and start >= length or end is not None and end > length + SEGMENT_OVERSHOOT:
+    if (start and start >= length) or (end is not None and end > length + SEGMENT_OVERSHOOT):
         raise ValueError(
             f"lasts {length:.2f} s, but the segment is {start:g} to {end or length:g} s"
         )

@@ -112,7 +112,8 @@ def _hold_out(train: list[Spelled], path: Path) -> tuple[list[Spelled], list[Spe
     count = max(round(_DEV_SHARE * len(speakers)), 1)
     held = set(sorted(speakers, key=lambda speaker: seeded("dev", speaker).random())[:count])
     warn(
-        f"there is no dev set, so these training speakers are held out as one: {some_of(sorted(held))}"
+        "there is no dev set, so these training speakers are held out as one: "
+        + some_of(sorted(held))
     )
     dev = [spelled for spelled in train if spelled.utterance.speaker in held]
     return [spelled for spelled in train if spelled.utterance.speaker not in held], dev

@@ -48,7 +48,7 @@ class Spelled:
             return None
         phones = self.transcript(number).phones
         boundaries = [min(time, seconds) for time in self.boundaries]
-        if seconds - boundaries[-1] >= _SHORTEST_PAUSE and phones[-1:] != [0] or not phones:
+        if (seconds - boundaries[-1] >= _SHORTEST_PAUSE and phones[-1:] != [0]) or not phones:
             phones, boundaries = [*phones, 0], [*boundaries, seconds]
         return Alignment.from_boundaries(phones, [*boundaries[:-1], seconds])
 

@@ -68,7 +68,7 @@ class FilterBank:
         # The kernel writes whole tiles, which may spill past the last frame.
         outputs = np.empty((count + 2 * LANES, self._outputs), np.float32)
         energy = np.empty(count + LANES, np.float32)
-        samples = np.require(samples, np.float32, "CW")
+        samples = np.require(samples, np.float32, ["C", "W"])
         _analyse(samples, count, outputs, energy, *self._settings)
         return outputs[:count], energy[:count]
 

@@ -71,7 +71,8 @@ def align(
                     too_short.append(key)
     if too_short:
         warn(
-            f"{len(too_short)} utterance(s) are too short for their transcripts: {some_of(too_short)}"
+            f"{len(too_short)} utterance(s) are too short for their transcripts: "
+            + some_of(too_short)
         )
     if not aligned:
         raise PhonefrontError(f"{corpus}: no utterance could be aligned")

@@ -2,12 +2,9 @@
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
-
-from threadpoolctl import threadpool_limits
+from typing import Any, TypeVar
 
 from phonefront.contracts.data import Dataset, Example, seeded
 from phonefront.contracts.labels import Alignment, HmmSet
@@ -27,6 +24,7 @@ class View:
     features: Features
     labels: Labels | None
     transcripts: bool
+    stride: int = 1
 
     def shown(self, example: Example, alignment: Alignment | None) -> Example:
         transcript = example.transcript if self.transcripts else None
@@ -38,16 +36,23 @@ class View:
     def usable(self, example: Example) -> bool:
         return len(example.values) > 0 and (self.labels is None or example.alignment is not None)
 
-    def examples(self, shard: Shard) -> Iterator[Example]:
-        return map(self.shown, self.features.examples(shard), self.alignments(shard))
+    def examples(self, shard: Shard) -> Iterator[Example | None]:
+        """One for each member of the shard; None for those that the stride passes over."""
+        alignments = self.alignments(shard)
+        if self.stride == 1:
+            return map(self.shown, self.features.examples(shard), alignments)
+        return (
+            None if index % self.stride else self.shown(self.features.example(shard, index), known)
+            for index, known in enumerate(alignments)
+        )
 
     def apply(self, function: Callable[[Iterable[Example]], T], shard: Shard) -> T:
-        return function(filter(self.usable, self.examples(shard)))
+        return function(e for e in self.examples(shard) if e and self.usable(e))
 
     def label(
         self, label: Callable[[Example], Alignment | None], into: Labels, shard: Shard
     ) -> list[str]:
-        return into.ensure(shard, lambda: [label(example) for example in self.examples(shard)])
+        return into.ensure(shard, lambda: [label(e) if e else None for e in self.examples(shard)])
 
 
 class ShardedDataset(Dataset):
@@ -56,7 +61,12 @@ class ShardedDataset(Dataset):
     ) -> None:
         self._view, self._shards, self._workers, self._scratch = view, shards, workers, scratch
         self.layout, self.hmms, self.labelled = view.features.layout, hmms, view.labels is not None
-        self.seconds = sum(shard.seconds for shard in shards)
+        self.cores = workers.jobs
+        self.seconds = sum(
+            shard.stretch * member.seconds
+            for shard in shards
+            for member in shard.members[:: view.stride]
+        )
 
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
         return self._workers.map(partial(self._view.apply, function), self._shards)
@@ -67,12 +77,18 @@ class ShardedDataset(Dataset):
         view = replace(self._view, labels=labels)
         return ShardedDataset(view, self._shards, self.hmms, self._workers, self._scratch)
 
+    def thinned(self, seconds: float) -> Dataset:
+        stride = self._view.stride * max(round(self.seconds / seconds), 1)
+        view = replace(self._view, stride=stride)
+        return ShardedDataset(view, self._shards, self.hmms, self._workers, self._scratch)
+
     def shuffled(self, seed: int) -> Iterator[Example]:
         view = self._view
         places = [
             (shard, index, alignment)
             for shard in self._shards
             for index, alignment in enumerate(view.alignments(shard))
+            if index % view.stride == 0
         ]
         for place in seeded("shuffle", seed).permutation(len(places)):
             shard, index, alignment = places[place]
@@ -82,8 +98,8 @@ class ShardedDataset(Dataset):
     def rounds(self, count: int) -> Iterator[int]:
         return self._workers.progress.count(range(count), count)
 
-    def threads(self) -> AbstractContextManager[object]:
-        return threadpool_limits(self._workers.jobs)
+    def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+        return self._workers.map(function, items)
 
 
 def store_labels(

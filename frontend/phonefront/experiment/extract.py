@@ -109,7 +109,7 @@ def _frontend(
         return Frontend(chain), plan.audio.channel
     if not plan.corpus.train:
         raise PhonefrontError(
-            f"{plan.where}: {learners[0]} has to learn first; give --corpus DIR, or a run's model.pfm"
+            f"{plan.where}: {learners[0]} has to learn first; give --corpus DIR, or a model file"
         )
     return System(plan, prepare(plan, workers, needs_classifier=False)).frontend, plan.audio.channel
 

@@ -33,7 +33,7 @@ class Frontend:
     def process(
         self, speaker: Speaker, labels: Sequence[Alignment | None] | None = None
     ) -> list[Example]:
-        """One speaker's features. Without `labels`, any that are needed come from the first pass."""
+        """One speaker's features. Without `labels`, the first pass gives any that are needed."""
         if labels is None:
             labels = (
                 self.first_pass.recognize(speaker) if self.first_pass else [None] * len(speaker)
@@ -89,7 +89,7 @@ class Recognizer:
     def align(self, speaker: Speaker) -> list[Alignment | None]:
         """Align recordings with their transcripts, which then guide adaptation too."""
         first_pass = self.frontend.first_pass
-        features = self.frontend.process(speaker, first_pass and first_pass.align(speaker))
+        features = self.frontend.process(speaker, first_pass.align(speaker) if first_pass else None)
         return [align(self.classifier, example) for example in features]
 
     def spoken(self, alignment: Alignment) -> list[str]:

@@ -147,13 +147,14 @@ def survey(
             clipped.append(utterance.id)
     if clipped:
         warn(
-            f"clipped labels that end just after the audio in {len(clipped)} utterance(s): {some_of(clipped)}"
+            f"clipped labels that end just after the audio in {len(clipped)} utterance(s): "
+            + some_of(clipped)
         )
     rate = frontend.source.rate
     if narrow := [member for member in members if member.rate < rate]:
         warn(
             f"{len(narrow)} utterance(s) are sampled below the frontend's {rate:g} Hz, so its "
-            f"upper bands are empty; the first is {narrow[0].utterance.audio} ({narrow[0].rate:g} Hz)"
+            f"upper bands are empty, as in {narrow[0].utterance.audio} ({narrow[0].rate:g} Hz)"
         )
     return Survey(_cut(members, channel), faults)
 

@@ -1,17 +1,14 @@
 """Training one plan. Each part is made when it is first asked for, and cached."""
 
-import tempfile
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import TypeVar
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Classifier, Learned, Step
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment import archive
-from phonefront.experiment.cache import Cache
 from phonefront.experiment.dataset import ShardedDataset, View, store_labels
 from phonefront.experiment.heldout import errors_by_weights
 from phonefront.experiment.keys import digest, node_key
@@ -34,7 +31,7 @@ _Step = TypeVar("_Step", bound=Step)
 class System:
     def __init__(self, plan: Plan, material: Material) -> None:
         self._plan, self._material, self._workers = plan, material, material.workers
-        self._teacher = plan.labels_from and System(plan.labels_from, material)
+        self._teacher = System(plan.labels_from, material) if plan.labels_from else None
         altered = [shard for copy in plan.augment for shard in copies(material.train, copy)]
         self._shards: list[Shard] = [*material.train, *altered]
 
@@ -100,7 +97,7 @@ class System:
     def frontend(self) -> Frontend:
         chain = self._fitted[0]
         needed = self._teacher if chain.adapts_to_labels else None
-        return Frontend(chain, needed and needed.recognizer)
+        return Frontend(chain, needed.recognizer if needed else None)
 
     @cached_property
     def classifier(self) -> Classifier:

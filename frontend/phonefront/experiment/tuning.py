@@ -9,9 +9,9 @@ from phonefront.hmm.search import Weights
 
 Point = tuple[float, float]
 
-_CENTRE = Weights(lm_weight=4.0, insertion_penalty=-1.0)
+_CENTRE = Weights(lm_weight=4.0, insertion_penalty=0.0)
 _WEIGHT_STEP, _PENALTY_STEP = 2**0.5, 1.0
-_FIRST_LOOK = (-4, -2, 0, 2)
+_FIRST_LOOK = (0, 2, -2, -4)
 _MAX_MOVES = 12
 
 

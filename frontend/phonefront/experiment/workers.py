@@ -12,7 +12,8 @@ from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.experiment.cache import Cache
 from phonefront.experiment.progress import Progress
 
-S, T = TypeVar("S"), TypeVar("T")
+S = TypeVar("S")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)

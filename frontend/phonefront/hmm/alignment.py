@@ -15,7 +15,7 @@ from phonefront.hmm.network import expand
 from phonefront.hmm.search import Search, Weights
 
 _WEIGHTS = Weights(lm_weight=5.0)
-_BEAMS = (40.0, 200.0, 5000.0)
+_BEAMS = (24.0, 120.0, 5000.0)
 _MAX_ACTIVE = 5000
 _BLOCK = 1024
 

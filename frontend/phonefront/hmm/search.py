@@ -53,7 +53,7 @@ class Search:
         self._active, self._recorded, self._frame = 1, 0, 0
 
     def push(self, scores: np.ndarray) -> None:
-        scores = np.require(scores, np.float32, "CW")
+        scores = np.require(scores, np.float32, ["C", "W"])
         while len(scores):
             if self._recorded + len(self._tokens) > len(self._records):
                 self._make_room()

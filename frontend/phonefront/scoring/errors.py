@@ -46,7 +46,7 @@ class Errors:
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
     number = {phone: index for index, phone in enumerate(sorted({*reference, *hypothesis}))}
     edits = Levenshtein.editops([number[p] for p in reference], [number[p] for p in hypothesis])
-    kinds = Counter(kind for kind, _, _ in edits.as_list())
+    kinds = Counter(edit.tag for edit in edits)
     return Errors(kinds["replace"], kinds["delete"], kinds["insert"], len(reference), 1)
 
 

@@ -59,9 +59,10 @@ class Mixtures:
         return np.log(self.weights) - 0.5 * np.log(2 * np.pi * self.variances).sum(axis=1)
 
     @cached_property
-    def _direct_form(self) -> tuple[np.ndarray, ...]:
+    def _direct_form(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         tables = (self._log_scales, self.means, 0.5 / self.variances)
-        return self._offsets, *(np.ascontiguousarray(table, np.float32) for table in tables)
+        scales, means, precisions = (np.ascontiguousarray(table, np.float32) for table in tables)
+        return self._offsets, scales, means, precisions
 
     @cached_property
     def _product_form(self) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +114,7 @@ class Mixtures:
         check_classes(classes, len(values), len(self.sizes))
         if values.shape[1] != self.means.shape[1]:
             raise ValueError(f"expected frames of {self.means.shape[1]} columns")
-        return np.require(values, np.float32, "CW"), classes.astype(np.int64)
+        return np.require(values, np.float32, ["C", "W"]), classes.astype(np.int64)
 
     def updated(
         self, moments: np.ndarray, floor: np.ndarray, smoothing: float = 0.0, min_count: float = 3.0

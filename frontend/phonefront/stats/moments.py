@@ -8,7 +8,7 @@ from phonefront.simd import kernel
 def sum_by(classes: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     """The sum of each class's rows, shape (count, columns), in float64."""
     check_classes(classes, len(rows), count)
-    return _sum_by(classes.astype(np.int64), np.require(rows, np.float64, "CW"), count)
+    return _sum_by(classes.astype(np.int64), np.require(rows, np.float64, ["C", "W"]), count)
 
 
 def diagonal_moments(values: np.ndarray, classes: np.ndarray, count: int) -> np.ndarray:

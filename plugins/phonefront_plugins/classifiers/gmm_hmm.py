@@ -1,14 +1,14 @@
 """Gaussian-mixture HMMs, by Viterbi training."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from phonefront import Dataset, Example, HmmSet, Learned, Supervision, option, seeded, some_of, warn
+from phonefront import Dataset, Example, HmmSet, Learned, Supervision, option, seeded, warn
 from phonefront.hmm import ContextMoments, align, even_alignment, tie_states
 from phonefront.stats import Mixtures
 from phonefront_plugins.classifiers.mixture_scores import MixtureClassifier, warn_of_unseen
@@ -17,6 +17,7 @@ Size = Annotated[int, Field(ge=1, le=1_000_000)] | Literal["auto"]
 
 _FRAMES_PER_GAUSSIAN = 20
 _FRAMES_PER_STATE = 50
+_FLAT_SECONDS = 1500.0
 _GROWING_SHARE = 0.7  # of the iterations; the rest let the last Gaussians settle
 
 
@@ -45,7 +46,7 @@ class GmmHmm(MixtureClassifier):
     iterations: int = option(16, "Steps of EM.", ge=1, le=1000)
     realignments: int = option(2, "How many of those align the data anew.", ge=0, le=1000)
     flat_iterations: int = option(
-        16, "Without labels: steps before those, each with a new alignment.", ge=1, le=1000
+        24, "Without labels: steps before those, each with a new alignment.", ge=1, le=1000
     )
     variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
     variance_smoothing: float = option(
@@ -67,10 +68,9 @@ class GmmHmm(MixtureClassifier):
         model = untrained(hmms)
         if not data.labelled:
             size = min(_size(self.gaussians, _auto_gaussians(frames)), 4 * len(hmms))
-            rounds = self.flat_iterations
-            model, data = self._train(
-                model, data.relabel(even_alignment), floor, size, rounds, rounds
-            )
+            part, rounds = data.thinned(_FLAT_SECONDS).relabel(even_alignment), self.flat_iterations
+            model = self._train(model, part, floor, size, rounds, rounds)
+            data = self._realigned(data, model)
         if self.context == "triphone":
             moments = data.sum(partial(ContextMoments.of, data.layout.dim, hmms.positions))
             states = min(_size(self.states, _auto_states(frames)), _size(self.gaussians, 10**9))
@@ -78,7 +78,7 @@ class GmmHmm(MixtureClassifier):
                 tie_states(moments, hmms.phones, hmms.positions, states, _FRAMES_PER_STATE)
             )
         size = _size(self.gaussians, _auto_gaussians(frames))
-        model, _ = self._train(model, data, floor, size, self.iterations, self.realignments)
+        model = self._train(model, data, floor, size, self.iterations, self.realignments)
 
         if size < len(model.hmms):
             warn(
@@ -95,14 +95,12 @@ class GmmHmm(MixtureClassifier):
         size: int,
         rounds: int,
         realignments: int,
-    ) -> tuple[_Model, Dataset]:
+    ) -> _Model:
         realign_at = np.linspace(0, rounds, realignments + 2)[1:-1].astype(int).clip(1)
         first, growing = len(model.mixtures.weights), max(_GROWING_SHARE * rounds, 1)
         for step in data.rounds(rounds):
             if step in realign_at:
-                data = data.relabel(
-                    partial(align, self.bind(self.source, self._learned_from(model)))
-                )
+                data = self._realigned(data, model)
             mixtures = model.mixtures
             if 0 < step < growing + 1:
                 target = round(first + (size - first) * min(step / growing, 1))
@@ -116,7 +114,10 @@ class GmmHmm(MixtureClassifier):
                 frames,
                 (*model.log_likelihood, likelihood / frames.sum()),
             )
-        return model, data
+        return model
+
+    def _realigned(self, data: Dataset, model: _Model) -> Dataset:
+        return data.relabel(partial(align, self.bind(self.source, self._learned_from(model))))
 
     @staticmethod
     def _learned_from(model: _Model) -> Learned:

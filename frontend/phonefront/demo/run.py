@@ -1,0 +1,22 @@
+"""`demo`: the whole job, with no network and no corpus."""
+
+from pathlib import Path
+from typing import Any
+
+from phonefront.demo.corpus import synthesise
+from phonefront.experiment.material import plan_for
+from phonefront.experiment.progress import Progress
+from phonefront.experiment.run import run_plan
+from phonefront.experiment.run_folder import RunFolder
+from phonefront.files import PathLike
+
+
+def run_demo(
+    output: PathLike = "runs/demo", *, jobs: int | None = None, progress: bool = False
+) -> dict[str, Any]:
+    """Synthesise a corpus into `output/corpus`, and run `mono` on it. Returns what `run` does."""
+    RunFolder(Path(output))
+    corpus = Path(output, "corpus")
+    with Progress(progress).stage("synthesise speech"):
+        synthesise(corpus)
+    return run_plan(plan_for("mono", corpus, ()), output, jobs, progress, synthetic=True)

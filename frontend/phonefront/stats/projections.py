@@ -1,0 +1,137 @@
+"""Class covariances, and the linear transforms that are learnt from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from phonefront.errors import warn
+from phonefront.stats.moments import sum_by
+
+Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+_RIDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class ClassMoments:
+    """Counts, sums and outer products of frames. They add up across shards.
+
+    Attributes:
+        counts: Shape (classes,).
+        sums: Shape (classes, dim).
+        products: Σ x xᵀ, of shape (classes, dim, dim), or (1, dim, dim) if pooled.
+    """
+
+    counts: np.ndarray
+    sums: np.ndarray
+    products: np.ndarray
+
+    @classmethod
+    def zeros(cls, classes: int, dim: int, pooled: bool) -> "ClassMoments":
+        products = np.zeros((1 if pooled else classes, dim, dim))
+        return cls(np.zeros(classes), np.zeros((classes, dim)), products)
+
+    def add(self, values: np.ndarray, classes: np.ndarray) -> None:
+        """Add these frames, in place."""
+        wide = values.astype(np.float64)
+        self.sums[:] += sum_by(classes, wide, len(self.counts))
+        self.counts[:] += np.bincount(classes, minlength=len(self.counts))
+        if len(self.products) == 1:
+            self.products[0] += wide.T @ wide
+            return
+        order = np.argsort(classes, kind="stable")
+        present, starts = np.unique(classes[order], return_index=True)
+        for index, rows in zip(present, np.split(wide[order], starts[1:]), strict=False):
+            self.products[index] += rows.T @ rows
+
+    def __add__(self, other: "ClassMoments") -> "ClassMoments":
+        return ClassMoments(
+            self.counts + other.counts, self.sums + other.sums, self.products + other.products
+        )
+
+    @property
+    def priors(self) -> np.ndarray:
+        return self.counts / self.counts.sum()
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.sums.sum(axis=0) / self.counts.sum()
+
+    @property
+    def total(self) -> np.ndarray:
+        """The covariance of all frames."""
+        return self.products.sum(axis=0) / self.counts.sum() - np.outer(self.mean, self.mean)
+
+    @property
+    def between(self) -> np.ndarray:
+        """The covariance of the class means."""
+        offsets = self.sums / np.maximum(self.counts, 1)[:, None] - self.mean
+        return offsets.T @ (self.priors[:, None] * offsets)
+
+    @property
+    def within(self) -> np.ndarray:
+        """The mean covariance of a class. It is kept invertible, even with constant columns."""
+        within, dim = self.total - self.between, self.sums.shape[1]
+        variances = np.diag(self.total)
+        variances = np.where(variances > 1e-10 * self.mean**2 + 1e-20, variances, 1.0)
+        spare = self.counts.sum() - np.count_nonzero(self.counts)
+        if spare >= 10 * dim:
+            return within + _RIDGE * np.diag(variances)
+        warn(
+            f"{self.counts.sum():.0f} frames are too few for the covariance of {dim} columns, "
+            "so it was drawn towards a diagonal one"
+        )
+        trust = spare / (spare + dim)
+        return trust * within + (1 - trust) * np.diag(variances)
+
+    def covariances(self, smoothing: float) -> np.ndarray:
+        """Each class's covariance, drawn towards `within` as if by `smoothing` frames."""
+        means = self.sums / np.maximum(self.counts, 1)[:, None]
+        scatter = self.products - self.sums[:, :, None] * means[:, None, :]
+        return (scatter + smoothing * self.within) / (self.counts + smoothing)[:, None, None]
+
+
+def principal_axes(
+    spread: np.ndarray, metric: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues of `spread`, largest first, and its axes as rows, of length 1 in `metric`.
+
+    With the between- and within-class covariances, this is linear discriminant analysis.
+    """
+    values, vectors = scipy.linalg.eigh(spread, metric)
+    rows = vectors.T[::-1]
+    signs = np.sign(rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)])
+    return np.maximum(values[::-1], 0), rows * signs[:, None]
+
+
+def log_volume(
+    matrix: np.ndarray, covariances: np.ndarray, priors: np.ndarray, diagonal: bool
+) -> tuple[float, np.ndarray]:
+    """½ Σ_c P_c log |A Σ_c Aᵀ|, or the same of the diagonals, with its gradient in A.
+
+    This is the mean entropy of the projected Gaussians, less a constant.
+    """
+    classes, dim, _ = covariances.shape
+    mapped = (covariances.reshape(-1, dim) @ matrix.T).reshape(classes, dim, -1)
+    if diagonal:
+        variances = np.einsum("cdk,dk->ck", mapped, np.ascontiguousarray(matrix.T))
+        gradient = np.einsum("cdk,ck->dk", mapped, priors[:, None] / variances).T
+        return 0.5 * priors @ np.log(variances).sum(axis=1), gradient
+    projected = matrix @ mapped
+    gradient = np.tensordot(priors, mapped @ np.linalg.inv(projected), 1).T
+    return 0.5 * priors @ np.linalg.slogdet(projected)[1], gradient
+
+
+def maximise(objective: Objective, start: np.ndarray, iterations: int) -> tuple[np.ndarray, float]:
+    """The matrix that L-BFGS reaches from `start`, and how much the objective rose."""
+    from scipy.optimize import minimize  # slow to import, and not needed to apply a transform
+
+    def downhill(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = objective(flat.reshape(start.shape))
+        return -value, -gradient.ravel()
+
+    limits = {"maxiter": iterations, "ftol": 1e-10, "gtol": 1e-7}
+    found = minimize(downhill, start.ravel(), jac=True, method="L-BFGS-B", options=limits)
+    return found.x.reshape(start.shape), float(-found.fun - objective(start)[0])

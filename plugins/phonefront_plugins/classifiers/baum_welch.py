@@ -1,0 +1,111 @@
+"""hmmlearn's Baum-Welch for one phone, with the constraints and floors that it lacks."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from hmmlearn.hmm import GMMHMM
+from sklearn.cluster import kmeans_plusplus
+
+if TYPE_CHECKING:
+    from phonefront_plugins.classifiers.hmmlearn_phones import Hmmlearn
+
+_FRAMES_PER_GAUSSIAN = 20
+_SEGMENTS_A_SEQUENCE = 100
+_SEPARATOR = 1000.0  # standardised frames never come near it
+
+
+@dataclass(frozen=True)
+class PhoneModel:
+    sizes: np.ndarray
+    weights: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    stay: np.ndarray
+    log_likelihood: np.ndarray
+
+
+class _GuardedHmm(GMMHMM):
+    """The last state emits only separator frames, which stand between the segments.
+
+    That makes each segment end in the phone's final state, for which hmmlearn has no setting,
+    and spares its high cost for each sequence.
+    """
+
+    means_: np.ndarray
+    covars_: np.ndarray
+    transmat_: np.ndarray
+
+    def _init(self, *_: Any) -> None:
+        """The parameters are given; hmmlearn would run k-means all the same."""
+
+    def _compute_log_likelihood(self, values: np.ndarray) -> np.ndarray:
+        scores, separates = super()._compute_log_likelihood(values), values[:, 0] == _SEPARATOR
+        scores[separates, :-1] = -np.inf
+        scores[:, -1] = np.where(separates, 0, -np.inf)
+        return scores
+
+    def _do_mstep(self, stats: dict[str, np.ndarray]) -> None:
+        means, variances = self.means_, self.covars_
+        with np.errstate(all="ignore"):
+            super()._do_mstep(stats)
+        # hmmlearn divides by zero when a Gaussian has no frames, and has no floors.
+        trained = stats["post_mix_sum"][..., None] > 1
+        self.means_ = np.where(trained, self.means_, means)
+        # It also measures the variances around the old means.
+        centred = self.covars_ - (self.means_ - means) ** 2
+        self.covars_ = np.maximum(np.where(trained, centred, variances), self.min_covar)
+        weights = np.maximum(stats["post_mix_sum"], 1e-3)
+        self.weights_ = weights / weights.sum(axis=1, keepdims=True)
+        self.transmat_ = _cycle(np.diag(self.transmat_)[:-1].clip(0.05, 0.99))
+
+
+def _cycle(stay: np.ndarray) -> np.ndarray:
+    stay = np.append(stay, 0)
+    return np.diag(stay) + np.roll(np.diag(1 - stay), 1, axis=1)
+
+
+def train_phone(options: "Hmmlearn", segments: list[np.ndarray]) -> PhoneModel:
+    """`segments` are standardised. Without any, every state is the standard normal."""
+    states, dim = options.states_per_phone, options.source.dim
+    if not segments:
+        ones, rows = np.ones(states), np.ones((states, dim))
+        return PhoneModel(
+            ones.astype(int), ones, 0 * rows, rows, 0.7 * ones, np.zeros(options.iterations)
+        )
+
+    parts = zip(*(np.array_split(segment, states) for segment in segments), strict=True)
+    by_state = [np.concatenate(part) for part in parts]
+    size = int(
+        np.clip(min(map(len, by_state)) // _FRAMES_PER_GAUSSIAN, 1, options.mixtures_per_state)
+    )
+    hmm = _GuardedHmm(
+        states + 1,
+        size,
+        options.variance_floor,
+        n_iter=options.iterations,
+        tol=-np.inf,
+        params="tmcw",
+    )
+    means = []
+    for frames in by_state:
+        seeds = kmeans_plusplus(frames, size, random_state=options.seed)[0]
+        means.append(0.75 * frames.mean(axis=0) + 0.25 * seeds)
+    variances = [np.maximum(frames.var(axis=0), options.variance_floor) for frames in by_state]
+    hmm.means_ = np.array([*means, np.zeros((size, dim))])
+    hmm.covars_ = np.repeat(np.array([*variances, np.ones(dim)])[:, None], size, axis=1)
+    hmm.weights_ = np.full((states + 1, size), 1 / size)
+    hmm.startprob_, hmm.transmat_ = np.eye(states + 1)[0], _cycle(np.full(states, 0.6))
+
+    separator = np.full((1, dim), _SEPARATOR)
+    closed = [np.vstack([segment, separator]) for segment in segments]
+    starts = range(0, len(closed), _SEGMENTS_A_SEQUENCE)
+    hmm.fit(np.concatenate(closed), np.add.reduceat([len(one) for one in closed], starts))
+    return PhoneModel(
+        np.full(states, size),
+        hmm.weights_[:-1].ravel(),
+        hmm.means_[:-1].reshape(-1, dim),
+        hmm.covars_[:-1].reshape(-1, dim),
+        np.diag(hmm.transmat_)[:-1],
+        np.array(hmm.monitor_.history),
+    )

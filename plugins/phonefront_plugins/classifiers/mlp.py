@@ -1,0 +1,108 @@
+"""The MLP/HMM hybrid."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from phonefront import Dataset, HmmSet, Learned, option, seeded
+from phonefront_plugins.classifiers.hybrid import Hybrid
+
+Width = Annotated[int, Field(ge=1, le=16384)]
+
+_BUFFER_VALUES = 40_000_000
+_FEWEST_UPDATES = 500
+
+
+class Mlp(Hybrid):
+    """scikit-learn's multi-layer perceptron, as a hybrid over the states of the labels.
+
+    It is trained by Adam on frames that stream from disk, with a learning rate that falls to
+    zero. Several networks train side by side, and their log posteriors are averaged.
+    """
+
+    name = "mlp"
+
+    layers: int = option(2, "The number of hidden layers.", ge=1, le=16)
+    units: Width | Literal["auto"] = option("auto", "In each hidden layer; auto follows the data.")
+    networks: int = option(1, "How many networks to train and average.", ge=1, le=32)
+    epochs: float = option(5.0, "Passes over the training set and its copies.", gt=0, le=10_000)
+    batch_size: int = option(512, "Frames in an update; fewer on a tiny corpus.", ge=8, le=65536)
+    learning_rate: float = option(0.002, "At its peak.", gt=0, le=1)
+    weight_decay: float = option(
+        0.05, "Shrink weights by this times the learning rate.", ge=0, le=1
+    )
+    dropout: float = option(0.1, "The share of hidden units dropped in training.", ge=0, le=0.9)
+    input_noise: float = option(
+        0.4, "Noise added in training, in standard deviations.", ge=0, le=10
+    )
+
+    def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
+        from phonefront_plugins.classifiers.mlp_training import Trainee  # scikit-learn loads slowly
+
+        frames = data.seconds * data.layout.rate
+        units = _auto_units(frames) if self.units == "auto" else self.units
+        batch = int(np.clip(self.epochs * frames / _FEWEST_UPDATES, 8, self.batch_size))
+        size = max(int(min(_BUFFER_VALUES / data.layout.dim, frames / 2) / batch), 1) * batch
+        rounds = max(round(self.epochs * frames / size), 1)
+        trainees = [
+            Trainee(self, units, len(hmms), batch, rounds * size, seeded(self.seed, number))
+            for number in range(self.networks)
+        ]
+        buffers, losses = self._buffers(data, hmms, size), []
+        with (
+            threadpool_limits(max(data.cores // self.networks, 1)),
+            ThreadPoolExecutor(data.cores) as threads,
+        ):
+            for _ in data.rounds(rounds):
+                values, states = next(buffers)
+                values -= mean
+                values *= scale
+                working = [threads.submit(one.learn, values, states) for one in trainees]
+                losses.append(float(np.mean([work.result() for work in working])))
+        return {"networks": [one.layers() for one in trainees], "loss": losses}
+
+    def _buffers(
+        self, data: Dataset, hmms: HmmSet, size: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Frames of shuffled utterances without end, `size` at a time, in one reused array."""
+        values, states = np.empty((size, data.layout.dim), np.float32), np.empty(size, np.int32)
+        filled = 0
+        for epoch in itertools.count():
+            for example in data.shuffled(self.seed * 100_000 + epoch):
+                frames, labels = example.values, example.states(hmms)
+                while len(frames):
+                    taken = min(len(frames), size - filled)
+                    values[filled:][:taken], states[filled:][:taken] = (
+                        frames[:taken],
+                        labels[:taken],
+                    )
+                    frames, labels, filled = frames[taken:], labels[taken:], (filled + taken) % size
+                    if not filled:
+                        yield values, states
+
+    def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray:
+        networks = self.learned["networks"]
+        logits = np.zeros((len(standardised), len(self.hmms)), np.float32)
+        for *hidden, (weights, bias) in networks:
+            values = standardised
+            for inner, shift in hidden:
+                values = np.maximum(values @ inner + shift, 0)
+            logits += values @ weights + bias
+        logits /= len(networks)
+        logits -= logits.max(axis=1, keepdims=True)
+        return logits - np.log(np.exp(np.maximum(logits, -60)).sum(axis=1, keepdims=True))
+
+    def summary(self) -> Mapping[str, Any]:
+        arrays = (
+            array for network in self.learned["networks"] for layer in network for array in layer
+        )
+        return {"parameters": sum(array.size for array in arrays), "loss": self.learned["loss"]}
+
+
+def _auto_units(frames: float) -> int:
+    return 64 * int(np.clip(round(frames**0.4 / 32), 1, 32))

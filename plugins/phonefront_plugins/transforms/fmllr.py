@@ -1,0 +1,190 @@
+"""Speaker adaptation by one affine transform for each speaker."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+
+from phonefront import (
+    Context,
+    Dataset,
+    Example,
+    HmmSet,
+    Learned,
+    MapStream,
+    Stream,
+    Supervision,
+    Transform,
+    option,
+    seeded,
+    warn,
+)
+from phonefront.stats import Mixtures
+
+_FRAMES_PER_GAUSSIAN = 50
+_SWEEPS = 10
+_BLOCK = 1024
+
+
+class Fmllr(Transform):
+    """Feature-space maximum-likelihood linear regression, or constrained MLLR.
+
+    Each speaker gets the transform under which their frames best fit a target model of the
+    labels' states. The target is trained speaker-adaptively, and so is whatever follows this step.
+    Held-out speakers are labelled by a first pass with the `labels_from` system. A speaker with
+    little speech gets a diagonal transform, or none.
+    """
+
+    name = "fmllr"
+
+    iterations: int = option(3, "Rounds of speaker-adaptive training of the target.", ge=0, le=100)
+    gaussians_per_state: int = option(1, "The target's mean mixture size.", ge=1, le=64)
+    silence_weight: float = option(0.0, "How much frames of silence count.", ge=0, le=1)
+    smoothing: float = option(
+        20.0, "Draw a transform to the identity, as by this many frames.", ge=0.001, le=1e6
+    )
+    full_frames: float = option(
+        12.0, "The frames for each column that a full transform needs.", ge=1, le=1e6
+    )
+    diagonal_frames: float = option(50.0, "The frames that a diagonal one needs.", ge=1, le=1e9)
+
+    def learns_from(self) -> Supervision:
+        return "labels"
+
+    def adapts_to(self) -> Literal["labels"]:
+        return "labels"
+
+    def fit(self, data: Dataset) -> Learned:
+        mean, variance = data.spread()
+        target, hmms = Mixtures.flat(len(data.hmms), mean, variance), data.hmms
+
+        def learned() -> Learned:
+            return {"hmms": hmms, "target": target.to_arrays(), "mean": mean, "variance": variance}
+
+        for step in data.rounds(self.iterations + 1):
+            moments = data.sum(partial(self.bind(self.source, learned())._expect, step > 0))
+            frames = np.bincount(target.owners, moments[:, 0])
+            target = target.updated(moments, 0.01 * variance, smoothing=20.0)
+            if step < self.iterations - 1:
+                size = self.gaussians_per_state * len(hmms)
+                target = target.grown(frames, size, _FRAMES_PER_GAUSSIAN, seeded(step))
+        return learned()
+
+    @cached_property
+    def _target(self) -> Mixtures:
+        return Mixtures(**self.learned["target"])
+
+    def _expect(self, adapted: bool, shard: Iterable[Example]) -> np.ndarray:
+        moments = np.zeros((len(self._target.weights), 1 + 2 * self.source.dim))
+        for _, speaker in itertools.groupby(shard, key=lambda example: example.speaker):
+            values, states = self._labelled(list(speaker))
+            if adapted:
+                values = _transformed(self._estimate(values, states)[0], values)
+            self._target.accumulate(values, states, moments)
+        return moments
+
+    def _labelled(self, speaker: Sequence[Example]) -> tuple[np.ndarray, np.ndarray]:
+        states = [example.states(self.learned["hmms"]) for example in speaker]
+        return np.concatenate([example.values for example in speaker]), np.concatenate(states)
+
+    def adapt(self, speaker: Sequence[Example]) -> Learned:
+        if not speaker:
+            return {"transform": np.eye(self.source.dim, self.source.dim + 1)}
+        transform, form = self._estimate(*self._labelled(speaker))
+        if form != "full":
+            fate = "is not adapted" if form == "none" else "gets a diagonal transform"
+            warn(f"fmllr: {speaker[0].speaker} has little speech, and so {fate}")
+        return {"transform": transform}
+
+    def _estimate(self, values: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, str]:
+        hmms: HmmSet = self.learned["hmms"]
+        weights = np.where(hmms.phone[states] == 0, self.silence_weight, 1).astype(np.float32)
+        values, states, weights = (array[weights > 0] for array in (values, states, weights))
+        count, dim = float(weights.sum()), self.source.dim
+        transform = np.eye(dim, dim + 1)
+        full = count >= self.full_frames * dim
+        if not full and count < self.diagonal_frames:
+            return transform, "none"
+        # Which Gaussian a frame belongs to is seen better once the frames have been adapted.
+        for _ in range(1 if self._target.sizes.max() == 1 else 2):
+            precision, pull = self._target.expectations(_transformed(transform, values), states)
+            stats = _statistics(values, precision * weights[:, None], pull * weights[:, None])
+            quadratic, linear = (
+                a + self.smoothing * b for a, b in zip(stats, self._prior, strict=True)
+            )
+            solve = _solve_full if full else _solve_diagonal
+            transform = solve(transform, quadratic, linear, count + self.smoothing)
+        return transform, "full" if full else "diagonal"
+
+    @cached_property
+    def _prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """One frame's worth of statistics from a speaker whose best transform is the identity."""
+        mean, variance = np.append(self.learned["mean"], 1), np.append(self.learned["variance"], 0)
+        second, dim = np.outer(mean, mean) + np.diag(variance), self.source.dim
+        quadratic = second * (1 / self._target.variances).mean(axis=0)[:, None, None]
+        return quadratic, quadratic[range(dim), range(dim)] - np.eye(dim, dim + 1)
+
+    def open(self, context: Context) -> Stream:
+        return MapStream(partial(_transformed, context.adaptation["transform"]), self.source.dim)
+
+
+def _transformed(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values @ transform[:, :-1].T + transform[:, -1]
+
+
+def _statistics(
+    values: np.ndarray, precision: np.ndarray, pull: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """G_i = Σ_t ξ ξᵀ / σ_i² and k_i = Σ_t ξ μ_i / σ_i², with ξ = [x; 1], for each row i."""
+    dim = values.shape[1]
+    extended = np.vstack([values.T, np.ones(len(values))])
+    # Centred, so that float32 products keep their precision.
+    shift = np.eye(dim + 1)
+    shift[:dim, dim] = extended[:dim].mean(axis=1)
+    centred = np.ascontiguousarray(np.linalg.inv(shift) @ extended, np.float32)
+    quadratic = np.zeros((dim + 1, dim + 1, dim))
+    for start in range(0, len(values), _BLOCK):
+        block, weights = centred[:, start : start + _BLOCK], precision[start : start + _BLOCK]
+        for row in range(dim + 1):
+            quadratic[row, row:] += (block[row] * block[row:]) @ weights
+    upper = quadratic.transpose(2, 0, 1)
+    return shift @ (upper + np.triu(upper, 1).transpose(0, 2, 1)) @ shift.T, (extended @ pull).T
+
+
+def _solve_full(
+    transform: np.ndarray, quadratic: np.ndarray, linear: np.ndarray, count: float
+) -> np.ndarray:
+    """Maximise count log |A| + Σ_i (w_i k_i - ½ w_i G_i w_i), one row w_i at a time."""
+    transform, inverses = transform.copy(), np.linalg.inv(quadratic)
+    unconstrained = np.einsum("ijk,ik->ij", inverses, linear)
+    for _ in range(_SWEEPS):
+        inverse = np.linalg.inv(transform[:, :-1])
+        for row in range(len(transform)):
+            cofactors = inverse[:, row].copy()
+            direction = inverses[row, :, :-1] @ cofactors
+            a, b = cofactors @ direction[:-1], cofactors @ unconstrained[row, :-1]
+            updated = _best_root(a, b, count) * direction + unconstrained[row]
+            change = (updated - transform[row])[:-1] @ inverse
+            inverse -= np.outer(cofactors, change / (1 + change[row]))  # Sherman-Morrison
+            transform[row] = updated
+    return transform
+
+
+def _solve_diagonal(
+    transform: np.ndarray, quadratic: np.ndarray, linear: np.ndarray, count: float
+) -> np.ndarray:
+    transform = np.zeros_like(transform)
+    for row in range(len(transform)):
+        free = [row, -1]
+        inverse = np.linalg.inv(quadratic[row][np.ix_(free, free)])
+        unconstrained = inverse @ linear[row, free]
+        root = _best_root(inverse[0, 0], unconstrained[0], count)
+        transform[row, free] = root * inverse[0] + unconstrained
+    return transform
+
+
+def _best_root(a: float, b: float, count: float) -> float:
+    """Of a α² + b α = count: the root that keeps the determinant positive."""
+    return (-b + (b * b + 4 * a * count) ** 0.5) / (2 * a)

@@ -1,0 +1,99 @@
+"""One matrix for all speakers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from phonefront import AffineTransform, Classes, Dataset, Layout, Learned, Supervision, option, warn
+from phonefront.stats import log_volume, maximise, principal_axes
+
+
+class _Projection(AffineTransform):
+    dim: int = option(40, "How many columns to keep.", ge=1)
+
+    def layout(self) -> Layout:
+        if self.dim > self.source.dim:
+            raise ValueError(f"dim={self.dim} is more than its input's {self.source.dim} columns")
+        return self.source.numbered(self.name, self.dim)
+
+    def summary(self) -> Mapping[str, Any]:
+        return {"share_kept": self.learned["share_kept"]}
+
+    def _keeping(self, spreads: np.ndarray, axes: np.ndarray, centre: np.ndarray) -> Learned:
+        share = spreads[: self.dim].sum() / max(spreads.sum(), 1e-300)
+        return {"matrix": axes[: self.dim], "centre": centre, "share_kept": share}
+
+
+class Pca(_Projection):
+    """Principal components: the directions in which the frames vary most."""
+
+    name = "pca"
+
+    whiten: bool = option(False, "Scale each component to unit variance.")
+
+    def fit(self, data: Dataset) -> Learned:
+        moments = data.class_moments(None, pooled=True)
+        variances, axes = principal_axes(moments.total)
+        if self.whiten:
+            axes = axes / np.sqrt(np.maximum(variances, 1e-10 * variances[0] + 1e-20))[:, None]
+        return self._keeping(variances, axes, moments.mean)
+
+
+class Lda(_Projection):
+    """Linear discriminant analysis: the directions that best separate the classes' means.
+
+    The output has unit covariance within a class, on average.
+    """
+
+    name = "lda"
+
+    classes: Classes = option("states", "What to tell apart.")
+
+    def learns_from(self) -> Supervision:
+        return "labels"
+
+    def fit(self, data: Dataset) -> Learned:
+        moments = data.class_moments(data.hmms.coarsened(self.classes), pooled=True)
+        if (seen := np.count_nonzero(moments.counts)) <= self.dim:
+            warn(f"lda: {seen} classes differ in only {seen - 1} of the dim={self.dim} directions")
+        return self._keeping(*principal_axes(moments.between, moments.within), moments.mean)
+
+
+class Mllt(AffineTransform):
+    """The square transform under which diagonal Gaussians fit the classes best.
+
+    It maximises log |A| - ½ Σ_c P_c log |diag(A Σ_c Aᵀ)|, and is also called a global
+    semi-tied covariance.
+    """
+
+    name = "mllt"
+
+    classes: Classes = option("states", "Whose covariances to make diagonal.")
+    smoothing: float = option(
+        10.0, "Draw covariances to their mean, as by this many frames.", gt=0, le=1e6
+    )
+    iterations: int = option(100, "The most steps of L-BFGS.", ge=1, le=100_000)
+
+    def learns_from(self) -> Supervision:
+        return "labels"
+
+    def layout(self) -> Layout:
+        return self.source.numbered(self.name, self.source.dim)
+
+    def fit(self, data: Dataset) -> Learned:
+        moments = data.class_moments(data.hmms.coarsened(self.classes), pooled=False)
+        # The search is well conditioned where the mean covariance is the identity.
+        whitening = principal_axes(moments.between, moments.within)[1]
+        covariances = whitening @ moments.covariances(self.smoothing) @ whitening.T
+
+        def likelihood(matrix: np.ndarray) -> tuple[float, np.ndarray]:
+            volume, gradient = log_volume(matrix, covariances, moments.priors, diagonal=True)
+            return np.linalg.slogdet(matrix)[1] - volume, np.linalg.inv(matrix).T - gradient
+
+        matrix, gain = maximise(likelihood, np.eye(len(whitening)), self.iterations)
+        matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
+        return {"matrix": matrix @ whitening, "centre": moments.mean, "gain": gain}
+
+    def summary(self) -> Mapping[str, Any]:
+        return {"log_likelihood_gain": self.learned["gain"]}

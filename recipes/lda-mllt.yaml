@@ -1,0 +1,9 @@
+description: Triphones on spliced MFCCs, through LDA and MLLT
+extends: tri
+labels_from: tri
+frontend:
+  - mfcc: {use_energy: false}
+  - cmvn: {scope: speaker, norm_vars: true}
+  - splice: {left: 3, right: 3}
+  - lda: {dim: 40}
+  - mllt

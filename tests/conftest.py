@@ -1,0 +1,76 @@
+import os
+import sys
+
+import pytest
+from hypothesis import settings
+
+import phonefront
+from phonefront import cli
+from phonefront.errors import collect_warnings
+from support import SHARED
+from support.toy_corpus import FAST, write_toy_corpus
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PHONEFRONT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("PHONEFRONT_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture(autouse=True)
+def warned():
+    """The messages of `phonefront.warn` so far."""
+    with collect_warnings() as messages:
+        yield messages
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not SHARED.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {SHARED}")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def toy(tmp_path_factory):
+    """Shared by many tests: copy it before changing it."""
+    return write_toy_corpus(tmp_path_factory.mktemp("toy"))
+
+
+@pytest.fixture(scope="session")
+def toy_run(toy, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("toy-run")
+    return folder, phonefront.run(FAST, toy.root, folder, jobs=1)
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the command line; returns the exit status, standard output and standard error."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["phonefront", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            cli.main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def own_registry():
+    """For tests that register plugins."""
+    from phonefront.registry import registry
+
+    registry.cache_clear()
+    yield
+    registry.cache_clear()

@@ -1,0 +1,68 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+
+import phonefront
+from phonefront.experiment.cache import Cache
+from support.toy_corpus import FAST, RATE
+
+FIT = "recipe: fit gmm-hmm"
+
+
+def stages(corpus, folder, **overrides):
+    return phonefront.run(FAST, corpus, folder / "run", overrides=overrides, jobs=1)["seconds"]
+
+
+def test_only_what_changed_is_done_again(toy, toy_run, tmp_path, monkeypatch):
+    assert FIT in stages(toy.root, tmp_path, **{"frontend.deltas.window": 1})
+    monkeypatch.setattr("phonefront.dsp.FilterBank.__call__", None)
+    assert FIT in stages(toy.root, tmp_path, **{"classifier.seed": 5})
+    assert FIT not in stages(toy.root, tmp_path, **{"decoder.lm_order": 3})
+
+
+def test_the_key_is_the_content_and_not_the_name(toy, toy_run, tmp_path):
+    corpus = toy.copy(tmp_path)
+    assert FIT not in stages(corpus, tmp_path)
+    audio = next((corpus / "train").rglob("*.flac"))
+    soundfile.write(audio, soundfile.read(audio)[0] / 2, RATE)
+    assert FIT in stages(corpus, tmp_path)
+    listing = next((corpus / "train").rglob("*.trans.txt"))
+    listing.write_text(listing.read_text().replace("ONE", "TWO"))
+    assert FIT in stages(corpus, tmp_path)
+
+
+def test_a_change_to_a_plugins_helper_changes_its_key(tmp_path):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / "__init__.py").write_text(
+        "from phonefront_plugins.features import Deltas\nclass Mine(Deltas): pass"
+    )
+    script = (
+        "import mine; from phonefront.experiment.keys import code_key; print(code_key(mine.Mine))"
+    )
+
+    def key(helper):
+        (tmp_path / "mine" / "helper.py").write_text(helper)
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=os.environ)
+
+    assert key("GAIN = 1") == key("GAIN = 1") != key("GAIN = 2")
+
+
+def test_damaged_entries_are_recomputed(toy, toy_run, tmp_path, empty_cache):
+    stages(toy.root, tmp_path)
+    for number, entry in enumerate(sorted(empty_cache.rglob("*.entry"))):
+        raw = bytearray(entry.read_bytes())
+        raw[len(raw) // 3 : len(raw) // 3 + 40] = b"?" * 40
+        entry.write_bytes(raw if number % 2 else raw[: len(raw) // 2])
+    assert FIT in stages(toy.root, tmp_path)
+    assert (tmp_path / "run" / "model.pfm").read_bytes() == (toy_run[0] / "model.pfm").read_bytes()
+
+
+def test_warnings_come_back_with_a_cached_entry(tmp_path, warned):
+    Cache(tmp_path).get("key", lambda: phonefront.warn("careful") or np.arange(3))
+    warned.clear()
+    assert Cache(tmp_path).get("key", pytest.fail).tolist() == [0, 1, 2]
+    assert warned == ["careful"]

@@ -1,0 +1,92 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from phonefront import PhonefrontError
+from phonefront.hmm.arpa import format_arpa, read_arpa
+from phonefront.hmm.lm import END, START, NGram, count_grams, kneser_ney
+from support.ngrams import log_probability
+
+PHONES = ("<sil>", "a", "b")
+ARPA = """made elsewhere
+\\data\\
+ngram 1=5
+ngram 2=3
+
+\\1-grams:
+-99 <s> -0.2
+-1 </s>
+-0.3 a -0.5
+-0.4 b
+-2 <unk>
+
+\\2-grams:
+-0.1 <s> a
+-0.05 a b
+-3 a <unk>
+\\end\\
+"""
+
+
+def estimated(order, phones=5):
+    random = np.random.default_rng(0)
+    sequences = [(random.zipf(1.6, 30) % (phones - 1)).tolist() for _ in range(12)]
+    return kneser_ney(count_grams(sequences, order), phones, order)
+
+
+def test_kneser_ney_by_hand():
+    lm = kneser_ney(count_grams([[1, 2], [1, 2], [1]], 2), 3, 2)
+    # Predecessors: one for each of phones 1 and 2, two for the end. Half the mass is discounted.
+    phone_two, unseen = 0.5 / 4 + 0.5 / 4, 0.5 / 4
+    assert math.exp(log_probability(lm, (1,), 2)) == pytest.approx(1 / 3 + 1.5 / 3 * phone_two)
+    assert math.exp(log_probability(lm, (1,), 0)) == pytest.approx(1.5 / 3 * unseen)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_every_history_has_a_distribution_with_no_zeros(order):
+    lm = estimated(order)
+    for history in [(START,), (START, 1), *itertools.product(range(5), repeat=3)]:
+        chances = np.exp([log_probability(lm, history, token) for token in (*range(5), END)])
+        assert chances.min() > 0
+        assert chances.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_arpa_and_arrays_keep_the_model(order, tmp_path):
+    lm, names = estimated(order), ("<sil>", "9", "no", "{", "ã")
+    (tmp_path / "lm").write_text(format_arpa(lm, names), encoding="utf-8")
+    for copy in (read_arpa(tmp_path / "lm", names), NGram.from_arrays(5, lm.to_arrays())):
+        assert copy.probabilities == pytest.approx(lm.probabilities, abs=1e-6)
+        assert copy.backoffs == pytest.approx(lm.backoffs, abs=1e-6)
+
+
+def test_a_model_without_silence_lets_pauses_pass(tmp_path):
+    (tmp_path / "lm").write_text(ARPA)
+    graph = read_arpa(tmp_path / "lm", PHONES).graph()
+
+    def log10_of(*phones):
+        node, total = 0, 0.0
+        for phone in phones:
+            (arc,) = np.flatnonzero((graph.source == node) & (graph.phone[graph.target] == phone))
+            node, total = graph.target[arc], total + graph.weight[arc] * (phone > 0)
+        return (total + graph.final[node]) / math.log(10)
+
+    assert log10_of(1, 2) == log10_of(0, 1, 0, 2, 0) == pytest.approx(-0.1 - 0.05 - 1)
+    assert log10_of(2, 1) == pytest.approx(-0.2 - 0.4 - 0.3 - 0.5 - 1)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("-0.4 b", "-0.4 c", "no 1-gram for b"),
+        ("-0.4 b", "x b", r"lm:10: expected a log probability"),
+        ("-0.05 a b\n", "", "declares 3 2-grams but holds 2"),
+        ("-grams", "", "no ARPA file"),
+    ],
+)
+def test_faulty_arpa_files(old, new, message, tmp_path):
+    (tmp_path / "lm").write_text(ARPA.replace(old, new))
+    with pytest.raises(PhonefrontError, match=message):
+        read_arpa(tmp_path / "lm", PHONES)

@@ -1,0 +1,170 @@
+import numpy as np
+import pytest
+from scipy.special import softmax
+from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
+
+import phonefront
+from phonefront import PhonefrontError
+from phonefront.experiment.model_file import load_model
+from phonefront_plugins.classifiers import GmmHmm, Hmmlearn, Mlp, Sklearn
+from phonefront_plugins.classifiers.baum_welch import train_phone
+from phonefront_plugins.classifiers.mlp_training import AdamW, DropoutMlp
+from support import numerical_gradient
+from support.memory import dataset_of, fitted, layout_of
+from support.toy_corpus import FAST
+
+MEANS = np.array([[0.0, 0], [2, 0], [0, 2]])
+
+
+def blobs(count=6000):
+    random = np.random.default_rng(0)
+    labels = np.repeat(random.choice(3, count // 6, p=[0.7, 0.2, 0.1]), 6)
+    return random.normal(MEANS[labels]).astype(np.float32), labels
+
+
+@pytest.mark.parametrize(
+    "classifier",
+    [
+        {"mlp": {"units": 32, "epochs": 10, "networks": 2}},
+        {"mlp": {"units": 32, "epochs": 10, "classes": "phones"}},
+        {"sklearn": {"estimator": "RandomForestClassifier", "params": {"n_estimators": 8}}},
+        {"hmmlearn": {"mixtures_per_state": 2, "iterations": 3}},
+    ],
+    ids=str,
+)
+def test_each_classifier_learns_the_toy_language_at_another_frame_rate(classifier, toy, tmp_path):
+    frontend = [{"mfcc": {"frame_shift": 12.5}}, "deltas"]
+    recipe = {
+        "labels_from": FAST,
+        "frontend": frontend,
+        "classifier": classifier,
+        "augment": [{"speed": 1.05}],
+    }
+    assert phonefront.run(recipe, toy.root, tmp_path, jobs=1)["sets"]["test"]["per"] < 5
+    loaded = load_model(tmp_path).recognizer.classifier
+    assert np.isfinite(loaded.score(np.zeros((2, 39), np.float32))).all()
+
+
+def test_mlp_scores_are_the_true_likelihoods_and_not_posteriors():
+    values, labels = blobs(30000)
+    step = fitted(Mlp(units=32, input_noise=0, dropout=0, epochs=8), dataset_of(values, labels))
+    probes = np.array([[1, 0], [0, 1], [1, 1], [1.5, 0.5]], np.float32)
+    truth = -0.5 * ((probes[:, None] - MEANS) ** 2).sum(axis=2)
+    np.testing.assert_allclose(softmax(step.score(probes), 1), softmax(truth, 1), atol=0.07)
+
+
+def small_network(kind, **settings):
+    return kind((7, 5), batch_size=50, shuffle=False, alpha=0, random_state=0, **settings)
+
+
+def test_without_dropout_the_weights_are_scikit_learns():
+    values, labels = blobs(600)
+    ours, peer = small_network(DropoutMlp), small_network(MLPClassifier, learning_rate_init=0.01)
+    ours.random, ours._optimizer = np.random.default_rng(0), AdamW(weight_decay=0)
+    ours._optimizer.rate = 0.01
+    for network in (ours, peer):
+        network.partial_fit(values, labels, classes=range(3))
+    assert ours.loss_ == pytest.approx(peer.loss_, rel=1e-4)
+    for mine, theirs in zip(ours.coefs_, peer.coefs_, strict=True):
+        np.testing.assert_allclose(mine, theirs, atol=1e-4)
+
+
+def test_dropout_is_used_and_its_gradient_matches_finite_differences():
+    values, labels = blobs(60)
+    values, losses = values.astype(float), []
+    for dropout in (0, 0.4):
+        network = small_network(DropoutMlp)
+        network.dropout, network.random = dropout, np.random.default_rng(0)
+        losses.append(network.partial_fit(values, labels, classes=range(3)).loss_)
+    assert abs(losses[0] - losses[1]) > 1e-3
+
+    def backward(first_layer):
+        network.coefs_[0], network.random = first_layer, np.random.default_rng(1)
+        return network._backprop(values, np.eye(3, dtype=bool)[labels])
+
+    start = network.coefs_[0]
+    expected = numerical_gradient(lambda point: backward(point)[0], start)
+    np.testing.assert_allclose(backward(start)[1][0], expected, atol=1e-6)
+
+
+def test_sklearn_scores_are_the_estimators_posteriors_over_priors():
+    values, labels = blobs()
+    step = fitted(
+        Sklearn(estimator="LogisticRegression", posterior_floor=1e-30), dataset_of(values, labels)
+    )
+    standard = (values - values.mean(axis=0)) / values.std(axis=0)
+    expected = LogisticRegression().fit(standard, labels).predict_log_proba(standard)
+    np.testing.assert_allclose(
+        step.score(values), expected - np.log(np.bincount(labels) / 6000), atol=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("estimator", "params"),
+    [
+        ("GaussianNB", {}),
+        ("QuadraticDiscriminantAnalysis", {}),
+        ("sklearn.ensemble.ExtraTreesClassifier", {"n_estimators": 3, "max_depth": 8}),
+        ("HistGradientBoostingClassifier", {"max_iter": 10}),
+        ("GradientBoostingClassifier", {"n_estimators": 10}),
+        ("KNeighborsClassifier", {}),
+        ("SGDClassifier", {"loss": "log_loss"}),
+        ("MLPClassifier", {"hidden_layer_sizes": [8], "tol": 0.01, "learning_rate_init": 0.05}),
+        ("CalibratedClassifierCV", {"estimator": {"estimator": "LinearSVC"}}),
+    ],
+)
+def test_common_estimators_are_stored_without_pickle(estimator, params):
+    values, labels = blobs(900)
+    step = fitted(Sklearn(estimator=estimator, params=params), dataset_of(values, labels))
+    assert step.score(MEANS.astype(np.float32) * 2 - 0.5).argmax(axis=1).tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"estimator": "LogisticRegresion"}, "did you mean 'LogisticRegression'"),
+        ({"estimator": "LinearSVC"}, "gives no probabilities"),
+        ({"estimator": "GaussianNB", "params": {"prior": 1}}, "did you mean 'priors'"),
+        ({"estimator": "xgboost.XGBClassifier"}, "cannot be saved without pickle"),
+    ],
+)
+def test_unusable_estimators_are_refused_with_the_recipe(options, message):
+    with pytest.raises(PhonefrontError, match=message):
+        phonefront.check({"extends": "tri", "classifier": {"sklearn": options}})
+
+
+def test_an_estimator_that_holds_code_is_refused():
+    step = Sklearn(
+        estimator="KNeighborsClassifier", params={"weights": lambda distances: distances}
+    )
+    with pytest.raises(PhonefrontError, match="cannot be saved without pickle"):
+        fitted(step, dataset_of(*blobs(60)))
+
+
+def test_baum_welch_recovers_a_planted_hmm():
+    random, means, stay = (
+        np.random.default_rng(0),
+        np.array([-2.0, 0, 2]),
+        np.array([0.8, 0.4, 0.6]),
+    )
+    paths = (np.repeat(range(3), random.geometric(1 - stay)) for _ in range(1500))
+    segments = [random.normal(means[path], 0.5)[:, None] for path in paths]
+    model = train_phone(Hmmlearn(mixtures_per_state=1, iterations=15).bind(layout_of(1)), segments)
+    np.testing.assert_allclose(model.means.ravel(), means, atol=0.05)
+    np.testing.assert_allclose(model.variances.ravel(), 0.25, atol=0.03)
+    np.testing.assert_allclose(model.stay, stay, atol=0.03)
+    assert (np.diff(model.log_likelihood) > -1e-6).all()
+
+
+@pytest.mark.parametrize(
+    "step", [GmmHmm(realignments=0), Hmmlearn(), Mlp(units=8)], ids=lambda s: s.name
+)
+def test_degenerate_data_gives_finite_scores_and_named_warnings(step, warned):
+    values, labels = blobs(1800)
+    values[labels == 1] = 5  # a class that collapses to a point
+    values = np.column_stack([values, np.ones(len(values), np.float32)])
+    trained = fitted(step, dataset_of(values, np.where(labels == 2, 3, labels)))
+    assert np.isfinite(trained.score(values)).all()
+    assert "these columns are constant in the training set: x2" in warned
+    assert f"{step.name}: no training frames for the phone(s) p2" in warned

@@ -1,0 +1,43 @@
+"""Helpers that several tests use."""
+
+from pathlib import Path
+
+import numpy as np
+
+from phonefront import Context
+from phonefront.experiment.outline import outline
+from phonefront.recipe.plan import load_plan
+
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = ROOT.parent / "shared" / "data"
+
+
+def chain_of(*steps):
+    return outline(load_plan({"frontend": list(steps)}).frontend)
+
+
+def features(samples, *steps, utterance=""):
+    return chain_of(*steps).open(Context(utterance)).run(np.asarray(samples, np.float32))
+
+
+def noise(count, seed=0):
+    return np.random.default_rng(seed).normal(0, 1000, count).astype(np.float32)
+
+
+def in_chunks(stream, values, sizes):
+    """Feed a stream in chunks whose sizes cycle through `sizes`."""
+    outputs, at = [], 0
+    while at < len(values):
+        for size in sizes:
+            outputs.append(stream.push(values[at : at + size]))
+            at += size
+    return np.concatenate([*outputs, stream.flush()])
+
+
+def numerical_gradient(function, point, step=1e-6):
+    gradient = np.zeros_like(point)
+    for index in np.ndindex(point.shape):
+        nudge = np.zeros_like(point)
+        nudge[index] = step
+        gradient[index] = (function(point + nudge) - function(point - nudge)) / (2 * step)
+    return gradient
