@@ -97,14 +97,25 @@ class Mixtures:
             _transpose(by_class, scores[start:])
         return scores[: len(values)]
 
-    def accumulate(self, values: np.ndarray, classes: np.ndarray, moments: np.ndarray) -> float:
+    def accumulate(
+        self,
+        values: np.ndarray,
+        classes: np.ndarray,
+        moments: np.ndarray,
+        weights: np.ndarray | None = None,
+    ) -> float:
         """The E-step for frames of known class; returns their total log-likelihood.
 
         Adds to `moments`, of shape (gaussians, 1 + 2 dim), as `diagonal_moments` lays them out.
         """
-        if moments.shape != (len(self.weights), 1 + 2 * values.shape[1]):
-            raise ValueError("moments must have the shape (gaussians, 1 + 2 dim)")
-        return _accumulate(*self._checked(values, classes), *self._direct_form, moments)
+        weights = np.ones(len(values)) if weights is None else weights.astype(np.float64)
+        if moments.shape != (len(self.weights), 1 + 2 * values.shape[1]) or len(weights) != len(
+            values
+        ):
+            raise ValueError(
+                "expected moments of shape (gaussians, 1 + 2 dim), and a weight a frame"
+            )
+        return _accumulate(*self._checked(values, classes), weights, *self._direct_form, moments)
 
     def expectations(self, values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, ...]:
         """For frames of known class, the posterior means of 1 / variance and mean / variance."""
@@ -232,6 +243,7 @@ def _posteriors(
 def _accumulate(
     values: np.ndarray,
     classes: np.ndarray,
+    weights: np.ndarray,
     offsets: np.ndarray,
     log_scales: np.ndarray,
     means: np.ndarray,
@@ -246,10 +258,10 @@ def _accumulate(
         for d in range(dim):
             powers[1 + d], powers[1 + dim + d] = frame[d], np.float64(frame[d]) * frame[d]
         for gaussian in range(first, last):
-            share, row = shares[gaussian], np.uint64(gaussian)
-            if share > _NEGLIGIBLE:
+            weight, row = weights[t] * shares[gaussian], np.uint64(gaussian)
+            if shares[gaussian] > _NEGLIGIBLE:
                 for column in range(len(powers)):
-                    moments[row, column] += share * powers[column]
+                    moments[row, column] += weight * powers[column]
     return likelihood
 
 

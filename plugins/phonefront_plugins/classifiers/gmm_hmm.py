@@ -1,7 +1,7 @@
 """Gaussian-mixture HMMs, by Viterbi training."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Literal
 
@@ -11,6 +11,7 @@ from pydantic import Field
 from phonefront import Dataset, Example, HmmSet, Learned, Supervision, option, seeded, warn
 from phonefront.hmm import ContextMoments, align, even_alignment, tie_states
 from phonefront.stats import Mixtures
+from phonefront_plugins.classifiers import mmi
 from phonefront_plugins.classifiers.mixture_scores import MixtureClassifier, warn_of_unseen
 
 Size = Annotated[int, Field(ge=1, le=1_000_000)] | Literal["auto"]
@@ -48,6 +49,10 @@ class GmmHmm(MixtureClassifier):
     flat_iterations: int = option(
         24, "Without labels: steps before those, each with a new alignment.", ge=1, le=1000
     )
+    mmi_iterations: int = option(
+        0, "Steps of discriminative training to finish with; see docs/methods.md.", ge=0, le=100
+    )
+    mmi_scale: float = option(0.5, "Their factor on log-likelihoods.", gt=0, le=10)
     variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
     variance_smoothing: float = option(
         20.0, "Draw variances to their state's mean, as by this many frames.", ge=0, le=1e6
@@ -69,7 +74,7 @@ class GmmHmm(MixtureClassifier):
         if not data.labelled:
             size = min(_size(self.gaussians, _auto_gaussians(frames)), 4 * len(hmms))
             part, rounds = data.thinned(_FLAT_SECONDS).relabel(even_alignment), self.flat_iterations
-            model = self._train(model, part, floor, size, rounds, rounds)
+            model, _ = self._train(model, part, floor, size, rounds, rounds)
             data = self._realigned(data, model)
         if self.context == "triphone":
             moments = data.sum(partial(ContextMoments.of, data.layout.dim, hmms.positions))
@@ -78,7 +83,12 @@ class GmmHmm(MixtureClassifier):
                 tie_states(moments, hmms.phones, hmms.positions, states, _FRAMES_PER_STATE)
             )
         size = _size(self.gaussians, _auto_gaussians(frames))
-        model = self._train(model, data, floor, size, self.iterations, self.realignments)
+        model, data = self._train(model, data, floor, size, self.iterations, self.realignments)
+        for _ in data.rounds(self.mmi_iterations):
+            count = partial(
+                mmi.statistics, model.hmms, model.mixtures, model.frames, self.mmi_scale
+            )
+            model = replace(model, mixtures=mmi.updated(model.mixtures, *data.sum(count), floor))
 
         if size < len(model.hmms):
             warn(
@@ -95,7 +105,7 @@ class GmmHmm(MixtureClassifier):
         size: int,
         rounds: int,
         realignments: int,
-    ) -> _Model:
+    ) -> tuple[_Model, Dataset]:
         realign_at = np.linspace(0, rounds, realignments + 2)[1:-1].astype(int).clip(1)
         first, growing = len(model.mixtures.weights), max(_GROWING_SHARE * rounds, 1)
         for step in data.rounds(rounds):
@@ -114,7 +124,7 @@ class GmmHmm(MixtureClassifier):
                 frames,
                 (*model.log_likelihood, likelihood / frames.sum()),
             )
-        return model
+        return model, data
 
     def _realigned(self, data: Dataset, model: _Model) -> Dataset:
         return data.relabel(partial(align, self.bind(self.source, self._learned_from(model))))

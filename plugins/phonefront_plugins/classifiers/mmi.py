@@ -1,0 +1,56 @@
+"""Frame-level maximum mutual information training of mixtures, by extended Baum-Welch.
+
+Each step raises the posterior of every frame's labelled state against all other states.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from phonefront import Example, HmmSet
+from phonefront.stats import Mixtures
+
+_NEGLIGIBLE = 0.005
+_BLOCK = 1024
+_CAUTION = 1.0
+_SMOOTHING_FRAMES = 50.0
+
+
+def statistics(
+    hmms: HmmSet, mixtures: Mixtures, frames: np.ndarray, scale: float, shard: Iterable[Example]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Moments by the labels, and by the model's own posteriors. `frames` gives the priors."""
+    told, believed = np.zeros((2, len(mixtures.weights), 1 + 2 * mixtures.means.shape[1]))
+    log_priors = np.log(frames + 1e-3).astype(np.float32)
+    for example in shard:
+        mixtures.accumulate(example.values, example.states(hmms), told)
+        for start in range(0, len(example.values), _BLOCK):
+            values = example.values[start : start + _BLOCK]
+            scores = scale * mixtures.score(values) + log_priors
+            scores -= scores.max(axis=1, keepdims=True)
+            rows, states = np.nonzero(scores > np.log(_NEGLIGIBLE))
+            odds = np.exp(scores[rows, states])
+            mixtures.accumulate(
+                values[rows], states, believed, odds / np.bincount(rows, odds)[rows]
+            )
+    return told, believed
+
+
+def updated(
+    mixtures: Mixtures, told: np.ndarray, believed: np.ndarray, floor: np.ndarray
+) -> Mixtures:
+    """Move each Gaussian towards the frames that it should explain, and away from the others."""
+    dim, means, variances = mixtures.means.shape[1], mixtures.means, mixtures.variances
+    count, total, squares = np.split(told - believed, [1, 1 + dim], axis=1)
+    shift = total - count * means
+    spread = squares - 2 * means * total + count * means * means
+
+    # With m = count + D, a variance stays positive past the larger root of
+    # variance m² + (spread - count variance) m - shift² = 0.
+    linear = spread - count * variances
+    root = (np.sqrt(linear * linear + 4 * variances * shift * shift) - linear) / (2 * variances)
+    least = root.max(axis=1, keepdims=True) - count
+    inertia = np.maximum(2 * least, _CAUTION * believed[:, :1]) + _SMOOTHING_FRAMES
+    step = shift / (count + inertia)
+    variances = (spread + inertia * variances) / (count + inertia) - step * step
+    return Mixtures(mixtures.sizes, mixtures.weights, means + step, np.maximum(variances, floor))
