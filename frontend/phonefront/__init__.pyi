@@ -17,14 +17,24 @@ from .contracts.steps import (
     Transform,
     WindowTransform,
 )
-from .contracts.streams import MapStream, Stream, WholeStream
+from .contracts.streams import (
+    FramingStream,
+    MapStream,
+    SeriesStream,
+    Stream,
+    WholeStream,
+    WindowStream,
+)
+from .contracts.tables import Table
 from .demo.run import run_demo
 from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
 from .experiment.align import Aligned, align
 from .experiment.catalogue import plugin, plugins, recipes
 from .experiment.check import check
 from .experiment.extract import extract, extract_to
+from .experiment.info import info
 from .experiment.run import run
+from .files import read_lines
 from .hookspecs import hookimpl
 from .registry import register_plugin
 from .scoring.errors import Errors, Score, score
@@ -47,6 +57,7 @@ __all__ = [
     "FrameTransform",
     "FramedExtractor",
     "Frames",
+    "FramingStream",
     "HmmSet",
     "Layout",
     "Learned",
@@ -56,22 +67,27 @@ __all__ = [
     "Score",
     "Segment",
     "Selector",
+    "SeriesStream",
     "Step",
     "Stream",
     "Supervision",
+    "Table",
     "Transcript",
     "Transform",
     "Utterance",
     "WholeStream",
+    "WindowStream",
     "WindowTransform",
     "align",
     "check",
     "extract",
     "extract_to",
     "hookimpl",
+    "info",
     "option",
     "plugin",
     "plugins",
+    "read_lines",
     "recipes",
     "register_plugin",
     "run",

@@ -81,9 +81,9 @@ def atomic(path: Path) -> Iterator[Path]:
         raise PhonefrontError(f"{path}: cannot write: {error.strerror or error}") from None
 
 
-def write_text(path: Path, text: str) -> None:
+def write_file(path: Path, content: str | bytes) -> None:
     with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="\n")
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def files_under(folder: Path) -> Iterator[Path]:

@@ -202,6 +202,15 @@ def log(x: Vector) -> Vector:
 
 
 @kernel
+def lane_sum(vectors: np.ndarray, index: int) -> float:
+    """The sum of the lanes of one stored vector."""
+    total = 0.0
+    for lane in range(LANES):
+        total += vectors[index * LANES + lane]
+    return total
+
+
+@kernel
 def scratch(vectors: int) -> np.ndarray:
     """Zeroed room for that many vectors, aligned so that none straddles two cache lines."""
     room = np.zeros((vectors + 1) * LANES, np.float32)

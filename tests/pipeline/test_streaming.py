@@ -17,6 +17,15 @@ FRONTENDS = [
     ["mfcc", {"cmvn": {"scope": "sliding", "cmn_window": 7, "center": True}}],
     [{"concat": [["mfcc", "deltas"], [{"fbank": {"frame_length": 80}}]]}],
     [{"concat": [[{"mfcc": {"frame_length": 80}}], [{"plp": {"snip_edges": False}}]]}],
+    [{"rasta-plp": {"compression": "j", "dither": 1}}, "difference"],
+    [{"concat": ["lpcc", "energy"]}, {"average": {"length": 50}}, {"frame-rate": {"rate": 70}}],
+    ["spectral-peaks", {"frame-rate": {"rate": 50}}],
+    [{"spectral-peaks": {"frame_length": 7, "frame_shift": 16}}],
+    [
+        "envelopes",
+        {"modcrossgram": {"select": "random", "pairs": 9, "max_lag": 2}},
+        {"frame-rate": {"rate": 100}},
+    ],
     ["mfcc", {"concat": [["columns"], [{"splice": {"left": 0, "right": 3}}]]}],
 ]
 

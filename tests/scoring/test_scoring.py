@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from phonefront import PhonefrontError, score
 from phonefront.scoring.errors import count_errors
-from phonefront.scoring.intervals import bootstrap_interval
+from phonefront.stats.intervals import bootstrap_interval
 
 
 @pytest.mark.parametrize(
@@ -69,5 +69,5 @@ def test_the_interval_covers_the_truth_with_few_unlike_speakers():
         low, high = bootstrap_interval(
             random.binomial(counts, random.normal(0.35, 0.05, 6)), counts
         )
-        covered += low < 35 < high
+        covered += low < 0.35 < high
     assert 0.91 < covered / 300 < 0.985

@@ -11,7 +11,10 @@ from phonefront import SILENCE, Alignment, Dataset, Example, HmmSet, Layout
 class MemoryDataset(Dataset):
     cores = 1
 
-    def __init__(self, examples, hmms):
+    dev = None
+
+    def __init__(self, examples, hmms, dev=None):
+        self.dev = dev
         self.examples, self.hmms, self.layout = examples, hmms, examples[0].layout
         self.labelled = examples[0].alignment is not None
         self.seconds = sum(len(example.values) for example in examples) / self.layout.rate
@@ -19,6 +22,9 @@ class MemoryDataset(Dataset):
     def map(self, function):
         speakers = itertools.groupby(self.examples, key=lambda example: example.speaker)
         return (function(shard) for _, shard in speakers)
+
+    def remember(self, key, compute):
+        return compute()
 
     def parallel(self, function, items):
         return map(function, items)

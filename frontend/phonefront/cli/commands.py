@@ -77,7 +77,8 @@ def run(
     results = phonefront.run(
         recipe, corpus, output, overrides=overrides or (), jobs=jobs, progress=True
     )
-    display.results(results, output or Path("runs", results["recipe"]))
+    show = display.sweep if "runs" in results else display.results
+    show(results, output or Path("runs", results["recipe"]))
 
 
 @app.command()
@@ -133,6 +134,29 @@ def score(
 ) -> None:
     """Score any system's output."""
     (_print_json if as_json else display.score)(phonefront.score(ref, hyp, utt2spk).to_json())
+
+
+@app.command()
+def info(
+    recipes: Annotated[list[str], Argument(metavar="RECIPE...", help="The first is the baseline.")],
+    corpus: Corpus = None,
+    labels_from: Annotated[
+        str, Option(metavar="RECIPE", help="What labels the frames, without timed phones.")
+    ] = "mono",
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Rank frontends by bits of phone information on dev."""
+    ranking = phonefront.info(
+        recipes,
+        corpus,
+        labels_from=labels_from,
+        overrides=overrides or (),
+        jobs=jobs,
+        progress=True,
+    )
+    (_print_json if as_json else display.info)(ranking)
 
 
 @app.command()

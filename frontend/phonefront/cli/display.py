@@ -50,8 +50,7 @@ def results(run: Json, folder: Path) -> None:
         print("SYNTHETIC SPEECH: these figures say nothing about real speech.")
     print(f"{run['recipe']}, trained on {train['hours']:.2f} h from {train['speakers']} speakers\n")
     table(["set", *_ERROR_COLUMNS], (_error_row(*pair) for pair in run["sets"].items()))
-    reference = _REFERENCES[protocol["transcripts"].get("test", protocol["transcripts"]["dev"])]
-    print(f"\nReference: {reference}; {len(protocol['phones'])} phones; silence removed.")
+    _protocol(protocol)
     print(
         f"Decoder: {decoder['lm_order']}-gram, weight {decoder['lm_weight']:g}, insertion penalty "
         f"{decoder['insertion_penalty']:g}, {'tuned on dev' if run['tuning'] else 'as given'}."
@@ -70,11 +69,57 @@ def results(run: Json, folder: Path) -> None:
     print(f"Results, with each speaker's errors, are in {folder}")
 
 
+def _protocol(protocol: Json) -> None:
+    reference = _REFERENCES[protocol["transcripts"].get("test", protocol["transcripts"]["dev"])]
+    print(f"\nReference: {reference}; {len(protocol['phones'])} phones; silence removed.")
+
+
+def _change(difference: float | None, interval: Sequence[float] | None, digits: int) -> str:
+    if difference is None:
+        return ""
+    return f"{difference:+.{digits}f}" + (
+        f" ± {interval[1] - difference:.{digits}f}" if interval else ""
+    )
+
+
+def sweep(summary: Json, folder: Path) -> None:
+    first = summary["runs"][0]
+    rows = []
+    for run in summary["runs"]:
+        cells = [*run["values"].values(), run["dim"]]
+        for scored in (run["sets"].get(name) for name in first["sets"]):
+            change = scored and _change(scored["difference"], scored["difference_interval"], 2)
+            cells += (
+                [f"{scored['per']:.2f}", "" if run is first else change] if scored else ["", ""]
+            )
+        rows.append(cells)
+    sets = [heading for name in first["sets"] for heading in (f"{name} PER %", "change")]
+    table([*first["values"], "columns", *sets], rows, len(first["values"]))
+    _protocol(summary["protocol"])
+    print("Changes are from the first run, with 95% intervals paired by speaker.")
+    print(f"Best on dev: {folder / summary['best_on_dev']}")
+
+
+def info(ranking: Json) -> None:
+    rows = []
+    for row in ranking["frontends"]:
+        cells = [row["name"], row["dim"]]
+        for kind in ("gmm", "vq"):
+            change = _change(row[f"{kind}_difference"], row[f"{kind}_difference_interval"], 3)
+            cells += [f"{row[kind]:.3f}", "" if row["name"] == ranking["baseline"] else change]
+        rows.append([*cells, f"{row['vq_train']:.3f}"])
+    table(["frontend", "columns", "GMM bits", "change", "VQ bits", "change", "VQ on train"], rows)
+    print(f"\nBits a frame about the phone, on dev speakers, out of {ranking['entropy']:.2f}.")
+    print(f"Changes are from {ranking['baseline']}, with 95% intervals paired by speaker.")
+
+
 def check(report: Json) -> None:
     table(["step", "columns", "frames/s", "look-ahead"], _step_rows(report["frontend"], ""))
     print(f"\nClassifier: {report['classifier'] or 'none, so it can only extract'}")
     if report["labels_from"]:
         print(f"Labels from: {', then '.join(report['labels_from'])}")
+    if report["runs"] > 1:
+        print(f"Sweep: {report['runs']} runs, of which this is the first")
     if "sets" in report:
         print(f"Phones: {len(report['phones'])}\n")
         rows = (

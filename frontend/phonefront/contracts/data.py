@@ -19,7 +19,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One utterance's frames, and as much as the step may know about them."""
+    """One utterance's frames, and as much as the step may know about them.
+
+    `copy` is empty for an original, and names the alteration of an augmented copy.
+    """
 
     id: str
     speaker: str
@@ -27,6 +30,7 @@ class Example:
     layout: Layout
     transcript: Transcript | None = None
     alignment: Alignment | None = None
+    copy: str = ""
 
     def contexts(self, positions: int) -> tuple[np.ndarray, ...]:
         """Each frame's left phone, phone, right phone and position in an HMM of that length."""
@@ -64,6 +68,15 @@ class Dataset(ABC):
     labelled: bool
     seconds: float
     cores: int
+
+    @property
+    @abstractmethod
+    def dev(self) -> "Dataset":
+        """Labelled held-out speakers, for a step that `chooses_on_dev`. Never learn from them."""
+
+    @abstractmethod
+    def remember(self, key: object, compute: Callable[[], T]) -> T:
+        """Cache a slow part of `fit` under `key`, which holds only the options that it uses."""
 
     @abstractmethod
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
@@ -114,11 +127,15 @@ class Dataset(ABC):
         return self.sum(partial(_durations, hmms))
 
     def sample(
-        self, frames: int, seed: int = 0, hmms: HmmSet | None = None
+        self,
+        frames: int,
+        seed: int = 0,
+        hmms: HmmSet | None = None,
+        columns: Sequence[int] | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """About that many frames, drawn evenly, and their states among `hmms` (or else -1)."""
-        share = frames / (self.seconds * self.layout.rate)
-        drawn = [pair for shard in self.map(partial(_draw, share, seed, hmms)) for pair in shard]
+        draw = partial(_draw, frames / (self.seconds * self.layout.rate), seed, hmms, columns)
+        drawn = [pair for shard in self.map(draw) for pair in shard]
         values, states = zip(*drawn, strict=True)
         return np.concatenate(values), np.concatenate(states)
 
@@ -165,11 +182,16 @@ def _durations(hmms: HmmSet, shard: Iterable[Example]) -> tuple[np.ndarray, np.n
 
 
 def _draw(
-    share: float, seed: int, hmms: HmmSet | None, shard: Iterable[Example]
+    share: float,
+    seed: int,
+    hmms: HmmSet | None,
+    columns: Sequence[int] | None,
+    shard: Iterable[Example],
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     drawn = []
     for example in shard:
         chosen = seeded(seed, example.id).random(len(example.values)) < share
         states = np.full(len(chosen), -1) if hmms is None else example.states(hmms)
-        drawn.append((example.values[chosen], states[chosen]))
+        values = example.values[chosen]
+        drawn.append((values if columns is None else values.take(columns, axis=1), states[chosen]))
     return drawn

@@ -1,7 +1,7 @@
 """The four kinds of step, and base classes that make the common cases short."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self
 
@@ -19,6 +19,7 @@ from phonefront.contracts.streams import (
     Stream,
     WindowStream,
 )
+from phonefront.contracts.tables import Table
 from phonefront.errors import PhonefrontError
 
 Learned = Mapping[str, Any]
@@ -54,6 +55,9 @@ class Step(Options):
 
     cheap: ClassVar[bool] = False
     """Whether computing its output again costs less than keeping it on disk."""
+
+    chooses_on_dev: ClassVar[bool] = False
+    """Whether `fit` needs `data.dev`, to choose a few settings or when to stop."""
 
     def bind(self, source: Layout, learned: Learned | None = None) -> Self:
         options = {name: getattr(self, name) for name in type(self).model_fields}
@@ -112,6 +116,10 @@ class Step(Options):
     def summary(self) -> Mapping[str, Any]:
         """JSON values that say what was learnt, for `results.json`."""
         return {}
+
+    def explain(self) -> Iterable[Table]:
+        """Tables of what was learnt, for the run's `tables/` folder."""
+        return ()
 
     @abstractmethod
     def open(self, context: Context) -> Stream:

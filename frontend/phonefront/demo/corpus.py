@@ -9,7 +9,7 @@ import soundfile
 from phonefront.contracts.data import seeded
 from phonefront.corpus.perturb import with_noise
 from phonefront.demo.espeak import Synthesiser
-from phonefront.files import atomic, write_text
+from phonefront.files import atomic, write_file
 
 VOICES = {
     "train": [
@@ -73,5 +73,5 @@ def synthesise(
                 with atomic(stem.with_suffix(".wav")) as partial:
                     soundfile.write(partial, np.clip(noisy / 32768, -1, 1), rate, format="WAV")
                 lines = (f"{int(p.start * rate)} {int(p.end * rate)} {p.label}\n" for p in phones)
-                write_text(stem.with_suffix(".phn"), "".join(lines))
-                write_text(stem.with_suffix(".txt"), text + "\n")
+                write_file(stem.with_suffix(".phn"), "".join(lines))
+                write_file(stem.with_suffix(".txt"), text + "\n")

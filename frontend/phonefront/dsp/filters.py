@@ -34,6 +34,20 @@ def mel_filters(
     return weights, 700 * np.expm1(edges[1:-1] / 1127)
 
 
+def bark_filters(fft_size: int, sample_rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """Hermansky's critical bands, about one Bark apart, and their centres in Hz.
+
+    The bands at 0 Hz and at the Nyquist frequency are left out.
+    """
+    top = 6 * np.arcsinh(sample_rate / 1200)
+    centres = np.linspace(0, top, int(np.ceil(top)) + 1)[1:-1]
+    offset = (
+        6 * np.arcsinh(np.arange(fft_size // 2) * sample_rate / fft_size / 600) - centres[:, None]
+    )
+    weights = 10.0 ** np.minimum(np.minimum(offset + 0.5, -2.5 * (offset - 0.5)), 0)
+    return np.where((offset > -2.5) & (offset < 1.3), weights, 0), 600 * np.sinh(centres / 6)
+
+
 def equal_loudness(hertz: np.ndarray) -> np.ndarray:
     """Hermansky's approximation to the ear's sensitivity."""
     squared = hertz**2
@@ -52,3 +66,15 @@ def lifter(count: int, strength: float) -> np.ndarray:
     if strength == 0:
         return np.ones(count)
     return 1 + strength / 2 * np.sin(np.pi * np.arange(count) / strength)
+
+
+def band_pass(low: float, high: float, taps: int) -> np.ndarray:
+    """A linear-phase FIR filter by Hamming's window; the edges are in cycles a sample.
+
+    The real part is the band-pass filter. With the imaginary part, the magnitude of the output is
+    the band's envelope.
+    """
+    times = np.arange(taps) - (taps - 1) / 2
+    prototype = np.sinc((high - low) * times) * np.hamming(taps)
+    gain = 2 / prototype.sum() if low else 2 * high
+    return gain * prototype * np.exp(1j * np.pi * (low + high) * times)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phonefront.simd import kernel
+from phonefront.simd import kernel, summing_kernel
 
 
 def spectrum_to_autocorrelation(points: int, order: int) -> np.ndarray:
@@ -15,18 +15,37 @@ def spectrum_to_autocorrelation(points: int, order: int) -> np.ndarray:
     return basis / (points - 1)
 
 
+@summing_kernel
+def autocorrelation(
+    frames: np.ndarray, window: np.ndarray, preemphasis: float, order: int
+) -> np.ndarray:
+    """Lags 0 to `order` of each frame, after pre-emphasis and the window."""
+    size = min(frames.shape[1], len(window))
+    lags, shaped = np.empty((len(frames), order + 1)), np.zeros(size + order)
+    for t in range(len(frames)):
+        shaped[0] = (1 - preemphasis) * frames[t, 0] * window[0]
+        for i in range(1, size):
+            shaped[i] = (frames[t, i] - preemphasis * frames[t, np.uint64(i - 1)]) * window[i]
+        for lag in range(order + 1):
+            total, later = 0.0, shaped[lag:]
+            for i in range(size):
+                total += shaped[i] * later[i]
+            lags[t, lag] = total
+    return lags
+
+
 @kernel
-def lpc_cepstra(autocorrelation: np.ndarray, count: int) -> np.ndarray:
+def lpc_cepstra(correlations: np.ndarray, count: int) -> np.ndarray:
     """The cepstra of all-pole models, by the Levinson-Durbin recursion.
 
     Maps shape (frames, order + 1) to (frames, count). Column 0 is the log of the prediction
     error. The result is finite even for silence or a pure tone.
     """
-    order = autocorrelation.shape[1] - 1
-    cepstra = np.zeros((len(autocorrelation), count))
+    order = correlations.shape[1] - 1
+    cepstra = np.zeros((len(correlations), count))
     predictor, previous = np.zeros(max(order + 1, count)), np.zeros(order + 1)
-    for frame in range(len(autocorrelation)):
-        lags = autocorrelation[frame]
+    for frame in range(len(correlations)):
+        lags = correlations[frame]
         error = max(lags[0], 1e-20)
         for i in range(1, order + 1):
             residual = lags[i]

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from phonefront.contracts.corpus import Segment
@@ -13,11 +12,10 @@ from phonefront.corpus.sets import read_set
 from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment.label_files import ctm_text, write_textgrid
-from phonefront.experiment.model import Recognizer
 from phonefront.experiment.model_file import Model, load_model
-from phonefront.experiment.shards import Shard, survey
+from phonefront.experiment.shards import survey
 from phonefront.experiment.workers import working
-from phonefront.files import PathLike, file_name, write_text
+from phonefront.files import PathLike, file_name, write_file
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def align(
         )
         shards = [shard.with_transcripts(transcripts) for shard in surveyed.shards]
         with workers.progress.stage("align"):
-            found = itertools.chain.from_iterable(workers.map(partial(_align, recognizer), shards))
+            found = itertools.chain.from_iterable(workers.map(recognizer.align_shard, shards))
             members = (member for shard in shards for member in shard.members)
             for alignment, member in zip(found, members, strict=True):
                 key = member.utterance.id
@@ -103,11 +101,6 @@ def _spelled(model: Model, corpus: Path, lexicon_path: PathLike | None) -> dict[
     return usable
 
 
-def _align(recognizer: Recognizer, shard: Shard) -> list[Alignment | None]:
-    speakers = shard.recordings(recognizer.frontend.chain.source.rate)
-    return [alignment for speaker in speakers for alignment in recognizer.align(speaker)]
-
-
 def _named(
     alignment: Alignment, phones: Sequence[str], words: Sequence[str], seconds: float
 ) -> Aligned:
@@ -132,7 +125,7 @@ def _write(folder: Path, aligned: dict[str, Aligned]) -> None:
     tiers = ["words", "phones"] if any(one.words for one in aligned.values()) else ["phones"]
     for tier in tiers:
         segments = {key: getattr(one, tier) for key, one in aligned.items()}
-        write_text(folder / f"{tier}.ctm", ctm_text(segments))
+        write_file(folder / f"{tier}.ctm", ctm_text(segments))
     for key, one in aligned.items():
         path = folder / f"{file_name(key)}.TextGrid"
         write_textgrid(path, {tier: getattr(one, tier) for tier in tiers}, one.seconds)

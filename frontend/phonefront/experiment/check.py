@@ -31,6 +31,7 @@ def check(
         "recipe": plan.name,
         "frontend": describe_frontend(outline(plan.frontend)),
         "classifier": plan.classifier and plan.classifier.step.name,
+        "runs": len(plan.variants) or 1,
         "labels_from": [system.name for system in plan.systems()[:-1]],
     }
     with collect_warnings(echo=True) as report["warnings"]:

@@ -10,6 +10,8 @@ from phonefront.contracts.data import Dataset, Example, seeded
 from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.errors import PhonefrontError
 from phonefront.experiment.cache import Cache
+from phonefront.experiment.heldout import HeldOutFeatures
+from phonefront.experiment.keys import digest
 from phonefront.experiment.shards import Shard
 from phonefront.experiment.stores import Features, Labels
 from phonefront.experiment.workers import Workers
@@ -21,7 +23,7 @@ T = TypeVar("T")
 class View:
     """What a step may see of a shard. This is what travels to the workers."""
 
-    features: Features
+    features: Features | HeldOutFeatures
     labels: Labels | None
     transcripts: bool
     stride: int = 1
@@ -55,38 +57,58 @@ class View:
         return into.ensure(shard, lambda: [label(e) if e else None for e in self.examples(shard)])
 
 
+@dataclass(frozen=True)
 class ShardedDataset(Dataset):
-    def __init__(
-        self, view: View, shards: Sequence[Shard], hmms: HmmSet, workers: Workers, scratch: Cache
-    ) -> None:
-        self._view, self._shards, self._workers, self._scratch = view, shards, workers, scratch
-        self.layout, self.hmms, self.labelled = view.features.layout, hmms, view.labels is not None
-        self.cores = workers.jobs
-        self.seconds = sum(
-            shard.stretch * member.seconds
-            for shard in shards
-            for member in shard.members[:: view.stride]
+    """`key` covers the data and the code of the step that is given it."""
+
+    view: View
+    shards: Sequence[Shard]
+    hmms: HmmSet
+    workers: Workers
+    scratch: Cache
+    key: str
+    held_out: "ShardedDataset | None" = None
+
+    def __post_init__(self) -> None:
+        view = self.view
+        lengths = (s.stretch * m.seconds for s in self.shards for m in s.members[:: view.stride])
+        vars(self).update(
+            layout=view.features.layout,
+            labelled=view.labels is not None,
+            seconds=sum(lengths),
+            cores=self.workers.jobs,
         )
 
+    @property
+    def dev(self) -> Dataset:
+        if self.held_out is None:
+            raise PhonefrontError("a step asked for the dev set; it must set chooses_on_dev = True")
+        return self.held_out
+
+    def remember(self, key: object, compute: Callable[[], T]) -> T:
+        seen = self.view.stride, self.view.labels and self.view.labels.key
+        return self.workers.cache.get(digest(self.key, seen, repr(key)), compute)
+
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
-        return self._workers.map(partial(self._view.apply, function), self._shards)
+        return self.workers.map(partial(self.view.apply, function), self.shards)
+
+    def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+        return self.workers.map(function, items)
 
     def relabel(self, label: Callable[[Example], Alignment | None]) -> Dataset:
-        labels = Labels(self._scratch, uuid.uuid4().hex, self.hmms, of_originals=False)
-        store_labels(self._view, label, labels, self._shards, self._workers)
-        view = replace(self._view, labels=labels)
-        return ShardedDataset(view, self._shards, self.hmms, self._workers, self._scratch)
+        labels = Labels(self.scratch, uuid.uuid4().hex, self.hmms, of_originals=False)
+        store_labels(self.view, label, labels, self.shards, self.workers)
+        return replace(self, view=replace(self.view, labels=labels))
 
     def thinned(self, seconds: float) -> Dataset:
-        stride = self._view.stride * max(round(self.seconds / seconds), 1)
-        view = replace(self._view, stride=stride)
-        return ShardedDataset(view, self._shards, self.hmms, self._workers, self._scratch)
+        stride = self.view.stride * max(round(self.seconds / seconds), 1)
+        return replace(self, view=replace(self.view, stride=stride))
 
     def shuffled(self, seed: int) -> Iterator[Example]:
-        view = self._view
+        view = self.view
         places = [
             (shard, index, alignment)
-            for shard in self._shards
+            for shard in self.shards
             for index, alignment in enumerate(view.alignments(shard))
             if index % view.stride == 0
         ]
@@ -96,10 +118,7 @@ class ShardedDataset(Dataset):
                 yield example
 
     def rounds(self, count: int) -> Iterator[int]:
-        return self._workers.progress.count(range(count), count)
-
-    def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-        return self._workers.map(function, items)
+        return self.workers.progress.count(range(count), count)
 
 
 def store_labels(

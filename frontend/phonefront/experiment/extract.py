@@ -103,6 +103,8 @@ def _frontend(
         model = load_model(Path(source))
         return model.recognizer.frontend, model.audio.channel
     plan = plan_for(source, corpus, overrides)
+    if plan.variants:
+        raise PhonefrontError(f"{plan.where}: a sweep has many frontends; add --set sweep=null")
     chain = outline(plan.frontend)
     learners = [s.name for s in chain.steps() if not s.fitted or s.adapts_to() == "labels"]
     if not learners:

@@ -10,7 +10,7 @@ import kaldi_native_io
 from phonefront.contracts.frames import Frames
 from phonefront.errors import PhonefrontError
 from phonefront.experiment.archive import write_array
-from phonefront.files import atomic, file_name, write_text
+from phonefront.files import atomic, file_name, write_file
 
 Items = Iterable[tuple[str, Frames]]
 
@@ -45,7 +45,7 @@ def _write_ark(path: Path, items: Items) -> None:
                 offset += len(b"\0BFM \4rows\4cols") + frames.values.nbytes
         if partial.stat().st_size != offset:
             raise OSError("the archive came out short; is the disk full?")
-    write_text(path.with_suffix(".scp"), "".join(sorted(index)))
+    write_file(path.with_suffix(".scp"), "".join(sorted(index)))
 
 
 def _write_htk(folder: Path, items: Items) -> None:

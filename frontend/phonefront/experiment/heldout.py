@@ -2,31 +2,57 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from phonefront.contracts.data import Example
+from phonefront.contracts.frames import Layout
 from phonefront.experiment.cache import Cache
 from phonefront.experiment.keys import digest
 from phonefront.experiment.model import Frontend, Recognizer
 from phonefront.experiment.shards import Shard
+from phonefront.experiment.stores import Labels
 from phonefront.experiment.workers import Workers
 from phonefront.hmm.search import Weights
 from phonefront.scoring.errors import count_errors
 
 
-def held_out_features(frontend: Frontend, cache: Cache, shard: Shard) -> Iterator[list[Example]]:
-    """Each speaker's features, by way of the cache."""
-    kept, tail = frontend.chain.split_cheap_tail()
-    front = replace(frontend, chain=kept)
+@dataclass(frozen=True)
+class HeldOutFeatures:
+    """A frontend's output for speakers whose transcripts it may not see, by way of the cache."""
 
-    def compute() -> list[object]:
-        speakers = shard.recordings(kept.source.rate)
-        return [example.values for speaker in speakers for example in front.process(speaker)]
+    frontend: Frontend
+    cache: Cache
 
-    values, layout = iter(cache.get(digest(front.key, shard.key), compute)), kept.layout()
-    for speaker in shard.speakers:
-        yield tail.process([Example(*shard.identity(m), next(values), layout) for m in speaker])
+    @property
+    def layout(self) -> Layout:
+        return self.frontend.chain.layout()
+
+    @property
+    def key(self) -> str:
+        return self.frontend.key
+
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
+        kept, tail = self.frontend.chain.split_cheap_tail(keep=1)
+        front = replace(self.frontend, chain=kept)
+
+        def compute() -> list[object]:
+            speakers = shard.recordings(kept.source.rate)
+            return [example.values for speaker in speakers for example in front.process(speaker)]
+
+        values, layout = iter(self.cache.get(digest(front.key, shard.key), compute)), kept.layout()
+        for speaker in shard.speakers:
+            yield tail.process([shard.example(member, next(values), layout) for member in speaker])
+
+    def examples(self, shard: Shard) -> Iterator[Example]:
+        return itertools.chain.from_iterable(self.speakers(shard))
+
+    def example(self, shard: Shard, index: int) -> Example:
+        return next(itertools.islice(self.examples(shard), index, None))
+
+
+def store_alignments(recognizer: Recognizer, labels: Labels, shard: Shard) -> None:
+    labels.ensure(shard, partial(recognizer.align_shard, shard))
 
 
 def recognize_shards(
@@ -42,7 +68,9 @@ def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> 
         recordings = shard.recordings(recognizer.frontend.chain.source.rate)
         audio = recordings if recognizer.adaptation_passes > 1 else itertools.repeat([])
         speakers = map(
-            recognizer.recognize_from, held_out_features(recognizer.frontend, cache, shard), audio
+            recognizer.recognize_from,
+            HeldOutFeatures(recognizer.frontend, cache).speakers(shard),
+            audio,
         )
         return [recognizer.spoken(alignment) for speaker in speakers for alignment in speaker]
 
@@ -69,7 +97,7 @@ def _errors(
     work: tuple[Shard, list[Sequence[str]]],
 ) -> list[int]:
     shard, references = work
-    examples = itertools.chain.from_iterable(held_out_features(recognizer.frontend, cache, shard))
+    examples = HeldOutFeatures(recognizer.frontend, cache).examples(shard)
     totals = [0] * len(candidates)
     for example, reference in zip(examples, references, strict=True):
         for index, found in enumerate(recognizer.decoder.decode(example, candidates)):

@@ -53,11 +53,18 @@ def code_key(kind: type[Step]) -> str:
     return digest(kind.__qualname__, [_package_key(name) for name in sorted(packages)], versions)
 
 
+def _is_source(file: Path) -> bool:
+    """Code, or data that code may read; not what Python and numba compile from it."""
+    return file.is_file() and "__pycache__" not in file.parts and file.suffix != ".yaml"
+
+
 @cache
 def _package_key(name: str) -> str:
     module = sys.modules.get(name)
     if folders := getattr(module, "__path__", None):
-        files = sorted(file for folder in folders for file in Path(folder).rglob("*.py"))
+        files = sorted(
+            file for folder in folders for file in Path(folder).rglob("*") if _is_source(file)
+        )
         return digest([_file_key(file) for file in files])
     try:
         return digest(inspect.getsource(module))  # type: ignore[arg-type]

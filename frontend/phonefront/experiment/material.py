@@ -6,6 +6,7 @@ from pathlib import Path
 
 from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.corpus.sets import SET_NAMES, Corpus, load_corpus, locate
+from phonefront.corpus.spelling import Spelled
 from phonefront.errors import PhonefrontError
 from phonefront.experiment.keys import digest
 from phonefront.experiment.outline import check_plan, outline
@@ -42,33 +43,45 @@ class Material:
     def monophones(self) -> HmmSet:
         return HmmSet.monophones(self.corpus.phones)
 
+    def transcribed(self, name: str) -> list[Shard]:
+        """A set's shards with transcripts, but none that uses a phone outside the phone set."""
+        transcripts = {
+            key: one.transcript(self._number) for key, one in self._spelled(name).items()
+        }
+        return [shard.with_transcripts(transcripts) for shard in self.surveys[name].shards]
+
+    def _spelled(self, name: str) -> dict[str, Spelled]:
+        known = set(self.corpus.phones)
+        return {one.utterance.id: one for one in self.corpus.sets[name] if one.phones <= known}
+
     @cached_property
     def train(self) -> list[Shard]:
-        """The only shards that carry transcripts."""
-        transcripts = {
-            s.utterance.id: s.transcript(self._number) for s in self.corpus.sets["train"]
-        }
-        return [shard.with_transcripts(transcripts) for shard in self.surveys["train"].shards]
+        return self.transcribed("train")
 
     @cached_property
     def transcripts_key(self) -> str:
-        spoken = (member.transcript for shard in self.train for member in shard.members)
-        return digest(self.corpus.phones, repr(list(spoken)))
+        return self.key_of_transcripts("train")
 
-    @cached_property
-    def timed_labels(self) -> Labels | None:
-        if self.corpus.kinds["train"] != "timed":
+    def key_of_transcripts(self, name: str) -> str:
+        spoken = [
+            (key, one.pronunciations, bool(one.words)) for key, one in self._spelled(name).items()
+        ]
+        return digest(self.corpus.phones, repr(spoken))
+
+    def timed_labels(self, name: str) -> Labels | None:
+        if self.corpus.kinds[name] != "timed":
             return None
-        spelled = {member.utterance.id: member for member in self.corpus.sets["train"]}
-        key = digest(self.transcripts_key, [member.boundaries for member in spelled.values()])
+        spelled = self._spelled(name)
+        key = digest(
+            self.key_of_transcripts(name), repr([one.boundaries for one in spelled.values()])
+        )
 
         def alignments(shard: Shard) -> list[Alignment | None]:
-            return [
-                spelled[m.utterance.id].alignment(self._number, m.seconds) for m in shard.members
-            ]
+            pairs = ((spelled.get(m.utterance.id), m.seconds) for m in shard.members)
+            return [one.alignment(self._number, seconds) if one else None for one, seconds in pairs]
 
         labels = Labels(self.workers.cache, key, self.monophones)
-        for shard in self.train:
+        for shard in self.surveys[name].shards:
             labels.ensure(shard, partial(alignments, shard))
         return labels
 

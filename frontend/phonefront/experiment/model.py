@@ -9,7 +9,7 @@ from phonefront.contracts.data import Example
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier
 from phonefront.experiment.keys import digest, node_key
-from phonefront.experiment.shards import Recording
+from phonefront.experiment.shards import Recording, Shard
 from phonefront.hmm.alignment import align
 from phonefront.hmm.decoder import Decoder
 from phonefront.hmm.lm import NGram
@@ -90,7 +90,11 @@ class Recognizer:
         """Align recordings with their transcripts, which then guide adaptation too."""
         first_pass = self.frontend.first_pass
         features = self.frontend.process(speaker, first_pass.align(speaker) if first_pass else None)
-        return [align(self.classifier, example) for example in features]
+        return [align(self.classifier, e) if e.transcript else None for e in features]
+
+    def align_shard(self, shard: Shard) -> list[Alignment | None]:
+        speakers = shard.recordings(self.frontend.chain.source.rate)
+        return [alignment for speaker in speakers for alignment in self.align(speaker)]
 
     def spoken(self, alignment: Alignment) -> list[str]:
         """The phones as they are scored."""

@@ -49,6 +49,8 @@ def blamed_on(plan: StepPlan | ConcatPlan) -> Iterator[None]:
 
 def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
     """Refuse a plan that could not be trained on a corpus with, or without, timed phones."""
+    for _, variant in plan.variants[1:]:
+        check_plan(variant, timed, needs_classifier)
     frontend = outline(plan.frontend)
     steps = list(frontend.steps())
     if plan.classifier:
@@ -66,7 +68,7 @@ def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
                 f"{plan.where}: {step.name} needs a first pass over each speaker; "
                 "name the recipe that makes it in `labels_from:`"
             )
-        if step.learns_from() == "labels" and not timed:
+        if (step.learns_from() == "labels" or step.chooses_on_dev) and not timed:
             raise PhonefrontError(
                 f"{plan.where}: {step.name} learns from labelled frames, and the corpus has no "
                 "timed phones; add `labels_from:`, such as `labels_from: mono`"

@@ -1,24 +1,29 @@
 """`run`: train, tune on dev, decode and score."""
 
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import phonefront
-from phonefront.errors import collect_warnings
+from phonefront.contracts.steps import Step
+from phonefront.errors import collect_warnings, warn
 from phonefront.experiment.check import describe_frontend, describe_set
 from phonefront.experiment.heldout import recognize_shards
 from phonefront.experiment.material import Material, plan_for, prepare
 from phonefront.experiment.model_file import Model
-from phonefront.experiment.outline import check_plan
+from phonefront.experiment.outline import check_plan, outline
 from phonefront.experiment.run_folder import RunFolder, table_text
-from phonefront.experiment.shards import copies
+from phonefront.experiment.shards import copies, shortest_audio
+from phonefront.experiment.sweep import folder_name, summarise, sweep_files
 from phonefront.experiment.system import System
-from phonefront.experiment.workers import working
+from phonefront.experiment.workers import Workers, working
 from phonefront.files import PathLike
 from phonefront.hmm.arpa import format_arpa
 from phonefront.recipe.plan import Overrides, Plan, RecipeSource
 from phonefront.recipe.tree import to_yaml
+from phonefront.report.tables import slug, table_files
 from phonefront.scoring.errors import score
 
 RESULTS_VERSION = 1
@@ -44,7 +49,7 @@ def run(
         progress: Whether to show progress on standard error.
 
     Returns:
-        What is written to `results.json`.
+        What is written to `results.json`. For a sweep, that is a summary of its `runs`.
     """
     return run_plan(plan_for(recipe, corpus, overrides), output, jobs, progress)
 
@@ -52,24 +57,86 @@ def run(
 def run_plan(
     plan: Plan, output: PathLike | None, jobs: int | None, progress: bool, synthetic: bool = False
 ) -> dict[str, Any]:
-    began = time.perf_counter()
     check_plan(plan, timed=True)
     output = Path("runs", plan.name) if output is None else Path(output)
     RunFolder.check(output)
-    with collect_warnings(echo=True) as warnings, working(jobs, progress) as workers:
-        material = prepare(plan, workers)
-        folder = RunFolder(output)
-        system = System(plan, material)
-        recognizer = system.recognizer
-        sets, texts = _score_sets(plan, system, material)
-
-    corpus = material.corpus
-    results = {
+    header = {
         "format_version": RESULTS_VERSION,
         "phonefront": phonefront.__version__,
         "recipe": plan.name,
         "synthetic": synthetic,
-        "sets": sets,
+    }
+    with working(jobs, progress) as workers:
+        runner = _Runner(workers, header)
+        return runner.sweep(plan, output) if plan.variants else runner.run(plan, output)
+
+
+class _Runner:
+    """Runs plans one after another, reading a corpus only once."""
+
+    def __init__(self, workers: Workers, header: dict[str, Any]) -> None:
+        self._workers, self._header = workers, header
+        self._prepared: dict[object, tuple[Material, list[str]]] = {}
+
+    def sweep(self, plan: Plan, output: Path) -> dict[str, Any]:
+        self._material(plan)
+        folder = RunFolder(output)
+        folder.begin()
+        runs = []
+        for number, (labels, variant) in enumerate(plan.variants, start=1):
+            named = replace(variant, name=f"{plan.name} [{', '.join(labels.values())}]")
+            runs.append(self.run(named, output / folder_name(number, labels)))
+        results = {**self._header, **summarise([labels for labels, _ in plan.variants], runs)}
+        results["protocol"] = runs[0]["protocol"]
+        results["warnings"] = list(dict.fromkeys(text for run in runs for text in run["warnings"]))
+        folder.write(sweep_files(plan.name, results["runs"]), results)
+        return results
+
+    def _material(self, plan: Plan) -> Material:
+        frontend = outline(plan.frontend)
+        key = plan.corpus, plan.audio, frontend.source, shortest_audio(frontend)
+        if key not in self._prepared:
+            with collect_warnings(echo=True) as warnings:
+                self._prepared[key] = prepare(plan, self._workers), warnings
+        material, warnings = self._prepared[key]
+        for message in warnings:
+            warn(message)
+        return material
+
+    def run(self, plan: Plan, output: Path) -> dict[str, Any]:
+        began, stages = time.perf_counter(), self._workers.progress.seconds
+        stages.clear()
+        with collect_warnings(echo=True) as warnings:
+            material = self._material(plan)
+            folder, system = RunFolder(output), System(plan, material)
+            recognizer = system.recognizer
+            sets, files = _score_sets(plan, system, material)
+        files |= _explanations([*recognizer.frontend.chain.steps(), recognizer.classifier])
+        files["recipe.yaml"] = to_yaml(plan.to_plain())
+        files["lm.arpa"] = format_arpa(recognizer.lm, material.corpus.phones)
+        results = {
+            **self._header,
+            "sets": sets,
+            **_describe(system, material),
+            "warnings": warnings,
+            "seconds": {**stages, "total": time.perf_counter() - began},
+        }
+        model = Model(recognizer, plan.audio, material.silence, material.corpus.lexicon)
+        folder.write(files, results, model)
+        return results
+
+
+def _explanations(steps: Sequence[Step]) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {}
+    for number, step in enumerate(steps, start=1):
+        for table in step.explain():
+            files |= table_files(f"tables/{number}-{slug(step.name)}-{slug(table.title)}", table)
+    return files
+
+
+def _describe(system: System, material: Material) -> dict[str, Any]:
+    corpus, recognizer = material.corpus, system.recognizer
+    return {
         "train": describe_set(material, "train"),
         "protocol": {
             "transcripts": corpus.kinds,
@@ -85,24 +152,18 @@ def run_plan(
         },
         "decoder": {"lm_order": recognizer.lm.order, **recognizer.settings},
         "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
-        "warnings": warnings,
-        "seconds": {**workers.progress.seconds, "total": time.perf_counter() - began},
     }
-    texts["recipe.yaml"] = to_yaml(plan.to_plain())
-    texts["lm.arpa"] = format_arpa(recognizer.lm, corpus.phones)
-    folder.write(Model(recognizer, plan.audio, material.silence, corpus.lexicon), texts, results)
-    return results
 
 
 def _score_sets(
     plan: Plan, system: System, material: Material
-) -> tuple[dict[str, Any], dict[str, str]]:
+) -> tuple[dict[str, Any], dict[str, str | bytes]]:
     """The results of every held-out set in every condition, and the files that go with them."""
-    workers, sets, texts = material.workers, {}, {}
+    workers, sets, files = material.workers, {}, dict[str, str | bytes]()
     for name in (name for name in material.surveys if name != "train"):
         references, clean = material.references(name), material.surveys[name].shards
         speakers = {s.utterance.id: s.utterance.speaker for s in material.corpus.sets[name]}
-        texts[f"{name}.ref.txt"] = table_text(references)
+        files[f"{name}.ref.txt"] = table_text(references)
         altered = {f"{name}-{copy.tag}": copies(clean, copy) for copy in plan.conditions}
         for label, shards in {name: clean, **altered}.items():
             with workers.progress.stage(f"{plan.name}: decode {label}"):
@@ -110,5 +171,5 @@ def _score_sets(
             hypotheses = {key: found.get(key, []) for key in references}
             scored = score(references, hypotheses, speakers).to_json()
             sets[label] = {**describe_set(material, name), **scored}
-            texts[f"{label}.hyp.txt"] = table_text(hypotheses)
-    return sets, texts
+            files[f"{label}.hyp.txt"] = table_text(hypotheses)
+    return sets, files

@@ -7,7 +7,7 @@ from typing import Any
 
 from phonefront.errors import PhonefrontError
 from phonefront.experiment.model_file import Model, save_model
-from phonefront.files import read_lines, write_text
+from phonefront.files import read_lines, write_file
 
 _MARKER = ".phonefront-run"
 _RESULTS = "results.json"
@@ -22,7 +22,7 @@ class RunFolder:
         self._path, self._marker = path, path / _MARKER
         self.check(path)
         if not self._marker.is_file():
-            write_text(self._marker, "")
+            write_file(self._marker, "")
 
     @staticmethod
     def check(path: Path) -> None:
@@ -31,15 +31,25 @@ class RunFolder:
         if not path.is_dir() or any(file.suffix != ".partial" for file in path.iterdir()):
             raise PhonefrontError(f"{path}: exists and is not a run; choose another folder with -o")
 
-    def write(self, model: Model, texts: Mapping[str, str], results: Mapping[str, Any]) -> None:
-        earlier = {Path(name).name for _, name in read_lines(self._marker)}
-        for name in (_RESULTS, *earlier):
-            (self._path / name).unlink(missing_ok=True)
-        write_text(self._marker, "".join(f"{name}\n" for name in (_MODEL, *texts)))
-        save_model(self._path / _MODEL, model)
-        for name, text in texts.items():
-            write_text(self._path / name, text)
-        write_text(self._path / _RESULTS, json.dumps(results, indent=2, ensure_ascii=False) + "\n")
+    def begin(self) -> None:
+        """Remove what the last run here wrote, and nothing else."""
+        for name in (_RESULTS, *(name for _, name in read_lines(self._marker))):
+            if (path := self._path / name).resolve().is_relative_to(self._path.resolve()):
+                path.unlink(missing_ok=True)
+
+    def write(
+        self,
+        files: Mapping[str, str | bytes],
+        results: Mapping[str, Any],
+        model: Model | None = None,
+    ) -> None:
+        self.begin()
+        write_file(self._marker, "".join(f"{name}\n" for name in (_MODEL, *files)))
+        if model:
+            save_model(self._path / _MODEL, model)
+        for name, content in files.items():
+            write_file(self._path / name, content)
+        write_file(self._path / _RESULTS, json.dumps(results, indent=2, ensure_ascii=False) + "\n")
 
 
 def table_text(rows: Mapping[str, Sequence[str]]) -> str:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
@@ -79,6 +81,10 @@ class Shard:
         prefix = f"{self.copy.tag}-" if self.copy else ""
         return prefix + member.utterance.id, prefix + member.utterance.speaker
 
+    def example(self, member: Member, values: np.ndarray, layout: Layout) -> Example:
+        tag = self.copy.tag if self.copy else ""
+        return Example(*self.identity(member), values, layout, member.transcript, copy=tag)
+
     def recordings(self, rate: float) -> Iterator[list[Recording]]:
         """Each speaker's audio. Noise is added at `rate`, where its level will count."""
         for speaker in self.speakers:
@@ -96,7 +102,7 @@ class Shard:
 
     def with_transcripts(self, transcripts: Mapping[str, Transcript]) -> "Shard":
         speakers = tuple(
-            tuple(replace(m, transcript=transcripts[m.utterance.id]) for m in speaker)
+            tuple(replace(m, transcript=transcripts.get(m.utterance.id)) for m in speaker)
             for speaker in self.speakers
         )
         return replace(self, speakers=speakers)
@@ -120,15 +126,18 @@ class Survey:
         return sum(shard.seconds for shard in self.shards)
 
 
+def shortest_audio(frontend: Chain) -> float:
+    """The seconds that every extractor needs for one frame: twice the time of its centre."""
+    return max(2 * step.layout().start for step in frontend.steps() if step.kind == "extractor")
+
+
 def survey(
     name: str, utterances: Sequence[Utterance], channel: Channel, frontend: Chain, workers: Workers
 ) -> Survey:
     """Read every utterance's audio, to hash it and to find the bad files before they cost work."""
-    extractors = [step for step in frontend.steps() if step.kind == "extractor"]
-    shortest = max(2 * step.layout().start for step in extractors)  # twice a first frame's centre
     batches = [utterances[start : start + 32] for start in range(0, len(utterances), 32)]
     with workers.progress.stage(f"check {name} audio"):
-        inspected = workers.map(partial(_inspect, channel, shortest), batches)
+        inspected = workers.map(partial(_inspect, channel, shortest_audio(frontend)), batches)
         outcomes = list(itertools.chain.from_iterable(inspected))
     if all(isinstance(outcome, str) for outcome in outcomes):
         others = f"\nNone of the {len(outcomes)} {name} utterances can be used." * (

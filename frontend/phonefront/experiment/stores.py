@@ -14,7 +14,7 @@ from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.errors import PhonefrontError
 from phonefront.experiment.cache import Cache
 from phonefront.experiment.keys import digest, node_key
-from phonefront.experiment.shards import Member, Shard
+from phonefront.experiment.shards import Shard
 from phonefront.pipeline.chain import Chain, Node
 
 
@@ -87,6 +87,11 @@ class Features:
         return Features(self.cache, node.layout(), key, self, chain, labels)
 
     @property
+    def route(self) -> Chain:
+        """Every node from the audio to here."""
+        return Chain((*(self.parent.route.nodes if self.parent else ()), *self.chain.nodes))
+
+    @property
     def _kept(self) -> bool:
         return bool(self.chain.split_cheap_tail()[0].nodes)
 
@@ -98,7 +103,7 @@ class Features:
             key = digest(self.key, shard.key)
             values = iter(self.cache.get(key, partial(self._computed, shard)))
             for speaker in shard.speakers:
-                yield [self._example(shard, member, next(values)) for member in speaker]
+                yield [shard.example(member, next(values), self.layout) for member in speaker]
         else:
             yield from map(self.chain.process, self.parent.speakers(shard))
 
@@ -111,10 +116,7 @@ class Features:
             return self.chain.process([self.parent.example(shard, index)])[0]
         key = digest(self.key, shard.key)
         values = self.cache.member(key, index, partial(self._computed, shard))
-        return self._example(shard, shard.members[index], values)
-
-    def _example(self, shard: Shard, member: Member, values: np.ndarray) -> Example:
-        return Example(*shard.identity(member), values, self.layout, member.transcript)
+        return shard.example(shard.members[index], values, self.layout)
 
     def _computed(self, shard: Shard) -> list[np.ndarray]:
         assert self.parent

@@ -9,9 +9,10 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Classifier, Learned, Step
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment import archive
+from phonefront.experiment.cache import Cache
 from phonefront.experiment.dataset import ShardedDataset, View, store_labels
-from phonefront.experiment.heldout import errors_by_weights
-from phonefront.experiment.keys import digest, node_key
+from phonefront.experiment.heldout import HeldOutFeatures, errors_by_weights, store_alignments
+from phonefront.experiment.keys import code_key, digest, node_key
 from phonefront.experiment.material import Material
 from phonefront.experiment.model import Frontend, Recognizer
 from phonefront.experiment.outline import checked_layout, outline
@@ -35,9 +36,17 @@ class System:
         altered = [shard for copy in plan.augment for shard in copies(material.train, copy)]
         self._shards: list[Shard] = [*material.train, *altered]
 
-    @property
+    @cached_property
     def _given_labels(self) -> Labels | None:
-        return self._teacher.alignments if self._teacher else self._material.timed_labels
+        return self._teacher.alignments if self._teacher else self._material.timed_labels("train")
+
+    @cached_property
+    def _given_dev_labels(self) -> Labels | None:
+        return self._teacher.dev_alignments if self._teacher else self._material.timed_labels("dev")
+
+    @property
+    def features(self) -> Features:
+        return self._fitted[1]
 
     @cached_property
     def _fitted(self) -> tuple[Chain, Features]:
@@ -66,26 +75,47 @@ class System:
         view = View(
             features, None if needs == "frames" else self._given_labels, needs == "transcripts"
         )
-        key = digest(
-            node_key(step),
-            features.key,
-            [shard.key for shard in self._shards],
-            view.labels and view.labels.key,
-            self._material.corpus.phones if needs == "frames" else self._material.transcripts_key,
-        )
-        learned = self._workers.cache.get(key, partial(self._learn, step, view))
+        with self._workers.cache.scratch() as scratch:
+            data = self.dataset(view, code_key(type(step)), scratch)
+            if step.chooses_on_dev:
+                if self._given_dev_labels is None:
+                    raise PhonefrontError(
+                        f"{self._plan.where}: {step.name} needs labels for the dev set, which has "
+                        "no timed phones; add `labels_from:`"
+                    )
+                data = self.with_dev(data, features, self._given_dev_labels)
+            key = digest(node_key(step), data.key, data.held_out and data.held_out.key)
+            learned = self._workers.cache.get(key, partial(self._learn, step, data))
         return step.bind(features.layout, learned)
 
-    def _learn(self, step: Step, view: View) -> Learned:
-        workers = self._workers
-        hmms = view.labels.hmms if view.labels else self._material.monophones
-        with (
-            workers.progress.stage(f"{self._plan.name}: fit {step.name}"),
-            workers.cache.scratch() as scratch,
-        ):
-            learned = step.fit(ShardedDataset(view, self._shards, hmms, workers, scratch))
+    def dataset(self, view: View, user: str, scratch: Cache) -> ShardedDataset:
+        material, labels = self._material, view.labels
+        key = digest(
+            user,
+            view.features.key,
+            [shard.key for shard in self._shards],
+            labels and labels.key,
+            material.transcripts_key if view.transcripts else material.corpus.phones,
+        )
+        hmms = labels.hmms if labels else material.monophones
+        return ShardedDataset(view, self._shards, hmms, self._workers, scratch, key)
+
+    def with_dev(
+        self, data: ShardedDataset, features: Features, labels: Labels | None
+    ) -> ShardedDataset:
+        shards = self._material.surveys["dev"].shards
+        source = HeldOutFeatures(self._frontend_of(features.route), self._workers.cache)
+        key = digest(data.key, source.key, [shard.key for shard in shards], labels and labels.key)
+        dev = replace(data, view=View(source, labels, transcripts=False), shards=shards, key=key)
+        return replace(data, held_out=dev)
+
+    def _learn(self, step: Step, data: ShardedDataset) -> Learned:
+        with self._workers.progress.stage(f"{self._plan.name}: fit {step.name}"):
+            learned = step.fit(data)
         try:
-            learned = {"hmms": hmms, **learned} if isinstance(step, Classifier) else {**learned}
+            learned = (
+                {"hmms": data.hmms, **learned} if isinstance(step, Classifier) else {**learned}
+            )
             archive.flatten(learned)
         except TypeError as error:
             raise PhonefrontError(
@@ -93,11 +123,13 @@ class System:
             ) from None
         return learned
 
-    @cached_property
-    def frontend(self) -> Frontend:
-        chain = self._fitted[0]
+    def _frontend_of(self, chain: Chain) -> Frontend:
         needed = self._teacher if chain.adapts_to_labels else None
         return Frontend(chain, needed.recognizer if needed else None)
+
+    @cached_property
+    def frontend(self) -> Frontend:
+        return self._frontend_of(self._fitted[0])
 
     @cached_property
     def classifier(self) -> Classifier:
@@ -120,6 +152,17 @@ class System:
                 f"{self._plan.name}: {len(failed)} training utterance(s) are too short for their "
                 f"transcripts, and were left out: {some_of(failed)}"
             )
+        return labels
+
+    @cached_property
+    def dev_alignments(self) -> Labels:
+        """The dev set as this system aligns it, for steps that choose settings on it."""
+        recognizer = self._untuned
+        key = digest("alignments", recognizer.key, self._material.key_of_transcripts("dev"))
+        labels = Labels(self._workers.cache, key, self.classifier.hmms)
+        with self._workers.progress.stage(f"{self._plan.name}: align dev"):
+            store = partial(store_alignments, recognizer, labels)
+            list(self._workers.map(store, self._material.transcribed("dev")))
         return labels
 
     @cached_property

@@ -104,10 +104,10 @@ class Chain:
     def adapts_to_labels(self) -> bool:
         return any(step.adapts_to() == "labels" for step in self.steps())
 
-    def split_cheap_tail(self) -> tuple["Chain", "Chain"]:
-        """The nodes whose output is worth keeping on disk, and the rest."""
+    def split_cheap_tail(self, keep: int = 0) -> tuple["Chain", "Chain"]:
+        """The nodes whose output is worth keeping on disk, at least `keep`, and the rest."""
         cut = len(self.nodes)
-        while cut and _is_cheap(self.nodes[cut - 1]):
+        while cut > keep and _is_cheap(self.nodes[cut - 1]):
             cut -= 1
         return Chain(self.nodes[:cut]), Chain(self.nodes[cut:])
 
@@ -128,7 +128,7 @@ class Chain:
 
 
 def _is_cheap(node: Node) -> bool:
-    return isinstance(node, Step) and node.cheap and node.adapts_to() == "nothing"
+    return all(step.cheap and step.adapts_to() == "nothing" for step in Chain((node,)).steps())
 
 
 def _run(step: Step, speaker: list[Example]) -> list[Example]:

@@ -18,6 +18,7 @@ KEYS = (
     "frontend",
     "classifier",
     "decoder",
+    "sweep",
 )
 MAX_FILES = 200
 MAX_NESTING = 32

@@ -22,11 +22,17 @@ def override(recipe: Item, key: str, value: Item) -> Item:
         raise value.error(f"unknown key '{head}'; {suggest(head, set(KEYS) - {'extends'})}")
     members = recipe.mapping("a recipe")
     current, path = members.get(head, value.holding(None)), rest.split(".")
+    if "sweep" in members and key in (axes := members["sweep"].mapping("sweep")):
+        del axes[key]  # or the sweep would undo the change
+        members["sweep"] = members["sweep"].holding(axes)
     if not rest:
         resolves = head == "labels_from" and value.value is not None
         members[head] = Resolver().resolve(value) if resolves else value
     elif head in ("labels_from", "frontend", "classifier") and current.value is None:
         raise value.error(f"the recipe has no {head}")
+    elif head == "sweep":
+        axes = current.mapping("sweep") | {rest: value}
+        members[head] = current.holding({k: v for k, v in axes.items() if v.value is not None})
     elif head == "labels_from":
         members[head] = override(current, rest, value)
     elif head == "frontend":

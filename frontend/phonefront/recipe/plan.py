@@ -1,7 +1,7 @@
 """A recipe, resolved and validated."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from phonefront.files import PathLike
 from phonefront.recipe.inherit import Resolver, find_recipe, read_recipe, step_of
 from phonefront.recipe.overrides import as_chain, override, parse_override
 from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
+from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated
 from phonefront.registry import registry
@@ -44,7 +45,10 @@ ChainPlan = tuple[StepPlan | ConcatPlan, ...]
 
 @dataclass(frozen=True)
 class Plan:
-    """One system. The corpus, audio options and conditions of the outermost plan hold for all."""
+    """One system. The corpus, audio options and conditions of the outermost plan hold for all.
+
+    A sweep is its first run's plan, with the labels and plan of every run in `variants`.
+    """
 
     name: str
     where: str
@@ -57,6 +61,7 @@ class Plan:
     frontend: ChainPlan
     classifier: StepPlan | None
     decoder: DecoderOptions
+    variants: tuple[tuple[dict[str, str], "Plan"], ...] = ()
 
     def systems(self) -> list["Plan"]:
         """This plan and those that it takes labels from, the earliest first."""
@@ -95,7 +100,8 @@ def load_plan(recipe: RecipeSource, *overrides: Overrides) -> Plan:
     for changes in overrides:
         for key, value in _parsed(changes):
             tree = override(tree, key, value)
-    return _plan(tree, name)
+    runs = tuple((labels, _plan(varied, name)) for labels, varied in variants(tree))
+    return replace(runs[0][1], variants=runs) if runs else _plan(tree, name)
 
 
 def _parsed(changes: Overrides) -> list[tuple[str, Item]]:

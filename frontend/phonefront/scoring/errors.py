@@ -12,7 +12,7 @@ from rapidfuzz.distance import Levenshtein
 
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import PathLike, read_table
-from phonefront.scoring.intervals import bootstrap_interval
+from phonefront.stats.intervals import bootstrap_interval
 
 Transcripts = Mapping[str, Sequence[str]]
 
@@ -73,7 +73,8 @@ class Score:
         """95% for the PER, over speakers; over utterances if there is one speaker."""
         units = self.by_speaker if len(self.by_speaker) > 1 else self.by_utterance
         counts = np.array([(unit.errors, unit.ref_phones) for unit in units.values()])
-        return bootstrap_interval(counts[:, 0], counts[:, 1])
+        interval = bootstrap_interval(100 * counts[:, 0], counts[:, 1])
+        return (max(interval[0], 0.0), interval[1]) if interval else None
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -82,6 +83,21 @@ class Score:
             "interval_over": "speakers" if len(self.by_speaker) > 1 else "utterances",
             "by_speaker": {name: errors.to_json() for name, errors in self.by_speaker.items()},
         }
+
+
+def paired_difference(
+    first: Mapping[str, Mapping[str, Any]], second: Mapping[str, Mapping[str, Any]]
+) -> tuple[float | None, list[float] | None]:
+    """The second PER less the first, and its interval, from two results' `by_speaker`.
+
+    Both are None unless the two have the same speakers and references.
+    """
+    phones = {name: errors["ref_phones"] for name, errors in second.items()}
+    if phones != {name: errors["ref_phones"] for name, errors in first.items()}:
+        return None, None
+    changes = 100 * np.array([second[name]["errors"] - first[name]["errors"] for name in phones])
+    counts = np.array(list(phones.values()))
+    return float(changes.sum() / counts.sum()), bootstrap_interval(changes, counts)
 
 
 def score(

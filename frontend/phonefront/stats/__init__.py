@@ -1,15 +1,41 @@
-"""Statistics that plugins share: moments by class, Gaussian mixtures, linear projections."""
+"""Statistics that plugins share: mixtures, class moments, projections, mutual information."""
 
+from phonefront.stats.information import (
+    calibrate,
+    discrete_information,
+    frame_information,
+    gaussian_information,
+    mixture_information,
+    quantised_information,
+)
+from phonefront.stats.intervals import bootstrap_interval
 from phonefront.stats.mixtures import Mixtures
 from phonefront.stats.moments import diagonal_moments, sum_by
+from phonefront.stats.pair_information import (
+    grid_information,
+    histogram_information,
+    linear_information,
+)
 from phonefront.stats.projections import ClassMoments, log_volume, maximise, principal_axes
+from phonefront.stats.small_mixtures import SmallMixtures
 
 __all__ = [
     "ClassMoments",
     "Mixtures",
+    "SmallMixtures",
+    "bootstrap_interval",
+    "calibrate",
     "diagonal_moments",
+    "discrete_information",
+    "frame_information",
+    "gaussian_information",
+    "grid_information",
+    "histogram_information",
+    "linear_information",
     "log_volume",
     "maximise",
+    "mixture_information",
     "principal_axes",
+    "quantised_information",
     "sum_by",
 ]

@@ -1,7 +1,8 @@
 """Diagonal Gaussian mixtures, one for each class, scored and trained together."""
 
 import heapq
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +38,35 @@ class Mixtures:
         """The same single Gaussian for every class."""
         tiled = (np.tile(row, (classes, 1)) for row in (mean, variance))
         return cls(np.ones(classes, np.int64), np.ones(classes), *tiled)
+
+    @classmethod
+    def fit(
+        cls,
+        values: np.ndarray,
+        classes: np.ndarray,
+        sizes: np.ndarray,
+        steps: int = 4,
+        seed: int = 0,
+    ) -> "Mixtures":
+        """From frames in memory, with `steps` of EM after each doubling, up to about `sizes`."""
+        variance = values.var(axis=0, dtype=np.float64)
+        variance[variance < 1e-20] = 1
+        mixtures = cls.flat(len(sizes), values.mean(axis=0, dtype=np.float64), variance)
+        sizes = np.clip(np.bincount(classes, minlength=len(sizes)) // 10, 1, sizes)
+        random = np.random.default_rng(seed)
+        for doubling in range(int(sizes.max() - 1).bit_length() + 1):
+            mixtures = mixtures._split(
+                np.minimum(sizes, (2 if doubling else 1) * mixtures.sizes), random
+            )
+            for _ in range(steps if doubling else 1):
+                moments = np.zeros((len(mixtures.weights), 1 + 2 * values.shape[1]))
+                mixtures.accumulate(values, classes, moments)
+                mixtures = mixtures.updated(moments, 0.001 * variance, smoothing=2.0)
+        return mixtures
+
+    def marginal(self, columns: Sequence[int]) -> "Mixtures":
+        """The mixtures of just these columns."""
+        return replace(self, means=self.means[:, columns], variances=self.variances[:, columns])
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """What `Mixtures(**arrays)` takes."""
@@ -171,7 +201,9 @@ class Mixtures:
             sizes[chosen] += 1
             if sizes[chosen] < most[chosen]:
                 heapq.heappush(queue, (-claim[chosen] / sizes[chosen], chosen))
+        return self._split(sizes, random)
 
+    def _split(self, sizes: np.ndarray, random: np.random.Generator) -> "Mixtures":
         rank = np.empty(len(self.weights), np.int64)
         rank[np.lexsort((-self.weights, self.owners))] = np.arange(len(rank))
         copies = 1 + (rank - self._offsets[self.owners] < (sizes - self.sizes)[self.owners])

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from phonefront import Dataset, HmmSet, Learned, option, seeded
+from phonefront import Dataset, HmmSet, Layout, Learned, option, seeded
 from phonefront_plugins.classifiers.hybrid import Hybrid
 
 Width = Annotated[int, Field(ge=1, le=16384)]
@@ -29,6 +29,9 @@ class Mlp(Hybrid):
 
     layers: int = option(2, "The number of hidden layers.", ge=1, le=16)
     units: Width | Literal["auto"] = option("auto", "In each hidden layer; auto follows the data.")
+    parameters: int | None = option(
+        None, "Choose the units so that a network has about this many weights.", ge=1, le=10**9
+    )
     networks: int = option(1, "How many networks to train and average.", ge=1, le=32)
     epochs: float = option(5.0, "Passes over the training set and its copies.", gt=0, le=10_000)
     batch_size: int = option(512, "Frames in an update; fewer on a tiny corpus.", ge=8, le=65536)
@@ -41,11 +44,16 @@ class Mlp(Hybrid):
         0.4, "Noise added in training, in standard deviations.", ge=0, le=10
     )
 
+    def layout(self) -> Layout:
+        if self.parameters is not None and self.units != "auto":
+            raise ValueError("give units or parameters, not both")
+        return super().layout()
+
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
         from phonefront_plugins.classifiers.mlp_training import Trainee  # scikit-learn loads slowly
 
         frames = data.seconds * data.layout.rate
-        units = _auto_units(frames) if self.units == "auto" else self.units
+        units = self._units(frames, len(hmms))
         batch = int(np.clip(self.epochs * frames / _FEWEST_UPDATES, 8, self.batch_size))
         size = max(int(min(_BUFFER_VALUES / data.layout.dim, frames / 2) / batch), 1) * batch
         rounds = max(round(self.epochs * frames / size), 1)
@@ -65,6 +73,17 @@ class Mlp(Hybrid):
                 working = [threads.submit(one.learn, values, states) for one in trainees]
                 losses.append(float(np.mean([work.result() for work in working])))
         return {"networks": [one.layers() for one in trainees], "loss": losses}
+
+    def _units(self, frames: float, classes: int) -> int:
+        if self.parameters is None:
+            return _auto_units(frames) if self.units == "auto" else self.units
+        units = np.arange(1, 16385)
+        outer = units * (self.source.dim + 1) + (units + 1) * classes
+        return int(
+            units[
+                np.abs(outer + (self.layers - 1) * units * (units + 1) - self.parameters).argmin()
+            ]
+        )
 
     def _buffers(
         self, data: Dataset, hmms: HmmSet, size: int

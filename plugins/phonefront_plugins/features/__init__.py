@@ -5,13 +5,17 @@ from collections.abc import Callable
 from phonefront import Extractor, Selector, Transform, hookimpl
 from phonefront_plugins.features.cmvn import Cmvn
 from phonefront_plugins.features.columns import Columns
-from phonefront_plugins.features.context import Deltas, Splice
+from phonefront_plugins.features.context import Average, Deltas, Difference, Splice
+from phonefront_plugins.features.energy import Energy
+from phonefront_plugins.features.frame_rate import FrameRate
+from phonefront_plugins.features.lpcc import Lpcc
 from phonefront_plugins.features.mel import Fbank, Mfcc, Plp
+from phonefront_plugins.features.rasta import RastaPlp
 
 
 @hookimpl
 def register_extractors(register: Callable[[type[Extractor]], None]) -> None:
-    for step in (Mfcc, Fbank, Plp):
+    for step in (Mfcc, Fbank, Plp, Lpcc, RastaPlp, Energy):
         register(step)
 
 
@@ -22,5 +26,5 @@ def register_selectors(register: Callable[[type[Selector]], None]) -> None:
 
 @hookimpl
 def register_transforms(register: Callable[[type[Transform]], None]) -> None:
-    for step in (Deltas, Splice, Cmvn):
+    for step in (Deltas, Splice, Cmvn, Average, Difference, FrameRate):
         register(step)

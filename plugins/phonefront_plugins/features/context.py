@@ -63,3 +63,43 @@ class Splice(WindowTransform):
     def apply(self, padded: np.ndarray) -> np.ndarray:
         windows = sliding_window_view(padded, sum(self.reach()) + 1, axis=0)[..., :: self.stride]
         return windows.transpose(0, 2, 1).copy().reshape(len(windows), -1)
+
+
+class Average(WindowTransform):
+    """A centred moving average. Columns are named `avg_NAME`."""
+
+    name = "average"
+    cheap = True
+
+    length: float = option(150.0, "In ms; taken to an odd number of frames.", gt=0, le=60_000)
+
+    def reach(self) -> tuple[int, int]:
+        side = int(self.length / 1000 * self.source.rate / 2 + 1e-9)
+        return side, side
+
+    def layout(self) -> Layout:
+        return self.source.renamed(f"avg_{name}" for name in self.source.names)
+
+    def apply(self, padded: np.ndarray) -> np.ndarray:
+        size = sum(self.reach()) + 1
+        running = np.zeros((len(padded) + 1, padded.shape[1]))
+        np.cumsum(padded, axis=0, dtype=np.float64, out=running[1:])
+        return (running[size:] - running[:-size]) / size
+
+
+class Difference(WindowTransform):
+    """Each frame less an earlier one. Columns are named `diff_NAME`."""
+
+    name = "difference"
+    cheap = True
+
+    lag: int = option(1, "How many frames earlier.", ge=1, le=1000)
+
+    def reach(self) -> tuple[int, int]:
+        return self.lag, 0
+
+    def layout(self) -> Layout:
+        return self.source.renamed(f"diff_{name}" for name in self.source.names)
+
+    def apply(self, padded: np.ndarray) -> np.ndarray:
+        return padded[self.lag :] - padded[: -self.lag]

@@ -7,29 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import Context, FramedExtractor, Layout, Stream, dsp, option, seeded
+from phonefront import Layout, dsp, option
+from phonefront_plugins.features.windowed import WindowedExtractor
 
 
-class _Dithered(Stream):
-    """Adds noise to each sample once, so that chunking cannot change it."""
-
-    def __init__(self, inner: Stream, level: float, utterance: str) -> None:
-        self._inner, self._level, self._random = inner, level, seeded("dither", utterance)
-
-    def push(self, chunk: np.ndarray) -> np.ndarray:
-        noise = self._random.normal(0, self._level, len(chunk))
-        return self._inner.push((chunk + noise).astype(np.float32))
-
-    def flush(self) -> np.ndarray:
-        return self._inner.flush()
-
-
-class _MelExtractor(FramedExtractor):
-    dither: float = option(0.0, "The deviation of added noise, seeded by utterance.", ge=0, le=1e4)
-    preemphasis_coefficient: float = option(0.97, "Of the high-pass filter.", ge=0, le=1)
-    remove_dc_offset: bool = option(True, "Subtract each frame's mean.")
-    window_type: dsp.WindowType = option("povey", "The window function.")
-    blackman_coeff: float = option(0.42, "The constant of the Blackman window.", ge=0, le=1)
+class _MelExtractor(WindowedExtractor):
     round_to_power_of_two: bool = option(True, "Pad frames with zeros for the FFT.")
     num_mel_bins: int = option(23, "The number of triangular filters.", ge=3, le=1024)
     low_freq: float = option(20.0, "The lowest filter's lower edge in Hz.", ge=0)
@@ -42,8 +24,7 @@ class _MelExtractor(FramedExtractor):
 
     @property
     def _fft_size(self) -> int:
-        size = self.window_size
-        return 1 << (size - 1).bit_length() if self.round_to_power_of_two else size
+        return super()._fft_size if self.round_to_power_of_two else self.window_size
 
     def _filters(self) -> tuple[np.ndarray, np.ndarray]:
         nyquist = self.sample_frequency / 2
@@ -64,16 +45,7 @@ class _MelExtractor(FramedExtractor):
         return filters, centres
 
     def _filter_bank(self, filters: np.ndarray, **settings: Any) -> dsp.FilterBank:
-        return dsp.FilterBank(
-            dsp.window_function(self.window_type, self.window_size, self.blackman_coeff),
-            self.window_shift,
-            self._fft_size,
-            filters,
-            preemphasis=self.preemphasis_coefficient,
-            remove_dc=self.remove_dc_offset,
-            raw_energy=self.raw_energy,
-            **settings,
-        )
+        return super()._filter_bank(filters, raw_energy=self.raw_energy, **settings)
 
     def _floored(self, log_energy: np.ndarray) -> np.ndarray:
         if not self.energy_floor:
@@ -84,10 +56,6 @@ class _MelExtractor(FramedExtractor):
         layout = super().layout()
         self._filters()  # refuses a filter bank that cannot be built
         return layout
-
-    def open(self, context: Context) -> Stream:
-        stream = super().open(context)
-        return _Dithered(stream, self.dither, context.utterance) if self.dither else stream
 
 
 class Fbank(_MelExtractor):

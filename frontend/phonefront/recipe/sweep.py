@@ -1,0 +1,42 @@
+"""`sweep`: one recipe for each combination of some settings."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator
+
+from phonefront.recipe.overrides import override
+from phonefront.recipe.tree import Item
+
+MAX_RUNS = 1000
+
+_Choice = tuple[str, dict[str, Item]]
+
+
+def variants(recipe: Item) -> Iterator[tuple[dict[str, str], Item]]:
+    """Each combination's label on every axis, with its recipe. The last axis varies fastest."""
+    members = recipe.mapping("a recipe")
+    sweep = members.pop("sweep", recipe.holding(None))
+    axes = {key: _choices(key, axis) for key, axis in sweep.mapping("sweep").items()}
+    if not axes:
+        return
+    if (runs := math.prod(map(len, axes.values()))) > MAX_RUNS:
+        raise sweep.error(f"this sweep has {runs:,} runs, over the limit of {MAX_RUNS:,}")
+    for combination in itertools.product(*axes.values()):
+        varied = recipe.holding(members)
+        for _, changes in combination:
+            for key, value in changes.items():
+                varied = override(varied, key, value)
+        yield dict(zip(axes, (label for label, _ in combination), strict=True)), varied
+
+
+def _choices(key: str, axis: Item) -> list[_Choice]:
+    """An axis is a recipe key with a list of values, or any name with a mapping of named cases."""
+    if not isinstance(axis.value, list | dict) or not axis.value:
+        raise axis.error(f"sweep: '{key}' needs a list of values, or a mapping of named cases")
+    if isinstance(axis.value, dict):
+        return [(name, case.mapping(f"the case '{name}'")) for name, case in axis.value.items()]
+    labels = [v.value if isinstance(v.value, str) else json.dumps(v.plain()) for v in axis.value]
+    if len(set(labels)) < len(labels):
+        raise axis.error(f"sweep: '{key}' lists a value twice")
+    return [(label, {key: value}) for label, value in zip(labels, axis.value, strict=True)]

@@ -1,0 +1,73 @@
+"""A table as tab-separated text, and as a picture."""
+
+import csv
+import io
+import re
+from typing import Any
+
+import numpy as np
+
+from phonefront.contracts.tables import Table
+
+_MOST_TICKS = 12
+
+
+def slug(text: str) -> str:
+    """Text as part of a file name."""
+    return re.sub(r"[^\w.=]+", "-", text.lower()).strip("-.")[:60]
+
+
+def table_files(stem: str, table: Table) -> dict[str, str | bytes]:
+    text = io.StringIO()
+    rows = (
+        [f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in table.rows
+    )
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows([table.columns, *rows])
+    picture = {f"{stem}.png": draw(table)} if table.plot and table.rows else {}
+    return {f"{stem}.tsv": text.getvalue(), **picture}
+
+
+def draw(table: Table) -> bytes:
+    import matplotlib  # slow to import, and most runs draw nothing
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):  # $ may be a phone
+        figure = Figure((7, 4), dpi=110, layout="constrained")
+        axes = figure.subplots()
+        axes.set(title=table.title, xlabel=table.columns[0])
+        values = np.array([row[1:] for row in table.rows], float)
+        (_draw_map if table.plot == "map" else _draw_series)(axes, table, values)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", metadata={"Software": None})
+    return picture.getvalue()
+
+
+def _draw_map(axes: Any, table: Table, values: np.ndarray) -> None:
+    image = axes.imshow(values.T, origin="lower", aspect="auto")
+    axes.figure.colorbar(image, label=table.unit)
+    for axis, labels in (
+        (axes.xaxis, [row[0] for row in table.rows]),
+        (axes.yaxis, table.columns[1:]),
+    ):
+        every = -(-len(labels) // _MOST_TICKS)
+        axis.set_ticks(range(0, len(labels), every), [str(label) for label in labels[::every]])
+
+
+def _draw_series(axes: Any, table: Table, values: np.ndarray) -> None:
+    labels, series = [row[0] for row in table.rows], table.columns[1:]
+    numeric = table.plot == "lines" and not any(isinstance(label, str) for label in labels)
+    places = np.array(labels, float) if numeric else np.arange(len(labels))
+    width = 0.8 / len(series)
+    for index, (name, heights) in enumerate(zip(series, values.T, strict=True)):
+        if table.plot == "bars":
+            axes.bar(places + width * (index + 0.5) - 0.4, heights, width, label=name)
+        else:
+            known = ~np.isnan(heights)
+            axes.plot(places[known], heights[known], marker="o", markersize=3, label=name)
+    if not numeric:
+        crowded = sum(len(str(label)) + 1 for label in labels) > 80
+        axes.set_xticks(places, [str(label) for label in labels], rotation=90 * crowded)
+    axes.set_ylabel(table.unit or series[0])
+    axes.grid(axis="y", alpha=0.3)
+    if len(series) > 1:
+        axes.legend()

@@ -1,0 +1,121 @@
+"""Compressed, band-passed envelopes of quarter-octave channels."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from phonefront import (
+    Context,
+    Extractor,
+    FramingStream,
+    Layout,
+    SeriesStream,
+    Stream,
+    WindowStream,
+    dsp,
+    option,
+)
+
+_OVERSAMPLING = 4  # envelopes are low-passed at this multiple of the frame rate
+_LOW_PASS_REACH = 24
+_LONGEST_FILTER = 0.064
+_CYCLES = 3.3  # a Hamming window this many times 1 / bandwidth long leaves little between bands
+
+
+class Envelopes(Extractor):
+    """A bank of FIR filters, each rectified, band-passed, taken to 80 Hz and cube-root compressed.
+
+    The band-passed envelopes go negative, so the cube root keeps their sign.
+    """
+
+    name = "envelopes"
+
+    channels: int = option(22, "The number of filters.", ge=1, le=256)
+    channels_per_octave: float = option(4.0, "Their spacing.", ge=0.5, le=48)
+    high_freq: float = option(3800.0, "The top channel's upper edge in Hz.", gt=0)
+    rate: float = option(80.0, "Frames a second, as near as whole samples allow.", ge=10, le=250)
+    low_modulation: float = option(1.0, "The slowest change to keep, in Hz.", gt=0)
+    high_modulation: float = option(35.0, "The fastest change to keep, in Hz.", gt=0)
+
+    @property
+    def _hop(self) -> int:
+        return round(self.sample_frequency / self.rate / _OVERSAMPLING)
+
+    @property
+    def _longest(self) -> int:
+        return 2 * math.ceil(_LONGEST_FILTER * self.sample_frequency / 2)
+
+    def layout(self) -> Layout:
+        if self.high_freq > self.sample_frequency / 2:
+            raise ValueError("high_freq is above sample_frequency / 2")
+        if not self.low_modulation < self.high_modulation <= self.rate / 2:
+            raise ValueError("it needs low_modulation < high_modulation <= rate / 2")
+        hop = self._hop / self.sample_frequency
+        names = tuple(f"env{channel}" for channel in range(self.channels))
+        return Layout(names, 1 / (hop * _OVERSAMPLING), hop / 2)
+
+    def lookahead(self) -> float:
+        return (self._longest / 2 + (_LOW_PASS_REACH + 1) * self._hop) / self.sample_frequency
+
+    @cached_property
+    def _bank(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Complex filters, their lengths, and how often in a hop each envelope is sampled."""
+        octaves = np.arange(-self.channels, 1) / self.channels_per_octave
+        edges = self.high_freq / self.sample_frequency * 2**octaves
+        widths = np.diff(edges)
+        lengths = np.minimum(32 * np.ceil(_CYCLES / widths / 32), self._longest).astype(np.int64)
+        filters = np.zeros((self.channels, 2, self._longest), np.float32)
+        for channel, length in enumerate(lengths):
+            taps = dsp.band_pass(edges[channel], edges[channel + 1], length)
+            filters[channel, :, :length] = taps.real, taps.imag
+        return filters, lengths, np.ceil(2 * widths * self._hop).astype(np.int64)
+
+    def open(self, context: Context) -> Stream:
+        hop, rate = self._hop, self.sample_frequency / self._hop
+        low_pass = dsp.band_pass(0, self.high_modulation / rate, 2 * _LOW_PASS_REACH + 1).real
+        pole = math.exp(-2 * math.pi * self.low_modulation * _OVERSAMPLING / rate)
+        high_pass, seen = dsp.RecursiveFilter(pole, highpass=True), 0
+
+        def rectified(samples: np.ndarray) -> np.ndarray:
+            return _rectified(np.require(samples, np.float32, ["C", "W"]), hop, *self._bank)
+
+        def compressed(padded: np.ndarray) -> np.ndarray:
+            nonlocal seen
+            count = len(padded) - 2 * _LOW_PASS_REACH
+            first, seen = -seen % _OVERSAMPLING, seen + count
+            smooth = np.zeros((len(range(first, count, _OVERSAMPLING)), self.channels))
+            for delay, tap in enumerate(low_pass / low_pass.sum()):
+                smooth += tap * padded[first + delay : count + delay : _OVERSAMPLING]
+            return np.cbrt(high_pass(smooth))
+
+        return SeriesStream(
+            [
+                FramingStream(rectified, self.channels, self._longest + hop, hop, snip_edges=False),
+                WindowStream(compressed, self.channels, _LOW_PASS_REACH, _LOW_PASS_REACH),
+            ]
+        )
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _rectified(
+    samples: np.ndarray, hop: int, filters: np.ndarray, lengths: np.ndarray, looks: np.ndarray
+) -> np.ndarray:
+    """The mean magnitude of each filter's output in each hop, computed only where it is needed."""
+    longest = filters.shape[2]
+    levels = np.zeros(((len(samples) - longest) // hop, len(filters)), np.float32)
+    for channel in range(len(filters)):
+        length, cosine, sine = lengths[channel], filters[channel, 0], filters[channel, 1]
+        for look in range(looks[channel]):
+            offset = (longest - length) // 2 + (2 * look + 1) * hop // (2 * looks[channel])
+            for frame in range(len(levels)):
+                real = imaginary = np.float32(0)
+                window = samples[frame * hop + offset :]
+                for i in range(length):
+                    real += cosine[i] * window[i]
+                    imaginary += sine[i] * window[i]
+                levels[frame, channel] += (
+                    np.sqrt(real * real + imaginary * imaginary) / looks[channel]
+                )
+    return levels

@@ -1,0 +1,184 @@
+"""One recogniser for each phonological factor, combined at the output."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from phonefront import Classifier, Dataset, Example, HmmSet, Layout, Learned, Table, option
+from phonefront.stats import Mixtures, bootstrap_interval, maximise
+from phonefront_plugins.omar.factors import FactorTable
+from phonefront_plugins.omar.selection import MmiSelection
+
+_FRAMES_PER_GAUSSIAN = 100
+_DEV_FRAMES = 30_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Stream:
+    """A mixture for each value of a factor at each position in a phone."""
+
+    columns: list[int]
+    mixtures: Mixtures
+    class_of_state: np.ndarray
+
+    def score(self, values: np.ndarray) -> np.ndarray:
+        """Shape (frames, states)."""
+        return self.mixtures.score(values.take(self.columns, axis=1)).take(
+            self.class_of_state, axis=1
+        )
+
+
+class FactorStreams(MmiSelection, Classifier):
+    """Score a phone by the weighted log-likelihoods of its voicing, manner, place and duration.
+
+    Each factor has its own features, selected as by `mmi`, and its own Gaussian mixtures. The
+    weights are those that give the dev set's states the highest posteriors.
+    """
+
+    name = "factor-streams"
+    kind = Classifier.kind
+    chooses_on_dev = True
+
+    gaussians: int = option(
+        13, "The most for each value of a factor at each position.", ge=1, le=4096
+    )
+    training_frames: int = option(600_000, "The size of the mixtures' sample.", ge=100, le=10**8)
+
+    def layout(self) -> Layout:
+        self._check()
+        return super().layout()
+
+    def fit(self, data: Dataset) -> Learned:
+        hmms = data.hmms.coarsened("monophone-states")
+        targets = self._select(data, FactorTable.read(self.factors).factors)
+        values_of = [self._classes(factor, hmms.phones)[hmms.phone] for factor in targets]
+        streams = [
+            self._train(
+                data, hmms, found["columns"], values * hmms.positions + hmms.position.argmax(axis=1)
+            )
+            for found, values in zip(targets.values(), values_of, strict=True)
+        ]
+        frames, visits = data.durations(hmms)
+        log_priors = np.log((frames + 0.1) / frames.sum())
+        dev_values, dev_states = data.dev.sample(_DEV_FRAMES, self.seed, hmms)
+        weights = _best_weights(
+            np.array([s.score(dev_values) for s in streams]), log_priors, dev_states
+        )
+        accuracy = _accuracy(data.dev, hmms, streams, values_of, log_priors)
+        return {
+            "hmms": hmms.with_durations(frames, visits),
+            "targets": targets,
+            "streams": [
+                {**vars(stream), "mixtures": stream.mixtures.to_arrays()} for stream in streams
+            ],
+            "weights": (weights / weights.sum()).tolist(),
+            "dev_accuracy": dict(zip(targets, accuracy, strict=True)),
+        }
+
+    def _train(
+        self, data: Dataset, hmms: HmmSet, names: Sequence[str], class_of_state: np.ndarray
+    ) -> _Stream:
+        columns = [self.source.names.index(name) for name in names]
+        values, states = data.sample(self.training_frames, self.seed, hmms, columns)
+        classes = class_of_state[states]
+        counts = np.bincount(classes, minlength=class_of_state.max() + 1)
+        sizes = np.clip(counts // _FRAMES_PER_GAUSSIAN, 1, self.gaussians)
+        return _Stream(columns, Mixtures.fit(values, classes, sizes), class_of_state)
+
+    @cached_property
+    def _streams(self) -> list[_Stream]:
+        return [
+            _Stream(**{**s, "mixtures": Mixtures(**s["mixtures"])}) for s in self.learned["streams"]
+        ]
+
+    def score(self, values: np.ndarray) -> np.ndarray:
+        weighted = zip(self.learned["weights"], self._streams, strict=True)
+        return np.sum([weight * stream.score(values) for weight, stream in weighted], axis=0)
+
+    def summary(self) -> Mapping[str, Any]:
+        weights = dict(zip(self.learned["targets"], self.learned["weights"], strict=True))
+        return {
+            **super().summary(),
+            "weights": weights,
+            "dev_accuracy": self.learned["dev_accuracy"],
+        }
+
+    def explain(self) -> Iterator[Table]:
+        yield from super().explain()
+        measured = zip(self.learned["dev_accuracy"].items(), self.learned["weights"], strict=True)
+        rows = [
+            [
+                factor,
+                weight,
+                found["percent"],
+                *(found["interval"] or (None, None)),
+                found["commonest"],
+            ]
+            for (factor, found), weight in measured
+        ]
+        columns = ["factor", "weight", "frames right %", "from", "to", "commonest value %"]
+        yield Table("Accuracy by factor on dev", columns, rows)
+
+
+def _best_weights(scores: np.ndarray, log_priors: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """`scores` has shape (streams, frames, states). The search is over the weights' logarithms."""
+    scores = np.maximum(scores - scores.max(axis=2, keepdims=True), -200)
+    truth = scores[:, np.arange(len(states)), states].mean(axis=1, dtype=np.float64)
+
+    def log_posterior(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        weights = np.exp(np.clip(logs, -12, 3))
+        joint = np.tensordot(weights.astype(np.float32), scores, 1) + log_priors
+        peak = joint.max(axis=1, keepdims=True)
+        odds = np.exp(joint - peak)
+        total = odds.sum(axis=1, keepdims=True)
+        expected = np.tensordot(scores, (odds / total).astype(np.float32), 2) / len(states)
+        return weights @ truth - (peak + np.log(total)).mean(), weights * (truth - expected)
+
+    return np.exp(np.clip(maximise(log_posterior, np.full(len(scores), -2.0), 25)[0], -12, 3))
+
+
+def _accuracy(
+    dev: Dataset,
+    hmms: HmmSet,
+    streams: list[_Stream],
+    values_of: list[np.ndarray],
+    log_priors: np.ndarray,
+) -> list[dict[str, Any]]:
+    """How often each stream alone names the frame's value of its factor."""
+    by_speaker: dict[str, Any] = {}
+    for shard in dev.map(partial(_count_right, hmms, streams, values_of, log_priors)):
+        for speaker, counts in shard:
+            by_speaker[speaker] = by_speaker.get(speaker, 0) + counts
+    frames, *right = np.transpose(list(by_speaker.values()))
+    state_frames = dev.durations(hmms)[0]
+    return [
+        {
+            "percent": 100 * counts.sum() / frames.sum(),
+            "interval": bootstrap_interval(100 * counts, frames),
+            "commonest": 100 * np.bincount(values, state_frames).max() / frames.sum(),
+        }
+        for counts, values in zip(right, values_of, strict=True)
+    ]
+
+
+def _count_right(
+    hmms: HmmSet,
+    streams: list[_Stream],
+    values_of: list[np.ndarray],
+    log_priors: np.ndarray,
+    shard: Iterable[Example],
+) -> list[tuple[str, np.ndarray]]:
+    counted = []
+    for example in shard:
+        states, counts = example.states(hmms), [len(example.values)]
+        for stream, values in zip(streams, values_of, strict=True):
+            joint = stream.score(example.values) + log_priors
+            odds = (
+                np.exp(joint - joint.max(axis=1, keepdims=True)) @ np.eye(values.max() + 1)[values]
+            )
+            counts.append(int((odds.argmax(axis=1) == values[states]).sum()))
+        counted.append((example.speaker, np.array(counts)))
+    return counted

@@ -1,0 +1,58 @@
+"""Which value of each phonological factor a phone has."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phonefront import SILENCE, PhonefrontError, read_lines, some_of, suggest
+
+ENGLISH = Path(__file__).with_name("english.tsv")
+
+
+@dataclass(frozen=True)
+class FactorTable:
+    """A header of `phone` and the factors' names, then a line for each phone."""
+
+    path: Path
+    factors: tuple[str, ...]
+    values: dict[str, tuple[str, ...]]
+
+    @classmethod
+    def read(cls, path: Path | None) -> "FactorTable":
+        path = path or ENGLISH
+        rows = [(where, line.split()) for where, line in read_lines(path)]
+        if not rows or rows[0][1][0].lower() != "phone" or len(rows[0][1]) < 2:
+            raise PhonefrontError(
+                f"{path}: the first line must be `phone` and the names of the factors, "
+                "with tabs or spaces between them"
+            )
+        factors, values = tuple(rows[0][1][1:]), dict[str, tuple[str, ...]]()
+        for where, (phone, *row) in rows[1:]:
+            if len(row) != len(factors) or phone in values:
+                raise PhonefrontError(
+                    f"{where}: expected a new phone and its {len(factors)} values"
+                )
+            values[phone] = tuple(row)
+        return cls(path, factors, values)
+
+    def column(self, factor: str) -> int:
+        if factor not in self.factors:
+            raise ValueError(
+                f"{self.path.name} has no factor '{factor}'; {suggest(factor, self.factors)}"
+            )
+        return self.factors.index(factor)
+
+    def classes(self, factor: str, phones: Sequence[str]) -> np.ndarray:
+        """The number of each phone's value. `AH0` may stand in the table as `ah`."""
+        rows = [
+            self.values.get(p) or self.values.get(re.sub(r"[012]$", "", p.lower())) for p in phones
+        ]
+        if missing := [phone for phone, row in zip(phones, rows, strict=True) if not row]:
+            raise PhonefrontError(
+                f"{self.path}: has no line for {some_of(missing)}; give a table of your own "
+                f"phones, with one for {SILENCE}, in the option `factors`"
+            )
+        return np.unique([row[self.column(factor)] for row in rows if row], return_inverse=True)[1]

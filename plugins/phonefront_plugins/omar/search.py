@@ -1,0 +1,157 @@
+"""The search for the most informative vector of features."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from phonefront.stats import (
+    Mixtures,
+    SmallMixtures,
+    calibrate,
+    frame_information,
+    mixture_information,
+)
+
+Criterion = Literal["marginal", "joint"]
+
+_SCORING_FRAMES = 12_000
+_HELD_OUT_SHARE = 0.25
+_FEATURES_AT_ONCE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Frames in the order of their speakers, and the class of each."""
+
+    values: np.ndarray
+    classes: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, classes: np.ndarray) -> "Problem":
+        standard = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-10)
+        return cls(standard, np.unique(classes, return_inverse=True)[1])
+
+    @cached_property
+    def priors(self) -> np.ndarray:
+        return np.bincount(self.classes) / len(self.classes)
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """The paper's 2 to 13 components, by the amount of data."""
+        return np.clip(np.sqrt(np.bincount(self.classes)) / 10, 2, 13).astype(np.int64)
+
+    def mixtures(self, columns: list[int], rows: slice = slice(None)) -> Mixtures:
+        return Mixtures.fit(
+            self.values[rows].take(columns, axis=1), self.classes[rows], self._sizes
+        )
+
+    def individual(self) -> np.ndarray:
+        """Steps 2 and 3: each feature's bits, under mixtures of its own."""
+        table = self.values.T
+        rows = np.arange(len(table))[:, None]
+        models = [
+            SmallMixtures.fit(table[:, self.classes == label], rows, size, tolerance=1e-3)
+            for label, size in enumerate(self._sizes)
+        ]
+        return self._bits(list(range(len(table))), models)
+
+    def marginal(self, columns: list[int]) -> np.ndarray:
+        """Steps 6a and 6b: each feature's bits, under the marginals of the vector's mixtures."""
+        mixtures = self.mixtures(columns)
+        models = []
+        for label in range(len(self.priors)):
+            own = mixtures.owners == label
+            weights = np.tile(mixtures.weights[own], (len(columns), 1))
+            means, variances = mixtures.means[own].T, mixtures.variances[own].T
+            models.append(SmallMixtures(weights, means[..., None], variances[..., None, None]))
+        return self._bits(columns, models)
+
+    def _bits(self, columns: list[int], models: list[SmallMixtures]) -> np.ndarray:
+        table, bits = self.values[:: len(self.values) // _SCORING_FRAMES + 1].T[columns], []
+        for start in range(0, len(columns), _FEATURES_AT_ONCE):
+            some = slice(start, start + _FEATURES_AT_ONCE)
+            rows = np.arange(len(table[some]))[:, None]
+            scores = np.stack(
+                [model.subset(some).log_density(table[some], rows) for model in models]
+            )
+            bits.append(mixture_information(scores.transpose(1, 2, 0), self.priors))
+        return np.concatenate(bits)
+
+    @property
+    def _cut(self) -> int:
+        return int((1 - _HELD_OUT_SHARE) * len(self.values))
+
+    def joint(self, columns: list[int], mixtures: Mixtures | None = None) -> float:
+        """The whole vector's bits on the last speakers, under mixtures of the others."""
+        mixtures = mixtures or self.mixtures(columns, slice(self._cut))
+        rows = slice(self._cut, None, (len(self.values) - self._cut) // _SCORING_FRAMES + 1)
+        scores, classes = (
+            mixtures.score(self.values[rows].take(columns, axis=1)),
+            self.classes[rows],
+        )
+        scores *= calibrate(scores, self.priors, classes)
+        return float(frame_information(scores, self.priors, classes).mean())
+
+    def pruned(self, columns: list[int], count: int) -> list[int]:
+        """Drop features one by one, each time the one whose loss costs the vector least."""
+        mixtures, kept = self.mixtures(columns, slice(self._cut)), list(range(len(columns)))
+
+        def without(dropped: int) -> float:
+            rest = [place for place in kept if place != dropped]
+            return self.joint([columns[place] for place in rest], mixtures.marginal(rest))
+
+        suspects = kept.copy()
+        while len(kept) > count:
+            # Looking again matters: of two duplicates, either may go, but not both.
+            worst, *suspects = sorted(suspects, key=without, reverse=True)[
+                : 2 * (len(kept) - count)
+            ]
+            kept.remove(worst)
+        return [columns[place] for place in kept]
+
+
+@dataclass
+class Trace:
+    """Each vector that was tried, with its criterion in bits."""
+
+    vectors: list[list[int]] = field(default_factory=list)
+    bits: list[float] = field(default_factory=list)
+
+    def add(self, vector: list[int], bits: float) -> None:
+        self.vectors.append(vector)
+        self.bits.append(float(bits))
+
+    @property
+    def best(self) -> list[int]:
+        return self.vectors[int(np.argmax(self.bits))]
+
+
+def swap_search(problem: Problem, ranking: list[int], count: int, swap: int) -> Trace:
+    """Steps 5 and 6 as published, which score a vector by the mean of its marginals."""
+    trace, vector, waiting, removed_before = Trace(), ranking[:count], ranking[count:], list[int]()
+    while True:
+        bits = problem.marginal(vector)
+        trace.add(vector, bits.mean())
+        if not waiting:
+            return trace
+        fell = len(trace.bits) > 1 and trace.bits[-1] < trace.bits[-2]
+        returning = removed_before[: min(swap, count) // 2] if fell else []
+        new = min(swap, count) - len(returning)
+        entering, waiting = returning + waiting[:new], waiting[new:]
+        ordered, staying = (
+            [vector[place] for place in np.argsort(-bits, kind="stable")],
+            count - len(entering),
+        )
+        vector, removed_before = ordered[:staying] + entering, ordered[staying:]
+
+
+def joint_search(problem: Problem, ranking: list[int], count: int, swap: int) -> Trace:
+    """Offer the features `swap` at a time, and keep those that the whole vector needs most."""
+    trace, vector = Trace(), ranking[:count]
+    trace.add(vector, problem.joint(vector))
+    for start in range(count, len(ranking), swap):
+        vector = problem.pruned(vector + ranking[start : start + swap], count)
+        trace.add(vector, problem.joint(vector))
+    return trace

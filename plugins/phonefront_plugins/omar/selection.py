@@ -1,0 +1,130 @@
+"""Selection for one or more targets, as the selector and the classifier both do it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phonefront import Dataset, Learned, Step, Table, option
+from phonefront_plugins.omar.factors import FactorTable
+from phonefront_plugins.omar.search import Criterion, Problem, joint_search, swap_search
+
+PHONES = "phones"
+
+
+class MmiSelection(Step):
+    """Its `fit` returns what `_select` gives, under "targets"."""
+
+    count: int = option(39, "M, the number of features to select.", ge=1)
+    swap: int = option(6, "F, the number that are exchanged at a time.", ge=1, le=1000)
+    criterion: Criterion = option(
+        "marginal", "The paper's mean of marginal bits, or the bits of the whole vector."
+    )
+    factors: Path | None = option(None, "A table of each phone's factors; by default for ARPAbet.")
+    baselines: dict[str, tuple[str, ...]] = option(
+        {}, "Named sets of columns, with wildcards, to measure beside the selection."
+    )
+    frames: int = option(60_000, "The size of the sample to select on.", ge=100, le=10_000_000)
+    seed: int = option(0, "For that sample.", ge=0)
+
+    def _check(self) -> None:
+        if self.count > self.source.dim:
+            raise ValueError(
+                f"count={self.count} is more than its input's {self.source.dim} columns"
+            )
+        for name in self.baselines:
+            if not self._baseline(name):
+                raise ValueError(f"the baseline '{name}' matches no column")
+
+    def _baseline(self, name: str) -> list[int]:
+        named = enumerate(self.source.names)
+        return [
+            index
+            for index, column in named
+            if any(fnmatchcase(column, p) for p in self.baselines[name])
+        ]
+
+    def _classes(self, target: str, phones: Sequence[str]) -> np.ndarray:
+        if target == PHONES:
+            return np.arange(len(phones))
+        return FactorTable.read(self.factors).classes(target, phones)
+
+    def _select(self, data: Dataset, targets: Sequence[str]) -> dict[str, Learned]:
+        classes = [self._classes(target, data.hmms.phones) for target in targets]
+
+        def select() -> list[Learned]:
+            values, phones = data.sample(self.frames, self.seed, data.hmms.coarsened("phones"))
+            return list(
+                data.parallel(partial(self._search, values), [of[phones] for of in classes])
+            )
+
+        settings = self.count, self.swap, self.criterion, self.baselines, self.frames, self.seed
+        return dict(
+            zip(
+                targets,
+                data.remember((settings, [of.tolist() for of in classes]), select),
+                strict=True,
+            )
+        )
+
+    def _search(self, values: np.ndarray, classes: np.ndarray) -> Learned:
+        problem = Problem.of(values, classes)
+        ranking = np.argsort(-problem.individual(), kind="stable").tolist()
+        search = swap_search if self.criterion == "marginal" else joint_search
+        trace = search(problem, ranking, self.count, self.swap)
+        vectors = {
+            "selected": trace.best,
+            **{name: self._baseline(name) for name in self.baselines},
+        }
+        return {
+            "columns": [self.source.names[index] for index in sorted(trace.best)],
+            "trace": trace.bits,
+            "from_first_vector": len({*trace.best} & {*trace.vectors[0]}) / self.count,
+            "bits": {
+                name: {
+                    "marginal": problem.marginal(columns).mean(),
+                    "joint": problem.joint(columns),
+                }
+                for name, columns in vectors.items()
+            },
+        }
+
+    def summary(self) -> Mapping[str, Any]:
+        return {"targets": self.learned["targets"]}
+
+    def explain(self) -> Iterator[Table]:
+        targets = self.learned["targets"]
+        families = dict.fromkeys(map(_family, self.source.names))
+        counts = [Counter(map(_family, found["columns"])) for found in targets.values()]
+        rows: list[list[Any]] = [[family, *(of[family] for of in counts)] for family in families]
+        yield Table("Selected features by type", ["type", *targets], rows, "bars", "features")
+
+        traces = [found["trace"] for found in targets.values()]
+        rows = [
+            [step, *(trace[step] if step < len(trace) else None for trace in traces)]
+            for step in range(max(map(len, traces)))
+        ]
+        yield Table(
+            "Information by iteration",
+            ["iteration", *targets],
+            rows,
+            "lines",
+            f"{self.criterion} bits",
+        )
+        rows = [
+            [target, name, bits["marginal"], bits["joint"]]
+            for target, found in targets.items()
+            for name, bits in found["bits"].items()
+        ]
+        yield Table(
+            "Against baselines", ["target", "features", "mean marginal bits", "joint bits"], rows
+        )
+
+
+def _family(column: str) -> str:
+    return re.sub(r"\d+$", "", column)

@@ -1,0 +1,8 @@
+description: How well the ranks of pairs carry over to other speakers and to noise (figures 1 to 4)
+extends: modcrossgram
+augment: [{snr: 10, noise: brown}]  # near the spectrum of the paper's car noise
+frontend:
+  - envelopes: {high_freq: 7200}
+  - modcrossgram: {study_overlap: true}
+classifier:
+  mlp: {epochs: 2}

@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+
+import phonefront
+from phonefront import PhonefrontError
+from phonefront_plugins.omar import Mmi
+from phonefront_plugins.omar.factor_streams import _best_weights
+from phonefront_plugins.omar.factors import FactorTable
+from phonefront_plugins.omar.search import Problem, swap_search
+from support import chain_of
+from support.memory import dataset_of, fitted
+from support.toy_corpus import CHORDS, FAST
+
+CMU = "aa ae ah ao aw ay b ch d dh eh er ey f g hh ih iy jh k l"
+CMU += " m n ng ow oy p r s sh t th uh uw v w y z zh"
+TIMIT_ONLY = "ax ax-h axr bcl dcl dx el em en eng epi gcl h# hv ix kcl nx pau pcl q tcl ux"
+
+
+def planted(duplicates):
+    """Columns 3, 8 and 13 each tell one bit of the class; the strongest may have copies."""
+    random = np.random.default_rng(0)
+    classes = random.integers(8, size=16000)
+    values = random.normal(size=(16000, 16))
+    for bit, (column, gap) in enumerate({3: 2.5, 8: 1.8, 13: 1.3}.items()):
+        values[:, column] += gap * (classes >> bit & 1)
+    for column in duplicates:
+        values[:, column] = values[:, 3] + random.normal(0, 0.05, 16000)
+    return dataset_of(values, classes)
+
+
+@pytest.mark.parametrize("criterion", ["marginal", "joint"])
+def test_planted_features_are_found(criterion):
+    assert fitted(Mmi(count=3, swap=2, criterion=criterion), planted([])).layout().names == (
+        "x3",
+        "x8",
+        "x13",
+    )
+
+
+def test_only_the_joint_criterion_rejects_duplicates():
+    marginal, joint = (
+        set(fitted(Mmi(count=3, swap=2, criterion=criterion), planted([0, 5])).selected())
+        for criterion in ("marginal", "joint")
+    )
+    assert marginal == {"x0", "x3", "x5"}
+    assert len(joint & marginal) == 1
+    assert joint - marginal == {"x8", "x13"}
+
+
+def test_the_swaps_follow_the_papers_step_6():
+    class Scripted(Problem):
+        def marginal(self, columns):
+            return np.array([9, 8, 5, 4, 7, 6, 2, 1, 3, 0.5])[columns]
+
+    trace = swap_search(Scripted(None, None), list(range(10)), count=4, swap=2)
+    # A rise brings two new features; a fall brings one, and the best of those last removed.
+    assert trace.vectors == [[0, 1, 2, 3], [0, 1, 4, 5], [0, 1, 6, 7], [0, 1, 4, 8], [0, 1, 4, 9]]
+    assert trace.best == [0, 1, 4, 5]
+
+
+def test_the_factor_table_covers_the_phone_sets_and_tells_their_phones_apart():
+    table = FactorTable.read(None)
+    timit = [*CMU.split(), *TIMIT_ONLY.split()]
+    assert len(timit) == 61
+    sizes = [
+        table.classes(factor, [*timit, "sil", "cl", "vcl"]).max() + 1 for factor in table.factors
+    ]
+    assert dict(zip(table.factors, sizes, strict=True)) == {
+        "voicing": 3,
+        "manner": 6,
+        "place": 17,
+        "duration": 3,
+    }
+    assert len({table.values[phone] for phone in ["<sil>", *CMU.split()]}) == 40
+    assert table.classes("voicing", ["AH0", "z", "s"]).tolist() == [1, 1, 0]
+    with pytest.raises(PhonefrontError, match=r"no line for ʃ.*`factors`"):
+        table.classes("voicing", ["s", "ʃ"])
+
+
+def test_the_pool_has_111_features():
+    frontend = phonefront.check("mmi-factors")["frontend"]
+    assert (frontend[-1]["dim"], frontend[-1]["rate"]) == (111, 100)
+
+
+def test_stream_weights_undo_planted_scales():
+    random = np.random.default_rng(0)
+    states = random.integers(3, size=20000)
+    true_scores = -0.5 * (random.normal(states, 1, (3, 20000))[..., None] - np.arange(3)) ** 2
+    scores = true_scores * np.array([1, 4, 1])[:, None, None]
+    scores[2] = random.permutation(scores[2])
+    weights = _best_weights(scores.astype(np.float32), np.log(np.full(3, 1 / 3)), states)
+    np.testing.assert_allclose(weights, [1, 0.25, 0], atol=0.04)
+
+
+def test_factor_streams_with_a_users_table(toy, tmp_path):
+    lines = [
+        f"{phone} {low > 450} {high // 1500} {low > 1000}" for phone, (low, high) in CHORDS.items()
+    ]
+    (tmp_path / "f.tsv").write_text(
+        "\n".join(["phone low high top", "<sil> - - -", *lines]), encoding="utf-8"
+    )
+    options = {
+        "factors": tmp_path / "f.tsv",
+        "count": 12,
+        "gaussians": 4,
+        "baselines": {"low": ["fbank?"]},
+    }
+    recipe = {"labels_from": FAST, "frontend": ["fbank"], "classifier": {"factor-streams": options}}
+    results = phonefront.run(recipe, toy.root, tmp_path / "run", jobs=1)
+    assert results["sets"]["test"]["per"] < 5
+    for accuracy in results["classifier"]["dev_accuracy"].values():
+        assert accuracy["percent"] > max(85, accuracy["commonest"])
+    table = (tmp_path / "run/tables/2-factor-streams-selected-features-by-type.tsv").read_text()
+    assert table == "type\tlow\thigh\ttop\nfbank\t12\t12\t12\n"
+    (tmp_path / "f.tsv").unlink()
+    assert phonefront.align(tmp_path / "run", toy.root / "dev", jobs=1)
+
+
+def test_a_misspelt_factor_is_found_with_the_recipe():
+    with pytest.raises(PhonefrontError, match="did you mean 'manner'"):
+        chain_of("mfcc", {"mmi": {"count": 3, "target": "maner"}})
