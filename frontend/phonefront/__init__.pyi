@@ -31,10 +31,10 @@ from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
 from .experiment.align import Aligned, align
 from .experiment.catalogue import plugin, plugins, recipes
 from .experiment.check import check
-from .experiment.extract import extract, extract_to
+from .experiment.extract import extract, extract_to, step_inputs
 from .experiment.info import info
 from .experiment.run import run
-from .files import read_lines
+from .files import read_lines, write_file
 from .hookspecs import hookimpl
 from .registry import register_plugin
 from .scoring.errors import Errors, Score, score
@@ -95,6 +95,8 @@ __all__ = [
     "score",
     "seeded",
     "some_of",
+    "step_inputs",
     "suggest",
     "warn",
+    "write_file",
 ]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pluggy
+import typer
 
 from phonefront.contracts.corpus import CorpusReader
 from phonefront.contracts.steps import Classifier, Extractor, Selector, Transform
@@ -40,3 +41,8 @@ def register_corpus_readers(register: Callable[[type[CorpusReader]], None]) -> N
 @hookspec
 def register_recipes(register: Callable[[Path], None]) -> None:
     """Add YAML files that can be run by their stem."""
+
+
+@hookspec
+def register_commands(register: Callable[[typer.Typer], None]) -> None:
+    """Add a `typer.Typer(name=...)` to the command line, under that name."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pluggy
+import typer
 
 from phonefront import hookspecs
 from phonefront.contracts.corpus import CorpusReader
@@ -23,6 +24,7 @@ _HOOKS: dict[str, tuple[type, str]] = {
     "register_classifiers": (Classifier, "step"),
     "register_corpus_readers": (CorpusReader, "corpus reader"),
     "register_recipes": (Path, "recipe"),
+    "register_commands": (typer.Typer, "command"),
 }
 
 
@@ -36,7 +38,7 @@ class Entry:
 
 
 class Registry:
-    """Steps, corpus readers and recipes by name. One broken plugin does not affect the rest."""
+    """What plugins add, by name. One broken plugin does not affect the rest."""
 
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager("phonefront")
@@ -102,6 +104,10 @@ class Registry:
 def _name_of(value: Any, expected: type, plugin: str) -> str:
     if expected is Path:
         return Path(value).stem
+    if expected is typer.Typer:
+        if not (isinstance(value, typer.Typer) and isinstance(value.info.name, str)):
+            raise PhonefrontError(f"{plugin}: a command must be a typer.Typer with a name")
+        return value.info.name
     if not (isinstance(value, type) and issubclass(value, expected)):
         raise PhonefrontError(f"{plugin}: {value!r} is not a subclass of {expected.__name__}")
     if inspect.isabstract(value):

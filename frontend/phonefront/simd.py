@@ -18,6 +18,19 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+__all__ = [
+    "LANES",
+    "exp",
+    "kernel",
+    "load",
+    "log",
+    "maximum",
+    "scratch",
+    "splat",
+    "store",
+    "summing_kernel",
+]
+
 LANES = 16
 
 Vector = Any

@@ -57,7 +57,7 @@ def test_every_history_has_a_distribution_with_no_zeros(order):
 def test_arpa_and_arrays_keep_the_model(order, tmp_path):
     lm, names = estimated(order), ("<sil>", "9", "no", "{", "ã")
     (tmp_path / "lm").write_text(format_arpa(lm, names), encoding="utf-8")
-    for copy in (read_arpa(tmp_path / "lm", names), NGram.from_arrays(5, lm.to_arrays())):
+    for copy in (read_arpa(tmp_path / "lm", names), NGram.from_arrays(5, lm.arrays)):
         assert copy.probabilities == pytest.approx(lm.probabilities, abs=1e-6)
         assert copy.backoffs == pytest.approx(lm.backoffs, abs=1e-6)
 

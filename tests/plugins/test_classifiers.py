@@ -26,7 +26,15 @@ def blobs(count=6000):
 @pytest.mark.parametrize(
     "classifier",
     [
-        {"mlp": {"units": 32, "epochs": 10, "networks": 2}},
+        {
+            "mlp": {
+                "units": 32,
+                "epochs": 10,
+                "networks": 2,
+                "mixture_weight": 0.5,
+                "mixture_columns": "m*",
+            }
+        },
         {"mlp": {"units": 32, "epochs": 10, "classes": "phones"}},
         {"sklearn": {"estimator": "RandomForestClassifier", "params": {"n_estimators": 8}}},
         {"hmmlearn": {"mixtures_per_state": 2, "iterations": 3}},

@@ -109,7 +109,7 @@ def test_factor_streams_with_a_users_table(toy, tmp_path):
     results = phonefront.run(recipe, toy.root, tmp_path / "run", jobs=1)
     assert results["sets"]["test"]["per"] < 5
     for accuracy in results["classifier"]["dev_accuracy"].values():
-        assert accuracy["percent"] > max(85, accuracy["commonest"])
+        assert accuracy["mean"] > max(85, accuracy["commonest"])
     table = (tmp_path / "run/tables/2-factor-streams-selected-features-by-type.tsv").read_text()
     assert table == "type\tlow\thigh\ttop\nfbank\t12\t12\t12\n"
     (tmp_path / "f.tsv").unlink()

@@ -33,14 +33,14 @@ VOWELS = [
     (500, 1500, 2500),
     (600, 1200, 2400),
     (500, 1000, 2400),
-    (300, 2000, 2800),
+    (400, 2000, 2800),
 ]
 
 
 def formants_found(formants, pitch):
-    """In a vowel of three resonators, which is whispered if it has no pitch."""
+    """In a vowel of five resonators, which is whispered if it has no pitch."""
     signal = np.arange(32000) % (16000 // pitch) == 0 if pitch else noise(32000)
-    for hertz, width in zip(formants, (60, 90, 120), strict=True):
+    for hertz, width in zip((*formants, 3500, 4500), (60, 90, 120, 200, 250), strict=True):
         pole = np.exp((-np.pi * width + 2j * np.pi * hertz) / 16000)
         signal = scipy.signal.lfilter([1], np.poly([pole, pole.conjugate()]).real, signal)
     return features(10000 * signal / np.abs(signal).max(), FREQUENCIES)[10:].mean(axis=0)
@@ -71,7 +71,9 @@ def test_tracking_recovers_after_silence(floor):
 
 def test_peak_energy_is_the_tones_power_at_the_time_of_the_cepstra():
     burst = tones([[500] * 16000]) * scipy.signal.get_window(("gaussian", 800), 16000)
-    joined = features(burst, {"concat": ["energy", {"spectral-peaks": {"output": "energy"}}]})
+    joined = features(
+        burst, {"concat": ["energy", {"spectral-peaks": {"output": "energy", "notch_width": 400}}]}
+    )
     np.testing.assert_allclose(joined[38:60, 1], joined[38:60, 0] - np.log(400), atol=0.2)
     assert joined[:, 2].max() < joined[:, 1].max() - 8
 

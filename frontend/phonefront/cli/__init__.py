@@ -2,8 +2,28 @@
 
 import sys
 
-from phonefront.cli.commands import app
-from phonefront.errors import PhonefrontError, send_warnings_to
+import typer
+
+from phonefront.cli.commands import SETTINGS, app
+from phonefront.errors import PhonefrontError, send_warnings_to, suggest
+
+
+def _app_for(word: str) -> typer.Typer:
+    """Plugins load only for a command that is not built in, so that `--help` stays quick."""
+    built_in = {
+        command.callback.__name__ for command in app.registered_commands if command.callback
+    }
+    if word in built_in or word.startswith("-"):
+        return app
+    from phonefront.registry import registry
+
+    plugins = registry()
+    if not plugins.claims("command", word) and not plugins.failures:
+        hint = suggest(word, [*built_in, *plugins.names("command")])
+        raise PhonefrontError(f"unknown command '{word}'; {hint}")
+    extended = typer.Typer(**SETTINGS)
+    extended.add_typer(plugins.find("command", word).value)
+    return extended
 
 
 def main() -> None:
@@ -16,7 +36,7 @@ def main() -> None:
 
     try:
         with send_warnings_to(show):
-            app(prog_name="phonefront")
+            _app_for(sys.argv[1] if len(sys.argv) > 1 else "-")(prog_name="phonefront")
     except PhonefrontError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

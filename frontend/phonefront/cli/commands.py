@@ -10,13 +10,17 @@ from typer import Argument, Option
 import phonefront
 from phonefront.cli import display
 
+SETTINGS: dict[str, Any] = {
+    "no_args_is_help": True,
+    "add_completion": False,
+    "pretty_exceptions_enable": False,
+    "rich_markup_mode": None,
+    "context_settings": {"help_option_names": ["-h", "--help"]},
+}
 app = typer.Typer(
     help="Train a phone recogniser on a speech frontend, and score it on held-out speakers.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Plugins may add commands; `phonefront plugins` lists them.",
+    **SETTINGS,
 )
 
 Recipe = Annotated[str, Argument(help="An installed recipe's name, or a YAML file.")]

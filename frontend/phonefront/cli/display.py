@@ -151,8 +151,9 @@ def plugins(installed: Json) -> None:
         [s["name"], s["kind"], s["distribution"] or "", s["summary"]] for s in installed["steps"]
     )
     table(["step", "kind", "from", "what it does"], rows, text_columns=4)
-    if installed["corpus_readers"]:
-        print(f"\nAdded corpus readers: {', '.join(installed['corpus_readers'])}")
+    for kind in ("corpus_readers", "commands"):
+        if installed[kind]:
+            print(f"\nAdded {kind.replace('_', ' ')}: {', '.join(installed[kind])}")
     for name, cause in installed["failures"].items():
         print(f"\nFAILED {name}: {cause}")
 

@@ -2,7 +2,8 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ import numpy as np
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, HmmSet, Transcript
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.stats.intervals import bootstrap_interval
 from phonefront.stats.projections import ClassMoments
 
 T = TypeVar("T")
@@ -72,7 +74,7 @@ class Dataset(ABC):
     @property
     @abstractmethod
     def dev(self) -> "Dataset":
-        """Labelled held-out speakers, for a step that `chooses_on_dev`. Never learn from them."""
+        """Held-out speakers, labelled if these are, for a step that `uses_dev` to choose on."""
 
     @abstractmethod
     def remember(self, key: object, compute: Callable[[], T]) -> T:
@@ -126,6 +128,26 @@ class Dataset(ABC):
         """How many frames the labels give each state of `hmms`, and in how many visits."""
         return self.sum(partial(_durations, hmms))
 
+    def means(self, function: Callable[[Example], Mapping[str, np.ndarray]]) -> dict[str, Any]:
+        """For each figure that `function` gives a frame, its "mean" and "interval" by speaker."""
+        frames, totals = Counter[str](), defaultdict[str, Counter[str]](Counter)
+        for shard in self.map(partial(_totals, function)):
+            for speaker, count, sums in shard:
+                frames[speaker] += count
+                for name, total in sums.items():
+                    totals[name][speaker] += total
+        counts = np.array(list(frames.values()))
+        amounts = {
+            name: np.array([of[speaker] for speaker in frames]) for name, of in totals.items()
+        }
+        return {
+            name: {
+                "mean": amount.sum() / counts.sum(),
+                "interval": bootstrap_interval(amount, counts),
+            }
+            for name, amount in amounts.items()
+        }
+
     def sample(
         self,
         frames: int,
@@ -149,6 +171,17 @@ def _add(total: Any, term: Any) -> Any:
     if isinstance(total, tuple):
         return tuple(map(_add, total, term))
     return total + term
+
+
+def _totals(
+    function: Callable[[Example], Mapping[str, np.ndarray]], shard: Iterable[Example]
+) -> list[tuple[str, int, dict[str, Any]]]:
+    totals = []
+    for example in shard:
+        figures = function(example)
+        count = len(next(iter(figures.values())))
+        totals.append((example.speaker, count, {k: v.sum(dtype=float) for k, v in figures.items()}))
+    return totals
 
 
 def _moments(shard: Iterable[Example]) -> tuple[int, Any, Any]:

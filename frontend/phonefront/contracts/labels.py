@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from phonefront.errors import some_of, warn
+
 SILENCE = "<sil>"
 """The name of phone 0, whatever the corpus calls its pauses."""
 
@@ -150,6 +152,11 @@ class HmmSet:
         if classes == "states":
             return self
         return self.monophones(self.phones, self.positions, tied=classes == "phones")
+
+    def warn_of_unseen(self, step: str, frames: np.ndarray) -> None:
+        """Name the phones that have none of these training frames, counted by state."""
+        if unseen := list(np.array(self.phones)[np.bincount(self.phone, frames) == 0]):
+            warn(f"{step}: no training frames for the phone(s) {some_of(unseen, 50)}")
 
     def with_durations(self, frames: np.ndarray, visits: np.ndarray) -> "HmmSet":
         """Self-loops estimated from how many frames and visits each state had."""

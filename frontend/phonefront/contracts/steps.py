@@ -56,8 +56,8 @@ class Step(Options):
     cheap: ClassVar[bool] = False
     """Whether computing its output again costs less than keeping it on disk."""
 
-    chooses_on_dev: ClassVar[bool] = False
-    """Whether `fit` needs `data.dev`, to choose a few settings or when to stop."""
+    uses_dev: ClassVar[bool] = False
+    """Whether `fit` needs `data.dev`, to choose a few settings or to report on itself."""
 
     def bind(self, source: Layout, learned: Learned | None = None) -> Self:
         options = {name: getattr(self, name) for name in type(self).model_fields}

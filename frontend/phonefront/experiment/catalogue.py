@@ -12,7 +12,7 @@ _KINDS = ("extractor", "selector", "transform", "classifier")
 
 
 def plugins() -> dict[str, Any]:
-    """The installed `steps` with their options, added `corpus_readers`, and load `failures`."""
+    """The `steps` with their options, added `corpus_readers` and `commands`, and `failures`."""
     installed = registry()
     entries = [
         entry for name in installed.names("step") for entry in installed.claims("step", name)
@@ -27,6 +27,7 @@ def plugins() -> dict[str, Any]:
     return {
         "steps": [_describe(entry) for entry in entries],
         "corpus_readers": installed.names("corpus reader"),
+        "commands": installed.names("command"),
         "failures": failures,
     }
 

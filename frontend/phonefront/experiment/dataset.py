@@ -82,7 +82,7 @@ class ShardedDataset(Dataset):
     @property
     def dev(self) -> Dataset:
         if self.held_out is None:
-            raise PhonefrontError("a step asked for the dev set; it must set chooses_on_dev = True")
+            raise PhonefrontError("a step asked for the dev set; it must set uses_dev = True")
         return self.held_out
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:

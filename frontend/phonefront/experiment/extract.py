@@ -1,13 +1,16 @@
 """`extract`: the features of any audio."""
 
+import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.frames import Frames
+from phonefront.contracts.steps import Step
 from phonefront.corpus.audio import Channel
 from phonefront.corpus.layouts import distinct, read_utterances
 from phonefront.errors import PhonefrontError
@@ -20,6 +23,7 @@ from phonefront.experiment.shards import Shard, Survey, survey
 from phonefront.experiment.system import System
 from phonefront.experiment.workers import Workers, working
 from phonefront.files import PathLike
+from phonefront.pipeline.chain import Chain
 from phonefront.recipe.plan import Overrides, RecipeSource
 
 Inputs = PathLike | Sequence[PathLike]
@@ -66,6 +70,29 @@ def extract_to(
     with _extracting(source, utterances, corpus, overrides, jobs, progress) as (items, surveyed):
         write(Path(output), items)
     return {"utterances": len(utterances) - len(surveyed.faults), "bad_audio": len(surveyed.faults)}
+
+
+def step_inputs(
+    model: PathLike, names: Sequence[str], inputs: Inputs = (), *, jobs: int | None = None
+) -> tuple[Step, dict[str, Frames]]:
+    """A model's first step with one of these names, and the frames that `inputs` give it, by id."""
+    loaded = load_model(Path(model))
+    frontend, classifier = loaded.recognizer.frontend, loaded.recognizer.classifier
+    route = Chain((*frontend.chain.nodes, classifier)).route_to(
+        [names] if isinstance(names, str) else names
+    )
+    if route is None:
+        raise PhonefrontError(f"{model}: has no step called {names!r}")
+    *before, step = route
+    assert isinstance(step, Step)
+    if not (utterances := _utterances(inputs)):
+        return step, {}
+    if not before:
+        raise PhonefrontError(f"{model}: {step.name} takes samples, not frames")
+    frontend = replace(frontend, chain=Chain(tuple(before)))
+    with working(jobs, progress=False) as workers:
+        shards = survey("input", utterances, loaded.audio.channel, frontend.chain, workers).shards
+        return step, dict(itertools.chain(*workers.map(partial(_features, frontend), shards)))
 
 
 def _utterances(inputs: Inputs) -> list[Utterance]:

@@ -13,10 +13,15 @@ from phonefront.experiment.shards import Recording, Shard
 from phonefront.hmm.alignment import align
 from phonefront.hmm.decoder import Decoder
 from phonefront.hmm.lm import NGram
+from phonefront.hmm.network import Network, expand
 from phonefront.hmm.search import Weights
 from phonefront.pipeline.chain import Chain
 
 Speaker = Sequence[Recording]
+
+# A worker is sent the same recogniser for every shard, and a long n-gram takes seconds to expand.
+_networks: dict[str, Network] = {}
+_NETWORKS_KEPT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +67,17 @@ class Recognizer:
 
     @cached_property
     def key(self) -> str:
-        return digest(
-            self.frontend.key, node_key(self.classifier), self.lm.to_arrays(), self.settings
-        )
+        return digest(self.frontend.key, node_key(self.classifier), self.lm.arrays, self.settings)
 
     @cached_property
     def decoder(self) -> Decoder:
-        return Decoder(self.classifier, self.lm, self.beam, self.max_active)
+        hmms = self.classifier.hmms
+        key = digest(self.lm.arrays, hmms)
+        if key not in _networks:
+            if len(_networks) >= _NETWORKS_KEPT:
+                del _networks[next(iter(_networks))]
+            _networks[key] = expand(self.lm.graph(), hmms)
+        return Decoder(self.classifier, _networks[key], self.beam, self.max_active)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "decoder"}

@@ -52,7 +52,7 @@ def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
     return {
         "frontend": [_node_tree(node) for node in recognizer.frontend.chain.nodes],
         "classifier": _node_tree(recognizer.classifier),
-        "lm": recognizer.lm.to_arrays(),
+        "lm": recognizer.lm.arrays,
         "decoder": recognizer.settings,
         "first_pass": first_pass and _recognizer_tree(first_pass),
     }

@@ -68,7 +68,7 @@ def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
                 f"{plan.where}: {step.name} needs a first pass over each speaker; "
                 "name the recipe that makes it in `labels_from:`"
             )
-        if (step.learns_from() == "labels" or step.chooses_on_dev) and not timed:
+        if step.learns_from() == "labels" and not timed:
             raise PhonefrontError(
                 f"{plan.where}: {step.name} learns from labelled frames, and the corpus has no "
                 "timed phones; add `labels_from:`, such as `labels_from: mono`"

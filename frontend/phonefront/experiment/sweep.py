@@ -1,6 +1,6 @@
 """What the runs of a sweep say together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from phonefront.contracts.tables import Table
@@ -21,12 +21,24 @@ def summarise(labels: Sequence[Mapping[str, str]], runs: Sequence[Json]) -> Json
             "folder": folder_name(number, values),
             "values": dict(values),
             "dim": run["frontend"][-1]["dim"],
+            "figures": dict(_figures([*run["frontend"], run["classifier"]])),
             "sets": {name: _set_summary(name, run, runs[0]) for name in run["sets"]},
         }
         for number, (values, run) in enumerate(zip(labels, runs, strict=True), start=1)
     ]
     best = min(range(len(runs)), key=lambda index: runs[index]["sets"]["dev"]["per"])
     return {"runs": rows, "best_on_dev": rows[best]["folder"]}
+
+
+def _figures(steps: Sequence[Json]) -> Iterator[tuple[str, float]]:
+    """The single numbers, and the means, in the steps' summaries."""
+    for step in steps:
+        for branch in step.get("branches", ()):
+            yield from _figures(branch)
+        for key in sorted(step.keys() - {"dim", "rate", "lookahead"}):
+            value = step[key].get("mean") if isinstance(step[key], dict) else step[key]
+            if isinstance(value, int | float):
+                yield f"{step['name']}.{key}", value
 
 
 def _set_summary(name: str, run: Json, first: Json) -> Json:
@@ -45,8 +57,17 @@ def sweep_files(title: str, rows: Sequence[Json]) -> dict[str, str | bytes]:
     def per(row: Json, name: str) -> float | None:
         return row["sets"].get(name, {}).get("per")
 
-    listing = [[*row["values"].values(), row["dim"], *(per(row, s) for s in sets)] for row in rows]
-    files = table_files("sweep", Table(title, [*axes, "columns", *sets], listing))
+    figures = list(dict.fromkeys(name for row in rows for name in row["figures"]))
+    listing = [
+        [
+            *row["values"].values(),
+            row["dim"],
+            *(per(row, s) for s in sets),
+            *map(row["figures"].get, figures),
+        ]
+        for row in rows
+    ]
+    files = table_files("sweep", Table(title, [*axes, "columns", *sets, *figures], listing))
     places = list(dict.fromkeys(row["values"][last] for row in rows))
     numeric = all(place.lstrip("-").replace(".", "", 1).isdecimal() for place in places)
     lines = [rows[start : start + len(places)] for start in range(0, len(rows), len(places))]

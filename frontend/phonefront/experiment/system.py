@@ -77,13 +77,14 @@ class System:
         )
         with self._workers.cache.scratch() as scratch:
             data = self.dataset(view, code_key(type(step)), scratch)
-            if step.chooses_on_dev:
-                if self._given_dev_labels is None:
+            if step.uses_dev:
+                labels = self._given_dev_labels if view.labels else None
+                if view.labels and labels is None:
                     raise PhonefrontError(
                         f"{self._plan.where}: {step.name} needs labels for the dev set, which has "
                         "no timed phones; add `labels_from:`"
                     )
-                data = self.with_dev(data, features, self._given_dev_labels)
+                data = self.with_dev(data, features, labels)
             key = digest(node_key(step), data.key, data.held_out and data.held_out.key)
             learned = self._workers.cache.get(key, partial(self._learn, step, data))
         return step.bind(features.layout, learned)

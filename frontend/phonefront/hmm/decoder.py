@@ -6,15 +6,16 @@ from phonefront.contracts.data import Example
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
 from phonefront.hmm.alignment import score_blocks
-from phonefront.hmm.lm import NGram
-from phonefront.hmm.network import expand
+from phonefront.hmm.network import Network
 from phonefront.hmm.search import Search, Weights
 
 
 class Decoder:
-    def __init__(self, classifier: Classifier, lm: NGram, beam: float, max_active: int) -> None:
+    def __init__(
+        self, classifier: Classifier, network: Network, beam: float, max_active: int
+    ) -> None:
         self._classifier, self._pruning = classifier, (beam, max_active)
-        self._network = expand(lm.graph(), classifier.hmms)
+        self._network = network
 
     def decode(self, example: Example, candidates: Sequence[Weights]) -> list[Alignment]:
         """The best path under each of these weights. The frames are scored once for all."""

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,8 @@ class NGram:
     def order(self) -> int:
         return max(map(len, self.probabilities))
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
+    @cached_property
+    def arrays(self) -> dict[str, np.ndarray]:
         grams, order = sorted({*self.probabilities, *self.backoffs}), self.order
         return {
             "grams": np.array([gram + (_PADDING,) * (order - len(gram)) for gram in grams], "i2"),

@@ -1,7 +1,7 @@
 """Bound steps in series and in parallel."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -99,6 +99,19 @@ class Chain:
                     yield from branch.steps()
             else:
                 yield node
+
+    def route_to(self, names: Collection[str]) -> tuple[Node, ...] | None:
+        """The nodes that lead to the first step with one of these names, and the step itself."""
+        for index, node in enumerate(self.nodes):
+            if isinstance(node, Concat):
+                rest = next(
+                    filter(None, (branch.route_to(names) for branch in node.branches)), None
+                )
+            else:
+                rest = (node,) if node.name in names else None
+            if rest:
+                return (*self.nodes[:index], *rest)
+        return None
 
     @property
     def adapts_to_labels(self) -> bool:

@@ -57,7 +57,7 @@ class DecoderOptions(Options):
     insertion_penalty: Annotated[float, Field(ge=-100, le=100)] | Literal["auto"] = option(
         "auto", "The cost of a phone, in the language model's nats; auto tunes it on dev."
     )
-    beam: float = option(10.0, "Prune paths this far behind, in the same nats.", ge=1, le=1e6)
+    beam: float = option(11.0, "Prune paths this far behind, in the same nats.", ge=1, le=1e6)
     max_active: int = option(5000, "Keep about this many paths at most.", ge=10, le=10**9)
     adaptation_passes: int = option(
         1,

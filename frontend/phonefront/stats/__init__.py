@@ -16,6 +16,7 @@ from phonefront.stats.pair_information import (
     histogram_information,
     linear_information,
 )
+from phonefront.stats.posteriors import log_posteriors, prior_bonus
 from phonefront.stats.projections import ClassMoments, log_volume, maximise, principal_axes
 from phonefront.stats.small_mixtures import SmallMixtures
 
@@ -32,10 +33,12 @@ __all__ = [
     "grid_information",
     "histogram_information",
     "linear_information",
+    "log_posteriors",
     "log_volume",
     "maximise",
     "mixture_information",
     "principal_axes",
+    "prior_bonus",
     "quantised_information",
     "sum_by",
 ]

@@ -4,6 +4,7 @@ import numpy as np
 
 from phonefront.stats.mixtures import Mixtures
 from phonefront.stats.moments import diagonal_moments
+from phonefront.stats.posteriors import log_posteriors
 from phonefront.stats.projections import ClassMoments, log_volume
 
 _BLOCK = 8192
@@ -33,10 +34,7 @@ def gaussian_information(moments: ClassMoments, diagonal: bool = False) -> float
 
 
 def _log_posteriors(scores: np.ndarray, priors: np.ndarray) -> np.ndarray:
-    joint = scores + np.log(np.maximum(priors, 1e-10)).astype(scores.dtype)
-    joint -= joint.max(axis=-1, keepdims=True)
-    np.maximum(joint, -60, out=joint)
-    return joint - np.log(np.exp(joint).sum(axis=-1, keepdims=True))
+    return log_posteriors(scores + np.log(np.maximum(priors, 1e-10)).astype(scores.dtype))
 
 
 def mixture_information(scores: np.ndarray, priors: np.ndarray) -> np.ndarray:

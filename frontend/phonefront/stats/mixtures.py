@@ -46,14 +46,14 @@ class Mixtures:
         classes: np.ndarray,
         sizes: np.ndarray,
         steps: int = 4,
-        seed: int = 0,
+        smoothing: float = 2.0,
     ) -> "Mixtures":
         """From frames in memory, with `steps` of EM after each doubling, up to about `sizes`."""
         variance = values.var(axis=0, dtype=np.float64)
         variance[variance < 1e-20] = 1
         mixtures = cls.flat(len(sizes), values.mean(axis=0, dtype=np.float64), variance)
         sizes = np.clip(np.bincount(classes, minlength=len(sizes)) // 10, 1, sizes)
-        random = np.random.default_rng(seed)
+        random = np.random.default_rng(0)
         for doubling in range(int(sizes.max() - 1).bit_length() + 1):
             mixtures = mixtures._split(
                 np.minimum(sizes, (2 if doubling else 1) * mixtures.sizes), random
@@ -61,7 +61,7 @@ class Mixtures:
             for _ in range(steps if doubling else 1):
                 moments = np.zeros((len(mixtures.weights), 1 + 2 * values.shape[1]))
                 mixtures.accumulate(values, classes, moments)
-                mixtures = mixtures.updated(moments, 0.001 * variance, smoothing=2.0)
+                mixtures = mixtures.updated(moments, 0.001 * variance, smoothing)
         return mixtures
 
     def marginal(self, columns: Sequence[int]) -> "Mixtures":

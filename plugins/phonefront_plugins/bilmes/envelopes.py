@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from phonefront import (
     Context,
@@ -17,6 +16,7 @@ from phonefront import (
     dsp,
     option,
 )
+from phonefront.simd import summing_kernel
 
 _OVERSAMPLING = 4  # envelopes are low-passed at this multiple of the frame rate
 _LOW_PASS_REACH = 24
@@ -98,7 +98,7 @@ class Envelopes(Extractor):
         )
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@summing_kernel
 def _rectified(
     samples: np.ndarray, hop: int, filters: np.ndarray, lengths: np.ndarray, looks: np.ndarray
 ) -> np.ndarray:

@@ -12,7 +12,7 @@ from phonefront import Dataset, Example, HmmSet, Learned, Supervision, option, s
 from phonefront.hmm import ContextMoments, align, even_alignment, tie_states
 from phonefront.stats import Mixtures
 from phonefront_plugins.classifiers import mmi
-from phonefront_plugins.classifiers.mixture_scores import MixtureClassifier, warn_of_unseen
+from phonefront_plugins.classifiers.mixture_scores import MixtureClassifier
 
 Size = Annotated[int, Field(ge=1, le=1_000_000)] | Literal["auto"]
 
@@ -55,7 +55,7 @@ class GmmHmm(MixtureClassifier):
     mmi_scale: float = option(0.5, "Their factor on log-likelihoods.", gt=0, le=10)
     variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
     variance_smoothing: float = option(
-        20.0, "Draw variances to their state's mean, as by this many frames.", ge=0, le=1e6
+        50.0, "Draw variances to their state's mean, as by this many frames.", ge=0, le=1e6
     )
     seed: int = option(0, "For the directions in which Gaussians are split.", ge=0)
 
@@ -94,7 +94,7 @@ class GmmHmm(MixtureClassifier):
             warn(
                 f"{self.name}: gaussians={size} is under one a state, so it uses {len(model.hmms)}"
             )
-        warn_of_unseen(self.name, model.hmms, model.frames)
+        model.hmms.warn_of_unseen(self.name, model.frames)
         return self._learned_from(model)
 
     def _train(

@@ -8,7 +8,7 @@ import numpy as np
 
 from phonefront import Dataset, Example, HmmSet, Learned, option, seeded
 from phonefront.stats import Mixtures
-from phonefront_plugins.classifiers.mixture_scores import MixtureClassifier, warn_of_unseen
+from phonefront_plugins.classifiers.mixture_scores import MixtureClassifier
 
 
 class Hmmlearn(MixtureClassifier):
@@ -36,7 +36,7 @@ class Hmmlearn(MixtureClassifier):
         for shard in data.map(partial(self._segments, share)):
             for phone, values in shard:
                 segments[phone].append((values - mean) / scale)
-        warn_of_unseen(self.name, whole_phones, np.array([len(found) for found in segments]))
+        whole_phones.warn_of_unseen(self.name, np.array([len(found) for found in segments]))
 
         models = list(data.parallel(partial(train_phone, self), segments))
         sizes, weights, means, variances, stay = (

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import Classifier, Context, HmmSet, MapStream, Stream, some_of, warn
+from phonefront import Classifier, Context, MapStream, Stream
 from phonefront.stats import Mixtures
 
 
@@ -28,10 +28,3 @@ class MixtureClassifier(Classifier):
             "gaussians": len(self.mixtures.weights),
             "log_likelihood": self.learned["log_likelihood"],
         }
-
-
-def warn_of_unseen(step: str, hmms: HmmSet, frames: np.ndarray) -> None:
-    """`frames` counts the training frames of each state."""
-    by_phone = np.bincount(hmms.phone, frames)
-    if unseen := [name for name, count in zip(hmms.phones, by_phone, strict=True) if not count]:
-        warn(f"{step}: no training frames for the phone(s) {some_of(unseen, 50)}")

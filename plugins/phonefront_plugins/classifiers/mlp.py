@@ -10,6 +10,7 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from phonefront import Dataset, HmmSet, Layout, Learned, option, seeded
+from phonefront.stats import log_posteriors
 from phonefront_plugins.classifiers.hybrid import Hybrid
 
 Width = Annotated[int, Field(ge=1, le=16384)]
@@ -112,9 +113,7 @@ class Mlp(Hybrid):
             for inner, shift in hidden:
                 values = np.maximum(values @ inner + shift, 0)
             logits += values @ weights + bias
-        logits /= len(networks)
-        logits -= logits.max(axis=1, keepdims=True)
-        return logits - np.log(np.exp(np.maximum(logits, -60)).sum(axis=1, keepdims=True))
+        return log_posteriors(logits / len(networks))
 
     def summary(self) -> Mapping[str, Any]:
         arrays = (
@@ -124,4 +123,4 @@ class Mlp(Hybrid):
 
 
 def _auto_units(frames: float) -> int:
-    return 64 * int(np.clip(round(frames**0.4 / 32), 1, 32))
+    return 64 * int(np.clip(round(frames**0.4 / 40), 1, 32))

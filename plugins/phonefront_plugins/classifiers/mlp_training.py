@@ -9,8 +9,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numba import njit
 from sklearn.neural_network import MLPClassifier
+
+from phonefront.simd import kernel
 
 if TYPE_CHECKING:
     from phonefront_plugins.classifiers.mlp import Mlp
@@ -64,9 +65,13 @@ class AdamW:
         self._steps += 1
         self._moments = self._moments or [np.zeros((2, p.size), p.dtype) for p in parameters]
         step = self.rate * math.sqrt(1 - 0.999**self._steps) / (1 - 0.9**self._steps)
-        for array, gradient, moments in zip(parameters, gradients, self._moments, strict=True):
+        for array, gradient, (mean, square) in zip(
+            parameters, gradients, self._moments, strict=True
+        ):
             shrink = 1 - self.rate * self._weight_decay * (array.ndim > 1)
-            _adam(array.ravel(), gradient.ravel(), *moments, np.float32(step), np.float32(shrink))
+            _adam(
+                array.ravel(), gradient.ravel(), mean, square, np.float32(step), np.float32(shrink)
+            )
 
     def iteration_ends(self, _: int) -> None:
         pass
@@ -124,9 +129,9 @@ class Trainee:
         return [*hidden, (weights[:, : self._classes], bias[: self._classes])]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _activate(
-    hidden: np.ndarray, bias: np.ndarray, draws: np.ndarray, threshold: int, boost: float
+    hidden: np.ndarray, bias: np.ndarray, draws: np.ndarray, threshold: int, boost: np.float32
 ) -> None:
     for row in range(hidden.shape[0]):
         for unit in range(hidden.shape[1]):
@@ -134,21 +139,21 @@ def _activate(
             hidden[row, unit] = active if draws[row, unit] >= threshold else np.float32(0)
 
 
-@njit(cache=True, nogil=True)
-def _gate(error: np.ndarray, hidden: np.ndarray, boost: float) -> None:
+@kernel
+def _gate(error: np.ndarray, hidden: np.ndarray, boost: np.float32) -> None:
     for row in range(error.shape[0]):
         for unit in range(error.shape[1]):
             error[row, unit] *= boost if hidden[row, unit] > 0 else np.float32(0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _adam(
     weights: np.ndarray,
     gradient: np.ndarray,
     mean: np.ndarray,
     square: np.ndarray,
-    step: float,
-    shrink: float,
+    step: np.float32,
+    shrink: np.float32,
 ) -> None:
     tiny = np.float32(1e-30)  # keeps the moments of dead units out of the slow denormal range
     for i in range(len(weights)):

@@ -1,6 +1,6 @@
 """One recogniser for each phonological factor, combined at the output."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phonefront import Classifier, Dataset, Example, HmmSet, Layout, Learned, Table, option
-from phonefront.stats import Mixtures, bootstrap_interval, maximise
+from phonefront.stats import Mixtures, maximise
 from phonefront_plugins.omar.factors import FactorTable
 from phonefront_plugins.omar.selection import MmiSelection
 
@@ -40,7 +40,7 @@ class FactorStreams(MmiSelection, Classifier):
 
     name = "factor-streams"
     kind = Classifier.kind
-    chooses_on_dev = True
+    uses_dev = True
 
     gaussians: int = option(
         13, "The most for each value of a factor at each position.", ge=1, le=4096
@@ -67,7 +67,10 @@ class FactorStreams(MmiSelection, Classifier):
         weights = _best_weights(
             np.array([s.score(dev_values) for s in streams]), log_priors, dev_states
         )
-        accuracy = _accuracy(data.dev, hmms, streams, values_of, log_priors)
+        by_factor = dict(zip(targets, zip(streams, values_of, strict=True), strict=True))
+        accuracy = data.dev.means(partial(_percent_right, hmms, by_factor, log_priors))
+        for found, values in zip(accuracy.values(), values_of, strict=True):
+            found["commonest"] = 100 * np.bincount(values[dev_states]).max() / len(dev_states)
         return {
             "hmms": hmms.with_durations(frames, visits),
             "targets": targets,
@@ -75,7 +78,7 @@ class FactorStreams(MmiSelection, Classifier):
                 {**vars(stream), "mixtures": stream.mixtures.to_arrays()} for stream in streams
             ],
             "weights": (weights / weights.sum()).tolist(),
-            "dev_accuracy": dict(zip(targets, accuracy, strict=True)),
+            "dev_accuracy": accuracy,
         }
 
     def _train(
@@ -113,7 +116,7 @@ class FactorStreams(MmiSelection, Classifier):
             [
                 factor,
                 weight,
-                found["percent"],
+                found["mean"],
                 *(found["interval"] or (None, None)),
                 found["commonest"],
             ]
@@ -140,45 +143,16 @@ def _best_weights(scores: np.ndarray, log_priors: np.ndarray, states: np.ndarray
     return np.exp(np.clip(maximise(log_posterior, np.full(len(scores), -2.0), 25)[0], -12, 3))
 
 
-def _accuracy(
-    dev: Dataset,
+def _percent_right(
     hmms: HmmSet,
-    streams: list[_Stream],
-    values_of: list[np.ndarray],
+    streams: Mapping[str, tuple[_Stream, np.ndarray]],
     log_priors: np.ndarray,
-) -> list[dict[str, Any]]:
-    """How often each stream alone names the frame's value of its factor."""
-    by_speaker: dict[str, Any] = {}
-    for shard in dev.map(partial(_count_right, hmms, streams, values_of, log_priors)):
-        for speaker, counts in shard:
-            by_speaker[speaker] = by_speaker.get(speaker, 0) + counts
-    frames, *right = np.transpose(list(by_speaker.values()))
-    state_frames = dev.durations(hmms)[0]
-    return [
-        {
-            "percent": 100 * counts.sum() / frames.sum(),
-            "interval": bootstrap_interval(100 * counts, frames),
-            "commonest": 100 * np.bincount(values, state_frames).max() / frames.sum(),
-        }
-        for counts, values in zip(right, values_of, strict=True)
-    ]
-
-
-def _count_right(
-    hmms: HmmSet,
-    streams: list[_Stream],
-    values_of: list[np.ndarray],
-    log_priors: np.ndarray,
-    shard: Iterable[Example],
-) -> list[tuple[str, np.ndarray]]:
-    counted = []
-    for example in shard:
-        states, counts = example.states(hmms), [len(example.values)]
-        for stream, values in zip(streams, values_of, strict=True):
-            joint = stream.score(example.values) + log_priors
-            odds = (
-                np.exp(joint - joint.max(axis=1, keepdims=True)) @ np.eye(values.max() + 1)[values]
-            )
-            counts.append(int((odds.argmax(axis=1) == values[states]).sum()))
-        counted.append((example.speaker, np.array(counts)))
-    return counted
+    example: Example,
+) -> dict[str, np.ndarray]:
+    """Whether each stream alone names the frame's value of its factor."""
+    states, right = example.states(hmms), {}
+    for factor, (stream, values) in streams.items():
+        joint = stream.score(example.values) + log_priors
+        odds = np.exp(joint - joint.max(axis=1, keepdims=True)) @ np.eye(values.max() + 1)[values]
+        right[factor] = 100 * (odds.argmax(axis=1) == values[states])
+    return right

@@ -1,7 +1,8 @@
 """The adaptive notch filter of the paper's equations 1 to 5, behind a band-pass filter."""
 
 import numpy as np
-from numba import njit
+
+from phonefront.simd import kernel, summing_kernel
 
 _POWER_FLOOR = 1e-3
 
@@ -42,7 +43,7 @@ class NotchTrackers:
         return _track(samples, count, self._filters, self._state, *self._settings)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@summing_kernel
 def _filter(samples: np.ndarray, filters: np.ndarray, passed: np.ndarray) -> None:
     for band in range(len(filters)):
         taps = filters[band]
@@ -53,7 +54,7 @@ def _filter(samples: np.ndarray, filters: np.ndarray, passed: np.ndarray) -> Non
             passed[n, band] = total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _track(
     samples: np.ndarray,
     count: int,

@@ -11,7 +11,7 @@ from phonefront import Context, Extractor, Layout, Stream, dsp, option
 from phonefront_plugins.padmanabhan.notch import NotchTrackers
 
 _FILTER_SECONDS = 0.016
-_SKIRT = 1.2 / _FILTER_SECONDS  # in Hz: so far past a band, the filter has fallen to a half
+_SKIRT = 0.8 / _FILTER_SECONDS  # in Hz: so far past a band, the filter has fallen to a half
 
 
 class SpectralPeaks(Extractor):
@@ -32,7 +32,7 @@ class SpectralPeaks(Extractor):
         max_length=32,
     )
     peaks: int | None = option(None, "Use only the first few bands; the paper uses 2.", ge=1)
-    notch_width: float = option(200.0, "In Hz; G is π times this over the sample rate.", gt=0)
+    notch_width: float = option(100.0, "In Hz; G is π times this over the sample rate.", gt=0)
     step: float = option(0.002, "µ, at 16 kHz; it is scaled to other rates.", gt=0, le=0.1)
     power_time: float = option(
         20.0, "The time constant of the power average, in ms.", ge=0.5, le=1000

@@ -41,7 +41,7 @@ class Fmllr(Transform):
 
     iterations: int = option(3, "Rounds of speaker-adaptive training of the target.", ge=0, le=100)
     gaussians_per_state: int = option(1, "The target's mean mixture size.", ge=1, le=64)
-    silence_weight: float = option(0.0, "How much frames of silence count.", ge=0, le=1)
+    silence_weight: float = option(0.3, "How much frames of silence count.", ge=0, le=1)
     smoothing: float = option(
         20.0, "Draw a transform to the identity, as by this many frames.", ge=0.001, le=1e6
     )

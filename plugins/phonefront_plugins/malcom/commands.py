@@ -1,0 +1,85 @@
+"""`phonefront malcom encode` and `decode`, and the same for Python."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+import phonefront
+from phonefront import Frames, PhonefrontError, write_file
+from phonefront_plugins.malcom import coding
+from phonefront_plugins.malcom.learning import MalcomLearning
+
+app = typer.Typer(
+    name="malcom", help="Code speech as a smooth path and VQ codes.", no_args_is_help=True
+)
+
+Model = Annotated[Path, typer.Argument(help="A run's model.pfm, with a malcom step.")]
+DEFAULT_STEP = 1.5
+
+
+def _step(model: Path, inputs: Sequence[Path] = ()) -> tuple[MalcomLearning, dict[str, Frames]]:
+    step, frames = phonefront.step_inputs(model, ("malcom", "malcom-phones"), inputs)
+    assert isinstance(step, MalcomLearning)
+    return step, frames
+
+
+def encode(
+    model: Path, inputs: Sequence[Path], output: Path, step: float = DEFAULT_STEP
+) -> dict[str, float]:
+    """Code audio files or folders. Returns bits a second: `malcom`, of which the `path`; the
+    `unigram` and `bigram` codings of the same codes; and the whole `file`, with its headers.
+    """
+    malcom, frames = _step(model, inputs)
+    codes = {key: malcom.quantise(one.values) for key, one in frames.items()}
+    raw, bits = coding.pack(malcom, codes, step)
+    write_file(output, raw)
+    seconds = sum(map(len, codes.values())) / malcom.source.rate
+    return {name: count / seconds for name, count in {**bits, "file": 8 * len(raw)}.items()}
+
+
+def decode(model: Path, coded: Path) -> dict[str, np.ndarray]:
+    """Each utterance's codes, exactly."""
+    malcom, _ = _step(model)
+    try:
+        return coding.unpack(malcom, coded.read_bytes())
+    except ValueError as error:
+        raise PhonefrontError(f"{coded}: {error}") from None
+
+
+@app.command("encode")
+def _encode(
+    model: Model,
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT...", help="Audio files or folders.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")],
+    step: Annotated[
+        float, typer.Option(min=0.001, max=1000, help="Of the path's quantiser.")
+    ] = DEFAULT_STEP,
+) -> None:
+    """Code audio, and print the bits a second."""
+    rates = encode(model, inputs, output, step)
+    print(f"MALCOM   {rates['malcom']:7.1f} bits/s, of which the path {rates['path']:.1f}")
+    print(f"bigram   {rates['bigram']:7.1f} bits/s\nunigram  {rates['unigram']:7.1f} bits/s")
+    print(f"{output} takes {rates['file']:.1f} bits/s, with its headers")
+
+
+@app.command("decode")
+def _decode(
+    model: Model,
+    coded: Annotated[Path, typer.Argument(help="What encode wrote.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="By default, print.")
+    ] = None,
+) -> None:
+    """Give back the codes: a line for each utterance, with its id."""
+    text = "".join(
+        " ".join([key, *map(str, codes)]) + "\n" for key, codes in decode(model, coded).items()
+    )
+    if output is None:
+        print(text, end="")
+    else:
+        write_file(output, text)

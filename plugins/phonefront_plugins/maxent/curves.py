@@ -1,0 +1,106 @@
+"""Functions of one feature and one class, held as tables and read by linear interpolation.
+
+Every constraint is such a curve, and so is each feature's part of a class's score. One pass over
+the frames then scores all classes, or sums over all constraints, whichever of them are in the
+model; the matrix of frames by constraints never exists.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phonefront.simd import LANES, kernel, load, splat, store
+
+KNOTS = 81
+_REACH = 5.0  # standard deviations on each side
+
+
+def knot_values() -> np.ndarray:
+    return np.linspace(-_REACH, _REACH, KNOTS)
+
+
+def padded(table: np.ndarray) -> np.ndarray:
+    """As float32, with the last axis, of classes, filled up to whole vectors."""
+    wide = np.zeros((*table.shape[:-1], -(-table.shape[-1] // LANES) * LANES), np.float32)
+    wide[..., : table.shape[-1]] = table
+    return wide
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where frames fall among the knots. Both arrays have shape (features, frames)."""
+
+    knot: np.ndarray
+    share: np.ndarray
+
+    @classmethod
+    def of(cls, standardised: np.ndarray, extrapolate: bool) -> "Places":
+        place = np.nan_to_num(np.ascontiguousarray(standardised.T, np.float32))
+        place = (place + _REACH) * ((KNOTS - 1) / (2 * _REACH))
+        knot = np.clip(place, 0, KNOTS - 2).astype(np.uint8)
+        return cls(knot, place - knot if extrapolate else np.clip(place - knot, 0, 1))
+
+    def __len__(self) -> int:
+        return self.knot.shape[1]
+
+    def read(self, curves: np.ndarray, features: np.ndarray) -> np.ndarray:
+        """One curve for each of these features: from (n, KNOTS) to (n, frames)."""
+        return _read(self.knot, self.share, np.require(curves, np.float32, ["C", "W"]), features)
+
+    def total(self, table: np.ndarray) -> np.ndarray:
+        """Add up the features' curves: from `padded` (features, KNOTS, classes) to frames."""
+        return _total(self.knot, self.share, table)
+
+    def spread(self, weights: np.ndarray) -> np.ndarray:
+        """The transpose of `total`: each frame's `padded` weights, shared out over its knots."""
+        return _spread(self.knot, self.share, weights)
+
+
+@kernel
+def _read(
+    knot: np.ndarray, share: np.ndarray, curves: np.ndarray, features: np.ndarray
+) -> np.ndarray:
+    values = np.empty((len(features), knot.shape[1]))
+    for row in range(len(features)):
+        knots, shares, curve = knot[features[row]], share[features[row]], curves[row]
+        for t in range(len(knots)):
+            low = curve[knots[t]]
+            values[row, t] = low + shares[t] * (curve[knots[t] + 1] - low)
+    return values
+
+
+@kernel
+def _total(knot: np.ndarray, share: np.ndarray, table: np.ndarray) -> np.ndarray:
+    features, frames, width = knot.shape[0], knot.shape[1], table.shape[2]
+    scores = np.zeros((frames, width), np.float32)
+    for start in range(0, frames, 256):  # so that a block's scores stay in the processor's cache
+        for feature in range(features):
+            for t in range(start, min(start + 256, frames)):
+                at, along = (feature * KNOTS + knot[feature, t]) * width, splat(share[feature, t])
+                for lane in range(0, width, LANES):
+                    low, to = load(table, at + lane), t * width + lane
+                    store(
+                        scores,
+                        to,
+                        load(scores, to) + low + along * (load(table, at + width + lane) - low),
+                    )
+    return scores
+
+
+@kernel
+def _spread(knot: np.ndarray, share: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    features, frames, width = knot.shape[0], knot.shape[1], weights.shape[1]
+    table = np.zeros((features, KNOTS, width), np.float32)
+    for start in range(0, frames, 256):
+        for feature in range(features):
+            for t in range(start, min(start + 256, frames)):
+                at, along = (feature * KNOTS + knot[feature, t]) * width, splat(share[feature, t])
+                for lane in range(0, width, LANES):
+                    weight, low, high = (
+                        load(weights, t * width + lane),
+                        at + lane,
+                        at + width + lane,
+                    )
+                    store(table, low, load(table, low) + (weight - along * weight))
+                    store(table, high, load(table, high) + along * weight)
+    return table

@@ -1,0 +1,153 @@
+"""From a dataset to a model, as the classifier and the selector both do it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from phonefront import Classes, Dataset, HmmSet, Learned, Step, Table, option, seeded
+from phonefront_plugins.maxent import trainers
+from phonefront_plugins.maxent.constraints import Form, constraint_curves
+from phonefront_plugins.maxent.induction import best_candidates
+from phonefront_plugins.maxent.model import Sample
+
+_DEV_FRAMES = 30_000
+_BITS = 1 / np.log(2)
+
+
+class MaxEntLearning(Step):
+    """Options, `_learn` and the tables that explain its result."""
+
+    uses_dev = True
+
+    classes: Classes = option("phones", "What to tell apart; the paper uses phones.")
+    form: Form = option("log-likelihood", "Of each constraint: its mixture's, or the bare feature.")
+    components: int = option(4, "Gaussians in each constraint's mixture.", ge=1, le=32)
+    selection: Literal["gain", "random", "all"] = option("gain", "How constraints are chosen.")
+    constraints: int = option(1600, "The most to choose.", ge=1, le=10**7)
+    per_step: int = option(20, "How many to add between re-estimations.", ge=1, le=10**6)
+    select_silence: bool = option(False, "Let silence have constraints; the paper does not.")
+    patience: int | None = option(
+        10, "Stop after this many steps with no fall in the dev set's entropy.", ge=1
+    )
+    trainer: Literal["lbfgs", "giis"] = option("lbfgs", "GIIS is the paper's, and much slower.")
+    step_iterations: int = option(5, "Of the trainer, after each step.", ge=1, le=100_000)
+    iterations: int = option(100, "Of the trainer, at the end.", ge=1, le=1_000_000)
+    prior_variance: float | None = option(None, "Of a Gaussian prior on the weights.", gt=0)
+    frames: int = option(300_000, "The size of the sample to train on.", ge=100, le=10**8)
+    induction_frames: int = option(100_000, "How much of it to choose on.", ge=100, le=10**8)
+    seed: int = option(0, "For the samples, and for random selection.", ge=0)
+
+    def _learn(self, data: Dataset, hmms: HmmSet) -> Learned:
+        mean, variance = data.spread()
+        mean, scale = mean.astype(np.float32), (variance**-0.5).astype(np.float32)
+
+        def standardised(source: Dataset, frames: int) -> tuple[np.ndarray, np.ndarray]:
+            values, classes = source.sample(frames, self.seed, hmms)
+            values -= mean
+            values *= scale
+            return values, classes
+
+        def sample(values: np.ndarray, classes: np.ndarray) -> Sample:
+            return Sample(values, classes, curves, self.form == "raw", data.cores)
+
+        values, classes = standardised(data, self.frames)
+        curves = constraint_curves(data, values, classes, len(hmms), self.form, self.components)
+        train, dev = sample(values, classes), sample(*standardised(data.dev, _DEV_FRAMES))
+        weights = np.zeros(train.shape)
+        weights[-1] = np.log((np.bincount(classes, minlength=len(hmms)) + 0.1) / len(classes))
+        naive = np.vstack([np.ones(curves[:, 0].shape), weights[-1]])
+        naive_bits = _BITS * dev.entropy(naive) if self.form == "log-likelihood" else None
+        curves -= _class_means(train)[:, None, :]  # the bias absorbs this, and training is quicker
+
+        open_ = np.zeros(train.shape, bool)
+        open_[:-1] = self.select_silence | (hmms.phone > 0)
+        gains, history = np.zeros(train.shape), list[list[float]]()
+        if self.selection == "gain":
+            every = len(values) // self.induction_frames + 1
+            part = sample(values[::every], classes[::every])
+            weights, gains, history = self._induce(data, part, dev, weights, open_)
+            active = gains > 0
+        else:
+            active = self._without_induction(open_)
+        active[-1] = True
+        weights = self._train(train, weights, active, self.iterations)
+        return {
+            "mean": mean,
+            "scale": scale,
+            "curves": curves.astype(np.float32),
+            "weights": weights,
+            "active": active[:-1],
+            "gains": gains[:-1],
+            "history": history,
+            "naive_bayes_bits": naive_bits,
+            "hmms": hmms,
+        }
+
+    def _without_induction(self, open_: np.ndarray) -> np.ndarray:
+        if self.selection == "all":
+            return np.ones_like(open_)
+        active = np.zeros_like(open_)
+        active.flat[seeded(self.seed).permutation(np.flatnonzero(open_))[: self.constraints]] = True
+        return active
+
+    def _train(
+        self, sample: Sample, weights: np.ndarray, active: np.ndarray, iterations: int
+    ) -> np.ndarray:
+        penalty = np.zeros(sample.shape)
+        penalty[:-1] = 1 / (self.prior_variance * len(sample)) if self.prior_variance else 0
+        train = trainers.lbfgs if self.trainer == "lbfgs" else trainers.giis
+        return train(sample, weights, active, penalty, iterations)
+
+    def _induce(
+        self, data: Dataset, sample: Sample, dev: Sample, weights: np.ndarray, open_: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, list[list[float]]]:
+        """The weights and gains of the last or the best step, and every step's entropies."""
+        gains, history = (
+            np.zeros(sample.shape),
+            [[0, _BITS * sample.entropy(weights), _BITS * dev.entropy(weights)]],
+        )
+        wanted, best, waited = min(self.constraints, open_.sum()), (np.inf, weights, gains), 0
+        for step in data.rounds(-(-wanted // self.per_step)):
+            count, gains = min(self.per_step, wanted - step * self.per_step), gains.copy()
+            for row, label, gain in best_candidates(sample, weights, open_ & (gains == 0), count):
+                gains[row, label] = max(gain, 1e-12)
+            active = gains > 0
+            active[-1] = True
+            weights = self._train(sample, weights, active, self.step_iterations)
+            held_out = _BITS * dev.entropy(weights)
+            history.append([np.count_nonzero(gains), _BITS * sample.entropy(weights), held_out])
+            waited += 1
+            if held_out < best[0] or self.patience is None:
+                best, waited = (held_out, weights, gains), 0
+            elif waited >= self.patience:
+                break
+        return best[1], best[2], history
+
+    def explain(self) -> Iterator[Table]:
+        active, hmms = self.learned["active"], self.learned["hmms"]
+        if history := self.learned["history"]:
+            yield Table(
+                "Conditional entropy", ["constraints", "train", "dev"], history, "lines", "bits"
+            )
+        by_phone = np.bincount(hmms.phone, active.sum(axis=0)).astype(int).tolist()
+        rows: list[Any] = list(zip(hmms.phones, by_phone, strict=True))
+        yield Table("Constraints by phone", ["phone", "constraints"], rows, "bars")
+        uses = dict(zip(self.source.names, active.sum(axis=1).tolist(), strict=True))
+        yield Table("Constraints by feature", ["feature", "constraints"], list(uses.items()))
+        families = Counter[str]()
+        for name, count in uses.items():
+            families[re.sub(r"^d+_|_energy|\d+|@.*", "", name)] += count
+        rows = [
+            [family, 100 * count / max(families.total(), 1)] for family, count in families.items()
+        ]
+        yield Table("Constraints by feature family", ["family", "share %"], rows, "bars")
+
+
+def _class_means(sample: Sample) -> np.ndarray:
+    """Each constraint's mean on the frames of its own class."""
+    one_hot = np.eye(sample.shape[1], dtype=np.float32)
+    sums, _ = sample.moments(lambda block: one_hot[block.classes])
+    return sums[:-1] / np.maximum(sums[-1], 1e-12)

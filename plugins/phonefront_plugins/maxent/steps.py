@@ -1,0 +1,106 @@
+"""The classifier and the selector."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phonefront import (
+    Classifier,
+    Dataset,
+    Example,
+    Layout,
+    Learned,
+    Selector,
+    Supervision,
+    option,
+)
+from phonefront.stats import log_posteriors, prior_bonus
+from phonefront_plugins.maxent.curves import Places
+from phonefront_plugins.maxent.learning import MaxEntLearning
+from phonefront_plugins.maxent.model import score_table
+
+
+class MaxEnt(MaxEntLearning, Classifier):
+    """A maximum-entropy model of the class, whose constraints are induced by their gain.
+
+    A constraint is the score of one feature under one class's Gaussian mixture, so each class gets
+    its own features, and its own number of them. Posteriors are divided by the priors for decoding.
+    """
+
+    name = "maxent"
+    kind = Classifier.kind
+
+    prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
+
+    def fit(self, data: Dataset) -> Learned:
+        hmms = data.hmms.coarsened(self.classes)
+        frames, visits = data.durations(hmms)
+        hmms.warn_of_unseen(self.name, frames)
+        learned = {**self._learn(data, hmms.with_durations(frames, visits)), "frames": frames}
+        return {**learned, "dev": data.dev.means(self.bind(self.source, learned)._judge)}
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        return score_table(self.learned["curves"], self.learned["weights"])
+
+    def _log_posteriors(self, values: np.ndarray) -> np.ndarray:
+        places = Places.of(
+            (values - self.learned["mean"]) * self.learned["scale"], self.form == "raw"
+        )
+        return log_posteriors(places.total(self._table)[:, : len(self.hmms)])
+
+    def score(self, values: np.ndarray) -> np.ndarray:
+        return self._log_posteriors(values) + prior_bonus(self.learned["frames"], self.prior_scale)
+
+    def _judge(self, example: Example) -> dict[str, np.ndarray]:
+        logs, states, phone = (
+            self._log_posteriors(example.values),
+            example.states(self.hmms),
+            self.hmms.phone,
+        )
+        by_phone = np.exp(logs) @ np.eye(len(self.hmms.phones), dtype=np.float32)[phone]
+        return {
+            "dev_bits": -logs[np.arange(len(logs)), states] / np.log(2),
+            "dev_frames_right": 100 * (by_phone.argmax(axis=1) == phone[states]),
+        }
+
+    def summary(self) -> Mapping[str, Any]:
+        return {
+            "constraints": int(self.learned["active"].sum()),
+            **self.learned["dev"],
+            "naive_bayes_dev_bits": self.learned["naive_bayes_bits"],
+        }
+
+
+class MaxEntSelect(MaxEntLearning, Selector):
+    """Keep the features whose constraints gained most when a MaxEnt model was induced."""
+
+    name = "maxent-select"
+    kind = Selector.kind
+    cheap = True
+
+    count: int = option(39, "How many features to keep.", ge=1)
+    iterations: int = option(1, "Of the trainer, at the end; the choice is made by then.", ge=1)
+
+    def learns_from(self) -> Supervision:
+        return "labels"
+
+    def layout(self) -> Layout:
+        if self.count > self.source.dim:
+            raise ValueError(
+                f"count={self.count} is more than its input's {self.source.dim} columns"
+            )
+        if self.selection != "gain":
+            raise ValueError("it ranks features by gain, so selection must be gain")
+        return super().layout()
+
+    def fit(self, data: Dataset) -> Learned:
+        learned = self._learn(data, data.hmms.coarsened(self.classes))
+        return {key: learned[key] for key in ("active", "gains", "history", "hmms")}
+
+    def selected(self) -> Sequence[str]:
+        gains = self.learned["gains"].sum(axis=1) if self.fitted else np.zeros(self.source.dim)
+        best = np.argsort(-gains, kind="stable")[: self.count]
+        return [self.source.names[index] for index in sorted(best)]

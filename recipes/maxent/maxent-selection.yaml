@@ -1,0 +1,14 @@
+description: Constraints induced by gain against as many random ones, on the paper's features
+extends: maxent-paper
+classifier:
+  maxent:
+    trainer: lbfgs
+    step_iterations: 5
+    iterations: 100
+    frames: 300000
+    induction_frames: 100000
+sweep:
+  constraints:
+    by gain: {}
+    random: {classifier.selection: random}
+    all: {classifier.selection: all}

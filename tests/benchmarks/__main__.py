@@ -1,0 +1,49 @@
+"""Speed beside peers, on real speech: `python tests/benchmarks [NAME...]` prints a table.
+
+Each figure is the median of warm repeats on one core, unless its row says otherwise.
+"""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+
+import frontends
+import recognisers
+from harness import Bench
+from threadpoolctl import threadpool_limits
+
+BENCHMARKS = {
+    "runs": recognisers.whole_runs,
+    "mfcc": frontends.mfcc,
+    "monophones": recognisers.monophone_decoding,
+    "triphones": recognisers.triphone_decoding,
+    "peaks": frontends.spectral_peaks,
+    "pairs": frontends.pair_information,
+    "malcom": frontends.malcom_paths,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    default = Path(__file__).resolve().parents[3] / "shared" / "data" / "libri-small"
+    parser.add_argument("--corpus", type=Path, default=default)
+    parser.add_argument(
+        "--keep", type=Path, help="a folder for the runs and cache; by default none"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark called {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as temporary:
+        bench = Bench(arguments.corpus, arguments.keep or Path(temporary))
+        os.environ["PHONEFRONT_CACHE"] = str(bench.folder / "cache")
+        print("| Work | Phonefront | Beside | Ratio |\n|---|---|---|---|")
+        for name in arguments.names or BENCHMARKS:
+            with threadpool_limits(1):
+                for row in BENCHMARKS[name](bench):
+                    print("| " + " | ".join(row) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

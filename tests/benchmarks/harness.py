@@ -1,0 +1,59 @@
+"""What the benchmarks share."""
+
+import statistics
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import phonefront
+from phonefront.corpus.audio import read_audio
+from phonefront.corpus.layouts import read_utterances
+from phonefront.experiment.model_file import load_model
+from phonefront.experiment.shards import Recording
+
+
+def median_seconds(*works, repeats=5):
+    """The works take turns, so that a busy spell of the machine slows them all."""
+    times = [[] for _ in works]
+    for _ in range(repeats + 1):
+        for work, taken in zip(works, times, strict=True):
+            began = time.perf_counter()
+            work()
+            taken.append(time.perf_counter() - began)
+    return [statistics.median(taken[1:]) for taken in times]
+
+
+def speed(seconds_of_audio, seconds):
+    return f"{seconds_of_audio / seconds:,.0f} × real time"
+
+
+@dataclass
+class Bench:
+    corpus: Path
+    folder: Path
+
+    @cached_property
+    def speakers(self):
+        """The dev set, by speaker."""
+        grouped = {}
+        for one in read_utterances(self.corpus / "dev"):
+            grouped.setdefault(one.speaker, []).append(
+                Recording(one.id, one.speaker, read_audio(one.audio))
+            )
+        return list(grouped.values())
+
+    @cached_property
+    def audio(self):
+        return [
+            recording.audio.resampled(16000) for speaker in self.speakers for recording in speaker
+        ]
+
+    @property
+    def seconds(self):
+        return sum(map(len, self.audio)) / 16000
+
+    def recognizer(self, recipe):
+        if not (self.folder / recipe / "results.json").exists():
+            phonefront.run(recipe, self.corpus, self.folder / recipe)
+        return load_model(self.folder / recipe).recognizer
