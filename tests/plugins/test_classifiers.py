@@ -116,7 +116,7 @@ def test_sklearn_scores_are_the_estimators_posteriors_over_priors():
         ("sklearn.ensemble.ExtraTreesClassifier", {"n_estimators": 3, "max_depth": 8}),
         ("HistGradientBoostingClassifier", {"max_iter": 10}),
         ("GradientBoostingClassifier", {"n_estimators": 10}),
-        ("KNeighborsClassifier", {}),
+        ("KNeighborsClassifier", {"n_neighbors": 40}),
         ("SGDClassifier", {"loss": "log_loss"}),
         ("MLPClassifier", {"hidden_layer_sizes": [8], "tol": 0.01, "learning_rate_init": 0.05}),
         ("CalibratedClassifierCV", {"estimator": {"estimator": "LinearSVC"}}),

@@ -178,7 +178,7 @@ def test_scores_stream():
 
 @pytest.mark.parametrize("classes", ["phones", "states"])
 def test_it_decodes_through_the_search(classes, toy, tmp_path):
-    options = {"classes": classes, "constraints": 100, "prior_variance": 1}
+    options = {"classes": classes, "constraints": 100, "prior_variance": 1, "select_silence": True}
     frontend = ["fbank", {"maxent-select": {"count": 16, "constraints": 40}}]
     recipe = {"labels_from": FAST, "frontend": frontend, "classifier": {"maxent": options}}
     results = phonefront.run(recipe, toy.root, tmp_path, jobs=1)
