@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench docs model clean
 
 demo: .venv-demo/.installed
 	.venv-demo/bin/phonefront demo -o runs/demo
@@ -17,6 +17,15 @@ lint: .venv/.installed
 
 bench: .venv/.installed
 	.venv/bin/python tests/benchmarks
+
+docs: .venv/.installed
+	.venv/bin/phonefront schema --markdown > docs/reference.md
+	.venv/bin/phonefront schema > docs/recipe.schema.json
+
+# The model that ships in the package: make model CORPUS=DIR
+model: .venv/.installed
+	.venv/bin/phonefront run online --corpus "$(CORPUS)" -o runs/online
+	cp runs/online/model.pfm plugins/phonefront_plugins/models/online.pfm
 
 .venv-demo/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo

@@ -31,12 +31,26 @@ from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
 from .experiment.align import Aligned, align
 from .experiment.catalogue import plugin, plugins, recipes
 from .experiment.check import check
+from .experiment.compare import compare
 from .experiment.extract import extract, extract_to, step_inputs
 from .experiment.info import info
+from .experiment.live import (
+    FeatureStream,
+    FittedFrontend,
+    Model,
+    PhoneStream,
+    Update,
+    load_frontend,
+    load_model,
+)
+from .experiment.recognize import recognize
+from .experiment.reference import recipe_schema
 from .experiment.run import run
 from .files import read_lines, write_file
+from .hmm.decoder import Phone
 from .hookspecs import hookimpl
 from .registry import register_plugin
+from .scaffold.create import new_plugin
 from .scoring.errors import Errors, Score, score
 
 __version__: str
@@ -54,6 +68,8 @@ __all__ = [
     "Errors",
     "Example",
     "Extractor",
+    "FeatureStream",
+    "FittedFrontend",
     "FrameTransform",
     "FramedExtractor",
     "Frames",
@@ -62,6 +78,9 @@ __all__ = [
     "Layout",
     "Learned",
     "MapStream",
+    "Model",
+    "Phone",
+    "PhoneStream",
     "PhonefrontError",
     "PhonefrontWarning",
     "Score",
@@ -74,21 +93,28 @@ __all__ = [
     "Table",
     "Transcript",
     "Transform",
+    "Update",
     "Utterance",
     "WholeStream",
     "WindowStream",
     "WindowTransform",
     "align",
     "check",
+    "compare",
     "extract",
     "extract_to",
     "hookimpl",
     "info",
+    "load_frontend",
+    "load_model",
+    "new_plugin",
     "option",
     "plugin",
     "plugins",
     "read_lines",
+    "recipe_schema",
     "recipes",
+    "recognize",
     "register_plugin",
     "run",
     "run_demo",

@@ -44,5 +44,10 @@ def register_recipes(register: Callable[[Path], None]) -> None:
 
 
 @hookspec
+def register_models(register: Callable[[Path], None]) -> None:
+    """Add model files that can be used by their stem."""
+
+
+@hookspec
 def register_commands(register: Callable[[typer.Typer], None]) -> None:
     """Add a `typer.Typer(name=...)` to the command line, under that name."""

@@ -1,11 +1,15 @@
 """Finds plugins, and what they register."""
 
+import hashlib
 import inspect
+import sys
+import traceback
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import pluggy
@@ -24,6 +28,7 @@ _HOOKS: dict[str, tuple[type, str]] = {
     "register_classifiers": (Classifier, "step"),
     "register_corpus_readers": (CorpusReader, "corpus reader"),
     "register_recipes": (Path, "recipe"),
+    "register_models": (Path, "model"),
     "register_commands": (typer.Typer, "command"),
 }
 
@@ -45,6 +50,7 @@ class Registry:
         self._manager.add_hookspecs(hookspecs)
         self._claims: dict[str, dict[str, list[Entry]]] = defaultdict(dict)
         self.failures: dict[str, str] = {}
+        self.files: dict[Path, bytes] = {}
 
     def load_installed(self) -> None:
         for point in sorted(entry_points(group="phonefront"), key=lambda point: point.value):
@@ -63,6 +69,42 @@ class Registry:
             raise
         for namespace, key, value in found:
             self._claims[namespace].setdefault(key, []).append(Entry(value, name, distribution))
+
+    def add_file(self, path: Path) -> None:
+        """Run a `.py` file as a plugin. Without hooks, it registers every step that it defines."""
+        path = path.resolve()
+        try:
+            source = path.read_bytes()
+        except OSError as error:
+            raise PhonefrontError(f"{path}: {error.strerror}") from None
+        if self.files.get(path) == source:
+            return
+        # The name covers the code, so that the cache and the workers never meet an older version.
+        module = ModuleType(f"phonefront_file_{hashlib.sha256(source).hexdigest()[:16]}")
+        module.__file__, sys.modules[module.__name__] = str(path), module
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except Exception as error:  # the user's code may fail in any way
+            lines = [
+                f.lineno
+                for f in traceback.extract_tb(error.__traceback__)
+                if f.filename == str(path)
+            ]
+            line = lines[-1] if lines else getattr(error, "lineno", 1)
+            raise PhonefrontError(f"{path}:{line}: {type(error).__name__}: {error}") from None
+        has_hooks = any(self._manager.parse_hookimpl_opts(module, name) for name in dir(module))
+        self._remove(str(path))
+        self.add(module if has_hooks else _hooks_for_steps_of(module), str(path))
+        self.files[path] = source
+
+    def _remove(self, plugin: str) -> None:
+        if self._manager.has_plugin(plugin):
+            self._manager.unregister(name=plugin)
+        for names in self._claims.values():
+            for name in list(names):
+                names[name] = [entry for entry in names[name] if entry.plugin != plugin]
+                if not names[name]:
+                    del names[name]
 
     def _call_hooks(self, plugin: object, name: str) -> list[tuple[str, str, Any]]:
         others = self._manager.get_plugins() - {plugin}
@@ -89,16 +131,32 @@ class Registry:
             rivals = " and ".join(entry.plugin for entry in claims)
             raise PhonefrontError(f"the {namespace} '{name}' is claimed by {rivals}; remove one")
         if not claims:
-            failures = "".join(
-                f"\nIt may be in {plugin}, which failed to load: {cause}"
-                for plugin, cause in self.failures.items()
-            )
             hint = suggest(name, self.names(namespace))
-            raise PhonefrontError(f"unknown {namespace} '{name}'; {hint}{failures}")
+            raise PhonefrontError(f"unknown {namespace} '{name}'; {hint}{self.failures_note()}")
         return claims[0]
+
+    def failures_note(self) -> str:
+        return "".join(
+            f"\nIt may be in {plugin}, which failed to load: {cause}"
+            for plugin, cause in self.failures.items()
+        )
 
     def step(self, name: str) -> type[Step]:
         return self.find("step", name).value
+
+
+def _hooks_for_steps_of(module: ModuleType) -> object:
+    own = [
+        value
+        for value in vars(module).values()
+        if isinstance(value, type) and value.__module__ == module.__name__ and "name" in vars(value)
+    ]
+
+    def hook(kind: type) -> Any:
+        steps = [step for step in own if issubclass(step, kind)]
+        return hookspecs.hookimpl(lambda register: [register(step) for step in steps])
+
+    return SimpleNamespace(**{name: hook(kind) for name, (kind, _) in _HOOKS.items()})
 
 
 def _name_of(value: Any, expected: type, plugin: str) -> str:
@@ -128,5 +186,8 @@ def registry() -> Registry:
 
 
 def register_plugin(plugin: object) -> None:
-    """Use the hooks of a module or object that is not installed, as in a notebook or a test."""
-    registry().add(plugin, getattr(plugin, "__name__", None) or repr(plugin))
+    """Use a module, an object with hooks, or a `.py` file that is not installed."""
+    if isinstance(plugin, str | Path):
+        registry().add_file(Path(plugin))
+    else:
+        registry().add(plugin, getattr(plugin, "__name__", None) or repr(plugin))

@@ -9,7 +9,7 @@ from pathlib import Path
 import phonefront
 from phonefront.corpus.audio import read_audio
 from phonefront.corpus.layouts import read_utterances
-from phonefront.experiment.model_file import load_model
+from phonefront.experiment.model_file import read_model
 from phonefront.experiment.shards import Recording
 
 
@@ -56,4 +56,4 @@ class Bench:
     def recognizer(self, recipe):
         if not (self.folder / recipe / "results.json").exists():
             phonefront.run(recipe, self.corpus, self.folder / recipe)
-        return load_model(self.folder / recipe).recognizer
+        return read_model(self.folder / recipe).recognizer

@@ -11,7 +11,7 @@ from praatio import textgrid
 import phonefront
 from phonefront import PhonefrontError
 from phonefront.corpus.audio import read_audio
-from phonefront.experiment.model_file import load_model
+from phonefront.experiment.model_file import read_model
 from phonefront.experiment.shards import Recording
 from phonefront.files import read_table
 from support import features
@@ -41,7 +41,7 @@ def adapted(toy, tmp_path_factory):
 
 
 def test_a_model_file_alone_gives_the_runs_hypotheses(adapted, toy):
-    recognizer = load_model(adapted / "model.pfm").recognizer
+    recognizer = read_model(adapted / "model.pfm").recognizer
     speaker = [Recording(path.stem, "9", read_audio(path)) for path in toy.audio("test/9")]
     written = read_table(adapted / "test.hyp.txt")
     found = [" ".join(recognizer.spoken(one)) for one in recognizer.recognize(speaker)]
@@ -132,4 +132,4 @@ def edited(**changes):
 def test_a_model_that_cannot_be_opened_says_why(toy_run, tmp_path, change, message):
     path = rewritten(toy_run[0] / "model.pfm", tmp_path / "m.pfm", change)
     with pytest.raises(PhonefrontError, match=f"m.pfm: .*{message}"):
-        load_model(path)
+        read_model(path)

@@ -6,7 +6,7 @@ from sklearn.neural_network import MLPClassifier
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.experiment.model_file import load_model
+from phonefront.experiment.model_file import read_model
 from phonefront_plugins.classifiers import GmmHmm, Hmmlearn, Mlp, Sklearn
 from phonefront_plugins.classifiers.baum_welch import train_phone
 from phonefront_plugins.classifiers.mlp_training import AdamW, DropoutMlp
@@ -50,7 +50,7 @@ def test_each_classifier_learns_the_toy_language_at_another_frame_rate(classifie
         "augment": [{"speed": 1.05}],
     }
     assert phonefront.run(recipe, toy.root, tmp_path, jobs=1)["sets"]["test"]["per"] < 5
-    loaded = load_model(tmp_path).recognizer.classifier
+    loaded = read_model(tmp_path).recognizer.classifier
     assert np.isfinite(loaded.score(np.zeros((2, 39), np.float32))).all()
 
 

@@ -82,8 +82,8 @@ def trajectories(frames, seed):
 
 
 def learnt(**options):
-    data = dataset_of(trajectories(12000, 0)[1], np.zeros(12000, int))
-    data.dev = dataset_of(trajectories(3000, 1)[1], np.zeros(3000, int))
+    dev = dataset_of(trajectories(3000, 1)[1], np.zeros(3000, int))
+    data = dataset_of(trajectories(12000, 0)[1], np.zeros(12000, int), dev=dev)
     return fitted(Malcom(codes=48, dim=3, cutoff=6, **options), data)
 
 

@@ -32,9 +32,7 @@ def planted(count, seed):
 
 
 def planted_data(count=9000):
-    data = dataset_of(*planted(count, 0))
-    data.dev = dataset_of(*planted(6000, 1))
-    return data
+    return dataset_of(*planted(count, 0), dev=dataset_of(*planted(6000, 1)))
 
 
 def small_sample(form):
@@ -102,8 +100,7 @@ def test_giis_never_goes_downhill():
 def test_raw_features_give_logistic_regression(variance):
     values, classes = planted(3000, 0)
     values[0, 1] = 9  # beyond the outermost knot
-    data = dataset_of(values, classes)
-    data.dev = data
+    data = dataset_of(values, classes, dev=dataset_of(values, classes))
     options = MaxEnt(
         form="raw", selection="all", prior_variance=variance, prior_scale=0, iterations=500
     )

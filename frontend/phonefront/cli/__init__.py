@@ -11,7 +11,9 @@ from phonefront.errors import PhonefrontError, send_warnings_to, suggest
 def _app_for(word: str) -> typer.Typer:
     """Plugins load only for a command that is not built in, so that `--help` stays quick."""
     built_in = {
-        command.callback.__name__ for command in app.registered_commands if command.callback
+        command.callback.__name__.replace("_", "-")
+        for command in app.registered_commands
+        if command.callback
     }
     if word in built_in or word.startswith("-"):
         return app

@@ -1,6 +1,7 @@
 """The commands and their arguments. Nothing heavy is imported until one runs."""
 
 import json
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,6 +37,22 @@ Jobs = Annotated[
     int | None, Option("--jobs", "-j", metavar="N", help="Worker processes; by default one a core.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Plugins = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE", help="A .py file with steps that the model needs."),
+]
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    CTM = "ctm"
+    TEXTGRID = "textgrid"
+    JSON = "json"
+
+
+def _use(plugins: list[Path] | None) -> None:
+    for path in plugins or ():
+        phonefront.register_plugin(path)
 
 
 def _output(text: str) -> Any:
@@ -102,14 +119,36 @@ def extract(
     output: Annotated[Path, _output("A .npz, a .ark (with its .scp), or a folder for HTK files.")],
     corpus: Corpus = None,
     overrides: Overrides = None,
+    plugin: Plugins = None,
     jobs: Jobs = None,
 ) -> None:
     """Write features."""
+    _use(plugin)
     counts = phonefront.extract_to(
         output, source, inputs, corpus=corpus, overrides=overrides or (), jobs=jobs, progress=True
     )
     skipped = f"; skipped {counts['bad_audio']} with bad audio" if counts["bad_audio"] else ""
     print(f"Wrote {counts['utterances']} utterance(s) to {output}{skipped}")
+
+
+@app.command()
+def recognize(
+    inputs: Annotated[
+        list[Path],
+        Argument(metavar="INPUT...", help="Audio files or folders; - reads a live stream."),
+    ],
+    model: Annotated[Path, Option(metavar="FILE", help="A run's model.pfm.")] = Path("online"),
+    form: Annotated[Format, Option("--format", help="All but text have times.")] = Format.TEXT,
+    output: Annotated[Path | None, _output("A file, or a folder for TextGrids.")] = None,
+    rate: Annotated[int, Option(metavar="HZ", help="Of raw PCM on standard input.")] = 16000,
+    plugin: Plugins = None,
+    jobs: Jobs = None,
+) -> None:
+    """Print phones, with times and confidence."""
+    from phonefront.cli import recognition
+
+    _use(plugin)
+    recognition.recognize(inputs, model, form.value, output, rate, jobs)
 
 
 @app.command()
@@ -120,9 +159,11 @@ def align(
     lexicon: Annotated[
         Path | None, Option(metavar="FILE", help="In place of the corpus's or the model's.")
     ] = None,
+    plugin: Plugins = None,
     jobs: Jobs = None,
 ) -> None:
     """Find the times of words and phones."""
+    _use(plugin)
     aligned = phonefront.align(model, corpus, output, lexicon=lexicon, jobs=jobs, progress=True)
     print(f"Wrote {len(aligned)} alignment(s) to {output}")
 
@@ -138,6 +179,26 @@ def score(
 ) -> None:
     """Score any system's output."""
     (_print_json if as_json else display.score)(phonefront.score(ref, hyp, utt2spk).to_json())
+
+
+@app.command()
+def compare(
+    systems: Annotated[
+        list[Path], Argument(metavar="RUN_DIR...", help="Runs, sweeps or hypothesis files.")
+    ],
+    set_name: Annotated[
+        str | None, Option("--on", metavar="SET", help="By default test, or else dev.")
+    ] = None,
+    ref: Annotated[
+        Path | None, Option(metavar="FILE", help="The reference, if none is a run.")
+    ] = None,
+    utt2spk: Annotated[Path | None, Option(metavar="FILE", help="Speakers, as for score.")] = None,
+    output: Annotated[Path | None, _output("A folder, or an .html file, for a report.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Give differences from the first, with intervals and paired tests."""
+    compared = phonefront.compare(systems, set_name, reference=ref, utt2spk=utt2spk, output=output)
+    (_print_json if as_json else display.comparison)(compared)
 
 
 @app.command()
@@ -178,3 +239,28 @@ def plugins(
 def recipes() -> None:
     """List the recipes that can be run by name."""
     display.table(["recipe", "what it is"], phonefront.recipes().items(), text_columns=2)
+
+
+@app.command()
+def new_plugin(
+    name: Annotated[str, Argument(help="What recipes will call the step.")],
+    kind: Annotated[
+        str, Option(help="extractor, selector, transform or classifier.")
+    ] = "transform",
+    output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
+) -> None:
+    """Write a package with a working step, a recipe and a test."""
+    print(f"Wrote {phonefront.new_plugin(name, kind, output)}; its README.md says how to try it.")
+
+
+@app.command()
+def schema(
+    markdown: Annotated[bool, Option("--markdown", help="Print a reference page instead.")] = False,
+) -> None:
+    """Print the JSON Schema of recipes, for an editor."""
+    from phonefront.experiment.reference import reference_page
+
+    if markdown:
+        print(reference_page(), end="")
+    else:
+        _print_json(phonefront.recipe_schema())

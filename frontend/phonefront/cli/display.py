@@ -1,18 +1,15 @@
 """Results as plain text on standard output."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from phonefront.report.wording import protocol_sentence
+
 Json = Mapping[str, Any]
 
+_SYNTHETIC = "SYNTHETIC SPEECH: these figures say nothing about real speech."
 _ERROR_COLUMNS = ["PER %", "95% interval", "sub", "del", "ins", "errors", "phones", "utterances"]
-_REFERENCES = {
-    "words": "each word's first pronunciation",
-    "phones": "the corpus's phone strings",
-    "timed": "the corpus's timed phones",
-}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
@@ -47,7 +44,7 @@ def score(scored: Json) -> None:
 def results(run: Json, folder: Path) -> None:
     train, decoder, protocol = run["train"], run["decoder"], run["protocol"]
     if run["synthetic"]:
-        print("SYNTHETIC SPEECH: these figures say nothing about real speech.")
+        print(_SYNTHETIC)
     print(f"{run['recipe']}, trained on {train['hours']:.2f} h from {train['speakers']} speakers\n")
     table(["set", *_ERROR_COLUMNS], (_error_row(*pair) for pair in run["sets"].items()))
     _protocol(protocol)
@@ -55,8 +52,6 @@ def results(run: Json, folder: Path) -> None:
         f"Decoder: {decoder['lm_order']}-gram, weight {decoder['lm_weight']:g}, insertion penalty "
         f"{decoder['insertion_penalty']:g}, {'tuned on dev' if run['tuning'] else 'as given'}."
     )
-    if protocol["dev_from_train"]:
-        print("The corpus has no dev set: dev is training speakers that were held out.")
     for name, counts in {"train": train, **run["sets"]}.items():
         fate = "left out" if name == "train" else "scored as deletions"
         if counts["bad_audio"]:
@@ -66,12 +61,11 @@ def results(run: Json, folder: Path) -> None:
     for warning in run["warnings"]:
         if warning.startswith("NOT HELD OUT"):
             print(warning)
-    print(f"Results, with each speaker's errors, are in {folder}")
+    print(f"The report is {folder / 'report.html'}")
 
 
-def _protocol(protocol: Json) -> None:
-    reference = _REFERENCES[protocol["transcripts"].get("test", protocol["transcripts"]["dev"])]
-    print(f"\nReference: {reference}; {len(protocol['phones'])} phones; silence removed.")
+def _protocol(protocol: Json | None) -> None:
+    print("\n" + protocol_sentence(protocol))
 
 
 def _change(difference: float | None, interval: Sequence[float] | None, digits: int) -> str:
@@ -98,6 +92,34 @@ def sweep(summary: Json, folder: Path) -> None:
     _protocol(summary["protocol"])
     print("Changes are from the first run, with 95% intervals paired by speaker.")
     print(f"Best on dev: {folder / summary['best_on_dev']}")
+
+
+def comparison(compared: Json) -> None:
+    first, *others = compared["systems"]
+    rows = [
+        [
+            *_error_row(system["name"], system)[:3],
+            _change(system.get("difference"), system.get("difference_interval"), 2),
+            "" if system.get("p_value") is None else f"{system['p_value']:.2g}",
+        ]
+        for system in compared["systems"]
+    ]
+    if compared["synthetic"]:
+        print(_SYNTHETIC)
+    table([compared["set"], "PER %", "95% interval", "change", "p"], rows)
+    for system in others:
+        phones = ", ".join(
+            f"{phone} {change:+d}" for phone, change in system["phones_moved"].items()
+        )
+        speakers = sorted(system["speakers_moved"].items(), key=lambda pair: -abs(pair[1]))
+        better = sum(change < 0 for _, change in speakers)
+        print(f"\n{system['name']}\n  errors by phone: {phones or 'no change'}")
+        moved = ", ".join(f"{name} {change:+.1f}" for name, change in speakers[:5])
+        print(f"  PER by speaker, better for {better} of {len(speakers)}: {moved}")
+    _protocol(compared["protocol"])
+    print(
+        f"Changes are from {first['name']}; 95% intervals and p resample {first['interval_over']}."
+    )
 
 
 def info(ranking: Json) -> None:
@@ -159,21 +181,7 @@ def plugins(installed: Json) -> None:
 
 
 def plugin(step: Json) -> None:
+    from phonefront.experiment.reference import option_rows  # too slow to import for --help
+
     print(f"{step['name']} ({step['kind']}, from {step['plugin']})\n\n{step['description']}\n")
     table(["option", "values", "default", "meaning"], option_rows(step["options"]), text_columns=4)
-
-
-def option_rows(options: Json) -> Iterator[list[str]]:
-    for name, schema in options.items():
-        default = json.dumps(schema["default"]).strip('"') if "default" in schema else ""
-        yield [name, _values(schema), default, schema.get("description", "")]
-
-
-def _values(schema: Json) -> str:
-    if "anyOf" in schema:
-        return " or ".join(map(_values, schema["anyOf"]))
-    if "enum" in schema or "const" in schema:
-        return ", ".join(map(str, schema.get("enum", [schema.get("const")])))
-    kind: str = schema.get("format", schema.get("type", "any"))
-    names = {"array": "list", "object": "mapping", "string": "text", "boolean": "true, false"}
-    return names.get(kind, kind)

@@ -56,6 +56,9 @@ class Step(Options):
     cheap: ClassVar[bool] = False
     """Whether computing its output again costs less than keeping it on disk."""
 
+    online_alternative: ClassVar[str] = "a step with a bounded look-ahead"
+    """What to use on a live stream, if this step can need a whole utterance or speaker."""
+
     uses_dev: ClassVar[bool] = False
     """Whether `fit` needs `data.dev`, to choose a few settings or to report on itself."""
 

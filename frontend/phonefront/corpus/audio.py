@@ -20,7 +20,7 @@ SEGMENT_OVERSHOOT = 0.5
 Channel = int | Literal["mean"]
 
 _BLOCK = 1 << 20
-_UNKNOWN_LENGTH = 0x7FFFF000  # sox writes this to a pipe, and other tools more
+UNKNOWN_LENGTH = 0x7FFFF000  # sox writes this to a pipe, and other tools more
 
 
 class AudioError(PhonefrontError):
@@ -53,14 +53,18 @@ def read_audio(
     except soundfile.LibsndfileError as error:
         cause = error.error_string.removeprefix("Error : ").rstrip(".")
         raise AudioError(f"{path}: damaged, truncated or not audio ({cause})") from None
-    except ValueError as error:
+    except (ValueError, AudioError) as error:
         raise AudioError(f"{path}: {error}") from None
+
+
+def check_rate(rate: float) -> None:
+    if not 1000 <= rate <= 768_000:
+        raise AudioError(f"the sample rate is {rate} Hz; it must be from 1,000 to 768,000")
 
 
 def _decode(sound: soundfile.SoundFile, channel: Channel, start: float, end: float | None) -> Audio:
     rate = sound.samplerate
-    if not 1000 <= rate <= 768_000:
-        raise ValueError(f"its header gives a sample rate of {rate} Hz")
+    check_rate(rate)
     if channel != "mean" and channel >= sound.channels:
         raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
     length = sound.frames / rate
@@ -119,7 +123,7 @@ def _mended_wave(file: BinaryIO, length_format: str, size: int) -> BinaryIO:
                 struct.pack_into(length_format, whole, 4, size - 8)
                 struct.pack_into(length_format, whole, at - 4, size - at)
                 return io.BytesIO(whole)
-            if size - at < length < _UNKNOWN_LENGTH:
+            if size - at < length < UNKNOWN_LENGTH:
                 raise ValueError(f"is truncated: {size - at} of {length} bytes of audio are there")
             break
         at += length + length % 2
@@ -137,3 +141,26 @@ def _check_sphere(head: bytes, size: int) -> None:
         raise ValueError(
             f"is truncated: {max(size - 1024, 0)} of {length} bytes of audio are there"
         )
+
+
+def one_channel(samples: np.ndarray, channel: Channel) -> np.ndarray:
+    """An array of shape (samples,) or (samples, channels), on Kaldi's scale.
+
+    Integers span their type's range, and floats -1 to 1, as audio libraries give them.
+    """
+    samples = np.asarray(samples)
+    if samples.ndim not in (1, 2) or (
+        samples.dtype.kind != "f" and samples.dtype not in ("i2", "i4")
+    ):
+        raise AudioError(
+            "samples must be int16, int32 or floats, of shape (samples,) or (samples, channels), "
+            f"not {samples.dtype} of shape {samples.shape}"
+        )
+    if samples.dtype.kind == "f" and not np.abs(samples).max(initial=0) < 64:
+        raise AudioError("float samples must be finite and span about -1 to 1; divide by 32768")
+    scale = 32768.0 if samples.dtype.kind == "f" else 32768 / 2 ** (8 * samples.itemsize - 1)
+    if samples.ndim == 2:
+        if samples.shape[1] > 64 or (channel != "mean" and channel >= samples.shape[1]):
+            raise AudioError(f"cannot take channel {channel} of {samples.shape}; put channels last")
+        samples = samples.mean(axis=1) if channel == "mean" else samples[:, channel]
+    return np.multiply(samples, scale, dtype=np.float32)

@@ -11,8 +11,8 @@ from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.sets import read_set
 from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.experiment.label_files import ctm_text, write_textgrid
-from phonefront.experiment.model_file import Model, load_model
+from phonefront.experiment.label_files import ctm_text, textgrid_text
+from phonefront.experiment.model_file import StoredModel, read_model
 from phonefront.experiment.shards import survey
 from phonefront.experiment.workers import working
 from phonefront.files import PathLike, file_name, write_file
@@ -44,7 +44,7 @@ def align(
         output: A folder for `phones.ctm`, `words.ctm` and a TextGrid for each utterance.
         lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own.
     """
-    loaded, corpus = load_model(Path(model)), Path(corpus)
+    loaded, corpus = read_model(Path(model)), Path(corpus)
     recognizer = loaded.recognizer
     phones = recognizer.classifier.hmms.phones
     spelled = _spelled(loaded, corpus, lexicon)
@@ -80,7 +80,7 @@ def align(
     return aligned
 
 
-def _spelled(model: Model, corpus: Path, lexicon_path: PathLike | None) -> dict[str, Spelled]:
+def _spelled(model: StoredModel, corpus: Path, lexicon_path: PathLike | None) -> dict[str, Spelled]:
     nearby = (folder / "lexicon.txt" for folder in (corpus, corpus.absolute().parent))
     lexicon_path = lexicon_path or next(filter(Path.is_file, nearby), None)
     lexicon = Lexicon.read(Path(lexicon_path)) if lexicon_path else model.lexicon
@@ -128,4 +128,4 @@ def _write(folder: Path, aligned: dict[str, Aligned]) -> None:
         write_file(folder / f"{tier}.ctm", ctm_text(segments))
     for key, one in aligned.items():
         path = folder / f"{file_name(key)}.TextGrid"
-        write_textgrid(path, {tier: getattr(one, tier) for tier in tiers}, one.seconds)
+        write_file(path, textgrid_text({tier: getattr(one, tier) for tier in tiers}, one.seconds))

@@ -71,11 +71,15 @@ def save(path: Path, tree: Any, compress: bool = False) -> None:
         # A bare ZipInfo has a fixed date, so equal contents give equal files.
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(document), method, 1)
         for number, array in enumerate(arrays):
-            write_array(archive, str(number), array)
+            write_array(archive, str(number), array, method)
 
 
-def write_array(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
-    with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+def write_array(
+    archive: zipfile.ZipFile, name: str, array: np.ndarray, method: int = zipfile.ZIP_STORED
+) -> None:
+    info = zipfile.ZipInfo(f"{name}.npy")
+    info.compress_type = method
+    with archive.open(info, "w", force_zip64=True) as member:
         np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 

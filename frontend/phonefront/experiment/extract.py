@@ -17,7 +17,7 @@ from phonefront.errors import PhonefrontError
 from phonefront.experiment.feature_files import Items, writer_for
 from phonefront.experiment.material import plan_for, prepare
 from phonefront.experiment.model import Frontend
-from phonefront.experiment.model_file import is_model_file, load_model
+from phonefront.experiment.model_file import is_model_file, read_model
 from phonefront.experiment.outline import outline
 from phonefront.experiment.shards import Shard, Survey, survey
 from phonefront.experiment.system import System
@@ -45,7 +45,7 @@ def extract(
         inputs: Audio files, whose ids are their stems, or folders in any corpus layout.
         corpus: What to fit on, if `source` is a recipe with steps that learn.
     """
-    utterances = _utterances(inputs)
+    utterances = input_utterances(inputs)
     with _extracting(source, utterances, corpus, overrides, jobs, progress) as (items, _):
         return dict(items)
 
@@ -65,7 +65,7 @@ def extract_to(
     Returns:
         The counts of `utterances` written and of `bad_audio`.
     """
-    utterances = _utterances(inputs)
+    utterances = input_utterances(inputs)
     write = writer_for(Path(output), len(utterances))
     with _extracting(source, utterances, corpus, overrides, jobs, progress) as (items, surveyed):
         write(Path(output), items)
@@ -76,7 +76,7 @@ def step_inputs(
     model: PathLike, names: Sequence[str], inputs: Inputs = (), *, jobs: int | None = None
 ) -> tuple[Step, dict[str, Frames]]:
     """A model's first step with one of these names, and the frames that `inputs` give it, by id."""
-    loaded = load_model(Path(model))
+    loaded = read_model(Path(model))
     frontend, classifier = loaded.recognizer.frontend, loaded.recognizer.classifier
     route = Chain((*frontend.chain.nodes, classifier)).route_to(
         [names] if isinstance(names, str) else names
@@ -85,7 +85,7 @@ def step_inputs(
         raise PhonefrontError(f"{model}: has no step called {names!r}")
     *before, step = route
     assert isinstance(step, Step)
-    if not (utterances := _utterances(inputs)):
+    if not (utterances := input_utterances(inputs)):
         return step, {}
     if not before:
         raise PhonefrontError(f"{model}: {step.name} takes samples, not frames")
@@ -95,7 +95,7 @@ def step_inputs(
         return step, dict(itertools.chain(*workers.map(partial(_features, frontend), shards)))
 
 
-def _utterances(inputs: Inputs) -> list[Utterance]:
+def input_utterances(inputs: Inputs) -> list[Utterance]:
     utterances = []
     for path in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):
         key = "_".join(path.stem.split())
@@ -114,20 +114,20 @@ def _extracting(
     progress: bool,
 ) -> Iterator[tuple[Items, Survey]]:
     with working(jobs, progress) as workers:
-        frontend, channel = _frontend(source, corpus, overrides, workers)
+        frontend, channel = fitted_frontend(source, corpus, overrides, workers)
         surveyed = survey("input", utterances, channel, frontend.chain, workers)
         with workers.progress.stage("extract"):
             shards = workers.map(partial(_features, frontend), surveyed.shards)
             yield (item for shard in shards for item in shard), surveyed
 
 
-def _frontend(
+def fitted_frontend(
     source: RecipeSource, corpus: PathLike | None, overrides: Overrides, workers: Workers
 ) -> tuple[Frontend, Channel]:
     if not isinstance(source, Mapping) and is_model_file(Path(source)):
         if corpus is not None or overrides:
             raise PhonefrontError(f"{source}: a model's frontend is fixed; drop --corpus and --set")
-        model = load_model(Path(source))
+        model = read_model(Path(source))
         return model.recognizer.frontend, model.audio.channel
     plan = plan_for(source, corpus, overrides)
     if plan.variants:

@@ -9,7 +9,7 @@ from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.experiment.cache import Cache
 from phonefront.experiment.keys import digest
-from phonefront.experiment.model import Frontend, Recognizer
+from phonefront.experiment.model import Frontend, Recognizer, Timed
 from phonefront.experiment.shards import Shard
 from phonefront.experiment.stores import Labels
 from phonefront.experiment.workers import Workers
@@ -57,14 +57,14 @@ def store_alignments(recognizer: Recognizer, labels: Labels, shard: Shard) -> No
 
 def recognize_shards(
     recognizer: Recognizer, shards: Sequence[Shard], workers: Workers
-) -> dict[str, list[str]]:
+) -> dict[str, Timed]:
     found = workers.map(partial(_recognize, recognizer, recognizer.key, workers.cache), shards)
     ids = [member.utterance.id for shard in shards for member in shard.members]
     return dict(zip(ids, list(itertools.chain.from_iterable(found)), strict=True))
 
 
-def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> list[list[str]]:
-    def compute() -> list[list[str]]:
+def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> list[Timed]:
+    def compute() -> list[Timed]:
         recordings = shard.recordings(recognizer.frontend.chain.source.rate)
         audio = recordings if recognizer.adaptation_passes > 1 else itertools.repeat([])
         speakers = map(
@@ -72,7 +72,7 @@ def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> 
             HeldOutFeatures(recognizer.frontend, cache).speakers(shard),
             audio,
         )
-        return [recognizer.spoken(alignment) for speaker in speakers for alignment in speaker]
+        return [recognizer.timed(alignment) for speaker in speakers for alignment in speaker]
 
     return cache.get(digest("hypotheses", key, shard.key), compute)
 

@@ -61,6 +61,8 @@ def _is_source(file: Path) -> bool:
 @cache
 def _package_key(name: str) -> str:
     module = sys.modules.get(name)
+    if name.startswith("phonefront_file_"):
+        return name  # a digest of the file as it was run
     if folders := getattr(module, "__path__", None):
         files = sorted(
             file for folder in folders for file in Path(folder).rglob("*") if _is_source(file)

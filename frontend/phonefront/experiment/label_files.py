@@ -1,27 +1,32 @@
-"""Writing timed labels for other tools."""
+"""Timed labels, as other tools read them."""
 
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from praatio.textgrid import IntervalTier, Textgrid
 
 from phonefront.contracts.corpus import Segment
-from phonefront.files import atomic
+from phonefront.hmm.decoder import Phone
+
+Labels = Sequence[Segment | Phone]
 
 
-def ctm_text(segments: Mapping[str, Sequence[Segment]]) -> str:
+def ctm_text(labels: Mapping[str, Labels]) -> str:
     return "".join(
-        f"{key} 1 {segment.start:.4f} {segment.end - segment.start:.4f} {segment.label}\n"
-        for key in sorted(segments)
-        for segment in segments[key]
+        f"{key} 1 {one.start:.4f} {one.end - one.start:.4f} {one.label}"
+        + (f" {one.confidence:.3f}\n" if isinstance(one, Phone) else "\n")
+        for key in sorted(labels)
+        for one in labels[key]
     )
 
 
-def write_textgrid(path: Path, tiers: Mapping[str, Sequence[Segment]], seconds: float) -> None:
-    end = max([seconds, *(segments[-1].end for segments in tiers.values() if segments)])
+def textgrid_text(tiers: Mapping[str, Labels], seconds: float) -> str:
+    end = max([seconds, *(labels[-1].end for labels in tiers.values() if labels)])
     grid = Textgrid(0, end)
-    for name, segments in tiers.items():
-        intervals = [(s.start, s.end, s.label) for s in segments if s.end > s.start]
+    for name, labels in tiers.items():
+        intervals = [(one.start, one.end, one.label) for one in labels if one.end > one.start]
         grid.addTier(IntervalTier(name, intervals, 0, end))
-    with atomic(path) as partial:
-        grid.save(str(partial), format="long_textgrid", includeBlankSpaces=True)
+    with tempfile.TemporaryDirectory() as folder:  # praatio writes only to a path
+        grid.save(str(path := Path(folder, "grid")), "long_textgrid", includeBlankSpaces=True)
+        return path.read_text(encoding="utf-8")

@@ -11,13 +11,14 @@ from phonefront.contracts.steps import Classifier
 from phonefront.experiment.keys import digest, node_key
 from phonefront.experiment.shards import Recording, Shard
 from phonefront.hmm.alignment import align
-from phonefront.hmm.decoder import Decoder
+from phonefront.hmm.decoder import Decoder, Decoding, Phone
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.network import Network, expand
 from phonefront.hmm.search import Weights
 from phonefront.pipeline.chain import Chain
 
 Speaker = Sequence[Recording]
+Timed = Sequence[tuple[str, float, float]]
 
 # A worker is sent the same recogniser for every shard, and a long n-gram takes seconds to expand.
 _networks: dict[str, Network] = {}
@@ -59,10 +60,11 @@ class Recognizer:
     beam: float
     max_active: int
     adaptation_passes: int
+    max_delay: float | None
 
     @property
     def settings(self) -> dict[str, Any]:
-        pruning = {"beam": self.beam, "max_active": self.max_active}
+        pruning = {"beam": self.beam, "max_active": self.max_active, "max_delay": self.max_delay}
         return {**vars(self.weights), **pruning, "adaptation_passes": self.adaptation_passes}
 
     @cached_property
@@ -77,7 +79,7 @@ class Recognizer:
             if len(_networks) >= _NETWORKS_KEPT:
                 del _networks[next(iter(_networks))]
             _networks[key] = expand(self.lm.graph(), hmms)
-        return Decoder(self.classifier, _networks[key], self.beam, self.max_active)
+        return Decoder(self.classifier, _networks[key], self.beam, self.max_active, self.max_delay)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "decoder"}
@@ -87,10 +89,20 @@ class Recognizer:
 
     def recognize_from(self, features: Sequence[Example], speaker: Speaker) -> list[Alignment]:
         """Decode the frontend's features. `speaker` is read only by further adaptation passes."""
-        found = self._decode(features)
-        for _ in range(self.adaptation_passes - 1):
-            found = self._decode(self.frontend.process(speaker, found))
+        return self._decode(self._adapted(features, speaker))
+
+    def transcribe(self, speaker: Speaker) -> list[list[Phone]]:
+        """As `recognize`, but with names and confidence."""
+        found = []
+        for example in self._adapted(self.frontend.process(speaker), speaker):
+            decoding = Decoding(self.decoder, self.weights, example.id)
+            found.append(decoding.push(example.values) + decoding.flush())
         return found
+
+    def _adapted(self, features: Sequence[Example], speaker: Speaker) -> Sequence[Example]:
+        for _ in range(self.adaptation_passes - 1):
+            features = self.frontend.process(speaker, self._decode(features))
+        return features
 
     def _decode(self, features: Sequence[Example]) -> list[Alignment]:
         return [self.decoder.decode(example, [self.weights])[0] for example in features]
@@ -105,6 +117,17 @@ class Recognizer:
         speakers = shard.recordings(self.frontend.chain.source.rate)
         return [alignment for speaker in speakers for alignment in self.align(speaker)]
 
+    def timed(self, alignment: Alignment) -> Timed:
+        """The phones that are scored, each with its start and end."""
+        names, spans = (
+            self.classifier.hmms.phones,
+            zip(alignment.starts[:, 0], alignment.ends, strict=True),
+        )
+        return [
+            (names[phone], *span)
+            for phone, span in zip(alignment.phones, spans, strict=True)
+            if phone
+        ]
+
     def spoken(self, alignment: Alignment) -> list[str]:
-        """The phones as they are scored."""
-        return [self.classifier.hmms.phones[phone] for phone in alignment.phones if phone]
+        return [label for label, _, _ in self.timed(alignment)]

@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Model:
+class StoredModel:
     recognizer: Recognizer
     audio: AudioOptions
     silence: tuple[str, ...]
@@ -34,7 +34,7 @@ def is_model_file(path: Path) -> bool:
     return path.suffix == ".pfm" or (path / "model.pfm").is_file() or zipfile.is_zipfile(path)
 
 
-def save_model(path: Path, model: Model) -> None:
+def save_model(path: Path, model: StoredModel) -> None:
     tree = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -69,14 +69,16 @@ def _node_tree(node: Node) -> dict[str, Any]:
     }
 
 
-def load_model(path: Path) -> Model:
-    """Open a model file, or a run's folder. It names steps; it holds no code and imports none."""
+def read_model(path: Path) -> StoredModel:
+    """Open a file, a run's folder or an installed model. It holds no code, and imports none."""
+    if not is_model_file(path) and registry().claims("model", str(path)):
+        path = registry().find("model", str(path)).value
     path = path / "model.pfm" if path.is_dir() else path
     if not path.exists():
         raise PhonefrontError(f"{path}: no such model file")
     try:
         tree = archive.load(path, _in_known_format)
-        return Model(
+        return StoredModel(
             _recognizer(tree["recognizer"]),
             AudioOptions(**tree["audio"]),
             tuple(tree["silence"]),
@@ -127,8 +129,10 @@ def _chain(trees: list[dict[str, Any]], source: Layout | None) -> Chain:
 
 def _step(tree: dict[str, Any], source: Layout | None) -> Step:
     name, distribution = tree["step"], tree["distribution"]
-    if not registry().claims("step", name) and not registry().failures:
-        remedy = f"install {distribution}" if distribution else "register the plugin that has it"
-        raise PhonefrontError(f"needs the step '{name}'; {remedy}")
+    if not registry().claims("step", name):
+        remedy = (
+            f"install {distribution}" if distribution else "give its plugin's file with --plugin"
+        )
+        raise PhonefrontError(f"needs the step '{name}'; {remedy}{registry().failures_note()}")
     step = registry().step(name)(**tree["options"])
     return step.bind(source or step.source, tree["learned"])

@@ -1,8 +1,9 @@
 """`run`: train, tune on dev, decode and score."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,12 @@ from phonefront.errors import collect_warnings, warn
 from phonefront.experiment.check import describe_frontend, describe_set
 from phonefront.experiment.heldout import recognize_shards
 from phonefront.experiment.material import Material, plan_for, prepare
-from phonefront.experiment.model_file import Model
+from phonefront.experiment.model import Timed
+from phonefront.experiment.model_file import StoredModel
 from phonefront.experiment.outline import check_plan, outline
-from phonefront.experiment.run_folder import RunFolder, table_text
+from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder, table_text
 from phonefront.experiment.shards import copies, shortest_audio
+from phonefront.experiment.specimens import specimens
 from phonefront.experiment.sweep import folder_name, summarise, sweep_files
 from phonefront.experiment.system import System
 from phonefront.experiment.workers import Workers, working
@@ -23,10 +26,9 @@ from phonefront.files import PathLike
 from phonefront.hmm.arpa import format_arpa
 from phonefront.recipe.plan import Overrides, Plan, RecipeSource
 from phonefront.recipe.tree import to_yaml
-from phonefront.report.tables import slug, table_files
-from phonefront.scoring.errors import score
-
-RESULTS_VERSION = 1
+from phonefront.report.pages import Explanation, run_page, sweep_page
+from phonefront.report.tables import as_tsv, draw, slug
+from phonefront.scoring.errors import Score, score
 
 
 def run(
@@ -89,7 +91,11 @@ class _Runner:
         results = {**self._header, **summarise([labels for labels, _ in plan.variants], runs)}
         results["protocol"] = runs[0]["protocol"]
         results["warnings"] = list(dict.fromkeys(text for run in runs for text in run["warnings"]))
-        folder.write(sweep_files(plan.name, results["runs"]), results)
+        files = sweep_files(plan.name, results["runs"])
+        files["report.html"] = sweep_page(
+            results, [f for f in files.values() if isinstance(f, bytes)]
+        )
+        folder.write(files, results)
         return results
 
     def _material(self, plan: Plan) -> Material:
@@ -110,28 +116,48 @@ class _Runner:
             material = self._material(plan)
             folder, system = RunFolder(output), System(plan, material)
             recognizer = system.recognizer
-            sets, files = _score_sets(plan, system, material)
-        files |= _explanations([*recognizer.frontend.chain.steps(), recognizer.classifier])
+            sets = list(_decode_sets(plan, system, material))
+        explanations, files = _explanations(
+            [*recognizer.frontend.chain.steps(), recognizer.classifier]
+        )
+        for decoded in sets:
+            files |= decoded.files()
         files["recipe.yaml"] = to_yaml(plan.to_plain())
         files["lm.arpa"] = format_arpa(recognizer.lm, material.corpus.phones)
         results = {
             **self._header,
-            "sets": sets,
+            "sets": {
+                one.label: describe_set(material, one.name) | one.scored.to_json() for one in sets
+            },
             **_describe(system, material),
             "warnings": warnings,
             "seconds": {**stages, "total": time.perf_counter() - began},
         }
-        model = Model(recognizer, plan.audio, material.silence, material.corpus.lexicon)
+        main = next(one for one in reversed(sets) if one.label == one.name)
+        shown = specimens(
+            material.surveys[main.name].shards, main.scored, main.references, main.found
+        )
+        files["report.html"] = run_page(
+            {**results, "recipe": plan.name}, main.name, main.scored, explanations, shown
+        )
+        lexicon = material.corpus.lexicon if plan.corpus.store_lexicon else None
+        model = StoredModel(recognizer, plan.audio, material.silence, lexicon)
         folder.write(files, results, model)
         return results
 
 
-def _explanations(steps: Sequence[Step]) -> dict[str, str | bytes]:
-    files: dict[str, str | bytes] = {}
+def _explanations(steps: Sequence[Step]) -> tuple[list[Explanation], dict[str, str | bytes]]:
+    explanations, files = [], dict[str, str | bytes]()
     for number, step in enumerate(steps, start=1):
         for table in step.explain():
-            files |= table_files(f"tables/{number}-{slug(step.name)}-{slug(table.title)}", table)
-    return files
+            stem = f"tables/{number}-{slug(step.name)}-{slug(table.title)}"
+            files[f"{stem}.tsv"], picture = (
+                as_tsv(table),
+                draw(table) if table.plot and table.rows else None,
+            )
+            files |= {f"{stem}.png": picture} if picture else {}
+            explanations.append(Explanation(step.name, table, picture))
+    return explanations, files
 
 
 def _describe(system: System, material: Material) -> dict[str, Any]:
@@ -155,21 +181,40 @@ def _describe(system: System, material: Material) -> dict[str, Any]:
     }
 
 
-def _score_sets(
-    plan: Plan, system: System, material: Material
-) -> tuple[dict[str, Any], dict[str, str | bytes]]:
-    """The results of every held-out set in every condition, and the files that go with them."""
-    workers, sets, files = material.workers, {}, dict[str, str | bytes]()
+@dataclass(frozen=True)
+class _Decoded:
+    """The held-out set `name`, in the condition that `label` adds to its name."""
+
+    name: str
+    label: str
+    references: dict[str, list[str]]
+    speakers: dict[str, str]
+    found: dict[str, Timed]
+
+    @property
+    def hypotheses(self) -> dict[str, list[str]]:
+        return {key: [label for label, _, _ in self.found.get(key, ())] for key in self.references}
+
+    @cached_property
+    def scored(self) -> Score:
+        return score(self.references, self.hypotheses, self.speakers)
+
+    def files(self) -> dict[str, str]:
+        return {
+            f"{self.label}.hyp.txt": table_text(self.hypotheses),
+            f"{self.name}.ref.txt": table_text(self.references),
+            f"{self.name}.utt2spk": table_text(
+                {key: [name] for key, name in self.speakers.items()}
+            ),
+        }
+
+
+def _decode_sets(plan: Plan, system: System, material: Material) -> Iterator[_Decoded]:
     for name in (name for name in material.surveys if name != "train"):
-        references, clean = material.references(name), material.surveys[name].shards
-        speakers = {s.utterance.id: s.utterance.speaker for s in material.corpus.sets[name]}
-        files[f"{name}.ref.txt"] = table_text(references)
+        speakers = {one.utterance.id: one.utterance.speaker for one in material.corpus.sets[name]}
+        clean = material.surveys[name].shards
         altered = {f"{name}-{copy.tag}": copies(clean, copy) for copy in plan.conditions}
         for label, shards in {name: clean, **altered}.items():
-            with workers.progress.stage(f"{plan.name}: decode {label}"):
-                found = recognize_shards(system.recognizer, shards, workers)
-            hypotheses = {key: found.get(key, []) for key in references}
-            scored = score(references, hypotheses, speakers).to_json()
-            sets[label] = {**describe_set(material, name), **scored}
-            files[f"{label}.hyp.txt"] = table_text(hypotheses)
-    return sets, files
+            with material.workers.progress.stage(f"{plan.name}: decode {label}"):
+                found = recognize_shards(system.recognizer, shards, material.workers)
+            yield _Decoded(name, label, material.references(name), speakers, found)

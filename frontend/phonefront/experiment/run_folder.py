@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError
-from phonefront.experiment.model_file import Model, save_model
+from phonefront.experiment.model_file import StoredModel, save_model
 from phonefront.files import read_lines, write_file
+
+RESULTS_VERSION = 1
 
 _MARKER = ".phonefront-run"
 _RESULTS = "results.json"
@@ -41,7 +43,7 @@ class RunFolder:
         self,
         files: Mapping[str, str | bytes],
         results: Mapping[str, Any],
-        model: Model | None = None,
+        model: StoredModel | None = None,
     ) -> None:
         self.begin()
         write_file(self._marker, "".join(f"{name}\n" for name in (_MODEL, *files)))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from phonefront.contracts.tables import Table
-from phonefront.report.tables import draw, slug, table_files
+from phonefront.report.tables import as_tsv, draw, slug
 from phonefront.scoring.errors import paired_difference
 
 Json = dict[str, Any]
@@ -67,7 +67,9 @@ def sweep_files(title: str, rows: Sequence[Json]) -> dict[str, str | bytes]:
         ]
         for row in rows
     ]
-    files = table_files("sweep", Table(title, [*axes, "columns", *sets, *figures], listing))
+    files: dict[str, str | bytes] = {
+        "sweep.tsv": as_tsv(Table(title, [*axes, "columns", *sets, *figures], listing))
+    }
     places = list(dict.fromkeys(row["values"][last] for row in rows))
     numeric = all(place.lstrip("-").replace(".", "", 1).isdecimal() for place in places)
     lines = [rows[start : start + len(places)] for start in range(0, len(rows), len(places))]

@@ -183,7 +183,9 @@ class System:
         options, classifier = self._plan.decoder, self.classifier
         passes = options.adaptation_passes if self.frontend.first_pass else 1
         pruning = options.beam, options.max_active
-        return Recognizer(self.frontend, classifier, self.lm, Weights(), *pruning, passes)
+        return Recognizer(
+            self.frontend, classifier, self.lm, Weights(), *pruning, passes, options.max_delay
+        )
 
     @cached_property
     def trials(self) -> dict[Weights, int]:

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
+import cloudpickle
 import joblib
 from threadpoolctl import threadpool_limits
 
 from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.experiment.cache import Cache
 from phonefront.experiment.progress import Progress
+from phonefront.registry import registry
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -29,11 +32,15 @@ class Workers:
         if self.jobs == 1 or len(items) == 1:
             outcomes = (_call(function, item) for item in items)
         else:
+            files, sent = list(registry().files), cloudpickle.dumps(function)
             with joblib.parallel_config("loky", inner_max_num_threads=1):
                 pool = joblib.Parallel(
                     self.jobs, return_as="generator", max_nbytes=None, batch_size=1
                 )
-                outcomes = pool(joblib.delayed(_call)(function, item) for item in items)
+                outcomes = pool(
+                    joblib.delayed(_call_sent)(files, sent, cloudpickle.dumps(item))
+                    for item in items
+                )
         for result, warnings in self.progress.count(outcomes, len(items)):
             for message in warnings:
                 warn(message)
@@ -47,6 +54,13 @@ def working(jobs: int | None, progress: bool) -> Iterator[Workers]:
         raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
     with threadpool_limits(1):
         yield Workers(jobs or joblib.cpu_count(), Progress(progress))
+
+
+def _call_sent(files: list[Path], function: bytes, item: bytes) -> tuple[Any, list[str]]:
+    """The work stays packed until the plugin files that it may refer to have been run."""
+    for path in files:
+        registry().add_file(path)
+    return _call(cloudpickle.loads(function), cloudpickle.loads(item))
 
 
 def _call(function: Callable[[S], T], item: S) -> tuple[T, list[str]]:

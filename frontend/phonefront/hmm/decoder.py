@@ -1,6 +1,9 @@
 """Recognition: a classifier's scores and a language model, through the search."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.labels import Alignment
@@ -9,18 +12,95 @@ from phonefront.hmm.alignment import score_blocks
 from phonefront.hmm.network import Network
 from phonefront.hmm.search import Search, Weights
 
+_MOST_BELIEFS = 6000
 
+
+@dataclass(frozen=True)
+class Phone:
+    """A recognised phone, in seconds from the start of the audio.
+
+    `confidence`, from 0 to 1, is the search's belief in the phone at its most sure frame.
+    """
+
+    label: str
+    start: float
+    end: float
+    confidence: float
+
+
+@dataclass(frozen=True)
 class Decoder:
-    def __init__(
-        self, classifier: Classifier, network: Network, beam: float, max_active: int
-    ) -> None:
-        self._classifier, self._pruning = classifier, (beam, max_active)
-        self._network = network
+    classifier: Classifier
+    network: Network
+    beam: float
+    max_active: int
+    max_delay: float | None
+
+    def search(self, weights: Weights) -> Search:
+        delay = (
+            max(round(self.max_delay * self.classifier.source.rate), 1) if self.max_delay else None
+        )
+        return Search(self.network, weights, self.beam, self.max_active, delay)
 
     def decode(self, example: Example, candidates: Sequence[Weights]) -> list[Alignment]:
         """The best path under each of these weights. The frames are scored once for all."""
-        searches = [Search(self._network, weights, *self._pruning) for weights in candidates]
-        for scores in score_blocks(self._classifier.open(Context(example.id)), example.values):
+        searches = [self.search(weights) for weights in candidates]
+        for scores in score_blocks(self.classifier.open(Context(example.id)), example.values):
             for search in searches:
                 search.push(scores)
         return [search.finish(example.layout).alignment for search in searches]
+
+
+class Decoding:
+    """One utterance, from frames in chunks to phones with confidence. Silence is left out."""
+
+    def __init__(self, decoder: Decoder, weights: Weights, utterance: str) -> None:
+        self._search, self._layout = decoder.search(weights), decoder.classifier.source
+        self._scorer, self._names = (
+            decoder.classifier.open(Context(utterance)),
+            decoder.classifier.hmms.phones,
+        )
+        self._beliefs, self._forgotten = np.empty((0, len(self._names)), np.float32), 0
+
+    def push(self, values: np.ndarray) -> list[Phone]:
+        """The phones that these frames have made final."""
+        final = []
+        for start in range(0, len(values), 256):
+            self._take(self._scorer.push(values[start : start + 256]))
+            settled = self._search.settle(self._layout)
+            final += self._phones(settled)
+            if len(settled.phones):
+                done = self._frame_at(settled.end) - self._forgotten
+                self._beliefs, self._forgotten = self._beliefs[done:], self._forgotten + done
+            # Only a pause, or a fault, lasts so long; its beliefs must not pile up.
+            excess = max(len(self._beliefs) - _MOST_BELIEFS, 0)
+            self._beliefs, self._forgotten = self._beliefs[excess:], self._forgotten + excess
+        return final
+
+    def partial(self) -> list[Phone]:
+        """The best guess at what follows the final phones."""
+        return self._phones(self._search.finish(self._layout, ended=False).alignment)
+
+    def flush(self) -> list[Phone]:
+        self._take(self._scorer.flush())
+        return self._phones(self._search.finish(self._layout).alignment)
+
+    def _take(self, scores: np.ndarray) -> None:
+        self._beliefs = np.concatenate([self._beliefs, self._search.push(scores, len(self._names))])
+
+    def _frame_at(self, time: float) -> int:
+        return round((time - self._layout.start) * self._layout.rate + 0.5) if time else 0
+
+    def _phones(self, alignment: Alignment) -> list[Phone]:
+        phones = []
+        timed = zip(
+            alignment.phones, alignment.starts[:, 0].tolist(), alignment.ends.tolist(), strict=True
+        )
+        for phone, start, end in timed:
+            if phone:
+                first, last = (
+                    max(self._frame_at(time) - self._forgotten, 0) for time in (start, end)
+                )
+                confidence = round(float(self._beliefs[first:last, phone].max(initial=0)), 4)
+                phones.append(Phone(self._names[phone], round(start, 6), round(end, 6), confidence))
+        return phones

@@ -7,13 +7,12 @@ import numpy as np
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment
+from phonefront.hmm import history
 from phonefront.hmm.network import Arcs, Network
 from phonefront.simd import kernel
 
-# A token is the best path so far into a node; `record` is its latest change of node.
-_TOKEN = np.dtype([("score", "f8"), ("node", "u4"), ("record", "i4"), ("moved", "?")], align=True)
-_RECORD = np.dtype([("previous", "i4"), ("node", "u4"), ("frame", "i4")], align=True)
 _BINS = 128
+_DECIDE_EVERY = 25
 
 
 @dataclass(frozen=True)
@@ -36,30 +35,44 @@ class Path:
 class Search:
     """Takes an utterance's scores in chunks. Memory grows with the phones found, not the frames.
 
-    `beam` is in the units of the graph's weights, so one value suits every classifier.
+    Args:
+        beam: In the units of the graph's weights, so that one value suits every classifier.
+        max_delay: Paths that still differ from the best this many frames back are dropped.
     """
 
     def __init__(
-        self, network: Network, weights: Weights, beam: float = math.inf, max_active: int = 2**31
+        self,
+        network: Network,
+        weights: Weights,
+        beam: float = math.inf,
+        max_active: int = 2**31,
+        max_delay: int | None = None,
     ) -> None:
-        self._network = network
+        self._network, self._max_delay = network, max_delay
         scale = float(weights.lm_weight)
         self._settings = (scale, scale * weights.insertion_penalty, scale * beam, max_active)
         nodes = len(network.arcs.first) - 1
-        self._tokens, self._spare = np.empty(nodes, _TOKEN), np.empty((2, nodes), _TOKEN)
+        self._tokens, self._spare = (
+            np.empty(nodes, history.TOKEN),
+            np.empty((2, nodes), history.TOKEN),
+        )
         self._slots = np.full(nodes, -1, np.int32)
-        self._records = np.empty(1 << 17, _RECORD)
+        self._records = np.empty(1 << 17, history.RECORD)
         self._tokens[0] = (0.0, 0, -1, False)
         self._active, self._recorded, self._frame = 1, 0, 0
 
-    def push(self, scores: np.ndarray) -> None:
+    def push(self, scores: np.ndarray, phones: int = 0) -> np.ndarray:
+        """Given the number of `phones`, returns each frame's posteriors given the frames so far."""
         scores = np.require(scores, np.float32, ["C", "W"])
-        while len(scores):
+        beliefs, at = np.zeros((len(scores), phones), np.float32), 0
+        while at < len(scores):
             if self._recorded + len(self._tokens) > len(self._records):
                 self._make_room()
+            # Decisions fall on fixed frames, so that chunking cannot move them.
+            until = at + _DECIDE_EVERY - self._frame % _DECIDE_EVERY if self._max_delay else None
             done, self._active, self._recorded = _advance(
                 self._network.arcs,
-                scores,
+                scores[at:until],
                 self._frame,
                 self._tokens,
                 self._active,
@@ -67,43 +80,69 @@ class Search:
                 self._recorded,
                 self._spare,
                 self._slots,
+                self._network.phone,
+                beliefs[at:until],
                 *self._settings,
             )
-            self._frame += done
-            scores = scores[done:]
+            at, self._frame = at + done, self._frame + done
+            if self._max_delay and self._frame % _DECIDE_EVERY == 0:
+                tokens = self._tokens[: self._active]
+                self._active = history.follow_best(
+                    tokens, self._records, self._frame - self._max_delay
+                )
+        return beliefs
 
     def _make_room(self) -> None:
-        self._recorded = _compact(self._tokens[: self._active], self._records[: self._recorded])
+        self._recorded = history.compact(
+            self._tokens[: self._active], self._records[: self._recorded]
+        )
         wanted = 2 * (self._recorded + len(self._tokens))
         if wanted > len(self._records):
-            grown = np.empty(wanted, _RECORD)
+            grown = np.empty(wanted, history.RECORD)
             grown[: self._recorded] = self._records[: self._recorded]
             self._records = grown
 
-    def finish(self, layout: Layout) -> Path:
-        """The best path, timed by the layout of the frames that were pushed."""
+    def settle(self, layout: Layout) -> Alignment:
+        """The phones that every path now agrees on. They are given once, and then forgotten."""
+        shared = history.common_record(
+            self._tokens[: self._active], self._records[: self._recorded]
+        )
+        chain, positions = history.trace(self._records, shared), self._network.positions
+        # The last phone that they share may not have ended yet.
+        whole = max(len(chain) - 1, 0) // positions * positions
+        if not whole:
+            return self._alignment(chain[:0], 0, layout)
+        self._records["previous"][chain[whole]] = -1
+        return self._alignment(chain[:whole], self._records["frame"][chain[whole]], layout)
+
+    def finish(self, layout: Layout, ended: bool = True) -> Path:
+        """The best path not yet settled, timed by the layout of the frames that were pushed.
+
+        Unless the utterance has `ended`, the path may stop anywhere.
+        """
         network, tokens = self._network, self._tokens[: self._active]
         nodes = tokens["node"]
         totals = tokens["score"] + network.arcs.leave[nodes]
         totals += self._settings[0] * network.final[nodes]
-        complete = bool(np.isfinite(totals).any())
+        complete = ended and bool(np.isfinite(totals).any())
         if not complete:
             totals = tokens["score"]
         last = tokens["record"][totals.argmax()] if len(tokens) else -1
-        steps = self._records[_trace(self._records, last)]
+        alignment = self._alignment(history.trace(self._records, last), self._frame, layout)
+        return Path(alignment, float(totals.max(initial=-np.inf)), complete)
 
+    def _alignment(self, chain: np.ndarray, end: int, layout: Layout) -> Alignment:
+        network, steps = self._network, self._records[chain]
         onsets = steps["node"][:: network.positions]
-        frames = np.full(len(onsets) * network.positions + 1, self._frame)
+        frames = np.full(len(onsets) * network.positions + 1, end)
         frames[: len(steps)] = steps["frame"]
-        times = layout.start + (frames - 0.5) / layout.rate
-        times[0] = 0.0
-        alignment = Alignment(
+        times = np.where(frames > 0, layout.start + (frames - 0.5) / layout.rate, 0.0)
+        return Alignment(
             network.phone[onsets].astype(np.int32),
             times[:-1].reshape(-1, network.positions),
             float(times[-1]),
             network.word[onsets].astype(np.int32),
         )
-        return Path(alignment, float(totals.max(initial=-np.inf)), complete)
 
 
 @kernel
@@ -117,6 +156,8 @@ def _advance(
     recorded: int,
     spare: np.ndarray,
     slots: np.ndarray,
+    phone: np.ndarray,
+    beliefs: np.ndarray,
     lm_weight: float,
     penalty: float,
     beam: float,
@@ -188,6 +229,14 @@ def _advance(
             survives = candidate.score > cutoff
             recorded += survives & candidate.moved
             active += survives
+        if beliefs.shape[1] and active:
+            for i in range(active):
+                beliefs[frame, phone[tokens[i].node]] += np.exp(
+                    (tokens[i].score - best) / lm_weight
+                )
+            total = beliefs[frame].sum()
+            for index in range(beliefs.shape[1]):
+                beliefs[frame, index] /= total
     return len(scores), active, recorded
 
 
@@ -205,37 +254,3 @@ def _narrow(tokens: np.ndarray, count: int, best: float, beam: float, max_active
         if kept >= max_active:
             return beam * (bin_ + 1) / _BINS
     return beam
-
-
-@kernel
-def _compact(tokens: np.ndarray, records: np.ndarray) -> int:
-    """Drop the records that no token descends from, and return how many are left."""
-    place = np.zeros(len(records) + 1, np.int32)
-    for i in range(len(tokens)):
-        record = tokens[i].record
-        while record >= 0 and not place[record]:
-            place[record] = 1
-            record = records[record].previous
-    place[-1] = -1  # so that "no record" maps to itself
-    kept = 0
-    for record in range(len(records)):
-        if place[record]:
-            records[kept] = records[record]
-            records[kept].previous = place[records[kept].previous]
-            place[record] = kept
-            kept += 1
-    for i in range(len(tokens)):
-        tokens[i].record = place[tokens[i].record]
-    return kept
-
-
-@kernel
-def _trace(records: np.ndarray, last: int) -> np.ndarray:
-    length, record = 0, last
-    while record >= 0:
-        length, record = length + 1, records[record].previous
-    chain = np.empty(length, np.int64)
-    for step in range(length - 1, -1, -1):
-        chain[step] = last
-        last = records[last].previous
-    return chain

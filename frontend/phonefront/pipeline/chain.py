@@ -125,12 +125,23 @@ class Chain:
         return Chain(self.nodes[:cut]), Chain(self.nodes[cut:])
 
     def open(self, context: Context) -> Stream:
-        for step in self.steps():
-            if step.adapts_to() != "nothing":
-                raise PhonefrontError(
-                    f"{step.name} adapts to all of a speaker's audio, so it cannot run on a stream"
-                )
+        self._refuse(step for step in self.steps() if step.adapts_to() != "nothing")
         return SeriesStream([node.open(context) for node in self.nodes])
+
+    def require_online(self) -> None:
+        self._refuse(step for step in self.steps() if math.isinf(Chain((step,)).lookahead()))
+
+    @staticmethod
+    def _refuse(steps: Iterator[Step]) -> None:
+        reasons = [
+            f"{step.name} needs all of {'an utterance' if step.adapts_to() == 'nothing' else 'a speaker'}"
+            f"'s audio; use {step.online_alternative} instead"
+            for step in steps
+        ]
+        if reasons:
+            raise PhonefrontError(
+                "this frontend cannot run on a live stream: " + ". Also, ".join(reasons)
+            )
 
     def process(self, speaker: Sequence[Example]) -> list[Example]:
         """Take one speaker's utterances through every node, adapting where a step asks to."""

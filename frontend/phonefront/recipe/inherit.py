@@ -10,6 +10,7 @@ from phonefront.registry import registry
 KEYS = (
     "description",
     "extends",
+    "plugins",
     "corpus",
     "audio",
     "augment",
@@ -101,6 +102,8 @@ def _overridden(key: str, old: Item, new: Item) -> Item:
         if name == old_name:
             merged = options.holding(old_options.mapping(name) | options.mapping(name))
             return new.holding({name: merged})
+    elif key == "plugins" and isinstance(old.value, list) and isinstance(new.value, list):
+        return new.holding(old.value + new.value)
     elif key in ("corpus", "audio", "decoder") and isinstance(new.value, dict):
         return new.holding(old.mapping(key) | new.value)
     return new

@@ -61,6 +61,7 @@ class Plan:
     frontend: ChainPlan
     classifier: StepPlan | None
     decoder: DecoderOptions
+    plugins: tuple[Path, ...]
     variants: tuple[tuple[dict[str, str], "Plan"], ...] = ()
 
     def systems(self) -> list["Plan"]:
@@ -76,6 +77,7 @@ class Plan:
         }
         whole = {
             "description": self.description,
+            "plugins": [str(path) for path in self.plugins],
             **(shared if outermost else {}),
             "augment": [copy.model_dump(mode="json") for copy in self.augment],
             "frontend": [node.to_plain() for node in self.frontend],
@@ -119,8 +121,11 @@ def _plan(recipe: Item, name: str) -> Plan:
     if not part("frontend").value:
         raise recipe.error("a recipe needs a `frontend:` with at least one step")
     teacher, classifier = part("labels_from"), part("classifier")
-    teacher_name = Path(teacher.where.rpartition(":")[0]).stem or "labels_from"
+    teacher_name = Path(teacher.where.rpartition(":")[0]).stem
+    if teacher_name in ("", Path(recipe.where.rpartition(":")[0]).stem):
+        teacher_name = f"{name} labels"
     return Plan(
+        plugins=_load_plugins(part("plugins")),
         name=name,
         where=recipe.where,
         description=str(part("description").plain() or "").strip(),
@@ -133,6 +138,19 @@ def _plan(recipe: Item, name: str) -> Plan:
         classifier=None if classifier.value is None else _step(classifier, ("classifier",)),
         decoder=validated(DecoderOptions, part("decoder"), "decoder"),
     )
+
+
+def _load_plugins(listing: Item) -> tuple[Path, ...]:
+    paths = []
+    for item in [] if listing.value is None else as_chain(listing).value:
+        if not (isinstance(item.value, str) and item.value.endswith(".py")):
+            raise item.error(f"plugins lists .py files, not {item.plain()!r}")
+        paths.append((item.folder / Path(item.value).expanduser()).resolve())
+        try:
+            registry().add_file(paths[-1])
+        except PhonefrontError as error:
+            raise item.error(str(error)) from None
+    return tuple(dict.fromkeys(paths))
 
 
 def _chain(chain: Item, takes_audio: bool) -> ChainPlan:

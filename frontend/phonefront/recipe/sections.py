@@ -15,6 +15,7 @@ class CorpusOptions(Options):
     dev: Path | None = option(None, "The set that choices are made on.")
     test: Path | None = option(None, "The set that is only reported.")
     lexicon: Path | None = option(None, "Pronunciations, for transcripts of words.")
+    store_lexicon: bool = option(True, "Keep the lexicon in the model file, for `align`.")
     transcripts: Literal["auto", "timed", "words", "phones"] = option(
         "auto", "Which transcripts to use; auto takes the first of these that a set has."
     )
@@ -59,6 +60,9 @@ class DecoderOptions(Options):
     )
     beam: float = option(11.0, "Prune paths this far behind, in the same nats.", ge=1, le=1e6)
     max_active: int = option(5000, "Keep about this many paths at most.", ge=10, le=10**9)
+    max_delay: float | None = option(
+        None, "Make phones final after at most about this many seconds, on a stream.", gt=0, le=3600
+    )
     adaptation_passes: int = option(
         1,
         "How often to adapt to a speaker; passes after the first use this system's phones.",

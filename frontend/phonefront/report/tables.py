@@ -17,14 +17,13 @@ def slug(text: str) -> str:
     return re.sub(r"[^\w.=]+", "-", text.lower()).strip("-.")[:60]
 
 
-def table_files(stem: str, table: Table) -> dict[str, str | bytes]:
+def as_tsv(table: Table) -> str:
     text = io.StringIO()
     rows = (
         [f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in table.rows
     )
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows([table.columns, *rows])
-    picture = {f"{stem}.png": draw(table)} if table.plot and table.rows else {}
-    return {f"{stem}.tsv": text.getvalue(), **picture}
+    return text.getvalue()
 
 
 def draw(table: Table) -> bytes:

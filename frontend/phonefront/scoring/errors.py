@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from phonefront.files import PathLike, read_table
 from phonefront.stats.intervals import bootstrap_interval
 
 Transcripts = Mapping[str, Sequence[str]]
+Pair = tuple[str | None, str | None]
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,27 @@ class Errors:
         return {"per": self.per, "errors": self.errors, **asdict(self)}
 
 
-def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
+def aligned_pairs(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
+    """A least-cost alignment, in which None stands against a deleted or an inserted phone."""
     number = {phone: index for index, phone in enumerate(sorted({*reference, *hypothesis}))}
-    edits = Levenshtein.editops([number[p] for p in reference], [number[p] for p in hypothesis])
-    kinds = Counter(edit.tag for edit in edits)
-    return Errors(kinds["replace"], kinds["delete"], kinds["insert"], len(reference), 1)
+    spans = Levenshtein.opcodes([number[p] for p in reference], [number[p] for p in hypothesis])
+    return [
+        pair
+        for span in spans
+        for pair in zip_longest(
+            reference[span.src_start : span.src_end], hypothesis[span.dest_start : span.dest_end]
+        )
+    ]
+
+
+def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
+    return _errors_in(aligned_pairs(reference, hypothesis))
+
+
+def _errors_in(pairs: Sequence[Pair]) -> Errors:
+    wrong = [(said, heard) for said, heard in pairs if said != heard]
+    deleted, inserted = (sum(pair[side] is None for pair in wrong) for side in (1, 0))
+    return Errors(len(wrong) - deleted - inserted, deleted, inserted, len(pairs) - inserted, 1)
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,15 @@ class Score:
 
     by_utterance: dict[str, Errors]
     speaker_of: dict[str, str]
+    confusions: Counter[Pair]
+
+    @cached_property
+    def errors_by_phone(self) -> Counter[str]:
+        """An insertion counts against the inserted phone, and other errors against the spoken."""
+        errors = Counter[str]()
+        for (said, heard), count in self.confusions.items():
+            errors[str(heard if said is None else said)] += count * (said != heard)
+        return errors
 
     @cached_property
     def total(self) -> Errors:
@@ -120,9 +147,13 @@ def score(
         )
     if absent := [utterance for utterance in references if utterance not in hypotheses]:
         warn(f"{len(absent)} utterance(s) have no hypothesis, so all is deleted: {some_of(absent)}")
+    pairs = {
+        key: aligned_pairs(references[key], hypotheses.get(key, ())) for key in sorted(references)
+    }
     return Score(
-        {key: count_errors(references[key], hypotheses.get(key, ())) for key in sorted(references)},
+        {key: _errors_in(aligned) for key, aligned in pairs.items()},
         _speakers(list(references), utt2spk),
+        Counter(pair for aligned in pairs.values() for pair in aligned),
     )
 
 

@@ -49,7 +49,11 @@ class Hybrid(Classifier):
                 1,
                 self.mixture_size,
             )
-            shared["mixtures"] = Mixtures.fit(values, states, sizes, smoothing=50).to_arrays()
+            mixtures = Mixtures.fit(values, states, sizes, smoothing=50)
+            smaller = {
+                name: getattr(mixtures, name).astype(np.float32) for name in ("means", "variances")
+            }
+            shared["mixtures"] = mixtures.to_arrays() | smaller
         return {**shared, "frames": frames, **self._train(data, hmms, mean, scale)}
 
     @cached_property

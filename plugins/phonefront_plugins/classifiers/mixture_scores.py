@@ -1,12 +1,12 @@
 """What the classifiers that end in one Gaussian mixture a state have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from phonefront import Classifier, Context, MapStream, Stream
+from phonefront import Classifier, Context, MapStream, Stream, Table
 from phonefront.stats import Mixtures
 
 
@@ -28,3 +28,7 @@ class MixtureClassifier(Classifier):
             "gaussians": len(self.mixtures.weights),
             "log_likelihood": self.learned["log_likelihood"],
         }
+
+    def explain(self) -> Iterator[Table]:
+        rows = list(enumerate(self.learned["log_likelihood"], start=1))
+        yield Table("Training", ["iteration", "log-likelihood of a frame"], rows, "lines")

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from phonefront import Dataset, HmmSet, Layout, Learned, option, seeded
+from phonefront import Dataset, HmmSet, Layout, Learned, Table, option, seeded
 from phonefront.stats import log_posteriors
 from phonefront_plugins.classifiers.hybrid import Hybrid
 
@@ -120,6 +120,13 @@ class Mlp(Hybrid):
             array for network in self.learned["networks"] for layer in network for array in layer
         )
         return {"parameters": sum(array.size for array in arrays), "loss": self.learned["loss"]}
+
+    def explain(self) -> Iterator[Table]:
+        losses = self.learned["loss"]
+        rows = [
+            [self.epochs * step / len(losses), loss] for step, loss in enumerate(losses, start=1)
+        ]
+        yield Table("Training", ["epoch", "cross-entropy in nats"], rows, "lines")
 
 
 def _auto_units(frames: float) -> int:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import Dataset, HmmSet, Layout, Learned, PhonefrontError, option
-from phonefront_plugins.classifiers import sklearn_models
+from phonefront import Dataset, HmmSet, Layout, Learned, PhonefrontError, estimators, option
 from phonefront_plugins.classifiers.hybrid import Hybrid
 
 
@@ -31,19 +30,19 @@ class Sklearn(Hybrid):
         return super().layout()
 
     def _untrained(self) -> Any:
-        return sklearn_models.create(self.estimator, self.params, self.seed)
+        return estimators.create(self.estimator, self.params, self.seed)
 
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
         values, states = data.sample(self.frames, self.seed, hmms)
         try:
             estimator = self._untrained().fit((values - mean) * scale, states)
-            return {"estimator": sklearn_models.to_array(estimator)}
+            return {"estimator": estimators.to_array(estimator)}
         except ValueError as error:
             raise PhonefrontError(f"{self.name}: {self.estimator}: {error}") from None
 
     @cached_property
     def _estimator(self) -> Any:
-        return sklearn_models.from_array(self.learned["estimator"])
+        return estimators.from_array(self.learned["estimator"])
 
     def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray:
         posteriors = np.zeros((len(standardised), len(self.hmms)))

@@ -26,23 +26,26 @@ class Cmvn(Transform):
     """Subtract a mean, and perhaps divide by a standard deviation.
 
     `utterance` and `speaker` wait for all of their audio. `global` (the training set's
-    statistics) and `sliding` (as Kaldi's `apply-cmvn-sliding`) run on a live stream.
+    statistics) and `sliding` (as Kaldi's `apply-cmvn-sliding`) run on a live stream. So does
+    `online`, which never waits: it adds `prior_frames` of the training set to the window so far.
     """
 
     name = "cmvn"
+    online_alternative = "its scope online, sliding or global"
 
-    scope: Literal["utterance", "speaker", "global", "sliding"] = option(
+    scope: Literal["utterance", "speaker", "global", "sliding", "online"] = option(
         "utterance", "What the statistics are taken over."
     )
     norm_vars: bool = option(False, "Also scale to unit variance.")
-    cmn_window: int = option(600, "Sliding: the window's length in frames.", ge=1, le=1_000_000)
+    cmn_window: int = option(600, "Sliding, online: the window in frames.", ge=1, le=1_000_000)
     min_cmn_window: int = option(
         100, "Sliding: frames to wait for at the start, unless centred.", ge=1, le=1_000_000
     )
     center: bool = option(False, "Sliding: centre the window on the frame.")
+    prior_frames: float = option(30.0, "Online: the training set's weight.", gt=0, le=1e6)
 
     def learns_from(self) -> Supervision:
-        return "frames" if self.scope == "global" else "nothing"
+        return "frames" if self.scope in ("global", "online") else "nothing"
 
     def adapts_to(self) -> Literal["nothing", "frames"]:
         return "frames" if self.scope == "speaker" else "nothing"
@@ -51,7 +54,7 @@ class Cmvn(Transform):
         if self.scope == "sliding":
             wait = self.cmn_window if self.center else self.min_cmn_window
             return (wait - 1) / self.source.rate
-        return 0.0 if self.scope == "global" else math.inf
+        return 0.0 if self.scope in ("global", "online") else math.inf
 
     def fit(self, data: Dataset) -> Learned:
         return {"moments": data.sum(self._pooled)}
@@ -64,7 +67,7 @@ class Cmvn(Transform):
 
     def open(self, context: Context) -> Stream:
         dim = self.source.dim
-        if self.scope == "sliding":
+        if self.scope in ("sliding", "online"):
             return _SlidingStream(self)
         if self.scope == "utterance":
             return WholeStream(lambda x: _normalise(x, _moments(x), self.norm_vars), dim)
@@ -108,6 +111,8 @@ class _SlidingStream(Stream):
 
     def _windows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         frames, size = np.arange(self._emitted, self._seen), self._options.cmn_window
+        if self._options.scope == "online":
+            return frames, np.maximum(frames + 1 - size, 0), frames + 1
         if self._options.center:
             start = np.maximum(frames - size // 2, 0)
             return frames, start, start + size
@@ -122,6 +127,11 @@ class _SlidingStream(Stream):
         centred = self._kept.astype(np.float64) - self._kept[0]
         running = np.pad(_powers(centred).cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
         moments = running[:, stop - offset] - running[:, start - offset]
+        if self._options.scope == "online":
+            _, mean, square = self._options.learned["moments"] / self._options.learned["moments"][0]
+            shift = mean - self._kept[0]
+            prior = np.stack([np.ones_like(mean), shift, square - mean * mean + shift * shift])
+            moments += self._options.prior_frames * prior[:, None]
         result = _normalise(centred[frames - offset], moments, self._options.norm_vars)
         self._emitted += len(frames)
         self._kept = self._kept[max(self._emitted - self._options.cmn_window - offset, 0) :]

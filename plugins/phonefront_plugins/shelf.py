@@ -1,4 +1,4 @@
-"""Makes the shipped recipes runnable by name."""
+"""Makes the shipped recipes and model usable by name."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -14,4 +14,10 @@ def register_recipes(register: Callable[[Path], None]) -> None:
         package / "recipes" if (package / "recipes").is_dir() else package.parents[1] / "recipes"
     )
     for path in sorted(shelf.rglob("*.yaml")):
+        register(path)
+
+
+@hookimpl
+def register_models(register: Callable[[Path], None]) -> None:
+    for path in sorted(Path(__file__).with_name("models").glob("*.pfm")):
         register(path)

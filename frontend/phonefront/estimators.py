@@ -5,11 +5,14 @@ scikit-learn and skops are imported late, because they take a second to load.
 
 import inspect
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from phonefront import PhonefrontError, suggest
+from phonefront.errors import PhonefrontError, suggest
+
+__all__ = ["create", "from_array", "to_array"]
 
 # Plain holders of numbers that fitted estimators contain, and that skops does not list itself.
 _TRUSTED = [
@@ -23,6 +26,7 @@ _TRUSTED = [
     "sklearn.neural_network._stochastic_optimizers.SGDOptimizer",
     "sklearn.tree._tree.Tree",
 ]
+_SCORE_FUNCTIONS = ("f_classif", "mutual_info_classif", "chi2")
 
 
 def create(name: str, params: Mapping[str, Any], seed: int) -> Any:
@@ -41,6 +45,12 @@ def create(name: str, params: Mapping[str, Any], seed: int) -> Any:
         else value
         for key, value in params.items()
     }
+    if isinstance(scorer := arguments.get("score_func"), str):
+        if scorer not in _SCORE_FUNCTIONS:
+            raise ValueError(
+                f"there is no score_func '{scorer}'; {suggest(scorer, _SCORE_FUNCTIONS)}"
+            )
+        arguments["score_func"] = getattr(import_module("sklearn.feature_selection"), scorer)
     valid = inspect.signature(known[short]).parameters
     for key in arguments.keys() - valid.keys():
         raise ValueError(f"{short} has no parameter '{key}'; {suggest(key, valid)}")

@@ -1,0 +1,104 @@
+"""The output of `recognize`, written as it comes."""
+
+import io
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import cast
+
+from phonefront.corpus.live_audio import PipedAudio
+from phonefront.errors import PhonefrontError
+from phonefront.experiment.label_files import ctm_text, textgrid_text
+from phonefront.experiment.live import Update, load_model
+from phonefront.experiment.recognize import Found, recognize_each
+from phonefront.files import file_name, write_file
+
+_LIVE_ID = "stdin"
+
+
+def recognize(
+    inputs: Sequence[Path], model: Path, form: str, output: Path | None, rate: int, jobs: int | None
+) -> None:
+    live = Path("-") in inputs
+    if live and len(inputs) > 1:
+        raise PhonefrontError("`-` reads standard input, and takes no other input beside it")
+    if form == "textgrid":
+        if output is None and (len(inputs) > 1 or inputs[0].is_dir()):
+            raise PhonefrontError("TextGrids are one file an utterance; give their folder with -o")
+        found = (
+            [_whole(model, rate)] if live else recognize_each(inputs, model, jobs, progress=True)
+        )
+        _write_textgrids(found, output)
+        return
+    if live:
+        pieces = _live_text(_updates(model, rate), form)
+    else:
+        pieces = (_text(one, form) for one in recognize_each(inputs, model, jobs, progress=True))
+    if output:
+        write_file(output, "".join(pieces))
+    for piece in pieces:
+        print(piece, end="", flush=True)
+
+
+def _text(found: Found, form: str) -> str:
+    key, phones, _ = found
+    if form == "json":
+        return (
+            json.dumps({"id": key, "phones": list(map(asdict, phones))}, ensure_ascii=False) + "\n"
+        )
+    return (
+        ctm_text({key: phones})
+        if form == "ctm"
+        else " ".join([key, *(p.label for p in phones)]) + "\n"
+    )
+
+
+def _updates(model: Path, rate: int) -> Iterator[tuple[Update, float]]:
+    """Each update, with the seconds of audio so far. Ctrl-C ends the audio, and loses none."""
+    loaded = load_model(model)
+    loaded.stream()  # a model that cannot stream says so before any audio is awaited
+    audio, count = PipedAudio(cast(io.BufferedIOBase, sys.stdin.buffer), rate), 0
+    stream, chunks = loaded.stream(audio.rate), iter(audio)
+    while True:
+        try:
+            samples = next(chunks)
+        except (StopIteration, KeyboardInterrupt):
+            break
+        count += len(samples)
+        yield stream.push(samples), count / audio.rate
+    if not count:
+        raise PhonefrontError("standard input: holds no samples")
+    yield stream.flush(), count / audio.rate
+
+
+def _live_text(updates: Iterable[tuple[Update, float]], form: str) -> Iterator[str]:
+    opening, shown = _LIVE_ID, Update([], [])
+    for update, _ in updates:
+        if form == "text":
+            yield opening + "".join(f" {phone.label}" for phone in update.final)
+            opening = ""
+        elif form == "ctm":
+            yield ctm_text({_LIVE_ID: update.final})
+        elif update.final or update.partial != shown.partial:
+            parts, shown = asdict(update), update
+            line = {"id": _LIVE_ID, "phones": parts["final"], "partial": parts["partial"]}
+            yield json.dumps(line, ensure_ascii=False) + "\n"
+    yield "\n" * (form == "text")
+
+
+def _whole(model: Path, rate: int) -> Found:
+    phones, length = [], 0.0
+    for update, length in _updates(model, rate):  # noqa: B007
+        phones += update.final
+    return _LIVE_ID, phones, length
+
+
+def _write_textgrids(found: Iterable[Found], output: Path | None) -> None:
+    for key, phones, seconds in found:
+        text = textgrid_text({"phones": phones}, seconds)
+        if output is None:
+            print(text, end="")
+        else:
+            write_file(output / f"{file_name(key)}.TextGrid", text)

@@ -1,0 +1,51 @@
+"""`recognize`: the phones in audio files."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from phonefront.experiment.extract import Inputs, input_utterances
+from phonefront.experiment.live import DEFAULT_MODEL
+from phonefront.experiment.model import Recognizer
+from phonefront.experiment.model_file import read_model
+from phonefront.experiment.shards import Shard, survey
+from phonefront.experiment.workers import working
+from phonefront.files import PathLike
+from phonefront.hmm.decoder import Phone
+
+Found = tuple[str, list[Phone], float]
+
+_WORTH_WORKERS = 300.0  # seconds of audio; for less, starting processes takes longer than the work
+
+
+def recognize(
+    inputs: Inputs,
+    model: PathLike = DEFAULT_MODEL,
+    *,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> dict[str, list[Phone]]:
+    """Phones by utterance id, for audio files or folders as in `extract`."""
+    return {key: phones for key, phones, _ in recognize_each(inputs, model, jobs, progress)}
+
+
+def recognize_each(
+    inputs: Inputs, model: PathLike, jobs: int | None, progress: bool
+) -> Iterator[Found]:
+    """Each utterance's id, phones and length in seconds, as they are found."""
+    stored, utterances = read_model(Path(model)), input_utterances(inputs)
+    with working(jobs, progress and len(utterances) > 1) as workers:
+        surveyed = survey(
+            "input", utterances, stored.audio.channel, stored.recognizer.frontend.chain, workers
+        )
+    with working(jobs if surveyed.seconds > _WORTH_WORKERS else 1, progress=False) as workers:
+        for shard in workers.map(partial(_transcribe, stored.recognizer), surveyed.shards):
+            yield from shard
+
+
+def _transcribe(recognizer: Recognizer, shard: Shard) -> list[Found]:
+    return [
+        (recording.id, phones, recording.audio.seconds)
+        for speaker in shard.recordings(recognizer.frontend.chain.source.rate)
+        for recording, phones in zip(speaker, recognizer.transcribe(speaker), strict=True)
+    ]

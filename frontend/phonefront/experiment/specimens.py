@@ -1,0 +1,53 @@
+"""The few utterances that a report shows."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from phonefront.corpus.audio import read_audio
+from phonefront.dsp import FilterBank, mel_filters
+from phonefront.experiment.model import Timed
+from phonefront.experiment.shards import Shard
+from phonefront.report.pages import Specimen
+from phonefront.scoring.errors import Score, aligned_pairs
+
+_LONGEST = 12.0
+_RATE, _SIZE, _SHIFT, _BANDS = 16000, 512, 80, 80
+
+
+def specimens(
+    shards: Sequence[Shard],
+    scored: Score,
+    references: Mapping[str, Sequence[str]],
+    found: Mapping[str, Timed],
+) -> list[Specimen]:
+    """The best, the median and the worst, among the short ones if there are any."""
+    members = [m for shard in shards for m in shard.members if references[m.utterance.id]]
+    members = [member for member in members if member.seconds <= _LONGEST] or members
+    members.sort(key=lambda member: scored.by_utterance[member.utterance.id].per or 0)
+    places = {len(members) - 1: "worst", len(members) // 2: "median", 0: "best"} if members else {}
+    chosen = []
+    for place in sorted(places):
+        utterance, seconds = members[place].utterance, min(members[place].seconds, _LONGEST)
+        audio = read_audio(
+            utterance.audio, shards[0].channel, utterance.start, utterance.start + seconds
+        )
+        pairs = aligned_pairs(
+            references[utterance.id], [label for label, _, _ in found[utterance.id]]
+        )
+        chosen.append(
+            Specimen(
+                title=f"{utterance.id}: the {places[place]}, at {scored.by_utterance[utterance.id].per:.0f}%",
+                seconds=seconds,
+                spectrogram=_spectrogram(audio.resampled(_RATE)),
+                pairs=pairs,
+                times=[(start, end) for _, start, end in found[utterance.id]],
+            )
+        )
+    return chosen
+
+
+def _spectrogram(samples: np.ndarray) -> np.ndarray:
+    filters, _ = mel_filters(_BANDS, _SIZE, _RATE, 60, _RATE / 2)
+    window = np.hanning(256)
+    return FilterBank(window, _SHIFT, _SIZE, filters)(np.pad(samples, len(window) // 2))[0]

@@ -1,0 +1,273 @@
+"""What every step must do. Each failure says what to mend."""
+
+import itertools
+import math
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.frames import Layout
+from phonefront.contracts.steps import Classifier, Context, Extractor, Learned, Selector, Step
+from phonefront.errors import collect_warnings, suggest
+from phonefront.experiment import archive
+from phonefront.testing.memory import MemoryDataset, planted_dataset
+
+_TOLERANCE = 1e-4
+
+
+@dataclass
+class _Subject:
+    unfitted: Step
+    data: MemoryDataset
+    random: np.random.Generator
+
+    def learn(self) -> Learned | None:
+        step, needs = self.unfitted, self.unfitted.learns_from()
+        if needs == "nothing":
+            return None
+
+        def shown(data: MemoryDataset) -> list[Example]:
+            examples = (
+                data.examples
+                if needs == "transcripts"
+                else [replace(e, transcript=None) for e in data.examples]
+            )
+            return [replace(e, alignment=None) for e in examples] if needs == "frames" else examples
+
+        assert isinstance(self.data.dev, MemoryDataset)
+        dev = MemoryDataset(shown(self.data.dev), self.data.hmms) if step.uses_dev else None
+        learned = step.fit(MemoryDataset(shown(self.data), self.data.hmms, dev))
+        _require(isinstance(learned, dict), "fit() must return a dict of what it learnt")
+        return {"hmms": self.data.hmms, **learned} if isinstance(step, Classifier) else learned
+
+    @cached_property
+    def step(self) -> Step:
+        return self.unfitted.bind(self.unfitted.source, self.learn())
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.data.examples[0].values
+
+    def context(self, step: Step) -> Context:
+        adapts = step.adapts_to() != "nothing"
+        return Context("utterance", step.adapt(self.data.examples[:4]) if adapts else {})
+
+    def run(
+        self, values: np.ndarray, sizes: Iterable[int] = (), step: Step | None = None
+    ) -> np.ndarray:
+        """Whole, or in chunks of these sizes. Each chunk is spoilt afterwards, as a reused buffer."""
+        step = step or self.step
+        stream, outputs, at = step.open(self.context(step)), [], 0
+        for size in itertools.chain(sizes, [len(values)]):
+            chunk = values[at : at + size].copy()
+            outputs.append(np.array(stream.push(chunk)))
+            _require(
+                np.array_equal(chunk, values[at : at + size]),
+                "it changes its input, which other steps may share; work on a copy",
+            )
+            chunk[...], at = np.nan, at + size
+            if at >= len(values):
+                break
+        outputs.append(stream.flush())
+        for output in outputs:
+            _require(
+                output.shape[1:] == (step.layout().dim,),
+                f"it gave shape {output.shape}, but layout() names {step.layout().dim} columns; "
+                "make the two agree, also when there are no frames",
+            )
+        return np.concatenate(outputs)
+
+
+def _require(holds: object, advice: str) -> None:
+    if not holds:
+        raise AssertionError(advice)
+
+
+def _require_same(first: np.ndarray, second: np.ndarray, when: str, advice: str) -> None:
+    _require(
+        first.shape == second.shape,
+        f"{when} gives {len(second)} frames, not {len(first)}; {advice}",
+    )
+    # Large values, such as log-likelihoods, get the few units in the last place that float32 needs.
+    gap = np.abs(first - second) - 2e-6 * np.abs(first)
+    _require(
+        gap.max(initial=0) <= _TOLERANCE,
+        f"{when} changes the output by {gap.max(initial=0):.3g}; {advice}",
+    )
+
+
+def _names_and_shapes(subject: _Subject) -> None:
+    step, layout = subject.step, subject.step.layout()
+    _require(isinstance(getattr(step, "name", None), str), "give the class a `name`")
+    _require(type(step).__doc__, "give the class a docstring; `phonefront plugins` shows it")
+    for key, field in type(step).model_fields.items():
+        _require(field.description, f"declare `{key}` with option(default, help)")
+    twice = [name for name, uses in Counter(layout.names).items() if uses > 1]
+    _require(
+        layout.dim and not twice, f"layout() must give distinct column names, but repeats {twice}"
+    )
+    if isinstance(step, Selector):
+        _require(
+            {*layout.names} <= {*step.source.names}, "selected() must return names of its input"
+        )
+    subject.unfitted.layout()  # `phonefront check` asks before anything is fitted
+    output = subject.run(subject.values)
+    _require(output.dtype == np.float32, f"its stream must give float32, not {output.dtype}")
+    _require(np.isfinite(output).all(), "it gives NaN or infinity on ordinary input")
+    expected = (
+        len(subject.values) / step.source.rate - 2 * max(layout.start - step.source.start, 0)
+    ) * layout.rate
+    _require(
+        abs(len(output) - expected) <= 3,
+        f"it gives {len(output)} frames where layout()'s rate and start imply {expected:.0f}; "
+        "correct the layout, or return the held-back frames from flush()",
+    )
+
+
+def _chunking(subject: _Subject) -> None:
+    whole, count = subject.run(subject.values), len(subject.values)
+    for largest in (1, 7, count // 20 + 2, count // 2 + 2):
+        sizes = subject.random.integers(0, largest + 1, 3000)
+        _require_same(
+            whole,
+            subject.run(subject.values, sizes),
+            f"feeding it in chunks of up to {largest}",
+            "keep in the stream whatever a later chunk needs, as a copy; if it looks at "
+            "neighbouring frames, subclass WindowTransform",
+        )
+
+
+def _lookahead(subject: _Subject) -> None:
+    step, values = subject.step, subject.values
+    if not math.isfinite(declared := step.lookahead()):
+        return
+    stream, times = step.open(subject.context(step)), step.layout().times(len(subject.run(values)))
+    size, emitted = max(round(step.source.rate / 1000), 1), 0
+    for start in range(0, len(values) - size + 1, size):
+        emitted += len(stream.push(values[start : start + size]))
+        now = step.source.start + (start + size - 1) / step.source.rate
+        if emitted < len(times):
+            _require(
+                now < times[emitted] + declared - 1e-9,
+                f"the frame at {times[emitted]:.3f} s had not come out by {now:.3f} s, but "
+                f"lookahead() promises {declared:g} s; return the true wait, or math.inf",
+            )
+
+
+def _empty_input(subject: _Subject) -> None:
+    _require(not len(subject.run(subject.values[:0])), "no input must give no frames")
+    for count in (1, 2, 5):
+        output = subject.run(subject.values[:count], [0, 1, 0])
+        _require(np.isfinite(output).all(), f"an input of length {count} gives NaN or infinity")
+
+
+def _silent_input(subject: _Subject) -> None:
+    loud = 32767 if isinstance(subject.step, Extractor) else 30
+    inputs = {
+        "zeros": 0 * subject.values,
+        "a constant": 0 * subject.values + 7,
+        "clipping": loud * np.sign(subject.values),
+    }
+    for name, values in inputs.items():
+        with np.errstate(all="ignore"):
+            output = subject.run(values)
+        _require(
+            np.isfinite(output).all(),
+            f"it gives NaN or infinity on {name}; put a floor under logarithms and divisors",
+        )
+
+
+def _determinism(subject: _Subject) -> None:
+    first = subject.run(subject.values)
+    subject.run(subject.data.examples[1].values)
+    advice = (
+        "seed randomness with phonefront.seeded(context.utterance), and keep state in the stream"
+    )
+    _require_same(first, subject.run(subject.values), "running it again", advice)
+    again = subject.unfitted.bind(subject.unfitted.source, subject.learn())
+    _require_same(
+        first,
+        subject.run(subject.values, step=again),
+        "fitting it again",
+        "seed fit() from an option",
+    )
+
+
+def _save_and_load(subject: _Subject) -> None:
+    step, expected = subject.step, subject.run(subject.values)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "step")
+        try:
+            learned = None if step.learns_from() == "nothing" else step.learned
+            archive.save(path, [step.model_dump(mode="json"), learned, step.summary()])
+        except TypeError as error:
+            raise AssertionError(
+                f"what fit() or summary() returns cannot be saved: {error}"
+            ) from None
+        options, learned, _ = archive.load(path)
+    loaded = type(step)(**options).bind(step.source, learned)
+    advice = "everything learnt must be in what fit() returns; tuples come back as lists"
+    _require_same(
+        expected, subject.run(subject.values, step=loaded), "saving and loading it", advice
+    )
+    sent = cloudpickle.loads(cloudpickle.dumps(step))
+    _require_same(
+        expected, subject.run(subject.values, step=sent), "sending it to a worker", advice
+    )
+    for table in loaded.explain():
+        widths = {len(row) for row in table.rows}
+        _require(
+            widths <= {len(table.columns)},
+            f"each row of '{table.title}' needs a cell for each column",
+        )
+
+
+_CHECKS: dict[str, Callable[[_Subject], None]] = {
+    "names and shapes": _names_and_shapes,
+    "determinism": _determinism,
+    "chunking": _chunking,
+    "look-ahead": _lookahead,
+    "empty input": _empty_input,
+    "silent input": _silent_input,
+    "save and load": _save_and_load,
+}
+CHECKS = tuple(_CHECKS)
+
+
+def check_step(
+    step: Step, checks: str | Sequence[str] = CHECKS, *, source: Layout | None = None, seed: int = 0
+) -> None:
+    """Fit `step` on planted data if it learns, and raise `AssertionError` at the first failed check.
+
+    Args:
+        step: An instance, with the options to try.
+        checks: Some of `CHECKS`.
+        source: The layout of its input, unless it is an extractor. By default there are 48
+            columns, `x0` to `x47`, at 100 frames a second.
+        seed: For the data and the chunking.
+    """
+    default = Layout(tuple(f"x{index}" for index in range(48)), 100.0, 0.0125)
+    source = step.source if isinstance(step, Extractor) else source or default
+    subject = _Subject(
+        step.bind(source), planted_dataset(source, seed), np.random.default_rng(seed)
+    )
+    for name in [checks] if isinstance(checks, str) else checks:
+        if name not in _CHECKS:
+            raise ValueError(f"there is no check '{name}'; {suggest(name, CHECKS)}")
+        title = f"{type(step).__name__} fails the check '{name}'"
+        try:
+            with collect_warnings():
+                _CHECKS[name](subject)
+        except AssertionError as error:
+            raise AssertionError(f"{title}: {error}") from None
+        except Exception as error:
+            raise AssertionError(
+                f"{title}: it raised {error!r}; see the traceback above"
+            ) from error
