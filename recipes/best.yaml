@@ -17,7 +17,7 @@ classifier:
   mlp:
     layers: 3
     networks: 2
-    epochs: 3
+    epochs: 2
     prior_scale: 0.8
     mixture_weight: 0.6
     mixture_columns: "*@0"

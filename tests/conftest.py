@@ -1,4 +1,3 @@
-import os
 import sys
 
 import pytest
@@ -7,7 +6,7 @@ from hypothesis import settings
 import phonefront
 from phonefront import cli
 from phonefront.errors import collect_warnings
-from support import SHARED
+from support import SHARED, needs
 from support.toy_corpus import FAST, write_toy_corpus
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -36,8 +35,7 @@ def warned():
 
 @pytest.fixture(scope="session")
 def data():
-    if not SHARED.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {SHARED}")
+    needs(SHARED.is_dir(), SHARED)
     return SHARED
 
 
@@ -58,6 +56,7 @@ def command(monkeypatch, capsys):
     """Run the command line; returns the exit status, standard output and standard error."""
 
     def run(*arguments):
+        monkeypatch.setenv("PHONEFRONT_RUN_COMMANDS", "0")  # and put back what the flag changes
         monkeypatch.setattr(sys, "argv", ["phonefront", *map(str, arguments)])
         with pytest.raises(SystemExit) as stopped:
             cli.main()

@@ -26,9 +26,11 @@ from .contracts.streams import (
     WindowStream,
 )
 from .contracts.tables import Table
+from .corpus.download import download
 from .demo.run import run_demo
 from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
 from .experiment.align import Aligned, align
+from .experiment.cache import cache_size, clear_cache
 from .experiment.catalogue import plugin, plugins, recipes
 from .experiment.check import check
 from .experiment.compare import compare
@@ -99,8 +101,11 @@ __all__ = [
     "WindowStream",
     "WindowTransform",
     "align",
+    "cache_size",
     "check",
+    "clear_cache",
     "compare",
+    "download",
     "extract",
     "extract_to",
     "hookimpl",

@@ -63,3 +63,35 @@ def some_of(names: Iterable[str], most: int = 10) -> str:
     listed = list(names)
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
+
+
+_problems: ContextVar[list[str] | None] = ContextVar("problems", default=None)
+_PROBLEMS_SHOWN = 200
+
+
+def problem(message: str) -> None:
+    """Raise `PhonefrontError`; or, within `gather_problems`, note it and let the caller go on."""
+    noted = _problems.get()
+    if noted is None:
+        raise PhonefrontError(message)
+    noted.append(message)
+
+
+@contextmanager
+def gather_problems() -> Iterator[list[str]]:
+    """At the end of the outermost such block, raise one error that lists them all."""
+    if (outer := _problems.get()) is not None:
+        yield outer
+        return
+    noted: list[str] = []
+    token = _problems.set(noted)
+    try:
+        yield noted
+    except PhonefrontError as error:
+        noted.append(str(error))
+    finally:
+        _problems.reset(token)
+    if listed := list(dict.fromkeys(noted)):
+        heading = [f"{len(listed)} problems"] * (len(listed) > 1)
+        rest = [f"and {len(listed) - _PROBLEMS_SHOWN} more"] * (len(listed) > _PROBLEMS_SHOWN)
+        raise PhonefrontError("\n  ".join([*heading, *listed[:_PROBLEMS_SHOWN], *rest]))

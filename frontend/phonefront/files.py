@@ -1,15 +1,19 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import gzip
 import os
 import re
 import unicodedata
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from phonefront.errors import PhonefrontError
+from phonefront.errors import PhonefrontError, problem
+
+MAX_TEXT_BYTES = 1 << 30
 
 PathLike = str | os.PathLike[str]
 
@@ -25,9 +29,14 @@ _BYTE_ORDER_MARKS = (
 def read_text(path: Path) -> str:
     """The file's text in Unicode normal form C, with plain line ends and no byte-order mark."""
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise PhonefrontError(f"{path}: {error.strerror}") from None
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+            raw = bytearray()
+            while len(raw) <= MAX_TEXT_BYTES and (block := file.read(1 << 20)):
+                raw += block
+    except (OSError, EOFError, zlib.error) as error:
+        raise PhonefrontError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if len(raw) > MAX_TEXT_BYTES:
+        raise PhonefrontError(f"{path}: a text file may hold {MAX_TEXT_BYTES >> 20} MB")
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     try:
         text = raw.decode(encoding)
@@ -61,8 +70,8 @@ def read_table(path: Path) -> dict[str, tuple[str, str]]:
     for where, line in read_lines(path):
         key, *rest = line.split(maxsplit=1)
         if key in table:
-            raise PhonefrontError(f"{where}: '{key}' is already listed at {table[key][0]}")
-        table[key] = where, "".join(rest)
+            problem(f"{where}: '{key}' is already listed at {table[key][0]}")
+        table.setdefault(key, (where, "".join(rest)))
     return table
 
 

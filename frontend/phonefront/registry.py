@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 import pluggy
@@ -156,7 +156,7 @@ def _hooks_for_steps_of(module: ModuleType) -> object:
         steps = [step for step in own if issubclass(step, kind)]
         return hookspecs.hookimpl(lambda register: [register(step) for step in steps])
 
-    return SimpleNamespace(**{name: hook(kind) for name, (kind, _) in _HOOKS.items()})
+    return type("Hooks", (), {name: hook(kind) for name, (kind, _) in _HOOKS.items()})
 
 
 def _name_of(value: Any, expected: type, plugin: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import frontends
 import recognisers
+import streams
 from harness import Bench
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +19,9 @@ BENCHMARKS = {
     "mfcc": frontends.mfcc,
     "monophones": recognisers.monophone_decoding,
     "triphones": recognisers.triphone_decoding,
+    "live": streams.live,
+    "confidence": streams.confidence,
+    "hour": streams.one_hour,
     "peaks": frontends.spectral_peaks,
     "pairs": frontends.pair_information,
     "malcom": frontends.malcom_paths,

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import phonefront
-from phonefront.corpus.layouts import read_sample_labels, read_utterances
+from phonefront.corpus.labels import read_sample_labels
+from phonefront.corpus.layouts import read_utterances
 
 
 def main(model, corpus):

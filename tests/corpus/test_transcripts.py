@@ -3,8 +3,10 @@ import pytest
 from phonefront import PhonefrontError, Segment, Utterance
 from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.lexicon import Lexicon
-from phonefront.corpus.sets import load_corpus, locate
+from phonefront.corpus.phones import PhoneRules
 from phonefront.corpus.spelling import spell
+from phonefront.experiment.corpus_reading import read_corpus
+from phonefront.experiment.material import plan_for
 from phonefront.files import read_table
 
 
@@ -56,16 +58,25 @@ def test_probabilities_are_not_phones_but_digits_may_be():
 
 def test_missing_words_are_listed_with_counts(tmp_path, warned):
     texts = {"u": "A B", "v": "B B C", "w": "A"}
-    utterances = [Utterance(id=key, speaker="s", audio=tmp_path, text=texts[key]) for key in texts]
-    spelled, left_out = spell("train", utterances, "words", Lexicon("A a", "lex"), ())
-    assert ([one.reference for one in spelled], left_out) == ([["a"]], ["u", "v"])
-    assert "2 of 3 utterances, for words that are not in lex: B (3), C (1)" in warned[0]
+    utterances = [
+        Utterance(id=key, speaker="s", audio=tmp_path, text=texts[key], where=f"t:{key}")
+        for key in texts
+    ]
+    spelled, left_out = spell("train", utterances, "words", Lexicon("A a", "lex"), PhoneRules())
+    assert ([one.reference for one in spelled], [one.id for one in left_out]) == (
+        [["a"]],
+        ["u", "v"],
+    )
+    assert (
+        "2 of 3 utterances, for 2 word(s) that are not in lex:\n  t:u: B (3)\n  t:v: C (1)"
+        in warned[0]
+    )
 
 
 def test_gaps_and_named_pauses_become_one_silence(tmp_path):
     segments = (Segment("a", 0.1, 0.2), Segment("_", 0.2, 0.3), Segment("sil", 0.4, 0.5))
     utterance = Utterance(id="u", speaker="s", audio=tmp_path, segments=segments)
-    (spelled,), _ = spell("train", [utterance], "timed", None, ["_"])
+    (spelled,), _ = spell("train", [utterance], "timed", None, PhoneRules(["_"]))
     alignment = spelled.alignment({"<sil>": 0, "a": 1, "sil": 2}, 0.7)
     assert spelled.reference == ["a", "sil"]
     assert alignment.phones.tolist() == [0, 1, 0, 2, 0]
@@ -96,11 +107,14 @@ def test_kaldi_directory(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"wav.scp": "r sox a.wav -t wav - |"}, "wav.scp:1: this is a command"),
+        (
+            {"wav.scp": "r sox a.wav -t wav - |"},
+            "wav.scp: gives 2 utterance.s. as commands.*--run-commands",
+        ),
         ({"segments": "u r 0 1\nv r 3 2"}, "segments:2: expected"),
         ({"segments": "u r 0 1\nv q 1 2"}, "segments:2: 'q' is not in wav.scp"),
         ({"text": "w A"}, "text:1: 'w' is not in"),
-        ({"utt2spk": "u s"}, "gives no speaker for v"),
+        ({"utt2spk": "u s"}, "gives no speaker, or several, for v"),
     ],
 )
 def test_faulty_kaldi_directories(changes, message, tmp_path):
@@ -109,8 +123,7 @@ def test_faulty_kaldi_directories(changes, message, tmp_path):
 
 
 def test_libri_small_is_spelt_as_its_references(data):
-    paths = locate(data / "libri-small")
-    corpus = load_corpus(paths, paths.pop("lexicon"), "auto", ())
+    corpus = read_corpus(plan_for("mono", data / "libri-small", ()).corpus, "")
     assert (corpus.kinds["test"], len(corpus.phones)) == ("words", 40)
     for name, members in corpus.sets.items():
         listed = read_table(data / "libri-small" / f"{name}.phones.txt")

@@ -19,7 +19,7 @@ def stages(corpus, folder, **overrides):
 
 def test_only_what_changed_is_done_again(toy, toy_run, tmp_path, monkeypatch):
     assert FIT in stages(toy.root, tmp_path, **{"frontend.deltas.window": 1})
-    monkeypatch.setattr("phonefront.dsp.FilterBank.__call__", None)
+    monkeypatch.setattr("phonefront_plugins.features.Mfcc.apply_to_samples", None)
     assert FIT in stages(toy.root, tmp_path, **{"classifier.seed": 5})
     assert FIT not in stages(toy.root, tmp_path, **{"decoder.lm_order": 3})
 

@@ -76,7 +76,7 @@ def test_branches_at_different_rates_are_refused(option, message):
 
 
 def test_speaker_adaptation_cannot_stream():
-    with pytest.raises(PhonefrontError, match="cmvn needs all of a speaker's audio; use .*online"):
+    with pytest.raises(PhonefrontError, match=r"cmvn needs all of a speaker's audio; use .*online"):
         chain_of("mfcc", {"cmvn": {"scope": "speaker"}}).open(Context())
 
 

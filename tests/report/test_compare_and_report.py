@@ -37,7 +37,7 @@ def test_with_equal_speakers_the_p_value_is_the_paired_t_tests():
 
 @pytest.mark.parametrize(("speakers", "spread"), [(5, 0.2), (10, 0.2), (10, 0.8), (24, 0.5)])
 def test_the_test_keeps_its_level_where_resampling_utterances_does_not(speakers, spread):
-    """Neither system is better, but each suits some speakers. `spread` makes their shares unequal."""
+    """Neither system is better, but each suits some speakers, whose shares vary by `spread`."""
     random, by_speaker, by_utterance = np.random.default_rng(0), [], []
     for trial in range(1000):
         owner = np.repeat(
@@ -55,9 +55,7 @@ def test_the_test_keeps_its_level_where_resampling_utterances_does_not(speakers,
         if trial < 150:
             by_utterance.append(bootstrap_test(changes, phones)[1])
     levels = [np.mean(np.array(p_values) < 0.05) for p_values in (by_speaker, by_utterance)]
-    print(
-        f"false alarms with {speakers} speakers, spread {spread}: {levels[0]:.3f}; by utterance {levels[1]:.2f}"
-    )
+    print(f"false alarms: {levels[0]:.3f} by speaker, {levels[1]:.2f} by utterance")
     assert 0.025 < levels[0] < 0.068
     assert levels[1] > 0.15
 

@@ -1,8 +1,10 @@
 """Helpers that several tests use."""
 
+import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from phonefront import Context
 from phonefront.experiment.outline import outline
@@ -10,6 +12,12 @@ from phonefront.recipe.plan import load_plan
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared" / "data"
+
+
+def needs(present, what):
+    """Skip without it, but not in CI, where nothing may go untested."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
 def chain_of(*steps):

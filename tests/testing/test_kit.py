@@ -35,6 +35,7 @@ OPTIONS = {
 STEPS = [
     pytest.param(registry().step(step["name"])(**options), id=f"{step['name']} {options}")
     for step in phonefront.plugins()["steps"]
+    if step["name"] != "precomputed"  # it needs files, so test_precomputed.py checks it
     for options in OPTIONS.get(step["name"], [{}])
 ]
 

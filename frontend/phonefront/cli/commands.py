@@ -1,6 +1,7 @@
 """The commands and their arguments. Nothing heavy is imported until one runs."""
 
 import json
+import os
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,7 +28,7 @@ app = typer.Typer(
 Recipe = Annotated[str, Argument(help="An installed recipe's name, or a YAML file.")]
 Corpus = Annotated[
     Path | None,
-    Option(metavar="DIR", help="A folder with train/, and perhaps dev/, test/ and lexicon.txt."),
+    Option(metavar="DIR", help="A folder with train/, dev/ and test/; TIMIT; or one set to split."),
 ]
 Overrides = Annotated[
     list[str] | None,
@@ -43,11 +44,22 @@ Plugins = Annotated[
 ]
 
 
+def _opt_in(wanted: bool) -> None:
+    if wanted:
+        os.environ["PHONEFRONT_RUN_COMMANDS"] = "1"
+
+
+RunCommands = Annotated[
+    bool, Option("--run-commands", callback=_opt_in, help="Run the commands in a wav.scp.")
+]
+
+
 class Format(StrEnum):
     TEXT = "text"
     CTM = "ctm"
     TEXTGRID = "textgrid"
     JSON = "json"
+    TRN = "trn"
 
 
 def _use(plugins: list[Path] | None) -> None:
@@ -92,6 +104,7 @@ def run(
     corpus: Corpus = None,
     output: Annotated[Path | None, _output("The folder to write; by default runs/RECIPE.")] = None,
     overrides: Overrides = None,
+    run_commands: RunCommands = False,
     jobs: Jobs = None,
 ) -> None:
     """Train, tune on dev, decode and score."""
@@ -104,7 +117,11 @@ def run(
 
 @app.command()
 def check(
-    recipe: Recipe, corpus: Corpus = None, overrides: Overrides = None, jobs: Jobs = None
+    recipe: Recipe,
+    corpus: Corpus = None,
+    overrides: Overrides = None,
+    run_commands: RunCommands = False,
+    jobs: Jobs = None,
 ) -> None:
     """Validate a recipe and corpus; print dimensions and look-ahead."""
     display.check(
@@ -120,6 +137,7 @@ def extract(
     corpus: Corpus = None,
     overrides: Overrides = None,
     plugin: Plugins = None,
+    run_commands: RunCommands = False,
     jobs: Jobs = None,
 ) -> None:
     """Write features."""
@@ -138,10 +156,13 @@ def recognize(
         Argument(metavar="INPUT...", help="Audio files or folders; - reads a live stream."),
     ],
     model: Annotated[Path, Option(metavar="FILE", help="A run's model.pfm.")] = Path("online"),
-    form: Annotated[Format, Option("--format", help="All but text have times.")] = Format.TEXT,
+    form: Annotated[
+        Format, Option("--format", help="All but text and trn have times.")
+    ] = Format.TEXT,
     output: Annotated[Path | None, _output("A file, or a folder for TextGrids.")] = None,
     rate: Annotated[int, Option(metavar="HZ", help="Of raw PCM on standard input.")] = 16000,
     plugin: Plugins = None,
+    run_commands: RunCommands = False,
     jobs: Jobs = None,
 ) -> None:
     """Print phones, with times and confidence."""
@@ -157,9 +178,10 @@ def align(
     corpus: Annotated[Path, Argument(help="A folder of transcribed audio.")],
     output: Annotated[Path, _output("The folder for CTM and TextGrid files.")],
     lexicon: Annotated[
-        Path | None, Option(metavar="FILE", help="In place of the corpus's or the model's.")
+        str | None, Option(metavar="FILE", help="Or cmudict; by default the corpus's or model's.")
     ] = None,
     plugin: Plugins = None,
+    run_commands: RunCommands = False,
     jobs: Jobs = None,
 ) -> None:
     """Find the times of words and phones."""
@@ -209,6 +231,7 @@ def info(
         str, Option(metavar="RECIPE", help="What labels the frames, without timed phones.")
     ] = "mono",
     overrides: Overrides = None,
+    run_commands: RunCommands = False,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
@@ -264,3 +287,25 @@ def schema(
         print(reference_page(), end="")
     else:
         _print_json(phonefront.recipe_schema())
+
+
+@app.command()
+def download(
+    name: Annotated[str, Argument(help="mini-librispeech")],
+    output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
+    mirror: Annotated[
+        str | None, Option(metavar="URL", help="Another home of the archives.")
+    ] = None,
+) -> None:
+    """Get an open corpus."""
+    folder = phonefront.download(name, output, mirror=mirror, progress=True)
+    print(f"Now try: phonefront run mono --corpus {folder}")
+
+
+@app.command()
+def cache(clear: Annotated[bool, Option("--clear", help="Empty it.")] = False) -> None:
+    """Show the cache's place and size."""
+    if clear:
+        print(f"Freed {phonefront.clear_cache() / 1e6:,.1f} MB")
+    folder, size = phonefront.cache_size()
+    print(f"{folder} holds {size / 1e6:,.1f} MB")

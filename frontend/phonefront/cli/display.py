@@ -57,7 +57,10 @@ def results(run: Json, folder: Path) -> None:
         if counts["bad_audio"]:
             print(f"{name}: {counts['bad_audio']} utterance(s) with bad audio, {fate}.")
         if counts["left_out"]:
-            print(f"{name}: {counts['left_out']} utterance(s) with no usable transcript, left out.")
+            print(
+                f"{name}: {counts['left_out']} utterance(s), {counts['left_out_hours']:.2f} h, "
+                "left out for no transcript or unknown words."
+            )
     for warning in run["warnings"]:
         if warning.startswith("NOT HELD OUT"):
             print(warning)

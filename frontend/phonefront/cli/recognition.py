@@ -8,9 +8,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import cast
 
+from phonefront.corpus.layouts import is_listing
 from phonefront.corpus.live_audio import PipedAudio
 from phonefront.errors import PhonefrontError
-from phonefront.experiment.label_files import ctm_text, textgrid_text
+from phonefront.experiment.label_files import ctm_text, textgrid_text, trn_text
 from phonefront.experiment.live import Update, load_model
 from phonefront.experiment.recognize import Found, recognize_each
 from phonefront.files import file_name, write_file
@@ -25,14 +26,16 @@ def recognize(
     if live and len(inputs) > 1:
         raise PhonefrontError("`-` reads standard input, and takes no other input beside it")
     if form == "textgrid":
-        if output is None and (len(inputs) > 1 or inputs[0].is_dir()):
+        if output is None and (len(inputs) > 1 or is_listing(inputs[0])):
             raise PhonefrontError("TextGrids are one file an utterance; give their folder with -o")
         found = (
             [_whole(model, rate)] if live else recognize_each(inputs, model, jobs, progress=True)
         )
         _write_textgrids(found, output)
         return
-    if live:
+    if live and form == "trn":
+        pieces = iter([_text(_whole(model, rate), form)])
+    elif live:
         pieces = _live_text(_updates(model, rate), form)
     else:
         pieces = (_text(one, form) for one in recognize_each(inputs, model, jobs, progress=True))
@@ -44,6 +47,8 @@ def recognize(
 
 def _text(found: Found, form: str) -> str:
     key, phones, _ = found
+    if form == "trn":
+        return trn_text({key: [phone.label for phone in phones]})
     if form == "json":
         return (
             json.dumps({"id": key, "phones": list(map(asdict, phones))}, ensure_ascii=False) + "\n"

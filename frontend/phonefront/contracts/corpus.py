@@ -23,7 +23,9 @@ class Utterance:
     Attributes:
         id: Unique in its set, with no white space.
         speaker: Who speaks.
-        audio: The audio file.
+        audio: The audio file; or, with `command`, the file that lists it.
+        command: A shell command that prints the audio. It runs only if the user opts in.
+        channel: Its channel, from 0, if the corpus says; otherwise the recipe does.
         start: Where in the file it begins, in seconds.
         end: Where it ends; None for the end of the file.
         text: Words, or phones if the corpus has no lexicon.
@@ -35,6 +37,8 @@ class Utterance:
     id: str
     speaker: str
     audio: Path
+    command: str | None = None
+    channel: int | None = None
     start: float = 0.0
     end: float | None = None
     text: str | None = None

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -115,6 +116,14 @@ class Step(Options):
     def adapt(self, speaker: Sequence[Example]) -> Learned:
         """Learn from one speaker. `open` finds the result in `context.adaptation`."""
         return {}
+
+    def files_read(self) -> Iterable[Path]:
+        """Files whose content the output depends on, so that the cache notices a change."""
+        return [
+            v
+            for name in type(self).model_fields
+            if isinstance(v := getattr(self, name), Path) and v.is_file()
+        ]
 
     def summary(self) -> Mapping[str, Any]:
         """JSON values that say what was learnt, for `results.json`."""

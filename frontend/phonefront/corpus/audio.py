@@ -3,6 +3,9 @@
 import io
 import re
 import struct
+import subprocess
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal
@@ -11,6 +14,7 @@ import numpy as np
 import soundfile
 import soxr
 
+from phonefront.contracts.corpus import Utterance
 from phonefront.errors import PhonefrontError
 
 AUDIO_SUFFIXES = {".wav", ".flac", ".sph", ".wv1", ".wv2", ".ogg", ".opus", ".mp3", ".aiff", ".au"}
@@ -20,6 +24,7 @@ SEGMENT_OVERSHOOT = 0.5
 Channel = int | Literal["mean"]
 
 _BLOCK = 1 << 20
+_last_output = "", b"", 0.0  # a command, what it printed, and until when to trust that
 UNKNOWN_LENGTH = 0x7FFFF000  # sox writes this to a pipe, and other tools more
 
 
@@ -45,16 +50,46 @@ class Audio:
 def read_audio(
     path: Path, channel: Channel = 0, start: float = 0.0, end: float | None = None
 ) -> Audio:
+    return _read(str(path), lambda: path.open("rb"), channel, start, end)
+
+
+def audio_of(utterance: Utterance, channel: Channel) -> Audio:
+    span = (
+        channel if utterance.channel is None else utterance.channel,
+        utterance.start,
+        utterance.end,
+    )
+    if (command := utterance.command) is None:
+        return read_audio(utterance.audio, *span)
+    return _read(f"{utterance.audio}: `{command}`", lambda: io.BytesIO(_output_of(command)), *span)
+
+
+def _output_of(command: str) -> bytes:
+    """A recording's segments come one after another, so the last output is kept a moment."""
+    global _last_output
+    if _last_output[0] != command or time.monotonic() > _last_output[2]:
+        result = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, capture_output=True)
+        if result.returncode:
+            complaint = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ValueError(f"failed with status {result.returncode}: {complaint}")
+        _last_output = command, result.stdout, 0.0
+    _last_output = command, _last_output[1], time.monotonic() + 1
+    return _last_output[1]
+
+
+def _read(
+    name: str, opener: Callable[[], BinaryIO], channel: Channel, start: float, end: float | None
+) -> Audio:
     try:
-        with path.open("rb") as file, soundfile.SoundFile(_mended(file)) as sound:
+        with opener() as file, soundfile.SoundFile(_mended(file)) as sound:
             return _decode(sound, channel, start, end)
     except OSError as error:
-        raise AudioError(f"{path}: {error.strerror or error}") from None
+        raise AudioError(f"{name}: {error.strerror or error}") from None
     except soundfile.LibsndfileError as error:
         cause = error.error_string.removeprefix("Error : ").rstrip(".")
-        raise AudioError(f"{path}: damaged, truncated or not audio ({cause})") from None
+        raise AudioError(f"{name}: damaged, truncated or not audio ({cause})") from None
     except (ValueError, AudioError) as error:
-        raise AudioError(f"{path}: {error}") from None
+        raise AudioError(f"{name}: {error}") from None
 
 
 def check_rate(rate: float) -> None:
@@ -71,6 +106,10 @@ def _decode(sound: soundfile.SoundFile, channel: Channel, start: float, end: flo
     if (start and start >= length) or (end is not None and end > length + SEGMENT_OVERSHOOT):
         raise ValueError(
             f"lasts {length:.2f} s, but the segment is {start:g} to {end or length:g} s"
+        )
+    if MAX_SECONDS < min(length, end or length) - start < 1e9:  # past that, the length is unknown
+        raise ValueError(
+            f"lasts over {MAX_SECONDS // 3600} hours, by its header; cut it into segments"
         )
     first = round(start * rate)
     wanted = (sound.frames if end is None else min(round(end * rate), sound.frames)) - first

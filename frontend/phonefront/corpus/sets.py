@@ -1,119 +1,118 @@
 """A corpus: a training set, held-out sets, and one phone set."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import seeded
 from phonefront.contracts.labels import SILENCE
-from phonefront.corpus.layouts import read_utterances
+from phonefront.corpus import timit
+from phonefront.corpus.layouts.manifest import SUFFIXES
 from phonefront.corpus.lexicon import Lexicon
+from phonefront.corpus.phones import PhoneRules
 from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
-from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.files import read_table
+from phonefront.errors import PhonefrontError, problem, some_of, warn
 
 SET_NAMES = ("train", "dev", "test")
 MAX_PHONES = 400
-_DEV_SHARE = 0.1
+
+Sets = dict[str, list[Utterance]]
 
 
 @dataclass(frozen=True)
 class Corpus:
     sets: dict[str, list[Spelled]]
-    left_out: dict[str, list[str]]
+    left_out: Sets
     phones: tuple[str, ...]
     kinds: dict[str, Kind]
     lexicon: Lexicon | None
+    rules: PhoneRules
     dev_from_train: bool
 
 
-def locate(root: Path) -> dict[str, Path]:
-    """The sets and the lexicon in a corpus folder."""
-    if not root.is_dir():
+def locate(root: Path) -> dict[str, Any]:
+    """The recipe's `corpus` keys for a folder of sets, a TIMIT root, or one unsplit set."""
+    if not root.exists():
         raise PhonefrontError(f"{root}: no such folder")
-    present = {path.name.lower(): path for path in sorted(root.iterdir())}
-    if "train" not in present:
+    folder = root if root.is_dir() else root.parent
+    present = {path.name.lower(): path for path in sorted(folder.iterdir())}
+    lexicons = [present[name] for name in ("lexicon.txt", "lexiconp.txt") if name in present]
+    found: dict[str, Any] = {"lexicon": lexicons[0]} if lexicons else {}
+    if root.is_dir() and (timit_root := timit.find_root(root)):
+        return {"timit": timit_root}
+    for name in SET_NAMES if root.is_dir() else ():
+        manifests = [name + suffix for suffix in (*SUFFIXES, ".mlf", ".ctm")]
+        lhotse = [
+            n
+            for n in present
+            if "supervisions" in n and name in n.replace("-", "_").replace(".", "_").split("_")
+        ]
+        if matches := [n for n in (*manifests[:2], name, *manifests[2:], *lhotse) if n in present]:
+            found[name] = present[matches[0]]
+    return found if found.keys() & SET_NAMES else {**found, "all": root}
+
+
+def split_by_speaker(
+    utterances: Sequence[Utterance], shares: Mapping[str, float], seed: int, where: object
+) -> Sets:
+    """Hold out those shares of the speakers, at least one each, and leave the rest as train."""
+    speakers = sorted(
+        {one.speaker for one in utterances}, key=lambda name: seeded(seed, name).random()
+    )
+    counts = {name: max(round(share * len(speakers)), 1) for name, share in shares.items() if share}
+    if sum(counts.values()) >= len(speakers):
         raise PhonefrontError(
-            f"{root}: holds no train/; a corpus folder has train/, and perhaps dev/, test/ "
-            "and lexicon.txt"
+            f"{where}: {len(speakers)} speaker(s) are too few to hold some out as "
+            f"{' and '.join(counts)}; "
+            "put each speaker's audio in a folder of its own, or give the sets apart"
         )
-    wanted = {**{name: name for name in SET_NAMES}, "lexicon": "lexicon.txt"}
-    return {key: present[name] for key, name in wanted.items() if name in present}
+    places = [name for name, count in counts.items() for _ in range(count)]
+    place_of = dict(zip(speakers, places, strict=False))
+    return {
+        name: [one for one in utterances if place_of.get(one.speaker, "train") == name]
+        for name in ("train", *counts)
+    }
 
 
-def read_set(path: Path) -> list[Utterance]:
-    """A set's utterances, with the phone strings of a `SET.phones.txt` beside its folder."""
-    utterances = read_utterances(path)
-    if not (listing := path.parent / f"{path.name}.phones.txt").is_file():
-        return utterances
-    table = read_table(listing)
-    return [
-        replace(u, phones=tuple(table[u.id][1].split())) if u.id in table else u for u in utterances
-    ]
-
-
-def load_corpus(
-    paths: Mapping[str, Path],
-    lexicon_path: Path | None,
+def assemble(
+    utterances: Sets,
+    lexicon: Lexicon | None,
     transcripts: Kind | Literal["auto"],
-    silence: Collection[str],
+    rules: PhoneRules,
+    dev_from_train: bool = False,
 ) -> Corpus:
-    lexicon = Lexicon.read(lexicon_path) if lexicon_path else None
-    utterances = {name: read_set(path) for name, path in paths.items()}
     kinds = {
         name: best_kind(found, lexicon) if transcripts == "auto" else transcripts
         for name, found in utterances.items()
     }
     sets, left_out = {}, {}
-    for name, path in paths.items():
-        sets[name], left_out[name] = spell(name, utterances[name], kinds[name], lexicon, silence)
+    for name, found in utterances.items():
+        sets[name], left_out[name] = spell(name, found, kinds[name], lexicon, rules)
         if not any(spelled.reference for spelled in sets[name]):
             reason = "that the lexicon can spell" if kinds[name] == "words" else "of phones"
-            raise PhonefrontError(f"{path}: no utterance has a transcript {reason}")
+            place = f", such as {found[0].where}," if found else ""
+            problem(f"none of the {len(found)} {name} utterances{place} has a transcript {reason}")
 
     phones = set().union(*(spelled.phones for spelled in sets["train"]))
     if lexicon and kinds["train"] == "words":
-        phones |= lexicon.phones - set(silence)
+        phones |= {phone for label in lexicon.phones if (phone := rules.modelled(label))}
     if len(phones) > MAX_PHONES:
-        raise PhonefrontError(
-            f"{paths['train']}: {len(phones)} different phones, over the limit of {MAX_PHONES}; "
-            "if the transcripts are words, set corpus.lexicon or add lexicon.txt"
+        problem(
+            f"the training set has {len(phones)} different phones, over the limit of {MAX_PHONES}; "
+            "if its transcripts are words, set corpus.lexicon or add lexicon.txt"
         )
-    _warn_of_shared_speakers(sets)
-    dev_from_train = "dev" not in sets
-    if dev_from_train:
-        train, dev = _hold_out(sets.pop("train"), paths["train"])
-        sets, left_out["dev"] = {"train": train, "dev": dev, **sets}, []
-        kinds["dev"] = kinds["train"]
+    _warn_of_shared_speakers(utterances)
     inventory = (SILENCE, *sorted(phones - {SILENCE}))
-    return Corpus(sets, left_out, inventory, kinds, lexicon, dev_from_train)
+    return Corpus(sets, left_out, inventory, kinds, lexicon, rules, dev_from_train)
 
 
-def _speakers(members: list[Spelled]) -> list[str]:
-    return sorted({spelled.utterance.speaker for spelled in members})
-
-
-def _warn_of_shared_speakers(sets: Mapping[str, list[Spelled]]) -> None:
+def _warn_of_shared_speakers(sets: Sets) -> None:
+    speakers = {name: {one.speaker for one in sets.get(name, ())} for name in SET_NAMES}
     for first, second in (("train", "dev"), ("train", "test"), ("dev", "test")):
-        shared = {*_speakers(sets.get(first, []))} & {*_speakers(sets.get(second, []))}
-        if shared:
+        if shared := speakers[first] & speakers[second]:
             warn(
                 f"NOT HELD OUT: {len(shared)} speaker(s) are in both {first} and {second}, so the "
                 f"{second} PER is too good: {some_of(sorted(shared))}"
             )
-
-
-def _hold_out(train: list[Spelled], path: Path) -> tuple[list[Spelled], list[Spelled]]:
-    speakers = _speakers(train)
-    if len(speakers) < 2:
-        raise PhonefrontError(f"{path}: with one speaker, none can be held out; add a dev set")
-    count = max(round(_DEV_SHARE * len(speakers)), 1)
-    held = set(sorted(speakers, key=lambda speaker: seeded("dev", speaker).random())[:count])
-    warn(
-        "there is no dev set, so these training speakers are held out as one: "
-        + some_of(sorted(held))
-    )
-    dev = [spelled for spelled in train if spelled.utterance.speaker in held]
-    return [spelled for spelled in train if spelled.utterance.speaker not in held], dev

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from phonefront.contracts.corpus import Segment
 from phonefront.contracts.labels import Alignment
+from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.lexicon import Lexicon
-from phonefront.corpus.sets import read_set
 from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment.label_files import ctm_text, textgrid_text
@@ -83,11 +83,16 @@ def align(
 def _spelled(model: StoredModel, corpus: Path, lexicon_path: PathLike | None) -> dict[str, Spelled]:
     nearby = (folder / "lexicon.txt" for folder in (corpus, corpus.absolute().parent))
     lexicon_path = lexicon_path or next(filter(Path.is_file, nearby), None)
-    lexicon = Lexicon.read(Path(lexicon_path)) if lexicon_path else model.lexicon
-    utterances = read_set(corpus)
+    stressed = bool(model.lexicon and model.lexicon.keep_stress)
+    lexicon = (
+        Lexicon.read(lexicon_path if lexicon_path == "cmudict" else Path(lexicon_path), stressed)
+        if lexicon_path
+        else model.lexicon
+    )
+    utterances = read_utterances(corpus)
     has_words = lexicon and any(utterance.text is not None for utterance in utterances)
-    kind: Kind = "words" if has_words else best_kind(utterances, None)
-    spelled, _ = spell(str(corpus), utterances, kind, lexicon, model.silence)
+    kind: Kind = "words" if has_words else best_kind(utterances, lexicon)
+    spelled, _ = spell(str(corpus), utterances, kind, lexicon, model.rules)
 
     known = set(model.recognizer.classifier.hmms.phones)
     usable = {member.utterance.id: member for member in spelled if member.phones <= known}

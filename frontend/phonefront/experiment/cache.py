@@ -1,6 +1,8 @@
 """Finished work, kept on disk under the digest of all that it depends on."""
 
+import itertools
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
@@ -58,3 +60,35 @@ class Cache:
             yield Cache(folder)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _own_files(folder: Path) -> Iterator[Path]:
+    """Only what a cache writes, in case it has been pointed at a folder with other things in it."""
+    for pattern in ("??/*", "scratch/*/??/*"):
+        yield from (
+            f
+            for f in folder.glob(pattern)
+            if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|partial)", f.name)
+        )
+
+
+def cache_size() -> tuple[Path, int]:
+    """The cache's folder, and the bytes in it."""
+    folder, size = Cache.default().folder, 0
+    for file in _own_files(folder):
+        with suppress(FileNotFoundError):  # a run may be renaming it
+            size += file.stat().st_size
+    return folder, size
+
+
+def clear_cache() -> int:
+    """Empty the cache, and return the bytes that were freed. Runs' folders do not need it."""
+    folder, size = cache_size()
+    for file in list(_own_files(folder)):
+        file.unlink(missing_ok=True)
+        with suppress(OSError):
+            for parent in itertools.takewhile(lambda path: path != folder, file.parents):
+                parent.rmdir()
+    with suppress(OSError):
+        (folder / "scratch").rmdir()
+    return size

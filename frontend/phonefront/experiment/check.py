@@ -35,7 +35,7 @@ def check(
         "labels_from": [system.name for system in plan.systems()[:-1]],
     }
     with collect_warnings(echo=True) as report["warnings"]:
-        if plan.corpus.train or plan.corpus.dev or plan.corpus.test:
+        if plan.corpus.given:
             with working(jobs, progress) as workers:
                 material = prepare(plan, workers, needs_classifier=False)
             report["phones"] = list(material.corpus.phones[1:])
@@ -71,4 +71,5 @@ def describe_set(material: Material, name: str) -> dict[str, Any]:
         "hours": surveyed.seconds / 3600,
         "bad_audio": len(surveyed.faults),
         "left_out": len(material.corpus.left_out[name]),
+        "left_out_hours": material.left_out_seconds[name] / 3600,
     }

@@ -12,7 +12,8 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.frames import Frames
 from phonefront.contracts.steps import Step
 from phonefront.corpus.audio import Channel
-from phonefront.corpus.layouts import distinct, read_utterances
+from phonefront.corpus.layouts import distinct, is_listing, read_utterances
+from phonefront.corpus.layouts.common import as_id
 from phonefront.errors import PhonefrontError
 from phonefront.experiment.feature_files import Items, writer_for
 from phonefront.experiment.material import plan_for, prepare
@@ -98,9 +99,9 @@ def step_inputs(
 def input_utterances(inputs: Inputs) -> list[Utterance]:
     utterances = []
     for path in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):
-        key = "_".join(path.stem.split())
+        key = as_id(path.stem)
         lone = Utterance(id=key, speaker=key, audio=path)
-        utterances += read_utterances(path) if path.is_dir() else [lone]
+        utterances += read_utterances(path) if is_listing(path) else [lone]
     return distinct(utterances)
 
 
@@ -136,7 +137,7 @@ def fitted_frontend(
     learners = [s.name for s in chain.steps() if not s.fitted or s.adapts_to() == "labels"]
     if not learners:
         return Frontend(chain), plan.audio.channel
-    if not plan.corpus.train:
+    if not plan.corpus.given:
         raise PhonefrontError(
             f"{plan.where}: {learners[0]} has to learn first; give --corpus DIR, or a model file"
         )

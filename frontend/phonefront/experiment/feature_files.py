@@ -45,6 +45,7 @@ def _write_ark(path: Path, items: Items) -> None:
                 offset += len(b"\0BFM \4rows\4cols") + frames.values.nbytes
         if partial.stat().st_size != offset:
             raise OSError("the archive came out short; is the disk full?")
+        path.with_suffix(".scp").unlink(missing_ok=True)  # it must never index another archive
     write_file(path.with_suffix(".scp"), "".join(sorted(index)))
 
 

@@ -34,11 +34,17 @@ def node_key(node: Node | Chain) -> str:
         return digest("concat", [node_key(branch) for branch in node.branches])
     learned = node.learned if node.fitted and node.learns_from() != "nothing" else None
     options = node.model_dump(mode="json")
-    files = [_file_key(value) for _, value in node if isinstance(value, Path) and value.is_file()]
+    files = [_file_key(path) for path in node.files_read()]
     return digest(node.name, options, files, code_key(type(node)), learned)
 
 
 def _file_key(path: Path) -> str:
+    status = path.stat()
+    return _content_key(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@cache
+def _content_key(path: Path, *_state: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -55,7 +61,9 @@ def code_key(kind: type[Step]) -> str:
 
 def _is_source(file: Path) -> bool:
     """Code, or data that code may read; not what Python and numba compile from it."""
-    return file.is_file() and "__pycache__" not in file.parts and file.suffix != ".yaml"
+    return (
+        file.is_file() and "__pycache__" not in file.parts and file.suffix not in (".yaml", ".pfm")
+    )
 
 
 @cache

@@ -21,6 +21,10 @@ def ctm_text(labels: Mapping[str, Labels]) -> str:
     )
 
 
+def trn_text(labels: Mapping[str, Sequence[str]]) -> str:
+    return "".join(" ".join([*labels[key], f"({key})\n"]) for key in sorted(labels))
+
+
 def textgrid_text(tiers: Mapping[str, Labels], seconds: float) -> str:
     end = max([seconds, *(labels[-1].end for labels in tiers.values() if labels)])
     grid = Textgrid(0, end)

@@ -105,7 +105,7 @@ class PhoneStream:
 
     def __init__(self, features: FeatureStream, recognizer: Recognizer) -> None:
         self._features, self._partial = features, list[Phone]()
-        self._decoding = Decoding(recognizer.decoder, recognizer.weights, "")
+        self._decoding = Decoding(recognizer.decoder, recognizer.weights, recognizer.spelling, "")
 
     def push(self, samples: np.ndarray) -> Update:
         if not len(values := self._features.push(samples)):
@@ -125,7 +125,7 @@ class Model:
     def __init__(self, recognizer: Recognizer, channel: Channel) -> None:
         self._recognizer = recognizer
         self.frontend = FittedFrontend(recognizer.frontend, channel)
-        self.phones = recognizer.classifier.hmms.phones[1:]
+        self.phones = tuple(sorted(set(filter(None, recognizer.spelling))))
 
     def recognize(self, samples: np.ndarray, sample_rate: float) -> list[Phone]:
         """One utterance, which counts as a speaker of its own."""

@@ -5,12 +5,13 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from phonefront.contracts.labels import Alignment, HmmSet
-from phonefront.corpus.sets import SET_NAMES, Corpus, load_corpus, locate
+from phonefront.corpus.sets import SET_NAMES, Corpus, locate
 from phonefront.corpus.spelling import Spelled
-from phonefront.errors import PhonefrontError
+from phonefront.errors import gather_problems
+from phonefront.experiment.corpus_reading import read_corpus
 from phonefront.experiment.keys import digest
 from phonefront.experiment.outline import check_plan, outline
-from phonefront.experiment.shards import Shard, Survey, survey
+from phonefront.experiment.shards import Shard, Survey, survey, total_seconds
 from phonefront.experiment.stores import Labels
 from phonefront.experiment.workers import Workers
 from phonefront.files import PathLike
@@ -20,9 +21,9 @@ from phonefront.recipe.plan import Overrides, Plan, RecipeSource, load_plan
 
 def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides) -> Plan:
     """The plan, with a corpus folder's sets in place of its own. Overrides come last."""
-    found: dict[str, Path | None] = {}
+    found = {}
     if corpus is not None:
-        found = {**dict.fromkeys(SET_NAMES), **locate(Path(corpus))}
+        found = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(Path(corpus))}
     plan = load_plan(recipe, {f"corpus.{key}": path for key, path in found.items()}, overrides)
     check_plan(plan, timed=True, needs_classifier=False)
     return plan
@@ -32,7 +33,7 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
 class Material:
     corpus: Corpus
     surveys: dict[str, Survey]
-    silence: tuple[str, ...]
+    left_out_seconds: dict[str, float]
     workers: Workers
 
     @cached_property
@@ -90,22 +91,22 @@ class Material:
 
 
 def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Material:
-    options = plan.corpus
-    paths = {name: path for name in SET_NAMES if (path := getattr(options, name))}
-    if "train" not in paths:
-        raise PhonefrontError(f"{plan.where}: no training set; give --corpus DIR or `corpus.train`")
-    with workers.progress.stage("read transcripts"):
-        corpus = load_corpus(paths, options.lexicon, options.transcripts, options.silence)
-    check_plan(plan, corpus.kinds["train"] == "timed", needs_classifier)
-    for system in plan.systems():
-        if system.decoder.lm:
-            read_arpa(
-                system.decoder.lm, corpus.phones, options.silence
-            )  # fail now, not after training
-
+    """Raises one error that lists every problem with the corpus's files."""
     channel, frontend = plan.audio.channel, outline(plan.frontend)
-    surveys = {
-        name: survey(name, [spelled.utterance for spelled in members], channel, frontend, workers)
-        for name, members in corpus.sets.items()
+    with gather_problems() as problems:
+        with workers.progress.stage("read transcripts"):
+            corpus = read_corpus(plan.corpus, plan.where)
+        if not problems:
+            check_plan(plan, corpus.kinds["train"] == "timed", needs_classifier)
+        for lm in {system.decoder.lm for system in plan.systems()}:
+            if lm:  # fail now, and not after training
+                read_arpa(lm, corpus.phones, corpus.rules.silence)
+        surveys = {
+            name: survey(name, [one.utterance for one in members], channel, frontend, workers)
+            for name, members in corpus.sets.items()
+            if members
+        }
+    lengths = {
+        name: total_seconds(lost, channel, workers) for name, lost in corpus.left_out.items()
     }
-    return Material(corpus, surveys, options.silence, workers)
+    return Material(corpus, surveys, lengths, workers)

@@ -56,6 +56,7 @@ class Recognizer:
     frontend: Frontend
     classifier: Classifier
     lm: NGram
+    spelling: tuple[str | None, ...]  # what each phone is scored as; None leaves it out
     weights: Weights
     beam: float
     max_active: int
@@ -69,7 +70,13 @@ class Recognizer:
 
     @cached_property
     def key(self) -> str:
-        return digest(self.frontend.key, node_key(self.classifier), self.lm.arrays, self.settings)
+        return digest(
+            self.frontend.key,
+            node_key(self.classifier),
+            self.lm.arrays,
+            self.spelling,
+            self.settings,
+        )
 
     @cached_property
     def decoder(self) -> Decoder:
@@ -95,7 +102,7 @@ class Recognizer:
         """As `recognize`, but with names and confidence."""
         found = []
         for example in self._adapted(self.frontend.process(speaker), speaker):
-            decoding = Decoding(self.decoder, self.weights, example.id)
+            decoding = Decoding(self.decoder, self.weights, self.spelling, example.id)
             found.append(decoding.push(example.values) + decoding.flush())
         return found
 
@@ -118,16 +125,9 @@ class Recognizer:
         return [alignment for speaker in speakers for alignment in self.align(speaker)]
 
     def timed(self, alignment: Alignment) -> Timed:
-        """The phones that are scored, each with its start and end."""
-        names, spans = (
-            self.classifier.hmms.phones,
-            zip(alignment.starts[:, 0], alignment.ends, strict=True),
-        )
-        return [
-            (names[phone], *span)
-            for phone, span in zip(alignment.phones, spans, strict=True)
-            if phone
-        ]
+        """The phones as they are scored, each with its start and end."""
+        timed = zip(alignment.phones, alignment.starts[:, 0], alignment.ends, strict=True)
+        return [(name, start, end) for phone, start, end in timed if (name := self.spelling[phone])]
 
     def spoken(self, alignment: Alignment) -> list[str]:
         return [label for label, _, _ in self.timed(alignment)]

@@ -9,6 +9,7 @@ import phonefront
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Classifier, Step
 from phonefront.corpus.lexicon import Lexicon
+from phonefront.corpus.phones import PhoneRules
 from phonefront.errors import PhonefrontError
 from phonefront.experiment import archive
 from phonefront.experiment.model import Frontend, Recognizer
@@ -26,7 +27,7 @@ FORMAT_VERSION = 1
 class StoredModel:
     recognizer: Recognizer
     audio: AudioOptions
-    silence: tuple[str, ...]
+    rules: PhoneRules
     lexicon: Lexicon | None
 
 
@@ -40,8 +41,9 @@ def save_model(path: Path, model: StoredModel) -> None:
         "format_version": FORMAT_VERSION,
         "phonefront": phonefront.__version__,
         "audio": model.audio.model_dump(),
-        "silence": model.silence,
-        "lexicon": model.lexicon and model.lexicon.text,
+        "phone_rules": vars(model.rules),
+        "lexicon": model.lexicon
+        and {"text": model.lexicon.text, "keep_stress": model.lexicon.keep_stress},
         "recognizer": _recognizer_tree(model.recognizer),
     }
     archive.save(path, tree, compress=True)
@@ -53,6 +55,7 @@ def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
         "frontend": [_node_tree(node) for node in recognizer.frontend.chain.nodes],
         "classifier": _node_tree(recognizer.classifier),
         "lm": recognizer.lm.arrays,
+        "spelling": recognizer.spelling,
         "decoder": recognizer.settings,
         "first_pass": first_pass and _recognizer_tree(first_pass),
     }
@@ -81,8 +84,8 @@ def read_model(path: Path) -> StoredModel:
         return StoredModel(
             _recognizer(tree["recognizer"]),
             AudioOptions(**tree["audio"]),
-            tuple(tree["silence"]),
-            tree["lexicon"] and Lexicon(tree["lexicon"], f"the lexicon of {path}"),
+            PhoneRules(**tree["phone_rules"]),
+            tree["lexicon"] and Lexicon(name=f"the lexicon of {path}", **tree["lexicon"]),
         )
     except PhonefrontError as error:
         raise PhonefrontError(f"{path}: {error}") from None
@@ -111,6 +114,7 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
         Frontend(chain, tree["first_pass"] and _recognizer(tree["first_pass"])),
         classifier,
         NGram.from_arrays(len(classifier.hmms.phones), tree["lm"]),
+        tuple(tree["spelling"]),
         Weights(settings.pop("lm_weight"), settings.pop("insertion_penalty")),
         **settings,
     )

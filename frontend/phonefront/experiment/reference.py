@@ -94,7 +94,8 @@ def reference_page() -> str:
         "",
     ]
     lines += _table(["Key", "Meaning"], [[f"`{key}`", text] for key, text in _KEYS.items()])
-    for key, kind in {**_SECTIONS, "augment` and `conditions": Perturbation}.items():
+    sections: dict[str, type[Options]] = {**_SECTIONS, "augment` and `conditions": Perturbation}
+    for key, kind in sections.items():
         lines += [
             f"### `{key}`",
             "",
@@ -134,7 +135,7 @@ def _values(schema: Json) -> str:
         return " or ".join(map(_values, schema["anyOf"]))
     if "enum" in schema or "const" in schema:
         return ", ".join(map(str, schema.get("enum", [schema.get("const")])))
-    kind: str = schema.get("format", schema.get("type", "any"))
+    kind = str(schema.get("format", schema.get("type", "any")))
     names = {"array": "list", "object": "mapping", "string": "text", "boolean": "true, false"}
     signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
     limits = [f" {sign} {schema[key]:,.12g}" for key, sign in signs.items() if key in schema]

@@ -12,6 +12,7 @@ from phonefront.contracts.steps import Step
 from phonefront.errors import collect_warnings, warn
 from phonefront.experiment.check import describe_frontend, describe_set
 from phonefront.experiment.heldout import recognize_shards
+from phonefront.experiment.label_files import trn_text
 from phonefront.experiment.material import Material, plan_for, prepare
 from phonefront.experiment.model import Timed
 from phonefront.experiment.model_file import StoredModel
@@ -141,7 +142,7 @@ class _Runner:
             {**results, "recipe": plan.name}, main.name, main.scored, explanations, shown
         )
         lexicon = material.corpus.lexicon if plan.corpus.store_lexicon else None
-        model = StoredModel(recognizer, plan.audio, material.silence, lexicon)
+        model = StoredModel(recognizer, plan.audio, material.corpus.rules, lexicon)
         folder.write(files, results, model)
         return results
 
@@ -166,8 +167,8 @@ def _describe(system: System, material: Material) -> dict[str, Any]:
         "train": describe_set(material, "train"),
         "protocol": {
             "transcripts": corpus.kinds,
-            "silence": "removed",
-            "phones": list(corpus.phones[1:]),
+            "silence": "scored" if corpus.rules.score_silence else "removed",
+            "phones": sorted(set(filter(None, recognizer.spelling))),
             "dev_from_train": corpus.dev_from_train,
         },
         "frontend": describe_frontend(recognizer.frontend.chain),
@@ -203,6 +204,8 @@ class _Decoded:
         return {
             f"{self.label}.hyp.txt": table_text(self.hypotheses),
             f"{self.name}.ref.txt": table_text(self.references),
+            f"{self.label}.hyp.trn": trn_text(self.hypotheses),
+            f"{self.name}.ref.trn": trn_text(self.references),
             f"{self.name}.utt2spk": table_text(
                 {key: [name] for key, name in self.speakers.items()}
             ),

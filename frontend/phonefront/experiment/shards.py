@@ -12,7 +12,7 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Transcript
-from phonefront.corpus.audio import Audio, AudioError, Channel, read_audio
+from phonefront.corpus.audio import Audio, AudioError, Channel, audio_of, read_audio
 from phonefront.corpus.perturb import NOISE_COLOURS, at_speed, with_noise
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment.keys import digest
@@ -92,7 +92,7 @@ class Shard:
 
     def _read(self, member: Member, rate: float) -> Audio:
         utterance, copy = member.utterance, self.copy
-        audio = read_audio(utterance.audio, self.channel, utterance.start, utterance.end)
+        audio = audio_of(utterance, self.channel)
         if copy is None:
             return audio
         samples = at_speed(audio, copy.speed).resampled(rate)
@@ -135,9 +135,10 @@ def survey(
     name: str, utterances: Sequence[Utterance], channel: Channel, frontend: Chain, workers: Workers
 ) -> Survey:
     """Read every utterance's audio, to hash it and to find the bad files before they cost work."""
-    batches = [utterances[start : start + 32] for start in range(0, len(utterances), 32)]
     with workers.progress.stage(f"check {name} audio"):
-        inspected = workers.map(partial(_inspect, channel, shortest_audio(frontend)), batches)
+        inspected = workers.map(
+            partial(_inspect, channel, shortest_audio(frontend)), _batches(utterances)
+        )
         outcomes = list(itertools.chain.from_iterable(inspected))
     if all(isinstance(outcome, str) for outcome in outcomes):
         others = f"\nNone of the {len(outcomes)} {name} utterances can be used." * (
@@ -168,11 +169,23 @@ def survey(
     return Survey(_cut(members, channel), faults)
 
 
+def total_seconds(utterances: Sequence[Utterance], channel: Channel, workers: Workers) -> float:
+    """Of those whose audio can be read."""
+    inspected = (
+        workers.map(partial(_inspect, channel, 0.0), _batches(utterances)) if utterances else ()
+    )
+    return sum(one.seconds for batch in inspected for one in batch if isinstance(one, Member))
+
+
+def _batches(utterances: Sequence[Utterance]) -> list[Sequence[Utterance]]:
+    return [utterances[start : start + 32] for start in range(0, len(utterances), 32)]
+
+
 def _inspect(channel: Channel, shortest: float, batch: Sequence[Utterance]) -> list[Member | str]:
     outcomes: list[Member | str] = []
     for utterance in batch:
         try:
-            audio = read_audio(utterance.audio, channel, utterance.start, utterance.end)
+            audio = audio_of(utterance, channel)
             if audio.seconds < shortest - 1e-9:
                 raise AudioError(f"{utterance.audio}: {utterance.id} is shorter than one frame")
             if (until := _labelled_until(utterance)) > audio.seconds + _LABEL_OVERSHOOT:

@@ -1,10 +1,11 @@
 """The few utterances that a report shows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from phonefront.corpus.audio import read_audio
+from phonefront.corpus.audio import audio_of
 from phonefront.dsp import FilterBank, mel_filters
 from phonefront.experiment.model import Timed
 from phonefront.experiment.shards import Shard
@@ -29,15 +30,14 @@ def specimens(
     chosen = []
     for place in sorted(places):
         utterance, seconds = members[place].utterance, min(members[place].seconds, _LONGEST)
-        audio = read_audio(
-            utterance.audio, shards[0].channel, utterance.start, utterance.start + seconds
-        )
+        audio = audio_of(replace(utterance, end=utterance.start + seconds), shards[0].channel)
         pairs = aligned_pairs(
             references[utterance.id], [label for label, _, _ in found[utterance.id]]
         )
+        rate = scored.by_utterance[utterance.id].per
         chosen.append(
             Specimen(
-                title=f"{utterance.id}: the {places[place]}, at {scored.by_utterance[utterance.id].per:.0f}%",
+                title=f"{utterance.id}: the {places[place]}, at {rate:.0f}%",
                 seconds=seconds,
                 spectrogram=_spectrogram(audio.resampled(_RATE)),
                 pairs=pairs,

@@ -171,7 +171,7 @@ class System:
         """Learnt from alignments, which show the pauses and pronunciations that were spoken."""
         options, phones = self._plan.decoder, self._material.corpus.phones
         if options.lm:
-            return read_arpa(options.lm, phones, self._material.silence)
+            return read_arpa(options.lm, phones, self._material.corpus.rules.silence)
         labels, counts = self._given_labels or self.alignments, Counter[Gram]()
         for shard in self._material.train:
             spoken = (alignment.phones.tolist() for alignment in labels.read(shard) if alignment)
@@ -183,8 +183,16 @@ class System:
         options, classifier = self._plan.decoder, self.classifier
         passes = options.adaptation_passes if self.frontend.first_pass else 1
         pruning = options.beam, options.max_active
+        spelling = tuple(map(self._material.corpus.rules.scored, classifier.hmms.phones))
         return Recognizer(
-            self.frontend, classifier, self.lm, Weights(), *pruning, passes, options.max_delay
+            self.frontend,
+            classifier,
+            self.lm,
+            spelling,
+            Weights(),
+            *pruning,
+            passes,
+            options.max_delay,
         )
 
     @cached_property

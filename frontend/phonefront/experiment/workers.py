@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
+from warnings import filterwarnings
 
 import cloudpickle
 import joblib
@@ -52,6 +53,8 @@ def working(jobs: int | None, progress: bool) -> Iterator[Workers]:
     """`jobs` workers, by default one a core. Between maps this process keeps to one thread."""
     if jobs is not None and not 1 <= jobs <= 1024:
         raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
+    # loky replaces a worker that has idled or grown, which loses nothing.
+    filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     with threadpool_limits(1):
         yield Workers(jobs or joblib.cpu_count(), Progress(progress))
 

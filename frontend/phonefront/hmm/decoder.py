@@ -52,14 +52,13 @@ class Decoder:
 
 
 class Decoding:
-    """One utterance, from frames in chunks to phones with confidence. Silence is left out."""
+    """One utterance, from frames in chunks to phones with confidence."""
 
-    def __init__(self, decoder: Decoder, weights: Weights, utterance: str) -> None:
+    def __init__(
+        self, decoder: Decoder, weights: Weights, spelling: Sequence[str | None], utterance: str
+    ) -> None:
         self._search, self._layout = decoder.search(weights), decoder.classifier.source
-        self._scorer, self._names = (
-            decoder.classifier.open(Context(utterance)),
-            decoder.classifier.hmms.phones,
-        )
+        self._scorer, self._names = decoder.classifier.open(Context(utterance)), spelling
         self._beliefs, self._forgotten = np.empty((0, len(self._names)), np.float32), 0
 
     def push(self, values: np.ndarray) -> list[Phone]:
@@ -97,10 +96,10 @@ class Decoding:
             alignment.phones, alignment.starts[:, 0].tolist(), alignment.ends.tolist(), strict=True
         )
         for phone, start, end in timed:
-            if phone:
+            if name := self._names[phone]:
                 first, last = (
                     max(self._frame_at(time) - self._forgotten, 0) for time in (start, end)
                 )
                 confidence = round(float(self._beliefs[first:last, phone].max(initial=0)), 4)
-                phones.append(Phone(self._names[phone], round(start, 6), round(end, 6), confidence))
+                phones.append(Phone(name, round(start, 6), round(end, 6), confidence))
         return phones

@@ -40,8 +40,8 @@ def transcript_graph(transcript: Transcript) -> PhoneGraph:
         return [(len(nodes) - 1, 0.0)]
 
     def allow_pause(ends: list[tuple[int, float]], chance: float) -> list[tuple[int, float]]:
-        silence = append(0, -1, [(node, math.log(chance)) for node, _ in ends])
-        return [(node, math.log1p(-chance)) for node, _ in ends] + silence
+        silence = append(0, -1, [(node, weight + math.log(chance)) for node, weight in ends])
+        return [(node, weight + math.log1p(-chance)) for node, weight in ends] + silence
 
     ends = [(0, 0.0)]
     words = [word[0] for word in transcript.words]

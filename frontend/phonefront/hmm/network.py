@@ -6,6 +6,7 @@ the tree's root as it can go, so that pruning sees the next phone's probability 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,10 @@ class Network:
     phone: np.ndarray
     word: np.ndarray
     positions: int
+
+    @cached_property
+    def columns(self) -> int:
+        return int(self.arcs.column.max()) + 1
 
 
 def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:

@@ -7,6 +7,7 @@ import numpy as np
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment
+from phonefront.errors import PhonefrontError
 from phonefront.hmm import history
 from phonefront.hmm.network import Arcs, Network
 from phonefront.simd import kernel
@@ -64,6 +65,10 @@ class Search:
     def push(self, scores: np.ndarray, phones: int = 0) -> np.ndarray:
         """Given the number of `phones`, returns each frame's posteriors given the frames so far."""
         scores = np.require(scores, np.float32, ["C", "W"])
+        if scores.shape[1] < self._network.columns:
+            raise PhonefrontError(
+                f"the classifier gave {scores.shape[1]} scores for {self._network.columns} states"
+            )
         beliefs, at = np.zeros((len(scores), phones), np.float32), 0
         while at < len(scores):
             if self._recorded + len(self._tokens) > len(self._records):

@@ -13,6 +13,8 @@ from phonefront.contracts.streams import SeriesStream, Stream
 from phonefront.errors import PhonefrontError
 from phonefront.pipeline.concat import ConcatStream, frame_offsets, joined_layout
 
+_PIECE_SECONDS = 60
+
 
 @dataclass(frozen=True, eq=False)
 class Concat:
@@ -133,11 +135,12 @@ class Chain:
 
     @staticmethod
     def _refuse(steps: Iterator[Step]) -> None:
-        reasons = [
-            f"{step.name} needs all of {'an utterance' if step.adapts_to() == 'nothing' else 'a speaker'}"
-            f"'s audio; use {step.online_alternative} instead"
-            for step in steps
-        ]
+        reasons = []
+        for step in steps:
+            whole = "an utterance" if step.adapts_to() == "nothing" else "a speaker"
+            reasons.append(
+                f"{step.name} needs all of {whole}'s audio; use {step.online_alternative}"
+            )
         if reasons:
             raise PhonefrontError(
                 "this frontend cannot run on a live stream: " + ". Also, ".join(reasons)
@@ -155,6 +158,15 @@ def _is_cheap(node: Node) -> bool:
     return all(step.cheap and step.adapts_to() == "nothing" for step in Chain((node,)).steps())
 
 
+def _in_pieces(stream: Stream, values: np.ndarray, rate: float) -> np.ndarray:
+    """So that a step's working memory does not grow with the utterance."""
+    size = int(_PIECE_SECONDS * rate) + 1
+    if len(values) <= size:
+        return stream.run(values)
+    pieces = [stream.push(values[start : start + size]) for start in range(0, len(values), size)]
+    return np.concatenate([*pieces, stream.flush()])
+
+
 def _run(step: Step, speaker: list[Example]) -> list[Example]:
     adaptation = {}
     if step.adapts_to() != "nothing":
@@ -167,7 +179,9 @@ def _run(step: Step, speaker: list[Example]) -> list[Example]:
         adaptation = dict(step.adapt(evidence))
     layout, results = step.layout(), []
     for example in speaker:
-        values = step.open(Context(example.id, adaptation)).run(example.values)
+        values = _in_pieces(
+            step.open(Context(example.id, adaptation)), example.values, step.source.rate
+        )
         if values.shape[1:] != (layout.dim,):
             raise PhonefrontError(
                 f"{step.name} gave shape {values.shape}, but its layout has {layout.dim} columns"

@@ -14,7 +14,17 @@ class CorpusOptions(Options):
     train: Path | None = option(None, "The training set.")
     dev: Path | None = option(None, "The set that choices are made on.")
     test: Path | None = option(None, "The set that is only reported.")
-    lexicon: Path | None = option(None, "Pronunciations, for transcripts of words.")
+    all: Path | None = option(None, "In place of those: one set, to be split by speaker.")
+    timit: Path | None = option(None, "In place of those: a TIMIT root, for its standard protocol.")
+    dev_share: float = option(
+        0.1, "Of the speakers, to hold out if there is no dev set.", gt=0, lt=1
+    )
+    test_share: float = option(0.15, "Of the speakers of `all`, to hold out as test.", ge=0, lt=1)
+    split_seed: int = option(0, "Decides which speakers are held out.", ge=0)
+    lexicon: Literal["cmudict"] | Path | None = option(
+        None, "Pronunciations, for transcripts of words."
+    )
+    keep_stress: bool = option(False, "Keep the digits on an ARPAbet lexicon's vowels.")
     store_lexicon: bool = option(True, "Keep the lexicon in the model file, for `align`.")
     transcripts: Literal["auto", "timed", "words", "phones"] = option(
         "auto", "Which transcripts to use; auto takes the first of these that a set has."
@@ -22,6 +32,17 @@ class CorpusOptions(Options):
     silence: tuple[str, ...] = option(
         ("sil", "SIL", "h#", "pau"), "The labels that mean a pause in this corpus."
     )
+    phone_map: Literal["timit"] | Path | None = option(
+        None, "Lines of a label, the phone that models it, and the phone that it is scored as."
+    )
+    score_silence: bool | None = option(
+        None, "Count pauses in the PER; by default only for `timit`."
+    )
+    tier: str | None = option(None, "The TextGrid tier with the phones; by default told by name.")
+
+    @property
+    def given(self) -> bool:
+        return any((self.train, self.dev, self.test, self.all, self.timit))
 
 
 class AudioOptions(Options):

@@ -15,4 +15,5 @@ def protocol_sentence(protocol: Mapping[str, Any] | None) -> str:
         return "Every symbol is scored as it is spelt."
     reference = _REFERENCES[protocol["transcripts"].get("test", protocol["transcripts"]["dev"])]
     held = " Dev is training speakers that were held out." if protocol["dev_from_train"] else ""
-    return f"Reference: {reference}; {len(protocol['phones'])} phones; silence {protocol['silence']}.{held}"
+    phones, silence = len(protocol["phones"]), protocol["silence"]
+    return f"Reference: {reference}; {phones} phones; silence {silence}.{held}"

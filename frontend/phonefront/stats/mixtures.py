@@ -33,6 +33,12 @@ class Mixtures:
     means: np.ndarray
     variances: np.ndarray
 
+    def __post_init__(self) -> None:
+        """Compiled code trusts these shapes, and they may have come from a file."""
+        agree = self.means.shape == self.variances.shape and len(self.weights) == len(self.means)
+        if not agree or self.sizes.min(initial=1) < 1 or self.sizes.sum() != len(self.means):
+            raise ValueError("the mixtures' sizes, weights, means and variances do not agree")
+
     @classmethod
     def flat(cls, classes: int, mean: np.ndarray, variance: np.ndarray) -> "Mixtures":
         """The same single Gaussian for every class."""

@@ -62,7 +62,7 @@ class _Subject:
     def run(
         self, values: np.ndarray, sizes: Iterable[int] = (), step: Step | None = None
     ) -> np.ndarray:
-        """Whole, or in chunks of these sizes. Each chunk is spoilt afterwards, as a reused buffer."""
+        """Whole, or in chunks of these sizes. Each is then spoilt, as a reused buffer would be."""
         step = step or self.step
         stream, outputs, at = step.open(self.context(step)), [], 0
         for size in itertools.chain(sizes, [len(values)]):
@@ -244,7 +244,7 @@ CHECKS = tuple(_CHECKS)
 def check_step(
     step: Step, checks: str | Sequence[str] = CHECKS, *, source: Layout | None = None, seed: int = 0
 ) -> None:
-    """Fit `step` on planted data if it learns, and raise `AssertionError` at the first failed check.
+    """Fit `step` on planted data if it learns; raise `AssertionError` at the first failure.
 
     Args:
         step: An instance, with the options to try.

@@ -49,6 +49,8 @@ class Places:
 
     def total(self, table: np.ndarray) -> np.ndarray:
         """Add up the features' curves: from `padded` (features, KNOTS, classes) to frames."""
+        if table.shape[:2] != (len(self.knot), KNOTS) or table.shape[2] % LANES:
+            raise ValueError("the table does not fit the frames")
         return _total(self.knot, self.share, table)
 
     def spread(self, weights: np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ class Fmllr(Transform):
     """
 
     name = "fmllr"
-    online_alternative = "a speaker-independent system, such as the recipe `online`,"
+    online_alternative = "a speaker-independent system, such as the recipe `online`"
 
     iterations: int = option(3, "Rounds of speaker-adaptive training of the target.", ge=0, le=100)
     gaussians_per_state: int = option(1, "The target's mean mixture size.", ge=1, le=64)

@@ -41,11 +41,8 @@ class _Wrapper(Step):
     def learns_from(self) -> Supervision:
         from sklearn.utils import get_tags  # slow to import
 
-        return (
-            "labels"
-            if self.classes or get_tags(self._untrained()).target_tags.required
-            else "frames"
-        )
+        supervised = self.classes or get_tags(self._untrained()).target_tags.required
+        return "labels" if supervised else "frames"
 
     def _trained(self, data: Dataset) -> Any:
         hmms = data.hmms.coarsened(self.classes or "phones") if data.labelled else None
@@ -106,7 +103,8 @@ class SklearnSelect(_Wrapper, Selector):
     cheap = True
 
     def learns_from(self) -> Supervision:
-        return "labels" if self.estimator.endswith("SelectFromModel") else super().learns_from()
+        # scikit-learn's tags do not say which selectors need labels, and all others do.
+        return "frames" if self.estimator.endswith("VarianceThreshold") else "labels"
 
     def fit(self, data: Dataset) -> Learned:
         kept = self._trained(data).get_support(indices=True)

@@ -1,0 +1,117 @@
+"""Kaldi's, HTK's and NumPy's matrices. Each size is checked against the bytes that are there.
+
+kaldi-native-io allocates what a header asks for, and runs the commands in a script file, so it
+does not read users' files here; the tests hold these readers to it.
+"""
+
+import io
+import math
+import mmap
+import re
+import struct
+
+import numpy as np
+
+Bytes = bytes | mmap.mmap
+
+_HTK_COMPRESSED = 0o2000
+_KALDI_KEY = re.compile(rb"\s*(\S{1,1000})[ \t]")
+_PLAIN = {b"FM": "<f4", b"DM": "<f8", b"FV": "<f4", b"DV": "<f8"}
+
+
+def _array(raw: Bytes, at: int, kind: str | np.dtype, *shape: int) -> tuple[np.ndarray, int]:
+    """The array, and where it ends."""
+    end = at + math.prod(shape) * np.dtype(kind).itemsize
+    if min(shape) < 0 or end > len(raw):
+        raise ValueError("is truncated, or its header is wrong")
+    return np.frombuffer(raw[at:end], kind).reshape(shape), end
+
+
+def kaldi_index(raw: Bytes) -> dict[str, int]:
+    """Where each matrix of an archive begins."""
+    index, at = {}, 0
+    while key := _KALDI_KEY.match(raw, at):
+        index[key[1].decode(errors="replace")] = key.end()
+        at = kaldi_matrix(raw, key.end())[1]
+    if raw[at : at + 4096].strip():
+        raise ValueError("is not a Kaldi archive")
+    return index
+
+
+def kaldi_matrix(raw: Bytes, at: int) -> tuple[np.ndarray, int]:
+    """The matrix that begins there, and where it ends. A vector becomes one column."""
+    if raw[at : at + 2] != b"\0B":
+        return _kaldi_text(raw, at)
+    if raw[at + 2 : at + 3] == b"\4":  # integers, each after its size
+        (count,), at = _array(raw, at + 3, "<i4", 1)
+        entries, at = _array(raw, at, np.dtype([("size", "u1"), ("value", "<i4")]), int(count), 1)
+        return entries["value"], at
+    token = raw[at + 2 : at + 6].partition(b" ")[0]
+    at += 3 + len(token)
+    if token in _PLAIN:
+        sizes, at = _array(
+            raw, at, np.dtype([("size", "u1"), ("value", "<i4")]), 1 + token.endswith(b"M")
+        )
+        return _array(raw, at, _PLAIN[token], *[*sizes["value"].tolist(), 1][:2])
+    if token not in (b"CM", b"CM2", b"CM3"):
+        raise ValueError(f"holds {token!r}, which is no matrix")
+    (low, span), at = _array(raw, at, "<f4", 2)
+    shape, at = _array(raw, at, "<i4", 2)
+    rows, columns = shape.tolist()
+    if token != b"CM":
+        levels, at = _array(raw, at, "<u2" if token == b"CM2" else "u1", rows, columns)
+        return low + span * (levels / np.iinfo(levels.dtype).max), at
+    # Each column has four percentiles, between which its bytes interpolate.
+    percentiles, at = _array(raw, at, "<u2", columns, 4)
+    levels, at = _array(raw, at, "u1", columns, rows)
+    pairs = zip(levels, low + span * (percentiles / 65535), strict=True)
+    return np.array([np.interp(row, (0, 64, 192, 255), knots) for row, knots in pairs]).reshape(
+        columns, rows
+    ).T, at
+
+
+def _kaldi_text(raw: Bytes, at: int) -> tuple[np.ndarray, int]:
+    bracketed = raw[at : at + 16].lstrip().startswith(b"[")
+    end = raw.find(b"]" if bracketed else b"\n", at)
+    if end < 0 and bracketed:
+        raise ValueError("is truncated")
+    end = len(raw) if end < 0 else end
+    body = raw[at:end].strip(b"[ \t\r")
+    try:
+        matrix = np.array(
+            [line.split() for line in body.splitlines() if line.strip()], float, ndmin=2
+        )
+    except ValueError:
+        raise ValueError("holds text that is not rows of numbers") from None
+    return (matrix if b"\n" in body else matrix.T), end + 1
+
+
+def htk_matrix(raw: Bytes) -> tuple[np.ndarray, float]:
+    """The matrix, and its frames a second."""
+    if len(raw) < 12:
+        raise ValueError("is too short for an HTK file")
+    rows, period, width, kind = struct.unpack_from(">iihh", raw)
+    if period <= 0 or width <= 0 or kind & 0o77 in (0, 10):
+        raise ValueError("is not an HTK file of features")
+    if not kind & _HTK_COMPRESSED:
+        return _array(raw, 12, ">f4", rows, width // 4)[0], 1e7 / period
+    (scale, offset), at = _array(raw, 12, ">f4", 2, width // 2)
+    if not scale.all():
+        raise ValueError("has a compression factor of 0")
+    return (_array(raw, at, ">i2", rows - 4, width // 2)[0] + offset) / scale, 1e7 / period
+
+
+def numpy_matrix(raw: Bytes) -> np.ndarray:
+    file = io.BytesIO(raw)
+    major, _ = np.lib.format.read_magic(file)
+    header = (
+        np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    )
+    shape, by_column, kind = header(file)
+    if kind.kind not in "fiu" or len(shape) != 2:
+        raise ValueError(f"holds {kind} of shape {shape}, not numbers of shape (frames, columns)")
+    return (
+        _array(raw, file.tell(), kind, *shape[::-1])[0].T
+        if by_column
+        else _array(raw, file.tell(), kind, *shape)[0]
+    )

@@ -1,0 +1,162 @@
+"""An extractor that looks its frames up by the utterance's id."""
+
+import mmap
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from phonefront import Context, Extractor, Layout, PhonefrontError, Stream, option, read_lines
+from phonefront_plugins.precomputed import formats
+
+Place = tuple[Path, int | str | None]  # a file, and an offset or a member's name in it
+
+_MOST_BYTES = 4 << 30
+
+
+class Precomputed(Extractor):
+    """Features from Kaldi archives or scripts, `.npz` files, or folders of HTK or `.npy` files.
+
+    They are found by the utterance's id. Its audio is still read, for the labels and to check the
+    lengths. They cannot be computed for augmented copies, or on a stream.
+    """
+
+    name = "precomputed"
+    online_alternative = "an extractor that computes its own features"
+
+    path: Path = option(
+        ..., "A .ark, .scp or .npz file, or a folder of them or of one file an utterance."
+    )
+    rate: float | None = option(
+        None, "Frames a second; by default an HTK header's, or 100.", gt=0, le=2000
+    )
+    start: float = option(0.0125, "The time of the first frame's centre, in seconds.", ge=0, le=10)
+
+    @cached_property
+    def _places(self) -> dict[str, Place]:
+        if not self.path.exists():
+            raise PhonefrontError(f"{self.path}: no such file or folder")
+        files = (
+            sorted(f for f in self.path.rglob("[!.]*") if f.is_file())
+            if self.path.is_dir()
+            else [self.path]
+        )
+        places: dict[str, Place] = {}
+        for file in files:
+            if file.suffix == ".scp" and file.with_suffix(".ark") in files:
+                continue
+            for key, place in _index(file):
+                if places.setdefault(key, place) != place:
+                    raise PhonefrontError(f"{file}: '{key}' is also in {places[key][0]}")
+        if not places:
+            raise PhonefrontError(f"{self.path}: holds no features")
+        return places
+
+    def files_read(self) -> Iterable[Path]:
+        return sorted({file for file, _ in self._places.values()} | set(super().files_read()))
+
+    @cached_property
+    def _layout(self) -> Layout:
+        matrix, rate = _read(next(iter(self._places.values())))
+        return Layout((), self.rate or rate or 100.0, self.start).numbered(
+            "feature", matrix.shape[1]
+        )
+
+    def layout(self) -> Layout:
+        return self._layout
+
+    def lookahead(self) -> float:
+        return float("inf")
+
+    def open(self, context: Context) -> Stream:
+        return _LookUp(self, context.utterance)
+
+    def _frames(self, utterance: str, seconds: float) -> np.ndarray:
+        if utterance not in self._places:
+            example = next(iter(self._places))
+            raise PhonefrontError(
+                f"{self.path}: has no features for '{utterance}'; its ids look like '{example}'"
+            )
+        place, layout = self._places[utterance], self._layout
+        matrix, _ = _read(place)
+        if matrix.shape[1] != layout.dim:
+            raise PhonefrontError(
+                f"{place[0]}: '{utterance}' has {matrix.shape[1]} columns, not {layout.dim}"
+            )
+        if abs(len(matrix) / layout.rate - seconds) > 0.2 + 0.02 * seconds:
+            raise PhonefrontError(
+                f"{place[0]}: '{utterance}' has {len(matrix)} frames for {seconds:.2f} s of audio; "
+                f"set the option rate, which is {layout.rate:g}"
+            )
+        return np.array(matrix, np.float32, order="C")
+
+
+class _LookUp(Stream):
+    def __init__(self, step: Precomputed, utterance: str) -> None:
+        self._step, self._utterance, self._samples = step, utterance, 0
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        self._samples += len(chunk)
+        return np.empty((0, self._step.layout().dim), np.float32)
+
+    def flush(self) -> np.ndarray:
+        if not self._samples:
+            return self.push(np.empty(0))
+        return self._step._frames(self._utterance, self._samples / self._step.sample_frequency)
+
+
+@contextmanager
+def _opened(file: Path) -> Iterator[formats.Bytes]:
+    try:
+        with (
+            file.open("rb") as handle,
+            mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ) as raw,
+        ):
+            yield raw
+    except (OSError, EOFError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        raise PhonefrontError(f"{file}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _index(file: Path) -> Iterator[tuple[str, Place]]:
+    if file.suffix == ".scp":
+        for where, line in read_lines(file):
+            entry = re.fullmatch(r"(\S+)\s+(.*?[^|\]])(?::(\d{1,18}))?", line)
+            if not entry:
+                raise PhonefrontError(
+                    f"{where}: expected an id and FILE:OFFSET; commands and ranges are not read"
+                )
+            target = next(
+                (p for p in (file.parent / entry[2], Path(entry[2])) if p.exists()), Path(entry[2])
+            )
+            yield entry[1], (target.absolute(), entry[3] and int(entry[3]))
+    elif file.suffix == ".ark":
+        with _opened(file) as raw:
+            yield from ((key, (file, at)) for key, at in formats.kaldi_index(raw).items())
+    elif file.suffix == ".npz":
+        with _opened(file), zipfile.ZipFile(file) as archive:
+            yield from ((name.removesuffix(".npy"), (file, name)) for name in archive.namelist())
+    else:
+        yield file.stem, (file, None)
+
+
+def _read(place: Place) -> tuple[np.ndarray, float | None]:
+    """The matrix, and its frame rate if the file gives one."""
+    file, inside = place
+    with _opened(file) as raw:
+        if isinstance(inside, str):
+            with zipfile.ZipFile(file) as archive:
+                if archive.getinfo(inside).file_size > _MOST_BYTES:
+                    raise ValueError(f"{inside} unpacks to over {_MOST_BYTES >> 30} GB")
+                return formats.numpy_matrix(archive.read(inside)), None
+        if inside is not None or raw[:2] == b"\0B":
+            return formats.kaldi_matrix(raw, inside or 0)[0], None
+        return (
+            (formats.numpy_matrix(raw[:]), None)
+            if raw[:6] == b"\x93NUMPY"
+            else formats.htk_matrix(raw)
+        )
