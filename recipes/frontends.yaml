@@ -20,7 +20,7 @@ sweep:
     mfcc and peaks:
       frontend: [concat: [*mfcc, spectral-peaks: {output: energy, peaks: 2}], *cmvn, deltas]
     envelopes: {frontend: [envelopes: {high_freq: 7200}, frame-rate, *cmvn]}
-    malcom path alone: {frontend: [*mfcc, *cmvn, malcom, deltas]}
+    malcom path alone: {frontend: [*mfcc, *cmvn, malcom: {map_from: held-out}, deltas]}
     pca: {frontend: [*mfcc, *cmvn, splice, pca]}
     lda and mllt: {frontend: [*mfcc, *cmvn, splice, lda, mllt]}
     fmllr: {frontend: [*mfcc, *cmvn, splice, lda, mllt, fmllr]}

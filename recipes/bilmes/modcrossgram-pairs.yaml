@@ -1,6 +1,5 @@
 description: PER as strong or weak pairs join the J-RASTA hybrid, at equal size (figure 5)
 extends: modcrossgram
-conditions: [snr: 10]
 sweep:
   pairs:
     none:
@@ -9,10 +8,8 @@ sweep:
         - deltas: {order: 1, window: 4}
         - columns: {drop: [rasta0]}
     20 strong: {frontend.modcrossgram.pairs: 20}
-    50 strong: {frontend.modcrossgram.pairs: 50}
     100 strong: {}
     20 weak: {frontend.modcrossgram.pairs: 20, frontend.modcrossgram.select: weakest}
-    50 weak: {frontend.modcrossgram.pairs: 50, frontend.modcrossgram.select: weakest}
     100 weak: {frontend.modcrossgram.select: weakest}
     100 random: {frontend.modcrossgram.select: random}
     100 strong given the phone: {frontend.modcrossgram.given: phones, frontend.modcrossgram.grid: 50}

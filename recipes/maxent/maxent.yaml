@@ -1,19 +1,21 @@
-description: MaxEnt over HMM states, on the paper's three kinds of cepstra through LDA and MLLT
-labels_from: mono
+description: MaxEnt over tied triphone states, on the adapted features of sat
+labels_from:
+  extends: tri
+  classifier:
+    gmm-hmm: {states: 500}
 frontend:
-  - concat:
-      - [mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}]
-      - [plp]
-      - [rasta-plp]
+  - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
   - cmvn: {scope: speaker, norm_vars: true}
-  - splice: {left: 4, right: 4}
-  - lda: {dim: 60}
+  - splice: {left: 5, right: 5}
+  - lda: {dim: 40}
   - mllt
+  - fmllr
 classifier:
   maxent:
-    classes: monophone-states
-    constraints: 5000
-    per_step: 200
+    classes: states
+    constraints: 15000
+    per_step: 2500
     select_silence: true
-    prior_variance: 1
-    frames: 600000
+    prior_variance: 0.3
+    frames: 450000
+    iterations: 25

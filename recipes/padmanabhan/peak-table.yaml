@@ -16,4 +16,4 @@ sweep:
   features:
     cepstra: {frontend.0: {mfcc: *mfcc}}
     with peaks: {}
-  frontend.mfcc.num_ceps: [9, 11, 13, 15, 17, 19]
+  frontend.mfcc.num_ceps: [9, 13, 17, 21]

@@ -19,7 +19,13 @@ def whole_runs(bench):
     """From audio to scores, each with an empty cache. The first also compiles every kernel."""
     with tempfile.TemporaryDirectory() as compiled:
         for recipe, note in (("mono", ", first use"), ("mono", ""), ("sat", "")):
-            with tempfile.TemporaryDirectory() as cache:
+            with tempfile.TemporaryDirectory() as own:
+                # What `sat` leaves behind spares later benchmarks their training.
+                cache = (
+                    own
+                    if recipe == "mono" or (bench.folder / "cache").exists()
+                    else str(bench.folder / "cache")
+                )
                 command = [
                     "run",
                     recipe,

@@ -25,6 +25,7 @@ def random_map(components, codes=10):
         weights,
         random.normal(size=shape),
         random.uniform(0.2, 1, shape),
+        np.zeros((codes, 2)),
     )
 
 

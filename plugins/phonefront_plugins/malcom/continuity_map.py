@@ -7,7 +7,7 @@ import numpy as np
 
 from phonefront import simd
 from phonefront.simd import LANES, kernel, load, splat, store
-from phonefront.stats import maximise
+from phonefront.stats import diagonal_moments, maximise
 
 VARIANCE_RANGE = (0.01, 25.0)  # paths are scaled to unit variance
 _BLOCK = 2048
@@ -22,15 +22,21 @@ class ContinuityMap:
         weights: Shape (codes, components).
         means: Shape (codes, components, dim).
         variances: Shape (codes, components, dim).
+        starts: Where paths have tended to be at each code, shape (codes, dim). The means may lie
+            far from there, since they are trained to tell codes apart.
     """
 
     priors: np.ndarray
     weights: np.ndarray
     means: np.ndarray
     variances: np.ndarray
+    starts: np.ndarray
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {name: getattr(self, name) for name in ("priors", "weights", "means", "variances")}
+        return {
+            name: getattr(self, name)
+            for name in ("priors", "weights", "means", "variances", "starts")
+        }
 
     @cached_property
     def terms(self) -> np.ndarray:
@@ -74,15 +80,29 @@ class ContinuityMap:
 
     def improved(self, points: np.ndarray, codes: np.ndarray, iterations: int) -> "ContinuityMap":
         """The φ step: raise Σ log P(c|x) with the points fixed. P(c) stays as it is."""
-        counts = np.bincount(codes, minlength=len(self.priors))
-        unit = 0.3 * np.sqrt(len(codes) / (counts + 20.0))[:, None, None] / np.sqrt(len(counts))
+        counts, sums, squares = np.split(
+            diagonal_moments(points, codes, len(self.priors)), [1, 1 + points.shape[1]], axis=1
+        )
+        starts = sums / (counts + 1)
+        scatter = squares - sums * starts
+        spread = (scatter + 10 * scatter.sum(axis=0) / len(codes)) / (counts + 10)
+        # The Gaussians of each code's own points may be a better start than the last round's map.
+        spread = np.clip(spread, *VARIANCE_RANGE)[:, None] * np.ones_like(self.variances)
+        sides = np.sign(self.means - self.means.mean(axis=1, keepdims=True))
+        fresh = replace(
+            self, means=starts[:, None] + 0.3 * sides * np.sqrt(spread), variances=spread
+        )
+        best = max((self, fresh), key=lambda candidate: candidate.likelihood(points, codes)[0])
+        unit = 0.1 * np.sqrt(len(codes) / len(counts) / (counts[..., None] + 20))
 
         def objective(step: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.moved(unit * step).likelihood(points, codes)
+            value, gradient = best.moved(unit * step).likelihood(points, codes)
             return value, unit * gradient
 
-        start = np.zeros((*self.weights.shape, self.terms.shape[1]))
-        return self.moved(unit * maximise(objective, start, iterations)[0])
+        step, _ = maximise(
+            objective, np.zeros((*self.weights.shape, self.terms.shape[1])), iterations
+        )
+        return replace(best.moved(unit * step), starts=starts)
 
     def moved(self, step: np.ndarray) -> "ContinuityMap":
         """A step in the log weights, the means and the log variances, laid out as `terms`."""
@@ -91,9 +111,8 @@ class ContinuityMap:
         )
         weights = self.weights * np.exp(logits[..., 0]) + 1e-12
         variances = np.clip(self.variances * np.exp(stretch), *VARIANCE_RANGE)
-        return ContinuityMap(
-            self.priors, weights / weights.sum(axis=1, keepdims=True), self.means + shift, variances
-        )
+        weights /= weights.sum(axis=1, keepdims=True)
+        return replace(self, weights=weights, means=self.means + shift, variances=variances)
 
     def likelihood(self, points: np.ndarray, codes: np.ndarray) -> tuple[float, np.ndarray]:
         """The mean of log P(c|x), and its gradient along the steps of `moved`."""

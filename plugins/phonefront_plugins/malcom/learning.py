@@ -165,7 +165,7 @@ class MalcomLearning(Step):
         shape = (self.codes, self.components, self.dim)
         means = centres[:, None] + seeded(self.seed).normal(0, 0.2, shape) * (self.components > 1)
         return ContinuityMap(
-            priors, np.full(shape[:2], 1 / self.components), means, np.full(shape, 0.5)
+            priors, np.full(shape[:2], 1 / self.components), means, np.full(shape, 0.5), centres
         )
 
     def judge(self, example: Example) -> dict[str, np.ndarray]:

@@ -1,7 +1,6 @@
 """The most likely smooth path behind a block of codes."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -41,16 +40,12 @@ class PathFinder:
             pull, coefficients
         ), gradient @ self.basis.T - pull
 
-    @cached_property
-    def _centres(self) -> np.ndarray:
-        return np.einsum("ck,ckd->cd", self.continuity_map.weights, self.continuity_map.means)
-
     def first_guess(self, codes: np.ndarray) -> np.ndarray:
-        """The codes' centres, low-passed. A missing code takes the last known one's."""
+        """The codes' usual places, low-passed. A missing code takes the last known one's."""
         known = np.maximum.accumulate(np.where(codes >= 0, np.arange(codes.shape[1]), -1), axis=1)
         known = np.where(known < 0, (codes >= 0).argmax(axis=1)[:, None], known)
         return (
-            self._centres[np.take_along_axis(codes, known, axis=1)].transpose(0, 2, 1)
+            self.continuity_map.starts[np.take_along_axis(codes, known, axis=1)].transpose(0, 2, 1)
             @ self.basis.T
         )
 

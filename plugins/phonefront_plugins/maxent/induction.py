@@ -5,7 +5,7 @@ import numpy as np
 from phonefront_plugins.maxent.model import Sample
 
 _NEWTON_STEPS = 5
-_SHORTLIST = 4  # times the number wanted
+_RUNNERS_UP = 100
 _RELEVANT = 1e-4
 
 
@@ -41,7 +41,7 @@ def best_candidates(
     """
     gradient = sample.likelihood(weights)[1]
     promise = np.where(open_, gradient**2 / (sample.curvature(weights) + 1e-10), -1)
-    order = np.argsort(-promise, axis=None, kind="stable")[: min(_SHORTLIST * count, open_.sum())]
+    order = np.argsort(-promise, axis=None, kind="stable")[: min(count + _RUNNERS_UP, open_.sum())]
     posteriors, found = sample.posteriors(weights), []
     for row, label in zip(*np.unravel_index(order, promise.shape), strict=True):
         values = sample.values(np.array([row]), np.array([label]))[0]
