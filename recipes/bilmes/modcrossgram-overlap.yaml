@@ -3,6 +3,6 @@ extends: modcrossgram
 augment: [{snr: 10, noise: brown}]  # near the spectrum of the paper's car noise
 frontend:
   - envelopes: {high_freq: 7200}
-  - modcrossgram: {study_overlap: true}
+  - modcrossgram: {study_overlap: true, minutes: 10}
 classifier:
-  mlp: {epochs: 2}
+  mlp: {epochs: 1}

@@ -12,4 +12,7 @@ sweep:
     20 weak: {frontend.modcrossgram.pairs: 20, frontend.modcrossgram.select: weakest}
     100 weak: {frontend.modcrossgram.select: weakest}
     100 random: {frontend.modcrossgram.select: random}
-    100 strong given the phone: {frontend.modcrossgram.given: phones, frontend.modcrossgram.grid: 50}
+    100 strong given the phone:
+      frontend.modcrossgram.given: phones
+      frontend.modcrossgram.grid: 40
+      frontend.modcrossgram.minutes: 10

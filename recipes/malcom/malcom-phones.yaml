@@ -2,4 +2,4 @@ description: Each phone as a smooth path, scored by P(codes | path) under time w
 extends: mono
 labels_from: mono
 classifier:
-  malcom-phones: {codes: 1024, dim: 12, map_from: held-out}
+  malcom-phones: {codes: 512, dim: 12, map_from: held-out}

@@ -4,9 +4,9 @@ classifier:
   maxent:
     trainer: lbfgs
     step_iterations: 5
-    iterations: 100
-    frames: 300000
-    induction_frames: 100000
+    iterations: 60
+    frames: 200000
+    induction_frames: 70000
 sweep:
   constraints:
     by gain: {}

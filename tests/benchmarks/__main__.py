@@ -6,6 +6,7 @@ Each figure is the median of warm repeats on one core, unless its row says other
 import argparse
 import os
 import tempfile
+import warnings
 from pathlib import Path
 
 import frontends
@@ -29,6 +30,9 @@ BENCHMARKS = {
 
 
 def main():
+    warnings.filterwarnings(
+        "ignore", "Best performing initialization"
+    )  # scikit-learn, at its 50 steps
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
     default = Path(__file__).resolve().parents[3] / "shared" / "data" / "libri-small"

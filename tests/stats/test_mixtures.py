@@ -4,7 +4,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 from sklearn.mixture import GaussianMixture
 
-from phonefront.stats import Mixtures, diagonal_moments
+from phonefront.stats import Mixtures, diagonal_moments, product
 
 
 def random_mixtures(sizes, dim=5, offset=0.0):
@@ -75,3 +75,11 @@ def test_splitting_follows_the_data_and_keeps_each_mean():
 def test_a_class_out_of_range_is_refused_before_compiled_code_sees_it():
     with pytest.raises(ValueError, match="from 0 to 0"):
         random_mixtures([2]).accumulate(np.zeros((1, 5)), np.array([1]), np.zeros((2, 11)))
+
+
+@pytest.mark.parametrize("rows", [1, 4, 7])
+def test_the_narrow_product_is_the_matrix_product(rows):
+    matrix, columns = (
+        np.random.default_rng(0).normal(size=s).astype("f4") for s in ((rows, 9), (9, 16))
+    )
+    np.testing.assert_allclose(product(matrix, columns), matrix @ columns, atol=1e-5)

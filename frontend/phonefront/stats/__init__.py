@@ -17,6 +17,7 @@ from phonefront.stats.pair_information import (
     linear_information,
 )
 from phonefront.stats.posteriors import log_posteriors, prior_bonus
+from phonefront.stats.products import product
 from phonefront.stats.projections import ClassMoments, log_volume, maximise, principal_axes
 from phonefront.stats.small_mixtures import SmallMixtures
 
@@ -39,6 +40,7 @@ __all__ = [
     "mixture_information",
     "principal_axes",
     "prior_bonus",
+    "product",
     "quantised_information",
     "sum_by",
 ]

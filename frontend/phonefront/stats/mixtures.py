@@ -11,6 +11,7 @@ import numpy as np
 from phonefront import simd
 from phonefront.simd import LANES, kernel, load, store, summing_kernel
 from phonefront.stats.moments import check_classes, sum_by
+from phonefront.stats.products import product
 
 _BLOCK = 256
 _GAUSSIANS_AT_ONCE = 768  # so that a block's products stay in the processor's cache
@@ -128,7 +129,7 @@ class Mixtures:
             np.square(linear, out=powers[1 + dim :, : len(block)])
             by_class = np.empty((count + LANES, powers.shape[1]), np.float32)
             for first, last in spans:
-                densities = matrix[offsets[first] : offsets[last]] @ powers
+                densities = product(matrix[offsets[first] : offsets[last]], powers)
                 _log_sum(densities, offsets[first : last + 1], by_class[first:])
             _transpose(by_class, scores[start:])
         return scores[: len(values)]

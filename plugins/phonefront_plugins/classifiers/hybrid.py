@@ -66,6 +66,10 @@ class Hybrid(Classifier):
     def _mixtures(self) -> Mixtures:
         return Mixtures(**self.learned["mixtures"])
 
+    @cached_property
+    def _bonus(self) -> np.ndarray:
+        return prior_bonus(self.learned["frames"], self.prior_scale)
+
     def layout(self) -> Layout:
         if not self._columns:
             raise ValueError(f"mixture_columns '{self.mixture_columns}' matches no column")
@@ -74,7 +78,7 @@ class Hybrid(Classifier):
     def score(self, values: np.ndarray) -> np.ndarray:
         learned = self.learned
         scores = self._log_posteriors((values - learned["mean"]) * learned["scale"])
-        scores += prior_bonus(learned["frames"], self.prior_scale)
+        scores += self._bonus
         if self.mixture_weight:
             scores += self.mixture_weight * self._mixtures.score(values.take(self._columns, axis=1))
         return scores

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,7 +11,8 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from phonefront import Dataset, HmmSet, Layout, Learned, Table, option, seeded
-from phonefront.stats import log_posteriors
+from phonefront.simd import LANES
+from phonefront.stats import log_posteriors, product
 from phonefront_plugins.classifiers.hybrid import Hybrid
 
 Width = Annotated[int, Field(ge=1, le=16384)]
@@ -105,15 +107,23 @@ class Mlp(Hybrid):
                     if not filled:
                         yield values, states
 
-    def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _networks(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:
+        """For frames that stand in columns."""
         networks = self.learned["networks"]
-        logits = np.zeros((len(standardised), len(self.hmms)), np.float32)
-        for *hidden, (weights, bias) in networks:
-            values = standardised
+        return [[(weights.T.copy(), bias[:, None]) for weights, bias in one] for one in networks]
+
+    def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray:
+        count = len(standardised)
+        inputs = np.zeros((standardised.shape[1], max(count, LANES)), np.float32)
+        inputs[:, :count] = standardised.T
+        logits = np.zeros((count, len(self.hmms)), np.float32)
+        for *hidden, (weights, bias) in self._networks:
+            values = inputs
             for inner, shift in hidden:
-                values = np.maximum(values @ inner + shift, 0)
-            logits += values @ weights + bias
-        return log_posteriors(logits / len(networks))
+                values = np.maximum(product(inner, values) + shift, 0)
+            logits += (product(weights, values) + bias).T[:count]
+        return log_posteriors(logits / len(self._networks))
 
     def summary(self) -> Mapping[str, Any]:
         arrays = (

@@ -18,6 +18,7 @@ from phonefront import (
     WholeStream,
     option,
 )
+from phonefront.simd import kernel
 
 _VARIANCE_FLOOR = 1e-10
 
@@ -75,20 +76,31 @@ class Cmvn(Transform):
         return MapStream(lambda x: _normalise(x, moments, self.norm_vars), dim)
 
 
-def _powers(values: np.ndarray) -> np.ndarray:
-    wide = values.astype(np.float64)
-    return np.stack([np.ones_like(wide), wide, wide * wide])
-
-
 def _moments(values: np.ndarray) -> np.ndarray:
     """The count, sum and sum of squares of each column."""
-    return _powers(values).sum(axis=1)
+    wide = values.astype(np.float64)
+    return np.stack(
+        [np.full(wide.shape[1], len(wide)), wide.sum(axis=0), (wide * wide).sum(axis=0)]
+    )
 
 
 def _normalise(values: np.ndarray, moments: np.ndarray, norm_vars: bool) -> np.ndarray:
     mean, square = moments[1:] / moments[0]
     scale = np.maximum(square - mean * mean, _VARIANCE_FLOOR) ** -0.5 if norm_vars else 1.0
     return ((values - mean) * scale).astype(np.float32)
+
+
+@kernel
+def _running_moments(values: np.ndarray) -> np.ndarray:
+    """`_moments` of each prefix, about the first frame, so that a constant has no variance."""
+    running = np.zeros((3, len(values) + 1, values.shape[1]))
+    for t in range(len(values)):
+        for d in range(values.shape[1]):
+            offset = np.float64(values[t, d]) - values[0, d]
+            running[0, t + 1, d] = t + 1
+            running[1, t + 1, d] = running[1, t, d] + offset
+            running[2, t + 1, d] = running[2, t, d] + offset * offset
+    return running
 
 
 class _SlidingStream(Stream):
@@ -123,16 +135,18 @@ class _SlidingStream(Stream):
         if not len(frames):
             return self._kept[:0]
         offset = self._seen - len(self._kept)
-        # Measured from one of the frames, a constant column has exactly no variance.
-        centred = self._kept.astype(np.float64) - self._kept[0]
-        running = np.pad(_powers(centred).cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        running = _running_moments(self._kept)
         moments = running[:, stop - offset] - running[:, start - offset]
         if self._options.scope == "online":
             _, mean, square = self._options.learned["moments"] / self._options.learned["moments"][0]
             shift = mean - self._kept[0]
             prior = np.stack([np.ones_like(mean), shift, square - mean * mean + shift * shift])
             moments += self._options.prior_frames * prior[:, None]
-        result = _normalise(centred[frames - offset], moments, self._options.norm_vars)
+        result = _normalise(
+            self._kept[frames - offset] - self._kept[0].astype(float),
+            moments,
+            self._options.norm_vars,
+        )
         self._emitted += len(frames)
         self._kept = self._kept[max(self._emitted - self._options.cmn_window - offset, 0) :]
         return result

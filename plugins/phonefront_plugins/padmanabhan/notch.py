@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phonefront.simd import kernel, summing_kernel
+from phonefront.simd import LANES, kernel, load, splat, store
 
 _POWER_FLOOR = 1e-3
 
@@ -28,8 +28,7 @@ class NotchTrackers:
         epsilon: float,
         block: int,
     ) -> None:
-        # One more tap, of zero, gives the vectorised sum no remainder at the usual rates.
-        self._filters = np.pad(filters, ((0, 0), (1, 0))).astype(np.float32)
+        self._filters = filters.astype(np.float32)
         self._settings = limits, gain, step, smoothing, epsilon, block
         self._state = np.zeros((len(filters), 4))
         self._state[:, 0] = limits.mean(axis=1)
@@ -40,25 +39,37 @@ class NotchTrackers:
         samples, block = np.concatenate([self._kept, chunk], dtype=np.float32), self._settings[-1]
         count = max(len(samples) - self._filters.shape[1] + 1, 0) // block
         self._kept = samples[count * block :].copy()
-        return _track(samples, count, self._filters, self._state, *self._settings)
+        passed = _filter(np.pad(samples, (0, 2 * LANES)), self._filters, count * block)
+        return _track(passed, count, self._state, *self._settings)
 
 
-@summing_kernel
-def _filter(samples: np.ndarray, filters: np.ndarray, passed: np.ndarray) -> None:
-    for band in range(len(filters)):
-        taps = filters[band]
-        for n in range(len(passed)):
-            total = np.float32(0)
-            for i in range(len(taps)):
-                total += taps[i] * samples[np.uint64(n + i)]
-            passed[n, band] = total
+@kernel
+def _filter(samples: np.ndarray, filters: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` outputs of each filter, 32 at a time; `samples` must reach that far."""
+    width, last = count + 2 * LANES, len(filters) - 1
+    passed = np.empty((len(filters) + 2, width), np.float32)
+    for band in range(0, len(filters), 3):  # three filters share each load of the samples
+        low, middle, high = (
+            filters[band],
+            filters[min(band + 1, last)],
+            filters[min(band + 2, last)],
+        )
+        for start in range(0, count, 2 * LANES):
+            a = b = c = d = e = f = splat(0.0)
+            for i in range(len(low)):
+                now, later = load(samples, start + i), load(samples, start + LANES + i)
+                a, b = a + splat(low[i]) * now, b + splat(low[i]) * later
+                c, d = c + splat(middle[i]) * now, d + splat(middle[i]) * later
+                e, f = e + splat(high[i]) * now, f + splat(high[i]) * later
+            for index, sums in enumerate((a, b, c, d, e, f)):
+                store(passed, (band + index // 2) * width + start + index % 2 * LANES, sums)
+    return passed[: len(filters)]
 
 
 @kernel
 def _track(
-    samples: np.ndarray,
+    passed: np.ndarray,
     count: int,
-    filters: np.ndarray,
     state: np.ndarray,
     limits: np.ndarray,
     gain: float,
@@ -67,19 +78,18 @@ def _track(
     epsilon: float,
     block: int,
 ) -> np.ndarray:
-    sums, passed = np.zeros((count, 2, len(filters))), np.empty((block, len(filters)))
+    sums = np.zeros((count, 2, len(passed)))
     for index in range(count):
-        _filter(samples[index * block :], filters, passed)
-        for n in range(block):
+        for n in range(index * block, (index + 1) * block):
             # Bands take turns, so that the processor overlaps their chains of dependence.
-            for band in range(len(filters)):
+            for band in range(len(passed)):
                 k, last, earlier, average = (
                     state[band, 0],
                     state[band, 1],
                     state[band, 2],
                     state[band, 3],
                 )
-                sample, resonance = passed[n, band] + 1e-20, (2 - k * k) * last  # no denormals
+                sample, resonance = passed[band, n] + 1e-20, (2 - k * k) * last  # no denormals
                 inner = sample + (1 - gain) * resonance - (1 - 2 * gain) * earlier
                 notched, sensitivity = inner - resonance + earlier, k * k * last
                 average += smoothing * (sensitivity * sensitivity - average)
