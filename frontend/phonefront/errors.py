@@ -54,8 +54,9 @@ def send_warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
 
 def suggest(name: str, valid: Iterable[str]) -> str:
     """The end of an error message: the valid name that is nearest to `name`."""
-    nearest = difflib.get_close_matches(name, list(valid), n=1, cutoff=0)
-    return f"did you mean '{nearest[0]}'?" if nearest else "there is none to choose from"
+    by_folded = {choice.casefold(): choice for choice in valid}
+    nearest = difflib.get_close_matches(name.casefold(), list(by_folded), n=1, cutoff=0)
+    return f"did you mean '{by_folded[nearest[0]]}'?" if nearest else "there is none to choose from"
 
 
 def some_of(names: Iterable[str], most: int = 10) -> str:

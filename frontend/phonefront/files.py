@@ -29,7 +29,7 @@ _BYTE_ORDER_MARKS = (
 def read_text(path: Path) -> str:
     """The file's text in Unicode normal form C, with plain line ends and no byte-order mark."""
     try:
-        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             raw = bytearray()
             while len(raw) <= MAX_TEXT_BYTES and (block := file.read(1 << 20)):
                 raw += block

@@ -77,6 +77,12 @@ def test_the_factor_table_covers_the_phone_sets_and_tells_their_phones_apart():
         table.classes("voicing", ["s", "ʃ"])
 
 
+def test_a_table_from_a_spreadsheet(tmp_path):
+    (tmp_path / "f.csv").write_text('"Phone";"Voicing"\r\n"s";"no"\r\n', "utf-8-sig")
+    table = FactorTable.read(tmp_path / "f.csv")
+    assert (table.factors, table.values) == (("voicing",), {"s": ("no",)})
+
+
 def test_the_pool_has_111_features():
     frontend = phonefront.check("mmi-factors")["frontend"]
     assert (frontend[-1]["dim"], frontend[-1]["rate"]) == (111, 100)

@@ -43,6 +43,7 @@ def write(tmp_path):
         ("extends: mono\naugment: [{snr: 3, noise: pnk}]", "r.yaml:2: .*not white, pink"),
         ("extends: mono\nclassifier: sklearn", "r.yaml:2: .*needs the option 'estimator'"),
         ("\nextends: monno", "r.yaml:2: unknown recipe 'monno'; did you mean 'mono'"),
+        ("extends: MONO", "did you mean 'mono'"),
         ("extends: r.yaml", "r.yaml:1: a recipe cannot build on itself"),
         ("extends: mono\nlabels_from: r.yaml", "r.yaml:2: a recipe cannot build on itself"),
         ("frontend: [mfcc, fmllr]", "fmllr needs a first pass"),

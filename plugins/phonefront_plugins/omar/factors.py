@@ -23,13 +23,13 @@ class FactorTable:
     @classmethod
     def read(cls, path: Path | None) -> "FactorTable":
         path = path or ENGLISH
-        rows = [(where, line.split()) for where, line in read_lines(path)]
+        rows = [(where, _cells(line)) for where, line in read_lines(path)]
         if not rows or rows[0][1][0].lower() != "phone" or len(rows[0][1]) < 2:
             raise PhonefrontError(
                 f"{path}: the first line must be `phone` and the names of the factors, "
-                "with tabs or spaces between them"
+                "with tabs, spaces or commas between them"
             )
-        factors, values = tuple(rows[0][1][1:]), dict[str, tuple[str, ...]]()
+        factors, values = tuple(map(str.lower, rows[0][1][1:])), dict[str, tuple[str, ...]]()
         for where, (phone, *row) in rows[1:]:
             if len(row) != len(factors) or phone in values:
                 raise PhonefrontError(
@@ -56,3 +56,9 @@ class FactorTable:
                 f"phones, with one for {SILENCE}, in the option `factors`"
             )
         return np.unique([row[self.column(factor)] for row in rows if row], return_inverse=True)[1]
+
+
+def _cells(line: str) -> list[str]:
+    """Parted by white space; or, in a line with none, as a spreadsheet parts and quotes them."""
+    cells = line.split() if len(line.split()) > 1 else re.split("[,;]", line)
+    return [re.sub(r'^"(.*)"$', r"\1", cell) for cell in cells if cell]

@@ -14,7 +14,7 @@ from phonefront.files import read_lines, read_text
 
 Json = dict[str, Any]
 
-_MANIFEST = re.compile(r"(?=.*(cuts|supervisions)).*\.jsonl?(\.gz)?")
+_MANIFEST = re.compile(r"(?=.*(cuts|supervisions)).*\.jsonl?(\.gz)?", re.IGNORECASE)
 
 
 class Lhotse(CorpusReader):
@@ -57,7 +57,7 @@ class Lhotse(CorpusReader):
 def _each(file: Path, read: Callable[[str, Json], list[Any]]) -> Iterator[Any]:
     """What `read` makes of each entry. A faulty entry costs only itself."""
     for where, text in (
-        read_lines(file) if ".jsonl" in file.name else [(str(file), read_text(file))]
+        read_lines(file) if ".jsonl" in file.name.lower() else [(str(file), read_text(file))]
     ):
         try:
             parsed = json.loads(text)
