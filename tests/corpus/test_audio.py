@@ -90,3 +90,13 @@ def test_noise_has_its_level_and_colour(kind, octave_db, tmp_path, monkeypatch):
         octave_db, abs=0.4
     )
     assert (with_noise(speech, 16000, kind, 10, "u") - speech == added).all()
+
+
+def test_a_header_that_claims_days_of_audio_is_refused_unread(tmp_path):
+    path = tmp_path / "a.flac"
+    soundfile.write(path, SAMPLES, 16000)
+    raw = bytearray(path.read_bytes())
+    raw[21] |= 0x0F  # the top bits of STREAMINFO's count of samples
+    path.write_bytes(raw)
+    with pytest.raises(PhonefrontError, match="over 4 hours, by its header"):
+        read_audio(path)

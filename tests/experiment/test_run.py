@@ -150,3 +150,23 @@ def test_tuning_finds_the_bottom_of_a_bowl(best):
     trials = tune(errors, None, None)
     assert min(trials.values()) <= 5
     assert {weights.lm_weight for weights in tune(errors, 3.0, None)} == {3.0}
+
+
+def test_dither_does_not_depend_on_the_order_of_files_or_on_the_workers(toy):
+    recipe, files = {"frontend": [{"mfcc": {"dither": 30}}]}, toy.audio("train")
+    first, second = (
+        phonefront.extract(recipe, files, jobs=1),
+        phonefront.extract(recipe, files[::-2], jobs=2),
+    )
+    assert all((frames.values == first[key].values).all() for key, frames in second.items())
+
+
+def test_words_without_a_lexicon_are_not_taken_for_phones(toy, tmp_path):
+    corpus = toy.copy(tmp_path)
+    (corpus / "lexicon.txt").unlink()
+    listing = next((corpus / "train").rglob("*.trans.txt"))
+    listing.write_text(
+        listing.read_text().replace("\n", " ".join(f" W{n}" for n in range(400)) + "\n", 1)
+    )
+    with pytest.raises(PhonefrontError, match=r"over the limit of 400.*lexicon"):
+        run(corpus, tmp_path)

@@ -71,3 +71,13 @@ def test_the_interval_covers_the_truth_with_few_unlike_speakers():
         )
         covered += low < 0.35 < high
     assert 0.91 < covered / 300 < 0.985
+
+
+@given(phones.filter(len), phones)
+def test_details_agree_with_totals_even_where_alignments_tie(reference, hypothesis):
+    scored = score({"u": reference}, {"u": hypothesis})
+    assert scored.errors_by_phone.total() == scored.total.errors
+    assert (
+        sum(n for (_, heard), n in scored.confusions.items() if heard is None)
+        == scored.total.deletions
+    )
