@@ -17,7 +17,7 @@ app = typer.Typer(
 )
 
 Model = Annotated[Path, typer.Argument(help="A run's model.pfm, with a malcom step.")]
-DEFAULT_STEP = 1.5
+DEFAULT_STEP = 3.0  # fewest bits on libri-small's dev set
 
 
 def _step(model: Path, inputs: Sequence[Path] = ()) -> tuple[MalcomLearning, dict[str, Frames]]:
