@@ -20,6 +20,8 @@ from phonefront.contracts.corpus import CorpusReader
 from phonefront.contracts.steps import Classifier, Extractor, Selector, Step, Transform
 from phonefront.errors import PhonefrontError, suggest
 
+FILE_MODULE_PREFIX = "phonefront_file_"
+
 # Each hook, with the type that it takes and the namespace that the names go into.
 _HOOKS: dict[str, tuple[type, str]] = {
     "register_extractors": (Extractor, "step"),
@@ -70,17 +72,17 @@ class Registry:
         for namespace, key, value in found:
             self._claims[namespace].setdefault(key, []).append(Entry(value, name, distribution))
 
-    def add_file(self, path: Path) -> None:
+    def add_file(self, path: Path, source: bytes | None = None) -> None:
         """Run a `.py` file as a plugin. Without hooks, it registers every step that it defines."""
         path = path.resolve()
         try:
-            source = path.read_bytes()
+            source = path.read_bytes() if source is None else source
         except OSError as error:
             raise PhonefrontError(f"{path}: {error.strerror}") from None
         if self.files.get(path) == source:
             return
         # The name covers the code, so that the cache and the workers never meet an older version.
-        module = ModuleType(f"phonefront_file_{hashlib.sha256(source).hexdigest()[:16]}")
+        module = ModuleType(FILE_MODULE_PREFIX + hashlib.sha256(source).hexdigest()[:16])
         module.__file__, sys.modules[module.__name__] = str(path), module
         try:
             exec(compile(source, path, "exec"), vars(module))

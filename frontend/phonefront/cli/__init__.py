@@ -1,5 +1,7 @@
 """The command line. Each command calls the Python API and prints what it returns."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -29,6 +31,9 @@ def _app_for(word: str) -> typer.Typer:
 
 
 def main() -> None:
+    # Imports leave so many objects that searching them for garbage costs half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     given: set[str] = set()
 
     def show(message: str) -> None:

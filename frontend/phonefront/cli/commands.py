@@ -37,6 +37,9 @@ Overrides = Annotated[
 Jobs = Annotated[
     int | None, Option("--jobs", "-j", metavar="N", help="Worker processes; by default one a core.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Plugins = Annotated[
     list[Path] | None,
@@ -106,10 +109,17 @@ def run(
     overrides: Overrides = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Train, tune on dev, decode and score."""
     results = phonefront.run(
-        recipe, corpus, output, overrides=overrides or (), jobs=jobs, progress=True
+        recipe,
+        corpus,
+        output,
+        overrides=overrides or (),
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
     )
     show = display.sweep if "runs" in results else display.results
     show(results, output or Path("runs", results["recipe"]))
@@ -122,10 +132,13 @@ def check(
     overrides: Overrides = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Validate a recipe and corpus; print dimensions and look-ahead."""
     display.check(
-        phonefront.check(recipe, corpus, overrides=overrides or (), jobs=jobs, progress=True)
+        phonefront.check(
+            recipe, corpus, overrides=overrides or (), jobs=jobs, scheduler=scheduler, progress=True
+        )
     )
 
 
@@ -139,11 +152,19 @@ def extract(
     plugin: Plugins = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Write features."""
     _use(plugin)
     counts = phonefront.extract_to(
-        output, source, inputs, corpus=corpus, overrides=overrides or (), jobs=jobs, progress=True
+        output,
+        source,
+        inputs,
+        corpus=corpus,
+        overrides=overrides or (),
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
     )
     skipped = f"; skipped {counts['bad_audio']} with bad audio" if counts["bad_audio"] else ""
     print(f"Wrote {counts['utterances']} utterance(s) to {output}{skipped}")
@@ -164,12 +185,13 @@ def recognize(
     plugin: Plugins = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Print phones, with times and confidence."""
     from phonefront.cli import recognition
 
     _use(plugin)
-    recognition.recognize(inputs, model, form.value, output, rate, jobs)
+    recognition.recognize(inputs, model, form.value, output, rate, jobs, scheduler)
 
 
 @app.command()
@@ -183,10 +205,13 @@ def align(
     plugin: Plugins = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Find the times of words and phones."""
     _use(plugin)
-    aligned = phonefront.align(model, corpus, output, lexicon=lexicon, jobs=jobs, progress=True)
+    aligned = phonefront.align(
+        model, corpus, output, lexicon=lexicon, jobs=jobs, scheduler=scheduler, progress=True
+    )
     print(f"Wrote {len(aligned)} alignment(s) to {output}")
 
 
@@ -233,6 +258,7 @@ def info(
     overrides: Overrides = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Rank frontends by bits of phone information on dev."""
@@ -242,6 +268,7 @@ def info(
         labels_from=labels_from,
         overrides=overrides or (),
         jobs=jobs,
+        scheduler=scheduler,
         progress=True,
     )
     (_print_json if as_json else display.info)(ranking)

@@ -20,17 +20,24 @@ _LIVE_ID = "stdin"
 
 
 def recognize(
-    inputs: Sequence[Path], model: Path, form: str, output: Path | None, rate: int, jobs: int | None
+    inputs: Sequence[Path],
+    model: Path,
+    form: str,
+    output: Path | None,
+    rate: int,
+    jobs: int | None,
+    scheduler: str | None,
 ) -> None:
     live = Path("-") in inputs
     if live and len(inputs) > 1:
         raise PhonefrontError("`-` reads standard input, and takes no other input beside it")
+    if live and scheduler is not None:
+        raise PhonefrontError("a live stream is recognised on this machine; leave out --scheduler")
+    from_files = recognize_each(inputs, model, jobs, scheduler, progress=True)
     if form == "textgrid":
         if output is None and (len(inputs) > 1 or is_listing(inputs[0])):
             raise PhonefrontError("TextGrids are one file an utterance; give their folder with -o")
-        found = (
-            [_whole(model, rate)] if live else recognize_each(inputs, model, jobs, progress=True)
-        )
+        found = [_whole(model, rate)] if live else from_files
         _write_textgrids(found, output)
         return
     if live and form == "trn":
@@ -38,7 +45,7 @@ def recognize(
     elif live:
         pieces = _live_text(_updates(model, rate), form)
     else:
-        pieces = (_text(one, form) for one in recognize_each(inputs, model, jobs, progress=True))
+        pieces = (_text(one, form) for one in from_files)
     if output:
         write_file(output, "".join(pieces))
     for piece in pieces:

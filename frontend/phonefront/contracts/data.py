@@ -70,11 +70,14 @@ class Dataset(ABC):
     labelled: bool
     seconds: float
     cores: int
+    _dev: "Dataset | None" = None
 
     @property
-    @abstractmethod
     def dev(self) -> "Dataset":
         """Held-out speakers, labelled if these are, for a step that `uses_dev` to choose on."""
+        if self._dev is None:
+            raise PhonefrontError("a step asked for the dev set; it must set uses_dev = True")
+        return self._dev
 
     @abstractmethod
     def remember(self, key: object, compute: Callable[[], T]) -> T:
@@ -106,7 +109,7 @@ class Dataset(ABC):
 
     def sum(self, function: Callable[[Iterable[Example]], T]) -> T:
         """Add up `function` of each shard. Tuples are added member by member."""
-        return reduce(_add, self.map(function))
+        return add_up(self.map(function))
 
     def spread(self) -> tuple[np.ndarray, np.ndarray]:
         """Each column's mean and variance. A constant column is warned of, and gets variance 1."""
@@ -165,6 +168,10 @@ class Dataset(ABC):
 def seeded(*names: object) -> np.random.Generator:
     """A random generator that depends on these names alone."""
     return np.random.default_rng(list("\0".join(map(str, names)).encode()))
+
+
+def add_up(terms: Iterable[T]) -> T:
+    return reduce(_add, terms)
 
 
 def _add(total: Any, term: Any) -> Any:

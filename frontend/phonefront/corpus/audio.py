@@ -67,14 +67,15 @@ def audio_of(utterance: Utterance, channel: Channel) -> Audio:
 def _output_of(command: str) -> bytes:
     """A recording's segments come one after another, so the last output is kept a moment."""
     global _last_output
-    if _last_output[0] != command or time.monotonic() > _last_output[2]:
+    last, output, until = _last_output
+    if last != command or time.monotonic() > until:
         result = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, capture_output=True)
         if result.returncode:
             complaint = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise ValueError(f"failed with status {result.returncode}: {complaint}")
-        _last_output = command, result.stdout, 0.0
-    _last_output = command, _last_output[1], time.monotonic() + 1
-    return _last_output[1]
+        output = result.stdout
+    _last_output = command, output, time.monotonic() + 1
+    return output
 
 
 def _read(

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import scipy.fft
 
 from phonefront.contracts.data import seeded
 from phonefront.corpus.audio import Audio, AudioError, read_audio
@@ -23,6 +22,8 @@ def with_noise(samples: np.ndarray, rate: float, noise: str, snr: float, seed: s
 
     `noise` is one of `NOISE_COLOURS`, or an audio file that is looped from a seeded point.
     """
+    import scipy.fft  # slow to import, and most commands add no noise
+
     random = seeded("noise", seed)
     if noise in NOISE_COLOURS:
         size = scipy.fft.next_fast_len(len(samples), real=True)

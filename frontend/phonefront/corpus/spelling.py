@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, TypeVar
 
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.contracts.labels import SILENCE, Alignment, Transcript
@@ -12,6 +13,7 @@ from phonefront.corpus.phones import PhoneRules
 from phonefront.errors import PhonefrontError, some_of, warn
 
 Kind = Literal["timed", "words", "phones"]
+_Word = TypeVar("_Word")
 
 _WORDS_LISTED = 100
 _SHORTEST_PAUSE = 0.02
@@ -38,7 +40,7 @@ class Spelled:
 
     def transcript(self, number: Mapping[str, int]) -> Transcript:
         words = tuple(
-            tuple(tuple(number[phone] for phone in spelling) for spelling in word)
+            _shared(tuple(tuple(number[phone] for phone in spelling) for spelling in word))
             for word in self.pronunciations
         )
         return Transcript(words, _PAUSE_BETWEEN_WORDS if self.words else _PAUSE_BETWEEN_PHONES)
@@ -52,6 +54,12 @@ class Spelled:
         if (seconds - boundaries[-1] >= _SHORTEST_PAUSE and phones[-1:] != [0]) or not phones:
             phones, boundaries = [*phones, 0], [*boundaries, seconds]
         return Alignment.from_boundaries(phones, [*boundaries[:-1], seconds])
+
+
+@lru_cache(1 << 16)
+def _shared(word: _Word) -> _Word:
+    """One object for all the times that a word is said, which a large corpus needs."""
+    return word
 
 
 def best_kind(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> Kind:
@@ -123,7 +131,8 @@ def spell(
 
 def _of(utterance: Utterance, words: Sequence[Sequence[Spelling]], rules: PhoneRules) -> Spelled:
     modelled = [
-        tuple(tuple(filter(None, map(rules.modelled, one))) for one in word) for word in words
+        _shared(tuple(tuple(filter(None, map(rules.modelled, one))) for one in word))
+        for word in words
     ]
     reference = [name for word in modelled for phone in word[0] if (name := rules.scored(phone))]
     return Spelled(utterance, tuple(modelled), reference)

@@ -5,9 +5,9 @@ from typing import Any
 
 from phonefront.demo.corpus import synthesise
 from phonefront.experiment.material import plan_for
-from phonefront.experiment.progress import Progress
 from phonefront.experiment.run import run_plan
 from phonefront.experiment.run_folder import RunFolder
+from phonefront.experiment.workers import working
 from phonefront.files import PathLike
 
 
@@ -17,6 +17,7 @@ def run_demo(
     """Synthesise a corpus into `output/corpus`, and run `mono` on it. Returns what `run` does."""
     RunFolder(Path(output))
     corpus = Path(output, "corpus")
-    with Progress(progress).stage("synthesise speech"):
-        synthesise(corpus)
-    return run_plan(plan_for("mono", corpus, ()), output, jobs, progress, synthetic=True)
+    with working(jobs, progress) as workers:
+        with workers.progress.stage("synthesise speech"):
+            synthesise(corpus)
+        return run_plan(plan_for("mono", corpus, ()), output, workers, synthetic=True)

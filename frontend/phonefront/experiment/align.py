@@ -34,6 +34,7 @@ def align(
     *,
     lexicon: PathLike | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Aligned]:
     """Align transcripts with their audio. Those that cannot be are warned of and left out.
@@ -52,7 +53,7 @@ def align(
     transcripts = {key: member.transcript(number) for key, member in spelled.items()}
 
     aligned, too_short = {}, []
-    with working(jobs, progress) as workers:
+    with working(jobs, progress, scheduler) as workers:
         utterances = [member.utterance for member in spelled.values()]
         surveyed = survey(
             "input", utterances, loaded.audio.channel, recognizer.frontend.chain, workers

@@ -11,6 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -94,10 +95,16 @@ def load(path: Path, part: Callable[[Any], Any] = lambda document: document) -> 
 
 def _array(member: bytes) -> np.ndarray:
     """Unlike `np.load`, this allocates by the bytes that are there and not by the header."""
-    file = io.BytesIO(member)
-    np.lib.format.read_magic(file)
+    start = 10 + int.from_bytes(member[8:10], "little")
+    shape, dtype = _header(member[:start])
+    return np.frombuffer(member, dtype, math.prod(shape), start).reshape(shape).copy()
+
+
+@lru_cache(4096)  # parsing one takes as long as reading an utterance's features
+def _header(raw: bytes) -> tuple[tuple[int, ...], np.dtype]:
+    np.lib.format.read_magic(file := io.BytesIO(raw))
     shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-    return np.frombuffer(member, dtype, math.prod(shape), file.tell()).reshape(shape).copy()
+    return shape, dtype
 
 
 @contextmanager

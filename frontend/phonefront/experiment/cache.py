@@ -6,12 +6,12 @@ import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from phonefront.errors import collect_warnings, warn
+from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.experiment import archive
 
 
@@ -30,8 +30,11 @@ class Cache:
     def path(self, key: str) -> Path:
         return self.folder / key[:2] / f"{key}.entry"
 
-    def get(self, key: str, compute: Callable[[], Any]) -> Any:
-        """The entry, computed first if it is missing or damaged. Its warnings are given again."""
+    def get(self, key: str, compute: Callable[[], Any], must_keep: bool = True) -> Any:
+        """The entry, computed first if it is missing or damaged. Its warnings are given again.
+
+        Unless it `must_keep` the entry, a cache that cannot be written to is no error.
+        """
         entry = None
         with suppress(archive.Damaged):
             entry = archive.load(self.path(key))
@@ -40,7 +43,8 @@ class Cache:
                 document, arrays = archive.flatten({"value": compute(), "warnings": warnings})
             # Through the stored form, so that a first run sees what a second would.
             entry = archive.unflatten(document, arrays.__getitem__)
-            archive.save(self.path(key), entry)
+            with nullcontext() if must_keep else suppress(PhonefrontError):
+                archive.save(self.path(key), entry)
         for message in entry["warnings"]:
             warn(message)
         return entry["value"]

@@ -18,6 +18,7 @@ def check(
     *,
     overrides: Overrides = (),
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Raise `PhonefrontError` for whatever would stop `run`, whose arguments these are.
@@ -36,7 +37,7 @@ def check(
     }
     with collect_warnings(echo=True) as report["warnings"]:
         if plan.corpus.given:
-            with working(jobs, progress) as workers:
+            with working(jobs, progress, scheduler) as workers:
                 material = prepare(plan, workers, needs_classifier=False)
             report["phones"] = list(material.corpus.phones[1:])
             report["sets"] = {name: describe_set(material, name) for name in material.surveys}

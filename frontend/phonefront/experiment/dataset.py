@@ -76,14 +76,9 @@ class ShardedDataset(Dataset):
             layout=view.features.layout,
             labelled=view.labels is not None,
             seconds=sum(lengths),
-            cores=self.workers.jobs,
+            cores=self.workers.cores,
+            _dev=self.held_out,
         )
-
-    @property
-    def dev(self) -> Dataset:
-        if self.held_out is None:
-            raise PhonefrontError("a step asked for the dev set; it must set uses_dev = True")
-        return self.held_out
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:
         seen = self.view.stride, self.view.labels and self.view.labels.key
@@ -91,6 +86,9 @@ class ShardedDataset(Dataset):
 
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
         return self.workers.map(partial(self.view.apply, function), self.shards)
+
+    def sum(self, function: Callable[[Iterable[Example]], T]) -> T:
+        return self.workers.sum(partial(self.view.apply, function), self.shards)
 
     def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         return self.workers.map(function, items)

@@ -37,6 +37,7 @@ def extract(
     corpus: PathLike | None = None,
     overrides: Overrides = (),
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Frames]:
     """Features by utterance id. A bad audio file is warned of and left out.
@@ -47,7 +48,10 @@ def extract(
         corpus: What to fit on, if `source` is a recipe with steps that learn.
     """
     utterances = input_utterances(inputs)
-    with _extracting(source, utterances, corpus, overrides, jobs, progress) as (items, _):
+    with (
+        working(jobs, progress, scheduler) as workers,
+        _extracting(source, utterances, corpus, overrides, workers) as (items, _),
+    ):
         return dict(items)
 
 
@@ -59,6 +63,7 @@ def extract_to(
     corpus: PathLike | None = None,
     overrides: Overrides = (),
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, int]:
     """As `extract`, but written as they come: to a `.npz`, a `.ark` and `.scp`, or HTK files.
@@ -68,7 +73,10 @@ def extract_to(
     """
     utterances = input_utterances(inputs)
     write = writer_for(Path(output), len(utterances))
-    with _extracting(source, utterances, corpus, overrides, jobs, progress) as (items, surveyed):
+    with (
+        working(jobs, progress, scheduler) as workers,
+        _extracting(source, utterances, corpus, overrides, workers) as (items, surveyed),
+    ):
         write(Path(output), items)
     return {"utterances": len(utterances) - len(surveyed.faults), "bad_audio": len(surveyed.faults)}
 
@@ -111,15 +119,13 @@ def _extracting(
     utterances: list[Utterance],
     corpus: PathLike | None,
     overrides: Overrides,
-    jobs: int | None,
-    progress: bool,
+    workers: Workers,
 ) -> Iterator[tuple[Items, Survey]]:
-    with working(jobs, progress) as workers:
-        frontend, channel = fitted_frontend(source, corpus, overrides, workers)
-        surveyed = survey("input", utterances, channel, frontend.chain, workers)
-        with workers.progress.stage("extract"):
-            shards = workers.map(partial(_features, frontend), surveyed.shards)
-            yield (item for shard in shards for item in shard), surveyed
+    frontend, channel = fitted_frontend(source, corpus, overrides, workers)
+    surveyed = survey("input", utterances, channel, frontend.chain, workers)
+    with workers.progress.stage("extract"):
+        shards = workers.map(partial(_features, frontend), surveyed.shards)
+        yield (item for shard in shards for item in shard), surveyed
 
 
 def fitted_frontend(

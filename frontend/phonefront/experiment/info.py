@@ -36,6 +36,7 @@ def info(
     labels_from: RecipeSource = "mono",
     overrides: Overrides = (),
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Rank frontends by the bits that one frame gives about its phone, on the dev speakers.
@@ -55,7 +56,7 @@ def info(
     ]
     if not plans:
         raise PhonefrontError("info needs at least one recipe")
-    with collect_warnings(echo=True) as warnings, working(jobs, progress) as workers:
+    with collect_warnings(echo=True) as warnings, working(jobs, progress, scheduler) as workers:
         material = prepare(_bare(plans[0][1]), workers, needs_classifier=False)
         for _, plan in plans:
             check_plan(

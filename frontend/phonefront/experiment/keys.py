@@ -13,6 +13,7 @@ from typing import Any
 from phonefront.contracts.steps import Step
 from phonefront.experiment.archive import flatten
 from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.registry import FILE_MODULE_PREFIX
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "soxr", "scikit-learn", "hmmlearn")
 
@@ -55,8 +56,13 @@ def code_key(kind: type[Step]) -> str:
     packages = {
         base.__module__.partition(".")[0] for base in kind.__mro__ if issubclass(base, Step)
     }
-    versions = [version(library) for library in _NUMERICAL_LIBRARIES]
-    return digest(kind.__qualname__, [_package_key(name) for name in sorted(packages)], versions)
+    versions = library_versions()
+    return digest(kind.__qualname__, [package_key(name) for name in sorted(packages)], versions)
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {library: version(library) for library in _NUMERICAL_LIBRARIES}
 
 
 def _is_source(file: Path) -> bool:
@@ -67,9 +73,9 @@ def _is_source(file: Path) -> bool:
 
 
 @cache
-def _package_key(name: str) -> str:
+def package_key(name: str) -> str:
     module = sys.modules.get(name)
-    if name.startswith("phonefront_file_"):
+    if name.startswith(FILE_MODULE_PREFIX):
         return name  # a digest of the file as it was run
     if folders := getattr(module, "__path__", None):
         files = sorted(

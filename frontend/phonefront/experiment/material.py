@@ -93,6 +93,7 @@ class Material:
 def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Material:
     """Raises one error that lists every problem with the corpus's files."""
     channel, frontend = plan.audio.channel, outline(plan.frontend)
+    workers.expect(plan)
     with gather_problems() as problems:
         with workers.progress.stage("read transcripts"):
             corpus = read_corpus(plan.corpus, plan.where)

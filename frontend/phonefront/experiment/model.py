@@ -9,20 +9,16 @@ from phonefront.contracts.data import Example
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier
 from phonefront.experiment.keys import digest, node_key
+from phonefront.experiment.networks import network_for
 from phonefront.experiment.shards import Recording, Shard
 from phonefront.hmm.alignment import align
 from phonefront.hmm.decoder import Decoder, Decoding, Phone
 from phonefront.hmm.lm import NGram
-from phonefront.hmm.network import Network, expand
 from phonefront.hmm.search import Weights
 from phonefront.pipeline.chain import Chain
 
 Speaker = Sequence[Recording]
 Timed = Sequence[tuple[str, float, float]]
-
-# A worker is sent the same recogniser for every shard, and a long n-gram takes seconds to expand.
-_networks: dict[str, Network] = {}
-_NETWORKS_KEPT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +76,8 @@ class Recognizer:
 
     @cached_property
     def decoder(self) -> Decoder:
-        hmms = self.classifier.hmms
-        key = digest(self.lm.arrays, hmms)
-        if key not in _networks:
-            if len(_networks) >= _NETWORKS_KEPT:
-                del _networks[next(iter(_networks))]
-            _networks[key] = expand(self.lm.graph(), hmms)
-        return Decoder(self.classifier, _networks[key], self.beam, self.max_active, self.max_delay)
+        network = network_for(self.lm, self.classifier.hmms)
+        return Decoder(self.classifier, network, self.beam, self.max_active, self.max_delay)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "decoder"}

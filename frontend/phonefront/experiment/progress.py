@@ -1,34 +1,34 @@
 """Progress on standard error: a bar on a terminal, and a line for each finished stage."""
 
+import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import TypeVar
-
-from rich.console import Console
-from rich.progress import Progress as Bars
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 
 class Progress:
     def __init__(self, shown: bool) -> None:
-        self._console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
-        self._bars: Bars | None = None
+        self._shown = shown
+        self._bars: Any = None
         self._counting = False
         self.seconds: dict[str, float] = {}
 
     @contextmanager
     def stage(self, label: str) -> Iterator[None]:
         began = time.perf_counter()
-        hidden = self._console.quiet or not self._console.is_terminal
-        with Bars(console=self._console, transient=True, disable=hidden) as self._bars:
-            self._bars.add_task(label, total=None)
+        with ExitStack() as stack:
+            if self._shown and sys.stderr.isatty():
+                self._bars = stack.enter_context(_bars())
+                self._bars.add_task(label, total=None)
             yield
         self._bars = None
         spent = time.perf_counter() - began
         self.seconds[label] = self.seconds.get(label, 0) + spent
-        self._console.print(f"{spent:7.1f} s  {label}", style="dim")
+        if self._shown:
+            print(f"{spent:7.1f} s  {label}", file=sys.stderr, flush=True)
 
     def count(self, items: Iterable[T], total: int) -> Iterator[T]:
         """Move the stage's bar through `items`, unless an outer loop already moves it."""
@@ -44,3 +44,10 @@ class Progress:
                 bars.advance(bars.task_ids[0])
         finally:
             self._counting = False
+
+
+def _bars() -> Any:
+    from rich.console import Console  # slow to import, and needed only on a terminal
+    from rich.progress import Progress as Bars
+
+    return Bars(console=Console(stderr=True, markup=False, highlight=False), transient=True)

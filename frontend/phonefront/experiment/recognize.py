@@ -1,6 +1,7 @@
 """`recognize`: the phones in audio files."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -23,23 +24,26 @@ def recognize(
     model: PathLike = DEFAULT_MODEL,
     *,
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, list[Phone]]:
     """Phones by utterance id, for audio files or folders as in `extract`."""
-    return {key: phones for key, phones, _ in recognize_each(inputs, model, jobs, progress)}
+    found = recognize_each(inputs, model, jobs, scheduler, progress)
+    return {key: phones for key, phones, _ in found}
 
 
 def recognize_each(
-    inputs: Inputs, model: PathLike, jobs: int | None, progress: bool
+    inputs: Inputs, model: PathLike, jobs: int | None, scheduler: str | None, progress: bool
 ) -> Iterator[Found]:
     """Each utterance's id, phones and length in seconds, as they are found."""
     stored, utterances = read_model(Path(model)), input_utterances(inputs)
-    with working(jobs, progress and len(utterances) > 1) as workers:
-        surveyed = survey(
-            "input", utterances, stored.audio.channel, stored.recognizer.frontend.chain, workers
-        )
-    with working(jobs if surveyed.seconds > _WORTH_WORKERS else 1, progress=False) as workers:
-        for shard in workers.map(partial(_transcribe, stored.recognizer), surveyed.shards):
+    recognizer, many = stored.recognizer, len(utterances) > 1
+    with working(jobs if many else jobs or 1, progress and many, scheduler) as workers:
+        chain = recognizer.frontend.chain
+        surveyed = survey("input", utterances, stored.audio.channel, chain, workers)
+        if surveyed.seconds < _WORTH_WORKERS and not workers.remote:
+            workers = replace(workers, pool=None)
+        for shard in workers.map(partial(_transcribe, recognizer), surveyed.shards):
             yield from shard
 
 

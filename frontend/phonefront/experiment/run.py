@@ -1,9 +1,10 @@
 """`run`: train, tune on dev, decode and score."""
 
+import operator
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from phonefront.experiment.material import Material, plan_for, prepare
 from phonefront.experiment.model import Timed
 from phonefront.experiment.model_file import StoredModel
 from phonefront.experiment.outline import check_plan, outline
+from phonefront.experiment.progress import Progress
 from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder, table_text
 from phonefront.experiment.shards import copies, shortest_audio
 from phonefront.experiment.specimens import specimens
@@ -39,6 +41,7 @@ def run(
     *,
     overrides: Overrides = (),
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Train a recipe, tune it on dev, and score the held-out sets.
@@ -49,16 +52,19 @@ def run(
         output: The folder to write; by default `runs/RECIPE`.
         overrides: A mapping from dotted keys to values, or `KEY=VALUE` strings as for `--set`.
         jobs: How many worker processes to use; by default one a core.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
         progress: Whether to show progress on standard error.
 
     Returns:
         What is written to `results.json`. For a sweep, that is a summary of its `runs`.
     """
-    return run_plan(plan_for(recipe, corpus, overrides), output, jobs, progress)
+    plan = plan_for(recipe, corpus, overrides)
+    with working(jobs, progress, scheduler) as workers:
+        return run_plan(plan, output, workers)
 
 
 def run_plan(
-    plan: Plan, output: PathLike | None, jobs: int | None, progress: bool, synthetic: bool = False
+    plan: Plan, output: PathLike | None, workers: Workers, synthetic: bool = False
 ) -> dict[str, Any]:
     check_plan(plan, timed=True)
     output = Path("runs", plan.name) if output is None else Path(output)
@@ -69,9 +75,8 @@ def run_plan(
         "recipe": plan.name,
         "synthetic": synthetic,
     }
-    with working(jobs, progress) as workers:
-        runner = _Runner(workers, header)
-        return runner.sweep(plan, output) if plan.variants else runner.run(plan, output)
+    runner = _Runner(workers, header)
+    return runner.sweep(plan, output) if plan.variants else runner.run(plan, output)
 
 
 class _Runner:
@@ -85,10 +90,14 @@ class _Runner:
         self._material(plan)
         folder = RunFolder(output)
         folder.begin()
-        runs = []
-        for number, (labels, variant) in enumerate(plan.variants, start=1):
-            named = replace(variant, name=f"{plan.name} [{', '.join(labels.values())}]")
-            runs.append(self.run(named, output / folder_name(number, labels)))
+        named = [
+            replace(variant, name=f"{plan.name} [{', '.join(labels.values())}]")
+            for labels, variant in plan.variants
+        ]
+        places = [output / folder_name(n, labels) for n, (labels, _) in enumerate(plan.variants, 1)]
+        runs = [self.run(named[0], places[0])]  # alone, since the rest may share its early stages
+        spent = self._train_side_by_side(named[1:])
+        runs += map(self.run, named[1:], places[1:], spent)
         results = {**self._header, **summarise([labels for labels, _ in plan.variants], runs)}
         results["protocol"] = runs[0]["protocol"]
         results["warnings"] = list(dict.fromkeys(text for run in runs for text in run["warnings"]))
@@ -98,6 +107,22 @@ class _Runner:
         )
         folder.write(files, results)
         return results
+
+    def _train_side_by_side(self, plans: Sequence[Plan]) -> list[dict[str, float]]:
+        """Give each worker a whole run, if that keeps more of a cluster busy than shards would.
+
+        The work is left in the cache. Returns the seconds of each run's stages.
+        """
+        pool = self._workers.pool
+        if not (plans and pool and pool.remote):
+            return [{} for _ in plans]
+        work = [(plan, self._material(plan)) for plan in plans]
+        if len(plans) < min(pool.slots, len(work[0][1].train)):
+            return [{} for _ in plans]
+        alone = Workers(1, Progress(shown=False), self._workers.cache)
+        tasks = [partial(_train, plan, replace(material, workers=alone)) for plan, material in work]
+        with self._workers.progress.stage(f"{len(plans)} runs side by side"):
+            return list(self._workers.map(operator.call, tasks))
 
     def _material(self, plan: Plan) -> Material:
         frontend = outline(plan.frontend)
@@ -110,7 +135,7 @@ class _Runner:
             warn(message)
         return material
 
-    def run(self, plan: Plan, output: Path) -> dict[str, Any]:
+    def run(self, plan: Plan, output: Path, spent: Mapping[str, float] = {}) -> dict[str, Any]:
         began, stages = time.perf_counter(), self._workers.progress.seconds
         stages.clear()
         with collect_warnings(echo=True) as warnings:
@@ -132,7 +157,11 @@ class _Runner:
             },
             **_describe(system, material),
             "warnings": warnings,
-            "seconds": {**stages, "total": time.perf_counter() - began},
+            "seconds": {
+                **stages,
+                **spent,
+                "total": sum(spent.values()) + time.perf_counter() - began,
+            },
         }
         main = next(one for one in reversed(sets) if one.label == one.name)
         shown = specimens(
@@ -145,6 +174,11 @@ class _Runner:
         model = StoredModel(recognizer, plan.audio, material.corpus.rules, lexicon)
         folder.write(files, results, model)
         return results
+
+
+def _train(plan: Plan, material: Material) -> dict[str, float]:
+    list(_decode_sets(plan, System(plan, material), material))
+    return material.workers.progress.seconds
 
 
 def _explanations(steps: Sequence[Step]) -> tuple[list[Explanation], dict[str, str | bytes]]:

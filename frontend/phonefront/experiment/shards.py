@@ -1,10 +1,12 @@
 """A set of utterances, checked and cut into the pieces that workers take."""
 
 import itertools
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from phonefront.recipe.sections import Perturbation
 SPEAKER_SECONDS = 1200.0
 _SHARD_SECONDS = 600.0
 _FEWEST_SHARDS = 8
+_BATCH = 32
 _LABEL_OVERSHOOT = 0.1
 
 
@@ -63,6 +66,14 @@ class Shard:
     key: str
     original: str
     copy: Perturbation | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled once, since it goes to a worker in every pass over the data."""
+        return _unpickled, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return pickle.dumps([getattr(self, field.name) for field in fields(self)])
 
     @property
     def members(self) -> list[Member]:
@@ -108,6 +119,10 @@ class Shard:
         return replace(self, speakers=speakers)
 
 
+def _unpickled(members: bytes) -> Shard:
+    return Shard(*pickle.loads(members))
+
+
 def copies(shards: Sequence[Shard], copy: Perturbation) -> list[Shard]:
     noise = copy.noise if copy.noise in NOISE_COLOURS else read_audio(Path(copy.noise)).samples
     key = digest(copy.tag, copy.speed, copy.snr, noise)
@@ -136,10 +151,7 @@ def survey(
 ) -> Survey:
     """Read every utterance's audio, to hash it and to find the bad files before they cost work."""
     with workers.progress.stage(f"check {name} audio"):
-        inspected = workers.map(
-            partial(_inspect, channel, shortest_audio(frontend)), _batches(utterances)
-        )
-        outcomes = list(itertools.chain.from_iterable(inspected))
+        outcomes = _inspect_all(utterances, channel, shortest_audio(frontend), workers)
     if all(isinstance(outcome, str) for outcome in outcomes):
         others = f"\nNone of the {len(outcomes)} {name} utterances can be used." * (
             len(outcomes) > 1
@@ -171,14 +183,27 @@ def survey(
 
 def total_seconds(utterances: Sequence[Utterance], channel: Channel, workers: Workers) -> float:
     """Of those whose audio can be read."""
-    inspected = (
-        workers.map(partial(_inspect, channel, 0.0), _batches(utterances)) if utterances else ()
-    )
-    return sum(one.seconds for batch in inspected for one in batch if isinstance(one, Member))
+    outcomes = _inspect_all(utterances, channel, 0.0, workers)
+    return sum(one.seconds for one in outcomes if isinstance(one, Member))
 
 
-def _batches(utterances: Sequence[Utterance]) -> list[Sequence[Utterance]]:
-    return [utterances[start : start + 32] for start in range(0, len(utterances), 32)]
+def _inspect_all(
+    utterances: Sequence[Utterance], channel: Channel, shortest: float, workers: Workers
+) -> list[Member | str]:
+    inspect = partial(_inspect, channel, shortest)
+    batches = [utterances[start : start + _BATCH] for start in range(0, len(utterances), _BATCH)]
+    outcomes: list[Member | str] = []
+    for found, batch in zip(workers.map(inspect, batches), batches, strict=True):
+        for outcome, utterance in zip(found, batch, strict=True):
+            # A file that only a worker fails on is not bad, and must not be left out.
+            doubted = workers.remote and isinstance(outcome, str)
+            if doubted and isinstance(inspect([utterance])[0], Member):
+                raise PhonefrontError(
+                    f"a worker cannot read audio that this machine can ({outcome}); every machine "
+                    "must share the corpus's folder under the same path"
+                )
+            outcomes.append(outcome)
+    return outcomes
 
 
 def _inspect(channel: Channel, shortest: float, batch: Sequence[Utterance]) -> list[Member | str]:

@@ -1,20 +1,20 @@
-"""The one place where work is spread over processes."""
+"""Map and sum: the one place where work is spread, over this machine or a cluster."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
-from warnings import filterwarnings
 
-import cloudpickle
-import joblib
 from threadpoolctl import threadpool_limits
 
-from phonefront.errors import PhonefrontError, collect_warnings, warn
+from phonefront.contracts.data import add_up
+from phonefront.errors import PhonefrontError, warn
 from phonefront.experiment.cache import Cache
+from phonefront.experiment.jobs import call
+from phonefront.experiment.pools import Pool, Processes
 from phonefront.experiment.progress import Progress
-from phonefront.registry import registry
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -22,50 +22,73 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Workers:
-    """The processes, cache and progress display of one command."""
+    """The pool, cache and progress display of one command. With no pool, this process works.
 
-    jobs: int
+    Attributes:
+        cores: How many of this machine's cores the command may use.
+    """
+
+    cores: int
     progress: Progress
-    cache: Cache = field(default_factory=Cache.default)
+    cache: Cache
+    pool: Pool | None = None
+
+    @property
+    def remote(self) -> bool:
+        return self.pool is not None and self.pool.remote
 
     def map(self, function: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
         """In order, each with one BLAS thread. The workers' warnings are given here."""
-        if self.jobs == 1 or len(items) == 1:
-            outcomes = (_call(function, item) for item in items)
+        if self.pool and (len(items) > 1 or self.remote):
+            outcomes = self.pool.run(function, items)
         else:
-            files, sent = list(registry().files), cloudpickle.dumps(function)
-            with joblib.parallel_config("loky", inner_max_num_threads=1):
-                pool = joblib.Parallel(
-                    self.jobs, return_as="generator", max_nbytes=None, batch_size=1
-                )
-                outcomes = pool(
-                    joblib.delayed(_call_sent)(files, sent, cloudpickle.dumps(item))
-                    for item in items
-                )
-        for result, warnings in self.progress.count(outcomes, len(items)):
-            for message in warnings:
-                warn(message)
-            yield result
+            outcomes = (call(function, item) for item in items)
+        with closing(outcomes):
+            for result, warnings in self.progress.count(outcomes, len(items)):
+                for message in warnings:
+                    warn(message)
+                yield result
+
+    def sum(self, function: Callable[[S], T], items: Sequence[S]) -> T:
+        """A worker adds up a run of items, so that few sums travel.
+
+        The runs depend on the number of items alone, and so the rounding does too.
+        """
+        size = max(math.isqrt(len(items)) // 2, 1)
+        runs = [items[start : start + size] for start in range(0, len(items), size)]
+        return add_up(self.map(partial(_sum_of, function), runs))
+
+    def expect(self, needed: object) -> None:
+        """Have the workers load the steps in `needed`, so that one which cannot says so now."""
+        if self.pool:
+            self.pool.expect(partial(_nothing, needed))
+
+
+def _sum_of(function: Callable[[S], T], items: Sequence[S]) -> T:
+    return add_up(map(function, items))
+
+
+def _nothing(*_: Any) -> None:
+    pass
 
 
 @contextmanager
-def working(jobs: int | None, progress: bool) -> Iterator[Workers]:
-    """`jobs` workers, by default one a core. Between maps this process keeps to one thread."""
+def working(jobs: int | None, progress: bool, scheduler: str | None = None) -> Iterator[Workers]:
+    """A scheduler's workers, or `jobs` processes. Between maps this process keeps to one thread."""
     if jobs is not None and not 1 <= jobs <= 1024:
         raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
-    # loky replaces a worker that has idled or grown, which loses nothing.
-    filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
-    with threadpool_limits(1):
-        yield Workers(jobs or joblib.cpu_count(), Progress(progress))
+    cores, cache = jobs or _core_count(), Cache.default()
+    with ExitStack() as stack:
+        pool: Pool | None = Processes(cores) if cores > 1 else None
+        if scheduler is not None:
+            from phonefront.experiment.cluster import connected
+
+            pool = stack.enter_context(connected(scheduler, cache))
+        stack.enter_context(threadpool_limits(1))
+        yield Workers(cores, Progress(progress), cache, pool)
 
 
-def _call_sent(files: list[Path], function: bytes, item: bytes) -> tuple[Any, list[str]]:
-    """The work stays packed until the plugin files that it may refer to have been run."""
-    for path in files:
-        registry().add_file(path)
-    return _call(cloudpickle.loads(function), cloudpickle.loads(item))
+def _core_count() -> int:
+    import joblib  # slow to import, and not needed for one job
 
-
-def _call(function: Callable[[S], T], item: S) -> tuple[T, list[str]]:
-    with collect_warnings() as warnings:
-        return function(item), warnings
+    return joblib.cpu_count()

@@ -8,7 +8,7 @@ import numpy as np
 from phonefront.contracts.data import Example
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
-from phonefront.contracts.streams import Stream
+from phonefront.contracts.streams import MapStream, Stream
 from phonefront.errors import PhonefrontError
 from phonefront.hmm.graph import transcript_graph
 from phonefront.hmm.network import expand
@@ -18,6 +18,8 @@ _WEIGHTS = Weights(lm_weight=5.0)
 _BEAMS = (24.0, 120.0, 5000.0)
 _MAX_ACTIVE = 5000
 _BLOCK = 1024
+_STRETCH = 64
+_FEW_STATES = 150
 
 
 def score_blocks(scorer: Stream, values: np.ndarray) -> Iterator[np.ndarray]:
@@ -37,12 +39,28 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
     for beam in _BEAMS:
         search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
         scorer = classifier.open_states(Context(example.id), needed)
-        for scores in score_blocks(scorer, example.values):
+        if isinstance(scorer, MapStream) and len(needed) > _FEW_STATES:
+            blocks = _reachable_scores(classifier, example, needed, search)
+        else:
+            blocks = score_blocks(scorer, example.values)
+        for scores in blocks:
             search.push(scores)
         path = search.finish(example.layout)
         if path.complete:
             return path.alignment
     return None
+
+
+def _reachable_scores(
+    classifier: Classifier, example: Example, states: np.ndarray, search: Search
+) -> Iterator[np.ndarray]:
+    """A scorer that treats each frame alone can skip the states that no path will get to."""
+    for start in range(0, len(example.values), _STRETCH):
+        values = example.values[start : start + _STRETCH]
+        scores = np.zeros((len(values), len(states)), np.float32)
+        if len(near := search.columns_within(len(values))):
+            scores[:, near] = classifier.open_states(Context(example.id), states[near]).run(values)
+        yield scores
 
 
 def even_alignment(example: Example) -> Alignment | None:

@@ -47,7 +47,9 @@ class NGram:
             pairs = zip(grams, arrays[name].tolist(), strict=True)
             return {gram: value for gram, value in pairs if not math.isnan(value)}
 
-        return cls(phones, table("probabilities"), table("backoffs"))
+        model = cls(phones, table("probabilities"), table("backoffs"))
+        vars(model)["arrays"] = dict(arrays)
+        return model
 
     def graph(self) -> PhoneGraph:
         """One node for each history, with every back-off worked out."""

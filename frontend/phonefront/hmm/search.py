@@ -97,6 +97,12 @@ class Search:
                 )
         return beliefs
 
+    def columns_within(self, frames: int) -> np.ndarray:
+        """The scores that the next `frames` frames can ask for."""
+        wanted = np.zeros(self._network.columns, bool)
+        _mark_within(self._network.arcs, self._tokens[: self._active], frames, self._slots, wanted)
+        return np.flatnonzero(wanted)
+
     def _make_room(self) -> None:
         self._recorded = history.compact(
             self._tokens[: self._active], self._records[: self._recorded]
@@ -259,3 +265,27 @@ def _narrow(tokens: np.ndarray, count: int, best: float, beam: float, max_active
         if kept >= max_active:
             return beam * (bin_ + 1) / _BINS
     return beam
+
+
+@kernel
+def _mark_within(
+    arcs: Arcs, tokens: np.ndarray, frames: int, depth: np.ndarray, wanted: np.ndarray
+) -> None:
+    """Breadth first. `depth` holds -1 for every node, before and after."""
+    states, queue = len(arcs.column), [np.int64(tokens[i].node) for i in range(len(tokens))]
+    for node in queue:
+        depth[node] = 0
+    at = 0
+    while at < len(queue):
+        node = queue[at]
+        at += 1
+        if node < states:
+            wanted[arcs.column[node]] = True
+        for arc in range(arcs.first[node], arcs.first[node + 1]):
+            to = np.int64(arcs.target[arc])
+            reached = depth[node] + (to < states)  # a junction takes no frame
+            if reached <= frames and not 0 <= depth[to] <= reached:
+                depth[to] = reached
+                queue.append(to)
+    for node in queue:
+        depth[node] = -1

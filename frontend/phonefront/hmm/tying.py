@@ -74,16 +74,18 @@ def tie_states(
     by_state = contexts[:, _PHONE] * positions + contexts[:, _POSITION]
     monophones = sum_by(by_state, moments, size * positions).reshape(size, positions, -1)
     questions = _questions(monophones, floor)
+    as_weights = questions.astype(float)
 
     def best_split(leaf: _Leaf) -> tuple[float, list[_Leaf]]:
-        gain, halves = 0.0, []
+        gain, halves, own = 0.0, [], moments[leaf.rows]
         for side in (_LEFT, _RIGHT):
             neighbour = contexts[leaf.rows, side]
-            by_phone = sum_by(neighbour, moments[leaf.rows], size)
-            total, yes = by_phone.sum(axis=0), questions @ by_phone
-            gains = _likelihood(yes, floor) + _likelihood(total - yes, floor)
-            gains -= _likelihood(total, floor)
-            gains[np.minimum(yes[:, 0], total[0] - yes[:, 0]) < min_frames] = 0
+            by_phone = sum_by(neighbour, own, size)
+            total, yes = by_phone.sum(axis=0), as_weights @ by_phone
+            allowed = np.flatnonzero(np.minimum(yes[:, 0], total[0] - yes[:, 0]) >= min_frames)
+            yes, gains = yes[allowed], np.zeros(len(questions))
+            apart = _likelihood(yes, floor) + _likelihood(total - yes, floor)
+            gains[allowed] = apart - _likelihood(total, floor)
             if gains.max() > gain:
                 gain, asked = gains.max(), questions[gains.argmax()]
                 halves = [

@@ -117,7 +117,7 @@ class Mixtures:
             sizes = self.sizes[classes]
             offsets = np.concatenate([[0], np.cumsum(sizes)])
             shifts = np.repeat(self._offsets[classes] - offsets[:-1], sizes)
-            matrix = matrix[np.arange(offsets[-1]) + shifts]
+            matrix = matrix.take(np.arange(offsets[-1]) + shifts, axis=0)
         count, dim = len(offsets) - 1, len(centre)
         groups = np.unique(np.searchsorted(offsets, range(0, offsets[-1], _GAUSSIANS_AT_ONCE)))
         spans = list(zip(groups, [*groups[1:], count], strict=True))

@@ -10,7 +10,6 @@ import numpy as np
 from phonefront.contracts.data import Dataset, Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import SILENCE, Alignment, HmmSet, Transcript
-from phonefront.errors import PhonefrontError
 
 T = TypeVar("T")
 
@@ -28,12 +27,6 @@ class MemoryDataset(Dataset):
         self.examples, self.hmms, self._dev = list(examples), hmms, dev
         self.layout, self.labelled = examples[0].layout, examples[0].alignment is not None
         self.seconds = sum(len(example.values) for example in examples) / self.layout.rate
-
-    @property
-    def dev(self) -> Dataset:
-        if self._dev is None:
-            raise PhonefrontError("a step asked for the dev set; it must set uses_dev = True")
-        return self._dev
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:
         return compute()

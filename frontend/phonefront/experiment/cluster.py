@@ -1,0 +1,144 @@
+"""The pool of a Dask scheduler's workers."""
+
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from phonefront.errors import PhonefrontError
+from phonefront.experiment import jobs
+from phonefront.experiment.cache import Cache
+from phonefront.experiment.pools import Function, Pending, Pool
+from phonefront.files import write_file
+
+try:
+    import dask
+    import distributed
+except ImportError:
+    raise PhonefrontError("--scheduler needs Dask; install Phonefront's extra `dask`") from None
+
+_CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 2
+
+
+def _task() -> Callable[[str, bytes, bytes], bytes | str]:
+    """Nested, so that it travels whole and can speak for a worker that lacks Phonefront."""
+
+    def phonefront(name: str, job: bytes, item: bytes) -> bytes | str:
+        from distributed import get_worker
+
+        worker = f"the worker at {get_worker().address}"
+        try:
+            from phonefront.corpus.audio import AudioError
+            from phonefront.experiment.jobs import UnfitWorker, perform
+        except ImportError as error:
+            return f"{worker} lacks this version of Phonefront; install it there ({error})"
+        try:
+            return perform(name, job, item)
+        except UnfitWorker as error:
+            return f"{worker} {error}"
+        except (AudioError, FileNotFoundError, PermissionError) as error:
+            return f"{worker} cannot read a file, which every machine must share: {error}"
+
+    return phonefront
+
+
+class Cluster(Pool):
+    """The scheduler keeps every task's recipe, and so gives a lost worker's share to the rest."""
+
+    remote = True
+
+    def __init__(self, client: Any, address: str, marker: Path) -> None:
+        self._client, self._address, self._marker = client, address, marker
+        self._task = _task()
+
+    @property
+    def slots(self) -> int:
+        return sum(self._threads().values())
+
+    def _threads(self) -> dict[str, int]:
+        with self._connected():
+            return self._client.nthreads()
+
+    def expect(self, function: Function) -> None:
+        with self._sent(function) as start:
+            each = [
+                start(pickle.dumps(None), workers=[address], allow_other_workers=True)
+                for address in self._threads()
+            ]
+            for pending in each:
+                pending()
+
+    @contextmanager
+    def _sent(self, function: Function) -> Iterator[Callable[..., Pending]]:
+        name, packed = jobs.pack(function, self._marker)
+        with self._connected():
+            # Not `scatter`, whose data is gone for good when the worker that holds it dies.
+            job = self._client.submit(bytes, packed, key=f"job-{name}")
+
+        def start(item: bytes, **placing: Any) -> Pending:
+            with self._connected():
+                future = self._client.submit(self._task, name, job, item, pure=False, **placing)
+            return partial(self._result, future)
+
+        yield start
+
+    def _result(self, future: Any) -> bytes:
+        idle = False
+        with self._connected():
+            while not future.done():
+                with suppress(TimeoutError):
+                    distributed.wait(future, timeout=_PATIENCE_SECONDS)
+                if not (idle or future.done()) and (idle := not self._threads()):
+                    print(f"waiting for a worker to join {self._address}", file=sys.stderr)
+        try:
+            outcome = future.result()
+        except distributed.KilledWorker as error:
+            raise PhonefrontError(
+                f"{error.allowed_failures + 1} workers died on one task, the last at "
+                f"{error.last_worker.address}; see their logs, or give each more memory"
+            ) from None
+        except (CancelledError, distributed.comm.CommClosedError):
+            raise self._lost() from None
+        if isinstance(outcome, str):
+            raise PhonefrontError(outcome)
+        return outcome
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except (CancelledError, OSError):
+            raise self._lost() from None
+        except Exception:
+            if self._client.status != "running":
+                raise self._lost() from None
+            raise
+
+    def _lost(self) -> PhonefrontError:
+        return PhonefrontError(
+            f"lost the Dask scheduler at {self._address}; once it is back, the same command "
+            "resumes from the last finished stage"
+        )
+
+
+@contextmanager
+def connected(address: str, cache: Cache) -> Iterator[Cluster]:
+    if not address.strip():  # Dask would start a cluster of its own
+        raise PhonefrontError("the scheduler's address is empty; give one like tcp://HOST:8786")
+    # Every job carries a model, of which Dask would warn each time.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:  # whatever listens there may answer in any way
+            raise PhonefrontError(
+                f"no Dask scheduler answers at {address} ({error}); start one with "
+                "`dask scheduler`, or leave out --scheduler to work on this machine"
+            ) from None
+        with client, cache.scratch() as scratch:
+            write_file(marker := scratch.path(scratch.folder.name), "")
+            yield Cluster(client, address, marker)
