@@ -16,6 +16,7 @@ lint: .venv/.installed
 	.venv/bin/lint-imports
 
 bench: .venv/.installed
+	.venv/bin/pip install --quiet --editable ".[bench]"
 	.venv/bin/python tests/benchmarks
 
 docs: .venv/.installed

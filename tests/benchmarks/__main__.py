@@ -9,15 +9,19 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import commands
 import frontends
 import recognisers
+import scale
 import streams
 from harness import Bench
 from threadpoolctl import threadpool_limits
 
 BENCHMARKS = {
-    "runs": recognisers.whole_runs,
+    "fbank": frontends.fbank,
     "mfcc": frontends.mfcc,
+    "chunks": frontends.mfcc_in_chunks,
+    "gmm": recognisers.gmm_scoring,
     "monophones": recognisers.monophone_decoding,
     "triphones": recognisers.triphone_decoding,
     "live": streams.live,
@@ -26,6 +30,11 @@ BENCHMARKS = {
     "peaks": frontends.spectral_peaks,
     "pairs": frontends.pair_information,
     "malcom": frontends.malcom_paths,
+    "start": commands.start_up,
+    "first": commands.first_use,
+    "again": commands.another_decoder,
+    "runs": commands.two_cores,
+    "scale": scale.scale,
 }
 
 
@@ -46,11 +55,12 @@ def main():
     with tempfile.TemporaryDirectory() as temporary:
         bench = Bench(arguments.corpus, arguments.keep or Path(temporary))
         os.environ["PHONEFRONT_CACHE"] = str(bench.folder / "cache")
-        print("| Work | Phonefront | Beside | Ratio |\n|---|---|---|---|")
+        bench.folder.mkdir(parents=True, exist_ok=True)
+        print("| `NAME` | Work | Phonefront | Beside | Ratio | Target |\n" + "|---" * 6 + "|")
         for name in arguments.names or BENCHMARKS:
             with threadpool_limits(1):
                 for row in BENCHMARKS[name](bench):
-                    print("| " + " | ".join(row) + " |", flush=True)
+                    print("| " + " | ".join([f"`{name}`", *row]) + " |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
 """Extractors and transforms."""
 
 import kaldi_native_fbank as knf
+import librosa
 import numpy as np
-from harness import median_seconds, speed
+from asrfront.sensevoice import fbank_raw
+from harness import CHUNK, Row, median_seconds, speed
 from sklearn.mixture import GaussianMixture
 
 from phonefront import Context, Layout
 from phonefront.stats import SmallMixtures, grid_information
 from phonefront_plugins.bilmes import Envelopes
-from phonefront_plugins.features import Mfcc
+from phonefront_plugins.features import Fbank, Mfcc
 from phonefront_plugins.padmanabhan import SpectralPeaks
 
 
@@ -16,28 +18,65 @@ def through(step, inputs):
     return [step.open(Context()).run(values) for values in inputs]
 
 
-def mfcc(bench):
+def in_chunks(samples):
+    return [samples[start : start + CHUNK] for start in range(0, len(samples), CHUNK)]
+
+
+def fbank(bench):
+    step, scaled = Fbank(num_mel_bins=80, window_type="hamming"), [x / 32768 for x in bench.audio]
+    np.testing.assert_allclose(*through(step, bench.audio[:1]), fbank_raw(scaled[0]), atol=0.01)
+    ours, theirs = median_seconds(
+        lambda: through(step, bench.audio), lambda: list(map(fbank_raw, scaled)), repeats=15
+    )
+    yield bench.beside("80-bin fbank", ours, "asrfront's `sensevoice.fbank_raw`", theirs, 1.2)
+
+
+def kaldi_native_mfcc(chunks):
     options = knf.MfccOptions()
     options.frame_opts.dither = 0
-    lists = [samples.tolist() for samples in bench.audio]  # its quickest input, made beforehand
+    computer, frames = knf.OnlineMfcc(options), []
+    for chunk in chunks:
+        computer.accept_waveform(16000, chunk)
+        frames += map(computer.get_frame, range(len(frames), computer.num_frames_ready))
+    return np.array(frames)
 
-    def peer():
-        for samples in lists:
-            computer = knf.OnlineMfcc(options)
-            computer.accept_waveform(16000, samples)
-            computer.input_finished()
-            np.array([computer.get_frame(index) for index in range(computer.num_frames_ready)])
 
-    step = Mfcc()
-    ours, theirs = median_seconds(lambda: through(step, bench.audio), peer)
-    beside = f"kaldi-native-fbank, {speed(bench.seconds, theirs)}"
-    yield "MFCC", speed(bench.seconds, ours), beside, f"{theirs / ours:.1f}"
+def mfcc(bench):
+    """Each peer's input is made beforehand, in the form that it takes fastest."""
+    step, lists = Mfcc(), [[samples.tolist()] for samples in bench.audio]
+    scaled = [samples / 32768 for samples in bench.audio]
+    sizes = {"n_mfcc": 13, "n_mels": 23, "n_fft": 512, "win_length": 400, "hop_length": 160}
+    np.testing.assert_allclose(
+        *through(step, bench.audio[:1]), kaldi_native_mfcc(lists[0]), atol=0.01
+    )
+    ours, kaldi, rosa = median_seconds(
+        lambda: through(step, bench.audio),
+        lambda: list(map(kaldi_native_mfcc, lists)),
+        lambda: [librosa.feature.mfcc(y=y, sr=16000, center=False, **sizes) for y in scaled],
+        repeats=9,
+    )
+    yield bench.beside("MFCC, whole utterances", ours, "kaldi-native-fbank", kaldi, 20)
+    yield bench.beside("MFCC, whole utterances", ours, "librosa", rosa, 5)
+
+
+def mfcc_in_chunks(bench):
+    step, chunked = Mfcc(), list(map(in_chunks, bench.audio))
+    lists = [[chunk.tolist() for chunk in chunks] for chunks in chunked]
+
+    def streamed(chunks):
+        stream = step.open(Context())
+        return np.concatenate([*map(stream.push, chunks), stream.flush()])
+
+    ours, theirs = median_seconds(
+        lambda: list(map(streamed, chunked)), lambda: list(map(kaldi_native_mfcc, lists)), repeats=9
+    )
+    yield bench.beside("MFCC in 100 ms chunks", ours, "kaldi-native-fbank", theirs, 3)
 
 
 def spectral_peaks(bench):
     step = SpectralPeaks()
     (ours,) = median_seconds(lambda: through(step, bench.audio))
-    yield "Three spectral peaks", speed(bench.seconds, ours), "", ""
+    yield Row("Three spectral peaks", speed(bench.seconds, ours))
 
 
 def pair_information(bench):
@@ -72,7 +111,7 @@ def pair_information(bench):
 
     ours, theirs = median_seconds(batched, peer, repeats=1)
     gap = np.abs(bits["ours"] - bits["theirs"])
-    yield (
+    yield Row(
         f"Information of one pair, {table.shape[1]:,} frames",
         f"{1000 * ours / count:.1f} ms",
         f"scikit-learn, {1000 * theirs / count:.0f} ms; of a mean {bits['theirs'].mean():.3f} bits, "
@@ -91,4 +130,4 @@ def malcom_paths(bench):
         for e in front.process([r.example(source) for r in speaker])
     ]
     (ours,) = median_seconds(lambda: through(step, inputs), repeats=3)
-    yield "MALCOM paths, from cepstra", speed(bench.seconds, ours), "", ""
+    yield Row("MALCOM paths, from cepstra", speed(bench.seconds, ours))

@@ -5,12 +5,25 @@ import time
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 import phonefront
 from phonefront.corpus.audio import read_audio
 from phonefront.corpus.layouts import read_utterances
 from phonefront.experiment.model_file import read_model
 from phonefront.experiment.shards import Recording
+
+CHUNK = 1600  # 100 ms
+
+
+class Row(NamedTuple):
+    work: str
+    ours: str
+    beside: str = ""
+    ratio: str = ""
+    target: str = ""
 
 
 def median_seconds(*works, repeats=5):
@@ -49,9 +62,18 @@ class Bench:
             recording.audio.resampled(16000) for speaker in self.speakers for recording in speaker
         ]
 
+    @cached_property
+    def speech(self):
+        return np.concatenate(self.audio)
+
     @property
     def seconds(self):
         return sum(map(len, self.audio)) / 16000
+
+    def beside(self, work, ours, peer, theirs, target):
+        """A row for two times that the dev set took."""
+        beside = f"{peer}, {speed(self.seconds, theirs)}"
+        return Row(work, speed(self.seconds, ours), beside, f"{theirs / ours:.1f}", f"≥ {target}")
 
     def recognizer(self, recipe):
         if not (self.folder / recipe / "results.json").exists():

@@ -1,59 +1,36 @@
-"""Whole runs, and decoding."""
+"""Scoring and decoding."""
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from dataclasses import replace
 
 import numpy as np
-from harness import median_seconds, speed
+from harness import Row, median_seconds, speed
 from hmmlearn.hmm import GMMHMM
 
 import phonefront
 
 
-def whole_runs(bench):
-    """From audio to scores, each with an empty cache. The first also compiles every kernel."""
-    with tempfile.TemporaryDirectory() as compiled:
-        for recipe, note in (("mono", ", first use"), ("mono", ""), ("sat", "")):
-            with tempfile.TemporaryDirectory() as own:
-                # What `sat` leaves behind spares later benchmarks their training.
-                cache = (
-                    own
-                    if recipe == "mono" or (bench.folder / "cache").exists()
-                    else str(bench.folder / "cache")
-                )
-                command = [
-                    "run",
-                    recipe,
-                    "--corpus",
-                    bench.corpus,
-                    "-o",
-                    bench.folder / recipe,
-                    "-j2",
-                ]
-                environment = os.environ | {"PHONEFRONT_CACHE": cache, "NUMBA_CACHE_DIR": compiled}
-                began = time.perf_counter()
-                subprocess.run(
-                    [sys.executable, "-m", "phonefront", *command],
-                    env=environment,
-                    check=True,
-                    capture_output=True,
-                )
-                taken = time.perf_counter() - began
-            stages = json.loads((bench.folder / recipe / "results.json").read_text())["seconds"]
-            held_out = sum(
-                seconds for stage, seconds in stages.items() if "tune" in stage or "decode" in stage
-            )
-            yield (
-                f"`run {recipe}`, two cores{note}",
-                f"{taken:.0f} s, {held_out:.0f} of them to tune and decode",
-                "",
-                "",
-            )
+def gmm_scoring(bench):
+    for recipe in ("mono", "sat"):
+        recognizer = bench.recognizer(recipe)
+        utterances = [example.values for example in recognizer.frontend.process(bench.speakers[0])]
+        yield beside_its_product(recognizer.classifier.mixtures, np.concatenate(utterances)[:2000])
+
+
+def beside_its_product(mixtures, values):
+    """The product's operands and result are made beforehand."""
+    powers = np.hstack([np.ones_like(values[:, :1]), values, values * values])
+    matrix = np.ones((powers.shape[1], len(mixtures.weights)), np.float32)
+    result = np.empty((len(values), len(mixtures.weights)), np.float32)
+    ours, theirs = median_seconds(
+        lambda: mixtures.score(values), lambda: np.matmul(powers, matrix, out=result), repeats=31
+    )
+    return Row(
+        f"GMM scoring, {len(values):,} frames by {len(mixtures.weights):,} Gaussians",
+        f"{1000 * ours:.1f} ms",
+        f"the bare float32 product, {1000 * theirs:.1f} ms",
+        f"{ours / theirs:.2f}",
+        "≤ 2",
+    )
 
 
 def equal_hmmlearn_model(classifier):
@@ -83,13 +60,14 @@ def monophone_decoding(bench):
     ours, theirs = median_seconds(
         lambda: [recognizer.decoder.decode(example, [recognizer.weights]) for example in examples],
         lambda: [peer.decode(example.values) for example in examples],
-        repeats=3,
+        repeats=7,
     )
-    yield (
+    yield Row(
         "Monophone decoding",
         speed(seconds, ours),
         f"hmmlearn's GMMHMM, {speed(seconds, theirs)}",
-        f"{theirs / ours:.0f}",
+        f"{theirs / ours:.1f}",
+        "≥ 30",
     )
 
 
@@ -111,9 +89,8 @@ def triphone_decoding(bench):
         phonefront.score(bench.folder / "sat/dev.ref.txt", decode(one)).total.per
         for one in (pruned, exact)
     ]
-    yield (
+    yield Row(
         "Triphone decoding, one pass of `sat`",
         f"{speed(bench.seconds, ours)}, dev PER {per[0]:.2f}",
         f"no pruning, dev PER {per[1]:.2f}",
-        "",
     )

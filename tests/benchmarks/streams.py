@@ -8,15 +8,13 @@ import time
 
 import numpy as np
 import soundfile
-from harness import median_seconds, speed
+from harness import CHUNK, Row, median_seconds, speed
 from sklearn.metrics import roc_auc_score
 
 import phonefront
 from phonefront.corpus.layouts import read_utterances
 from phonefront.files import read_table
 from phonefront.scoring.errors import aligned_pairs
-
-CHUNK = 1600
 
 
 def feed(stream, samples):
@@ -30,20 +28,18 @@ def resident_megabytes():
 
 
 def live(bench):
-    model, speech = phonefront.load_model(), np.concatenate(bench.audio) / 32768
+    model, speech = phonefront.load_model(), bench.speech / 32768
     minute = speech[: 60 * 16000]
     (ours,) = median_seconds(lambda: feed(model.stream(), minute), repeats=3)
-    yield "The shipped model, in 100 ms chunks", speed(60, ours), "", ""
+    yield Row("The shipped model, in 100 ms chunks", speed(60, ours))
 
     stream, used = model.stream(), []
     for number in range(60):
         feed(stream, speech[number % 14 * len(minute) :][: len(minute)])
         used.append(resident_megabytes())
-    yield (
+    yield Row(
         "Its process's memory, from minute 5 to minute 60 of one stream",
         f"{used[-1] - used[4]:+.1f} MB",
-        "",
-        "",
     )
 
 
@@ -59,11 +55,9 @@ def confidence(bench):
         sure += [phone.confidence for phone in phones]
     quarters = np.array_split(np.array(right)[np.argsort(sure, kind="stable")], 4)
     shares = ", ".join(f"{100 * quarter.mean():.0f}%" for quarter in quarters)
-    yield (
+    yield Row(
         "Its confidence on test",
         f"area under the ROC curve {roc_auc_score(right, sure):.3f}; right, by quarter: {shares}",
-        "",
-        "",
     )
 
 
@@ -88,9 +82,7 @@ def one_hour(bench):
         script = f"import phonefront; assert phonefront.{call}; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         began = time.perf_counter()
         peak = json.loads(subprocess.check_output([sys.executable, "-c", script]))
-        yield (
+        yield Row(
             f"{name} on one recording of an hour, with `sat`",
             f"{time.perf_counter() - began:.0f} s, {peak / 1e6:.2f} GB at most",
-            "",
-            "",
         )

@@ -93,7 +93,7 @@ class Dataset(ABC):
 
     @abstractmethod
     def thinned(self, seconds: float) -> "Dataset":
-        """Utterances taken evenly from all shards, about that much speech if there is more."""
+        """Utterances taken evenly from the whole set, about that much speech if there is more."""
 
     @abstractmethod
     def shuffled(self, seed: int) -> Iterator[Example]:

@@ -12,7 +12,7 @@ from phonefront.errors import PhonefrontError
 from phonefront.experiment.cache import Cache
 from phonefront.experiment.heldout import HeldOutFeatures
 from phonefront.experiment.keys import digest
-from phonefront.experiment.shards import Shard
+from phonefront.experiment.shards import Shard, durations
 from phonefront.experiment.stores import Features, Labels
 from phonefront.experiment.workers import Workers
 
@@ -81,14 +81,18 @@ class ShardedDataset(Dataset):
         )
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:
-        seen = self.view.stride, self.view.labels and self.view.labels.key
+        seen = self.view.stride, len(self.shards), self.view.labels and self.view.labels.key
         return self.workers.cache.get(digest(self.key, seen, repr(key)), compute)
 
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
-        return self.workers.map(partial(self.view.apply, function), self.shards)
+        return self.workers.map(
+            partial(self.view.apply, function), self.shards, durations(self.shards)
+        )
 
     def sum(self, function: Callable[[Iterable[Example]], T]) -> T:
-        return self.workers.sum(partial(self.view.apply, function), self.shards)
+        return self.workers.sum(
+            partial(self.view.apply, function), self.shards, durations(self.shards)
+        )
 
     def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         return self.workers.map(function, items)
@@ -100,7 +104,9 @@ class ShardedDataset(Dataset):
 
     def thinned(self, seconds: float) -> Dataset:
         stride = self.view.stride * max(round(self.seconds / seconds), 1)
-        return replace(self, view=replace(self.view, stride=stride))
+        thin = replace(self, view=replace(self.view, stride=stride))
+        # Each shard gives at least one utterance, which in a large corpus is too much.
+        return replace(thin, shards=self.shards[:: max(int(thin.seconds / seconds), 1)])
 
     def shuffled(self, seed: int) -> Iterator[Example]:
         view = self.view
@@ -127,7 +133,8 @@ def store_labels(
     workers: Workers,
 ) -> list[str]:
     """Label every utterance, and return the ids of those that could not be."""
-    failed = [key for keys in workers.map(partial(view.label, label, into), shards) for key in keys]
+    by_shard = workers.map(partial(view.label, label, into), shards, durations(shards))
+    failed = [key for keys in by_shard for key in keys]
     if len(failed) == sum(len(shard.members) for shard in shards):
         raise PhonefrontError(
             "no training utterance could be aligned: each has fewer frames than its transcript "

@@ -10,7 +10,7 @@ from phonefront.contracts.frames import Layout
 from phonefront.experiment.cache import Cache
 from phonefront.experiment.keys import digest
 from phonefront.experiment.model import Frontend, Recognizer, Timed
-from phonefront.experiment.shards import Shard
+from phonefront.experiment.shards import Shard, durations
 from phonefront.experiment.stores import Labels
 from phonefront.experiment.workers import Workers
 from phonefront.hmm.search import Weights
@@ -44,6 +44,12 @@ class HeldOutFeatures:
         for speaker in shard.speakers:
             yield tail.process([shard.example(member, next(values), layout) for member in speaker])
 
+    def unadapted(self, shard: Shard) -> Iterator[list[Example]]:
+        """Each speaker's `Frontend.unadapted`."""
+        if (before := self.frontend.chain.split_at_labels()[0]).nodes:
+            return HeldOutFeatures(Frontend(before), self.cache).speakers(shard)
+        return map(self.frontend.unadapted, shard.recordings(self.frontend.chain.source.rate))
+
     def examples(self, shard: Shard) -> Iterator[Example]:
         return itertools.chain.from_iterable(self.speakers(shard))
 
@@ -58,20 +64,18 @@ def store_alignments(recognizer: Recognizer, labels: Labels, shard: Shard) -> No
 def recognize_shards(
     recognizer: Recognizer, shards: Sequence[Shard], workers: Workers
 ) -> dict[str, Timed]:
-    found = workers.map(partial(_recognize, recognizer, recognizer.key, workers.cache), shards)
+    recognize = partial(_recognize, recognizer, recognizer.key, workers.cache)
+    found = workers.map(recognize, shards, durations(shards))
     ids = [member.utterance.id for shard in shards for member in shard.members]
     return dict(zip(ids, list(itertools.chain.from_iterable(found)), strict=True))
 
 
 def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> list[Timed]:
     def compute() -> list[Timed]:
-        recordings = shard.recordings(recognizer.frontend.chain.source.rate)
-        audio = recordings if recognizer.adaptation_passes > 1 else itertools.repeat([])
-        speakers = map(
-            recognizer.recognize_from,
-            HeldOutFeatures(recognizer.frontend, cache).speakers(shard),
-            audio,
-        )
+        features = HeldOutFeatures(recognizer.frontend, cache)
+        again = recognizer.adaptation_passes > 1
+        unadapted = features.unadapted(shard) if again else itertools.repeat([])
+        speakers = map(recognizer.recognize_from, features.speakers(shard), unadapted)
         return [recognizer.timed(alignment) for speaker in speakers for alignment in speaker]
 
     return cache.get(digest("hypotheses", key, shard.key), compute)
@@ -86,7 +90,8 @@ def errors_by_weights(
 ) -> list[int]:
     """The total errors that each of these weights would give."""
     work = [(shard, [references[m.utterance.id] for m in shard.members]) for shard in shards]
-    counts = workers.map(partial(_errors, recognizer, candidates, workers.cache), work)
+    count = partial(_errors, recognizer, candidates, workers.cache)
+    counts = workers.map(count, work, durations(shards))
     return [sum(column) for column in zip(*counts, strict=True)]
 
 

@@ -18,6 +18,7 @@ from phonefront.hmm.search import Weights
 from phonefront.pipeline.chain import Chain
 
 Speaker = Sequence[Recording]
+SpeakerLabels = Sequence[Alignment | None]
 Timed = Sequence[tuple[str, float, float]]
 
 
@@ -32,19 +33,22 @@ class Frontend:
     def key(self) -> str:
         return digest(node_key(self.chain), self.first_pass and self.first_pass.key)
 
-    def process(
-        self, speaker: Speaker, labels: Sequence[Alignment | None] | None = None
-    ) -> list[Example]:
-        """One speaker's features. Without `labels`, the first pass gives any that are needed."""
-        if labels is None:
-            labels = (
-                self.first_pass.recognize(speaker) if self.first_pass else [None] * len(speaker)
-            )
-        examples = [
-            replace(recording.example(self.chain.source), alignment=alignment)
-            for recording, alignment in zip(speaker, labels, strict=True)
-        ]
-        return self.chain.process(examples)
+    def process(self, speaker: Speaker) -> list[Example]:
+        """One speaker's features. The first pass gives any labels that are needed."""
+        return self.adapted(self.unadapted(speaker), self.first_labels(speaker))
+
+    def first_labels(self, speaker: Speaker) -> SpeakerLabels:
+        return self.first_pass.recognize(speaker) if self.first_pass else [None] * len(speaker)
+
+    def unadapted(self, speaker: Speaker) -> list[Example]:
+        """The output of the steps that come before any which adapts to labels."""
+        examples = [recording.example(self.chain.source) for recording in speaker]
+        return self.chain.split_at_labels()[0].process(examples)
+
+    def adapted(self, unadapted: Sequence[Example], labels: SpeakerLabels) -> list[Example]:
+        pairs = zip(unadapted, labels, strict=True)
+        examples = [replace(example, alignment=alignment) for example, alignment in pairs]
+        return self.chain.split_at_labels()[1].process(examples)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,23 +87,31 @@ class Recognizer:
         return {name: value for name, value in vars(self).items() if name != "decoder"}
 
     def recognize(self, speaker: Speaker) -> list[Alignment]:
-        return self.recognize_from(self.frontend.process(speaker), speaker)
+        return self._decode(self._features(speaker))
 
-    def recognize_from(self, features: Sequence[Example], speaker: Speaker) -> list[Alignment]:
-        """Decode the frontend's features. `speaker` is read only by further adaptation passes."""
-        return self._decode(self._adapted(features, speaker))
+    def recognize_from(
+        self, features: Sequence[Example], unadapted: Sequence[Example]
+    ) -> list[Alignment]:
+        """Decode the frontend's features. Only further adaptation passes read `unadapted`."""
+        return self._decode(self._readapted(features, unadapted))
 
     def transcribe(self, speaker: Speaker) -> list[list[Phone]]:
         """As `recognize`, but with names and confidence."""
         found = []
-        for example in self._adapted(self.frontend.process(speaker), speaker):
+        for example in self._features(speaker):
             decoding = Decoding(self.decoder, self.weights, self.spelling, example.id)
             found.append(decoding.push(example.values) + decoding.flush())
         return found
 
-    def _adapted(self, features: Sequence[Example], speaker: Speaker) -> Sequence[Example]:
+    def _features(self, speaker: Speaker) -> Sequence[Example]:
+        labels, unadapted = self.frontend.first_labels(speaker), self.frontend.unadapted(speaker)
+        return self._readapted(self.frontend.adapted(unadapted, labels), unadapted)
+
+    def _readapted(
+        self, features: Sequence[Example], unadapted: Sequence[Example]
+    ) -> Sequence[Example]:
         for _ in range(self.adaptation_passes - 1):
-            features = self.frontend.process(speaker, self._decode(features))
+            features = self.frontend.adapted(unadapted, self._decode(features))
         return features
 
     def _decode(self, features: Sequence[Example]) -> list[Alignment]:
@@ -108,7 +120,8 @@ class Recognizer:
     def align(self, speaker: Speaker) -> list[Alignment | None]:
         """Align recordings with their transcripts, which then guide adaptation too."""
         first_pass = self.frontend.first_pass
-        features = self.frontend.process(speaker, first_pass.align(speaker) if first_pass else None)
+        labels: SpeakerLabels = first_pass.align(speaker) if first_pass else [None] * len(speaker)
+        features = self.frontend.adapted(self.frontend.unadapted(speaker), labels)
         return [align(self.classifier, e) if e.transcript else None for e in features]
 
     def align_shard(self, shard: Shard) -> list[Alignment | None]:

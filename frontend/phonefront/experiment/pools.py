@@ -3,8 +3,7 @@
 import pickle
 import tempfile
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -41,17 +40,21 @@ class Pool(ABC):
     def _sent(self, function: Function) -> AbstractContextManager[Callable[[bytes], Pending]]:
         """Share the function once; gives what starts it on a pickled item."""
 
-    def run(self, function: Function, items: Iterable[Any]) -> Generator[Any, None, None]:
+    def run(
+        self, function: Function, items: Sequence[Any], costs: Sequence[float]
+    ) -> Generator[Any, None, None]:
         """`jobs.call` of each item, in order. Only a few results wait at a time."""
         with self._sent(function) as start:
-            pending, most = deque[Pending](), _TASKS_A_SLOT * max(self.slots, 1)
-            for item in items:
-                pending.append(start(cloudpickle.dumps(item)))
-                if len(pending) >= most:
-                    yield pickle.loads(pending.popleft()())
-                    most = _TASKS_A_SLOT * max(self.slots, 1)  # a cluster may have grown
-            while pending:
-                yield pickle.loads(pending.popleft()())
+            pending, room = dict[int, Pending](), 0
+            for wanted in range(len(items)):
+                started = wanted + len(pending)
+                if started < len(items) and len(pending) <= room // 2:
+                    room = _TASKS_A_SLOT * max(self.slots, 1)  # a cluster may have grown
+                    batch = range(started, min(wanted + room, len(items)))
+                    # The longest first, so that the workers finish together.
+                    for index in sorted(batch, key=lambda index: -costs[index]):
+                        pending[index] = start(cloudpickle.dumps(items[index]))
+                yield pickle.loads(pending.pop(wanted)())
 
 
 class Processes(Pool):

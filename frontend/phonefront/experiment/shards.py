@@ -83,7 +83,7 @@ class Shard:
     def stretch(self) -> float:
         return 1 / self.copy.speed if self.copy else 1.0
 
-    @property
+    @cached_property
     def seconds(self) -> float:
         return self.stretch * sum(member.seconds for member in self.members)
 
@@ -121,6 +121,10 @@ class Shard:
 
 def _unpickled(members: bytes) -> Shard:
     return Shard(*pickle.loads(members))
+
+
+def durations(shards: Sequence[Shard]) -> list[float]:
+    return [shard.seconds for shard in shards]
 
 
 def copies(shards: Sequence[Shard], copy: Perturbation) -> list[Shard]:

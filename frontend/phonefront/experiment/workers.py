@@ -37,10 +37,15 @@ class Workers:
     def remote(self) -> bool:
         return self.pool is not None and self.pool.remote
 
-    def map(self, function: Callable[[S], T], items: Sequence[S]) -> Iterator[T]:
-        """In order, each with one BLAS thread. The workers' warnings are given here."""
+    def map(
+        self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float] = ()
+    ) -> Iterator[T]:
+        """In order, each with one BLAS thread. The workers' warnings are given here.
+
+        `costs`, in any unit, let long items start first.
+        """
         if self.pool and (len(items) > 1 or self.remote):
-            outcomes = self.pool.run(function, items)
+            outcomes = self.pool.run(function, items, costs or [0] * len(items))
         else:
             outcomes = (call(function, item) for item in items)
         with closing(outcomes):
@@ -49,14 +54,15 @@ class Workers:
                     warn(message)
                 yield result
 
-    def sum(self, function: Callable[[S], T], items: Sequence[S]) -> T:
+    def sum(self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float]) -> T:
         """A worker adds up a run of items, so that few sums travel.
 
         The runs depend on the number of items alone, and so the rounding does too.
         """
         size = max(math.isqrt(len(items)) // 2, 1)
-        runs = [items[start : start + size] for start in range(0, len(items), size)]
-        return add_up(self.map(partial(_sum_of, function), runs))
+        runs = [slice(start, start + size) for start in range(0, len(items), size)]
+        by_run = [items[run] for run in runs], [sum(costs[run]) for run in runs]
+        return add_up(self.map(partial(_sum_of, function), *by_run))
 
     def expect(self, needed: object) -> None:
         """Have the workers load the steps in `needed`, so that one which cannot says so now."""

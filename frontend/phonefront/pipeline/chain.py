@@ -119,6 +119,12 @@ class Chain:
     def adapts_to_labels(self) -> bool:
         return any(step.adapts_to() == "labels" for step in self.steps())
 
+    def split_at_labels(self) -> tuple["Chain", "Chain"]:
+        """The nodes that need no labels of a speaker, and the rest from the first that does."""
+        needs = [Chain((node,)).adapts_to_labels for node in self.nodes]
+        cut = [*needs, True].index(True)
+        return Chain(self.nodes[:cut]), Chain(self.nodes[cut:])
+
     def split_cheap_tail(self, keep: int = 0) -> tuple["Chain", "Chain"]:
         """The nodes whose output is worth keeping on disk, at least `keep`, and the rest."""
         cut = len(self.nodes)

@@ -1,0 +1,133 @@
+"""Whole commands, each in a process of its own."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+import soundfile
+from harness import Row, median_seconds
+
+REPEATS = 3
+
+
+def command(*arguments, **environment):
+    inherited = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    return subprocess.Popen(
+        [sys.executable, "-m", "phonefront", *map(str, arguments)],
+        env=inherited | environment,
+        stdout=subprocess.DEVNULL,
+    )
+
+
+def seconds_of(*arguments, **environment):
+    began = time.perf_counter()
+    assert command(*arguments, **environment).wait() == 0, f"{arguments} failed"
+    return time.perf_counter() - began
+
+
+@dataclass
+class Cost:
+    seconds: float
+    cpu_seconds: float
+    megabytes: float  # the most that its processes held together
+    largest_megabytes: float
+    cache_megabytes: float
+    results: dict
+
+
+def cost_of_run(recipe, corpus, output, cache, *flags, **environment):
+    began, cpu, peak, largest = time.perf_counter(), {}, 0, 0
+    arguments = "run", recipe, "--corpus", corpus, "-o", output, *flags
+    process = command(*arguments, PHONEFRONT_CACHE=str(cache), **environment)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            parent = psutil.Process(process.pid)
+            family = [parent, *parent.children(recursive=True)]
+            held = [one.memory_info().rss for one in family]
+            peak, largest = max(peak, sum(held)), max(largest, *held)
+            cpu |= {one.pid: sum(one.cpu_times()[:2]) for one in family}
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.2)
+    assert process.returncode == 0, f"{arguments} failed"
+    seconds = time.perf_counter() - began
+    stored = sum(file.stat().st_size for file in Path(cache).rglob("*.entry"))
+    results = json.loads((output / "results.json").read_text())
+    return Cost(seconds, sum(cpu.values()), peak / 1e6, largest / 1e6, stored / 1e6, results)
+
+
+def from_nothing(bench, recipe, corpus, *flags, **environment):
+    with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
+        output = bench.folder / (recipe if corpus == bench.corpus else f"{recipe}-{corpus.name}")
+        return cost_of_run(recipe, corpus, output, cache, *flags, **environment)
+
+
+def start_up(bench):
+    soundfile.write(clip := bench.folder / "five.wav", bench.speech[: 5 * 16000] / 32768, 16000)
+    helped, recognised = median_seconds(
+        lambda: seconds_of("--help"), lambda: seconds_of("recognize", clip), repeats=7
+    )
+    yield Row("`phonefront --help`", f"{helped:.2f} s", target="about 0.3 s")
+    yield Row("`recognize` on 5 s of audio", f"{recognised:.1f} s", target="about 2 s")
+
+
+def first_use(bench):
+    """Each command with no compiled kernels, and then again with them."""
+    soundfile.write(clip := bench.folder / "five.wav", bench.speech[: 5 * 16000] / 32768, 16000)
+    (recipe := bench.folder / "mfcc.yaml").write_text("frontend: [mfcc]")
+    works = {
+        "`extract` of MFCCs": lambda **new: seconds_of(
+            "extract", recipe, clip, "-o", bench.folder / "five.npz", **new
+        ),
+        "`recognize`": lambda **new: seconds_of("recognize", clip, **new),
+        "`run mono`": lambda NUMBA_CACHE_DIR, **_: (
+            from_nothing(
+                bench, "mono", bench.corpus, "-j2", NUMBA_CACHE_DIR=NUMBA_CACHE_DIR
+            ).seconds
+        ),
+    }
+    for name, work in works.items():
+        with tempfile.TemporaryDirectory() as empty:
+            first, second = (work(NUMBA_CACHE_DIR=empty, PHONEFRONT_CACHE=empty) for _ in range(2))
+        yield Row(f"{name}, on first use", f"{first:.1f} s", f"the second use, {second:.1f} s")
+
+
+def two_cores(bench):
+    """From audio to scores, with an empty cache. One core and two take turns."""
+    bench.recognizer("mono")  # compiles the kernels
+    for recipe in ("mono", "sat"):
+        turns = [
+            [from_nothing(bench, recipe, bench.corpus, jobs) for jobs in ("-j1", "-j2")]
+            for _ in range(REPEATS)
+        ]
+        one, two = (statistics.median(c.seconds for c in runs) for runs in zip(*turns, strict=True))
+        ratios = ", ".join(f"{a.seconds / b.seconds:.2f}" for a, b in turns)
+        yield Row(
+            f"`run {recipe}` on two cores",
+            f"{two:.0f} s",
+            f"on one, {one:.0f} s",
+            f"{one / two:.2f} (by turn: {ratios})",
+            "≥ 1.7",
+        )
+
+
+def another_decoder(bench):
+    places = bench.corpus, bench.folder / "sat", os.environ["PHONEFRONT_CACHE"]
+    cost_of_run("sat", *places)
+    output = bench.folder / "sat-trigram"
+    cost = cost_of_run("sat", places[0], output, places[2], "--set", "decoder.lm_order=3")
+    stages = cost.results["seconds"]
+    decoding = sum(seconds for stage, seconds in stages.items() if "decode" in stage)
+    yield Row(
+        "`run sat` again, with a trigram",
+        f"{cost.seconds:.0f} s, {decoding:.0f} of them to tune and decode; "
+        f"{sum(': fit ' in stage for stage in stages)} steps fitted",
+        target="no features or training",
+    )
