@@ -91,7 +91,7 @@ class Cluster(Pool):
         idle = False
         with self._connected():
             while not future.done():
-                with suppress(TimeoutError):
+                with suppress(TimeoutError), self._client.as_current():
                     distributed.wait(future, timeout=_PATIENCE_SECONDS)
                 if not (idle or future.done()) and (idle := not self._threads()):
                     print(f"waiting for a worker to join {self._address}", file=sys.stderr)
@@ -99,7 +99,7 @@ class Cluster(Pool):
             outcome = future.result()
         except distributed.KilledWorker as error:
             raise PhonefrontError(
-                f"{error.allowed_failures + 1} workers died on one task, the last at "
+                "worker after worker died on one task, the last at "
                 f"{error.last_worker.address}; see their logs, or give each more memory"
             ) from None
         except (CancelledError, distributed.comm.CommClosedError):
