@@ -22,6 +22,7 @@ bench: .venv/.installed
 docs: .venv/.installed
 	.venv/bin/phonefront schema --markdown > docs/reference.md
 	.venv/bin/phonefront schema > docs/recipe.schema.json
+	.venv/bin/python tests/test_public_api.py
 
 # The model that ships in the package: make model CORPUS=DIR
 model: .venv/.installed

@@ -95,6 +95,11 @@ def write_file(path: Path, content: str | bytes) -> None:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
+def require_unused(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise PhonefrontError(f"{folder}: already exists; choose another folder with -o")
+
+
 def files_under(folder: Path) -> Iterator[Path]:
     """Every file that is not hidden, in a fixed order. Links are followed, each folder once."""
     visited = set()

@@ -8,6 +8,7 @@ import soundfile
 
 import phonefront
 from phonefront.experiment.cache import Cache
+from support import noise
 from support.toy_corpus import FAST, RATE
 
 FIT = "recipe: fit gmm-hmm"
@@ -22,6 +23,28 @@ def test_only_what_changed_is_done_again(toy, toy_run, tmp_path, monkeypatch):
     monkeypatch.setattr("phonefront_plugins.features.Mfcc.apply_to_samples", None)
     assert FIT in stages(toy.root, tmp_path, **{"classifier.seed": 5})
     assert FIT not in stages(toy.root, tmp_path, **{"decoder.lm_order": 3})
+
+
+def test_another_decoder_redoes_no_features_even_to_adapt_again(toy, tmp_path, monkeypatch):
+    adapted = {"labels_from": FAST, "frontend": ["mfcc", "fmllr"], "decoder.adaptation_passes": 2}
+    assert FIT in stages(toy.root, tmp_path, **adapted)
+    monkeypatch.setattr("phonefront_plugins.features.Mfcc.apply_to_samples", None)
+    changes = {"decoder.lm_order": 3, "decoder.beam": 9, "decoder.adaptation_passes": 3}
+    again = stages(toy.root, tmp_path, **adapted | changes)
+    assert "recipe: tune the decoder on dev" in again
+    assert not [stage for stage in again if ": fit " in stage]
+
+
+def test_a_long_n_grams_network_is_kept_if_the_cache_can_be_written(empty_cache, monkeypatch):
+    def heard():
+        return phonefront.load_model().recognize(noise(8000) / 32768, RATE)
+
+    empty_cache.write_text("a file, where the folder should be")
+    expected = heard()
+    empty_cache.unlink()
+    assert heard() == expected
+    monkeypatch.setattr("phonefront.experiment.networks.expand", None)
+    assert heard() == expected
 
 
 def test_the_key_is_the_content_and_not_the_name(toy, toy_run, tmp_path):

@@ -1,5 +1,4 @@
 import json
-import os
 import re
 import resource
 import shutil
@@ -7,12 +6,9 @@ import signal
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
 
 import phonefront
-from phonefront.experiment.workers import working
 from phonefront.files import read_table
 from phonefront.recipe.tree import to_yaml
 from support import ROOT, needs
@@ -99,16 +95,6 @@ def test_the_cache_can_be_measured_and_cleared_but_nothing_else_in_it(
     assert size > 1e5
     assert "holds 0.0 MB" in command("cache", "--clear")[1]
     assert [path.name for path in empty_cache.rglob("*")] == ["my", "notes.entry"]
-
-
-def test_each_worker_has_one_thread():
-    def threads(_):
-        np.ones((9, 9)) @ np.ones((9, 9))
-        return {pool["num_threads"] for pool in threadpool_info()}, os.getpid()
-
-    with working(2, progress=False) as workers:
-        seen = list(workers.map(threads, range(4)))
-    assert all(counts == {1} and pid != os.getpid() for counts, pid in seen)
 
 
 @pytest.mark.parametrize("version", [1])

@@ -9,7 +9,7 @@ from phonefront.registry import registry
 from phonefront.testing import check_step
 
 # Every registered step is checked with its defaults, or with each of these: small, and varied.
-SMALL_MAXENT = {"constraints": 20, "per_step": 10, "iterations": 5}
+SMALL_MAXENT = {"constraints": 20, "per_step": 10}
 OPTIONS = {
     "mfcc": [{}, {"dither": 1, "snip_edges": False}],
     "cmvn": [
@@ -27,7 +27,7 @@ OPTIONS = {
     "mmi": [{"count": 42}],
     "factor-streams": [{"count": 48}],
     "modcrossgram": [{"pairs": 5, "max_lag": 2, "estimator": "linear"}],
-    "maxent": [SMALL_MAXENT],
+    "maxent": [SMALL_MAXENT | {"iterations": 5}],
     "maxent-select": [SMALL_MAXENT],
     "malcom": [{"codes": 16, "dim": 3, "alternations": 2}],
     "malcom-phones": [{"codes": 16, "dim": 3, "alternations": 2}],

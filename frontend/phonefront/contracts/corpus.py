@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+NOISE_COLOURS = {"white": 0.0, "pink": 1.0, "brown": 2.0}
+"""How fast each kind's power falls with frequency."""
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -59,3 +62,8 @@ class CorpusReader(ABC):
     @abstractmethod
     def read(self, path: Path) -> Iterable[Utterance]:
         """Its utterances, without opening any audio."""
+
+
+def speaker_in(utterance: str) -> str:
+    """Where nothing else names the speaker: the id up to its first `-`, or else its first `_`."""
+    return utterance.split("-" if "-" in utterance else "_")[0]

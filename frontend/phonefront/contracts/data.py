@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -171,7 +171,13 @@ def seeded(*names: object) -> np.random.Generator:
 
 
 def add_up(terms: Iterable[T]) -> T:
-    return reduce(_add, terms)
+    """Unlike `reduce`, this lets go of each term before it asks for the next."""
+    rest = iter(terms)
+    total = next(rest)
+    for term in rest:
+        total = _add(total, term)
+        del term
+    return total
 
 
 def _add(total: Any, term: Any) -> Any:

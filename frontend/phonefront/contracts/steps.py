@@ -26,6 +26,8 @@ from phonefront.errors import PhonefrontError
 Learned = Mapping[str, Any]
 """Numeric arrays, JSON values and HMM sets, in dictionaries and lists of any depth."""
 
+KINDS = ("extractor", "selector", "transform", "classifier")
+
 Supervision = Literal["nothing", "frames", "labels", "transcripts"]
 
 

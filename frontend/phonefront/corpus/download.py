@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from phonefront.corpus.lexicon import cmudict_text
 from phonefront.errors import PhonefrontError, suggest
-from phonefront.files import PathLike, write_file
+from phonefront.files import PathLike, require_unused, write_file
 
 _MOST_BYTES = 20 << 30
 
@@ -42,8 +42,7 @@ def download(
     if name not in CORPORA:
         raise PhonefrontError(f"there is no corpus '{name}'; {suggest(name, CORPORA)}")
     source, folder = CORPORA[name], Path(name if output is None else output).absolute()
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise PhonefrontError(f"{folder}: already exists; choose another folder with -o")
+    require_unused(folder)
     lexicon, kept = cmudict_text(), folder.with_name(folder.name + ".downloads")
     url = (mirror or source.url).rstrip("/")
     train, held_out = (

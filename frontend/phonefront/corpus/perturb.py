@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from phonefront.contracts.corpus import NOISE_COLOURS
 from phonefront.contracts.data import seeded
 from phonefront.corpus.audio import Audio, AudioError, read_audio
 
-# How fast each kind's power falls with frequency.
-NOISE_COLOURS = {"white": 0.0, "pink": 1.0, "brown": 2.0}
 _LOWEST_HERTZ = 50  # flat below this, or most of the power would go where no frontend listens
 
 

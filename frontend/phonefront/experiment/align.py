@@ -13,7 +13,7 @@ from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment.label_files import ctm_text, textgrid_text
 from phonefront.experiment.model_file import StoredModel, read_model
-from phonefront.experiment.shards import survey
+from phonefront.experiment.survey import survey
 from phonefront.experiment.workers import working
 from phonefront.files import PathLike, file_name, write_file
 

@@ -4,11 +4,10 @@ import inspect
 from typing import Any
 
 from phonefront.contracts.options import Options
+from phonefront.contracts.steps import KINDS
 from phonefront.errors import PhonefrontError
 from phonefront.recipe.inherit import read_recipe
 from phonefront.registry import Entry, registry
-
-_KINDS = ("extractor", "selector", "transform", "classifier")
 
 
 def plugins() -> dict[str, Any]:
@@ -17,7 +16,7 @@ def plugins() -> dict[str, Any]:
     entries = [
         entry for name in installed.names("step") for entry in installed.claims("step", name)
     ]
-    entries.sort(key=lambda entry: _KINDS.index(entry.value.kind))
+    entries.sort(key=lambda entry: KINDS.index(entry.value.kind))
     failures = dict(installed.failures)
     for name in installed.names("step"):
         try:

@@ -29,6 +29,7 @@ def _task() -> Callable[[str, bytes, bytes], bytes | str]:
     """Nested, so that it travels whole and can speak for a worker that lacks Phonefront."""
 
     def phonefront(name: str, job: bytes, item: bytes) -> bytes | str:
+        import cloudpickle
         from distributed import get_worker
 
         worker = f"the worker at {get_worker().address}"
@@ -38,7 +39,7 @@ def _task() -> Callable[[str, bytes, bytes], bytes | str]:
         except ImportError as error:
             return f"{worker} lacks this version of Phonefront; install it there ({error})"
         try:
-            return perform(name, job, item)
+            return cloudpickle.dumps(perform(name, job, item))
         except UnfitWorker as error:
             return f"{worker} {error}"
         except (AudioError, FileNotFoundError, PermissionError) as error:
@@ -87,7 +88,7 @@ class Cluster(Pool):
 
         yield start
 
-    def _result(self, future: Any) -> bytes:
+    def _result(self, future: Any) -> jobs.Outcome:
         idle = False
         with self._connected():
             while not future.done():
@@ -106,7 +107,7 @@ class Cluster(Pool):
             raise self._lost() from None
         if isinstance(outcome, str):
             raise PhonefrontError(outcome)
-        return outcome
+        return pickle.loads(outcome)
 
     @contextmanager
     def _connected(self) -> Iterator[None]:

@@ -20,7 +20,8 @@ from phonefront.experiment.material import plan_for, prepare
 from phonefront.experiment.model import Frontend
 from phonefront.experiment.model_file import is_model_file, read_model
 from phonefront.experiment.outline import outline
-from phonefront.experiment.shards import Shard, Survey, survey
+from phonefront.experiment.shards import Shard
+from phonefront.experiment.survey import Survey, survey
 from phonefront.experiment.system import System
 from phonefront.experiment.workers import Workers, working
 from phonefront.files import PathLike

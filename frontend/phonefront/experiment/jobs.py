@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -20,11 +20,11 @@ from threadpoolctl import threadpool_limits
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError, collect_warnings
 from phonefront.experiment.cache import Cache
-from phonefront.experiment.keys import library_versions, package_key
+from phonefront.experiment.keys import code_key, library_versions, package_key
 from phonefront.registry import FILE_MODULE_PREFIX, registry
 
-S = TypeVar("S")
-T = TypeVar("T")
+Outcome = tuple[Any, list[str]]
+"""A result, and the warnings to give where the user will see them."""
 
 ONE_THREAD = dict.fromkeys(
     (f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")), "1"
@@ -49,7 +49,7 @@ class Needs:
     """
 
     marker: Path
-    packages: dict[str, tuple[str, str]]
+    packages: dict[str, tuple[str | None, str]]
     libraries: dict[str, str]
 
     def check(self, cache: Path) -> None:
@@ -93,6 +93,7 @@ class _Packer(cloudpickle.Pickler):
 
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, Step):
+            code_key(type(value))  # before a class that travels whole is pickled
             for base in type(value).__mro__:
                 if issubclass(base, Step) and _travels_by_name(base):
                     self.steps.setdefault(base.__module__.partition(".")[0], value.name)
@@ -116,13 +117,13 @@ def pack(function: Callable[[Any], Any], marker: Path | None = None) -> tuple[st
     return uuid.uuid4().hex, pickle.dumps(job)
 
 
-def perform(name: str, job: bytes | Path, item: bytes) -> bytes:
+def perform(name: str, job: bytes | Path, item: bytes) -> Outcome:
     """In a worker: `call` the job, or the one in that file, on a pickled item."""
     if getattr(_current, "name", None) != name:
         _current.name = _current.function = None
         _current.function = _unpack(job if isinstance(job, bytes) else job.read_bytes())
         _current.name = name
-    return cloudpickle.dumps(call(_current.function, pickle.loads(item)))
+    return call(_current.function, pickle.loads(item))
 
 
 def _unpack(packed: bytes) -> Callable[[Any], Any]:
@@ -149,7 +150,6 @@ def _unpack(packed: bytes) -> Callable[[Any], Any]:
     return function
 
 
-def call(function: Callable[[S], T], item: S) -> tuple[T, list[str]]:
-    """The result, and the warnings to give where the user will see them."""
+def call(function: Callable[[Any], Any], item: Any) -> Outcome:
     with collect_warnings() as warnings:
         return function(item), warnings

@@ -15,6 +15,7 @@ from phonefront.experiment.archive import flatten
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.registry import FILE_MODULE_PREFIX
 
+_CODE_KEY = "__phonefront_code__"
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "soxr", "scikit-learn", "hmmlearn")
 
 
@@ -50,14 +51,18 @@ def _content_key(path: Path, *_state: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-@cache
 def code_key(kind: type[Step]) -> str:
-    """Covers the packages that define the step and its bases, of which the core is one."""
-    packages = {
-        base.__module__.partition(".")[0] for base in kind.__mro__ if issubclass(base, Step)
-    }
-    versions = library_versions()
-    return digest(kind.__qualname__, [package_key(name) for name in sorted(packages)], versions)
+    """Covers the packages that define the step and its bases, of which the core is one.
+
+    It is kept on the class, to go with one from a script to workers, which cannot see its source.
+    """
+    if _CODE_KEY not in vars(kind):
+        bases = (base for base in kind.__mro__ if issubclass(base, Step))
+        packages = sorted({base.__module__.partition(".")[0] for base in bases})
+        # Without a source, as in a notebook, trust this very class and no other.
+        keys = [package_key(name) or uuid.uuid4().hex for name in packages]
+        setattr(kind, _CODE_KEY, digest(kind.__qualname__, keys, library_versions()))
+    return vars(kind)[_CODE_KEY]
 
 
 @cache
@@ -73,7 +78,7 @@ def _is_source(file: Path) -> bool:
 
 
 @cache
-def package_key(name: str) -> str:
+def package_key(name: str) -> str | None:
     module = sys.modules.get(name)
     if name.startswith(FILE_MODULE_PREFIX):
         return name  # a digest of the file as it was run
@@ -85,4 +90,4 @@ def package_key(name: str) -> str:
     try:
         return digest(inspect.getsource(module))  # type: ignore[arg-type]
     except (OSError, TypeError):
-        return uuid.uuid4().hex  # defined in a notebook: trust it for this process alone
+        return None

@@ -11,8 +11,9 @@ from phonefront.errors import gather_problems
 from phonefront.experiment.corpus_reading import read_corpus
 from phonefront.experiment.keys import digest
 from phonefront.experiment.outline import check_plan, outline
-from phonefront.experiment.shards import Shard, Survey, survey, total_seconds
+from phonefront.experiment.shards import Shard
 from phonefront.experiment.stores import Labels
+from phonefront.experiment.survey import Survey, survey, total_seconds
 from phonefront.experiment.workers import Workers
 from phonefront.files import PathLike
 from phonefront.hmm.arpa import read_arpa

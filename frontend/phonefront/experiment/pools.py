@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -17,8 +18,8 @@ from phonefront.experiment import jobs
 from phonefront.files import write_file
 
 Function = Callable[[Any], Any]
-Pending = Callable[[], bytes]
-"""Waits for a task, and returns what `jobs.perform` did."""
+Pending = Callable[[], jobs.Outcome]
+"""Waits for a task. Until then, its result takes no memory in this process."""
 
 _TASKS_A_SLOT = 6
 _IDLE_SECONDS = 300
@@ -42,7 +43,7 @@ class Pool(ABC):
 
     def run(
         self, function: Function, items: Sequence[Any], costs: Sequence[float]
-    ) -> Generator[Any, None, None]:
+    ) -> Generator[jobs.Outcome, None, None]:
         """`jobs.call` of each item, in order. Only a few results wait at a time."""
         with self._sent(function) as start:
             pending, room = dict[int, Pending](), 0
@@ -54,7 +55,7 @@ class Pool(ABC):
                     # The longest first, so that the workers finish together.
                     for index in sorted(batch, key=lambda index: -costs[index]):
                         pending[index] = start(cloudpickle.dumps(items[index]))
-                yield pickle.loads(pending.pop(wanted)())
+                yield pending.pop(wanted)()
 
 
 class Processes(Pool):
@@ -78,8 +79,9 @@ class Processes(Pool):
 
     def expect(self, function: Function) -> None:
         """They import what they need while this process reads the corpus."""
+        executor, job = self._executor(), jobs.pack(function)
         for _ in range(self._count):
-            self._executor().submit(jobs.perform, *jobs.pack(function), pickle.dumps(None))
+            executor.submit(jobs.perform, *job, pickle.dumps(None))
 
     @contextmanager
     def _sent(self, function: Function) -> Iterator[Callable[[bytes], Pending]]:
@@ -87,12 +89,14 @@ class Processes(Pool):
         unfinished = set[Any]()
 
         def start(item: bytes) -> Pending:
-            unfinished.add(future := executor.submit(jobs.perform, name, path, item))
+            unfinished.add(future := executor.submit(_perform_into_file, name, path, item))
             future.add_done_callback(unfinished.discard)
-            return future.result
+            return lambda: _taken_from(future.result())
 
-        # A model of many megabytes passes through a file much faster than through a pipe.
-        with tempfile.TemporaryDirectory(prefix="phonefront-") as folder:
+        # Models and statistics of many megabytes pass through files faster than through a pipe.
+        with tempfile.TemporaryDirectory(
+            prefix="phonefront-", ignore_cleanup_errors=True
+        ) as folder:
             write_file(path := Path(folder, "job"), job)
             del job
             try:
@@ -111,3 +115,20 @@ class Processes(Pool):
                 if isinstance(error, jobs.UnfitWorker):
                     raise PhonefrontError(f"a worker process {error}") from None
                 raise
+
+
+def _perform_into_file(name: str, job: Path, item: bytes) -> Path:
+    outcome, path = jobs.perform(name, job, item), job.with_name(uuid.uuid4().hex)
+    try:
+        with path.open("wb") as file:
+            cloudpickle.dump(outcome, file)
+    except OSError as error:
+        raise PhonefrontError(f"{path}: cannot write: {error.strerror}; set TMPDIR") from None
+    return path
+
+
+def _taken_from(path: Path) -> jobs.Outcome:
+    with path.open("rb") as file:
+        outcome = pickle.load(file)
+    path.unlink()
+    return outcome

@@ -9,7 +9,8 @@ from phonefront.experiment.extract import Inputs, input_utterances
 from phonefront.experiment.live import DEFAULT_MODEL
 from phonefront.experiment.model import Recognizer
 from phonefront.experiment.model_file import read_model
-from phonefront.experiment.shards import Shard, survey
+from phonefront.experiment.shards import Shard
+from phonefront.experiment.survey import survey
 from phonefront.experiment.workers import working
 from phonefront.files import PathLike
 from phonefront.hmm.decoder import Phone

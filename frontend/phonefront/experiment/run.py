@@ -2,9 +2,9 @@
 
 import operator
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,14 @@ import phonefront
 from phonefront.contracts.steps import Step
 from phonefront.errors import collect_warnings, warn
 from phonefront.experiment.check import describe_frontend, describe_set
-from phonefront.experiment.heldout import recognize_shards
-from phonefront.experiment.label_files import trn_text
+from phonefront.experiment.decoded_sets import decode_sets
 from phonefront.experiment.material import Material, plan_for, prepare
-from phonefront.experiment.model import Timed
 from phonefront.experiment.model_file import StoredModel
 from phonefront.experiment.outline import check_plan, outline
 from phonefront.experiment.progress import Progress
-from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder, table_text
-from phonefront.experiment.shards import copies, shortest_audio
+from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder
 from phonefront.experiment.specimens import specimens
+from phonefront.experiment.survey import shortest_audio
 from phonefront.experiment.sweep import folder_name, summarise, sweep_files
 from phonefront.experiment.system import System
 from phonefront.experiment.workers import Workers, working
@@ -31,7 +29,6 @@ from phonefront.recipe.plan import Overrides, Plan, RecipeSource
 from phonefront.recipe.tree import to_yaml
 from phonefront.report.pages import Explanation, run_page, sweep_page
 from phonefront.report.tables import as_tsv, draw, slug
-from phonefront.scoring.errors import Score, score
 
 
 def run(
@@ -142,7 +139,7 @@ class _Runner:
             material = self._material(plan)
             folder, system = RunFolder(output), System(plan, material)
             recognizer = system.recognizer
-            sets = list(_decode_sets(plan, system, material))
+            sets = list(decode_sets(plan, system, material))
         explanations, files = _explanations(
             [*recognizer.frontend.chain.steps(), recognizer.classifier]
         )
@@ -177,7 +174,7 @@ class _Runner:
 
 
 def _train(plan: Plan, material: Material) -> dict[str, float]:
-    list(_decode_sets(plan, System(plan, material), material))
+    list(decode_sets(plan, System(plan, material), material))
     return material.workers.progress.seconds
 
 
@@ -214,44 +211,3 @@ def _describe(system: System, material: Material) -> dict[str, Any]:
         "decoder": {"lm_order": recognizer.lm.order, **recognizer.settings},
         "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
     }
-
-
-@dataclass(frozen=True)
-class _Decoded:
-    """The held-out set `name`, in the condition that `label` adds to its name."""
-
-    name: str
-    label: str
-    references: dict[str, list[str]]
-    speakers: dict[str, str]
-    found: dict[str, Timed]
-
-    @property
-    def hypotheses(self) -> dict[str, list[str]]:
-        return {key: [label for label, _, _ in self.found.get(key, ())] for key in self.references}
-
-    @cached_property
-    def scored(self) -> Score:
-        return score(self.references, self.hypotheses, self.speakers)
-
-    def files(self) -> dict[str, str]:
-        return {
-            f"{self.label}.hyp.txt": table_text(self.hypotheses),
-            f"{self.name}.ref.txt": table_text(self.references),
-            f"{self.label}.hyp.trn": trn_text(self.hypotheses),
-            f"{self.name}.ref.trn": trn_text(self.references),
-            f"{self.name}.utt2spk": table_text(
-                {key: [name] for key, name in self.speakers.items()}
-            ),
-        }
-
-
-def _decode_sets(plan: Plan, system: System, material: Material) -> Iterator[_Decoded]:
-    for name in (name for name in material.surveys if name != "train"):
-        speakers = {one.utterance.id: one.utterance.speaker for one in material.corpus.sets[name]}
-        clean = material.surveys[name].shards
-        altered = {f"{name}-{copy.tag}": copies(clean, copy) for copy in plan.conditions}
-        for label, shards in {name: clean, **altered}.items():
-            with material.workers.progress.stage(f"{plan.name}: decode {label}"):
-                found = recognize_shards(system.recognizer, shards, material.workers)
-            yield _Decoded(name, label, material.references(name), speakers, found)

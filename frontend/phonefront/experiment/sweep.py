@@ -5,7 +5,7 @@ from typing import Any
 
 from phonefront.contracts.tables import Table
 from phonefront.report.tables import as_tsv, draw, slug
-from phonefront.scoring.errors import paired_difference
+from phonefront.scoring.comparison import paired_difference
 
 Json = dict[str, Any]
 

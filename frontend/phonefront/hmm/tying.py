@@ -43,8 +43,11 @@ class ContextMoments:
     @classmethod
     def _merged(cls, parts: Sequence["ContextMoments"]) -> "ContextMoments":
         contexts, group = _distinct(np.concatenate([part.contexts for part in parts]))
-        moments = np.concatenate([part.moments for part in parts])
-        return cls(contexts, sum_by(group, moments, len(contexts)))
+        moments = np.zeros((len(contexts), parts[0].moments.shape[1]))
+        ends = np.cumsum([len(part.contexts) for part in parts])
+        for part, rows in zip(parts, np.split(group, ends[:-1]), strict=True):
+            moments[rows] += part.moments  # no part lists a context twice
+        return cls(contexts, moments)
 
 
 def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from phonefront.contracts.corpus import NOISE_COLOURS
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike
@@ -192,7 +193,7 @@ def _copies(listing: Item, what: str) -> tuple[Perturbation, ...]:
             raise item.error(f"{what}: a copy needs an snr, or a speed other than 1 and no noise")
         if copy.tag in copies:
             raise item.error(f"{what}: lists the copy '{copy.tag}' twice")
-        if copy.noise not in ("white", "pink", "brown"):
+        if copy.noise not in NOISE_COLOURS:
             noise = item.value["noise"]
             if not (file := (noise.folder / copy.noise).absolute()).is_file():
                 raise noise.error(

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import jinja2
 
+from phonefront.contracts.steps import KINDS
 from phonefront.errors import PhonefrontError, suggest
-from phonefront.files import PathLike, write_file
+from phonefront.files import PathLike, require_unused, write_file
 from phonefront.registry import registry
-
-KINDS = ("extractor", "selector", "transform", "classifier")
 
 
 def new_plugin(name: str, kind: str = "transform", output: PathLike | None = None) -> Path:
@@ -22,8 +21,7 @@ def new_plugin(name: str, kind: str = "transform", output: PathLike | None = Non
     if name == "concat" or any(registry().claims(space, name) for space in ("step", "recipe")):
         raise PhonefrontError(f"there is already a step or recipe called '{name}'")
     folder = Path(name if output is None else output)
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise PhonefrontError(f"{folder}: already exists; choose another folder with -o")
+    require_unused(folder)
 
     words = re.split("[-_]", name)
     package, class_name = "_".join(["phonefront", *words]), "".join(word.title() for word in words)

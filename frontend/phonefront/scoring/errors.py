@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from phonefront.contracts.corpus import speaker_in
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import PathLike, read_table
 from phonefront.stats.intervals import bootstrap_interval
@@ -112,21 +113,6 @@ class Score:
         }
 
 
-def paired_difference(
-    first: Mapping[str, Mapping[str, Any]], second: Mapping[str, Mapping[str, Any]]
-) -> tuple[float | None, list[float] | None]:
-    """The second PER less the first, and its interval, from two results' `by_speaker`.
-
-    Both are None unless the two have the same speakers and references.
-    """
-    phones = {name: errors["ref_phones"] for name, errors in second.items()}
-    if phones != {name: errors["ref_phones"] for name, errors in first.items()}:
-        return None, None
-    changes = 100 * np.array([second[name]["errors"] - first[name]["errors"] for name in phones])
-    counts = np.array(list(phones.values()))
-    return float(changes.sum() / counts.sum()), bootstrap_interval(changes, counts)
-
-
 def score(
     reference: Transcripts | PathLike,
     hypothesis: Transcripts | PathLike,
@@ -165,7 +151,7 @@ def _load(source: Transcripts | PathLike) -> tuple[Transcripts, str]:
 
 def _speakers(ids: list[str], utt2spk: Mapping[str, str] | PathLike | None) -> dict[str, str]:
     if utt2spk is None:
-        return {key: key.split("-" if "-" in key else "_")[0] for key in ids}
+        return {key: speaker_in(key) for key in ids}
     table, name = _load(utt2spk)
     if unknown := [key for key in ids if not table.get(key)]:
         raise PhonefrontError(f"{name or 'utt2spk'}: gives no speaker for {some_of(unknown)}")

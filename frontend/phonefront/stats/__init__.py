@@ -10,7 +10,7 @@ from phonefront.stats.information import (
 )
 from phonefront.stats.intervals import bootstrap_interval
 from phonefront.stats.mixtures import Mixtures
-from phonefront.stats.moments import diagonal_moments, sum_by
+from phonefront.stats.moments import diagonal_moments
 from phonefront.stats.pair_information import (
     grid_information,
     histogram_information,
@@ -42,5 +42,4 @@ __all__ = [
     "prior_bonus",
     "product",
     "quantised_information",
-    "sum_by",
 ]

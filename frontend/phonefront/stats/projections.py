@@ -89,8 +89,11 @@ class ClassMoments:
     def covariances(self, smoothing: float) -> np.ndarray:
         """Each class's covariance, drawn towards `within` as if by `smoothing` frames."""
         means = self.sums / np.maximum(self.counts, 1)[:, None]
-        scatter = self.products - self.sums[:, :, None] * means[:, None, :]
-        return (scatter + smoothing * self.within) / (self.counts + smoothing)[:, None, None]
+        result = self.sums[:, :, None] * -means[:, None, :]
+        result += self.products  # in place, since there may be thousands of classes
+        result += smoothing * self.within
+        result /= (self.counts + smoothing)[:, None, None]
+        return result
 
 
 def principal_axes(

@@ -49,9 +49,9 @@ class PathFinder:
             @ self.basis.T
         )
 
-    def find(self, codes: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+    def find(self, codes: np.ndarray) -> np.ndarray:
         """Blocks climb independently, and no step lowers a block's objective."""
-        here = self.first_guess(codes) if start is None else start.copy()
+        here = self.first_guess(codes)
         value, gradient = self.objective(here, codes)
         direction, step = gradient.copy(), np.full(len(codes), 0.1)
         for _ in range(self.iterations):

@@ -13,6 +13,8 @@ from phonefront_plugins.maxent.constraints import Form, constraint_curves
 from phonefront_plugins.maxent.induction import best_candidates
 from phonefront_plugins.maxent.model import Sample
 
+Selection = Literal["gain", "random", "all"]
+
 _DEV_FRAMES = 30_000
 _BITS = 1 / np.log(2)
 
@@ -25,7 +27,6 @@ class MaxEntLearning(Step):
     classes: Classes = option("phones", "What to tell apart; the paper uses phones.")
     form: Form = option("log-likelihood", "Of each constraint: its mixture's, or the bare feature.")
     components: int = option(4, "Gaussians in each constraint's mixture.", ge=1, le=32)
-    selection: Literal["gain", "random", "all"] = option("gain", "How constraints are chosen.")
     constraints: int = option(1600, "The most to choose.", ge=1, le=10**7)
     per_step: int = option(20, "How many to add between re-estimations.", ge=1, le=10**6)
     select_silence: bool = option(False, "Let silence have constraints; the paper does not.")
@@ -34,13 +35,13 @@ class MaxEntLearning(Step):
     )
     trainer: Literal["lbfgs", "giis"] = option("lbfgs", "GIIS is the paper's, and much slower.")
     step_iterations: int = option(5, "Of the trainer, after each step.", ge=1, le=100_000)
-    iterations: int = option(100, "Of the trainer, at the end.", ge=1, le=1_000_000)
     prior_variance: float | None = option(None, "Of a Gaussian prior on the weights.", gt=0)
     frames: int = option(300_000, "The size of the sample to train on.", ge=100, le=10**8)
     induction_frames: int = option(100_000, "How much of it to choose on.", ge=100, le=10**8)
     seed: int = option(0, "For the samples, and for random selection.", ge=0)
 
-    def _learn(self, data: Dataset, hmms: HmmSet) -> Learned:
+    def _learn(self, data: Dataset, hmms: HmmSet, selection: Selection, iterations: int) -> Learned:
+        """`iterations` of the trainer follow the choice of constraints."""
         mean, variance = data.spread()
         mean, scale = mean.astype(np.float32), (variance**-0.5).astype(np.float32)
 
@@ -65,15 +66,16 @@ class MaxEntLearning(Step):
         open_ = np.zeros(train.shape, bool)
         open_[:-1] = self.select_silence | (hmms.phone > 0)
         gains, history = np.zeros(train.shape), list[list[float]]()
-        if self.selection == "gain":
+        if selection == "gain":
             every = len(values) // self.induction_frames + 1
             part = sample(values[::every], classes[::every])
             weights, gains, history = self._induce(data, part, dev, weights, open_)
             active = gains > 0
         else:
-            active = self._without_induction(open_)
+            active = self._without_induction(selection, open_)
         active[-1] = True
-        weights = self._train(train, weights, active, self.iterations)
+        if iterations:
+            weights = self._train(train, weights, active, iterations)
         return {
             "mean": mean,
             "scale": scale,
@@ -86,8 +88,8 @@ class MaxEntLearning(Step):
             "hmms": hmms,
         }
 
-    def _without_induction(self, open_: np.ndarray) -> np.ndarray:
-        if self.selection == "all":
+    def _without_induction(self, selection: Selection, open_: np.ndarray) -> np.ndarray:
+        if selection == "all":
             return np.ones_like(open_)
         active = np.zeros_like(open_)
         active.flat[seeded(self.seed).permutation(np.flatnonzero(open_))[: self.constraints]] = True

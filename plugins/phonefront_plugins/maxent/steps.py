@@ -18,7 +18,7 @@ from phonefront import (
 )
 from phonefront.stats import log_posteriors, prior_bonus
 from phonefront_plugins.maxent.curves import Places
-from phonefront_plugins.maxent.learning import MaxEntLearning
+from phonefront_plugins.maxent.learning import MaxEntLearning, Selection
 from phonefront_plugins.maxent.model import score_table
 
 
@@ -32,13 +32,16 @@ class MaxEnt(MaxEntLearning, Classifier):
     name = "maxent"
     kind = Classifier.kind
 
+    selection: Selection = option("gain", "How constraints are chosen.")
+    iterations: int = option(100, "Of the trainer, at the end.", ge=1, le=1_000_000)
     prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
 
     def fit(self, data: Dataset) -> Learned:
         hmms = data.hmms.coarsened(self.classes)
         frames, visits = data.durations(hmms)
         hmms.warn_of_unseen(self.name, frames)
-        learned = {**self._learn(data, hmms.with_durations(frames, visits)), "frames": frames}
+        hmms = hmms.with_durations(frames, visits)
+        learned = {**self._learn(data, hmms, self.selection, self.iterations), "frames": frames}
         return {**learned, "dev": data.dev.means(self.bind(self.source, learned)._judge)}
 
     @cached_property
@@ -82,7 +85,6 @@ class MaxEntSelect(MaxEntLearning, Selector):
     cheap = True
 
     count: int = option(39, "How many features to keep.", ge=1)
-    iterations: int = option(1, "Of the trainer, at the end; the choice is made by then.", ge=1)
 
     def learns_from(self) -> Supervision:
         return "labels"
@@ -92,12 +94,10 @@ class MaxEntSelect(MaxEntLearning, Selector):
             raise ValueError(
                 f"count={self.count} is more than its input's {self.source.dim} columns"
             )
-        if self.selection != "gain":
-            raise ValueError("it ranks features by gain, so selection must be gain")
         return super().layout()
 
     def fit(self, data: Dataset) -> Learned:
-        learned = self._learn(data, data.hmms.coarsened(self.classes))
+        learned = self._learn(data, data.hmms.coarsened(self.classes), "gain", iterations=0)
         return {key: learned[key] for key in ("active", "gains", "history", "hmms")}
 
     def selected(self) -> Sequence[str]:

@@ -85,7 +85,9 @@ class Mllt(AffineTransform):
         moments = data.class_moments(data.hmms.coarsened(self.classes), pooled=False)
         # The search is well conditioned where the mean covariance is the identity.
         whitening = principal_axes(moments.between, moments.within)[1]
-        covariances = whitening @ moments.covariances(self.smoothing) @ whitening.T
+        covariances = moments.covariances(self.smoothing)
+        for covariance in covariances:  # in place, since there may be thousands
+            covariance[:] = whitening @ covariance @ whitening.T
 
         def likelihood(matrix: np.ndarray) -> tuple[float, np.ndarray]:
             volume, gradient = log_volume(matrix, covariances, moments.priors, diagonal=True)

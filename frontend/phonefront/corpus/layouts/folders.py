@@ -7,7 +7,7 @@ from pathlib import Path
 
 import soundfile
 
-from phonefront.contracts.corpus import CorpusReader, Utterance
+from phonefront.contracts.corpus import CorpusReader, Utterance, speaker_in
 from phonefront.corpus.audio import AUDIO_SUFFIXES
 from phonefront.corpus.labels import (
     Said,
@@ -79,7 +79,7 @@ class Folder(CorpusReader):
         for audio in filter(_is_audio, files):
             parts = [as_id(part) for part in (*audio.parent.relative_to(root).parts, audio.stem)]
             key = "-".join(parts)
-            speaker = parts[-2] if len(parts) > 1 else key.split("-" if "-" in key else "_")[0]
+            speaker = parts[-2] if len(parts) > 1 else speaker_in(key)
             utterance = Utterance(id=key, speaker=speaker, audio=audio, where=str(audio))
             # A listing may name a file by any end of its path that is its alone.
             names = ["-".join(parts[start:]) for start in range(len(parts))]
