@@ -5,12 +5,16 @@ Each figure is the median of warm repeats on one core, unless its row says other
 
 import argparse
 import os
+import sys
 import tempfile
 import warnings
 from pathlib import Path
 
+sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' Dask cluster
+
 import commands
 import frontends
+import on_dask
 import recognisers
 import scale
 import streams
@@ -34,6 +38,7 @@ BENCHMARKS = {
     "first": commands.first_use,
     "again": commands.another_decoder,
     "runs": commands.two_cores,
+    "dask": on_dask.beside_local_workers,
     "scale": scale.scale,
 }
 

@@ -19,6 +19,7 @@ REPEATS = 3
 
 
 def command(*arguments, **environment):
+    """Its progress shows on standard error."""
     inherited = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     return subprocess.Popen(
         [sys.executable, "-m", "phonefront", *map(str, arguments)],

@@ -9,6 +9,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from phonefront import PhonefrontError
+from phonefront.contracts.data import add_up
 from phonefront.experiment.dataset import View
 from phonefront.experiment.material import plan_for, prepare
 from phonefront.experiment.system import System
@@ -107,3 +108,10 @@ def test_a_thinned_set_is_small_even_if_the_shards_are_many(toy):
         for wanted in (10, 40, 160):
             seconds = data.thinned(wanted).sum(lambda shard: sum(count(shard)))
             assert wanted / 2 < seconds < 2 * wanted
+
+
+def test_a_sum_changes_none_of_its_terms_and_widens_as_it_must():
+    first = np.array([1, 2]), np.zeros(1), [1]
+    total = add_up([first, (np.array([1, 1]), np.ones(3), [2]), (np.array([0.5, 0.5]), 1.0, [3])])
+    assert [list(part) for part in total] == [[2.5, 3.5], [2, 2, 2], [1, 2, 3]]
+    assert [list(part) for part in first] == [[1, 2], [0], [1]]

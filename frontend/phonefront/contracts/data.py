@@ -4,6 +4,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -171,9 +172,9 @@ def seeded(*names: object) -> np.random.Generator:
 
 
 def add_up(terms: Iterable[T]) -> T:
-    """Unlike `reduce`, this lets go of each term before it asks for the next."""
+    """In place, so that only the total and one term are ever held."""
     rest = iter(terms)
-    total = next(rest)
+    total = deepcopy(next(rest))
     for term in rest:
         total = _add(total, term)
         del term
@@ -183,7 +184,14 @@ def add_up(terms: Iterable[T]) -> T:
 def _add(total: Any, term: Any) -> Any:
     if isinstance(total, tuple):
         return tuple(map(_add, total, term))
-    return total + term
+    if isinstance(total, np.ndarray):
+        alike = isinstance(term, np.ndarray) and (term.shape, term.dtype) == (
+            total.shape,
+            total.dtype,
+        )
+        return np.add(total, term, out=total if alike else None)
+    total += term
+    return total
 
 
 def _totals(

@@ -49,10 +49,8 @@ class Workers:
         else:
             outcomes = (call(function, item) for item in items)
         with closing(outcomes):
-            for result, warnings in self.progress.count(outcomes, len(items)):
-                for message in warnings:
-                    warn(message)
-                yield result
+            for _ in self.progress.count(range(len(items)), len(items)):
+                yield _announced(*next(outcomes))  # unnamed, so that it is not kept here
 
     def sum(self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float]) -> T:
         """A worker adds up a run of items, so that few sums travel.
@@ -70,8 +68,14 @@ class Workers:
             self.pool.expect(partial(_nothing, needed))
 
 
+def _announced(result: T, warnings: list[str]) -> T:
+    for message in warnings:
+        warn(message)
+    return result
+
+
 def _sum_of(function: Callable[[S], T], items: Sequence[S]) -> T:
-    return add_up(map(function, items))
+    return add_up(map(function, items)) if len(items) > 1 else function(items[0])
 
 
 def _nothing(*_: Any) -> None:

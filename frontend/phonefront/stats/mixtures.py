@@ -178,11 +178,13 @@ class Mixtures:
         trained = counts >= min_count
         means = np.where(trained, moments[:, 1 : 1 + dim] / np.maximum(counts, 1e-10), self.means)
         scatter = np.where(trained, moments[:, 1 + dim :] - counts * means * means, 0)
-        pooled = sum_by(owners, np.hstack([counts * trained, scatter]), classes)[owners]
-        prior = pooled[:, 1:] / np.maximum(pooled[:, :1], 1e-10)
-        variances = (scatter + smoothing * prior) / np.maximum(counts + smoothing, 1e-10)
-        variances = np.maximum(np.where(trained, variances, self.variances), floor)
-
+        # By class until the last moment, and in place: there may be many Gaussians.
+        frames = sum_by(owners, counts * trained, classes)
+        prior = sum_by(owners, scatter, classes) / np.maximum(frames, 1e-10)
+        variances = np.add(scatter, (smoothing * prior)[owners], out=scatter)
+        variances /= np.maximum(counts + smoothing, 1e-10)
+        np.copyto(variances, self.variances, where=~trained)
+        np.maximum(variances, floor, out=variances)
         kept = trained[:, 0].copy()
         kept[np.lexsort((-counts[:, 0], owners))[self._offsets[:-1]]] = True
         mass, owners = np.maximum(counts[kept, 0], 1e-10), owners[kept]

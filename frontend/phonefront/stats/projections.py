@@ -1,6 +1,7 @@
 """Class covariances, and the linear transforms that are learnt from them."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,9 +48,13 @@ class ClassMoments:
             self.products[index] += rows.T @ rows
 
     def __add__(self, other: "ClassMoments") -> "ClassMoments":
-        return ClassMoments(
-            self.counts + other.counts, self.sums + other.sums, self.products + other.products
-        )
+        return deepcopy(self).__iadd__(other)
+
+    def __iadd__(self, other: "ClassMoments") -> "ClassMoments":
+        self.counts[:] += other.counts
+        self.sums[:] += other.sums
+        self.products[:] += other.products
+        return self
 
     @property
     def priors(self) -> np.ndarray:

@@ -77,11 +77,8 @@ class GmmHmm(MixtureClassifier):
             model, _ = self._train(model, part, floor, size, rounds, rounds)
             data = self._realigned(data, model)
         if self.context == "triphone":
-            moments = data.sum(partial(ContextMoments.of, data.layout.dim, hmms.positions))
             states = min(_size(self.states, _auto_states(frames)), _size(self.gaussians, 10**9))
-            model = untrained(
-                tie_states(moments, hmms.phones, hmms.positions, states, _FRAMES_PER_STATE)
-            )
+            model = untrained(_tied(data, hmms, states))
         size = _size(self.gaussians, _auto_gaussians(frames))
         model, data = self._train(model, data, floor, size, self.iterations, self.realignments)
         for _ in data.rounds(self.mmi_iterations):
@@ -124,6 +121,7 @@ class GmmHmm(MixtureClassifier):
                 frames,
                 (*model.log_likelihood, likelihood / frames.sum()),
             )
+            del moments  # as large as the model, and the next pass needs the room
         return model, data
 
     def _realigned(self, data: Dataset, model: _Model) -> Dataset:
@@ -133,6 +131,11 @@ class GmmHmm(MixtureClassifier):
     def _learned_from(model: _Model) -> Learned:
         mixtures = model.mixtures.to_arrays()
         return {"hmms": model.hmms, "mixtures": mixtures, "log_likelihood": model.log_likelihood}
+
+
+def _tied(data: Dataset, monophones: HmmSet, states: int) -> HmmSet:
+    moments = data.sum(partial(ContextMoments.of, data.layout.dim, monophones.positions))
+    return tie_states(moments, monophones.phones, monophones.positions, states, _FRAMES_PER_STATE)
 
 
 def _size(given: int | Literal["auto"], auto: float) -> int:

@@ -86,16 +86,18 @@ class Mllt(AffineTransform):
         # The search is well conditioned where the mean covariance is the identity.
         whitening = principal_axes(moments.between, moments.within)[1]
         covariances = moments.covariances(self.smoothing)
+        priors, mean = moments.priors, moments.mean
+        del moments
         for covariance in covariances:  # in place, since there may be thousands
             covariance[:] = whitening @ covariance @ whitening.T
 
         def likelihood(matrix: np.ndarray) -> tuple[float, np.ndarray]:
-            volume, gradient = log_volume(matrix, covariances, moments.priors, diagonal=True)
+            volume, gradient = log_volume(matrix, covariances, priors, diagonal=True)
             return np.linalg.slogdet(matrix)[1] - volume, np.linalg.inv(matrix).T - gradient
 
         matrix, gain = maximise(likelihood, np.eye(len(whitening)), self.iterations)
         matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
-        return {"matrix": matrix @ whitening, "centre": moments.mean, "gain": gain}
+        return {"matrix": matrix @ whitening, "centre": mean, "gain": gain}
 
     def summary(self) -> Mapping[str, Any]:
         return {"log_likelihood_gain": self.learned["gain"]}
