@@ -57,6 +57,7 @@ def command(monkeypatch, capsys):
 
     def run(*arguments):
         monkeypatch.setenv("PHONEFRONT_RUN_COMMANDS", "0")  # and put back what the flag changes
+        monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)  # which main replaces
         monkeypatch.setattr(sys, "argv", ["phonefront", *map(str, arguments)])
         with pytest.raises(SystemExit) as stopped:
             cli.main()

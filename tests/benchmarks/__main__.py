@@ -8,6 +8,7 @@ import os
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' Dask cluster
@@ -37,9 +38,11 @@ BENCHMARKS = {
     "start": commands.start_up,
     "first": commands.first_use,
     "again": commands.another_decoder,
-    "runs": commands.two_cores,
+    "cores-mono": partial(commands.two_cores, "mono"),
+    "cores-sat": partial(commands.two_cores, "sat"),
     "dask": on_dask.beside_local_workers,
-    "scale": scale.scale,
+    "scale-sat": partial(scale.scale, "sat"),
+    "scale-maxent": partial(scale.scale, "maxent"),
 }
 
 

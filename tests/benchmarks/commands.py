@@ -100,23 +100,22 @@ def first_use(bench):
         yield Row(f"{name}, on first use", f"{first:.1f} s", f"the second use, {second:.1f} s")
 
 
-def two_cores(bench):
+def two_cores(recipe, bench):
     """From audio to scores, with an empty cache. One core and two take turns."""
     bench.recognizer("mono")  # compiles the kernels
-    for recipe in ("mono", "sat"):
-        turns = [
-            [from_nothing(bench, recipe, bench.corpus, jobs) for jobs in ("-j1", "-j2")]
-            for _ in range(REPEATS)
-        ]
-        one, two = (statistics.median(c.seconds for c in runs) for runs in zip(*turns, strict=True))
-        ratios = ", ".join(f"{a.seconds / b.seconds:.2f}" for a, b in turns)
-        yield Row(
-            f"`run {recipe}` on two cores",
-            f"{two:.0f} s",
-            f"on one, {one:.0f} s",
-            f"{one / two:.2f} (by turn: {ratios})",
-            "≥ 1.7",
-        )
+    turns = [
+        [from_nothing(bench, recipe, bench.corpus, jobs) for jobs in ("-j1", "-j2")]
+        for _ in range(REPEATS)
+    ]
+    one, two = (statistics.median(c.seconds for c in runs) for runs in zip(*turns, strict=True))
+    ratios = ", ".join(f"{a.seconds / b.seconds:.2f}" for a, b in turns)
+    yield Row(
+        f"`run {recipe}` on two cores",
+        f"{two:.0f} s",
+        f"on one, {one:.0f} s",
+        f"{one / two:.2f} (by turn: {ratios})",
+        "≥ 1.7",
+    )
 
 
 def another_decoder(bench):

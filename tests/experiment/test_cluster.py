@@ -150,7 +150,7 @@ def test_a_worker_without_the_cache_is_named(cluster, toy, only_here, monkeypatc
     status, _, err = command("check", "mono", "--corpus", toy.root, "--scheduler", cluster.address)
     assert status == 2
     assert "the worker at tcp://127.0.0.1:" in err
-    assert f"does not share the cache {only_here}/cache" in err
+    assert f"does not share the folder {only_here}/cache" in err
 
 
 def test_audio_that_only_workers_lack_is_not_skipped_as_bad(cluster, toy, only_here, warned):

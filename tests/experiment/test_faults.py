@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -52,12 +53,31 @@ def test_a_stopped_run_resumes_from_its_last_finished_stage(how, start, toy, tmp
         next(line for line in process.stderr if "r labels: align" in line)
         process.send_signal(how)
         _, err = process.communicate()
-    assert process.returncode != 0
+    assert process.returncode != 0, err
     assert "Traceback" not in err
     assert not (tmp_path / "run/results.json").exists()
     stages, model = resumed(toy, tmp_path)
     assert "r labels: fit gmm-hmm" not in stages
     assert model == undisturbed
+
+
+def test_ctrl_c_inside_a_finaliser_still_stops_the_command(command, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def slow_work():
+        Interrupted()
+        for _ in range(500):
+            time.sleep(0.01)
+        return {}
+
+    monkeypatch.setattr(phonefront, "recipes", slow_work)
+    heeded = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert command("recipes")[0] != 0
+    finally:
+        signal.signal(signal.SIGINT, heeded)
 
 
 @pytest.mark.parametrize("room", [20_000, 30_000])

@@ -1,8 +1,10 @@
 """The command line. Each command calls the Python API and prints what it returns."""
 
+import _thread
 import atexit
 import gc
 import sys
+import threading
 
 import typer
 
@@ -30,10 +32,19 @@ def _app_for(word: str) -> typer.Typer:
     return extended
 
 
+def _insist_on_ctrl_c(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception in a callback or a finaliser, such as those of numba's loader."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
     # Imports leave so many objects that searching them for garbage costs half a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    sys.unraisablehook = _insist_on_ctrl_c
     given: set[str] = set()
 
     def show(message: str) -> None:

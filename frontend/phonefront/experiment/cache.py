@@ -56,10 +56,14 @@ class Cache:
         except archive.Damaged:
             return self.get(key, compute)[index]
 
+    @property
+    def scratch_folder(self) -> Path:
+        return self.folder / "scratch"
+
     @contextmanager
     def scratch(self) -> Iterator["Cache"]:
         """A cache that lasts for the block, on the disk that the workers share."""
-        folder = self.folder / "scratch" / uuid.uuid4().hex
+        folder = self.scratch_folder / uuid.uuid4().hex
         try:
             yield Cache(folder)
         finally:
@@ -68,11 +72,11 @@ class Cache:
 
 def _own_files(folder: Path) -> Iterator[Path]:
     """Only what a cache writes, in case it has been pointed at a folder with other things in it."""
-    for pattern in ("??/*", "scratch/*/??/*"):
+    for pattern in ("??/*", "scratch/*/*", "scratch/*/??/*"):
         yield from (
             f
             for f in folder.glob(pattern)
-            if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|partial)", f.name)
+            if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|job|partial)", f.name)
         )
 
 

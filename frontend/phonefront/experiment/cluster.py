@@ -5,18 +5,14 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError
-from phonefront.experiment import jobs
 from phonefront.experiment.cache import Cache
-from phonefront.experiment.pools import Function, Pending, Pool
-from phonefront.files import write_file
+from phonefront.experiment.pools import Function, Pool
 
 try:
-    import dask
     import distributed
 except ImportError:
     raise PhonefrontError("--scheduler needs Dask; install Phonefront's extra `dask`") from None
@@ -25,11 +21,11 @@ _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 2
 
 
-def _task() -> Callable[[str, bytes, bytes], bytes | str]:
+def _task() -> Callable[[str, bytes], tuple[str, str]]:
     """Nested, so that it travels whole and can speak for a worker that lacks Phonefront."""
 
-    def phonefront(name: str, job: bytes, item: bytes) -> bytes | str:
-        import cloudpickle
+    def phonefront(job: str, item: bytes) -> tuple[str, str]:
+        """The outcome's file, or else what is wrong with this worker."""
         from distributed import get_worker
 
         worker = f"the worker at {get_worker().address}"
@@ -37,25 +33,24 @@ def _task() -> Callable[[str, bytes, bytes], bytes | str]:
             from phonefront.corpus.audio import AudioError
             from phonefront.experiment.jobs import UnfitWorker, perform
         except ImportError as error:
-            return f"{worker} lacks this version of Phonefront; install it there ({error})"
+            return "", f"{worker} lacks this version of Phonefront; install it there ({error})"
         try:
-            return cloudpickle.dumps(perform(name, job, item))
+            return perform(job, item), ""
         except UnfitWorker as error:
-            return f"{worker} {error}"
+            return "", f"{worker} {error}"
         except (AudioError, FileNotFoundError, PermissionError) as error:
-            return f"{worker} cannot read a file, which every machine must share: {error}"
+            return "", f"{worker} cannot read a file, which every machine must share: {error}"
 
     return phonefront
 
 
 class Cluster(Pool):
-    """The scheduler keeps every task's recipe, and so gives a lost worker's share to the rest."""
+    """No task depends on what a worker holds, so the scheduler can give a lost one to any other."""
 
     remote = True
 
-    def __init__(self, client: Any, address: str, marker: Path) -> None:
-        self._client, self._address, self._marker = client, address, marker
-        self._task = _task()
+    def __init__(self, client: Any, address: str, folder: Path) -> None:
+        self._client, self._address, self.folder, self._task = client, address, folder, _task()
 
     @property
     def slots(self) -> int:
@@ -66,29 +61,23 @@ class Cluster(Pool):
             return self._client.nthreads()
 
     def expect(self, function: Function) -> None:
-        with self._sent(function) as start:
+        with self._job(function) as job:
             each = [
-                start(pickle.dumps(None), workers=[address], allow_other_workers=True)
+                self._submit(job, pickle.dumps(None), workers=[address], allow_other_workers=True)
                 for address in self._threads()
             ]
-            for pending in each:
-                pending()
+            for future in each:
+                self._result(future)
 
-    @contextmanager
-    def _sent(self, function: Function) -> Iterator[Callable[..., Pending]]:
-        name, packed = jobs.pack(function, self._marker)
+    def _submit(self, job: str, item: bytes, **placing: Any) -> Any:
         with self._connected():
-            # Not `scatter`, whose data is gone for good when the worker that holds it dies.
-            job = self._client.submit(bytes, packed, key=f"job-{name}")
+            return self._client.submit(self._task, job, item, pure=False, **placing)
 
-        def start(item: bytes, **placing: Any) -> Pending:
-            with self._connected():
-                future = self._client.submit(self._task, name, job, item, pure=False, **placing)
-            return partial(self._result, future)
+    def _abandon(self, futures: list[Any]) -> None:
+        for future in futures:
+            future.release()
 
-        yield start
-
-    def _result(self, future: Any) -> jobs.Outcome:
+    def _result(self, future: Any) -> str:
         idle = False
         with self._connected():
             while not future.done():
@@ -97,7 +86,7 @@ class Cluster(Pool):
                 if not (idle or future.done()) and (idle := not self._threads()):
                     print(f"waiting for a worker to join {self._address}", file=sys.stderr)
         try:
-            outcome = future.result()
+            outcome, complaint = future.result()
         except distributed.KilledWorker as error:
             raise PhonefrontError(
                 "worker after worker died on one task, the last at "
@@ -105,9 +94,9 @@ class Cluster(Pool):
             ) from None
         except (CancelledError, distributed.comm.CommClosedError):
             raise self._lost() from None
-        if isinstance(outcome, str):
-            raise PhonefrontError(outcome)
-        return pickle.loads(outcome)
+        if complaint:
+            raise PhonefrontError(complaint)
+        return outcome
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
@@ -131,15 +120,12 @@ class Cluster(Pool):
 def connected(address: str, cache: Cache) -> Iterator[Cluster]:
     if not address.strip():  # Dask would start a cluster of its own
         raise PhonefrontError("the scheduler's address is empty; give one like tcp://HOST:8786")
-    # Every job carries a model, of which Dask would warn each time.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-        try:
-            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:  # whatever listens there may answer in any way
-            raise PhonefrontError(
-                f"no Dask scheduler answers at {address} ({error}); start one with "
-                "`dask scheduler`, or leave out --scheduler to work on this machine"
-            ) from None
-        with client, cache.scratch() as scratch:
-            write_file(marker := scratch.path(scratch.folder.name), "")
-            yield Cluster(client, address, marker)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # whatever listens there may answer in any way
+        raise PhonefrontError(
+            f"no Dask scheduler answers at {address} ({error}); start one with "
+            "`dask scheduler`, or leave out --scheduler to work on this machine"
+        ) from None
+    with client:
+        yield Cluster(client, address, cache.scratch_folder)

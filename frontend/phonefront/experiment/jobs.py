@@ -1,4 +1,8 @@
-"""A function packed for other processes, and what a worker does to run it."""
+"""A function packed for other processes, and what a worker does to run it.
+
+Jobs and results pass through files. They may hold many megabytes of models and statistics, which
+would be slow in a pipe, and would pile up in a scheduler or in the process that adds them.
+"""
 
 import gc
 import io
@@ -41,23 +45,16 @@ class UnfitWorker(PhonefrontError):
 
 @dataclass(frozen=True)
 class Needs:
-    """What a worker on another machine must share with this one, for its results to be ours.
+    """The code that a worker on another machine must have, for its results to be ours.
 
     Attributes:
-        marker: A file that this command has put in the cache.
         packages: For each, the digest of its code, and a step that it defines.
     """
 
-    marker: Path
     packages: dict[str, tuple[str | None, str]]
     libraries: dict[str, str]
 
-    def check(self, cache: Path) -> None:
-        if not (self.marker.is_file() and os.access(self.marker.parent, os.W_OK)):
-            raise UnfitWorker(
-                f"does not share the cache {cache}; set PHONEFRONT_CACHE to a folder that "
-                "every machine can write to under the same path"
-            )
+    def check(self) -> None:
         for package, (key, step) in self.packages.items():
             what = f"the plugin {package}, with the step '{step}'" if step else package
             try:
@@ -105,32 +102,63 @@ def _travels_by_name(kind: type) -> bool:
     return not own and getattr(sys.modules.get(kind.__module__), kind.__name__, None) is kind
 
 
-def pack(function: Callable[[Any], Any], marker: Path | None = None) -> tuple[str, bytes]:
-    """A name for the job, and the job. With a `marker`, each worker checks its `Needs`."""
+def pack(function: Callable[[Any], Any], checked: bool) -> bytes:
+    """If it is `checked`, each worker first holds itself to the job's `Needs`."""
     packer = _Packer(file := io.BytesIO())
     packer.dump(function)
     needs = None
-    if marker:
+    if checked:
         packages = {name: (package_key(name), step) for name, step in packer.steps.items()}
-        needs = Needs(marker, packages, library_versions())
-    job = Job(file.getvalue(), dict(registry().files), Path.cwd(), Cache.default().folder, needs)
-    return uuid.uuid4().hex, pickle.dumps(job)
+        needs = Needs(packages, library_versions())
+    return pickle.dumps(
+        Job(file.getvalue(), dict(registry().files), Path.cwd(), Cache.default().folder, needs)
+    )
 
 
-def perform(name: str, job: bytes | Path, item: bytes) -> Outcome:
-    """In a worker: `call` the job, or the one in that file, on a pickled item."""
-    if getattr(_current, "name", None) != name:
-        _current.name = _current.function = None
-        _current.function = _unpack(job if isinstance(job, bytes) else job.read_bytes())
-        _current.name = name
-    return call(_current.function, pickle.loads(item))
+def new_file(folder: Path) -> Path:
+    return folder / f"{uuid.uuid4().hex}.job"
+
+
+def perform(job: str, item: bytes) -> str:
+    """In a worker: `call` the job in that file on a pickled item. Returns the outcome's file."""
+    if getattr(_current, "job", None) != job:
+        _current.job = _current.function = None
+        _current.function, _current.job = _unpack(_read(Path(job))), job
+    outcome, path = call(_current.function, pickle.loads(item)), new_file(Path(job).parent)
+    try:
+        with path.open("wb") as file:
+            cloudpickle.dump(outcome, file)
+    except OSError as error:
+        raise PhonefrontError(f"{path}: cannot write: {error.strerror}") from None
+    return str(path)
+
+
+def collect(path: str) -> Outcome:
+    with Path(path).open("rb") as file:
+        outcome = pickle.load(file)
+    Path(path).unlink()
+    return outcome
+
+
+def rehearse(job: bytes) -> None:
+    _unpack(job)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise UnfitWorker(
+            f"does not share the folder {path.parent} ({error.strerror}); PHONEFRONT_CACHE must "
+            "name one that every machine can write to, under the same path and as the same user"
+        ) from None
 
 
 def _unpack(packed: bytes) -> Callable[[Any], Any]:
     job: Job = pickle.loads(packed)
     with _unpacking:
         if job.needs:
-            job.needs.check(job.cache)
+            job.needs.check()
         else:
             # loky collects garbage every second; spare it the many objects that imports leave.
             gc.collect()
@@ -139,8 +167,8 @@ def _unpack(packed: bytes) -> Callable[[Any], Any]:
         with suppress(OSError):  # only relative paths need it
             os.chdir(job.folder)
         try:
-            for path, source in job.plugin_files.items():
-                registry().add_file(path, source)
+            for plugin, source in job.plugin_files.items():
+                registry().add_file(plugin, source)
             function = pickle.loads(job.function)
         except (ImportError, AttributeError, PhonefrontError) as error:
             raise UnfitWorker(f"lacks code that a plugin needs: {error}") from None

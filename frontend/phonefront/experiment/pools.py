@@ -1,12 +1,10 @@
-"""Where jobs run: what every pool offers, and the one of processes on this machine."""
+"""Where jobs run: what every pool does, and the pool of processes on this machine."""
 
-import pickle
 import tempfile
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from warnings import filterwarnings
@@ -18,15 +16,16 @@ from phonefront.experiment import jobs
 from phonefront.files import write_file
 
 Function = Callable[[Any], Any]
-Pending = Callable[[], jobs.Outcome]
-"""Waits for a task. Until then, its result takes no memory in this process."""
 
 _TASKS_A_SLOT = 6
 _IDLE_SECONDS = 300
 
 
 class Pool(ABC):
+    """Runs `jobs.perform`. The jobs' files go under `folder`, or else the temporary folder."""
+
     remote: bool
+    folder: Path | None = None
 
     @property
     @abstractmethod
@@ -38,24 +37,47 @@ class Pool(ABC):
         """Have every worker unpack this now, so that it is ready or is found wanting."""
 
     @abstractmethod
-    def _sent(self, function: Function) -> AbstractContextManager[Callable[[bytes], Pending]]:
-        """Share the function once; gives what starts it on a pickled item."""
+    def _submit(self, job: str, item: bytes) -> Any:
+        """Returns a future."""
+
+    @abstractmethod
+    def _result(self, future: Any) -> str: ...
+
+    @abstractmethod
+    def _abandon(self, futures: list[Any]) -> None: ...
 
     def run(
         self, function: Function, items: Sequence[Any], costs: Sequence[float]
     ) -> Generator[jobs.Outcome, None, None]:
-        """`jobs.call` of each item, in order. Only a few results wait at a time."""
-        with self._sent(function) as start:
-            pending, room = dict[int, Pending](), 0
-            for wanted in range(len(items)):
-                started = wanted + len(pending)
-                if started < len(items) and len(pending) <= room // 2:
-                    room = _TASKS_A_SLOT * max(self.slots, 1)  # a cluster may have grown
-                    batch = range(started, min(wanted + room, len(items)))
-                    # The longest first, so that the workers finish together.
-                    for index in sorted(batch, key=lambda index: -costs[index]):
-                        pending[index] = start(cloudpickle.dumps(items[index]))
-                yield pending.pop(wanted)()
+        """`jobs.call` of each item, in order. Only a few results are made ahead."""
+        pending, room = dict[int, Any](), 0
+        with self._job(function) as job:
+            try:
+                for wanted in range(len(items)):
+                    started = wanted + len(pending)
+                    if started < len(items) and len(pending) <= room // 2:
+                        room = _TASKS_A_SLOT * max(self.slots, 1)  # a cluster may have grown
+                        batch = range(started, min(wanted + room, len(items)))
+                        # The longest first, so that the workers finish together.
+                        for index in sorted(batch, key=lambda index: -costs[index]):
+                            pending[index] = self._submit(job, cloudpickle.dumps(items[index]))
+                    outcome = self._result(pending[wanted])
+                    del pending[wanted]
+                    yield jobs.collect(outcome)
+            finally:
+                if pending:
+                    self._abandon(list(pending.values()))
+
+    @contextmanager
+    def _job(self, function: Function) -> Iterator[str]:
+        """The folder is private to the user, since its files are pickles."""
+        if self.folder:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(
+            prefix="phonefront-", dir=self.folder, ignore_cleanup_errors=True
+        ) as folder:
+            write_file(path := jobs.new_file(Path(folder)), jobs.pack(function, self.remote))
+            yield str(path)
 
 
 class Processes(Pool):
@@ -78,57 +100,25 @@ class Processes(Pool):
         return get_reusable_executor(self._count, timeout=_IDLE_SECONDS, env=jobs.ONE_THREAD)
 
     def expect(self, function: Function) -> None:
-        """They import what they need while this process reads the corpus."""
-        executor, job = self._executor(), jobs.pack(function)
+        """They import what it needs while this process reads the corpus."""
+        job = jobs.pack(function, checked=False)
         for _ in range(self._count):
-            executor.submit(jobs.perform, *job, pickle.dumps(None))
+            self._executor().submit(jobs.rehearse, job)
 
-    @contextmanager
-    def _sent(self, function: Function) -> Iterator[Callable[[bytes], Pending]]:
-        executor, (name, job) = self._executor(), jobs.pack(function)
-        unfinished = set[Any]()
+    def _submit(self, job: str, item: bytes) -> Any:
+        return self._executor().submit(jobs.perform, job, item)
 
-        def start(item: bytes) -> Pending:
-            unfinished.add(future := executor.submit(_perform_into_file, name, path, item))
-            future.add_done_callback(unfinished.discard)
-            return lambda: _taken_from(future.result())
+    def _result(self, future: Any) -> str:
+        try:
+            return future.result()
+        except BrokenExecutor:
+            raise PhonefrontError(
+                "a worker process died, perhaps for want of memory; run again with fewer jobs "
+                "(-j), and the finished stages will be kept"
+            ) from None
+        except jobs.UnfitWorker as error:
+            raise PhonefrontError(f"a worker process {error}") from None
 
-        # Models and statistics of many megabytes pass through files faster than through a pipe.
-        with tempfile.TemporaryDirectory(
-            prefix="phonefront-", ignore_cleanup_errors=True
-        ) as folder:
-            write_file(path := Path(folder, "job"), job)
-            del job
-            try:
-                yield start
-            except GeneratorExit:  # the rest of the results are not wanted
-                for future in list(unfinished):
-                    future.cancel()
-                raise
-            except BaseException as error:
-                executor.shutdown(kill_workers=True)
-                if isinstance(error, BrokenExecutor):
-                    raise PhonefrontError(
-                        "a worker process died, perhaps for want of memory; run again with fewer "
-                        "jobs (-j), and the finished stages will be kept"
-                    ) from None
-                if isinstance(error, jobs.UnfitWorker):
-                    raise PhonefrontError(f"a worker process {error}") from None
-                raise
-
-
-def _perform_into_file(name: str, job: Path, item: bytes) -> Path:
-    outcome, path = jobs.perform(name, job, item), job.with_name(uuid.uuid4().hex)
-    try:
-        with path.open("wb") as file:
-            cloudpickle.dump(outcome, file)
-    except OSError as error:
-        raise PhonefrontError(f"{path}: cannot write: {error.strerror}; set TMPDIR") from None
-    return path
-
-
-def _taken_from(path: Path) -> jobs.Outcome:
-    with path.open("rb") as file:
-        outcome = pickle.load(file)
-    path.unlink()
-    return outcome
+    def _abandon(self, futures: list[Any]) -> None:
+        if not all(future.done() for future in futures):
+            self._executor().shutdown(kill_workers=True)

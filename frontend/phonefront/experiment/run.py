@@ -1,6 +1,5 @@
 """`run`: train, tune on dev, decode and score."""
 
-import operator
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -117,9 +116,9 @@ class _Runner:
         if len(plans) < min(pool.slots, len(work[0][1].train)):
             return [{} for _ in plans]
         alone = Workers(1, Progress(shown=False), self._workers.cache)
-        tasks = [partial(_train, plan, replace(material, workers=alone)) for plan, material in work]
+        detached = [(plan, replace(material, workers=alone)) for plan, material in work]
         with self._workers.progress.stage(f"{len(plans)} runs side by side"):
-            return list(self._workers.map(operator.call, tasks))
+            return list(self._workers.map(partial(_train, detached), range(len(plans))))
 
     def _material(self, plan: Plan) -> Material:
         frontend = outline(plan.frontend)
@@ -173,7 +172,9 @@ class _Runner:
         return results
 
 
-def _train(plan: Plan, material: Material) -> dict[str, float]:
+def _train(work: Sequence[tuple[Plan, Material]], index: int) -> dict[str, float]:
+    plan, material = work[index]
+    material.workers.progress.seconds.clear()  # the worker may have had another run
     list(decode_sets(plan, System(plan, material), material))
     return material.workers.progress.seconds
 
