@@ -70,8 +70,13 @@ def from_nothing(bench, recipe, corpus, *flags, **environment):
         return cost_of_run(recipe, corpus, output, cache, *flags, **environment)
 
 
-def start_up(bench):
+def five_seconds(bench):
     soundfile.write(clip := bench.folder / "five.wav", bench.speech[: 5 * 16000] / 32768, 16000)
+    return clip
+
+
+def start_up(bench):
+    clip = five_seconds(bench)
     helped, recognised = median_seconds(
         lambda: seconds_of("--help"), lambda: seconds_of("recognize", clip), repeats=7
     )
@@ -81,7 +86,7 @@ def start_up(bench):
 
 def first_use(bench):
     """Each command with no compiled kernels, and then again with them."""
-    soundfile.write(clip := bench.folder / "five.wav", bench.speech[: 5 * 16000] / 32768, 16000)
+    clip = five_seconds(bench)
     (recipe := bench.folder / "mfcc.yaml").write_text("frontend: [mfcc]")
     works = {
         "`extract` of MFCCs": lambda **new: seconds_of(
@@ -100,17 +105,17 @@ def first_use(bench):
         yield Row(f"{name}, on first use", f"{first:.1f} s", f"the second use, {second:.1f} s")
 
 
-def two_cores(recipe, bench):
+def two_cores(bench):
     """From audio to scores, with an empty cache. One core and two take turns."""
     bench.recognizer("mono")  # compiles the kernels
     turns = [
-        [from_nothing(bench, recipe, bench.corpus, jobs) for jobs in ("-j1", "-j2")]
+        [from_nothing(bench, "mono", bench.corpus, jobs) for jobs in ("-j1", "-j2")]
         for _ in range(REPEATS)
     ]
     one, two = (statistics.median(c.seconds for c in runs) for runs in zip(*turns, strict=True))
     ratios = ", ".join(f"{a.seconds / b.seconds:.2f}" for a, b in turns)
     yield Row(
-        f"`run {recipe}` on two cores",
+        "`run mono` on two cores",
         f"{two:.0f} s",
         f"on one, {one:.0f} s",
         f"{one / two:.2f} (by turn: {ratios})",
@@ -119,14 +124,16 @@ def two_cores(recipe, bench):
 
 
 def another_decoder(bench):
-    places = bench.corpus, bench.folder / "sat", os.environ["PHONEFRONT_CACHE"]
-    cost_of_run("sat", *places)
-    output = bench.folder / "sat-trigram"
-    cost = cost_of_run("sat", places[0], output, places[2], "--set", "decoder.lm_order=3")
+    def run(*flags):
+        cache = os.environ["PHONEFRONT_CACHE"]
+        return cost_of_run("mono", bench.corpus, bench.folder / "again", cache, *flags)
+
+    run()
+    cost = run("--set", "decoder.lm_order=3")
     stages = cost.results["seconds"]
     decoding = sum(seconds for stage, seconds in stages.items() if "decode" in stage)
     yield Row(
-        "`run sat` again, with a trigram",
+        "`run mono` again, with a trigram",
         f"{cost.seconds:.0f} s, {decoding:.0f} of them to tune and decode; "
         f"{sum(': fit ' in stage for stage in stages)} steps fitted",
         target="no features or training",
