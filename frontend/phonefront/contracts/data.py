@@ -174,22 +174,24 @@ def seeded(*names: object) -> np.random.Generator:
 def add_up(terms: Iterable[T]) -> T:
     """In place, so that only the total and one term are ever held."""
     rest = iter(terms)
-    total = deepcopy(next(rest))
+    total = _own(next(rest))
     for term in rest:
         total = _add(total, term)
         del term
     return total
 
 
+def _own(term: Any) -> Any:
+    """Members are copied apart, since a tuple may hold one array twice."""
+    return tuple(map(_own, term)) if isinstance(term, tuple) else deepcopy(term)
+
+
 def _add(total: Any, term: Any) -> Any:
     if isinstance(total, tuple):
         return tuple(map(_add, total, term))
     if isinstance(total, np.ndarray):
-        alike = isinstance(term, np.ndarray) and (term.shape, term.dtype) == (
-            total.shape,
-            total.dtype,
-        )
-        return np.add(total, term, out=total if alike else None)
+        fits = isinstance(term, np.ndarray) and term.shape == total.shape
+        return np.add(total, term, out=total if fits and term.dtype == total.dtype else None)
     total += term
     return total
 
