@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -197,8 +198,12 @@ class FramedExtractor(Extractor):
     def open(self, context: Context) -> Stream:
         size, shift = self.window_size, self.window_shift
         return FramingStream(
-            self.apply_to_samples, len(self.columns()), size, shift, self.snip_edges
+            self.apply_to_samples, self._column_count, size, shift, self.snip_edges
         )
+
+    @cached_property
+    def _column_count(self) -> int:
+        return len(self.columns())
 
 
 class Transform(Step):

@@ -108,7 +108,9 @@ class FramingStream(Stream):
         return self._emit(join(self._kept, chunk), min(count, self._centred_windows()))
 
     def flush(self) -> np.ndarray:
-        return self._emit(self._kept, 0 if self._snip_edges else self._centred_windows())
+        if self._snip_edges:
+            return self._apply.flush()
+        return self._emit(self._kept, self._centred_windows())
 
     def _centred_windows(self) -> int:
         limit = self._seen if self._snip_edges else (self._seen + self._shift // 2) // self._shift

@@ -1,14 +1,20 @@
-"""The power spectra of 16 real frames at once, one frame in each vector lane.
+"""The power spectra of several real frames at once, one frame in each vector lane.
 
 A signal of n real samples is transformed as n / 2 complex ones. Vector `i` of a buffer holds
-sample `i` of all 16 frames, so the samples already alternate as real and imaginary parts.
+sample `i` of all the frames, so the samples already alternate as real and imaginary parts.
 """
 
 import numpy as np
 
-from phonefront.simd import LANES, Vector, kernel, load, splat, store
+from phonefront.simd import Vector, kernel, store
+from phonefront.simd.instructions import multiply_add
+from phonefront.simd.native import LANES, load, splat
+
+GAIN = 4
+"""The power comes out this many times too large, which costs less to mend in the filters."""
 
 _COMPLEX = 2 * LANES
+_Complex = tuple[Vector, Vector]
 
 
 def fft_tables(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -23,7 +29,7 @@ def fft_tables(size: int) -> tuple[np.ndarray, np.ndarray]:
         span //= radix
         places += digits % radix * span
         digits //= radix
-    return roots, places * _COMPLEX
+    return roots, places
 
 
 @kernel
@@ -37,47 +43,56 @@ def power_spectra(
     half = len(places)
     _complex_fft(signal, roots, half)
     direct_current = load(signal, 0) + load(signal, LANES)
-    store(power, 0, direct_current * direct_current)
+    store(power, 0, direct_current * direct_current * GAIN)
     for k in range(1, half // 2 + 1):
-        a_re, a_im = _get(signal, places[k])
-        b_re, b_im = _get(signal, places[half - k])
+        a_re, a_im = _get(signal, places[np.uint64(k)] * _COMPLEX)
+        b_re, b_im = _get(signal, places[np.uint64(half - k)] * _COMPLEX)
         even_re, even_im = a_re + b_re, a_im - b_im
-        odd_re, odd_im = _rotate(a_im + b_im, b_re - a_re, roots, k)
-        re, im = even_re + odd_re, even_im + odd_im
-        store(power, k * LANES, (re * re + im * im) * splat(0.25))
-        re, im = even_re - odd_re, even_im - odd_im
-        store(power, (half - k) * LANES, (re * re + im * im) * splat(0.25))
+        odd_re, odd_im = _times((a_im + b_im, b_re - a_re), _root(roots, k))
+        store(power, k * LANES, _squared(even_re + odd_re, even_im + odd_im))
+        store(power, (half - k) * LANES, _squared(even_re - odd_re, even_im - odd_im))
 
 
 @kernel
 def _complex_fft(data: np.ndarray, roots: np.ndarray, size: int) -> None:
     """Radix 4, decimation in frequency, in place; the output is in digit-reversed order."""
-    span = size
+    span, root_step = size, 2
     while span >= 4:
-        quarter, root_step = span // 4 * _COMPLEX, 2 * size // span
-        for k in range(span // 4):
-            for at in range(k * _COMPLEX, size * _COMPLEX, span * _COMPLEX):
-                a_re, a_im = _get(data, at)
-                b_re, b_im = _get(data, at + quarter)
-                c_re, c_im = _get(data, at + 2 * quarter)
-                d_re, d_im = _get(data, at + 3 * quarter)
-                p_re, p_im, q_re, q_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
-                r_re, r_im, s_re, s_im = b_re + d_re, b_im + d_im, b_im - d_im, d_re - b_re
-                root = k * root_step
-                first = _rotate(q_re + s_re, q_im + s_im, roots, root)
-                second = _rotate(p_re - r_re, p_im - r_im, roots, 2 * root)
-                third = _rotate(q_re - s_re, q_im - s_im, roots, 3 * root)
-                _put(data, at, (p_re + r_re, p_im + r_im))
-                _put(data, at + quarter, first)
-                _put(data, at + 2 * quarter, second)
-                _put(data, at + 3 * quarter, third)
-        span //= 4
+        quarter = span // 4 * _COMPLEX
+        for at in range(0, size * _COMPLEX, span * _COMPLEX):  # where every root is 1
+            first, second, third = _butterfly(data, at, quarter)
+            _put(data, at + quarter, first)
+            _put(data, at + 2 * quarter, second)
+            _put(data, at + 3 * quarter, third)
+        for k in range(1, span // 4):
+            root, at = k * root_step, k * _COMPLEX
+            turns = _root(roots, root), _root(roots, 2 * root), _root(roots, 3 * root)
+            while at < size * _COMPLEX:  # a range would divide, to count its steps
+                first, second, third = _butterfly(data, at, quarter)
+                _put(data, at + quarter, _times(first, turns[0]))
+                _put(data, at + 2 * quarter, _times(second, turns[1]))
+                _put(data, at + 3 * quarter, _times(third, turns[2]))
+                at += span * _COMPLEX
+        span, root_step = span // 4, root_step * 4
     if span == 2:
         for at in range(0, size * _COMPLEX, 2 * _COMPLEX):
             a_re, a_im = _get(data, at)
             b_re, b_im = _get(data, at + _COMPLEX)
             _put(data, at, (a_re + b_re, a_im + b_im))
             _put(data, at + _COMPLEX, (a_re - b_re, a_im - b_im))
+
+
+@kernel
+def _butterfly(data: np.ndarray, at: int, quarter: int) -> tuple[_Complex, _Complex, _Complex]:
+    """A DFT of four points. It stores their sum, and returns the other three bins."""
+    a_re, a_im = _get(data, at)
+    b_re, b_im = _get(data, at + quarter)
+    c_re, c_im = _get(data, at + 2 * quarter)
+    d_re, d_im = _get(data, at + 3 * quarter)
+    p_re, p_im, q_re, q_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
+    r_re, r_im, s_re, s_im = b_re + d_re, b_im + d_im, b_im - d_im, d_re - b_re
+    _put(data, at, (p_re + r_re, p_im + r_im))
+    return (q_re + s_re, q_im + s_im), (p_re - r_re, p_im - r_im), (q_re - s_re, q_im - s_im)
 
 
 @kernel
@@ -88,22 +103,31 @@ def _direct_power(signal: np.ndarray, roots: np.ndarray, power: np.ndarray) -> N
         re, im = splat(0.0), splat(0.0)
         for i in range(size):
             sample, root = load(signal, i * LANES), i * k % size
-            re, im = re + sample * splat(roots[root, 0]), im + sample * splat(roots[root, 1])
-        store(power, k * LANES, re * re + im * im)
+            re, im = re + sample * roots[root, 0], im + sample * roots[root, 1]
+        store(power, k * LANES, _squared(re, im) * GAIN)
 
 
 @kernel
-def _get(data: np.ndarray, at: int) -> tuple[Vector, Vector]:
+def _get(data: np.ndarray, at: int) -> _Complex:
     return load(data, at), load(data, at + LANES)
 
 
 @kernel
-def _put(data: np.ndarray, at: int, value: tuple[Vector, Vector]) -> None:
+def _put(data: np.ndarray, at: int, value: _Complex) -> None:
     store(data, at, value[0])
     store(data, at + LANES, value[1])
 
 
 @kernel
-def _rotate(re: Vector, im: Vector, roots: np.ndarray, root: int) -> tuple[Vector, Vector]:
-    cos, sin = splat(roots[np.uint64(root), 0]), splat(roots[np.uint64(root), 1])
-    return re * cos - im * sin, re * sin + im * cos
+def _root(roots: np.ndarray, index: int) -> _Complex:
+    return splat(roots[np.uint64(index), 0]), splat(roots[np.uint64(index), 1])
+
+
+@kernel
+def _times(a: _Complex, b: _Complex) -> _Complex:
+    return a[0] * b[0] - a[1] * b[1], multiply_add(a[1], b[0], a[0] * b[1])
+
+
+@kernel
+def _squared(re: Vector, im: Vector) -> Vector:
+    return multiply_add(re, re, im * im)

@@ -1,10 +1,13 @@
-"""From samples to filter-bank outputs in one pass, 16 frames at a time."""
+"""From samples to filter-bank outputs in one pass, a frame in each vector lane."""
 
 import numpy as np
 
 from phonefront import simd
-from phonefront.dsp.fft import fft_tables, power_spectra
-from phonefront.simd import LANES, Vector, kernel, load, splat, store
+from phonefront.dsp import banded
+from phonefront.dsp.fft import GAIN, fft_tables, power_spectra
+from phonefront.simd import Vector, kernel, store
+from phonefront.simd.instructions import prefetch, sqrt
+from phonefront.simd.native import LANES, load, scratch, splat, transpose
 
 _EPSILON = float(np.finfo(np.float32).eps)
 
@@ -47,17 +50,14 @@ class FilterBank:
             projection = np.empty((0, len(filters)))
         if projection.shape[1] != len(filters):
             raise ValueError("the projection needs one column for each filter")
-        used = filters != 0
-        spans = np.stack([used.argmax(axis=1), used.shape[1] - used[:, ::-1].argmax(axis=1)], 1)
         self._size, self._shift = len(window), shift
         self._outputs = len(projection) or len(filters)
         self._settings = (
             shift,
             np.ascontiguousarray(window, np.float32),
             *fft_tables(fft_size),
-            np.ascontiguousarray(filters, np.float32),
-            spans,
-            np.ascontiguousarray(projection, np.float32),
+            *banded.pack(filters / (GAIN if power else GAIN**0.5)),
+            *banded.pack(projection),
             float(preemphasis),
             *(remove_dc, raw_energy, power, log),
         )
@@ -68,7 +68,8 @@ class FilterBank:
         # The kernel writes whole tiles, which may spill past the last frame.
         outputs = np.empty((count + 2 * LANES, self._outputs), np.float32)
         energy = np.empty(count + LANES, np.float32)
-        samples = np.require(samples, np.float32, ["C", "W"])
+        if not (samples := np.asarray(samples, np.float32)).flags.carray:
+            samples = samples.copy()  # numba would compile anew for strided or read-only ones
         _analyse(samples, count, outputs, energy, *self._settings)
         return outputs[:count], energy[:count]
 
@@ -84,8 +85,9 @@ def _analyse(
     roots: np.ndarray,
     places: np.ndarray,
     filters: np.ndarray,
-    spans: np.ndarray,
+    filter_groups: np.ndarray,
     projection: np.ndarray,
+    projection_groups: np.ndarray,
     preemphasis: float,
     remove_dc: bool,
     raw_energy: bool,
@@ -93,68 +95,75 @@ def _analyse(
     log: bool,
 ) -> None:
     size, fft_size, width = len(window), len(roots), outputs.shape[1]
-    signal, spectrum = simd.scratch(fft_size + LANES), simd.scratch(fft_size // 2)
-    bands, projected = simd.scratch(len(filters) + LANES), simd.scratch(width + LANES)
+    signal, spectrum = scratch(fft_size + LANES), scratch(fft_size // 2)
+    rows = len(filter_groups) * banded.ROWS
+    bands, projected = scratch(rows + LANES), scratch(width + LANES)
     for first in range(0, count, LANES):
-        _gather(samples, first * shift, shift, size, signal)
-        raw, windowed = _condition(signal, window, fft_size, preemphasis, remove_dc)
-        energy = raw if raw_energy else windowed
-        store(log_energy, first, simd.log(simd.maximum(energy, splat(_EPSILON))))
+        total = _gather(samples, first * shift, shift, size, signal)
+        mean = total / size if remove_dc else splat(0.0)
+        ahead = (first + LANES - 1) * shift + size
+        energy = _condition(signal, mean, window, fft_size, preemphasis, raw_energy, samples, ahead)
+        store(log_energy, first, simd.log(simd.maximum(energy, _EPSILON)))
         power_spectra(signal, roots, places, spectrum)
         if not power:
             for at in range(0, len(spectrum), LANES):
-                store(spectrum, at, simd.sqrt(load(spectrum, at)))
-        for band in range(len(filters)):
-            total = _weigh(spectrum, filters, band, spans[band, 0], spans[band, 1])
-            store(bands, band * LANES, total)
+                store(spectrum, at, sqrt(load(spectrum, at)))
+        banded.multiply(filters, filter_groups, spectrum, bands)
         if log:
-            for at in range(0, len(filters) * LANES, LANES):
-                store(bands, at, simd.log(simd.maximum(load(bands, at), splat(_EPSILON))))
-        for row in range(len(projection)):
-            store(projected, row * LANES, _weigh(bands, projection, row, 0, len(filters)))
-        result = projected if len(projection) else bands
+            for at in range(0, rows * LANES, LANES):
+                store(bands, at, simd.log(simd.maximum(load(bands, at), _EPSILON)))
+        banded.multiply(projection, projection_groups, bands, projected)
+        result = projected if len(projection_groups) else bands
         # Last tile first: what it spills into the next row is then overwritten.
         for column in range((width - 1) // LANES * LANES, -1, -LANES):
-            simd.transpose(result, column * LANES, LANES, outputs, first * width + column, width)
+            transpose(result, column * LANES, LANES, outputs, first * width + column, width)
 
 
 @kernel
-def _gather(samples: np.ndarray, start: int, shift: int, size: int, signal: np.ndarray) -> None:
-    """Put sample i of 16 successive frames into vector i of `signal`."""
+def _gather(samples: np.ndarray, start: int, shift: int, size: int, signal: np.ndarray) -> Vector:
+    """Put sample i of successive frames into vector i of `signal`, and return each frame's sum."""
     extent = (LANES - 1) * shift + size + LANES
     if start + extent > len(samples):
         tail = np.zeros(extent, np.float32)
         for i in range(len(samples) - start):
             tail[i] = samples[start + i]
         samples, start = tail, 0
-    for i in range(0, size, LANES):
-        simd.transpose(samples, start + i, shift, signal, i * LANES, LANES)
+    total, whole = splat(0.0), size // LANES * LANES
+    for i in range(0, whole, LANES):
+        transpose(samples, start + i, shift, signal, i * LANES, LANES)
+        for row in range(LANES):
+            total = total + load(signal, (i + row) * LANES)
+    if whole < size:
+        transpose(samples, start + whole, shift, signal, whole * LANES, LANES)
+        for i in range(whole, size):
+            total = total + load(signal, i * LANES)
+    return total
 
 
 @kernel
 def _condition(
-    signal: np.ndarray, window: np.ndarray, fft_size: int, preemphasis: float, remove_dc: bool
-) -> tuple[Vector, Vector]:
-    """Prepare the frames for the FFT, and return their energies before and after."""
-    mean = raw = windowed = splat(0.0)
-    if remove_dc:
-        for i in range(len(window)):
-            mean = mean + load(signal, i * LANES)
-        mean = mean / splat(len(window))
-    previous = load(signal, 0) - mean
+    signal: np.ndarray,
+    mean: Vector,
+    window: np.ndarray,
+    fft_size: int,
+    preemphasis: float,
+    raw_energy: bool,
+    samples: np.ndarray,
+    ahead: int,
+) -> Vector:
+    """Prepare the frames for the FFT, and return their energies.
+
+    Meanwhile it fetches the next frames' samples, from `ahead`: `_gather` reads them in an order
+    that the processor cannot foresee.
+    """
+    energy, previous = splat(0.0), load(signal, 0) - mean
     for i in range(len(window)):
+        prefetch(samples, ahead + i * (LANES // 2))
         sample = load(signal, i * LANES) - mean
-        shaped = (sample - previous * splat(preemphasis)) * splat(window[i])
-        raw, windowed, previous = raw + sample * sample, windowed + shaped * shaped, sample
+        shaped = (sample - previous * preemphasis) * window[i]
+        measured = sample if raw_energy else shaped
+        energy, previous = energy + measured * measured, sample
         store(signal, i * LANES, shaped)
     for i in range(len(window), fft_size):
         store(signal, i * LANES, splat(0.0))
-    return raw, windowed
-
-
-@kernel
-def _weigh(vectors: np.ndarray, weights: np.ndarray, row: int, start: int, stop: int) -> Vector:
-    total = splat(0.0)
-    for i in range(start, stop):
-        total = total + load(vectors, i * LANES) * splat(weights[row, np.uint64(i)])
-    return total
+    return energy

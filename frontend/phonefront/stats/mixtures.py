@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from phonefront import simd
-from phonefront.simd import LANES, kernel, load, store, summing_kernel
+from phonefront.simd import LANES, kernel, load, native, store, summing_kernel
 from phonefront.stats.moments import check_classes, sum_by
 from phonefront.stats.products import product
 
@@ -243,10 +243,10 @@ def _log_sum(densities: np.ndarray, offsets: np.ndarray, by_class: np.ndarray) -
 @kernel
 def _transpose(by_class: np.ndarray, scores: np.ndarray) -> None:
     width, count = by_class.shape[1], scores.shape[1]
-    for frame in range(0, width, LANES):
+    for frame in range(0, width, native.LANES):
         # Last tile first: what it spills into the next row is then overwritten.
-        for first in range((count - 1) // LANES * LANES, -1, -LANES):
-            simd.transpose(
+        for first in range((count - 1) // native.LANES * native.LANES, -1, -native.LANES):
+            native.transpose(
                 by_class, first * width + frame, width, scores, frame * count + first, count
             )
 

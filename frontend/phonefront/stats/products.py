@@ -22,8 +22,8 @@ def _narrow_product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
         a = b = c = d = splat(0.0)
         for i in range(len(w)):
             value = load(columns, i * LANES)
-            a, b = a + value * splat(w[i]), b + value * splat(x[i])
-            c, d = c + value * splat(y[i]), d + value * splat(z[i])
+            a, b = a + value * w[i], b + value * x[i]
+            c, d = c + value * y[i], d + value * z[i]
         store(result, row * LANES, a)
         store(result, (row + 1) * LANES, b)
         store(result, (row + 2) * LANES, c)

@@ -168,8 +168,8 @@ def _odds(x: Vector, y: Vector, terms: np.ndarray, odds: np.ndarray) -> tuple[Ve
     """Store each component's density over the largest; return that one's log, and their sum."""
     peak = splat(-np.inf)
     for k in range(len(terms)):
-        along_x = splat(terms[k, 1]) + splat(terms[k, 3]) * x + splat(terms[k, 4]) * y
-        value = splat(terms[k, 0]) + along_x * x + (splat(terms[k, 2]) + splat(terms[k, 5]) * y) * y
+        along_x = terms[k, 1] + terms[k, 3] * x + terms[k, 4] * y
+        value = terms[k, 0] + along_x * x + (terms[k, 2] + terms[k, 5] * y) * y
         store(odds, k * LANES, value)
         peak = simd.maximum(peak, value)
     total = splat(0.0)

@@ -201,9 +201,7 @@ def _evidence(
         value = splat(terms[k, 0])
         for d in range(dim):
             x = load(paths, at + d * frames)
-            value = value + x * (
-                splat(terms[k, np.uint64(1 + d)]) + x * splat(terms[k, np.uint64(1 + dim + d)])
-            )
+            value = value + x * (terms[k, np.uint64(1 + d)] + x * terms[k, np.uint64(1 + dim + d)])
         store(joint, k * LANES, value)
         peak = simd.maximum(peak, value)
     total = splat(0.0)
@@ -216,7 +214,7 @@ def _evidence(
         linear = quadratic = splat(0.0)
         for k in range(len(terms)):
             share = load(odds, k * LANES)
-            linear = linear + share * splat(terms[k, np.uint64(1 + d)])
-            quadratic = quadratic + share * splat(terms[k, np.uint64(1 + dim + d)])
-        slope = linear + splat(2.0) * quadratic * load(paths, at + d * frames)
+            linear = linear + share * terms[k, np.uint64(1 + d)]
+            quadratic = quadratic + share * terms[k, np.uint64(1 + dim + d)]
+        slope = linear + 2.0 * quadratic * load(paths, at + d * frames)
         store(gradient, at + d * frames, splat(0.0) - slope / total)

@@ -58,9 +58,9 @@ def _filter(samples: np.ndarray, filters: np.ndarray, count: int) -> np.ndarray:
             a = b = c = d = e = f = splat(0.0)
             for i in range(len(low)):
                 now, later = load(samples, start + i), load(samples, start + LANES + i)
-                a, b = a + splat(low[i]) * now, b + splat(low[i]) * later
-                c, d = c + splat(middle[i]) * now, d + splat(middle[i]) * later
-                e, f = e + splat(high[i]) * now, f + splat(high[i]) * later
+                a, b = a + low[i] * now, b + low[i] * later
+                c, d = c + middle[i] * now, d + middle[i] * later
+                e, f = e + high[i] * now, f + high[i] * later
             for index, sums in enumerate((a, b, c, d, e, f)):
                 store(passed, (band + index // 2) * width + start + index % 2 * LANES, sums)
     return passed[: len(filters)]

@@ -1,0 +1,96 @@
+"""A vector of 16 floats for numba kernels, which run 16 frames side by side.
+
+Vectors add, subtract, multiply and divide, with each other and with numbers. Indices are flat
+offsets into C-contiguous float32 arrays, and are not checked.
+
+numba's cache does not see this package: after editing it, delete the `*.nbi` files.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numba import njit
+
+from phonefront.simd.instructions import (
+    exponent,
+    load_of,
+    maximum,
+    power_of_two,
+    rounded,
+    splat_of,
+    store,
+)
+
+__all__ = [
+    "LANES",
+    "exp",
+    "kernel",
+    "load",
+    "log",
+    "maximum",
+    "scratch",
+    "splat",
+    "store",
+    "summing_kernel",
+]
+
+LANES = 16
+
+Vector = Any
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_LN2, _SQRT2 = math.log(2), math.sqrt(2)
+
+load, splat = load_of(LANES), splat_of(LANES)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, and keep the machine code for later processes."""
+    return njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A `kernel` whose sums the compiler may reorder, which lets it vectorise them."""
+    fastmath = {"reassoc", "contract"}
+    return njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(function)
+
+
+@kernel
+def exp(x: Vector) -> Vector:
+    """e to the `x`, for x under 88. Anything under -80 counts as -80."""
+    x = maximum(x, -80.0)
+    whole = rounded(x * (1 / _LN2))
+    r = x - whole * _LN2
+    series = 1 / 24 + r * (1 / 120 + r * (1 / 720))
+    series = 1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * series)))
+    return series * power_of_two(whole)
+
+
+@kernel
+def log(x: Vector) -> Vector:
+    """The natural logarithm of a positive, normal `x`, by the series for 2 atanh."""
+    whole = exponent(x * _SQRT2)
+    near_one = x * power_of_two(0.0 - whole)
+    z = (near_one - 1.0) / (near_one + 1.0)
+    zz = z * z
+    series = 2.0 + zz * (2 / 3 + zz * (2 / 5 + zz * (2 / 7)))
+    return whole * _LN2 + z * series
+
+
+@kernel
+def lane_sum(vectors: np.ndarray, index: int) -> float:
+    """The sum of the lanes of one stored vector."""
+    total = 0.0
+    for lane in range(LANES):
+        total += vectors[index * LANES + lane]
+    return total
+
+
+@kernel
+def scratch(vectors: int) -> np.ndarray:
+    """Zeroed room for that many vectors, aligned so that none straddles two cache lines."""
+    room = np.zeros((vectors + 1) * LANES, np.float32)
+    skip = (-np.int64(room.ctypes.data) // 4) % LANES
+    return room[skip : skip + vectors * LANES]

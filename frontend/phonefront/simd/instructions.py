@@ -1,0 +1,227 @@
+"""The vector type and its instructions, for any number of lanes.
+
+numba vectorises a loop only when it can prove that arrays do not overlap, which fails for an
+FFT. This type maps straight to LLVM's `<n x float>`, which LLVM lowers to whatever the processor
+has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
+_INTEGER = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(name=f"float32x{lanes}")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, _floats(vector.lanes))
+
+
+def _floats(lanes: int) -> Any:
+    return ir.VectorType(ir.FloatType(), lanes)
+
+
+def _integers(values: list[int]) -> Any:
+    return ir.Constant(ir.VectorType(_INTEGER, len(values)), values)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int) -> Any:
+    if kind.dtype != types.float32 or kind.layout != "C":
+        raise TypeError("vectors live in C-contiguous float32 arrays")
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _floats(lanes).as_pointer())
+
+
+def _broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
+    first = builder.insert_element(ir.Constant(_floats(lanes), None), scalar, _INTEGER(0))
+    return builder.shuffle_vector(first, first, _integers([0] * lanes))
+
+
+def load_of(lanes: int) -> Any:
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_pointer(context, builder, array, args[0], args[1], lanes), align=4)
+
+        return _Vector(lanes)(array, types.intp), emit
+
+    return load
+
+
+def splat_of(lanes: int) -> Any:
+    @intrinsic
+    def splat(_: Any, scalar: Any) -> Any:
+        """The same number in every lane."""
+        return _Vector(lanes)(types.float32), lambda _c, b, _s, args: _broadcast(b, args[0], lanes)
+
+    return splat
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = _pointer(context, builder, array, args[0], args[1], value.lanes)
+        builder.store(args[2], place, align=4)
+
+    return (types.void(array, types.intp, value), emit) if isinstance(value, _Vector) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring an element into the cache. An index past the end does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place = _pointer(context, builder, array, args[0], args[1], 1)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INTEGER, _INTEGER, _INTEGER])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, near, data = _INTEGER(0), _INTEGER(2), _INTEGER(1)
+        builder.call(function, [builder.bitcast(place, cgutils.voidptr_t), to_read, near, data])
+
+    return types.void(array, types.intp), emit
+
+
+def transpose_of(lanes: int, block: int) -> Any:
+    """Shuffles stay within each `block` lanes; loads carry the numbers between blocks."""
+    half = block // 2
+    zipped = [at + n // 2 + lanes * (n % 2) for at in range(0, lanes, block) for n in range(block)]
+    masks = [_integers([lane + shift for lane in zipped]) for shift in (0, half)]
+
+    def joined(builder: Any, pieces: list[Any]) -> Any:
+        while len(pieces) > 1:
+            both = _integers(list(range(2 * pieces[0].type.count)))
+            pairs = zip(pieces[::2], pieces[1::2], strict=True)
+            pieces = [builder.shuffle_vector(a, b, both) for a, b in pairs]
+        return pieces[0]
+
+    @intrinsic
+    def transpose(
+        _: Any, source: Any, start: Any, stride: Any, target: Any, to: Any, to_stride: Any
+    ) -> Any:
+        """Copy a square tile, exchanging its rows and columns."""
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            def at(kind: Any, place: Any, row: int, column: int, count: int) -> Any:
+                array, first, step = place
+                offset = builder.add(builder.mul(step, step.type(row)), step.type(column))
+                return _pointer(context, builder, kind, array, builder.add(first, offset), count)
+
+            for column in range(0, lanes, block):
+                places = (at(source, args[:3], row, column, block) for row in range(lanes))
+                pieces = [builder.load(place, align=4) for place in places]
+                rows = [joined(builder, pieces[row::block]) for row in range(block)]
+                for _round in range(half.bit_length()):  # log2(block) perfect shuffles
+                    pairs = zip(rows[:half], rows[half:], strict=True)
+                    rows = [builder.shuffle_vector(a, b, mask) for a, b in pairs for mask in masks]
+                for row, values in enumerate(rows, start=column):
+                    builder.store(values, at(target, args[3:], row, 0, lanes), align=4)
+
+        return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
+
+    return transpose
+
+
+def _operand_types(*operands: Any) -> list[Any] | None:
+    """Vectors of one width, among which a number stands for itself in every lane."""
+    vectors = {one for one in operands if not isinstance(one, types.Integer | types.Float)}
+    if len(vectors) != 1 or not isinstance(vector := vectors.pop(), _Vector):
+        return None
+    return [vector, *(one if one == vector else types.float32 for one in operands)]
+
+
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def lanewise(_: Any, left: Any, right: Any) -> Any:
+        if (found := _operand_types(left, right)) is None:
+            return None
+        vector, *kinds = found
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            a, b = (
+                value if kind == vector else _broadcast(builder, value, vector.lanes)
+                for kind, value in zip(kinds, args, strict=True)
+            )
+            return build(builder, a, b)
+
+        return vector(*kinds), emit
+
+    return lanewise
+
+
+def _unary(build: Callable[[Any, Any], Any]) -> Any:
+    @intrinsic
+    def lanewise(_: Any, value: Any) -> Any:
+        return value(value), lambda _c, builder, _s, args: build(builder, *args)
+
+    return lanewise
+
+
+def _define_operator(symbol: Any, instruction: str) -> None:
+    lanewise = _binary(
+        lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+    )
+
+    @overload(symbol)
+    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        # numba insists that this signature equal the lambda's, annotations included.
+        if _operand_types(left, right):
+            return lambda left, right: lanewise(left, right)
+        return None
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def call(builder: Any, *values: Any) -> Any:
+        vector = values[0].type
+        kind = ir.FunctionType(vector, [vector] * len(values))
+        full_name = f"llvm.{name}.v{vector.count}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), values)
+
+    return call
+
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c. Where c is a product too, the compiler could otherwise choose which to round."""
+    return a(a, b, c), lambda _c, builder, _s, args: _llvm("fmuladd")(builder, *args)
+
+
+def _float_format(like: Any) -> tuple[Any, Any]:
+    lanes = like.type.count
+    return _integers([_EXPONENT_BIAS] * lanes), _integers([_MANTISSA_BITS] * lanes)
+
+
+def _build_power_of_two(builder: Any, whole: Any) -> Any:
+    bias, bits = _float_format(whole)
+    biased = builder.add(builder.fptosi(whole, bias.type), bias)
+    return builder.bitcast(builder.shl(biased, bits), whole.type)
+
+
+def _build_exponent(builder: Any, positive: Any) -> Any:
+    bias, bits = _float_format(positive)
+    biased = builder.lshr(builder.bitcast(positive, bias.type), bits)
+    return builder.sitofp(builder.sub(biased, bias), positive.type)
+
+
+maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+sqrt = _unary(_llvm("sqrt"))
+rounded = _unary(_llvm("rint"))
+power_of_two = _unary(_build_power_of_two)
+exponent = _unary(_build_exponent)
