@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ import psutil
 import soundfile
 from harness import Row, median_seconds
 
-REPEATS = 3
+TURNS = 5
 
 
 def command(*arguments, **environment):
@@ -106,20 +107,36 @@ def first_use(bench):
 
 
 def two_cores(bench):
-    """From audio to scores, with an empty cache. One core and two take turns."""
+    """From audio to scores, with an empty cache.
+
+    Two separate one-core runs at once show what this machine's second core is worth.
+    """
+
+    def seconds(jobs):
+        with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
+            arguments = "run", "mono", "--corpus", bench.corpus, "-o", Path(folder, "run"), jobs
+            return seconds_of(*arguments, PHONEFRONT_CACHE=str(Path(folder, "cache")))
+
+    def side_by_side():
+        with ThreadPoolExecutor(2) as threads:
+            return statistics.mean(threads.map(seconds, ["-j1"] * 2))
+
     bench.recognizer("mono")  # compiles the kernels
-    turns = [
-        [from_nothing(bench, "mono", bench.corpus, jobs) for jobs in ("-j1", "-j2")]
-        for _ in range(REPEATS)
-    ]
-    one, two = (statistics.median(c.seconds for c in runs) for runs in zip(*turns, strict=True))
-    ratios = ", ".join(f"{a.seconds / b.seconds:.2f}" for a, b in turns)
+    turns = [(seconds("-j1"), seconds("-j2"), side_by_side()) for _ in range(TURNS)]
+    one, two, both = map(statistics.median, zip(*turns, strict=True))
+    ratios = sorted(alone / shared for alone, shared, _ in turns)
     yield Row(
         "`run mono` on two cores",
         f"{two:.0f} s",
         f"on one, {one:.0f} s",
-        f"{one / two:.2f} (by turn: {ratios})",
+        f"{one / two:.2f} (by turn, {ratios[0]:.2f} to {ratios[-1]:.2f})",
         "≥ 1.7",
+    )
+    yield Row(
+        "Two one-core runs at once, as a ceiling",
+        f"{both:.0f} s",
+        f"one alone, {one:.0f} s",
+        f"{2 * one / both:.2f}",
     )
 
 
