@@ -1,13 +1,22 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
+SIDE_BY_SIDE = --numprocesses logical --maxprocesses 4 --dist loadfile --max-worker-restart 0
 
-.PHONY: demo test lint bench docs model clean
+.PHONY: demo test test-lowest lint bench docs model clean
 
 demo: .venv-demo/.installed
 	.venv-demo/bin/phonefront demo -o runs/demo
 
 test: .venv/.installed
-	.venv/bin/pytest
+	.venv/bin/pytest $(SIDE_BY_SIDE)
+
+# The oldest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct \
+		--editable ".[test]"
+	.venv-lowest/bin/pytest $(SIDE_BY_SIDE)
 
 lint: .venv/.installed
 	.venv/bin/ruff check .
@@ -23,6 +32,7 @@ docs: .venv/.installed
 	.venv/bin/phonefront schema --markdown > docs/reference.md
 	.venv/bin/phonefront schema > docs/recipe.schema.json
 	.venv/bin/python tests/test_public_api.py
+	.venv/bin/python tests/docs/python_reference.py
 
 # The model that ships in the package: make model CORPUS=DIR
 model: .venv/.installed
@@ -40,4 +50,4 @@ model: .venv/.installed
 	touch $@
 
 clean:
-	rm -rf .venv .venv-demo dist
+	rm -rf .venv .venv-demo .venv-lowest dist

@@ -1,13 +1,15 @@
 import sys
 
+import numpy as np
 import pytest
+import soundfile
 from hypothesis import settings
 
 import phonefront
 from phonefront import cli
 from phonefront.errors import collect_warnings
 from support import SHARED, needs
-from support.toy_corpus import FAST, write_toy_corpus
+from support.toy_corpus import ADAPTED, FAST, ONLINE, write_toy_corpus
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -49,6 +51,32 @@ def toy(tmp_path_factory):
 def toy_run(toy, tmp_path_factory):
     folder = tmp_path_factory.mktemp("toy-run")
     return folder, phonefront.run(FAST, toy.root, folder, jobs=1)
+
+
+@pytest.fixture(scope="session")
+def adapted_run(toy, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("adapted")
+    assert phonefront.run(ADAPTED, toy.root, folder, jobs=1)["sets"]["test"]["per"] < 3
+    return folder
+
+
+@pytest.fixture(scope="session")
+def online_run(toy, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("online")
+    phonefront.run(ONLINE, toy.root, folder, jobs=1)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def online_model(online_run):
+    return phonefront.load_model(online_run)
+
+
+@pytest.fixture(scope="session")
+def speech(toy):
+    return np.concatenate(
+        [soundfile.read(path, dtype="int16")[0] for path in toy.audio("test")[:2]]
+    )
 
 
 @pytest.fixture

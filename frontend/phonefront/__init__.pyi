@@ -1,4 +1,15 @@
-from .contracts.corpus import CorpusReader, Segment, Utterance
+from .api.align import Aligned, align
+from .api.catalogue import plugin, plugins, recipes
+from .api.check import check
+from .api.compare import compare
+from .api.extract import extract, extract_to, step_inputs
+from .api.info import info
+from .api.load_frontend import load_frontend
+from .api.load_model import load_model
+from .api.recognize import recognize
+from .api.run import run
+from .api.schema import recipe_schema
+from .contracts.corpus import CorpusReader, Phone, Segment, Utterance
 from .contracts.data import Dataset, Example, seeded
 from .contracts.frames import Frames, Layout
 from .contracts.labels import SILENCE, Alignment, Classes, HmmSet, Transcript
@@ -29,31 +40,19 @@ from .contracts.tables import Table
 from .corpus.download import download
 from .demo.run import run_demo
 from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
-from .experiment.align import Aligned, align
-from .experiment.cache import cache_size, clear_cache
-from .experiment.catalogue import plugin, plugins, recipes
-from .experiment.check import check
-from .experiment.compare import compare
-from .experiment.extract import extract, extract_to, step_inputs
-from .experiment.info import info
-from .experiment.live import (
+from .files import read_lines, write_file
+from .hookspecs import hookimpl
+from .model.live import (
     FeatureStream,
     FittedFrontend,
     Model,
     PhoneStream,
     Update,
-    load_frontend,
-    load_model,
 )
-from .experiment.recognize import recognize
-from .experiment.reference import recipe_schema
-from .experiment.run import run
-from .files import read_lines, write_file
-from .hmm.decoder import Phone
-from .hookspecs import hookimpl
 from .registry import register_plugin
 from .scaffold.create import new_plugin
 from .scoring.errors import Errors, Score, score
+from .storage.cache import cache_size, clear_cache
 
 __version__: str
 

@@ -78,6 +78,7 @@ def to_array(estimator: Any) -> np.ndarray:
 
 
 def from_array(stored: np.ndarray) -> Any:
+    """The estimator that `to_array` stored."""
     import skops.io
 
     try:

@@ -91,6 +91,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_file(path: Path, content: str | bytes) -> None:
+    """Write the file whole or not at all, with any folders that it needs. Text is UTF-8."""
     with atomic(path) as partial:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
 

@@ -11,6 +11,7 @@ from phonefront.contracts.steps import Classifier, Extractor, Selector, Transfor
 
 hookspec = pluggy.HookspecMarker("phonefront")
 hookimpl = pluggy.HookimplMarker("phonefront")
+"""Marks a plugin's function, such as `register_transforms(register)`, as a hook."""
 
 
 @hookspec

@@ -63,7 +63,7 @@ def main():
         bench = Bench(arguments.corpus, arguments.keep or Path(temporary))
         os.environ["PHONEFRONT_CACHE"] = str(bench.folder / "cache")
         bench.folder.mkdir(parents=True, exist_ok=True)
-        print("| `NAME` | Work | Phonefront | Beside | Ratio | Target |\n" + "|---" * 6 + "|")
+        print("| `NAME` | Work | Phonefront | Beside | Ratio |\n" + "|---" * 5 + "|")
         for name in arguments.names or BENCHMARKS:
             with threadpool_limits(1):
                 for row in BENCHMARKS[name](bench):

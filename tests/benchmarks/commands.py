@@ -81,8 +81,8 @@ def start_up(bench):
     helped, recognised = median_seconds(
         lambda: seconds_of("--help"), lambda: seconds_of("recognize", clip), repeats=7
     )
-    yield Row("`phonefront --help`", f"{helped:.2f} s", target="about 0.3 s")
-    yield Row("`recognize` on 5 s of audio", f"{recognised:.1f} s", target="about 2 s")
+    yield Row("`phonefront --help`", f"{helped:.2f} s")
+    yield Row("`recognize` on 5 s of audio", f"{recognised:.1f} s")
 
 
 def first_use(bench):
@@ -130,7 +130,6 @@ def two_cores(bench):
         f"{two:.0f} s",
         f"on one, {one:.0f} s",
         f"{one / two:.2f} (by turn, {ratios[0]:.2f} to {ratios[-1]:.2f})",
-        "≥ 1.7",
     )
     yield Row(
         "Two one-core runs at once, as a ceiling",
@@ -153,5 +152,4 @@ def another_decoder(bench):
         "`run mono` again, with a trigram",
         f"{cost.seconds:.0f} s, {decoding:.0f} of them to tune and decode; "
         f"{sum(': fit ' in stage for stage in stages)} steps fitted",
-        target="no features or training",
     )

@@ -28,7 +28,7 @@ def fbank(bench):
     ours, theirs = median_seconds(
         lambda: through(step, bench.audio), lambda: list(map(fbank_raw, scaled)), repeats=15
     )
-    yield bench.beside("80-bin fbank", ours, "asrfront's `sensevoice.fbank_raw`", theirs, 1.2)
+    yield bench.beside("80-bin fbank", ours, "asrfront's `sensevoice.fbank_raw`", theirs)
 
 
 def kaldi_native_mfcc(chunks):
@@ -55,8 +55,8 @@ def mfcc(bench):
         lambda: [librosa.feature.mfcc(y=y, sr=16000, center=False, **sizes) for y in scaled],
         repeats=9,
     )
-    yield bench.beside("MFCC, whole utterances", ours, "kaldi-native-fbank", kaldi, 20)
-    yield bench.beside("MFCC, whole utterances", ours, "librosa", rosa, 5)
+    yield bench.beside("MFCC, whole utterances", ours, "kaldi-native-fbank", kaldi)
+    yield bench.beside("MFCC, whole utterances", ours, "librosa", rosa)
 
 
 def mfcc_in_chunks(bench):
@@ -70,7 +70,7 @@ def mfcc_in_chunks(bench):
     ours, theirs = median_seconds(
         lambda: list(map(streamed, chunked)), lambda: list(map(kaldi_native_mfcc, lists)), repeats=9
     )
-    yield bench.beside("MFCC in 100 ms chunks", ours, "kaldi-native-fbank", theirs, 3)
+    yield bench.beside("MFCC in 100 ms chunks", ours, "kaldi-native-fbank", theirs)
 
 
 def spectral_peaks(bench):

@@ -12,8 +12,8 @@ import numpy as np
 import phonefront
 from phonefront.corpus.audio import read_audio
 from phonefront.corpus.layouts import read_utterances
-from phonefront.experiment.model_file import read_model
-from phonefront.experiment.shards import Recording
+from phonefront.model.model_file import read_model
+from phonefront.model.recognizer import Recording
 
 CHUNK = 1600  # 100 ms
 
@@ -23,7 +23,6 @@ class Row(NamedTuple):
     ours: str
     beside: str = ""
     ratio: str = ""
-    target: str = ""
 
 
 def median_seconds(*works, repeats=5):
@@ -70,10 +69,10 @@ class Bench:
     def seconds(self):
         return sum(map(len, self.audio)) / 16000
 
-    def beside(self, work, ours, peer, theirs, target):
+    def beside(self, work, ours, peer, theirs):
         """A row for two times that the dev set took."""
         beside = f"{peer}, {speed(self.seconds, theirs)}"
-        return Row(work, speed(self.seconds, ours), beside, f"{theirs / ours:.1f}", f"≥ {target}")
+        return Row(work, speed(self.seconds, ours), beside, f"{theirs / ours:.1f}")
 
     def recognizer(self, recipe):
         if not (self.folder / recipe / "results.json").exists():

@@ -15,6 +15,7 @@ def beside_local_workers(bench):
         names = "dev.hyp.txt", "test.hyp.txt", "model.pfm"
         return [(bench.folder / "sat" / name).read_bytes() for name in names]
 
+    bench.recognizer("sat")  # compiles the kernels
     local, expected = from_nothing(bench, "sat", bench.corpus, "-j2"), outputs()
     with tempfile.TemporaryDirectory() as folder, running(Path(folder)) as cluster:
         victim, _ = cluster.add_workers(1, 1)
@@ -27,7 +28,6 @@ def beside_local_workers(bench):
                 "and hypotheses",
                 f"two local workers, {local.seconds:.0f} s",
                 f"{cost.seconds / local.seconds:.2f}",
-                "the same",
             )
 
         yield row("`run sat --scheduler`, two workers")

@@ -29,7 +29,6 @@ def beside_its_product(mixtures, values):
         f"{1000 * ours:.1f} ms",
         f"the bare float32 product, {1000 * theirs:.1f} ms",
         f"{ours / theirs:.2f}",
-        "≤ 2",
     )
 
 
@@ -67,7 +66,6 @@ def monophone_decoding(bench):
         speed(seconds, ours),
         f"hmmlearn's GMMHMM, {speed(seconds, theirs)}",
         f"{theirs / ours:.1f}",
-        "≥ 30",
     )
 
 

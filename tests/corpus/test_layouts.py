@@ -16,9 +16,9 @@ from phonefront.corpus.audio import audio_of
 from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.lexicon import Lexicon
 from phonefront.errors import collect_warnings
-from phonefront.experiment.corpus_reading import read_corpus
-from phonefront.experiment.material import plan_for
 from phonefront.files import read_table
+from phonefront.recipe.wiring import plan_for
+from phonefront.training.corpus_reading import read_corpus
 from support import needs
 from support.toy_corpus import FAST, RATE
 

@@ -5,9 +5,9 @@ from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.phones import PhoneRules
 from phonefront.corpus.spelling import spell
-from phonefront.experiment.corpus_reading import read_corpus
-from phonefront.experiment.material import plan_for
 from phonefront.files import read_table
+from phonefront.recipe.wiring import plan_for
+from phonefront.training.corpus_reading import read_corpus
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])

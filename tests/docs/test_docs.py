@@ -6,6 +6,7 @@ import jsonschema
 import pytest
 
 import phonefront
+from docs import python_reference
 from phonefront.recipe.inherit import KEYS, find_recipe, read_recipe
 from phonefront.recipe.plan import load_plan
 from support import ROOT
@@ -33,6 +34,11 @@ def test_the_generated_pages_are_current(command):
     assert json.loads(command("schema")[1]) == json.loads(
         (ROOT / "docs/recipe.schema.json").read_text(encoding="utf-8")
     )
+
+
+def test_the_python_reference_is_current_and_explains_every_name():
+    assert python_reference.page() == (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert not [name for _, name, _, text in python_reference.public_names() if not text]
 
 
 def test_the_schema_takes_every_shipped_recipe_and_no_misspelling():

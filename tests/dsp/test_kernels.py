@@ -75,3 +75,14 @@ def test_lpc_cepstra_are_those_of_the_all_pole_spectrum():
 
 def test_lpc_is_finite_for_silence_and_for_a_pure_tone():
     assert np.isfinite(dsp.lpc_cepstra(np.array([np.zeros(9), np.cos(np.arange(9))]), 9)).all()
+
+
+def test_the_high_pass_filter_matches_scipy_across_calls():
+    values, filter_ = (
+        noise(200).reshape(100, 2).astype(float),
+        dsp.RecursiveFilter(0.9, highpass=True),
+    )
+    expected = scipy.signal.lfilter([0.95, -0.95], [1, -0.9], values - values[0], axis=0)
+    np.testing.assert_allclose(
+        np.vstack([filter_(values[:7]), filter_(values[7:])]), expected, atol=1e-9
+    )

@@ -1,26 +1,14 @@
 import numpy as np
 import pytest
-from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
-from sklearn.neural_network import MLPClassifier
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.experiment.model_file import read_model
+from phonefront.model.model_file import read_model
 from phonefront_plugins.classifiers import GmmHmm, Hmmlearn, Mlp, Sklearn
 from phonefront_plugins.classifiers.baum_welch import train_phone
-from phonefront_plugins.classifiers.mlp_training import AdamW, DropoutMlp
-from support import numerical_gradient
-from support.memory import dataset_of, fitted, layout_of
+from support.memory import MEANS, blobs, dataset_of, fitted
 from support.toy_corpus import FAST
-
-MEANS = np.array([[0.0, 0], [2, 0], [0, 2]])
-
-
-def blobs(count=6000):
-    random = np.random.default_rng(0)
-    labels = np.repeat(random.choice(3, count // 6, p=[0.7, 0.2, 0.1]), 6)
-    return random.normal(MEANS[labels]).astype(np.float32), labels
 
 
 @pytest.mark.parametrize(
@@ -52,48 +40,6 @@ def test_each_classifier_learns_the_toy_language_at_another_frame_rate(classifie
     assert phonefront.run(recipe, toy.root, tmp_path, jobs=1)["sets"]["test"]["per"] < 5
     loaded = read_model(tmp_path).recognizer.classifier
     assert np.isfinite(loaded.score(np.zeros((2, 39), np.float32))).all()
-
-
-def test_mlp_scores_are_the_true_likelihoods_and_not_posteriors():
-    values, labels = blobs(30000)
-    step = fitted(Mlp(units=32, input_noise=0, dropout=0, epochs=8), dataset_of(values, labels))
-    probes = np.array([[1, 0], [0, 1], [1, 1], [1.5, 0.5]], np.float32)
-    truth = -0.5 * ((probes[:, None] - MEANS) ** 2).sum(axis=2)
-    np.testing.assert_allclose(softmax(step.score(probes), 1), softmax(truth, 1), atol=0.07)
-
-
-def small_network(kind, **settings):
-    return kind((7, 5), batch_size=50, shuffle=False, alpha=0, random_state=0, **settings)
-
-
-def test_without_dropout_the_weights_are_scikit_learns():
-    values, labels = blobs(600)
-    ours, peer = small_network(DropoutMlp), small_network(MLPClassifier, learning_rate_init=0.01)
-    ours.random, ours._optimizer = np.random.default_rng(0), AdamW(weight_decay=0)
-    ours._optimizer.rate = 0.01
-    for network in (ours, peer):
-        network.partial_fit(values, labels, classes=range(3))
-    assert ours.loss_ == pytest.approx(peer.loss_, rel=1e-4)
-    for mine, theirs in zip(ours.coefs_, peer.coefs_, strict=True):
-        np.testing.assert_allclose(mine, theirs, atol=1e-4)
-
-
-def test_dropout_is_used_and_its_gradient_matches_finite_differences():
-    values, labels = blobs(60)
-    values, losses = values.astype(float), []
-    for dropout in (0, 0.4):
-        network = small_network(DropoutMlp)
-        network.dropout, network.random = dropout, np.random.default_rng(0)
-        losses.append(network.partial_fit(values, labels, classes=range(3)).loss_)
-    assert abs(losses[0] - losses[1]) > 1e-3
-
-    def backward(first_layer):
-        network.coefs_[0], network.random = first_layer, np.random.default_rng(1)
-        return network._backprop(values, np.eye(3, dtype=bool)[labels])
-
-    start = network.coefs_[0]
-    expected = numerical_gradient(lambda point: backward(point)[0], start)
-    np.testing.assert_allclose(backward(start)[1][0], expected, atol=1e-6)
 
 
 def test_sklearn_scores_are_the_estimators_posteriors_over_priors():
@@ -158,7 +104,9 @@ def test_baum_welch_recovers_a_planted_hmm():
     )
     paths = (np.repeat(range(3), random.geometric(1 - stay)) for _ in range(1500))
     segments = [random.normal(means[path], 0.5)[:, None] for path in paths]
-    model = train_phone(Hmmlearn(mixtures_per_state=1, iterations=15).bind(layout_of(1)), segments)
+    model = train_phone(
+        segments, dim=1, states=3, mixtures=1, iterations=15, variance_floor=0.01, seed=0
+    )
     np.testing.assert_allclose(model.means.ravel(), means, atol=0.05)
     np.testing.assert_allclose(model.variances.ravel(), 0.25, atol=0.03)
     np.testing.assert_allclose(model.stay, stay, atol=0.03)

@@ -1,4 +1,5 @@
 import contextlib
+import io
 import struct
 
 import kaldi_native_io as kio
@@ -127,3 +128,12 @@ def test_it_conforms_where_the_audio_is_the_one_it_was_given(tmp_path):
     check_step(
         step, ["names and shapes", "chunking", "look-ahead", "silent input", "save and load"]
     )
+
+
+@pytest.mark.parametrize("rows", [5, 10**7, 10**13, 10**30])
+def test_a_numpy_header_that_claims_too_much_is_refused(rows):
+    np.lib.format.write_array_header_1_0(
+        file := io.BytesIO(), {"descr": "<f4", "fortran_order": False, "shape": (rows, 3)}
+    )
+    with pytest.raises(ValueError, match=r"truncated|EOF"):
+        formats.numpy_matrix(file.getvalue() + bytes(48))

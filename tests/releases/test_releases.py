@@ -40,8 +40,10 @@ def assert_close(found, expected):
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_close(*pair)
-    else:
+    elif isinstance(expected, float):
         assert found == pytest.approx(expected, rel=1e-4, abs=1e-4)
+    else:
+        assert found == expected
 
 
 @each_release
@@ -114,3 +116,12 @@ def test_a_program_prints_what_it_printed(release, toy, tmp_path):
     command = [sys.executable, release / "program.py", toy.root]
     printed = json.loads(subprocess.check_output(command, cwd=tmp_path))
     assert_close(printed, json.loads((release / "program.json").read_text()))
+
+
+def test_the_oldest_model_file_still_recognises(toy):
+    found = phonefront.recognize(
+        toy.root / "test", Path(__file__).with_name("format-1.pfm"), jobs=1
+    )
+    truth = {key: [phone for phone, _, _ in toy.phones[key]] for key in found}
+    heard = {key: [phone.label for phone in phones] for key, phones in found.items()}
+    assert phonefront.score(truth, heard).total.per < 3

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from phonefront import Context
-from phonefront.experiment.outline import outline
 from phonefront.recipe.plan import load_plan
+from phonefront.recipe.wiring import unfitted_chain
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared" / "data"
@@ -21,7 +21,7 @@ def needs(present, what):
 
 
 def chain_of(*steps):
-    return outline(load_plan({"frontend": list(steps)}).frontend)
+    return unfitted_chain(load_plan({"frontend": list(steps)}).frontend)
 
 
 def features(samples, *steps, utterance=""):

@@ -33,3 +33,12 @@ def dataset_of(values, classes, shards=3, dev=None):
 
 def fitted(step, data):
     return step.bind(data.layout, step.bind(data.layout).fit(data))
+
+
+MEANS = np.array([[0.0, 0], [2, 0], [0, 2]])
+
+
+def blobs(count=6000):
+    random = np.random.default_rng(0)
+    labels = np.repeat(random.choice(3, count // 6, p=[0.7, 0.2, 0.1]), 6)
+    return random.normal(MEANS[labels]).astype(np.float32), labels

@@ -28,6 +28,25 @@ FAST = {
     "extends": "mono",
     "classifier": {"gmm-hmm": {"gaussians": 60, "flat_iterations": 8, "iterations": 4}},
 }
+ONLINE = {
+    "labels_from": FAST,
+    "frontend": ["mfcc", {"cmvn": {"scope": "online"}}, "deltas"],
+    "classifier": {"gmm-hmm": {"context": "triphone", "iterations": 4, "gaussians": 60}},
+    "decoder": {"lm_order": 3, "max_delay": 0.5},
+}
+ADAPTED = {
+    "labels_from": FAST,
+    "frontend": [
+        {"concat": [["mfcc", {"pca": {"dim": 10}}], ["plp", {"cmvn": {"scope": "speaker"}}]]},
+        {"splice": {"left": 1, "right": 1}},
+        {"lda": {"dim": 8}},
+        "mllt",
+        "fmllr",
+        "deltas",
+    ],
+    "classifier": {"gmm-hmm": {"context": "triphone", "states": 40, "iterations": 5}},
+    "decoder": {"lm_order": 3, "adaptation_passes": 2},
+}
 
 
 @dataclass

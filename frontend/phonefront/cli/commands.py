@@ -308,7 +308,7 @@ def schema(
     markdown: Annotated[bool, Option("--markdown", help="Print a reference page instead.")] = False,
 ) -> None:
     """Print the JSON Schema of recipes, for an editor."""
-    from phonefront.experiment.reference import reference_page
+    from phonefront.api.schema import reference_page
 
     if markdown:
         print(reference_page(), end="")

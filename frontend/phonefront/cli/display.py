@@ -184,7 +184,7 @@ def plugins(installed: Json) -> None:
 
 
 def plugin(step: Json) -> None:
-    from phonefront.experiment.reference import option_rows  # too slow to import for --help
+    from phonefront.api.schema import option_rows  # too slow to import for --help
 
     print(f"{step['name']} ({step['kind']}, from {step['plugin']})\n\n{step['description']}\n")
     table(["option", "values", "default", "meaning"], option_rows(step["options"]), text_columns=4)

@@ -8,13 +8,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import cast
 
+from phonefront.api.load_model import load_model
+from phonefront.corpus.label_files import ctm_text, textgrid_text, trn_text
 from phonefront.corpus.layouts import is_listing
 from phonefront.corpus.live_audio import PipedAudio
 from phonefront.errors import PhonefrontError
-from phonefront.experiment.label_files import ctm_text, textgrid_text, trn_text
-from phonefront.experiment.live import Update, load_model
-from phonefront.experiment.recognize import Found, recognize_each
 from phonefront.files import file_name, write_file
+from phonefront.model.live import Update
+from phonefront.model.recognizer import Found
 
 _LIVE_ID = "stdin"
 
@@ -33,7 +34,7 @@ def recognize(
         raise PhonefrontError("`-` reads standard input, and takes no other input beside it")
     if live and scheduler is not None:
         raise PhonefrontError("a live stream is recognised on this machine; leave out --scheduler")
-    from_files = recognize_each(inputs, model, jobs, scheduler, progress=True)
+    from_files = _from_files(inputs, model, jobs, scheduler)
     if form == "textgrid":
         if output is None and (len(inputs) > 1 or is_listing(inputs[0])):
             raise PhonefrontError("TextGrids are one file an utterance; give their folder with -o")
@@ -50,6 +51,14 @@ def recognize(
         write_file(output, "".join(pieces))
     for piece in pieces:
         print(piece, end="", flush=True)
+
+
+def _from_files(
+    inputs: Sequence[Path], model: Path, jobs: int | None, scheduler: str | None
+) -> Iterator[Found]:
+    from phonefront.api.recognize import recognize_each  # a live stream needs no workers
+
+    yield from recognize_each(inputs, model, jobs, scheduler, progress=True)
 
 
 def _text(found: Found, form: str) -> str:

@@ -1,4 +1,4 @@
-"""What a corpus reader gives the core."""
+"""Utterances and their timed labels, and the readers that find them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -17,6 +17,19 @@ class Segment:
     label: str
     start: float
     end: float
+
+
+@dataclass(frozen=True)
+class Phone:
+    """A recognised phone, in seconds from the start of the audio.
+
+    `confidence`, from 0 to 1, is the search's belief in the phone at its most sure frame.
+    """
+
+    label: str
+    start: float
+    end: float
+    confidence: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,9 +64,14 @@ class Utterance:
 
 
 class CorpusReader(ABC):
-    """Reads one way of laying out a set of utterances."""
+    """Reads one way of laying out a set of utterances.
+
+    Give a subclass to the hook `register_corpus_readers`. It is made with no arguments, and asked
+    about each set's path before the built-in layouts are.
+    """
 
     name: ClassVar[str]
+    """What `phonefront plugins` calls it."""
 
     @abstractmethod
     def recognises(self, path: Path) -> bool:

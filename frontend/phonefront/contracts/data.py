@@ -159,7 +159,11 @@ class Dataset(ABC):
         hmms: HmmSet | None = None,
         columns: Sequence[int] | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """About that many frames, drawn evenly, and their states among `hmms` (or else -1)."""
+        """About that many frames, drawn evenly from all the data, or all if there are fewer.
+
+        `values, states = data.sample(50_000, hmms=data.hmms)` gives shapes (n, columns) and (n,).
+        Without `hmms` every state is -1. `columns` keeps only the columns of those numbers.
+        """
         draw = partial(_draw, frames / (self.seconds * self.layout.rate), seed, hmms, columns)
         drawn = [pair for shard in self.map(draw) for pair in shard]
         values, states = zip(*drawn, strict=True)

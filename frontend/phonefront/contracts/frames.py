@@ -10,6 +10,9 @@ import numpy as np
 class Layout:
     """What the rows and columns of a feature matrix mean.
 
+    `Layout(("c0", "c1"), rate=100, start=0.0125)` is two columns every 10 ms, from 25 ms windows.
+    A transform derives its own from its input's, as in `self.source.numbered("pc", 20)`.
+
     Attributes:
         names: One distinct name for each column.
         rate: Frames a second.
@@ -22,6 +25,7 @@ class Layout:
 
     @property
     def dim(self) -> int:
+        """The number of columns."""
         return len(self.names)
 
     def times(self, count: int) -> np.ndarray:
@@ -49,6 +53,7 @@ class Frames:
 
     @property
     def times(self) -> np.ndarray:
+        """Each frame's centre, in seconds."""
         return self.layout.times(len(self))
 
 

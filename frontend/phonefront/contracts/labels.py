@@ -14,6 +14,7 @@ SILENCE = "<sil>"
 
 Pronunciation = tuple[int, ...]
 Classes = Literal["states", "monophone-states", "phones"]
+"""What a step tells apart: the labels' tied states, states without context, or whole phones."""
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ Learned = Mapping[str, Any]
 KINDS = ("extractor", "selector", "transform", "classifier")
 
 Supervision = Literal["nothing", "frames", "labels", "transcripts"]
+"""What `fit` may see: no data, bare frames, aligned frames, or frames and what was said."""
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,11 @@ class MapStream(Stream):
 
 
 class WholeStream(Stream):
-    """Holds everything back, then applies `function`, which gives `dim` columns, to all of it."""
+    """Holds everything back, then applies `function`, which gives `dim` columns, to all of it.
+
+    A step that needs its whole utterance returns one from `open`, and `math.inf` from `lookahead`.
+    `function` gets an extractor's samples or a transform's frames, and is never given none.
+    """
 
     def __init__(self, function: ArrayFunction, dim: int) -> None:
         self._whole, self._chunks = MapStream(function, dim), list[np.ndarray]()

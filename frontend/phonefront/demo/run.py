@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from phonefront.api.run import run_plan
 from phonefront.demo.corpus import synthesise
-from phonefront.experiment.material import plan_for
-from phonefront.experiment.run import run_plan
-from phonefront.experiment.run_folder import RunFolder
-from phonefront.experiment.workers import working
 from phonefront.files import PathLike
+from phonefront.parallel.workers import working
+from phonefront.recipe.wiring import plan_for
+from phonefront.results.run_folder import RunFolder
 
 
 def run_demo(

@@ -5,9 +5,11 @@ from typing import Literal
 import numpy as np
 
 WindowType = Literal["povey", "hamming", "hanning", "blackman", "sine", "rectangular"]
+"""The windows that Kaldi has, by its names."""
 
 
 def window_function(kind: WindowType, size: int, blackman_coeff: float = 0.42) -> np.ndarray:
+    """The window's weight for each sample of a frame, by Kaldi's formulas."""
     angle = 2 * np.pi * np.arange(size) / (size - 1)
     hann = 0.5 - 0.5 * np.cos(angle)
     return {

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phonefront.contracts.corpus import Phone
 from phonefront.contracts.data import Example
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
@@ -13,19 +14,6 @@ from phonefront.hmm.network import Network
 from phonefront.hmm.search import Search, Weights
 
 _MOST_BELIEFS = 6000
-
-
-@dataclass(frozen=True)
-class Phone:
-    """A recognised phone, in seconds from the start of the audio.
-
-    `confidence`, from 0 to 1, is the search's belief in the phone at its most sure frame.
-    """
-
-    label: str
-    start: float
-    end: float
-    confidence: float
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _DYNAMIC_RANGE = 14.0  # nats, or about 60 dB
 
 
 @dataclass(frozen=True)
-class Specimen:
+class UtteranceFigure:
     """An utterance to show. `times` are those of the hypothesis's phones."""
 
     title: str
@@ -75,9 +75,9 @@ def run_page(
     name: str,
     scored: Score,
     explanations: Sequence[Explanation],
-    specimens: Sequence[Specimen],
+    utterance_figures: Sequence[UtteranceFigure],
 ) -> str:
-    """`scored` and `specimens` are of the set `name`, which the page looks into."""
+    """`scored` and `utterance_figures` are of the set `name`, which the page looks into."""
     confusions = scored.confusions
     spoken: dict[str, int] = {}
     for (reference, _), count in confusions.items():
@@ -96,7 +96,7 @@ def run_page(
             confusions=confusions,
             by_phone=sorted(by_phone, key=lambda row: -row[2]),
             explanations=explanations,
-            specimens=specimens,
+            utterance_figures=utterance_figures,
         )
     )
 

@@ -31,19 +31,25 @@ __all__ = [
     "log",
     "maximum",
     "scratch",
+    "softmax",
     "splat",
     "store",
     "summing_kernel",
 ]
 
 LANES = 16
+"""The floats in a vector."""
 
 Vector = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _LN2, _SQRT2 = math.log(2), math.sqrt(2)
 
-load, splat = load_of(LANES), splat_of(LANES)
+load = load_of(LANES)
+"""`load(array, index)`: the vector that begins at that flat index."""
+
+splat = splat_of(LANES)
+"""`splat(number)`: a vector with that number in every lane."""
 
 
 def kernel(function: _Function) -> _Function:
@@ -77,6 +83,23 @@ def log(x: Vector) -> Vector:
     zz = z * z
     series = 2.0 + zz * (2 / 3 + zz * (2 / 5 + zz * (2 / 7)))
     return whole * _LN2 + z * series
+
+
+@kernel
+def softmax(logs: np.ndarray, count: int, floor: float, odds: np.ndarray) -> tuple[Vector, Vector]:
+    """Store in `odds` each of `count` vectors' exp(log - peak), and return the peak and their sum.
+
+    The softmax is the odds over that sum. No exponent goes below `floor`, which keeps later
+    products out of the slow denormal range. `odds` may be `logs` itself.
+    """
+    peak, total = splat(-np.inf), splat(0.0)
+    for index in range(count):
+        peak = maximum(peak, load(logs, index * LANES))
+    for index in range(count):
+        share = exp(maximum(load(logs, index * LANES) - peak, splat(floor)))
+        store(odds, index * LANES, share)
+        total = total + share
+    return peak, total
 
 
 @kernel

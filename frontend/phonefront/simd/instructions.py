@@ -72,6 +72,8 @@ def splat_of(lanes: int) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """`store(array, index, vector)`: write the vector from that flat index on."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = _pointer(context, builder, array, args[0], args[1], value.lanes)
         builder.store(args[2], place, align=4)
@@ -221,6 +223,7 @@ def _build_exponent(builder: Any, positive: Any) -> Any:
 
 
 maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+"""`maximum(a, b)`: the larger in each lane."""
 sqrt = _unary(_llvm("sqrt"))
 rounded = _unary(_llvm("rint"))
 power_of_two = _unary(_build_power_of_two)

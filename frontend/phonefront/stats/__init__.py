@@ -1,5 +1,6 @@
 """Statistics that plugins share: mixtures, class moments, projections, mutual information."""
 
+from phonefront.stats.adam import AdamW
 from phonefront.stats.information import (
     calibrate,
     discrete_information,
@@ -22,6 +23,7 @@ from phonefront.stats.projections import ClassMoments, log_volume, maximise, pri
 from phonefront.stats.small_mixtures import SmallMixtures
 
 __all__ = [
+    "AdamW",
     "ClassMoments",
     "Mixtures",
     "SmallMixtures",

@@ -166,18 +166,10 @@ def _k_means(table: np.ndarray, rows: np.ndarray, count: int, components: int) -
 @kernel
 def _odds(x: Vector, y: Vector, terms: np.ndarray, odds: np.ndarray) -> tuple[Vector, Vector]:
     """Store each component's density over the largest; return that one's log, and their sum."""
-    peak = splat(-np.inf)
     for k in range(len(terms)):
         along_x = terms[k, 1] + terms[k, 3] * x + terms[k, 4] * y
-        value = terms[k, 0] + along_x * x + (terms[k, 2] + terms[k, 5] * y) * y
-        store(odds, k * LANES, value)
-        peak = simd.maximum(peak, value)
-    total = splat(0.0)
-    for k in range(len(terms)):
-        share = simd.exp(simd.maximum(load(odds, k * LANES) - peak, splat(-30.0)))
-        store(odds, k * LANES, share)
-        total = total + share
-    return peak, total
+        store(odds, k * LANES, terms[k, 0] + along_x * x + (terms[k, 2] + terms[k, 5] * y) * y)
+    return simd.softmax(odds, len(terms), -30.0, odds)
 
 
 @kernel

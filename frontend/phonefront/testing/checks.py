@@ -16,7 +16,7 @@ from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Classifier, Context, Extractor, Learned, Selector, Step
 from phonefront.errors import collect_warnings, suggest
-from phonefront.experiment import archive
+from phonefront.storage import archive
 from phonefront.testing.memory import MemoryDataset, planted_dataset
 
 _TOLERANCE = 1e-4
@@ -239,6 +239,7 @@ _CHECKS: dict[str, Callable[[_Subject], None]] = {
     "save and load": _save_and_load,
 }
 CHECKS = tuple(_CHECKS)
+"""The names of the checks."""
 
 
 def check_step(

@@ -1,14 +1,11 @@
 """hmmlearn's Baum-Welch for one phone, with the constraints and floors that it lacks."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from hmmlearn.hmm import GMMHMM
 from sklearn.cluster import kmeans_plusplus
-
-if TYPE_CHECKING:
-    from phonefront_plugins.classifiers.hmmlearn_phones import Hmmlearn
 
 _FRAMES_PER_GAUSSIAN = 20
 _SEGMENTS_A_SEQUENCE = 100
@@ -29,7 +26,8 @@ class _GuardedHmm(GMMHMM):
     """The last state emits only separator frames, which stand between the segments.
 
     That makes each segment end in the phone's final state, for which hmmlearn has no setting,
-    and spares its high cost for each sequence.
+    and spares its high cost for each sequence. The methods below are those that hmmlearn's manual
+    has a subclass override.
     """
 
     means_: np.ndarray
@@ -65,33 +63,37 @@ def _cycle(stay: np.ndarray) -> np.ndarray:
     return np.diag(stay) + np.roll(np.diag(1 - stay), 1, axis=1)
 
 
-def train_phone(options: "Hmmlearn", segments: list[np.ndarray]) -> PhoneModel:
+def train_phone(
+    segments: list[np.ndarray],
+    *,
+    dim: int,
+    states: int,
+    mixtures: int,
+    iterations: int,
+    variance_floor: float,
+    seed: int,
+) -> PhoneModel:
     """`segments` are standardised. Without any, every state is the standard normal."""
-    states, dim = options.states_per_phone, options.source.dim
     if not segments:
         ones, rows = np.ones(states), np.ones((states, dim))
-        return PhoneModel(
-            ones.astype(int), ones, 0 * rows, rows, 0.7 * ones, np.zeros(options.iterations)
-        )
+        return PhoneModel(ones.astype(int), ones, 0 * rows, rows, 0.7 * ones, np.zeros(iterations))
 
     parts = zip(*(np.array_split(segment, states) for segment in segments), strict=True)
     by_state = [np.concatenate(part) for part in parts]
-    size = int(
-        np.clip(min(map(len, by_state)) // _FRAMES_PER_GAUSSIAN, 1, options.mixtures_per_state)
-    )
+    size = int(np.clip(min(map(len, by_state)) // _FRAMES_PER_GAUSSIAN, 1, mixtures))
     hmm = _GuardedHmm(
         states + 1,
         size,
-        options.variance_floor,
-        n_iter=options.iterations,
+        variance_floor,
+        n_iter=iterations,
         tol=-np.inf,
         params="tmcw",
     )
     means = []
     for frames in by_state:
-        seeds = kmeans_plusplus(frames, size, random_state=options.seed)[0]
+        seeds = kmeans_plusplus(frames, size, random_state=seed)[0]
         means.append(0.75 * frames.mean(axis=0) + 0.25 * seeds)
-    variances = [np.maximum(frames.var(axis=0), options.variance_floor) for frames in by_state]
+    variances = [np.maximum(frames.var(axis=0), variance_floor) for frames in by_state]
     hmm.means_ = np.array([*means, np.zeros((size, dim))])
     hmm.covars_ = np.repeat(np.array([*variances, np.ones(dim)])[:, None], size, axis=1)
     hmm.weights_ = np.full((states + 1, size), 1 / size)

@@ -38,7 +38,16 @@ class Hmmlearn(MixtureClassifier):
                 segments[phone].append((values - mean) / scale)
         whole_phones.warn_of_unseen(self.name, np.array([len(found) for found in segments]))
 
-        models = list(data.parallel(partial(train_phone, self), segments))
+        train = partial(
+            train_phone,
+            dim=data.layout.dim,
+            states=self.states_per_phone,
+            mixtures=self.mixtures_per_state,
+            iterations=self.iterations,
+            variance_floor=self.variance_floor,
+            seed=self.seed,
+        )
+        models = list(data.parallel(train, segments))
         sizes, weights, means, variances, stay = (
             np.concatenate([getattr(model, name) for model in models])
             for name in ("sizes", "weights", "means", "variances", "stay")

@@ -14,6 +14,7 @@ from phonefront import Dataset, HmmSet, Layout, Learned, Table, option, seeded
 from phonefront.simd import LANES
 from phonefront.stats import log_posteriors, product
 from phonefront_plugins.classifiers.hybrid import Hybrid
+from phonefront_plugins.classifiers.mlp_training import Schedule, Trainer
 
 Width = Annotated[int, Field(ge=1, le=16384)]
 
@@ -22,7 +23,7 @@ _FEWEST_UPDATES = 500
 
 
 class Mlp(Hybrid):
-    """scikit-learn's multi-layer perceptron, as a hybrid over the states of the labels.
+    """A multi-layer perceptron, as a hybrid over the states of the labels.
 
     It is trained by Adam on frames that stream from disk, with a learning rate that falls to
     zero. Several networks train side by side, and their log posteriors are averaged.
@@ -53,17 +54,21 @@ class Mlp(Hybrid):
         return super().layout()
 
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
-        from phonefront_plugins.classifiers.mlp_training import Trainee  # scikit-learn loads slowly
-
         frames = data.seconds * data.layout.rate
         units = self._units(frames, len(hmms))
         batch = int(np.clip(self.epochs * frames / _FEWEST_UPDATES, 8, self.batch_size))
         size = max(int(min(_BUFFER_VALUES / data.layout.dim, frames / 2) / batch), 1) * batch
         rounds = max(round(self.epochs * frames / size), 1)
-        trainees = [
-            Trainee(self, units, len(hmms), batch, rounds * size, seeded(self.seed, number))
-            for number in range(self.networks)
-        ]
+        schedule = Schedule(
+            rounds * size,
+            batch,
+            self.learning_rate,
+            self.weight_decay,
+            self.dropout,
+            self.input_noise,
+        )
+        widths = data.layout.dim, *[units] * self.layers, len(hmms)
+        trainers = [Trainer(widths, schedule, seeded(self.seed, n)) for n in range(self.networks)]
         buffers, losses = self._buffers(data, hmms, size), []
         with (
             threadpool_limits(max(data.cores // self.networks, 1)),
@@ -73,9 +78,9 @@ class Mlp(Hybrid):
                 values, states = next(buffers)
                 values -= mean
                 values *= scale
-                working = [threads.submit(one.learn, values, states) for one in trainees]
+                working = [threads.submit(one.learn, values, states) for one in trainers]
                 losses.append(float(np.mean([work.result() for work in working])))
-        return {"networks": [one.layers() for one in trainees], "loss": losses}
+        return {"networks": [one.layers for one in trainers], "loss": losses}
 
     def _units(self, frames: float, classes: int) -> int:
         if self.parameters is None:

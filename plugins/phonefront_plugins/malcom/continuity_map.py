@@ -196,19 +196,14 @@ def _evidence(
     gradient: np.ndarray,
 ) -> None:
     """For 16 points: each log P(x, component), log P(x), and the gradient of -log P(x)."""
-    dim, frames, peak = paths.shape[1], paths.shape[2], splat(-np.inf)
+    dim, frames = paths.shape[1], paths.shape[2]
     for k in range(len(terms)):
         value = splat(terms[k, 0])
         for d in range(dim):
             x = load(paths, at + d * frames)
             value = value + x * (terms[k, np.uint64(1 + d)] + x * terms[k, np.uint64(1 + dim + d)])
         store(joint, k * LANES, value)
-        peak = simd.maximum(peak, value)
-    total = splat(0.0)
-    for k in range(len(terms)):
-        share = simd.exp(simd.maximum(load(joint, k * LANES) - peak, splat(-40.0)))
-        store(odds, k * LANES, share)
-        total = total + share
+    peak, total = simd.softmax(joint, len(terms), -40.0, odds)
     store(norm, 0, peak + simd.log(total))
     for d in range(dim):
         linear = quadratic = splat(0.0)

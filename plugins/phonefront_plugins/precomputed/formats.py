@@ -102,16 +102,15 @@ def htk_matrix(raw: Bytes) -> tuple[np.ndarray, float]:
 
 
 def numpy_matrix(raw: Bytes) -> np.ndarray:
-    file = io.BytesIO(raw)
-    major, _ = np.lib.format.read_magic(file)
-    header = (
-        np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    )
-    shape, by_column, kind = header(file)
-    if kind.kind not in "fiu" or len(shape) != 2:
-        raise ValueError(f"holds {kind} of shape {shape}, not numbers of shape (frames, columns)")
-    return (
-        _array(raw, file.tell(), kind, *shape[::-1])[0].T
-        if by_column
-        else _array(raw, file.tell(), kind, *shape)[0]
-    )
+    try:
+        matrix = np.lib.format.read_array(io.BytesIO(raw), allow_pickle=False)
+    except (
+        MemoryError,
+        OverflowError,
+    ):  # NumPy reserves what the header claims, and touches only what is there
+        raise ValueError("is truncated, or its header is wrong") from None
+    if matrix.dtype.kind not in "fiu" or matrix.ndim != 2:
+        raise ValueError(
+            f"holds {matrix.dtype} of shape {matrix.shape}, not numbers of shape (frames, columns)"
+        )
+    return matrix

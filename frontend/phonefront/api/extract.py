@@ -1,0 +1,123 @@
+"""`extract`: the features of any audio."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from phonefront.api.inputs import Inputs, input_utterances
+from phonefront.api.load_frontend import fitted_frontend
+from phonefront.contracts.corpus import Utterance
+from phonefront.contracts.frames import Frames
+from phonefront.contracts.steps import Step
+from phonefront.errors import PhonefrontError
+from phonefront.files import PathLike
+from phonefront.model.model_file import read_model
+from phonefront.model.recognizer import Frontend
+from phonefront.parallel.audio_check import CheckedSet, check_audio
+from phonefront.parallel.shards import Shard
+from phonefront.parallel.workers import working
+from phonefront.pipeline.chain import Chain
+from phonefront.recipe.plan import Overrides, RecipeSource
+from phonefront.results.feature_files import Items, writer_for
+
+
+def extract(
+    source: RecipeSource,
+    inputs: Inputs,
+    *,
+    corpus: PathLike | None = None,
+    overrides: Overrides = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, Frames]:
+    """Features by utterance id. A bad audio file is warned of and left out.
+
+    Args:
+        source: A recipe, as for `run`, or a model file.
+        inputs: Audio files, whose ids are their stems, or folders in any corpus layout.
+        corpus: What to fit on, if `source` is a recipe with steps that learn.
+    """
+    utterances = input_utterances(inputs)
+    with _extracting(source, utterances, corpus, overrides, jobs, progress, scheduler) as (
+        items,
+        _,
+    ):
+        return dict(items)
+
+
+def extract_to(
+    output: PathLike,
+    source: RecipeSource,
+    inputs: Inputs,
+    *,
+    corpus: PathLike | None = None,
+    overrides: Overrides = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, int]:
+    """As `extract`, but written as they come: to a `.npz`, a `.ark` and `.scp`, or HTK files.
+
+    Returns:
+        The counts of `utterances` written and of `bad_audio`.
+    """
+    utterances = input_utterances(inputs)
+    write = writer_for(Path(output), len(utterances))
+    with _extracting(source, utterances, corpus, overrides, jobs, progress, scheduler) as (
+        items,
+        checked,
+    ):
+        write(Path(output), items)
+    return {"utterances": len(utterances) - len(checked.faults), "bad_audio": len(checked.faults)}
+
+
+def step_inputs(
+    model: PathLike, names: Sequence[str], inputs: Inputs = (), *, jobs: int | None = None
+) -> tuple[Step, dict[str, Frames]]:
+    """A model's first step with one of these names, and the frames that `inputs` give it, by id."""
+    loaded = read_model(Path(model))
+    frontend, classifier = loaded.recognizer.frontend, loaded.recognizer.classifier
+    route = Chain((*frontend.chain.nodes, classifier)).route_to(
+        [names] if isinstance(names, str) else names
+    )
+    if route is None:
+        raise PhonefrontError(f"{model}: has no step called {names!r}")
+    *before, step = route
+    assert isinstance(step, Step)
+    if not (utterances := input_utterances(inputs)):
+        return step, {}
+    if not before:
+        raise PhonefrontError(f"{model}: {step.name} takes samples, not frames")
+    frontend = replace(frontend, chain=Chain(tuple(before)))
+    with working(jobs, progress=False) as workers:
+        shards = check_audio(
+            "input", utterances, loaded.audio.channel, frontend.chain, workers
+        ).shards
+        return step, dict(itertools.chain(*workers.map(partial(_features, frontend), shards)))
+
+
+@contextmanager
+def _extracting(
+    source: RecipeSource,
+    utterances: list[Utterance],
+    corpus: PathLike | None,
+    overrides: Overrides,
+    jobs: int | None,
+    progress: bool,
+    scheduler: str | None,
+) -> Iterator[tuple[Items, CheckedSet]]:
+    frontend, channel = fitted_frontend(source, corpus, overrides, jobs, progress, scheduler)
+    with working(jobs, progress, scheduler) as workers:
+        checked = check_audio("input", utterances, channel, frontend.chain, workers)
+        with workers.progress.stage("extract"):
+            shards = workers.map(partial(_features, frontend), checked.shards)
+            yield (item for shard in shards for item in shard), checked
+
+
+def _features(frontend: Frontend, shard: Shard) -> list[tuple[str, Frames]]:
+    examples = shard.by_speaker(frontend.process, frontend.sample_rate)
+    return [(example.id, Frames(example.values, example.layout)) for example in examples]

@@ -1,0 +1,179 @@
+"""`info`: how much a frontend's frames say about the phone, with no recogniser trained on it."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.labels import HmmSet
+from phonefront.errors import PhonefrontError, collect_warnings
+from phonefront.files import PathLike
+from phonefront.parallel.workers import working
+from phonefront.recipe.plan import Overrides, Plan, RecipeSource
+from phonefront.recipe.wiring import check_plan, plan_for
+from phonefront.stats import Mixtures, calibrate, frame_information, quantised_information
+from phonefront.stats.intervals import bootstrap_interval
+from phonefront.training.alignments import CachedAlignments
+from phonefront.training.dataset import ShardedDataset, View
+from phonefront.training.preparation import PreparedCorpus, prepare
+from phonefront.training.system import System
+
+_TRAINING_FRAMES = 150_000
+_DEV_SECONDS = 1800.0
+_COMPONENTS = 4
+_CALIBRATION_SHARE = 0.15
+
+
+def info(
+    recipes: RecipeSource | Sequence[RecipeSource],
+    corpus: PathLike | None = None,
+    *,
+    labels_from: RecipeSource = "mono",
+    overrides: Overrides = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Rank frontends by the bits that one frame gives about its phone, on the dev speakers.
+
+    Every recipe, and every run of a sweep, is measured on the first recipe's corpus and against
+    the same labels: the corpus's timed phones, or else the alignments of `labels_from`.
+
+    Returns:
+        `frontends`, the most informative first, each with `gmm`, `vq` and `vq_train` in bits and
+        with its differences from the `baseline`, the first given; and the phones' `entropy`.
+    """
+    sources = [recipes] if isinstance(recipes, str | os.PathLike | Mapping) else recipes
+    plans = [
+        (plan.name + (f" [{', '.join(labels.values())}]" if labels else ""), variant)
+        for plan in (plan_for(source, corpus, overrides) for source in sources)
+        for labels, variant in plan.variants or [({}, plan)]
+    ]
+    if not plans:
+        raise PhonefrontError("info needs at least one recipe")
+    with collect_warnings(echo=True) as warnings, working(jobs, progress, scheduler) as workers:
+        prepared = prepare(_bare(plans[0][1]), workers, needs_classifier=False)
+        for _, plan in plans:
+            check_plan(
+                _bare(plan), prepared.corpus.kinds["train"] == "timed", needs_classifier=False
+            )
+        labels = _common_labels(prepared, labels_from)
+        rows = [_measure(name, plan, prepared, *labels) for name, plan in plans]
+
+    first = rows[0]["by_speaker"]
+    for row in rows:
+        for estimator in ("gmm", "vq"):
+            row |= _summary(estimator, row["by_speaker"], first)
+    return {
+        "baseline": rows[0]["name"],
+        "entropy": rows[0]["entropy"],
+        "frontends": sorted(rows, key=lambda row: -row["gmm"]),
+        "warnings": warnings,
+    }
+
+
+def _bare(plan: Plan) -> Plan:
+    return replace(plan, classifier=None, augment=(), variants=())
+
+
+def _common_labels(
+    prepared: PreparedCorpus, labels_from: RecipeSource
+) -> tuple[CachedAlignments, CachedAlignments]:
+    train, dev = prepared.timed_labels("train"), prepared.timed_labels("dev")
+    if train and dev:
+        return train, dev
+    plan = plan_for(labels_from, None, ())
+    check_plan(plan, timed=train is not None)
+    system = System(plan, prepared)
+    return system.alignments, system.dev_alignments
+
+
+def _measure(
+    name: str, plan: Plan, prepared: PreparedCorpus, train: CachedAlignments, dev: CachedAlignments
+) -> dict[str, Any]:
+    system, workers = System(_bare(plan), prepared), prepared.workers
+    features, hmms = system.features, prepared.monophones
+    with workers.progress.stage(f"{name}: measure"), workers.cache.scratch() as scratch:
+        data = system.dataset(View(features, train, transcripts=False), "info", scratch)
+        data = system.with_dev(data, features, dev)
+        measured = _estimate(data, hmms)
+    return {"name": name, "dim": features.layout.dim, **measured}
+
+
+def _estimate(data: ShardedDataset, hmms: HmmSet) -> dict[str, Any]:
+    values, states = data.sample(_TRAINING_FRAMES, hmms=hmms)
+    held_out = list(
+        itertools.chain.from_iterable(data.dev.thinned(_DEV_SECONDS).map(partial(_labelled, hmms)))
+    )
+    speakers = np.repeat([speaker for speaker, _, _ in held_out], [len(v) for _, v, _ in held_out])
+    dev_values, dev_phones = (np.concatenate([one[part] for one in held_out]) for part in (1, 2))
+    estimators = [
+        partial(_by_mixtures, values, states, dev_values, dev_phones, hmms),
+        partial(quantised_information, values, hmms.phone[states], dev_values, dev_phones),
+    ]
+    (entropy, gmm), (vq_train, vq) = data.parallel(_call, estimators)
+    by_speaker = {
+        str(speaker): {
+            "frames": int(own.sum()),
+            "gmm": float(gmm[own].sum()),
+            "vq": float(vq[own].sum()),
+        }
+        for speaker in np.unique(speakers)
+        for own in [speakers == speaker]
+    }
+    return {"entropy": entropy, "vq_train": vq_train, "by_speaker": by_speaker}
+
+
+def _call(estimator: partial[tuple[float, np.ndarray]]) -> tuple[float, np.ndarray]:
+    return estimator()
+
+
+def _labelled(hmms: HmmSet, shard: Iterable[Example]) -> list[tuple[str, np.ndarray, np.ndarray]]:
+    return [
+        (example.speaker, example.values, hmms.phone[example.states(hmms)]) for example in shard
+    ]
+
+
+def _by_mixtures(
+    values: np.ndarray,
+    states: np.ndarray,
+    dev_values: np.ndarray,
+    dev_phones: np.ndarray,
+    hmms: HmmSet,
+) -> tuple[float, np.ndarray]:
+    """The phones' entropy, and each dev frame's bits. A phone's mixture is that of its states."""
+    cut = int(
+        (1 - _CALIBRATION_SHARE) * len(values)
+    )  # the last speakers, since frames are in order
+    by_state = Mixtures.fit(values[:cut], states[:cut], np.full(len(hmms), _COMPONENTS))
+    counts = np.bincount(states, minlength=len(hmms)) + 0.1
+    by_phone = np.bincount(hmms.phone, counts)
+    weights = by_state.weights * (counts / by_phone[hmms.phone])[by_state.owners]
+    mixtures = replace(by_state, sizes=np.bincount(hmms.phone[by_state.owners]), weights=weights)
+    priors = by_phone / by_phone.sum()
+    factor = calibrate(mixtures.score(values[cut:]), priors, hmms.phone[states[cut:]])
+    bits = frame_information(factor * mixtures.score(dev_values), priors, dev_phones)
+    return float(-np.log2(priors)[dev_phones].mean()), bits
+
+
+def _summary(
+    estimator: str,
+    speakers: Mapping[str, Mapping[str, float]],
+    first: Mapping[str, Mapping[str, float]],
+) -> dict[str, Any]:
+    bits, frames = (
+        np.array([one[key] for one in speakers.values()]) for key in (estimator, "frames")
+    )
+    # Frame rates may differ, so a speaker's difference is one of means.
+    baseline = frames * [first[name][estimator] / first[name]["frames"] for name in speakers]
+    return {
+        estimator: bits.sum() / frames.sum(),
+        f"{estimator}_interval": bootstrap_interval(bits, frames),
+        f"{estimator}_difference": (bits - baseline).sum() / frames.sum(),
+        f"{estimator}_difference_interval": bootstrap_interval(bits - baseline, frames),
+    }

@@ -1,0 +1,15 @@
+"""`load_model`: a recogniser for samples in memory, whole or on a stream."""
+
+from pathlib import Path
+
+from phonefront.files import PathLike
+from phonefront.model.live import Model
+from phonefront.model.model_file import read_model
+
+DEFAULT_MODEL = "online"
+
+
+def load_model(model: PathLike = DEFAULT_MODEL) -> Model:
+    """A model file, a run's folder, or an installed model; by default the shipped English one."""
+    stored = read_model(Path(model))
+    return Model(stored.recognizer, stored.audio.channel)

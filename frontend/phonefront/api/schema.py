@@ -1,0 +1,142 @@
+"""The recipe language's JSON Schema and reference page, from the option declarations."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from phonefront.api.catalogue import plugins
+from phonefront.contracts.options import Options
+from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
+from phonefront.registry import registry
+
+Json = dict[str, Any]
+
+_SECTIONS: dict[str, type[Options]] = {
+    "corpus": CorpusOptions,
+    "audio": AudioOptions,
+    "decoder": DecoderOptions,
+}
+_KEYS = {
+    "description": "One line, which `phonefront recipes` shows.",
+    "extends": "A recipe to start from, by name or path.",
+    "plugins": "Python files to run as plugins.",
+    "labels_from": "The recipe whose alignment labels the frames, by name or written in place.",
+    "augment": "Altered copies that are added to the training set.",
+    "conditions": "Altered copies of dev and test that are scored as well.",
+    "frontend": "An extractor, then selectors and transforms.",
+    "classifier": "What scores the HMM states.",
+    "sweep": "Keys with lists of values, or names with named cases; every combination is run.",
+}
+
+
+def recipe_schema() -> Json:
+    """A JSON Schema of recipes, with every installed step, for an editor to check and complete."""
+    definitions: Json = {}
+
+    def options(kind: type[Options]) -> Json:
+        schema = kind.model_json_schema()
+        definitions.update(schema.pop("$defs", {}))
+        schema.pop("required", None)  # `extends` or `sweep` may give it
+        return {**schema, "type": ["object", "null"]}
+
+    def step(kinds: tuple[str, ...], extra: Json) -> Json:
+        names = [one["name"] for one in plugins()["steps"] if one["kind"] in kinds]
+        known = {name: options(registry().claims("step", name)[0].value) for name in names}
+        with_options = {
+            "type": "object",
+            "minProperties": 1,
+            "maxProperties": 1,
+            "additionalProperties": False,
+        }
+        return {"anyOf": [{"enum": names}, {**with_options, "properties": known | extra}]}
+
+    def one_or_many(item: Json) -> Json:
+        return {"anyOf": [item, {"type": "array", "items": item}]}
+
+    chain = {"$ref": "#/$defs/chain"}
+    definitions["step"] = step(
+        ("extractor", "selector", "transform"), {"concat": {"type": "array", "items": chain}}
+    )
+    definitions["chain"] = one_or_many({"$ref": "#/$defs/step"})
+    copies = one_or_many(options(Perturbation))
+    values = {
+        "description": {"type": "string"},
+        "extends": {"type": "string"},
+        "plugins": one_or_many({"type": "string"}),
+        "labels_from": {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]},
+        "augment": copies,
+        "conditions": copies,
+        "frontend": chain,
+        "classifier": step(("classifier",), {}),
+        "sweep": {
+            "type": ["object", "null"],
+            "additionalProperties": {"type": ["array", "object"]},
+        },
+    }
+    properties = {key: {**values[key], "description": text} for key, text in _KEYS.items()}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "Phonefront recipe",
+        "type": "object",
+        "additionalProperties": False,
+        "properties": properties | {key: options(kind) for key, kind in _SECTIONS.items()},
+        "$defs": definitions,
+    }
+
+
+def reference_page() -> str:
+    lines = [
+        "# Reference",
+        "",
+        "Made from the option declarations by `make docs`.",
+        "",
+        "## Recipe keys",
+        "",
+    ]
+    lines += _table(["Key", "Meaning"], [[f"`{key}`", text] for key, text in _KEYS.items()])
+    sections: dict[str, type[Options]] = {**_SECTIONS, "augment` and `conditions": Perturbation}
+    for key, kind in sections.items():
+        lines += [
+            f"### `{key}`",
+            "",
+            kind.__doc__ or "",
+            "",
+            *_options(kind.model_json_schema()["properties"]),
+        ]
+    heading = ""
+    for step in plugins()["steps"]:
+        if heading != (heading := step["kind"]):
+            lines += [f"## {heading.title()}s", ""]
+        lines += [f"### `{step['name']}`", "", step["description"], "", *_options(step["options"])]
+    return "\n".join(lines)
+
+
+def _options(options: Mapping[str, Json]) -> list[str]:
+    rows = [
+        [f"`{name}`", values, f"`{default}`" if default else "", text]
+        for name, values, default, text in option_rows(options)
+    ]
+    return _table(["Option", "Values", "Default", "Meaning"], rows)
+
+
+def _table(header: list[str], rows: list[list[str]]) -> list[str]:
+    return ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows)] + [""]
+
+
+def option_rows(options: Mapping[str, Json]) -> Iterator[list[str]]:
+    """Each option's name, values, default and meaning."""
+    for name, schema in options.items():
+        default = json.dumps(schema["default"]).strip('"') if "default" in schema else ""
+        yield [name, _values(schema), default, schema.get("description", "")]
+
+
+def _values(schema: Json) -> str:
+    if "anyOf" in schema:
+        return " or ".join(map(_values, schema["anyOf"]))
+    if "enum" in schema or "const" in schema:
+        return ", ".join(map(str, schema.get("enum", [schema.get("const")])))
+    kind = str(schema.get("format", schema.get("type", "any")))
+    names = {"array": "list", "object": "mapping", "string": "text", "boolean": "true, false"}
+    signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+    limits = [f" {sign} {schema[key]:,.12g}" for key, sign in signs.items() if key in schema]
+    return names.get(kind, kind) + ",".join(limits)

@@ -1,0 +1,35 @@
+"""Timed labels, as other tools read them."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from praatio.textgrid import IntervalTier, Textgrid
+
+from phonefront.contracts.corpus import Phone, Segment
+
+Labels = Sequence[Segment | Phone]
+
+
+def ctm_text(labels: Mapping[str, Labels]) -> str:
+    return "".join(
+        f"{key} 1 {one.start:.4f} {one.end - one.start:.4f} {one.label}"
+        + (f" {one.confidence:.3f}\n" if isinstance(one, Phone) else "\n")
+        for key in sorted(labels)
+        for one in labels[key]
+    )
+
+
+def trn_text(labels: Mapping[str, Sequence[str]]) -> str:
+    return "".join(" ".join([*labels[key], f"({key})\n"]) for key in sorted(labels))
+
+
+def textgrid_text(tiers: Mapping[str, Labels], seconds: float) -> str:
+    end = max([seconds, *(labels[-1].end for labels in tiers.values() if labels)])
+    grid = Textgrid(0, end)
+    for name, labels in tiers.items():
+        intervals = [(one.start, one.end, one.label) for one in labels if one.end > one.start]
+        grid.addTier(IntervalTier(name, intervals, 0, end))
+    with tempfile.TemporaryDirectory() as folder:  # praatio writes only to a path
+        grid.save(str(path := Path(folder, "grid")), "long_textgrid", includeBlankSpaces=True)
+        return path.read_text(encoding="utf-8")

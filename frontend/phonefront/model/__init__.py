@@ -1,0 +1,1 @@
+"""A trained recogniser, its file and its streams. It needs no training code and no workers."""

@@ -1,0 +1,142 @@
+"""`model.pfm`: all that is needed to use a run on other audio. docs/formats.md describes it."""
+
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import phonefront
+from phonefront.contracts.frames import Layout
+from phonefront.contracts.steps import Classifier, Step
+from phonefront.corpus.lexicon import Lexicon
+from phonefront.corpus.phones import PhoneRules
+from phonefront.errors import PhonefrontError
+from phonefront.hmm.lm import NGram
+from phonefront.hmm.search import Weights
+from phonefront.model.recognizer import Frontend, Recognizer
+from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.recipe.sections import AudioOptions
+from phonefront.registry import registry
+from phonefront.storage import archive
+
+FORMAT = "phonefront-model"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    recognizer: Recognizer
+    audio: AudioOptions
+    rules: PhoneRules
+    lexicon: Lexicon | None
+
+
+def is_model_file(path: Path) -> bool:
+    return path.suffix == ".pfm" or (path / "model.pfm").is_file() or zipfile.is_zipfile(path)
+
+
+def save_model(path: Path, model: StoredModel) -> None:
+    tree = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "phonefront": phonefront.__version__,
+        "audio": model.audio.model_dump(),
+        "phone_rules": vars(model.rules),
+        "lexicon": model.lexicon
+        and {"text": model.lexicon.text, "keep_stress": model.lexicon.keep_stress},
+        "recognizer": _recognizer_tree(model.recognizer),
+    }
+    archive.save(path, tree, compress=True)
+
+
+def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
+    first_pass = recognizer.frontend.first_pass
+    return {
+        "frontend": [_node_tree(node) for node in recognizer.frontend.chain.nodes],
+        "classifier": _node_tree(recognizer.classifier),
+        "lm": recognizer.lm.arrays,
+        "spelling": recognizer.spelling,
+        "decoder": recognizer.settings,
+        "first_pass": first_pass and _recognizer_tree(first_pass),
+    }
+
+
+def _node_tree(node: Node) -> dict[str, Any]:
+    if isinstance(node, Concat):
+        return {"concat": [[_node_tree(n) for n in branch.nodes] for branch in node.branches]}
+    return {
+        "step": node.name,
+        "distribution": registry().find("step", node.name).distribution,
+        "options": node.model_dump(mode="json"),
+        "learned": None if node.learns_from() == "nothing" else node.learned,
+    }
+
+
+def read_model(path: Path) -> StoredModel:
+    """Open a file, a run's folder or an installed model. It holds no code, and imports none."""
+    if not is_model_file(path) and registry().claims("model", str(path)):
+        path = registry().find("model", str(path)).value
+    path = path / "model.pfm" if path.is_dir() else path
+    if not path.exists():
+        raise PhonefrontError(f"{path}: no such model file")
+    try:
+        tree = archive.load(path, _in_known_format)
+        return StoredModel(
+            _recognizer(tree["recognizer"]),
+            AudioOptions(**tree["audio"]),
+            PhoneRules(**tree["phone_rules"]),
+            tree["lexicon"] and Lexicon(name=f"the lexicon of {path}", **tree["lexicon"]),
+        )
+    except PhonefrontError as error:
+        raise PhonefrontError(f"{path}: {error}") from None
+    except (archive.Damaged, LookupError, TypeError, ValueError) as error:
+        raise PhonefrontError(f"{path}: damaged, or not a Phonefront model ({error})") from None
+
+
+def _in_known_format(document: Any) -> Any:
+    if document["format"] != FORMAT:
+        raise ValueError(f"its format is {document['format']!r}")
+    if document["format_version"] > FORMAT_VERSION:
+        raise PhonefrontError(
+            f"its format is version {document['format_version']}, and this Phonefront reads up to "
+            f"version {FORMAT_VERSION}; upgrade to Phonefront {document['phonefront']} or later"
+        )
+    return document
+
+
+def _recognizer(tree: dict[str, Any]) -> Recognizer:
+    chain = _chain(tree["frontend"], None)
+    classifier = _step(tree["classifier"], chain.layout())
+    if not isinstance(classifier, Classifier):
+        raise TypeError(f"{classifier.name} is no classifier")
+    settings = dict(tree["decoder"])
+    return Recognizer(
+        Frontend(chain, tree["first_pass"] and _recognizer(tree["first_pass"])),
+        classifier,
+        NGram.from_arrays(len(classifier.hmms.phones), tree["lm"]),
+        tuple(tree["spelling"]),
+        Weights(settings.pop("lm_weight"), settings.pop("insertion_penalty")),
+        **settings,
+    )
+
+
+def _chain(trees: list[dict[str, Any]], source: Layout | None) -> Chain:
+    nodes: list[Node] = []
+    for tree in trees:
+        if "concat" in tree:
+            nodes.append(Concat(tuple(_chain(branch, source) for branch in tree["concat"])))
+        else:
+            nodes.append(_step(tree, source))
+        source = nodes[-1].layout()
+    return Chain(tuple(nodes))
+
+
+def _step(tree: dict[str, Any], source: Layout | None) -> Step:
+    name, distribution = tree["step"], tree["distribution"]
+    if not registry().claims("step", name):
+        remedy = (
+            f"install {distribution}" if distribution else "give its plugin's file with --plugin"
+        )
+        raise PhonefrontError(f"needs the step '{name}'; {remedy}{registry().failures_note()}")
+    step = registry().step(name)(**tree["options"])
+    return step.bind(source or step.source, tree["learned"])

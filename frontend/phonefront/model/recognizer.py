@@ -1,0 +1,155 @@
+"""A trained recogniser."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from phonefront.contracts.corpus import Phone
+from phonefront.contracts.data import Example
+from phonefront.contracts.frames import Layout
+from phonefront.contracts.labels import Alignment, Transcript
+from phonefront.contracts.steps import Classifier
+from phonefront.corpus.audio import Audio
+from phonefront.hmm.alignment import align
+from phonefront.hmm.decoder import Decoder, Decoding
+from phonefront.hmm.lm import NGram
+from phonefront.hmm.search import Weights
+from phonefront.model.networks import network_for
+from phonefront.pipeline.chain import Chain
+from phonefront.storage.keys import digest, node_key
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An utterance's audio, in memory."""
+
+    id: str
+    speaker: str
+    audio: Audio
+    transcript: Transcript | None = None
+
+    def example(self, source: Layout) -> Example:
+        samples = self.audio.resampled(source.rate)
+        return Example(self.id, self.speaker, samples, source, self.transcript)
+
+
+Speaker = Sequence[Recording]
+SpeakerLabels = Sequence[Alignment | None]
+Timed = Sequence[tuple[str, float, float]]
+Found = tuple[str, list[Phone], float]  # an utterance's id, its phones and its seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Frontend:
+    """A fitted chain, and the recogniser whose first pass it adapts to, if it needs one."""
+
+    chain: Chain
+    first_pass: "Recognizer | None" = None
+
+    @cached_property
+    def key(self) -> str:
+        return digest(node_key(self.chain), self.first_pass and self.first_pass.key)
+
+    @property
+    def sample_rate(self) -> float:
+        return self.chain.source.rate
+
+    def process(self, speaker: Speaker) -> list[Example]:
+        """One speaker's features. The first pass gives any labels that are needed."""
+        return self.adapted(self.unadapted(speaker), self.first_labels(speaker))
+
+    def first_labels(self, speaker: Speaker) -> SpeakerLabels:
+        return self.first_pass.recognize(speaker) if self.first_pass else [None] * len(speaker)
+
+    def unadapted(self, speaker: Speaker) -> list[Example]:
+        """The output of the steps that come before any which adapts to labels."""
+        examples = [recording.example(self.chain.source) for recording in speaker]
+        return self.chain.split_at_labels()[0].process(examples)
+
+    def adapted(self, unadapted: Sequence[Example], labels: SpeakerLabels) -> list[Example]:
+        pairs = zip(unadapted, labels, strict=True)
+        examples = [replace(example, alignment=alignment) for example, alignment in pairs]
+        return self.chain.split_at_labels()[1].process(examples)
+
+
+@dataclass(frozen=True, eq=False)
+class Recognizer:
+    frontend: Frontend
+    classifier: Classifier
+    lm: NGram
+    spelling: tuple[str | None, ...]  # what each phone is scored as; None leaves it out
+    weights: Weights
+    beam: float
+    max_active: int
+    adaptation_passes: int
+    max_delay: float | None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        pruning = {"beam": self.beam, "max_active": self.max_active, "max_delay": self.max_delay}
+        return {**vars(self.weights), **pruning, "adaptation_passes": self.adaptation_passes}
+
+    @cached_property
+    def key(self) -> str:
+        return digest(
+            self.frontend.key,
+            node_key(self.classifier),
+            self.lm.arrays,
+            self.spelling,
+            self.settings,
+        )
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        network = network_for(self.lm, self.classifier.hmms)
+        return Decoder(self.classifier, network, self.beam, self.max_active, self.max_delay)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "decoder"}
+
+    def recognize(self, speaker: Speaker) -> list[Alignment]:
+        return self._decode(self._features(speaker))
+
+    def recognize_from(
+        self, features: Sequence[Example], unadapted: Sequence[Example]
+    ) -> list[Alignment]:
+        """Decode the frontend's features. Only further adaptation passes read `unadapted`."""
+        return self._decode(self._readapted(features, unadapted))
+
+    def transcribe(self, speaker: Speaker) -> list[list[Phone]]:
+        """As `recognize`, but with names and confidence."""
+        found = []
+        for example in self._features(speaker):
+            decoding = Decoding(self.decoder, self.weights, self.spelling, example.id)
+            found.append(decoding.push(example.values) + decoding.flush())
+        return found
+
+    def _features(self, speaker: Speaker) -> Sequence[Example]:
+        labels, unadapted = self.frontend.first_labels(speaker), self.frontend.unadapted(speaker)
+        return self._readapted(self.frontend.adapted(unadapted, labels), unadapted)
+
+    def _readapted(
+        self, features: Sequence[Example], unadapted: Sequence[Example]
+    ) -> Sequence[Example]:
+        for _ in range(self.adaptation_passes - 1):
+            features = self.frontend.adapted(unadapted, self._decode(features))
+        return features
+
+    def _decode(self, features: Sequence[Example]) -> list[Alignment]:
+        return [self.decoder.decode(example, [self.weights])[0] for example in features]
+
+    def align(self, speaker: Speaker) -> list[Alignment | None]:
+        """Align recordings with their transcripts, which then guide adaptation too."""
+        first_pass = self.frontend.first_pass
+        labels: SpeakerLabels = first_pass.align(speaker) if first_pass else [None] * len(speaker)
+        features = self.frontend.adapted(self.frontend.unadapted(speaker), labels)
+        return [align(self.classifier, e) if e.transcript else None for e in features]
+
+    def timed(self, alignment: Alignment) -> Timed:
+        """The phones as they are scored, each with its start and end."""
+        timed = zip(alignment.phones, alignment.starts[:, 0], alignment.ends, strict=True)
+        return [(name, start, end) for phone, start, end in timed if (name := self.spelling[phone])]
+
+    def spoken(self, alignment: Alignment) -> list[str]:
+        return [label for label, _, _ in self.timed(alignment)]

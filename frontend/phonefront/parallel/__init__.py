@@ -1,0 +1,1 @@
+"""Map and sum over shards of speech, on processes or Dask."""

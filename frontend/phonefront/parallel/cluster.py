@@ -1,0 +1,131 @@
+"""The pool of a Dask scheduler's workers."""
+
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from phonefront.errors import PhonefrontError
+from phonefront.parallel.pools import Function, Pool
+from phonefront.storage.cache import Cache
+
+try:
+    import distributed
+except ImportError:
+    raise PhonefrontError("--scheduler needs Dask; install Phonefront's extra `dask`") from None
+
+_CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 2
+
+
+def _task() -> Callable[[str, bytes], tuple[str, str]]:
+    """Nested, so that it travels whole and can speak for a worker that lacks Phonefront."""
+
+    def phonefront(job: str, item: bytes) -> tuple[str, str]:
+        """The outcome's file, or else what is wrong with this worker."""
+        from distributed import get_worker
+
+        worker = f"the worker at {get_worker().address}"
+        try:
+            from phonefront.corpus.audio import AudioError
+            from phonefront.parallel.jobs import UnfitWorker, perform
+        except ImportError as error:
+            return "", f"{worker} lacks this version of Phonefront; install it there ({error})"
+        try:
+            return perform(job, item), ""
+        except UnfitWorker as error:
+            return "", f"{worker} {error}"
+        except (AudioError, FileNotFoundError, PermissionError) as error:
+            return "", f"{worker} cannot read a file, which every machine must share: {error}"
+
+    return phonefront
+
+
+class Cluster(Pool):
+    """No task depends on what a worker holds, so the scheduler can give a lost one to any other."""
+
+    remote = True
+
+    def __init__(self, client: Any, address: str, folder: Path) -> None:
+        self._client, self._address, self.folder, self._task = client, address, folder, _task()
+
+    @property
+    def slots(self) -> int:
+        return sum(self._threads().values())
+
+    def _threads(self) -> dict[str, int]:
+        with self._connected():
+            return self._client.nthreads()
+
+    def expect(self, function: Function) -> None:
+        with self._job(function) as job:
+            each = [
+                self._submit(job, pickle.dumps(None), workers=[address], allow_other_workers=True)
+                for address in self._threads()
+            ]
+            for future in each:
+                self._result(future)
+
+    def _submit(self, job: str, item: bytes, **placing: Any) -> Any:
+        with self._connected():
+            return self._client.submit(self._task, job, item, pure=False, **placing)
+
+    def _abandon(self, futures: list[Any]) -> None:
+        for future in futures:
+            future.release()
+
+    def _result(self, future: Any) -> str:
+        idle = False
+        with self._connected():
+            while not future.done():
+                with suppress(TimeoutError), self._client.as_current():
+                    distributed.wait(future, timeout=_PATIENCE_SECONDS)
+                if not (idle or future.done()) and (idle := not self._threads()):
+                    print(f"waiting for a worker to join {self._address}", file=sys.stderr)
+        try:
+            outcome, complaint = future.result()
+        except distributed.KilledWorker as error:
+            raise PhonefrontError(
+                "worker after worker died on one task, the last at "
+                f"{error.last_worker.address}; see their logs, or give each more memory"
+            ) from None
+        except (CancelledError, distributed.comm.CommClosedError):
+            raise self._lost() from None
+        if complaint:
+            raise PhonefrontError(complaint)
+        return outcome
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except (CancelledError, OSError):
+            raise self._lost() from None
+        except Exception:
+            if self._client.status != "running":
+                raise self._lost() from None
+            raise
+
+    def _lost(self) -> PhonefrontError:
+        return PhonefrontError(
+            f"lost the Dask scheduler at {self._address}; once it is back, the same command "
+            "resumes from the last finished stage"
+        )
+
+
+@contextmanager
+def connected(address: str, cache: Cache) -> Iterator[Cluster]:
+    if not address.strip():  # Dask would start a cluster of its own
+        raise PhonefrontError("the scheduler's address is empty; give one like tcp://HOST:8786")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # whatever listens there may answer in any way
+        raise PhonefrontError(
+            f"no Dask scheduler answers at {address} ({error}); start one with "
+            "`dask scheduler`, or leave out --scheduler to work on this machine"
+        ) from None
+    with client:
+        yield Cluster(client, address, cache.scratch_folder)

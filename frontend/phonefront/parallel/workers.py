@@ -1,0 +1,104 @@
+"""Map and sum: the one place where work is spread, over this machine or a cluster."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from phonefront.contracts.data import add_up
+from phonefront.errors import PhonefrontError, warn
+from phonefront.parallel.jobs import call
+from phonefront.parallel.pools import Pool, Processes
+from phonefront.parallel.progress import Progress
+from phonefront.storage.cache import Cache
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The pool, cache and progress display of one command. With no pool, this process works.
+
+    Attributes:
+        cores: How many of this machine's cores the command may use.
+    """
+
+    cores: int
+    progress: Progress
+    cache: Cache
+    pool: Pool | None = None
+
+    @property
+    def remote(self) -> bool:
+        return self.pool is not None and self.pool.remote
+
+    def map(
+        self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float] = ()
+    ) -> Iterator[T]:
+        """In order, each with one BLAS thread. The workers' warnings are given here.
+
+        `costs`, in any unit, let long items start first.
+        """
+        if self.pool and (len(items) > 1 or self.remote):
+            outcomes = self.pool.run(function, items, costs or [0] * len(items))
+        else:
+            outcomes = (call(function, item) for item in items)
+        with closing(outcomes):
+            for _ in self.progress.count(range(len(items)), len(items)):
+                yield _announced(*next(outcomes))  # unnamed, so that it is not kept here
+
+    def sum(self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float]) -> T:
+        """A worker adds up a run of items, so that few sums travel.
+
+        The runs depend on the number of items alone, and so the rounding does too.
+        """
+        size = max(math.isqrt(len(items)) // 2, 1)
+        runs = [slice(start, start + size) for start in range(0, len(items), size)]
+        by_run = [items[run] for run in runs], [sum(costs[run]) for run in runs]
+        return add_up(self.map(partial(_sum_of, function), *by_run))
+
+    def expect(self, needed: object) -> None:
+        """Have the workers load the steps in `needed`, so that one which cannot says so now."""
+        if self.pool:
+            self.pool.expect(partial(_nothing, needed))
+
+
+def _announced(result: T, warnings: list[str]) -> T:
+    for message in warnings:
+        warn(message)
+    return result
+
+
+def _sum_of(function: Callable[[S], T], items: Sequence[S]) -> T:
+    return add_up(map(function, items)) if len(items) > 1 else function(items[0])
+
+
+def _nothing(*_: Any) -> None:
+    pass
+
+
+@contextmanager
+def working(jobs: int | None, progress: bool, scheduler: str | None = None) -> Iterator[Workers]:
+    """A scheduler's workers, or `jobs` processes. Between maps this process keeps to one thread."""
+    if jobs is not None and not 1 <= jobs <= 1024:
+        raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
+    cores, cache = jobs or _core_count(), Cache.default()
+    with ExitStack() as stack:
+        pool: Pool | None = Processes(cores) if cores > 1 else None
+        if scheduler is not None:
+            from phonefront.parallel.cluster import connected
+
+            pool = stack.enter_context(connected(scheduler, cache))
+        stack.enter_context(threadpool_limits(1))
+        yield Workers(cores, Progress(progress), cache, pool)
+
+
+def _core_count() -> int:
+    import loky  # slow to import, and not needed for one job
+
+    return loky.cpu_count()

@@ -1,0 +1,56 @@
+"""A run's held-out sets: decoded, scored, and written as text."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from phonefront.corpus.label_files import trn_text
+from phonefront.model.recognizer import Timed
+from phonefront.parallel.shards import copies
+from phonefront.recipe.plan import Plan
+from phonefront.results.run_folder import table_text
+from phonefront.scoring.errors import Score, score
+from phonefront.training.heldout import recognize_shards
+from phonefront.training.preparation import PreparedCorpus
+from phonefront.training.system import System
+
+
+@dataclass(frozen=True)
+class DecodedSet:
+    """The held-out set `name`, in the condition that `label` adds to its name."""
+
+    name: str
+    label: str
+    references: dict[str, list[str]]
+    speakers: dict[str, str]
+    found: dict[str, Timed]
+
+    @property
+    def hypotheses(self) -> dict[str, list[str]]:
+        return {key: [label for label, _, _ in self.found.get(key, ())] for key in self.references}
+
+    @cached_property
+    def scored(self) -> Score:
+        return score(self.references, self.hypotheses, self.speakers)
+
+    def files(self) -> dict[str, str]:
+        return {
+            f"{self.label}.hyp.txt": table_text(self.hypotheses),
+            f"{self.name}.ref.txt": table_text(self.references),
+            f"{self.label}.hyp.trn": trn_text(self.hypotheses),
+            f"{self.name}.ref.trn": trn_text(self.references),
+            f"{self.name}.utt2spk": table_text(
+                {key: [name] for key, name in self.speakers.items()}
+            ),
+        }
+
+
+def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterator[DecodedSet]:
+    for name in (name for name in prepared.audio if name != "train"):
+        speakers = {one.utterance.id: one.utterance.speaker for one in prepared.corpus.sets[name]}
+        clean = prepared.audio[name].shards
+        altered = {f"{name}-{copy.tag}": copies(clean, copy) for copy in plan.conditions}
+        for label, shards in {name: clean, **altered}.items():
+            with prepared.workers.progress.stage(f"{plan.name}: decode {label}"):
+                found = recognize_shards(system.recognizer, shards, prepared.workers)
+            yield DecodedSet(name, label, prepared.references(name), speakers, found)

@@ -1,0 +1,1 @@
+"""Archives, the keys that name them, and the cache."""

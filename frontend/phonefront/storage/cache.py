@@ -1,0 +1,102 @@
+"""Finished work, kept on disk under the digest of all that it depends on."""
+
+import itertools
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from phonefront.errors import PhonefrontError, collect_warnings, warn
+from phonefront.storage import archive
+
+
+@dataclass(frozen=True)
+class Cache:
+    """Entries appear whole or not at all, so several runs can share one cache."""
+
+    folder: Path
+
+    @classmethod
+    def default(cls) -> "Cache":
+        shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+        folder = Path(os.environ.get("PHONEFRONT_CACHE") or shared / "phonefront")
+        return cls(folder.expanduser().absolute())
+
+    def path(self, key: str) -> Path:
+        return self.folder / key[:2] / f"{key}.entry"
+
+    def get(self, key: str, compute: Callable[[], Any], must_keep: bool = True) -> Any:
+        """The entry, computed first if it is missing or damaged. Its warnings are given again.
+
+        Unless it `must_keep` the entry, a cache that cannot be written to is no error.
+        """
+        entry = None
+        with suppress(archive.Damaged):
+            entry = archive.load(self.path(key))
+        if entry is None:
+            with collect_warnings() as warnings:
+                document, arrays = archive.flatten({"value": compute(), "warnings": warnings})
+            # Through the stored form, so that a first run sees what a second would.
+            entry = archive.unflatten(document, arrays.__getitem__)
+            with nullcontext() if must_keep else suppress(PhonefrontError):
+                archive.save(self.path(key), entry)
+        for message in entry["warnings"]:
+            warn(message)
+        return entry["value"]
+
+    def member(self, key: str, index: int, compute: Callable[[], Any]) -> Any:
+        """One member of an entry that is a list, without reading the others."""
+        try:
+            return archive.load(self.path(key), lambda entry: entry["value"][index])
+        except archive.Damaged:
+            return self.get(key, compute)[index]
+
+    @property
+    def scratch_folder(self) -> Path:
+        return self.folder / "scratch"
+
+    @contextmanager
+    def scratch(self) -> Iterator["Cache"]:
+        """A cache that lasts for the block, on the disk that the workers share."""
+        folder = self.scratch_folder / uuid.uuid4().hex
+        try:
+            yield Cache(folder)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _own_files(folder: Path) -> Iterator[Path]:
+    """Only what a cache writes, in case it has been pointed at a folder with other things in it."""
+    for pattern in ("??/*", "scratch/*/*", "scratch/*/??/*"):
+        yield from (
+            f
+            for f in folder.glob(pattern)
+            if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|job|partial)", f.name)
+        )
+
+
+def cache_size() -> tuple[Path, int]:
+    """The cache's folder, and the bytes in it."""
+    folder, size = Cache.default().folder, 0
+    for file in _own_files(folder):
+        with suppress(FileNotFoundError):  # a run may be renaming it
+            size += file.stat().st_size
+    return folder, size
+
+
+def clear_cache() -> int:
+    """Empty the cache, and return the bytes that were freed. Runs' folders do not need it."""
+    folder, size = cache_size()
+    for file in list(_own_files(folder)):
+        file.unlink(missing_ok=True)
+        with suppress(OSError):
+            for parent in itertools.takewhile(lambda path: path != folder, file.parents):
+                parent.rmdir()
+    with suppress(OSError):
+        (folder / "scratch").rmdir()
+    return size

@@ -1,0 +1,1 @@
+"""From a plan and a corpus to a model."""

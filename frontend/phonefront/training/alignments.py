@@ -1,0 +1,57 @@
+"""Alignments, a shard at a time, by way of the cache."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from phonefront.contracts.labels import Alignment, HmmSet
+from phonefront.errors import PhonefrontError
+from phonefront.parallel.shards import Shard
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import digest
+
+
+@dataclass(frozen=True)
+class CachedAlignments:
+    """Alignments in a cache. With `of_originals`, altered copies borrow their original's."""
+
+    cache: Cache
+    key: str
+    hmms: HmmSet
+    of_originals: bool = True
+
+    def ensure(self, shard: Shard, compute: Callable[[], Sequence[Alignment | None]]) -> list[str]:
+        """Store the shard's alignments if they are not there; return the ids that have none."""
+        self.cache.get(digest(self.key, shard.key), lambda: _pack(compute()))
+        pairs = zip(shard.utterances, self.read(shard), strict=True)
+        return [shard.identity(utterance)[0] for utterance, alignment in pairs if alignment is None]
+
+    def read(self, shard: Shard) -> list[Alignment | None]:
+        key = digest(self.key, shard.original if self.of_originals else shard.key)
+        alignments = _unpack(self.cache.get(key, self._vanished))
+        stretch = shard.stretch if self.of_originals else 1.0
+        return [alignment and alignment.stretched(stretch) for alignment in alignments]
+
+    def _vanished(self) -> NoReturn:
+        raise PhonefrontError(f"{self.cache.folder}: was cleared during the run; run it again")
+
+
+def _pack(alignments: Sequence[Alignment | None]) -> dict[str, Any]:
+    present = [alignment for alignment in alignments if alignment]
+    columns = {
+        name: np.concatenate([getattr(alignment, name) for alignment in present] or [[]])
+        for name in ("phones", "starts", "words")
+    }
+    return {"spans": [a and (len(a.phones), a.end) for a in alignments], **columns}
+
+
+def _unpack(packed: dict[str, Any]) -> list[Alignment | None]:
+    alignments: list[Alignment | None] = []
+    at = 0
+    for span in packed["spans"]:
+        rows = slice(at, at := at + (span[0] if span else 0))
+        phones, starts, words = (packed[name][rows] for name in ("phones", "starts", "words"))
+        alignments.append(span and Alignment(phones, starts, span[1], words))
+    return alignments

@@ -1,0 +1,146 @@
+"""The `Dataset` that steps learn from."""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from phonefront.contracts.data import Dataset, Example, seeded
+from phonefront.contracts.labels import Alignment, HmmSet
+from phonefront.errors import PhonefrontError
+from phonefront.parallel.shards import Shard, durations
+from phonefront.parallel.workers import Workers
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import digest
+from phonefront.training.alignments import CachedAlignments
+from phonefront.training.features import TrainingFeatures
+from phonefront.training.heldout import HeldOutFeatures
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class View:
+    """What a step may see of a shard. This is what travels to the workers."""
+
+    features: TrainingFeatures | HeldOutFeatures
+    labels: CachedAlignments | None
+    transcripts: bool
+    stride: int = 1
+
+    def shown(self, example: Example, alignment: Alignment | None) -> Example:
+        transcript = example.transcript if self.transcripts else None
+        return replace(example, transcript=transcript, alignment=alignment)
+
+    def alignments(self, shard: Shard) -> Sequence[Alignment | None]:
+        return self.labels.read(shard) if self.labels else [None] * len(shard.utterances)
+
+    def usable(self, example: Example) -> bool:
+        return len(example.values) > 0 and (self.labels is None or example.alignment is not None)
+
+    def examples(self, shard: Shard) -> Iterator[Example | None]:
+        """One for each utterance of the shard; None for those that the stride passes over."""
+        alignments = self.alignments(shard)
+        if self.stride == 1:
+            return map(self.shown, self.features.examples(shard), alignments)
+        return (
+            None if index % self.stride else self.shown(self.features.example(shard, index), known)
+            for index, known in enumerate(alignments)
+        )
+
+    def apply(self, function: Callable[[Iterable[Example]], T], shard: Shard) -> T:
+        return function(e for e in self.examples(shard) if e and self.usable(e))
+
+    def label(
+        self, label: Callable[[Example], Alignment | None], into: CachedAlignments, shard: Shard
+    ) -> list[str]:
+        return into.ensure(shard, lambda: [label(e) if e else None for e in self.examples(shard)])
+
+
+@dataclass(frozen=True)
+class ShardedDataset(Dataset):
+    """`key` covers the data and the code of the step that is given it."""
+
+    view: View
+    shards: Sequence[Shard]
+    hmms: HmmSet
+    workers: Workers
+    scratch: Cache
+    key: str
+    held_out: "ShardedDataset | None" = None
+
+    def __post_init__(self) -> None:
+        view = self.view
+        lengths = (
+            s.stretch * one.seconds for s in self.shards for one in s.utterances[:: view.stride]
+        )
+        vars(self).update(
+            layout=view.features.layout,
+            labelled=view.labels is not None,
+            seconds=sum(lengths),
+            cores=self.workers.cores,
+            _dev=self.held_out,
+        )
+
+    def remember(self, key: object, compute: Callable[[], T]) -> T:
+        seen = self.view.stride, len(self.shards), self.view.labels and self.view.labels.key
+        return self.workers.cache.get(digest(self.key, seen, repr(key)), compute)
+
+    def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
+        return self.workers.map(
+            partial(self.view.apply, function), self.shards, durations(self.shards)
+        )
+
+    def sum(self, function: Callable[[Iterable[Example]], T]) -> T:
+        return self.workers.sum(
+            partial(self.view.apply, function), self.shards, durations(self.shards)
+        )
+
+    def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+        return self.workers.map(function, items)
+
+    def relabel(self, label: Callable[[Example], Alignment | None]) -> Dataset:
+        labels = CachedAlignments(self.scratch, uuid.uuid4().hex, self.hmms, of_originals=False)
+        store_labels(self.view, label, labels, self.shards, self.workers)
+        return replace(self, view=replace(self.view, labels=labels))
+
+    def thinned(self, seconds: float) -> Dataset:
+        stride = self.view.stride * max(round(self.seconds / seconds), 1)
+        thin = replace(self, view=replace(self.view, stride=stride))
+        # Each shard gives at least one utterance, which in a large corpus is too much.
+        return replace(thin, shards=self.shards[:: max(int(thin.seconds / seconds), 1)])
+
+    def shuffled(self, seed: int) -> Iterator[Example]:
+        view = self.view
+        places = [
+            (shard, index, alignment)
+            for shard in self.shards
+            for index, alignment in enumerate(view.alignments(shard))
+            if index % view.stride == 0
+        ]
+        for place in seeded("shuffle", seed).permutation(len(places)):
+            shard, index, alignment = places[place]
+            if view.usable(example := view.shown(view.features.example(shard, index), alignment)):
+                yield example
+
+    def rounds(self, count: int) -> Iterator[int]:
+        return self.workers.progress.count(range(count), count)
+
+
+def store_labels(
+    view: View,
+    label: Callable[[Example], Alignment | None],
+    into: CachedAlignments,
+    shards: Sequence[Shard],
+    workers: Workers,
+) -> list[str]:
+    """Label every utterance, and return the ids of those that could not be."""
+    by_shard = workers.map(partial(view.label, label, into), shards, durations(shards))
+    failed = [key for keys in by_shard for key in keys]
+    if len(failed) == sum(len(shard.utterances) for shard in shards):
+        raise PhonefrontError(
+            "no training utterance could be aligned: each has fewer frames than its transcript "
+            "has HMM states; check the transcripts and the frontend's frame rate"
+        )
+    return failed

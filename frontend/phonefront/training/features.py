@@ -1,0 +1,84 @@
+"""The training set's features, a shard at a time, by way of the cache."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.frames import Layout
+from phonefront.parallel.shards import Shard
+from phonefront.pipeline.chain import Chain, Node
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import digest, node_key
+from phonefront.training.alignments import CachedAlignments
+
+
+@dataclass(frozen=True)
+class TrainingFeatures:
+    """The output of a node on its parent's features, or the audio itself if there is no node.
+
+    It is computed when a shard is first read, and kept unless the node is cheap.
+    """
+
+    cache: Cache
+    layout: Layout
+    key: str
+    parent: "TrainingFeatures | None" = None
+    chain: Chain = Chain(())  # noqa: RUF009
+    labels: CachedAlignments | None = None
+
+    @classmethod
+    def of_audio(cls, cache: Cache, source: Layout) -> "TrainingFeatures":
+        return cls(cache, source, digest(source.rate))
+
+    def then(self, node: Node, labels: CachedAlignments | None) -> "TrainingFeatures":
+        chain = Chain((node,))
+        labels = labels if chain.adapts_to_labels else None
+        key = digest(self.key, node_key(node), labels and labels.key)
+        return TrainingFeatures(self.cache, node.layout(), key, self, chain, labels)
+
+    @property
+    def route(self) -> Chain:
+        """Every node from the audio to here."""
+        return Chain((*(self.parent.route.nodes if self.parent else ()), *self.chain.nodes))
+
+    @property
+    def _kept(self) -> bool:
+        return bool(self.chain.split_cheap_tail()[0].nodes)
+
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
+        if self.parent is None:
+            for recordings in shard.recordings(self.layout.rate):
+                yield [recording.example(self.layout) for recording in recordings]
+        elif self._kept:
+            key = digest(self.key, shard.key)
+            values = iter(self.cache.get(key, partial(self._computed, shard)))
+            for speaker in shard.speakers:
+                yield [shard.example(utterance, next(values), self.layout) for utterance in speaker]
+        else:
+            yield from map(self.chain.process, self.parent.speakers(shard))
+
+    def examples(self, shard: Shard) -> Iterator[Example]:
+        return itertools.chain.from_iterable(self.speakers(shard))
+
+    def example(self, shard: Shard, index: int) -> Example:
+        """One utterance, without reading the rest of its shard."""
+        if self.parent and not self._kept:
+            return self.chain.process([self.parent.example(shard, index)])[0]
+        key = digest(self.key, shard.key)
+        values = self.cache.member(key, index, partial(self._computed, shard))
+        return shard.example(shard.utterances[index], values, self.layout)
+
+    def _computed(self, shard: Shard) -> list[np.ndarray]:
+        assert self.parent
+        alignments = iter(self.labels.read(shard)) if self.labels else itertools.repeat(None)
+        return [
+            example.values
+            for speaker in self.parent.speakers(shard)
+            for example in self.chain.process(
+                [replace(e, alignment=next(alignments)) for e in speaker]
+            )
+        ]

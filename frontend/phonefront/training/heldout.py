@@ -1,0 +1,112 @@
+"""Decoding held-out speakers, with the code that a model file uses on any other audio."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.frames import Layout
+from phonefront.hmm.search import Weights
+from phonefront.model.recognizer import Frontend, Recognizer, Timed
+from phonefront.parallel.shards import Shard, align_shard, durations
+from phonefront.parallel.workers import Workers
+from phonefront.scoring.errors import count_errors
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import digest
+from phonefront.training.alignments import CachedAlignments
+
+
+@dataclass(frozen=True)
+class HeldOutFeatures:
+    """A frontend's output for speakers whose transcripts it may not see, by way of the cache."""
+
+    frontend: Frontend
+    cache: Cache
+
+    @property
+    def layout(self) -> Layout:
+        return self.frontend.chain.layout()
+
+    @property
+    def key(self) -> str:
+        return self.frontend.key
+
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
+        kept, tail = self.frontend.chain.split_cheap_tail(keep=1)
+        front = replace(self.frontend, chain=kept)
+
+        def compute() -> list[object]:
+            speakers = shard.recordings(kept.source.rate)
+            return [example.values for speaker in speakers for example in front.process(speaker)]
+
+        values, layout = iter(self.cache.get(digest(front.key, shard.key), compute)), kept.layout()
+        for speaker in shard.speakers:
+            yield tail.process(
+                [shard.example(utterance, next(values), layout) for utterance in speaker]
+            )
+
+    def unadapted(self, shard: Shard) -> Iterator[list[Example]]:
+        """Each speaker's `Frontend.unadapted`."""
+        if (before := self.frontend.chain.split_at_labels()[0]).nodes:
+            return HeldOutFeatures(Frontend(before), self.cache).speakers(shard)
+        return map(self.frontend.unadapted, shard.recordings(self.frontend.sample_rate))
+
+    def examples(self, shard: Shard) -> Iterator[Example]:
+        return itertools.chain.from_iterable(self.speakers(shard))
+
+    def example(self, shard: Shard, index: int) -> Example:
+        return next(itertools.islice(self.examples(shard), index, None))
+
+
+def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Shard) -> None:
+    labels.ensure(shard, partial(align_shard, recognizer, shard))
+
+
+def recognize_shards(
+    recognizer: Recognizer, shards: Sequence[Shard], workers: Workers
+) -> dict[str, Timed]:
+    recognize = partial(_recognize, recognizer, recognizer.key, workers.cache)
+    found = workers.map(recognize, shards, durations(shards))
+    ids = [utterance.id for shard in shards for utterance in shard.utterances]
+    return dict(zip(ids, list(itertools.chain.from_iterable(found)), strict=True))
+
+
+def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> list[Timed]:
+    def compute() -> list[Timed]:
+        features = HeldOutFeatures(recognizer.frontend, cache)
+        again = recognizer.adaptation_passes > 1
+        unadapted = features.unadapted(shard) if again else itertools.repeat([])
+        speakers = map(recognizer.recognize_from, features.speakers(shard), unadapted)
+        return [recognizer.timed(alignment) for speaker in speakers for alignment in speaker]
+
+    return cache.get(digest("hypotheses", key, shard.key), compute)
+
+
+def errors_by_weights(
+    recognizer: Recognizer,
+    shards: Sequence[Shard],
+    references: Mapping[str, Sequence[str]],
+    workers: Workers,
+    candidates: Sequence[Weights],
+) -> list[int]:
+    """The total errors that each of these weights would give."""
+    work = [(shard, [references[one.id] for one in shard.utterances]) for shard in shards]
+    count = partial(_errors, recognizer, candidates, workers.cache)
+    counts = workers.map(count, work, durations(shards))
+    return [sum(column) for column in zip(*counts, strict=True)]
+
+
+def _errors(
+    recognizer: Recognizer,
+    candidates: Sequence[Weights],
+    cache: Cache,
+    work: tuple[Shard, list[Sequence[str]]],
+) -> list[int]:
+    shard, references = work
+    examples = HeldOutFeatures(recognizer.frontend, cache).examples(shard)
+    totals = [0] * len(candidates)
+    for example, reference in zip(examples, references, strict=True):
+        for index, found in enumerate(recognizer.decoder.decode(example, candidates)):
+            totals[index] += count_errors(reference, recognizer.spoken(found)).errors
+    return totals

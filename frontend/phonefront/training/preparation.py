@@ -1,0 +1,106 @@
+"""A corpus made ready for training: its transcripts spelt, and its audio checked and sharded."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from phonefront.contracts.labels import Alignment, HmmSet
+from phonefront.corpus.sets import Corpus
+from phonefront.corpus.spelling import Spelled
+from phonefront.errors import gather_problems
+from phonefront.hmm.arpa import read_arpa
+from phonefront.parallel.audio_check import CheckedSet, check_audio, total_seconds
+from phonefront.parallel.shards import Shard
+from phonefront.parallel.workers import Workers
+from phonefront.recipe.plan import Plan
+from phonefront.recipe.wiring import check_plan, unfitted_chain
+from phonefront.storage.keys import digest
+from phonefront.training.alignments import CachedAlignments
+from phonefront.training.corpus_reading import read_corpus
+
+
+@dataclass(frozen=True)
+class PreparedCorpus:
+    """`audio` has each set's shards, without transcripts."""
+
+    corpus: Corpus
+    audio: dict[str, CheckedSet]
+    left_out_seconds: dict[str, float]
+    workers: Workers
+
+    @cached_property
+    def _number(self) -> dict[str, int]:
+        return {phone: number for number, phone in enumerate(self.corpus.phones)}
+
+    @cached_property
+    def monophones(self) -> HmmSet:
+        return HmmSet.monophones(self.corpus.phones)
+
+    def transcribed(self, name: str) -> list[Shard]:
+        """A set's shards with transcripts, but none that uses a phone outside the phone set."""
+        transcripts = {
+            key: one.transcript(self._number) for key, one in self._spelled(name).items()
+        }
+        return [shard.with_transcripts(transcripts) for shard in self.audio[name].shards]
+
+    def _spelled(self, name: str) -> dict[str, Spelled]:
+        known = set(self.corpus.phones)
+        return {one.utterance.id: one for one in self.corpus.sets[name] if one.phones <= known}
+
+    @cached_property
+    def train(self) -> list[Shard]:
+        return self.transcribed("train")
+
+    @cached_property
+    def transcripts_key(self) -> str:
+        return self.key_of_transcripts("train")
+
+    def key_of_transcripts(self, name: str) -> str:
+        spoken = [
+            (key, one.pronunciations, bool(one.words)) for key, one in self._spelled(name).items()
+        ]
+        return digest(self.corpus.phones, repr(spoken))
+
+    def timed_labels(self, name: str) -> CachedAlignments | None:
+        if self.corpus.kinds[name] != "timed":
+            return None
+        spelled = self._spelled(name)
+        key = digest(
+            self.key_of_transcripts(name), repr([one.boundaries for one in spelled.values()])
+        )
+
+        def alignments(shard: Shard) -> list[Alignment | None]:
+            pairs = ((spelled.get(one.id), one.seconds) for one in shard.utterances)
+            return [one.alignment(self._number, seconds) if one else None for one, seconds in pairs]
+
+        labels = CachedAlignments(self.workers.cache, key, self.monophones)
+        for shard in self.audio[name].shards:
+            labels.ensure(shard, partial(alignments, shard))
+        return labels
+
+    def references(self, name: str) -> dict[str, list[str]]:
+        return {spelled.utterance.id: spelled.reference for spelled in self.corpus.sets[name]}
+
+
+def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> PreparedCorpus:
+    """Raises one error that lists every problem with the corpus's files."""
+    channel, frontend = plan.audio.channel, unfitted_chain(plan.frontend)
+    workers.expect(plan)
+    with gather_problems() as problems:
+        with workers.progress.stage("read transcripts"):
+            corpus = read_corpus(plan.corpus, plan.where)
+        if not problems:
+            check_plan(plan, corpus.kinds["train"] == "timed", needs_classifier)
+        for lm in {system.decoder.lm for system in plan.systems()}:
+            if lm:  # fail now, and not after training
+                read_arpa(lm, corpus.phones, corpus.rules.silence)
+        audio = {
+            name: check_audio(
+                name, [one.utterance for one in utterances], channel, frontend, workers
+            )
+            for name, utterances in corpus.sets.items()
+            if utterances
+        }
+    lengths = {
+        name: total_seconds(lost, channel, workers) for name, lost in corpus.left_out.items()
+    }
+    return PreparedCorpus(corpus, audio, lengths, workers)

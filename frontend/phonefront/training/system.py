@@ -1,0 +1,236 @@
+"""Training one plan. Each part is made when it is first asked for, and cached."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TypeVar
+
+from phonefront.contracts.frames import Layout
+from phonefront.contracts.steps import Classifier, Learned, Step
+from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.hmm.alignment import align
+from phonefront.hmm.arpa import read_arpa
+from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney
+from phonefront.hmm.search import Weights
+from phonefront.model.recognizer import Frontend, Recognizer
+from phonefront.parallel.shards import Shard, copies
+from phonefront.parallel.workers import working
+from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.recipe.plan import ChainPlan, ConcatPlan, Plan
+from phonefront.recipe.wiring import checked_layout, unfitted_chain
+from phonefront.storage import archive
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import code_key, digest, node_key
+from phonefront.training.alignments import CachedAlignments
+from phonefront.training.dataset import ShardedDataset, View, store_labels
+from phonefront.training.features import TrainingFeatures
+from phonefront.training.heldout import HeldOutFeatures, errors_by_weights, store_alignments
+from phonefront.training.preparation import PreparedCorpus, prepare
+from phonefront.training.tuning import tune
+
+_Step = TypeVar("_Step", bound=Step)
+
+
+class System:
+    def __init__(self, plan: Plan, prepared: PreparedCorpus) -> None:
+        self._plan, self._prepared, self._workers = plan, prepared, prepared.workers
+        self._teacher = System(plan.labels_from, prepared) if plan.labels_from else None
+        altered = [shard for copy in plan.augment for shard in copies(prepared.train, copy)]
+        self._shards: list[Shard] = [*prepared.train, *altered]
+
+    @cached_property
+    def _given_labels(self) -> CachedAlignments | None:
+        return self._teacher.alignments if self._teacher else self._prepared.timed_labels("train")
+
+    @cached_property
+    def _given_dev_labels(self) -> CachedAlignments | None:
+        return self._teacher.dev_alignments if self._teacher else self._prepared.timed_labels("dev")
+
+    @property
+    def features(self) -> TrainingFeatures:
+        return self._fitted[1]
+
+    @cached_property
+    def _fitted(self) -> tuple[Chain, TrainingFeatures]:
+        source: Layout = unfitted_chain(self._plan.frontend).source
+        return self._fit_chain(
+            self._plan.frontend, TrainingFeatures.of_audio(self._workers.cache, source)
+        )
+
+    def _fit_chain(
+        self, plans: ChainPlan, features: TrainingFeatures
+    ) -> tuple[Chain, TrainingFeatures]:
+        nodes: list[Node] = []
+        for plan in plans:
+            if isinstance(plan, ConcatPlan):
+                branches = (self._fit_chain(branch, features)[0] for branch in plan.branches)
+                node: Node = Concat(tuple(branches))
+            else:
+                node = self._fit(plan.step, features)
+            checked_layout(node, plan)
+            adapts = Chain((node,)).adapts_to_labels
+            features = features.then(node, self._given_labels if adapts else None)
+            nodes.append(node)
+        return Chain(tuple(nodes)), features
+
+    def _fit(self, step: _Step, features: TrainingFeatures) -> _Step:
+        step = step.bind(features.layout)
+        needs = step.learns_from()
+        if needs == "nothing":
+            return step
+        view = View(
+            features, None if needs == "frames" else self._given_labels, needs == "transcripts"
+        )
+        with self._workers.cache.scratch() as scratch:
+            data = self.dataset(view, code_key(type(step)), scratch)
+            if step.uses_dev:
+                labels = self._given_dev_labels if view.labels else None
+                if view.labels and labels is None:
+                    raise PhonefrontError(
+                        f"{self._plan.where}: {step.name} needs labels for the dev set, which has "
+                        "no timed phones; add `labels_from:`"
+                    )
+                data = self.with_dev(data, features, labels)
+            key = digest(node_key(step), data.key, data.held_out and data.held_out.key)
+            learned = self._workers.cache.get(key, partial(self._learn, step, data))
+        return step.bind(features.layout, learned)
+
+    def dataset(self, view: View, user: str, scratch: Cache) -> ShardedDataset:
+        prepared, labels = self._prepared, view.labels
+        key = digest(
+            user,
+            view.features.key,
+            [shard.key for shard in self._shards],
+            labels and labels.key,
+            prepared.transcripts_key if view.transcripts else prepared.corpus.phones,
+        )
+        hmms = labels.hmms if labels else prepared.monophones
+        return ShardedDataset(view, self._shards, hmms, self._workers, scratch, key)
+
+    def with_dev(
+        self, data: ShardedDataset, features: TrainingFeatures, labels: CachedAlignments | None
+    ) -> ShardedDataset:
+        shards = self._prepared.audio["dev"].shards
+        source = HeldOutFeatures(self._frontend_of(features.route), self._workers.cache)
+        key = digest(data.key, source.key, [shard.key for shard in shards], labels and labels.key)
+        dev = replace(data, view=View(source, labels, transcripts=False), shards=shards, key=key)
+        return replace(data, held_out=dev)
+
+    def _learn(self, step: Step, data: ShardedDataset) -> Learned:
+        with self._workers.progress.stage(f"{self._plan.name}: fit {step.name}"):
+            learned = step.fit(data)
+        try:
+            learned = (
+                {"hmms": data.hmms, **learned} if isinstance(step, Classifier) else {**learned}
+            )
+            archive.flatten(learned)
+        except TypeError as error:
+            raise PhonefrontError(
+                f"{step.name}: what fit() returned cannot be saved: {error}"
+            ) from None
+        return learned
+
+    def _frontend_of(self, chain: Chain) -> Frontend:
+        needed = self._teacher if chain.adapts_to_labels else None
+        return Frontend(chain, needed.recognizer if needed else None)
+
+    @cached_property
+    def frontend(self) -> Frontend:
+        return self._frontend_of(self._fitted[0])
+
+    @cached_property
+    def classifier(self) -> Classifier:
+        assert self._plan.classifier and isinstance(self._plan.classifier.step, Classifier)
+        return self._fit(self._plan.classifier.step, self._fitted[1])
+
+    @cached_property
+    def alignments(self) -> CachedAlignments:
+        """The training set as this system aligns it."""
+        prepared, classifier, features = self._prepared, self.classifier, self._fitted[1]
+        key = digest("alignments", node_key(classifier), features.key, prepared.transcripts_key)
+        labels = CachedAlignments(self._workers.cache, key, classifier.hmms)
+        with self._workers.progress.stage(f"{self._plan.name}: align"):
+            view = View(features, None, transcripts=True)
+            failed = store_labels(
+                view, partial(align, classifier), labels, prepared.train, self._workers
+            )
+        if failed:
+            warn(
+                f"{self._plan.name}: {len(failed)} training utterance(s) are too short for their "
+                f"transcripts, and were left out: {some_of(failed)}"
+            )
+        return labels
+
+    @cached_property
+    def dev_alignments(self) -> CachedAlignments:
+        """The dev set as this system aligns it, for steps that choose settings on it."""
+        recognizer = self._untuned
+        key = digest("alignments", recognizer.key, self._prepared.key_of_transcripts("dev"))
+        labels = CachedAlignments(self._workers.cache, key, self.classifier.hmms)
+        with self._workers.progress.stage(f"{self._plan.name}: align dev"):
+            store = partial(store_alignments, recognizer, labels)
+            list(self._workers.map(store, self._prepared.transcribed("dev")))
+        return labels
+
+    @cached_property
+    def lm(self) -> NGram:
+        """Learnt from alignments, which show the pauses and pronunciations that were spoken."""
+        options, phones = self._plan.decoder, self._prepared.corpus.phones
+        if options.lm:
+            return read_arpa(options.lm, phones, self._prepared.corpus.rules.silence)
+        labels, counts = self._given_labels or self.alignments, Counter[Gram]()
+        for shard in self._prepared.train:
+            spoken = (alignment.phones.tolist() for alignment in labels.read(shard) if alignment)
+            counts.update(count_grams(spoken, options.lm_order))
+        return kneser_ney(counts, len(phones), options.lm_order)
+
+    @cached_property
+    def _untuned(self) -> Recognizer:
+        options, classifier = self._plan.decoder, self.classifier
+        passes = options.adaptation_passes if self.frontend.first_pass else 1
+        pruning = options.beam, options.max_active
+        spelling = tuple(map(self._prepared.corpus.rules.scored, classifier.hmms.phones))
+        return Recognizer(
+            self.frontend,
+            classifier,
+            self.lm,
+            spelling,
+            Weights(),
+            *pruning,
+            passes,
+            options.max_delay,
+        )
+
+    @cached_property
+    def trials(self) -> dict[Weights, int]:
+        """The dev errors of each setting that was tried; empty if the recipe fixes both."""
+        options, untuned = self._plan.decoder, self._untuned
+        fixed = [None if v == "auto" else v for v in (options.lm_weight, options.insertion_penalty)]
+        if None not in fixed:
+            return {}
+        shards, references = self._prepared.audio["dev"].shards, self._prepared.references("dev")
+
+        def search() -> list[tuple[float, float, int]]:
+            with self._workers.progress.stage(f"{self._plan.name}: tune the decoder on dev"):
+                errors = partial(errors_by_weights, untuned, shards, references, self._workers)
+                return [
+                    (w.lm_weight, w.insertion_penalty, n) for w, n in tune(errors, *fixed).items()
+                ]
+
+        key = digest("tuning", untuned.key, [s.key for s in shards], repr(references), fixed)
+        return {
+            Weights(*weights): errors for *weights, errors in self._workers.cache.get(key, search)
+        }
+
+    @cached_property
+    def recognizer(self) -> Recognizer:
+        options, trials = self._plan.decoder, self.trials
+        if trials:
+            return replace(self._untuned, weights=min(trials, key=trials.__getitem__))
+        given = Weights(float(options.lm_weight), float(options.insertion_penalty))
+        return replace(self._untuned, weights=given)
+
+
+def train_frontend(plan: Plan, jobs: int | None, progress: bool, scheduler: str | None) -> Frontend:
+    with working(jobs, progress, scheduler) as workers:
+        return System(plan, prepare(plan, workers, needs_classifier=False)).frontend

@@ -1,0 +1,100 @@
+import re
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import phonefront
+from phonefront.recipe.tree import to_yaml
+from support.toy_corpus import FAST
+
+TWO_STAGES = {**FAST, "labels_from": FAST, "frontend": ["plp", "deltas", {"lda": {"dim": 10}}]}
+
+
+@pytest.fixture(scope="module")
+def undisturbed(toy, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    phonefront.run(TWO_STAGES, toy.root, folder, jobs=1)
+    return (folder / "model.pfm").read_bytes()
+
+
+@pytest.fixture
+def start(toy, tmp_path, empty_cache):
+    (tmp_path / "r.yaml").write_text(to_yaml(TWO_STAGES))
+
+    def started(output="run", **settings):
+        arguments = ["run", "r.yaml", "--corpus", toy.root, "-o", output, "-j1"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(
+            [sys.executable, "-m", "phonefront", *arguments], cwd=tmp_path, **pipes, **settings
+        )
+
+    return started
+
+
+def resumed(toy, tmp_path):
+    results = phonefront.run(tmp_path / "r.yaml", toy.root, tmp_path / "run", jobs=1)
+    return results["seconds"], (tmp_path / "run/model.pfm").read_bytes()
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_resumes_from_its_last_finished_stage(how, start, toy, tmp_path, undisturbed):
+    def heed_ctrl_c():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background shell hands it down ignored
+
+    with start(preexec_fn=heed_ctrl_c) as process:
+        next(line for line in process.stderr if "r labels: align" in line)
+        process.send_signal(how)
+        _, err = process.communicate()
+    assert process.returncode != 0, err
+    assert "Traceback" not in err
+    assert not (tmp_path / "run/results.json").exists()
+    stages, model = resumed(toy, tmp_path)
+    assert "r labels: fit gmm-hmm" not in stages
+    assert model == undisturbed
+
+
+def test_ctrl_c_inside_a_finaliser_still_stops_the_command(command, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def slow_work():
+        Interrupted()
+        for _ in range(500):
+            time.sleep(0.01)
+        return {}
+
+    monkeypatch.setattr(phonefront, "recipes", slow_work)
+    heeded = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert command("recipes")[0] != 0
+    finally:
+        signal.signal(signal.SIGINT, heeded)
+
+
+@pytest.mark.parametrize("room", [20_000, 30_000])
+def test_a_full_disk_gives_a_message_and_no_half_files(room, start, toy, tmp_path, undisturbed):
+    """A limit on a file's size fails a write part-way, as a full disk does."""
+    if room == 30_000:  # then only the run's own folder is left to fail
+        resumed(toy, tmp_path)
+    with start(
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    ) as process:
+        _, err = process.communicate()
+    assert process.returncode == 2
+    assert re.search(r"error: .*: cannot write", err)
+    assert not (tmp_path / "run/results.json").exists()
+    assert not list(tmp_path.rglob("*.partial"))
+    assert resumed(toy, tmp_path)[1] == undisturbed
+
+
+def test_two_runs_share_a_cache(start, tmp_path, undisturbed):
+    processes = [start(name) for name in ("one", "two")]
+    for name, process in zip(("one", "two"), processes, strict=True):
+        _, err = process.communicate()
+        assert process.returncode == 0, err
+        assert (tmp_path / name / "model.pfm").read_bytes() == undisturbed

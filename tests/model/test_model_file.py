@@ -1,0 +1,48 @@
+import json
+import zipfile
+
+import pytest
+
+from phonefront import PhonefrontError
+from phonefront.corpus.audio import read_audio
+from phonefront.files import read_table
+from phonefront.model.model_file import read_model
+from phonefront.model.recognizer import Recording
+
+
+def test_a_model_file_alone_gives_the_runs_hypotheses(adapted_run, toy):
+    recognizer = read_model(adapted_run / "model.pfm").recognizer
+    speaker = [Recording(path.stem, "9", read_audio(path)) for path in toy.audio("test/9")]
+    written = read_table(adapted_run / "test.hyp.txt")
+    found = [" ".join(recognizer.spoken(one)) for one in recognizer.recognize(speaker)]
+    assert found == [written[recording.id][1] for recording in speaker]
+
+
+def rewritten(source, target, change):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(name, old.read(name)))
+    return target
+
+
+def edited(**changes):
+    return lambda name, raw: json.dumps(json.loads(raw) | changes) if name.endswith("json") else raw
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (edited(format_version=99), "version 99.*upgrade"),
+        (edited(recognizer=None), "damaged"),
+        (
+            lambda name, raw: raw.replace(b'"deltas"', b'"gone"'),
+            "needs the step 'gone'; install phonefront",
+        ),
+        (lambda name, raw: raw.replace(b"'<f8'", b"'|O8'"), "damaged"),
+        (lambda name, raw: raw.replace(b",), }" + b" " * 12, b"0" * 12 + b",), }"), "damaged"),
+    ],
+)
+def test_a_model_that_cannot_be_opened_says_why(toy_run, tmp_path, change, message):
+    path = rewritten(toy_run[0] / "model.pfm", tmp_path / "m.pfm", change)
+    with pytest.raises(PhonefrontError, match=f"m.pfm: .*{message}"):
+        read_model(path)

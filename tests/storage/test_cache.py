@@ -1,0 +1,102 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+
+import phonefront
+from phonefront.storage.cache import Cache
+from support import noise
+from support.toy_corpus import FAST, RATE
+
+FIT = "recipe: fit gmm-hmm"
+
+
+def stages(corpus, folder, **overrides):
+    return phonefront.run(FAST, corpus, folder / "run", overrides=overrides, jobs=1)["seconds"]
+
+
+def test_only_what_changed_is_done_again(toy, toy_run, tmp_path, monkeypatch):
+    assert FIT in stages(toy.root, tmp_path, **{"frontend.deltas.window": 1})
+    monkeypatch.setattr("phonefront_plugins.features.Mfcc.apply_to_samples", None)
+    assert FIT in stages(toy.root, tmp_path, **{"classifier.seed": 5})
+    assert FIT not in stages(toy.root, tmp_path, **{"decoder.lm_order": 3})
+
+
+def test_another_decoder_redoes_no_features_even_to_adapt_again(toy, tmp_path, monkeypatch):
+    adapted = {"labels_from": FAST, "frontend": ["mfcc", "fmllr"], "decoder.adaptation_passes": 2}
+    assert FIT in stages(toy.root, tmp_path, **adapted)
+    monkeypatch.setattr("phonefront_plugins.features.Mfcc.apply_to_samples", None)
+    changes = {"decoder.lm_order": 3, "decoder.beam": 9, "decoder.adaptation_passes": 3}
+    again = stages(toy.root, tmp_path, **adapted | changes)
+    assert "recipe: tune the decoder on dev" in again
+    assert not [stage for stage in again if ": fit " in stage]
+
+
+def test_a_long_n_grams_network_is_kept_if_the_cache_can_be_written(empty_cache, monkeypatch):
+    def heard():
+        return phonefront.load_model().recognize(noise(8000) / 32768, RATE)
+
+    empty_cache.write_text("a file, where the folder should be")
+    expected = heard()
+    empty_cache.unlink()
+    assert heard() == expected
+    monkeypatch.setattr("phonefront.model.networks.expand", None)
+    assert heard() == expected
+
+
+def test_the_key_is_the_content_and_not_the_name(toy, toy_run, tmp_path):
+    corpus = toy.copy(tmp_path)
+    assert FIT not in stages(corpus, tmp_path)
+    audio = next((corpus / "train").rglob("*.flac"))
+    soundfile.write(audio, soundfile.read(audio)[0] / 2, RATE)
+    assert FIT in stages(corpus, tmp_path)
+    listing = next((corpus / "train").rglob("*.trans.txt"))
+    listing.write_text(listing.read_text().replace("ONE", "TWO"))
+    assert FIT in stages(corpus, tmp_path)
+
+
+def test_a_change_to_a_plugins_helper_changes_its_key(tmp_path):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / "__init__.py").write_text(
+        "from phonefront_plugins.features import Deltas\nclass Mine(Deltas): pass"
+    )
+    script = "import mine; from phonefront.storage.keys import code_key; print(code_key(mine.Mine))"
+
+    def key(helper):
+        (tmp_path / "mine" / "helper.py").write_text(helper)
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=os.environ)
+
+    assert key("GAIN = 1") == key("GAIN = 1") != key("GAIN = 2")
+
+
+def test_damaged_entries_are_recomputed(toy, toy_run, tmp_path, empty_cache):
+    stages(toy.root, tmp_path)
+    for number, entry in enumerate(sorted(empty_cache.rglob("*.entry"))):
+        raw = bytearray(entry.read_bytes())
+        raw[len(raw) // 3 : len(raw) // 3 + 40] = b"?" * 40
+        entry.write_bytes(raw if number % 2 else raw[: len(raw) // 2])
+    assert FIT in stages(toy.root, tmp_path)
+    assert (tmp_path / "run" / "model.pfm").read_bytes() == (toy_run[0] / "model.pfm").read_bytes()
+
+
+def test_warnings_come_back_with_a_cached_entry(tmp_path, warned):
+    Cache(tmp_path).get("key", lambda: phonefront.warn("careful") or np.arange(3))
+    warned.clear()
+    assert Cache(tmp_path).get("key", pytest.fail).tolist() == [0, 1, 2]
+    assert warned == ["careful"]
+
+
+def test_the_cache_can_be_measured_and_cleared_but_nothing_else_in_it(
+    toy, tmp_path, empty_cache, command
+):
+    phonefront.run(FAST, toy.root, tmp_path / "run", jobs=1)
+    size = sum(path.stat().st_size for path in empty_cache.rglob("*.entry"))
+    (empty_cache / "my").mkdir()
+    (empty_cache / "my/notes.entry").write_text("mine")
+    assert f"holds {size / 1e6:.1f} MB" in command("cache")[1]
+    assert size > 1e5
+    assert "holds 0.0 MB" in command("cache", "--clear")[1]
+    assert [path.name for path in empty_cache.rglob("*")] == ["my", "notes.entry"]

@@ -1,0 +1,19 @@
+import numpy as np
+import pytest
+
+from phonefront.hmm.search import Weights
+from phonefront.training.tuning import tune
+
+
+@pytest.mark.parametrize("best", [Weights(0.6, 1.4), Weights(5, -0.4), Weights(30, -3.3)])
+def test_tuning_finds_the_bottom_of_a_bowl(best):
+    def errors(candidates):
+        offsets = [
+            (np.log2(w.lm_weight / best.lm_weight), w.insertion_penalty - best.insertion_penalty)
+            for w in candidates
+        ]
+        return [round(1000 * (2 * x * x + x * y + y * y)) for x, y in offsets]
+
+    trials = tune(errors, None, None)
+    assert min(trials.values()) <= 5
+    assert {weights.lm_weight for weights in tune(errors, 3.0, None)} == {3.0}
