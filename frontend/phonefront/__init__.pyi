@@ -40,7 +40,7 @@ from .contracts.tables import Table
 from .corpus.download import download
 from .demo.run import run_demo
 from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
-from .files import read_lines, write_file
+from .files import protect_inputs, read_lines, write_file
 from .hookspecs import hookimpl
 from .model.live import (
     FeatureStream,
@@ -115,6 +115,7 @@ __all__ = [
     "option",
     "plugin",
     "plugins",
+    "protect_inputs",
     "read_lines",
     "recipe_schema",
     "recipes",

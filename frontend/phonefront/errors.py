@@ -96,3 +96,25 @@ def gather_problems() -> Iterator[list[str]]:
         heading = [f"{len(listed)} problems"] * (len(listed) > 1)
         rest = [f"and {len(listed) - _PROBLEMS_SHOWN} more"] * (len(listed) > _PROBLEMS_SHOWN)
         raise PhonefrontError("\n  ".join([*heading, *listed[:_PROBLEMS_SHOWN], *rest]))
+
+
+@contextmanager
+def named_in_errors(place: str) -> Iterator[None]:
+    """A `ValueError` in the block is a mistake of the user's, at that place."""
+    try:
+        with out_of_memory_in(place):
+            yield
+    except ValueError as error:
+        raise PhonefrontError(f"{place}: {error}") from None
+
+
+@contextmanager
+def out_of_memory_in(place: str) -> Iterator[None]:
+    """For what no estimate foresaw."""
+    try:
+        yield
+    except MemoryError as error:
+        raise PhonefrontError(
+            f"{place}: ran out of memory ({str(error) or 'of unknown size'}); "
+            "make it smaller, give it fewer columns, or use fewer jobs (-j)"
+        ) from None

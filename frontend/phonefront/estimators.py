@@ -4,7 +4,9 @@ scikit-learn and skops are imported late, because they take a second to load.
 """
 
 import inspect
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, ValuesView
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -12,7 +14,7 @@ import numpy as np
 
 from phonefront.errors import PhonefrontError, suggest
 
-__all__ = ["create", "from_array", "to_array"]
+__all__ = ["blame", "create", "from_array", "to_array"]
 
 # Plain holders of numbers that fitted estimators contain, and that skops does not list itself.
 _TRUSTED = [
@@ -26,19 +28,36 @@ _TRUSTED = [
     "sklearn.neural_network._stochastic_optimizers.SGDOptimizer",
     "sklearn.tree._tree.Tree",
 ]
+# The parameters whose text scikit-learn takes for a path, an expression, a chain of attributes or
+# a format; each with the values that are harmless.
+_PLAIN_ONLY = {
+    "memory": "None",
+    "pre_dispatch": r"None|all|\d+|[\d.]+ ?\* ?n_jobs",
+    "importance_getter": r"[a-z]\w*(\.[a-z]\w*)*",
+    "verbose_feature_names_out": "True|False",
+}
 _SCORE_FUNCTIONS = ("f_classif", "mutual_info_classif", "chi2")
 
 
 def create(name: str, params: Mapping[str, Any], seed: int) -> Any:
-    """Raises `ValueError` for an unknown class or argument."""
+    """Raises `ValueError` for an unknown class or argument.
+
+    So it does for an estimator of text, and for an argument at any depth that would have
+    scikit-learn use a path or evaluate text: `params` may come from a stranger's recipe.
+    """
     from sklearn.utils import all_estimators
 
+    if not (isinstance(name, str) and isinstance(params, Mapping)):
+        raise ValueError("an estimator is `{estimator: NAME, params: {...}}`")
+    _refuse_paths_and_code(params)
     known = dict(all_estimators())
     package, _, short = name.rpartition(".")
     if package and package.split(".")[0] != "sklearn":
         raise ValueError(f"{name} is not scikit-learn's own, so it cannot be saved without pickle")
     if short not in known:
         raise ValueError(f"scikit-learn has no '{short}'; {suggest(short, known)}")
+    if "feature_extraction" in known[short].__module__:
+        raise ValueError(f"{short} works on text, tables or images, and not on frames")
     arguments = {
         key: create(value["estimator"], value.get("params", {}), seed)
         if isinstance(value, dict) and "estimator" in value
@@ -62,6 +81,22 @@ def create(name: str, params: Mapping[str, Any], seed: int) -> Any:
         raise ValueError(str(error)) from None
 
 
+def _refuse_paths_and_code(value: Any) -> None:
+    """A search's grid sets parameters too, by keys such as `estimator__memory`."""
+    if isinstance(value, Mapping):
+        for key, member in value.items():
+            name = str(key).rpartition("__")[2]
+            for one in member if isinstance(member, list) else [member]:
+                if name in _PLAIN_ONLY and not re.fullmatch(_PLAIN_ONLY[name], str(one)):
+                    raise ValueError(
+                        f"the parameter {key}={one!r} is refused, since scikit-learn could read "
+                        "files or run code for it"
+                    )
+        value = list(value.values())
+    for member in value if isinstance(value, list | tuple) else ():
+        _refuse_paths_and_code(member)
+
+
 def to_array(estimator: Any) -> np.ndarray:
     """Raises `ValueError` if it could not be opened again safely."""
     import skops.io
@@ -82,8 +117,42 @@ def from_array(stored: np.ndarray) -> Any:
     import skops.io
 
     try:
-        return skops.io.loads(stored.tobytes(), trusted=_TRUSTED)
-    except (TypeError, AttributeError, ImportError) as error:
+        estimator = skops.io.loads(stored.tobytes(), trusted=_TRUSTED)
+        _disarm(estimator, set())
+    except Exception as error:  # the bytes may be anything
         raise PhonefrontError(
             f"the model's scikit-learn estimator cannot be opened: {error}"
         ) from None
+    return estimator
+
+
+def _disarm(value: Any, seen: set[int]) -> None:
+    """A stored estimator holds its own parameters, whatever its step's options say."""
+    if id(value) in seen or isinstance(value, type):
+        return
+    seen.add(id(value))
+    if type(value).__module__.startswith("sklearn.") and hasattr(value, "__dict__"):
+        if "feature_extraction" in type(value).__module__:
+            raise ValueError(f"it holds a {type(value).__name__}, which does not work on frames")
+        if "memory" in vars(value):
+            value.memory = None  # only fitting has a use for it
+        value = vars(value)
+        _refuse_paths_and_code({key: value[key] for key in value.keys() & _PLAIN_ONLY})
+    if isinstance(value, np.ndarray):
+        value = value.flat if value.dtype.hasobject else ()
+    if isinstance(value, Mapping):
+        value = value.values()
+    if isinstance(value, list | tuple | set | ValuesView | np.flatiter):
+        for member in value:
+            _disarm(member, seen)
+
+
+@contextmanager
+def blame(what: str) -> Iterator[None]:
+    """Whatever an estimator raises in the block becomes a `PhonefrontError` about `what`."""
+    try:
+        yield
+    except (PhonefrontError, MemoryError):
+        raise
+    except Exception as error:  # with unsuitable parameters it may fail in any way
+        raise PhonefrontError(f"{what}: {error}") from None

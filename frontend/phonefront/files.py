@@ -4,11 +4,13 @@ import codecs
 import gzip
 import os
 import re
+import stat
 import unicodedata
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from phonefront.errors import PhonefrontError, problem
@@ -26,17 +28,65 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text in Unicode normal form C, with plain line ends and no byte-order mark."""
+_inputs: ContextVar[dict[tuple[int, int], str] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protect_inputs(*paths: PathLike) -> Iterator[None]:
+    """Within the block, Phonefront replaces no file that it has read there, and none of these.
+
+    Every command runs in one. A plugin's function that reads and then writes should, too.
+    """
+    outer = _inputs.get()
+    token = _inputs.set({} if outer is None else outer)
     try:
+        note_input(*paths)
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(*paths: PathLike | int) -> None:
+    if (inputs := _inputs.get()) is not None:
+        for path in paths:
+            if identity := _identity(path):
+                inputs.setdefault(identity, "standard input" if path == 0 else str(path))
+
+
+def require_not_inputs(*outputs: Path) -> None:
+    """Files are told apart by what they are, so no link or other spelling gets round this."""
+    inputs = _inputs.get()
+    for path in outputs:
+        if inputs and (identity := _identity(path)) and identity in inputs:
+            alias = f", as {inputs[identity]}" * (inputs[identity] != str(path))
+            raise PhonefrontError(
+                f"{path}: is an input of this command{alias}, and would be lost; "
+                "choose another output with -o"
+            )
+
+
+def _identity(path: PathLike | int) -> tuple[int, int] | None:
+    with suppress(OSError, ValueError):
+        # Resolved, since `new/../a.wav` leads to a.wav once its folders have been made.
+        status = os.stat(path if isinstance(path, int) else os.path.realpath(path))  # noqa: PTH116
+        return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+    return None
+
+
+def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
+    """The file's text in Unicode normal form C, with plain line ends and no byte-order mark."""
+    note_input(path)
+    try:
+        raw, size = bytearray(), path.stat().st_size
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            raw = bytearray()
-            while len(raw) <= MAX_TEXT_BYTES and (block := file.read(1 << 20)):
+            while max(size, len(raw)) <= most_bytes and (block := file.read(1 << 20)):
                 raw += block
     except (OSError, EOFError, zlib.error) as error:
         raise PhonefrontError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-    if len(raw) > MAX_TEXT_BYTES:
-        raise PhonefrontError(f"{path}: a text file may hold {MAX_TEXT_BYTES >> 20} MB")
+    if max(size, len(raw)) > most_bytes:
+        raise PhonefrontError(
+            f"{path}: is too large; such a text file may hold {most_bytes >> 20} MB"
+        )
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     try:
         text = raw.decode(encoding)
@@ -78,6 +128,9 @@ def read_table(path: Path) -> dict[str, tuple[str, str]]:
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A temporary name to write to, which becomes `path` only if the block succeeds."""
+    require_not_inputs(path)
+    if not path.name or path.is_dir():
+        raise PhonefrontError(f"{path}: cannot write: it is a folder")
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -115,4 +168,4 @@ def files_under(folder: Path) -> Iterator[Path]:
 
 def file_name(utterance: str) -> str:
     """An utterance id as one file name, even if it holds slashes."""
-    return re.sub(r'[%/\\:*?"<>|]|^\.', lambda match: f"%{ord(match[0]):02X}", utterance)
+    return re.sub(r'[%/\\:*?"<>|\0]|^\.', lambda match: f"%{ord(match[0]):02X}", utterance)

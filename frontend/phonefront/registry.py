@@ -1,9 +1,6 @@
 """Finds plugins, and what they register."""
 
-import hashlib
 import inspect
-import sys
-import traceback
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
@@ -19,8 +16,7 @@ from phonefront import hookspecs
 from phonefront.contracts.corpus import CorpusReader
 from phonefront.contracts.steps import Classifier, Extractor, Selector, Step, Transform
 from phonefront.errors import PhonefrontError, suggest
-
-FILE_MODULE_PREFIX = "phonefront_file_"
+from phonefront.plugin_files import neighbours, run_file
 
 # Each hook, with the type that it takes and the namespace that the names go into.
 _HOOKS: dict[str, tuple[type, str]] = {
@@ -53,6 +49,7 @@ class Registry:
         self._claims: dict[str, dict[str, list[Entry]]] = defaultdict(dict)
         self.failures: dict[str, str] = {}
         self.files: dict[Path, bytes] = {}
+        self._current_files: set[Path] = set()
 
     def load_installed(self) -> None:
         for point in sorted(entry_points(group="phonefront"), key=lambda point: point.value):
@@ -72,32 +69,27 @@ class Registry:
         for namespace, key, value in found:
             self._claims[namespace].setdefault(key, []).append(Entry(value, name, distribution))
 
-    def add_file(self, path: Path, source: bytes | None = None) -> None:
+    def add_file(self, path: Path) -> None:
         """Run a `.py` file as a plugin. Without hooks, it registers every step that it defines."""
         path = path.resolve()
         try:
-            source = path.read_bytes() if source is None else source
+            source = neighbours.source(path)
         except OSError as error:
             raise PhonefrontError(f"{path}: {error.strerror}") from None
-        if self.files.get(path) == source:
+        if neighbours.enter(path.parent):
+            self._current_files.clear()
+        if path in self._current_files and self.files[path] == source:
             return
-        # The name covers the code, so that the cache and the workers never meet an older version.
-        module = ModuleType(FILE_MODULE_PREFIX + hashlib.sha256(source).hexdigest()[:16])
-        module.__file__, sys.modules[module.__name__] = str(path), module
-        try:
-            exec(compile(source, path, "exec"), vars(module))
-        except Exception as error:  # the user's code may fail in any way
-            lines = [
-                f.lineno
-                for f in traceback.extract_tb(error.__traceback__)
-                if f.filename == str(path)
-            ]
-            line = lines[-1] if lines else getattr(error, "lineno", 1)
-            raise PhonefrontError(f"{path}:{line}: {type(error).__name__}: {error}") from None
+        module = run_file(path, source)
         has_hooks = any(self._manager.parse_hookimpl_opts(module, name) for name in dir(module))
         self._remove(str(path))
         self.add(module if has_hooks else _hooks_for_steps_of(module), str(path))
         self.files[path] = source
+        self._current_files.add(path)
+
+    def sources(self) -> dict[Path, bytes]:
+        """The plugin files and the modules beside them, as they were run."""
+        return dict(neighbours.loaded.values()) | self.files
 
     def _remove(self, plugin: str) -> None:
         if self._manager.has_plugin(plugin):

@@ -4,6 +4,7 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
+from support import ROOT
 from support.toy_corpus import FAST
 
 HOSTILE = '<b>$\\x{{7*7}}"'
@@ -42,3 +43,11 @@ def test_unlike_protocols_are_refused(toy, toy_run, tmp_path):
     phonefront.run(FAST, toy.root, tmp_path, overrides={"corpus.silence": ["s"]}, jobs=1)
     with pytest.raises(PhonefrontError, match="do not compare"):
         phonefront.compare([toy_run[0], tmp_path])
+
+
+def test_figures_carry_the_name_of_their_set(command, tmp_path):
+    run = ROOT / "tests/releases/02769c7/run"
+    arguments = "compare", run, run, "--on", "test-pink5db"
+    assert command(*arguments, "-o", tmp_path)[1].startswith("test-pink5db ")
+    assert json.loads(command(*arguments, "--json")[1])["set"] == "test-pink5db"
+    assert "<h1>Comparison on test-pink5db</h1>" in (tmp_path / "report.html").read_text()

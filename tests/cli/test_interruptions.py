@@ -1,3 +1,4 @@
+import os
 import re
 import resource
 import signal
@@ -25,8 +26,8 @@ def undisturbed(toy, tmp_path_factory):
 def start(toy, tmp_path, empty_cache):
     (tmp_path / "r.yaml").write_text(to_yaml(TWO_STAGES))
 
-    def started(output="run", **settings):
-        arguments = ["run", "r.yaml", "--corpus", toy.root, "-o", output, "-j1"]
+    def started(output="run", jobs=1, **settings):
+        arguments = ["run", "r.yaml", "--corpus", toy.root, "-o", output, f"-j{jobs}"]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return subprocess.Popen(
             [sys.executable, "-m", "phonefront", *arguments], cwd=tmp_path, **pipes, **settings
@@ -87,7 +88,9 @@ def test_a_full_disk_gives_a_message_and_no_half_files(room, start, toy, tmp_pat
         _, err = process.communicate()
     assert process.returncode == 2
     assert re.search(r"error: .*: cannot write", err)
-    assert not (tmp_path / "run/results.json").exists()
+    if room == 30_000:
+        assert (tmp_path / "run/model.pfm").read_bytes() == undisturbed
+    assert (tmp_path / "run/results.json").exists() == (room == 30_000)
     assert not list(tmp_path.rglob("*.partial"))
     assert resumed(toy, tmp_path)[1] == undisturbed
 
@@ -98,3 +101,17 @@ def test_two_runs_share_a_cache(start, tmp_path, undisturbed):
         _, err = process.communicate()
         assert process.returncode == 0, err
         assert (tmp_path / name / "model.pfm").read_bytes() == undisturbed
+
+
+@pytest.mark.parametrize("after", ["read transcripts", "check test audio"])
+def test_ctrl_c_at_a_terminal_stops_two_workers_quietly(after, start):
+    def own_group():
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with start(jobs=2, preexec_fn=own_group) as process:
+        next(line for line in process.stderr if after in line)
+        os.killpg(process.pid, signal.SIGINT)
+        _, err = process.communicate(timeout=60)  # which ends only when the workers have, too
+    assert process.returncode != 0
+    assert not re.search("Traceback|Error|Warning", err), err

@@ -61,6 +61,8 @@ def test_the_schema_takes_every_shipped_recipe_and_no_misspelling():
 )
 def test_examples_run_and_links_lead_somewhere(page, workplace):
     for code in blocks(page, "python"):
+        if code.startswith("# "):  # a file that a recipe names
+            (workplace / code.split()[1]).write_text(code, encoding="utf-8")
         exec(compile(code, page.name, "exec"), {"__name__": "example"})
     for text in blocks(page, "yaml"):
         (workplace / "example.yaml").write_text(text, encoding="utf-8")

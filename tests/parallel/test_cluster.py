@@ -80,7 +80,7 @@ def outputs(folder):
 
 def forbid_local_work(monkeypatch):
     monkeypatch.setattr("phonefront.parallel.workers.call", None)
-    monkeypatch.setattr("phonefront.parallel.workers.Processes._executor", None)
+    monkeypatch.setattr("phonefront.parallel.processes.Processes._executor", None)
 
 
 def test_each_command_gives_what_it_does_here(

@@ -13,22 +13,31 @@ from phonefront.parallel.workers import working
 SCRIPT = """
 import sys
 import phonefront
-from support.toy_corpus import FAST
+import settings
+
+OWN = 1
 
 class Gain(phonefront.FrameTransform):
     name = "gain"
 
     def apply(self, values):
-        return values * {}
+        return values * 0 + OWN * settings.GAIN
 
 @phonefront.hookimpl
 def register_transforms(register):
     register(Gain)
 
-if __name__ == "__main__":
-    phonefront.register_plugin(sys.modules[__name__])
-    recipe = FAST | dict(frontend=["mfcc", "gain"])
-    print(phonefront.run(recipe, sys.argv[1], jobs=2)["sets"]["test"]["per"])
+def show():
+    frames = phonefront.extract(dict(frontend=["energy", "gain"]), sys.argv[1], jobs=2)
+    print(*{one.values.max() for one in frames.values()})
+
+phonefront.register_plugin(sys.modules[__name__])
+show()
+OWN = 2
+show()
+print("so far in workers", file=sys.stderr)
+settings.GAIN = 3
+show()
 """
 
 
@@ -80,13 +89,11 @@ def test_a_worker_that_dies_gives_a_message_and_the_next_work_goes_on():
         assert list(workers.map(abs, [-1, -2])) == [1, 2]
 
 
-def test_workers_notice_an_edit_to_a_step_in_a_script(toy, tmp_path):
-    def error_rate(gain):
-        (tmp_path / "script.py").write_text(SCRIPT.format(gain))
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        command = [sys.executable, "script.py", toy.root]
-        return float(subprocess.check_output(command, cwd=tmp_path, env=environment))
-
-    # Held-out features that were kept from the first run would be upside down in the second.
-    assert error_rate(1) < 5
-    assert error_rate(-1) < 5
+def test_workers_run_the_code_that_a_script_has_or_none(toy, tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    (tmp_path / "settings.py").write_text("GAIN = 1")
+    command = [sys.executable, "script.py", toy.root / "dev"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split() == ["1.0", "2.0", "6.0"], done.stderr
+    assert done.stderr.startswith("so far in workers")
+    assert "one process does the work, since a worker would run other code" in done.stderr

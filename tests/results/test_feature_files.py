@@ -33,3 +33,18 @@ def _htk(path, folder):
     with kaldi_native_io.SequentialHtkMatrixReader(f"scp:{folder / 'htk.scp'}") as reader:
         for _, (matrix, _header) in reader:
             yield matrix, struct.unpack(">iihh", path.read_bytes()[:12])
+
+
+def test_an_id_cannot_lead_out_of_an_archive_and_is_found_again(toy, tmp_path):
+    ids = "../../up", "/root", "C:\\a", "plain/a:b"
+    (tmp_path / "wav.scp").write_text("".join(f"{key} {toy.audio('dev')[0]}\n" for key in ids))
+    for name in ("f.npz", "a|b:c.ark"):
+        phonefront.extract_to(tmp_path / name, MFCC, tmp_path, jobs=1)
+        stored = {"frontend": [{"precomputed": {"path": tmp_path / name}}]}
+        assert set(phonefront.extract(stored, tmp_path, jobs=1)) == set(ids)
+    assert set(np.load(tmp_path / "f.npz")) == {
+        "%2E.%2F..%2Fup",
+        "%2Froot",
+        "C%3A%5Ca",
+        "plain/a:b",
+    }

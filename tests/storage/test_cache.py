@@ -1,12 +1,9 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import soundfile
 
 import phonefront
+from phonefront.recipe.tree import to_yaml
 from phonefront.storage.cache import Cache
 from support import noise
 from support.toy_corpus import FAST, RATE
@@ -58,18 +55,37 @@ def test_the_key_is_the_content_and_not_the_name(toy, toy_run, tmp_path):
     assert FIT in stages(corpus, tmp_path)
 
 
-def test_a_change_to_a_plugins_helper_changes_its_key(tmp_path):
-    (tmp_path / "mine").mkdir()
-    (tmp_path / "mine" / "__init__.py").write_text(
-        "from phonefront_plugins.features import Deltas\nclass Mine(Deltas): pass"
+def test_without_the_cache_nothing_is_taken_and_nothing_left(toy, tmp_path, empty_cache, command):
+    (recipe := tmp_path / "recipe.yaml").write_text(to_yaml(FAST))
+    arguments = "run", recipe, "--corpus", toy.root, "-o", tmp_path / "run", "-j2"
+    assert FIT in command(*arguments, "--no-cache")[2]
+    assert not list(empty_cache.rglob("*.*"))
+    assert FIT in command(*arguments)[2]
+    assert FIT in command(*arguments, "--no-cache")[2]
+    assert FIT not in command(*arguments)[2]
+
+
+def test_an_edit_to_a_helper_gives_the_true_error_rate(toy, tmp_path, own_registry):
+    (tmp_path / "mine.py").write_text(
+        "import beside, phonefront\n"
+        "class Mine(phonefront.FrameTransform):\n"
+        "    name = 'mine'\n"
+        "    def apply(self, values): return beside.change(values)\n"
     )
-    script = "import mine; from phonefront.storage.keys import code_key; print(code_key(mine.Mine))"
+    recipe = {
+        **FAST,
+        "plugins": [tmp_path / "mine.py"],
+        "frontend": ["mfcc", "cmvn", "mine", "deltas"],
+    }
 
-    def key(helper):
-        (tmp_path / "mine" / "helper.py").write_text(helper)
-        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=os.environ)
+    def run(result):
+        (tmp_path / "beside.py").write_text(f"def change(x): return {result}")
+        results = phonefront.run(recipe, toy.root, tmp_path / "run", jobs=2)
+        return results["sets"]["dev"]["per"], FIT in results["seconds"]
 
-    assert key("GAIN = 1") == key("GAIN = 1") != key("GAIN = 2")
+    good, wrecked, again = run("x * 1"), run("x * 0"), run("x * 1")
+    assert good[0] < 5 < 50 < wrecked[0]
+    assert again == (good[0], False)
 
 
 def test_damaged_entries_are_recomputed(toy, toy_run, tmp_path, empty_cache):

@@ -1,7 +1,7 @@
 """`align`: the times of a corpus's words and phones."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.files import PathLike, file_name, write_file
+from phonefront.files import PathLike, file_name, protect_inputs, require_not_inputs, write_file
 from phonefront.model.model_file import StoredModel, read_model
 from phonefront.parallel.audio_check import check_audio
 from phonefront.parallel.shards import align_shard
@@ -29,6 +29,7 @@ class Aligned:
     seconds: float
 
 
+@protect_inputs()
 def align(
     model: PathLike,
     corpus: PathLike,
@@ -51,6 +52,9 @@ def align(
     recognizer = loaded.recognizer
     phones = recognizer.classifier.hmms.phones
     spelled = _spelled(loaded, corpus, lexicon)
+    if output is not None:
+        ctms = (Path(output, f"{tier}.ctm") for tier in _tiers(spelled.values()))
+        require_not_inputs(*ctms, *(_textgrid(Path(output), key) for key in spelled))
     number = {phone: index for index, phone in enumerate(phones)}
     transcripts = {key: one.transcript(number) for key, one in spelled.items()}
 
@@ -131,11 +135,21 @@ def _named(
     return Aligned(tuple(timed_words), tuple(segment for _, segment in spoken), seconds)
 
 
+def _tiers(utterances: Iterable[Spelled | Aligned]) -> list[str]:
+    return ["words", "phones"] if any(one.words for one in utterances) else ["phones"]
+
+
+def _textgrid(folder: Path, utterance: str) -> Path:
+    return folder / f"{file_name(utterance)}.TextGrid"
+
+
 def _write(folder: Path, aligned: dict[str, Aligned]) -> None:
-    tiers = ["words", "phones"] if any(one.words for one in aligned.values()) else ["phones"]
+    tiers = _tiers(aligned.values())
     for tier in tiers:
         segments = {key: getattr(one, tier) for key, one in aligned.items()}
         write_file(folder / f"{tier}.ctm", ctm_text(segments))
     for key, one in aligned.items():
-        path = folder / f"{file_name(key)}.TextGrid"
-        write_file(path, textgrid_text({tier: getattr(one, tier) for tier in tiers}, one.seconds))
+        write_file(
+            _textgrid(folder, key),
+            textgrid_text({tier: getattr(one, tier) for tier in tiers}, one.seconds),
+        )

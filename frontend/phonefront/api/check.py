@@ -5,9 +5,12 @@ from typing import Any
 from phonefront.errors import collect_warnings
 from phonefront.files import PathLike
 from phonefront.parallel.workers import working
-from phonefront.recipe.plan import Overrides, RecipeSource
-from phonefront.recipe.wiring import plan_for, unfitted_chain
+from phonefront.recipe.plan import Overrides, Plan, RecipeSource
+from phonefront.recipe.wiring import plan_for, unfitted_chain, unfitted_steps
 from phonefront.results.summary import describe_frontend, describe_set
+from phonefront.storage.step_keys import code_of
+from phonefront.testing.checks import check_quickly
+from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.preparation import prepare
 
 
@@ -22,6 +25,8 @@ def check(
 ) -> dict[str, Any]:
     """Raise `PhonefrontError` for whatever would stop `run`, whose arguments these are.
 
+    Steps that are not built in also go through the quick checks of `phonefront.testing`.
+
     Returns:
         `frontend` (each step's dimension, frame rate and look-ahead), `classifier`,
         `labels_from`, `warnings`, and with a corpus, `phones` and the size of its `sets`.
@@ -35,9 +40,23 @@ def check(
         "labels_from": [system.name for system in plan.systems()[:-1]],
     }
     with collect_warnings(echo=True) as report["warnings"]:
+        _check_outside_steps(plan)
         if plan.corpus.given:
             with working(jobs, progress, scheduler) as workers:
+                workers.expect(plan)
                 prepared = prepare(plan, workers, needs_classifier=False)
+            for variant in plan.runs():
+                check_against_corpus(variant, prepared)
             report["phones"] = list(prepared.corpus.phones[1:])
             report["sets"] = {name: describe_set(prepared, name) for name in prepared.audio}
     return report
+
+
+def _check_outside_steps(plan: Plan) -> None:
+    checked = set()
+    for system in (system for variant in plan.runs() for system in variant.systems()):
+        for step in unfitted_steps(system):
+            which = step.name, step.model_dump_json(), step.source
+            if code_of(step) and which not in checked:
+                checked.add(which)
+                check_quickly(step)

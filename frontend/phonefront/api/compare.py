@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError, some_of
-from phonefront.files import PathLike, read_table, read_text, write_file
+from phonefront.files import PathLike, protect_inputs, read_table, read_text, write_file
 from phonefront.report.pages import comparison_page
-from phonefront.results.run_folder import RESULTS_VERSION
+from phonefront.results.run_folder import RESULTS_VERSION, runs_of
 from phonefront.scoring.comparison import compare_scores
 from phonefront.scoring.errors import score
 
@@ -20,9 +20,11 @@ class _System:
     hypotheses: Path
     references: Path | None = None
     speakers: Path | None = None
+    set_name: str = ""
     results: dict[str, Any] = field(default_factory=dict)
 
 
+@protect_inputs()
 def compare(
     systems: Sequence[PathLike],
     set_name: str | None = None,
@@ -44,6 +46,10 @@ def compare(
     if len(found) < 2:
         raise PhonefrontError("compare needs at least two runs or hypothesis files")
     runs = [system for system in found if system.references]
+    if len(names := sorted({run.set_name for run in runs})) > 1:
+        raise PhonefrontError(
+            f"some runs have no test set; choose among {some_of(names)} with --on"
+        )
     given = [Path(reference)] if reference else []
     references = _one_reference(given + [run.references for run in runs if run.references])
     speakers = utt2spk or (runs[0].speakers if runs else None)
@@ -57,7 +63,7 @@ def compare(
         for index, (system, scored) in enumerate(zip(found, scores, strict=True))
     ]
     comparison = {
-        "set": references.name.removesuffix(".ref.txt"),
+        "set": runs[0].set_name if runs else set_name or references.name.removesuffix(".ref.txt"),
         "protocol": runs[0].results["protocol"] if runs else None,
         "synthetic": any(run.results["synthetic"] for run in runs),
         "systems": rows,
@@ -80,11 +86,7 @@ def _systems(path: Path, set_name: str | None) -> list[_System]:
         if results["format_version"] > RESULTS_VERSION:
             raise PhonefrontError(f"{file}: is of a newer format; upgrade Phonefront")
         if "runs" in results:
-            return [
-                one
-                for run in results["runs"]
-                for one in _systems(path / Path(run["folder"]).name, set_name)
-            ]
+            return [one for folder in runs_of(path, results) for one in _systems(folder, set_name)]
         name = set_name or ("test" if "test" in results["sets"] else "dev")
         if name not in results["sets"]:
             raise PhonefrontError(f"{path}: has no set '{name}', only {some_of(results['sets'])}")
@@ -92,7 +94,7 @@ def _systems(path: Path, set_name: str | None) -> list[_System]:
         raise PhonefrontError(f"{file}: is damaged ({error!r})") from None
     clean = name.partition("-")[0]
     files = (path / f"{name}.hyp.txt", path / f"{clean}.ref.txt", path / f"{clean}.utt2spk")
-    return [_System(str(path), *files, results)]
+    return [_System(str(path), *files, name, results)]
 
 
 def _one_reference(paths: Sequence[Path]) -> Path:

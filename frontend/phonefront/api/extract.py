@@ -13,7 +13,7 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.frames import Frames
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
-from phonefront.files import PathLike
+from phonefront.files import PathLike, note_input, protect_inputs, require_not_inputs
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Frontend
 from phonefront.parallel.audio_check import CheckedSet, check_audio
@@ -33,6 +33,7 @@ def extract(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    cache: bool = True,
 ) -> dict[str, Frames]:
     """Features by utterance id. A bad audio file is warned of and left out.
 
@@ -42,13 +43,14 @@ def extract(
         corpus: What to fit on, if `source` is a recipe with steps that learn.
     """
     utterances = input_utterances(inputs)
-    with _extracting(source, utterances, corpus, overrides, jobs, progress, scheduler) as (
+    with _extracting(source, utterances, corpus, overrides, jobs, progress, scheduler, cache) as (
         items,
         _,
     ):
         return dict(items)
 
 
+@protect_inputs()
 def extract_to(
     output: PathLike,
     source: RecipeSource,
@@ -59,6 +61,7 @@ def extract_to(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    cache: bool = True,
 ) -> dict[str, int]:
     """As `extract`, but written as they come: to a `.npz`, a `.ark` and `.scp`, or HTK files.
 
@@ -66,11 +69,12 @@ def extract_to(
         The counts of `utterances` written and of `bad_audio`.
     """
     utterances = input_utterances(inputs)
-    write = writer_for(Path(output), len(utterances))
-    with _extracting(source, utterances, corpus, overrides, jobs, progress, scheduler) as (
+    write, files = writer_for(Path(output), [one.id for one in utterances])
+    with _extracting(source, utterances, corpus, overrides, jobs, progress, scheduler, cache) as (
         items,
         checked,
     ):
+        require_not_inputs(*files)
         write(Path(output), items)
     return {"utterances": len(utterances) - len(checked.faults), "bad_audio": len(checked.faults)}
 
@@ -109,9 +113,12 @@ def _extracting(
     jobs: int | None,
     progress: bool,
     scheduler: str | None,
+    cache: bool,
 ) -> Iterator[tuple[Items, CheckedSet]]:
-    frontend, channel = fitted_frontend(source, corpus, overrides, jobs, progress, scheduler)
-    with working(jobs, progress, scheduler) as workers:
+    frontend, channel = fitted_frontend(source, corpus, overrides, jobs, progress, scheduler, cache)
+    note_input(*(path for step in frontend.chain.steps() for path in step.files_read()))
+    with working(jobs, progress, scheduler, cache) as workers:
+        workers.expect(frontend)
         checked = check_audio("input", utterances, channel, frontend.chain, workers)
         with workers.progress.stage("extract"):
             shards = workers.map(partial(_features, frontend), checked.shards)

@@ -20,6 +20,7 @@ from phonefront.stats import Mixtures, calibrate, frame_information, quantised_i
 from phonefront.stats.intervals import bootstrap_interval
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.dataset import ShardedDataset, View
+from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.system import System
 
@@ -38,6 +39,7 @@ def info(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    cache: bool = True,
 ) -> dict[str, Any]:
     """Rank frontends by the bits that one frame gives about its phone, on the dev speakers.
 
@@ -56,12 +58,17 @@ def info(
     ]
     if not plans:
         raise PhonefrontError("info needs at least one recipe")
-    with collect_warnings(echo=True) as warnings, working(jobs, progress, scheduler) as workers:
+    with (
+        collect_warnings(echo=True) as warnings,
+        working(jobs, progress, scheduler, cache) as workers,
+    ):
+        workers.expect([plan for _, plan in plans])
         prepared = prepare(_bare(plans[0][1]), workers, needs_classifier=False)
         for _, plan in plans:
             check_plan(
                 _bare(plan), prepared.corpus.kinds["train"] == "timed", needs_classifier=False
             )
+            check_against_corpus(_bare(plan), prepared)
         labels = _common_labels(prepared, labels_from)
         rows = [_measure(name, plan, prepared, *labels) for name, plan in plans]
 
@@ -89,6 +96,7 @@ def _common_labels(
         return train, dev
     plan = plan_for(labels_from, None, ())
     check_plan(plan, timed=train is not None)
+    check_against_corpus(plan, prepared)
     system = System(plan, prepared)
     return system.alignments, system.dev_alignments
 

@@ -31,6 +31,7 @@ def fitted_frontend(
     jobs: int | None,
     progress: bool = False,
     scheduler: str | None = None,
+    cache: bool = True,
 ) -> tuple[Frontend, Channel]:
     if not isinstance(source, Mapping) and is_model_file(Path(source)):
         if corpus is not None or overrides:
@@ -50,4 +51,4 @@ def fitted_frontend(
         )
     from phonefront.training.system import train_frontend  # nothing above needs training code
 
-    return train_frontend(plan, jobs, progress, scheduler), plan.audio.channel
+    return train_frontend(plan, jobs, progress, scheduler, cache), plan.audio.channel

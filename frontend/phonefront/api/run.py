@@ -9,7 +9,7 @@ from typing import Any
 
 import phonefront
 from phonefront.errors import collect_warnings, warn
-from phonefront.files import PathLike
+from phonefront.files import PathLike, protect_inputs
 from phonefront.hmm.arpa import format_arpa
 from phonefront.model.model_file import StoredModel
 from phonefront.parallel.audio_check import shortest_audio
@@ -21,14 +21,16 @@ from phonefront.recipe.wiring import check_plan, plan_for, unfitted_chain
 from phonefront.report.pages import run_page, sweep_page
 from phonefront.results.decoded_sets import decode_sets
 from phonefront.results.explanations import explain
-from phonefront.results.run_folder import RESULTS_VERSION, RunFolder
+from phonefront.results.run_folder import RESULTS_VERSION, RunFolder, write_run
 from phonefront.results.summary import describe_set, describe_system
 from phonefront.results.sweep import folder_name, summarise, sweep_files
 from phonefront.results.utterance_figures import utterance_figures
+from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.system import System
 
 
+@protect_inputs()
 def run(
     recipe: RecipeSource,
     corpus: PathLike | None = None,
@@ -38,6 +40,7 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    cache: bool = True,
 ) -> dict[str, Any]:
     """Train a recipe, tune it on dev, and score the held-out sets.
 
@@ -49,12 +52,13 @@ def run(
         jobs: How many worker processes to use; by default one a core.
         scheduler: The address of a Dask scheduler, whose workers take their place.
         progress: Whether to show progress on standard error.
+        cache: If false, nothing is taken from the cache, and nothing is left in it.
 
     Returns:
         What is written to `results.json`. For a sweep, that is a summary of its `runs`.
     """
     plan = plan_for(recipe, corpus, overrides)
-    with working(jobs, progress, scheduler) as workers:
+    with working(jobs, progress, scheduler, cache) as workers:
         return run_plan(plan, output, workers)
 
 
@@ -63,7 +67,7 @@ def run_plan(
 ) -> dict[str, Any]:
     check_plan(plan, timed=True)
     output = Path("runs", plan.name) if output is None else Path(output)
-    RunFolder.check(output)
+    folder = RunFolder(output)
     header = {
         "format_version": RESULTS_VERSION,
         "phonefront": phonefront.__version__,
@@ -71,7 +75,10 @@ def run_plan(
         "synthetic": synthetic,
     }
     runner = _Runner(workers, header)
-    return runner.sweep(plan, output) if plan.variants else runner.run(plan, output)
+    workers.expect(plan)
+    runner.prepare(plan)
+    with folder.draft() as draft:
+        return runner.sweep(plan, draft) if plan.variants else runner.run(plan, draft)
 
 
 class _Runner:
@@ -79,12 +86,15 @@ class _Runner:
 
     def __init__(self, workers: Workers, header: dict[str, Any]) -> None:
         self._workers, self._header = workers, header
+        self._start_the_clock()
         self._corpora: dict[object, tuple[PreparedCorpus, list[str]]] = {}
 
+    def prepare(self, plan: Plan) -> None:
+        """Read each run's corpus, so that whatever would stop one does so before any training."""
+        for variant in plan.runs():
+            check_against_corpus(variant, self._prepared(variant))
+
     def sweep(self, plan: Plan, output: Path) -> dict[str, Any]:
-        self._prepared(plan)
-        folder = RunFolder(output)
-        folder.begin()
         named = [
             replace(variant, name=f"{plan.name} [{', '.join(labels.values())}]")
             for labels, variant in plan.variants
@@ -100,7 +110,7 @@ class _Runner:
         files["report.html"] = sweep_page(
             results, [f for f in files.values() if isinstance(f, bytes)]
         )
-        folder.write(files, results)
+        write_run(output, files, results)
         return results
 
     def _train_side_by_side(self, plans: Sequence[Plan]) -> list[dict[str, float]]:
@@ -117,7 +127,13 @@ class _Runner:
         alone = Workers(1, Progress(shown=False), self._workers.cache)
         detached = [(plan, replace(prepared, workers=alone)) for plan, prepared in work]
         with self._workers.progress.stage(f"{len(plans)} runs side by side"):
-            return list(self._workers.map(partial(_train, detached), range(len(plans))))
+            spent = list(self._workers.map(partial(_train, detached), range(len(plans))))
+        self._start_the_clock()
+        return spent
+
+    def _start_the_clock(self) -> None:
+        self._workers.progress.seconds.clear()
+        self._began = time.perf_counter()
 
     def _prepared(self, plan: Plan) -> PreparedCorpus:
         frontend = unfitted_chain(plan.frontend)
@@ -131,11 +147,10 @@ class _Runner:
         return prepared
 
     def run(self, plan: Plan, output: Path, spent: Mapping[str, float] = {}) -> dict[str, Any]:
-        began, stages = time.perf_counter(), self._workers.progress.seconds
-        stages.clear()
+        stages = self._workers.progress.seconds
         with collect_warnings(echo=True) as warnings:
             prepared = self._prepared(plan)
-            folder, system = RunFolder(output), System(plan, prepared)
+            system = System(plan, prepared)
             recognizer = system.recognizer
             sets = list(decode_sets(plan, system, prepared))
         explanations, files = explain([*recognizer.frontend.chain.steps(), recognizer.classifier])
@@ -153,7 +168,7 @@ class _Runner:
             "seconds": {
                 **stages,
                 **spent,
-                "total": sum(spent.values()) + time.perf_counter() - began,
+                "total": sum(spent.values()) + time.perf_counter() - self._began,
             },
         }
         main = next(one for one in reversed(sets) if one.label == one.name)
@@ -165,7 +180,8 @@ class _Runner:
         )
         lexicon = prepared.corpus.lexicon if plan.corpus.store_lexicon else None
         model = StoredModel(recognizer, plan.audio, prepared.corpus.rules, lexicon)
-        folder.write(files, results, model)
+        write_run(output, files, results, model)
+        self._start_the_clock()
         return results
 
 

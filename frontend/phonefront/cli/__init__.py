@@ -3,13 +3,16 @@
 import _thread
 import atexit
 import gc
+import io
+import os
 import sys
 import threading
 
 import typer
 
 from phonefront.cli.commands import SETTINGS, app
-from phonefront.errors import PhonefrontError, send_warnings_to, suggest
+from phonefront.errors import PhonefrontError, out_of_memory_in, send_warnings_to, suggest
+from phonefront.files import protect_inputs
 
 
 def _app_for(word: str) -> typer.Typer:
@@ -40,7 +43,16 @@ def _insist_on_ctrl_c(lost: "sys.UnraisableHookArgs") -> None:
         sys.__unraisablehook__(lost)
 
 
+def _allow_any_text() -> None:
+    """Files and pipes get UTF-8, which our readers expect. A console gets escapes where it must."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
+
+
 def main() -> None:
+    _allow_any_text()
     # Imports leave so many objects that searching them for garbage costs half a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -53,7 +65,7 @@ def main() -> None:
             print(f"warning: {message}", file=sys.stderr)
 
     try:
-        with send_warnings_to(show):
+        with send_warnings_to(show), protect_inputs(), out_of_memory_in("phonefront"):
             _app_for(sys.argv[1] if len(sys.argv) > 1 else "-")(prog_name="phonefront")
     except PhonefrontError as error:
         print(f"error: {error}", file=sys.stderr)

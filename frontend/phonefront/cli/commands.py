@@ -1,6 +1,5 @@
 """The commands and their arguments. Nothing heavy is imported until one runs."""
 
-import json
 import os
 from enum import StrEnum
 from pathlib import Path
@@ -40,6 +39,9 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
 ]
+NoCache = Annotated[
+    bool, Option("--no-cache", help="Compute everything anew, and keep nothing in the cache.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Plugins = Annotated[
     list[Path] | None,
@@ -75,7 +77,7 @@ def _output(text: str) -> Any:
 
 
 def _print_json(value: Any) -> None:
-    print(json.dumps(value, indent=2, ensure_ascii=False))
+    print(display.json_text(value, indent=2))
 
 
 def _print_version(wanted: bool) -> None:
@@ -95,10 +97,14 @@ def _options(
 
 @app.command()
 def demo(
-    output: Annotated[Path, _output("The folder to write.")] = Path("runs/demo"), jobs: Jobs = None
+    output: Annotated[Path, _output("The folder to write.")] = Path("runs/demo"),
+    jobs: Jobs = None,
+    no_cache: NoCache = False,
 ) -> None:
     """Do the whole job offline, on speech that is synthesised."""
-    display.results(phonefront.run_demo(output, jobs=jobs, progress=True), output)
+    display.results(
+        phonefront.run_demo(output, jobs=jobs, progress=True, cache=not no_cache), output
+    )
 
 
 @app.command()
@@ -110,6 +116,7 @@ def run(
     run_commands: RunCommands = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    no_cache: NoCache = False,
 ) -> None:
     """Train, tune on dev, decode and score."""
     results = phonefront.run(
@@ -120,6 +127,7 @@ def run(
         jobs=jobs,
         scheduler=scheduler,
         progress=True,
+        cache=not no_cache,
     )
     show = display.sweep if "runs" in results else display.results
     show(results, output or Path("runs", results["recipe"]))
@@ -153,6 +161,7 @@ def extract(
     run_commands: RunCommands = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    no_cache: NoCache = False,
 ) -> None:
     """Write features."""
     _use(plugin)
@@ -165,6 +174,7 @@ def extract(
         jobs=jobs,
         scheduler=scheduler,
         progress=True,
+        cache=not no_cache,
     )
     skipped = f"; skipped {counts['bad_audio']} with bad audio" if counts["bad_audio"] else ""
     print(f"Wrote {counts['utterances']} utterance(s) to {output}{skipped}")
@@ -259,6 +269,7 @@ def info(
     run_commands: RunCommands = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    no_cache: NoCache = False,
     as_json: Json = False,
 ) -> None:
     """Rank frontends by bits of phone information on dev."""
@@ -270,6 +281,7 @@ def info(
         jobs=jobs,
         scheduler=scheduler,
         progress=True,
+        cache=not no_cache,
     )
     (_print_json if as_json else display.info)(ranking)
 

@@ -1,5 +1,7 @@
 """Results as plain text on standard output."""
 
+import json
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,13 @@ Json = Mapping[str, Any]
 
 _SYNTHETIC = "SYNTHETIC SPEECH: these figures say nothing about real speech."
 _ERROR_COLUMNS = ["PER %", "95% interval", "sub", "del", "ins", "errors", "phones", "utterances"]
+
+
+def json_text(value: Any, indent: int | None = None) -> str:
+    """With JSON's own escapes, if standard output could not take every character."""
+    return json.dumps(
+        value, indent=indent, ensure_ascii="utf" not in (sys.stdout.encoding or "utf").lower()
+    )
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:

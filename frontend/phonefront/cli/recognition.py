@@ -1,7 +1,6 @@
 """The output of `recognize`, written as it comes."""
 
 import io
-import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
@@ -9,11 +8,12 @@ from pathlib import Path
 from typing import cast
 
 from phonefront.api.load_model import load_model
+from phonefront.cli.display import json_text
 from phonefront.corpus.label_files import ctm_text, textgrid_text, trn_text
 from phonefront.corpus.layouts import is_listing
 from phonefront.corpus.live_audio import PipedAudio
 from phonefront.errors import PhonefrontError
-from phonefront.files import file_name, write_file
+from phonefront.files import file_name, note_input, require_not_inputs, write_file
 from phonefront.model.live import Update
 from phonefront.model.recognizer import Found
 
@@ -34,6 +34,9 @@ def recognize(
         raise PhonefrontError("`-` reads standard input, and takes no other input beside it")
     if live and scheduler is not None:
         raise PhonefrontError("a live stream is recognised on this machine; leave out --scheduler")
+    note_input(*([0] if live else inputs))
+    if output and form != "textgrid":
+        require_not_inputs(output)  # at once, and not after the work
     from_files = _from_files(inputs, model, jobs, scheduler)
     if form == "textgrid":
         if output is None and (len(inputs) > 1 or is_listing(inputs[0])):
@@ -66,9 +69,7 @@ def _text(found: Found, form: str) -> str:
     if form == "trn":
         return trn_text({key: [phone.label for phone in phones]})
     if form == "json":
-        return (
-            json.dumps({"id": key, "phones": list(map(asdict, phones))}, ensure_ascii=False) + "\n"
-        )
+        return json_text({"id": key, "phones": list(map(asdict, phones))}) + "\n"
     return (
         ctm_text({key: phones})
         if form == "ctm"
@@ -105,7 +106,7 @@ def _live_text(updates: Iterable[tuple[Update, float]], form: str) -> Iterator[s
         elif update.final or update.partial != shown.partial:
             parts, shown = asdict(update), update
             line = {"id": _LIVE_ID, "phones": parts["final"], "partial": parts["partial"]}
-            yield json.dumps(line, ensure_ascii=False) + "\n"
+            yield json_text(line) + "\n"
     yield "\n" * (form == "text")
 
 

@@ -71,6 +71,8 @@ class Step(Options):
         options = {name: getattr(self, name) for name in type(self).model_fields}
         bound = self.model_construct(self.model_fields_set, **options)
         vars(bound).update(_source=source, _learned=learned)
+        if "_code" in vars(self):
+            vars(bound)["_code"] = vars(self)["_code"]
         return bound
 
     @property
@@ -122,12 +124,22 @@ class Step(Options):
         return {}
 
     def files_read(self) -> Iterable[Path]:
-        """Files whose content the output depends on, so that the cache notices a change."""
+        """Files whose content the output depends on, so that the cache notices a change.
+
+        By default they are the options of type `Path`. A step that reads any other must name all.
+        """
         return [
             v
             for name in type(self).model_fields
             if isinstance(v := getattr(self, name), Path) and v.is_file()
         ]
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        """Roughly the bytes that one process needs, to fit on so many frames with such labels.
+
+        If the machine has fewer, a recipe is refused before any work. It is asked before `layout`.
+        """
+        return 0.0
 
     def summary(self) -> Mapping[str, Any]:
         """JSON values that say what was learnt, for `results.json`."""

@@ -7,6 +7,8 @@ import numpy as np
 
 ArrayFunction = Callable[[np.ndarray], np.ndarray]
 
+_MOST_WINDOWED = 1 << 24  # samples, counted once for each window that holds them
+
 
 def no_frames(dim: int) -> np.ndarray:
     return np.empty((0, dim), np.float32)
@@ -121,19 +123,29 @@ class FramingStream(Stream):
         return limit - self._emitted
 
     def _emit(self, samples: np.ndarray, count: int) -> np.ndarray:
-        frames = self._apply.flush()
+        covered = samples[:0]
         offset = self._seen - len(samples)
         if count > 0:
             first = self._next - offset
             last = first + (count - 1) * self._shift + self._length
             before, after = max(-first, 0), max(last - len(samples), 0)
             padded = np.pad(samples, (before, after), "symmetric") if before or after else samples
-            frames = self._apply.push(padded[first + before : last + before])
+            covered = padded[first + before : last + before]
             self._next += count * self._shift
             self._emitted += count
         # A window more than is due stays, for the mirror at the end.
         self._kept = samples[max(min(self._next - offset, len(samples)) - self._length, 0) :].copy()
-        return frames
+        return self._in_blocks(covered, count)
+
+    def _in_blocks(self, covered: np.ndarray, count: int) -> np.ndarray:
+        """Long windows at short shifts would otherwise take thousands of times the audio's room."""
+        most = max(_MOST_WINDOWED // self._length, 1)
+        if count <= most:
+            return self._apply.push(covered)
+        span, starts = (most - 1) * self._shift + self._length, range(0, count, most)
+        return np.concatenate(
+            [self._apply.push(covered[start * self._shift :][:span].copy()) for start in starts]
+        )
 
 
 class SeriesStream(Stream):

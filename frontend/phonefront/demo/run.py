@@ -5,19 +5,24 @@ from typing import Any
 
 from phonefront.api.run import run_plan
 from phonefront.demo.corpus import synthesise
-from phonefront.files import PathLike
+from phonefront.files import PathLike, protect_inputs
 from phonefront.parallel.workers import working
 from phonefront.recipe.wiring import plan_for
 from phonefront.results.run_folder import RunFolder
 
 
+@protect_inputs()
 def run_demo(
-    output: PathLike = "runs/demo", *, jobs: int | None = None, progress: bool = False
+    output: PathLike = "runs/demo",
+    *,
+    jobs: int | None = None,
+    progress: bool = False,
+    cache: bool = True,
 ) -> dict[str, Any]:
     """Synthesise a corpus into `output/corpus`, and run `mono` on it. Returns what `run` does."""
-    RunFolder(Path(output))
+    RunFolder(Path(output)).claim()
     corpus = Path(output, "corpus")
-    with working(jobs, progress) as workers:
+    with working(jobs, progress, cache=cache) as workers:
         with workers.progress.stage("synthesise speech"):
             synthesise(corpus)
         return run_plan(plan_for("mono", corpus, ()), output, workers, synthetic=True)

@@ -10,6 +10,7 @@ from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
 from phonefront.contracts.streams import MapStream, Stream
 from phonefront.errors import PhonefrontError
+from phonefront.guard import open_states_guarded
 from phonefront.hmm.graph import transcript_graph
 from phonefront.hmm.network import expand
 from phonefront.hmm.search import Search, Weights
@@ -38,7 +39,7 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
     network = replace(network, arcs=network.arcs._replace(column=column.astype(np.uint32)))
     for beam in _BEAMS:
         search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
-        scorer = classifier.open_states(Context(example.id), needed)
+        scorer = open_states_guarded(classifier, Context(example.id), needed)
         if isinstance(scorer, MapStream) and len(needed) > _FEW_STATES:
             blocks = _reachable_scores(classifier, example, needed, search)
         else:

@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from phonefront.contracts.corpus import Phone
 from phonefront.contracts.data import Example
+from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
+from phonefront.contracts.streams import Stream
+from phonefront.guard import open_guarded
 from phonefront.hmm.alignment import score_blocks
 from phonefront.hmm.network import Network
 from phonefront.hmm.search import Search, Weights
@@ -24,6 +28,13 @@ class Decoder:
     max_active: int
     max_delay: float | None
 
+    @cached_property
+    def _scores(self) -> Layout:
+        return self.classifier.source.numbered("state", len(self.classifier.hmms))
+
+    def scorer(self, utterance: str) -> Stream:
+        return open_guarded(self.classifier, Context(utterance), self._scores)
+
     def search(self, weights: Weights) -> Search:
         delay = (
             max(round(self.max_delay * self.classifier.source.rate), 1) if self.max_delay else None
@@ -33,7 +44,7 @@ class Decoder:
     def decode(self, example: Example, candidates: Sequence[Weights]) -> list[Alignment]:
         """The best path under each of these weights. The frames are scored once for all."""
         searches = [self.search(weights) for weights in candidates]
-        for scores in score_blocks(self.classifier.open(Context(example.id)), example.values):
+        for scores in score_blocks(self.scorer(example.id), example.values):
             for search in searches:
                 search.push(scores)
         return [search.finish(example.layout).alignment for search in searches]
@@ -46,7 +57,7 @@ class Decoding:
         self, decoder: Decoder, weights: Weights, spelling: Sequence[str | None], utterance: str
     ) -> None:
         self._search, self._layout = decoder.search(weights), decoder.classifier.source
-        self._scorer, self._names = decoder.classifier.open(Context(utterance)), spelling
+        self._scorer, self._names = decoder.scorer(utterance), spelling
         self._beliefs, self._forgotten = np.empty((0, len(self._names)), np.float32), 0
 
     def push(self, values: np.ndarray) -> list[Phone]:

@@ -51,6 +51,16 @@ class NGram:
         vars(model)["arrays"] = dict(arrays)
         return model
 
+    @cached_property
+    def histories(self) -> list[Gram]:
+        known = {(START,), *((phone,) for phone in range(self.phones)), *self.backoffs}
+        known |= {gram[:-1] for gram in self.probabilities}
+        known |= {history[:length] for history in known for length in range(len(history))}
+        return sorted(
+            (history for history in known if history and END not in history),
+            key=lambda history: (len(history), history),
+        )
+
     def graph(self) -> PhoneGraph:
         """One node for each history, with every back-off worked out."""
         histories, weights, following = self._dense()
@@ -67,13 +77,7 @@ class NGram:
 
     def _dense(self) -> tuple[list[Gram], np.ndarray, np.ndarray]:
         """The histories; each one's weight for every phone and `END`; and the history after."""
-        known = {(START,), *((phone,) for phone in range(self.phones)), *self.backoffs}
-        known |= {gram[:-1] for gram in self.probabilities}
-        known |= {history[:length] for history in known for length in range(len(history))}
-        histories = sorted(
-            (history for history in known if history and END not in history),
-            key=lambda history: (len(history), history),
-        )
+        histories = self.histories
         row = {history: index for index, history in enumerate([*histories, ()])}
         successors = defaultdict(list)
         for gram in {*self.probabilities, *histories} - {(START,)}:

@@ -12,10 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from phonefront.contracts.labels import HmmSet
-from phonefront.errors import PhonefrontError
+from phonefront.errors import named_in_errors
 from phonefront.hmm.graph import PhoneGraph
+from phonefront.machine import require_memory
 
 MAX_EXITS = 50_000_000
+_BYTES_AN_ARC = 200  # at the peak of `expand`
+_FEW_ARCS = 100_000
 
 
 class Arcs(NamedTuple):
@@ -40,6 +43,17 @@ class Network:
     @cached_property
     def columns(self) -> int:
         return int(self.arcs.column.max()) + 1
+
+
+def require_room_for(arcs: int) -> None:
+    """Raises `ValueError` if a graph of that size could not be expanded."""
+    if arcs > MAX_EXITS:
+        raise ValueError(
+            f"the search network would have {arcs:,} arcs, over the limit of {MAX_EXITS:,}; "
+            "lower decoder.lm_order"
+        )
+    if arcs > _FEW_ARCS:
+        require_memory(arcs * _BYTES_AN_ARC, "lower decoder.lm_order")
 
 
 def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:
@@ -86,11 +100,8 @@ def _arcs_of(nodes: np.ndarray, source: np.ndarray) -> tuple[np.ndarray, np.ndar
     order = np.argsort(source, kind="stable")
     first, last = np.searchsorted(source[order], [nodes, nodes + 1])
     counts = last - first
-    if counts.sum() > MAX_EXITS:
-        raise PhonefrontError(
-            f"the search network would have {counts.sum():,} arcs, over the limit of "
-            f"{MAX_EXITS:,}; lower decoder.lm_order"
-        )
+    with named_in_errors("decoder"):
+        require_room_for(counts.sum())
     owner = np.repeat(np.arange(len(nodes)), counts)
     return owner, order[np.arange(len(owner)) + (last - counts.cumsum())[owner]]
 

@@ -10,14 +10,16 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Classifier, Step
 from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.phones import PhoneRules
-from phonefront.errors import PhonefrontError
+from phonefront.errors import PhonefrontError, warn
+from phonefront.files import note_input
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Frontend, Recognizer
 from phonefront.pipeline.chain import Chain, Concat, Node
-from phonefront.recipe.sections import AudioOptions
+from phonefront.recipe.sections import AudioOptions, DecoderOptions
 from phonefront.registry import registry
 from phonefront.storage import archive
+from phonefront.storage.step_keys import code_of
 
 FORMAT = "phonefront-model"
 FORMAT_VERSION = 1
@@ -64,7 +66,9 @@ def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
 def _node_tree(node: Node) -> dict[str, Any]:
     if isinstance(node, Concat):
         return {"concat": [[_node_tree(n) for n in branch.nodes] for branch in node.branches]}
+    code = code_of(node)
     return {
+        **({"code": code.portable} if code else {}),
         "step": node.name,
         "distribution": registry().find("step", node.name).distribution,
         "options": node.model_dump(mode="json"),
@@ -79,6 +83,7 @@ def read_model(path: Path) -> StoredModel:
     path = path / "model.pfm" if path.is_dir() else path
     if not path.exists():
         raise PhonefrontError(f"{path}: no such model file")
+    note_input(path, *registry().sources())
     try:
         tree = archive.load(path, _in_known_format)
         return StoredModel(
@@ -89,7 +94,14 @@ def read_model(path: Path) -> StoredModel:
         )
     except PhonefrontError as error:
         raise PhonefrontError(f"{path}: {error}") from None
-    except (archive.Damaged, LookupError, TypeError, ValueError) as error:
+    except (
+        archive.Damaged,
+        AttributeError,
+        LookupError,
+        MemoryError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise PhonefrontError(f"{path}: damaged, or not a Phonefront model ({error})") from None
 
 
@@ -109,11 +121,14 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
     classifier = _step(tree["classifier"], chain.layout())
     if not isinstance(classifier, Classifier):
         raise TypeError(f"{classifier.name} is no classifier")
-    settings = dict(tree["decoder"])
+    settings, phones = dict(tree["decoder"]), len(classifier.hmms.phones)
+    DecoderOptions(**{**settings, "lm_weight": "auto", "insertion_penalty": "auto"})
+    if len(tree["spelling"]) != phones or tree["lm"]["grams"].max() >= phones:
+        raise ValueError("its parts disagree on the number of phones")
     return Recognizer(
         Frontend(chain, tree["first_pass"] and _recognizer(tree["first_pass"])),
         classifier,
-        NGram.from_arrays(len(classifier.hmms.phones), tree["lm"]),
+        NGram.from_arrays(phones, tree["lm"]),
         tuple(tree["spelling"]),
         Weights(settings.pop("lm_weight"), settings.pop("insertion_penalty")),
         **settings,
@@ -139,4 +154,12 @@ def _step(tree: dict[str, Any], source: Layout | None) -> Step:
         )
         raise PhonefrontError(f"needs the step '{name}'; {remedy}{registry().failures_note()}")
     step = registry().step(name)(**tree["options"])
-    return step.bind(source or step.source, tree["learned"])
+    if (code := code_of(step)) and code.portable != tree.get("code", code.portable):
+        warn(
+            f"the code of the step '{name}' has changed since this model was trained, so its "
+            "results may be wrong; train it again, or use the plugin as it was"
+        )
+    step = step.bind(source or step.source, tree["learned"])
+    if not (step.fitted and isinstance(tree["learned"], dict | None)):
+        raise ValueError(f"the step '{name}' lacks what it learnt")
+    return step

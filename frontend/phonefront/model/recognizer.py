@@ -17,7 +17,8 @@ from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
 from phonefront.model.networks import network_for
 from phonefront.pipeline.chain import Chain
-from phonefront.storage.keys import digest, node_key
+from phonefront.storage.keys import digest
+from phonefront.storage.step_keys import node_key
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,13 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError
-from phonefront.parallel.pools import Function, Pool
+from phonefront.parallel.jobs import Job
+from phonefront.parallel.pools import Pool
 from phonefront.storage.cache import Cache
 
 try:
@@ -60,10 +62,10 @@ class Cluster(Pool):
         with self._connected():
             return self._client.nthreads()
 
-    def expect(self, function: Function) -> None:
-        with self._job(function) as job:
+    def expect(self, job: Job) -> None:
+        with self._filed(replace(job, rehearsal=True)) as file:
             each = [
-                self._submit(job, pickle.dumps(None), workers=[address], allow_other_workers=True)
+                self._submit(file, pickle.dumps(None), workers=[address], allow_other_workers=True)
                 for address in self._threads()
             ]
             for future in each:

@@ -11,9 +11,9 @@ import pickle
 import sys
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -23,9 +23,11 @@ from threadpoolctl import threadpool_limits
 
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError, collect_warnings
-from phonefront.registry import FILE_MODULE_PREFIX, registry
+from phonefront.plugin_files import FILE_MODULE_PREFIX, neighbours
+from phonefront.registry import registry
 from phonefront.storage.cache import Cache
-from phonefront.storage.keys import code_key, library_versions, package_key
+from phonefront.storage.keys import library_versions, package_key
+from phonefront.storage.step_keys import code_of, running_code
 
 Outcome = tuple[Any, list[str]]
 """A result, and the warnings to give where the user will see them."""
@@ -37,10 +39,15 @@ ONE_THREAD = dict.fromkeys(
 # A worker unpacks a job once, so that the tables which a step derives last from shard to shard.
 _current = threading.local()
 _unpacking = threading.Lock()
+_matched: set[str] = set()
 
 
 class UnfitWorker(PhonefrontError):
     """The message goes on from "the worker", whose address only the pool knows."""
+
+
+class OtherCode(UnfitWorker):
+    """The worker would run a step otherwise than the process that sent it."""
 
 
 @dataclass(frozen=True)
@@ -75,44 +82,51 @@ class Job:
     """The function stays packed until the plugin files that it may refer to have been run."""
 
     function: bytes
-    plugin_files: dict[Path, bytes]
+    code: frozenset[str]  # the keys of the steps in it that are not built in
+    plugin_files: list[Path]
+    sources: dict[Path, bytes]
     folder: Path
     cache: Path
     needs: Needs | None
+    rehearsal: bool = False
 
 
 class _Packer(cloudpickle.Pickler):
-    """Notes the packages whose steps a worker will have to import."""
+    """Notes the packages whose steps a worker must import, and the steps that are not built in."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.steps = {"phonefront": ""}
+        self.outside: dict[str, Step] = {}
 
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, Step):
-            code_key(type(value))  # before a class that travels whole is pickled
+            if code := code_of(value):  # before it is pickled, so that it travels too
+                self.outside[code.key] = value
             for base in type(value).__mro__:
-                if issubclass(base, Step) and _travels_by_name(base):
+                in_file = base.__module__.startswith(FILE_MODULE_PREFIX)
+                if issubclass(base, Step) and _is_importable(base) and not in_file:
                     self.steps.setdefault(base.__module__.partition(".")[0], value.name)
         return super().reducer_override(value)
 
 
-def _travels_by_name(kind: type) -> bool:
-    own = kind.__module__.startswith(("__main__", FILE_MODULE_PREFIX))
-    return not own and getattr(sys.modules.get(kind.__module__), kind.__name__, None) is kind
+def _is_importable(kind: type) -> bool:
+    found = getattr(sys.modules.get(kind.__module__), kind.__name__, None)
+    return found is kind and kind.__module__ != "__main__"
 
 
-def pack(function: Callable[[Any], Any], checked: bool) -> bytes:
+def pack(function: Callable[[Any], Any], checked: bool) -> Job:
     """If it is `checked`, each worker first holds itself to the job's `Needs`."""
     packer = _Packer(file := io.BytesIO())
     packer.dump(function)
+    packer.dump(dict(packer.outside))
     needs = None
     if checked:
         packages = {name: (package_key(name), step) for name, step in packer.steps.items()}
         needs = Needs(packages, library_versions())
-    return pickle.dumps(
-        Job(file.getvalue(), dict(registry().files), Path.cwd(), Cache.default().folder, needs)
-    )
+    plugins = list(registry().files), registry().sources()
+    code = frozenset(packer.outside)
+    return Job(file.getvalue(), code, *plugins, Path.cwd(), Cache.default().folder, needs)
 
 
 def new_file(folder: Path) -> Path:
@@ -123,7 +137,7 @@ def perform(job: str, item: bytes) -> str:
     """In a worker: `call` the job in that file on a pickled item. Returns the outcome's file."""
     if getattr(_current, "job", None) != job:
         _current.job = _current.function = None
-        _current.function, _current.job = _unpack(_read(Path(job))), job
+        _current.function, _current.job = _unpack(pickle.loads(_read(Path(job)))), job
     outcome, path = call(_current.function, pickle.loads(item)), new_file(Path(job).parent)
     try:
         with path.open("wb") as file:
@@ -140,8 +154,8 @@ def collect(path: str) -> Outcome:
     return outcome
 
 
-def rehearse(job: bytes) -> None:
-    _unpack(job)
+def rehearse(job: Job) -> None:
+    _unpack(replace(job, rehearsal=True))
 
 
 def _read(path: Path) -> bytes:
@@ -154,8 +168,7 @@ def _read(path: Path) -> bytes:
         ) from None
 
 
-def _unpack(packed: bytes) -> Callable[[Any], Any]:
-    job: Job = pickle.loads(packed)
+def _unpack(job: Job) -> Callable[[Any], Any]:
     with _unpacking:
         if job.needs:
             job.needs.check()
@@ -167,15 +180,35 @@ def _unpack(packed: bytes) -> Callable[[Any], Any]:
         with suppress(OSError):  # only relative paths need it
             os.chdir(job.folder)
         try:
-            for plugin, source in job.plugin_files.items():
-                registry().add_file(plugin, source)
-            function = pickle.loads(job.function)
+            neighbours.given = job.sources
+            for plugin in job.plugin_files:
+                registry().add_file(plugin)
+            unpacker = pickle.Unpickler(io.BytesIO(job.function))
+            function, steps = unpacker.load(), unpacker.load()
         except (ImportError, AttributeError, PhonefrontError) as error:
             raise UnfitWorker(f"lacks code that a plugin needs: {error}") from None
+        _match(steps, job.rehearsal)
         if job.needs:  # someone else started this worker
             os.environ.update(ONE_THREAD)
             threadpool_limits(1)
     return function
+
+
+def _match(steps: Mapping[str, Step], rehearsal: bool) -> None:
+    """Running a step may change its globals, so each is compared only before it has run.
+
+    A script's class brings its globals along, and so is compared only in a rehearsal.
+    """
+    for key in steps.keys() - _matched:
+        step, code = steps[key], code_of(steps[key])
+        if not rehearsal and not _is_importable(type(step)):
+            continue
+        if code and running_code(step) != code.running:
+            raise OtherCode(
+                f"would run other code for the step '{step.name}': a module that it uses was "
+                "edited, or had a global changed, after it was imported"
+            )
+        _matched.add(key)
 
 
 def call(function: Callable[[Any], Any], item: Any) -> Outcome:

@@ -1,24 +1,20 @@
-"""Where jobs run: what every pool does, and the pool of processes on this machine."""
+"""Where jobs run: what every pool of workers does."""
 
+import pickle
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from warnings import filterwarnings
 
 import cloudpickle
 
-from phonefront.errors import PhonefrontError
 from phonefront.files import write_file
 from phonefront.parallel import jobs
-
-Function = Callable[[Any], Any]
+from phonefront.parallel.jobs import Job
 
 _TASKS_A_SLOT = 6
-_IDLE_SECONDS = 300
 
 
 class Pool(ABC):
@@ -33,8 +29,12 @@ class Pool(ABC):
         """How many tasks run at once."""
 
     @abstractmethod
-    def expect(self, function: Function) -> None:
+    def expect(self, job: Job) -> None:
         """Have every worker unpack this now, so that it is ready or is found wanting."""
+
+    def accepts(self, job: Job) -> bool:
+        """If not, the job must run in this process."""
+        return True
 
     @abstractmethod
     def _submit(self, job: str, item: bytes) -> Any:
@@ -47,11 +47,11 @@ class Pool(ABC):
     def _abandon(self, futures: list[Any]) -> None: ...
 
     def run(
-        self, function: Function, items: Sequence[Any], costs: Sequence[float]
+        self, job: Job, items: Sequence[Any], costs: Sequence[float]
     ) -> Generator[jobs.Outcome, None, None]:
         """`jobs.call` of each item, in order. Only a few results are made ahead."""
         pending, room = dict[int, Any](), 0
-        with self._job(function) as job:
+        with self._filed(job) as file:
             try:
                 for wanted in range(len(items)):
                     started = wanted + len(pending)
@@ -60,7 +60,7 @@ class Pool(ABC):
                         batch = range(started, min(wanted + room, len(items)))
                         # The longest first, so that the workers finish together.
                         for index in sorted(batch, key=lambda index: -costs[index]):
-                            pending[index] = self._submit(job, cloudpickle.dumps(items[index]))
+                            pending[index] = self._submit(file, cloudpickle.dumps(items[index]))
                     outcome = self._result(pending[wanted])
                     del pending[wanted]
                     yield jobs.collect(outcome)
@@ -69,56 +69,12 @@ class Pool(ABC):
                     self._abandon(list(pending.values()))
 
     @contextmanager
-    def _job(self, function: Function) -> Iterator[str]:
+    def _filed(self, job: Job) -> Iterator[str]:
         """The folder is private to the user, since its files are pickles."""
         if self.folder:
             self.folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(
             prefix="phonefront-", dir=self.folder, ignore_cleanup_errors=True
         ) as folder:
-            write_file(path := jobs.new_file(Path(folder)), jobs.pack(function, self.remote))
+            write_file(path := jobs.new_file(Path(folder)), pickle.dumps(job))
             yield str(path)
-
-
-class Processes(Pool):
-    """loky's worker processes, which last from one command to the next."""
-
-    remote = False
-
-    def __init__(self, count: int) -> None:
-        self._count = count
-
-    @property
-    def slots(self) -> int:
-        return self._count
-
-    def _executor(self) -> Any:
-        from loky import get_reusable_executor  # not needed for one job
-
-        # loky replaces a worker that has idled or grown, which loses nothing.
-        filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
-        return get_reusable_executor(self._count, timeout=_IDLE_SECONDS, env=jobs.ONE_THREAD)
-
-    def expect(self, function: Function) -> None:
-        """They import what it needs while this process reads the corpus."""
-        job = jobs.pack(function, checked=False)
-        for _ in range(self._count):
-            self._executor().submit(jobs.rehearse, job)
-
-    def _submit(self, job: str, item: bytes) -> Any:
-        return self._executor().submit(jobs.perform, job, item)
-
-    def _result(self, future: Any) -> str:
-        try:
-            return future.result()
-        except BrokenExecutor:
-            raise PhonefrontError(
-                "a worker process died, perhaps for want of memory; run again with fewer jobs "
-                "(-j), and the finished stages will be kept"
-            ) from None
-        except jobs.UnfitWorker as error:
-            raise PhonefrontError(f"a worker process {error}") from None
-
-    def _abandon(self, futures: list[Any]) -> None:
-        if not all(future.done() for future in futures):
-            self._executor().shutdown(kill_workers=True)

@@ -49,5 +49,10 @@ class Progress:
 def _bars() -> Any:
     from rich.console import Console  # slow to import, and needed only on a terminal
     from rich.progress import Progress as Bars
+    from rich.progress import TextColumn
 
-    return Bars(console=Console(stderr=True, markup=False, highlight=False), transient=True)
+    # A label holds users' text, in which brackets are no markup.
+    columns = TextColumn("{task.description}", markup=False), *Bars.get_default_columns()[1:]
+    return Bars(
+        *columns, console=Console(stderr=True, markup=False, highlight=False), transient=True
+    )

@@ -11,8 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from phonefront.contracts.data import add_up
 from phonefront.errors import PhonefrontError, warn
-from phonefront.parallel.jobs import call
-from phonefront.parallel.pools import Pool, Processes
+from phonefront.parallel.jobs import call, pack
+from phonefront.parallel.pools import Pool
+from phonefront.parallel.processes import Processes
 from phonefront.parallel.progress import Progress
 from phonefront.storage.cache import Cache
 
@@ -44,8 +45,9 @@ class Workers:
 
         `costs`, in any unit, let long items start first.
         """
-        if self.pool and (len(items) > 1 or self.remote):
-            outcomes = self.pool.run(function, items, costs or [0] * len(items))
+        spread = self.pool and (len(items) > 1 or self.remote)
+        if self.pool and spread and self.pool.accepts(job := pack(function, self.remote)):
+            outcomes = self.pool.run(job, items, costs or [0] * len(items))
         else:
             outcomes = (call(function, item) for item in items)
         with closing(outcomes):
@@ -65,7 +67,7 @@ class Workers:
     def expect(self, needed: object) -> None:
         """Have the workers load the steps in `needed`, so that one which cannot says so now."""
         if self.pool:
-            self.pool.expect(partial(_nothing, needed))
+            self.pool.expect(pack(partial(_nothing, needed), self.remote))
 
 
 def _announced(result: T, warnings: list[str]) -> T:
@@ -83,19 +85,26 @@ def _nothing(*_: Any) -> None:
 
 
 @contextmanager
-def working(jobs: int | None, progress: bool, scheduler: str | None = None) -> Iterator[Workers]:
-    """A scheduler's workers, or `jobs` processes. Between maps this process keeps to one thread."""
+def working(
+    jobs: int | None, progress: bool, scheduler: str | None = None, cache: bool = True
+) -> Iterator[Workers]:
+    """A scheduler's workers, or `jobs` processes. Between maps this process keeps to one thread.
+
+    Without `cache`, the command has an empty one of its own, which ends with it.
+    """
     if jobs is not None and not 1 <= jobs <= 1024:
         raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
-    cores, cache = jobs or _core_count(), Cache.default()
+    cores = jobs or _core_count()
     with ExitStack() as stack:
+        if not cache:
+            stack.enter_context(Cache.set_aside())
         pool: Pool | None = Processes(cores) if cores > 1 else None
         if scheduler is not None:
             from phonefront.parallel.cluster import connected
 
-            pool = stack.enter_context(connected(scheduler, cache))
+            pool = stack.enter_context(connected(scheduler, Cache.default()))
         stack.enter_context(threadpool_limits(1))
-        yield Workers(cores, Progress(progress), cache, pool)
+        yield Workers(cores, Progress(progress), Cache.default(), pool)
 
 
 def _core_count() -> int:

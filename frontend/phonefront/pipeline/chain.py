@@ -10,7 +10,9 @@ from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Context, Step
 from phonefront.contracts.streams import SeriesStream, Stream
-from phonefront.errors import PhonefrontError
+from phonefront.errors import PhonefrontError, out_of_memory_in
+from phonefront.guard import open_guarded
+from phonefront.origins import is_built_in
 from phonefront.pipeline.concat import ConcatStream, frame_offsets, joined_layout
 
 _PIECE_SECONDS = 60
@@ -134,7 +136,12 @@ class Chain:
 
     def open(self, context: Context) -> Stream:
         self._refuse(step for step in self.steps() if step.adapts_to() != "nothing")
-        return SeriesStream([node.open(context) for node in self.nodes])
+        return SeriesStream(
+            [
+                node.open(context) if isinstance(node, Concat) else open_guarded(node, context)
+                for node in self.nodes
+            ]
+        )
 
     def require_online(self) -> None:
         self._refuse(step for step in self.steps() if math.isinf(Chain((step,)).lookahead()))
@@ -156,7 +163,10 @@ class Chain:
         """Take one speaker's utterances through every node, adapting where a step asks to."""
         examples = list(speaker)
         for node in self.nodes:
-            examples = node.process(examples) if isinstance(node, Concat) else _run(node, examples)
+            with out_of_memory_in("concat" if isinstance(node, Concat) else node.name):
+                examples = (
+                    node.process(examples) if isinstance(node, Concat) else _run(node, examples)
+                )
         return examples
 
 
@@ -182,17 +192,12 @@ def _run(step: Step, speaker: list[Example]) -> list[Example]:
             for e in speaker
             if len(e.values) and (not labelled or (e.alignment and len(e.alignment.phones)))
         ]
+        if not is_built_in(type(step).__module__):
+            evidence = [replace(e, values=e.values.copy()) for e in evidence]
         adaptation = dict(step.adapt(evidence))
     layout, results = step.layout(), []
     for example in speaker:
-        values = _in_pieces(
-            step.open(Context(example.id, adaptation)), example.values, step.source.rate
-        )
-        if values.shape[1:] != (layout.dim,):
-            raise PhonefrontError(
-                f"{step.name} gave shape {values.shape}, but its layout has {layout.dim} columns"
-            )
-        if not step.cheap and not np.isfinite(values).all():
-            raise PhonefrontError(f"{step.name} gave NaN or infinity for {example.id}")
-        results.append(replace(example, values=np.asarray(values, np.float32), layout=layout))
+        stream = open_guarded(step, Context(example.id, adaptation), layout)
+        values = _in_pieces(stream, example.values, step.source.rate)
+        results.append(replace(example, values=values, layout=layout))
     return results

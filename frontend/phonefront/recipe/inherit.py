@@ -4,7 +4,7 @@ from pathlib import Path
 
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.files import read_text
-from phonefront.recipe.tree import Item, from_yaml
+from phonefront.recipe.tree import MAX_CHARACTERS, Item, from_yaml
 from phonefront.registry import registry
 
 KEYS = (
@@ -40,7 +40,7 @@ def find_recipe(name: str, folder: Path) -> Path:
 
 
 def read_recipe(path: Path) -> Item:
-    return from_yaml(read_text(path), str(path), path.parent)
+    return from_yaml(read_text(path, 4 * MAX_CHARACTERS + (1 << 20)), str(path), path.parent)
 
 
 def step_of(item: Item) -> tuple[str, Item]:

@@ -1,6 +1,6 @@
 """A recipe, resolved and validated."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from phonefront.contracts.corpus import NOISE_COLOURS
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
-from phonefront.files import PathLike
+from phonefront.files import PathLike, note_input
 from phonefront.recipe.inherit import Resolver, find_recipe, read_recipe, step_of
 from phonefront.recipe.overrides import as_chain, override, parse_override
 from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
@@ -69,6 +69,17 @@ class Plan:
         """This plan and those that it takes labels from, the earliest first."""
         return [*(self.labels_from.systems() if self.labels_from else ()), self]
 
+    def runs(self) -> list["Plan"]:
+        """The plans of a sweep, or else this one."""
+        return [variant for _, variant in self.variants] or [self]
+
+    def steps(self) -> Iterator[Step]:
+        """Every step of every system, in every run of a sweep."""
+        for plan in self.runs():
+            for system in plan.systems():
+                yield from _steps_in(system.frontend)
+                yield from _steps_in((system.classifier,) if system.classifier else ())
+
     def to_plain(self, outermost: bool = True) -> dict[str, Any]:
         """A recipe that needs no other, with every default written out."""
         shared = {
@@ -87,6 +98,15 @@ class Plan:
             "labels_from": self.labels_from and self.labels_from.to_plain(outermost=False),
         }
         return {key: value for key, value in whole.items() if value}
+
+
+def _steps_in(chain: ChainPlan) -> Iterator[Step]:
+    for node in chain:
+        if isinstance(node, StepPlan):
+            yield node.step
+        else:
+            for branch in node.branches:
+                yield from _steps_in(branch)
 
 
 def load_plan(recipe: RecipeSource, *overrides: Overrides) -> Plan:
@@ -199,6 +219,7 @@ def _copies(listing: Item, what: str) -> tuple[Perturbation, ...]:
                 raise noise.error(
                     f"{what}.noise: '{copy.noise}' is not white, pink, brown or a file"
                 )
+            note_input(file)
             copy = copy.model_copy(update={"noise": str(file)})
         copies[copy.tag] = copy
     return tuple(copies.values())

@@ -1,15 +1,16 @@
 """A plan's steps, wired up and checked before any audio is read."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from phonefront.contracts.frames import Layout
-from phonefront.contracts.steps import Selector
+from phonefront.contracts.labels import SILENCE, HmmSet
+from phonefront.contracts.steps import Selector, Step
 from phonefront.corpus.sets import SET_NAMES, locate
-from phonefront.errors import PhonefrontError, some_of
-from phonefront.files import PathLike
+from phonefront.errors import PhonefrontError, named_in_errors, some_of
+from phonefront.files import PathLike, note_input
+from phonefront.machine import require_memory
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.plan import (
     ChainPlan,
@@ -20,8 +21,11 @@ from phonefront.recipe.plan import (
     StepPlan,
     load_plan,
 )
+from phonefront.registry import registry
+from phonefront.storage.step_keys import pin_code
 
 MAX_COLUMNS = 20_000
+_SILENCE_ALONE = HmmSet.monophones([SILENCE])
 
 
 def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides) -> Plan:
@@ -30,7 +34,11 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
     if corpus is not None:
         found = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(Path(corpus))}
     plan = load_plan(recipe, {f"corpus.{key}": path for key, path in found.items()}, overrides)
+    pin_code(plan.steps())
     check_plan(plan, timed=True, needs_classifier=False)
+    note_input(
+        *registry().sources(), *(path for step in plan.steps() for path in step.files_read())
+    )
     return plan
 
 
@@ -42,9 +50,18 @@ def unfitted_chain(plans: ChainPlan, source: Layout | None = None) -> Chain:
             node: Node = Concat(tuple(unfitted_chain(branch, source) for branch in plan.branches))
         else:
             node = plan.step.bind(source or plan.step.source)
+            with blamed_on(plan):
+                check_memory(node)
         source = checked_layout(node, plan)
         nodes.append(node)
     return Chain(tuple(nodes))
+
+
+def unfitted_steps(plan: Plan) -> list[Step]:
+    """The frontend's and the classifier, each bound to its input."""
+    frontend = unfitted_chain(plan.frontend)
+    last = [plan.classifier.step.bind(frontend.layout())] if plan.classifier else []
+    return [*frontend.steps(), *last]
 
 
 def checked_layout(node: Node, plan: StepPlan | ConcatPlan) -> Layout:
@@ -59,24 +76,24 @@ def checked_layout(node: Node, plan: StepPlan | ConcatPlan) -> Layout:
     return layout
 
 
-@contextmanager
-def blamed_on(plan: StepPlan | ConcatPlan) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        name = plan.step.name if isinstance(plan, StepPlan) else "concat"
-        raise PhonefrontError(f"{plan.where}: {name}: {error}") from None
+def blamed_on(plan: StepPlan | ConcatPlan) -> AbstractContextManager[None]:
+    name = plan.step.name if isinstance(plan, StepPlan) else "concat"
+    return named_in_errors(f"{plan.where}: {name}")
+
+
+def check_memory(step: Step, frames: float = 0, hmms: HmmSet = _SILENCE_ALONE) -> None:
+    """Raises `ValueError`. By default it asks what the step needs whatever the corpus."""
+    require_memory(step.memory(frames, hmms), "lower its sizes, or give it fewer columns")
 
 
 def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
     """Refuse a plan that could not be trained on a corpus with, or without, timed phones."""
     for _, variant in plan.variants[1:]:
         check_plan(variant, timed, needs_classifier)
-    frontend = unfitted_chain(plan.frontend)
-    steps = list(frontend.steps())
+    steps = unfitted_steps(plan)
     if plan.classifier:
-        steps.append(plan.classifier.step.bind(frontend.layout()))
         with blamed_on(plan.classifier):
+            check_memory(steps[-1])
             steps[-1].layout()
     elif needs_classifier:
         raise PhonefrontError(f"{plan.where}: this recipe has no `classifier:`")

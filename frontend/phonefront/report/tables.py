@@ -10,6 +10,7 @@ import numpy as np
 from phonefront.contracts.tables import Table
 
 _MOST_TICKS = 12
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def slug(text: str) -> str:
@@ -19,11 +20,20 @@ def slug(text: str) -> str:
 
 def as_tsv(table: Table) -> str:
     text = io.StringIO()
-    rows = (
-        [f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in table.rows
-    )
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows([table.columns, *rows])
+    rows = (map(_cell, row) for row in (table.columns, *table.rows))
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
     return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    """Text that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
+    if (
+        isinstance(value, str)
+        and re.match(r"\s*[=+@-]|[\t\r]", value)
+        and not _NUMBER.fullmatch(value)
+    ):
+        return "'" + value
+    return f"{value:.6g}" if isinstance(value, float) else value
 
 
 def draw(table: Table) -> bytes:

@@ -1,11 +1,12 @@
 """Writing features for other tools."""
 
+import re
 import struct
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-import kaldi_native_io
+import numpy as np
 
 from phonefront.contracts.frames import Frames
 from phonefront.errors import PhonefrontError
@@ -18,33 +19,37 @@ _HTK_USER_KIND = 9
 _HTK_MAX_COLUMNS = 8191
 
 
-def writer_for(path: Path, utterances: int) -> Callable[[Path, Items], None]:
-    if path.suffix == ".htk" and utterances == 1:
-        return _write_htk_file
-    writers = {".npz": _write_npz, ".ark": _write_ark, ".htk": _write_htk, "": _write_htk}
-    if path.suffix not in writers:
-        raise PhonefrontError(f"{path}: the output is a .npz, a .ark, or a folder for HTK files")
-    return writers[path.suffix]
+def writer_for(path: Path, ids: Sequence[str]) -> tuple[Callable[[Path, Items], None], list[Path]]:
+    """What writes the form that the path's suffix asks for, and the files that it would write."""
+    if path.suffix == ".npz":
+        return _write_npz, [path]
+    if path.suffix == ".ark":
+        return _write_ark, [path, path.with_suffix(".scp")]
+    if path.suffix == ".htk" and len(ids) == 1:
+        return _write_htk_file, [path]
+    if path.suffix in (".htk", ""):
+        return _write_htk, [path / f"{file_name(key)}.htk" for key in ids]
+    raise PhonefrontError(f"{path}: the output is a .npz, a .ark, or a folder for HTK files")
 
 
 def _write_npz(path: Path, items: Items) -> None:
     with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         for key, frames in items:
-            write_array(archive, key, frames.values)
+            # Unpacked, no member may land outside the folder.
+            escapes = re.search(r"(^|/)\.{0,2}(/|$)|\\|^.:|\0", key)
+            write_array(archive, file_name(key) if escapes else key, frames.values)
 
 
 def _write_ark(path: Path, items: Items) -> None:
-    index, offset = [], 0
+    """Not by Kaldi's own writer, which gives a `|` or a `:` in the path a meaning."""
+    index = []
     with atomic(path) as partial:
-        partial.touch()  # fails in Python, with a cause, if the folder is not writable
-        with kaldi_native_io.FloatMatrixWriter(f"ark:{partial.absolute()}") as writer:
+        with partial.open("wb") as file:
             for key, frames in items:
-                writer.write(key, frames.values)
-                offset += len(key.encode()) + 1
-                index.append(f"{key} {path.absolute()}:{offset}\n")
-                offset += len(b"\0BFM \4rows\4cols") + frames.values.nbytes
-        if partial.stat().st_size != offset:
-            raise OSError("the archive came out short; is the disk full?")
+                file.write(f"{key} ".encode())
+                index.append(f"{key} {path.absolute()}:{file.tell()}\n")
+                file.write(struct.pack("<5sbibi", b"\0BFM ", 4, len(frames), 4, frames.layout.dim))
+                file.write(np.ascontiguousarray(frames.values, "<f4").data)
         path.with_suffix(".scp").unlink(missing_ok=True)  # it must never index another archive
     write_file(path.with_suffix(".scp"), "".join(sorted(index)))
 

@@ -1,57 +1,136 @@
 """The folder that a run writes."""
 
 import json
-from collections.abc import Mapping, Sequence
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError
-from phonefront.files import read_lines, write_file
+from phonefront.files import require_not_inputs, write_file
 from phonefront.model.model_file import StoredModel, save_model
 
 RESULTS_VERSION = 1
 
-_MARKER = ".phonefront-run"
+_MARKER = ".phonefront-run"  # lists the files that the run wrote
 _RESULTS = "results.json"
 _MODEL = "model.pfm"
+_DRAFT = ".phonefront-draft-"
 
 
 class RunFolder:
-    """`results.json` is removed first and written last, so its presence means a whole run."""
+    """A run is written as a draft, and takes the place of the last one only when it is whole.
+
+    `results.json` goes first and comes last, so its presence means a whole run.
+    """
 
     def __init__(self, path: Path) -> None:
-        """Claims `path`, so that a run never trains for a folder that it cannot write."""
-        self._path, self._marker = path, path / _MARKER
-        self.check(path)
-        if not self._marker.is_file():
-            write_file(self._marker, "")
-
-    @staticmethod
-    def check(path: Path) -> None:
-        if not path.exists() or (path / _MARKER).is_file():
+        self._path = path
+        if not path.exists() or (path / _MARKER).is_file() or any(path.glob(f"{_DRAFT}*")):
             return
         if not path.is_dir() or any(file.suffix != ".partial" for file in path.iterdir()):
             raise PhonefrontError(f"{path}: exists and is not a run; choose another folder with -o")
 
-    def begin(self) -> None:
-        """Remove what the last run here wrote, and nothing else."""
-        for name in (_RESULTS, *(name for _, name in read_lines(self._marker))):
-            if (path := self._path / name).resolve().is_relative_to(self._path.resolve()):
-                path.unlink(missing_ok=True)
+    def claim(self) -> None:
+        """So that a run never trains for a folder that it cannot write."""
+        require_not_inputs(*_written_in(self._path))
+        if not (self._path / _MARKER).is_file():
+            write_file(self._path / _MARKER, "")
 
-    def write(
-        self,
-        files: Mapping[str, str | bytes],
-        results: Mapping[str, Any],
-        model: StoredModel | None = None,
-    ) -> None:
-        self.begin()
-        write_file(self._marker, "".join(f"{name}\n" for name in (_MODEL, *files)))
-        if model:
-            save_model(self._path / _MODEL, model)
-        for name, content in files.items():
-            write_file(self._path / name, content)
-        write_file(self._path / _RESULTS, json.dumps(results, indent=2, ensure_ascii=False) + "\n")
+    @contextmanager
+    def draft(self) -> Iterator[Path]:
+        """An empty folder for the new run, which is put in place if the block succeeds."""
+        self.claim()
+        room = self._path / f"{_DRAFT}{uuid.uuid4().hex}"
+        try:
+            write_file(room / "new" / _MARKER, "")
+            yield room / "new"
+            self._replace_with(room / "new", room / "old")
+        except PhonefrontError as error:
+            raise PhonefrontError(str(error).replace(str(room / "new"), str(self._path))) from None
+        finally:
+            shutil.rmtree(room / "new", ignore_errors=True)
+            if not any(path.is_file() for path in room.rglob("*")):  # no old run is stranded there
+                shutil.rmtree(room, ignore_errors=True)
+
+    def _replace_with(self, new: Path, aside: Path) -> None:
+        """By renames alone, which need no room, and are undone if one fails."""
+        arriving = [file.relative_to(new) for file in _written_in(new)]
+        leaving = [file.relative_to(self._path) for file in _written_in(self._path)]
+        for name in set(arriving) - set(leaving):
+            if (self._path / name).exists():
+                raise PhonefrontError(
+                    f"{self._path / name}: is no part of the last run, and would be lost; move it, "
+                    "or choose another folder with -o"
+                )
+        require_not_inputs(*(self._path / name for name in leaving))
+        moves = [(self._path / name, aside / name) for name in leaving]
+        moves += [(new / name, self._path / name) for name in reversed(arriving)]
+        _move_all(moves)
+        shutil.rmtree(aside, ignore_errors=True)
+        for folder in sorted({folder for name in leaving for folder in name.parents[:-1]})[::-1]:
+            with suppress(OSError):  # not empty
+                (self._path / folder).rmdir()
+
+
+def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+    except BaseException as error:  # Ctrl-C too
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
+        if isinstance(error, OSError):
+            raise PhonefrontError(f"{error.filename}: cannot write: {error.strerror}") from None
+        raise
+
+
+def _written_in(folder: Path) -> Iterator[Path]:
+    """What the run there wrote, its sweep's runs included: `results.json` first, the list last."""
+    if not (marker := folder / _MARKER).is_file():
+        return
+    names = dict.fromkeys([_RESULTS, *marker.read_text("utf-8", "replace").split("\n")])
+    for file in (folder / name for name in names if not Path(name).is_absolute()):
+        if file.is_file() and _is_in(file, folder):
+            yield file
+    runs = []
+    with suppress(OSError, ValueError, LookupError, TypeError):  # absent, damaged, or no sweep
+        runs = runs_of(folder, json.loads((folder / _RESULTS).read_bytes()))
+    for run in runs:
+        yield from _written_in(run) if _is_in(run, folder) else ()
+    yield marker
+
+
+def _is_in(path: Path, folder: Path) -> bool:
+    return folder.resolve() in path.resolve().parents
+
+
+def runs_of(sweep: Path, results: Mapping[str, Any]) -> list[Path]:
+    """Raises `ValueError` for a name that is not that of a folder in the sweep's."""
+    names = [run["folder"] for run in results["runs"]]
+    if strays := [name for name in names if name in ("", "..") or Path(name).name != name]:
+        raise ValueError(f"'{strays[0]}' is no run's folder")
+    return [sweep / name for name in names]
+
+
+def write_run(
+    folder: Path,
+    files: Mapping[str, str | bytes],
+    results: Mapping[str, Any],
+    model: StoredModel | None = None,
+) -> None:
+    write_file(folder / _MARKER, "".join(f"{name}\n" for name in (*[_MODEL] * bool(model), *files)))
+    if model:
+        save_model(folder / _MODEL, model)
+    for name, content in files.items():
+        write_file(folder / name, content)
+    write_file(folder / _RESULTS, json.dumps(results, indent=2, ensure_ascii=False) + "\n")
 
 
 def table_text(rows: Mapping[str, Sequence[str]]) -> str:

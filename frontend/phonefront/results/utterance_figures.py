@@ -22,11 +22,11 @@ def utterance_figures(
     references: Mapping[str, Sequence[str]],
     found: Mapping[str, Timed],
 ) -> list[UtteranceFigure]:
-    """The best, the median and the worst, among the short ones if there are any."""
+    """The best, the median and the worst of those that have audio. A long one is shown in part."""
     spoken = [one for shard in shards for one in shard.utterances if references[one.id]]
-    spoken = [one for one in spoken if one.seconds <= _LONGEST] or spoken
     spoken.sort(key=lambda one: scored.by_utterance[one.id].per or 0)
-    places = {len(spoken) - 1: "worst", len(spoken) // 2: "median", 0: "best"} if spoken else {}
+    places = {len(spoken) // 2: "median", 0: "best", len(spoken) - 1: "worst"} if spoken else {}
+    among = " with usable audio" * (len(spoken) < sum(map(bool, references.values())))
     chosen = []
     for place in sorted(places):
         utterance, seconds = spoken[place], min(spoken[place].seconds, _LONGEST)
@@ -35,9 +35,10 @@ def utterance_figures(
             references[utterance.id], [label for label, _, _ in found[utterance.id]]
         )
         rate = scored.by_utterance[utterance.id].per
+        part = f"; its first {seconds:g} s" * (seconds < utterance.seconds)
         chosen.append(
             UtteranceFigure(
-                title=f"{utterance.id}: the {places[place]}, at {rate:.0f}%",
+                title=f"{utterance.id}: the {places[place]}{among}, at {rate:.0f}%{part}",
                 seconds=seconds,
                 spectrogram=_spectrogram(audio.resampled(_RATE)),
                 pairs=pairs,

@@ -7,12 +7,16 @@ numba's cache does not see this package: after editing it, delete the `*.nbi` fi
 """
 
 import math
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit
+from numba import config, njit
 
+from phonefront.machine import private_folder
+from phonefront.origins import is_users_own
 from phonefront.simd.instructions import (
     exponent,
     load_of,
@@ -53,14 +57,29 @@ splat = splat_of(LANES)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use, and keep the machine code for later processes."""
-    return njit(cache=True, nogil=True, error_model="numpy")(function)
+    """Compile `function` on first use, and keep the machine code for later processes.
+
+    Code that is not installed is compiled in each process, since numba would not notice an edit
+    to a function that it calls from another file.
+    """
+    return _compiled(function)
 
 
 def summing_kernel(function: _Function) -> _Function:
     """A `kernel` whose sums the compiler may reorder, which lets it vectorise them."""
-    fastmath = {"reassoc", "contract"}
-    return njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    if is_users_own(function.__module__):
+        return njit(**options)(function)
+    with suppress(RuntimeError):  # numba can write neither beside the code nor in the home folder
+        return njit(cache=True, **options)(function)
+    with suppress(RuntimeError, OSError):
+        config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(private_folder() / "kernels")
+        return njit(cache=True, **options)(function)
+    return njit(**options)(function)
 
 
 @kernel

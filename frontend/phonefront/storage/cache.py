@@ -7,12 +7,16 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError, collect_warnings, warn
+from phonefront.machine import can_write_in, private_folder
 from phonefront.storage import archive
+
+_stand_in: ContextVar["Cache | None"] = ContextVar("stand_in", default=None)
 
 
 @dataclass(frozen=True)
@@ -23,9 +27,26 @@ class Cache:
 
     @classmethod
     def default(cls) -> "Cache":
-        shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
-        folder = Path(os.environ.get("PHONEFRONT_CACHE") or shared / "phonefront")
-        return cls(folder.expanduser().absolute())
+        if stand_in := _stand_in.get():
+            return stand_in
+        if named := os.environ.get("PHONEFRONT_CACHE"):
+            return cls(Path(named).expanduser().absolute())
+        with suppress(RuntimeError):  # there may be no home at all
+            shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser().absolute()
+            if can_write_in(shared / "phonefront"):
+                return cls(shared / "phonefront")
+        return cls(private_folder() / "cache")
+
+    @classmethod
+    @contextmanager
+    def set_aside(cls) -> Iterator[None]:
+        """Within the block, the default is an empty cache that ends with it."""
+        with cls.default().scratch() as empty:
+            token = _stand_in.set(empty)
+            try:
+                yield
+            finally:
+                _stand_in.reset(token)
 
     def path(self, key: str) -> Path:
         return self.folder / key[:2] / f"{key}.entry"
@@ -72,7 +93,7 @@ class Cache:
 
 def _own_files(folder: Path) -> Iterator[Path]:
     """Only what a cache writes, in case it has been pointed at a folder with other things in it."""
-    for pattern in ("??/*", "scratch/*/*", "scratch/*/??/*"):
+    for pattern in ("??/*", "scratch/**/*"):
         yield from (
             f
             for f in folder.glob(pattern)

@@ -1,21 +1,15 @@
-"""Digests of content, options and code, which name cache entries."""
+"""Digests of values, files and packages, which name cache entries."""
 
 import hashlib
-import inspect
 import json
 import sys
-import uuid
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from phonefront.contracts.steps import Step
-from phonefront.pipeline.chain import Chain, Concat, Node
-from phonefront.registry import FILE_MODULE_PREFIX
 from phonefront.storage.archive import flatten
 
-_CODE_KEY = "__phonefront_code__"
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "soxr", "scikit-learn", "hmmlearn")
 
 
@@ -28,41 +22,15 @@ def digest(*parts: Any) -> str:
     return hashed.hexdigest()[:32]
 
 
-def node_key(node: Node | Chain) -> str:
-    """All that a bound node's output depends on, other than its input."""
-    if isinstance(node, Chain):
-        return digest([node_key(member) for member in node.nodes])
-    if isinstance(node, Concat):
-        return digest("concat", [node_key(branch) for branch in node.branches])
-    learned = node.learned if node.fitted and node.learns_from() != "nothing" else None
-    options = node.model_dump(mode="json")
-    files = [_file_key(path) for path in node.files_read()]
-    return digest(node.name, options, files, code_key(type(node)), learned)
-
-
-def _file_key(path: Path) -> str:
+def file_key(path: Path) -> str:
     status = path.stat()
-    return _content_key(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return _content_key(path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 @cache
 def _content_key(path: Path, *_state: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def code_key(kind: type[Step]) -> str:
-    """Covers the packages that define the step and its bases, of which the core is one.
-
-    It is kept on the class, to go with one from a script to workers, which cannot see its source.
-    """
-    if _CODE_KEY not in vars(kind):
-        bases = (base for base in kind.__mro__ if issubclass(base, Step))
-        packages = sorted({base.__module__.partition(".")[0] for base in bases})
-        # Without a source, as in a notebook, trust this very class and no other.
-        keys = [package_key(name) or uuid.uuid4().hex for name in packages]
-        setattr(kind, _CODE_KEY, digest(kind.__qualname__, keys, library_versions()))
-    return vars(kind)[_CODE_KEY]
 
 
 @cache
@@ -77,17 +45,19 @@ def _is_source(file: Path) -> bool:
     )
 
 
-@cache
 def package_key(name: str) -> str | None:
+    """Of an imported package's files, or a lone module's."""
     module = sys.modules.get(name)
-    if name.startswith(FILE_MODULE_PREFIX):
-        return name  # a digest of the file as it was run
     if folders := getattr(module, "__path__", None):
         files = sorted(
             file for folder in folders for file in Path(folder).rglob("*") if _is_source(file)
         )
-        return digest([_file_key(file) for file in files])
-    try:
-        return digest(inspect.getsource(module))  # type: ignore[arg-type]
-    except (OSError, TypeError):
-        return None
+        return digest([file_key(file) for file in files])
+    file = getattr(module, "__file__", None)
+    return file_key(Path(file)) if file else None
+
+
+@cache
+def built_in_key(*packages: str) -> str:
+    """Of Phonefront's own packages and the libraries under them."""
+    return digest([package_key(name) for name in packages], library_versions())

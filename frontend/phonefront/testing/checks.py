@@ -4,7 +4,8 @@ import itertools
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,8 @@ import numpy as np
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Classifier, Context, Extractor, Learned, Selector, Step
-from phonefront.errors import collect_warnings, suggest
+from phonefront.errors import PhonefrontError, collect_warnings, suggest, warn
+from phonefront.guard import implied_frames
 from phonefront.storage import archive
 from phonefront.testing.memory import MemoryDataset, planted_dataset
 
@@ -27,6 +29,7 @@ class _Subject:
     unfitted: Step
     data: MemoryDataset
     random: np.random.Generator
+    strict: bool  # if not, only what could make a run's results wrong is a fault
 
     def learn(self) -> Learned | None:
         step, needs = self.unfitted, self.unfitted.learns_from()
@@ -39,12 +42,13 @@ class _Subject:
                 if needs == "transcripts"
                 else [replace(e, transcript=None) for e in data.examples]
             )
+            examples = [replace(e, values=e.values.copy()) for e in examples]
             return [replace(e, alignment=None) for e in examples] if needs == "frames" else examples
 
         assert isinstance(self.data.dev, MemoryDataset)
         dev = MemoryDataset(shown(self.data.dev), self.data.hmms) if step.uses_dev else None
         learned = step.fit(MemoryDataset(shown(self.data), self.data.hmms, dev))
-        _require(isinstance(learned, dict), "fit() must return a dict of what it learnt")
+        _require(isinstance(learned, Mapping), "fit() must return a dict of what it learnt")
         return {"hmms": self.data.hmms, **learned} if isinstance(step, Classifier) else learned
 
     @cached_property
@@ -57,7 +61,7 @@ class _Subject:
 
     def context(self, step: Step) -> Context:
         adapts = step.adapts_to() != "nothing"
-        return Context("utterance", step.adapt(self.data.examples[:4]) if adapts else {})
+        return Context("utterance", step.adapt(deepcopy(self.data.examples[:4])) if adapts else {})
 
     def run(
         self, values: np.ndarray, sizes: Iterable[int] = (), step: Step | None = None
@@ -69,7 +73,7 @@ class _Subject:
             chunk = values[at : at + size].copy()
             outputs.append(np.array(stream.push(chunk)))
             _require(
-                np.array_equal(chunk, values[at : at + size]),
+                not self.strict or np.array_equal(chunk, values[at : at + size]),
                 "it changes its input, which other steps may share; work on a copy",
             )
             chunk[...], at = np.nan, at + size
@@ -84,31 +88,29 @@ class _Subject:
             )
         return np.concatenate(outputs)
 
+    def require_same(self, first: np.ndarray, second: np.ndarray, when: str, advice: str) -> None:
+        _require(
+            first.shape == second.shape,
+            f"{when} gives {len(second)} frames, not {len(first)}; {advice}",
+        )
+        # Large values, such as log-likelihoods, get the few units in the last place of a float32.
+        scale = 2e-6 * np.abs(first) if self.strict else 1e-3 * np.abs(first).max(initial=0)
+        gap = (np.abs(first - second) - scale).max(initial=0)
+        _require(gap <= _TOLERANCE, f"{when} changes the output by {gap:.3g}; {advice}")
+
 
 def _require(holds: object, advice: str) -> None:
     if not holds:
         raise AssertionError(advice)
 
 
-def _require_same(first: np.ndarray, second: np.ndarray, when: str, advice: str) -> None:
-    _require(
-        first.shape == second.shape,
-        f"{when} gives {len(second)} frames, not {len(first)}; {advice}",
-    )
-    # Large values, such as log-likelihoods, get the few units in the last place that float32 needs.
-    gap = np.abs(first - second) - 2e-6 * np.abs(first)
-    _require(
-        gap.max(initial=0) <= _TOLERANCE,
-        f"{when} changes the output by {gap.max(initial=0):.3g}; {advice}",
-    )
-
-
 def _names_and_shapes(subject: _Subject) -> None:
     step, layout = subject.step, subject.step.layout()
     _require(isinstance(getattr(step, "name", None), str), "give the class a `name`")
-    _require(type(step).__doc__, "give the class a docstring; `phonefront plugins` shows it")
-    for key, field in type(step).model_fields.items():
-        _require(field.description, f"declare `{key}` with option(default, help)")
+    if subject.strict:
+        _require(type(step).__doc__, "give the class a docstring; `phonefront plugins` shows it")
+        for key, field in type(step).model_fields.items():
+            _require(field.description, f"declare `{key}` with option(default, help)")
     twice = [name for name, uses in Counter(layout.names).items() if uses > 1]
     _require(
         layout.dim and not twice, f"layout() must give distinct column names, but repeats {twice}"
@@ -119,13 +121,14 @@ def _names_and_shapes(subject: _Subject) -> None:
         )
     subject.unfitted.layout()  # `phonefront check` asks before anything is fitted
     output = subject.run(subject.values)
-    _require(output.dtype == np.float32, f"its stream must give float32, not {output.dtype}")
-    _require(np.isfinite(output).all(), "it gives NaN or infinity on ordinary input")
-    expected = (
-        len(subject.values) / step.source.rate - 2 * max(layout.start - step.source.start, 0)
-    ) * layout.rate
     _require(
-        abs(len(output) - expected) <= 3,
+        output.dtype == np.float32 or not subject.strict,
+        f"its stream must give float32, not {output.dtype}",
+    )
+    _require(np.isfinite(output).all(), "it gives NaN or infinity on ordinary input")
+    expected, slack = implied_frames(step.source, layout, len(subject.values))
+    _require(
+        abs(len(output) - expected) <= slack,
         f"it gives {len(output)} frames where layout()'s rate and start imply {expected:.0f}; "
         "correct the layout, or return the held-back frames from flush()",
     )
@@ -135,7 +138,7 @@ def _chunking(subject: _Subject) -> None:
     whole, count = subject.run(subject.values), len(subject.values)
     for largest in (1, 7, count // 20 + 2, count // 2 + 2):
         sizes = subject.random.integers(0, largest + 1, 3000)
-        _require_same(
+        subject.require_same(
             whole,
             subject.run(subject.values, sizes),
             f"feeding it in chunks of up to {largest}",
@@ -151,7 +154,7 @@ def _lookahead(subject: _Subject) -> None:
     stream, times = step.open(subject.context(step)), step.layout().times(len(subject.run(values)))
     size, emitted = max(round(step.source.rate / 1000), 1), 0
     for start in range(0, len(values) - size + 1, size):
-        emitted += len(stream.push(values[start : start + size]))
+        emitted += len(stream.push(values[start : start + size].copy()))
         now = step.source.start + (start + size - 1) / step.source.rate
         if emitted < len(times):
             _require(
@@ -190,9 +193,11 @@ def _determinism(subject: _Subject) -> None:
     advice = (
         "seed randomness with phonefront.seeded(context.utterance), and keep state in the stream"
     )
-    _require_same(first, subject.run(subject.values), "running it again", advice)
+    subject.require_same(first, subject.run(subject.values), "running it again", advice)
+    if not subject.strict:
+        return
     again = subject.unfitted.bind(subject.unfitted.source, subject.learn())
-    _require_same(
+    subject.require_same(
         first,
         subject.run(subject.values, step=again),
         "fitting it again",
@@ -214,11 +219,11 @@ def _save_and_load(subject: _Subject) -> None:
         options, learned, _ = archive.load(path)
     loaded = type(step)(**options).bind(step.source, learned)
     advice = "everything learnt must be in what fit() returns; tuples come back as lists"
-    _require_same(
+    subject.require_same(
         expected, subject.run(subject.values, step=loaded), "saving and loading it", advice
     )
     sent = cloudpickle.loads(cloudpickle.dumps(step))
-    _require_same(
+    subject.require_same(
         expected, subject.run(subject.values, step=sent), "sending it to a worker", advice
     )
     for table in loaded.explain():
@@ -256,8 +261,23 @@ def check_step(
     """
     default = Layout(tuple(f"x{index}" for index in range(48)), 100.0, 0.0125)
     source = step.source if isinstance(step, Extractor) else source or default
+    _hold_to(checks, step.bind(source), seed, strict=True)
+
+
+def check_quickly(step: Step) -> None:
+    """For `check`: a bound step, fitted at most once, and held to what a run relies on."""
+    try:
+        _hold_to([name for name in CHECKS if name != "save and load"], step, 0, strict=False)
+    except AssertionError as fault:
+        if fault.__cause__ is None:
+            raise PhonefrontError(f"{step.name}: {fault}") from None
+        # It may well need real speech, or the corpus's own ids or phones.
+        warn(f"{step.name} could not be checked on made-up data: it raised {fault.__cause__!r}")
+
+
+def _hold_to(checks: str | Sequence[str], step: Step, seed: int, strict: bool) -> None:
     subject = _Subject(
-        step.bind(source), planted_dataset(source, seed), np.random.default_rng(seed)
+        step, planted_dataset(step.source, seed), np.random.default_rng(seed), strict
     )
     for name in [checks] if isinstance(checks, str) else checks:
         if name not in _CHECKS:

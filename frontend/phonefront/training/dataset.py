@@ -12,6 +12,7 @@ from phonefront.errors import PhonefrontError
 from phonefront.parallel.shards import Shard, durations
 from phonefront.parallel.workers import Workers
 from phonefront.storage.cache import Cache
+from phonefront.storage.fingerprint import Fingerprint
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.features import TrainingFeatures
@@ -85,7 +86,7 @@ class ShardedDataset(Dataset):
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:
         seen = self.view.stride, len(self.shards), self.view.labels and self.view.labels.key
-        return self.workers.cache.get(digest(self.key, seen, repr(key)), compute)
+        return self.workers.cache.get(digest(self.key, seen, Fingerprint(()).of(key)), compute)
 
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
         return self.workers.map(

@@ -12,7 +12,8 @@ from phonefront.contracts.frames import Layout
 from phonefront.parallel.shards import Shard
 from phonefront.pipeline.chain import Chain, Node
 from phonefront.storage.cache import Cache
-from phonefront.storage.keys import digest, node_key
+from phonefront.storage.keys import digest
+from phonefront.storage.step_keys import node_key
 from phonefront.training.alignments import CachedAlignments
 
 

@@ -7,7 +7,6 @@ from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.corpus.sets import Corpus
 from phonefront.corpus.spelling import Spelled
 from phonefront.errors import gather_problems
-from phonefront.hmm.arpa import read_arpa
 from phonefront.parallel.audio_check import CheckedSet, check_audio, total_seconds
 from phonefront.parallel.shards import Shard
 from phonefront.parallel.workers import Workers
@@ -84,15 +83,11 @@ class PreparedCorpus:
 def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> PreparedCorpus:
     """Raises one error that lists every problem with the corpus's files."""
     channel, frontend = plan.audio.channel, unfitted_chain(plan.frontend)
-    workers.expect(plan)
     with gather_problems() as problems:
         with workers.progress.stage("read transcripts"):
             corpus = read_corpus(plan.corpus, plan.where)
         if not problems:
             check_plan(plan, corpus.kinds["train"] == "timed", needs_classifier)
-        for lm in {system.decoder.lm for system in plan.systems()}:
-            if lm:  # fail now, and not after training
-                read_arpa(lm, corpus.phones, corpus.rules.silence)
         audio = {
             name: check_audio(
                 name, [one.utterance for one in utterances], channel, frontend, workers

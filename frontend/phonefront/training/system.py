@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Classifier, Learned, Step
-from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.errors import PhonefrontError, named_in_errors, out_of_memory_in, some_of, warn
 from phonefront.hmm.alignment import align
 from phonefront.hmm.arpa import read_arpa
 from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney
@@ -17,12 +17,14 @@ from phonefront.parallel.shards import Shard, copies
 from phonefront.parallel.workers import working
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.plan import ChainPlan, ConcatPlan, Plan
-from phonefront.recipe.wiring import checked_layout, unfitted_chain
+from phonefront.recipe.wiring import check_memory, checked_layout, unfitted_chain
 from phonefront.storage import archive
 from phonefront.storage.cache import Cache
-from phonefront.storage.keys import code_key, digest, node_key
+from phonefront.storage.keys import digest
+from phonefront.storage.step_keys import code_key, code_of, node_key
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.dataset import ShardedDataset, View, store_labels
+from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.features import TrainingFeatures
 from phonefront.training.heldout import HeldOutFeatures, errors_by_weights, store_alignments
 from phonefront.training.preparation import PreparedCorpus, prepare
@@ -74,6 +76,10 @@ class System:
         return Chain(tuple(nodes)), features
 
     def _fit(self, step: _Step, features: TrainingFeatures) -> _Step:
+        if (code := code_of(step)) and code.doubt:
+            warn(
+                f"{step.name} is computed anew in each run, as is all that follows it: {code.doubt}"
+            )
         step = step.bind(features.layout)
         needs = step.learns_from()
         if needs == "nothing":
@@ -82,7 +88,7 @@ class System:
             features, None if needs == "frames" else self._given_labels, needs == "transcripts"
         )
         with self._workers.cache.scratch() as scratch:
-            data = self.dataset(view, code_key(type(step)), scratch)
+            data = self.dataset(view, code_key(step), scratch)
             if step.uses_dev:
                 labels = self._given_dev_labels if view.labels else None
                 if view.labels and labels is None:
@@ -117,7 +123,12 @@ class System:
         return replace(data, held_out=dev)
 
     def _learn(self, step: Step, data: ShardedDataset) -> Learned:
-        with self._workers.progress.stage(f"{self._plan.name}: fit {step.name}"):
+        with named_in_errors(f"{self._plan.where}: {step.name}"):
+            check_memory(step, data.seconds * data.layout.rate, data.hmms)
+        with (
+            self._workers.progress.stage(f"{self._plan.name}: fit {step.name}"),
+            out_of_memory_in(step.name),
+        ):
             learned = step.fit(data)
         try:
             learned = (
@@ -231,6 +242,11 @@ class System:
         return replace(self._untuned, weights=given)
 
 
-def train_frontend(plan: Plan, jobs: int | None, progress: bool, scheduler: str | None) -> Frontend:
-    with working(jobs, progress, scheduler) as workers:
-        return System(plan, prepare(plan, workers, needs_classifier=False)).frontend
+def train_frontend(
+    plan: Plan, jobs: int | None, progress: bool, scheduler: str | None, cache: bool
+) -> Frontend:
+    with working(jobs, progress, scheduler, cache) as workers:
+        workers.expect(plan)
+        prepared = prepare(plan, workers, needs_classifier=False)
+        check_against_corpus(replace(plan, classifier=None), prepared)
+        return System(plan, prepared).frontend

@@ -10,6 +10,7 @@ from phonefront import (
     Classes,
     Dataset,
     Example,
+    HmmSet,
     Layout,
     Learned,
     PhonefrontError,
@@ -57,6 +58,9 @@ class Modcrossgram(WindowTransform):
         if self.given:
             return "labels"
         return "nothing" if self.select == "random" and not self.study_overlap else "frames"
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 24 * min(frames, 60 * self.minutes * self.source.rate) * self.source.dim
 
     def fit(self, data: Dataset) -> Learned:
         method = PairInformation(self.estimator, self.components, self.grid, self.max_lag)

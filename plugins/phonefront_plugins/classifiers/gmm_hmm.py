@@ -62,6 +62,12 @@ class GmmHmm(MixtureClassifier):
     def learns_from(self) -> Supervision:
         return "transcripts"
 
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        gaussians = min(
+            _size(self.gaussians, _auto_gaussians(frames)), frames / _FRAMES_PER_GAUSSIAN
+        )
+        return 64 * gaussians * self.source.dim
+
     def fit(self, data: Dataset) -> Learned:
         mean, variance = data.spread()
         floor, frames = self.variance_floor * variance, data.seconds * data.layout.rate

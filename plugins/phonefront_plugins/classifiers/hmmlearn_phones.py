@@ -25,6 +25,11 @@ class Hmmlearn(MixtureClassifier):
     variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
     seed: int = option(0, "For the sample and the first means.", ge=0, le=2**31)
 
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        phone = min(self.frames_per_phone, frames / len(hmms.phones))
+        gaussians = min(self.states_per_phone * self.mixtures_per_state, phone / 20)
+        return 8 * self.source.dim * phone * (len(hmms.phones) + 2 * gaussians)
+
     def fit(self, data: Dataset) -> Learned:
         from phonefront_plugins.classifiers.baum_welch import train_phone  # hmmlearn loads slowly
 

@@ -35,6 +35,9 @@ class Hybrid(Classifier):
     @abstractmethod
     def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray: ...
 
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 8 * min(frames, _MIXTURE_FRAMES) * len(self._columns) * bool(self.mixture_weight)
+
     def fit(self, data: Dataset) -> Learned:
         hmms = data.hmms.coarsened(self.classes)
         frames, visits = data.durations(hmms)

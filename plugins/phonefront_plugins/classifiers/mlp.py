@@ -53,10 +53,17 @@ class Mlp(Hybrid):
             raise ValueError("give units or parameters, not both")
         return super().layout()
 
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        states = len(hmms.coarsened(self.classes))
+        units, batch = self._units(frames, states), self._batch(frames)
+        weights = units * (self.source.dim + (self.layers - 1) * units + states)
+        held = batch * (32 * self.source.dim + (self.layers + 1) * units)  # noise, and activations
+        return max(4 * self.networks * (4 * weights + held), super().memory(frames, hmms))
+
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
         frames = data.seconds * data.layout.rate
         units = self._units(frames, len(hmms))
-        batch = int(np.clip(self.epochs * frames / _FEWEST_UPDATES, 8, self.batch_size))
+        batch = self._batch(frames)
         size = max(int(min(_BUFFER_VALUES / data.layout.dim, frames / 2) / batch), 1) * batch
         rounds = max(round(self.epochs * frames / size), 1)
         schedule = Schedule(
@@ -81,6 +88,9 @@ class Mlp(Hybrid):
                 working = [threads.submit(one.learn, values, states) for one in trainers]
                 losses.append(float(np.mean([work.result() for work in working])))
         return {"networks": [one.layers for one in trainers], "loss": losses}
+
+    def _batch(self, frames: float) -> int:
+        return int(np.clip(self.epochs * frames / _FEWEST_UPDATES, 8, self.batch_size))
 
     def _units(self, frames: float, classes: int) -> int:
         if self.parameters is None:

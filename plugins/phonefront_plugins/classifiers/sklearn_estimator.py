@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import Dataset, HmmSet, Layout, Learned, PhonefrontError, estimators, option
+from phonefront import Dataset, HmmSet, Layout, Learned, estimators, option
 from phonefront_plugins.classifiers.hybrid import Hybrid
 
 
@@ -34,11 +34,12 @@ class Sklearn(Hybrid):
 
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
         values, states = data.sample(self.frames, self.seed, hmms)
-        try:
+        with estimators.blame(f"{self.name}: {self.estimator}"):
             estimator = self._untrained().fit((values - mean) * scale, states)
             return {"estimator": estimators.to_array(estimator)}
-        except ValueError as error:
-            raise PhonefrontError(f"{self.name}: {self.estimator}: {error}") from None
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return max(12 * min(frames, self.frames) * self.source.dim, super().memory(frames, hmms))
 
     @cached_property
     def _estimator(self) -> Any:
@@ -46,5 +47,6 @@ class Sklearn(Hybrid):
 
     def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray:
         posteriors = np.zeros((len(standardised), len(self.hmms)))
-        posteriors[:, self._estimator.classes_] = self._estimator.predict_proba(standardised)
+        with estimators.blame(f"{self.name}: {self.estimator}"):
+            posteriors[:, self._estimator.classes_] = self._estimator.predict_proba(standardised)
         return np.log(np.nan_to_num(posteriors) + self.posterior_floor)

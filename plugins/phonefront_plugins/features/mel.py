@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import Layout, dsp, option
+from phonefront import HmmSet, Layout, dsp, option
 from phonefront_plugins.features.windowed import WindowedExtractor
 
 
@@ -46,6 +46,9 @@ class _MelExtractor(WindowedExtractor):
 
     def _filter_bank(self, filters: np.ndarray, **settings: Any) -> dsp.FilterBank:
         return super()._filter_bank(filters, raw_energy=self.raw_energy, **settings)
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 12 * self.num_mel_bins * self._fft_size
 
     def _floored(self, log_energy: np.ndarray) -> np.ndarray:
         if not self.energy_floor:

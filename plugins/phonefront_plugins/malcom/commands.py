@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 import phonefront
-from phonefront import Frames, PhonefrontError, write_file
+from phonefront import Frames, PhonefrontError, protect_inputs, write_file
 from phonefront_plugins.malcom import coding
 from phonefront_plugins.malcom.learning import MalcomLearning
 
@@ -32,10 +32,11 @@ def encode(
     """Code audio files or folders. Returns bits a second: `malcom`, of which the `path`; the
     `unigram` and `bigram` codings of the same codes; and the whole `file`, with its headers.
     """
-    malcom, frames = _step(model, inputs)
-    codes = {key: malcom.quantise(one.values) for key, one in frames.items()}
-    raw, bits = coding.pack(malcom, codes, step)
-    write_file(output, raw)
+    with protect_inputs():
+        malcom, frames = _step(model, inputs)
+        codes = {key: malcom.quantise(one.values) for key, one in frames.items()}
+        raw, bits = coding.pack(malcom, codes, step)
+        write_file(output, raw)
     seconds = sum(map(len, codes.values())) / malcom.source.rate
     return {name: count / seconds for name, count in {**bits, "file": 8 * len(raw)}.items()}
 
@@ -82,4 +83,5 @@ def _decode(
     if output is None:
         print(text, end="")
     else:
-        write_file(output, text)
+        with protect_inputs(coded):
+            write_file(output, text)

@@ -7,7 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import scipy.linalg
 
-from phonefront import Dataset, Example, Learned, PhonefrontError, Step, Table, option, seeded
+from phonefront import (
+    Dataset,
+    Example,
+    HmmSet,
+    Learned,
+    PhonefrontError,
+    Step,
+    Table,
+    option,
+    seeded,
+)
 from phonefront_plugins.malcom.continuity_map import ContinuityMap
 from phonefront_plugins.malcom.paths import Method, PathFinder, low_cosines
 
@@ -38,6 +48,13 @@ class MalcomLearning(Step):
     )
     minutes: float = option(20.0, "How much speech to learn the map from.", gt=0, le=600)
     seed: int = option(0, "For the codebook and the held-out codes.", ge=0, le=2**31)
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        sample = min(frames, _CODEBOOK_FRAMES_PER_CODE * self.codes)
+        gaussians = self.codes * self.components
+        return max(
+            32 * self.codes**2, 28 * sample * self.source.dim, gaussians * (8192 + 500 * self.dim)
+        )
 
     def _check(self) -> None:
         if self.dim >= self.codes:

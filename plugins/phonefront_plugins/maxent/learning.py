@@ -10,6 +10,7 @@ import numpy as np
 from phonefront import Classes, Dataset, HmmSet, Learned, Step, Table, option, seeded
 from phonefront_plugins.maxent import trainers
 from phonefront_plugins.maxent.constraints import Form, constraint_curves
+from phonefront_plugins.maxent.curves import KNOTS
 from phonefront_plugins.maxent.induction import best_candidates
 from phonefront_plugins.maxent.model import Sample
 
@@ -39,6 +40,15 @@ class MaxEntLearning(Step):
     frames: int = option(300_000, "The size of the sample to train on.", ge=100, le=10**8)
     induction_frames: int = option(100_000, "How much of it to choose on.", ge=100, le=10**8)
     seed: int = option(0, "For the samples, and for random selection.", ge=0)
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        classes = len(hmms.coarsened(self.classes))
+        sample, curves = min(frames, self.frames), 32 * KNOTS * self.source.dim * classes
+        return (
+            13 * sample * self.source.dim
+            + 8 * min(sample, self.induction_frames) * classes
+            + curves
+        )
 
     def _learn(self, data: Dataset, hmms: HmmSet, selection: Selection, iterations: int) -> Learned:
         """`iterations` of the trainer follow the choice of constraints."""

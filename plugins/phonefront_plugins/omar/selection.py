@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import Dataset, Learned, Step, Table, option
+from phonefront import Dataset, HmmSet, Learned, Step, Table, option
 from phonefront_plugins.omar.factors import FactorTable
 from phonefront_plugins.omar.search import Criterion, Problem, joint_search, swap_search
 
@@ -31,6 +31,9 @@ class MmiSelection(Step):
     )
     frames: int = option(60_000, "The size of the sample to select on.", ge=100, le=10_000_000)
     seed: int = option(0, "For that sample.", ge=0)
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 12 * min(frames, self.frames) * self.source.dim
 
     def _check(self) -> None:
         if self.count > self.source.dim:

@@ -6,7 +6,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from phonefront import AffineTransform, Classes, Dataset, Layout, Learned, Supervision, option
+from phonefront import (
+    AffineTransform,
+    Classes,
+    Dataset,
+    HmmSet,
+    Layout,
+    Learned,
+    Supervision,
+    option,
+)
 from phonefront.stats import log_volume, maximise, principal_axes
 
 Objective = Literal["hda", "type1", "type2"]
@@ -53,6 +62,9 @@ class MiTransform(AffineTransform):
         if self.dim and self.dim > self.source.dim:
             raise ValueError(f"dim={self.dim} is more than its input's {self.source.dim} columns")
         return self.source.numbered(self.objective + "_", self.dim or self.source.dim)
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 24 * (len(hmms.coarsened(self.classes)) + 8) * self.source.dim**2
 
     def fit(self, data: Dataset) -> Learned:
         moments = data.class_moments(data.hmms.coarsened(self.classes), pooled=False)

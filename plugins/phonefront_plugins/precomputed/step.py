@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -53,6 +54,8 @@ class Precomputed(Extractor):
             for key, place in _index(file):
                 if places.setdefault(key, place) != place:
                     raise PhonefrontError(f"{file}: '{key}' is also in {places[key][0]}")
+        # `extract` spells the slashes of an id as %2F.
+        places = {unquote(key): place for key, place in places.items()} | places
         if not places:
             raise PhonefrontError(f"{self.path}: holds no features")
         return places

@@ -57,6 +57,9 @@ class Fmllr(Transform):
     def adapts_to(self) -> Literal["labels"]:
         return "labels"
 
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 40 * self.source.dim**3  # a matrix of statistics for each row of the transform
+
     def fit(self, data: Dataset) -> Learned:
         mean, variance = data.spread()
         target, hmms = Mixtures.flat(len(data.hmms), mean, variance), data.hmms

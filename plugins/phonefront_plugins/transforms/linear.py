@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import AffineTransform, Classes, Dataset, Layout, Learned, Supervision, option, warn
+from phonefront import (
+    AffineTransform,
+    Classes,
+    Dataset,
+    HmmSet,
+    Layout,
+    Learned,
+    Supervision,
+    option,
+    warn,
+)
 from phonefront.stats import log_volume, maximise, principal_axes
 
 
@@ -16,6 +26,9 @@ class _Projection(AffineTransform):
         if self.dim > self.source.dim:
             raise ValueError(f"dim={self.dim} is more than its input's {self.source.dim} columns")
         return self.source.numbered(self.name, self.dim)
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 48 * self.source.dim**2
 
     def summary(self) -> Mapping[str, Any]:
         return {"share_kept": self.learned["share_kept"]}
@@ -98,6 +111,9 @@ class Mllt(AffineTransform):
         matrix, gain = maximise(likelihood, np.eye(len(whitening)), self.iterations)
         matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
         return {"matrix": matrix @ whitening, "centre": mean, "gain": gain}
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 16 * (len(hmms.coarsened(self.classes)) + 12) * self.source.dim**2
 
     def summary(self) -> Mapping[str, Any]:
         return {"log_likelihood_gain": self.learned["gain"]}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +13,17 @@ from phonefront import (
     Classes,
     Dataset,
     FrameTransform,
+    HmmSet,
     Layout,
     Learned,
-    PhonefrontError,
     Selector,
     Step,
     Supervision,
     estimators,
     option,
 )
+
+_ABSURD_DIM = 1_000_000  # even their names would fill the memory
 
 
 class _Wrapper(Step):
@@ -41,16 +44,22 @@ class _Wrapper(Step):
     def learns_from(self) -> Supervision:
         from sklearn.utils import get_tags  # slow to import
 
-        supervised = self.classes or get_tags(self._untrained()).target_tags.required
+        estimator = self._untrained()
+        with self._blame():
+            supervised = self.classes or get_tags(estimator).target_tags.required
         return "labels" if supervised else "frames"
 
     def _trained(self, data: Dataset) -> Any:
         hmms = data.hmms.coarsened(self.classes or "phones") if data.labelled else None
         values, classes = data.sample(self.frames, self.seed, hmms)
-        try:
+        with self._blame():
             return self._untrained().fit(values.astype(np.float64), classes if hmms else None)
-        except (TypeError, ValueError) as error:
-            raise PhonefrontError(f"{self.name}: {self.estimator}: {error}") from None
+
+    def _blame(self) -> AbstractContextManager[None]:
+        return estimators.blame(f"{self.name}: {self.estimator}")
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return 16 * min(frames, self.frames) * self.source.dim
 
 
 class SklearnTransform(_Wrapper, FrameTransform):
@@ -61,17 +70,16 @@ class SklearnTransform(_Wrapper, FrameTransform):
 
     def fit(self, data: Dataset) -> Learned:
         estimator = self._trained(data)
-        try:
-            stored = estimators.to_array(estimator)
-        except ValueError as error:
-            raise PhonefrontError(f"{self.name}: {self.estimator}: {error}") from None
-        return {"estimator": stored, "dim": estimator.transform(data.sample(100)[0][:1]).shape[1]}
+        frame = data.sample(100)[0][:1]
+        with self._blame():
+            dim = estimator.transform(frame).shape[1]
+            return {"estimator": estimators.to_array(estimator), "dim": dim}
 
     def layout(self) -> Layout:
         prefix = self.estimator.rpartition(".")[2].lower()
-        return self.source.numbered(
-            prefix, self.learned["dim"] if self.fitted else self._likely_dim
-        )
+        if (dim := self.learned["dim"] if self.fitted else self._likely_dim) > _ABSURD_DIM:
+            raise ValueError(f"{self.estimator} would give {dim:,} columns")
+        return self.source.numbered(prefix, dim)
 
     @cached_property
     def _likely_dim(self) -> int:
@@ -83,7 +91,9 @@ class SklearnTransform(_Wrapper, FrameTransform):
         with warnings.catch_warnings(action="ignore"):
             try:
                 return estimator.fit(noise, np.arange(500) % 100).transform(noise[:1]).shape[1]
-            except (TypeError, ValueError):
+            except MemoryError:
+                raise
+            except Exception:
                 return self.source.dim  # the real fit will say what is wrong, if anything is
 
     @cached_property
@@ -91,7 +101,8 @@ class SklearnTransform(_Wrapper, FrameTransform):
         return estimators.from_array(self.learned["estimator"])
 
     def apply(self, values: np.ndarray) -> np.ndarray:
-        result = self._estimator.transform(values.astype(np.float64))
+        with self._blame():
+            result = self._estimator.transform(values.astype(np.float64))
         return result.toarray() if scipy.sparse.issparse(result) else result
 
 

@@ -11,7 +11,7 @@ from phonefront.corpus.layouts.kaldi import KaldiDirectory
 from phonefront.corpus.layouts.lhotse import Lhotse
 from phonefront.corpus.layouts.manifest import Manifest
 from phonefront.errors import PhonefrontError, gather_problems, problem
-from phonefront.files import read_table
+from phonefront.files import note_input, read_table
 from phonefront.registry import registry
 
 # In the environment, so that no recipe or model from elsewhere can opt in for the user.
@@ -24,6 +24,11 @@ def read_utterances(path: Path, tier: str | None = None) -> list[Utterance]:
         raise PhonefrontError(f"{path}: no such file or folder")
     with gather_problems():
         utterances = distinct(_reader(path, tier).read(path))
+        note_input(*{one.audio for one in utterances})
+        # Any word of a command may be a file that it reads.
+        note_input(
+            *{word.strip("'\"") for one in utterances for word in (one.command or "").split()}
+        )
         if os.environ.get(RUN_COMMANDS) != "1" and (
             piped := [one for one in utterances if one.command]
         ):

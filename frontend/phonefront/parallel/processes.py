@@ -1,0 +1,127 @@
+"""The pool of loky's worker processes, which last from one command to the next."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
+from typing import Any, ClassVar
+from warnings import filterwarnings
+
+from phonefront.errors import PhonefrontError, warn
+from phonefront.parallel import jobs
+from phonefront.parallel.jobs import Job
+from phonefront.parallel.pools import Pool
+
+_IDLE_SECONDS = 300
+
+
+class Processes(Pool):
+    remote = False
+
+    # The workers' state: the users' code that they have been found to match; None if none has run.
+    _matched: ClassVar[frozenset[str] | None] = None
+
+    def __init__(self, count: int) -> None:
+        self._count, self._refused = count, frozenset[str]()
+
+    @property
+    def slots(self) -> int:
+        return self._count
+
+    def _executor(self) -> Any:
+        from loky import get_reusable_executor  # not needed for one job
+
+        # loky replaces a worker that has idled or grown, which loses nothing.
+        filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
+        Processes._matched = Processes._matched or frozenset()
+        return get_reusable_executor(
+            self._count, timeout=_IDLE_SECONDS, initializer=_ignore_ctrl_c, env=jobs.ONE_THREAD
+        )
+
+    def expect(self, job: Job) -> None:
+        """They import what it needs while this process reads the corpus."""
+        if self.accepts(job):
+            for _ in range(self._count):
+                self._start(jobs.rehearse, job)
+
+    def accepts(self, job: Job) -> bool:
+        """New code gets new workers, since the old ones may have imported an earlier version."""
+        if job.code & self._refused:
+            return False
+        if job.code <= (Processes._matched or frozenset()):
+            return True
+        if Processes._matched is not None:
+            self._stop()
+        try:
+            self._result(self._start(jobs.rehearse, job))
+        except jobs.OtherCode as error:
+            warn(f"one process does the work, since a worker {error}")
+            self._refused |= job.code
+            return False
+        Processes._matched = job.code
+        return True
+
+    def _submit(self, job: str, item: bytes) -> Any:
+        return self._start(jobs.perform, job, item)
+
+    def _start(self, *call: Any) -> Any:
+        with _ctrl_c_held_back():
+            executor = self._executor()
+            if os.name == "posix":
+                resource_tracker.ensure_running()
+        with _ctrl_c_held_back():  # apart, since starting a resource tracker undoes the mask
+            return executor.submit(*call)
+
+    def _result(self, future: Any) -> str:
+        try:
+            return future.result()
+        except BrokenExecutor:
+            raise PhonefrontError(
+                "a worker process died, perhaps for want of memory; run again with fewer jobs "
+                "(-j), and the finished stages will be kept"
+            ) from None
+        except jobs.UnfitWorker as error:
+            if isinstance(error, jobs.OtherCode) and not Processes._matched:
+                raise
+            raise PhonefrontError(f"a worker process {error}") from None
+
+    def _abandon(self, futures: list[Any]) -> None:
+        if not all(future.done() for future in futures):
+            self._stop()
+
+    def _stop(self) -> None:
+        with _ctrl_c_held_back():
+            self._executor().shutdown(kill_workers=True)
+            Processes._matched = None
+
+
+def _ignore_ctrl_c() -> None:
+    """A terminal sends it to every process, and only the command's own should answer."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Until the block ends, so that it leaves no executor half changed.
+
+    Workers that start in the block inherit the mask, which covers them while they import.
+    """
+    in_main = threading.current_thread() is threading.main_thread()
+    if not (
+        in_main and hasattr(signal, "pthread_sigmask") and callable(signal.getsignal(signal.SIGINT))
+    ):
+        yield
+        return
+    pressed = []
+    handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)

@@ -1,0 +1,315 @@
+"""A digest of all that a class can reach, taken from the objects in memory and not from files.
+
+The user's own functions count by their bytecode and by every global, default and closure that
+they use, at any depth. Installed libraries count by name and version.
+"""
+
+import ast
+import copyreg
+import dis
+import hashlib
+import importlib.util
+import inspect
+import re
+import sys
+import textwrap
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from phonefront.errors import PhonefrontError
+from phonefront.origins import is_built_in, is_installed, is_users_own, package_of
+from phonefront.plugin_files import FILE_MODULE_PREFIX
+
+_MOST_OBJECTS = 1_000_000
+_PLAIN = (type(None), type(...), bool, int, float, complex, bytes, str)
+# Names by which code gets at what no walk can see.
+_READS_FILES = re.compile(
+    r"open|read(_\w+|lines?)?|load(_\w+|txt|mat)?|fromfile|genfromtxt|memmap|from_pretrained"
+    r"|r?glob|iterdir|listdir|scandir|exists|is_file"
+)
+_REACHES_OUTSIDE = re.compile(
+    r"eval|exec|globals|input|__import__|import_module|environ|getenv|subprocess|system|popen"
+    r"|urlopen|requests|argv"
+)
+
+_compiled_from: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+
+
+class Fingerprint:
+    """One walk. `packages` count as the user's own even if they are installed.
+
+    Attributes:
+        texts: Every string and path that was met, since any may name a file.
+        libraries: The files of the installed modules that were met.
+        reads: A name by which the code reads files, if it has one.
+        doubt: Why the digest may miss something else, if it may.
+    """
+
+    def __init__(self, packages: Collection[str]) -> None:
+        self._packages = packages
+        self._seen: dict[int, tuple[object, str]] = {}
+        self.texts: set[str] = set()
+        self.libraries: set[str] = set()
+        self.reads = self.doubt = ""
+
+    def of(self, value: object) -> str:
+        try:
+            return self._digest(value)
+        except RecursionError:
+            return _hashed(self._unsure("it reaches too many objects to follow"))
+
+    def _digest(self, value: object) -> str:
+        if type(value) in _PLAIN:
+            return self._plain(value)
+        if id(value) not in self._seen:
+            if len(self._seen) > _MOST_OBJECTS:
+                raise RecursionError
+            self._seen[id(value)] = value, "a circle"
+            self._seen[id(value)] = value, _hashed(map(self._digest, self._parts(value)))
+        return self._seen[id(value)][1]
+
+    def _plain(self, value: object) -> str:
+        if isinstance(value, str):
+            self.texts.add(value)
+        return ascii(value)
+
+    def _parts(self, value: Any) -> Iterable[object]:
+        if type(value) in (list, tuple):
+            return value
+        if type(value) in (dict, MappingProxyType):
+            return list(value.items())
+        if isinstance(value, set | frozenset):
+            return sorted(map(self._digest, value))
+        if isinstance(value, PurePath):
+            return [str(value)]
+        if isinstance(value, np.ndarray):
+            return value.tolist() if value.dtype.hasobject and value.ndim else self._array(value)
+        if isinstance(value, ModuleType):
+            return self._module(value)
+        if isinstance(value, type):
+            return self._class(value) if self._owns(value.__module__) else self._library(value)
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, CodeType):
+            return self._code(value)
+        if isinstance(value, property | cached_property):
+            return [value.fget if isinstance(value, property) else value.func]
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        return self._object(value)
+
+    def _owns(self, module: str | None) -> bool:
+        return package_of(module) in self._packages or is_users_own(module)
+
+    def _array(self, array: np.ndarray) -> Iterable[object]:
+        return str(array.dtype), array.shape, hashlib.sha256(array.tobytes()).digest()
+
+    def _library(self, value: Any) -> Iterable[object]:
+        is_module = isinstance(value, ModuleType)
+        module = value.__name__ if is_module else getattr(value, "__module__", None) or ""
+        members = [
+            getattr(sys.modules.get(n), "__dict__", {}) for n in (module, package_of(module))
+        ]
+        if not is_built_in(module):
+            self.libraries.update(filter(None, (found.get("__file__") for found in members)))
+        name = f"{module}:{getattr(value, '__name__', '')}"
+        return name, str(members[1].get("__version__"))
+
+    def _module(self, module: ModuleType) -> Iterable[object]:
+        file = vars(module).get("__file__") or ".py"
+        if not (self._owns(module.__name__) and file.endswith(".py")):
+            return self._library(module)
+        # A package gains its submodules as they are imported; `_named_in` finds those that count.
+        return [
+            self._named(name, value)
+            for name, value in sorted(vars(module).items())
+            if not name.startswith("__") and not isinstance(value, ModuleType)
+        ]
+
+    def _named(self, name: str, value: object) -> object:
+        return name, value
+
+    def _class(self, kind: type) -> Iterator[object]:
+        yield kind.__name__, kind.__bases__
+        for name, value in sorted(vars(kind).items()):
+            if name == "__private_attributes__":  # where pydantic puts `_gain = 2`
+                yield [(key, one.default, one.default_factory) for key, one in value.items()]
+            elif not name.startswith(("__", "_abc_")) or isinstance(value, FunctionType):
+                # A class that is sent to a worker loses what it only repeats from a base.
+                repeated = (vars(base).get(name, kind) for base in kind.__mro__[1:])
+                if next((one for one in repeated if one is not kind), kind) is not value:
+                    yield self._named(name, value)
+
+    def _function(self, function: FunctionType) -> Iterator[object]:
+        own = self._owns(function.__globals__.get("__name__"))
+        if not own:
+            yield from self._library(function)
+            # A decorator's wrapper takes the module and name of what it wraps.
+            home = None if self._owns(function.__module__) else sys.modules.get(function.__module__)
+            if getattr(home, function.__name__, None) is function:
+                return
+        yield function.__defaults__, function.__kwdefaults__, vars(function)
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # not assigned yet
+                yield cell.cell_contents
+        if own:
+            yield self._body(function)
+            yield from self._named_in(function)
+
+    def _body(self, function: FunctionType) -> object:
+        return function.__code__
+
+    def _code(self, code: CodeType) -> Iterable[object]:
+        return code.co_code, code.co_consts, " ".join(code.co_names), code.co_exceptiontable
+
+    def _named_in(self, function: FunctionType) -> Iterator[object]:
+        """The globals that it uses and the modules that it imports, with what it takes of them."""
+        space, found, attributes = function.__globals__, dict[str, object](), set[str]()
+        for steps in _instructions(function.__code__):
+            for at, step in enumerate(steps):
+                name, owner = step.argval, None
+                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                    if name in space:
+                        found[name] = space[name]
+                        owner = getattr(space[name], "__module__", None)
+                elif step.opname == "IMPORT_NAME":
+                    level, members = (earlier.argval for earlier in steps[at - 2 : at])
+                    found[f"import {name} {members}"] = self._imported(space, name, members, level)
+                    attributes.update(name.split("."))
+                elif step.opname in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"):
+                    attributes.add(name)
+                    holder = space.get(str(steps[at - 1].argval))
+                    owner = holder.__name__ if isinstance(holder, ModuleType) else None
+                    if name in ("open", "eval", "exec", "input") and not owner:
+                        continue  # a method, such as a step's own `open`
+                else:
+                    continue
+                if not (isinstance(owner, str) and (is_built_in(owner) or self._owns(owner))):
+                    self._notice(name)
+        yield from (self._named(name, value) for name, value in found.items())
+        modules = [value for value in found.values() if isinstance(value, ModuleType)]
+        for module in modules:
+            for name in sorted(attributes & vars(module).keys()):
+                if not isinstance(value := vars(module)[name], ModuleType):
+                    yield value if type(value) in _PLAIN else None
+                elif self._owns(module.__name__) and value not in modules:
+                    modules.append(value)
+                    yield value
+
+    def _notice(self, name: str) -> None:
+        if _READS_FILES.fullmatch(name):
+            self.reads = name
+        elif _REACHES_OUTSIDE.fullmatch(name):
+            self._unsure(f"its code uses `{name}`")
+
+    def _imported(self, space: dict[str, Any], name: str, members: Any, level: int) -> object:
+        """A library is not imported, which may be slow, and may be why it is imported so late."""
+        package = package_of(name)
+        try:
+            spec = None if level else importlib.util.find_spec(package)
+            places = (spec.origin, *(spec.submodule_search_locations or ())) if spec else ()
+            place = next(filter(None, places), "")
+            installed = package in sys.stdlib_module_names or (place and is_installed(place))
+            if is_built_in(package) or (installed and package not in self._packages):
+                self.libraries.add(place)
+                return name
+            module = __import__(name, space, None, members, level)
+        except Exception:  # the step may well expect that
+            return None
+        beside = Path(space.get("__file__") or "").parent / f"{package}.py"
+        in_file = space.get("__name__", "").startswith(FILE_MODULE_PREFIX)
+        if in_file and place and beside.is_file() and not beside.samefile(place):
+            raise PhonefrontError(
+                f"`import {name}` finds {place}, and not {beside}; rename "
+                "one, or import it at the top of the file"
+            )
+        return module
+
+    def _object(self, value: Any) -> Iterable[object]:
+        if callable(value) and hasattr(type(value), "recompile"):
+            return self._kernel(value)
+        if hasattr(type(value), "cache_clear"):  # what it remembers may be of older code or files
+            if self._owns(value.__module__):
+                value.cache_clear()
+            return [value.__wrapped__]
+        try:
+            reducer = copyreg.dispatch_table.get(type(value))
+            reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        except Exception:  # an object may refuse in any way
+            if inspect.isdatadescriptor(value) or inspect.isroutine(value):
+                return self._library(value)
+            return self._unsure(f"it uses a {type(value).__name__}, whose state cannot be seen")
+        if isinstance(reduced, str):
+            return self._library(value)
+        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+    def _kernel(self, dispatcher: Any) -> Iterable[object]:
+        """numba freezes the globals into the machine code, so a change needs it compiled again."""
+        now = self._digest(dispatcher.py_func)
+        if _compiled_from.setdefault(dispatcher, now) != now:
+            dispatcher.recompile()
+            _compiled_from[dispatcher] = now
+        return [now]
+
+    def _unsure(self, why: str) -> list[str]:
+        self.doubt = self.doubt or why
+        return [why]
+
+
+class PortableFingerprint(Fingerprint):
+    """The same on any machine, Python and libraries: only the user's source and values count."""
+
+    def _plain(self, value: object) -> str:
+        is_path = isinstance(value, str) and PurePath(value).is_absolute()
+        return "" if is_path else f"{value:.6g}" if isinstance(value, float) else ascii(value)
+
+    def _array(self, array: np.ndarray) -> Iterable[object]:
+        if array.dtype.kind not in "fc":
+            return super()._array(array)
+        weights = 2 + np.sin(np.arange(array.size))
+        return array.shape, float(weights @ np.abs(array).ravel()), int((array.real < -1e-6).sum())
+
+    def _library(self, value: Any) -> Iterable[object]:
+        return [getattr(value, "__name__", "").rpartition(".")[2]]
+
+    def _named(self, name: str, value: object) -> object:
+        # Most likely a memo, which fills as the step runs.
+        return None if name.startswith("_") and isinstance(value, dict | set) else (name, value)
+
+    def _class(self, kind: type) -> Iterator[object]:
+        return (part for part in super()._class(kind) if not _is_generated(part))
+
+    def _body(self, function: FunctionType) -> object:
+        try:
+            return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(function.__code__))))
+        except (OSError, SyntaxError, TypeError):
+            return function.__code__
+
+    def _kernel(self, dispatcher: Any) -> Iterable[object]:
+        return [dispatcher.py_func]
+
+
+def _is_generated(member: Any) -> bool:
+    """What pydantic and dataclasses write into a class, which changes with their versions."""
+    name, value = member if isinstance(member, tuple) else ("", None)
+    if name.startswith("__") and isinstance(value, FunctionType):
+        return inspect.unwrap(value).__code__.co_filename == "<string>" or name == "__replace__"
+    return name.startswith("model_")
+
+
+def _instructions(code: CodeType) -> Iterator[list[dis.Instruction]]:
+    yield [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _hashed(parts: Iterable[str]) -> str:
+    return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:32]

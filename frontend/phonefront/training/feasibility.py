@@ -1,0 +1,58 @@
+"""Refusing, before any training, a plan that would not fit in memory on this corpus."""
+
+import numpy as np
+
+from phonefront.errors import named_in_errors
+from phonefront.hmm.arpa import read_arpa
+from phonefront.hmm.network import require_room_for
+from phonefront.machine import require_memory
+from phonefront.recipe.plan import Plan
+from phonefront.recipe.wiring import check_memory, unfitted_steps
+from phonefront.training.preparation import PreparedCorpus
+
+_ALWAYS_FITS = 1_000_000  # arcs
+
+
+def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
+    for system in plan.systems():
+        _check_steps(system, prepared)
+        if system.classifier:
+            _check_network(system, prepared)
+
+
+def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:
+    """Tied states are not counted yet, so each step is asked again just before it is fitted."""
+    shards = prepared.audio["train"].shards
+    seconds = prepared.audio["train"].seconds * (1 + sum(1 / copy.speed for copy in plan.augment))
+    shard = max(shard.seconds for shard in shards)
+    speaker = max(sum(one.seconds for one in held) for shard in shards for held in shard.speakers)
+    for step in unfitted_steps(plan):
+        with named_in_errors(f"{plan.where}: {step.name}"):
+            check_memory(step, seconds * step.source.rate, prepared.monophones)
+            output = step.layout()
+            held = 4 * output.dim * output.rate * (speaker if step.cheap else shard)
+            require_memory(held, "give fewer columns, or fewer frames a second")
+
+
+def _check_network(plan: Plan, prepared: PreparedCorpus) -> None:
+    corpus, options = prepared.corpus, plan.decoder
+    phones = len(corpus.phones)
+    if options.lm:
+        histories = len(read_arpa(options.lm, corpus.phones, corpus.rules.silence).histories)
+    elif phones**options.lm_order > _ALWAYS_FITS:
+        histories = _histories(prepared, options.lm_order)
+    else:
+        return
+    with named_in_errors(f"{plan.where}: decoder"):
+        require_room_for(histories * phones)
+
+
+def _histories(prepared: PreparedCorpus, order: int) -> int:
+    """Those of an n-gram of the transcripts. The pauses in the alignments can only add some."""
+    spoken = (u.transcript for shard in prepared.train for u in shard.utterances if u.transcript)
+    tokens = np.concatenate([[0, *transcript.phones] for transcript in spoken]).astype(np.int64)
+    count, grams = 0, tokens
+    for length in range(1, order):
+        count += len(np.unique(grams))
+        grams = grams[:-1] * len(prepared.corpus.phones) + tokens[length:]
+    return count
