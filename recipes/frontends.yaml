@@ -19,7 +19,7 @@ sweep:
     peaks alone: {frontend: [spectral-peaks, *cmvn, deltas]}
     mfcc and peaks:
       frontend: [concat: [*mfcc, spectral-peaks: {output: energy, peaks: 2}], *cmvn, deltas]
-    envelopes: {frontend: [envelopes: {high_freq: 7200}, frame-rate, *cmvn]}
+    envelopes: {frontend: [envelopes: {high_freq: -800}, frame-rate, *cmvn]}
     malcom path alone: {frontend: [*mfcc, *cmvn, malcom: {map_from: held-out}, deltas]}
     pca: {frontend: [*mfcc, *cmvn, splice, pca]}
     lda and mllt: {frontend: [*mfcc, *cmvn, splice, lda, mllt]}

@@ -1,4 +1,4 @@
-from .api.align import Aligned, align
+from .api.align import align
 from .api.catalogue import plugin, plugins, recipes
 from .api.check import check
 from .api.compare import compare
@@ -12,7 +12,7 @@ from .api.schema import recipe_schema
 from .contracts.corpus import CorpusReader, Phone, Segment, Utterance
 from .contracts.data import Dataset, Example, seeded
 from .contracts.frames import Frames, Layout
-from .contracts.labels import SILENCE, Alignment, Classes, HmmSet, Transcript
+from .contracts.labels import GARBAGE, SILENCE, Alignment, Classes, HmmSet, Transcript
 from .contracts.options import option
 from .contracts.steps import (
     AffineTransform,
@@ -50,6 +50,7 @@ from .model.live import (
     Update,
 )
 from .registry import register_plugin
+from .results.alignment_files import Aligned
 from .scaffold.create import new_plugin
 from .scoring.errors import Errors, Score, score
 from .storage.cache import cache_size, clear_cache
@@ -57,6 +58,7 @@ from .storage.cache import cache_size, clear_cache
 __version__: str
 
 __all__ = [
+    "GARBAGE",
     "SILENCE",
     "AffineTransform",
     "Aligned",

@@ -16,6 +16,7 @@ from pathlib import Path
 from phonefront.errors import PhonefrontError, problem
 
 MAX_TEXT_BYTES = 1 << 30
+RUN_MARKER = ".phonefront-run"  # in a run's folder, where it lists the files that the run wrote
 
 PathLike = str | os.PathLike[str]
 
@@ -53,6 +54,10 @@ def note_input(*paths: PathLike | int) -> None:
                 inputs.setdefault(identity, "standard input" if path == 0 else str(path))
 
 
+def was_read(path: Path) -> bool:
+    return _identity(path) in (_inputs.get() or ())
+
+
 def require_not_inputs(*outputs: Path) -> None:
     """Files are told apart by what they are, so no link or other spelling gets round this."""
     inputs = _inputs.get()
@@ -87,23 +92,49 @@ def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
         raise PhonefrontError(
             f"{path}: is too large; such a text file may hold {most_bytes >> 20} MB"
         )
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise PhonefrontError(
-            f"{path}:{line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()}; "
-            "if the file is in a legacy code page, save it as UTF-8"
-        ) from None
-    if "\0" in text:
-        raise PhonefrontError(
-            f"{path}: holds NUL bytes, so it is binary or UTF-16 without a byte-order mark; "
-            "save it as UTF-8"
-        )
+    text = decode_text(raw, path)
     # Files joined with `cat` have marks in the middle; DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+
+
+_legacy: ContextVar[str | None] = ContextVar("legacy", default=None)
+
+
+@contextmanager
+def legacy_encoding(name: str | None) -> Iterator[None]:
+    """Within the block, text with no byte-order mark that is not UTF-8 is in this encoding."""
+    token = _legacy.set(name)
+    try:
+        yield
+    finally:
+        _legacy.reset(token)
+
+
+def decode_text(raw: bytes | bytearray, path: object) -> str:
+    marked = [name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)]
+    for encoding in marked[:1] or ["utf-8", *filter(None, [_legacy.get()])]:
+        try:
+            if "\0" not in (text := raw.decode(encoding)):
+                return text
+            fault = ": holds NUL bytes, so it is binary or UTF-16 without a byte-order mark"
+        except UnicodeDecodeError as error:
+            line = raw.count(b"\n", 0, error.start) + 1
+            fault = f":{line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()}"
+    likely = None if marked else _likely_encoding(bytes(raw[: 1 << 20]))
+    hint = f", or for a corpus's file add --set corpus.encoding={likely}" * bool(likely)
+    raise PhonefrontError(f"{path}{fault}; save it as UTF-8{hint}")
+
+
+def _likely_encoding(raw: bytes) -> str | None:
+    """Short texts fit many code pages, so one with only scattered accents is taken for Western."""
+    from charset_normalizer import from_bytes  # needed only for this message
+
+    best = from_bytes(raw).best()
+    scattered = not re.search(rb"[\x80-\xff]{3}|\0", raw)
+    if scattered and (not best or len(raw) < 1000 or "cp1252" in best.could_be_from_charset):
+        return "cp1252"
+    return best.encoding if best else None
 
 
 def read_lines(path: Path) -> Iterator[tuple[str, str]]:
@@ -146,7 +177,9 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_file(path: Path, content: str | bytes) -> None:
     """Write the file whole or not at all, with any folders that it needs. Text is UTF-8."""
     with atomic(path) as partial:
-        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        partial.write_bytes(
+            content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        )
 
 
 def require_unused(folder: Path) -> None:
@@ -155,14 +188,19 @@ def require_unused(folder: Path) -> None:
 
 
 def files_under(folder: Path) -> Iterator[Path]:
-    """Every file that is not hidden, in a fixed order. Links are followed, each folder once."""
+    """Every file that is not hidden or in a run, in a fixed order. Links are followed, but once."""
     visited = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         if (real := os.path.realpath(parent)) in visited:
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not name.startswith((".", "__MACOSX"))
+            and not os.path.exists(Path(parent, name, RUN_MARKER))  # noqa: PTH110
+        )
         yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
 
 

@@ -2,7 +2,7 @@ description: How well the ranks of pairs carry over to other speakers and to noi
 extends: modcrossgram
 augment: [{snr: 10, noise: brown}]  # near the spectrum of the paper's car noise
 frontend:
-  - envelopes: {high_freq: 7200}
+  - envelopes: {high_freq: -800}
   - modcrossgram: {study_overlap: true, minutes: 10}
 classifier:
   mlp: {epochs: 1}

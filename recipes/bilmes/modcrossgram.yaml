@@ -5,7 +5,7 @@ frontend:
       - - rasta-plp: {compression: j, lpc_order: 8, num_ceps: 9}
         - deltas: {order: 1, window: 4}
         - columns: {drop: [rasta0]}
-      - - envelopes: {high_freq: 7200}
+      - - envelopes: {high_freq: -800}
         - modcrossgram: {pairs: 100}
         - frame-rate: {rate: 100}
 classifier:

@@ -15,6 +15,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' Dask
 
 import commands
 import frontends
+import guessing
 import on_dask
 import recognisers
 import scale
@@ -35,6 +36,7 @@ BENCHMARKS = {
     "peaks": frontends.spectral_peaks,
     "pairs": frontends.pair_information,
     "malcom": frontends.malcom_paths,
+    "guess": guessing.held_out_words,
     "start": commands.start_up,
     "first": commands.first_use,
     "again": commands.another_decoder,

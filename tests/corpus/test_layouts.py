@@ -234,17 +234,6 @@ def test_check_lists_every_problem_at_once(toy, tmp_path, command):
         assert place in err
 
 
-def test_unknown_words_cost_their_utterances_and_the_hours_are_reported(toy, tmp_path):
-    corpus = toy.copy(tmp_path)
-    listing = corpus / "train/2/1/2-1.trans.txt"
-    listing.write_text(listing.read_text().replace("0000 ", "0000 ZEBRA "))
-    train = phonefront.check("mono", corpus, jobs=1)["sets"]["train"]
-    assert (train["utterances"], train["left_out"]) == (35, 1)
-    assert 3600 * train["left_out_hours"] == pytest.approx(
-        soundfile.info(listing.with_name("2-1-0000.flac")).duration
-    )
-
-
 @pytest.mark.parametrize("overshoot", [0.01, 0.5])
 def test_labels_past_the_audio_are_clipped_or_refused(overshoot, toy, tmp_path):
     write_layout("phn", toy, tmp_path)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from praatio import textgrid
 
 from phonefront import PhonefrontError, Segment
-from phonefront.corpus import labels
+from phonefront.corpus import htk, labels
 from phonefront.corpus.audio import read_audio
 from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.lexicon import Lexicon
@@ -41,7 +41,7 @@ def test_the_sample_textgrids_read_as_in_praatio(data):
 
 def test_the_sample_htk_labels_and_ctms(data):
     phones, states = (
-        labels.read_lab(data / f"formats/htk-labels/arctic_a0009_{k}.lab").segments
+        htk.read_lab(data / f"formats/htk-labels/arctic_a0009_{k}.lab").segments
         for k in ("phone", "state")
     )
     assert phones == states
@@ -128,10 +128,10 @@ PARSERS = {
         '"ooTextFile" "TextGrid" 0 1 <exists> 1 "IntervalTier" "phone" 0 1 1 0 1 "a"',
         lambda p: read_textgrid(p, None),
     ),
-    "a.lab": ("0 5000000 x^x-a+b=c[2]\n5000000 9000000 b\n", labels.read_lab),
-    "b.lab": ("signal x\n#\n0.5 125 a\n0.9 125 b\n", labels.read_lab),
+    "a.lab": ("0 5000000 x^x-a+b=c[2]\n5000000 9000000 b\n", htk.read_lab),
+    "b.lab": ("signal x\n#\n0.5 125 a\n0.9 125 b\n", htk.read_lab),
     "a.phn": ("0 800 a\n800 1600 b\n", lambda p: labels.read_sample_labels(p, 16000)),
-    "a.mlf": ('#!MLF!#\n"*/a.lab"\n0 5000000 a\n.\n"b.rec"\nONE\n.\n', labels.read_mlf),
+    "a.mlf": ('#!MLF!#\n"*/a.lab"\n0 5000000 a\n.\n"b.rec"\nONE\n.\n', htk.read_mlf),
     "a.ctm": ("u 1 0.1 0.2 a\nu 1 0.3 0.2 b 0.5\n", labels.read_ctm),
     "a.tsv": ("path\tspeaker\tstart\tend\ttext\na.wav\ts\t0\t1\tONE\n", read_utterances),
     "a.csv": ('path,speaker,start,end,text\na.wav,s,0,1,"ONE"\n', read_utterances),

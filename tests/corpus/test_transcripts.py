@@ -115,6 +115,7 @@ def test_kaldi_directory(tmp_path):
         ({"segments": "u r 0 1\nv q 1 2"}, "segments:2: 'q' is not in wav.scp"),
         ({"text": "w A"}, "text:1: 'w' is not in"),
         ({"utt2spk": "u s"}, "gives no speaker, or several, for v"),
+        ({"utt2spk": ""}, "gives no speaker, or several, for u"),
     ],
 )
 def test_faulty_kaldi_directories(changes, message, tmp_path):

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 
 import phonefront
+from phonefront.corpus.label_files import trn_text
 from phonefront.files import read_table
 from support import needs
 from support.toy_corpus import FAST
@@ -62,3 +63,13 @@ def test_sclite_agrees_on_our_trn_and_ctm(toy, tmp_path, command):
         clean["ref_phones"],
         clean["errors"],
     )
+
+
+def test_sclite_gives_our_totals_for_sampa(tmp_path):
+    reference = {"s-1": "@ { S s E e } %a ; r\\".split(), "s-2": "{ @ / 9 }".split()}
+    hypothesis = {"s-1": "{ s s e e } %a r\\".split(), "s-2": "@ @ / 9".split()}
+    for name, phones in {"ref": reference, "hyp": hypothesis}.items():
+        (tmp_path / name).write_text(trn_text(phones))
+    ours = phonefront.score(reference, hypothesis).total
+    theirs = sclite(tmp_path, "-r", "ref", "trn", "-h", "hyp", "trn", "-i", "rm")
+    assert theirs == (ours.ref_phones, ours.errors) == (15, 6)

@@ -1,32 +1,34 @@
 """`align`: the times of a corpus's words and phones."""
 
 import itertools
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from phonefront.contracts.corpus import Segment
-from phonefront.contracts.labels import Alignment
-from phonefront.corpus.label_files import ctm_text, textgrid_text
-from phonefront.corpus.layouts import read_utterances
-from phonefront.corpus.lexicon import Lexicon
+from phonefront.contracts.labels import ANY_PHONES, GARBAGE, Alignment
+from phonefront.corpus.inventory import labels_of, with_marks_folded
+from phonefront.corpus.layouts import read_set
+from phonefront.corpus.lexicon import Lexicon, is_tag
+from phonefront.corpus.locate import locate_lexicon
 from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
+from phonefront.corpus.unused import counting_unused, unused_files
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.files import PathLike, file_name, protect_inputs, require_not_inputs, write_file
+from phonefront.files import (
+    PathLike,
+    legacy_encoding,
+    protect_inputs,
+    require_not_inputs,
+)
+from phonefront.model.guessing import guess_for
 from phonefront.model.model_file import StoredModel, read_model
-from phonefront.parallel.audio_check import check_audio
+from phonefront.parallel.audio_check import check_inputs
 from phonefront.parallel.shards import align_shard
 from phonefront.parallel.workers import working
-
-
-@dataclass(frozen=True)
-class Aligned:
-    """An utterance's words and phones, in seconds from its start. Pauses are the gaps."""
-
-    words: tuple[Segment, ...]
-    phones: tuple[Segment, ...]
-    seconds: float
+from phonefront.recipe.plan import Overrides, reading_options
+from phonefront.recipe.sections import CorpusOptions
+from phonefront.results.alignment_files import Aligned, alignment_files, write_alignments
 
 
 @protect_inputs()
@@ -35,7 +37,8 @@ def align(
     corpus: PathLike,
     output: PathLike | None = None,
     *,
-    lexicon: PathLike | None = None,
+    lexicon: PathLike | Sequence[PathLike] | None = None,
+    overrides: Overrides = (),
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
@@ -47,23 +50,24 @@ def align(
         corpus: A folder of utterances, in any corpus layout.
         output: A folder for `phones.ctm`, `words.ctm` and a TextGrid for each utterance.
         lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own.
+            Several add up.
+        overrides: How to read it, as `{"corpus.unknown_words": "skip"}` says.
     """
     loaded, corpus = read_model(Path(model)), Path(corpus)
     recognizer = loaded.recognizer
     phones = recognizer.classifier.hmms.phones
-    spelled = _spelled(loaded, corpus, lexicon)
+    options = reading_options(overrides)
+    with legacy_encoding(options.encoding), counting_unused():
+        spelled = _spelled(loaded, corpus, lexicon, options)
     if output is not None:
-        ctms = (Path(output, f"{tier}.ctm") for tier in _tiers(spelled.values()))
-        require_not_inputs(*ctms, *(_textgrid(Path(output), key) for key in spelled))
-    number = {phone: index for index, phone in enumerate(phones)}
+        require_not_inputs(*alignment_files(Path(output), spelled.values()))
+    number = {phone: index for index, phone in enumerate(phones)} | {GARBAGE: ANY_PHONES}
     transcripts = {key: one.transcript(number) for key, one in spelled.items()}
 
     aligned, too_short = {}, []
     with working(jobs, progress, scheduler) as workers:
         utterances = [one.utterance for one in spelled.values()]
-        checked = check_audio(
-            "input", utterances, loaded.audio.channel, recognizer.frontend.chain, workers
-        )
+        checked = check_inputs(utterances, loaded.audio.channel, recognizer.frontend.chain, workers)
         shards = [shard.with_transcripts(transcripts) for shard in checked.shards]
         with workers.progress.stage("align"):
             found = itertools.chain.from_iterable(
@@ -73,7 +77,7 @@ def align(
             for alignment, utterance in zip(found, heard, strict=True):
                 key = utterance.id
                 if alignment:
-                    aligned[key] = _named(alignment, phones, spelled[key].words, utterance.seconds)
+                    aligned[key] = _named(alignment, phones, spelled[key], utterance.seconds)
                 else:
                     too_short.append(key)
     if too_short:
@@ -85,25 +89,31 @@ def align(
         raise PhonefrontError(f"{corpus}: no utterance could be aligned")
     aligned = dict(sorted(aligned.items()))
     if output is not None:
-        _write(Path(output), aligned)
+        write_alignments(Path(output), aligned, {key: spelled[key].utterance for key in aligned})
     return aligned
 
 
-def _spelled(model: StoredModel, corpus: Path, lexicon_path: PathLike | None) -> dict[str, Spelled]:
+def _spelled(
+    model: StoredModel,
+    corpus: Path,
+    sources: PathLike | Sequence[PathLike] | None,
+    options: CorpusOptions,
+) -> dict[str, Spelled]:
+    read = read_set(corpus, options.settings(model.audio.channel))
     nearby = (folder / "lexicon.txt" for folder in (corpus, corpus.absolute().parent))
-    lexicon_path = lexicon_path or next(filter(Path.is_file, nearby), None)
+    sources = sources or locate_lexicon(corpus) or next(filter(Path.is_file, nearby), None)
     stressed = bool(model.lexicon and model.lexicon.keep_stress)
-    lexicon = (
-        Lexicon.read(lexicon_path if lexicon_path == "cmudict" else Path(lexicon_path), stressed)
-        if lexicon_path
-        else model.lexicon
-    )
-    utterances = read_utterances(corpus)
-    has_words = lexicon and any(utterance.text is not None for utterance in utterances)
-    kind: Kind = "words" if has_words else best_kind(utterances, lexicon)
-    spelled, _ = spell(str(corpus), utterances, kind, lexicon, model.rules)
+    lexicon = Lexicon.read(sources, stressed) if sources else model.lexicon
+    known = {*model.recognizer.classifier.hmms.phones, GARBAGE}
+    has_words = lexicon and any(utterance.text is not None for utterance in read.utterances)
+    kind: Kind = "words" if has_words else best_kind(read.utterances, lexicon)
+    strange = [label for label in labels_of(read.utterances, kind) if label not in known]
+    rules = replace(model.rules, garbage=[name for name in options.garbage if name not in known])
+    rules = with_marks_folded(rules, strange, keep_stress=False)
+    guess = guess_for(lexicon, options.unknown_words)
+    spelled, _ = spell(str(corpus), read.utterances, kind, lexicon, rules, guess)
+    unused_files([corpus] if corpus.is_dir() and read.is_built_in else [])
 
-    known = set(model.recognizer.classifier.hmms.phones)
     usable = {one.utterance.id: one for one in spelled if one.phones <= known}
     if unknown := sorted(set().union(*(one.phones for one in spelled)) - known):
         problem = f"phones that the model does not know: {some_of(unknown)}"
@@ -115,9 +125,8 @@ def _spelled(model: StoredModel, corpus: Path, lexicon_path: PathLike | None) ->
     return usable
 
 
-def _named(
-    alignment: Alignment, phones: Sequence[str], words: Sequence[str], seconds: float
-) -> Aligned:
+def _named(alignment: Alignment, phones: Sequence[str], said: Spelled, seconds: float) -> Aligned:
+    """A word that is garbage has its time but no phones, and a tag has neither."""
     times = [
         round(min(time, seconds), 4) for time in [*alignment.starts[:, 0].tolist(), alignment.end]
     ]
@@ -126,30 +135,12 @@ def _named(
         for phone, word, start, end in zip(
             alignment.phones, alignment.words, times, times[1:], strict=False
         )
-        if phone
+        if word >= 0 and (phone or GARBAGE in said.pronunciations[word][0])
     ]
     timed_words = []
-    for word, group in itertools.groupby(spoken if words else (), key=lambda pair: pair[0]):
+    for word, group in itertools.groupby(spoken if said.words else (), key=lambda pair: pair[0]):
         parts = [segment for _, segment in group]
-        timed_words.append(Segment(words[word], parts[0].start, parts[-1].end))
-    return Aligned(tuple(timed_words), tuple(segment for _, segment in spoken), seconds)
-
-
-def _tiers(utterances: Iterable[Spelled | Aligned]) -> list[str]:
-    return ["words", "phones"] if any(one.words for one in utterances) else ["phones"]
-
-
-def _textgrid(folder: Path, utterance: str) -> Path:
-    return folder / f"{file_name(utterance)}.TextGrid"
-
-
-def _write(folder: Path, aligned: dict[str, Aligned]) -> None:
-    tiers = _tiers(aligned.values())
-    for tier in tiers:
-        segments = {key: getattr(one, tier) for key, one in aligned.items()}
-        write_file(folder / f"{tier}.ctm", ctm_text(segments))
-    for key, one in aligned.items():
-        write_file(
-            _textgrid(folder, key),
-            textgrid_text({tier: getattr(one, tier) for tier in tiers}, one.seconds),
-        )
+        if not is_tag(said.words[word]):
+            timed_words.append(Segment(said.words[word], parts[0].start, parts[-1].end))
+    real = (segment for word, segment in spoken if GARBAGE not in said.pronunciations[word][0])
+    return Aligned(tuple(timed_words), tuple(real), seconds)

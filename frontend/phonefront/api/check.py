@@ -7,7 +7,7 @@ from phonefront.files import PathLike
 from phonefront.parallel.workers import working
 from phonefront.recipe.plan import Overrides, Plan, RecipeSource
 from phonefront.recipe.wiring import plan_for, unfitted_chain, unfitted_steps
-from phonefront.results.summary import describe_frontend, describe_set
+from phonefront.results.summary import describe_frontend, describe_reading
 from phonefront.storage.step_keys import code_of
 from phonefront.testing.checks import check_quickly
 from phonefront.training.feasibility import check_against_corpus
@@ -29,7 +29,8 @@ def check(
 
     Returns:
         `frontend` (each step's dimension, frame rate and look-ahead), `classifier`,
-        `labels_from`, `warnings`, and with a corpus, `phones` and the size of its `sets`.
+        `labels_from`, `warnings`, and with a corpus, `phones`, `phone_counts`, one `example`,
+        and the size, layout, speakers and kind of transcripts of its `sets`.
     """
     plan = plan_for(recipe, corpus, overrides)
     report: dict[str, Any] = {
@@ -47,8 +48,7 @@ def check(
                 prepared = prepare(plan, workers, needs_classifier=False)
             for variant in plan.runs():
                 check_against_corpus(variant, prepared)
-            report["phones"] = list(prepared.corpus.phones[1:])
-            report["sets"] = {name: describe_set(prepared, name) for name in prepared.audio}
+            report |= describe_reading(prepared)
     return report
 
 

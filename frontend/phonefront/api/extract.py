@@ -8,19 +8,20 @@ from functools import partial
 from pathlib import Path
 
 from phonefront.api.inputs import Inputs, input_utterances
-from phonefront.api.load_frontend import fitted_frontend
+from phonefront.api.load_frontend import fitted_frontend, source_of
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.frames import Frames
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike, note_input, protect_inputs, require_not_inputs
-from phonefront.model.model_file import read_model
+from phonefront.model.model_file import StoredModel, read_model
 from phonefront.model.recognizer import Frontend
-from phonefront.parallel.audio_check import CheckedSet, check_audio
+from phonefront.parallel.audio_check import CheckedSet, check_inputs
 from phonefront.parallel.shards import Shard
 from phonefront.parallel.workers import working
 from phonefront.pipeline.chain import Chain
-from phonefront.recipe.plan import Overrides, RecipeSource
+from phonefront.recipe.plan import Overrides, Plan, RecipeSource, reading_options
+from phonefront.recipe.sections import CorpusOptions
 from phonefront.results.feature_files import Items, writer_for
 
 
@@ -42,11 +43,8 @@ def extract(
         inputs: Audio files, whose ids are their stems, or folders in any corpus layout.
         corpus: What to fit on, if `source` is a recipe with steps that learn.
     """
-    utterances = input_utterances(inputs)
-    with _extracting(source, utterances, corpus, overrides, jobs, progress, scheduler, cache) as (
-        items,
-        _,
-    ):
+    found, utterances = _read(source, inputs, corpus, overrides)
+    with _extracting(found, utterances, jobs, progress, scheduler, cache) as (items, _):
         return dict(items)
 
 
@@ -68,12 +66,9 @@ def extract_to(
     Returns:
         The counts of `utterances` written and of `bad_audio`.
     """
-    utterances = input_utterances(inputs)
+    found, utterances = _read(source, inputs, corpus, overrides)
     write, files = writer_for(Path(output), [one.id for one in utterances])
-    with _extracting(source, utterances, corpus, overrides, jobs, progress, scheduler, cache) as (
-        items,
-        checked,
-    ):
+    with _extracting(found, utterances, jobs, progress, scheduler, cache) as (items, checked):
         require_not_inputs(*files)
         write(Path(output), items)
     return {"utterances": len(utterances) - len(checked.faults), "bad_audio": len(checked.faults)}
@@ -92,34 +87,43 @@ def step_inputs(
         raise PhonefrontError(f"{model}: has no step called {names!r}")
     *before, step = route
     assert isinstance(step, Step)
-    if not (utterances := input_utterances(inputs)):
+    if not (utterances := input_utterances(inputs, CorpusOptions(), loaded.audio.channel)):
         return step, {}
     if not before:
         raise PhonefrontError(f"{model}: {step.name} takes samples, not frames")
     frontend = replace(frontend, chain=Chain(tuple(before)))
     with working(jobs, progress=False) as workers:
-        shards = check_audio(
-            "input", utterances, loaded.audio.channel, frontend.chain, workers
-        ).shards
+        shards = check_inputs(utterances, loaded.audio.channel, frontend.chain, workers).shards
         return step, dict(itertools.chain(*workers.map(partial(_features, frontend), shards)))
+
+
+def _read(
+    source: RecipeSource, inputs: Inputs, corpus: PathLike | None, overrides: Overrides
+) -> tuple[Plan | StoredModel, list[Utterance]]:
+    found = source_of(source, corpus, overrides)
+    options = found.corpus if isinstance(found, Plan) else reading_options(overrides)
+    return found, input_utterances(inputs, options, found.audio.channel)
 
 
 @contextmanager
 def _extracting(
-    source: RecipeSource,
+    source: Plan | StoredModel,
     utterances: list[Utterance],
-    corpus: PathLike | None,
-    overrides: Overrides,
     jobs: int | None,
     progress: bool,
     scheduler: str | None,
     cache: bool,
 ) -> Iterator[tuple[Items, CheckedSet]]:
-    frontend, channel = fitted_frontend(source, corpus, overrides, jobs, progress, scheduler, cache)
+    frontend, channel = (
+        fitted_frontend(source, jobs, progress, scheduler, cache),
+        source.audio.channel,
+    )
     note_input(*(path for step in frontend.chain.steps() for path in step.files_read()))
     with working(jobs, progress, scheduler, cache) as workers:
         workers.expect(frontend)
-        checked = check_audio("input", utterances, channel, frontend.chain, workers)
+        checked = check_inputs(
+            utterances, channel, frontend.chain, workers, isinstance(source, Plan)
+        )
         with workers.progress.stage("extract"):
             shards = workers.map(partial(_features, frontend), checked.shards)
             yield (item for shard in shards for item in shard), checked

@@ -5,18 +5,25 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.layouts import distinct, is_listing, read_utterances
+from phonefront.corpus.audio import Channel
+from phonefront.corpus.layouts import distinct, is_listing, read_utterances, with_speakers
 from phonefront.corpus.layouts.common import as_id
-from phonefront.files import PathLike, note_input
+from phonefront.corpus.unused import counting_unused
+from phonefront.files import PathLike, legacy_encoding, note_input
+from phonefront.recipe.sections import CorpusOptions
 
 Inputs = PathLike | Sequence[PathLike]
 
 
-def input_utterances(inputs: Inputs) -> list[Utterance]:
-    utterances = []
-    for path in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):
-        note_input(path)
-        key = as_id(path.stem)
-        lone = Utterance(id=key, speaker=key, audio=path)
-        utterances += read_utterances(path) if is_listing(path) else [lone]
+def input_utterances(inputs: Inputs, options: CorpusOptions, channel: Channel) -> list[Utterance]:
+    utterances, settings = [], options.settings(channel)
+    with legacy_encoding(options.encoding), counting_unused():
+        for path in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):
+            note_input(path)
+            if is_listing(path):
+                utterances += read_utterances(path, settings)
+                continue
+            lone = [Utterance(id=as_id(path.stem), speaker=as_id(path.stem), audio=path)]
+            pattern = options.speaker_pattern
+            utterances += with_speakers(lone, pattern) if pattern else lone
     return distinct(utterances)

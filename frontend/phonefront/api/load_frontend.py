@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from phonefront.corpus.audio import Channel
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike
 from phonefront.model.live import FittedFrontend
-from phonefront.model.model_file import is_model_file, read_model
+from phonefront.model.model_file import StoredModel, is_model_file, read_model
 from phonefront.model.recognizer import Frontend
-from phonefront.recipe.plan import Overrides, RecipeSource
+from phonefront.recipe.plan import Overrides, Plan, RecipeSource, reading_options
 from phonefront.recipe.wiring import plan_for, unfitted_chain
 
 
@@ -21,34 +20,41 @@ def load_frontend(
     jobs: int | None = None,
 ) -> FittedFrontend:
     """The frontend of a model file or a recipe. Steps that learn are fitted on `corpus`."""
-    return FittedFrontend(*fitted_frontend(source, corpus, overrides, jobs))
+    found = source_of(source, corpus, overrides)
+    return FittedFrontend(fitted_frontend(found, jobs), found.audio.channel)
+
+
+def source_of(
+    source: RecipeSource, corpus: PathLike | None, overrides: Overrides
+) -> Plan | StoredModel:
+    if not isinstance(source, Mapping) and is_model_file(Path(source)):
+        if corpus is not None:
+            raise PhonefrontError(f"{source}: a model's frontend is fixed; drop --corpus")
+        reading_options(overrides)
+        return read_model(Path(source))
+    plan = plan_for(source, corpus, overrides)
+    if plan.variants:
+        raise PhonefrontError(f"{plan.where}: a sweep has many frontends; add --set sweep=null")
+    return plan
 
 
 def fitted_frontend(
-    source: RecipeSource,
-    corpus: PathLike | None,
-    overrides: Overrides,
+    plan: Plan | StoredModel,
     jobs: int | None,
     progress: bool = False,
     scheduler: str | None = None,
     cache: bool = True,
-) -> tuple[Frontend, Channel]:
-    if not isinstance(source, Mapping) and is_model_file(Path(source)):
-        if corpus is not None or overrides:
-            raise PhonefrontError(f"{source}: a model's frontend is fixed; drop --corpus and --set")
-        model = read_model(Path(source))
-        return model.recognizer.frontend, model.audio.channel
-    plan = plan_for(source, corpus, overrides)
-    if plan.variants:
-        raise PhonefrontError(f"{plan.where}: a sweep has many frontends; add --set sweep=null")
+) -> Frontend:
+    if isinstance(plan, StoredModel):
+        return plan.recognizer.frontend
     chain = unfitted_chain(plan.frontend)
     learners = [s.name for s in chain.steps() if not s.fitted or s.adapts_to() == "labels"]
     if not learners:
-        return Frontend(chain), plan.audio.channel
+        return Frontend(chain)
     if not plan.corpus.given:
         raise PhonefrontError(
             f"{plan.where}: {learners[0]} has to learn first; give --corpus DIR, or a model file"
         )
     from phonefront.training.system import train_frontend  # nothing above needs training code
 
-    return train_frontend(plan, jobs, progress, scheduler, cache), plan.audio.channel
+    return train_frontend(plan, jobs, progress, scheduler, cache)

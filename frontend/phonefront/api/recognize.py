@@ -11,9 +11,10 @@ from phonefront.contracts.corpus import Phone
 from phonefront.files import PathLike
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Found, Recognizer
-from phonefront.parallel.audio_check import check_audio
+from phonefront.parallel.audio_check import check_inputs
 from phonefront.parallel.shards import Shard
 from phonefront.parallel.workers import working
+from phonefront.recipe.plan import Overrides, reading_options
 
 _WORTH_WORKERS = 300.0  # seconds of audio; for less, starting processes takes longer than the work
 
@@ -22,24 +23,34 @@ def recognize(
     inputs: Inputs,
     model: PathLike = DEFAULT_MODEL,
     *,
+    overrides: Overrides = (),
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, list[Phone]]:
-    """Phones by utterance id, for audio files or folders as in `extract`."""
-    found = recognize_each(inputs, model, jobs, scheduler, progress)
+    """Phones by utterance id, for audio files or folders as in `extract`.
+
+    `overrides` may say how to read them, as `{"corpus.encoding": "cp1252"}` does.
+    """
+    found = recognize_each(inputs, model, overrides, jobs, scheduler, progress)
     return {key: phones for key, phones, _ in found}
 
 
 def recognize_each(
-    inputs: Inputs, model: PathLike, jobs: int | None, scheduler: str | None, progress: bool
+    inputs: Inputs,
+    model: PathLike,
+    overrides: Overrides,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
 ) -> Iterator[Found]:
     """Each utterance's id, phones and length in seconds, as they are found."""
-    stored, utterances = read_model(Path(model)), input_utterances(inputs)
+    stored = read_model(Path(model))
+    utterances = input_utterances(inputs, reading_options(overrides), stored.audio.channel)
     recognizer, many = stored.recognizer, len(utterances) > 1
     with working(jobs if many else jobs or 1, progress and many, scheduler) as workers:
         chain = recognizer.frontend.chain
-        checked = check_audio("input", utterances, stored.audio.channel, chain, workers)
+        checked = check_inputs(utterances, stored.audio.channel, chain, workers)
         if checked.seconds < _WORTH_WORKERS and not workers.remote:
             workers = replace(workers, pool=None)
         for shard in workers.map(partial(_transcribe, recognizer), checked.shards):

@@ -21,7 +21,7 @@ from phonefront.recipe.wiring import check_plan, plan_for, unfitted_chain
 from phonefront.report.pages import run_page, sweep_page
 from phonefront.results.decoded_sets import decode_sets
 from phonefront.results.explanations import explain
-from phonefront.results.run_folder import RESULTS_VERSION, RunFolder, write_run
+from phonefront.results.run_folder import GUESSES, RESULTS_VERSION, RunFolder, write_run
 from phonefront.results.summary import describe_set, describe_system
 from phonefront.results.sweep import folder_name, summarise, sweep_files
 from phonefront.results.utterance_figures import utterance_figures
@@ -158,6 +158,10 @@ class _Runner:
             files |= decoded.files()
         files["recipe.yaml"] = to_yaml(plan.to_plain())
         files["lm.arpa"] = format_arpa(recognizer.lm, prepared.corpus.phones)
+        if guesses := prepared.corpus.guesses:
+            files[GUESSES] = "".join(
+                f"{word}\t{' '.join(guesses[word])}\n" for word in sorted(guesses)
+            )
         results = {
             **self._header,
             "sets": {

@@ -33,6 +33,10 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change the recipe, as in decoder.lm_order=3."),
 ]
+Reading = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="How to read the input, as corpus.encoding=cp1252."),
+]
 Jobs = Annotated[
     int | None, Option("--jobs", "-j", metavar="N", help="Worker processes; by default one a core.")
 ]
@@ -192,6 +196,7 @@ def recognize(
     ] = Format.TEXT,
     output: Annotated[Path | None, _output("A file, or a folder for TextGrids.")] = None,
     rate: Annotated[int, Option(metavar="HZ", help="Of raw PCM on standard input.")] = 16000,
+    overrides: Reading = None,
     plugin: Plugins = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
@@ -201,7 +206,7 @@ def recognize(
     from phonefront.cli import recognition
 
     _use(plugin)
-    recognition.recognize(inputs, model, form.value, output, rate, jobs, scheduler)
+    recognition.recognize(inputs, model, form.value, output, rate, overrides or (), jobs, scheduler)
 
 
 @app.command()
@@ -210,8 +215,12 @@ def align(
     corpus: Annotated[Path, Argument(help="A folder of transcribed audio.")],
     output: Annotated[Path, _output("The folder for CTM and TextGrid files.")],
     lexicon: Annotated[
-        str | None, Option(metavar="FILE", help="Or cmudict; by default the corpus's or model's.")
+        list[str] | None,
+        Option(
+            metavar="FILE", help="Or cmudict; several add up. By default the corpus's or model's."
+        ),
     ] = None,
+    overrides: Reading = None,
     plugin: Plugins = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
@@ -220,7 +229,14 @@ def align(
     """Find the times of words and phones."""
     _use(plugin)
     aligned = phonefront.align(
-        model, corpus, output, lexicon=lexicon, jobs=jobs, scheduler=scheduler, progress=True
+        model,
+        corpus,
+        output,
+        lexicon=lexicon,
+        overrides=overrides or (),
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
     )
     print(f"Wrote {len(aligned)} alignment(s) to {output}")
 

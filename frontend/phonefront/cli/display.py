@@ -2,6 +2,7 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,9 @@ from phonefront.report.wording import protocol_sentence
 
 Json = Mapping[str, Any]
 
+_WIDTH = 80
 _SYNTHETIC = "SYNTHETIC SPEECH: these figures say nothing about real speech."
+_TRANSCRIPTS = {"words": "transcripts of words", "phones": "phone strings", "timed": "timed phones"}
 _ERROR_COLUMNS = ["PER %", "95% interval", "sub", "del", "ins", "errors", "phones", "utterances"]
 
 
@@ -61,8 +64,21 @@ def results(run: Json, folder: Path) -> None:
         f"Decoder: {decoder['lm_order']}-gram, weight {decoder['lm_weight']:g}, insertion penalty "
         f"{decoder['insertion_penalty']:g}, {'tuned on dev' if run['tuning'] else 'as given'}."
     )
-    for name, counts in {"train": train, **run["sets"]}.items():
-        fate = "left out" if name == "train" else "scored as deletions"
+    _losses({"train": train, **run["sets"]})
+    if train["unknown_words"]["guessed"]:
+        print(f"The guesses are in {folder / 'guessed_lexicon.txt'}, for you to correct.")
+    for warning in run["warnings"]:
+        if warning.startswith("NOT HELD OUT"):
+            print(warning)
+    print(f"The report is {folder / 'report.html'}")
+
+
+def _losses(sets: Mapping[str, Json]) -> None:
+    for name, counts in sets.items():
+        fate, unknown = (
+            "left out" if name == "train" else "scored as deletions",
+            counts["unknown_words"],
+        )
         if counts["bad_audio"]:
             print(f"{name}: {counts['bad_audio']} utterance(s) with bad audio, {fate}.")
         if counts["left_out"]:
@@ -70,10 +86,12 @@ def results(run: Json, folder: Path) -> None:
                 f"{name}: {counts['left_out']} utterance(s), {counts['left_out_hours']:.2f} h, "
                 "left out for no transcript or unknown words."
             )
-    for warning in run["warnings"]:
-        if warning.startswith("NOT HELD OUT"):
-            print(warning)
-    print(f"The report is {folder / 'report.html'}")
+        if unknown["utterances"]:
+            print(
+                f"{name}: {unknown['utterances']} utterance(s), {unknown['hours']:.2f} h, "
+                f"kept with {unknown['guessed']} guessed word(s) "
+                f"and {unknown['garbage']} taken as garbage."
+            )
 
 
 def _protocol(protocol: Json | None) -> None:
@@ -155,7 +173,7 @@ def check(report: Json) -> None:
     if report["runs"] > 1:
         print(f"Sweep: {report['runs']} runs, of which this is the first")
     if "sets" in report:
-        print(f"Phones: {len(report['phones'])}\n")
+        _reading(report)
         rows = (
             [
                 name,
@@ -168,8 +186,34 @@ def check(report: Json) -> None:
             for name, s in report["sets"].items()
         )
         table(["set", "speakers", "utterances", "hours", "bad audio", "left out"], rows)
+        _losses(report["sets"])
     warnings = f", with {len(report['warnings'])} warning(s)" if report["warnings"] else ""
     print(f"\n{report['recipe']} is valid{warnings}.")
+
+
+def _wrapped(label: str, words: Iterable[str], most: int | None = None) -> None:
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, label, "  ", break_long_words=False, break_on_hyphens=False, max_lines=most
+    )
+    print(wrapper.fill(" ".join(words)))
+
+
+def _reading(report: Json) -> None:
+    print()
+    for name, one in report["sets"].items():
+        some = ", ".join(one["some_speakers"]) + ", ..." * (one["speakers"] > 3)
+        speakers = f"speakers from {one['speakers_from']} ({some})"
+        _wrapped(
+            f"{name}: ", [f"{one['layout']} layout; {_TRANSCRIPTS[one['transcripts']]};", speakers]
+        )
+    print(f"\nPhones: {len(report['phones'])}, with their counts in train")
+    _wrapped("  ", (f"{phone}:{count}" for phone, count in report["phone_counts"].items()))
+    example = report["example"]
+    print(f"\nOne utterance: {example['id']}, by {example['speaker']}, in {example['audio']}")
+    if example["words"]:
+        _wrapped("  words: ", example["words"], most=3)
+    _wrapped("  reference: ", example["reference"], most=4)
+    print()
 
 
 def _step_rows(steps: Sequence[Json], indent: str) -> Iterator[list[Any]]:

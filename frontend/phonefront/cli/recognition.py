@@ -26,6 +26,7 @@ def recognize(
     form: str,
     output: Path | None,
     rate: int,
+    overrides: Sequence[str],
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
@@ -37,7 +38,7 @@ def recognize(
     note_input(*([0] if live else inputs))
     if output and form != "textgrid":
         require_not_inputs(output)  # at once, and not after the work
-    from_files = _from_files(inputs, model, jobs, scheduler)
+    from_files = _from_files(inputs, model, overrides, jobs, scheduler)
     if form == "textgrid":
         if output is None and (len(inputs) > 1 or is_listing(inputs[0])):
             raise PhonefrontError("TextGrids are one file an utterance; give their folder with -o")
@@ -57,11 +58,15 @@ def recognize(
 
 
 def _from_files(
-    inputs: Sequence[Path], model: Path, jobs: int | None, scheduler: str | None
+    inputs: Sequence[Path],
+    model: Path,
+    overrides: Sequence[str],
+    jobs: int | None,
+    scheduler: str | None,
 ) -> Iterator[Found]:
     from phonefront.api.recognize import recognize_each  # a live stream needs no workers
 
-    yield from recognize_each(inputs, model, jobs, scheduler, progress=True)
+    yield from recognize_each(inputs, model, overrides, jobs, scheduler, progress=True)
 
 
 def _text(found: Found, form: str) -> str:

@@ -41,12 +41,14 @@ class Utterance:
         speaker: Who speaks.
         audio: The audio file; or, with `command`, the file that lists it.
         command: A shell command that prints the audio. It runs only if the user opts in.
+        offset: The byte at which its WAV begins, if `audio` is a Kaldi archive.
         channel: Its channel, from 0, if the corpus says; otherwise the recipe does.
         start: Where in the file it begins, in seconds.
         end: Where it ends; None for the end of the file.
         text: Words, or phones if the corpus has no lexicon.
         phones: Phones without times.
         segments: Phones with times, counted from `start`.
+        words: Words or phrases with such times, inside which alignment keeps them.
         where: The `file:line` of its transcript, for messages.
     """
 
@@ -54,12 +56,14 @@ class Utterance:
     speaker: str
     audio: Path
     command: str | None = None
+    offset: int = 0
     channel: int | None = None
     start: float = 0.0
     end: float | None = None
     text: str | None = None
     phones: tuple[str, ...] | None = None
     segments: tuple[Segment, ...] | None = None
+    words: tuple[Segment, ...] | None = None
     where: str = ""
 
 
@@ -72,6 +76,9 @@ class CorpusReader(ABC):
 
     name: ClassVar[str]
     """What `phonefront plugins` calls it."""
+
+    speakers_from: str = "its reader"
+    """Where `read` found the speakers, for `phonefront check` to say."""
 
     @abstractmethod
     def recognises(self, path: Path) -> bool:

@@ -12,6 +12,13 @@ from phonefront.errors import some_of, warn
 SILENCE = "<sil>"
 """The name of phone 0, whatever the corpus calls its pauses."""
 
+GARBAGE = "<garbage>"
+"""The last phone, if the training set has noises or words that cannot be spelt. It takes their
+frames, so that they train no real phone, and it is never recognised.
+"""
+
+ANY_PHONES = -1  # in a transcript: one or more phones of any kind
+
 Pronunciation = tuple[int, ...]
 Classes = Literal["states", "monophone-states", "phones"]
 """What a step tells apart: the labels' tied states, states without context, or whole phones."""
@@ -25,10 +32,12 @@ class Transcript:
         words: For each word, its pronunciations as phone numbers. In a phone string, each phone
             is a word.
         pause: The probability of a silence between two words.
+        spans: For each word, the seconds between which it must lie, if the corpus says.
     """
 
     words: tuple[tuple[Pronunciation, ...], ...]
     pause: float = 0.5
+    spans: tuple[tuple[float, float], ...] = ()
 
     @property
     def phones(self) -> list[int]:

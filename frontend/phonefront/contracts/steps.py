@@ -128,11 +128,9 @@ class Step(Options):
 
         By default they are the options of type `Path`. A step that reads any other must name all.
         """
-        return [
-            v
-            for name in type(self).model_fields
-            if isinstance(v := getattr(self, name), Path) and v.is_file()
-        ]
+        options = (getattr(self, name) for name in type(self).model_fields)
+        listed = (v for one in options for v in (one if isinstance(one, list | tuple) else [one]))
+        return [value for value in listed if isinstance(value, Path) and value.is_file()]
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         """Roughly the bytes that one process needs, to fit on so many frames with such labels.

@@ -1,11 +1,9 @@
-"""Reading audio: any format that libsndfile knows, told by content, on Kaldi's scale."""
+"""Reading audio: any format, told by content, on Kaldi's scale."""
 
 import io
-import re
-import struct
 import subprocess
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal
@@ -15,17 +13,16 @@ import soundfile
 import soxr
 
 from phonefront.contracts.corpus import Utterance
+from phonefront.corpus import spool
+from phonefront.corpus.containers import Sound, open_sound, wave_in_archive
 from phonefront.errors import PhonefrontError
 
-AUDIO_SUFFIXES = {".wav", ".flac", ".sph", ".wv1", ".wv2", ".ogg", ".opus", ".mp3", ".aiff", ".au"}
 MAX_SECONDS = 4 * 3600
 SEGMENT_OVERSHOOT = 0.5
 
 Channel = int | Literal["mean"]
 
 _BLOCK = 1 << 20
-_last_output = "", b"", 0.0  # a command, what it printed, and until when to trust that
-UNKNOWN_LENGTH = 0x7FFFF000  # sox writes this to a pipe, and other tools more
 
 
 class AudioError(PhonefrontError):
@@ -50,40 +47,15 @@ class Audio:
 def read_audio(
     path: Path, channel: Channel = 0, start: float = 0.0, end: float | None = None
 ) -> Audio:
-    return _read(str(path), lambda: path.open("rb"), channel, start, end)
+    return audio_of(Utterance(id="", speaker="", audio=path, start=start, end=end), channel)
 
 
 def audio_of(utterance: Utterance, channel: Channel) -> Audio:
-    span = (
-        channel if utterance.channel is None else utterance.channel,
-        utterance.start,
-        utterance.end,
-    )
-    if (command := utterance.command) is None:
-        return read_audio(utterance.audio, *span)
-    return _read(f"{utterance.audio}: `{command}`", lambda: io.BytesIO(_output_of(command)), *span)
-
-
-def _output_of(command: str) -> bytes:
-    """A recording's segments come one after another, so the last output is kept a moment."""
-    global _last_output
-    last, output, until = _last_output
-    if last != command or time.monotonic() > until:
-        result = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, capture_output=True)
-        if result.returncode:
-            complaint = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise ValueError(f"failed with status {result.returncode}: {complaint}")
-        output = result.stdout
-    _last_output = command, output, time.monotonic() + 1
-    return output
-
-
-def _read(
-    name: str, opener: Callable[[], BinaryIO], channel: Channel, start: float, end: float | None
-) -> Audio:
+    channel = channel if utterance.channel is None else utterance.channel
+    name = f"{utterance.audio}: `{utterance.command}`" if utterance.command else utterance.audio
     try:
-        with opener() as file, soundfile.SoundFile(_mended(file)) as sound:
-            return _decode(sound, channel, start, end)
+        with _opened(utterance) as sound:
+            return _decode(sound, channel, utterance.start, utterance.end)
     except OSError as error:
         raise AudioError(f"{name}: {error.strerror or error}") from None
     except soundfile.LibsndfileError as error:
@@ -93,14 +65,50 @@ def _read(
         raise AudioError(f"{name}: {error}") from None
 
 
+def sample_rate_of(path: Path) -> int | None:
+    """None if it cannot be read."""
+    with suppress(OSError, ValueError, soundfile.LibsndfileError), path.open("rb") as file:
+        return open_sound(file).samplerate
+    return None
+
+
+@contextmanager
+def _opened(utterance: Utterance) -> Iterator[Sound]:
+    """A recording in which one cannot seek cheaply is decoded once, for all of its segments."""
+    key: object = utterance.command
+    if not key:
+        status = utterance.audio.stat()
+        key = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, utterance.offset
+    with ExitStack() as stack:
+        if not (sound := spool.find(key)):
+            file = stack.enter_context(_bytes_of(utterance))
+            sound = stack.enter_context(closing(open_sound(file)))
+            check_rate(sound.samplerate)
+            is_segment = utterance.start or utterance.end is not None
+            if is_segment and (utterance.command or utterance.offset or not sound.seekable()):
+                sound = spool.keep(key, sound)
+        yield sound
+
+
+def _bytes_of(utterance: Utterance) -> BinaryIO:
+    if command := utterance.command:
+        result = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, capture_output=True)
+        if result.returncode:
+            complaint = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ValueError(f"failed with status {result.returncode}: {complaint}")
+        return io.BytesIO(result.stdout)
+    if utterance.offset:
+        return wave_in_archive(utterance.audio, utterance.offset)
+    return utterance.audio.open("rb")
+
+
 def check_rate(rate: float) -> None:
     if not 1000 <= rate <= 768_000:
         raise AudioError(f"the sample rate is {rate} Hz; it must be from 1,000 to 768,000")
 
 
-def _decode(sound: soundfile.SoundFile, channel: Channel, start: float, end: float | None) -> Audio:
+def _decode(sound: Sound, channel: Channel, start: float, end: float | None) -> Audio:
     rate = sound.samplerate
-    check_rate(rate)
     if channel != "mean" and channel >= sound.channels:
         raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
     length = sound.frames / rate
@@ -114,7 +122,7 @@ def _decode(sound: soundfile.SoundFile, channel: Channel, start: float, end: flo
         )
     first = round(start * rate)
     wanted = (sound.frames if end is None else min(round(end * rate), sound.frames)) - first
-    if first:
+    if sound.seekable() and (first or sound.format == "RAW"):
         sound.seek(first)
 
     # In blocks, so that memory follows what is there and not what the header says.
@@ -135,52 +143,6 @@ def _decode(sound: soundfile.SoundFile, channel: Channel, start: float, end: flo
     if not np.abs(samples).max() < 1e12:
         raise ValueError("holds samples that are NaN, infinite or absurdly large")
     return Audio(samples, rate)
-
-
-def _mended(file: BinaryIO) -> BinaryIO:
-    """Check what libsndfile passes over: it reads a cut file in silence, and a length of 0 as 0."""
-    head, size = file.read(4096), file.seek(0, io.SEEK_END)
-    if not size:
-        raise ValueError("the file is empty")
-    if head.startswith(b"NIST_1A"):
-        _check_sphere(head, size)
-    elif head[:4] in (b"RIFF", b"RIFX") and head[8:12] == b"WAVE":
-        file = _mended_wave(file, "<I" if head[:4] == b"RIFF" else ">I", size)
-    file.seek(0)
-    return file
-
-
-def _mended_wave(file: BinaryIO, length_format: str, size: int) -> BinaryIO:
-    at = 12
-    while at + 8 <= size:
-        file.seek(at)
-        name, (length,) = file.read(4), struct.unpack(length_format, file.read(4))
-        at += 8
-        if name == b"data":
-            if length == 0:
-                file.seek(0)
-                whole = bytearray(file.read())
-                struct.pack_into(length_format, whole, 4, size - 8)
-                struct.pack_into(length_format, whole, at - 4, size - at)
-                return io.BytesIO(whole)
-            if size - at < length < UNKNOWN_LENGTH:
-                raise ValueError(f"is truncated: {size - at} of {length} bytes of audio are there")
-            break
-        at += length + length % 2
-    return file
-
-
-def _check_sphere(head: bytes, size: int) -> None:
-    header = head.partition(b"end_head")[0]
-    if b"shorten" in header:
-        raise ValueError("is SPHERE compressed with shorten; convert it with `sph2pipe -f wav`")
-    numbers = dict(re.findall(rb"(\w+) -i (\d{1,18})", header))
-    length = int(numbers.get(b"sample_count", 0)) * int(numbers.get(b"sample_n_bytes", 1))
-    length *= int(numbers.get(b"channel_count", 1))
-    if size - 1024 < length:
-        raise ValueError(
-            f"is truncated: {max(size - 1024, 0)} of {length} bytes of audio are there"
-        )
 
 
 def one_channel(samples: np.ndarray, channel: Channel) -> np.ndarray:

@@ -1,8 +1,10 @@
 """Timed labels, as other tools read them."""
 
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from urllib.parse import quote
 
 from praatio.textgrid import IntervalTier, Textgrid
 
@@ -21,7 +23,13 @@ def ctm_text(labels: Mapping[str, Labels]) -> str:
 
 
 def trn_text(labels: Mapping[str, Sequence[str]]) -> str:
-    return "".join(" ".join([*labels[key], f"({key})\n"]) for key in sorted(labels))
+    """What sclite would take for a choice, a comment or nothing at all is spelt as in a URL."""
+
+    def plain(text: str, special: str = r"[{};%]|^@$|\*\*") -> str:
+        return re.sub(special, lambda match: quote(match[0], safe=""), text)
+
+    lines = ([*map(plain, labels[key]), f"({plain(key, '[()%]')})\n"] for key in sorted(labels))
+    return "".join(map(" ".join, lines))
 
 
 def textgrid_text(tiers: Mapping[str, Labels], seconds: float) -> str:

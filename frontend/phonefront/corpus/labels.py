@@ -1,20 +1,18 @@
-"""Label files: TIMIT's, HTK's, Festival's and Audacity's, and CTM."""
+"""Label files: TIMIT's, Festival's and Audacity's, and CTM."""
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from phonefront.contracts.corpus import Segment
-from phonefront.errors import PhonefrontError, problem
+from phonefront.errors import problem
 from phonefront.files import read_lines
 
 Lines = Sequence[tuple[str, str]]
 
-_HTK_UNITS = 1e7
-_FULL_CONTEXT = re.compile(r"[^-+]*\^[^-+]*-([^+]+)\+.*?(\[\d+\])?")
-_SPAN = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?\s+[-+]?[\d.]+(e[-+]?\d+)?(\s|$)", re.IGNORECASE)
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -23,6 +21,8 @@ class Said:
 
     text: str | None = None
     segments: tuple[Segment, ...] | None = None
+    words: tuple[Segment, ...] | None = None
+    phones: tuple[str, ...] | None = None
 
 
 def seconds(value: str | float) -> float:
@@ -40,22 +40,39 @@ def in_order(segments: Iterable[Segment]) -> tuple[Segment, ...]:
     return tuple(sorted(segments, key=lambda segment: (segment.start, segment.end)))
 
 
-def read_plain(path: Path) -> str:
-    """A transcript, without the two sample counts that TIMIT puts first."""
-    words = " ".join(line for _, line in read_lines(path)).split()
+def timed(segments: tuple[Segment, ...]) -> Said:
+    """Labels with times: phones, unless one has a space in it, and so is a phrase."""
+    return (
+        timed_words(segments) if any(" " in s.label for s in segments) else Said(segments=segments)
+    )
+
+
+def timed_words(segments: Iterable[Segment]) -> Said:
+    words = tuple(segment for segment in segments if segment.label)
+    return Said(text=" ".join(" ".join(word.label for word in words).split()), words=words)
+
+
+def read_plain(path: Path) -> Said:
+    """A transcript, without the two sample counts that TIMIT puts first; or Audacity's labels."""
+    lines = [(where, line) for where, line in read_lines(path) if not line.startswith("\\\t")]
+    if lines and all(re.match(r"\d+[.,]\d+\s+\d+[.,]\d+(\s|$)", line) for _, line in lines):
+        return timed(spans(lines, 1, "seconds"))
+    words = " ".join(line for _, line in lines).split()
     is_timit = len(words) > 2 and words[0] == "0" and words[1].isdigit() and len(words[1]) > 3
-    return " ".join(words[2:] if is_timit else words)
+    return Said(text=" ".join(words[2:] if is_timit else words))
 
 
-def _spans(lines: Lines, rate: float, unit: str) -> tuple[Segment, ...]:
+def spans(lines: Lines, rate: float, unit: str) -> tuple[Segment, ...]:
+    """Lines of a start, an end and a label, which a score may follow."""
     segments = []
     for where, line in lines:
         try:
             first, last, *rest = line.split()
-            start, end = seconds(first) / rate, seconds(last) / rate
+            start, end = (seconds(time.replace(",", ".")) / rate for time in (first, last))
             if end < start or (rate > 1 and not (rest and first.isdecimal() and last.isdecimal())):
                 raise ValueError
-            segments.append(Segment(rest[0] if rest else "", start, end))
+            scored = len(rest) == 2 and NUMBER.fullmatch(rest[1])
+            segments.append(Segment(" ".join(rest[:1] if scored else rest), start, end))
         except ValueError:
             problem(f"{where}: expected a start and an end in {unit}, then a label, not '{line}'")
     return in_order(segments)
@@ -63,57 +80,15 @@ def _spans(lines: Lines, rate: float, unit: str) -> tuple[Segment, ...]:
 
 def read_sample_labels(path: Path, rate: float) -> tuple[Segment, ...]:
     """TIMIT's form: a first sample, a last sample and a label on each line."""
-    return _spans(list(read_lines(path)), rate, "samples")
+    return spans(list(read_lines(path)), rate, "samples")
 
 
-def read_lab(path: Path) -> Said:
-    """A `.lab` file may be any of several things, which are told apart by their look."""
-    lines = list(read_lines(path))
-    if "#" in (texts := [line for _, line in lines]):
-        return Said(segments=_xlabel(lines[texts.index("#") + 1 :]))
-    return _htk(lines)
-
-
-def _htk(lines: Lines) -> Said:
-    timed = [line for _, line in lines if _SPAN.match(line)]
-    # A transcript may begin with two numbers, but then they are small and whole.
-    if not any(_looks_timed(line) for line in timed):
-        return Said(text=" ".join(line for _, line in lines))
-    if any(not field.isdecimal() for line in timed for field in line.split()[:2]):
-        return Said(segments=_spans(lines, 1, "seconds"))
-    segments = _spans(lines, _HTK_UNITS, "units of 100 ns")
-    if segments and segments[-1].end < 0.01 * len(segments):
-        problem(
-            f"{lines[0][0]}: its times are too small for HTK's 100 ns units; "
-            "if they are samples, name it .phn"
-        )
-    return Said(segments=_centre_phones(segments))
-
-
-def _looks_timed(line: str) -> bool:
-    """Whether a line's second number looks like a time."""
-    end = line.split()[1]
-    return len(end) > 3 or "." in end
-
-
-def _centre_phones(segments: Sequence[Segment]) -> tuple[Segment, ...]:
-    """HTS's `a^b-c+d=…` is the phone c, and its states `[2]`, `[3]` … are one phone."""
-    phones, state_before = list[Segment](), math.inf
-    for segment in segments:
-        match = _FULL_CONTEXT.fullmatch(segment.label)
-        state = int(match[2][1:-1][:9]) if match and match[2] else math.inf
-        start = phones.pop().start if state_before < state < math.inf else segment.start
-        phones.append(Segment(match[1] if match else segment.label, start, segment.end))
-        state_before = state
-    return tuple(phones)
-
-
-def _xlabel(lines: Lines) -> tuple[Segment, ...]:
-    """Festival's form: after a header, an end time, a colour and a label on each line."""
+def xlabel(lines: Lines) -> tuple[Segment, ...]:
+    """Festival's and Buckeye's form: an end time, a colour and a label, with notes after a `;`."""
     ends = []
     for where, line in lines:
         try:
-            end, _, *label = line.split()
+            end, _, *label = line.partition(";")[0].split()
             ends.append((seconds(end), "".join(label[:1])))
         except ValueError:
             problem(f"{where}: expected an end in seconds, a colour and a label, not '{line}'")
@@ -124,36 +99,13 @@ def _xlabel(lines: Lines) -> tuple[Segment, ...]:
     )
 
 
-def read_mlf(path: Path) -> dict[str, Said]:
-    """An HTK master label file, by each entry's path with dashes for slashes, and no suffix."""
-    lines = iter(read_lines(path))
-    if next(lines, ("", ""))[1] != "#!MLF!#":
-        raise PhonefrontError(f"{path}:1: an MLF begins with #!MLF!#")
-    entries: dict[str, Said] = {}
-    for where, pattern in lines:
-        if pattern == "#!MLF!#":
-            continue
-        if not re.fullmatch(r'"[^"]+"', pattern):
-            raise PhonefrontError(
-                f"{where}: expected a label file's name in quotes, not '{pattern}'"
-            )
-        body = []
-        for place, line in lines:
-            if line == ".":
-                break
-            body.append((place, line))
-        else:
-            problem(f"{where}: its labels do not end with a line that holds only a full stop")
-        parts = [part for part in PureWindowsPath(pattern[1:-1]).parts if part.strip("*./\\")]
-        name = "-".join(parts[-2:] if "*" in pattern else parts[-1:]).rsplit(".", 1)[0]
-        if name in entries:
-            problem(f"{where}: '{name}' is listed twice")
-        entries[name] = _htk(body)
-    return entries
+def read_ctm(
+    path: Path, recordings: Mapping[tuple[str, str], str] = {}
+) -> dict[str, tuple[Segment, ...]]:
+    """Lines of a recording, a channel, a start, a duration, a label and perhaps a confidence.
 
-
-def read_ctm(path: Path) -> dict[str, tuple[Segment, ...]]:
-    """Lines of a recording, a channel, a start, a duration, a label and perhaps a confidence."""
+    `recordings` gives the id of each name and channel, as Kaldi's `reco2file_and_channel` does.
+    """
     found: dict[str, list[Segment]] = {}
     channels: dict[str, str] = {}
     for where, line in read_lines(path):
@@ -167,6 +119,7 @@ def read_ctm(path: Path) -> dict[str, tuple[Segment, ...]]:
                 f"{where}: expected an id, a channel, a start, a duration and a label, not '{line}'"
             )
             continue
+        name = recordings.get((name, channel), name)
         if channels.setdefault(name, channel) != channel:
             problem(f"{where}: '{name}' has labels on two channels; give each channel an id")
         found.setdefault(name, []).append(segment)

@@ -1,18 +1,27 @@
-"""Pronouncing dictionaries."""
+"""Pronouncing dictionaries: CMUdict's, Kaldi's, HTK's, Sphinx's, MFA's, and those typed by hand."""
 
+import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import dropwhile
 from pathlib import Path
 
+from phonefront.corpus.phones import without_marks
+from phonefront.corpus.unused import unused
 from phonefront.errors import PhonefrontError, problem
-from phonefront.files import read_text
+from phonefront.files import PathLike, read_text
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _APOSTROPHES = str.maketrans("’ʼ‘", "'''")
-
-_ARPABET_VOWEL = r"(?:a[aehowyx]|axr|e[hry]|i[hxy]|o[wy]|u[hw])"
+_COMMENT = re.compile(r"^\s*(;;;|//|#+(\s|$)).*|\s#+(\s.*|[^\W\d].*)?$")
+_HEADER = re.compile(r"words?\W+(phon\w+s|pronunciations?)", re.IGNORECASE)
+_WRAPPED = re.compile(r'"([^"]+)"|/([^/]+)/|\[([^][]+)\]')
+_DECIMAL = re.compile(r"\d*[.,]\d+(e[-+]?\d+)?|\d+\.?e[-+]\d+|\d+\.", re.IGNORECASE)
+_TAG = r"\[[^][]*\]|<[^<>]+>|\{[^{}]+\}|\+\+[^+\s]+\+\+"
+_TOKEN = re.compile(rf"(?:{_TAG})(?=[^\w\s]*(?:\s|$)|[<{{\[])|[^\s\[]+|\[")
 
 Spelling = tuple[str, ...]
 
@@ -33,64 +42,59 @@ class Lexicon:
 
     def __init__(self, text: str, name: str, keep_stress: bool = False) -> None:
         self.text, self.name, self.keep_stress = text, name, keep_stress
+        self._files = [(name, text)]
 
     @classmethod
-    def read(cls, source: Path | str, keep_stress: bool = False) -> "Lexicon":
-        """A file, or the text "cmudict"."""
-        text = cmudict_text() if source == "cmudict" else read_text(Path(source))
-        return cls(text, str(source), keep_stress)
+    def read(cls, sources: PathLike | Sequence[PathLike], keep_stress: bool = False) -> "Lexicon":
+        """A file, the text "cmudict", or several of them, whose words add up."""
+        files = [
+            (str(one), cmudict_text() if one == "cmudict" else _spaced(read_text(Path(one))))
+            for one in ([sources] if isinstance(sources, str | os.PathLike) else sources)
+        ]
+        names, texts = zip(*files, strict=True)
+        lexicon = cls("\n".join(texts), " and ".join(names), keep_stress)
+        lexicon._files = files
+        return lexicon
 
     @cached_property
-    def _entries(self) -> dict[str, list[str]]:
-        entries: dict[str, list[str]] = {}
-        for number, line in enumerate(self.text.split("\n"), start=1):
-            fields = line.partition(" # ")[0].split(maxsplit=1)
-            if not fields or fields[0].startswith(";;;"):
-                continue
-            if len(fields) == 1:
-                problem(
-                    f"{self.name}:{number}: '{fields[0]}' has no phones; a line is a word and its "
-                    "phones, with spaces or tabs between them"
-                )
-                continue
-            word = _VARIANT.sub("", fields[0]) if fields[0].endswith(")") else fields[0]
-            entries.setdefault(word, []).append(fields[1])
-        if not entries:
-            raise PhonefrontError(f"{self.name}: holds no words")
-        if all(_has_probability(line) for lines in entries.values() for line in lines):
-            return {
-                w: [line.split(maxsplit=1)[1] for line in lines] for w, lines in entries.items()
-            }
+    def _entries(self) -> dict[str, list[list[str]]]:
+        entries: dict[str, list[list[str]]] = {}
+        for name, text in self._files:
+            for word, phones in _entries_in(name, text):
+                entries.setdefault(word, []).append(phones)
         return entries
 
     @cached_property
     def _phone_of(self) -> dict[str, str]:
-        """Digits mark stress only in ARPAbet; elsewhere they may be tones, or phones."""
-        symbols = set(" ".join(line for lines in self._entries.values() for line in lines).split())
-        marked = {symbol for symbol in symbols if symbol[-1].isdigit()}
-        stressed = all(re.fullmatch(_ARPABET_VOWEL + "[012]", s, re.IGNORECASE) for s in marked)
-        return {
-            s: s[:-1] if s in marked and stressed and not self.keep_stress else s for s in symbols
-        }
+        symbols = {phone for lines in self._entries.values() for line in lines for phone in line}
+        return {phone: phone for phone in symbols} | without_marks(symbols, self.keep_stress)
 
     @cached_property
     def _by_folded(self) -> dict[str, str]:
-        return {_fold(word): word for word in reversed(self._entries)}
+        return {folded(word): word for word in reversed(self._entries)}
 
     @property
     def phones(self) -> set[str]:
         return set(self._phone_of.values())
 
-    def look_up(self, text: str) -> Iterable[tuple[str, list[Spelling]]]:
+    def entries(self) -> Iterator[tuple[str, Spelling]]:
+        return ((word, spelling) for word in self._entries for spelling in self._find(word))
+
+    def look_up(self, text: str) -> Iterator[tuple[str, list[Spelling]]]:
         """Each word of `text` with its pronunciations, of which an unknown word has none.
 
         A token is sought as written, then in any case, then without the punctuation around it,
-        and last as the words that punctuation divides it into.
+        and last as the words that punctuation divides it into. Tags and numerals stay whole.
         """
-        for token in text.split():
+        for token in _TOKEN.findall(text):
+            if is_tag(token):
+                yield token, self._find(token)
+                continue
+            token = _VARIANT.sub("", token)
             bare = "".join(c if c in "'’" or not _is_punctuation(c) else " " for c in token)
             start, end = len(bare) - len(bare.lstrip()), len(bare.rstrip())
-            if found := self._find(token) or self._find(token[start:end]):
+            found = self._find(token) or self._find(token[start:end])
+            if found or re.fullmatch(r"\d[\d.,:/]*", token[start:end]):
                 yield token[start:end] or token, found
                 continue
             for word in bare.split():
@@ -98,12 +102,17 @@ class Lexicon:
                     yield word, self._find(word) or self._find(unquoted)
 
     def _find(self, word: str) -> list[Spelling]:
-        key = word if word in self._entries else self._by_folded.get(_fold(word), "")
+        key = word if word in self._entries else self._by_folded.get(folded(word), "")
         lines = self._entries.get(key, ())
-        return list(dict.fromkeys(tuple(self._phone_of[s] for s in line.split()) for line in lines))
+        return list(dict.fromkeys(tuple(self._phone_of[s] for s in line) for line in lines))
 
 
-def _fold(word: str) -> str:
+def is_tag(token: str) -> bool:
+    """Such as `[noise]`, `<unk>`, `{breath}` or `++COUGH++`, which stand for no word."""
+    return re.fullmatch(_TAG, token) is not None
+
+
+def folded(word: str) -> str:
     return word.casefold() if word.isascii() else word.translate(_APOSTROPHES).casefold()
 
 
@@ -112,6 +121,77 @@ def _is_punctuation(character: str) -> bool:
     return unicodedata.category(character).startswith("P") and character not in "%&@#§"
 
 
-def _has_probability(line: str) -> bool:
-    """Kaldi's lexiconp.txt puts one before the phones."""
-    return re.match(r"(1|[01]?\.\d+|[\d.]+e-\d+)\s+\S", line) is not None
+def _spaced(text: str) -> str:
+    """With tabs for the commas or semicolons, if a spreadsheet put one after each word."""
+    lines = [line for line in text.split("\n", 1000)[:1000] if _COMMENT.sub("", line).strip()]
+    for mark in ",;":
+        if lines and all(re.match(rf"[^\s{mark}]+ ?{mark}|{mark}+$", line) for line in lines):
+            return re.sub(f" *{mark} *", "\t", text)
+    return text
+
+
+def _entries_in(name: str, text: str) -> Iterator[tuple[str, list[str]]]:
+    rows = list(_rows(name, text))
+    if not rows:
+        raise PhonefrontError(f"{name}: holds no words")
+    uses = Counter(symbol for _, _, fields in rows for symbol in fields)
+    decimals = set(filter(_DECIMAL.fullmatch, uses))
+    # A bare 1 is a phone in X-SAMPA, and then it does not only lead.
+    leading = {fields[0] for _, _, fields in rows}
+    inner = any("1" in dropwhile(_is_number, fields) for _, _, fields in rows if uses["1"])
+    one_is_number = not inner and (leading == {"1"} or bool(decimals))
+    for number, word, fields in rows:
+        if fields[0][0] in "0123456789.":
+            fields = fields[_numbers_before(fields, one_is_number) :]
+        if not fields or not decimals.isdisjoint(fields):
+            problem(
+                f"{name}:{number}: expected a word, then no, one or four numbers, and its phones"
+            )
+        elif word[0] == "#" and len(rows) > 1 and any(uses[field] == 1 for field in fields):
+            continue  # a comment with no space, and not a word such as CMUdict's #HASH-MARK
+        elif " " in word:
+            unused("lexicon entry of several words", f"{name}:{number}")
+        else:
+            yield word, fields
+
+
+def _rows(name: str, text: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Each entry's line, word and other fields, less comments, quotes and HTK's output symbol."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        line = (_COMMENT.sub("", line) if re.search("[#;/]", line) else line).strip()
+        if not line or _HEADER.fullmatch(line.strip('"')):
+            continue
+        head = line.partition("\t")[0].split() if "\t" in line else line.split()[:1]
+        size = next(
+            (n for n, field in enumerate(head) if n and (_is_number(field) or field[0] == "[")),
+            len(head),
+        )
+        word, fields = " ".join(head[:size]), line.split()[size:]
+        if len(fields) > 1 and fields[0][0] + fields[0][-1] == "[]":
+            fields = fields[1:]
+        first = next((n for n, field in enumerate(fields) if not _DECIMAL.fullmatch(field)), 0)
+        if wrapped := _WRAPPED.fullmatch(" ".join(fields[first:])):
+            fields[first:] = wrapped[wrapped.lastindex or 0].replace('""', '"').split()
+        if fields and re.fullmatch(r"#\d+", fields[-1]):  # Kaldi's disambiguation symbol
+            fields.pop()
+        if not fields:
+            problem(
+                f"{name}:{number}: '{word}' has no phones; a line is a word and its phones, with "
+                "spaces or tabs between them"
+            )
+            continue
+        word = re.sub(r"""^"(.+)"$|^\\(?=['"])""", lambda match: match[1] or "", word)
+        yield number, _VARIANT.sub("", word) if word.endswith(")") else word, fields
+
+
+def _is_number(field: str) -> bool:
+    return field.isdecimal() or _DECIMAL.fullmatch(field) is not None
+
+
+def _numbers_before(fields: Sequence[str], one_is_number: bool) -> int:
+    """A probability, and in MFA's and Kaldi's longer form three more numbers about silence."""
+    chances = [bool(_DECIMAL.fullmatch(field)) or field in ("0", "1") for field in fields[:2]]
+    four = len(fields) > 4 and all(chances) and all(map(_is_number, fields[2:4]))
+    if four and (one_is_number or any(map(_DECIMAL.fullmatch, fields[:4]))):
+        return 4
+    return int(bool(_DECIMAL.fullmatch(fields[0])) or (fields[0] == "1" and one_is_number))

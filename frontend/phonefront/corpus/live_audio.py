@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 import soundfile
 
-from phonefront.corpus.audio import UNKNOWN_LENGTH, AudioError
+from phonefront.corpus.audio import AudioError
+from phonefront.corpus.containers import UNKNOWN_LENGTH
 
 _SUBTYPES = {
     (1, 8): "PCM_U8",

@@ -1,12 +1,21 @@
 """From a corpus's labels to the phones that are modelled, and to those that are scored."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from phonefront.contracts.labels import SILENCE
+from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.errors import PhonefrontError
-from phonefront.files import read_table
+from phonefront.files import read_lines
+
+PAUSE_TAGS = ("<s>", "</s>", "<sil>", "<eps>", "<p:>", "<p>", "[sil]", "[silence]", "{sl}")
+
+_NOISE_TAG = re.compile(r"<[^<>]+>|\[[\w-]{3,}\]|\{\w{2,}\}|\+\+?\w+\+\+?")
+_STRESSED = re.compile(r"(?:a[aehowyx]|axr|e[hry]|i[hxy]|o[wy]|u[hw])[012]", re.IGNORECASE)
+_IN_WORD = re.compile(r"(?<=.)_[BEIS]$")
 
 
 @dataclass(frozen=True)
@@ -18,35 +27,82 @@ class PhoneRules:
         modelled_as: Labels that are modelled as another; None deletes one.
         scored_as: Modelled phones that are scored as another.
         score_silence: Whether pauses count in the error rate, each for itself.
+        garbage: The labels that mean a noise or an unknown word, as do tags such as `<noise>`.
     """
 
     silence: Sequence[str] = ()
     modelled_as: Mapping[str, str | None] = field(default_factory=dict)
     scored_as: Mapping[str, str] = field(default_factory=dict)
     score_silence: bool = False
+    garbage: Sequence[str] = ()
 
     def modelled(self, label: str) -> str | None:
         phone = self.modelled_as.get(label, label)
-        return SILENCE if phone == "" or phone in self.silence else phone
+        if phone == "" or phone in self.silence or (phone and phone.lower() in PAUSE_TAGS):
+            return SILENCE
+        is_garbage = phone in self.garbage or (phone and _NOISE_TAG.fullmatch(phone))
+        return GARBAGE if is_garbage else phone
+
+    def folding(self, marked: Mapping[str, str]) -> "PhoneRules":
+        """With these labels modelled as their plain forms are, unless they have their own rule."""
+        plain = {label: self.modelled_as.get(bare, bare) for label, bare in marked.items()}
+        return replace(self, modelled_as={**plain, **self.modelled_as})
 
     def scored(self, phone: str | None) -> str | None:
         """What a modelled phone is written as in references and hypotheses; None leaves it out."""
+        if phone == GARBAGE:
+            return None
         name = self.scored_as.get(phone, phone) if phone else None
         if name != SILENCE and name not in self.silence:
             return name
         return (*self.silence, SILENCE)[0] if self.score_silence else None
 
 
+def letters_in(label: str) -> int:
+    """Diacritics, length marks and raised letters do not count."""
+    return sum(unicodedata.category(c) in ("Ll", "Lu", "Lo") for c in label)
+
+
+def look_like_words(labels: Iterable[str]) -> bool:
+    """Most phones are spelt with one or two letters, and most words with more."""
+    uses = Counter(
+        {k: n for k, n in Counter(labels).items() if k.lower() not in ("sil", "pau", "spn")}
+    )
+    long = sum(n for label, n in uses.items() if letters_in(label.partition("_")[0]) > 2)
+    return 2 * long > uses.total()
+
+
+def without_marks(symbols: Collection[str], keep_stress: bool) -> dict[str, str]:
+    """The plain form of each symbol that has Kaldi's mark of its place in a word, or of stress.
+
+    Digits mark stress only in ARPAbet; elsewhere they may be tones, or phones.
+    """
+    plain = {symbol: _IN_WORD.sub("", symbol) for symbol in symbols}
+    if 2 * sum(symbol != bare for symbol, bare in plain.items()) <= len(plain):
+        plain = {symbol: symbol for symbol in symbols}
+    numbered = {bare for bare in plain.values() if bare[-1:].isdigit()}
+    if not keep_stress and all(map(_STRESSED.fullmatch, numbered)):
+        plain = {symbol: bare[:-1] if bare in numbered else bare for symbol, bare in plain.items()}
+    return {symbol: bare for symbol, bare in plain.items() if symbol != bare}
+
+
 def read_phone_map(path: Path) -> tuple[dict[str, str | None], dict[str, str]]:
     """Lines of a label, its modelled phone and its scored phone. A label alone is deleted."""
     modelled_as, scored_as = dict[str, str | None](), dict[str, str]()
-    for label, (where, rest) in read_table(path).items():
-        names = rest.split()
+    for where, line in read_lines(path):
+        cells = re.split(r"\s*(?:[,;→]|[-=]+>|\s[=:]\s|\s)\s*", re.sub(r"(^|\s)#\s.*", "", line))
+        if not (cells := [re.sub(r'^"(.+)"$', r"\1", cell) for cell in cells if cell]):
+            continue
+        label, *names = cells
         if len(names) > 2:
             raise PhonefrontError(f"{where}: expected a label and at most two phones")
+        if label in modelled_as:
+            raise PhonefrontError(f"{where}: '{label}' is already listed")
         modelled_as[label] = names[0] if names else None
         if names and scored_as.setdefault(names[0], names[-1]) != names[-1]:
             raise PhonefrontError(
                 f"{where}: '{names[0]}' is already scored as '{scored_as[names[0]]}'"
             )
+    if not modelled_as:
+        raise PhonefrontError(f"{path}: holds no labels")
     return modelled_as, scored_as

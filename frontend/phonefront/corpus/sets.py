@@ -1,18 +1,25 @@
 """A corpus: a training set, held-out sets, and one phone set."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
+import itertools
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import seeded
-from phonefront.contracts.labels import SILENCE
-from phonefront.corpus import timit
-from phonefront.corpus.layouts.manifest import SUFFIXES
-from phonefront.corpus.lexicon import Lexicon
+from phonefront.contracts.labels import GARBAGE, SILENCE
+from phonefront.corpus.inventory import (
+    are_words,
+    labels_of,
+    question,
+    warn_of_unseen,
+    with_marks_folded,
+)
+from phonefront.corpus.layouts import ReadSet
+from phonefront.corpus.lexicon import Lexicon, Spelling, folded
 from phonefront.corpus.phones import PhoneRules
-from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
+from phonefront.corpus.spelling import Guess, Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, problem, some_of, warn
 
 SET_NAMES = ("train", "dev", "test")
@@ -29,49 +36,56 @@ class Corpus:
     kinds: dict[str, Kind]
     lexicon: Lexicon | None
     rules: PhoneRules
-    dev_from_train: bool
+    dev_from_train: bool = False
+    sources: Mapping[str, ReadSet] = field(default_factory=dict)  # where each set was read from
+
+    @property
+    def guesses(self) -> dict[str, Spelling]:
+        found = (one.guesses.items() for one in self.sets["train"])
+        return {folded(word): phones for pairs in found for word, phones in pairs if phones}
 
 
-def locate(root: Path) -> dict[str, Any]:
-    """The recipe's `corpus` keys for a folder of sets, a TIMIT root, or one unsplit set."""
-    if not root.exists():
-        raise PhonefrontError(f"{root}: no such folder")
-    folder = root if root.is_dir() else root.parent
-    present = {path.name.lower(): path for path in sorted(folder.iterdir())}
-    lexicons = [present[name] for name in ("lexicon.txt", "lexiconp.txt") if name in present]
-    found: dict[str, Any] = {"lexicon": lexicons[0]} if lexicons else {}
-    if root.is_dir() and (timit_root := timit.find_root(root)):
-        return {"timit": timit_root}
-    for name in SET_NAMES if root.is_dir() else ():
-        manifests = [name + suffix for suffix in (*SUFFIXES, ".mlf", ".ctm")]
-        lhotse = [
-            n
-            for n in present
-            if "supervisions" in n and name in n.replace("-", "_").replace(".", "_").split("_")
-        ]
-        if matches := [n for n in (*manifests[:2], name, *manifests[2:], *lhotse) if n in present]:
-            found[name] = present[matches[0]]
-    return found if found.keys() & SET_NAMES else {**found, "all": root}
-
-
-def split_by_speaker(
+def split(
     utterances: Sequence[Utterance], shares: Mapping[str, float], seed: int, where: object
 ) -> Sets:
-    """Hold out those shares of the speakers, at least one each, and leave the rest as train."""
-    speakers = sorted(
-        {one.speaker for one in utterances}, key=lambda name: seeded(seed, name).random()
-    )
-    counts = {name: max(round(share * len(speakers)), 1) for name, share in shares.items() if share}
-    if sum(counts.values()) >= len(speakers):
+    """Hold out those shares of the speakers, at least one each, and leave the rest as train.
+
+    If the speakers are too few, the last set gets one if it can, and the others get utterances.
+    """
+    shares = {name: share for name, share in shares.items() if share}
+    if sets := _split_by(lambda one: one.speaker, utterances, shares, seed):
+        return sets
+    *others, last = shares
+    whole = _split_by(lambda one: one.speaker, utterances, {last: shares[last]}, seed)
+    rest = {name: shares[name] for name in (others if whole else shares)}
+    parts = _split_by(lambda one: one.id, whole.get("train", utterances), rest, seed)
+    if not parts:
         raise PhonefrontError(
-            f"{where}: {len(speakers)} speaker(s) are too few to hold some out as "
-            f"{' and '.join(counts)}; "
-            "put each speaker's audio in a folder of its own, or give the sets apart"
+            f"{where}: {len(utterances)} utterance(s) of {len({u.speaker for u in utterances})} "
+            f"speaker(s) are too few to hold some out as {' and '.join(shares)}"
         )
+    warn(
+        f"NOT HELD OUT: {where} has too few speakers, so it is split by utterance for "
+        f"{' and '.join(rest)}; if it has more, name them with corpus.speaker_pattern"
+    )
+    return {name: (whole | parts)[name] for name in ("train", *shares)}
+
+
+def _split_by(
+    unit: Callable[[Utterance], str],
+    utterances: Sequence[Utterance],
+    shares: Mapping[str, float],
+    seed: int,
+) -> Sets:
+    """Nothing, if no unit would be left to train on."""
+    units = sorted(set(map(unit, utterances)), key=lambda name: seeded(seed, name).random())
+    counts = {name: max(round(share * len(units)), 1) for name, share in shares.items()}
+    if sum(counts.values()) >= len(units):
+        return {}
     places = [name for name, count in counts.items() for _ in range(count)]
-    place_of = dict(zip(speakers, places, strict=False))
+    place_of = dict(zip(units, places, strict=False))
     return {
-        name: [one for one in utterances if place_of.get(one.speaker, "train") == name]
+        name: [one for one in utterances if place_of.get(unit(one), "train") == name]
         for name in ("train", *counts)
     }
 
@@ -81,21 +95,37 @@ def assemble(
     lexicon: Lexicon | None,
     transcripts: Kind | Literal["auto"],
     rules: PhoneRules,
-    dev_from_train: bool = False,
+    keep_stress: bool,
+    guess: Guess | None,
 ) -> Corpus:
+    """Only the training set's words are guessed, so that no guess becomes a reference."""
     kinds = {
         name: best_kind(found, lexicon) if transcripts == "auto" else transcripts
         for name, found in utterances.items()
     }
+    labels = sum((labels_of(utterances[name], kinds[name]) for name in kinds), Counter[str]())
+    if transcripts == "auto" and len(labels) <= MAX_PHONES and are_words(labels, rules):
+        example = next(one.where for found in utterances.values() for one in found)
+        raise PhonefrontError(
+            f"the transcripts, such as {example}, look like words "
+            f"({some_of((label for label, _ in labels.most_common(5)), 5)}), and words need a "
+            "lexicon: set corpus.lexicon, or add lexicon.txt. If they are the units to "
+            f"recognise, set corpus.transcripts={kinds['train']}"
+        )
+    rules = with_marks_folded(rules, labels, keep_stress)
     sets, left_out = {}, {}
     for name, found in utterances.items():
-        sets[name], left_out[name] = spell(name, found, kinds[name], lexicon, rules)
+        held_out = name != "train"
+        sets[name], left_out[name] = spell(
+            name, found, kinds[name], lexicon, rules, None if held_out else guess, held_out
+        )
         if not any(spelled.reference for spelled in sets[name]):
             reason = "that the lexicon can spell" if kinds[name] == "words" else "of phones"
             place = f", such as {found[0].where}," if found else ""
             problem(f"none of the {len(found)} {name} utterances{place} has a transcript {reason}")
 
     phones = set().union(*(spelled.phones for spelled in sets["train"]))
+    garbage = [GARBAGE] * (GARBAGE in phones)
     if lexicon and kinds["train"] == "words":
         phones |= {phone for label in lexicon.phones if (phone := rules.modelled(label))}
     if len(phones) > MAX_PHONES:
@@ -104,15 +134,19 @@ def assemble(
             "if its transcripts are words, set corpus.lexicon or add lexicon.txt"
         )
     _warn_of_shared_speakers(utterances)
-    inventory = (SILENCE, *sorted(phones - {SILENCE}))
-    return Corpus(sets, left_out, inventory, kinds, lexicon, rules, dev_from_train)
+    question(phones)
+    warn_of_unseen(sets, rules)
+    inventory = (SILENCE, *sorted(phones - {SILENCE, GARBAGE}), *garbage)
+    return Corpus(sets, left_out, inventory, kinds, lexicon, rules)
 
 
 def _warn_of_shared_speakers(sets: Sets) -> None:
     speakers = {name: {one.speaker for one in sets.get(name, ())} for name in SET_NAMES}
-    for first, second in (("train", "dev"), ("train", "test"), ("dev", "test")):
-        if shared := speakers[first] & speakers[second]:
-            warn(
-                f"NOT HELD OUT: {len(shared)} speaker(s) are in both {first} and {second}, so the "
-                f"{second} PER is too good: {some_of(sorted(shared))}"
-            )
+    pairs = [(a, b) for a, b in itertools.combinations(SET_NAMES, 2) if speakers[a] & speakers[b]]
+    if shared := sorted({name for a, b in pairs for name in speakers[a] & speakers[b]}):
+        places = ", and ".join(f"in both {first} and {second}" for first, second in pairs)
+        flattered = " and ".join(dict.fromkeys(second for _, second in pairs))
+        warn(
+            f"NOT HELD OUT: {len(shared)} speaker(s) are {places}, so the {flattered} PER is "
+            f"too good: {some_of(shared)}"
+        )

@@ -1,21 +1,23 @@
 """From what a corpus says about an utterance to phones."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal, TypeVar
 
 from phonefront.contracts.corpus import Segment, Utterance
-from phonefront.contracts.labels import SILENCE, Alignment, Transcript
-from phonefront.corpus.lexicon import Lexicon, Spelling
-from phonefront.corpus.phones import PhoneRules
+from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Alignment, Transcript
+from phonefront.corpus.lexicon import Lexicon, Spelling, is_tag
+from phonefront.corpus.phones import PAUSE_TAGS, PhoneRules
 from phonefront.errors import PhonefrontError, some_of, warn
 
 Kind = Literal["timed", "words", "phones"]
+UnknownWords = Literal["guess", "garbage", "skip"]
+Guess = Callable[[str], Spelling | None]
 _Word = TypeVar("_Word")
 
 _WORDS_LISTED = 100
+_GUESSES_LISTED = 10
 _SHORTEST_PAUSE = 0.02
 _PAUSE_BETWEEN_WORDS = 0.5
 _PAUSE_BETWEEN_PHONES = 0.05
@@ -26,6 +28,7 @@ class Spelled:
     """An utterance as phone names, with every kind of pause called `SILENCE`.
 
     `reference` is what it is scored against: each word's first pronunciation, as it is scored.
+    `guesses` are its words that the lexicon lacks, each with its phones, or with None for garbage.
     """
 
     utterance: Utterance
@@ -33,6 +36,8 @@ class Spelled:
     reference: list[str]
     words: tuple[str, ...] = ()
     boundaries: tuple[float, ...] | None = None
+    spans: tuple[tuple[float, float], ...] = ()
+    guesses: Mapping[str, Spelling | None] = field(default_factory=dict)
 
     @property
     def phones(self) -> set[str]:
@@ -43,7 +48,12 @@ class Spelled:
             _shared(tuple(tuple(number[phone] for phone in spelling) for spelling in word))
             for word in self.pronunciations
         )
-        return Transcript(words, _PAUSE_BETWEEN_WORDS if self.words else _PAUSE_BETWEEN_PHONES)
+        if number.get(GARBAGE) == ANY_PHONES and self.words:  # then a tag may take no time at all
+            words = tuple(
+                (*w, ()) if is_tag(name) else w for w, name in zip(words, self.words, strict=True)
+            )
+        pause = _PAUSE_BETWEEN_WORDS if self.words else _PAUSE_BETWEEN_PHONES
+        return Transcript(words, pause, self.spans)
 
     def alignment(self, number: Mapping[str, int], seconds: float) -> Alignment | None:
         """The corpus's own times, if it has them, fitted to audio of that length."""
@@ -84,29 +94,36 @@ def spell(
     kind: Kind,
     lexicon: Lexicon | None,
     rules: PhoneRules,
+    guess: Guess | None = None,
+    keep_tags: bool = False,
 ) -> tuple[list[Spelled], list[Utterance]]:
-    """The utterances that can be spelt, and the others, which it warns of."""
+    """The utterances that can be spelt, and the others, which it warns of.
+
+    With `guess`, no unknown word costs its utterance: one that cannot be guessed is garbage.
+    Without it, `keep_tags` does the same for tags alone, which are no part of a reference.
+    """
     if kind == "words" and lexicon is None:
         raise PhonefrontError(f"{name}: transcripts of words need a lexicon; set corpus.lexicon")
     spelled, untranscribed, unspellable = [], [], []
-    unknown, first_seen = Counter[str](), dict[str, str]()
+    unknown: dict[str, list[str]] = {}
     for utterance in utterances:
-        if kind == "words" and lexicon and (text := _text(utterance, rules)) is not None:
-            entries = list(lexicon.look_up(text))
-            if missing := [word for word, spellings in entries if not spellings]:
-                unknown.update(missing)
-                first_seen |= {word: first_seen.get(word, utterance.where) for word in missing}
+        if kind == "words" and lexicon and (phrases := _phrases(utterance, rules)) is not None:
+            said = _of_words(utterance, phrases, lexicon, rules, guess)
+            missing = [word for word in said.words if word in said.guesses]
+            missing = [word for word in missing if guess or not (keep_tags and is_tag(word))]
+            for word in missing:
+                unknown.setdefault(word, []).append(utterance.where)
+            if missing and not guess:
                 unspellable.append(utterance)
             else:
-                words = tuple(word for word, _ in entries)
-                spelled.append(replace(_of(utterance, [s for _, s in entries], rules), words=words))
+                spelled.append(said)
         elif kind == "timed" and utterance.segments is not None:
             said = _of(utterance, [[(s.label,)] for s in utterance.segments if s.label], rules)
             labels, boundaries = _without_gaps(utterance.segments, rules)
             spelled.append(
                 replace(said, pronunciations=tuple(((p,),) for p in labels), boundaries=boundaries)
             )
-        elif kind == "phones" and (phones := _phone_string(utterance)) is not None:
+        elif kind == "phones" and (phones := phone_string(utterance)) is not None:
             spelled.append(_of(utterance, [[(phone,)] for phone in phones], rules))
         else:
             untranscribed.append(utterance)
@@ -116,35 +133,81 @@ def spell(
             f"{name}: left out {len(untranscribed)} utterance(s) with no {kind} transcript: "
             + some_of(one.where or one.id for one in untranscribed)
         )
-    if lexicon and unknown:
-        listed = (
-            f"\n  {first_seen[word]}: {word} ({count})"
-            for word, count in unknown.most_common(_WORDS_LISTED)
-        )
-        rest = f"\n  and {len(unknown) - _WORDS_LISTED} more" * (len(unknown) > _WORDS_LISTED)
+    if empty := [one.utterance.where for one in spelled if not one.pronunciations]:
         warn(
-            f"{name}: left out {len(unspellable)} of {len(utterances)} utterances, for "
-            f"{len(unknown)} word(s) that are not in {lexicon.name}:{''.join(listed)}{rest}"
+            f"{name}: {len(empty)} utterance(s) have an empty transcript, and are taken as "
+            f"silence: {some_of(empty)}"
+        )
+    if lexicon and unknown:
+        guesses = {word: one.guesses[word] for one in spelled for word in one.guesses if guess}
+        count = sum(bool(one.guesses) for one in spelled) if guess else len(unspellable)
+        fate = f"kept {count}" if guess else f"left out {count}"
+        warn(
+            f"{name}: {fate} of {len(utterances)} utterances, {'with' if guess else 'for'} "
+            f"{len(unknown)} word(s) that are not in {lexicon.name}:{_listing(unknown, guesses)}"
         )
     return spelled, untranscribed + unspellable
 
 
+def _listing(unknown: Mapping[str, Sequence[str]], guesses: Mapping[str, Spelling | None]) -> str:
+    most = _GUESSES_LISTED if guesses else _WORDS_LISTED
+    lines = [
+        f"{unknown[word][0]}: {word} ({len(unknown[word])})"
+        + (f", as {' '.join(guesses[word] or ['garbage'])}" if word in guesses else "")
+        for word in sorted(unknown, key=lambda word: -len(unknown[word]))[:most]
+    ]
+    lines += [f"and {len(unknown) - most} more"] * (len(unknown) > most)
+    return "".join(f"\n  {line}" for line in lines)
+
+
+def _of_words(
+    utterance: Utterance,
+    phrases: Sequence[Segment],
+    lexicon: Lexicon,
+    rules: PhoneRules,
+    guess: Guess | None,
+) -> Spelled:
+    words, spellings, spans, guesses = [], [], [], {}
+    for phrase in phrases:
+        for word, found in lexicon.look_up(phrase.label):
+            if word.lower() in PAUSE_TAGS or (not found and word in rules.silence):
+                continue
+            if not found:
+                guesses[word] = guess(word) if guess and not is_tag(word) else None
+                found = [guesses[word] or (GARBAGE,)]
+            words.append(word)
+            spellings.append([_without_last_pause(spelling, rules) for spelling in found])
+            spans.append((phrase.start, phrase.end))
+    said = _of(utterance, spellings, rules)
+    return replace(
+        said, words=tuple(words), spans=tuple(spans) if utterance.words else (), guesses=guesses
+    )
+
+
+def _without_last_pause(spelling: Spelling, rules: PhoneRules) -> Spelling:
+    """HTK's dictionaries end each word with `sp`; here a pause may follow any word."""
+    return spelling[:-1] if len(spelling) > 1 and spelling[-1] in rules.silence else spelling
+
+
 def _of(utterance: Utterance, words: Sequence[Sequence[Spelling]], rules: PhoneRules) -> Spelled:
     modelled = [
-        _shared(tuple(tuple(filter(None, map(rules.modelled, one))) for one in word))
+        _shared(tuple(dict.fromkeys(tuple(filter(None, map(rules.modelled, one))) for one in word)))
         for word in words
     ]
     reference = [name for word in modelled for phone in word[0] if (name := rules.scored(phone))]
     return Spelled(utterance, tuple(modelled), reference)
 
 
-def _text(utterance: Utterance, rules: PhoneRules) -> str | None:
-    if utterance.text is not None or utterance.segments is None:
-        return utterance.text
-    return " ".join(s.label for s in utterance.segments if s.label not in rules.silence)
+def _phrases(utterance: Utterance, rules: PhoneRules) -> Sequence[Segment] | None:
+    """Their times count only if they are the utterance's `words`."""
+    if utterance.words:
+        return utterance.words
+    if utterance.text is not None:
+        return [Segment(utterance.text, 0, 0)]
+    return utterance.segments and [s for s in utterance.segments if s.label not in rules.silence]
 
 
-def _phone_string(utterance: Utterance) -> Sequence[str] | None:
+def phone_string(utterance: Utterance) -> Sequence[str] | None:
     if utterance.phones is not None:
         return utterance.phones
     if utterance.segments is not None:

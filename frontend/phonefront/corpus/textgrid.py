@@ -6,10 +6,14 @@ are comments. praatio's reader matches on those words, and so stumbles on labels
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from phonefront.contracts.corpus import Segment
-from phonefront.corpus.labels import Said, in_order
+from phonefront.corpus.labels import Said, in_order, timed_words
+from phonefront.corpus.phones import look_like_words
+from phonefront.corpus.unused import unused
 from phonefront.errors import PhonefrontError, some_of
 from phonefront.files import read_text
 
@@ -18,6 +22,12 @@ Tier = tuple[str, tuple[Segment, ...]]
 _TOKEN = re.compile(
     r'"(?P<text>[^"]*(?:""[^"]*)*)"|![^\n]*|\[[^\]\n"]{0,20}\]'
     r"|(?<![^\s=])(?P<number>[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,2})?)(?!\S)"
+)
+
+_REMARKS = r"^(notes?|comments?|gloss|translation|misc|noises?|events?)\b"
+_NO_SPEAKER = (
+    r"(sentences?|utterances?|utts?|text|transcripts?|transcription|speech|default|ipus?"
+    r"|orthography|tier ?\d*|)"
 )
 
 
@@ -50,6 +60,9 @@ class _Tokens:
 
 
 def interval_tiers(path: Path) -> list[Tier]:
+    with suppress(OSError), path.open("rb") as file:
+        if file.read(12) == b"ooBinaryFile":
+            raise PhonefrontError(f"{path}: is a binary TextGrid; in Praat, save it as a text file")
     tokens = _Tokens(path)
     if not tokens.text().startswith("ooTextFile") or tokens.text() != "TextGrid":
         raise tokens.error("its header names something else")
@@ -67,28 +80,53 @@ def interval_tiers(path: Path) -> list[Tier]:
             segments.append(Segment(tokens.text().strip(), start, end))
         if kind == "IntervalTier":
             tiers.append((name, in_order(segments)))
+        else:
+            unused(f"tier '{name}'", path)
     return tiers
 
 
-def read_textgrid(path: Path, tier: str | None) -> Said:
-    """The tier of that name, or else those whose names say phones and words, or the only one."""
+def read_textgrid(path: Path, tier: str | None) -> Said | list[Tier]:
+    """What the file says of its whole recording; or its tiers of utterances, if it has only those.
+
+    The phones are in the `tier` of that name, or else the one whose name says so, or the only one.
+    A tier of utterances is named for its speaker; for one with a name such as "text" it is "".
+    """
     tiers = interval_tiers(path)
 
     def named(pattern: str) -> list[Tier]:
         return [one for one in tiers if re.search(pattern, one[0], re.IGNORECASE)]
 
-    words = named(r"word|^ort")
+    words = named(r"word|^ort(-|$)")
     phones = [one for one in tiers if one[0] == tier] if tier else named(r"phon|^seg|^mau$")
-    if not tier and not phones and not words and len(tiers) == 1:
-        phones = tiers
-    if len(phones) > 1 or not (phones or (len(words) == 1 and not tier)):
+    rest = [one for one in tiers if one not in named(_REMARKS) and _labels(one)]
+    if not (tier or phones or words):
+        phones = rest if len(rest) == 1 or all(map(_is_text, rest)) else []
+        phones = phones or tiers * (len(tiers) == 1)
+    turns = phones if phones and all(map(_is_text, phones)) and phones != words else []
+    if not turns and (len(phones) > 1 or not (phones or (len(words) == 1 and not tier))):
         raise PhonefrontError(
             f"{path}: set corpus.tier to the one tier that holds the phones; its interval tiers "
             f"are: {some_of(name for name, _ in tiers)}"
         )
+    words = words if len(words) == 1 and not turns else []
+    for one in tiers:
+        if one not in (*phones, *words) and _labels(one):
+            unused(f"tier '{one[0]}'", path)
+    if turns:
+        return [("" if re.fullmatch(_NO_SPEAKER, n, re.IGNORECASE) else n, s) for n, s in turns]
+    said = timed_words(words[0][1]) if words else Said()
+    if not phones or phones == words:
+        return said
     # A phone is one symbol, whatever spaces were typed inside it.
-    timed = [
-        Segment("_".join(s.label.split()), s.start, s.end) for _, found in phones for s in found
-    ]
-    text = " ".join(" ".join(s.label for s in words[0][1]).split()) if len(words) == 1 else None
-    return Said(text, tuple(timed) if phones else None)
+    timed = (replace(one, label="_".join(one.label.split())) for one in phones[0][1])
+    return Said(said.text, tuple(timed))
+
+
+def _labels(tier: Tier) -> list[str]:
+    return [segment.label for segment in tier[1] if segment.label]
+
+
+def _is_text(tier: Tier) -> bool:
+    labels = _labels(tier)
+    phrases = 2 * sum(len(label.split()) > 1 for label in labels) > len(labels)
+    return phrases or look_like_words(" ".join(labels).split())

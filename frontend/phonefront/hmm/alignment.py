@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from phonefront.guard import open_states_guarded
 from phonefront.hmm.graph import transcript_graph
 from phonefront.hmm.network import expand
 from phonefront.hmm.search import Search, Weights
+from phonefront.hmm.spans import span_by_span
 
 _WEIGHTS = Weights(lm_weight=5.0)
 _BEAMS = (24.0, 120.0, 5000.0)
@@ -34,16 +36,20 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
     """The best path through the example's transcript; None if its frames are too few."""
     if example.transcript is None:
         raise PhonefrontError(f'{example.id}: alignment needs learns_from() to be "transcripts"')
-    network = expand(transcript_graph(example.transcript), classifier.hmms)
+    if example.transcript.spans:
+        return span_by_span(partial(align, classifier), example)
+    graph = transcript_graph(example.transcript, len(classifier.hmms.phones))
+    network = expand(graph, classifier.hmms)
     needed, column = np.unique(network.arcs.column, return_inverse=True)
     network = replace(network, arcs=network.arcs._replace(column=column.astype(np.uint32)))
+    context = Context(example.id)
+    frame_by_frame = isinstance(classifier.open_states(context, needed[:1]), MapStream)
     for beam in _BEAMS:
         search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
-        scorer = open_states_guarded(classifier, Context(example.id), needed)
-        if isinstance(scorer, MapStream) and len(needed) > _FEW_STATES:
+        if frame_by_frame and len(needed) > _FEW_STATES:
             blocks = _reachable_scores(classifier, example, needed, search)
         else:
-            blocks = score_blocks(scorer, example.values)
+            blocks = score_blocks(open_states_guarded(classifier, context, needed), example.values)
         for scores in blocks:
             search.push(scores)
         path = search.finish(example.layout)
@@ -60,7 +66,8 @@ def _reachable_scores(
         values = example.values[start : start + _STRETCH]
         scores = np.zeros((len(values), len(states)), np.float32)
         if len(near := search.columns_within(len(values))):
-            scores[:, near] = classifier.open_states(Context(example.id), states[near]).run(values)
+            scorer = open_states_guarded(classifier, Context(example.id), states[near])
+            scores[:, near] = scorer.run(values)
         yield scores
 
 
@@ -68,6 +75,8 @@ def even_alignment(example: Example) -> Alignment | None:
     """A flat start: the transcript's phones, between two silences, all of one length."""
     if example.transcript is None or not len(example.values):
         return None
+    if example.transcript.spans:
+        return span_by_span(even_alignment, example)
     phones = [0, *example.transcript.phones, 0]
     end = example.layout.start + (len(example.values) - 0.5) / example.layout.rate
     return Alignment.from_boundaries(phones, np.linspace(0, end, len(phones) + 1).tolist())

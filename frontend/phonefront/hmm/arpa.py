@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from phonefront.contracts.labels import GARBAGE
 from phonefront.errors import PhonefrontError, some_of
 from phonefront.files import read_lines
 from phonefront.hmm.lm import END, MAX_ORDER, START, Gram, NGram
@@ -29,7 +30,7 @@ def format_arpa(model: NGram, phones: Sequence[str]) -> str:
 def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) -> NGram:
     """The model restricted to `phones`. It must know them all, except perhaps silence."""
     tokens = {"<s>": START, "</s>": END, **dict.fromkeys(silence, 0)}
-    tokens |= {name: number for number, name in enumerate(phones)}
+    tokens |= {name: number for number, name in enumerate(phones) if name != GARBAGE}
     probabilities: dict[Gram, float] = {}
     backoffs: dict[Gram, float] = {}
     declared, found, order = Counter[int](), Counter[int](), 0
@@ -58,7 +59,8 @@ def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) 
         raise PhonefrontError(
             f"{path}: declares {declared[order]} {order}-grams but holds {found[order]}"
         )
-    missing = [name for name in (*phones[1:], "</s>") if (tokens[name],) not in probabilities]
+    needed = [name for name in (*phones[1:], "</s>") if name != GARBAGE]
+    missing = [name for name in needed if (tokens[name],) not in probabilities]
     if missing:
         raise PhonefrontError(f"{path}: has no 1-gram for {some_of(missing)}")
     return NGram(len(phones), probabilities, backoffs)

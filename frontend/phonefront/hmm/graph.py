@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phonefront.contracts.labels import Transcript
+from phonefront.contracts.labels import ANY_PHONES, Transcript
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,11 @@ class PhoneGraph:
     weight: np.ndarray
 
 
-def transcript_graph(transcript: Transcript) -> PhoneGraph:
-    """Every pronunciation of every word, with an optional silence around each word."""
+def transcript_graph(transcript: Transcript, phones: int = 1) -> PhoneGraph:
+    """Every pronunciation of every word, with an optional silence around each word.
+
+    `ANY_PHONES` is a loop of that many `phones`.
+    """
     nodes = [(0, -1)]
     arcs: list[tuple[int, int, float]] = []
 
@@ -38,6 +41,12 @@ def transcript_graph(transcript: Transcript) -> PhoneGraph:
         arcs.extend((node, len(nodes), weight) for node, weight in after)
         nodes.append((phone, word))
         return [(len(nodes) - 1, 0.0)]
+
+    def loop(word: int, after: list[tuple[int, float]]) -> list[tuple[int, float]]:
+        own = [(len(nodes) + phone, 0.0) for phone in range(phones)]
+        for phone in range(phones):
+            append(phone, word, [(node, weight - math.log(phones)) for node, weight in after + own])
+        return own
 
     def allow_pause(ends: list[tuple[int, float]], chance: float) -> list[tuple[int, float]]:
         silence = append(0, -1, [(node, weight + math.log(chance)) for node, weight in ends])
@@ -52,13 +61,13 @@ def transcript_graph(transcript: Transcript) -> PhoneGraph:
         for pronunciation in pronunciations:
             tail = ends
             for phone in pronunciation:
-                tail = append(phone, index, tail)
+                tail = loop(index, tail) if phone == ANY_PHONES else append(phone, index, tail)
             word_ends += tail
         ends = word_ends or ends
 
     final = np.full(len(nodes), -np.inf)
     for node, weight in ends:
         final[node] = weight
-    phones, word_of = np.array(nodes).T
+    phone_of, word_of = np.array(nodes).T
     source, target, weights = map(np.array, zip(*arcs, strict=True))
-    return PhoneGraph(phones, word_of, final, source, target, weights)
+    return PhoneGraph(phone_of, word_of, final, source, target, weights)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from phonefront.hmm.graph import PhoneGraph
+from phonefront.stats.smoothing import discounts
 
 END, START = -1, -2
 MAX_ORDER = 6
@@ -125,27 +126,16 @@ def kneser_ney(counts: Counter[Gram], phones: int, order: int) -> NGram:
     probability: dict[Gram, float] = {(): 1 / (phones + 1)}
     leftover: dict[Gram, float] = defaultdict(float)
     for level in levels:
-        discounts, totals = _discounts(level.values()), Counter[Gram]()
+        taken, totals = discounts(Counter(level.values())), Counter[Gram]()
         for gram, count in level.items():
             totals[gram[:-1]] += count
         for gram, count in sorted(level.items()):
-            leftover[gram[:-1]] += discounts[min(count, 3)] / totals[gram[:-1]]
+            leftover[gram[:-1]] += taken[min(count, 3)] / totals[gram[:-1]]
         for gram, count in level.items():
-            own = (count - discounts[min(count, 3)]) / totals[gram[:-1]]
+            own = (count - taken[min(count, 3)]) / totals[gram[:-1]]
             probability[gram] = own + leftover[gram[:-1]] * probability[gram[1:]]
     return NGram(
         phones,
         {gram: math.log(value) for gram, value in probability.items() if gram},
         {history: math.log(value) for history, value in leftover.items() if history},
     )
-
-
-def _discounts(counts: Iterable[int]) -> list[float]:
-    """What to take from counts of 0, 1, 2, and 3 or more."""
-    having = Counter(counts)
-    if all(having[count] for count in (1, 2, 3, 4)):
-        ratio = having[1] / (having[1] + 2 * having[2])
-        estimates = [n - (n + 1) * ratio * having[n + 1] / having[n] for n in (1, 2, 3)]
-        if min(estimates) > 0:
-            return [0.0, *estimates]
-    return [0.0, 0.5, 1.0, 1.5]

@@ -1,6 +1,7 @@
 """Reading a set's audio once, to hash it and to find the bad files before they cost work."""
 
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
@@ -58,13 +59,34 @@ def check_audio(
             f"clipped labels that end just after the audio in {len(clipped)} utterance(s): "
             + some_of(clipped)
         )
-    rate = frontend.source.rate
-    if narrow := [one for one in sound if one.rate < rate]:
-        warn(
-            f"{len(narrow)} utterance(s) are sampled below the frontend's {rate:g} Hz, so its "
-            f"upper bands are empty, as in {narrow[0].audio} ({narrow[0].rate:g} Hz)"
-        )
     return CheckedSet(cut(sound, channel), faults)
+
+
+def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool) -> None:
+    heard = [one for checked in sets for shard in checked.shards for one in shard.utterances]
+    if not (narrow := [one for one in heard if one.rate < rate]):
+        return
+    usual = statistics.median_low(one.rate for one in narrow)
+    example = next(one for one in narrow if one.rate == usual)
+    fits = of_recipe and 2 * len(narrow) > len(heard)
+    warn(
+        f"{len(narrow)} of {len(heard)} utterance(s) are sampled below the frontend's {rate:g} Hz, "
+        f"so its upper bands are empty, as in {example.audio} ({usual:g} Hz)"
+        + f"; to fit the recipe to them, add --set audio.sample_frequency={usual:g}"
+        * fits
+    )
+
+
+def check_inputs(
+    utterances: Sequence[Utterance],
+    channel: Channel,
+    frontend: Chain,
+    workers: Workers,
+    of_recipe: bool = False,
+) -> CheckedSet:
+    checked = check_audio("input", utterances, channel, frontend, workers)
+    warn_of_low_rates([checked], frontend.source.rate, of_recipe)
+    return checked
 
 
 def total_seconds(utterances: Sequence[Utterance], channel: Channel, workers: Workers) -> float:
@@ -76,9 +98,9 @@ def total_seconds(utterances: Sequence[Utterance], channel: Channel, workers: Wo
 def _inspect_all(
     utterances: Sequence[Utterance], channel: Channel, shortest: float, workers: Workers
 ) -> list[CheckedUtterance | str]:
-    inspect = partial(_inspect, channel, shortest)
-    batches = [utterances[start : start + _BATCH] for start in range(0, len(utterances), _BATCH)]
-    outcomes: list[CheckedUtterance | str] = []
+    inspect, outcomes = partial(_inspect, channel, shortest), {}
+    by_recording = sorted(utterances, key=lambda one: (one.command or "", one.audio, one.offset))
+    batches = [by_recording[start : start + _BATCH] for start in range(0, len(utterances), _BATCH)]
     for found, batch in zip(workers.map(inspect, batches), batches, strict=True):
         for outcome, utterance in zip(found, batch, strict=True):
             # A file that only a worker fails on is not bad, and must not be left out.
@@ -88,8 +110,8 @@ def _inspect_all(
                     f"a worker cannot read audio that this machine can ({outcome}); every machine "
                     "must share the corpus's folder under the same path"
                 )
-            outcomes.append(outcome)
-    return outcomes
+            outcomes[id(utterance)] = outcome
+    return [outcomes[id(utterance)] for utterance in utterances]
 
 
 def _inspect(
@@ -110,7 +132,7 @@ def _inspect(
             outcomes.append(str(error))
             continue
         # From here on, only the training set gets its transcripts back.
-        bare = replace(utterance, text=None, phones=None, segments=None)
+        bare = replace(utterance, text=None, phones=None, segments=None, words=None)
         bare = replace(bare, audio=utterance.audio.absolute())
         place = {field.name: getattr(bare, field.name) for field in fields(Utterance)}
         key = digest(utterance.id, utterance.speaker, audio.samples, audio.rate)
@@ -119,4 +141,6 @@ def _inspect(
 
 
 def _labelled_until(utterance: Utterance) -> float:
-    return max((segment.end for segment in utterance.segments or ()), default=0.0)
+    return max(
+        (segment.end for segment in utterance.segments or utterance.words or ()), default=0.0
+    )

@@ -22,6 +22,7 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from phonefront.contracts.steps import Step
+from phonefront.corpus import spool
 from phonefront.errors import PhonefrontError, collect_warnings
 from phonefront.plugin_files import FILE_MODULE_PREFIX, neighbours
 from phonefront.registry import registry
@@ -88,6 +89,7 @@ class Job:
     folder: Path
     cache: Path
     needs: Needs | None
+    command: str
     rehearsal: bool = False
 
 
@@ -115,7 +117,7 @@ def _is_importable(kind: type) -> bool:
     return found is kind and kind.__module__ != "__main__"
 
 
-def pack(function: Callable[[Any], Any], checked: bool) -> Job:
+def pack(function: Callable[[Any], Any], checked: bool, command: str) -> Job:
     """If it is `checked`, each worker first holds itself to the job's `Needs`."""
     packer = _Packer(file := io.BytesIO())
     packer.dump(function)
@@ -126,7 +128,7 @@ def pack(function: Callable[[Any], Any], checked: bool) -> Job:
         needs = Needs(packages, library_versions())
     plugins = list(registry().files), registry().sources()
     code = frozenset(packer.outside)
-    return Job(file.getvalue(), code, *plugins, Path.cwd(), Cache.default().folder, needs)
+    return Job(file.getvalue(), code, *plugins, Path.cwd(), Cache.default().folder, needs, command)
 
 
 def new_file(folder: Path) -> Path:
@@ -169,6 +171,9 @@ def _read(path: Path) -> bytes:
 
 
 def _unpack(job: Job) -> Callable[[Any], Any]:
+    if getattr(_current, "command", None) != job.command:
+        _current.command = job.command
+        spool.clear()
     with _unpacking:
         if job.needs:
             job.needs.check()

@@ -1,17 +1,19 @@
 """Map and sum: the one place where work is spread, over this machine or a cluster."""
 
 import math
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from phonefront.contracts.data import add_up
+from phonefront.corpus import spool
 from phonefront.errors import PhonefrontError, warn
-from phonefront.parallel.jobs import call, pack
+from phonefront.parallel.jobs import Job, call, pack
 from phonefront.parallel.pools import Pool
 from phonefront.parallel.processes import Processes
 from phonefront.parallel.progress import Progress
@@ -33,6 +35,7 @@ class Workers:
     progress: Progress
     cache: Cache
     pool: Pool | None = None
+    command: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
     def remote(self) -> bool:
@@ -46,7 +49,7 @@ class Workers:
         `costs`, in any unit, let long items start first.
         """
         spread = self.pool and (len(items) > 1 or self.remote)
-        if self.pool and spread and self.pool.accepts(job := pack(function, self.remote)):
+        if self.pool and spread and self.pool.accepts(job := self._pack(function)):
             outcomes = self.pool.run(job, items, costs or [0] * len(items))
         else:
             outcomes = (call(function, item) for item in items)
@@ -67,7 +70,10 @@ class Workers:
     def expect(self, needed: object) -> None:
         """Have the workers load the steps in `needed`, so that one which cannot says so now."""
         if self.pool:
-            self.pool.expect(pack(partial(_nothing, needed), self.remote))
+            self.pool.expect(self._pack(partial(_nothing, needed)))
+
+    def _pack(self, function: Callable[[Any], Any]) -> Job:
+        return pack(function, self.remote, self.command)
 
 
 def _announced(result: T, warnings: list[str]) -> T:
@@ -96,6 +102,8 @@ def working(
         raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
     cores = jobs or _core_count()
     with ExitStack() as stack:
+        spool.clear()
+        stack.callback(spool.clear)
         if not cache:
             stack.enter_context(Cache.set_aside())
         pool: Pool | None = Processes(cores) if cores > 1 else None

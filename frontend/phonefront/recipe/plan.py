@@ -18,6 +18,7 @@ from phonefront.recipe.validate import validated
 from phonefront.registry import registry
 
 MAX_COPIES = 100
+_READING_KEYS = ("encoding", "tier", "speaker_pattern", "unknown_words")
 
 RecipeSource = PathLike | Mapping[str, Any]
 Overrides = Mapping[str, Any] | Iterable[str]
@@ -64,6 +65,7 @@ class Plan:
     decoder: DecoderOptions
     plugins: tuple[Path, ...]
     variants: tuple[tuple[dict[str, str], "Plan"], ...] = ()
+    corpus_root: Path | None = None  # what --corpus named
 
     def systems(self) -> list["Plan"]:
         """This plan and those that it takes labels from, the earliest first."""
@@ -109,8 +111,14 @@ def _steps_in(chain: ChainPlan) -> Iterator[Step]:
                 yield from _steps_in(branch)
 
 
-def load_plan(recipe: RecipeSource, *overrides: Overrides) -> Plan:
-    """Read a recipe by name, from a file or from a mapping. No audio is read."""
+def load_plan(
+    recipe: RecipeSource, overrides: Overrides = (), located: Mapping[str, Any] = {}
+) -> Plan:
+    """Read a recipe by name, from a file or from a mapping. No audio is read.
+
+    The keys of its `corpus` that were `located` in a folder replace its own, but for a list of
+    lexicons. The `overrides` come last.
+    """
     if isinstance(recipe, Mapping):
         name, tree = "recipe", Resolver().resolve(from_python(recipe, "recipe"))
     else:
@@ -120,11 +128,24 @@ def load_plan(recipe: RecipeSource, *overrides: Overrides) -> Plan:
             path.stem,
             Resolver().resolve(top.holding(top.mapping("a recipe")), (path.resolve(),)),
         )
-    for changes in overrides:
-        for key, value in _parsed(changes):
-            tree = override(tree, key, value)
+    own = tree.mapping("a recipe").get("corpus", tree.holding(None)).mapping("corpus")
+    kept = "lexicon" if "lexicon" in own and isinstance(own["lexicon"].value, list) else None
+    found = {f"corpus.{key}": path for key, path in located.items() if key != kept}
+    for key, value in (*_parsed(found), *_parsed(overrides)):
+        tree = override(tree, key, value)
     runs = tuple((labels, _plan(varied, name)) for labels, varied in variants(tree))
     return replace(runs[0][1], variants=runs) if runs else _plan(tree, name)
+
+
+def reading_options(overrides: Overrides) -> CorpusOptions:
+    """How to read the inputs of a model, in which all else is fixed."""
+    tree = from_python({}, "--set")
+    for key, value in _parsed(overrides):
+        if key.removeprefix("corpus.") not in _READING_KEYS:
+            listed = ", ".join(f"corpus.{name}" for name in _READING_KEYS)
+            raise value.error(f"a model is fixed; only {listed} can be set")
+        tree = override(tree, key, value)
+    return validated(CorpusOptions, tree.mapping("").get("corpus", tree.holding(None)), "corpus")
 
 
 def _parsed(changes: Overrides) -> list[tuple[str, Item]]:
@@ -133,7 +154,7 @@ def _parsed(changes: Overrides) -> list[tuple[str, Item]]:
     return [parse_override(text) for text in ([changes] if isinstance(changes, str) else changes)]
 
 
-def _plan(recipe: Item, name: str) -> Plan:
+def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
     members = recipe.mapping("a recipe")
 
     def part(key: str) -> Item:
@@ -145,17 +166,19 @@ def _plan(recipe: Item, name: str) -> Plan:
     teacher_name = Path(teacher.where.rpartition(":")[0]).stem
     if teacher_name in ("", Path(recipe.where.rpartition(":")[0]).stem):
         teacher_name = f"{name} labels"
+    audio = validated(AudioOptions, part("audio"), "audio")
+    rate = (outer or audio).sample_frequency
     return Plan(
         plugins=_load_plugins(part("plugins")),
         name=name,
         where=recipe.where,
         description=str(part("description").plain() or "").strip(),
         corpus=validated(CorpusOptions, part("corpus"), "corpus"),
-        audio=validated(AudioOptions, part("audio"), "audio"),
+        audio=audio,
         augment=_copies(part("augment"), "augment"),
         conditions=_copies(part("conditions"), "conditions"),
-        labels_from=None if teacher.value is None else _plan(teacher, teacher_name),
-        frontend=_chain(part("frontend"), takes_audio=True),
+        labels_from=None if teacher.value is None else _plan(teacher, teacher_name, outer or audio),
+        frontend=_at_rate(_chain(part("frontend"), takes_audio=True), rate),
         classifier=None if classifier.value is None else _step(classifier, ("classifier",)),
         decoder=validated(DecoderOptions, part("decoder"), "decoder"),
     )
@@ -189,6 +212,16 @@ def _chain(chain: Item, takes_audio: bool) -> ChainPlan:
     if not nodes:
         raise chain.error("a branch needs a step; `columns` alone passes its input on")
     return tuple(nodes)
+
+
+def _at_rate(chain: ChainPlan, rate: int | None) -> ChainPlan:
+    """With that `sample_frequency` in every extractor."""
+    first, *rest = chain
+    if rate is None:
+        return chain
+    if isinstance(first, ConcatPlan):
+        return replace(first, branches=tuple(_at_rate(b, rate) for b in first.branches)), *rest
+    return replace(first, step=first.step.model_copy(update={"sample_frequency": rate})), *rest
 
 
 def _step(item: Item, kinds: tuple[str, ...]) -> StepPlan:

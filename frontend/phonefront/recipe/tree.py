@@ -13,6 +13,7 @@ from phonefront.errors import PhonefrontError
 MAX_CHARACTERS = 1_000_000
 MAX_VALUES = 20_000
 MAX_DEPTH = 40
+NUMBER_HINT = "write numbers with no thousands separator, and with a decimal point"
 
 # Close to YAML 1.2: `1e-6` is a number, and `no` and `07` are text.
 _INTEGER = re.compile(r"[-+]?(0|[1-9]\d{0,17})")
@@ -88,6 +89,14 @@ def from_yaml(text: str, name: str, folder: Path, lines: bool = True) -> Item:
     def where(mark: Any) -> str:
         return f"{name}:{mark.line + 1}" if lines and mark else name
 
+    def refuse_half_a_number(node: yaml.Node, digits: str, place: str) -> None:
+        """Between braces or brackets, YAML cuts 2,000 in two."""
+        before = text[max(node.start_mark.index - 20, 0) : node.start_mark.index]
+        if (half := re.search(r"\d+,$", before)) and re.fullmatch(digits, node.value):
+            raise PhonefrontError(
+                f"{place}: '{half[0]}{node.value}' is cut at its comma; {NUMBER_HINT}"
+            )
+
     budget = MAX_VALUES
 
     def convert(node: yaml.Node, place: str, depth: int) -> Item:
@@ -99,6 +108,7 @@ def from_yaml(text: str, name: str, folder: Path, lines: bool = True) -> Item:
             tag = node.tag.replace("tag:yaml.org,2002:", "!!")
             raise PhonefrontError(f"{place}: recipes take no YAML tags, such as {tag}")
         if isinstance(node, yaml.ScalarNode):
+            refuse_half_a_number(node, r"0\d\d", place)
             return Item(_scalar(node.value) if node.tag == _PLAIN else node.value, place, folder)
         if isinstance(node, yaml.SequenceNode):
             return Item(
@@ -109,6 +119,8 @@ def from_yaml(text: str, name: str, folder: Path, lines: bool = True) -> Item:
             at = where(key.start_mark)
             if not isinstance(key, yaml.ScalarNode):
                 raise PhonefrontError(f"{at}: a key must be plain text")
+            if value.value == "":
+                refuse_half_a_number(key, r"\d+", at)
             if key.value in members:
                 first = members[key.value].where
                 raise PhonefrontError(f"{at}: duplicate key '{key.value}', first given at {first}")
@@ -117,15 +129,27 @@ def from_yaml(text: str, name: str, folder: Path, lines: bool = True) -> Item:
 
     if len(text) > MAX_CHARACTERS:
         raise PhonefrontError(f"{name}: a recipe may have {MAX_CHARACTERS:,} characters")
+    # Tabs and no-break spaces, where they can only stand for spaces.
+    text = re.sub(
+        r"(?m)^[ \xa0]+|[ \t\xa0]+$|(?<=[:,{\[-])[\t\xa0][ \t\xa0]*|[ \t\xa0]+(?=#)", _spaces, text
+    )
     try:
         root = yaml.compose(text, _Composer)
     except yaml.MarkedYAMLError as error:
+        if "'\\t'" in str(error.problem):
+            raise PhonefrontError(
+                f"{where(error.problem_mark)}: has a tab; YAML takes only spaces"
+            ) from None
         opened = error.context_mark
         context = f" ({error.context} from line {opened.line + 1})" if opened and lines else ""
         raise PhonefrontError(f"{where(error.problem_mark)}: {error.problem}{context}") from None
     except yaml.YAMLError as error:
         raise PhonefrontError(f"{name}: {str(error).splitlines()[0]}") from None
     return Item(None, name, folder) if root is None else convert(root, where(root.start_mark), 0)
+
+
+def _spaces(match: re.Match[str]) -> str:
+    return " " * len(match[0])
 
 
 def _scalar(text: str) -> Any:

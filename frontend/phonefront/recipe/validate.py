@@ -1,5 +1,6 @@
 """Options from a tree, with errors that point at the line."""
 
+import re
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -7,7 +8,7 @@ from pydantic import ValidationError
 
 from phonefront.contracts.options import Options
 from phonefront.errors import suggest
-from phonefront.recipe.tree import Item
+from phonefront.recipe.tree import NUMBER_HINT, Item
 
 _Options = TypeVar("_Options", bound=Options)
 
@@ -29,12 +30,21 @@ def validated(kind: type[_Options], item: Item, what: str) -> _Options:
         given = members[key].plain()
         hint = _nearest_choice(given, problems)
         raise members[key].error(f"{what}.{key}: {causes}, not {given!r}{hint}") from None
-    paths = {
-        key: (member.folder / value.expanduser()).absolute()
-        for key, member in members.items()
-        if isinstance(value := getattr(options, key), Path)
-    }
+    paths = {key: _anchored(getattr(options, key), member) for key, member in members.items()}
     return options.model_copy(update=paths)
+
+
+def _anchored(value: Any, item: Item) -> Any:
+    """With paths made absolute, from the file that they were written in."""
+    if isinstance(value, Path):
+        return (item.folder / value.expanduser()).absolute()
+    if (
+        isinstance(item.value, list)
+        and type(value) in (list, tuple)
+        and len(value) == len(item.value)
+    ):
+        return type(value)(map(_anchored, value, item.value))
+    return value
 
 
 def _cause(problem: Any) -> str:
@@ -45,6 +55,8 @@ def _cause(problem: Any) -> str:
 
 
 def _nearest_choice(given: Any, problems: list[Any]) -> str:
+    if isinstance(given, str) and re.fullmatch(r"-?\d+([,_ '.]\d+)+", given):
+        return f"; {NUMBER_HINT}"
     expected = [p["ctx"]["expected"] for p in problems if p["type"] == "literal_error"]
     if not expected or not isinstance(given, str):
         return ""

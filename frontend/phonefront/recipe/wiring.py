@@ -2,12 +2,14 @@
 
 from collections import Counter
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import SILENCE, HmmSet
 from phonefront.contracts.steps import Selector, Step
-from phonefront.corpus.sets import SET_NAMES, locate
+from phonefront.corpus.locate import locate
+from phonefront.corpus.sets import SET_NAMES
 from phonefront.errors import PhonefrontError, named_in_errors, some_of
 from phonefront.files import PathLike, note_input
 from phonefront.machine import require_memory
@@ -33,7 +35,10 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
     found = {}
     if corpus is not None:
         found = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(Path(corpus))}
-    plan = load_plan(recipe, {f"corpus.{key}": path for key, path in found.items()}, overrides)
+    plan = load_plan(recipe, overrides, located=found)
+    root = None if corpus is None else Path(corpus)
+    variants = tuple((labels, replace(one, corpus_root=root)) for labels, one in plan.variants)
+    plan = replace(plan, corpus_root=root, variants=variants)
     pin_code(plan.steps())
     check_plan(plan, timed=True, needs_classifier=False)
     note_input(

@@ -51,7 +51,7 @@ def _write_ark(path: Path, items: Items) -> None:
                 file.write(struct.pack("<5sbibi", b"\0BFM ", 4, len(frames), 4, frames.layout.dim))
                 file.write(np.ascontiguousarray(frames.values, "<f4").data)
         path.with_suffix(".scp").unlink(missing_ok=True)  # it must never index another archive
-    write_file(path.with_suffix(".scp"), "".join(sorted(index)))
+    write_file(path.with_suffix(".scp"), "".join(sorted(index)).encode(errors="surrogateescape"))
 
 
 def _write_htk(folder: Path, items: Items) -> None:

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError
-from phonefront.files import require_not_inputs, write_file
+from phonefront.files import RUN_MARKER, require_not_inputs, write_file
 from phonefront.model.model_file import StoredModel, save_model
 
 RESULTS_VERSION = 1
+GUESSES = "guessed_lexicon.txt"
 
-_MARKER = ".phonefront-run"  # lists the files that the run wrote
 _RESULTS = "results.json"
 _MODEL = "model.pfm"
 _DRAFT = ".phonefront-draft-"
@@ -28,7 +28,7 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        if not path.exists() or (path / _MARKER).is_file() or any(path.glob(f"{_DRAFT}*")):
+        if not path.exists() or (path / RUN_MARKER).is_file() or any(path.glob(f"{_DRAFT}*")):
             return
         if not path.is_dir() or any(file.suffix != ".partial" for file in path.iterdir()):
             raise PhonefrontError(f"{path}: exists and is not a run; choose another folder with -o")
@@ -36,8 +36,8 @@ class RunFolder:
     def claim(self) -> None:
         """So that a run never trains for a folder that it cannot write."""
         require_not_inputs(*_written_in(self._path))
-        if not (self._path / _MARKER).is_file():
-            write_file(self._path / _MARKER, "")
+        if not (self._path / RUN_MARKER).is_file():
+            write_file(self._path / RUN_MARKER, "")
 
     @contextmanager
     def draft(self) -> Iterator[Path]:
@@ -45,7 +45,7 @@ class RunFolder:
         self.claim()
         room = self._path / f"{_DRAFT}{uuid.uuid4().hex}"
         try:
-            write_file(room / "new" / _MARKER, "")
+            write_file(room / "new" / RUN_MARKER, "")
             yield room / "new"
             self._replace_with(room / "new", room / "old")
         except PhonefrontError as error:
@@ -93,7 +93,7 @@ def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
 
 def _written_in(folder: Path) -> Iterator[Path]:
     """What the run there wrote, its sweep's runs included: `results.json` first, the list last."""
-    if not (marker := folder / _MARKER).is_file():
+    if not (marker := folder / RUN_MARKER).is_file():
         return
     names = dict.fromkeys([_RESULTS, *marker.read_text("utf-8", "replace").split("\n")])
     for file in (folder / name for name in names if not Path(name).is_absolute()):
@@ -125,7 +125,9 @@ def write_run(
     results: Mapping[str, Any],
     model: StoredModel | None = None,
 ) -> None:
-    write_file(folder / _MARKER, "".join(f"{name}\n" for name in (*[_MODEL] * bool(model), *files)))
+    write_file(
+        folder / RUN_MARKER, "".join(f"{name}\n" for name in (*[_MODEL] * bool(model), *files))
+    )
     if model:
         save_model(folder / _MODEL, model)
     for name, content in files.items():

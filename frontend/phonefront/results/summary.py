@@ -1,8 +1,12 @@
 """A frontend, a set and a trained system as JSON values, for `check` and `results.json`."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
+from phonefront.corpus.inventory import phone_counts
+from phonefront.corpus.spelling import Spelled
+from phonefront.parallel.audio_check import CheckedSet
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.system import System
@@ -37,6 +41,47 @@ def describe_set(prepared: PreparedCorpus, name: str) -> dict[str, Any]:
         "bad_audio": len(checked.faults),
         "left_out": len(prepared.corpus.left_out[name]),
         "left_out_hours": prepared.left_out_seconds[name] / 3600,
+        "unknown_words": _unknown_words(spelled, checked),
+    }
+
+
+def _unknown_words(spelled: Sequence[Spelled], checked: CheckedSet) -> dict[str, Any]:
+    """Of the utterances that were kept with one."""
+    kept = {one.utterance.id: one for one in spelled if one.guesses}
+    tokens = [one.guesses[w] for one in kept.values() for w in one.words if w in one.guesses]
+    heard = (one for shard in checked.shards for one in shard.utterances if one.id in kept)
+    return {
+        "guessed": sum(map(bool, tokens)),
+        "garbage": tokens.count(None),
+        "utterances": len(kept),
+        "hours": sum(one.seconds for one in heard) / 3600,
+    }
+
+
+def describe_reading(prepared: PreparedCorpus) -> dict[str, Any]:
+    """What was understood, so that a user can see a misreading."""
+    corpus, sets = prepared.corpus, {}
+    for name, spelled in corpus.sets.items():
+        sets[name] = {
+            **describe_set(prepared, name),
+            "layout": corpus.sources[name].layout,
+            "speakers_from": corpus.sources[name].speakers_from,
+            "some_speakers": sorted({one.utterance.speaker for one in spelled})[:3],
+            "transcripts": corpus.kinds[name],
+        }
+    example = next(one for one in (*corpus.sets["dev"], *corpus.sets["train"]) if one.reference)
+    counts = phone_counts(corpus.phones, corpus.sets["train"])
+    return {
+        "phones": list(counts),
+        "phone_counts": counts,
+        "sets": sets,
+        "example": {
+            "id": example.utterance.id,
+            "speaker": example.utterance.speaker,
+            "audio": str(example.utterance.audio),
+            "words": list(example.words),
+            "reference": example.reference,
+        },
     }
 
 

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from phonefront.origins import is_built_in
 from phonefront.storage.archive import flatten
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "soxr", "scikit-learn", "hmmlearn")
@@ -46,7 +47,11 @@ def _is_source(file: Path) -> bool:
 
 
 def package_key(name: str) -> str | None:
-    """Of an imported package's files, or a lone module's."""
+    """Of an imported package's files, or a lone module's. Phonefront's own are read once."""
+    return _first_key(name) if is_built_in(name) else _key_of_files(name)
+
+
+def _key_of_files(name: str) -> str | None:
     module = sys.modules.get(name)
     if folders := getattr(module, "__path__", None):
         files = sorted(
@@ -55,6 +60,9 @@ def package_key(name: str) -> str | None:
         return digest([file_key(file) for file in files])
     file = getattr(module, "__file__", None)
     return file_key(Path(file)) if file else None
+
+
+_first_key = cache(_key_of_files)
 
 
 @cache

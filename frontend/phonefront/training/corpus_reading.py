@@ -1,56 +1,77 @@
 """From a recipe's `corpus` section to a corpus."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from phonefront.corpus import timit
-from phonefront.corpus.layouts import read_utterances
+from phonefront.corpus.audio import Channel
+from phonefront.corpus.layouts import ReadSet, read_set
+from phonefront.corpus.layouts.common import FROM_FOLDERS, Settings
 from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.phones import PhoneRules, read_phone_map
-from phonefront.corpus.sets import SET_NAMES, Corpus, Sets, assemble, split_by_speaker
+from phonefront.corpus.sets import SET_NAMES, Corpus, Sets, assemble, split
+from phonefront.corpus.unused import counting_unused, unused_files
 from phonefront.errors import PhonefrontError, problem, some_of, warn
+from phonefront.files import legacy_encoding, protect_inputs
+from phonefront.model.guessing import guess_for
 from phonefront.recipe.sections import CorpusOptions
 
 
-def read_corpus(options: CorpusOptions, where: str) -> Corpus:
+def read_corpus(
+    options: CorpusOptions, where: str, channel: Channel = 0, root: Path | None = None
+) -> Corpus:
+    """`root` is the folder that the sets were found in, if they were."""
     if sum(map(bool, (options.train, options.all, options.timit))) != 1:
         raise PhonefrontError(
             f"{where}: give --corpus DIR, or just one of `train`, `all` and `timit` under `corpus:`"
         )
-    sets = _sets(options)
-    lexicon = Lexicon.read(options.lexicon, options.keep_stress) if options.lexicon else None
-    if dev_from_train := "dev" not in sets:
-        parts = split_by_speaker(
-            sets.pop("train"),
-            {"dev": options.dev_share},
-            options.split_seed,
-            options.train or options.timit,
-        )
-        held = some_of(sorted({one.speaker for one in parts["dev"]}))
-        warn(f"there is no dev set, so these training speakers are held out as one: {held}")
-        sets = parts | sets
-    return assemble(sets, lexicon, options.transcripts, _rules(options), dev_from_train)
+    with protect_inputs(), legacy_encoding(options.encoding), counting_unused():
+        sources, sets = _sets(options, options.settings(channel))
+        lexicon = Lexicon.read(options.lexicon, options.keep_stress) if options.lexicon else None
+        if dev_from_train := "dev" not in sets:
+            share, source = {"dev": options.dev_share}, sources["train"]
+            parts = split(sets.pop("train"), share, options.split_seed, source.path)
+            held = some_of(sorted({one.speaker for one in parts["dev"]}))
+            warn(f"there is no dev set, so one is taken from these training speakers: {held}")
+            sets, sources = parts | sets, {"dev": source} | sources
+        guess, rules = guess_for(lexicon, options.unknown_words), _rules(options)
+        corpus = assemble(sets, lexicon, options.transcripts, rules, options.keep_stress, guess)
+        places = [source.path for source in sources.values() if source.is_built_in]
+        places += [root] if root and len(places) == len(sources) else []
+        unused_files(path for path in places if path.is_dir())
+    return replace(corpus, dev_from_train=dev_from_train, sources=sources)
 
 
-def _sets(options: CorpusOptions) -> Sets:
+def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet], Sets]:
     if options.timit:
         if not options.timit.is_dir() or not (root := timit.find_root(options.timit)):
             raise PhonefrontError(f"{options.timit}: holds no TRAIN and TEST of dialect regions")
-        return timit.read_sets(root)
+        sets = timit.read_sets(root)
+        return {name: ReadSet(root, sets[name], "timit", FROM_FOLDERS) for name in sets}, sets
     if options.all:
+        source = _read(options.all, settings)
         shares = {"dev": options.dev_share, "test": options.test_share}
-        return split_by_speaker(
-            read_utterances(options.all, options.tier), shares, options.split_seed, options.all
-        )
-    sets: Sets = {}
-    for name in SET_NAMES:
+        sets = split(source.utterances, shares, options.split_seed, options.all)
+        return dict.fromkeys(sets, source), sets
+    sources: dict[str, ReadSet] = {}
+    for name, path in ((name, getattr(options, name)) for name in SET_NAMES):
         try:
-            sets |= (
-                {name: read_utterances(path, options.tier)}
-                if (path := getattr(options, name))
-                else {}
-            )
+            sources |= {name: _read(path, settings)} if path else {}
         except PhonefrontError as error:
             problem(str(error))
-            sets[name] = []
-    return sets
+            sources[name] = ReadSet(path, [], "", "")
+    return sources, {name: source.utterances for name, source in sources.items()}
+
+
+def _read(path: Path, settings: Settings) -> ReadSet:
+    if (source := read_set(path, settings)).speakers_are_unknown:
+        warn(
+            f"NOT HELD OUT: {path} does not say who speaks, so each recording counts as a speaker, "
+            "and one voice may be in several sets; give each speaker a folder, or name them by "
+            "corpus.speaker_pattern, a regular expression for ids such as "
+            f"'{source.utterances[0].id}'"
+        )
+    return source
 
 
 def _rules(options: CorpusOptions) -> PhoneRules:
@@ -59,4 +80,4 @@ def _rules(options: CorpusOptions) -> PhoneRules:
     if source == "timit":
         return PhoneRules(("sil",), timit.MODELLED_AS, timit.SCORED_AS, scores_silence)
     modelled_as, scored_as = read_phone_map(source) if source else ({}, {})
-    return PhoneRules(options.silence, modelled_as, scored_as, scores_silence)
+    return PhoneRules(options.silence, modelled_as, scored_as, scores_silence, options.garbage)

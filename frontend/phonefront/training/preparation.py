@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from phonefront.contracts.labels import Alignment, HmmSet
+from phonefront.contracts.labels import GARBAGE, Alignment, HmmSet
 from phonefront.corpus.sets import Corpus
 from phonefront.corpus.spelling import Spelled
 from phonefront.errors import gather_problems
-from phonefront.parallel.audio_check import CheckedSet, check_audio, total_seconds
+from phonefront.parallel.audio_check import (
+    CheckedSet,
+    check_audio,
+    total_seconds,
+    warn_of_low_rates,
+)
 from phonefront.parallel.shards import Shard
 from phonefront.parallel.workers import Workers
 from phonefront.recipe.plan import Plan
@@ -28,7 +33,8 @@ class PreparedCorpus:
 
     @cached_property
     def _number(self) -> dict[str, int]:
-        return {phone: number for number, phone in enumerate(self.corpus.phones)}
+        """Without a garbage model, a held-out set's noises pass for silence."""
+        return {GARBAGE: 0} | {phone: number for number, phone in enumerate(self.corpus.phones)}
 
     @cached_property
     def monophones(self) -> HmmSet:
@@ -42,7 +48,7 @@ class PreparedCorpus:
         return [shard.with_transcripts(transcripts) for shard in self.audio[name].shards]
 
     def _spelled(self, name: str) -> dict[str, Spelled]:
-        known = set(self.corpus.phones)
+        known = set(self._number)
         return {one.utterance.id: one for one in self.corpus.sets[name] if one.phones <= known}
 
     @cached_property
@@ -55,7 +61,8 @@ class PreparedCorpus:
 
     def key_of_transcripts(self, name: str) -> str:
         spoken = [
-            (key, one.pronunciations, bool(one.words)) for key, one in self._spelled(name).items()
+            (key, one.pronunciations, bool(one.words), one.spans)
+            for key, one in self._spelled(name).items()
         ]
         return digest(self.corpus.phones, repr(spoken))
 
@@ -85,7 +92,7 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
     channel, frontend = plan.audio.channel, unfitted_chain(plan.frontend)
     with gather_problems() as problems:
         with workers.progress.stage("read transcripts"):
-            corpus = read_corpus(plan.corpus, plan.where)
+            corpus = read_corpus(plan.corpus, plan.where, channel, plan.corpus_root)
         if not problems:
             check_plan(plan, corpus.kinds["train"] == "timed", needs_classifier)
         audio = {
@@ -95,6 +102,7 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
             for name, utterances in corpus.sets.items()
             if utterances
         }
+    warn_of_low_rates(audio.values(), frontend.source.rate, of_recipe=True)
     lengths = {
         name: total_seconds(lost, channel, workers) for name, lost in corpus.left_out.items()
     }

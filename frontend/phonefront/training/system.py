@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 from phonefront.contracts.frames import Layout
+from phonefront.contracts.labels import GARBAGE
 from phonefront.contracts.steps import Classifier, Learned, Step
 from phonefront.errors import PhonefrontError, named_in_errors, out_of_memory_in, some_of, warn
 from phonefront.hmm.alignment import align
@@ -190,10 +191,11 @@ class System:
         if options.lm:
             return read_arpa(options.lm, phones, self._prepared.corpus.rules.silence)
         labels, counts = self._given_labels or self.alignments, Counter[Gram]()
+        real = len(phones) - (GARBAGE in phones)  # garbage comes last, and is never recognised
         for shard in self._prepared.train:
-            spoken = (alignment.phones.tolist() for alignment in labels.read(shard) if alignment)
+            spoken = (a.phones[a.phones < real].tolist() for a in labels.read(shard) if a)
             counts.update(count_grams(spoken, options.lm_order))
-        return kneser_ney(counts, len(phones), options.lm_order)
+        return replace(kneser_ney(counts, real, options.lm_order), phones=len(phones))
 
     @cached_property
     def _untuned(self) -> Recognizer:

@@ -34,10 +34,16 @@ class Envelopes(Extractor):
 
     channels: int = option(22, "The number of filters.", ge=1, le=256)
     channels_per_octave: float = option(4.0, "Their spacing.", ge=0.5, le=48)
-    high_freq: float = option(3800.0, "The top channel's upper edge in Hz.", gt=0)
+    high_freq: float = option(
+        3800.0, "The top channel's upper edge in Hz; if not positive, from sample_frequency / 2."
+    )
     rate: float = option(80.0, "Frames a second, as near as whole samples allow.", ge=10, le=250)
     low_modulation: float = option(1.0, "The slowest change to keep, in Hz.", gt=0)
     high_modulation: float = option(35.0, "The fastest change to keep, in Hz.", gt=0)
+
+    @property
+    def _top(self) -> float:
+        return self.high_freq if self.high_freq > 0 else self.sample_frequency / 2 + self.high_freq
 
     @property
     def _hop(self) -> int:
@@ -48,8 +54,8 @@ class Envelopes(Extractor):
         return 2 * math.ceil(_LONGEST_FILTER * self.sample_frequency / 2)
 
     def layout(self) -> Layout:
-        if self.high_freq > self.sample_frequency / 2:
-            raise ValueError("high_freq is above sample_frequency / 2")
+        if not 0 < self._top <= self.sample_frequency / 2:
+            raise ValueError("high_freq is above sample_frequency / 2, or too far below it")
         if not self.low_modulation < self.high_modulation <= self.rate / 2:
             raise ValueError("it needs low_modulation < high_modulation <= rate / 2")
         hop = self._hop / self.sample_frequency
@@ -63,7 +69,7 @@ class Envelopes(Extractor):
     def _bank(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Complex filters, their lengths, and how often in a hop each envelope is sampled."""
         octaves = np.arange(-self.channels, 1) / self.channels_per_octave
-        edges = self.high_freq / self.sample_frequency * 2**octaves
+        edges = self._top / self.sample_frequency * 2**octaves
         widths = np.diff(edges)
         lengths = np.minimum(32 * np.ceil(_CYCLES / widths / 32), self._longest).astype(np.int64)
         filters = np.zeros((self.channels, 2, self._longest), np.float32)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phonefront import SILENCE, PhonefrontError, read_lines, some_of, suggest
+from phonefront import GARBAGE, SILENCE, PhonefrontError, read_lines, some_of, suggest
 
 ENGLISH = Path(__file__).with_name("english.tsv")
 
@@ -47,6 +47,7 @@ class FactorTable:
 
     def classes(self, factor: str, phones: Sequence[str]) -> np.ndarray:
         """The number of each phone's value. `AH0` may stand in the table as `ah`."""
+        phones = [SILENCE if p == GARBAGE and p not in self.values else p for p in phones]
         rows = [
             self.values.get(p) or self.values.get(re.sub(r"[012]$", "", p.lower())) for p in phones
         ]

@@ -18,6 +18,10 @@ from phonefront_plugins.precomputed import formats
 Place = tuple[Path, int | str | None]  # a file, and an offset or a member's name in it
 
 _MOST_BYTES = 4 << 30
+# What Kaldi leaves beside the features.
+_NOT_FRAMES = re.compile(
+    r"(cmvn|vad)([_.].*)?\.(ark|scp)|.*\.log|utt2(dur|num_frames).*|frame_shift"
+)
 
 
 class Precomputed(Extractor):
@@ -49,6 +53,8 @@ class Precomputed(Extractor):
         )
         places: dict[str, Place] = {}
         for file in files:
+            if file != self.path and _NOT_FRAMES.fullmatch(file.name):
+                continue
             if file.suffix == ".scp" and file.with_suffix(".ark") in files:
                 continue
             for key, place in _index(file):

@@ -1,16 +1,22 @@
 """The ways that a set of utterances may be laid out."""
 
 import os
+import re
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from phonefront.contracts.corpus import CorpusReader, Utterance
-from phonefront.corpus.layouts.folders import Folder, LibriSpeech
+from phonefront.corpus.layouts.common import FROM_NAMES, FROM_RECORDINGS, Settings, as_id
+from phonefront.corpus.layouts.folder import Folder
 from phonefront.corpus.layouts.kaldi import KaldiDirectory
 from phonefront.corpus.layouts.lhotse import Lhotse
+from phonefront.corpus.layouts.librispeech import LibriSpeech
+from phonefront.corpus.layouts.ljspeech import LjSpeech
 from phonefront.corpus.layouts.manifest import Manifest
-from phonefront.errors import PhonefrontError, gather_problems, problem
+from phonefront.corpus.layouts.sphinx import Sphinx
+from phonefront.corpus.unused import counting_unused
+from phonefront.errors import PhonefrontError, gather_problems, problem, some_of
 from phonefront.files import note_input, read_table
 from phonefront.registry import registry
 
@@ -18,12 +24,40 @@ from phonefront.registry import registry
 RUN_COMMANDS = "PHONEFRONT_RUN_COMMANDS"
 
 
-def read_utterances(path: Path, tier: str | None = None) -> list[Utterance]:
-    """The utterances at `path`, by the first reader that recognises it, in order of id."""
+# In the order in which they are tried, after those that plugins add.
+_READERS = KaldiDirectory, Lhotse, LjSpeech, Manifest, Sphinx, LibriSpeech, Folder
+
+
+@dataclass(frozen=True)
+class ReadSet:
+    """The utterances at `path`, in order of id, and how they were found."""
+
+    path: Path
+    utterances: list[Utterance]
+    layout: str
+    speakers_from: str
+    is_built_in: bool = True  # and so reads only through `phonefront.files`, which keeps count
+
+    @property
+    def speakers_are_unknown(self) -> bool:
+        """Whether each recording has just been given a speaker of its own."""
+        guessed = self.speakers_from in (FROM_NAMES, FROM_RECORDINGS)
+        recordings = {(one.audio, one.command, one.offset) for one in self.utterances}
+        own = len({one.speaker for one in self.utterances}) >= len(recordings) > 1
+        return own and (guessed or all(one.speaker == one.id for one in self.utterances))
+
+
+def read_utterances(path: Path, settings: Settings | None = None) -> list[Utterance]:
+    return read_set(path, settings or Settings()).utterances
+
+
+def read_set(path: Path, settings: Settings) -> ReadSet:
+    """By the first reader that recognises it."""
     if not path.exists():
         raise PhonefrontError(f"{path}: no such file or folder")
-    with gather_problems():
-        utterances = distinct(_reader(path, tier).read(path))
+    with gather_problems(), counting_unused():
+        reader = _reader(path, settings)
+        utterances, speakers_from = distinct(reader.read(path)), reader.speakers_from
         note_input(*{one.audio for one in utterances})
         # Any word of a command may be a file that it reads.
         note_input(
@@ -40,22 +74,38 @@ def read_utterances(path: Path, tier: str | None = None) -> list[Utterance]:
             utterances = [one for one in utterances if not one.command]
         if (listing := path.parent / f"{path.name}.phones.txt").is_file():
             table = read_table(listing)
-            return [
+            utterances = [
                 replace(u, phones=tuple(table[u.id][1].split())) if u.id in table else u
                 for u in utterances
             ]
-    return utterances
+        if settings.speaker_pattern:
+            utterances = with_speakers(utterances, settings.speaker_pattern)
+            speakers_from = "corpus.speaker_pattern"
+    return ReadSet(path, utterances, reader.name, speakers_from, isinstance(reader, _READERS))
+
+
+def with_speakers(utterances: Iterable[Utterance], pattern: str) -> list[Utterance]:
+    named, unmatched = [], []
+    for one in utterances:
+        match = re.search(pattern, one.id) or re.search(pattern, one.audio.name)
+        speaker = match[min(match.re.groups, 1)] if match else None
+        named.append(replace(one, speaker=as_id(speaker or one.speaker)))
+        unmatched += [one.id] * (not speaker)
+    if unmatched:
+        problem(f"corpus.speaker_pattern '{pattern}' finds no speaker in {some_of(unmatched)}")
+    return named
 
 
 def is_listing(path: Path) -> bool:
     """Whether an input stands for a set of utterances, and is not one audio file."""
-    return path.is_dir() or Manifest().recognises(path) or Lhotse().recognises(path)
+    tables = Lhotse(), LjSpeech(), Manifest(), Sphinx()
+    return path.is_dir() or any(reader.recognises(path) for reader in tables)
 
 
-def _reader(path: Path, tier: str | None) -> CorpusReader:
+def _reader(path: Path, settings: Settings) -> CorpusReader:
     plugins = registry()
     added = [plugins.find("corpus reader", name).value() for name in plugins.names("corpus reader")]
-    for reader in (*added, KaldiDirectory(), Lhotse(), Manifest(), LibriSpeech(), Folder(tier)):
+    for reader in (*added, *(kind(settings) for kind in _READERS)):
         if reader.recognises(path):
             return reader
     raise PhonefrontError(f"{path}: found no wav.scp, no manifest and no audio files in it")

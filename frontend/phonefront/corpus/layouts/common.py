@@ -1,23 +1,65 @@
 """What several layouts need."""
 
+import re
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from phonefront.contracts.corpus import Segment
+from phonefront.contracts.corpus import CorpusReader, Segment, speaker_in
+from phonefront.corpus.audio import Channel
+
+FROM_FOLDERS = "the audio's folders"
+FROM_NAMES = "the audio's names, up to the first - or _"
+FROM_RECORDINGS = "the recordings' ids"
+
+_KIND_OF_FILE = re.compile(
+    r"(wav|flac|mp3|sph|audio|clip|recording|sound|lab|label|txt|text|transcript|textgrid|phn)s?"
+    r"([-_]?(8|16|22|44|48)k?(hz)?)?(_silence_trimmed)?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a recipe says about reading a set."""
+
+    tier: str | None = None
+    channel: Channel = 0
+    speaker_pattern: str | None = None
+
+
+class BuiltInReader(CorpusReader):
+    def __init__(self, settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
 
 
 def as_id(text: str) -> str:
-    """With no white space, and in the normal form that transcripts are read in."""
-    return unicodedata.normalize("NFC", "_".join(text.split()))
+    """With no white space, and in the normal form that transcripts are read in.
+
+    The bytes of a file's name that are not UTF-8 are spelt as %E9.
+    """
+    spelt = re.sub("[\udc80-\udcff]", lambda byte: f"%{ord(byte[0]) - 0xDC00:02X}", text)
+    return unicodedata.normalize("NFC", "_".join(spelt.split()))
+
+
+def telling_parts(parts: Sequence[str]) -> list[str]:
+    """A path's parts, without the folders that say only what kind of file is in them."""
+    return [*(part for part in parts[:-1] if not _KIND_OF_FILE.fullmatch(part)), *parts[-1:]]
+
+
+def speaker_by_path(parts: Sequence[str]) -> tuple[str, str]:
+    """The speaker of the audio with these folders and this stem, and where that was found."""
+    *folders, stem = map(as_id, telling_parts(parts))
+    return (folders[-1], FROM_FOLDERS) if folders else (speaker_in(stem), FROM_NAMES)
 
 
 def find_audio(folder: Path, entry: str) -> Path:
     """Listings give paths from their own folder, or from wherever their scripts were run."""
     if (folder / entry).exists():
         return folder / entry
-    bases = [folder, folder / "clips", Path.cwd(), *folder.resolve().parents[:3]]
+    bases = [folder, folder / "clips", folder / "wavs", Path.cwd(), *folder.resolve().parents[:3]]
     spellings = (entry, entry.replace("\\", "/"), unicodedata.normalize("NFD", entry))
     return next((b / s for b in bases for s in spellings if (b / s).exists()), folder / entry)
 

@@ -1,46 +1,56 @@
 """Lhotse's manifests, in JSON or JSON Lines, gzipped or not."""
 
+import itertools
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from phonefront.contracts.corpus import CorpusReader, Segment, Utterance
+from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.labels import seconds
-from phonefront.corpus.layouts.common import as_id, find_audio
+from phonefront.corpus.layouts.common import FROM_RECORDINGS, BuiltInReader, as_id, find_audio
+from phonefront.corpus.unused import unused
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import read_lines, read_text
 
 Json = dict[str, Any]
 
-_MANIFEST = re.compile(r"(?=.*(cuts|supervisions)).*\.jsonl?(\.gz)?", re.IGNORECASE)
+_MANIFEST = re.compile(r"(?=.*(cuts|supervisions|recordings)).*\.jsonl?(\.gz)?", re.IGNORECASE)
+_READ = {"id", "recording_id", "start", "duration", "channel", "text", "speaker", "alignment"}
 
 
-class Lhotse(CorpusReader):
+def fullest_manifests(files: Iterable[Path]) -> list[Path]:
+    """Supervisions, cuts and recordings are views of the same speech, so one kind is enough."""
+    found = [file for file in files if _MANIFEST.fullmatch(file.name)]
+    kinds = ([f for f in found if kind in f.name.lower()] for kind in ("supervisions", "cuts"))
+    return next(filter(None, kinds), found)
+
+
+class Lhotse(BuiltInReader):
     """A cuts file, or a supervisions file with its recordings file beside it; or their folder."""
 
     name = "lhotse"
+    speakers_from = "the supervisions"
 
     def _files(self, path: Path) -> list[Path]:
-        found = [
-            f
-            for f in (sorted(path.iterdir()) if path.is_dir() else [path])
-            if _MANIFEST.fullmatch(f.name)
-        ]
-        return [file for file in found if "supervisions" in file.name] or found
+        return fullest_manifests(sorted(path.iterdir()) if path.is_dir() else [path])
 
     def recognises(self, path: Path) -> bool:
         return bool(self._files(path))
 
-    def read(self, path: Path) -> Iterator[Utterance]:
-        file, *others = self._files(path)
+    def read(self, path: Path) -> Iterable[Utterance]:
+        self._file, *others = self._files(path)
+        file = self._file
         if others:
             raise PhonefrontError(
                 f"{path}: holds several manifests; name one as each set, such as {file.name}"
             )
         if "supervisions" not in file.name:
-            return _each(file, lambda where, cut: _of_cut(file, where, cut))
+            # A supervision that windows have cut across is in each of them, and is read whole.
+            return {
+                (u.id, u.audio, round(u.start, 4)): u for u in _each(file, self._of_cut)
+            }.values()
         listing = file.with_name(file.name.replace("supervisions", "recordings"))
         recordings = dict(_each(listing, lambda _, recording: [(recording["id"], recording)]))
 
@@ -48,10 +58,96 @@ class Lhotse(CorpusReader):
             if supervision["recording_id"] not in recordings:
                 raise ValueError(f"'{supervision['recording_id']}' is not in {listing.name}")
             return [
-                _utterance(file, where, supervision, recordings[supervision["recording_id"]], 0.0)
+                self._utterance(where, supervision, recordings[supervision["recording_id"]], 0.0)
             ]
 
         return _each(file, of_supervision)
+
+    def _of_cut(self, where: str, cut: Json) -> list[Utterance]:
+        if "sources" in cut:  # a bare recording
+            channels = [channel for source in cut["sources"] for channel in source["channels"]]
+            cut = {**cut, "start": 0, "channel": channels, "recording": cut}
+        if "tracks" in cut:
+            spoken = [track for track in cut["tracks"] if not _is_padding(track["cut"])]
+            spoken.sort(key=lambda track: track.get("offset", 0))
+            for one, later in itertools.pairwise(spoken):
+                if one.get("offset", 0) + one["cut"]["duration"] > later.get("offset", 0) + 1e-3:
+                    raise ValueError(
+                        "its cut mixes recordings; use the recipe's `augment` for noise"
+                    )
+            return [one for track in spoken for one in self._of_cut(where, track["cut"])]
+        if _is_padding(cut):
+            unused("cut of padding alone", where)
+            return []
+        if not cut.get("recording"):
+            raise ValueError("its cut has no recording, and features alone cannot be read")
+        whole = {key: cut[key] for key in ("id", "duration", "channel") if key in cut} | {
+            "start": 0
+        }
+        return [
+            self._utterance(where, one, cut["recording"], cut["start"])
+            for one in cut.get("supervisions") or [whole]
+        ]
+
+    def _utterance(
+        self, where: str, supervision: Json, recording: Json, offset: float
+    ) -> Utterance:
+        if any(change.get("name") != "Resample" for change in recording.get("transforms") or ()):
+            raise ValueError("its recording has transforms; use the recipe's `augment` for those")
+        source, channel = self._source(supervision.get("channel", 0), recording["sources"])
+        command = str(source["source"]) if source["type"] == "command" else None
+        start, alignments = (
+            seconds(round(offset + supervision["start"], 8)),
+            supervision.get("alignment") or {},
+        )
+        aligned = next((kind for kind in alignments if "phon" in kind), None)
+        fields = [key for key, value in supervision.items() if value and key not in _READ]
+        for key in (*fields, *(f"alignment.{kind}" for kind in alignments if kind != aligned)):
+            unused(f"field '{key}'", where)
+        if supervision.get("speaker") is None:
+            self.speakers_from = FROM_RECORDINGS
+        text, speaker = supervision.get("text"), supervision.get("speaker")
+        return Utterance(
+            id=as_id(str(supervision["id"])),
+            speaker=as_id(str(recording["id"] if speaker in (None, "") else speaker)),
+            audio=self._file if command else find_audio(self._file.parent, source["source"]),
+            command=command,
+            channel=channel,
+            start=start,
+            end=start + seconds(supervision["duration"]),
+            text=None if text is None else " ".join(as_id(word) for word in str(text).split()),
+            segments=tuple(_segment(item, start) for item in alignments[aligned])
+            if aligned
+            else None,
+            where=where,
+        )
+
+    def _source(self, channels: int | list[int], sources: list[Json]) -> tuple[Json, int | None]:
+        """Among several channels, `audio.channel` picks by its place in the list."""
+        channels, wanted = (
+            channels if isinstance(channels, list) else [channels],
+            self.settings.channel,
+        )
+        if len(channels) > 1 and wanted != "mean":
+            if wanted >= len(channels):
+                raise ValueError(
+                    f"it has {len(channels)} channels, so no channel {wanted} (from 0)"
+                )
+            channels = [channels[wanted]]
+        source = next((source for source in sources if channels[0] in source["channels"]), None)
+        if not source or source["type"] not in ("file", "command"):
+            raise ValueError(
+                f"channel {channels[0]} of its recording is neither a file nor a command"
+            )
+        if len(channels) == 1:
+            return source, source["channels"].index(channels[0])
+        if set(channels) != set(source["channels"]):
+            raise ValueError("its channels are not one whole file, so audio.channel must name one")
+        return source, None
+
+
+def _is_padding(cut: Json) -> bool:
+    return cut.get("type") == "PaddingCut" or "feat_value" in cut
 
 
 def _each(file: Path, read: Callable[[str, Json], list[Any]]) -> Iterator[Any]:
@@ -67,44 +163,6 @@ def _each(file: Path, read: Callable[[str, Json], list[Any]]) -> Iterator[Any]:
             problem(f"{where}: lacks the field {error}")
         except (ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
             problem(f"{where}: {error}")
-
-
-def _of_cut(file: Path, where: str, cut: Json) -> list[Utterance]:
-    if cut.get("type", "MonoCut") not in ("MonoCut", "Cut"):
-        raise ValueError(f"only MonoCuts can be read, not a {cut['type']}")
-    return [
-        _utterance(file, where, one, cut["recording"], cut["start"]) for one in cut["supervisions"]
-    ]
-
-
-def _utterance(
-    file: Path, where: str, supervision: Json, recording: Json, offset: float
-) -> Utterance:
-    if any(change.get("name") != "Resample" for change in recording.get("transforms") or ()):
-        raise ValueError("its recording has transforms; use the recipe's `augment` for those")
-    channel = supervision.get("channel", 0)
-    channel = channel[0] if isinstance(channel, list) else channel
-    sources = [source for source in recording["sources"] if channel in source["channels"]]
-    if not sources or sources[0]["type"] not in ("file", "command"):
-        raise ValueError(f"channel {channel} of its recording is neither a file nor a command")
-    source, start = sources[0], seconds(round(offset + supervision["start"], 8))
-    command = str(source["source"]) if source["type"] == "command" else None
-    aligned = [
-        items for kind, items in (supervision.get("alignment") or {}).items() if "phon" in kind
-    ]
-    text = supervision.get("text")
-    return Utterance(
-        id=as_id(str(supervision["id"])),
-        speaker=as_id(str(supervision.get("speaker") or recording["id"])),
-        audio=file if command else find_audio(file.parent, source["source"]),
-        command=command,
-        channel=source["channels"].index(channel),
-        start=start,
-        end=start + seconds(supervision["duration"]),
-        text=None if text is None else " ".join(as_id(word) for word in str(text).split()),
-        segments=tuple(_segment(item, start) for item in aligned[0]) if aligned else None,
-        where=where,
-    )
 
 
 def _segment(item: Any, offset: float) -> Segment:

@@ -1,136 +1,222 @@
-"""One table of utterances, as a spreadsheet saves it."""
+"""One table of utterances: a spreadsheet's, or Hugging Face's, NeMo's or Common Voice's."""
 
-import csv
-import io
+import json
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path, PureWindowsPath
 
-from phonefront.contracts.corpus import CorpusReader, Utterance
+from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.labels import seconds
-from phonefront.corpus.layouts.common import as_id, find_audio
-from phonefront.errors import PhonefrontError, problem, warn
-from phonefront.files import read_text
+from phonefront.corpus.layouts.common import BuiltInReader, as_id, find_audio, speaker_by_path
+from phonefront.corpus.spreadsheet import rows
+from phonefront.corpus.unused import unused
+from phonefront.errors import PhonefrontError, problem
+from phonefront.files import read_lines, read_text
 
-SUFFIXES = (".csv", ".tsv")
+SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".txt")
 
+# Without spaces, underscores and the unit of seconds. Of two in one table, the earlier is taken.
 _HEADINGS = {
-    "audio": ("audio", "path", "file", "filename", "wav", "audiofilepath", "audiopath"),
-    "id": ("id", "utterance", "utteranceid", "uttid"),
-    "speaker": ("speaker", "speakerid", "spk", "spkid", "clientid"),
-    "text": ("text", "transcript", "transcription", "sentence", "words", "wrd"),
-    "phones": ("phones", "phn", "phonemes"),
-    "start": ("start",),
-    "end": ("end", "stop"),
+    "audio": "audio path file filename wav audiofilepath audiopath audiofile filepath wavfilename "
+    "wavpath",
+    "id": "id utterance utteranceid uttid",
+    "speaker": "speaker speakerid spk spkid clientid speakername",
+    "text": "text transcript transcription sentence words wrd normalizedtext",
+    "phones": "phones phn phonemes",
+    "start": "start starttime begin begintime onset offset xmin tmin startms starttimems",
+    "end": "end stop endtime stoptime xmax tmax endms endtimems",
+    "duration": "duration dur length durationms",
 }
-_COLUMN_OF = {heading: column for column, headings in _HEADINGS.items() for heading in headings}
+_KNOWN = {heading for headings in _HEADINGS.values() for heading in headings.split()}
 _TITLE_LINES = 20
+_SETS = ("data", "train", "dev", "valid", "validation", "test")  # folders that name no speaker
+
+Row = tuple[str, dict[str, str]]  # where it is, and its cells by heading
 
 
-class Manifest(CorpusReader):
-    """A CSV or TSV file, or a folder's `manifest.csv`, with a header that names its columns."""
+class Manifest(BuiltInReader):
+    """A table whose header names its columns, or JSON Lines with such keys.
+
+    A folder stands for its `manifest` or `metadata` table, or for its own rows of its parent's.
+    """
 
     name = "manifest"
 
     def _file(self, path: Path) -> Path | None:
-        candidates = (
-            [path / f"manifest{suffix}" for suffix in SUFFIXES] if path.is_dir() else [path]
-        )
-        return next((f for f in candidates if f.suffix.lower() in SUFFIXES and f.is_file()), None)
+        if not path.is_dir():
+            return path if _is_table(path) else None
+        named = (path / f"manifest{suffix}" for suffix in SUFFIXES[:4])
+        if found := next(filter(_is_table, named), None):
+            return found
+        for folder, mark in {path: "", path.absolute().parent: path.absolute().name + "/"}.items():
+            for file in (folder / f"metadata{suffix}" for suffix in SUFFIXES[:3]):
+                if _is_table(file) and _transcribes(file, mark):
+                    return file
+        return None
 
     def recognises(self, path: Path) -> bool:
         return self._file(path) is not None
 
     def read(self, path: Path) -> Iterator[Utterance]:
         file = self._file(path) or path
-        text = read_text(file)
-        delimiter, header_line, columns = _header(file, text)
-        if "speaker" not in columns:
-            warn(f"{file} has no speaker column, so each file's folder counts as a speaker")
-        for line, cells in _rows(file, text, delimiter):
-            if line <= header_line or not any(cells) or _columns(cells) == columns:
-                continue
-            where = f"{file}:{line}"
-            if any(cells[len(columns) :]) or len(cells) <= max(
-                i for i, c in enumerate(columns) if c
-            ):
-                problem(
-                    f"{where}: has {len(cells)} cells under a header of {len(columns)}; "
-                    "is a quote missing?"
-                )
-                continue
-            row = dict(zip(columns, cells, strict=False))
+        part = path.absolute() if path.is_dir() and file.parent != path else None
+        chosen: dict[tuple[str, ...], dict[str, str]] = {}
+        for where, row in _json_rows(file) if ".json" in file.suffix.lower() else _table_rows(file):
             try:
-                yield _utterance(file, where, row)
+                if tuple(row) not in chosen:
+                    chosen[tuple(row)] = _columns(row, file)
+                utterance = self._utterance(file, where, row, chosen[tuple(row)])
             except ValueError as error:
                 problem(f"{where}: {error}")
+                continue
+            if part is None or utterance.audio.is_relative_to(part):
+                yield utterance
+
+    def _utterance(
+        self, file: Path, where: str, cells: Mapping[str, str], columns: Mapping[str, str]
+    ) -> Utterance:
+        row = {column: cells[heading] for column, heading in columns.items()}
+        for needed in ("audio", "speaker"):
+            if row.get(needed) == "":
+                raise ValueError(f"the {needed} cell is empty")
+        start, end, duration = (
+            _time(row[key], columns[key]) if row.get(key) else None
+            for key in ("start", "end", "duration")
+        )
+        end = (start or 0) + duration if end is None and duration is not None else end
+        if end is not None and end <= (start or 0):
+            raise ValueError(f"it ends at {end:g} s, before it starts")
+        given = PureWindowsPath(row["audio"])  # which takes either kind of slash
+        folders = [part for part in given.parts[:-1] if part.lower() not in _SETS]
+        speaker, self.speakers_from = speaker_by_path([*folders, given.stem])
+        owner = as_id(row.get("speaker") or given.parent.name or given.stem)
+        if "speaker" in row:
+            speaker, self.speakers_from = owner, f"the column '{columns['speaker']}'"
+        stem = as_id(given.stem) + (f"-{round(1000 * start):08d}" if start is not None else "")
+        has_owner = stem.startswith((f"{owner}-", f"{owner}_")) or stem == owner
+        return Utterance(
+            id=as_id(row.get("id") or (stem if has_owner else f"{owner}-{stem}")),
+            speaker=speaker,
+            audio=find_audio(file.parent, row["audio"]),
+            start=start or 0.0,
+            end=end,
+            text=row.get("text") or None,
+            phones=tuple(row["phones"].split()) if row.get("phones") else None,
+            where=where,
+        )
 
 
-def _columns(cells: list[str]) -> list[str]:
-    return [_COLUMN_OF.get(re.sub(r"[\W_]", "", cell.lower()), "") for cell in cells]
+def _is_table(file: Path) -> bool:
+    if file.suffix.lower() not in SUFFIXES or not file.is_file():
+        return False
+    if file.suffix.lower() in (".csv", ".tsv", ".jsonl"):
+        return True
+    with suppress(PhonefrontError):  # other text may be anything
+        text = read_text(file)
+        if file.suffix.lower() == ".json":  # NeMo's name for JSON Lines
+            return bool(re.match(r"\s*\{.*\}\s*(\n|$)", text))
+        return bool(find_header(file, text))
+    return False
 
 
-def _header(file: Path, text: str) -> tuple[str, int, list[str]]:
+def _transcribes(file: Path, mark: str) -> bool:
+    """A table called metadata may be about anything else, such as the speakers."""
+    with file.open("rb") as stream:
+        top = stream.read(1 << 16).replace(b"\0", b"").decode("latin-1")
+    headings = set(map(_plain, re.split(r"[\t,;|:\n]", re.sub(r"[\x80-\xff]", "", top))))
+    needed = (_HEADINGS["audio"], _HEADINGS["text"] + " " + _HEADINGS["phones"])
+    return all(headings & set(choices.split()) for choices in needed) and mark in read_text(file)
+
+
+def _plain(heading: str) -> str:
+    bare = re.sub(r"[\W_]+(s|secs?|seconds)\W*$", "", heading.lower())
+    return re.sub(r"[\W_]", "", bare)
+
+
+def _columns(headings: Iterable[str], file: Path) -> dict[str, str]:
+    """The heading of each column that is used."""
+    named = {_plain(heading): heading for heading in headings}
+    if "offset" in named and named.keys() & {"onset", "start", "begin"}:
+        named.setdefault("end", named.pop("offset"))
+    columns = {}
+    for column, choices in _HEADINGS.items():
+        if found := [named[choice] for choice in choices.split() if choice in named]:
+            columns[column] = found[0]
+    if "audio" not in columns:
+        raise ValueError("it has no field called audio, path, file or wav")
+    if "end" in columns or "start" not in columns:  # then it only repeats the audio's length
+        columns.pop("duration", None)
+    for heading in filter(None, headings):
+        if heading not in columns.values():
+            if "start" not in columns and re.search(
+                r"(^|[\W_])(start|begin|onset)", heading.lower()
+            ):
+                raise PhonefrontError(
+                    f"{file}: the column '{heading}' may say where utterances start; if so, give "
+                    "it in seconds and call it start, or else give it another name"
+                )
+            unused(f"column '{heading}'", file)
+    return columns
+
+
+def _time(cell: str, heading: str) -> float:
+    """Seconds, also as 1:02.5 or with a decimal comma; or milliseconds, if the heading says so."""
+    parts = cell.replace(",", ".").split(":", 2)[::-1]
+    time = sum(seconds(part) * 60**place for place, part in enumerate(parts))
+    return time / 1000 if _plain(heading).endswith("ms") else time
+
+
+def find_header(file: Path, text: str) -> tuple[str, int]:
+    """The delimiter, and the header's line."""
     for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1):
         for delimiter in "\t,;|":
-            columns = _columns(line.split(delimiter))
-            if "audio" in columns and (len(columns) > 1 or not re.search(r"[\t,;|]", line)):
-                if twice := {c for c in columns if c and columns.count(c) > 1}:
+            headings = list(map(_plain, line.split(delimiter)))
+            alone = not re.search(r"[\t,;|]", line)
+            if {*headings} & {*_HEADINGS["audio"].split()} and (len(headings) > 1 or alone):
+                if twice := {name for name in _KNOWN if headings.count(name) > 1}:
                     raise PhonefrontError(f"{file}:{number}: two columns give the {min(twice)}")
-                return delimiter, number, columns
+                return delimiter, number
     raise PhonefrontError(f"{file}: found no header with a column called audio, path, file or wav")
 
 
-def _rows(file: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's first line and cells. A quote that is never closed must not swallow the rest."""
-    lines = text.split("\n")
-    if delimiter == "\t":  # many tools write TSV with bare quotes, so a row is a line
-        for number, line in enumerate(lines, start=1):
-            cells = (cell.strip() for cell in line.split("\t"))
-            yield (
-                number,
-                [
-                    c[1:-1].replace('""', '"').strip() if re.fullmatch(r'"([^"]|"")*"', c) else c
-                    for c in cells
-                ],
+def _table_rows(file: Path) -> Iterator[Row]:
+    delimiter, header_line = find_header(file, text := read_text(file))
+    header, needed = list[str](), 0
+    for line, cells in rows(file, text, delimiter):
+        if line == header_line:
+            header, needed = cells, max(n for n, cell in enumerate(cells) if _plain(cell) in _KNOWN)
+        if line <= header_line or not any(cells) or cells == header:
+            continue
+        if any(cells[len(header) :]) or len(cells) <= needed:
+            problem(
+                f"{file}:{line}: has {len(cells)} cells under a header of {len(header)}; "
+                "is a quote missing?"
             )
-        return
-    trimmed = io.StringIO("\n".join(line.rstrip() for line in lines))
-    reader, start = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True), 1
-    try:
-        for cells_ in reader:
-            yield start, [cell.strip() for cell in cells_]
-            start = reader.line_num + 1
-    except csv.Error as error:
-        problem(f"{file}:{start}: {error}; is a quote left open?")
+            continue
+        yield f"{file}:{line}", dict(zip_longest(header, cells[: len(header)], fillvalue=""))
 
 
-def _utterance(file: Path, where: str, row: dict[str, str]) -> Utterance:
-    for needed in ("audio", "speaker"):
-        if row.get(needed) == "":
-            raise ValueError(f"the {needed} cell is empty")
-    start, end = (
-        seconds(row[key].replace(",", ".")) if row.get(key) else None for key in ("start", "end")
+def _json_rows(file: Path) -> Iterator[Row]:
+    for where, line in read_lines(file):
+        try:
+            fields = json.loads(line).items()
+        except (ValueError, AttributeError, RecursionError) as error:
+            problem(f"{where}: expected an object in JSON ({error})")
+            continue
+        yield where, {key: _cell(value) for key, value in fields}
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, dict):  # Hugging Face's audio column
+        value = value.get("path")
+    text = (
+        " ".join(map(str, value))
+        if isinstance(value, list)
+        else ""
+        if value is None
+        else str(value)
     )
-    if end is not None and end <= (start or 0):
-        raise ValueError(f"it ends at {end:g} s, before it starts")
-    given = PureWindowsPath(row["audio"])  # which takes either kind of slash
-    speaker = as_id(row.get("speaker") or given.parent.name or given.stem)
-    stem = as_id(given.stem) + (f"-{round(1000 * start):08d}" if start is not None else "")
-    return Utterance(
-        id=as_id(
-            row.get("id")
-            or (
-                stem
-                if stem.startswith((f"{speaker}-", f"{speaker}_")) or stem == speaker
-                else f"{speaker}-{stem}"
-            )
-        ),
-        speaker=speaker,
-        audio=find_audio(file.parent, row["audio"]),
-        start=start or 0.0,
-        end=end,
-        text=row.get("text") or None,
-        phones=tuple(row["phones"].split()) if row.get("phones") else None,
-        where=where,
-    )
+    return unicodedata.normalize("NFC", text.strip())

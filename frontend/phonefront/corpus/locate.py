@@ -1,0 +1,73 @@
+"""What `--corpus` stands for: the sets and the lexicon in a folder."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from phonefront.corpus import timit
+from phonefront.corpus.layouts import is_listing
+from phonefront.corpus.layouts.lhotse import fullest_manifests
+from phonefront.corpus.layouts.sphinx import file_lists
+from phonefront.errors import PhonefrontError, some_of
+
+_NAMES = {
+    "train": ("train", "training"),
+    "dev": ("dev", "valid", "validation", "val", "development"),
+    "test": ("test", "testing", "eval"),
+}
+_FORMS = (".csv", ".tsv", "", ".mlf", ".ctm", ".jsonl", ".json", ".txt")
+_LEXICONS = ("lexicon.txt", "lexiconp.txt", "lexiconp_silprob.txt")
+
+
+def locate(root: Path) -> dict[str, Any]:
+    """The recipe's `corpus` keys for a folder of sets, a TIMIT root, or one unsplit set."""
+    if not root.exists():
+        raise PhonefrontError(f"{root}: no such folder")
+    found: dict[str, Any] = {"lexicon": lexicon} if (lexicon := locate_lexicon(root)) else {}
+    if not root.is_dir():
+        return {**found, "all": root}
+    if timit_root := timit.find_root(root):
+        return {"timit": timit_root}
+    present = _by_name(root)
+    sets = {name: path for name in _NAMES if (path := _set_in(root, present, name))}
+    is_split = "train" in sets or sets.keys() & present.keys()
+    return found | (sets if is_split else {"all": root})
+
+
+def locate_lexicon(root: Path) -> Path | None:
+    folder = root if root.is_dir() else root.parent
+    present = _by_name(folder)
+    lexicons = [present[name] for name in _LEXICONS if name in present]
+    if file_lists(folder):  # Sphinx's
+        lexicons += sorted([*folder.glob("etc/*.dic"), *folder.glob("*.dic")])
+    return lexicons[0] if lexicons else None
+
+
+def _by_name(folder: Path) -> dict[str, Path]:
+    return {path.name.lower(): path for path in sorted(folder.iterdir())}
+
+
+def _set_in(root: Path, present: dict[str, Path], name: str) -> Path | None:
+    named = (present.get(word + form) for word in _NAMES[name] for form in _FORMS)
+    for path in filter(None, named):
+        if path.suffix.lower() in (".mlf", ".ctm") or _may_be_a_set(path):
+            return path
+
+    def is_for_it(file: Path) -> bool:
+        return not {*re.split(r"[-_.]", file.name.lower())}.isdisjoint(_NAMES[name])
+
+    manifests = fullest_manifests(filter(is_for_it, present.values()))
+    manifests = manifests or list(filter(is_for_it, file_lists(root)))
+    if len(manifests) > 1:
+        raise PhonefrontError(
+            f"{root}: holds several manifests for {name}: {some_of(f.name for f in manifests)}; "
+            f"join them, or leave out --corpus and name one in corpus.{name}"
+        )
+    return manifests[0] if manifests else None
+
+
+def _may_be_a_set(path: Path) -> bool:
+    with suppress(PhonefrontError):  # which reading it will raise again, with the recipe's encoding
+        return is_listing(path)
+    return True

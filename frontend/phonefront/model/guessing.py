@@ -1,0 +1,30 @@
+"""The guesser of a lexicon's unknown words, by way of the cache."""
+
+from functools import cache
+
+from phonefront.corpus.g2p import Guesser, learn_guesser
+from phonefront.corpus.lexicon import Lexicon, Spelling
+from phonefront.corpus.spelling import Guess, UnknownWords
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import built_in_key, digest
+
+
+def guess_for(lexicon: Lexicon | None, policy: UnknownWords) -> Guess | None:
+    """What `spell` takes. Nothing is learnt until a word has to be guessed."""
+    if lexicon is None or policy == "skip":
+        return None
+
+    @cache
+    def guesser() -> Guesser:
+        key = digest("guesser", built_in_key("phonefront"), lexicon.text, lexicon.keep_stress)
+        learnt = Cache.default().get(
+            key, lambda: learn_guesser(lexicon.entries()).to_json(), must_keep=False
+        )
+        return Guesser(**learnt)
+
+    @cache
+    def guess(word: str) -> Spelling | None:
+        has_letters = policy == "guess" and not any(map(str.isdigit, word))
+        return guesser().guess(word) if has_letters else None
+
+    return guess
