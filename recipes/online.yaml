@@ -1,16 +1,14 @@
 description: A hybrid for live audio, with no speaker labels and 173 ms of look-ahead
+extends: lda-mllt
 corpus: {store_lexicon: false}
 labels_from: lda-mllt
 augment:
   - speed: 0.9
   - speed: 1.1
-frontend:
-  - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
-  - cmvn: {scope: online}
-  - splice: {left: 4, right: 4}
-  - lda: {dim: 40}
-  - mllt
-  - splice: {left: 4, right: 4, stride: 3}
+change:
+  - {replace: cmvn, with: {cmvn: {scope: online}}}
+  - {replace: splice, with: {splice: {left: 4, right: 4}}}
+  - {after: mllt, insert: {splice: {left: 4, right: 4, stride: 3}}}
 classifier:
   # Sized to keep the model file under 5 MB.
   mlp:

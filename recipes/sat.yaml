@@ -1,11 +1,6 @@
 description: Speaker-adaptive training with fMLLR; decoded in two passes
 extends: lda-mllt
 labels_from: lda-mllt
-frontend:
-  - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
-  - cmvn: {scope: speaker, norm_vars: true}
-  - splice: {left: 5, right: 5}
-  - lda: {dim: 40}
-  - mllt
-  - fmllr
+change:
+  - {after: mllt, insert: fmllr}
 decoder: {adaptation_passes: 2}

@@ -42,6 +42,7 @@ from .demo.run import run_demo
 from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
 from .files import protect_inputs, read_lines, write_file
 from .hookspecs import hookimpl
+from .model.aligning import Aligned
 from .model.live import (
     FeatureStream,
     FittedFrontend,
@@ -50,7 +51,6 @@ from .model.live import (
     Update,
 )
 from .registry import register_plugin
-from .results.alignment_files import Aligned
 from .scaffold.create import new_plugin
 from .scoring.errors import Errors, Score, score
 from .storage.cache import cache_size, clear_cache

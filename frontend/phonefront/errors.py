@@ -1,6 +1,6 @@
 """How Phonefront tells its user that something is wrong."""
 
-import difflib
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -53,10 +53,23 @@ def send_warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
-    """The end of an error message: the valid name that is nearest to `name`."""
-    by_folded = {choice.casefold(): choice for choice in valid}
-    nearest = difflib.get_close_matches(name.casefold(), list(by_folded), n=1, cutoff=0)
-    return f"did you mean '{by_folded[nearest[0]]}'?" if nearest else "there is none to choose from"
+    """The end of an error message: a valid name that is near to `name`, or else the choices."""
+    from rapidfuzz.distance import OSA  # needed only for a message
+
+    by_folded, typed = {choice.casefold(): choice for choice in valid}, name.casefold()
+    edits = {choice: OSA.distance(typed, choice) for choice in by_folded}
+    near = [
+        choice
+        for choice in by_folded
+        if edits[choice] <= max(min(len(typed), len(choice)) // 4, len(typed) > 1)
+        or (len(typed) > 2 and choice.startswith(typed))
+        or typed in re.split("[-_]", choice)
+    ]
+    if near:
+        return f"did you mean '{by_folded[min(near, key=edits.__getitem__)]}'?"
+    if not by_folded:
+        return "there is none to choose from"
+    return f"the choices are {some_of(sorted(by_folded.values()), 20)}"
 
 
 def some_of(names: Iterable[str], most: int = 10) -> str:

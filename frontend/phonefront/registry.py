@@ -1,8 +1,10 @@
 """Finds plugins, and what they register."""
 
 import inspect
+import sys
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -15,7 +17,7 @@ import typer
 from phonefront import hookspecs
 from phonefront.contracts.corpus import CorpusReader
 from phonefront.contracts.steps import Classifier, Extractor, Selector, Step, Transform
-from phonefront.errors import PhonefrontError, suggest
+from phonefront.errors import PhonefrontError, suggest, warn
 from phonefront.plugin_files import neighbours, run_file
 
 # Each hook, with the type that it takes and the namespace that the names go into.
@@ -29,15 +31,17 @@ _HOOKS: dict[str, tuple[type, str]] = {
     "register_models": (Path, "model"),
     "register_commands": (typer.Typer, "command"),
 }
+_GIVEN = "register_plugin"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """Something that a plugin registered."""
+    """Something that a plugin registered. `options` are those of a step given as an instance."""
 
     value: Any
     plugin: str
     distribution: str | None
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Registry:
@@ -59,7 +63,8 @@ class Registry:
                 self.failures[point.value] = f"{type(error).__name__}: {error}"
 
     def add(self, plugin: object, name: str, distribution: str | None = None) -> None:
-        """Add all that `plugin` registers, or raise and add nothing."""
+        """Add all that `plugin` registers, in place of any of that name; or raise and add none."""
+        self._remove(name)
         self._manager.register(plugin, name)
         try:
             found = self._call_hooks(plugin, name)
@@ -67,7 +72,44 @@ class Registry:
             self._manager.unregister(plugin)
             raise
         for namespace, key, value in found:
-            self._claims[namespace].setdefault(key, []).append(Entry(value, name, distribution))
+            others = [e for e in self._claims[namespace].get(key, ()) if e.plugin != _GIVEN]
+            self._claims[namespace][key] = [*others, Entry(value, name, distribution)]
+
+    def add_object(self, plugin: object) -> None:
+        """A module, a class or an instance. Without hooks, a module registers its own steps."""
+        kind = plugin if isinstance(plugin, type | ModuleType) else type(plugin)
+        if isinstance(kind, type) and issubclass(kind, Step | CorpusReader):
+            preset = plugin.model_dump(mode="json") if isinstance(plugin, Step) else {}
+            return self.add_class(kind, preset)
+        name = getattr(plugin, "__name__", None) or _name_by_hooks(plugin)
+        self.add(self._with_hooks(plugin) if isinstance(plugin, ModuleType) else plugin, name)
+        if not any(
+            e.plugin == name for ns in self._claims.values() for es in ns.values() for e in es
+        ):
+            warn(f"{name} registers nothing: it is no step, and no hook of it adds one")
+        return None
+
+    def add_class(self, kind: type, options: Mapping[str, Any] = {}) -> None:
+        """It takes its name from any other class that is not installed."""
+        expected = tuple(one for one in _HOOKS.values() if issubclass(kind, one[0]))
+        if not expected:
+            raise PhonefrontError(
+                f"{kind.__name__} must subclass Extractor, Selector, Transform or Classifier"
+            )
+        base, namespace = expected[0]
+        name = _name_of(kind, base, kind.__name__)
+        installed = [entry for entry in self.claims(namespace, name) if entry.distribution]
+        if installed and installed[0].value is not kind:
+            raise PhonefrontError(
+                f"{kind.__name__} is called '{name}', as is a {namespace} of "
+                f"{installed[0].distribution}; give it a `name` of its own"
+            )
+        entry = installed[0] if installed else Entry(kind, _GIVEN, None)
+        self._claims[namespace][name] = [replace(entry, options=options)]
+
+    def _with_hooks(self, module: ModuleType) -> object:
+        has_hooks = any(self._manager.parse_hookimpl_opts(module, name) for name in dir(module))
+        return module if has_hooks else _hooks_for_steps_of(module)
 
     def add_file(self, path: Path) -> None:
         """Run a `.py` file as a plugin. Without hooks, it registers every step that it defines."""
@@ -80,10 +122,7 @@ class Registry:
             self._current_files.clear()
         if path in self._current_files and self.files[path] == source:
             return
-        module = run_file(path, source)
-        has_hooks = any(self._manager.parse_hookimpl_opts(module, name) for name in dir(module))
-        self._remove(str(path))
-        self.add(module if has_hooks else _hooks_for_steps_of(module), str(path))
+        self.add(self._with_hooks(run_file(path, source)), str(path))
         self.files[path] = source
         self._current_files.add(path)
 
@@ -117,7 +156,7 @@ class Registry:
         return sorted(self._claims[namespace])
 
     def claims(self, namespace: str, name: str) -> list[Entry]:
-        return self._claims[namespace].get(name, [])
+        return [_as_defined_now(entry) for entry in self._claims[namespace].get(name, [])]
 
     def find(self, namespace: str, name: str) -> Entry:
         claims = self.claims(namespace, name)
@@ -137,6 +176,22 @@ class Registry:
 
     def step(self, name: str) -> type[Step]:
         return self.find("step", name).value
+
+
+def _as_defined_now(entry: Entry) -> Entry:
+    """A notebook's cell may have defined the class again since it was registered."""
+    old = entry.value
+    if entry.distribution or not isinstance(old, type) or old.__module__ != "__main__":
+        return entry
+    new = getattr(sys.modules["__main__"], old.__qualname__, old)
+    same = all(getattr(new, key, 0) == getattr(old, key, 0) for key in ("name", "kind"))
+    return replace(entry, value=new) if same and isinstance(new, type) else entry
+
+
+def _name_by_hooks(plugin: object) -> str:
+    """The same when a cell makes the object again. One with state of its own is told by that."""
+    state = getattr(plugin, "__dict__", None)
+    return repr(plugin) if state else type(plugin).__qualname__
 
 
 def _hooks_for_steps_of(module: ModuleType) -> object:
@@ -180,8 +235,12 @@ def registry() -> Registry:
 
 
 def register_plugin(plugin: object) -> None:
-    """Use a module, an object with hooks, or a `.py` file that is not installed."""
+    """Use a step, a module, an object with hooks, or a `.py` file that is not installed.
+
+    A step is a class, or an instance whose options become its defaults. Whatever is registered or
+    defined again replaces what it was.
+    """
     if isinstance(plugin, str | Path):
         registry().add_file(Path(plugin))
     else:
-        registry().add(plugin, getattr(plugin, "__name__", None) or repr(plugin))
+        registry().add_object(plugin)

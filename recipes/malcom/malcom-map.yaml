@@ -1,8 +1,8 @@
 description: The bits of held-out codes, and the PER of phone paths, by cut-off and dimension
+extends: mono
 labels_from: mono
-frontend:
-  - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
-  - cmvn: {scope: speaker, norm_vars: true}
+change:
+  - {remove: deltas}
 classifier:
   malcom-phones: {minutes: 10}
 sweep:

@@ -1,15 +1,11 @@
 description: MaxEnt over tied triphone states, on the adapted features of sat
+extends: lda-mllt
 labels_from:
   extends: tri
   classifier:
     gmm-hmm: {states: 500}
-frontend:
-  - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
-  - cmvn: {scope: speaker, norm_vars: true}
-  - splice: {left: 5, right: 5}
-  - lda: {dim: 40}
-  - mllt
-  - fmllr
+change:
+  - {after: mllt, insert: fmllr}
 classifier:
   maxent:
     classes: states

@@ -1,13 +1,14 @@
 description: LDA, HDA and type 1 as projections of spliced cepstra, alone and before type 2
+extends: mono
 labels_from: mono
-frontend:
-  - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
-  - cmvn: {scope: speaker, norm_vars: true}
-  - splice: {left: 4, right: 4}
-  - lda: {dim: 40}
-  - mi-transform: {objective: type2}
+change:
+  - replace: deltas
+    with:
+      - splice: {left: 4, right: 4}
+      - lda: {dim: 40}
+      - mi-transform: {objective: type2}
 classifier:
-  gmm-hmm: {gaussians: 1000, iterations: 12, realignments: 0}
+  gmm-hmm: {iterations: 12, realignments: 0, mmi_iterations: 0}
 sweep:
   projection:
     lda: {frontend.4: columns}

@@ -13,7 +13,7 @@ MODULES = ("testing", "hmm", "dsp", "stats", "simd", "estimators")
 SECTIONS = {
     "Steps, streams and data": ("contracts", "hookspecs"),
     "Commands": ("api", "demo", "corpus", "scaffold", "registry", "storage"),
-    "Models and scores": ("model", "results", "scoring"),
+    "Models and scores": ("model", "scoring"),
     "Messages and files": ("errors", "files"),
 }
 INTRODUCTION = """# Python reference

@@ -1,6 +1,8 @@
 import json
 import re
 import shlex
+import subprocess
+import sys
 
 import jsonschema
 import pytest
@@ -77,6 +79,9 @@ def test_the_tutorial_runs_from_top_to_bottom(workplace, command):
         if language in ("python", "yaml"):
             (workplace / body.split()[1]).write_text(body, encoding="utf-8")
         for line in body.splitlines() if language == "sh" else ():
+            if line.startswith("python "):
+                subprocess.run([sys.executable, *line.split()[1:]], check=True)
+                continue
             status, out, err = command(*shlex.split(line)[1:])
             assert status == 0, err
             ran.append(out)

@@ -42,4 +42,4 @@ def test_skipping_the_states_out_of_reach_changes_no_path(frames_a_state):
     )
     assert narrow.phones.tolist() == full.phones.tolist() == spoken
     assert np.array_equal(narrow.starts, full.starts)
-    assert max(learned["asked"][1:]) < learned["asked"][0] / 2
+    assert max(learned["asked"]) < 3 * len(set(spoken)) * 0.7

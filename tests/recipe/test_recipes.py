@@ -123,7 +123,7 @@ def test_overrides_reach_into_branches():
         ("frontend.mfc.num_ceps=3", "no step 'mfc'; did you mean 'mfcc'"),
         ("frontend.mfcc.numceps=3", "--set frontend.mfcc.numceps=3: .*'num_ceps'"),
         ("frontend.9.order=3", "no place in a list of 3"),
-        ("classifier.mlp.units=3", "did you mean 'gmm-hmm'"),
+        ("classifier.mlp.units=3", "the step here is 'gmm-hmm', not 'mlp'"),
         ("decodr.beam=3", "did you mean 'decoder'"),
         ("labels_from.decoder.beam=3", "has no labels_from"),
         ("decoder.beam", "expected KEY=VALUE"),

@@ -21,13 +21,15 @@ def test_reports_are_offline_and_users_text_stays_text(toy, tmp_path):
         Page, (first / "report.html", tmp_path / "out/report.html", tmp_path / "compared.html")
     )
     for page in (run, swept, compared):
-        assert page.tags.count("b") == 1  # the headline
+        assert page.tags.count("b") == (page is run)  # its headline
         assert all(re.match(r"data:image/png|\./", link) for link in page.links)
         assert any("first pronunciation" in text for text in page.text)
     assert HOSTILE in run.text
     assert HOSTILE in swept.text
-    assert run.tags.count("img") == 4  # three spectrograms and the training curve
-    assert {"mfcc", "By speaker", "gmm-hmm: Training"} <= set(run.text)
+    assert run.tags.count("img") == 7  # three spectrograms and features, and the training curve
+    assert {"mfcc", "By speaker", "Errors on dev", "share of the row", "gmm-hmm: Training"} <= set(
+        run.text
+    )
 
 
 class Page(HTMLParser):

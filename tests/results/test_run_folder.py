@@ -5,6 +5,7 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.results import runner
 from support import ROOT
 from support.toy_corpus import FAST
 
@@ -40,10 +41,9 @@ def fail_at(call, monkeypatch, target, error):
 
 @pytest.mark.parametrize("error", [PhonefrontError("no good"), KeyboardInterrupt()], ids=repr)
 def test_a_sweep_that_fails_leaves_the_earlier_run(error, earlier, toy, monkeypatch):
-    from phonefront.api import run
 
     before = contents(earlier)
-    fail_at(2, monkeypatch, (run, "decode_sets"), error)
+    fail_at(2, monkeypatch, (runner, "decode_sets"), error)
     with pytest.raises(type(error)):
         phonefront.run(SWEEP, toy.root, earlier, jobs=1)
     assert contents(earlier) == before

@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
-from scipy.stats import ttest_1samp
+from scipy.stats import ttest_1samp, ttest_ind
 
-from phonefront.stats.intervals import bootstrap_test
+from phonefront.stats.intervals import estimate
+
+
+def p_value(changes, sizes):
+    return estimate([changes[None]], sizes).p_value
 
 
 def test_with_equal_speakers_the_p_value_is_the_paired_t_tests():
     changes = np.random.default_rng(0).normal(0.5, 1, 12)
-    assert bootstrap_test(changes, np.ones(12))[1] == pytest.approx(
-        ttest_1samp(changes, 0).pvalue, rel=0.2
-    )
+    assert p_value(changes, np.ones(12)) == pytest.approx(ttest_1samp(changes, 0).pvalue, rel=0.2)
 
 
 @pytest.mark.parametrize(("speakers", "spread"), [(5, 0.2), (10, 0.2), (10, 0.8), (24, 0.5)])
@@ -26,12 +28,35 @@ def test_the_test_keeps_its_level_where_resampling_utterances_does_not(speakers,
             random.normal(0, 0.025, speakers)[owner],
         )
         changes = random.binomial(phones, rate + liking) - random.binomial(phones, rate - liking)
-        by_speaker.append(
-            bootstrap_test(np.bincount(owner, changes), np.bincount(owner, phones))[1]
-        )
+        by_speaker.append(p_value(np.bincount(owner, changes), np.bincount(owner, phones)))
         if trial < 150:
-            by_utterance.append(bootstrap_test(changes, phones)[1])
+            by_utterance.append(p_value(changes, phones))
     levels = [np.mean(np.array(p_values) < 0.05) for p_values in (by_speaker, by_utterance)]
     print(f"false alarms: {levels[0]:.3f} by speaker, {levels[1]:.2f} by utterance")
     assert 0.025 < levels[0] < 0.068
     assert levels[1] > 0.15
+
+
+def test_when_only_the_seeds_vary_it_is_welchs_test():
+    first, second = np.array([40.1, 41.0, 40.6]), np.array([41.2, 41.3, 42.9, 41.8])
+    found = estimate([np.tile(second, (10, 1)).T, -np.tile(first, (10, 1)).T], np.ones(10))
+    assert found.p_value == pytest.approx(ttest_ind(second, first, equal_var=False).pvalue)
+
+
+@pytest.mark.parametrize(("seeds", "luck"), [(2, 0.5), (3, 0), (3, 0.5), (3, 1.5), (6, 1.5)])
+def test_repeats_keep_the_level_where_a_seeds_luck_moves_every_speaker(seeds, luck):
+    """Ten speakers. A seed moves them all by about `luck` points, and each by one more."""
+    random, counted, ignored = np.random.default_rng(0), [], []
+    for _ in range(600):
+        sizes = random.integers(600, 1100, 10)
+        first, second = (
+            sizes * (random.normal(0, luck, (seeds, 1)) + random.normal(0, 1, (seeds, 10)))
+            + sizes * random.normal(0, 0.5, 10)
+            for _ in range(2)
+        )
+        counted.append(estimate([second, -first], sizes).p_value)
+        ignored.append(p_value(second[0] - first[0], sizes))
+    levels = [np.mean(np.array(p_values) < 0.05) for p_values in (counted, ignored)]
+    print(f"false alarms: {levels[0]:.3f} with {seeds} seeds, {levels[1]:.2f} with one")
+    assert 0.01 < levels[0] < 0.075
+    assert levels[1] > 0.12 or not luck

@@ -2,17 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from phonefront.contracts.corpus import Segment
-from phonefront.contracts.labels import ANY_PHONES, GARBAGE, Alignment
-from phonefront.corpus.inventory import labels_of, with_marks_folded
 from phonefront.corpus.layouts import read_set
-from phonefront.corpus.lexicon import Lexicon, is_tag
+from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.locate import locate_lexicon
-from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.corpus.unused import counting_unused, unused_files
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import (
@@ -21,14 +16,14 @@ from phonefront.files import (
     protect_inputs,
     require_not_inputs,
 )
-from phonefront.model.guessing import guess_for
+from phonefront.model.aligning import Aligned, Speller
 from phonefront.model.model_file import StoredModel, read_model
 from phonefront.parallel.audio_check import check_inputs
 from phonefront.parallel.shards import align_shard
 from phonefront.parallel.workers import working
-from phonefront.recipe.plan import Overrides, reading_options
-from phonefront.recipe.sections import CorpusOptions
-from phonefront.results.alignment_files import Aligned, alignment_files, write_alignments
+from phonefront.recipe.overrides import Overrides
+from phonefront.recipe.plan import reading_options
+from phonefront.results.alignment_files import alignment_files, write_alignments
 
 
 @protect_inputs()
@@ -55,14 +50,16 @@ def align(
     """
     loaded, corpus = read_model(Path(model)), Path(corpus)
     recognizer = loaded.recognizer
-    phones = recognizer.classifier.hmms.phones
     options = reading_options(overrides)
     with legacy_encoding(options.encoding), counting_unused():
-        spelled = _spelled(loaded, corpus, lexicon, options)
+        read = read_set(corpus, options.settings(loaded.audio.channel))
+        phones = recognizer.classifier.hmms.phones
+        speller = Speller(phones, loaded.rules, _lexicon(loaded, corpus, lexicon))
+        spelled = speller.spell(str(corpus), read.utterances, options)
+        unused_files([corpus] if corpus.is_dir() and read.is_built_in else [])
     if output is not None:
         require_not_inputs(*alignment_files(Path(output), spelled.values()))
-    number = {phone: index for index, phone in enumerate(phones)} | {GARBAGE: ANY_PHONES}
-    transcripts = {key: one.transcript(number) for key, one in spelled.items()}
+    transcripts = {key: speller.transcript(one) for key, one in spelled.items()}
 
     aligned, too_short = {}, []
     with working(jobs, progress, scheduler) as workers:
@@ -77,7 +74,7 @@ def align(
             for alignment, utterance in zip(found, heard, strict=True):
                 key = utterance.id
                 if alignment:
-                    aligned[key] = _named(alignment, phones, spelled[key], utterance.seconds)
+                    aligned[key] = speller.named(alignment, spelled[key], utterance.seconds)
                 else:
                     too_short.append(key)
     if too_short:
@@ -93,54 +90,10 @@ def align(
     return aligned
 
 
-def _spelled(
-    model: StoredModel,
-    corpus: Path,
-    sources: PathLike | Sequence[PathLike] | None,
-    options: CorpusOptions,
-) -> dict[str, Spelled]:
-    read = read_set(corpus, options.settings(model.audio.channel))
+def _lexicon(
+    model: StoredModel, corpus: Path, sources: PathLike | Sequence[PathLike] | None
+) -> Lexicon | None:
     nearby = (folder / "lexicon.txt" for folder in (corpus, corpus.absolute().parent))
     sources = sources or locate_lexicon(corpus) or next(filter(Path.is_file, nearby), None)
     stressed = bool(model.lexicon and model.lexicon.keep_stress)
-    lexicon = Lexicon.read(sources, stressed) if sources else model.lexicon
-    known = {*model.recognizer.classifier.hmms.phones, GARBAGE}
-    has_words = lexicon and any(utterance.text is not None for utterance in read.utterances)
-    kind: Kind = "words" if has_words else best_kind(read.utterances, lexicon)
-    strange = [label for label in labels_of(read.utterances, kind) if label not in known]
-    rules = replace(model.rules, garbage=[name for name in options.garbage if name not in known])
-    rules = with_marks_folded(rules, strange, keep_stress=False)
-    guess = guess_for(lexicon, options.unknown_words)
-    spelled, _ = spell(str(corpus), read.utterances, kind, lexicon, rules, guess)
-    unused_files([corpus] if corpus.is_dir() and read.is_built_in else [])
-
-    usable = {one.utterance.id: one for one in spelled if one.phones <= known}
-    if unknown := sorted(set().union(*(one.phones for one in spelled)) - known):
-        problem = f"phones that the model does not know: {some_of(unknown)}"
-        if not usable:
-            raise PhonefrontError(f"{corpus}: has {problem}; for words, give --lexicon")
-        warn(f"{corpus}: left out {len(spelled) - len(usable)} utterance(s) with {problem}")
-    if not usable:
-        raise PhonefrontError(f"{corpus}: no utterance has a transcript that can be used")
-    return usable
-
-
-def _named(alignment: Alignment, phones: Sequence[str], said: Spelled, seconds: float) -> Aligned:
-    """A word that is garbage has its time but no phones, and a tag has neither."""
-    times = [
-        round(min(time, seconds), 4) for time in [*alignment.starts[:, 0].tolist(), alignment.end]
-    ]
-    spoken = [
-        (word, Segment(phones[phone], start, end))
-        for phone, word, start, end in zip(
-            alignment.phones, alignment.words, times, times[1:], strict=False
-        )
-        if word >= 0 and (phone or GARBAGE in said.pronunciations[word][0])
-    ]
-    timed_words = []
-    for word, group in itertools.groupby(spoken if said.words else (), key=lambda pair: pair[0]):
-        parts = [segment for _, segment in group]
-        if not is_tag(said.words[word]):
-            timed_words.append(Segment(said.words[word], parts[0].start, parts[-1].end))
-    real = (segment for word, segment in spoken if GARBAGE not in said.pronunciations[word][0])
-    return Aligned(tuple(timed_words), tuple(real), seconds)
+    return Lexicon.read(sources, stressed) if sources else model.lexicon

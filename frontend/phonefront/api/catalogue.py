@@ -1,12 +1,15 @@
 """`plugins` and `recipes`: what is installed."""
 
 import inspect
+import os
+from pathlib import Path
 from typing import Any
 
 from phonefront.contracts.options import Options
 from phonefront.contracts.steps import KINDS
 from phonefront.errors import PhonefrontError
-from phonefront.recipe.inherit import read_recipe
+from phonefront.recipe.inherit import KEYS, Resolver, find_recipe, read_recipe
+from phonefront.recipe.tree import Item, to_yaml
 from phonefront.registry import Entry, registry
 
 
@@ -65,3 +68,27 @@ def recipes() -> dict[str, str]:
         except PhonefrontError as error:
             described[name] = f"unusable: {error}"
     return described
+
+
+def recipe_text(name: str) -> str:
+    """With all that it inherits written out, so that a copy of it works anywhere."""
+    recipe = Resolver(follows_labels=False).resolve_file(find_recipe(name, Path()))
+    members = _anchored(recipe)
+    return "".join(
+        to_yaml({key: members[key]}, _nested(members[key])) for key in KEYS if key in members
+    )
+
+
+def _nested(value: object) -> bool:
+    return isinstance(value, dict | list)
+
+
+def _anchored(item: Item) -> Any:
+    """Plain values, with the files that lie beside the recipe named in full."""
+    if isinstance(item.value, dict):
+        return {key: _anchored(member) for key, member in item.value.items()}
+    if isinstance(item.value, list):
+        return [_anchored(member) for member in item.value]
+    is_file = isinstance(item.value, str) and "." in item.value
+    is_file = is_file and os.path.isfile(item.folder / item.value)  # noqa: PTH113
+    return str((item.folder / item.value).absolute()) if is_file else item.value

@@ -5,7 +5,9 @@ from typing import Any
 from phonefront.errors import collect_warnings
 from phonefront.files import PathLike
 from phonefront.parallel.workers import working
-from phonefront.recipe.plan import Overrides, Plan, RecipeSource
+from phonefront.recipe.overrides import Overrides
+from phonefront.recipe.plan import Plan, RecipeSource
+from phonefront.recipe.repeats import trainings
 from phonefront.recipe.wiring import plan_for, unfitted_chain, unfitted_steps
 from phonefront.results.summary import describe_frontend, describe_reading
 from phonefront.storage.step_keys import code_of
@@ -38,6 +40,7 @@ def check(
         "frontend": describe_frontend(unfitted_chain(plan.frontend)),
         "classifier": plan.classifier and plan.classifier.step.name,
         "runs": len(plan.variants) or 1,
+        "trainings": len(trainings(plan.runs()[0])),
         "labels_from": [system.name for system in plan.systems()[:-1]],
     }
     with collect_warnings(echo=True) as report["warnings"]:
@@ -47,6 +50,7 @@ def check(
                 workers.expect(plan)
                 prepared = prepare(plan, workers, needs_classifier=False)
             for variant in plan.runs():
+                trainings(variant)
                 check_against_corpus(variant, prepared)
             report |= describe_reading(prepared)
     return report

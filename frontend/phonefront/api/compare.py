@@ -6,22 +6,26 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from phonefront.errors import PhonefrontError, some_of
+from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import PathLike, protect_inputs, read_table, read_text, write_file
+from phonefront.recipe.differences import differences
+from phonefront.recipe.inherit import read_recipe
+from phonefront.recipe.plan import MAX_REPEATS
 from phonefront.report.pages import comparison_page
-from phonefront.results.run_folder import RESULTS_VERSION, runs_of
-from phonefront.scoring.comparison import compare_scores
+from phonefront.results.run_folder import RESULTS_VERSION, hypothesis_file, runs_of
+from phonefront.scoring.comparison import Repeats, difference, what_moved
 from phonefront.scoring.errors import score
 
 
 @dataclass(frozen=True)
 class _System:
     name: str
-    hypotheses: Path
+    hypotheses: Sequence[Path]  # one for each repeat
     references: Path | None = None
     speakers: Path | None = None
     set_name: str = ""
     results: dict[str, Any] = field(default_factory=dict)
+    recipe: Path | None = None
 
 
 @protect_inputs()
@@ -33,7 +37,7 @@ def compare(
     utt2spk: PathLike | None = None,
     output: PathLike | None = None,
 ) -> dict[str, Any]:
-    """Each system's PER, and its difference from the first, with an interval and a p-value.
+    """Each system's PER, and its `verdict` against the first: better, worse or unclear.
 
     Args:
         systems: Runs' folders, sweeps' folders, or files of `id phone phone …` lines.
@@ -53,15 +57,11 @@ def compare(
     given = [Path(reference)] if reference else []
     references = _one_reference(given + [run.references for run in runs if run.references])
     speakers = utt2spk or (runs[0].speakers if runs else None)
-    scores = [score(references, system.hypotheses, speakers) for system in found]
-    rows = [
-        {
-            "name": system.name,
-            **scored.to_json(),
-            **(compare_scores(scores[0], scored) if index else {}),
-        }
-        for index, (system, scored) in enumerate(zip(found, scores, strict=True))
-    ]
+    scores = [Repeats([score(references, f, speakers) for f in one.hypotheses]) for one in found]
+    rows = [{"name": one.name, **s.to_json()} for one, s in zip(found, scores, strict=True)]
+    for row, system, scored in list(zip(rows, found, scores, strict=True))[1:]:
+        row |= difference(scores[0], scored, len(found) - 1) | what_moved(scores[0], scored)
+        row["recipe_changes"] = _recipe_changes(found[0].recipe, system.recipe)
     comparison = {
         "set": runs[0].set_name if runs else set_name or references.name.removesuffix(".ref.txt"),
         "protocol": runs[0].results["protocol"] if runs else None,
@@ -77,8 +77,10 @@ def compare(
 
 
 def _systems(path: Path, set_name: str | None) -> list[_System]:
+    if not path.exists():
+        raise PhonefrontError(f"{path}: no such file or folder")
     if not path.is_dir():
-        return [_System(str(path), path)]
+        return [_System(str(path), [path])]
     if not (file := path / "results.json").is_file():
         raise PhonefrontError(f"{path}: has no results.json, so it is not a finished run")
     try:
@@ -90,11 +92,24 @@ def _systems(path: Path, set_name: str | None) -> list[_System]:
         name = set_name or ("test" if "test" in results["sets"] else "dev")
         if name not in results["sets"]:
             raise PhonefrontError(f"{path}: has no set '{name}', only {some_of(results['sets'])}")
+        repeats = range(min(results.get("repeats", 1), MAX_REPEATS))
     except (ValueError, LookupError, TypeError) as error:
         raise PhonefrontError(f"{file}: is damaged ({error!r})") from None
     clean = name.partition("-")[0]
-    files = (path / f"{name}.hyp.txt", path / f"{clean}.ref.txt", path / f"{clean}.utt2spk")
-    return [_System(str(path), *files, name, results)]
+    hypotheses = [path / hypothesis_file(name, repeat) for repeat in repeats]
+    shared = path / f"{clean}.ref.txt", path / f"{clean}.utt2spk"
+    return [_System(str(path), hypotheses, *shared, name, results, path / "recipe.yaml")]
+
+
+def _recipe_changes(first: Path | None, second: Path | None) -> list[str] | None:
+    """None unless both are runs that still have their recipes."""
+    if not (first and second and first.is_file() and second.is_file()):
+        return None
+    try:
+        return list(differences(read_recipe(first).plain(), read_recipe(second).plain()))
+    except (AttributeError, LookupError, TypeError, ValueError, RuntimeError):
+        warn(f"{first} or {second} is not as its run wrote it, so they are not compared")
+        return None
 
 
 def _one_reference(paths: Sequence[Path]) -> Path:

@@ -20,7 +20,8 @@ from phonefront.parallel.audio_check import CheckedSet, check_inputs
 from phonefront.parallel.shards import Shard
 from phonefront.parallel.workers import working
 from phonefront.pipeline.chain import Chain
-from phonefront.recipe.plan import Overrides, Plan, RecipeSource, reading_options
+from phonefront.recipe.overrides import Overrides
+from phonefront.recipe.plan import Plan, RecipeSource, reading_options
 from phonefront.recipe.sections import CorpusOptions
 from phonefront.results.feature_files import Items, writer_for
 

@@ -12,4 +12,4 @@ DEFAULT_MODEL = "online"
 def load_model(model: PathLike = DEFAULT_MODEL) -> Model:
     """A model file, a run's folder, or an installed model; by default the shipped English one."""
     stored = read_model(Path(model))
-    return Model(stored.recognizer, stored.audio.channel)
+    return Model(stored.recognizer, stored.audio.channel, stored.rules, stored.lexicon)

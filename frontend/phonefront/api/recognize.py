@@ -14,7 +14,8 @@ from phonefront.model.recognizer import Found, Recognizer
 from phonefront.parallel.audio_check import check_inputs
 from phonefront.parallel.shards import Shard
 from phonefront.parallel.workers import working
-from phonefront.recipe.plan import Overrides, reading_options
+from phonefront.recipe.overrides import Overrides
+from phonefront.recipe.plan import reading_options
 
 _WORTH_WORKERS = 300.0  # seconds of audio; for less, starting processes takes longer than the work
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from phonefront.api.catalogue import plugins
 from phonefront.contracts.options import Options
+from phonefront.recipe.change import EDITS
+from phonefront.recipe.plan import MAX_REPEATS
 from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
 from phonefront.registry import registry
 
@@ -24,6 +26,8 @@ _KEYS = {
     "augment": "Altered copies that are added to the training set.",
     "conditions": "Altered copies of dev and test that are scored as well.",
     "frontend": "An extractor, then selectors and transforms.",
+    "change": "Edits to the inherited frontend, in order.",
+    "repeats": "How often to do the whole training, each time with other seeds.",
     "classifier": "What scores the HMM states.",
     "sweep": "Keys with lists of values, or names with named cases; every combination is run.",
 }
@@ -58,6 +62,16 @@ def recipe_schema() -> Json:
         ("extractor", "selector", "transform"), {"concat": {"type": "array", "items": chain}}
     )
     definitions["chain"] = one_or_many({"$ref": "#/$defs/step"})
+
+    def edit(verb: str, other: str | None) -> Json:
+        keys = {verb: {"type": ["string", "integer"]}, **({other: chain} if other else {})}
+        return {
+            "type": "object",
+            "properties": keys,
+            "required": [*keys],
+            "additionalProperties": False,
+        }
+
     copies = one_or_many(options(Perturbation))
     values = {
         "description": {"type": "string"},
@@ -67,6 +81,8 @@ def recipe_schema() -> Json:
         "augment": copies,
         "conditions": copies,
         "frontend": chain,
+        "change": one_or_many({"anyOf": [edit(*keys) for keys in EDITS.items()]}),
+        "repeats": {"type": ["integer", "null"], "minimum": 1, "maximum": MAX_REPEATS},
         "classifier": step(("classifier",), {}),
         "sweep": {
             "type": ["object", "null"],

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 import phonefront
-from phonefront.cli import display
+from phonefront.cli import display, text
 
 SETTINGS: dict[str, Any] = {
     "no_args_is_help": True,
@@ -76,12 +76,12 @@ def _use(plugins: list[Path] | None) -> None:
         phonefront.register_plugin(path)
 
 
-def _output(text: str) -> Any:
-    return Option("--output", "-o", metavar="PATH", help=text)
+def _output(meaning: str) -> Any:
+    return Option("--output", "-o", metavar="PATH", help=meaning)
 
 
 def _print_json(value: Any) -> None:
-    print(display.json_text(value, indent=2))
+    print(text.json_text(value, indent=2))
 
 
 def _print_version(wanted: bool) -> None:
@@ -115,7 +115,7 @@ def demo(
 def run(
     recipe: Recipe,
     corpus: Corpus = None,
-    output: Annotated[Path | None, _output("The folder to write; by default runs/RECIPE.")] = None,
+    output: Annotated[Path | None, _output("The folder; by default runs/RECIPE+OVERRIDES.")] = None,
     overrides: Overrides = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
@@ -123,6 +123,8 @@ def run(
     no_cache: NoCache = False,
 ) -> None:
     """Train, tune on dev, decode and score."""
+    from phonefront.results.run_folder import default_folder
+
     results = phonefront.run(
         recipe,
         corpus,
@@ -134,7 +136,7 @@ def run(
         cache=not no_cache,
     )
     show = display.sweep if "runs" in results else display.results
-    show(results, output or Path("runs", results["recipe"]))
+    show(results, output or default_folder(results["recipe"], overrides or ()))
 
 
 @app.command()
@@ -269,7 +271,7 @@ def compare(
     output: Annotated[Path | None, _output("A folder, or an .html file, for a report.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Give differences from the first, with intervals and paired tests."""
+    """Say whether each system is better or worse than the first."""
     compared = phonefront.compare(systems, set_name, reference=ref, utt2spk=utt2spk, output=output)
     (_print_json if as_json else display.comparison)(compared)
 
@@ -314,9 +316,16 @@ def plugins(
 
 
 @app.command()
-def recipes() -> None:
-    """List the recipes that can be run by name."""
-    display.table(["recipe", "what it is"], phonefront.recipes().items(), text_columns=2)
+def recipes(
+    name: Annotated[str | None, Argument(help="A recipe to print, to start from.")] = None,
+) -> None:
+    """List the recipes that can be run by name, or print one."""
+    from phonefront.api.catalogue import recipe_text
+
+    if name is None:
+        text.table(["recipe", "what it is"], phonefront.recipes().items(), text_columns=2)
+    else:
+        print(recipe_text(name), end="")
 
 
 @app.command()

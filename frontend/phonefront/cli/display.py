@@ -1,38 +1,18 @@
 """Results as plain text on standard output."""
 
-import json
-import sys
-import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from phonefront.report.wording import protocol_sentence
+from phonefront.cli.text import paragraph, table
+from phonefront.report import wording
 
 Json = Mapping[str, Any]
 
-_WIDTH = 80
+_CHANGES_SHOWN = 12
 _SYNTHETIC = "SYNTHETIC SPEECH: these figures say nothing about real speech."
 _TRANSCRIPTS = {"words": "transcripts of words", "phones": "phone strings", "timed": "timed phones"}
 _ERROR_COLUMNS = ["PER %", "95% interval", "sub", "del", "ins", "errors", "phones", "utterances"]
-
-
-def json_text(value: Any, indent: int | None = None) -> str:
-    """With JSON's own escapes, if standard output could not take every character."""
-    return json.dumps(
-        value, indent=indent, ensure_ascii="utf" not in (sys.stdout.encoding or "utf").lower()
-    )
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
-    lines = [header, *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (
-            cell.ljust(width) if index < text_columns else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
 
 
 def _error_row(name: str, errors: Json) -> list[Any]:
@@ -42,7 +22,7 @@ def _error_row(name: str, errors: Json) -> list[Any]:
         name,
         "-" if errors["per"] is None else f"{errors['per']:.2f}",
         f"{interval[0]:.1f} to {interval[1]:.1f}" if interval else "",
-        *(errors[count] for count in counts),
+        *(round(errors[count]) for count in counts),
     ]
 
 
@@ -60,6 +40,11 @@ def results(run: Json, folder: Path) -> None:
     print(f"{run['recipe']}, trained on {train['hours']:.2f} h from {train['speakers']} speakers\n")
     table(["set", *_ERROR_COLUMNS], (_error_row(*pair) for pair in run["sets"].items()))
     _protocol(protocol)
+    if "trainings" in run:
+        paragraph(wording.trainings_sentence(run))
+    for name, one in run["sets"].items():
+        if "by_seed" in one:
+            paragraph(", ".join(f"{per:.2f}" for per in one["by_seed"]), f"{name} by seed: ")
     print(
         f"Decoder: {decoder['lm_order']}-gram, weight {decoder['lm_weight']:g}, insertion penalty "
         f"{decoder['insertion_penalty']:g}, {'tuned on dev' if run['tuning'] else 'as given'}."
@@ -95,61 +80,58 @@ def _losses(sets: Mapping[str, Json]) -> None:
 
 
 def _protocol(protocol: Json | None) -> None:
-    print("\n" + protocol_sentence(protocol))
-
-
-def _change(difference: float | None, interval: Sequence[float] | None, digits: int) -> str:
-    if difference is None:
-        return ""
-    return f"{difference:+.{digits}f}" + (
-        f" ± {interval[1] - difference:.{digits}f}" if interval else ""
-    )
+    print()
+    paragraph(wording.protocol_sentence(protocol))
 
 
 def sweep(summary: Json, folder: Path) -> None:
-    first = summary["runs"][0]
-    rows = []
-    for run in summary["runs"]:
-        cells = [*run["values"].values(), run["dim"]]
-        for scored in (run["sets"].get(name) for name in first["sets"]):
-            change = scored and _change(scored["difference"], scored["difference_interval"], 2)
-            cells += (
-                [f"{scored['per']:.2f}", "" if run is first else change] if scored else ["", ""]
-            )
-        rows.append(cells)
-    sets = [heading for name in first["sets"] for heading in (f"{name} PER %", "change")]
-    table([*first["values"], "columns", *sets], rows, len(first["values"]))
+    runs = summary["runs"]
+    for name in dict.fromkeys(name for run in runs for name in run["sets"]):
+        rows = []
+        for run, scored in ((run, run["sets"][name]) for run in runs if name in run["sets"]):
+            change = wording.change(scored["difference"], scored["difference_interval"])
+            compared = ["", ""] if run is runs[0] else [change, wording.short_verdict(scored)]
+            rows.append([wording.run_name(run), run["dim"], f"{scored['per']:.2f}", *compared])
+        print(f"\nOn {name}")
+        axes = ", ".join(runs[0]["values"])
+        table([axes, "columns", "PER %", "change", "verdict"], rows, fit=True)
     _protocol(summary["protocol"])
-    print("Changes are from the first run, with 95% intervals paired by speaker.")
+    paragraph(wording.sweep_method(summary))
+    if "chosen_by_fold" in summary:
+        paragraph(wording.choice_sentence(summary["chosen_by_fold"]))
     print(f"Best on dev: {folder / summary['best_on_dev']}")
 
 
 def comparison(compared: Json) -> None:
-    first, *others = compared["systems"]
+    systems = compared["systems"]
     rows = [
         [
             *_error_row(system["name"], system)[:3],
-            _change(system.get("difference"), system.get("difference_interval"), 2),
+            wording.change(system.get("difference"), system.get("difference_interval")),
             "" if system.get("p_value") is None else f"{system['p_value']:.2g}",
+            system.get("verdict", ""),
         ]
-        for system in compared["systems"]
+        for system in systems
     ]
     if compared["synthetic"]:
         print(_SYNTHETIC)
-    table([compared["set"], "PER %", "95% interval", "change", "p"], rows)
-    for system in others:
-        phones = ", ".join(
-            f"{phone} {change:+d}" for phone, change in system["phones_moved"].items()
-        )
+    table([compared["set"], "PER %", "95% interval", "change", "p", "verdict"], rows, fit=True)
+    for system in systems[1:]:
+        print()
+        paragraph(f"{system['name']}: {system['verdict']}. {wording.reason(system)}")
+        changes = system["recipe_changes"] or ()
+        for line in changes[:_CHANGES_SHOWN]:
+            paragraph(line, "  ")
+        if more := len(changes[_CHANGES_SHOWN:]):
+            print(f"  and {more} more changes to the recipe")
+        phones = ", ".join(f"{phone} {n:+d}" for phone, n in system["phones_moved"].items())
+        paragraph(phones or "no change", "  errors by phone: ")
         speakers = sorted(system["speakers_moved"].items(), key=lambda pair: -abs(pair[1]))
         better = sum(change < 0 for _, change in speakers)
-        print(f"\n{system['name']}\n  errors by phone: {phones or 'no change'}")
         moved = ", ".join(f"{name} {change:+.1f}" for name, change in speakers[:5])
-        print(f"  PER by speaker, better for {better} of {len(speakers)}: {moved}")
+        paragraph(moved, f"  PER by speaker, better for {better} of {len(speakers)}: ")
     _protocol(compared["protocol"])
-    print(
-        f"Changes are from {first['name']}; 95% intervals and p resample {first['interval_over']}."
-    )
+    paragraph(wording.method_sentences(systems))
 
 
 def info(ranking: Json) -> None:
@@ -157,10 +139,16 @@ def info(ranking: Json) -> None:
     for row in ranking["frontends"]:
         cells = [row["name"], row["dim"]]
         for kind in ("gmm", "vq"):
-            change = _change(row[f"{kind}_difference"], row[f"{kind}_difference_interval"], 3)
+            change = wording.change(
+                row[f"{kind}_difference"], row[f"{kind}_difference_interval"], 3
+            )
             cells += [f"{row[kind]:.3f}", "" if row["name"] == ranking["baseline"] else change]
         rows.append([*cells, f"{row['vq_train']:.3f}"])
-    table(["frontend", "columns", "GMM bits", "change", "VQ bits", "change", "VQ on train"], rows)
+    table(
+        ["frontend", "columns", "GMM bits", "change", "VQ bits", "change", "VQ on train"],
+        rows,
+        fit=True,
+    )
     print(f"\nBits a frame about the phone, on dev speakers, out of {ranking['entropy']:.2f}.")
     print(f"Changes are from {ranking['baseline']}, with 95% intervals paired by speaker.")
 
@@ -172,6 +160,8 @@ def check(report: Json) -> None:
         print(f"Labels from: {', then '.join(report['labels_from'])}")
     if report["runs"] > 1:
         print(f"Sweep: {report['runs']} runs, of which this is the first")
+    if report["trainings"] > 1:
+        print(f"Folds and repeats: {report['trainings']} trainings, of which this is the first")
     if "sets" in report:
         _reading(report)
         rows = (
@@ -191,28 +181,20 @@ def check(report: Json) -> None:
     print(f"\n{report['recipe']} is valid{warnings}.")
 
 
-def _wrapped(label: str, words: Iterable[str], most: int | None = None) -> None:
-    wrapper = textwrap.TextWrapper(
-        _WIDTH, label, "  ", break_long_words=False, break_on_hyphens=False, max_lines=most
-    )
-    print(wrapper.fill(" ".join(words)))
-
-
 def _reading(report: Json) -> None:
     print()
     for name, one in report["sets"].items():
         some = ", ".join(one["some_speakers"]) + ", ..." * (one["speakers"] > 3)
         speakers = f"speakers from {one['speakers_from']} ({some})"
-        _wrapped(
-            f"{name}: ", [f"{one['layout']} layout; {_TRANSCRIPTS[one['transcripts']]};", speakers]
-        )
+        kind = _TRANSCRIPTS[one["transcripts"]]
+        paragraph(f"{one['layout']} layout; {kind}; {speakers}", f"{name}: ")
     print(f"\nPhones: {len(report['phones'])}, with their counts in train")
-    _wrapped("  ", (f"{phone}:{count}" for phone, count in report["phone_counts"].items()))
+    paragraph(" ".join(f"{phone}:{n}" for phone, n in report["phone_counts"].items()), "  ")
     example = report["example"]
     print(f"\nOne utterance: {example['id']}, by {example['speaker']}, in {example['audio']}")
     if example["words"]:
-        _wrapped("  words: ", example["words"], most=3)
-    _wrapped("  reference: ", example["reference"], most=4)
+        paragraph(" ".join(example["words"]), "  words: ", most_lines=3)
+    paragraph(" ".join(example["reference"]), "  reference: ", most_lines=4)
     print()
 
 

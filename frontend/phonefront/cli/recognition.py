@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import cast
 
 from phonefront.api.load_model import load_model
-from phonefront.cli.display import json_text
+from phonefront.cli.text import json_text
 from phonefront.corpus.label_files import ctm_text, textgrid_text, trn_text
 from phonefront.corpus.layouts import is_listing
 from phonefront.corpus.live_audio import PipedAudio

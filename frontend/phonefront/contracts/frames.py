@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """A float32 matrix, one row a frame, with its layout."""
+    """A float32 matrix, one row a frame, with its layout. `np.asarray` gives the matrix."""
 
     values: np.ndarray
     layout: Layout
@@ -55,6 +56,26 @@ class Frames:
     def times(self) -> np.ndarray:
         """Each frame's centre, in seconds."""
         return self.layout.times(len(self))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype, copy=copy)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the columns against time, on new matplotlib axes or on these. Returns the axes."""
+        from matplotlib import pyplot  # slow to import
+
+        if axes is None:
+            axes = pyplot.subplots(figsize=(10, 3.5), layout="constrained")[1]
+        layout, every = self.layout, -(-self.layout.dim // 20)
+        first = layout.start - 0.5 / layout.rate
+        extent = first, first + max(len(self), 1) / layout.rate, -0.5, layout.dim - 0.5
+        image = axes.imshow(
+            self.values.T, aspect="auto", origin="lower", extent=extent, interpolation="nearest"
+        )
+        axes.set_yticks(range(0, layout.dim, every), layout.names[::every], parse_math=False)
+        axes.set_xlabel("seconds")
+        axes.figure.colorbar(image)
+        return axes
 
 
 def audio_layout(sample_rate: float) -> Layout:

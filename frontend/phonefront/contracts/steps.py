@@ -1,7 +1,7 @@
 """The four kinds of step, and base classes that make the common cases short."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -46,7 +46,26 @@ class Context:
     adaptation: Learned = field(default_factory=dict)
 
 
-class Step(Options):
+class _Declared(Options):
+    """`learns_from = "labels"` stands for a method that returns it, and so do these others."""
+
+    learns_from: ClassVar[Any]
+    adapts_to: ClassVar[Any]
+    lookahead: ClassVar[Any]
+
+    def __init_subclass__(cls, **rest: Any) -> None:
+        super().__init_subclass__(**rest)
+        for key in _Declared.__annotations__:
+            if isinstance(value := vars(cls).get(key), str | int | float):
+                cls.__annotations__.pop(key, None)  # or it would be an option
+                setattr(cls, key, _returning(value))
+
+
+def _returning(value: object) -> Callable[[object], object]:
+    return lambda _: value
+
+
+class Step(_Declared):
     """One stage of a system. Its fields are its options.
 
     A step never changes. `bind` gives a copy that knows its input, as `source`, and what `fit`

@@ -2,12 +2,10 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from phonefront.contracts.corpus import Utterance
-from phonefront.contracts.data import seeded
 from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.corpus.inventory import (
     are_words,
@@ -20,12 +18,11 @@ from phonefront.corpus.layouts import ReadSet
 from phonefront.corpus.lexicon import Lexicon, Spelling, folded
 from phonefront.corpus.phones import PhoneRules
 from phonefront.corpus.spelling import Guess, Kind, Spelled, best_kind, spell
+from phonefront.corpus.splits import Sets
 from phonefront.errors import PhonefrontError, problem, some_of, warn
 
 SET_NAMES = ("train", "dev", "test")
 MAX_PHONES = 400
-
-Sets = dict[str, list[Utterance]]
 
 
 @dataclass(frozen=True)
@@ -43,51 +40,6 @@ class Corpus:
     def guesses(self) -> dict[str, Spelling]:
         found = (one.guesses.items() for one in self.sets["train"])
         return {folded(word): phones for pairs in found for word, phones in pairs if phones}
-
-
-def split(
-    utterances: Sequence[Utterance], shares: Mapping[str, float], seed: int, where: object
-) -> Sets:
-    """Hold out those shares of the speakers, at least one each, and leave the rest as train.
-
-    If the speakers are too few, the last set gets one if it can, and the others get utterances.
-    """
-    shares = {name: share for name, share in shares.items() if share}
-    if sets := _split_by(lambda one: one.speaker, utterances, shares, seed):
-        return sets
-    *others, last = shares
-    whole = _split_by(lambda one: one.speaker, utterances, {last: shares[last]}, seed)
-    rest = {name: shares[name] for name in (others if whole else shares)}
-    parts = _split_by(lambda one: one.id, whole.get("train", utterances), rest, seed)
-    if not parts:
-        raise PhonefrontError(
-            f"{where}: {len(utterances)} utterance(s) of {len({u.speaker for u in utterances})} "
-            f"speaker(s) are too few to hold some out as {' and '.join(shares)}"
-        )
-    warn(
-        f"NOT HELD OUT: {where} has too few speakers, so it is split by utterance for "
-        f"{' and '.join(rest)}; if it has more, name them with corpus.speaker_pattern"
-    )
-    return {name: (whole | parts)[name] for name in ("train", *shares)}
-
-
-def _split_by(
-    unit: Callable[[Utterance], str],
-    utterances: Sequence[Utterance],
-    shares: Mapping[str, float],
-    seed: int,
-) -> Sets:
-    """Nothing, if no unit would be left to train on."""
-    units = sorted(set(map(unit, utterances)), key=lambda name: seeded(seed, name).random())
-    counts = {name: max(round(share * len(units)), 1) for name, share in shares.items()}
-    if sum(counts.values()) >= len(units):
-        return {}
-    places = [name for name, count in counts.items() for _ in range(count)]
-    place_of = dict(zip(units, places, strict=False))
-    return {
-        name: [one for one in utterances if place_of.get(unit(one), "train") == name]
-        for name in ("train", *counts)
-    }
 
 
 def assemble(

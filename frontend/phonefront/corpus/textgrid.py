@@ -100,7 +100,8 @@ def read_textgrid(path: Path, tier: str | None) -> Said | list[Tier]:
     phones = [one for one in tiers if one[0] == tier] if tier else named(r"phon|^seg|^mau$")
     rest = [one for one in tiers if one not in named(_REMARKS) and _labels(one)]
     if not (tier or phones or words):
-        phones = rest if len(rest) == 1 or all(map(_is_text, rest)) else []
+        are_speakers = len(dict(rest)) == len(rest) and all(map(_is_text, rest))
+        phones = rest if len(rest) == 1 or are_speakers else []
         phones = phones or tiers * (len(tiers) == 1)
     turns = phones if phones and all(map(_is_text, phones)) and phones != words else []
     if not turns and (len(phones) > 1 or not (phones or (len(words) == 1 and not tier))):

@@ -4,19 +4,31 @@ Samples have shape (samples,) or (samples, channels). They are int16, int32, or 
 1, as soundfile and librosa give them.
 """
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soxr
 
-from phonefront.contracts.corpus import Phone
+from phonefront.contracts.corpus import Phone, Utterance
 from phonefront.contracts.frames import Frames, Layout
+from phonefront.contracts.labels import SILENCE
 from phonefront.contracts.steps import Context
-from phonefront.corpus.audio import Audio, Channel, check_rate, one_channel
+from phonefront.corpus.audio import Audio, Channel, check_rate, one_channel, read_audio
+from phonefront.corpus.lexicon import Lexicon
+from phonefront.corpus.phones import PhoneRules
 from phonefront.errors import PhonefrontError, warn
+from phonefront.files import PathLike
+from phonefront.hmm.alignment import score_blocks
 from phonefront.hmm.decoder import Decoding
+from phonefront.model.aligning import Aligned, Speller
 from phonefront.model.recognizer import Frontend, Recognizer, Recording
+from phonefront.model.scikit import Transformer
 from phonefront.pipeline.chain import Chain
+from phonefront.recipe.sections import CorpusOptions
+from phonefront.stats import log_posteriors
 
 
 class FeatureStream:
@@ -44,8 +56,14 @@ class FeatureStream:
         return self._resampler.resample_chunk(samples, last) if self._resampler else samples
 
 
-class FittedFrontend:
-    """What `load_frontend` returns. Call it with samples and their rate."""
+class FittedFrontend(Transformer):
+    """What `load_frontend` returns. Call it with samples and their rate.
+
+    It is also a transformer for a scikit-learn `Pipeline`, whose samples are utterances: audio
+    files, pairs of samples and their rate, or samples at the frontend's rate. Each gives one row:
+    its mean frame in each of `parts` equal stretches. After `set_params(parts=None)` each frame
+    is a row.
+    """
 
     def __init__(self, frontend: Frontend, channel: Channel) -> None:
         self._frontend, self._channel = frontend, channel
@@ -63,6 +81,13 @@ class FittedFrontend:
         """One utterance, which counts as a speaker of its own."""
         (example,) = self._frontend.process([self._recording(samples, sample_rate)])
         return Frames(example.values, example.layout)
+
+    def _frames_of(self, utterance: Any) -> Frames:
+        if isinstance(utterance, str | os.PathLike):
+            audio = read_audio(Path(utterance), self._channel)
+            return self(audio.samples / 32768, audio.rate)
+        paired = isinstance(utterance, tuple)
+        return self(*utterance) if paired else self(utterance, self._frontend.sample_rate)
 
     def stream(self, sample_rate: float = 16000) -> FeatureStream:
         return FeatureStream(self._frontend.chain, self._channel, self._checked(sample_rate))
@@ -114,14 +139,51 @@ class PhoneStream:
 class Model:
     """What `load_model` returns."""
 
-    def __init__(self, recognizer: Recognizer, channel: Channel) -> None:
+    def __init__(
+        self,
+        recognizer: Recognizer,
+        channel: Channel,
+        rules: PhoneRules | None = None,
+        lexicon: Lexicon | None = None,
+    ) -> None:
         self._recognizer = recognizer
+        self._speller = Speller(recognizer.classifier.hmms.phones, rules or PhoneRules(), lexicon)
         self.frontend = FittedFrontend(recognizer.frontend, channel)
         self.phones = tuple(sorted(set(filter(None, recognizer.spelling))))
 
     def recognize(self, samples: np.ndarray, sample_rate: float) -> list[Phone]:
         """One utterance, which counts as a speaker of its own."""
         return self._recognizer.transcribe([self.frontend._recording(samples, sample_rate)])[0]
+
+    def posteriors(self, samples: np.ndarray, sample_rate: float) -> Frames:
+        """P(phone | frame), with a column for `SILENCE` and one for each of the `phones`.
+
+        It is the classifier's alone: no language model counts, and all phones are equally likely
+        beforehand, as are the states of each.
+        """
+        recognizer, names = self._recognizer, (SILENCE, *self.phones)
+        (example,) = recognizer.features([self.frontend._recording(samples, sample_rate)])
+        phone = recognizer.classifier.hmms.phone
+        column = np.array([names.index(name or SILENCE) for name in recognizer.spelling])[phone]
+        prior, pooling = -np.log(np.bincount(phone))[phone], np.eye(len(names))[column]
+        blocks = score_blocks(recognizer.decoder.scorer(""), example.values)
+        values = [np.exp(log_posteriors(scores + prior)) @ pooling for scores in blocks]
+        return Frames(np.concatenate(values, dtype=np.float32), example.layout.renamed(names))
+
+    def align(
+        self, samples: np.ndarray, sample_rate: float, text: str, lexicon: PathLike | None = None
+    ) -> Aligned:
+        """The times of the words and phones of `text`, as `phonefront.align` finds them."""
+        speller, recording = self._speller, self.frontend._recording(samples, sample_rate)
+        if lexicon is not None:
+            stressed = bool(speller.lexicon and speller.lexicon.keep_stress)
+            speller = replace(speller, lexicon=Lexicon.read(lexicon, stressed))
+        given = Utterance(id="", speaker="", audio=Path(), text=text, where="the text")
+        (said,) = speller.spell("the text", [given], CorpusOptions()).values()
+        (found,) = self._recognizer.align([replace(recording, transcript=speller.transcript(said))])
+        if found is None:
+            raise PhonefrontError("the audio is too short for the text")
+        return speller.named(found, said, recording.audio.seconds)
 
     def stream(self, sample_rate: float = 16000) -> PhoneStream:
         """Raises `PhonefrontError`, which names the step, if one needs more than a stream gives."""

@@ -110,7 +110,7 @@ class Recognizer:
         return {name: value for name, value in vars(self).items() if name != "decoder"}
 
     def recognize(self, speaker: Speaker) -> list[Alignment]:
-        return self._decode(self._features(speaker))
+        return self._decode(self.features(speaker))
 
     def recognize_from(
         self, features: Sequence[Example], unadapted: Sequence[Example]
@@ -121,12 +121,12 @@ class Recognizer:
     def transcribe(self, speaker: Speaker) -> list[list[Phone]]:
         """As `recognize`, but with names and confidence."""
         found = []
-        for example in self._features(speaker):
+        for example in self.features(speaker):
             decoding = Decoding(self.decoder, self.weights, self.spelling, example.id)
             found.append(decoding.push(example.values) + decoding.flush())
         return found
 
-    def _features(self, speaker: Speaker) -> Sequence[Example]:
+    def features(self, speaker: Speaker) -> Sequence[Example]:
         labels, unadapted = self.frontend.first_labels(speaker), self.frontend.unadapted(speaker)
         return self._readapted(self.frontend.adapted(unadapted, labels), unadapted)
 

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.files import read_text
+from phonefront.recipe.change import changed
+from phonefront.recipe.places import step_of
 from phonefront.recipe.tree import MAX_CHARACTERS, Item, from_yaml
 from phonefront.registry import registry
 
@@ -17,8 +19,10 @@ KEYS = (
     "conditions",
     "labels_from",
     "frontend",
+    "change",
     "classifier",
     "decoder",
+    "repeats",
     "sweep",
 )
 MAX_FILES = 200
@@ -34,7 +38,7 @@ def find_recipe(name: str, folder: Path) -> Path:
                 return candidate
         if path.suffix in (".yaml", ".yml") or len(Path(name).parts) > 1:
             nearby = [file.name for file in path.parent.glob("*.y*ml")]
-            hint = f"; {suggest(path.name, nearby)}" if nearby else ""
+            hint = f"; {suggest(path.name, nearby)}" * bool(nearby)
             raise PhonefrontError(f"{path}: no such recipe file{hint}")
     return registry().find("recipe", name).value
 
@@ -43,41 +47,37 @@ def read_recipe(path: Path) -> Item:
     return from_yaml(read_text(path, 4 * MAX_CHARACTERS + (1 << 20)), str(path), path.parent)
 
 
-def step_of(item: Item) -> tuple[str, Item]:
-    """The name and options of `name` or `name: {options}`."""
-    if isinstance(item.value, str):
-        return item.value, item.holding(None)
-    if isinstance(item.value, dict) and len(item.value) == 1:
-        return next(iter(item.value.items()))
-    hint = "; are its options indented under it?" if isinstance(item.value, dict) else ""
-    raise item.error(f"a step is a name or `name: {{options}}`, not {item.plain()!r}{hint}")
-
-
 class Resolver:
     """Expands one recipe, counting the files that it reads."""
 
-    def __init__(self) -> None:
-        self._files = 0
+    def __init__(self, follows_labels: bool = True) -> None:
+        self._files, self._follows_labels = 0, follows_labels
 
     def resolve(self, recipe: Item, within: tuple[Path, ...] = ()) -> Item:
-        """The recipe with no `extends`, and with `labels_from` as a whole recipe."""
+        """The recipe with no `extends` or `change`, and with `labels_from` as a whole recipe."""
         if isinstance(recipe.value, str):
             return self._follow(recipe, within)
         members = recipe.mapping("a recipe")
         for key, member in members.items():
             if key not in KEYS:
                 raise member.error(f"unknown key '{key}'; {suggest(key, KEYS)}")
-        if "labels_from" in members and members["labels_from"].value is not None:
-            members["labels_from"] = self.resolve(members["labels_from"], within)
+        teacher = members.get("labels_from", recipe.holding(None))
+        if teacher.value is not None and self._follows_labels:
+            members["labels_from"] = self.resolve(teacher, within)
+        edits = members.pop("change", recipe.holding(None))
         if (parent := members.pop("extends", None)) is None:
-            return recipe.holding(members)
+            return changed(recipe.holding(members), edits)
         inherited = self._follow(parent, within).mapping("a recipe")
         inherited.pop("description", None)
         for key, member in members.items():
             inherited[key] = (
                 _overridden(key, inherited[key], member) if key in inherited else member
             )
-        return recipe.holding(inherited)
+        return changed(recipe.holding(inherited), edits)
+
+    def resolve_file(self, path: Path, within: tuple[Path, ...] = ()) -> Item:
+        recipe = read_recipe(path)
+        return self.resolve(recipe.holding(recipe.mapping("a recipe")), (*within, path.resolve()))
 
     def _follow(self, reference: Item, within: tuple[Path, ...]) -> Item:
         if not isinstance(reference.value, str):
@@ -92,8 +92,7 @@ class Resolver:
         self._files += 1
         if self._files > MAX_FILES or len(within) > MAX_NESTING:
             raise reference.error(f"a recipe may draw on {MAX_FILES} others, {MAX_NESTING} deep")
-        recipe = read_recipe(path)
-        return self.resolve(recipe.holding(recipe.mapping("a recipe")), (*within, path.resolve()))
+        return self.resolve_file(path, within)
 
 
 def _overridden(key: str, old: Item, new: Item) -> Item:

@@ -1,14 +1,25 @@
 """`--set KEY=VALUE`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from phonefront.errors import PhonefrontError, suggest
-from phonefront.recipe.inherit import KEYS, Resolver, step_of
-from phonefront.recipe.tree import Item, from_yaml
+from phonefront.recipe.change import changed
+from phonefront.recipe.inherit import KEYS, Resolver
+from phonefront.recipe.places import as_chain, place_of, step_of
+from phonefront.recipe.tree import Item, from_python, from_yaml
+
+Overrides = Mapping[str, Any] | Iterable[str]
 
 
-def parse_override(text: str) -> tuple[str, Item]:
+def parse_overrides(changes: Overrides) -> list[tuple[str, Item]]:
+    if isinstance(changes, Mapping):
+        return [(key, from_python(value, f"override {key}")) for key, value in changes.items()]
+    return [_parsed(text) for text in ([changes] if isinstance(changes, str) else changes)]
+
+
+def _parsed(text: str) -> tuple[str, Item]:
     key, equals, value = text.partition("=")
     if not equals:
         raise PhonefrontError(f"--set {text}: expected KEY=VALUE, such as decoder.lm_order=3")
@@ -20,6 +31,10 @@ def override(recipe: Item, key: str, value: Item) -> Item:
     head, _, rest = key.partition(".")
     if head not in KEYS or head == "extends":
         raise value.error(f"unknown key '{head}'; {suggest(head, set(KEYS) - {'extends'})}")
+    if head == "change":
+        if rest:
+            raise value.error("give `change` whole, as a list of edits")
+        return changed(recipe, value)
     members = recipe.mapping("a recipe")
     current, path = members.get(head, value.holding(None)), rest.split(".")
     if "sweep" in members and key in (axes := members["sweep"].mapping("sweep")):
@@ -63,7 +78,7 @@ def _in_step(step: Item, path: list[str], value: Item) -> Item:
     if path[0] == name:
         path = path[1:]
     elif len(path) > 1 and name != "concat" and path[0] not in options.mapping(name):
-        raise value.error(f"the step here is not '{path[0]}'; {suggest(path[0], [name])}")
+        raise value.error(f"the step here is '{name}', not '{path[0]}'")
     if name != "concat" or not path:
         return step.holding({name: _in_tree(options, path, value)})
     index = _index(options, path[0], value)
@@ -74,33 +89,10 @@ def _in_step(step: Item, path: list[str], value: Item) -> Item:
 def _in_chain(chain: Item, path: list[str], value: Item) -> Item:
     chain = as_chain(chain)
     if not path[0].isdecimal():
-        steps = list(_steps(chain))
-        places = [place for name, place in steps if name == path[0]]
-        if not places:
-            hint = suggest(path[0], [name for name, _ in steps])
-            raise value.error(f"the frontend has no step '{path[0]}'; {hint}")
-        if len(places) > 1:
-            choices = " or ".join("frontend." + ".".join(place) for place in places)
-            raise value.error(f"the frontend has '{path[0]}' more than once; say {choices}")
-        path = [*places[0], *path]
+        path = [*place_of(chain, path[0], value, "frontend."), *path]
     index = _index(chain, path[0], value)
     step = _in_step(chain.value[index], path[1:], value) if path[1:] else value
     return _replacing(chain, index, step)
-
-
-def as_chain(item: Item) -> Item:
-    """A lone step stands for a list of one."""
-    return item if isinstance(item.value, list) else item.holding([item])
-
-
-def _steps(chain: Item) -> Iterator[tuple[str, list[str]]]:
-    for index, step in enumerate(as_chain(chain).value):
-        name, options = step_of(step)
-        yield name, [str(index)]
-        if name == "concat" and isinstance(options.value, list):
-            for number, branch in enumerate(options.value):
-                for inner, place in _steps(branch):
-                    yield inner, [str(index), str(number), *place]
 
 
 def _index(item: Item, key: str, value: Item) -> int:

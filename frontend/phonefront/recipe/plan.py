@@ -1,7 +1,8 @@
 """A recipe, resolved and validated."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +10,21 @@ from phonefront.contracts.corpus import NOISE_COLOURS
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike, note_input
-from phonefront.recipe.inherit import Resolver, find_recipe, read_recipe, step_of
-from phonefront.recipe.overrides import as_chain, override, parse_override
+from phonefront.recipe.inherit import Resolver, find_recipe
+from phonefront.recipe.overrides import Overrides, override, parse_overrides
+from phonefront.recipe.places import as_chain, step_of
 from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
+from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated
 from phonefront.registry import registry
 
 MAX_COPIES = 100
+MAX_REPEATS = 100
 _READING_KEYS = ("encoding", "tier", "speaker_pattern", "unknown_words")
 
 RecipeSource = PathLike | Mapping[str, Any]
-Overrides = Mapping[str, Any] | Iterable[str]
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class Plan:
     plugins: tuple[Path, ...]
     variants: tuple[tuple[dict[str, str], "Plan"], ...] = ()
     corpus_root: Path | None = None  # what --corpus named
+    repeats: int = 1
+    fold: int = 0  # which of `corpus.folds` is tested
 
     def systems(self) -> list["Plan"]:
         """This plan and those that it takes labels from, the earliest first."""
@@ -74,6 +79,16 @@ class Plan:
     def runs(self) -> list["Plan"]:
         """The plans of a sweep, or else this one."""
         return [variant for _, variant in self.variants] or [self]
+
+    def with_steps(self, change: Callable[[Step], Step]) -> "Plan":
+        """With every step of every system changed."""
+        return replace(
+            self,
+            frontend=_changed(self.frontend, change),
+            classifier=self.classifier
+            and replace(self.classifier, step=change(self.classifier.step)),
+            labels_from=self.labels_from and self.labels_from.with_steps(change),
+        )
 
     def steps(self) -> Iterator[Step]:
         """Every step of every system, in every run of a sweep."""
@@ -88,6 +103,7 @@ class Plan:
             "corpus": self.corpus.model_dump(mode="json"),
             "audio": self.audio.model_dump(mode="json"),
             "conditions": [copy.model_dump(mode="json") for copy in self.conditions],
+            "repeats": self.repeats if self.repeats > 1 else None,
         }
         whole = {
             "description": self.description,
@@ -111,6 +127,15 @@ def _steps_in(chain: ChainPlan) -> Iterator[Step]:
                 yield from _steps_in(branch)
 
 
+def _changed(chain: ChainPlan, change: Callable[[Step], Step]) -> ChainPlan:
+    return tuple(
+        replace(node, step=change(node.step))
+        if isinstance(node, StepPlan)
+        else replace(node, branches=tuple(_changed(branch, change) for branch in node.branches))
+        for node in chain
+    )
+
+
 def load_plan(
     recipe: RecipeSource, overrides: Overrides = (), located: Mapping[str, Any] = {}
 ) -> Plan:
@@ -119,19 +144,16 @@ def load_plan(
     The keys of its `corpus` that were `located` in a folder replace its own, but for a list of
     lexicons. The `overrides` come last.
     """
+    register_steps_in([recipe, overrides])
     if isinstance(recipe, Mapping):
         name, tree = "recipe", Resolver().resolve(from_python(recipe, "recipe"))
     else:
         path = find_recipe(str(recipe), Path())
-        top = read_recipe(path)
-        name, tree = (
-            path.stem,
-            Resolver().resolve(top.holding(top.mapping("a recipe")), (path.resolve(),)),
-        )
+        name, tree = path.stem, Resolver().resolve_file(path)
     own = tree.mapping("a recipe").get("corpus", tree.holding(None)).mapping("corpus")
     kept = "lexicon" if "lexicon" in own and isinstance(own["lexicon"].value, list) else None
     found = {f"corpus.{key}": path for key, path in located.items() if key != kept}
-    for key, value in (*_parsed(found), *_parsed(overrides)):
+    for key, value in (*parse_overrides(found), *parse_overrides(overrides)):
         tree = override(tree, key, value)
     runs = tuple((labels, _plan(varied, name)) for labels, varied in variants(tree))
     return replace(runs[0][1], variants=runs) if runs else _plan(tree, name)
@@ -140,18 +162,12 @@ def load_plan(
 def reading_options(overrides: Overrides) -> CorpusOptions:
     """How to read the inputs of a model, in which all else is fixed."""
     tree = from_python({}, "--set")
-    for key, value in _parsed(overrides):
+    for key, value in parse_overrides(overrides):
         if key.removeprefix("corpus.") not in _READING_KEYS:
             listed = ", ".join(f"corpus.{name}" for name in _READING_KEYS)
             raise value.error(f"a model is fixed; only {listed} can be set")
         tree = override(tree, key, value)
     return validated(CorpusOptions, tree.mapping("").get("corpus", tree.holding(None)), "corpus")
-
-
-def _parsed(changes: Overrides) -> list[tuple[str, Item]]:
-    if isinstance(changes, Mapping):
-        return [(key, from_python(value, f"override {key}")) for key, value in changes.items()]
-    return [parse_override(text) for text in ([changes] if isinstance(changes, str) else changes)]
 
 
 def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
@@ -167,7 +183,10 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
     if teacher_name in ("", Path(recipe.where.rpartition(":")[0]).stem):
         teacher_name = f"{name} labels"
     audio = validated(AudioOptions, part("audio"), "audio")
-    rate = (outer or audio).sample_frequency
+    rate, repeats = (outer or audio).sample_frequency, part("repeats").value
+    if repeats is not None and (type(repeats) is not int or not 1 <= repeats <= MAX_REPEATS):
+        given = part("repeats").plain()
+        raise part("repeats").error(f"repeats is a number from 1 to {MAX_REPEATS}, not {given!r}")
     return Plan(
         plugins=_load_plugins(part("plugins")),
         name=name,
@@ -178,9 +197,10 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
         augment=_copies(part("augment"), "augment"),
         conditions=_copies(part("conditions"), "conditions"),
         labels_from=None if teacher.value is None else _plan(teacher, teacher_name, outer or audio),
-        frontend=_at_rate(_chain(part("frontend"), takes_audio=True), rate),
+        frontend=_changed(_chain(part("frontend"), takes_audio=True), partial(_at_rate, rate)),
         classifier=None if classifier.value is None else _step(classifier, ("classifier",)),
         decoder=validated(DecoderOptions, part("decoder"), "decoder"),
+        repeats=repeats or 1,
     )
 
 
@@ -214,14 +234,9 @@ def _chain(chain: Item, takes_audio: bool) -> ChainPlan:
     return tuple(nodes)
 
 
-def _at_rate(chain: ChainPlan, rate: int | None) -> ChainPlan:
-    """With that `sample_frequency` in every extractor."""
-    first, *rest = chain
-    if rate is None:
-        return chain
-    if isinstance(first, ConcatPlan):
-        return replace(first, branches=tuple(_at_rate(b, rate) for b in first.branches)), *rest
-    return replace(first, step=first.step.model_copy(update={"sample_frequency": rate})), *rest
+def _at_rate(rate: int | None, step: Step) -> Step:
+    resampled = rate and step.kind == "extractor"
+    return step.model_copy(update={"sample_frequency": rate}) if resampled else step
 
 
 def _step(item: Item, kinds: tuple[str, ...]) -> StepPlan:
@@ -232,7 +247,9 @@ def _step(item: Item, kinds: tuple[str, ...]) -> StepPlan:
         raise options.error(str(error)) from None
     if kind.kind not in kinds:
         raise options.error(f"{name} is of kind {kind.kind}; this place takes {' or '.join(kinds)}")
-    return StepPlan(validated(kind, options, name), options.where)
+    preset = from_python(registry().find("step", name).options, options.where).mapping(name)
+    given = options.holding(preset | options.mapping(name))
+    return StepPlan(validated(kind, given, name), options.where)
 
 
 def _copies(listing: Item, what: str) -> tuple[Perturbation, ...]:

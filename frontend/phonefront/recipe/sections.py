@@ -26,6 +26,9 @@ class CorpusOptions(Options):
         0.1, "Of the speakers, to hold out if there is no dev set.", gt=0, lt=1
     )
     test_share: float = option(0.15, "Of the speakers of `all`, to hold out as test.", ge=0, lt=1)
+    folds: int | None = option(
+        None, "Cross-validate: pool the sets, and test each of so many parts in turn.", ge=2, le=100
+    )
     split_seed: int = option(0, "Decides which speakers are held out.", ge=0)
     lexicon: LexiconSource | tuple[LexiconSource, ...] | None = option(
         None, "Pronunciations, for transcripts of words. Several add up."

@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 
 MAX_CHARACTERS = 1_000_000
@@ -56,8 +57,15 @@ class Item:
 
 
 def from_python(value: Any, where: str) -> Item:
-    if isinstance(value, Mapping):
-        value = {str(key): from_python(member, where) for key, member in value.items()}
+    if isinstance(value, Step):
+        value = {value.name: value.model_dump(mode="json")}
+    if isinstance(value, type) and issubclass(value, Step):
+        value = value.name
+    elif isinstance(value, Mapping):
+        value = {
+            str(from_python(key, where).value): from_python(member, where)
+            for key, member in value.items()
+        }
     elif isinstance(value, list | tuple):
         value = [from_python(member, where) for member in value]
     elif isinstance(value, Path):
@@ -172,6 +180,15 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_str)
 
 
-def to_yaml(value: Any) -> str:
-    """YAML that `from_yaml` reads back as the same values."""
-    return yaml.dump(value, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+def to_yaml(value: Any, compact: bool = False) -> str:
+    """YAML that `from_yaml` reads back as the same values. If `compact`, options share a line."""
+    style = None if compact else False
+    return yaml.dump(
+        value,
+        None,
+        _Dumper,
+        default_flow_style=style,
+        width=100,
+        allow_unicode=True,
+        sort_keys=False,
+    )

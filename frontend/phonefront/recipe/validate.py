@@ -60,4 +60,5 @@ def _nearest_choice(given: Any, problems: list[Any]) -> str:
     expected = [p["ctx"]["expected"] for p in problems if p["type"] == "literal_error"]
     if not expected or not isinstance(given, str):
         return ""
-    return "; " + suggest(given, expected[0].split("'")[1::2])
+    hint = suggest(given, expected[0].split("'")[1::2])
+    return f"; {hint}" * hint.endswith("?")  # the message has listed the choices

@@ -1,28 +1,32 @@
 """A plan's steps, wired up and checked before any audio is read."""
 
+import re
 from collections import Counter
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import SILENCE, HmmSet
-from phonefront.contracts.steps import Selector, Step
+from phonefront.contracts.steps import Selector, Step, Supervision
 from phonefront.corpus.locate import locate
 from phonefront.corpus.sets import SET_NAMES
-from phonefront.errors import PhonefrontError, named_in_errors, some_of
+from phonefront.errors import PhonefrontError, named_in_errors, some_of, suggest
 from phonefront.files import PathLike, note_input
 from phonefront.machine import require_memory
 from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.recipe.plan import (
     ChainPlan,
     ConcatPlan,
-    Overrides,
     Plan,
     RecipeSource,
     StepPlan,
     load_plan,
 )
+from phonefront.recipe.step_objects import register_steps_in
 from phonefront.registry import registry
 from phonefront.storage.step_keys import pin_code
 
@@ -32,19 +36,50 @@ _SILENCE_ALONE = HmmSet.monophones([SILENCE])
 
 def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides) -> Plan:
     """The plan, with a corpus folder's sets in place of its own. Overrides come last."""
-    found = {}
-    if corpus is not None:
-        found = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(Path(corpus))}
-    plan = load_plan(recipe, overrides, located=found)
-    root = None if corpus is None else Path(corpus)
-    variants = tuple((labels, replace(one, corpus_root=root)) for labels, one in plan.variants)
-    plan = replace(plan, corpus_root=root, variants=variants)
-    pin_code(plan.steps())
-    check_plan(plan, timed=True, needs_classifier=False)
+    root, found = None if corpus is None else Path(corpus), {}
+    if root:
+        found = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(root)}
+    overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
+    places = [value.where for _, value in parse_overrides(register_steps_in(overrides))]
+
+    def placed(plan: Plan) -> Plan:
+        where = f"{plan.name}, with {' '.join(places)}" if places else plan.where
+        variants = tuple((labels, placed(one)) for labels, one in plan.variants)
+        return replace(plan, corpus_root=root, where=where, variants=variants)
+
+    def checked(count: int) -> Plan:
+        plan = placed(load_plan(recipe, _first(count, overrides), located=found))
+        pin_code(plan.steps())
+        check_plan(plan, timed=True, needs_classifier=False)
+        return plan
+
+    try:
+        plan = checked(len(places))
+    except PhonefrontError as error:
+        raise _blamed(error, places, checked) from None
     note_input(
         *registry().sources(), *(path for step in plan.steps() for path in step.files_read())
     )
     return plan
+
+
+def _first(count: int, overrides: Overrides) -> Overrides:
+    if isinstance(overrides, Mapping):
+        return dict(list(overrides.items())[:count])
+    return ([overrides] if isinstance(overrides, str) else list(overrides))[:count]
+
+
+def _blamed(
+    error: PhonefrontError, places: list[str], checked: Callable[[int], Plan]
+) -> PhonefrontError:
+    """The override at fault is the one that follows the last sound plan, if there is one."""
+    if not any(place in str(error) for place in places):
+        for count in reversed(range(len(places))):
+            with suppress(PhonefrontError):
+                checked(count)
+                cause = re.sub(r"^(.*?\.ya?ml:\d+|recipe): ", "", str(error))
+                return PhonefrontError(f"{places[count]}: {cause}")
+    return error
 
 
 def unfitted_chain(plans: ChainPlan, source: Layout | None = None) -> Chain:
@@ -56,6 +91,7 @@ def unfitted_chain(plans: ChainPlan, source: Layout | None = None) -> Chain:
         else:
             node = plan.step.bind(source or plan.step.source)
             with blamed_on(plan):
+                _check_needs(node)
                 check_memory(node)
         source = checked_layout(node, plan)
         nodes.append(node)
@@ -86,6 +122,13 @@ def blamed_on(plan: StepPlan | ConcatPlan) -> AbstractContextManager[None]:
     return named_in_errors(f"{plan.where}: {name}")
 
 
+def _check_needs(step: Step) -> None:
+    known = get_args(Supervision)
+    for method, choices in {"learns_from": known, "adapts_to": known[:3]}.items():
+        if (given := getattr(step, method)()) not in choices:
+            raise ValueError(f"its {method} is {given!r}; {suggest(str(given), choices)}")
+
+
 def check_memory(step: Step, frames: float = 0, hmms: HmmSet = _SILENCE_ALONE) -> None:
     """Raises `ValueError`. By default it asks what the step needs whatever the corpus."""
     require_memory(step.memory(frames, hmms), "lower its sizes, or give it fewer columns")
@@ -98,6 +141,7 @@ def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
     steps = unfitted_steps(plan)
     if plan.classifier:
         with blamed_on(plan.classifier):
+            _check_needs(steps[-1])
             check_memory(steps[-1])
             steps[-1].layout()
     elif needs_classifier:

@@ -1,50 +1,21 @@
 """`report.html`: one file that needs no network. Every value is escaped, so text stays text."""
 
 import base64
-import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import jinja2
-import numpy as np
 
 from phonefront.contracts.tables import Table
-from phonefront.report.wording import protocol_sentence
-from phonefront.scoring.errors import Pair, Score
+from phonefront.report import wording
+from phonefront.report.timeline import UtteranceFigure
+from phonefront.scoring.errors import Score
 
 Json = Mapping[str, Any]
 
 _MOST_PHONES = 80
-_DYNAMIC_RANGE = 14.0  # nats, or about 60 dB
-
-
-@dataclass(frozen=True)
-class UtteranceFigure:
-    """An utterance to show. `times` are those of the hypothesis's phones."""
-
-    title: str
-    seconds: float
-    spectrogram: np.ndarray
-    pairs: Sequence[Pair]
-    times: Sequence[tuple[float, float]]
-
-    def picture(self) -> bytes:
-        from PIL import Image
-
-        level = (self.spectrogram.max() - self.spectrogram.T[::-1]) / _DYNAMIC_RANGE
-        file = io.BytesIO()
-        Image.fromarray((255 * np.minimum(level, 1)).astype(np.uint8)).save(file, "PNG")
-        return file.getvalue()
-
-    def columns(self) -> Iterator[tuple[str | None, str | None, float, float]]:
-        """Each pair at its hypothesis's time; a deleted phone lies where it would have been."""
-        times, end = iter(self.times), 0.0
-        for reference, hypothesis in self.pairs:
-            start, end = (end, end) if hypothesis is None else next(times)
-            if start < self.seconds:
-                yield reference, hypothesis, start, min(end, self.seconds)
 
 
 @dataclass(frozen=True)
@@ -66,18 +37,18 @@ def _templates() -> jinja2.Environment:
     templates.filters["cell"] = lambda v: (
         "" if v is None else f"{v:.4g}" if isinstance(v, float) else v
     )
-    templates.filters["protocol"] = protocol_sentence
+    templates.filters["protocol"] = wording.protocol_sentence
+    templates.globals["wording"] = wording
     return templates
 
 
 def run_page(
     results: Json,
-    name: str,
     scored: Score,
     explanations: Sequence[Explanation],
     utterance_figures: Sequence[UtteranceFigure],
 ) -> str:
-    """`scored` and `utterance_figures` are of the set `name`, which the page looks into."""
+    """`scored` and `utterance_figures` are of dev, since test is for looking at once."""
     confusions = scored.confusions
     spoken: dict[str, int] = {}
     for (reference, _), count in confusions.items():
@@ -90,7 +61,6 @@ def run_page(
         .get_template("run.html")
         .render(
             results=results,
-            name=name,
             phones=sorted(commonest),
             spoken=spoken,
             confusions=confusions,

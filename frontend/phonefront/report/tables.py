@@ -36,7 +36,8 @@ def _cell(value: object) -> object:
     return f"{value:.6g}" if isinstance(value, float) else value
 
 
-def draw(table: Table) -> bytes:
+def draw(table: Table, margins: Any = None) -> bytes:
+    """`margins` has the length of an error bar, or None, for each value of a plot of lines."""
     import matplotlib  # slow to import, and most runs draw nothing
     from matplotlib.figure import Figure
 
@@ -45,7 +46,10 @@ def draw(table: Table) -> bytes:
         axes = figure.subplots()
         axes.set(title=table.title, xlabel=table.columns[0])
         values = np.array([row[1:] for row in table.rows], float)
-        (_draw_map if table.plot == "map" else _draw_series)(axes, table, values)
+        if table.plot == "map":
+            _draw_map(axes, table, values)
+        else:
+            _draw_series(axes, table, values, None if margins is None else np.array(margins, float))
         picture = io.BytesIO()
         figure.savefig(picture, format="png", metadata={"Software": None})
     return picture.getvalue()
@@ -62,7 +66,7 @@ def _draw_map(axes: Any, table: Table, values: np.ndarray) -> None:
         axis.set_ticks(range(0, len(labels), every), [str(label) for label in labels[::every]])
 
 
-def _draw_series(axes: Any, table: Table, values: np.ndarray) -> None:
+def _draw_series(axes: Any, table: Table, values: np.ndarray, margins: np.ndarray | None) -> None:
     labels, series = [row[0] for row in table.rows], table.columns[1:]
     numeric = table.plot == "lines" and not any(isinstance(label, str) for label in labels)
     places = np.array(labels, float) if numeric else np.arange(len(labels))
@@ -72,7 +76,11 @@ def _draw_series(axes: Any, table: Table, values: np.ndarray) -> None:
             axes.bar(places + width * (index + 0.5) - 0.4, heights, width, label=name)
         else:
             known = ~np.isnan(heights)
-            axes.plot(places[known], heights[known], marker="o", markersize=3, label=name)
+            bars = None if margins is None else margins[known, index]
+            # Apart, so that no bar hides another.
+            shift = (margins is not None) * 0.006 * np.ptp(places) * (index - len(series) / 2 + 0.5)
+            line = {"marker": "o", "markersize": 3, "elinewidth": 1, "capsize": 2}
+            axes.errorbar(places[known] + shift, heights[known], bars, label=name, **line)
     if not numeric:
         crowded = sum(len(str(label)) + 1 for label in labels) > 80
         axes.set_xticks(places, [str(label) for label in labels], rotation=90 * crowded)

@@ -1,7 +1,9 @@
 """Sentences that the terminal and the report share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+Json = Mapping[str, Any]
 
 _REFERENCES = {
     "words": "each word's first pronunciation",
@@ -10,10 +12,80 @@ _REFERENCES = {
 }
 
 
-def protocol_sentence(protocol: Mapping[str, Any] | None) -> str:
+def protocol_sentence(protocol: Json | None) -> str:
     if protocol is None:
         return "Every symbol is scored as it is spelt."
     reference = _REFERENCES[protocol["transcripts"].get("test", protocol["transcripts"]["dev"])]
     held = " Dev is training speakers that were held out." if protocol["dev_from_train"] else ""
     phones, silence = len(protocol["phones"]), protocol["silence"]
     return f"Reference: {reference}; {phones} phones; silence {silence}.{held}"
+
+
+def trainings_sentence(results: Json) -> str:
+    repeats, folds = results["repeats"], results["folds"]
+    parts = [f"Each speaker is tested once, in one of {folds} folds."] * bool(folds)
+    parts += [f"Figures are means over {repeats} seeds."] * (repeats > 1)
+    return " ".join([*parts, "The model is that of the first training."])
+
+
+def change(difference: float | None, interval: Sequence[float] | None, digits: int = 2) -> str:
+    if difference is None:
+        return ""
+    margin = f" ± {interval[1] - difference:.{digits}f}" if interval else ""
+    return f"{difference:+.{digits}f}{margin}"
+
+
+def reason(compared: Json, rate: str = "PER") -> str:
+    """What follows the verdict."""
+    if (difference := compared["difference"]) is None:
+        return "It is scored on other speech or phones, so the two do not compare."
+    smallest = compared["smallest_difference"]
+    moved = f"Its {rate} is {abs(difference):.2f} points {'lower' if difference < 0 else 'higher'}"
+    if compared["verdict"] != "unclear":
+        return f"{moved}, which is more than chance."
+    if smallest is None:
+        return f"{moved}, but one utterance can show no difference."
+    if not smallest:
+        return "It makes just as many errors throughout."
+    return f"{moved}, and the smallest difference that this much data could show is {smallest:.2f}."
+
+
+def short_verdict(compared: Json) -> str:
+    if compared["difference"] is None:
+        return "no comparison"
+    smallest = compared["smallest_difference"] if compared["verdict"] == "unclear" else None
+    return compared["verdict"] + (f" (< {smallest:.2f})" if smallest else "")
+
+
+def method_sentences(systems: Sequence[Json]) -> str:
+    """How these systems' changes from the first were tested."""
+    single = sum("by_seed" not in system for system in systems)
+    units = systems[0]["interval_over"].split()[0] + " and seeds" * (single < len(systems))
+    text = f"Changes are from {systems[0]['name']}; 95% intervals and p are over {units}."
+    if len(systems) > 2:
+        text += (
+            f" Verdicts are corrected for {len(systems) - 1} comparisons, and intervals are not."
+        )
+    if single:
+        which = "These are single runs" if single == len(systems) else "Some are single runs"
+        text += f" {which}, which leaves training noise out; `repeats: 3` in a recipe counts it."
+    return text
+
+
+def run_name(run: Json) -> str:
+    return ", ".join(run["values"].values())
+
+
+def sweep_method(summary: Json) -> str:
+    runs = [{**run["sets"]["dev"], "name": "the first run"} for run in summary["runs"]]
+    return (
+        f"{method_sentences(runs)} After an unclear verdict stands the smallest difference that "
+        "this much data could show."
+    )
+
+
+def choice_sentence(chosen: Json) -> str:
+    return (
+        "The folds' dev speakers are tested in other folds. If each fold takes the run that is "
+        f"best on its own dev speakers, the test PER is {chosen['per']:.2f}."
+    )

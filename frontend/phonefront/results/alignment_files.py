@@ -1,23 +1,14 @@
-"""What `align` finds, and the files that it writes."""
+"""The files that `align` writes."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.label_files import ctm_text, textgrid_text
 from phonefront.corpus.spelling import Spelled
 from phonefront.files import file_name, write_file
-
-
-@dataclass(frozen=True)
-class Aligned:
-    """An utterance's words and phones, in seconds from its start. Pauses are the gaps."""
-
-    words: tuple[Segment, ...]
-    phones: tuple[Segment, ...]
-    seconds: float
+from phonefront.model.aligning import Aligned
 
 
 def alignment_files(folder: Path, spelled: Collection[Spelled]) -> list[Path]:

@@ -1,14 +1,14 @@
 """A run's held-out sets: decoded, scored, and written as text."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from phonefront.corpus.label_files import trn_text
 from phonefront.model.recognizer import Timed
 from phonefront.parallel.shards import copies
 from phonefront.recipe.plan import Plan
-from phonefront.results.run_folder import table_text
+from phonefront.results.run_folder import hypothesis_file, table_text
 from phonefront.scoring.errors import Score, score
 from phonefront.training.heldout import recognize_shards
 from phonefront.training.preparation import PreparedCorpus
@@ -25,6 +25,15 @@ class DecodedSet:
     speakers: dict[str, str]
     found: dict[str, Timed]
 
+    def __or__(self, other: "DecodedSet") -> "DecodedSet":
+        """With the utterances of another fold."""
+        return replace(
+            self,
+            references=self.references | other.references,
+            speakers=self.speakers | other.speakers,
+            found=self.found | other.found,
+        )
+
     @property
     def hypotheses(self) -> dict[str, list[str]]:
         return {key: [label for label, _, _ in self.found.get(key, ())] for key in self.references}
@@ -33,15 +42,16 @@ class DecodedSet:
     def scored(self) -> Score:
         return score(self.references, self.hypotheses, self.speakers)
 
-    def files(self) -> dict[str, str]:
-        return {
-            f"{self.label}.hyp.txt": table_text(self.hypotheses),
+    def files(self, repeat: int = 0) -> dict[str, str]:
+        hypotheses = {hypothesis_file(self.label, repeat): table_text(self.hypotheses)}
+        if repeat:
+            return hypotheses
+        speakers = {key: [name] for key, name in self.speakers.items()}
+        return hypotheses | {
             f"{self.name}.ref.txt": table_text(self.references),
             f"{self.label}.hyp.trn": trn_text(self.hypotheses),
             f"{self.name}.ref.trn": trn_text(self.references),
-            f"{self.name}.utt2spk": table_text(
-                {key: [name] for key, name in self.speakers.items()}
-            ),
+            f"{self.name}.utt2spk": table_text(speakers),
         }
 
 

@@ -1,6 +1,7 @@
 """The folder that a run writes."""
 
 import json
+import re
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,12 +12,15 @@ from typing import Any
 from phonefront.errors import PhonefrontError
 from phonefront.files import RUN_MARKER, require_not_inputs, write_file
 from phonefront.model.model_file import StoredModel, save_model
+from phonefront.recipe.overrides import Overrides, parse_overrides
+from phonefront.storage.keys import digest
 
 RESULTS_VERSION = 1
 GUESSES = "guessed_lexicon.txt"
 
 _RESULTS = "results.json"
 _MODEL = "model.pfm"
+_LONGEST_NAME = 70
 _DRAFT = ".phonefront-draft-"
 
 
@@ -112,11 +116,23 @@ def _is_in(path: Path, folder: Path) -> bool:
 
 
 def runs_of(sweep: Path, results: Mapping[str, Any]) -> list[Path]:
-    """Raises `ValueError` for a name that is not that of a folder in the sweep's."""
-    names = [run["folder"] for run in results["runs"]]
+    """A sweep's runs, or a run's trainings. Raises `ValueError` for one that is not inside it."""
+    names = [run["folder"] for run in results.get("trainings") or results["runs"]]
     if strays := [name for name in names if name in ("", "..") or Path(name).name != name]:
         raise ValueError(f"'{strays[0]}' is no run's folder")
     return [sweep / name for name in names]
+
+
+def default_folder(recipe: str, overrides: Overrides) -> Path:
+    """A run with overrides gets a folder of its own, named for them."""
+    changes = [f"{key}={_spelt(value.plain())}" for key, value in parse_overrides(overrides)]
+    name = "+".join([recipe, *changes])
+    plain = re.sub(r"[^\w.=+-]+", "-", name)[:_LONGEST_NAME] if changes else name
+    return Path("runs", name if plain == name else f"{plain.rstrip('-')}-{digest(name)[:6]}")
+
+
+def _spelt(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=repr)
 
 
 def write_run(
@@ -137,3 +153,7 @@ def write_run(
 
 def table_text(rows: Mapping[str, Sequence[str]]) -> str:
     return "".join(" ".join([key, *rows[key]]) + "\n" for key in sorted(rows))
+
+
+def hypothesis_file(label: str, repeat: int) -> str:
+    return f"{label}.hyp.{repeat + 1}.txt" if repeat else f"{label}.hyp.txt"

@@ -1,62 +1,100 @@
 """Whether one system is really better than another on the same speech."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from phonefront.scoring.errors import Score
-from phonefront.stats.intervals import bootstrap_test
+from phonefront.scoring.errors import Errors, Score
+from phonefront.stats.intervals import estimate
 
+Json = dict[str, Any]
+
+_LEVEL = 0.05
 _LISTED = 10
 
 
-def compare_scores(first: Score, second: Score) -> dict[str, Any]:
-    """The second PER less the first. Speakers are the units, unless there is only one."""
-    several = len(first.by_speaker) > 1
-    before, after = (
-        score.by_speaker if several else score.by_utterance for score in (first, second)
-    )
-    difference, interval, p_value = _tested(
-        [after[unit].errors - before[unit].errors for unit in before],
-        [errors.ref_phones for errors in before.values()],
-    )
-    by_phone = Counter(second.errors_by_phone)
-    by_phone.subtract(first.errors_by_phone)
-    moved = sorted(
-        (phone for phone in by_phone if by_phone[phone]), key=lambda p: (-abs(by_phone[p]), p)
-    )
-    speakers = {
-        name: 100 * (second.by_speaker[name].errors - errors.errors) / errors.ref_phones
-        for name, errors in first.by_speaker.items()
-        if errors.ref_phones
-    }
-    return {
-        "difference": difference,
-        "difference_interval": interval,
-        "p_value": p_value,
-        "phones_moved": {phone: by_phone[phone] for phone in moved[:_LISTED]},
-        "speakers_moved": dict(sorted(speakers.items(), key=lambda pair: pair[1])),
-    }
+@dataclass(frozen=True)
+class Repeats:
+    """One system's scores on the same speech, one for each seed that it was trained with."""
+
+    scores: Sequence[Score]
+
+    def _units(self) -> list[dict[str, Errors]]:
+        """Speakers, unless there is only one."""
+        several = len(self.scores[0].by_speaker) > 1
+        return [score.by_speaker if several else score.by_utterance for score in self.scores]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {unit: errors.ref_phones for unit, errors in self._units()[0].items()}
+
+    @property
+    def errors(self) -> np.ndarray:
+        """Times 100, of shape (seeds, units)."""
+        return 100 * np.array([[one.errors for one in units.values()] for units in self._units()])
+
+    def to_json(self) -> Json:
+        """As one score's, with each count as its mean over the seeds."""
+        first = self.scores[0].to_json()
+        if len(self.scores) == 1:
+            return first
+        found = estimate([self.errors], np.array([*self.sizes.values()]))
+        return {
+            **first,
+            **_mean([score.total for score in self.scores]),
+            "interval": found and [max(found.interval[0], 0.0), found.interval[1]],
+            "interval_over": f"{first['interval_over']} and seeds",
+            "by_seed": [score.total.per for score in self.scores],
+            "by_speaker": {
+                name: _mean([score.by_speaker[name] for score in self.scores])
+                for name in first["by_speaker"]
+            },
+        }
 
 
-def paired_difference(
-    first: Mapping[str, Mapping[str, Any]], second: Mapping[str, Mapping[str, Any]]
-) -> tuple[float | None, list[float] | None]:
-    """The second PER less the first, and its interval, from two results' `by_speaker`.
+def _mean(repeats: Sequence[Errors]) -> Json:
+    total = sum(repeats, Errors()).to_json()
+    means = {key: count / len(repeats) for key, count in total.items() if key != "per"}
+    sizes = {"ref_phones": repeats[0].ref_phones, "utterances": repeats[0].utterances}
+    return total | means | sizes
 
-    Both are None unless the two have the same speakers and references.
+
+def difference(first: Repeats, second: Repeats, comparisons: int) -> Json:
+    """The second error rate less the first, and the verdict on it as one of so many comparisons.
+
+    The interval and `p_value` are this comparison's alone. The rest has Bonferroni's correction.
     """
-    phones = {name: errors["ref_phones"] for name, errors in second.items()}
-    if phones != {name: errors["ref_phones"] for name, errors in first.items()}:
-        return None, None
-    changes = [second[name]["errors"] - first[name]["errors"] for name in phones]
-    return _tested(changes, list(phones.values()))[:2]
+    sizes = np.array([*first.sizes.values()])
+    before, after = first.errors, second.errors
+    found = estimate([after, -before], sizes)
+    change = float((after.sum(axis=1).mean() - before.sum(axis=1).mean()) / sizes.sum())
+    corrected = min(found.p_value * comparisons, 1.0) if found else None
+    real = corrected is not None and corrected < _LEVEL
+    return {
+        "difference": change,
+        "difference_interval": found and found.interval,
+        "p_value": found and found.p_value,
+        "p_corrected": corrected,
+        "verdict": ("better" if change < 0 else "worse") if real else "unclear",
+        "smallest_difference": found and found.margin(_LEVEL / comparisons),
+    }
 
 
-def _tested(
-    changes: list[int], phones: list[int]
-) -> tuple[float, list[float] | None, float | None]:
-    interval, p_value = bootstrap_test(100 * np.array(changes), np.array(phones)) or (None, None)
-    return 100 * sum(changes) / sum(phones), interval, p_value
+def what_moved(first: Repeats, second: Repeats) -> Json:
+    """The change in errors by phone, and in the error rate by speaker."""
+    by_phone, by_speaker = Counter[str](), Counter[str]()
+    for sign, system in ((-1, first), (1, second)):
+        share = sign / len(system.scores)
+        for score in system.scores:
+            by_phone.update({phone: share * n for phone, n in score.errors_by_phone.items()})
+            rates = ((name, errors.per) for name, errors in score.by_speaker.items())
+            by_speaker.update({name: share * per for name, per in rates if per is not None})
+    whole = {phone: round(change) for phone, change in by_phone.items() if round(change)}
+    moved = sorted(whole, key=lambda phone: (-abs(whole[phone]), phone))[:_LISTED]
+    return {
+        "phones_moved": {phone: whole[phone] for phone in moved},
+        "speakers_moved": dict(sorted(by_speaker.items(), key=lambda pair: pair[1])),
+    }

@@ -1,4 +1,7 @@
-"""How far a rate would move on other speakers."""
+"""How far a rate would move on other speakers, and with other seeds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,32 +9,74 @@ _RESAMPLES = 2000
 _DRAWS_AT_ONCE = 1_000_000
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """A value, its standard error, and the degrees of `freedom` of Student's t for the two."""
+
+    value: float
+    deviation: float
+    freedom: float
+
+    def margin(self, level: float = 0.05) -> float:
+        from scipy.special import stdtrit  # slow to import
+
+        return float(stdtrit(self.freedom, 1 - level / 2) * self.deviation)
+
+    @property
+    def interval(self) -> list[float]:
+        return [self.value - self.margin(), self.value + self.margin()]
+
+    @property
+    def p_value(self) -> float:
+        """Two-sided, for a true value of 0."""
+        from scipy.special import stdtr
+
+        return float(2 * stdtr(self.freedom, -abs(self.value) / max(self.deviation, 1e-12)))
+
+
 def bootstrap_interval(amounts: np.ndarray, counts: np.ndarray) -> list[float] | None:
     """A 95% interval for Σ amounts / Σ counts, resampling these independent units."""
-    tested = bootstrap_test(amounts, counts)
-    return tested[0] if tested else None
+    found = estimate([amounts[None]], counts)
+    return found.interval if found else None
 
 
-def bootstrap_test(amounts: np.ndarray, counts: np.ndarray) -> tuple[list[float], float] | None:
-    """That interval, and the two-sided p-value for a ratio of 0; None with under two units.
+def estimate(terms: Sequence[np.ndarray], counts: np.ndarray) -> Estimate | None:
+    """The sum of the terms' ratios to `counts`; None with under two units, such as speakers.
 
-    Percentiles are too narrow with the ten or so speakers of a usual test set. This uses the
-    bootstrap's standard error, corrected for its bias, with Student's t. Units of unequal size
-    count as fewer (Kish's effective number).
+    Each term has a row of the units' amounts for each seed. The units' variance, taken after the
+    mean over seeds, already holds the part of the seeds' noise that differs from unit to unit. To
+    it is added the part that moves all units together. Satterthwaite gives the degrees of freedom.
     """
-    from scipy.special import stdtr, stdtrit  # slow to import
-
-    units = len(amounts)
     if np.count_nonzero(counts) < 2:
         return None
+    total, amounts = counts.sum(), sum((term.mean(axis=0) for term in terms), np.zeros(1))
+    # Units of unequal size count as fewer (Kish's effective number).
+    freedom = max(total**2 / (counts.astype(float) ** 2).sum() - 1, 1)
+    unbiased = (freedom + 1) / freedom
+    variance = unbiased * _bootstrap_variance(amounts, counts)
+    parts = [(variance, freedom)]
+    for term in (term for term in terms if len(term) > 1):
+        seeds, offsets = len(term), term - term.mean(axis=0)
+        shifts = offsets.sum(axis=1) / total
+        residuals = (offsets - shifts[:, None] * counts) / total
+        whole, counted = (
+            np.square(one).sum() / (seeds * (seeds - 1)) for one in (shifts, residuals)
+        )
+        if whole > unbiased * counted:
+            variance += whole - unbiased * counted
+            parts.append((whole - unbiased * counted, seeds - 1))
+    if len(parts) > 1:
+        freedom = variance**2 / sum(part**2 / its_freedom for part, its_freedom in parts)
+    return Estimate(float(amounts.sum() / total), float(np.sqrt(variance)), float(freedom))
+
+
+def _bootstrap_variance(amounts: np.ndarray, counts: np.ndarray) -> float:
+    """Its percentiles would be too narrow, with the ten or so speakers of a usual test set."""
+    units = len(amounts)
     random, batch = np.random.default_rng(0), max(_DRAWS_AT_ONCE // units, 1)
     ratios = []
     for start in range(0, _RESAMPLES, batch):
         draws = random.integers(units, size=(min(batch, _RESAMPLES - start), units))
         above, below = amounts[draws].sum(axis=1), counts[draws].sum(axis=1)
         ratios.append(above[below > 0] / below[below > 0])
-    freedom = max(counts.sum() ** 2 / (counts.astype(float) ** 2).sum() - 1, 1)
-    deviation = np.concatenate(ratios).std() * np.sqrt((freedom + 1) / freedom)
-    ratio, margin = amounts.sum() / counts.sum(), stdtrit(freedom, 0.975) * deviation
-    p_value = 2 * stdtr(freedom, -abs(ratio) / max(deviation, 1e-12))
-    return [float(ratio - margin), float(ratio + margin)], float(p_value)
+    return float(np.concatenate(ratios).var())

@@ -4,7 +4,7 @@ import itertools
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,10 +15,11 @@ import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
-from phonefront.contracts.steps import Classifier, Context, Extractor, Learned, Selector, Step
+from phonefront.contracts.steps import Context, Extractor, Learned, Selector, Step
 from phonefront.errors import PhonefrontError, collect_warnings, suggest, warn
 from phonefront.guard import implied_frames
 from phonefront.storage import archive
+from phonefront.storage.learned import storable
 from phonefront.testing.memory import MemoryDataset, planted_dataset
 
 _TOLERANCE = 1e-4
@@ -48,8 +49,10 @@ class _Subject:
         assert isinstance(self.data.dev, MemoryDataset)
         dev = MemoryDataset(shown(self.data.dev), self.data.hmms) if step.uses_dev else None
         learned = step.fit(MemoryDataset(shown(self.data), self.data.hmms, dev))
-        _require(isinstance(learned, Mapping), "fit() must return a dict of what it learnt")
-        return {"hmms": self.data.hmms, **learned} if isinstance(step, Classifier) else learned
+        try:
+            return storable(step, learned, self.data.hmms)
+        except ValueError as error:
+            raise AssertionError(str(error)) from None
 
     @cached_property
     def step(self) -> Step:
@@ -213,9 +216,7 @@ def _save_and_load(subject: _Subject) -> None:
             learned = None if step.learns_from() == "nothing" else step.learned
             archive.save(path, [step.model_dump(mode="json"), learned, step.summary()])
         except TypeError as error:
-            raise AssertionError(
-                f"what fit() or summary() returns cannot be saved: {error}"
-            ) from None
+            raise AssertionError(f"what summary() returns cannot be saved: {error}") from None
         options, learned, _ = archive.load(path)
     loaded = type(step)(**options).bind(step.source, learned)
     advice = "everything learnt must be in what fit() returns; tuples come back as lists"

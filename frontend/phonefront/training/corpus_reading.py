@@ -5,11 +5,12 @@ from pathlib import Path
 
 from phonefront.corpus import timit
 from phonefront.corpus.audio import Channel
-from phonefront.corpus.layouts import ReadSet, read_set
+from phonefront.corpus.layouts import ReadSet, distinct, read_set
 from phonefront.corpus.layouts.common import FROM_FOLDERS, Settings
 from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.phones import PhoneRules, read_phone_map
-from phonefront.corpus.sets import SET_NAMES, Corpus, Sets, assemble, split
+from phonefront.corpus.sets import SET_NAMES, Corpus, assemble
+from phonefront.corpus.splits import Sets, fold, split
 from phonefront.corpus.unused import counting_unused, unused_files
 from phonefront.errors import PhonefrontError, problem, some_of, warn
 from phonefront.files import legacy_encoding, protect_inputs
@@ -18,15 +19,26 @@ from phonefront.recipe.sections import CorpusOptions
 
 
 def read_corpus(
-    options: CorpusOptions, where: str, channel: Channel = 0, root: Path | None = None
+    options: CorpusOptions,
+    where: str,
+    channel: Channel = 0,
+    root: Path | None = None,
+    tested: int = 0,
 ) -> Corpus:
-    """`root` is the folder that the sets were found in, if they were."""
+    """`root` is the folder that the sets were found in, if they were. `tested` numbers a fold."""
     if sum(map(bool, (options.train, options.all, options.timit))) != 1:
         raise PhonefrontError(
             f"{where}: give --corpus DIR, or just one of `train`, `all` and `timit` under `corpus:`"
         )
     with protect_inputs(), legacy_encoding(options.encoding), counting_unused():
         sources, sets = _sets(options, options.settings(channel))
+        if options.folds:
+            everyone = distinct(one for found in sets.values() for one in found)
+            source = sources["train"]
+            sets = fold(
+                everyone, options.folds, tested, options.dev_share, options.split_seed, source.path
+            )
+            sources = dict.fromkeys(sets, source) | sources
         lexicon = Lexicon.read(options.lexicon, options.keep_stress) if options.lexicon else None
         if dev_from_train := "dev" not in sets:
             share, source = {"dev": options.dev_share}, sources["train"]
@@ -44,12 +56,16 @@ def read_corpus(
 
 def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet], Sets]:
     if options.timit:
-        if not options.timit.is_dir() or not (root := timit.find_root(options.timit)):
+        if not options.timit.is_dir():
+            raise PhonefrontError(f"{options.timit}: no such folder")
+        if not (root := timit.find_root(options.timit)):
             raise PhonefrontError(f"{options.timit}: holds no TRAIN and TEST of dialect regions")
         sets = timit.read_sets(root)
         return {name: ReadSet(root, sets[name], "timit", FROM_FOLDERS) for name in sets}, sets
     if options.all:
         source = _read(options.all, settings)
+        if options.folds:
+            return {"train": source}, {"train": source.utterances}
         shares = {"dev": options.dev_share, "test": options.test_share}
         sets = split(source.utterances, shares, options.split_seed, options.all)
         return dict.fromkeys(sets, source), sets

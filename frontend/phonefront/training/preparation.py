@@ -92,7 +92,7 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
     channel, frontend = plan.audio.channel, unfitted_chain(plan.frontend)
     with gather_problems() as problems:
         with workers.progress.stage("read transcripts"):
-            corpus = read_corpus(plan.corpus, plan.where, channel, plan.corpus_root)
+            corpus = read_corpus(plan.corpus, plan.where, channel, plan.corpus_root, plan.fold)
         if not problems:
             check_plan(plan, corpus.kinds["train"] == "timed", needs_classifier)
         audio = {

@@ -19,9 +19,9 @@ from phonefront.parallel.workers import working
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.plan import ChainPlan, ConcatPlan, Plan
 from phonefront.recipe.wiring import check_memory, checked_layout, unfitted_chain
-from phonefront.storage import archive
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
+from phonefront.storage.learned import storable
 from phonefront.storage.step_keys import code_key, code_of, node_key
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.dataset import ShardedDataset, View, store_labels
@@ -131,16 +131,8 @@ class System:
             out_of_memory_in(step.name),
         ):
             learned = step.fit(data)
-        try:
-            learned = (
-                {"hmms": data.hmms, **learned} if isinstance(step, Classifier) else {**learned}
-            )
-            archive.flatten(learned)
-        except TypeError as error:
-            raise PhonefrontError(
-                f"{step.name}: what fit() returned cannot be saved: {error}"
-            ) from None
-        return learned
+        with named_in_errors(step.name):
+            return storable(step, learned, data.hmms)
 
     def _frontend_of(self, chain: Chain) -> Frontend:
         needed = self._teacher if chain.adapts_to_labels else None

@@ -1,6 +1,4 @@
 description: mono, with gammatone cepstra in place of MFCCs
 extends: mono
-frontend:
-  - gammatone
-  - cmvn: {scope: speaker, norm_vars: true}
-  - deltas
+change:
+  - {replace: mfcc, with: gammatone}

@@ -98,14 +98,17 @@ def with_speakers(utterances: Iterable[Utterance], pattern: str) -> list[Utteran
 
 def is_listing(path: Path) -> bool:
     """Whether an input stands for a set of utterances, and is not one audio file."""
-    tables = Lhotse(), LjSpeech(), Manifest(), Sphinx()
+    tables = *_added(), Lhotse(), LjSpeech(), Manifest(), Sphinx()
     return path.is_dir() or any(reader.recognises(path) for reader in tables)
 
 
-def _reader(path: Path, settings: Settings) -> CorpusReader:
+def _added() -> list[CorpusReader]:
     plugins = registry()
-    added = [plugins.find("corpus reader", name).value() for name in plugins.names("corpus reader")]
-    for reader in (*added, *(kind(settings) for kind in _READERS)):
+    return [plugins.find("corpus reader", name).value() for name in plugins.names("corpus reader")]
+
+
+def _reader(path: Path, settings: Settings) -> CorpusReader:
+    for reader in (*_added(), *(kind(settings) for kind in _READERS)):
         if reader.recognises(path):
             return reader
     raise PhonefrontError(f"{path}: found no wav.scp, no manifest and no audio files in it")

@@ -1,0 +1,82 @@
+"""Holding speakers out of one set."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from phonefront.contracts.corpus import Utterance
+from phonefront.contracts.data import seeded
+from phonefront.errors import PhonefrontError, warn
+
+Sets = dict[str, list[Utterance]]
+
+
+def split(
+    utterances: Sequence[Utterance], shares: Mapping[str, float], seed: int, where: object
+) -> Sets:
+    """Hold out those shares of the speakers, at least one each, and leave the rest as train.
+
+    If the speakers are too few, the last set gets one if it can, and the others get utterances.
+    """
+    shares = {name: share for name, share in shares.items() if share}
+    if sets := _split_by(lambda one: one.speaker, utterances, shares, seed):
+        return sets
+    *others, last = shares
+    whole = _split_by(lambda one: one.speaker, utterances, {last: shares[last]}, seed)
+    rest = {name: shares[name] for name in (others if whole else shares)}
+    parts = _split_by(lambda one: one.id, whole.get("train", utterances), rest, seed)
+    if not parts:
+        raise PhonefrontError(
+            f"{where}: {len(utterances)} utterance(s) of {len({u.speaker for u in utterances})} "
+            f"speaker(s) are too few to hold some out as {' and '.join(shares)}"
+        )
+    warn(
+        f"NOT HELD OUT: {where} has too few speakers, so it is split by utterance for "
+        f"{' and '.join(rest)}; if it has more, name them with corpus.speaker_pattern"
+    )
+    return {name: (whole | parts)[name] for name in ("train", *shares)}
+
+
+def _split_by(
+    unit: Callable[[Utterance], str],
+    utterances: Sequence[Utterance],
+    shares: Mapping[str, float],
+    seed: int,
+) -> Sets:
+    """Nothing, if no unit would be left to train on."""
+    units = _shuffled(set(map(unit, utterances)), seed)
+    counts = {name: max(round(share * len(units)), 1) for name, share in shares.items()}
+    if sum(counts.values()) >= len(units):
+        return {}
+    places = [name for name, count in counts.items() for _ in range(count)]
+    place_of = dict(zip(units, places, strict=False))
+    return _placed(utterances, lambda one: place_of.get(unit(one), "train"), [*counts])
+
+
+def fold(
+    utterances: Sequence[Utterance],
+    folds: int,
+    index: int,
+    dev_share: float,
+    seed: int,
+    where: object,
+) -> Sets:
+    """One part of the speakers is test, and dev is taken from the next part."""
+    speakers = _shuffled({one.speaker for one in utterances}, seed)
+    if folds > len(speakers):
+        raise PhonefrontError(
+            f"{where}: has {len(speakers)} speaker(s), too few for corpus.folds={folds}"
+        )
+    test, following = speakers[index::folds], speakers[(index + 1) % folds :: folds]
+    count = min(max(round(dev_share * len(speakers)), 1), len(speakers) - len(test) - 1)
+    place = dict.fromkeys(following[:count], "dev") | dict.fromkeys(test, "test")
+    sets = _placed(utterances, lambda one: place.get(one.speaker, "train"), ("dev", "test"))
+    return sets if count else sets | split(sets["train"], {"dev": dev_share}, seed, where)
+
+
+def _shuffled(names: set[str], seed: int) -> list[str]:
+    return sorted(names, key=lambda name: seeded(seed, name).random())
+
+
+def _placed(
+    utterances: Sequence[Utterance], place: Callable[[Utterance], str], held_out: Sequence[str]
+) -> Sets:
+    return {n: [one for one in utterances if place(one) == n] for n in ("train", *held_out)}

@@ -1,0 +1,91 @@
+"""The lines in which two recipes differ, each with every default written out."""
+
+import json
+from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
+from itertools import zip_longest
+from typing import Any
+
+from phonefront.contracts.options import Options
+from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions
+from phonefront.registry import registry
+
+Json = dict[str, Any]
+
+_SECTIONS: dict[str, type[Options]] = {
+    "corpus": CorpusOptions,
+    "audio": AudioOptions,
+    "decoder": DecoderOptions,
+}
+
+
+def differences(old: Json, new: Json, path: str = "") -> Iterator[str]:
+    """`+` and `-` mark a step, and `OLD -> NEW` a value. An absent option has its default."""
+    for key in dict.fromkeys([*old, *new]):
+        first, second, place = old.get(key), new.get(key), path + key
+        if first == second or key in ("description", "plugins"):
+            continue
+        if key in _SECTIONS:
+            yield from _options(place, first or {}, second or {}, _defaults(_SECTIONS[key]))
+        elif key == "frontend":
+            yield from _chains(place, first or [], second or [])
+        elif key == "classifier":
+            yield from _chains(place, [first] if first else [], [second] if second else [])
+        elif key == "labels_from" and first and second:
+            inner = list(differences(first, second, f"{place}."))
+            names = [one.get("description") for one in (first, second)]
+            other = all(names) and names[0] != names[1] and len(inner) > 3
+            yield from [f"{place}: {names[0]} -> {names[1]}"] if other else inner
+        elif key == "labels_from":
+            teacher = (first or second or {}).get("description", "")
+            yield f"{'+' if second else '-'} {place}: {teacher}"
+        else:
+            yield f"{place}: {_spelt(first)} -> {_spelt(second)}"
+
+
+def _chains(place: str, old: Sequence[Json], new: Sequence[Json]) -> Iterator[str]:
+    old_names, new_names = ([next(iter(step)) for step in chain] for chain in (old, new))
+    for kind, a, b, c, d in SequenceMatcher(None, old_names, new_names).get_opcodes():
+        if kind != "equal":
+            yield from (f"- {place}: {_step(step)}" for step in old[a:b])
+            yield from (f"+ {place}: {_step(step)}" for step in new[c:d])
+            continue
+        for before, after in zip(old[a:b], new[c:d], strict=True):
+            ((name, first),), second = before.items(), next(iter(after.values()))
+            if name != "concat":
+                yield from _options(f"{place}.{name}", first, second, _defaults_of_step(name))
+                continue
+            for n, branches in enumerate(zip_longest(first, second, fillvalue=())):
+                yield from _chains(f"{place}.concat.{n}", *branches)
+
+
+def _options(place: str, old: Json, new: Json, defaults: Json) -> Iterator[str]:
+    for key in dict.fromkeys([*old, *new]):
+        first, second = (one.get(key, defaults.get(key)) for one in (old, new))
+        if first != second:
+            yield f"{place}.{key}: {_spelt(first)} -> {_spelt(second)}"
+
+
+def _step(step: Json) -> str:
+    ((name, options),) = step.items()
+    if name == "concat":
+        return f"concat [{' | '.join(', '.join(map(_step, branch)) for branch in options)}]"
+    defaults = _defaults_of_step(name)
+    given = [
+        f"{k}: {_spelt(v)}" for k, v in options.items() if k not in defaults or defaults[k] != v
+    ]
+    return name + f" {{{', '.join(given)}}}" * bool(given)
+
+
+def _defaults_of_step(name: str) -> Json:
+    claims = registry().claims("step", name)
+    return _defaults(claims[0].value) if claims else {}
+
+
+def _defaults(kind: type[Options]) -> Json:
+    schemas = kind.model_json_schema().get("properties", {})
+    return {key: schema["default"] for key, schema in schemas.items() if "default" in schema}
+
+
+def _spelt(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False).replace('"', "")

@@ -1,0 +1,44 @@
+"""Finding a step in a recipe's frontend, by its name or its place."""
+
+from collections.abc import Iterator
+
+from phonefront.errors import suggest
+from phonefront.recipe.tree import Item
+
+
+def step_of(item: Item) -> tuple[str, Item]:
+    """The name and options of `name` or `name: {options}`."""
+    if isinstance(item.value, str):
+        return item.value, item.holding(None)
+    if isinstance(item.value, dict) and len(item.value) == 1:
+        return next(iter(item.value.items()))
+    hint = "; are its options indented under it?" if isinstance(item.value, dict) else ""
+    raise item.error(f"a step is a name or `name: {{options}}`, not {item.plain()!r}{hint}")
+
+
+def as_chain(item: Item) -> Item:
+    """A lone step stands for a list of one."""
+    return item if isinstance(item.value, list) else item.holding([item])
+
+
+def place_of(chain: Item, wanted: str, asker: Item, prefix: str = "") -> list[str]:
+    """The numbers of the step, and of any branches and steps that lead to it."""
+    steps = list(_steps(chain))
+    places = [place for name, place in steps if wanted in (name, ".".join(place))]
+    if not places:
+        hint = suggest(wanted, [name for name, _ in steps])
+        raise asker.error(f"the frontend has no step '{wanted}'; {hint}")
+    if len(places) > 1:
+        choices = " or ".join(prefix + ".".join(place) for place in places)
+        raise asker.error(f"the frontend has '{wanted}' more than once; say {choices}")
+    return places[0]
+
+
+def _steps(chain: Item) -> Iterator[tuple[str, list[str]]]:
+    for index, step in enumerate(as_chain(chain).value):
+        name, options = step_of(step)
+        yield name, [str(index)]
+        if name == "concat" and isinstance(options.value, list):
+            for number, branch in enumerate(options.value):
+                for inner, place in _steps(branch):
+                    yield inner, [str(index), str(number), *place]
