@@ -50,6 +50,7 @@ from .model.live import (
     PhoneStream,
     Update,
 )
+from .recipe.inner import InnerClassifier
 from .registry import register_plugin
 from .scaffold.create import new_plugin
 from .scoring.errors import Errors, Score, score
@@ -78,6 +79,7 @@ __all__ = [
     "Frames",
     "FramingStream",
     "HmmSet",
+    "InnerClassifier",
     "Layout",
     "Learned",
     "MapStream",

@@ -30,6 +30,7 @@ BENCHMARKS = {
     "gmm": recognisers.gmm_scoring,
     "monophones": recognisers.monophone_decoding,
     "triphones": recognisers.triphone_decoding,
+    "words": recognisers.word_decoding,
     "live": streams.live,
     "confidence": streams.confidence,
     "hour": streams.one_hour,

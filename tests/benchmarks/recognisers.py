@@ -3,10 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from closed_vocabulary import closed_vocabulary
 from harness import Row, median_seconds, speed
 from hmmlearn.hmm import GMMHMM
 
 import phonefront
+from phonefront.corpus.lexicon import Lexicon
+from phonefront.model.model_file import read_model
 
 
 def gmm_scoring(bench):
@@ -91,4 +94,20 @@ def triphone_decoding(bench):
         "Triphone decoding, one pass of `sat`",
         f"{speed(bench.seconds, ours)}, dev PER {per[0]:.2f}",
         f"no pruning, dev PER {per[1]:.2f}",
+    )
+
+
+def word_decoding(bench):
+    """The closed vocabulary, filled up from the lexicon to 5,000 words."""
+    words = dict.fromkeys(closed_vocabulary(bench.corpus))
+    for word in list(Lexicon.read(bench.corpus / "lexicon.txt").words)[::50]:
+        words |= {word: None} if len(words) < 5000 else {}
+    (listing := bench.folder / "words.txt").write_text("\n".join(words))
+    overrides = {"decoder.words": True, "decoder.vocabulary": listing}
+    results = phonefront.run("tri", bench.corpus, bench.folder / "words", overrides=overrides)
+    recognizer = read_model(bench.folder / "words").recognizer.of_words()
+    (seconds,) = median_seconds(lambda: list(map(recognizer.transcribe, bench.speakers)), repeats=1)
+    yield Row(
+        f"Audio to words with `tri`, {results['words']['vocabulary']:,} words and a bigram",
+        f"{speed(bench.seconds, seconds)}, dev WER {results['sets']['dev']['wer']:.1f}",
     )

@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).resolve().parents[2] / "frontend" / "phonefront"
 MODULES = ("testing", "hmm", "dsp", "stats", "simd", "estimators")
 # What `phonefront` itself exports, by the package that defines it.
 SECTIONS = {
-    "Steps, streams and data": ("contracts", "hookspecs"),
+    "Steps, streams and data": ("contracts", "hookspecs", "recipe"),
     "Commands": ("api", "demo", "corpus", "scaffold", "registry", "storage"),
     "Models and scores": ("model", "scoring"),
     "Messages and files": ("errors", "files"),

@@ -10,6 +10,7 @@ from phonefront.stats import SmallMixtures
 from phonefront_plugins.maxent import MaxEnt, MaxEntSelect, trainers
 from phonefront_plugins.maxent.constraints import constraint_curves
 from phonefront_plugins.maxent.curves import Places
+from phonefront_plugins.maxent.families import Model
 from phonefront_plugins.maxent.induction import exact_gain
 from phonefront_plugins.maxent.model import Sample
 from support import in_chunks, numerical_gradient
@@ -182,3 +183,59 @@ def test_it_decodes_through_the_search(classes, toy, tmp_path):
     assert results["sets"]["test"]["per"] < 6
     assert results["classifier"]["dev_frames_right"]["mean"] > 75
     assert (tmp_path / "tables/3-maxent-conditional-entropy.png").exists()
+
+
+def crossed(count, seed):
+    """Classes 1 and 2 differ only in how columns 0 and 1 go together; class 3 is shifted in 2."""
+    random = np.random.default_rng(seed)
+    classes, values = random.integers(4, size=count), random.normal(size=(count, 5))
+    side = random.choice([-2, 2], count)
+    values[:, 0] += side
+    values[:, 1] += np.select(
+        [classes == 1, classes == 2], [side, -side], random.choice([-2, 2], count)
+    )
+    values[classes == 3, 2] += 2
+    return values.astype(np.float32), classes
+
+
+def by_minibatches(**options):
+    data = dataset_of(*crossed(12000, 0), dev=dataset_of(*crossed(4000, 1)))
+    return fitted(MaxEnt(trainer="adam", epochs=4, learning_rate=0.03, **options), data)
+
+
+def test_a_groups_mixture_sees_what_no_single_feature_shows():
+    alone, grouped = (
+        by_minibatches(selection="all", select_silence=True, raw="*", groups=groups).summary()
+        for groups in ([], ["x[01]"])
+    )
+    assert grouped["dev_bits"]["mean"] < alone["dev_bits"]["mean"] - 0.3
+
+
+def test_induction_chooses_among_groups_and_raw_features():
+    step = by_minibatches(
+        curves=None, raw="*", groups=["x[34]", "x[01]"], constraints=3, per_step=1
+    )
+    rows = np.array(step._rows())[step.learned["active"].any(axis=1)]
+    assert set(rows) == {"group x[01]", "raw x2"}
+
+
+def test_minibatches_reach_logistic_regression():
+    values, classes = crossed(12000, 0)
+    step = by_minibatches(curves=None, raw="*", selection="all", select_silence=True, prior_scale=0)
+    peer = LogisticRegression(C=1e6).fit(values, classes)
+    np.testing.assert_allclose(np.exp(step.score(values)), peer.predict_proba(values), atol=0.04)
+
+
+def test_every_familys_sums_are_the_gradient_of_its_scores():
+    step = by_minibatches(raw="*", groups=["x[01]"], constraints=5, per_step=5)
+    families, random = step._families(step.learned), np.random.default_rng(0)
+    values, pull = random.normal(size=(20, 5)).astype(np.float32), random.normal(size=(20, 4))
+    weights = random.normal(size=(12, 4))
+
+    def total(point):
+        model = Model(families, point.astype(np.float32))
+        return (model.scores(model.read(values)) * pull).sum()
+
+    model = Model(families, weights.astype(np.float32))
+    sums = model.sums(model.read(values), pull.astype(np.float32))
+    np.testing.assert_allclose(sums, numerical_gradient(total, weights, 0.5), atol=1e-3)

@@ -42,7 +42,7 @@ def test_a_repeat_is_the_run_with_its_seed_and_the_results_are_pooled(toy, tmp_p
 
 
 def test_every_system_of_a_repeat_gets_its_seed():
-    last = trainings(load_plan("best", ["repeats=3", "classifier.seed=10"]))[-1].plan
+    last = trainings(load_plan("maxent", ["repeats=3", "classifier.seed=10"]))[-1].plan
     assert [system.classifier.step.seed for system in last.systems()] == [2, 2, 2, 2, 12]
 
 

@@ -27,7 +27,13 @@ OPTIONS = {
     "mmi": [{"count": 42}],
     "factor-streams": [{"count": 48}],
     "modcrossgram": [{"pairs": 5, "max_lag": 2, "estimator": "linear"}],
-    "maxent": [SMALL_MAXENT | {"iterations": 5}],
+    "combine": [{"classifiers": ["mixtures", {"classifier": "mixtures", "columns": "x1*"}]}],
+    "tandem": [{"classifier": "mixtures"}],
+    "maxent": [
+        SMALL_MAXENT | {"iterations": 5},
+        SMALL_MAXENT
+        | {"trainer": "adam", "raw": "*", "groups": ["x1*"], "curves": "x?", "epochs": 0.2},
+    ],
     "maxent-select": [SMALL_MAXENT],
     "malcom": [{"codes": 16, "dim": 3, "alternations": 2}],
     "malcom-phones": [{"codes": 16, "dim": 3, "alternations": 2}],

@@ -1,10 +1,14 @@
 """`check`: validate a recipe and its corpus, and train nothing."""
 
+from collections.abc import Iterator
 from typing import Any
 
+from phonefront.contracts.nesting import inner_steps
+from phonefront.contracts.steps import Step
 from phonefront.errors import collect_warnings
 from phonefront.files import PathLike
 from phonefront.parallel.workers import working
+from phonefront.recipe.inner import InnerClassifier
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.repeats import trainings
@@ -59,8 +63,15 @@ def check(
 def _check_outside_steps(plan: Plan) -> None:
     checked = set()
     for system in (system for variant in plan.runs() for system in variant.systems()):
-        for step in unfitted_steps(system):
+        for step in (one for outer in unfitted_steps(system) for one in _bound_within(outer)):
             which = step.name, step.model_dump_json(), step.source
             if code_of(step) and which not in checked:
                 checked.add(which)
                 check_quickly(step)
+
+
+def _bound_within(step: Step) -> Iterator[Step]:
+    yield step
+    for inner in inner_steps(step):
+        if isinstance(inner, InnerClassifier):
+            yield from _bound_within(inner.bind(step.source).bound)

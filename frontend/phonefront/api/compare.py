@@ -12,8 +12,8 @@ from phonefront.recipe.differences import differences
 from phonefront.recipe.inherit import read_recipe
 from phonefront.recipe.plan import MAX_REPEATS
 from phonefront.report.pages import comparison_page
-from phonefront.results.run_folder import RESULTS_VERSION, hypothesis_file, runs_of
-from phonefront.scoring.comparison import Repeats, difference, what_moved
+from phonefront.results.run_folder import RESULTS_VERSION, WORDS, hypothesis_file, runs_of
+from phonefront.scoring.comparison import Repeats, difference, in_words, what_moved
 from phonefront.scoring.errors import score
 
 
@@ -26,6 +26,7 @@ class _System:
     set_name: str = ""
     results: dict[str, Any] = field(default_factory=dict)
     recipe: Path | None = None
+    in_words: "_System | None" = None
 
 
 @protect_inputs()
@@ -62,6 +63,8 @@ def compare(
     for row, system, scored in list(zip(rows, found, scores, strict=True))[1:]:
         row |= difference(scores[0], scored, len(found) - 1) | what_moved(scores[0], scored)
         row["recipe_changes"] = _recipe_changes(found[0].recipe, system.recipe)
+    if all(system.in_words for system in found):
+        _add_words(rows, [system.in_words for system in found if system.in_words], speakers)
     comparison = {
         "set": runs[0].set_name if runs else set_name or references.name.removesuffix(".ref.txt"),
         "protocol": runs[0].results["protocol"] if runs else None,
@@ -98,7 +101,20 @@ def _systems(path: Path, set_name: str | None) -> list[_System]:
     clean = name.partition("-")[0]
     hypotheses = [path / hypothesis_file(name, repeat) for repeat in repeats]
     shared = path / f"{clean}.ref.txt", path / f"{clean}.utt2spk"
-    return [_System(str(path), hypotheses, *shared, name, results, path / "recipe.yaml")]
+    words = [path / hypothesis_file(name + WORDS, repeat) for repeat in repeats]
+    said = _System("", words, path / f"{clean}{WORDS}.ref.txt") if "words" in results else None
+    return [_System(str(path), hypotheses, *shared, name, results, path / "recipe.yaml", said)]
+
+
+def _add_words(
+    rows: Sequence[dict[str, Any]], systems: Sequence[_System], speakers: PathLike | None
+) -> None:
+    references = _one_reference([system.references for system in systems if system.references])
+    scores = [Repeats([score(references, f, speakers) for f in one.hypotheses]) for one in systems]
+    for index, (row, scored) in enumerate(zip(rows, scores, strict=True)):
+        compared = difference(scores[0], scored, len(rows) - 1) if index else {}
+        row["words"] = in_words(scored.to_json()) | compared
+        row["wer"] = row["words"]["wer"]
 
 
 def _recipe_changes(first: Path | None, second: Path | None) -> list[str] | None:

@@ -24,22 +24,24 @@ def recognize(
     inputs: Inputs,
     model: PathLike = DEFAULT_MODEL,
     *,
+    words: bool = False,
     overrides: Overrides = (),
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, list[Phone]]:
-    """Phones by utterance id, for audio files or folders as in `extract`.
+    """Phones, or `words`, by utterance id, for audio files or folders as in `extract`.
 
     `overrides` may say how to read them, as `{"corpus.encoding": "cp1252"}` does.
     """
-    found = recognize_each(inputs, model, overrides, jobs, scheduler, progress)
+    found = recognize_each(inputs, model, words, overrides, jobs, scheduler, progress)
     return {key: phones for key, phones, _ in found}
 
 
 def recognize_each(
     inputs: Inputs,
     model: PathLike,
+    words: bool,
     overrides: Overrides,
     jobs: int | None,
     scheduler: str | None,
@@ -47,8 +49,9 @@ def recognize_each(
 ) -> Iterator[Found]:
     """Each utterance's id, phones and length in seconds, as they are found."""
     stored = read_model(Path(model))
+    recognizer = stored.recognizer.of_words() if words else stored.recognizer
     utterances = input_utterances(inputs, reading_options(overrides), stored.audio.channel)
-    recognizer, many = stored.recognizer, len(utterances) > 1
+    many = len(utterances) > 1
     with working(jobs if many else jobs or 1, progress and many, scheduler) as workers:
         chain = recognizer.frontend.chain
         checked = check_inputs(utterances, stored.audio.channel, chain, workers)

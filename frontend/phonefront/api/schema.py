@@ -151,6 +151,8 @@ def _values(schema: Json) -> str:
         return " or ".join(map(_values, schema["anyOf"]))
     if "enum" in schema or "const" in schema:
         return ", ".join(map(str, schema.get("enum", [schema.get("const")])))
+    if "$ref" in schema:
+        return "mapping"
     kind = str(schema.get("format", schema.get("type", "any")))
     names = {"array": "list", "object": "mapping", "string": "text", "boolean": "true, false"}
     signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}

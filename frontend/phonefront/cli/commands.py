@@ -193,9 +193,10 @@ def recognize(
         Argument(metavar="INPUT...", help="Audio files or folders; - reads a live stream."),
     ],
     model: Annotated[Path, Option(metavar="FILE", help="A run's model.pfm.")] = Path("online"),
+    words: Annotated[bool, Option("--words", help="Give words, by default as ctm.")] = False,
     form: Annotated[
-        Format, Option("--format", help="All but text and trn have times.")
-    ] = Format.TEXT,
+        Format | None, Option("--format", help="All but text, the default, and trn have times.")
+    ] = None,
     output: Annotated[Path | None, _output("A file, or a folder for TextGrids.")] = None,
     rate: Annotated[int, Option(metavar="HZ", help="Of raw PCM on standard input.")] = 16000,
     overrides: Reading = None,
@@ -204,11 +205,13 @@ def recognize(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Print phones, with times and confidence."""
+    """Print phones or words, with times and confidence."""
     from phonefront.cli import recognition
 
     _use(plugin)
-    recognition.recognize(inputs, model, form.value, output, rate, overrides or (), jobs, scheduler)
+    form = form or (Format.CTM if words else Format.TEXT)
+    request = recognition.Request(model, words, form.value, rate)
+    recognition.recognize(inputs, request, output, overrides or (), jobs, scheduler)
 
 
 @app.command()

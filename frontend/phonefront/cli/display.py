@@ -1,6 +1,6 @@
 """Results as plain text on standard output."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,8 @@ def results(run: Json, folder: Path) -> None:
         print(_SYNTHETIC)
     print(f"{run['recipe']}, trained on {train['hours']:.2f} h from {train['speakers']} speakers\n")
     table(["set", *_ERROR_COLUMNS], (_error_row(*pair) for pair in run["sets"].items()))
+    if "words" in run:
+        _words(run)
     _protocol(protocol)
     if "trainings" in run:
         paragraph(wording.trainings_sentence(run))
@@ -56,6 +58,20 @@ def results(run: Json, folder: Path) -> None:
         if warning.startswith("NOT HELD OUT"):
             print(warning)
     print(f"The report is {folder / 'report.html'}")
+
+
+def _words(run: Json) -> None:
+    rows = [
+        [*_error_row(name, _as_phones(one["words"]))[:-1], one["out_of_vocabulary"]]
+        for name, one in run["sets"].items()
+    ]
+    print()
+    table(["set", "WER %", *_ERROR_COLUMNS[1:-2], "words", "unknown"], rows)
+    print(wording.words_sentence(run["words"]))
+
+
+def _as_phones(words: Json) -> Json:
+    return {**words, "per": words["wer"], "ref_phones": words["ref_words"]}
 
 
 def _losses(sets: Mapping[str, Json]) -> None:
@@ -86,15 +102,11 @@ def _protocol(protocol: Json | None) -> None:
 
 def sweep(summary: Json, folder: Path) -> None:
     runs = summary["runs"]
-    for name in dict.fromkeys(name for run in runs for name in run["sets"]):
-        rows = []
-        for run, scored in ((run, run["sets"][name]) for run in runs if name in run["sets"]):
-            change = wording.change(scored["difference"], scored["difference_interval"])
-            compared = ["", ""] if run is runs[0] else [change, wording.short_verdict(scored)]
-            rows.append([wording.run_name(run), run["dim"], f"{scored['per']:.2f}", *compared])
+    for name, rate, rows in wording.sweep_tables(runs):
         print(f"\nOn {name}")
+        lines = ([wording.run_name(run), run["dim"], *cells] for run, *cells in rows)
         axes = ", ".join(runs[0]["values"])
-        table([axes, "columns", "PER %", "change", "verdict"], rows, fit=True)
+        table([axes, "columns", f"{rate} %", "change", "verdict"], lines, fit=True)
     _protocol(summary["protocol"])
     paragraph(wording.sweep_method(summary))
     if "chosen_by_fold" in summary:
@@ -102,9 +114,8 @@ def sweep(summary: Json, folder: Path) -> None:
     print(f"Best on dev: {folder / summary['best_on_dev']}")
 
 
-def comparison(compared: Json) -> None:
-    systems = compared["systems"]
-    rows = [
+def _compared(heading: str, rate: str, systems: Iterable[Json]) -> None:
+    rows = (
         [
             *_error_row(system["name"], system)[:3],
             wording.change(system.get("difference"), system.get("difference_interval")),
@@ -112,13 +123,24 @@ def comparison(compared: Json) -> None:
             system.get("verdict", ""),
         ]
         for system in systems
-    ]
+    )
+    table([heading, f"{rate} %", "95% interval", "change", "p", "verdict"], rows, fit=True)
+
+
+def comparison(compared: Json) -> None:
+    systems = compared["systems"]
     if compared["synthetic"]:
         print(_SYNTHETIC)
-    table([compared["set"], "PER %", "95% interval", "change", "p", "verdict"], rows, fit=True)
+    _compared(compared["set"], "PER", systems)
+    if "words" in systems[0]:
+        print()
+        named = ({"name": one["name"], **_as_phones(one["words"])} for one in systems)
+        _compared(compared["set"], "WER", named)
     for system in systems[1:]:
         print()
         paragraph(f"{system['name']}: {system['verdict']}. {wording.reason(system)}")
+        if words := system.get("words"):
+            paragraph(f"In words: {words['verdict']}. {wording.reason(words, 'WER')}")
         changes = system["recipe_changes"] or ()
         for line in changes[:_CHANGES_SHOWN]:
             paragraph(line, "  ")

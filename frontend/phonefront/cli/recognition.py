@@ -3,7 +3,7 @@
 import io
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import cast
 
@@ -20,16 +20,29 @@ from phonefront.model.recognizer import Found
 _LIVE_ID = "stdin"
 
 
+@dataclass(frozen=True)
+class Request:
+    """`rate` is that of raw PCM on standard input."""
+
+    model: Path
+    words: bool
+    form: str
+    rate: int
+
+    @property
+    def unit(self) -> str:
+        return "words" if self.words else "phones"
+
+
 def recognize(
     inputs: Sequence[Path],
-    model: Path,
-    form: str,
+    request: Request,
     output: Path | None,
-    rate: int,
     overrides: Sequence[str],
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
+    form = request.form
     live = Path("-") in inputs
     if live and len(inputs) > 1:
         raise PhonefrontError("`-` reads standard input, and takes no other input beside it")
@@ -38,19 +51,19 @@ def recognize(
     note_input(*([0] if live else inputs))
     if output and form != "textgrid":
         require_not_inputs(output)  # at once, and not after the work
-    from_files = _from_files(inputs, model, overrides, jobs, scheduler)
+    from_files = _from_files(inputs, request, overrides, jobs, scheduler)
     if form == "textgrid":
         if output is None and (len(inputs) > 1 or is_listing(inputs[0])):
             raise PhonefrontError("TextGrids are one file an utterance; give their folder with -o")
-        found = [_whole(model, rate)] if live else from_files
-        _write_textgrids(found, output)
+        found = [_whole(request)] if live else from_files
+        _write_textgrids(found, request.unit, output)
         return
     if live and form == "trn":
-        pieces = iter([_text(_whole(model, rate), form)])
+        pieces = iter([_text(_whole(request), request)])
     elif live:
-        pieces = _live_text(_updates(model, rate), form)
+        pieces = _live_text(_updates(request), request)
     else:
-        pieces = (_text(one, form) for one in from_files)
+        pieces = (_text(one, request) for one in from_files)
     if output:
         write_file(output, "".join(pieces))
     for piece in pieces:
@@ -59,22 +72,24 @@ def recognize(
 
 def _from_files(
     inputs: Sequence[Path],
-    model: Path,
+    request: Request,
     overrides: Sequence[str],
     jobs: int | None,
     scheduler: str | None,
 ) -> Iterator[Found]:
     from phonefront.api.recognize import recognize_each  # a live stream needs no workers
 
-    yield from recognize_each(inputs, model, overrides, jobs, scheduler, progress=True)
+    yield from recognize_each(
+        inputs, request.model, request.words, overrides, jobs, scheduler, progress=True
+    )
 
 
-def _text(found: Found, form: str) -> str:
-    key, phones, _ = found
+def _text(found: Found, request: Request) -> str:
+    (key, phones, _), form = found, request.form
     if form == "trn":
         return trn_text({key: [phone.label for phone in phones]})
     if form == "json":
-        return json_text({"id": key, "phones": list(map(asdict, phones))}) + "\n"
+        return json_text({"id": key, request.unit: list(map(asdict, phones))}) + "\n"
     return (
         ctm_text({key: phones})
         if form == "ctm"
@@ -82,12 +97,12 @@ def _text(found: Found, form: str) -> str:
     )
 
 
-def _updates(model: Path, rate: int) -> Iterator[tuple[Update, float]]:
+def _updates(request: Request) -> Iterator[tuple[Update, float]]:
     """Each update, with the seconds of audio so far. Ctrl-C ends the audio, and loses none."""
-    loaded = load_model(model)
-    loaded.stream()  # a model that cannot stream says so before any audio is awaited
-    audio, count = PipedAudio(cast(io.BufferedIOBase, sys.stdin.buffer), rate), 0
-    stream, chunks = loaded.stream(audio.rate), iter(audio)
+    loaded = load_model(request.model)
+    loaded.stream(words=request.words)  # one that cannot says so before any audio is awaited
+    audio, count = PipedAudio(cast(io.BufferedIOBase, sys.stdin.buffer), request.rate), 0
+    stream, chunks = loaded.stream(audio.rate, words=request.words), iter(audio)
     while True:
         try:
             samples = next(chunks)
@@ -100,8 +115,8 @@ def _updates(model: Path, rate: int) -> Iterator[tuple[Update, float]]:
     yield stream.flush(), count / audio.rate
 
 
-def _live_text(updates: Iterable[tuple[Update, float]], form: str) -> Iterator[str]:
-    opening, shown = _LIVE_ID, Update([], [])
+def _live_text(updates: Iterable[tuple[Update, float]], request: Request) -> Iterator[str]:
+    opening, shown, form = _LIVE_ID, Update([], []), request.form
     for update, _ in updates:
         if form == "text":
             yield opening + "".join(f" {phone.label}" for phone in update.final)
@@ -110,21 +125,21 @@ def _live_text(updates: Iterable[tuple[Update, float]], form: str) -> Iterator[s
             yield ctm_text({_LIVE_ID: update.final})
         elif update.final or update.partial != shown.partial:
             parts, shown = asdict(update), update
-            line = {"id": _LIVE_ID, "phones": parts["final"], "partial": parts["partial"]}
+            line = {"id": _LIVE_ID, request.unit: parts["final"], "partial": parts["partial"]}
             yield json_text(line) + "\n"
     yield "\n" * (form == "text")
 
 
-def _whole(model: Path, rate: int) -> Found:
+def _whole(request: Request) -> Found:
     phones, length = [], 0.0
-    for update, length in _updates(model, rate):  # noqa: B007
+    for update, length in _updates(request):  # noqa: B007
         phones += update.final
     return _LIVE_ID, phones, length
 
 
-def _write_textgrids(found: Iterable[Found], output: Path | None) -> None:
+def _write_textgrids(found: Iterable[Found], tier: str, output: Path | None) -> None:
     for key, phones, seconds in found:
-        text = textgrid_text({"phones": phones}, seconds)
+        text = textgrid_text({tier: phones}, seconds)
         if output is None:
             print(text, end="")
         else:

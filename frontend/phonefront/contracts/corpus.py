@@ -21,7 +21,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Phone:
-    """A recognised phone, in seconds from the start of the audio.
+    """A recognised phone, or word, in seconds from the start of the audio.
 
     `confidence`, from 0 to 1, is the search's belief in the phone at its most sure frame.
     """

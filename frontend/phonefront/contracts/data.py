@@ -169,6 +169,25 @@ class Dataset(ABC):
         values, states = zip(*drawn, strict=True)
         return np.concatenate(values), np.concatenate(states)
 
+    def buffers(
+        self, hmms: HmmSet, size: int, seed: int = 0
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The frames and states of shuffled utterances, without end, for training by minibatches.
+
+        They come `size` at a time, in the same two arrays.
+        """
+        values, states = np.empty((size, self.layout.dim), np.float32), np.empty(size, np.int32)
+        filled = 0
+        for epoch in itertools.count():
+            for example in self.shuffled(seed * 100_000 + epoch):
+                frames, labels = example.values, example.states(hmms)
+                while len(frames):
+                    room = slice(filled, filled + (taken := min(len(frames), size - filled)))
+                    values[room], states[room] = frames[:taken], labels[:taken]
+                    frames, labels, filled = frames[taken:], labels[taken:], (filled + taken) % size
+                    if not filled:
+                        yield values, states
+
 
 def seeded(*names: object) -> np.random.Generator:
     """A random generator that depends on these names alone."""

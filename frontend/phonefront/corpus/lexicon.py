@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from itertools import dropwhile
 from pathlib import Path
@@ -101,9 +101,19 @@ class Lexicon:
                 if unquoted := word.strip("'’"):
                     yield word, self._find(word) or self._find(unquoted)
 
+    @property
+    def words(self) -> Collection[str]:
+        return self._entries.keys()
+
+    def headword(self, word: str) -> str | None:
+        """How the lexicon writes a word that `look_up` gave."""
+        return self._key(word) or self._key(word.strip("'’"))
+
+    def _key(self, word: str) -> str | None:
+        return word if word in self._entries else self._by_folded.get(folded(word))
+
     def _find(self, word: str) -> list[Spelling]:
-        key = word if word in self._entries else self._by_folded.get(folded(word), "")
-        lines = self._entries.get(key, ())
+        lines = self._entries.get(self._key(word) or "", ())
         return list(dict.fromkeys(tuple(self._phone_of[s] for s in line) for line in lines))
 
 

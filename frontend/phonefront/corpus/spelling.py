@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Literal, TypeVar
 
 from phonefront.contracts.corpus import Segment, Utterance
@@ -158,6 +159,18 @@ def _listing(unknown: Mapping[str, Sequence[str]], guesses: Mapping[str, Spellin
     ]
     lines += [f"and {len(unknown) - most} more"] * (len(unknown) > most)
     return "".join(f"\n  {line}" for line in lines)
+
+
+def pronunciations_of(word: str, lexicon: Lexicon, rules: PhoneRules) -> list[Spelling]:
+    """As they are modelled. A pause, a noise or an unknown word has none."""
+    said = _of_words(
+        Utterance(id="", speaker="", audio=Path()), [Segment(word, 0, 0)], lexicon, rules, None
+    )
+    return list(filter(is_speech, said.pronunciations[0])) if len(said.words) == 1 else []
+
+
+def is_speech(spelling: Spelling) -> bool:
+    return GARBAGE not in spelling and any(phone != SILENCE for phone in spelling)
 
 
 def _of_words(

@@ -3,13 +3,15 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from phonefront.contracts.labels import GARBAGE
 from phonefront.errors import PhonefrontError, some_of
 from phonefront.files import read_lines
 from phonefront.hmm.lm import END, MAX_ORDER, START, Gram, NGram
+
+Entry = tuple[list[str], float, float]  # an n-gram, its log probability and its back-off weight
 
 _LN10 = math.log(10)
 
@@ -29,10 +31,31 @@ def format_arpa(model: NGram, phones: Sequence[str]) -> str:
 
 def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) -> NGram:
     """The model restricted to `phones`. It must know them all, except perhaps silence."""
-    tokens = {"<s>": START, "</s>": END, **dict.fromkeys(silence, 0)}
-    tokens |= {name: number for number, name in enumerate(phones) if name != GARBAGE}
-    probabilities: dict[Gram, float] = {}
-    backoffs: dict[Gram, float] = {}
+    tokens = dict.fromkeys(silence, 0) | {p: n for n, p in enumerate(phones) if p != GARBAGE}
+    model = restricted(path, list(arpa_entries(path)), tokens, len(phones))
+    unknown = (p for p in phones[1:] if p != GARBAGE and (tokens[p],) not in model.probabilities)
+    if missing := list(unknown):
+        raise PhonefrontError(f"{path}: has no 1-gram for {some_of(missing)}")
+    return model
+
+
+def restricted(path: Path, entries: Iterable[Entry], tokens: Mapping[str, int], size: int) -> NGram:
+    """The n-grams that hold nothing but these `tokens`, which are numbered below `size`."""
+    numbers = {"<s>": START, "</s>": END, **tokens}
+    probabilities, backoffs = dict[Gram, float](), dict[Gram, float]()
+    for names, probability, backoff in entries:
+        if all(name in numbers for name in names):
+            gram = tuple(numbers[name] for name in names)
+            if gram[-1] != START:
+                probabilities[gram] = probability
+            if backoff:
+                backoffs[gram] = backoff
+    if (END,) not in probabilities:
+        raise PhonefrontError(f"{path}: has no 1-gram for </s>")
+    return NGram(size, probabilities, backoffs)
+
+
+def arpa_entries(path: Path) -> Iterator[Entry]:
     declared, found, order = Counter[int](), Counter[int](), 0
     for where, line in read_lines(path):
         if count := re.fullmatch(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", line):
@@ -45,13 +68,8 @@ def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) 
             break
         elif order:
             found[order] += 1
-            words, probability, backoff = _parse_entry(where, line, order)
-            if all(word in tokens for word in words):
-                gram = tuple(tokens[word] for word in words)
-                if gram[-1] != START:
-                    probabilities[gram] = probability
-                if backoff and order < max(declared, default=0):
-                    backoffs[gram] = backoff
+            names, probability, backoff = _parse_entry(where, line, order)
+            yield names, probability, backoff if order < max(declared, default=0) else 0.0
     if not found:
         raise PhonefrontError(f"{path}: no '\\1-grams:' section, so this is no ARPA file")
     if found != declared:
@@ -59,14 +77,9 @@ def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) 
         raise PhonefrontError(
             f"{path}: declares {declared[order]} {order}-grams but holds {found[order]}"
         )
-    needed = [name for name in (*phones[1:], "</s>") if name != GARBAGE]
-    missing = [name for name in needed if (tokens[name],) not in probabilities]
-    if missing:
-        raise PhonefrontError(f"{path}: has no 1-gram for {some_of(missing)}")
-    return NGram(len(phones), probabilities, backoffs)
 
 
-def _parse_entry(where: str, line: str, order: int) -> tuple[list[str], float, float]:
+def _parse_entry(where: str, line: str, order: int) -> Entry:
     fields = line.split()
     try:
         if len(fields) - order not in (1, 2):
@@ -76,7 +89,7 @@ def _parse_entry(where: str, line: str, order: int) -> tuple[list[str], float, f
             raise ValueError
     except ValueError:
         raise PhonefrontError(
-            f"{where}: expected a log probability, {order} phone(s) and perhaps a back-off "
+            f"{where}: expected a log probability, {order} symbol(s) and perhaps a back-off "
             f"weight, not '{line}'"
         ) from None
     return fields[1 : order + 1], probability * _LN10, backoff * _LN10

@@ -17,6 +17,8 @@ from phonefront.hmm.alignment import score_blocks
 from phonefront.hmm.network import Network
 from phonefront.hmm.search import Search, Weights
 
+_Part = tuple[float, float]  # a phone's start and confidence
+
 _MOST_BELIEFS = 6000
 
 
@@ -27,6 +29,7 @@ class Decoder:
     beam: float
     max_active: int
     max_delay: float | None
+    by_word: bool = False
 
     @cached_property
     def _scores(self) -> Layout:
@@ -51,22 +54,31 @@ class Decoder:
 
 
 class Decoding:
-    """One utterance, from frames in chunks to phones with confidence."""
+    """One utterance, from frames in chunks to phones with confidence; or to words, if it has any.
+
+    A word's confidence is the mean of its phones'.
+    """
 
     def __init__(
         self, decoder: Decoder, weights: Weights, spelling: Sequence[str | None], utterance: str
     ) -> None:
         self._search, self._layout = decoder.search(weights), decoder.classifier.source
-        self._scorer, self._names = decoder.scorer(utterance), spelling
-        self._beliefs, self._forgotten = np.empty((0, len(self._names)), np.float32), 0
+        self._scorer, self._names, self._by_word = (
+            decoder.scorer(utterance),
+            spelling,
+            decoder.by_word,
+        )
+        self._beliefs = np.empty((0, len(decoder.classifier.hmms.phones)), np.float32)
+        self._forgotten, self._begun = 0, list[_Part]()
 
     def push(self, values: np.ndarray) -> list[Phone]:
-        """The phones that these frames have made final."""
+        """What these frames have made final."""
         final = []
         for start in range(0, len(values), 256):
             self._take(self._scorer.push(values[start : start + 256]))
             settled = self._search.settle(self._layout)
-            final += self._phones(settled)
+            units, self._begun = self._units(settled)
+            final += units
             if len(settled.phones):
                 done = self._frame_at(settled.end) - self._forgotten
                 self._beliefs, self._forgotten = self._beliefs[done:], self._forgotten + done
@@ -76,29 +88,32 @@ class Decoding:
         return final
 
     def partial(self) -> list[Phone]:
-        """The best guess at what follows the final phones."""
-        return self._phones(self._search.finish(self._layout, ended=False).alignment)
+        """The best guess at what follows."""
+        return self._units(self._search.finish(self._layout, ended=False).alignment)[0]
 
     def flush(self) -> list[Phone]:
         self._take(self._scorer.flush())
-        return self._phones(self._search.finish(self._layout).alignment)
+        return self._units(self._search.finish(self._layout).alignment)[0]
 
     def _take(self, scores: np.ndarray) -> None:
-        self._beliefs = np.concatenate([self._beliefs, self._search.push(scores, len(self._names))])
+        beliefs = self._search.push(scores, self._beliefs.shape[1])
+        self._beliefs = np.concatenate([self._beliefs, beliefs])
 
     def _frame_at(self, time: float) -> int:
         return round((time - self._layout.start) * self._layout.rate + 0.5) if time else 0
 
-    def _phones(self, alignment: Alignment) -> list[Phone]:
-        phones = []
-        timed = zip(
-            alignment.phones, alignment.starts[:, 0].tolist(), alignment.ends.tolist(), strict=True
-        )
-        for phone, start, end in timed:
-            if name := self._names[phone]:
-                first, last = (
-                    max(self._frame_at(time) - self._forgotten, 0) for time in (start, end)
-                )
-                confidence = round(float(self._beliefs[first:last, phone].max(initial=0)), 4)
-                phones.append(Phone(name, round(start, 6), round(end, 6), confidence))
-        return phones
+    def _units(self, alignment: Alignment) -> tuple[list[Phone], list[_Part]]:
+        """Those that end in it, and the phones so far of a word that does not."""
+        units, parts = [], list(self._begun)
+        marks = alignment.words if self._by_word else alignment.phones
+        times = alignment.starts[:, 0].tolist(), alignment.ends.tolist()
+        for phone, mark, start, end in zip(alignment.phones, marks, *times, strict=True):
+            first, last = (max(self._frame_at(t) - self._forgotten, 0) for t in (start, end))
+            if phone or parts or mark >= 0:
+                parts.append((start, float(self._beliefs[first:last, phone].max(initial=0))))
+            if mark >= 0:
+                confidence = round(sum(belief for _, belief in parts) / len(parts), 4)
+                if name := self._names[mark]:
+                    units.append(Phone(name, round(parts[0][0], 6), round(end, 6), confidence))
+                parts = []
+        return units, parts

@@ -19,6 +19,7 @@ class PhoneGraph:
         source: Where each arc begins.
         target: Where each arc ends.
         weight: Of each arc.
+        by_word: Whether the insertion penalty falls only on the nodes that have a `word`.
     """
 
     phone: np.ndarray
@@ -27,6 +28,7 @@ class PhoneGraph:
     source: np.ndarray
     target: np.ndarray
     weight: np.ndarray
+    by_word: bool = False
 
 
 def transcript_graph(transcript: Transcript, phones: int = 1) -> PhoneGraph:

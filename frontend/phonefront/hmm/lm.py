@@ -1,4 +1,4 @@
-"""Phone n-grams."""
+"""N-grams of phones, or of words."""
 
 import math
 from collections import Counter, defaultdict
@@ -21,7 +21,10 @@ Gram = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class NGram:
-    """A back-off model over phone numbers, `START` and `END`, in natural logarithms."""
+    """A back-off model over phone numbers, `START` and `END`, in natural logarithms.
+
+    In a model of words, `phones` counts those.
+    """
 
     phones: int
     probabilities: dict[Gram, float]
@@ -61,6 +64,13 @@ class NGram:
             (history for history in known if history and END not in history),
             key=lambda history: (len(history), history),
         )
+
+    def log_probability(self, history: Gram, token: int) -> float:
+        if (listed := self.probabilities.get((*history, token))) is not None:
+            return listed
+        if not history:
+            return -math.inf
+        return self.backoffs.get(history, 0.0) + self.log_probability(history[1:], token)
 
     def graph(self) -> PhoneGraph:
         """One node for each history, with every back-off worked out."""

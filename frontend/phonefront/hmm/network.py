@@ -30,6 +30,7 @@ class Arcs(NamedTuple):
     first: np.ndarray  # node n's arcs are first[n] : first[n + 1], the heaviest first
     target: np.ndarray
     weight: np.ndarray
+    toll: np.ndarray  # for each junction, 1 if it costs the insertion penalty, and else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,8 @@ def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:
     final = np.full(count, -np.inf)
     final[parent[~goes_on]] = (weight - paid)[~goes_on]
     node = np.concatenate(origin)
-    packed = _pack(arcs, np.concatenate(column), hmms.stay, count + len(junctions))
+    toll = (graph.word[junction_node] >= 0) | (not graph.by_word)
+    packed = _pack(arcs, np.concatenate(column), hmms.stay, toll)
     return Network(packed, final, graph.phone[node], graph.word[node], hmms.positions)
 
 
@@ -110,7 +112,7 @@ def _pack(
     arcs: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
     column: np.ndarray,
     stay: np.ndarray,
-    nodes: int,
+    toll: np.ndarray,
 ) -> Arcs:
     source, target, weight = map(np.concatenate, zip(*arcs, strict=True))
     source, target = (np.where(end < 0, len(column) - 1 - end, end) for end in (source, target))
@@ -121,7 +123,8 @@ def _pack(
         column.astype(np.uint32),
         stays.astype(np.float32),
         leaves.astype(np.float32),
-        np.searchsorted(source[order], np.arange(nodes + 1)).astype(np.uint32),
+        np.searchsorted(source[order], np.arange(len(column) + len(toll) + 1)).astype(np.uint32),
         target[order].astype(np.uint32),
         weight[order].astype(np.float32),
+        toll.astype(np.float32),
     )

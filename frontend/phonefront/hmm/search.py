@@ -18,7 +18,7 @@ _DECIDE_EVERY = 25
 
 @dataclass(frozen=True)
 class Weights:
-    """A path scores acoustics + transitions + lm_weight × (graph weights − penalty × phones)."""
+    """A path scores acoustics + transitions + lm_weight × (graph weights − penalty × units)."""
 
     lm_weight: float = 1.0
     insertion_penalty: float = 0.0
@@ -175,7 +175,7 @@ def _advance(
     max_active: int,
 ) -> tuple[int, int, int]:
     """Consume frames until they or the room for records run out."""
-    column, stay, leave, first, target, weight = arcs
+    column, stay, leave, first, target, weight, toll = arcs
     states, fresh, junctions = len(column), spare[0], spare[1]
     for frame in range(len(scores)):
         if recorded + len(tokens) > len(records):
@@ -196,7 +196,9 @@ def _advance(
         while i < active + reached:
             token = tokens[i] if i < active else junctions[i - active]
             node = token.node
-            base = token.score + (leave[node] if i < active else -penalty)
+            base = token.score + (
+                leave[node] if i < active else -penalty * toll[np.int64(node) - states]
+            )
             i += 1
             for arc in range(first[node], first[node + np.uint32(1)]):
                 to, score = target[arc], base + lm_weight * weight[arc]

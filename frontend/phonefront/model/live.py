@@ -6,6 +6,7 @@ Samples have shape (samples,) or (samples, channels). They are int16, int32, or 
 
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,6 @@ from phonefront.corpus.phones import PhoneRules
 from phonefront.errors import PhonefrontError, warn
 from phonefront.files import PathLike
 from phonefront.hmm.alignment import score_blocks
-from phonefront.hmm.decoder import Decoding
 from phonefront.model.aligning import Aligned, Speller
 from phonefront.model.recognizer import Frontend, Recognizer, Recording
 from phonefront.model.scikit import Transformer
@@ -122,7 +122,7 @@ class PhoneStream:
 
     def __init__(self, features: FeatureStream, recognizer: Recognizer) -> None:
         self._features, self._partial = features, list[Phone]()
-        self._decoding = Decoding(recognizer.decoder, recognizer.weights, recognizer.spelling, "")
+        self._decoding = recognizer.decoding("")
 
     def push(self, samples: np.ndarray) -> Update:
         if not len(values := self._features.push(samples)):
@@ -151,9 +151,16 @@ class Model:
         self.frontend = FittedFrontend(recognizer.frontend, channel)
         self.phones = tuple(sorted(set(filter(None, recognizer.spelling))))
 
-    def recognize(self, samples: np.ndarray, sample_rate: float) -> list[Phone]:
-        """One utterance, which counts as a speaker of its own."""
-        return self._recognizer.transcribe([self.frontend._recording(samples, sample_rate)])[0]
+    @cached_property
+    def _of_words(self) -> Recognizer:
+        return self._recognizer.of_words()
+
+    def recognize(
+        self, samples: np.ndarray, sample_rate: float, *, words: bool = False
+    ) -> list[Phone]:
+        """One utterance, which counts as a speaker of its own. With `words`, each label is one."""
+        recognizer = self._of_words if words else self._recognizer
+        return recognizer.transcribe([self.frontend._recording(samples, sample_rate)])[0]
 
     def posteriors(self, samples: np.ndarray, sample_rate: float) -> Frames:
         """P(phone | frame), with a column for `SILENCE` and one for each of the `phones`.
@@ -185,9 +192,11 @@ class Model:
             raise PhonefrontError("the audio is too short for the text")
         return speller.named(found, said, recording.audio.seconds)
 
-    def stream(self, sample_rate: float = 16000) -> PhoneStream:
+    def stream(self, sample_rate: float = 16000, *, words: bool = False) -> PhoneStream:
         """Raises `PhonefrontError`, which names the step, if one needs more than a stream gives."""
         Chain(
             (*self._recognizer.frontend.chain.nodes, self._recognizer.classifier)
         ).require_online()
-        return PhoneStream(self.frontend.stream(sample_rate), self._recognizer)
+        return PhoneStream(
+            self.frontend.stream(sample_rate), self._of_words if words else self._recognizer
+        )

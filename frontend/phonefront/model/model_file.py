@@ -7,6 +7,7 @@ from typing import Any
 
 import phonefront
 from phonefront.contracts.frames import Layout
+from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Step
 from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.phones import PhoneRules
@@ -15,7 +16,9 @@ from phonefront.files import note_input
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Frontend, Recognizer
+from phonefront.model.words import WordModel
 from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.recipe.inner import InnerClassifier
 from phonefront.recipe.sections import AudioOptions, DecoderOptions
 from phonefront.registry import registry
 from phonefront.storage import archive
@@ -59,6 +62,7 @@ def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
         "lm": recognizer.lm.arrays,
         "spelling": recognizer.spelling,
         "decoder": recognizer.settings,
+        **({"words": recognizer.words.tree} if recognizer.words else {}),
         "first_pass": first_pass and _recognizer_tree(first_pass),
     }
 
@@ -66,14 +70,23 @@ def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
 def _node_tree(node: Node) -> dict[str, Any]:
     if isinstance(node, Concat):
         return {"concat": [[_node_tree(n) for n in branch.nodes] for branch in node.branches]}
-    code = code_of(node)
+    inner = [_origin(step) for step in _within(node)[1:]]
     return {
-        **({"code": code.portable} if code else {}),
-        "step": node.name,
-        "distribution": registry().find("step", node.name).distribution,
+        **_origin(node),
         "options": node.model_dump(mode="json"),
         "learned": None if node.learns_from() == "nothing" else node.learned,
+        **({"inner": inner} if inner else {}),
     }
+
+
+def _within(step: Step) -> list[Step]:
+    return [one for one in with_inner(step) if not isinstance(one, InnerClassifier)]
+
+
+def _origin(step: Step) -> dict[str, Any]:
+    code, entry = code_of(step), registry().find("step", step.name)
+    origin = {"step": step.name, "distribution": entry.distribution}
+    return {"code": code.portable, **origin} if code else origin
 
 
 def read_model(path: Path) -> StoredModel:
@@ -132,6 +145,7 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
         tuple(tree["spelling"]),
         Weights(settings.pop("lm_weight"), settings.pop("insertion_penalty")),
         **settings,
+        words=WordModel.from_tree(tree["words"], phones) if "words" in tree else None,
     )
 
 
@@ -147,18 +161,22 @@ def _chain(trees: list[dict[str, Any]], source: Layout | None) -> Chain:
 
 
 def _step(tree: dict[str, Any], source: Layout | None) -> Step:
-    name, distribution = tree["step"], tree["distribution"]
-    if not registry().claims("step", name):
-        remedy = (
-            f"install {distribution}" if distribution else "give its plugin's file with --plugin"
-        )
-        raise PhonefrontError(f"needs the step '{name}'; {remedy}{registry().failures_note()}")
-    step = registry().step(name)(**tree["options"])
-    if (code := code_of(step)) and code.portable != tree.get("code", code.portable):
-        warn(
-            f"the code of the step '{name}' has changed since this model was trained, so its "
-            "results may be wrong; train it again, or use the plugin as it was"
-        )
+    origins = [tree, *tree.get("inner", ())]
+    for name, distribution in ((one["step"], one["distribution"]) for one in origins):
+        if not registry().claims("step", name):
+            remedy = (
+                f"install {distribution}"
+                if distribution
+                else "give its plugin's file with --plugin"
+            )
+            raise PhonefrontError(f"needs the step '{name}'; {remedy}{registry().failures_note()}")
+    step = registry().step(name := tree["step"])(**tree["options"])
+    for one, origin in zip(_within(step), origins, strict=True):
+        if (code := code_of(one)) and code.portable != origin.get("code", code.portable):
+            warn(
+                f"the code of the step '{one.name}' has changed since this model was trained, so "
+                "its results may be wrong; train it again, or use the plugin as it was"
+            )
     step = step.bind(source or step.source, tree["learned"])
     if not (step.fitted and isinstance(tree["learned"], dict | None)):
         raise ValueError(f"the step '{name}' lacks what it learnt")

@@ -11,11 +11,13 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
 from phonefront.contracts.steps import Classifier
 from phonefront.corpus.audio import Audio
+from phonefront.errors import PhonefrontError
 from phonefront.hmm.alignment import align
 from phonefront.hmm.decoder import Decoder, Decoding
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
-from phonefront.model.networks import network_for
+from phonefront.model.networks import network_for, word_network_for
+from phonefront.model.words import WordModel
 from phonefront.pipeline.chain import Chain
 from phonefront.storage.keys import digest
 from phonefront.storage.step_keys import node_key
@@ -85,6 +87,16 @@ class Recognizer:
     max_active: int
     adaptation_passes: int
     max_delay: float | None
+    words: WordModel | None = None
+    by_word: bool = False  # whether it gives words; it still adapts to a speaker by phones
+
+    def of_words(self) -> "Recognizer":
+        if self.words is None:
+            raise PhonefrontError(
+                "this model knows no words, since it was trained without a word n-gram; "
+                "run its recipe again with --set decoder.words=true"
+            )
+        return replace(self, by_word=True)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -99,15 +111,32 @@ class Recognizer:
             self.lm.arrays,
             self.spelling,
             self.settings,
+            self._words and self._words.tree,
         )
+
+    @property
+    def _words(self) -> WordModel | None:
+        return self.words if self.by_word else None
 
     @cached_property
     def decoder(self) -> Decoder:
+        if not (words := self._words):
+            return self._phone_decoder
+        network = word_network_for(words, self.classifier.hmms)
+        return Decoder(self.classifier, network, words.beam, self.max_active, self.max_delay, True)
+
+    def decoding(self, utterance: str) -> Decoding:
+        if words := self._words:
+            return Decoding(self.decoder, words.weights, words.vocabulary, utterance)
+        return Decoding(self.decoder, self.weights, self.spelling, utterance)
+
+    @cached_property
+    def _phone_decoder(self) -> Decoder:
         network = network_for(self.lm, self.classifier.hmms)
         return Decoder(self.classifier, network, self.beam, self.max_active, self.max_delay)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "decoder"}
+        return {name: value for name, value in vars(self).items() if not name.endswith("decoder")}
 
     def recognize(self, speaker: Speaker) -> list[Alignment]:
         return self._decode(self.features(speaker))
@@ -116,13 +145,14 @@ class Recognizer:
         self, features: Sequence[Example], unadapted: Sequence[Example]
     ) -> list[Alignment]:
         """Decode the frontend's features. Only further adaptation passes read `unadapted`."""
-        return self._decode(self._readapted(features, unadapted))
+        weights = [(self._words or self).weights]
+        return [self.decoder.decode(e, weights)[0] for e in self._readapted(features, unadapted)]
 
     def transcribe(self, speaker: Speaker) -> list[list[Phone]]:
         """As `recognize`, but with names and confidence."""
         found = []
         for example in self.features(speaker):
-            decoding = Decoding(self.decoder, self.weights, self.spelling, example.id)
+            decoding = self.decoding(example.id)
             found.append(decoding.push(example.values) + decoding.flush())
         return found
 
@@ -138,7 +168,7 @@ class Recognizer:
         return features
 
     def _decode(self, features: Sequence[Example]) -> list[Alignment]:
-        return [self.decoder.decode(example, [self.weights])[0] for example in features]
+        return [self._phone_decoder.decode(example, [self.weights])[0] for example in features]
 
     def align(self, speaker: Speaker) -> list[Alignment | None]:
         """Align recordings with their transcripts, which then guide adaptation too."""
@@ -148,9 +178,12 @@ class Recognizer:
         return [align(self.classifier, e) if e.transcript else None for e in features]
 
     def timed(self, alignment: Alignment) -> Timed:
-        """The phones as they are scored, each with its start and end."""
-        timed = zip(alignment.phones, alignment.starts[:, 0], alignment.ends, strict=True)
-        return [(name, start, end) for phone, start, end in timed if (name := self.spelling[phone])]
+        """The phones as they are scored, each with its start and end; a word has its last one's."""
+        marks, names = alignment.phones, self.spelling
+        if self._words:
+            marks, names = alignment.words, (*self._words.vocabulary, None)
+        timed = zip(marks, alignment.starts[:, 0], alignment.ends, strict=True)
+        return [(name, start, end) for mark, start, end in timed if (name := names[mark])]
 
     def spoken(self, alignment: Alignment) -> list[str]:
         return [label for label, _, _ in self.timed(alignment)]

@@ -35,7 +35,7 @@ class Processes(Pool):
         from loky import get_reusable_executor  # not needed for one job
 
         # loky replaces a worker that has idled or grown, which loses nothing.
-        filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
+        filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs", UserWarning)
         Processes._matched = Processes._matched or frozenset()
         return get_reusable_executor(
             self._count, timeout=_IDLE_SECONDS, initializer=_ignore_ctrl_c, env=jobs.ONE_THREAD

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.contracts.corpus import NOISE_COLOURS
+from phonefront.contracts.nesting import changed_throughout, with_inner
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike, note_input
@@ -17,7 +18,7 @@ from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptio
 from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item, from_python
-from phonefront.recipe.validate import validated
+from phonefront.recipe.validate import validated, validated_step
 from phonefront.registry import registry
 
 MAX_COPIES = 100
@@ -82,11 +83,12 @@ class Plan:
 
     def with_steps(self, change: Callable[[Step], Step]) -> "Plan":
         """With every step of every system changed."""
+        throughout = partial(changed_throughout, change)
         return replace(
             self,
-            frontend=_changed(self.frontend, change),
+            frontend=_changed(self.frontend, throughout),
             classifier=self.classifier
-            and replace(self.classifier, step=change(self.classifier.step)),
+            and replace(self.classifier, step=throughout(self.classifier.step)),
             labels_from=self.labels_from and self.labels_from.with_steps(change),
         )
 
@@ -121,7 +123,7 @@ class Plan:
 def _steps_in(chain: ChainPlan) -> Iterator[Step]:
     for node in chain:
         if isinstance(node, StepPlan):
-            yield node.step
+            yield from with_inner(node.step)
         else:
             for branch in node.branches:
                 yield from _steps_in(branch)
@@ -240,16 +242,7 @@ def _at_rate(rate: int | None, step: Step) -> Step:
 
 
 def _step(item: Item, kinds: tuple[str, ...]) -> StepPlan:
-    name, options = step_of(item)
-    try:
-        kind = registry().step(name)
-    except PhonefrontError as error:
-        raise options.error(str(error)) from None
-    if kind.kind not in kinds:
-        raise options.error(f"{name} is of kind {kind.kind}; this place takes {' or '.join(kinds)}")
-    preset = from_python(registry().find("step", name).options, options.where).mapping(name)
-    given = options.holding(preset | options.mapping(name))
-    return StepPlan(validated(kind, given, name), options.where)
+    return StepPlan(validated_step(item, kinds), step_of(item)[1].where)
 
 
 def _copies(listing: Item, what: str) -> tuple[Perturbation, ...]:

@@ -2,9 +2,9 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from phonefront.contracts.options import Options, option
 from phonefront.corpus.audio import Channel
@@ -117,7 +117,7 @@ class Perturbation(Options):
 
 
 class DecoderOptions(Options):
-    """The phone language model and the search."""
+    """The language models and the search."""
 
     lm_order: int = option(2, "The order of the n-gram that is learnt.", ge=1, le=6)
     lm: Path | None = option(None, "An ARPA file to use in its place.")
@@ -138,3 +138,24 @@ class DecoderOptions(Options):
         ge=1,
         le=5,
     )
+    words: bool = option(False, "Also decode words, through the lexicon, and give their WER.")
+    word_lm_order: int = option(2, "The order of the word n-gram that is learnt.", ge=1, le=4)
+    word_lm: Path | None = option(None, "An ARPA file of words, to use in its place.")
+    vocabulary: Path | None = option(
+        None, "A list of words to add to those of the training text, for the n-gram that is learnt."
+    )
+    word_lm_weight: Annotated[float, Field(ge=0.01, le=1000)] | Literal["auto"] = option(
+        "auto", "As lm_weight, for words."
+    )
+    word_penalty: Annotated[float, Field(ge=-100, le=100)] | Literal["auto"] = option(
+        "auto", "As insertion_penalty, for each word."
+    )
+    word_beam: float = option(14.0, "As beam, for words.", ge=1, le=1e6)
+
+    @model_validator(mode="after")
+    def _words_are_wanted(self) -> Self:
+        if (self.word_lm or self.vocabulary) and "words" not in self.model_fields_set:
+            raise ValueError("word_lm and vocabulary take effect only with `words: true`")
+        if self.word_lm and self.vocabulary:
+            raise ValueError("an ARPA file has its own vocabulary; give word_lm or vocabulary")
+        return self

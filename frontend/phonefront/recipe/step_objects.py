@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
+from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
+from phonefront.recipe.inner import InnerClassifier
 from phonefront.registry import registry
 
 T = TypeVar("T")
@@ -24,7 +26,7 @@ def register_steps_in(recipe: T) -> T:
 
 def _classes_in(value: object) -> Iterator[type[Step]]:
     if isinstance(value, Step):
-        yield type(value)
+        yield from (type(one) for one in with_inner(value) if not isinstance(one, InnerClassifier))
     elif isinstance(value, type) and issubclass(value, Step):
         yield value
     elif isinstance(value, Mapping | list | tuple):

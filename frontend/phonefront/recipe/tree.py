@@ -56,21 +56,21 @@ class Item:
         return PhonefrontError(f"{self.where}: {message}")
 
 
-def from_python(value: Any, where: str) -> Item:
+def from_python(value: Any, where: str, folder: Path = Path()) -> Item:
     if isinstance(value, Step):
         value = {value.name: value.model_dump(mode="json")}
     if isinstance(value, type) and issubclass(value, Step):
         value = value.name
     elif isinstance(value, Mapping):
         value = {
-            str(from_python(key, where).value): from_python(member, where)
+            str(from_python(key, where).value): from_python(member, where, folder)
             for key, member in value.items()
         }
     elif isinstance(value, list | tuple):
-        value = [from_python(member, where) for member in value]
+        value = [from_python(member, where, folder) for member in value]
     elif isinstance(value, Path):
         value = str(value)
-    return Item(value, where, Path())
+    return Item(value, where, folder)
 
 
 class _Composer(yaml.BaseLoader):

@@ -7,10 +7,26 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from phonefront.contracts.options import Options
-from phonefront.errors import suggest
-from phonefront.recipe.tree import NUMBER_HINT, Item
+from phonefront.contracts.steps import Step
+from phonefront.errors import PhonefrontError, suggest
+from phonefront.recipe.places import step_of
+from phonefront.recipe.tree import NUMBER_HINT, Item, from_python
+from phonefront.registry import registry
 
 _Options = TypeVar("_Options", bound=Options)
+
+
+def validated_step(item: Item, kinds: tuple[str, ...]) -> Step:
+    name, options = step_of(item)
+    try:
+        kind = registry().step(name)
+    except PhonefrontError as error:
+        raise options.error(str(error)) from None
+    if kind.kind not in kinds:
+        raise options.error(f"{name} is of kind {kind.kind}; this place takes {' or '.join(kinds)}")
+    preset = from_python(registry().find("step", name).options, options.where).mapping(name)
+    given = options.holding(preset | options.mapping(name))
+    return validated(kind, given, name)
 
 
 def validated(kind: type[_Options], item: Item, what: str) -> _Options:
@@ -19,7 +35,7 @@ def validated(kind: type[_Options], item: Item, what: str) -> _Options:
         if key not in kind.model_fields:
             raise member.error(f"{what} has no option '{key}'; {suggest(key, kind.model_fields)}")
     try:
-        options = kind.model_validate({key: member.plain() for key, member in members.items()})
+        options = kind.model_validate(item.plain() or {}, context=item)
     except ValidationError as error:
         problems = error.errors()
         key = str(next(iter(problems[0]["loc"]), ""))

@@ -1,6 +1,7 @@
 """Sentences that the terminal and the report share."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 Json = Mapping[str, Any]
@@ -89,3 +90,26 @@ def choice_sentence(chosen: Json) -> str:
         "The folds' dev speakers are tested in other folds. If each fold takes the run that is "
         f"best on its own dev speakers, the test PER is {chosen['per']:.2f}."
     )
+
+
+def words_sentence(words: Json) -> str:
+    return (
+        f"Words: {words['vocabulary']:,} in a {words['lm_order']}-gram, weight "
+        f"{words['lm_weight']:g}, insertion penalty {words['insertion_penalty']:g}."
+    )
+
+
+def sweep_tables(
+    runs: Sequence[Json],
+) -> Iterator[tuple[str, str, list[tuple[Json, str, str, str]]]]:
+    """For each set, in PER and then in WER: each run, its rate, its change and its verdict."""
+    names = dict.fromkeys(name for run in runs for name in run["sets"])
+    for rate, name in itertools.product(("per", "wer"), names):
+        rows = []
+        for run in (run for run in runs if rate in run["sets"].get(name, ())):
+            scored, said = run["sets"][name], ("", "")
+            if run is not runs[0] and (one := scored if rate == "per" else scored.get("words")):
+                said = change(one["difference"], one["difference_interval"]), short_verdict(one)
+            rows.append((run, f"{scored[rate]:.2f}", *said))
+        if rows:
+            yield name, rate.upper(), rows

@@ -15,7 +15,7 @@ from phonefront.report.pages import Explanation, run_page
 from phonefront.report.timeline import UtteranceFigure
 from phonefront.results.decoded_sets import DecodedSet
 from phonefront.results.run_folder import write_run
-from phonefront.scoring.comparison import Repeats
+from phonefront.scoring.comparison import Repeats, in_words
 
 Json = dict[str, Any]
 
@@ -35,10 +35,18 @@ class Outcome:
     def scores(self, label: str) -> Repeats:
         return Repeats([one.scored for one in self.sets[label]])
 
+    def word_scores(self, label: str) -> Repeats | None:
+        scores = [one.words.scored for one in self.sets[label] if one.words]
+        return Repeats(scores) if scores else None
+
     @property
     def results(self) -> Json:
-        sizes = self.summary["sets"]
-        return self.summary | {"sets": {k: sizes[k] | self.scores(k).to_json() for k in self.sets}}
+        sets = {k: self.summary["sets"][k] | self.scores(k).to_json() for k in self.sets}
+        for label, scored in sets.items():
+            if words := self.word_scores(label):
+                scored["words"] = in_words(words.to_json())
+                scored["wer"] = scored["words"]["wer"]
+        return self.summary | {"sets": sets}
 
     def write(self, folder: Path) -> None:
         files, results = {**self.files, "recipe.yaml": to_yaml(self.plan.to_plain())}, self.results

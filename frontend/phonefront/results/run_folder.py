@@ -16,6 +16,7 @@ from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.storage.keys import digest
 
 RESULTS_VERSION = 1
+WORDS = ".words"  # after a set's name, in the files that hold its words
 GUESSES = "guessed_lexicon.txt"
 
 _RESULTS = "results.json"

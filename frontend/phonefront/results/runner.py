@@ -10,13 +10,14 @@ from typing import Any
 from phonefront.errors import collect_warnings, warn
 from phonefront.hmm.arpa import format_arpa
 from phonefront.model.model_file import StoredModel
+from phonefront.model.recognizer import Recognizer
 from phonefront.parallel.audio_check import shortest_audio
 from phonefront.parallel.progress import Progress
 from phonefront.parallel.workers import Workers
 from phonefront.recipe.plan import Plan
 from phonefront.recipe.repeats import trainings
 from phonefront.recipe.wiring import unfitted_chain
-from phonefront.results.decoded_sets import decode_sets
+from phonefront.results.decoded_sets import DecodedSet, decode_sets
 from phonefront.results.explanations import explain
 from phonefront.results.outcome import Outcome, pooled
 from phonefront.results.run_folder import GUESSES
@@ -106,17 +107,22 @@ class Runner:
         with collect_warnings(echo=True) as warnings:
             prepared = self._prepared(plan)
             system = System(plan, prepared)
-            recognizer, corpus = system.recognizer, prepared.corpus
+            recognizer, corpus = system.whole, prepared.corpus
             sets = {one.label: [one] for one in decode_sets(plan, system, prepared)}
         explanations, files = explain([*recognizer.frontend.chain.steps(), recognizer.classifier])
         files["lm.arpa"] = format_arpa(recognizer.lm, corpus.phones)
+        if words := recognizer.words:
+            files["words.arpa"] = format_arpa(words.lm, words.vocabulary)
         if guesses := corpus.guesses:
             files[GUESSES] = "".join(f"{w}\t{' '.join(guesses[w])}\n" for w in sorted(guesses))
         spent = self._spent.get(plan.name, {})
         total = sum(spent.values()) + time.perf_counter() - self._began
         summary = {
             **self._header,
-            "sets": {label: describe_set(prepared, one.name) for label, (one,) in sets.items()},
+            "sets": {
+                label: describe_set(prepared, one.name) | _out_of_vocabulary(one, recognizer)
+                for label, (one,) in sets.items()
+            },
             **describe_system(system, prepared),
             "warnings": warnings,
             "seconds": {**self._workers.progress.seconds, **spent, "total": total},
@@ -126,6 +132,13 @@ class Runner:
         lexicon = corpus.lexicon if plan.corpus.store_lexicon else None
         model = StoredModel(recognizer, plan.audio, corpus.rules, lexicon)
         return Outcome(plan, summary, sets, files, explanations, figures, model)
+
+
+def _out_of_vocabulary(decoded: DecodedSet, recognizer: Recognizer) -> dict[str, int]:
+    if not (decoded.words and recognizer.words):
+        return {}
+    said, known = decoded.words.references.values(), set(recognizer.words.vocabulary)
+    return {"out_of_vocabulary": sum(word not in known for words in said for word in words)}
 
 
 def _train_alone(work: Sequence[tuple[Plan, PreparedCorpus]], index: int) -> Seconds:

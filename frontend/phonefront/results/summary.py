@@ -86,7 +86,8 @@ def describe_reading(prepared: PreparedCorpus) -> dict[str, Any]:
 
 
 def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
-    corpus, recognizer = prepared.corpus, system.recognizer
+    corpus, recognizer = prepared.corpus, system.whole
+    words = recognizer.words
     return {
         "train": describe_set(prepared, "train"),
         "protocol": {
@@ -102,5 +103,16 @@ def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
             **recognizer.classifier.summary(),
         },
         "decoder": {"lm_order": recognizer.lm.order, **recognizer.settings},
+        **(
+            {
+                "words": {
+                    "vocabulary": len(words.vocabulary),
+                    "lm_order": words.lm.order,
+                    **words.settings,
+                }
+            }
+            if words
+            else {}
+        ),
         "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
     }

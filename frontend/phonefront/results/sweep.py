@@ -14,7 +14,7 @@ from phonefront.scoring.comparison import difference
 
 Json = dict[str, Any]
 
-_KEPT = ("per", "errors", "ref_phones", "utterances", "interval", "interval_over", "by_seed")
+_KEPT = ("per", "wer", "errors", "ref_phones", "utterances", "interval", "interval_over", "by_seed")
 _NO_COMPARISON = {"difference": None, "difference_interval": None, "verdict": "unclear"}
 
 
@@ -63,7 +63,11 @@ def _difference(name: str, first: Outcome, run: Outcome, comparisons: int) -> Js
         return _NO_COMPARISON
     if run is first:
         return {"difference": 0.0, "difference_interval": [0.0, 0.0]}
-    return difference(first.scores(name), run.scores(name), comparisons)
+    compared = difference(first.scores(name), run.scores(name), comparisons)
+    before, after = first.word_scores(name), run.word_scores(name)
+    return compared | (
+        {"words": difference(before, after, comparisons)} if before and after else {}
+    )
 
 
 def _chosen_by_fold(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Json:
@@ -95,14 +99,17 @@ def _figures(steps: Sequence[Json]) -> Iterator[tuple[str, float]]:
 
 def _listing(rows: Sequence[Json]) -> str:
     sets = list(dict.fromkeys(name for row in rows for name in row["sets"]))
+    in_words = [name for name in sets if any("wer" in row["sets"].get(name, ()) for row in rows)]
     figures = list(dict.fromkeys(name for row in rows for name in row["figures"]))
     lines = [
         [
             *row["values"].values(),
             row["dim"],
             *(row["sets"].get(name, {}).get("per") for name in sets),
+            *(row["sets"].get(name, {}).get("wer") for name in in_words),
             *map(row["figures"].get, figures),
         ]
         for row in rows
     ]
-    return as_tsv(Table("", [*rows[0]["values"], "columns", *sets, *figures], lines))
+    rates = [*sets, *(f"{name} WER" for name in in_words)]
+    return as_tsv(Table("", [*rows[0]["values"], "columns", *rates, *figures], lines))

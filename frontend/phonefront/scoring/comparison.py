@@ -55,6 +55,15 @@ class Repeats:
         }
 
 
+def in_words(scored: Json) -> Json:
+    """What was worked out for words as for phones, under its proper names."""
+    names = {"per": "wer", "ref_phones": "ref_words", "phones_moved": "words_moved"}
+    renamed = {names.get(key, key): value for key, value in scored.items()}
+    if "by_speaker" in scored:
+        renamed["by_speaker"] = {name: in_words(one) for name, one in scored["by_speaker"].items()}
+    return renamed
+
+
 def _mean(repeats: Sequence[Errors]) -> Json:
     total = sum(repeats, Errors()).to_json()
     means = {key: count / len(repeats) for key, count in total.items() if key != "per"}

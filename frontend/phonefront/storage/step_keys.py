@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from phonefront.contracts.nesting import inner_steps
 from phonefront.contracts.steps import Step
 from phonefront.origins import is_built_in, package_of
 from phonefront.pipeline.chain import Chain, Concat, Node
@@ -42,10 +43,11 @@ def node_key(node: Node | Chain) -> str:
 
 
 def code_key(step: Step) -> str:
-    """Of its code and the files that it reads."""
+    """Of its code and the files that it reads, and those of the steps in it."""
     built_in = sorted(filter(is_built_in, _packages(step)))
     files, code = [file_key(path) for path in step.files_read()], code_of(step)
-    return digest(type(step).__name__, built_in_key(*built_in), code and code.key, files)
+    inner = [code_key(one) for one in inner_steps(step)]
+    return digest(type(step).__name__, built_in_key(*built_in), code and code.key, files, inner)
 
 
 def code_of(step: Step) -> Code | None:

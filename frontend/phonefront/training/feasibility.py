@@ -9,6 +9,7 @@ from phonefront.machine import require_memory
 from phonefront.recipe.plan import Plan
 from phonefront.recipe.wiring import check_memory, unfitted_steps
 from phonefront.training.preparation import PreparedCorpus
+from phonefront.training.vocabulary import word_model
 
 _ALWAYS_FITS = 1_000_000  # arcs
 
@@ -18,6 +19,8 @@ def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
         _check_steps(system, prepared)
         if system.classifier:
             _check_network(system, prepared)
+    if plan.classifier and plan.decoder.words:
+        word_model(plan.decoder, prepared.corpus, plan.where)
 
 
 def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:

@@ -20,6 +20,7 @@ from phonefront.recipe.wiring import check_plan, unfitted_chain
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.corpus_reading import read_corpus
+from phonefront.training.vocabulary import words_of
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,10 @@ class PreparedCorpus:
             labels.ensure(shard, partial(alignments, shard))
         return labels
 
-    def references(self, name: str) -> dict[str, list[str]]:
+    def references(self, name: str, by_word: bool = False) -> dict[str, list[str]]:
+        if by_word and (lexicon := self.corpus.lexicon):
+            said = ((one.utterance.id, words_of(one, lexicon)) for one in self.corpus.sets[name])
+            return {key: [word for word, _ in words] for key, words in said}
         return {spelled.utterance.id: spelled.reference for spelled in self.corpus.sets[name]}
 
 

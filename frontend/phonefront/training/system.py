@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import GARBAGE
+from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Learned, Step
 from phonefront.errors import PhonefrontError, named_in_errors, out_of_memory_in, some_of, warn
 from phonefront.hmm.alignment import align
@@ -30,6 +31,7 @@ from phonefront.training.features import TrainingFeatures
 from phonefront.training.heldout import HeldOutFeatures, errors_by_weights, store_alignments
 from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.tuning import tune
+from phonefront.training.vocabulary import word_model
 
 _Step = TypeVar("_Step", bound=Step)
 
@@ -69,6 +71,7 @@ class System:
                 branches = (self._fit_chain(branch, features)[0] for branch in plan.branches)
                 node: Node = Concat(tuple(branches))
             else:
+                checked_layout(plan.step.bind(features.layout), plan)  # its input was only a guess
                 node = self._fit(plan.step, features)
             checked_layout(node, plan)
             adapts = Chain((node,)).adapts_to_labels
@@ -77,10 +80,12 @@ class System:
         return Chain(tuple(nodes)), features
 
     def _fit(self, step: _Step, features: TrainingFeatures) -> _Step:
-        if (code := code_of(step)) and code.doubt:
-            warn(
-                f"{step.name} is computed anew in each run, as is all that follows it: {code.doubt}"
-            )
+        for one in with_inner(step):
+            if (code := code_of(one)) and code.doubt:
+                warn(
+                    f"{one.name} is computed anew in each run, as is all that follows it: "
+                    + code.doubt
+                )
         step = step.bind(features.layout)
         needs = step.learns_from()
         if needs == "nothing":
@@ -209,31 +214,53 @@ class System:
     @cached_property
     def trials(self) -> dict[Weights, int]:
         """The dev errors of each setting that was tried; empty if the recipe fixes both."""
-        options, untuned = self._plan.decoder, self._untuned
-        fixed = [None if v == "auto" else v for v in (options.lm_weight, options.insertion_penalty)]
+        options = self._plan.decoder
+        return self._tune(self._untuned, options.lm_weight, options.insertion_penalty)
+
+    @cached_property
+    def recognizer(self) -> Recognizer:
+        """Of phones alone."""
+        options = self._plan.decoder
+        weights = _best(self.trials, options.lm_weight, options.insertion_penalty)
+        return replace(self._untuned, weights=weights)
+
+    @cached_property
+    def whole(self) -> Recognizer:
+        """With words too, if the recipe asks for them."""
+        options = self._plan.decoder
+        if not options.words:
+            return self.recognizer
+        words = word_model(options, self._prepared.corpus, self._plan.where)
+        given = options.word_lm_weight, options.word_penalty
+        trials = self._tune(replace(self._untuned, words=words).of_words(), *given)
+        return replace(self.recognizer, words=replace(words, weights=_best(trials, *given)))
+
+    def _tune(self, untuned: Recognizer, *given: float | str) -> dict[Weights, int]:
+        weight, penalty = fixed = [None if isinstance(value, str) else value for value in given]
         if None not in fixed:
             return {}
-        shards, references = self._prepared.audio["dev"].shards, self._prepared.references("dev")
+        shards = self._prepared.audio["dev"].shards
+        references = self._prepared.references("dev", untuned.by_word)
+        what = "the word decoder" if untuned.by_word else "the decoder"
 
         def search() -> list[tuple[float, float, int]]:
-            with self._workers.progress.stage(f"{self._plan.name}: tune the decoder on dev"):
+            with self._workers.progress.stage(f"{self._plan.name}: tune {what} on dev"):
                 errors = partial(errors_by_weights, untuned, shards, references, self._workers)
-                return [
-                    (w.lm_weight, w.insertion_penalty, n) for w, n in tune(errors, *fixed).items()
-                ]
+                near = self.recognizer.weights if untuned.by_word else None
+                tried = tune(errors, weight, penalty, near)
+                return [(w.lm_weight, w.insertion_penalty, n) for w, n in tried.items()]
 
-        key = digest("tuning", untuned.key, [s.key for s in shards], repr(references), fixed)
+        phones = self.recognizer.key if untuned.by_word else None
+        key = digest(
+            "tuning", untuned.key, phones, [s.key for s in shards], repr(references), fixed
+        )
         return {
             Weights(*weights): errors for *weights, errors in self._workers.cache.get(key, search)
         }
 
-    @cached_property
-    def recognizer(self) -> Recognizer:
-        options, trials = self._plan.decoder, self.trials
-        if trials:
-            return replace(self._untuned, weights=min(trials, key=trials.__getitem__))
-        given = Weights(float(options.lm_weight), float(options.insertion_penalty))
-        return replace(self._untuned, weights=given)
+
+def _best(trials: dict[Weights, int], *given: float | str) -> Weights:
+    return min(trials, key=trials.__getitem__) if trials else Weights(*map(float, given))
 
 
 def train_frontend(

@@ -1,6 +1,7 @@
 """Choosing the language-model weight and the insertion penalty."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -19,11 +20,13 @@ def tune(
     count_errors: Callable[[Sequence[Weights]], Sequence[int]],
     lm_weight: float | None,
     insertion_penalty: float | None,
+    of_phones: Weights | None = None,
 ) -> dict[Weights, int]:
     """The errors of every setting that was tried. Whichever of the two is None is searched for.
 
     The search walks downhill on a grid until a point beats its eight neighbours, and then tries
-    the lowest point of a paraboloid through the nine.
+    the lowest point of a paraboloid through the nine. For words it starts from the weights
+    `of_phones`, since each trial costs more.
     """
     errors: dict[Weights, int] = {}
 
@@ -41,7 +44,10 @@ def tune(
         return min(at, key=lambda point: errors[at[point]])
 
     moves = list(itertools.product((0, -1, 1), repeat=2))  # staying comes first, and wins ties
-    here = best_of((step, 0) for step in _FIRST_LOOK)
+    first_look: Iterable[int] = _FIRST_LOOK
+    if of_phones:
+        first_look = [round(math.log(of_phones.lm_weight / _CENTRE.lm_weight, _WEIGHT_STEP)) + 1]
+    here = best_of((step, 0) for step in first_look)
     for _ in range(_MAX_MOVES):
         around = [(here[0] + x, here[1] + y) for x, y in moves]
         if (here := best_of(around)) == around[0]:

@@ -1,16 +1,23 @@
 """What the classifiers that estimate posteriors have in common."""
 
 from abc import abstractmethod
-from fnmatch import fnmatchcase
 from functools import cached_property
 
 import numpy as np
 
-from phonefront import Classes, Classifier, Dataset, HmmSet, Layout, Learned, option
-from phonefront.stats import Mixtures, prior_bonus
-
-_MIXTURE_FRAMES = 2_000_000
-_FRAMES_PER_GAUSSIAN = 40
+from phonefront import (
+    Classes,
+    Classifier,
+    Dataset,
+    HmmSet,
+    InnerClassifier,
+    Layout,
+    Learned,
+    option,
+)
+from phonefront.stats import prior_bonus
+from phonefront_plugins.classifiers.score_sums import weighted_sum
+from phonefront_plugins.classifiers.state_mixtures import StateMixtures
 
 
 class Hybrid(Classifier):
@@ -20,7 +27,7 @@ class Hybrid(Classifier):
     prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
     mixture_weight: float = option(
         0.0,
-        "Add this much of the log-likelihood of a Gaussian mixture for each class.",
+        "Add this much of the scores of `mixtures`, as `combine` would.",
         ge=0,
         le=100,
     )
@@ -36,7 +43,7 @@ class Hybrid(Classifier):
     def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray: ...
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
-        return 8 * min(frames, _MIXTURE_FRAMES) * len(self._columns) * bool(self.mixture_weight)
+        return self._mixtures.memory(frames, hmms) * bool(self.mixture_weight)
 
     def fit(self, data: Dataset) -> Learned:
         hmms = data.hmms.coarsened(self.classes)
@@ -46,42 +53,28 @@ class Hybrid(Classifier):
         mean, scale = mean.astype(np.float32), (variance**-0.5).astype(np.float32)
         shared = {"hmms": hmms.with_durations(frames, visits), "mean": mean, "scale": scale}
         if self.mixture_weight:
-            values, states = data.sample(_MIXTURE_FRAMES, self.seed, hmms, self._columns)
-            sizes = np.clip(
-                np.bincount(states, minlength=len(hmms)) // _FRAMES_PER_GAUSSIAN,
-                1,
-                self.mixture_size,
-            )
-            mixtures = Mixtures.fit(values, states, sizes, smoothing=50)
-            smaller = {
-                name: getattr(mixtures, name).astype(np.float32) for name in ("means", "variances")
-            }
-            shared["mixtures"] = mixtures.to_arrays() | smaller
+            shared["mixtures"] = self._mixtures.fit(data)["mixtures"]
         return {**shared, "frames": frames, **self._train(data, hmms, mean, scale)}
 
     @cached_property
-    def _columns(self) -> list[int]:
-        return [
-            i for i, name in enumerate(self.source.names) if fnmatchcase(name, self.mixture_columns)
-        ]
-
-    @cached_property
-    def _mixtures(self) -> Mixtures:
-        return Mixtures(**self.learned["mixtures"])
+    def _mixtures(self) -> InnerClassifier:
+        """The second part of a `combine` with fixed weights."""
+        mixtures = StateMixtures(classes=self.classes, size=self.mixture_size, seed=self.seed)
+        inner = InnerClassifier(classifier=mixtures, columns=self.mixture_columns)
+        return inner.bind(self.source, self.learned if self.fitted else None)
 
     @cached_property
     def _bonus(self) -> np.ndarray:
         return prior_bonus(self.learned["frames"], self.prior_scale)
 
     def layout(self) -> Layout:
-        if not self._columns:
-            raise ValueError(f"mixture_columns '{self.mixture_columns}' matches no column")
+        self._mixtures.layout()
         return super().layout()
 
     def score(self, values: np.ndarray) -> np.ndarray:
         learned = self.learned
         scores = self._log_posteriors((values - learned["mean"]) * learned["scale"])
         scores += self._bonus
-        if self.mixture_weight:
-            scores += self.mixture_weight * self._mixtures.score(values.take(self._columns, axis=1))
-        return scores
+        if not self.mixture_weight:
+            return scores
+        return weighted_sum([scores, self._mixtures.score(values)], [1, self.mixture_weight])

@@ -24,11 +24,9 @@ class MixtureClassifier(Classifier):
         return MapStream(partial(self.mixtures.score, classes=states), len(states))
 
     def summary(self) -> Mapping[str, Any]:
-        return {
-            "gaussians": len(self.mixtures.weights),
-            "log_likelihood": self.learned["log_likelihood"],
-        }
+        trace = {key: self.learned[key] for key in self.learned.keys() & {"log_likelihood"}}
+        return {"gaussians": len(self.mixtures.weights), **trace}
 
     def explain(self) -> Iterator[Table]:
-        rows = list(enumerate(self.learned["log_likelihood"], start=1))
-        yield Table("Training", ["iteration", "log-likelihood of a frame"], rows, "lines")
+        if rows := list(enumerate(self.learned.get("log_likelihood", ()), start=1)):
+            yield Table("Training", ["iteration", "log-likelihood of a frame"], rows, "lines")

@@ -1,6 +1,5 @@
 """The MLP/HMM hybrid."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -76,7 +75,7 @@ class Mlp(Hybrid):
         )
         widths = data.layout.dim, *[units] * self.layers, len(hmms)
         trainers = [Trainer(widths, schedule, seeded(self.seed, n)) for n in range(self.networks)]
-        buffers, losses = self._buffers(data, hmms, size), []
+        buffers, losses = data.buffers(hmms, size, self.seed), []
         with (
             threadpool_limits(max(data.cores // self.networks, 1)),
             ThreadPoolExecutor(data.cores) as threads,
@@ -102,25 +101,6 @@ class Mlp(Hybrid):
                 np.abs(outer + (self.layers - 1) * units * (units + 1) - self.parameters).argmin()
             ]
         )
-
-    def _buffers(
-        self, data: Dataset, hmms: HmmSet, size: int
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Frames of shuffled utterances without end, `size` at a time, in one reused array."""
-        values, states = np.empty((size, data.layout.dim), np.float32), np.empty(size, np.int32)
-        filled = 0
-        for epoch in itertools.count():
-            for example in data.shuffled(self.seed * 100_000 + epoch):
-                frames, labels = example.values, example.states(hmms)
-                while len(frames):
-                    taken = min(len(frames), size - filled)
-                    values[filled:][:taken], states[filled:][:taken] = (
-                        frames[:taken],
-                        labels[:taken],
-                    )
-                    frames, labels, filled = frames[taken:], labels[taken:], (filled + taken) % size
-                    if not filled:
-                        yield values, states
 
     @cached_property
     def _networks(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:

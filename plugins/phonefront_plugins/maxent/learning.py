@@ -17,7 +17,7 @@ from phonefront_plugins.maxent.model import Sample
 Selection = Literal["gain", "random", "all"]
 
 _DEV_FRAMES = 30_000
-_BITS = 1 / np.log(2)
+BITS = 1 / np.log(2)
 
 
 class MaxEntLearning(Step):
@@ -34,10 +34,14 @@ class MaxEntLearning(Step):
     patience: int | None = option(
         10, "Stop after this many steps with no fall in the dev set's entropy.", ge=1
     )
-    trainer: Literal["lbfgs", "giis"] = option("lbfgs", "GIIS is the paper's, and much slower.")
+    trainer: Literal["lbfgs", "giis", "adam"] = option(
+        "lbfgs", "GIIS is the paper's, and much slower. adam, for `maxent`, takes all the frames."
+    )
     step_iterations: int = option(5, "Of the trainer, after each step.", ge=1, le=100_000)
     prior_variance: float | None = option(None, "Of a Gaussian prior on the weights.", gt=0)
-    frames: int = option(300_000, "The size of the sample to train on.", ge=100, le=10**8)
+    frames: int = option(
+        300_000, "The size of the sample; adam fits only the mixtures on it.", ge=100, le=10**8
+    )
     induction_frames: int = option(100_000, "How much of it to choose on.", ge=100, le=10**8)
     seed: int = option(0, "For the samples, and for random selection.", ge=0)
 
@@ -70,7 +74,7 @@ class MaxEntLearning(Step):
         weights = np.zeros(train.shape)
         weights[-1] = np.log((np.bincount(classes, minlength=len(hmms)) + 0.1) / len(classes))
         naive = np.vstack([np.ones(curves[:, 0].shape), weights[-1]])
-        naive_bits = _BITS * dev.entropy(naive) if self.form == "log-likelihood" else None
+        naive_bits = BITS * dev.entropy(naive) if self.form == "log-likelihood" else None
         curves -= _class_means(train)[:, None, :]  # the bias absorbs this, and training is quicker
 
         open_ = np.zeros(train.shape, bool)
@@ -119,7 +123,7 @@ class MaxEntLearning(Step):
         """The weights and gains of the last or the best step, and every step's entropies."""
         gains, history = (
             np.zeros(sample.shape),
-            [[0, _BITS * sample.entropy(weights), _BITS * dev.entropy(weights)]],
+            [[0, BITS * sample.entropy(weights), BITS * dev.entropy(weights)]],
         )
         wanted, best, waited = min(self.constraints, open_.sum()), (np.inf, weights, gains), 0
         for step in data.rounds(-(-wanted // self.per_step)):
@@ -129,8 +133,8 @@ class MaxEntLearning(Step):
             active = gains > 0
             active[-1] = True
             weights = self._train(sample, weights, active, self.step_iterations)
-            held_out = _BITS * dev.entropy(weights)
-            history.append([np.count_nonzero(gains), _BITS * sample.entropy(weights), held_out])
+            held_out = BITS * dev.entropy(weights)
+            history.append([np.count_nonzero(gains), BITS * sample.entropy(weights), held_out])
             waited += 1
             if held_out < best[0] or self.patience is None:
                 best, waited = (held_out, weights, gains), 0
@@ -138,20 +142,24 @@ class MaxEntLearning(Step):
                 break
         return best[1], best[2], history
 
+    def _rows(self) -> list[str]:
+        return list(self.source.names)
+
     def explain(self) -> Iterator[Table]:
         active, hmms = self.learned["active"], self.learned["hmms"]
         if history := self.learned["history"]:
             yield Table(
                 "Conditional entropy", ["constraints", "train", "dev"], history, "lines", "bits"
             )
-        by_phone = np.bincount(hmms.phone, active.sum(axis=0)).astype(int).tolist()
-        rows: list[Any] = list(zip(hmms.phones, by_phone, strict=True))
+        phone = self.learned.get("phone_of_set", hmms.phone)
+        by_phone = np.bincount(phone[phone >= 0], active.sum(axis=0)[phone >= 0]).astype(int)
+        rows: list[Any] = list(zip(hmms.phones, by_phone.tolist(), strict=True))
         yield Table("Constraints by phone", ["phone", "constraints"], rows, "bars")
-        uses = dict(zip(self.source.names, active.sum(axis=1).tolist(), strict=True))
+        uses = dict(zip(self._rows(), active.sum(axis=1).tolist(), strict=True))
         yield Table("Constraints by feature", ["feature", "constraints"], list(uses.items()))
         families = Counter[str]()
         for name, count in uses.items():
-            families[re.sub(r"^d+_|_energy|\d+|@.*", "", name)] += count
+            families[re.sub(r"\bd+_|(?<=post)_.*|_energy|\d+|@.*", "", name)] += count
         rows = [
             [family, 100 * count / max(families.total(), 1)] for family, count in families.items()
         ]

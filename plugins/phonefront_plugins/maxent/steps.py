@@ -10,6 +10,7 @@ from phonefront import (
     Classifier,
     Dataset,
     Example,
+    HmmSet,
     Layout,
     Learned,
     Selector,
@@ -17,16 +18,18 @@ from phonefront import (
     option,
 )
 from phonefront.stats import log_posteriors, prior_bonus
-from phonefront_plugins.maxent.curves import Places
+from phonefront_plugins.maxent.all_frames import AllFrames
+from phonefront_plugins.maxent.families import Model
 from phonefront_plugins.maxent.learning import MaxEntLearning, Selection
-from phonefront_plugins.maxent.model import score_table
 
 
-class MaxEnt(MaxEntLearning, Classifier):
+class MaxEnt(AllFrames, Classifier):
     """A maximum-entropy model of the class, whose constraints are induced by their gain.
 
     A constraint is the score of one feature under one class's Gaussian mixture, so each class gets
     its own features, and its own number of them. Posteriors are divided by the priors for decoding.
+    With `trainer: adam`, a constraint may also be a group's score under a multivariate mixture, or
+    a raw feature.
     """
 
     name = "maxent"
@@ -36,23 +39,37 @@ class MaxEnt(MaxEntLearning, Classifier):
     iterations: int = option(100, "Of the trainer, at the end.", ge=1, le=1_000_000)
     prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
 
+    def layout(self) -> Layout:
+        if self.trainer != "adam" and (self.curves != "*" or self.raw or self.groups):
+            raise ValueError("curves, raw and groups need `trainer: adam`")
+        if not self.fitted and not self._rows():
+            raise ValueError("it has no constraints; give curves, raw or groups")
+        return super().layout()
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        if self.trainer == "adam":
+            return self._adam_memory(frames, len(hmms.coarsened(self.classes)))
+        return super().memory(frames, hmms)
+
     def fit(self, data: Dataset) -> Learned:
         hmms = data.hmms.coarsened(self.classes)
         frames, visits = data.durations(hmms)
         hmms.warn_of_unseen(self.name, frames)
         hmms = hmms.with_durations(frames, visits)
-        learned = {**self._learn(data, hmms, self.selection, self.iterations), "frames": frames}
+        if self.trainer == "adam":
+            learned = self._descend(data, hmms, frames, self.selection)
+        else:
+            learned = self._learn(data, hmms, self.selection, self.iterations)
+        learned = {**learned, "frames": frames}
         return {**learned, "dev": data.dev.means(self.bind(self.source, learned)._judge)}
 
     @cached_property
-    def _table(self) -> np.ndarray:
-        return score_table(self.learned["curves"], self.learned["weights"])
+    def _model(self) -> Model:
+        return Model(self._families(self.learned), self.learned["weights"].astype(np.float32))
 
     def _log_posteriors(self, values: np.ndarray) -> np.ndarray:
-        places = Places.of(
-            (values - self.learned["mean"]) * self.learned["scale"], self.form == "raw"
-        )
-        return log_posteriors(places.total(self._table)[:, : len(self.hmms)])
+        read = self._model.read((values - self.learned["mean"]) * self.learned["scale"])
+        return log_posteriors(self._model.scores(read))
 
     def score(self, values: np.ndarray) -> np.ndarray:
         return self._log_posteriors(values) + prior_bonus(self.learned["frames"], self.prior_scale)
@@ -90,6 +107,8 @@ class MaxEntSelect(MaxEntLearning, Selector):
         return "labels"
 
     def layout(self) -> Layout:
+        if self.trainer == "adam":
+            raise ValueError("its trainer is lbfgs or giis")
         if self.count > self.source.dim:
             raise ValueError(
                 f"count={self.count} is more than its input's {self.source.dim} columns"

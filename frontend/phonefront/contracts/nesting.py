@@ -1,0 +1,30 @@
+"""Steps that are the options of other steps."""
+
+from collections.abc import Callable, Iterator
+
+from phonefront.contracts.steps import Step
+
+
+def inner_steps(step: Step) -> Iterator[Step]:
+    """Those that are its own options, or in lists that are."""
+    for _, value in step:
+        members = value if isinstance(value, list | tuple) else [value]
+        yield from (member for member in members if isinstance(member, Step))
+
+
+def with_inner(step: Step) -> Iterator[Step]:
+    """The step, and all that are in it at any depth."""
+    yield step
+    for inner in inner_steps(step):
+        yield from with_inner(inner)
+
+
+def changed_throughout(change: Callable[[Step], Step], step: Step) -> Step:
+    def changed(value: object) -> object:
+        if isinstance(value, list | tuple):
+            return type(value)(map(changed, value))
+        return changed_throughout(change, value) if isinstance(value, Step) else value
+
+    if next(inner_steps(step), None):
+        step = step.model_copy(update={key: changed(value) for key, value in step})
+    return change(step)

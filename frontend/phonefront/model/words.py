@@ -1,0 +1,44 @@
+"""What a recogniser needs to give words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from phonefront.contracts.labels import Pronunciation
+from phonefront.hmm.lm import NGram
+from phonefront.hmm.search import Weights
+
+
+@dataclass(frozen=True, eq=False)
+class WordModel:
+    """The n-gram's tokens, and the `pronunciations`, are in the order of the `vocabulary`."""
+
+    vocabulary: Sequence[str]
+    pronunciations: Sequence[Sequence[Pronunciation]]
+    lm: NGram
+    beam: float
+    weights: Weights
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {**vars(self.weights), "beam": self.beam}
+
+    @cached_property
+    def tree(self) -> dict[str, Any]:
+        """As a model file holds it."""
+        return {
+            "vocabulary": self.vocabulary,
+            "pronunciations": self.pronunciations,
+            "lm": self.lm.arrays,
+            **self.settings,
+        }
+
+    @classmethod
+    def from_tree(cls, tree: Mapping[str, Any], phones: int) -> "WordModel":
+        words, spoken = tree["vocabulary"], [[*map(tuple, one)] for one in tree["pronunciations"]]
+        sound = all(one and 0 <= min(one) <= max(one) < phones for word in spoken for one in word)
+        if not (sound and len(spoken) == len(words) > tree["lm"]["grams"].max()):
+            raise ValueError("its words, pronunciations and word n-gram disagree")
+        weights = Weights(float(tree["lm_weight"]), float(tree["insertion_penalty"]))
+        return cls(words, spoken, NGram.from_arrays(len(words), tree["lm"]), tree["beam"], weights)

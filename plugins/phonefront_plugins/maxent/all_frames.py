@@ -1,0 +1,176 @@
+"""From a dataset to a model with all three kinds of constraint: the trainer `adam`."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from fnmatch import fnmatchcase
+from functools import partial
+
+import numpy as np
+
+from phonefront import Dataset, HmmSet, Learned, option, seeded, suggest
+from phonefront.stats import Mixtures
+from phonefront_plugins.maxent.constraints import constraint_curves
+from phonefront_plugins.maxent.curves import KNOTS
+from phonefront_plugins.maxent.families import Curves, Family, Groups, Raw
+from phonefront_plugins.maxent.learning import BITS, MaxEntLearning, Selection
+from phonefront_plugins.maxent.minibatches import ClassSets, Descent, entropy_of
+
+_BUFFER_VALUES = 60_000_000
+_BATCH = 1024
+_FEWEST_UPDATES = 500
+_WARM_UP = 30  # updates
+_INDUCING_SHARE = 0.4
+_DEV_FRAMES = 4000
+_FRAMES_PER_GAUSSIAN = 40
+
+
+class AllFrames(MaxEntLearning):
+    """The options and the learning that need `trainer: adam`."""
+
+    curves: str | None = option("*", "adam: the columns that have one-feature constraints.")
+    raw: str | None = option(None, "adam: the columns that are constraints as they are.")
+    groups: tuple[str, ...] = option(
+        (), "adam: groups of columns, each a name with wildcards, for multivariate mixtures."
+    )
+    group_components: int = option(16, "adam: the most Gaussians in one of those.", ge=1, le=1024)
+    epochs: float = option(2.0, "adam: passes over all the frames.", gt=0, le=10_000)
+    learning_rate: float = option(0.003, "adam: at its peak.", gt=0, le=1)
+    input_noise: float = option(
+        0.0, "adam: noise on the raw constraints, in standard deviations.", ge=0, le=10
+    )
+
+    def _columns(self, pattern: str | None) -> np.ndarray:
+        names = self.source.names
+        found = [n for n, name in enumerate(names) if pattern and fnmatchcase(name, pattern)]
+        if pattern and not found:
+            raise ValueError(f"no column matches '{pattern}'; {suggest(pattern, names)}")
+        return np.array(found, np.int64)
+
+    def _rows(self) -> list[str]:
+        """What each row of weights is a constraint on."""
+        names = np.array(self.source.names)
+        raw = [f"raw {name}" for name in names[self._columns(self.raw)]]
+        groups = [f"group {name}" for name in self.groups if len(self._columns(name))]
+        return [*names[self._columns(self.curves)].tolist(), *groups, *raw]
+
+    def _adam_memory(self, frames: float, classes: int) -> float:
+        widest = max(len(self._columns(one)) for one in (self.curves, *self.groups))
+        per_class = 16 * KNOTS * len(self._columns(self.curves)) + 64 * len(self._rows())
+        buffer = min(frames * self.source.dim / 2, _BUFFER_VALUES)
+        return classes * per_class + max(12 * min(frames, self.frames) * widest, 4 * buffer)
+
+    def _families(self, learned: Learned) -> list[Family]:
+        families: list[Family] = [
+            Curves(self._columns(self.curves), learned["curves"], self.form == "raw"),
+            Groups(
+                [self._columns(name) for name in self.groups],
+                [Mixtures(**arrays) for arrays in learned.get("groups", ())],
+            ),
+            Raw(self._columns(self.raw)),
+        ]
+        return [family for family in families if len(family)]
+
+    def _descend(
+        self, data: Dataset, hmms: HmmSet, counts: np.ndarray, selection: Selection
+    ) -> Learned:
+        mean, variance = data.spread()
+        mean, scale = mean.astype(np.float32), (variance**-0.5).astype(np.float32)
+        learned = {"hmms": hmms, "mean": mean, "scale": scale}
+        learned |= self._constraints(data, hmms, mean, scale)
+        dev_values, dev_classes = data.dev.sample(_DEV_FRAMES, self.seed, hmms)
+        dev = (dev_values - mean) * scale, dev_classes
+
+        frames, sets = counts.sum(), ClassSets(hmms)
+        batch = int(np.clip(self.epochs * frames / _FEWEST_UPDATES, 8, _BATCH))
+        updates = max(round(self.epochs * frames / batch), 2)
+        penalty = 1 / (self.prior_variance * frames) if self.prior_variance else 0
+        with ThreadPoolExecutor(data.cores) as threads:
+            priors = np.log((counts + 0.1) / frames)
+            descent = Descent(self._families(learned), sets, priors, penalty, threads)
+            open_ = self._candidates(sets, descent.active.shape)
+            if selection != "gain":
+                descent.active |= self._without_induction(selection, open_) & open_
+            wanted = min(self.constraints, open_.sum()) * (selection == "gain")
+            steps = min(-(-wanted // self.per_step), max(int(_INDUCING_SHARE * updates), 1))
+            every = max(int(_INDUCING_SHARE * updates / max(steps, 1)), 1)
+            history, entropies = list[list[float]](), []
+            batches = self._batches(data, hmms, batch, mean, scale)
+            for update in data.rounds(updates):
+                rate = self.learning_rate * min((update + 1) / _WARM_UP, 1 - update / updates)
+                entropies.append(descent.step(*next(batches), rate, len(history) < steps))
+                if update + 1 == updates or (len(history) < steps and not (update + 1) % every):
+                    chosen = int(descent.active[:-1].sum())
+                    held_out = entropy_of(descent.model, *dev)
+                    history.append([chosen, BITS * np.mean(entropies[-every:]), BITS * held_out])
+                    if count := (
+                        wanted * len(history) // steps - chosen if len(history) <= steps else 0
+                    ):
+                        gains = np.where(open_ & ~descent.active, descent.gains(), -1)
+                        descent.active.flat[np.argpartition(-gains, count - 1, None)[:count]] = True
+        return learned | {
+            "weights": sets.by_class(descent.weights),
+            "active": descent.active[:-1],
+            "phone_of_set": sets.phone,
+            "history": history,
+            "naive_bayes_bits": None,
+        }
+
+    def _candidates(self, sets: ClassSets, shape: tuple[int, ...]) -> np.ndarray:
+        open_ = np.zeros(shape, bool)
+        open_[:-1] = sets.distinct & (self.select_silence | (sets.phone != 0))
+        open_[-1 - len(self._columns(self.raw)) :, -1] = (
+            False  # the same for all classes, and so idle
+        )
+        return open_
+
+    def _constraints(
+        self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray
+    ) -> dict[str, object]:
+        def sample(pattern: str | None) -> tuple[np.ndarray, np.ndarray]:
+            columns = self._columns(pattern)
+            values, classes = data.sample(self.frames, self.seed, hmms, columns.tolist())
+            return (values - mean[columns]) * scale[columns], classes
+
+        def curves() -> np.ndarray:
+            found = constraint_curves(
+                data, *sample(self.curves), len(hmms), self.form, self.components
+            )
+            peak = 0 if self.form == "raw" else found.max(axis=1, keepdims=True)
+            return ((found - peak) / (3 if self.form == "log-likelihood" else 1)).astype(np.float32)
+
+        def mixtures(group: str) -> dict[str, np.ndarray]:
+            values, classes = sample(group)
+            sizes = np.bincount(classes, minlength=len(hmms)) // _FRAMES_PER_GAUSSIAN
+            fitted = Mixtures.fit(
+                values, classes, sizes.clip(1, self.group_components), smoothing=50
+            )
+            return fitted.to_arrays()
+
+        shared = self.classes, self.frames, self.seed
+        of_curves = shared, self.curves, self.form, self.components
+        return {
+            "curves": data.remember(of_curves, curves)
+            if self.curves
+            else np.empty((0, KNOTS, len(hmms))),
+            "groups": [
+                data.remember((shared, group, self.group_components), partial(mixtures, group))
+                for group in self.groups
+            ],
+        }
+
+    def _batches(
+        self, data: Dataset, hmms: HmmSet, batch: int, mean: np.ndarray, scale: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
+        """Standardised frames, their classes, and any noise for their raw constraints."""
+        frames, random = data.seconds * data.layout.rate, seeded(self.seed, "minibatches")
+        size = max(int(min(_BUFFER_VALUES / data.layout.dim, frames / 2) / batch), 1) * batch
+        # A stretch of a pool: drawing it all anew would cost as much as the scores.
+        width = len(self._columns(self.raw))
+        noise = self.input_noise * random.standard_normal((4 * batch + 1) * width, np.float32)
+        for values, classes in data.buffers(hmms, size, self.seed):
+            values -= mean
+            values *= scale
+            for rows in random.permutation(size).reshape(-1, batch):
+                stretch = noise[random.integers(3 * batch * width + 1) :][: batch * width]
+                added = stretch.reshape(batch, width) if self.input_noise and width else None
+                yield values[rows], classes[rows], added

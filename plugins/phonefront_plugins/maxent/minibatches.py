@@ -1,0 +1,122 @@
+"""Training on all the frames, a minibatch at a time, with constraints induced on the way."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from phonefront import HmmSet
+from phonefront.stats import AdamW, log_posteriors
+from phonefront_plugins.maxent.families import Family, Model
+
+_PIECES = 2  # of a minibatch, for threads; fixed, so that no result depends on the cores
+_CURVATURE_EVERY = 8
+_SHARED_PACE = 10.0
+
+
+class ClassSets:
+    """What a constraint may hold for: one state; those of a phone at one position; or all.
+
+    A weight for many states is learnt from many frames, so a state's own need only correct it.
+    """
+
+    def __init__(self, hmms: HmmSet) -> None:
+        place = hmms.phone * hmms.positions + hmms.position.argmax(axis=1)
+        _, self._example, self._set_of = np.unique(place, return_index=True, return_inverse=True)
+        self._classes = len(hmms)
+        self._members = np.eye(len(self._example), dtype=np.float32)[self._set_of]
+        # A set of one state would only repeat that state's constraints.
+        self.distinct = np.r_[np.ones(len(hmms), bool), np.bincount(self._set_of) > 1, True]
+        self.phone = np.r_[hmms.phone, hmms.phone[self._example], -1]
+
+    def __len__(self) -> int:
+        return len(self.phone)
+
+    def by_class(self, weights: np.ndarray) -> np.ndarray:
+        own, shared = weights[:, : self._classes], weights[:, self._classes : -1]
+        return own + (shared + _SHARED_PACE * weights[:, -1:]).take(self._set_of, axis=1)
+
+    def by_set(self, sums: np.ndarray) -> np.ndarray:
+        shared = sums @ self._members
+        return np.hstack([sums, shared, _SHARED_PACE * shared.sum(axis=1, keepdims=True)])
+
+
+class Descent:
+    """Adam on the `active` weights, of shape (rows, sets). It keeps what `gains` needs of all."""
+
+    def __init__(
+        self,
+        families: Sequence[Family],
+        sets: ClassSets,
+        log_priors: np.ndarray,
+        penalty: float,
+        threads: Executor,
+    ) -> None:
+        self._families, self._sets, self._penalty, self._threads = families, sets, penalty, threads
+        self.weights = np.zeros((sum(map(len, families)) + 1, len(sets)), np.float32)
+        self.weights[-1, : len(log_priors)] = log_priors
+        self.active = np.zeros(self.weights.shape, bool)
+        self.active[-1, : len(log_priors)] = True
+        self._adam = AdamW([self.weights])
+        self._forget()
+
+    def _forget(self) -> None:
+        self._slope, self._curvature = np.zeros((2, *self.weights.shape), np.float32)
+        self._steps = 0
+
+    @property
+    def model(self) -> Model:
+        return Model(self._families, self._sets.by_class(self.weights))
+
+    def step(
+        self,
+        values: np.ndarray,
+        classes: np.ndarray,
+        noise: np.ndarray | None,
+        rate: float,
+        inducing: bool,
+    ) -> float:
+        """Returns the minibatch's entropy, in nats. The last family's values get the `noise`."""
+        curves = inducing and not self._steps % _CURVATURE_EVERY
+        noises = [None] * _PIECES if noise is None else np.array_split(noise, _PIECES)
+        pieces = np.array_split(values, _PIECES), np.array_split(classes, _PIECES), noises
+        found = zip(*self._threads.map(partial(_piece, self.model, curves), *pieces), strict=True)
+        entropy, slope, curvature = (sum(parts[1:], parts[0]) / len(values) for parts in found)
+        gradient = self._sets.by_set(slope)
+        if inducing:
+            self._slope += gradient
+            self._curvature += self._sets.by_set(curvature) if curves else 0
+            self._steps += 1
+        if self._penalty:
+            gradient[:-1] += self._penalty * self.weights[:-1]
+        self._adam.step([gradient * self.active], rate)
+        return float(entropy)
+
+    def gains(self) -> np.ndarray:
+        """Of each constraint, in nats and to second order, on the frames since the last call."""
+        slope = self._slope / self._steps
+        curvature = self._curvature / -(-self._steps // _CURVATURE_EVERY)
+        self._forget()
+        return slope**2 / (2 * (curvature + 0.01 * curvature.mean()) + 1e-20)
+
+
+def entropy_of(model: Model, values: np.ndarray, classes: np.ndarray) -> float:
+    logs = log_posteriors(model.scores(model.read(values)))
+    return -float(logs[np.arange(len(logs)), classes].mean())
+
+
+def _piece(
+    model: Model, curves: bool, values: np.ndarray, classes: np.ndarray, noise: np.ndarray | None
+) -> tuple[np.floating, np.ndarray, np.ndarray]:
+    read, truth = model.read(values), (np.arange(len(values)), classes)
+    if noise is not None:
+        read[-1] = read[-1] + noise
+    chances = model.scores(read)
+    chances -= chances.max(axis=1, keepdims=True)
+    np.exp(np.maximum(chances, -30, out=chances), out=chances)  # denormals are very slow
+    chances /= chances.sum(axis=1, keepdims=True)
+    entropy = -np.log(chances[truth]).sum()
+    curvature = model.sums(read, chances * (1 - chances), 2) if curves else np.zeros(())
+    chances[truth] -= 1
+    return entropy, model.sums(read, chances), curvature
