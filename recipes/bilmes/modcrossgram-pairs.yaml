@@ -2,11 +2,7 @@ description: PER as strong or weak pairs join the J-RASTA hybrid, at equal size 
 extends: modcrossgram
 sweep:
   pairs:
-    none:
-      frontend:
-        - rasta-plp: {compression: j, lpc_order: 8, num_ceps: 9}
-        - deltas: {order: 1, window: 4}
-        - columns: {drop: [rasta0]}
+    none: {change: [{remove: frame-rate}, {remove: modcrossgram}, {remove: envelopes}]}
     20 strong: {frontend.modcrossgram.pairs: 20}
     100 strong: {}
     20 weak: {frontend.modcrossgram.pairs: 20, frontend.modcrossgram.select: weakest}

@@ -13,6 +13,8 @@ sweep:
   projection:
     lda: {frontend.4: columns}
     hda: {frontend.3: {mi-transform: {objective: hda, dim: 40}}, frontend.4: columns}
+    saon: {frontend.3: {mi-transform: {objective: saon, dim: 40}}, frontend.4: columns}
     type1: {frontend.3: {mi-transform: {objective: type1, dim: 40}}, frontend.4: columns}
     lda + type2: {}
     hda + type2: {frontend.3: {mi-transform: {objective: hda, dim: 40}}}
+    saon + type2: {frontend.3: {mi-transform: {objective: saon, dim: 40}}}

@@ -1,19 +1,21 @@
-description: PER against dimension, with and without peak energies and the MI transform (table I)
+description: PER against dimension, with peaks in place of two cepstra, and the MI transform (table I)
+extends: mono
 labels_from: mono
-frontend:
-  - concat:
-      - [mfcc: &mfcc {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}]
-      - [spectral-peaks: {output: energy, peaks: 2}]
-  - cmvn: {scope: speaker, norm_vars: true}
-  - deltas
-  - mi-transform: {objective: type1}  # when square, type 2 is the same transform
+change:
+  - {beside: mfcc, add: {spectral-peaks: {output: energy, peaks: 2}}}
+  - {before: cmvn, insert: columns}
+  - {after: deltas, insert: {mi-transform: {objective: type1}}}  # when square, type 2 is the same
 classifier:
-  gmm-hmm: {gaussians: 1000, iterations: 12, realignments: 0}
+  gmm-hmm: {iterations: 12, realignments: 0, mmi_iterations: 0}
 sweep:
-  transform:
-    none: {frontend.3: columns}
-    square: {}
+  columns:
+    "39": {frontend.mfcc.num_ceps: 13, frontend.columns.drop: [mfcc11, mfcc12]}
+    "27": {frontend.mfcc.num_ceps: 9, frontend.columns.drop: [mfcc7, mfcc8]}
+    "51": {frontend.mfcc.num_ceps: 17, frontend.columns.drop: [mfcc15, mfcc16]}
+    "63": {frontend.mfcc.num_ceps: 21, frontend.columns.drop: [mfcc19, mfcc20]}
   features:
-    cepstra: {frontend.0: {mfcc: *mfcc}}
-    with peaks: {}
-  frontend.mfcc.num_ceps: [9, 13, 17, 21]
+    cepstra: {change: [{remove: spectral-peaks}, {remove: columns}, {remove: mi-transform}]}
+    peak energies: {change: {remove: mi-transform}}
+    peak frequencies: {change: {remove: mi-transform}, frontend.spectral-peaks.output: frequency}
+    cepstra, transformed: {change: [{remove: spectral-peaks}, {remove: columns}]}
+    peak energies, transformed: {}

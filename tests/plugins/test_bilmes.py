@@ -107,3 +107,22 @@ def test_the_overlap_study_compares_speakers_and_copies():
     density = tables["Information density by channel distance"]
     lag, distance = np.unravel_index(np.nanargmax(np.array(density.rows, float)[:, 1:]), (4, 7))
     assert (density.rows[lag][0], density.columns[1 + distance]) == (30, "-1")
+
+
+def test_no_column_repeats_another_unless_the_papers_count_is_asked_for():
+    values = np.random.default_rng(0).normal(size=(60, 3)).astype(np.float32)
+    for mirror, columns in {"distinct": 21, True: 24}.items():
+        step = Modcrossgram(select="random", pairs=12, max_lag=1, mirror=mirror).bind(layout_of(3))
+        products = step.open(Context()).run(values)
+        assert (products.shape[1], np.unique(products, axis=1).shape[1]) == (columns, 21)
+    squares = Modcrossgram(select="squares", window=0).bind(layout_of(3))
+    np.testing.assert_allclose(squares.open(Context()).run(values), values**2, rtol=1e-6)
+
+
+def test_the_shuffled_control_loses_what_lasts_longer_than_its_pieces():
+    slow = 1000 * (1 + np.sin(2 * np.pi * 2 * TIME)) * np.sin(2 * np.pi * 3500 * TIME)
+    plain, shuffled = (
+        features(slow, {"envelopes": {"shuffle": ms}})[40:, 21] for ms in (None, 100)
+    )
+    later = [np.corrcoef(one[40:], one[:-40])[0, 1] for one in (plain, shuffled)]
+    assert later[0] > 0.95 > 0.4 > abs(later[1])

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import scipy.fft
 import scipy.linalg
+import soundfile
 from scipy.special import softmax
 from scipy.stats import norm
 
 import phonefront
 from phonefront import Context
 from phonefront_plugins.malcom import Malcom, coding
+from phonefront_plugins.malcom.classifier import phone_path
 from phonefront_plugins.malcom.continuity_map import ContinuityMap
 from phonefront_plugins.malcom.paths import PathFinder, low_cosines
 from support import in_chunks, numerical_gradient
@@ -111,6 +113,7 @@ def test_the_map_step_never_loses_and_held_out_codes_gain(step):
     assert (after_map <= after_paths).all()
     bits = {name: figure["mean"] for name, figure in step.summary().items()}
     assert bits["fitted_bits"] < bits["held_out_bits"] < bits["bigram_bits"] < bits["unigram_bits"]
+    assert bits["two_sided_bits"] < bits["bigram_bits"] - 0.2
     assert bits["held_out_bits"] < learnt(alternations=0).summary()["held_out_bits"]["mean"] - 0.1
 
 
@@ -153,7 +156,7 @@ def test_a_damaged_file_is_refused(step, at):
         coding.unpack(step, bytes(raw))
 
 
-def test_phone_paths_recognise_and_the_commands_code(toy, command, tmp_path):
+def test_phone_paths_recognise_and_the_commands_code(toy, toy_run, command, tmp_path):
     classifier = {"malcom-phones": {"codes": 32, "alternations": 3}}
     recipe = {"labels_from": FAST, "frontend": ["fbank"], "classifier": classifier}
     assert phonefront.run(recipe, toy.root, tmp_path, jobs=1)["sets"]["test"]["per"] < 10
@@ -165,4 +168,50 @@ def test_phone_paths_recognise_and_the_commands_code(toy, command, tmp_path):
     expected = [audio.stem, *map(str, step.quantise(frames[audio.stem].values))]
     assert command("malcom", "decode", tmp_path / "model.pfm", coded)[1].split() == expected
     assert command("malcom", "decode", tmp_path / "model.pfm", audio)[0] == 2
+    assert command("malcom", "decode", tmp_path, coded, "-o", tmp_path / "again.wav")[0] == 0
+    assert soundfile.info(tmp_path / "again.wav").duration == pytest.approx(
+        soundfile.info(audio).duration, abs=0.011
+    )
+    heard = phonefront.recognize(tmp_path / "again.wav", toy_run[0])["again"]
+    assert [phone.label for phone in heard] == [phone for phone, _, _ in toy.phones[audio.stem]]
     assert "did you mean 'malcom'" in command("malcolm")[2]
+
+
+def test_blocks_join_without_a_jump(step):
+    def above_the_cutoff(learned):
+        path = step.bind(step.source, learned).open(Context()).run(trajectories(3000, 5)[1])
+        return (scipy.fft.dct(path, axis=0, norm="ortho")[np.arange(3000) / 60 > 10] ** 2).sum()
+
+    cut = {key: value for key, value in step.learned.items() if key != "fades"}
+    assert above_the_cutoff(step.learned) < above_the_cutoff(cut) / 20
+
+
+def test_a_words_path_has_nothing_above_its_cutoff():
+    model, counts = random_map(1), np.random.default_rng(0).poisson(3.0, (12, 10))
+    rough, smooth = (scipy.fft.dct(phone_path(model, counts, n), axis=0) for n in (6, 1.6))
+    assert np.abs(smooth[4:]).max() < 1e-9 < 0.01 < np.abs(rough[4:]).max()
+
+
+@pytest.mark.parametrize("emissions", ["path", "histogram"])
+def test_whole_words_are_recognised_by_their_paths(emissions, toy, tmp_path):
+    options = {
+        "codes": 32,
+        "alternations": 3,
+        "points": 8,
+        "path_cutoff": 8,
+        "emissions": emissions,
+    }
+    recipe = {
+        "corpus": {"whole_words": True},
+        "labels_from": {
+            **FAST,
+            "classifier": {"gmm-hmm": {"states_per_phone": 8, "iterations": 4}},
+        },
+        "frontend": ["fbank"],
+        "classifier": {"malcom-phones": options},
+        "decoder": {"words": True},
+    }
+    results = phonefront.run(recipe, toy.root, tmp_path, jobs=1)
+    assert results["protocol"]["phones"] == ["either", "five", "four", "one", "three", "two"]
+    assert results["sets"]["test"]["wer"] < (35 if emissions == "path" else 12)  # chords jump
+    assert not any("really phones" in text for text in results["warnings"])

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 import phonefront
-from phonefront import PhonefrontError
+from phonefront import HmmSet, PhonefrontError
 from phonefront_plugins.omar import Mmi
 from phonefront_plugins.omar.factor_streams import _best_weights
 from phonefront_plugins.omar.factors import FactorTable
+from phonefront_plugins.omar.sample import Sample
 from phonefront_plugins.omar.search import Problem, swap_search
 from support import chain_of
-from support.memory import dataset_of, fitted
+from support.memory import MemoryDataset, dataset_of, example_of, fitted
 from support.toy_corpus import CHORDS, FAST
 
 CMU = "aa ae ah ao aw ay b ch d dh eh er ey f g hh ih iy jh k l"
@@ -125,3 +126,23 @@ def test_factor_streams_with_a_users_table(toy, tmp_path):
 def test_a_misspelt_factor_is_found_with_the_recipe():
     with pytest.raises(PhonefrontError, match="did you mean 'manner'"):
         chain_of("mfcc", {"mmi": {"count": 3, "target": "maner"}})
+
+
+def test_bits_are_of_speakers_that_the_search_did_not_see():
+    """Column 0 tells the class for four speakers, and the opposite for the last."""
+    random = np.random.default_rng(0)
+    classes, values = random.integers(2, size=10000), random.normal(size=(10000, 3))
+    values[:, 0] += 4 * np.where(np.arange(10000) < 8000, classes, 1 - classes)
+    found = fitted(Mmi(count=1, criterion="joint"), dataset_of(values, classes, shards=5))
+    target = found.summary()["targets"]["phones"]
+    assert found.selected() == ["x0"]
+    assert target["bits"]["selected"]["joint"] < 0 < 0.8 < max(target["trace"])
+
+
+def test_the_samples_parts_share_no_speaker():
+    lengths = np.array([900, 3000, 500, 1700, 400, 1100])
+    examples = [example_of(np.zeros((n, 1)), np.zeros(n, int), f"s{n}") for n in lengths]
+    sample = Sample.of(MemoryDataset(examples, HmmSet.monophones(["<sil>"])), 4000, 0)
+    parts = [set(part) for part in np.split(sample.speakers, [sample.cut, sample.unseen])]
+    assert all(parts)
+    assert sum(map(len, parts)) == len(lengths)

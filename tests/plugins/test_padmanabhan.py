@@ -78,7 +78,7 @@ def test_peak_energy_is_the_tones_power_at_the_time_of_the_cepstra():
     assert joined[:, 2].max() < joined[:, 1].max() - 8
 
 
-@pytest.mark.parametrize("objective", ["hda", "type1", "type2"])
+@pytest.mark.parametrize("objective", ["hda", "saon", "type1", "type2"])
 @pytest.mark.parametrize("rows", [2, 4])
 def test_gradients_match_finite_differences(objective, rows):
     random = np.random.default_rng(0)
@@ -143,3 +143,17 @@ def test_when_square_both_types_are_mllt():
     )
     for other in others:
         np.testing.assert_allclose(other, mllt, atol=0.01)
+
+
+def test_saons_hda_is_not_drawn_to_a_difference_in_variance_alone():
+    deviations, means = np.ones((4, 3)), np.zeros((4, 3))
+    deviations[:, 0], means[:, 1] = [0.1, 0.4, 1, 3], [0.3, -0.3, 0.3, -0.3]
+    data, mixing = planted(deviations, means)
+    matrix = fitted(MiTransform(objective="saon", dim=1), data).learned["matrix"]
+    assert np.abs(matrix @ mixing).argmax() == 1
+    by_variance = np.linalg.inv(mixing)[:1]
+    moments = data.class_moments(data.hmms, pooled=False)
+    for objective, spread in {"hda": moments.total, "saon": moments.between}.items():
+        given = objective, spread, moments.covariances(1), moments.priors
+        prefers_it = information(*given, by_variance)[0] > information(*given, matrix)[0]
+        assert prefers_it == (objective == "hda")

@@ -34,6 +34,11 @@ class Example:
     transcript: Transcript | None = None
     alignment: Alignment | None = None
     copy: str = ""
+    _listen: Callable[[float], np.ndarray] | None = None
+
+    def samples(self, rate: float) -> np.ndarray | None:
+        """Its audio, read anew at that rate, for a step that must hear it; None if it has none."""
+        return self._listen(rate) if self._listen else None
 
     def contexts(self, positions: int) -> tuple[np.ndarray, ...]:
         """Each frame's left phone, phone, right phone and position in an HMM of that length."""

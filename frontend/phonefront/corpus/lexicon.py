@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import dropwhile
 from pathlib import Path
@@ -55,6 +55,14 @@ class Lexicon:
         lexicon = cls("\n".join(texts), " and ".join(names), keep_stress)
         lexicon._files = files
         return lexicon
+
+    @classmethod
+    def of_whole_words(cls, texts: Iterable[str]) -> "Lexicon":
+        """Each word is its own one phone."""
+        splitter = cls("a a", "")
+        found = {folded(word) for text in texts for word, _ in splitter.look_up(text)}
+        lines = (f"{word}\t{word}\n" for word in sorted(found) if not is_tag(word))
+        return cls("".join(lines), "the training text", keep_stress=True)
 
     @cached_property
     def _entries(self) -> dict[str, list[list[str]]]:

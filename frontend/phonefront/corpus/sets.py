@@ -10,7 +10,6 @@ from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.corpus.inventory import (
     are_words,
     labels_of,
-    question,
     warn_of_unseen,
     with_marks_folded,
 )
@@ -86,7 +85,6 @@ def assemble(
             "if its transcripts are words, set corpus.lexicon or add lexicon.txt"
         )
     _warn_of_shared_speakers(utterances)
-    question(phones)
     warn_of_unseen(sets, rules)
     inventory = (SILENCE, *sorted(phones - {SILENCE, GARBAGE}), *garbage)
     return Corpus(sets, left_out, inventory, kinds, lexicon, rules)

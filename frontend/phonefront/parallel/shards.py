@@ -4,7 +4,7 @@ import itertools
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -79,7 +79,11 @@ class Shard:
 
     def example(self, utterance: CheckedUtterance, values: np.ndarray, layout: Layout) -> Example:
         tag = self.copy.tag if self.copy else ""
-        return Example(*self.identity(utterance), values, layout, utterance.transcript, copy=tag)
+        said, listen = utterance.transcript, partial(self._samples, utterance)
+        return Example(*self.identity(utterance), values, layout, said, copy=tag, _listen=listen)
+
+    def _samples(self, utterance: CheckedUtterance, rate: float) -> np.ndarray:
+        return self._read(utterance, rate).resampled(rate)
 
     def recordings(self, rate: float) -> Iterator[list[Recording]]:
         """Each speaker's audio. Noise is added at `rate`, where its level will count."""

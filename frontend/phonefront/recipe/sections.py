@@ -36,6 +36,9 @@ class CorpusOptions(Options):
     unknown_words: UnknownWords = option(
         "guess", "In training: guess their phones, take them as garbage, or skip their utterances."
     )
+    whole_words: bool = option(
+        False, "In place of a lexicon: model each word of the training text as one phone."
+    )
     keep_stress: bool = option(False, "Keep the digits on ARPAbet's vowels.")
     store_lexicon: bool = option(True, "Keep the lexicon in the model file, for `align`.")
     transcripts: Literal["auto", "timed", "words", "phones"] = option(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from phonefront.corpus import timit
 from phonefront.corpus.audio import Channel
+from phonefront.corpus.inventory import question
 from phonefront.corpus.layouts import ReadSet, distinct, read_set
 from phonefront.corpus.layouts.common import FROM_FOLDERS, Settings
 from phonefront.corpus.lexicon import Lexicon
@@ -39,15 +40,17 @@ def read_corpus(
                 everyone, options.folds, tested, options.dev_share, options.split_seed, source.path
             )
             sources = dict.fromkeys(sets, source) | sources
-        lexicon = Lexicon.read(options.lexicon, options.keep_stress) if options.lexicon else None
         if dev_from_train := "dev" not in sets:
             share, source = {"dev": options.dev_share}, sources["train"]
             parts = split(sets.pop("train"), share, options.split_seed, source.path)
             held = some_of(sorted({one.speaker for one in parts["dev"]}))
             warn(f"there is no dev set, so one is taken from these training speakers: {held}")
             sets, sources = parts | sets, {"dev": source} | sources
+        lexicon = _lexicon(options, sets)
         guess, rules = guess_for(lexicon, options.unknown_words), _rules(options)
         corpus = assemble(sets, lexicon, options.transcripts, rules, options.keep_stress, guess)
+        if not options.whole_words:
+            question(corpus.phones)
         places = [source.path for source in sources.values() if source.is_built_in]
         places += [root] if root and len(places) == len(sources) else []
         unused_files(path for path in places if path.is_dir())
@@ -88,6 +91,12 @@ def _read(path: Path, settings: Settings) -> ReadSet:
             f"'{source.utterances[0].id}'"
         )
     return source
+
+
+def _lexicon(options: CorpusOptions, sets: Sets) -> Lexicon | None:
+    if options.whole_words:
+        return Lexicon.of_whole_words(utterance.text or "" for utterance in sets["train"])
+    return Lexicon.read(options.lexicon, options.keep_stress) if options.lexicon else None
 
 
 def _rules(options: CorpusOptions) -> PhoneRules:

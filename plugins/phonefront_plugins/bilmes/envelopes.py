@@ -12,9 +12,11 @@ from phonefront import (
     Layout,
     SeriesStream,
     Stream,
+    WholeStream,
     WindowStream,
     dsp,
     option,
+    seeded,
 )
 from phonefront.simd import summing_kernel
 
@@ -40,6 +42,9 @@ class Envelopes(Extractor):
     rate: float = option(80.0, "Frames a second, as near as whole samples allow.", ge=10, le=250)
     low_modulation: float = option(1.0, "The slowest change to keep, in Hz.", gt=0)
     high_modulation: float = option(35.0, "The fastest change to keep, in Hz.", gt=0)
+    shuffle: float | None = option(
+        None, "A control: shuffle each utterance in pieces of so many ms first.", ge=1, le=10_000
+    )
 
     @property
     def _top(self) -> float:
@@ -63,6 +68,8 @@ class Envelopes(Extractor):
         return Layout(names, 1 / (hop * _OVERSAMPLING), hop / 2)
 
     def lookahead(self) -> float:
+        if self.shuffle:
+            return math.inf
         return (self._longest / 2 + (_LOW_PASS_REACH + 1) * self._hop) / self.sample_frequency
 
     @cached_property
@@ -79,6 +86,18 @@ class Envelopes(Extractor):
         return filters, lengths, np.ceil(2 * widths * self._hop).astype(np.int64)
 
     def open(self, context: Context) -> Stream:
+        if not self.shuffle:
+            return self._envelopes()
+        size = round(self.shuffle * self.sample_frequency / 1000)
+
+        def of_shuffled(samples: np.ndarray) -> np.ndarray:
+            pieces = np.split(samples, range(size, len(samples), size))
+            order = seeded("shuffle", context.utterance).permutation(len(pieces))
+            return self._envelopes().run(np.concatenate([pieces[place] for place in order]))
+
+        return WholeStream(of_shuffled, self.channels)
+
+    def _envelopes(self) -> Stream:
         hop, rate = self._hop, self.sample_frequency / self._hop
         low_pass = dsp.band_pass(0, self.high_modulation / rate, 2 * _LOW_PASS_REACH + 1).real
         pole = math.exp(-2 * math.pi * self.low_modulation * _OVERSAMPLING / rate)

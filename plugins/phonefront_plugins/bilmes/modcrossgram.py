@@ -34,14 +34,18 @@ class Modcrossgram(WindowTransform):
     """R_ij(t, ℓ) = Σ_k w_k x_i(t + k) x_j(t + k - ℓ), for pairs ranked by mutual information.
 
     The window w is a Hann window centred on t. A pair gives the column `I*J@-ℓ`, and with `mirror`
-    also `J*I@+ℓ`: the same product, seen from its earlier point.
+    also `J*I@+ℓ`: the same product, seen from its earlier point. At lag 0 the two are one.
     """
 
     name = "modcrossgram"
 
     pairs: int = option(100, "K, the number of pairs.", ge=1, le=10_000)
-    select: Literal["strongest", "weakest", "random"] = option("strongest", "Which pairs.")
-    mirror: bool = option(True, "Give both columns of each pair, as the paper does.")
+    select: Literal["strongest", "weakest", "random", "squares"] = option(
+        "strongest", "Which pairs; squares, a control, pairs each channel with itself alone."
+    )
+    mirror: Literal["distinct"] | bool = option(
+        "distinct", "Give both columns of each pair: always, never, or unless they are the same."
+    )
     max_lag: int = option(16, "In frames.", ge=0, le=200)
     window: int = option(1, "Frames on each side in the correlation's window.", ge=0, le=100)
     given: Classes | None = option(None, "Rank by I(X; Z | Q), with these classes as Q.")
@@ -55,6 +59,8 @@ class Modcrossgram(WindowTransform):
     seed: int = option(0, "For the random choice.", ge=0)
 
     def learns_from(self) -> Supervision:
+        if self.select == "squares":
+            return "nothing"
         if self.given:
             return "labels"
         return "nothing" if self.select == "random" and not self.study_overlap else "frames"
@@ -92,15 +98,18 @@ class Modcrossgram(WindowTransform):
     @cached_property
     def _products(self) -> list[tuple[int, int, int]]:
         """For each column: a channel, the other channel, and the other's offset in time."""
-        both = (
-            [(i, j, -lag), (j, i, lag)] for i, j, lag in self._candidates[self._chosen].tolist()
-        )
-        return [product for pair in both for product in pair[: 1 + self.mirror]]
+        if self.select == "squares":
+            return [(channel, channel, 0) for channel in range(self.source.dim)]
+        products = []
+        for i, j, lag in self._candidates[self._chosen].tolist():
+            mirrored = lag > 0 if self.mirror == "distinct" else self.mirror
+            products += [(i, j, -lag), (j, i, lag)][: 1 + mirrored]
+        return products
 
     def layout(self) -> Layout:
         if self.source.dim**2 * (self.max_lag + 1) > 2_000_000:
             raise ValueError("its input's columns and max_lag make over 2,000,000 pairs")
-        if self.pairs > len(self._candidates):
+        if self.select != "squares" and self.pairs > len(self._candidates):
             raise ValueError(
                 f"pairs={self.pairs} is more than the {len(self._candidates)} there are"
             )
@@ -110,7 +119,7 @@ class Modcrossgram(WindowTransform):
         )
 
     def reach(self) -> tuple[int, int]:
-        return self.max_lag + self.window, self.max_lag * self.mirror + self.window
+        return self.max_lag + self.window, self.max_lag * bool(self.mirror) + self.window
 
     def apply(self, padded: np.ndarray) -> np.ndarray:
         count, channels = len(padded) - sum(self.reach()), np.ascontiguousarray(padded.T)

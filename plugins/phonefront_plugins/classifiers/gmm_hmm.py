@@ -43,7 +43,7 @@ class GmmHmm(MixtureClassifier):
     context: Literal["monophone", "triphone"] = option("monophone", "What a state depends on.")
     states: Size = option("auto", "Triphones: the most tied states; auto follows the data.")
     gaussians: Size = option("auto", "The most Gaussians in all; auto follows the data.")
-    states_per_phone: int = option(3, "The length of each left-to-right HMM.", ge=1, le=8)
+    states_per_phone: int = option(3, "The length of each left-to-right HMM.", ge=1, le=64)
     iterations: int = option(16, "Steps of EM.", ge=1, le=1000)
     realignments: int = option(2, "How many of those align the data anew.", ge=0, le=1000)
     flat_iterations: int = option(

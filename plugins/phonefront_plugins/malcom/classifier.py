@@ -1,7 +1,8 @@
-"""Recognition as the paper proposes it: a smooth path is the model of each phone."""
+"""Recognition as the paper proposes it: a smooth path is the model of each word or phone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,35 +19,48 @@ _FLOOR = 0.01  # the share of P(c) in every P(c|x), so that one stray code canno
 class MalcomPhones(MalcomLearning, Classifier):
     """Each phone is a short smooth path, and a frame scores log P(code | point on it) / P(code).
 
-    The points are the states of the phone's HMM, so the search does the time warping.
+    The points are the states of the phone's HMM, so the search does the time warping. With
+    `corpus.whole_words` each path is a word's, as the paper proposes.
     """
 
     name = "malcom-phones"
     kind = Classifier.kind
 
-    points: int = option(3, "On each phone's path, and so its fewest frames.", ge=1, le=8)
+    points: int = option(3, "On each phone's path, and so its fewest frames.", ge=1, le=64)
+    path_cutoff: float | None = option(None, "For those paths, in Hz; by default `cutoff`.", gt=0)
+    emissions: Literal["path", "histogram"] = option(
+        "path", "histogram, a control, is a discrete HMM on the same codes."
+    )
 
     def layout(self) -> Layout:
         self._check()
         return super().layout()
 
     def fit(self, data: Dataset) -> Learned:
-        learned, hmms = self._learn(data), HmmSet.monophones(data.hmms.phones, self.points)
-        trained = self.bind(self.source, learned)
+        learned = self._judged(data, self._learn(data))
+        hmms, trained = (
+            HmmSet.monophones(data.hmms.phones, self.points),
+            self.bind(self.source, learned),
+        )
         frames, visits = data.durations(hmms)
         counts = data.sum(partial(trained._code_counts, hmms)).reshape(-1, self.points, self.codes)
-        lengths = np.bincount(hmms.phone, frames) / np.maximum(visits[:: self.points], 1)
-        cycles = self.cutoff * lengths / self.source.rate
-        paths = np.array(list(map(partial(phone_path, trained.continuity_map), counts, cycles)))
-        priors = trained.continuity_map.priors
-        ratios = trained.continuity_map.posteriors(paths.reshape(-1, self.dim)) / priors
-        scores = np.log((1 - _FLOOR) * ratios + _FLOOR).T.astype(np.float32)
-        return {
-            **learned,
-            "hmms": hmms.with_durations(frames, visits),
-            "paths": paths,
-            "scores": scores,
-        }
+        model = trained.continuity_map
+        if self.emissions == "path":
+            lengths = np.bincount(hmms.phone, frames) / np.maximum(visits[:: self.points], 1)
+            cycles = (self.path_cutoff or self.cutoff) * lengths / self.source.rate
+            paths = np.array(list(map(partial(phone_path, model), counts, cycles)))
+            chances = model.posteriors(paths.reshape(-1, self.dim))
+            smoothed = sum(len(low_cosines(self.points, most)) < self.points for most in cycles)
+            learned = {**learned, "paths": paths, "smoothed_paths": smoothed}
+        else:
+            chances = counts.reshape(-1, self.codes) + model.priors
+            chances /= chances.sum(axis=1, keepdims=True)
+        scores = np.log((1 - _FLOOR) * chances / model.priors + _FLOOR).T.astype(np.float32)
+        return {**learned, "hmms": hmms.with_durations(frames, visits), "scores": scores}
+
+    def summary(self) -> Mapping[str, Any]:
+        """A path with as many cosines as points is not smoothed at all."""
+        return {**super().summary(), "smoothed_paths": self.learned.get("smoothed_paths")}
 
     def _code_counts(self, hmms: HmmSet, shard: Iterable[Example]) -> np.ndarray:
         counts = np.zeros((len(hmms), self.codes))

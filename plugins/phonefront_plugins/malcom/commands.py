@@ -1,15 +1,19 @@
 """`phonefront malcom encode` and `decode`, and the same for Python."""
 
+import io
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import quote
 
 import numpy as np
+import soundfile
 import typer
 
 import phonefront
 from phonefront import Frames, PhonefrontError, protect_inputs, write_file
-from phonefront_plugins.malcom import coding
+from phonefront_plugins.malcom import coding, voice
 from phonefront_plugins.malcom.learning import MalcomLearning
 
 app = typer.Typer(
@@ -50,6 +54,27 @@ def decode(model: Path, coded: Path) -> dict[str, np.ndarray]:
         raise PhonefrontError(f"{coded}: {error}") from None
 
 
+def speak(model: Path, coded: Path, output: Path) -> int:
+    """Write speech from the codes: to one `.wav` file, or else as `ID.wav` in a folder.
+
+    Returns the number of utterances.
+    """
+    with protect_inputs(coded):
+        malcom, utterances = _step(model)[0], decode(model, coded)
+        if "voice" not in malcom.learned:
+            raise PhonefrontError(f"{model}: has not learnt how its codes sound; train it again")
+        one_file = output.suffix.lower() == ".wav"
+        if one_file and len(utterances) != 1:
+            raise PhonefrontError(f"{coded}: holds {len(utterances)} utterances; give --audio DIR")
+        for key, codes in utterances.items():
+            source, wave = malcom.source, io.BytesIO()
+            samples = voice.synthesise(malcom.learned["voice"], codes, source.rate, source.start)
+            soundfile.write(wave, samples, voice.RATE, format="WAV")
+            name = quote(key, safe="").replace(".", "%2E", key.startswith("."))
+            write_file(output if one_file else output / f"{name}.wav", wave.getvalue())
+    return len(utterances)
+
+
 @app.command("encode")
 def _encode(
     model: Model,
@@ -73,10 +98,18 @@ def _decode(
     model: Model,
     coded: Annotated[Path, typer.Argument(help="What encode wrote.")],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="By default, print.")
+        Path | None, typer.Option("--output", "-o", help="A .wav file, or one for the codes.")
+    ] = None,
+    audio: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a WAV of each utterance there.")
     ] = None,
 ) -> None:
-    """Give back the codes: a line for each utterance, with its id."""
+    """Give back speech; or the codes, as a line for each utterance, with its id."""
+    is_wave = output is not None and output.suffix.lower() == ".wav"
+    for target in filter(None, (audio, output if is_wave else None)):
+        print(f"Wrote {speak(model, coded, target)} utterance(s) to {target}", file=sys.stderr)
+    if is_wave or (audio and not output):
+        return
     text = "".join(
         " ".join([key, *map(str, codes)]) + "\n" for key, codes in decode(model, coded).items()
     )

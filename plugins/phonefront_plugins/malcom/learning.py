@@ -1,7 +1,7 @@
 """The codebook, and the alternation that learns the map from audio alone."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -20,10 +20,12 @@ from phonefront import (
 )
 from phonefront_plugins.malcom.continuity_map import ContinuityMap
 from phonefront_plugins.malcom.paths import Method, PathFinder, low_cosines
+from phonefront_plugins.malcom.voice import sounds, voice_of
 
 _CODEBOOK_FRAMES_PER_CODE = 200
 _MAP_ITERATIONS = 8
 _HELD_OUT_EVERY = 8
+_VOICE_SECONDS = 900.0
 _BITS = 1 / np.log(2)
 
 
@@ -61,6 +63,10 @@ class MalcomLearning(Step):
             raise ValueError(f"dim={self.dim} needs more than codes={self.codes}")
 
     def _learn(self, data: Dataset) -> Learned:
+        own = {name: getattr(self, name) for name in MalcomLearning.model_fields}
+        return data.remember(own, partial(self._codes_and_map, data))
+
+    def _codes_and_map(self, data: Dataset) -> Learned:
         from sklearn.cluster import KMeans  # slow to import
 
         mean, variance = data.spread()
@@ -88,6 +94,10 @@ class MalcomLearning(Step):
                 (finder.find(blocks[:: len(blocks) // 500 + 1]) ** 2).mean(axis=0) + 1e-6
             ),
         }
+        heard = data.thinned(_VOICE_SECONDS).sum(partial(sounds, quantiser.quantise, self.codes))
+        return learned | ({"voice": voice_of(*heard)} if heard[0].any() else {})
+
+    def _judged(self, data: Dataset, learned: Learned) -> Learned:
         return {**learned, "dev": data.dev.means(self.bind(self.source, learned).judge)}
 
     def quantise(self, values: np.ndarray) -> np.ndarray:
@@ -196,10 +206,16 @@ class MalcomLearning(Step):
             logs, _ = continuity_map.along(finder.find(given) @ finder.basis, hidden)
             return -_BITS * logs.ravel()[where]
 
-        unigram = continuity_map.priors[codes[where]]
+        unigram, known = continuity_map.priors[codes[where]], np.r_[-1, seen.ravel(), -1]
+        before, after = known[where], known[where + 2]
+        between = np.where(before[:, None] < 0, continuity_map.priors, self.bigram[before])
+        between *= np.where(after[:, None] < 0, 1, self.bigram.T[after])
         return {
             "held_out_bits": bits_under_path_of(seen),
             "fitted_bits": bits_under_path_of(blocks),
+            "two_sided_bits": np.log2(
+                between.sum(axis=1) / between[range(len(where)), codes[where]]
+            ),
             "unigram_bits": -np.log2(unigram),
             "bigram_bits": -np.log2(
                 np.where(where > 0, self.bigram[codes[where - 1], codes[where]], unigram)

@@ -9,7 +9,7 @@ from phonefront_plugins.malcom.learning import MalcomLearning
 class Malcom(MalcomLearning, Transform):
     """The smooth path, through a learnt space, that makes the frames' VQ codes most likely.
 
-    It is found in blocks that overlap by half, and the middle of each is kept.
+    It is found in blocks that overlap by half, each of which fades into the next.
     """
 
     name = "malcom"
@@ -23,37 +23,52 @@ class Malcom(MalcomLearning, Transform):
         return self.source.numbered("path", self.dim)
 
     def lookahead(self) -> float:
-        return (3 * self.block // 4 - 1) / self.source.rate
+        return (self.block - self._margin - 1) / self.source.rate
 
     def fit(self, data: Dataset) -> Learned:
-        return self._learn(data)
+        return {**self._judged(data, self._learn(data)), "fades": True}
+
+    @property
+    def _margin(self) -> int:
+        """The frames at each end of a block that go unused, in a model that does not fade."""
+        return self.block // 4 if self.fitted and "fades" not in self.learned else 0
 
     def open(self, context: Context) -> Stream:
-        return _PathStream(self)
+        return _PathStream(self, self._margin)
 
 
 class _PathStream(Stream):
-    def __init__(self, step: Malcom) -> None:
-        self._step, self._finder = step, step.finder(step.continuity_map)
-        self._margin, self._hop = step.block // 4, step.block // 2
-        self._codes = np.full(self._margin, -1)
+    def __init__(self, step: Malcom, margin: int) -> None:
+        self._step, self._finder, self._hop = (
+            step,
+            step.finder(step.continuity_map),
+            step.block // 2,
+        )
+        fade = np.sin(np.pi * (np.arange(step.block) + 0.5) / step.block) ** 2
+        self._basis = self._finder.basis[:, margin:-margin] if margin else self._finder.basis * fade
+        self._lead = margin or self._hop
+        self._codes, self._fading = np.full(self._lead, -1), np.empty((0, step.dim))
+        self._owed, self._skipped = 0, self._lead - margin
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
         self._codes = np.concatenate([self._codes, self._step.quantise(chunk)])
+        self._owed += len(chunk)
         return self._emit()
 
     def flush(self) -> np.ndarray:
-        waiting = len(self._codes) - self._margin
-        self._codes = np.concatenate(
-            [self._codes, np.full(-waiting % self._hop + self._margin, -1)]
-        )
-        return self._emit()[:waiting]
+        self._codes = np.concatenate([self._codes, np.full(self._step.block - 1, -1)])
+        return self._emit()
 
     def _emit(self) -> np.ndarray:
-        starts = np.arange(0, len(self._codes) - self._step.block + 1, self._hop)
-        if not len(starts):
-            return np.empty((0, self._step.dim), np.float32)
-        blocks = self._codes[starts[:, None] + np.arange(self._step.block)]
-        self._codes = self._codes[len(starts) * self._hop :]
-        middles = self._finder.find(blocks) @ self._finder.basis[:, self._margin : -self._margin]
-        return middles.transpose(0, 2, 1).reshape(-1, self._step.dim).astype(np.float32)
+        hop, parts = self._hop, [np.empty((0, self._step.dim))]
+        starts = np.arange(0, len(self._codes) - self._step.block + 1, hop)
+        if len(starts):
+            blocks = self._codes[starts[:, None] + np.arange(self._step.block)]
+            self._codes = self._codes[len(starts) * hop :]
+            for path in (self._finder.find(blocks) @ self._basis).transpose(0, 2, 1):
+                path[: len(self._fading)] += self._fading
+                parts.append(path[self._skipped : hop])
+                self._fading, self._skipped = path[hop:], 0
+        frames = np.concatenate(parts)[: self._owed]
+        self._owed -= len(frames)
+        return frames.astype(np.float32)

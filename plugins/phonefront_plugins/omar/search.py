@@ -17,21 +17,19 @@ from phonefront.stats import (
 Criterion = Literal["marginal", "joint"]
 
 _SCORING_FRAMES = 12_000
-_HELD_OUT_SHARE = 0.25
 _FEATURES_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Frames in the order of their speakers, and the class of each."""
+    """Frames in the order of their speakers, and the class of each.
+
+    Those from `cut` on are of other speakers, by whose frames the joint criterion is judged.
+    """
 
     values: np.ndarray
     classes: np.ndarray
-
-    @classmethod
-    def of(cls, values: np.ndarray, classes: np.ndarray) -> "Problem":
-        standard = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-10)
-        return cls(standard, np.unique(classes, return_inverse=True)[1])
+    cut: int = 0
 
     @cached_property
     def priors(self) -> np.ndarray:
@@ -55,10 +53,13 @@ class Problem:
             SmallMixtures.fit(table[:, self.classes == label], rows, size, tolerance=1e-3)
             for label, size in enumerate(self._sizes)
         ]
-        return self._bits(list(range(len(table))), models)
+        return self._bits(self.values, list(range(len(table))), models)
 
-    def marginal(self, columns: list[int]) -> np.ndarray:
-        """Steps 6a and 6b: each feature's bits, under the marginals of the vector's mixtures."""
+    def marginal(self, columns: list[int], values: np.ndarray | None = None) -> np.ndarray:
+        """Steps 6a and 6b: each feature's bits, under the marginals of the vector's mixtures.
+
+        They are measured on these `values`, or else on the frames that made the mixtures.
+        """
         mixtures = self.mixtures(columns)
         models = []
         for label in range(len(self.priors)):
@@ -66,10 +67,12 @@ class Problem:
             weights = np.tile(mixtures.weights[own], (len(columns), 1))
             means, variances = mixtures.means[own].T, mixtures.variances[own].T
             models.append(SmallMixtures(weights, means[..., None], variances[..., None, None]))
-        return self._bits(columns, models)
+        return self._bits(self.values if values is None else values, columns, models)
 
-    def _bits(self, columns: list[int], models: list[SmallMixtures]) -> np.ndarray:
-        table, bits = self.values[:: len(self.values) // _SCORING_FRAMES + 1].T[columns], []
+    def _bits(
+        self, values: np.ndarray, columns: list[int], models: list[SmallMixtures]
+    ) -> np.ndarray:
+        table, bits = values[:: len(values) // _SCORING_FRAMES + 1].T[columns], []
         for start in range(0, len(columns), _FEATURES_AT_ONCE):
             some = slice(start, start + _FEATURES_AT_ONCE)
             rows = np.arange(len(table[some]))[:, None]
@@ -79,14 +82,10 @@ class Problem:
             bits.append(mixture_information(scores.transpose(1, 2, 0), self.priors))
         return np.concatenate(bits)
 
-    @property
-    def _cut(self) -> int:
-        return int((1 - _HELD_OUT_SHARE) * len(self.values))
-
     def joint(self, columns: list[int], mixtures: Mixtures | None = None) -> float:
         """The whole vector's bits on the last speakers, under mixtures of the others."""
-        mixtures = mixtures or self.mixtures(columns, slice(self._cut))
-        rows = slice(self._cut, None, (len(self.values) - self._cut) // _SCORING_FRAMES + 1)
+        mixtures = mixtures or self.mixtures(columns, slice(self.cut))
+        rows = slice(self.cut, None, (len(self.values) - self.cut) // _SCORING_FRAMES + 1)
         scores, classes = (
             mixtures.score(self.values[rows].take(columns, axis=1)),
             self.classes[rows],
@@ -94,9 +93,17 @@ class Problem:
         scores *= calibrate(scores, self.priors, classes)
         return float(frame_information(scores, self.priors, classes).mean())
 
+    def unseen(self, columns: list[int], values: np.ndarray, classes: np.ndarray) -> np.ndarray:
+        """The whole vector's bits in each of these frames, which have no part in the model."""
+        mixtures = self.mixtures(columns, slice(self.cut))
+        judged = mixtures.score(self.values[self.cut :].take(columns, axis=1))
+        factor = calibrate(judged, self.priors, self.classes[self.cut :])
+        scores = factor * mixtures.score(values.take(columns, axis=1))
+        return frame_information(scores, self.priors, classes)
+
     def pruned(self, columns: list[int], count: int) -> list[int]:
         """Drop features one by one, each time the one whose loss costs the vector least."""
-        mixtures, kept = self.mixtures(columns, slice(self._cut)), list(range(len(columns)))
+        mixtures, kept = self.mixtures(columns, slice(self.cut)), list(range(len(columns)))
 
         def without(dropped: int) -> float:
             rest = [place for place in kept if place != dropped]

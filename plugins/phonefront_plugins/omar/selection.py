@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from phonefront import Dataset, HmmSet, Learned, Step, Table, option
+from phonefront.stats import bootstrap_interval
 from phonefront_plugins.omar.factors import FactorTable
+from phonefront_plugins.omar.sample import Sample
 from phonefront_plugins.omar.search import Criterion, Problem, joint_search, swap_search
 
 PHONES = "phones"
@@ -61,10 +63,8 @@ class MmiSelection(Step):
         classes = [self._classes(target, data.hmms.phones) for target in targets]
 
         def select() -> list[Learned]:
-            values, phones = data.sample(self.frames, self.seed, data.hmms.coarsened("phones"))
-            return list(
-                data.parallel(partial(self._search, values), [of[phones] for of in classes])
-            )
+            sample = Sample.of(data, self.frames, self.seed)
+            return list(data.parallel(partial(self._search, sample), classes))
 
         settings = self.count, self.swap, self.criterion, self.baselines, self.frames, self.seed
         return dict(
@@ -75,8 +75,22 @@ class MmiSelection(Step):
             )
         )
 
-    def _search(self, values: np.ndarray, classes: np.ndarray) -> Learned:
-        problem = Problem.of(values, classes)
+    def _search(self, sample: Sample, class_of_phone: np.ndarray) -> Learned:
+        seen, unseen = np.split(class_of_phone[sample.phones], [sample.unseen])
+        present, numbers = np.unique(seen, return_inverse=True)
+        problem = Problem(sample.values[: sample.unseen], numbers, sample.cut)
+        rows = sample.unseen + np.flatnonzero(np.isin(unseen, present))
+        values, speakers = sample.values[rows], sample.speakers[rows]
+        classes = np.searchsorted(present, class_of_phone[sample.phones[rows]])
+
+        def measured(columns: list[int]) -> dict[str, Any]:
+            bits, own = problem.unseen(columns, values, classes), speakers - speakers[0]
+            return {
+                "marginal": problem.marginal(columns, values).mean(),
+                "joint": bits.mean(),
+                "joint_interval": bootstrap_interval(np.bincount(own, bits), np.bincount(own)),
+            }
+
         ranking = np.argsort(-problem.individual(), kind="stable").tolist()
         search = swap_search if self.criterion == "marginal" else joint_search
         trace = search(problem, ranking, self.count, self.swap)
@@ -88,13 +102,7 @@ class MmiSelection(Step):
             "columns": [self.source.names[index] for index in sorted(trace.best)],
             "trace": trace.bits,
             "from_first_vector": len({*trace.best} & {*trace.vectors[0]}) / self.count,
-            "bits": {
-                name: {
-                    "marginal": problem.marginal(columns).mean(),
-                    "joint": problem.joint(columns),
-                }
-                for name, columns in vectors.items()
-            },
+            "bits": {name: measured(columns) for name, columns in vectors.items()},
         }
 
     def summary(self) -> Mapping[str, Any]:

@@ -18,7 +18,9 @@ from phonefront import (
 )
 from phonefront.stats import log_volume, maximise, principal_axes
 
-Objective = Literal["hda", "type1", "type2"]
+Objective = Literal["hda", "saon", "type1", "type2"]
+
+_RIDGE = 1e-6  # the means span fewer directions than there are classes
 
 
 def information(
@@ -28,24 +30,29 @@ def information(
     priors: np.ndarray,
     matrix: np.ndarray,
 ) -> tuple[float, np.ndarray]:
-    """The objective in nats, and its gradient: equations 18, 21 and 24, each to be maximised."""
+    """The objective in nats, and its gradient: equations 18, 21 and 24, each to be maximised.
+
+    Saon's is equation 18 with the covariance of the class means as `total`.
+    """
     sources, shares = (classes, priors) if objective == "type2" else (total[None], np.ones(1))
     rise, upward = log_volume(matrix, sources, shares, diagonal=False)
-    fall, downward = log_volume(matrix, classes, priors, diagonal=objective != "hda")
+    fall, downward = log_volume(matrix, classes, priors, diagonal=objective.startswith("type"))
     return rise - fall, upward - downward
 
 
 class MiTransform(AffineTransform):
     """The matrix that keeps the most information about Gaussian classes.
 
-    `hda` assumes full covariances, and `type1` diagonal ones. `type2` minimises what the diagonal
-    assumption loses; as a projection it rewards no discrimination, so put it after `hda` or `lda`.
+    `hda` assumes full covariances, and `type1` diagonal ones. Both reward classes that differ in
+    variance alone; `saon`, the HDA of Saon and others, rewards only means that differ. `type2`
+    minimises what the diagonal assumption loses; as a projection it rewards no discrimination, so
+    put it after another.
     When square, `type1` and `type2` are both MLLT, and `hda` changes only the basis.
     """
 
     name = "mi-transform"
 
-    objective: Objective = option("type1", "Equation 18, 21 or 24 of the paper.")
+    objective: Objective = option("type1", "Equation 18, Saon's HDA, or equation 21 or 24.")
     dim: int | None = option(None, "How many columns to keep; by default all.", ge=1)
     classes: Classes = option("states", "What the information is about.")
     smoothing: float = option(
@@ -71,9 +78,10 @@ class MiTransform(AffineTransform):
         # In LDA's basis the search is well conditioned, and LDA itself is the first rows.
         spreads, basis = principal_axes(moments.between, moments.within)
         total, classes = np.diag(1 + spreads), basis @ moments.covariances(self.smoothing) @ basis.T
-        objective = partial(information, self.objective, total, classes, moments.priors)
+        spread = np.diag(spreads + _RIDGE) if self.objective == "saon" else total
+        objective = partial(information, self.objective, spread, classes, moments.priors)
         matrix, gain = maximise(objective, np.eye(self.layout().dim, len(total)), self.iterations)
-        if self.objective == "hda":  # any basis of the subspace is as good; take LDA's
+        if self.objective in ("hda", "saon"):  # any basis of the subspace is as good; take LDA's
             matrix = principal_axes((matrix * spreads) @ matrix.T, matrix @ matrix.T)[1] @ matrix
         matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
         full, diagonal = (
