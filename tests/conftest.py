@@ -8,7 +8,9 @@ from hypothesis import settings
 import phonefront
 from phonefront import cli
 from phonefront.errors import collect_warnings
+from phonefront_plugins.onnx.download import moonshine_file
 from support import SHARED, needs
+from support.graphs import spectrum_encoder
 from support.toy_corpus import ADAPTED, FAST, ONLINE, write_toy_corpus
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -19,6 +21,16 @@ settings.load_profile("seeded")
 def _own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PHONEFRONT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _small_encoder(tmp_path_factory):
+    """In the place of the one that `phonefront onnx download` gets."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
+        moonshine_file().parent.mkdir()
+        spectrum_encoder(moonshine_file())
         yield
 
 

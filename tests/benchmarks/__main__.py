@@ -34,6 +34,7 @@ BENCHMARKS = {
     "live": streams.live,
     "confidence": streams.confidence,
     "hour": streams.one_hour,
+    "pitch": frontends.pitch,
     "peaks": frontends.spectral_peaks,
     "pairs": frontends.pair_information,
     "malcom": frontends.malcom_paths,

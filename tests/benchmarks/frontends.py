@@ -7,6 +7,7 @@ from asrfront.sensevoice import fbank_raw
 from harness import CHUNK, Row, median_seconds, speed
 from sklearn.mixture import GaussianMixture
 
+import phonefront
 from phonefront import Context, Layout
 from phonefront.stats import SmallMixtures, grid_information
 from phonefront_plugins.bilmes import Envelopes
@@ -131,3 +132,12 @@ def malcom_paths(bench):
     ]
     (ours,) = median_seconds(lambda: through(step, inputs), repeats=3)
     yield Row("MALCOM paths, from cepstra", speed(bench.seconds, ours))
+
+
+def pitch(bench):
+    for name, options in {"Pitch": {}, "The same, streaming": {"max_frames_latency": 20}}.items():
+        frontend = phonefront.load_frontend({"frontend": {"pitch": options}})
+        (seconds,) = median_seconds(
+            lambda f=frontend: [f(one / 32768, 16000) for one in bench.audio]
+        )
+        yield Row(name, speed(bench.seconds, seconds))

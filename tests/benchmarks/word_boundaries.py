@@ -30,7 +30,7 @@ def main(model, corpus):
         f"{len(aligned)} of {len(utterances)} utterances aligned; {unlike} of those are split into other words"
     )
     print(
-        f"{2 * len(misses)} word starts and ends, with a median error of {1000 * np.median(misses):+.1f} ms"
+        f"{2 * len(misses)} word starts and ends, with a median error of {1000 * np.median(misses):+.1f} ms, and a mean absolute error of {1000 * np.abs(misses).mean():.1f} ms"
     )
     for tolerance in (10, 20, 50):
         print(

@@ -16,6 +16,7 @@ OPTIONS = {
         {"scope": scope, "norm_vars": True, "cmn_window": 50}
         for scope in ("utterance", "speaker", "global", "sliding", "online")
     ],
+    "pitch": [{}, {"max_frames_latency": 5, "normalization_right_context": 8, "snip_edges": False}],
     "frame-rate": [{"rate": 80}, {"rate": 250}],
     "gmm-hmm": [{"iterations": 3}, {"iterations": 3, "context": "triphone", "mmi_iterations": 1}],
     "hmmlearn": [{"mixtures_per_state": 2, "iterations": 2}],
@@ -41,7 +42,7 @@ OPTIONS = {
 STEPS = [
     pytest.param(registry().step(step["name"])(**options), id=f"{step['name']} {options}")
     for step in phonefront.plugins()["steps"]
-    if step["name"] != "precomputed"  # it needs files, so test_precomputed.py checks it
+    if step["name"] not in ("precomputed", "onnx")  # they need files, so their own tests check them
     for options in OPTIONS.get(step["name"], [{}])
 ]
 

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from phonefront.corpus.layouts import read_set
+from phonefront.corpus.containers import is_audio
+from phonefront.corpus.layouts import ReadSet, read_set
+from phonefront.corpus.layouts.common import Settings
+from phonefront.corpus.layouts.folder import Folder
 from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.locate import locate_lexicon
 from phonefront.corpus.unused import counting_unused, unused_files
@@ -13,13 +16,15 @@ from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import (
     PathLike,
     legacy_encoding,
+    note_input,
     protect_inputs,
     require_not_inputs,
 )
-from phonefront.model.aligning import Aligned, Speller
+from phonefront.model.aligning import Aligned, Speller, warn_of_poor_fits
 from phonefront.model.model_file import StoredModel, read_model
+from phonefront.model.recognizer import Fitted, Recognizer
 from phonefront.parallel.audio_check import check_inputs
-from phonefront.parallel.shards import align_shard
+from phonefront.parallel.shards import Shard
 from phonefront.parallel.workers import working
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
@@ -32,6 +37,7 @@ def align(
     corpus: PathLike,
     output: PathLike | None = None,
     *,
+    text: str | None = None,
     lexicon: PathLike | Sequence[PathLike] | None = None,
     overrides: Overrides = (),
     jobs: int | None = None,
@@ -42,17 +48,18 @@ def align(
 
     Args:
         model: A model file, or a run's folder.
-        corpus: A folder of utterances, in any corpus layout.
-        output: A folder for `phones.ctm`, `words.ctm` and a TextGrid for each utterance.
-        lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own.
-            Several add up.
+        corpus: A folder of utterances, in any corpus layout; or one audio file, with its
+            transcript beside it or in `text`.
+        output: A folder for `phones.ctm`, `words.ctm`, their fits, and each utterance's TextGrid.
+        lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own, or
+            CMUdict if the model has its phones. Several add up.
         overrides: How to read it, as `{"corpus.unknown_words": "skip"}` says.
     """
     loaded, corpus = read_model(Path(model)), Path(corpus)
     recognizer = loaded.recognizer
     options = reading_options(overrides)
     with legacy_encoding(options.encoding), counting_unused():
-        read = read_set(corpus, options.settings(loaded.audio.channel))
+        read = _read(corpus, text, options.settings(loaded.audio.channel))
         phones = recognizer.classifier.hmms.phones
         speller = Speller(phones, loaded.rules, _lexicon(loaded, corpus, lexicon))
         spelled = speller.spell(str(corpus), read.utterances, options)
@@ -62,14 +69,12 @@ def align(
     transcripts = {key: speller.transcript(one) for key, one in spelled.items()}
 
     aligned, too_short = {}, []
-    with working(jobs, progress, scheduler) as workers:
+    with working(jobs or (1 if len(spelled) == 1 else None), progress, scheduler) as workers:
         utterances = [one.utterance for one in spelled.values()]
         checked = check_inputs(utterances, loaded.audio.channel, recognizer.frontend.chain, workers)
         shards = [shard.with_transcripts(transcripts) for shard in checked.shards]
         with workers.progress.stage("align"):
-            found = itertools.chain.from_iterable(
-                workers.map(partial(align_shard, recognizer), shards)
-            )
+            found = itertools.chain.from_iterable(workers.map(partial(_align, recognizer), shards))
             heard = (utterance for shard in shards for utterance in shard.utterances)
             for alignment, utterance in zip(found, heard, strict=True):
                 key = utterance.id
@@ -85,9 +90,29 @@ def align(
     if not aligned:
         raise PhonefrontError(f"{corpus}: no utterance could be aligned")
     aligned = dict(sorted(aligned.items()))
+    warn_of_poor_fits(aligned)
     if output is not None:
         write_alignments(Path(output), aligned, {key: spelled[key].utterance for key in aligned})
     return aligned
+
+
+def _read(corpus: Path, text: str | None, settings: Settings) -> ReadSet:
+    is_recording = corpus.is_file() and is_audio(corpus)
+    if not is_recording and (text is None or not corpus.exists()):
+        return read_set(corpus, settings)
+    if not is_recording:
+        raise PhonefrontError(f"{corpus}: is not one audio file, as --text needs")
+    note_input(corpus)
+    utterances = list(Folder(settings).read_recording(corpus, text))
+    if all(one.text is one.segments is one.phones is None for one in utterances):
+        raise PhonefrontError(
+            f"{corpus}: has no transcript; give --text, or put it in {corpus.with_suffix('.txt')}"
+        )
+    return ReadSet(corpus, utterances, Folder.name, "")
+
+
+def _align(recognizer: Recognizer, shard: Shard) -> list[Fitted | None]:
+    return shard.by_speaker(recognizer.align_with_fits, recognizer.frontend.sample_rate)
 
 
 def _lexicon(

@@ -216,9 +216,12 @@ def recognize(
 
 @app.command()
 def align(
-    model: Annotated[Path, Argument(help="A run's model.pfm.")],
-    corpus: Annotated[Path, Argument(help="A folder of transcribed audio.")],
+    model: Annotated[Path, Argument(help="A run's model.pfm, or `online` for the shipped one.")],
+    corpus: Annotated[Path, Argument(help="A folder of transcribed audio, or one audio file.")],
     output: Annotated[Path, _output("The folder for CTM and TextGrid files.")],
+    said: Annotated[
+        str | None, Option("--text", metavar="WORDS", help="What that one file says.")
+    ] = None,
     lexicon: Annotated[
         list[str] | None,
         Option(
@@ -237,6 +240,7 @@ def align(
         model,
         corpus,
         output,
+        text=said,
         lexicon=lexicon,
         overrides=overrides or (),
         jobs=jobs,

@@ -151,6 +151,13 @@ class Step(_Declared):
         listed = (v for one in options for v in (one if isinstance(one, list | tuple) else [one]))
         return [value for value in listed if isinstance(value, Path) and value.is_file()]
 
+    def carried(self) -> Learned | None:
+        """For a step that does not learn: what a model file should hold in place of its files.
+
+        A step from that file finds it in `learned`.
+        """
+        return None
+
     def memory(self, frames: float, hmms: HmmSet) -> float:
         """Roughly the bytes that one process needs, to fit on so many frames with such labels.
 
@@ -175,6 +182,10 @@ class Extractor(Step):
     """Samples to frames. Samples are float32, on the scale of 16-bit integers."""
 
     kind = "extractor"
+    fixed_rate: ClassVar[bool] = False
+    """Whether it works at its own `sample_frequency` alone, whatever the recipe's `audio` says."""
+    after_frames: ClassVar["type[Transform] | None"] = None
+    """The transform that its name stands for after another step, if there is one."""
 
     sample_frequency: int = option(
         16000, "The rate in Hz that audio is resampled to.", ge=1000, le=384_000

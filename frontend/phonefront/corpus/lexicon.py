@@ -25,6 +25,11 @@ _TOKEN = re.compile(rf"(?:{_TAG})(?=[^\w\s]*(?:\s|$)|[<{{\[])|[^\s\[]+|\[")
 
 Spelling = tuple[str, ...]
 
+CMUDICT_PHONES = frozenset(
+    """aa ae ah ao aw ay b ch d dh eh er ey f g hh ih iy jh k l m n ng ow oy p r s sh t th uh uw v w
+    y z zh""".split()
+)
+
 
 def cmudict_text() -> str:
     """CMUdict, in lower case."""

@@ -23,17 +23,34 @@ def window_function(kind: WindowType, size: int, blackman_coeff: float = 0.42) -
 
 
 def mel_filters(
-    count: int, fft_size: int, sample_rate: float, low: float, high: float
+    count: int,
+    fft_size: int,
+    sample_rate: float,
+    low: float,
+    high: float,
+    warp: tuple[float, float, float] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Triangles evenly spaced in mel, shape (count, fft_size // 2), and their centres in Hz."""
+    """Triangles evenly spaced in mel, shape (count, fft_size // 2), and their centres in Hz.
+
+    `warp` is Kaldi's for vocal-tract length: a factor that divides the triangles' frequencies, and
+    the two frequencies past which it bends, so that `low` and `high` stay where they are.
+    """
 
     def mel(hertz: float | np.ndarray) -> np.ndarray:
         return 1127 * np.log1p(np.asarray(hertz) / 700)
 
-    edges, spacing = np.linspace(mel(low), mel(high), count + 2, retstep=True)
+    def hertz(mels: np.ndarray) -> np.ndarray:
+        return 700 * np.expm1(mels / 1127)
+
+    edges = np.linspace(mel(low), mel(high), count + 2)
+    if warp:
+        factor, first, last = warp
+        bends = np.array([first * max(factor, 1), last * min(factor, 1)])
+        edges = mel(np.interp(hertz(edges), [low, *bends, high], [low, *bends / factor, high]))
     bins = mel(np.arange(fft_size // 2) * sample_rate / fft_size)
-    weights = np.maximum(1 - np.abs(bins - edges[1:-1, None]) / spacing, 0)
-    return weights, 700 * np.expm1(edges[1:-1] / 1127)
+    left, centre, right = edges[:-2, None], edges[1:-1, None], edges[2:, None]
+    slopes = np.minimum((bins - left) / (centre - left), (right - bins) / (right - centre))
+    return np.maximum(slopes, 0), hertz(edges[1:-1])
 
 
 def bark_filters(fft_size: int, sample_rate: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,27 +1,46 @@
 """A model's alignment of transcripts: from text to its phone numbers, and back to named times."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from phonefront.contracts.corpus import Segment, Utterance
-from phonefront.contracts.labels import ANY_PHONES, GARBAGE, Alignment, Transcript
+from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Transcript
 from phonefront.corpus.inventory import labels_of, with_marks_folded
-from phonefront.corpus.lexicon import Lexicon, is_tag
+from phonefront.corpus.lexicon import CMUDICT_PHONES, Lexicon, is_tag
 from phonefront.corpus.phones import PhoneRules
 from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.model.guessing import guess_for
+from phonefront.model.recognizer import Fitted
 from phonefront.recipe.sections import CorpusOptions
+
+POOR_FIT = 0.6
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """An utterance's words and phones, in seconds from its start. Pauses are the gaps."""
+    """An utterance's words and phones, in seconds from its start. Pauses are the gaps.
+
+    Attributes:
+        fit: How well the audio bears the transcript out, from 0 to 1.
+        phone_fits: The same for each of the `phones`.
+    """
 
     words: tuple[Segment, ...]
     phones: tuple[Segment, ...]
     seconds: float
+    fit: float = 1.0
+    phone_fits: tuple[float, ...] = ()
+
+
+def warn_of_poor_fits(aligned: Mapping[str, Aligned]) -> None:
+    poor = sorted((one.fit, key) for key, one in aligned.items() if one.fit < POOR_FIT)
+    if poor:
+        warn(
+            f"{len(poor)} of {len(aligned)} transcript(s) fit their audio poorly and may be wrong: "
+            + some_of((f"{key} ({fit:.2f})" for fit, key in poor), 50)
+        )
 
 
 @dataclass(frozen=True)
@@ -36,7 +55,7 @@ class Speller:
         self, name: str, utterances: Sequence[Utterance], options: CorpusOptions
     ) -> dict[str, Spelled]:
         """Those that can be aligned, by id. The others are warned of."""
-        known, lexicon = {*self.phones, GARBAGE}, self.lexicon
+        known, lexicon = {*self.phones, GARBAGE}, self.lexicon or self._cmudict_for(utterances)
         has_words = lexicon and any(utterance.text is not None for utterance in utterances)
         kind: Kind = "words" if has_words else best_kind(utterances, lexicon)
         strange = [label for label in labels_of(utterances, kind) if label not in known]
@@ -54,29 +73,39 @@ class Speller:
             raise PhonefrontError(f"{name}: no utterance has a transcript that can be used")
         return usable
 
+    def _cmudict_for(self, utterances: Sequence[Utterance]) -> Lexicon | None:
+        """If the model has just its phones, and the transcripts are not in them."""
+        symbols = (
+            token.lower().rstrip("012") for one in utterances for token in (one.text or "").split()
+        )
+        said = {symbol for symbol in symbols if symbol not in self.rules.silence}
+        is_english = {*self.phones} - {SILENCE, GARBAGE} == CMUDICT_PHONES
+        return Lexicon.read("cmudict") if is_english and said - CMUDICT_PHONES else None
+
     def transcript(self, said: Spelled) -> Transcript:
         number = {phone: index for index, phone in enumerate(self.phones)}
         return said.transcript(number | {GARBAGE: ANY_PHONES})
 
-    def named(self, alignment: Alignment, said: Spelled, seconds: float) -> Aligned:
+    def named(self, fitted: Fitted, said: Spelled, seconds: float) -> Aligned:
         """A word that is garbage has its time but no phones, and a tag has neither."""
+        alignment, fit, fits = fitted
         times = [
             round(min(time, seconds), 4)
             for time in [*alignment.starts[:, 0].tolist(), alignment.end]
         ]
+        marks = zip(
+            alignment.phones, alignment.words, times, times[1:], fits.tolist(), strict=False
+        )
         spoken = [
-            (word, Segment(self.phones[phone], start, end))
-            for phone, word, start, end in zip(
-                alignment.phones, alignment.words, times, times[1:], strict=False
-            )
+            (word, Segment(self.phones[phone], start, end), round(own, 3))
+            for phone, word, start, end, own in marks
             if word >= 0 and (phone or GARBAGE in said.pronunciations[word][0])
         ]
-        timed_words = []
-        for word, group in itertools.groupby(
-            spoken if said.words else (), key=lambda pair: pair[0]
-        ):
-            parts = [segment for _, segment in group]
+        words = []
+        for word, group in itertools.groupby(spoken if said.words else (), key=lambda one: one[0]):
+            parts = [segment for _, segment, _ in group]
             if not is_tag(said.words[word]):
-                timed_words.append(Segment(said.words[word], parts[0].start, parts[-1].end))
-        real = (segment for word, segment in spoken if GARBAGE not in said.pronunciations[word][0])
-        return Aligned(tuple(timed_words), tuple(real), seconds)
+                words.append(Segment(said.words[word], parts[0].start, parts[-1].end))
+        real = [one for one in spoken if GARBAGE not in said.pronunciations[one[0]][0]]
+        phones, phone_fits = tuple(one[1] for one in real), tuple(one[2] for one in real)
+        return Aligned(tuple(words), phones, seconds, round(fit, 3), phone_fits)

@@ -22,13 +22,12 @@ from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.phones import PhoneRules
 from phonefront.errors import PhonefrontError, warn
 from phonefront.files import PathLike
-from phonefront.hmm.alignment import score_blocks
-from phonefront.model.aligning import Aligned, Speller
+from phonefront.model.aligning import Aligned, Speller, warn_of_poor_fits
+from phonefront.model.posteriors import phone_posteriors
 from phonefront.model.recognizer import Frontend, Recognizer, Recording
 from phonefront.model.scikit import Transformer
 from phonefront.pipeline.chain import Chain
 from phonefront.recipe.sections import CorpusOptions
-from phonefront.stats import log_posteriors
 
 
 class FeatureStream:
@@ -170,11 +169,8 @@ class Model:
         """
         recognizer, names = self._recognizer, (SILENCE, *self.phones)
         (example,) = recognizer.features([self.frontend._recording(samples, sample_rate)])
-        phone = recognizer.classifier.hmms.phone
-        column = np.array([names.index(name or SILENCE) for name in recognizer.spelling])[phone]
-        prior, pooling = -np.log(np.bincount(phone))[phone], np.eye(len(names))[column]
-        blocks = score_blocks(recognizer.decoder.scorer(""), example.values)
-        values = [np.exp(log_posteriors(scores + prior)) @ pooling for scores in blocks]
+        pooling = np.eye(len(names))[[names.index(name or SILENCE) for name in recognizer.spelling]]
+        values = [block @ pooling for block in phone_posteriors(recognizer.classifier, example)]
         return Frames(np.concatenate(values, dtype=np.float32), example.layout.renamed(names))
 
     def align(
@@ -187,10 +183,14 @@ class Model:
             speller = replace(speller, lexicon=Lexicon.read(lexicon, stressed))
         given = Utterance(id="", speaker="", audio=Path(), text=text, where="the text")
         (said,) = speller.spell("the text", [given], CorpusOptions()).values()
-        (found,) = self._recognizer.align([replace(recording, transcript=speller.transcript(said))])
+        (found,) = self._recognizer.align_with_fits(
+            [replace(recording, transcript=speller.transcript(said))]
+        )
         if found is None:
             raise PhonefrontError("the audio is too short for the text")
-        return speller.named(found, said, recording.audio.seconds)
+        aligned = speller.named(found, said, recording.audio.seconds)
+        warn_of_poor_fits({"the text": aligned})
+        return aligned
 
     def stream(self, sample_rate: float = 16000, *, words: bool = False) -> PhoneStream:
         """Raises `PhonefrontError`, which names the step, if one needs more than a stream gives."""

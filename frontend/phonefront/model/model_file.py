@@ -17,6 +17,7 @@ from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Frontend, Recognizer
 from phonefront.model.words import WordModel
+from phonefront.origins import is_built_in
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.inner import InnerClassifier
 from phonefront.recipe.sections import AudioOptions, DecoderOptions
@@ -74,7 +75,7 @@ def _node_tree(node: Node) -> dict[str, Any]:
     return {
         **_origin(node),
         "options": node.model_dump(mode="json"),
-        "learned": None if node.learns_from() == "nothing" else node.learned,
+        "learned": node.carried() if node.learns_from() == "nothing" else node.learned,
         **({"inner": inner} if inner else {}),
     }
 
@@ -170,7 +171,8 @@ def _step(tree: dict[str, Any], source: Layout | None) -> Step:
                 else "give its plugin's file with --plugin"
             )
             raise PhonefrontError(f"needs the step '{name}'; {remedy}{registry().failures_note()}")
-    step = registry().step(name := tree["step"])(**tree["options"])
+    kind = registry().step(name := tree["step"])
+    step = ((source and getattr(kind, "after_frames", None)) or kind)(**tree["options"])
     for one, origin in zip(_within(step), origins, strict=True):
         if (code := code_of(one)) and code.portable != origin.get("code", code.portable):
             warn(
@@ -180,4 +182,10 @@ def _step(tree: dict[str, Any], source: Layout | None) -> Step:
     step = step.bind(source or step.source, tree["learned"])
     if not (step.fitted and isinstance(tree["learned"], dict | None)):
         raise ValueError(f"the step '{name}' lacks what it learnt")
+    if (
+        tree["learned"] is None
+        and is_built_in(kind.__module__)
+        and kind.carried is not Step.carried
+    ):
+        raise ValueError(f"the step '{name}' lacks what it carries")  # and must not seek it by path
     return step

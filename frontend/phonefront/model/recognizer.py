@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from phonefront.contracts.corpus import Phone
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
@@ -17,6 +19,7 @@ from phonefront.hmm.decoder import Decoder, Decoding
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
 from phonefront.model.networks import network_for, word_network_for
+from phonefront.model.posteriors import fits
 from phonefront.model.words import WordModel
 from phonefront.pipeline.chain import Chain
 from phonefront.storage.keys import digest
@@ -40,6 +43,7 @@ class Recording:
 Speaker = Sequence[Recording]
 SpeakerLabels = Sequence[Alignment | None]
 Timed = Sequence[tuple[str, float, float]]
+Fitted = tuple[Alignment, float, np.ndarray]  # with its fit, and each of its phones'
 Found = tuple[str, list[Phone], float]  # an utterance's id, its phones and its seconds
 
 
@@ -172,10 +176,20 @@ class Recognizer:
 
     def align(self, speaker: Speaker) -> list[Alignment | None]:
         """Align recordings with their transcripts, which then guide adaptation too."""
+        return [alignment for _, alignment in self._aligned(speaker)]
+
+    def align_with_fits(self, speaker: Speaker) -> list[Fitted | None]:
+        scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
+        return [
+            None if path is None else (path, *fits(self.classifier, example, path, scale))
+            for example, path in self._aligned(speaker)
+        ]
+
+    def _aligned(self, speaker: Speaker) -> list[tuple[Example, Alignment | None]]:
         first_pass = self.frontend.first_pass
         labels: SpeakerLabels = first_pass.align(speaker) if first_pass else [None] * len(speaker)
         features = self.frontend.adapted(self.frontend.unadapted(speaker), labels)
-        return [align(self.classifier, e) if e.transcript else None for e in features]
+        return [(e, align(self.classifier, e) if e.transcript else None) for e in features]
 
     def timed(self, alignment: Alignment) -> Timed:
         """The phones as they are scored, each with its start and end; a word has its last one's."""

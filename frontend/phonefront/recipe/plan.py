@@ -8,7 +8,7 @@ from typing import Any
 
 from phonefront.contracts.corpus import NOISE_COLOURS
 from phonefront.contracts.nesting import changed_throughout, with_inner
-from phonefront.contracts.steps import Step
+from phonefront.contracts.steps import Extractor, Step
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike, note_input
 from phonefront.recipe.inherit import Resolver, find_recipe
@@ -237,7 +237,7 @@ def _chain(chain: Item, takes_audio: bool) -> ChainPlan:
 
 
 def _at_rate(rate: int | None, step: Step) -> Step:
-    resampled = rate and step.kind == "extractor"
+    resampled = rate and isinstance(step, Extractor) and not step.fixed_rate
     return step.model_copy(update={"sample_frequency": rate}) if resampled else step
 
 

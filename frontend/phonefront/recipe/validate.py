@@ -22,6 +22,8 @@ def validated_step(item: Item, kinds: tuple[str, ...]) -> Step:
         kind = registry().step(name)
     except PhonefrontError as error:
         raise options.error(str(error)) from None
+    if "transform" in kinds and "extractor" not in kinds:
+        kind = getattr(kind, "after_frames", None) or kind
     if kind.kind not in kinds:
         raise options.error(f"{name} is of kind {kind.kind}; this place takes {' or '.join(kinds)}")
     preset = from_python(registry().find("step", name).options, options.where).mapping(name)

@@ -4,17 +4,20 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from phonefront.contracts.corpus import Segment, Utterance
+from phonefront.contracts.corpus import Phone, Segment, Utterance
 from phonefront.corpus.label_files import ctm_text, textgrid_text
 from phonefront.corpus.spelling import Spelled
 from phonefront.files import file_name, write_file
 from phonefront.model.aligning import Aligned
+
+_FITS = "fit.txt", "phones.fit.txt"
 
 
 def alignment_files(folder: Path, spelled: Collection[Spelled]) -> list[Path]:
     recordings = _recordings(one.utterance for one in spelled)
     return [
         *(folder / f"{tier}.ctm" for tier in _tiers(spelled)),
+        *(folder / name for name in _FITS),
         *(_textgrid(folder, one.utterance.id) for one in spelled),
         *(_textgrid(folder / "recordings", name) for name in recordings),
     ]
@@ -27,6 +30,15 @@ def write_alignments(
     for tier in tiers:
         segments = {key: getattr(one, tier) for key, one in aligned.items()}
         write_file(folder / f"{tier}.ctm", ctm_text(segments))
+    rated = {
+        key: [
+            Phone(p.label, p.start, p.end, fit)
+            for p, fit in zip(one.phones, one.phone_fits, strict=True)
+        ]
+        for key, one in aligned.items()
+    }
+    write_file(folder / _FITS[0], "".join(f"{key} {one.fit:.3f}\n" for key, one in aligned.items()))
+    write_file(folder / _FITS[1], ctm_text(rated))
     for key, one in aligned.items():
         labels = {tier: getattr(one, tier) for tier in tiers}
         write_file(_textgrid(folder, key), textgrid_text(labels, one.seconds))

@@ -213,7 +213,7 @@ def _save_and_load(subject: _Subject) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "step")
         try:
-            learned = None if step.learns_from() == "nothing" else step.learned
+            learned = step.carried() if step.learns_from() == "nothing" else step.learned
             archive.save(path, [step.model_dump(mode="json"), learned, step.summary()])
         except TypeError as error:
             raise AssertionError(f"what summary() returns cannot be saved: {error}") from None

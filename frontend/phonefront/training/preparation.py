@@ -106,7 +106,9 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
             for name, utterances in corpus.sets.items()
             if utterances
         }
-    warn_of_low_rates(audio.values(), frontend.source.rate, of_recipe=True)
+    warn_of_low_rates(
+        audio.values(), frontend.source.rate, of_recipe=not plan.audio.sample_frequency
+    )
     lengths = {
         name: total_seconds(lost, channel, workers) for name, lost in corpus.left_out.items()
     }

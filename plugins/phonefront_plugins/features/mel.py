@@ -18,6 +18,9 @@ class _MelExtractor(WindowedExtractor):
     high_freq: float = option(
         0.0, "The highest filter's upper edge; if not positive, from Nyquist."
     )
+    vtln_warp: float = option(1.0, "The factor for vocal-tract length; 1 is none.", ge=0.5, le=2)
+    vtln_low: float = option(100.0, "Below this, in Hz, the warp bends back to low_freq.", gt=0)
+    vtln_high: float = option(-500.0, "The same for high_freq; if negative, from Nyquist.")
     energy_floor: float = option(0.0, "A floor on the energy, before its logarithm.", ge=0)
     raw_energy: bool = option(True, "Measure energy before pre-emphasis and windowing.")
     htk_compat: bool = option(False, "Put energy or C0 last, as HTK does.")
@@ -34,8 +37,13 @@ class _MelExtractor(WindowedExtractor):
                 f"low_freq and high_freq give {self.low_freq:g} to {high:g} Hz, "
                 f"which is no band under sample_frequency / 2 = {nyquist:g} Hz"
             )
+        factor, last = self.vtln_warp, self.vtln_high + nyquist * (self.vtln_high < 0)
+        inside = self.low_freq < self.vtln_low and last < high
+        if factor != 1 and not (inside and self.vtln_low * max(factor, 1 / factor) < last):
+            raise ValueError("vtln_warp needs low_freq < vtln_low < vtln_high < high_freq")
+        warp = None if factor == 1 else (factor, self.vtln_low, last)
         filters, centres = dsp.mel_filters(
-            self.num_mel_bins, self._fft_size, self.sample_frequency, self.low_freq, high
+            self.num_mel_bins, self._fft_size, self.sample_frequency, self.low_freq, high, warp
         )
         if not filters.any(axis=1).all():
             raise ValueError(

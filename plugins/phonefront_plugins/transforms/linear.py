@@ -21,11 +21,12 @@ from phonefront.stats import log_volume, maximise, principal_axes
 
 class _Projection(AffineTransform):
     dim: int = option(40, "How many columns to keep.", ge=1)
+    at_most: bool = option(False, "Take an input of fewer than `dim` columns too, and keep all.")
 
     def layout(self) -> Layout:
-        if self.dim > self.source.dim:
+        if self.dim > self.source.dim and not self.at_most:
             raise ValueError(f"dim={self.dim} is more than its input's {self.source.dim} columns")
-        return self.source.numbered(self.name, self.dim)
+        return self.source.numbered(self.name, min(self.dim, self.source.dim))
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         return 48 * self.source.dim**2
@@ -68,8 +69,8 @@ class Lda(_Projection):
 
     def fit(self, data: Dataset) -> Learned:
         moments = data.class_moments(data.hmms.coarsened(self.classes), pooled=True)
-        if (seen := np.count_nonzero(moments.counts)) <= self.dim:
-            warn(f"lda: {seen} classes differ in only {seen - 1} of the dim={self.dim} directions")
+        if (seen := np.count_nonzero(moments.counts)) <= (dim := self.layout().dim):
+            warn(f"lda: {seen} classes differ in only {seen - 1} of the dim={dim} directions")
         return self._keeping(*principal_axes(moments.between, moments.within), moments.mean)
 
 

@@ -1,5 +1,6 @@
 """A tree of audio files and their label files."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -53,6 +54,16 @@ class Folder(BuiltInReader):
                 problem(str(error))
                 own = []
             yield from self._labelled(whole, [*listed.get(file, ()), *own])
+
+    def read_recording(self, file: Path, text: str | None) -> Iterator[Utterance]:
+        """One audio file, with that text, or else with the label files beside it."""
+        whole = Utterance(
+            id=as_id(file.stem), speaker=as_id(file.stem), audio=file, where=str(file)
+        )
+        if text is not None:
+            return iter([replace(whole, text=unicodedata.normalize("NFC", text))])
+        beside = _sidecars(sorted(file.parent.iterdir()), [file])[file]
+        return self._labelled(whole, [(str(one), self._sidecar(one, file)) for one in beside])
 
     def _sidecar(self, file: Path, audio: Path) -> Said | list[Tier]:
         kind = file.suffix.lower()

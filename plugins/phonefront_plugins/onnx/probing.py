@@ -1,0 +1,78 @@
+"""An encoder's timing and width, from the shapes that it gives for inputs of several lengths."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from phonefront import suggest
+from phonefront_plugins.onnx.graph import Graph
+
+Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Lengths are in the input's samples or frames. Frame n needs n × `hop` + `first` of them."""
+
+    output: str
+    width: int
+    time_last: bool
+    hop: int
+    first: int
+
+
+def probe(graph: Graph, columns: Shape, rate: float, output: str | None, hop: int | None) -> Timing:
+    """`rate` is the input's. With a `hop`, only the width is sought."""
+    if output is not None and output not in graph.outputs:
+        raise ValueError(f"has no output '{output}'; {suggest(output, graph.outputs)}")
+    second, noise = max(round(rate), 50), np.random.default_rng(0)
+    for name in [output] if output else graph.outputs:
+
+        def shape_at(length: int, name: str = name) -> Shape:
+            return graph.run(noise.normal(0, 0.1, (length, *columns)), name).shape
+
+        if graph.length:
+            if timing := _of_fixed_length(name, shape_at(graph.length), graph.length, hop):
+                return timing
+            continue
+        short, long = shape_at(second), shape_at(3 * second)
+        if len(short) == len(long) == 2 and (short[0] == long[0]) != (short[1] == long[1]):
+            time = int(short[0] == long[0])
+            steps = (hop, hop) if hop else _steps(lambda n, t=time: shape_at(n)[t], second)  # type: ignore[misc]
+            return Timing(name, short[1 - time], bool(time), *steps)
+    raise ValueError(
+        f"gives no row for each frame in {output or ' or '.join(graph.outputs)}; set `output` to "
+        "another, or for an input of fixed length set `rate`"
+    )
+
+
+def _of_fixed_length(name: str, shape: Shape, length: int, hop: int | None) -> Timing | None:
+    """Time is the one axis that divides the input's length, or that has the frames of that hop."""
+    fits = [abs(size - length / hop) < 2 if hop else not length % size for size in shape]
+    if len(shape) != 2 or sum(fits) != 1 or 1 in shape:
+        return None
+    time = fits.index(True)
+    hop = hop or length // shape[time]
+    return Timing(name, shape[1 - time], bool(time), hop, length - (shape[time] - 1) * hop)
+
+
+def _steps(frames_of: Callable[[int], int], second: int) -> tuple[int, int]:
+    """The hop and the first frame's need, from the lengths at which a frame is added."""
+    known = frames_of(second)
+    with suppress(ValueError):
+        one, two = (
+            second + bisect_left(range(second, 3 * second), known + more, key=frames_of)
+            for more in (1, 2)
+        )
+        hop = two - one
+        far = (2 * second // max(hop, 1) + 7) * hop + one
+        expected = known + (far - one) // max(hop, 1)
+        if hop and (frames_of(far - 1), frames_of(far)) == (expected, expected + 1):
+            return hop, one - known * hop
+    raise ValueError(
+        "gives its frames at no steady whole number of samples or frames; set `rate` to its "
+        "frames a second, and `start` to the time of its first"
+    )

@@ -1,0 +1,227 @@
+"""The step, as an extractor and after one."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from phonefront import (
+    Context,
+    Extractor,
+    Layout,
+    Learned,
+    PhonefrontError,
+    Step,
+    Stream,
+    Transform,
+    option,
+)
+from phonefront_plugins.onnx.download import MOONSHINE, moonshine_file
+from phonefront_plugins.onnx.graph import Graph
+from phonefront_plugins.onnx.probing import Timing, probe
+
+_LONGEST_WINDOW = 30.0
+
+
+class _Encoder(Step):
+    name = "onnx"
+    online_alternative = "its option `window`"
+
+    path: Literal["moonshine-tiny"] | Path = option(
+        ..., "A .onnx or .ort file; or the encoder that `phonefront onnx download` gets."
+    )
+    output: str | None = option(None, "Which; by default the first that has a row for each frame.")
+    scale: float | None = option(
+        None, "The factor on its input; by default, samples span -1 to 1.", gt=0, le=1e6
+    )
+    normalize: bool = option(
+        False, "Give each window's input mean 0 and variance 1, as wav2vec 2.0 wants."
+    )
+    window: float | None = option(
+        None, "Stream, in windows of so many seconds; else up to 30 are taken whole.", gt=0, le=600
+    )
+    context: float = option(
+        0.15, "The share of a window, at each end, that serves only as context.", ge=0, le=0.45
+    )
+    rate: float | None = option(None, "Its frames a second, if probing fails.", gt=0, le=10_000)
+    start: float | None = option(
+        None, "The time of its first frame's centre, if it is not as probed.", ge=-10, le=10
+    )
+
+    @property
+    def _file(self) -> Path:
+        return moonshine_file() if self.path == MOONSHINE else Path(self.path)
+
+    @cached_property
+    def _from_model(self) -> "_Held | None":
+        with suppress(PhonefrontError):  # a step that is not from a model file has learnt nothing
+            return _Held(self.learned["graph"].tobytes())
+        return None
+
+    @property
+    def _held(self) -> "_Held":
+        if self._from_model:
+            return self._from_model
+        if not self._file.is_file():
+            hint = "; run `phonefront onnx download`" * (self.path == MOONSHINE)
+            raise ValueError(f"{self._file}: no such file{hint}")
+        status = self._file.stat()
+        return _read(self._file, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+    def files_read(self) -> Iterable[Path]:
+        return [] if self._from_model else [self._file]
+
+    def carried(self) -> Learned:
+        return {"graph": np.frombuffer(self._held.raw, np.uint8)}
+
+    @property
+    def _columns(self) -> tuple[int, ...]:
+        return () if isinstance(self, Extractor) else (self.source.dim,)
+
+    @property
+    def _graph(self) -> Graph:
+        return _graph(self._held, self._columns)
+
+    @property
+    def _timing(self) -> Timing:
+        held, hop = self._held, self.source.rate / self.rate if self.rate else None
+        with self._blamed(ValueError):
+            if hop and abs(hop - round(hop)) > 1e-3 * hop:
+                raise ValueError(f"rate={self.rate:g} must divide its input's {self.source.rate:g}")
+            return _timing(held, self._columns, self.source.rate, self.output, hop and round(hop))
+
+    @contextmanager
+    def _blamed(self, kind: type[Exception]) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise kind(f"{self._file.name}: {error}") from None
+
+    @property
+    def _windows(self) -> tuple[int, int]:
+        """A window's length, and the frames at each of its ends that it leaves to its neighbour."""
+        timing, wanted = self._timing, round((self.window or _LONGEST_WINDOW) * self.source.rate)
+        length = self._graph.length or wanted
+        frames = (length - timing.first) // timing.hop + 1
+        margin = max(round(self.context * frames), 0)
+        if frames - 2 * margin < 1:
+            raise ValueError(f"window={self.window} is too short for a frame and its context")
+        return length, margin
+
+    def layout(self) -> Layout:
+        timing, source = self._timing, self.source
+        self._windows  # noqa: B018
+        # A sample's time is that of its start, and a frame's that of its centre.
+        centre = source.start + (timing.first - bool(self._columns)) / 2 / source.rate
+        names = tuple(f"onnx{column}" for column in range(timing.width))
+        return Layout(names, source.rate / timing.hop, centre if self.start is None else self.start)
+
+    def lookahead(self) -> float:
+        if not self.window:
+            return math.inf
+        return (self._windows[0] + 1) / self.source.rate + max(
+            self.source.start - self.layout().start, 0
+        )
+
+    def open(self, context: Context) -> Stream:
+        return _Windows(self._encode, self._timing, *self._windows)
+
+    def _encode(self, values: np.ndarray) -> np.ndarray:
+        timing = self._timing
+        values = values * np.float32(self.scale or (1 if self._columns else 2**-15))
+        if self.normalize:
+            wide = values.astype(float)
+            values = (wide - wide.mean(axis=0)) / np.sqrt(wide.var(axis=0) + 1e-7)
+        count = (len(values) - timing.first) // timing.hop + 1
+        with self._blamed(PhonefrontError):
+            try:
+                frames = self._graph.run(values, timing.output)
+            except ValueError:
+                if len(values) > self.source.rate:
+                    raise
+                # Padding inside a graph often needs more input than its first frame does.
+                padding = [(0, round(self.source.rate)), *[(0, 0)] * len(self._columns)]
+                frames = self._graph.run(np.pad(values, padding), timing.output)
+        return (frames.T if timing.time_last else frames)[:count].astype(np.float32)
+
+
+class OnnxOfFrames(_Encoder, Transform):
+    """`onnx`, after another step."""
+
+    kind = Transform.kind
+
+
+class Onnx(_Encoder, Extractor):
+    """A pretrained encoder, by onnxruntime: of samples as the first step, or else of frames.
+
+    Its frame rate, start and width are found by probing. A mask or a length is filled in. Long
+    audio goes in overlapping windows. The model file holds the encoder.
+    """
+
+    kind = Extractor.kind
+    after_frames: ClassVar[type[Transform]] = OnnxOfFrames
+    fixed_rate = True
+
+
+class _Held:
+    """A graph's bytes, as a key for the caches below."""
+
+    def __init__(self, raw: bytes) -> None:
+        self.raw, self._digest = raw, hashlib.sha256(raw).digest()
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Held) and self._digest == other._digest
+
+
+@lru_cache(2)
+def _read(file: Path, *_state: int) -> _Held:
+    return _Held(file.read_bytes())
+
+
+@lru_cache(2)
+def _graph(held: _Held, columns: tuple[int, ...]) -> Graph:
+    return Graph(held.raw, *columns or [None])
+
+
+@lru_cache(8)
+def _timing(
+    held: _Held, columns: tuple[int, ...], rate: float, output: str | None, hop: int | None
+) -> Timing:
+    return probe(_graph(held, columns), columns, rate, output, hop)
+
+
+class _Windows(Stream):
+    """Windows start on whole frames, so that all give their frames at the same times."""
+
+    def __init__(
+        self, encode: Callable[[np.ndarray], np.ndarray], timing: Timing, length: int, margin: int
+    ) -> None:
+        self._encode, self._timing, self._length, self._margin = encode, timing, length, margin
+        self._kept, self._held, self._skip = list[np.ndarray](), 0, 0
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        self._kept.append(chunk.copy())
+        self._held += len(chunk)
+        found = [np.empty((0, self._timing.width), np.float32)]
+        while self._held > self._length:
+            values = np.concatenate(self._kept) if len(self._kept) > 1 else self._kept[0]
+            frames = self._encode(values[: self._length])
+            # The next window must begin inside this one, though its last frame may reach past it.
+            onward = min(len(frames) - 2 * self._margin, self._length // self._timing.hop)
+            found.append(frames[self._skip : onward + self._margin])
+            self._kept, self._skip = [values[onward * self._timing.hop :]], self._margin
+            self._held = len(self._kept[0])
+        return np.concatenate(found)
+
+    def flush(self) -> np.ndarray:
+        if self._held < max(self._timing.first, 1):
+            return np.empty((0, self._timing.width), np.float32)
+        return self._encode(np.concatenate(self._kept))[self._skip :]

@@ -1,0 +1,282 @@
+"""Kaldi's pitch, with its option names and defaults (but no noise is added to the delta)."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from phonefront import (
+    Context,
+    Extractor,
+    HmmSet,
+    Layout,
+    SeriesStream,
+    Stream,
+    WindowStream,
+    option,
+    seeded,
+)
+from phonefront_plugins.pitch import tracker
+from phonefront_plugins.pitch.resampling import Downsampler, sinc_weights
+
+_BLOCK = 2000  # frames
+_NUMBERS = 1 << 20  # frames are numbered modulo this, which float32 holds exactly
+
+
+class Pitch(Extractor):
+    """Pitch and voicing, as Kaldi's `compute-kaldi-pitch-feats | process-kaldi-pitch-feats`.
+
+    Every frame gets a pitch, voiced or not. The best path through the lags is found over the whole
+    utterance, or on a stream with `max_frames_latency`.
+    """
+
+    name = "pitch"
+    online_alternative = "its option max_frames_latency"
+
+    output: Literal["processed", "raw"] = option(
+        "processed", "The features that the add_ options choose; or the correlation, and Hz."
+    )
+    frame_length: float = option(25.0, "The window's length in ms.", ge=1, le=500)
+    frame_shift: float = option(10.0, "The time between frames in ms.", ge=1, le=500)
+    snip_edges: bool = option(True, "Use whole windows only; if false, pad the ends with zeros.")
+    min_f0: float = option(50.0, "The lowest pitch in Hz.", ge=10)
+    max_f0: float = option(400.0, "The highest pitch in Hz.", ge=10)
+    soft_min_f0: float = option(10.0, "How much low pitches are held back, in Hz.", ge=0, le=1000)
+    penalty_factor: float = option(0.1, "The cost of a change in log pitch.", ge=1e-4, le=1e4)
+    lowpass_cutoff: float = option(1000.0, "In Hz.", ge=50)
+    resample_frequency: int = option(4000, "The rate that it works at.", ge=200, le=48_000)
+    delta_pitch: float = option(0.005, "The step between pitches, as a share.", ge=5e-4, le=0.5)
+    nccf_ballast: float = option(7000.0, "How much quiet frames are damped.", ge=0, le=1e12)
+    lowpass_filter_width: int = option(1, "Zeros on each side of that filter.", ge=1, le=50)
+    upsample_filter_width: int = option(5, "The same, for the one between lags.", ge=1, le=50)
+    max_frames_latency: int | None = option(
+        None, "Stream: decide each frame so many later, with the loudness so far.", ge=0, le=1000
+    )
+    add_pov_feature: bool = option(True, "Give the voicing, warped to be about Gaussian.")
+    add_normalized_log_pitch: bool = option(True, "Give log pitch less its mean where voiced.")
+    add_delta_pitch: bool = option(True, "Give the slope of log pitch.")
+    add_raw_log_pitch: bool = option(False, "Give log pitch itself.")
+    pov_scale: float = option(2.0, "The factor on the voicing.", ge=-1e4, le=1e4)
+    pov_offset: float = option(0.0, "Added to the voicing.", ge=-1e4, le=1e4)
+    pitch_scale: float = option(2.0, "The factor on normalised log pitch.", ge=-1e4, le=1e4)
+    delta_pitch_scale: float = option(10.0, "The factor on the slope.", ge=-1e4, le=1e4)
+    delta_pitch_noise_stddev: float = option(0.0, "Noise on it; Kaldi's is 0.005.", ge=0, le=10)
+    delta_window: int = option(2, "Frames on each side in the slope.", ge=1, le=100)
+    normalization_left_context: int = option(75, "Earlier frames in the mean.", ge=0, le=10_000)
+    normalization_right_context: int = option(75, "Later frames in the mean.", ge=0, le=10_000)
+
+    @property
+    def _framing(self) -> tuple[int, int]:
+        rate = self.resample_frequency
+        return int(rate * self.frame_length / 1000), int(rate * self.frame_shift / 1000)
+
+    @property
+    def _measured(self) -> tuple[int, int]:
+        """The first and last whole lags, which reach past the pitches for the filter's sake."""
+        rate, margin = self.resample_frequency, self.upsample_filter_width / 2
+        return math.ceil(rate / self.max_f0 - margin), math.floor(rate / self.min_f0 + margin)
+
+    @property
+    def _lag_count(self) -> int:
+        return int(math.log(self.max_f0 / self.min_f0) / math.log1p(self.delta_pitch)) + 1
+
+    @cached_property
+    def _lags(self) -> tuple[np.ndarray, np.ndarray]:
+        """In seconds; and the matrix that takes the whole lags' correlations to theirs."""
+        lags = (1 + self.delta_pitch) ** np.arange(self._lag_count) / self.max_f0
+        rate, (first, last) = self.resample_frequency, self._measured
+        offsets = np.arange(first, last + 1)[:, None] / rate - lags
+        return lags, sinc_weights(offsets, rate, rate / 2, self.upsample_filter_width)
+
+    @property
+    def _chosen(self) -> dict[str, bool]:
+        return {
+            "pov": self.add_pov_feature,
+            "pitch": self.add_normalized_log_pitch,
+            "delta_pitch": self.add_delta_pitch,
+            "log_pitch": self.add_raw_log_pitch,
+        }
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        period = math.gcd(self.sample_frequency, self.resample_frequency)
+        return 32 * self.sample_frequency * self.resample_frequency / period**2
+
+    def layout(self) -> Layout:
+        rate, (size, shift) = self.resample_frequency, self._framing
+        if not self.min_f0 < self.max_f0 or self._measured[0] < 0 or size < 2 or shift < 1:
+            raise ValueError("it needs min_f0 < max_f0, and a resample_frequency well above them")
+        if 2 * self.lowpass_cutoff > min(rate, self.sample_frequency):
+            raise ValueError("lowpass_cutoff must be at most half of each of the two rates")
+        names = (
+            ["nccf", "pitch_hz"]
+            if self.output == "raw"
+            else [k for k, v in self._chosen.items() if v]
+        )
+        return Layout(tuple(names), rate / shift, (size if self.snip_edges else shift) / 2 / rate)
+
+    @property
+    def _reach(self) -> tuple[int, int]:
+        """Of the post-processing, in frames."""
+        normalised, window = self.add_normalized_log_pitch, self.delta_window
+        sides = self.normalization_left_context, self.normalization_right_context
+        return max(sides[0] * normalised, window), max(sides[1] * normalised, window)
+
+    def lookahead(self) -> float:
+        if self.max_frames_latency is None:
+            return math.inf
+        rate, (size, shift) = self.resample_frequency, self._framing
+        frames = self.max_frames_latency + self._reach[1] * (self.output == "processed")
+        period = 1 / math.gcd(self.sample_frequency, rate)
+        filtering = self.lowpass_filter_width / (2 * self.lowpass_cutoff) + period
+        return (frames * shift + size / 2 + self._measured[1] + 1) / rate + filtering
+
+    def open(self, context: Context) -> Stream:
+        if self.output == "raw":
+            return _Tracking(self, numbered=False)
+        processing = WindowStream(self._processor(context), self.layout().dim, *self._reach)
+        return SeriesStream([_Tracking(self, numbered=True), processing])
+
+    def _processor(self, context: Context) -> Callable[[np.ndarray], np.ndarray]:
+        (before, after), random, done = self._reach, seeded("pitch", context.utterance), 0
+
+        def process(padded: np.ndarray) -> np.ndarray:
+            nonlocal done
+            count, (nccf, hertz, number) = len(padded) - before - after, padded.T.astype(float)
+            real = (
+                number == (done - before + np.arange(len(padded))) % _NUMBERS
+            )  # not an edge's copy
+            done, logs = done + count, np.log(hertz)
+
+            def at(values: np.ndarray, offset: int) -> np.ndarray:
+                return values[before + offset :][:count]
+
+            lags = range(1, self.delta_window + 1)
+            slope = sum(n * (at(logs, n) - at(logs, -n)) for n in lags) / sum(
+                2 * n * n for n in lags
+            )
+            slope += random.normal(0, self.delta_pitch_noise_stddev, count)
+            columns = [
+                self.pov_scale * ((1.0001 - at(nccf, 0).clip(-1, 1)) ** 0.15 - 1) + self.pov_offset,
+                self.pitch_scale * (at(logs, 0) - self._voiced_mean(logs, real * _voicing(nccf))),
+                self.delta_pitch_scale * slope,
+                at(logs, 0),
+            ]
+            return np.transpose(columns)[:, list(self._chosen.values())]
+
+        return process
+
+    def _voiced_mean(self, logs: np.ndarray, weights: np.ndarray) -> np.ndarray | float:
+        if not self.add_normalized_log_pitch:
+            return 0.0
+        frames = np.arange(self._reach[0], len(logs) - self._reach[1])
+        sums = np.pad(np.cumsum([weights * logs, weights], axis=1), ((0, 0), (1, 0)))
+        first, last = (
+            frames - self.normalization_left_context,
+            frames + self.normalization_right_context,
+        )
+        total, weight = sums[:, last + 1] - sums[:, first]
+        return total / weight
+
+
+def _voicing(nccf: np.ndarray) -> np.ndarray:
+    """The paper's probability of voicing."""
+    n = np.minimum(np.abs(nccf), 1)
+    odds = -5.2 + 5.4 * np.exp(7.5 * (n - 1)) + 4.8 * n - 2 * np.exp(-10 * n)
+    return 1 / (1 + np.exp(-odds - 4.2 * np.exp(20 * (n - 1))))
+
+
+class _Tracking(Stream):
+    """Samples to each frame's correlation and pitch; if `numbered`, with its number as well."""
+
+    def __init__(self, step: Pitch, numbered: bool) -> None:
+        self._step, self._columns, self._latency = step, 2 + numbered, step.max_frames_latency
+        rates = step.sample_frequency, step.resample_frequency
+        self._downsampler = Downsampler(*rates, step.lowpass_cutoff, step.lowpass_filter_width)
+        (self._size, self._shift), (self._first, self._last) = step._framing, step._measured
+        self._span = self._size + self._last
+        # The zeros before the signal; if negative, the samples that the first frame passes over.
+        self._lead = 0 if step.snip_edges else self._span // 2 - (self._shift + 1) // 2
+        self._waiting = [np.zeros(max(self._lead, 0), np.float32)]
+        self._past = np.zeros(2)  # the sum and the sum of squares of the samples that were dropped
+        self._dropped = self._heard = self._tracked = self._given = 0
+        self._totals, self._best = np.zeros(step._lag_count), np.empty(0, np.int64)
+        self._previous = np.empty((0, step._lag_count), np.int16)
+        self._plain = np.empty((0, self._last - self._first + 1))
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        self._take(self._downsampler.push(chunk))
+        ready = (self._heard + self._lead - self._span) // self._shift + 1
+        return self._track(0 if self._latency is None else ready, ended=False)
+
+    def flush(self) -> np.ndarray:
+        self._take(self._downsampler.flush())
+        self._waiting.append(np.zeros(2 * self._span + self._shift, np.float32))
+        if self._step.snip_edges or self._heard < self._size:
+            return self._track((self._heard - self._size) // self._shift + 1, ended=True)
+        return self._track(int(self._heard / self._shift + 0.5), ended=True)
+
+    def _take(self, samples: np.ndarray) -> None:
+        self._waiting.append(samples)
+        self._heard += len(samples)
+
+    def _track(self, frames: int, ended: bool) -> np.ndarray:
+        found = [np.empty((0, 3))]
+        if frames > self._tracked:
+            signal = np.concatenate(self._waiting)
+            starts = (
+                np.arange(self._tracked, frames) * self._shift - min(self._lead, 0) - self._dropped
+            )
+            ballast = self._ballast(signal, starts)
+            for at in range(0, len(starts), _BLOCK):
+                self._advance(signal[starts[at] :], ballast[at : at + _BLOCK])
+                found.append(self._emit(self._settled()))
+            gone = signal[: starts[-1]].astype(float) if not ended else signal[:0]
+            self._past += gone.sum(), gone @ gone
+            self._waiting, self._dropped = [signal[len(gone) :].copy()], self._dropped + len(gone)
+            self._tracked = frames
+        if ended and len(self._best):
+            found.append(self._emit(tracker.trace(self._previous, self._best[-1])))
+        return np.concatenate(found, dtype=np.float32)[:, : self._columns]
+
+    def _ballast(self, signal: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """From the variance of the whole signal; or on a stream, of all up to each frame's end."""
+        if self._latency is None:
+            sums = np.array(
+                [signal.sum(dtype=float), np.einsum("t,t", signal, signal, dtype=float)]
+            )
+            total, squares = np.tile(sums[:, None] / self._heard, len(starts))
+        else:
+            ends, wide = starts + self._span, signal.astype(float)
+            sums = self._past[:, None] + np.cumsum([wide, wide * wide], axis=1)[:, ends - 1]
+            total, squares = sums / np.minimum(
+                ends + self._dropped - max(self._lead, 0), self._heard
+            )
+        return self._step.nccf_ballast * ((squares - total**2) * self._size) ** 2
+
+    def _advance(self, signal: np.ndarray, ballast: np.ndarray) -> None:
+        step, (lags, between) = self._step, self._step._lags
+        damped, plain = tracker.correlations(
+            signal, self._shift, self._size, self._first, self._last, ballast
+        )
+        costs = 1 - (damped @ between) * (1 - step.soft_min_f0 * lags)
+        jump = step.penalty_factor * math.log1p(step.delta_pitch) ** 2
+        previous, best = tracker.advance(self._totals, costs, jump)
+        self._previous = np.concatenate([self._previous, previous])
+        self._best, self._plain = np.r_[self._best, best], np.concatenate([self._plain, plain])
+
+    def _settled(self) -> np.ndarray:
+        if self._latency is not None:
+            return tracker.decided_late(self._previous, self._best, self._latency)
+        # Paths never cross, so all agree where those of the shortest and the longest lag do.
+        low, high = (tracker.trace(self._previous, lag) for lag in (0, len(self._totals) - 1))
+        return low[: np.count_nonzero(low == high)]
+
+    def _emit(self, path: np.ndarray) -> np.ndarray:
+        (lags, between), count = self._step._lags, len(path)
+        nccf = np.einsum("tl,lt->t", self._plain[:count], between[:, path])
+        self._previous, self._best = self._previous[count:], self._best[count:]
+        self._plain, self._given = self._plain[count:], self._given + count
+        numbers = np.arange(self._given - count, self._given) % _NUMBERS
+        return np.column_stack([nccf, 1 / lags[path], numbers])
