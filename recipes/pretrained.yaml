@@ -1,18 +1,25 @@
-description: A pretrained encoder, scored by MLPs and GMMs together, with a 6-gram
+description: A pretrained encoder beside MFCCs, scored by MLPs and GMMs together, with a 6-gram
 extends: lda-mllt
 labels_from: lda-mllt
+augment:
+  - speed: 0.9
+  - speed: 1.1
 frontend:
-  - onnx: {path: moonshine-tiny}  # or any other encoder of samples
-  - frame-rate  # 100 a second, since a phone takes three frames
-  - lda: {dim: 128, at_most: true}
   - concat:
-      - [{splice: {left: 5, right: 5, stride: 5}}]
-      - [{lda: {dim: 48, at_most: true}}, mllt]
+      - - onnx: {path: moonshine-tiny}  # or any other encoder of samples
+        - frame-rate  # 100 a second, since a phone takes three frames
+      - - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
+        - cmvn: {scope: utterance, norm_vars: true}
+        - deltas
+  - lda: {dim: 160, at_most: true}
+  - concat:
+      - [splice: {left: 2, right: 2, stride: 5}]
+      - [columns: {keep: ["lda?", "lda[1-3]?"]}, mllt]
 classifier:
   combine:
     classifiers:
       - classifier:
-          mlp: {networks: 2, epochs: 3, prior_scale: 0.8}
+          mlp: {units: 512, networks: 2, epochs: 1.5, prior_scale: 0.8}
         columns: "lda*"
       - {classifier: mixtures, columns: "mllt*"}
 decoder: {lm_order: 6}

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import soundfile
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import phonefront
+import phonefront.stats
 from phonefront import cli
 from phonefront.errors import collect_warnings
 from phonefront_plugins.onnx.download import moonshine_file
@@ -30,7 +32,7 @@ def _small_encoder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
         moonshine_file().parent.mkdir()
-        spectrum_encoder(moonshine_file())
+        spectrum_encoder(moonshine_file(), width=288)
         yield
 
 
@@ -114,3 +116,10 @@ def own_registry():
     registry.cache_clear()
     yield
     registry.cache_clear()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """Tests run side by side, and BLAS crawls when its threads have to share cores."""
+    with threadpool_limits(1):
+        yield

@@ -23,7 +23,7 @@ def parameters(name, function):
     except (TypeError, ValueError):
         return
     for place, one in enumerate(listed):
-        if one.name not in ("self", "_"):
+        if one.name != "self" and not one.name.startswith("_"):
             yield f"{name}({'' if one.kind is one.KEYWORD_ONLY else f'{place}: '}{one.name})"
 
 

@@ -33,7 +33,6 @@ BENCHMARKS = {
     "words": recognisers.word_decoding,
     "live": streams.live,
     "confidence": streams.confidence,
-    "hour": streams.one_hour,
     "pitch": frontends.pitch,
     "peaks": frontends.spectral_peaks,
     "pairs": frontends.pair_information,
@@ -41,6 +40,9 @@ BENCHMARKS = {
     "guess": guessing.held_out_words,
     "start": commands.start_up,
     "first": commands.first_use,
+    "extract": commands.extract,
+    "hour": commands.one_hour,
+    "sat": commands.adapted_system,
     "again": commands.another_decoder,
     "cores": commands.two_cores,
     "dask": on_dask.beside_local_workers,
@@ -64,7 +66,7 @@ def main():
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no benchmark called {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as temporary:
-        bench = Bench(arguments.corpus, arguments.keep or Path(temporary))
+        bench = Bench(arguments.corpus, (arguments.keep or Path(temporary)).absolute())
         os.environ["PHONEFRONT_CACHE"] = str(bench.folder / "cache")
         bench.folder.mkdir(parents=True, exist_ok=True)
         print("| `NAME` | Work | Phonefront | Beside | Ratio |\n" + "|---" * 5 + "|")

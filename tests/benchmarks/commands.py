@@ -1,74 +1,18 @@
-"""Whole commands, each in a process of its own."""
+"""Whole commands, most beside the first release."""
 
-import json
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
+import numpy as np
 import soundfile
-from harness import Row, median_seconds
+from costs import cost_of, cost_of_run, from_nothing
+from harness import RELEASE, Row, kaldi_native_mfcc, median_seconds
 
-TURNS = 5
+from phonefront.corpus.layouts import read_utterances
 
-
-def command(*arguments, **environment):
-    """Its progress shows on standard error."""
-    inherited = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-    return subprocess.Popen(
-        [sys.executable, "-m", "phonefront", *map(str, arguments)],
-        env=inherited | environment,
-        stdout=subprocess.DEVNULL,
-    )
-
-
-def seconds_of(*arguments, **environment):
-    began = time.perf_counter()
-    assert command(*arguments, **environment).wait() == 0, f"{arguments} failed"
-    return time.perf_counter() - began
-
-
-@dataclass
-class Cost:
-    seconds: float
-    cpu_seconds: float
-    megabytes: float  # the most that its processes held together
-    largest_megabytes: float
-    cache_megabytes: float
-    results: dict
-
-
-def cost_of_run(recipe, corpus, output, cache, *flags, **environment):
-    began, cpu, peak, largest = time.perf_counter(), {}, 0, 0
-    arguments = "run", recipe, "--corpus", corpus, "-o", output, *flags
-    process = command(*arguments, PHONEFRONT_CACHE=str(cache), **environment)
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            parent = psutil.Process(process.pid)
-            family = [parent, *parent.children(recursive=True)]
-            held = [one.memory_info().rss for one in family]
-            peak, largest = max(peak, sum(held)), max(largest, *held)
-            cpu |= {one.pid: sum(one.cpu_times()[:2]) for one in family}
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(0.2)
-    assert process.returncode == 0, f"{arguments} failed"
-    seconds = time.perf_counter() - began
-    stored = sum(file.stat().st_size for file in Path(cache).rglob("*.entry"))
-    results = json.loads((output / "results.json").read_text())
-    return Cost(seconds, sum(cpu.values()), peak / 1e6, largest / 1e6, stored / 1e6, results)
-
-
-def from_nothing(bench, recipe, corpus, *flags, **environment):
-    with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
-        output = bench.folder / (recipe if corpus == bench.corpus else f"{recipe}-{corpus.name}")
-        return cost_of_run(recipe, corpus, output, cache, *flags, **environment)
+TURNS = 3
 
 
 def five_seconds(bench):
@@ -76,34 +20,116 @@ def five_seconds(bench):
     return clip
 
 
+def mfcc_recipe(bench):
+    (recipe := bench.folder / "mfcc.yaml").write_text("frontend: [mfcc]")
+    return recipe
+
+
+def in_turn(bench, measure, turns=TURNS):
+    """What `measure` gives for today's code and for the release, by turn."""
+    found = [(measure(turn, {}), measure(turn, bench.release)) for turn in range(turns)]
+    return zip(*found, strict=True)
+
+
+def beside_release(work, ours, theirs, unit="s", digits=1):
+    ours, theirs = statistics.median(ours), statistics.median(theirs)
+    shown = [f"{figure:,.{digits}f} {unit}" for figure in (ours, theirs)]
+    return Row(work, shown[0], f"{RELEASE}, {shown[1]}", f"{theirs / ours:.2f}")
+
+
 def start_up(bench):
     clip = five_seconds(bench)
     helped, recognised = median_seconds(
-        lambda: seconds_of("--help"), lambda: seconds_of("recognize", clip), repeats=7
+        lambda: cost_of("--help"), lambda: cost_of("recognize", clip), repeats=7
     )
     yield Row("`phonefront --help`", f"{helped:.2f} s")
     yield Row("`recognize` on 5 s of audio", f"{recognised:.1f} s")
 
 
-def first_use(bench):
-    """Each command with no compiled kernels, and then again with them."""
-    clip = five_seconds(bench)
-    (recipe := bench.folder / "mfcc.yaml").write_text("frontend: [mfcc]")
-    works = {
-        "`extract` of MFCCs": lambda **new: seconds_of(
-            "extract", recipe, clip, "-o", bench.folder / "five.npz", **new
-        ),
-        "`recognize`": lambda **new: seconds_of("recognize", clip, **new),
-        "`run mono`": lambda NUMBA_CACHE_DIR, **_: (
-            from_nothing(
-                bench, "mono", bench.corpus, "-j2", NUMBA_CACHE_DIR=NUMBA_CACHE_DIR
-            ).seconds
-        ),
+def extract(bench):
+    def cost(source, code):
+        output = bench.folder / "features.ark"
+        return cost_of("extract", mfcc_recipe(bench), source, "-o", output, "-j1", **code)
+
+    def added(_, code):
+        short, long = (cost(source, code) for source in (five_seconds(bench), bench.hour))
+        return long.cpu_seconds - short.cpu_seconds
+
+    hour = soundfile.read(bench.hour, dtype="int16")[0]
+    in_turn(bench, lambda _, code: cost(five_seconds(bench), code), 1)  # compiles the kernels
+    ours, theirs = in_turn(bench, added, 5)
+    lists = [[samples.tolist()] for samples in bench.audio]
+    (kaldi,) = median_seconds(lambda: list(map(kaldi_native_mfcc, lists)), repeats=3)
+    kaldi *= len(hour) / 16000 / bench.seconds
+    row = beside_release("`extract`: the processor time that an hour adds", ours, theirs, digits=2)
+    yield row
+    beside = f"kaldi-native-fbank's features alone, {kaldi:.2f} s"
+    yield row._replace(beside=beside, ratio=f"{kaldi / statistics.median(ours):.1f}")
+
+    soundfile.write(long := bench.folder / "three-hours.wav", np.tile(hour, 3), 16000)
+    (many := bench.folder / "many").mkdir(exist_ok=True)
+    for name in ("train", "dev", "test"):
+        for one in read_utterances(bench.corpus / name):
+            soundfile.write(many / f"{one.id}.wav", *soundfile.read(one.audio, dtype="int16"))
+    for name, source in {"an hour": bench.hour, "three hours": long, "many files": many}.items():
+        ours, theirs = in_turn(bench, lambda _, code, source=source: cost(source, code))
+        peaks = ([one.megabytes for one in side] for side in (ours, theirs))
+        yield beside_release(f"Its peak memory, on {name}", *peaks, "MB", 0)
+    times = ([one.seconds for one in side] for side in (ours, theirs))
+    yield beside_release("Its time on those, start to finish", *times)
+
+
+def one_hour(bench):
+    commands = {
+        "`recognize`": ("recognize", bench.hour),
+        "`align`": ("align", "online", bench.hour.parent, "-o", bench.folder / "aligned"),
     }
-    for name, work in works.items():
+    commands["`align`"] += ("--lexicon", bench.corpus / "lexicon.txt")
+    in_turn(bench, lambda _, code: cost_of("recognize", five_seconds(bench), **code), 1)
+    for name, words in commands.items():
+        (ours,), (theirs,) = in_turn(bench, lambda _, code, w=words: cost_of(*w, "-j1", **code), 1)
+        work = f"{name} on one recording of an hour"
+        yield beside_release(f"{work}: memory", [ours.megabytes], [theirs.megabytes], "MB", 0)
+        yield beside_release(f"{work}: time", [ours.seconds], [theirs.seconds], digits=0)
+
+
+def first_use(bench):
+    """With no compiled kernels, and an empty cache."""
+
+    def cold(_, code):
         with tempfile.TemporaryDirectory() as empty:
-            first, second = (work(NUMBA_CACHE_DIR=empty, PHONEFRONT_CACHE=empty) for _ in range(2))
-        yield Row(f"{name}, on first use", f"{first:.1f} s", f"the second use, {second:.1f} s")
+            places = {"NUMBA_CACHE_DIR": empty, "PHONEFRONT_CACHE": empty}
+            return cost_of("recognize", five_seconds(bench), **places, **code).seconds
+
+    ours, theirs = in_turn(bench, cold, 6)  # the first turn also compiles Python's bytecode
+    yield beside_release("The first `recognize` after installing", ours[1:], theirs[1:])
+
+
+def adapted_system(bench):
+    """`sat` from an empty cache, on two cores, with another seed in each turn."""
+
+    def run(seed, code):
+        seeds = [f"--set={'labels_from.' * depth}classifier.seed={seed}" for depth in range(4)]
+        return from_nothing(bench, "sat", bench.corpus, "-j2", *seeds, **code)
+
+    tiny = "--set=corpus.train=" + str(bench.corpus / "test"), "--set=decoder.lm_weight=5"
+    in_turn(bench, lambda _, code: from_nothing(bench, "sat", bench.corpus, *tiny, **code), 1)
+    sides = list(in_turn(bench, run))
+    times = ([one.seconds for one in side] for side in sides)
+    yield beside_release("`run sat` from an empty cache", *times, digits=0)
+    ours, theirs = ([one.results["sets"]["dev"]["per"] for one in side] for side in sides)
+    shown = [f"{np.mean(pers):.2f} ({min(pers):.2f} to {max(pers):.2f})" for pers in (ours, theirs)]
+    yield Row(f"Its dev PER, over {TURNS} seeds", shown[0], f"{RELEASE}, {shown[1]}")
+
+
+def another_decoder(bench):
+    def again(_, code):
+        with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
+            arguments = "mono", bench.corpus, Path(cache, "run"), cache, "-j2"
+            cost_of_run(*arguments, **code)
+            return cost_of_run(*arguments, "--set=decoder.lm_order=3", **code).seconds
+
+    yield beside_release("`run mono` again, with a trigram", *in_turn(bench, again))
 
 
 def two_cores(bench):
@@ -113,9 +139,8 @@ def two_cores(bench):
     """
 
     def seconds(jobs):
-        with tempfile.TemporaryDirectory(dir=bench.folder) as folder:
-            arguments = "run", "mono", "--corpus", bench.corpus, "-o", Path(folder, "run"), jobs
-            return seconds_of(*arguments, PHONEFRONT_CACHE=str(Path(folder, "cache")))
+        with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
+            return cost_of_run("mono", bench.corpus, Path(cache, "run"), cache, jobs).seconds
 
     def side_by_side():
         with ThreadPoolExecutor(2) as threads:
@@ -136,20 +161,4 @@ def two_cores(bench):
         f"{both:.0f} s",
         f"one alone, {one:.0f} s",
         f"{2 * one / both:.2f}",
-    )
-
-
-def another_decoder(bench):
-    def run(*flags):
-        cache = os.environ["PHONEFRONT_CACHE"]
-        return cost_of_run("mono", bench.corpus, bench.folder / "again", cache, *flags)
-
-    run()
-    cost = run("--set", "decoder.lm_order=3")
-    stages = cost.results["seconds"]
-    decoding = sum(seconds for stage, seconds in stages.items() if "decode" in stage)
-    yield Row(
-        "`run mono` again, with a trigram",
-        f"{cost.seconds:.0f} s, {decoding:.0f} of them to tune and decode; "
-        f"{sum(': fit ' in stage for stage in stages)} steps fitted",
     )

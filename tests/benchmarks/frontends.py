@@ -1,10 +1,7 @@
 """Extractors and transforms."""
 
-import kaldi_native_fbank as knf
-import librosa
 import numpy as np
-from asrfront.sensevoice import fbank_raw
-from harness import CHUNK, Row, median_seconds, speed
+from harness import CHUNK, Row, kaldi_native_mfcc, median_seconds, speed
 from sklearn.mixture import GaussianMixture
 
 import phonefront
@@ -24,6 +21,8 @@ def in_chunks(samples):
 
 
 def fbank(bench):
+    from asrfront.sensevoice import fbank_raw
+
     step, scaled = Fbank(num_mel_bins=80, window_type="hamming"), [x / 32768 for x in bench.audio]
     np.testing.assert_allclose(*through(step, bench.audio[:1]), fbank_raw(scaled[0]), atol=0.01)
     ours, theirs = median_seconds(
@@ -32,18 +31,10 @@ def fbank(bench):
     yield bench.beside("80-bin fbank", ours, "asrfront's `sensevoice.fbank_raw`", theirs)
 
 
-def kaldi_native_mfcc(chunks):
-    options = knf.MfccOptions()
-    options.frame_opts.dither = 0
-    computer, frames = knf.OnlineMfcc(options), []
-    for chunk in chunks:
-        computer.accept_waveform(16000, chunk)
-        frames += map(computer.get_frame, range(len(frames), computer.num_frames_ready))
-    return np.array(frames)
-
-
 def mfcc(bench):
     """Each peer's input is made beforehand, in the form that it takes fastest."""
+    import librosa
+
     step, lists = Mfcc(), [[samples.tolist()] for samples in bench.audio]
     scaled = [samples / 32768 for samples in bench.audio]
     sizes = {"n_mfcc": 13, "n_mels": 23, "n_fft": 512, "win_length": 400, "hop_length": 160}

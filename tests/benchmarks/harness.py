@@ -1,21 +1,28 @@
 """What the benchmarks share."""
 
+import os
+import shutil
 import statistics
+import subprocess
 import time
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+import kaldi_native_fbank as knf
 import numpy as np
+import soundfile
 
 import phonefront
 from phonefront.corpus.audio import read_audio
 from phonefront.corpus.layouts import read_utterances
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Recording
+from support import ROOT
 
 CHUNK = 1600  # 100 ms
+RELEASE = "02769c7"
 
 
 class Row(NamedTuple):
@@ -38,6 +45,16 @@ def median_seconds(*works, repeats=5):
 
 def speed(seconds_of_audio, seconds):
     return f"{seconds_of_audio / seconds:,.0f} × real time"
+
+
+def kaldi_native_mfcc(chunks):
+    options = knf.MfccOptions()
+    options.frame_opts.dither = 0
+    computer, frames = knf.OnlineMfcc(options), []
+    for chunk in chunks:
+        computer.accept_waveform(16000, chunk)
+        frames += map(computer.get_frame, range(len(frames), computer.num_frames_ready))
+    return np.array(frames)
 
 
 @dataclass
@@ -68,6 +85,28 @@ class Bench:
     @property
     def seconds(self):
         return sum(map(len, self.audio)) / 16000
+
+    @cached_property
+    def hour(self):
+        """Training speech, joined into one recording with its transcript beside it."""
+        (folder := self.folder / "hour").mkdir(exist_ok=True)
+        pieces, words = [], []
+        for utterance in read_utterances(self.corpus / "train"):
+            if sum(map(len, pieces)) < 3600 * 16000:
+                pieces.append(soundfile.read(utterance.audio, dtype="int16")[0])
+                words.append(utterance.text)
+        soundfile.write(folder / "hour.wav", np.concatenate(pieces), 16000)
+        (folder / "hour.txt").write_text(" ".join(words))
+        return folder / "hour.wav"
+
+    @cached_property
+    def release(self):
+        """The environment in which a command runs the first release's code."""
+        if not (folder := self.folder / RELEASE).exists():
+            archive = self.folder / "release.zip"
+            subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
+            shutil.unpack_archive(archive, folder)
+        return {"PYTHONPATH": f"{folder / 'frontend'}{os.pathsep}{folder / 'plugins'}"}
 
     def beside(self, work, ours, peer, theirs):
         """A row for two times that the dev set took."""

@@ -4,7 +4,7 @@ import tempfile
 import threading
 from pathlib import Path
 
-from commands import from_nothing
+from costs import from_nothing
 from harness import Row
 
 from support.cluster import running

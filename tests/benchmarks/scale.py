@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import soundfile
 import soxr
-from commands import from_nothing
+from costs import from_nothing
 from harness import Row
 
 from phonefront.corpus.layouts import read_utterances

@@ -1,18 +1,12 @@
 """Live audio, and long recordings."""
 
-import json
 import resource
-import subprocess
-import sys
-import time
 
 import numpy as np
-import soundfile
 from harness import CHUNK, Row, median_seconds, speed
 from sklearn.metrics import roc_auc_score
 
 import phonefront
-from phonefront.corpus.layouts import read_utterances
 from phonefront.files import read_table
 from phonefront.scoring.errors import aligned_pairs
 
@@ -59,30 +53,3 @@ def confidence(bench):
         "Its confidence on test",
         f"area under the ROC curve {roc_auc_score(right, sure):.3f}; right, by quarter: {shares}",
     )
-
-
-def one_hour(bench):
-    """Training speech, joined into one recording with one transcript."""
-    folder, pieces, words = bench.folder / "hour", [], []
-    folder.mkdir(exist_ok=True)
-    for utterance in read_utterances(bench.corpus / "train"):
-        if sum(map(len, pieces)) < 3600 * 16000:
-            pieces.append(soundfile.read(utterance.audio, dtype="int16")[0])
-            words.append(utterance.text)
-    soundfile.write(folder / "hour.wav", np.concatenate(pieces), 16000)
-    (folder / "hour.txt").write_text(" ".join(words))
-    bench.recognizer("sat")
-    model = str(bench.folder / "sat")
-    calls = {
-        "`align`": f"align({model!r}, {str(folder)!r}, jobs=1)",
-        "`recognize`": f"recognize({str(folder)!r}, {model!r}, jobs=1)",
-    }
-    for name, call in calls.items():
-        # VmHWM, unlike getrusage, does not start from the parent's peak.
-        script = f"import phonefront; assert phonefront.{call}; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-        began = time.perf_counter()
-        peak = json.loads(subprocess.check_output([sys.executable, "-c", script]))
-        yield Row(
-            f"{name} on one recording of an hour, with `sat`",
-            f"{time.perf_counter() - began:.0f} s, {peak / 1e6:.2f} GB at most",
-        )

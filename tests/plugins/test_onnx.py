@@ -142,3 +142,10 @@ def test_the_download_keeps_only_the_encoder_that_was_expected(command, tmp_path
     monkeypatch.setattr(download, "_SHA256", digest)
     assert command("onnx", "download")[0] == 0
     assert download.moonshine_file().read_bytes() == b"abc"
+
+
+def test_the_recipe_takes_any_other_encoder(toy, tmp_path):
+    narrow = spectrum_encoder(tmp_path / "a.onnx", hop=160)
+    overrides = {"frontend.onnx.path": narrow, "augment": None, "decoder.lm_order": 2}
+    results = phonefront.run("pretrained", toy.root, tmp_path / "run", overrides=overrides, jobs=1)
+    assert results["sets"]["test"]["per"] < 5

@@ -26,7 +26,7 @@ def tones(size=400, count=24):
     return (np.hanning(size) * np.vstack([np.cos(angles), np.sin(angles)])).astype(np.float32)
 
 
-def spectrum_encoder(path, hop=320, pads=(0, 0), length="samples"):
+def spectrum_encoder(path, hop=320, pads=(0, 0), length="samples", width=24):
     """The log energies of `tones`, with a mask, and with their mean as its first output."""
     node = helper.make_node
     nodes = [
@@ -43,5 +43,5 @@ def spectrum_encoder(path, hop=320, pads=(0, 0), length="samples"):
     ]
     shape = ["batch", length]
     inputs = {"audio": (TensorProto.FLOAT, shape), "attention_mask": (TensorProto.INT64, shape)}
-    constants = {"filters": tones()[:, None], "one": [1], "floor": np.float32(1e-4)}
+    constants = {"filters": tones(count=width)[:, None], "one": [1], "floor": np.float32(1e-4)}
     return save(path, nodes, inputs, ["pooled", "by_frame", "by_column"], **constants)

@@ -167,7 +167,7 @@ class KeepsTheBuffer(Transform):
         (NoFloor, "'silent input': .*put a floor"),
         (Unseeded, "'determinism': .*phonefront.seeded"),
         (UnseededFit, "'determinism': fitting it again"),
-        (NeedsPickle, "'save and load': .*ufunc is not a numeric array"),
+        (NeedsPickle, "what fit.. returned cannot be saved: ufunc is not a numeric array"),
     ],
 )
 def test_a_broken_step_is_told_what_to_mend(step, message):

@@ -54,7 +54,8 @@ def test_what_would_not_fit_is_refused_before_any_training(
         phonefront.run(recipe, toy.root, tmp_path / "run", jobs=1)
     with pytest.raises(PhonefrontError, match=message):
         phonefront.check(recipe, toy.root, jobs=1)
-    assert not list(tmp_path.rglob("*"))
+    assert not (tmp_path / "run").exists()
+    assert phonefront.cache_size()[1] < 20_000  # the digests of the audio, and no features
 
 
 def test_so_is_a_long_n_gram_of_many_phones(tmp_path, empty_cache):

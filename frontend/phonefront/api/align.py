@@ -1,8 +1,7 @@
 """`align`: the times of a corpus's words and phones."""
 
-import itertools
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 from phonefront.corpus.containers import is_audio
@@ -22,9 +21,7 @@ from phonefront.files import (
 )
 from phonefront.model.aligning import Aligned, Speller, warn_of_poor_fits
 from phonefront.model.model_file import StoredModel, read_model
-from phonefront.model.recognizer import Fitted, Recognizer
-from phonefront.parallel.audio_check import check_inputs
-from phonefront.parallel.shards import Shard
+from phonefront.parallel.inputs import by_utterance, check_inputs, jobs_for
 from phonefront.parallel.workers import working
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
@@ -69,17 +66,14 @@ def align(
     transcripts = {key: speller.transcript(one) for key, one in spelled.items()}
 
     aligned, too_short = {}, []
-    with working(jobs or (1 if len(spelled) == 1 else None), progress, scheduler) as workers:
+    with working(jobs_for(len(spelled), jobs), progress, scheduler) as workers:
         utterances = [one.utterance for one in spelled.values()]
         checked = check_inputs(utterances, loaded.audio.channel, recognizer.frontend.chain, workers)
-        shards = [shard.with_transcripts(transcripts) for shard in checked.shards]
+        checked = replace(checked, shards=[s.with_transcripts(transcripts) for s in checked.shards])
         with workers.progress.stage("align"):
-            found = itertools.chain.from_iterable(workers.map(partial(_align, recognizer), shards))
-            heard = (utterance for shard in shards for utterance in shard.utterances)
-            for alignment, utterance in zip(found, heard, strict=True):
-                key = utterance.id
-                if alignment:
-                    aligned[key] = speller.named(alignment, spelled[key], utterance.seconds)
+            for key, seconds, fitted in by_utterance(recognizer.align_with_fits, checked, workers):
+                if fitted:
+                    aligned[key] = speller.named(fitted, spelled[key], seconds)
                 else:
                     too_short.append(key)
     if too_short:
@@ -109,10 +103,6 @@ def _read(corpus: Path, text: str | None, settings: Settings) -> ReadSet:
             f"{corpus}: has no transcript; give --text, or put it in {corpus.with_suffix('.txt')}"
         )
     return ReadSet(corpus, utterances, Folder.name, "")
-
-
-def _align(recognizer: Recognizer, shard: Shard) -> list[Fitted | None]:
-    return shard.by_speaker(recognizer.align_with_fits, recognizer.frontend.sample_rate)
 
 
 def _lexicon(

@@ -1,7 +1,6 @@
 """`extract`: the features of any audio."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -10,20 +9,22 @@ from pathlib import Path
 from phonefront.api.inputs import Inputs, input_utterances
 from phonefront.api.load_frontend import fitted_frontend, source_of
 from phonefront.contracts.corpus import Utterance
+from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Frames
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike, note_input, protect_inputs, require_not_inputs
 from phonefront.model.model_file import StoredModel, read_model
-from phonefront.model.recognizer import Frontend
-from phonefront.parallel.audio_check import CheckedSet, check_inputs
-from phonefront.parallel.shards import Shard
-from phonefront.parallel.workers import working
+from phonefront.model.recognizer import Speaker
+from phonefront.parallel.audio_check import CheckedSet
+from phonefront.parallel.inputs import by_utterance, check_inputs, jobs_for
+from phonefront.parallel.workers import Workers, working
 from phonefront.pipeline.chain import Chain
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource, reading_options
 from phonefront.recipe.sections import CorpusOptions
 from phonefront.results.feature_files import Items, writer_for
+from phonefront.storage.spooled_frames import discard
 
 
 def extract(
@@ -46,7 +47,7 @@ def extract(
     """
     found, utterances = _read(source, inputs, corpus, overrides)
     with _extracting(found, utterances, jobs, progress, scheduler, cache) as (items, _):
-        return dict(items)
+        return {key: Frames(frames.values[:], frames.layout) for key, frames in items}
 
 
 @protect_inputs()
@@ -94,8 +95,9 @@ def step_inputs(
         raise PhonefrontError(f"{model}: {step.name} takes samples, not frames")
     frontend = replace(frontend, chain=Chain(tuple(before)))
     with working(jobs, progress=False) as workers:
-        shards = check_inputs(utterances, loaded.audio.channel, frontend.chain, workers).shards
-        return step, dict(itertools.chain(*workers.map(partial(_features, frontend), shards)))
+        checked = check_inputs(utterances, loaded.audio.channel, frontend.chain, workers)
+        found = by_utterance(frontend.process, checked, workers)
+        return step, {key: Frames(example.values, example.layout) for key, _, example in found}
 
 
 def _read(
@@ -120,16 +122,18 @@ def _extracting(
         source.audio.channel,
     )
     note_input(*(path for step in frontend.chain.steps() for path in step.files_read()))
-    with working(jobs, progress, scheduler, cache) as workers:
+    with working(jobs_for(len(utterances), jobs), progress, scheduler, cache) as workers:
         workers.expect(frontend)
         checked = check_inputs(
             utterances, channel, frontend.chain, workers, isinstance(source, Plan)
         )
-        with workers.progress.stage("extract"):
-            shards = workers.map(partial(_features, frontend), checked.shards)
-            yield (item for shard in shards for item in shard), checked
+        with workers.progress.stage("extract"), workers.shared_folder() as folder:
+            yield _items(partial(frontend.spooled, folder), checked, workers), checked
 
 
-def _features(frontend: Frontend, shard: Shard) -> list[tuple[str, Frames]]:
-    examples = shard.by_speaker(frontend.process, frontend.sample_rate)
-    return [(example.id, Frames(example.values, example.layout)) for example in examples]
+def _items(
+    features: Callable[[Speaker], Iterable[Example]], checked: CheckedSet, workers: Workers
+) -> Items:
+    for key, _, example in by_utterance(features, checked, workers):
+        yield key, Frames(example.values, example.layout)
+        discard(example.values)

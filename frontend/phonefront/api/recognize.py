@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from phonefront.api.inputs import Inputs, input_utterances
@@ -10,9 +9,8 @@ from phonefront.api.load_model import DEFAULT_MODEL
 from phonefront.contracts.corpus import Phone
 from phonefront.files import PathLike
 from phonefront.model.model_file import read_model
-from phonefront.model.recognizer import Found, Recognizer
-from phonefront.parallel.audio_check import check_inputs
-from phonefront.parallel.shards import Shard
+from phonefront.model.recognizer import Found
+from phonefront.parallel.inputs import by_utterance, check_inputs, jobs_for
 from phonefront.parallel.workers import working
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
@@ -51,19 +49,11 @@ def recognize_each(
     stored = read_model(Path(model))
     recognizer = stored.recognizer.of_words() if words else stored.recognizer
     utterances = input_utterances(inputs, reading_options(overrides), stored.audio.channel)
-    many = len(utterances) > 1
-    with working(jobs if many else jobs or 1, progress and many, scheduler) as workers:
+    count = len(utterances)
+    with working(jobs_for(count, jobs), progress and count > 1, scheduler) as workers:
         chain = recognizer.frontend.chain
         checked = check_inputs(utterances, stored.audio.channel, chain, workers)
         if checked.seconds < _WORTH_WORKERS and not workers.remote:
             workers = replace(workers, pool=None)
-        for shard in workers.map(partial(_transcribe, recognizer), checked.shards):
-            yield from shard
-
-
-def _transcribe(recognizer: Recognizer, shard: Shard) -> list[Found]:
-    return [
-        (recording.id, phones, recording.audio.seconds)
-        for speaker in shard.recordings(recognizer.frontend.sample_rate)
-        for recording, phones in zip(speaker, recognizer.transcribe(speaker), strict=True)
-    ]
+        for key, seconds, phones in by_utterance(recognizer.transcribe, checked, workers):
+            yield key, phones, seconds

@@ -1,5 +1,6 @@
 """The four kinds of step, and base classes that make the common cases short."""
 
+import copyreg
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,6 +24,11 @@ from phonefront.contracts.streams import (
 )
 from phonefront.contracts.tables import Table
 from phonefront.errors import PhonefrontError
+
+# A step from a notebook travels to workers as its code, and in Python 3.11 this holds a lock.
+copyreg.pickle(
+    cached_property, lambda one: (cached_property, (one.func,), {"attrname": one.attrname})
+)
 
 Learned = Mapping[str, Any]
 """Numeric arrays, JSON values and HMM sets, in dictionaries and lists of any depth."""

@@ -2,7 +2,7 @@
 
 import io
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,10 +23,13 @@ SEGMENT_OVERSHOOT = 0.5
 Channel = int | Literal["mean"]
 
 _BLOCK = 1 << 20
+_UNKNOWN = 2**60  # a header with so many samples does not know
 
 
 class AudioError(PhonefrontError):
     """One file cannot be used; others may be."""
+
+    utterance = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,36 @@ class Audio:
     def resampled(self, rate: float) -> np.ndarray:
         return self.samples if rate == self.rate else soxr.resample(self.samples, self.rate, rate)
 
+    def pieces(self, rate: float) -> Iterator[np.ndarray]:
+        """`resampled`, about a minute at a time."""
+        starts = range(0, len(self.samples), _BLOCK)
+        return _resampled((Audio(self.samples[at : at + _BLOCK], self.rate) for at in starts), rate)
+
+
+@dataclass(frozen=True, eq=False)
+class AudioFile:
+    """An utterance's audio, which is read each time that it is needed."""
+
+    utterance: Utterance
+    channel: Channel
+    seconds: float
+
+    def resampled(self, rate: float) -> np.ndarray:
+        return audio_of(self.utterance, self.channel).resampled(rate)
+
+    def pieces(self, rate: float) -> Iterator[np.ndarray]:
+        return _resampled(blocks_of(self.utterance, self.channel), rate)
+
+
+def _resampled(blocks: Iterable[Audio], rate: float) -> Iterator[np.ndarray]:
+    resampler = None
+    for block in blocks:
+        if block.rate != rate:
+            resampler = resampler or soxr.ResampleStream(block.rate, rate, 1)
+        yield resampler.resample_chunk(block.samples) if resampler else block.samples
+    if resampler:
+        yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
+
 
 def read_audio(
     path: Path, channel: Channel = 0, start: float = 0.0, end: float | None = None
@@ -51,18 +84,41 @@ def read_audio(
 
 
 def audio_of(utterance: Utterance, channel: Channel) -> Audio:
-    channel = channel if utterance.channel is None else utterance.channel
-    name = f"{utterance.audio}: `{utterance.command}`" if utterance.command else utterance.audio
+    first, *rest = blocks_of(utterance, channel)
+    return Audio(np.concatenate([b.samples for b in (first, *rest)]), first.rate) if rest else first
+
+
+def blocks_of(utterance: Utterance, channel: Channel) -> Iterator[Audio]:
+    """At least one, or else an `AudioError`, which may also come after some."""
+    with _blamed(utterance), _opened(utterance) as sound:
+        yield from _decode(sound, utterance, channel)
+
+
+def length_of(utterance: Utterance, channel: Channel) -> tuple[int, float]:
+    """Its samples and their rate: by the header, where that is exact. Damage may pass unseen."""
+    with _blamed(utterance), _opened(utterance) as sound:
+        count = _stretch(sound, utterance, channel)[1]
+        if not (sound.seekable() and 0 < count < _UNKNOWN) or sound.format in ("OGG", "MP3"):
+            count = sum(len(block.samples) for block in _decode(sound, utterance, channel))
+        return count, sound.samplerate
+
+
+@contextmanager
+def _blamed(utterance: Utterance) -> Iterator[None]:
     try:
-        with _opened(utterance) as sound:
-            return _decode(sound, channel, utterance.start, utterance.end)
+        yield
+        return
     except OSError as error:
-        raise AudioError(f"{name}: {error.strerror or error}") from None
+        cause = str(error.strerror or error)
     except soundfile.LibsndfileError as error:
         cause = error.error_string.removeprefix("Error : ").rstrip(".")
-        raise AudioError(f"{name}: damaged, truncated or not audio ({cause})") from None
+        cause = f"damaged, truncated or not audio ({cause})"
     except (ValueError, AudioError) as error:
-        raise AudioError(f"{name}: {error}") from None
+        cause = str(error)
+    name = f"{utterance.audio}: `{utterance.command}`" if utterance.command else utterance.audio
+    fault = AudioError(f"{name}: {cause}")
+    fault.utterance = utterance.id
+    raise fault
 
 
 def sample_rate_of(path: Path) -> int | None:
@@ -107,8 +163,10 @@ def check_rate(rate: float) -> None:
         raise AudioError(f"the sample rate is {rate} Hz; it must be from 1,000 to 768,000")
 
 
-def _decode(sound: Sound, channel: Channel, start: float, end: float | None) -> Audio:
-    rate = sound.samplerate
+def _stretch(sound: Sound, utterance: Utterance, channel: Channel) -> tuple[int, int]:
+    """The utterance's first sample, and how many it has by the header."""
+    rate, start, end = sound.samplerate, utterance.start, utterance.end
+    channel = channel if utterance.channel is None else utterance.channel
     if channel != "mean" and channel >= sound.channels:
         raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
     length = sound.frames / rate
@@ -121,28 +179,33 @@ def _decode(sound: Sound, channel: Channel, start: float, end: float | None) -> 
             f"lasts over {MAX_SECONDS // 3600} hours, by its header; cut it into segments"
         )
     first = round(start * rate)
-    wanted = (sound.frames if end is None else min(round(end * rate), sound.frames)) - first
+    return first, (sound.frames if end is None else min(round(end * rate), sound.frames)) - first
+
+
+def _decode(sound: Sound, utterance: Utterance, channel: Channel) -> Iterator[Audio]:
+    """In blocks, so that memory follows what is there and not what the header says."""
+    (first, wanted), rate, count = _stretch(sound, utterance, channel), sound.samplerate, 0
+    channel = channel if utterance.channel is None else utterance.channel
     if sound.seekable() and (first or sound.format == "RAW"):
         sound.seek(first)
-
-    # In blocks, so that memory follows what is there and not what the header says.
-    blocks, count = [], 0
+    # libsndfile takes 16-bit samples in one read, and converts to floats in thousands.
+    whole = sound.subtype == "PCM_16" and channel != "mean"
     while count < wanted:
-        block = sound.read(min(wanted - count, _BLOCK // sound.channels), "float32", always_2d=True)
-        if not len(block):
+        size = min(wanted - count, _BLOCK // sound.channels)
+        if not len(block := sound.read(size, "int16" if whole else "float32", always_2d=True)):
             break
-        blocks.append((block.mean(axis=1) if channel == "mean" else block[:, channel]) * 32768)
         count += len(block)
         if count > MAX_SECONDS * rate:
             raise ValueError(f"lasts over {MAX_SECONDS // 3600} hours; cut it into segments")
+        samples = block.mean(axis=1) if channel == "mean" else block[:, channel]
+        samples = samples.astype(np.float32) if whole else samples * 32768
+        if not (whole or np.abs(samples).max() < 1e12):
+            raise ValueError("holds samples that are NaN, infinite or absurdly large")
+        yield Audio(samples, rate)
     if not count:
         raise ValueError("holds no samples")
-    if count < wanted < 2**60 and sound.format == "FLAC":
+    if count < wanted < _UNKNOWN and sound.format == "FLAC":
         raise ValueError(f"is truncated: {count} of {wanted} samples are there")
-    samples = np.concatenate(blocks)
-    if not np.abs(samples).max() < 1e12:
-        raise ValueError("holds samples that are NaN, infinite or absurdly large")
-    return Audio(samples, rate)
 
 
 def one_channel(samples: np.ndarray, channel: Channel) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phonefront.simd import kernel, store
+from phonefront.simd import inner_kernel, store
 from phonefront.simd.native import LANES, load, splat
 
 ROWS = 4
@@ -23,7 +23,7 @@ def pack(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(weights, dtype=np.float32), table
 
 
-@kernel
+@inner_kernel
 def multiply(
     weights: np.ndarray, groups: np.ndarray, vectors: np.ndarray, result: np.ndarray
 ) -> None:

@@ -6,7 +6,7 @@ sample `i` of all the frames, so the samples already alternate as real and imagi
 
 import numpy as np
 
-from phonefront.simd import Vector, kernel, store
+from phonefront.simd import Vector, inlined_kernel, inner_kernel, store
 from phonefront.simd.instructions import multiply_add
 from phonefront.simd.native import LANES, load, splat
 
@@ -32,14 +32,11 @@ def fft_tables(size: int) -> tuple[np.ndarray, np.ndarray]:
     return roots, places
 
 
-@kernel
-def power_spectra(
+@inlined_kernel
+def fast_power(
     signal: np.ndarray, roots: np.ndarray, places: np.ndarray, power: np.ndarray
 ) -> None:
     """Write the bins below the Nyquist frequency to `power`. `signal` is overwritten."""
-    if len(places) == 0:
-        _direct_power(signal, roots, power)
-        return
     half = len(places)
     _complex_fft(signal, roots, half)
     direct_current = load(signal, 0) + load(signal, LANES)
@@ -53,7 +50,7 @@ def power_spectra(
         store(power, (half - k) * LANES, _squared(even_re - odd_re, even_im - odd_im))
 
 
-@kernel
+@inlined_kernel
 def _complex_fft(data: np.ndarray, roots: np.ndarray, size: int) -> None:
     """Radix 4, decimation in frequency, in place; the output is in digit-reversed order."""
     span, root_step = size, 2
@@ -82,7 +79,7 @@ def _complex_fft(data: np.ndarray, roots: np.ndarray, size: int) -> None:
             _put(data, at + _COMPLEX, (a_re - b_re, a_im - b_im))
 
 
-@kernel
+@inner_kernel
 def _butterfly(data: np.ndarray, at: int, quarter: int) -> tuple[_Complex, _Complex, _Complex]:
     """A DFT of four points. It stores their sum, and returns the other three bins."""
     a_re, a_im = _get(data, at)
@@ -95,9 +92,9 @@ def _butterfly(data: np.ndarray, at: int, quarter: int) -> tuple[_Complex, _Comp
     return (q_re + s_re, q_im + s_im), (p_re - r_re, p_im - r_im), (q_re - s_re, q_im - s_im)
 
 
-@kernel
-def _direct_power(signal: np.ndarray, roots: np.ndarray, power: np.ndarray) -> None:
-    """The plain DFT, for sizes that are no power of two."""
+@inner_kernel
+def direct_power(signal: np.ndarray, roots: np.ndarray, power: np.ndarray) -> None:
+    """As `fast_power`, by the plain DFT, for sizes that are no power of two."""
     size = len(roots)
     for k in range(size // 2):
         re, im = splat(0.0), splat(0.0)
@@ -107,27 +104,27 @@ def _direct_power(signal: np.ndarray, roots: np.ndarray, power: np.ndarray) -> N
         store(power, k * LANES, _squared(re, im) * GAIN)
 
 
-@kernel
+@inner_kernel
 def _get(data: np.ndarray, at: int) -> _Complex:
     return load(data, at), load(data, at + LANES)
 
 
-@kernel
+@inner_kernel
 def _put(data: np.ndarray, at: int, value: _Complex) -> None:
     store(data, at, value[0])
     store(data, at + LANES, value[1])
 
 
-@kernel
+@inner_kernel
 def _root(roots: np.ndarray, index: int) -> _Complex:
     return splat(roots[np.uint64(index), 0]), splat(roots[np.uint64(index), 1])
 
 
-@kernel
+@inner_kernel
 def _times(a: _Complex, b: _Complex) -> _Complex:
     return a[0] * b[0] - a[1] * b[1], multiply_add(a[1], b[0], a[0] * b[1])
 
 
-@kernel
+@inner_kernel
 def _squared(re: Vector, im: Vector) -> Vector:
     return multiply_add(re, re, im * im)

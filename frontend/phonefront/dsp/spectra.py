@@ -4,8 +4,8 @@ import numpy as np
 
 from phonefront import simd
 from phonefront.dsp import banded
-from phonefront.dsp.fft import GAIN, fft_tables, power_spectra
-from phonefront.simd import Vector, kernel, store
+from phonefront.dsp.fft import GAIN, direct_power, fast_power, fft_tables
+from phonefront.simd import Vector, inlined_kernel, kernel, store
 from phonefront.simd.instructions import prefetch, sqrt
 from phonefront.simd.native import LANES, load, scratch, splat, transpose
 
@@ -52,10 +52,19 @@ class FilterBank:
             raise ValueError("the projection needs one column for each filter")
         self._size, self._shift = len(window), shift
         self._outputs = len(projection) or len(filters)
+        self._rooms = (
+            fft_size + LANES,
+            fft_size // 2,
+            len(filters) + 2 * LANES,
+            self._outputs + LANES,
+        )
+        roots, places = fft_tables(fft_size)
         self._settings = (
             shift,
             np.ascontiguousarray(window, np.float32),
-            *fft_tables(fft_size),
+            roots,
+            places,
+            None if len(places) else True,
             *banded.pack(filters / (GAIN if power else GAIN**0.5)),
             *banded.pack(projection),
             float(preemphasis),
@@ -70,7 +79,17 @@ class FilterBank:
         energy = np.empty(count + LANES, np.float32)
         if not (samples := np.asarray(samples, np.float32)).flags.carray:
             samples = samples.copy()  # numba would compile anew for strided or read-only ones
-        _analyse(samples, count, outputs, energy, *self._settings)
+        # It also reads whole tiles, so the last few get a copy with zeros after it.
+        extent = (LANES - 1) * self._shift + self._size + LANES
+        safe = min(max((len(samples) - extent) // (LANES * self._shift) + 1, 0) * LANES, count)
+        rest = samples[safe * self._shift :]
+        tail = np.zeros(len(rest) + extent, np.float32)
+        tail[: len(rest)] = rest
+        signal, spectrum, bands, projected = scratch(*self._rooms)
+        shared = signal, spectrum, bands, projected, *self._settings
+        for part, first, last in ((samples, 0, safe), (tail, safe, count)):
+            if last > first:
+                _analyse(part, last - first, outputs[first:], energy[first:], *shared)
         return outputs[:count], energy[:count]
 
 
@@ -80,10 +99,15 @@ def _analyse(
     count: int,
     outputs: np.ndarray,
     log_energy: np.ndarray,
+    signal: np.ndarray,
+    spectrum: np.ndarray,
+    bands: np.ndarray,
+    projected: np.ndarray,
     shift: int,
     window: np.ndarray,
     roots: np.ndarray,
     places: np.ndarray,
+    direct: bool | None,
     filters: np.ndarray,
     filter_groups: np.ndarray,
     projection: np.ndarray,
@@ -95,16 +119,17 @@ def _analyse(
     log: bool,
 ) -> None:
     size, fft_size, width = len(window), len(roots), outputs.shape[1]
-    signal, spectrum = scratch(fft_size + LANES), scratch(fft_size // 2)
     rows = len(filter_groups) * banded.ROWS
-    bands, projected = scratch(rows + LANES), scratch(width + LANES)
     for first in range(0, count, LANES):
         total = _gather(samples, first * shift, shift, size, signal)
         mean = total / size if remove_dc else splat(0.0)
         ahead = (first + LANES - 1) * shift + size
         energy = _condition(signal, mean, window, fft_size, preemphasis, raw_energy, samples, ahead)
         store(log_energy, first, simd.log(simd.maximum(energy, _EPSILON)))
-        power_spectra(signal, roots, places, spectrum)
+        if direct is None:  # in which case numba does not compile the other branch
+            fast_power(signal, roots, places, spectrum)
+        else:
+            direct_power(signal, roots, spectrum)
         if not power:
             for at in range(0, len(spectrum), LANES):
                 store(spectrum, at, sqrt(load(spectrum, at)))
@@ -119,15 +144,9 @@ def _analyse(
             transpose(result, column * LANES, LANES, outputs, first * width + column, width)
 
 
-@kernel
+@inlined_kernel
 def _gather(samples: np.ndarray, start: int, shift: int, size: int, signal: np.ndarray) -> Vector:
     """Put sample i of successive frames into vector i of `signal`, and return each frame's sum."""
-    extent = (LANES - 1) * shift + size + LANES
-    if start + extent > len(samples):
-        tail = np.zeros(extent, np.float32)
-        for i in range(len(samples) - start):
-            tail[i] = samples[start + i]
-        samples, start = tail, 0
     total, whole = splat(0.0), size // LANES * LANES
     for i in range(0, whole, LANES):
         transpose(samples, start + i, shift, signal, i * LANES, LANES)
@@ -140,7 +159,7 @@ def _gather(samples: np.ndarray, start: int, shift: int, size: int, signal: np.n
     return total
 
 
-@kernel
+@inlined_kernel
 def _condition(
     signal: np.ndarray,
     mean: Vector,

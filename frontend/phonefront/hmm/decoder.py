@@ -1,6 +1,6 @@
 """Recognition: a classifier's scores and a language model, through the search."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,11 +46,19 @@ class Decoder:
 
     def decode(self, example: Example, candidates: Sequence[Weights]) -> list[Alignment]:
         """The best path under each of these weights. The frames are scored once for all."""
+        return self.best_paths(self.scores(example), candidates)
+
+    def scores(self, example: Example) -> Iterator[np.ndarray]:
+        return score_blocks(self.scorer(example.id), example.values)
+
+    def best_paths(
+        self, blocks: Iterable[np.ndarray], candidates: Sequence[Weights]
+    ) -> list[Alignment]:
         searches = [self.search(weights) for weights in candidates]
-        for scores in score_blocks(self.scorer(example.id), example.values):
+        for scores in blocks:
             for search in searches:
                 search.push(scores)
-        return [search.finish(example.layout).alignment for search in searches]
+        return [search.finish(self.classifier.source).alignment for search in searches]
 
 
 class Decoding:

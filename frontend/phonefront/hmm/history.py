@@ -1,6 +1,7 @@
 """The search's memory: for each change of node on a path, a record that points to the one before.
 
-Records are made in order of time, so an ancestor always has the lower index.
+Records are made in order of time, so an ancestor always has the lower index. The kernels are given
+their working arrays, since one that makes an array takes twice as long to compile.
 """
 
 import numpy as np
@@ -12,10 +13,13 @@ TOKEN = np.dtype([("score", "f8"), ("node", "u4"), ("record", "i4"), ("moved", "
 RECORD = np.dtype([("previous", "i4"), ("node", "u4"), ("frame", "i4")], align=True)
 
 
-@kernel
 def compact(tokens: np.ndarray, records: np.ndarray) -> int:
     """Drop the records that no token descends from, and return how many are left."""
-    place = np.zeros(len(records) + 1, np.int32)
+    return _compact(tokens, records, np.zeros(len(records) + 1, np.int32))
+
+
+@kernel
+def _compact(tokens: np.ndarray, records: np.ndarray, place: np.ndarray) -> int:
     for i in range(len(tokens)):
         record = tokens[i].record
         while record >= 0 and not place[record]:
@@ -34,22 +38,29 @@ def compact(tokens: np.ndarray, records: np.ndarray) -> int:
     return kept
 
 
-@kernel
 def trace(records: np.ndarray, last: int) -> np.ndarray:
-    length, record = 0, last
-    while record >= 0:
-        length, record = length + 1, records[record].previous
-    chain = np.empty(length, np.int64)
-    for step in range(length - 1, -1, -1):
-        chain[step] = last
-        last = records[last].previous
-    return chain
+    """The records that lead to that one, in order. There is at most one for each frame."""
+    chain = np.empty(min(last, records["frame"][last]) + 1 if last >= 0 else 0, np.int64)
+    return chain[_trace(records, int(last), chain) :]
 
 
 @kernel
+def _trace(records: np.ndarray, record: int, chain: np.ndarray) -> int:
+    at = len(chain)
+    while record >= 0:
+        at -= 1
+        chain[at], record = record, records[record].previous
+    return at
+
+
 def common_record(tokens: np.ndarray, records: np.ndarray) -> int:
     """The latest record that every token descends from, or -1."""
-    reached, branches = np.zeros(len(records) + 1, np.bool_), 0
+    return _common_record(tokens, records, np.zeros(len(records) + 1, bool))
+
+
+@kernel
+def _common_record(tokens: np.ndarray, records: np.ndarray, reached: np.ndarray) -> int:
+    branches = 0
     for i in range(len(tokens)):
         branches += not reached[tokens[i].record]
         reached[tokens[i].record] = True
@@ -62,17 +73,17 @@ def common_record(tokens: np.ndarray, records: np.ndarray) -> int:
     return -1
 
 
-@kernel
 def follow_best(tokens: np.ndarray, records: np.ndarray, frame: int) -> int:
     """Keep the tokens whose path up to `frame` is the best token's; return how many there are."""
-    past, best, kept = np.empty(len(tokens), np.int64), 0, 0
-    for i in range(len(tokens)):
-        record = tokens[i].record
-        while record >= 0 and records[record].frame > frame:
-            record = records[record].previous
-        past[i], best = record, i if tokens[i].score > tokens[best].score else best
-    for i in range(len(tokens)):
-        if past[i] == past[best]:
-            tokens[kept] = tokens[i]
-            kept += 1
-    return kept
+    past = tokens["record"].copy()
+    _rewind(past, records, frame)
+    kept = tokens[past == past[tokens["score"].argmax()]] if len(tokens) else tokens
+    tokens[: len(kept)] = kept
+    return len(kept)
+
+
+@kernel
+def _rewind(places: np.ndarray, records: np.ndarray, frame: int) -> None:
+    for i in range(len(places)):
+        while places[i] >= 0 and records[places[i]].frame > frame:
+            places[i] = records[places[i]].previous

@@ -10,7 +10,7 @@ from phonefront.contracts.labels import Alignment
 from phonefront.errors import PhonefrontError
 from phonefront.hmm import history
 from phonefront.hmm.network import Arcs, Network
-from phonefront.simd import kernel
+from phonefront.simd import inlined_kernel, kernel
 
 _BINS = 128
 _DECIDE_EVERY = 25
@@ -57,7 +57,7 @@ class Search:
             np.empty(nodes, history.TOKEN),
             np.empty((2, nodes), history.TOKEN),
         )
-        self._slots = np.full(nodes, -1, np.int32)
+        self._slots, self._histogram = np.full(nodes, -1, np.int32), np.empty(_BINS, np.int64)
         self._records = np.empty(1 << 17, history.RECORD)
         self._tokens[0] = (0.0, 0, -1, False)
         self._active, self._recorded, self._frame = 1, 0, 0
@@ -83,8 +83,10 @@ class Search:
                 self._active,
                 self._records,
                 self._recorded,
-                self._spare,
+                self._spare[0],
+                self._spare[1],
                 self._slots,
+                self._histogram,
                 self._network.phone,
                 beliefs[at:until],
                 *self._settings,
@@ -95,7 +97,9 @@ class Search:
                 self._active = history.follow_best(
                     tokens, self._records, self._frame - self._max_delay
                 )
-        return beliefs
+        return (
+            beliefs / np.maximum(beliefs.sum(axis=1, keepdims=True), 1e-30) if phones else beliefs
+        )
 
     def columns_within(self, frames: int) -> np.ndarray:
         """The scores that the next `frames` frames can ask for."""
@@ -165,8 +169,10 @@ def _advance(
     active: int,
     records: np.ndarray,
     recorded: int,
-    spare: np.ndarray,
+    fresh: np.ndarray,
+    junctions: np.ndarray,
     slots: np.ndarray,
+    histogram: np.ndarray,
     phone: np.ndarray,
     beliefs: np.ndarray,
     lm_weight: float,
@@ -176,7 +182,7 @@ def _advance(
 ) -> tuple[int, int, int]:
     """Consume frames until they or the room for records run out."""
     column, stay, leave, first, target, weight, toll = arcs
-    states, fresh, junctions = len(column), spare[0], spare[1]
+    states = len(column)
     for frame in range(len(scores)):
         if recorded + len(tokens) > len(records):
             return frame, active, recorded
@@ -228,7 +234,9 @@ def _advance(
         for i in range(reached):
             slots[junctions[i].node] = -1
         cutoff = best - (
-            beam if count <= max_active else _narrow(fresh, count, best, beam, max_active)
+            beam
+            if count <= max_active
+            else _narrow(fresh, count, best, beam, max_active, histogram)
         )
         active = 0
         for i in range(count):
@@ -247,20 +255,20 @@ def _advance(
                 beliefs[frame, phone[tokens[i].node]] += np.exp(
                     (tokens[i].score - best) / lm_weight
                 )
-            total = beliefs[frame].sum()
-            for index in range(beliefs.shape[1]):
-                beliefs[frame, index] /= total
     return len(scores), active, recorded
 
 
-@kernel
-def _narrow(tokens: np.ndarray, count: int, best: float, beam: float, max_active: int) -> float:
+@inlined_kernel
+def _narrow(
+    tokens: np.ndarray, count: int, best: float, beam: float, max_active: int, histogram: np.ndarray
+) -> float:
     """The beam that leaves about `max_active` tokens, from a histogram of their scores."""
-    histogram = np.zeros(_BINS, np.int64)
+    for bin_ in range(_BINS):
+        histogram[bin_] = 0
     for i in range(count):
         depth = (best - tokens[i].score) / beam
         if depth < 1:
-            histogram[int(depth * _BINS)] += 1
+            histogram[np.int64(depth * _BINS)] += 1
     kept = 0
     for bin_ in range(_BINS):
         kept += histogram[bin_]

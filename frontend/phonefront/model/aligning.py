@@ -15,7 +15,7 @@ from phonefront.model.guessing import guess_for
 from phonefront.model.recognizer import Fitted
 from phonefront.recipe.sections import CorpusOptions
 
-POOR_FIT = 0.6
+POOR_FIT = 0.55  # on libri-small's dev set, it parts right transcripts from swapped ones
 
 
 @dataclass(frozen=True)

@@ -159,7 +159,7 @@ class Model:
     ) -> list[Phone]:
         """One utterance, which counts as a speaker of its own. With `words`, each label is one."""
         recognizer = self._of_words if words else self._recognizer
-        return recognizer.transcribe([self.frontend._recording(samples, sample_rate)])[0]
+        return next(recognizer.transcribe([self.frontend._recording(samples, sample_rate)]))
 
     def posteriors(self, samples: np.ndarray, sample_rate: float) -> Frames:
         """P(phone | frame), with a column for `SILENCE` and one for each of the `phones`.

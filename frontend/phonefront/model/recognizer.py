@@ -1,8 +1,10 @@
 """A trained recogniser."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,9 @@ from phonefront.contracts.corpus import Phone
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
-from phonefront.contracts.steps import Classifier
-from phonefront.corpus.audio import Audio
-from phonefront.errors import PhonefrontError
+from phonefront.contracts.steps import Classifier, Context
+from phonefront.corpus.audio import Audio, AudioFile
+from phonefront.errors import PhonefrontError, out_of_memory_in
 from phonefront.hmm.alignment import align
 from phonefront.hmm.decoder import Decoder, Decoding
 from phonefront.hmm.lm import NGram
@@ -21,23 +23,37 @@ from phonefront.hmm.search import Weights
 from phonefront.model.networks import network_for, word_network_for
 from phonefront.model.posteriors import fits
 from phonefront.model.words import WordModel
-from phonefront.pipeline.chain import Chain
+from phonefront.pipeline.chain import PIECE_SECONDS, Chain
 from phonefront.storage.keys import digest
+from phonefront.storage.spooled_frames import spooled
 from phonefront.storage.step_keys import node_key
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recording:
-    """An utterance's audio, in memory."""
+    """An utterance's audio, in memory or in its file."""
 
     id: str
     speaker: str
-    audio: Audio
+    audio: Audio | AudioFile
     transcript: Transcript | None = None
 
     def example(self, source: Layout) -> Example:
         samples = self.audio.resampled(source.rate)
-        return Example(self.id, self.speaker, samples, source, self.transcript)
+        return self.with_frames(samples, source)
+
+    def with_frames(self, values: np.ndarray, layout: Layout) -> Example:
+        return Example(self.id, self.speaker, values, layout, self.transcript)
+
+    def through(self, chain: Chain) -> Iterator[np.ndarray]:
+        """Its frames in pieces, from a chain that does not adapt."""
+        if self.audio.seconds <= PIECE_SECONDS:
+            yield chain.process([self.example(chain.source)])[0].values
+            return
+        stream = chain.open(Context(self.id))
+        with out_of_memory_in("the frontend"):
+            yield from map(stream.push, self.audio.pieces(chain.source.rate))
+            yield stream.flush()
 
 
 Speaker = Sequence[Recording]
@@ -66,13 +82,25 @@ class Frontend:
         """One speaker's features. The first pass gives any labels that are needed."""
         return self.adapted(self.unadapted(speaker), self.first_labels(speaker))
 
+    def spooled(self, folder: Path, speaker: Speaker) -> Iterable[Example]:
+        """As `process`. If no step adapts, a long recording's frames are kept in the folder."""
+        if self.chain.adapts:
+            return self.process(speaker)
+        layout = self.chain.layout()
+        return (r.with_frames(spooled(r.through(self.chain), folder), layout) for r in speaker)
+
     def first_labels(self, speaker: Speaker) -> SpeakerLabels:
         return self.first_pass.recognize(speaker) if self.first_pass else [None] * len(speaker)
 
     def unadapted(self, speaker: Speaker) -> list[Example]:
         """The output of the steps that come before any which adapts to labels."""
-        examples = [recording.example(self.chain.source) for recording in speaker]
-        return self.chain.split_at_labels()[0].process(examples)
+        head, rest = self.chain.split_at_labels()[0].split_at_adaptation()
+        if not head.nodes:
+            return rest.process([recording.example(self.chain.source) for recording in speaker])
+        layout = head.layout()
+        return rest.process(
+            [r.with_frames(np.concatenate(list(r.through(head))), layout) for r in speaker]
+        )
 
     def adapted(self, unadapted: Sequence[Example], labels: SpeakerLabels) -> list[Example]:
         pairs = zip(unadapted, labels, strict=True)
@@ -152,13 +180,15 @@ class Recognizer:
         weights = [(self._words or self).weights]
         return [self.decoder.decode(e, weights)[0] for e in self._readapted(features, unadapted)]
 
-    def transcribe(self, speaker: Speaker) -> list[list[Phone]]:
+    def transcribe(self, speaker: Speaker) -> Iterator[list[Phone]]:
         """As `recognize`, but with names and confidence."""
-        found = []
-        for example in self.features(speaker):
-            decoding = self.decoding(example.id)
-            found.append(decoding.push(example.values) + decoding.flush())
-        return found
+        chain = self.frontend.chain
+        frames: Iterable[Iterable[np.ndarray]] = (one.through(chain) for one in speaker)
+        if chain.adapts:
+            frames = ([example.values] for example in self.features(speaker))
+        for recording, pieces in zip(speaker, frames, strict=True):
+            decoding = self.decoding(recording.id)
+            yield [phone for piece in pieces for phone in decoding.push(piece)] + decoding.flush()
 
     def features(self, speaker: Speaker) -> Sequence[Example]:
         labels, unadapted = self.frontend.first_labels(speaker), self.frontend.unadapted(speaker)
@@ -176,20 +206,23 @@ class Recognizer:
 
     def align(self, speaker: Speaker) -> list[Alignment | None]:
         """Align recordings with their transcripts, which then guide adaptation too."""
-        return [alignment for _, alignment in self._aligned(speaker)]
+        return list(map(self._aligned, self._guided_features(speaker)))
 
-    def align_with_fits(self, speaker: Speaker) -> list[Fitted | None]:
+    def align_with_fits(self, speaker: Speaker) -> Iterator[Fitted | None]:
         scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
-        return [
-            None if path is None else (path, *fits(self.classifier, example, path, scale))
-            for example, path in self._aligned(speaker)
-        ]
+        with TemporaryDirectory(prefix="phonefront-") as folder:
+            for example in self._guided_features(speaker, Path(folder)):
+                path = self._aligned(example)
+                yield None if path is None else (path, *fits(self.classifier, example, path, scale))
 
-    def _aligned(self, speaker: Speaker) -> list[tuple[Example, Alignment | None]]:
-        first_pass = self.frontend.first_pass
-        labels: SpeakerLabels = first_pass.align(speaker) if first_pass else [None] * len(speaker)
-        features = self.frontend.adapted(self.frontend.unadapted(speaker), labels)
-        return [(e, align(self.classifier, e) if e.transcript else None) for e in features]
+    def _guided_features(self, speaker: Speaker, folder: Path | None = None) -> Iterable[Example]:
+        frontend = self.frontend
+        if frontend.first_pass:
+            return frontend.adapted(frontend.unadapted(speaker), frontend.first_pass.align(speaker))
+        return frontend.spooled(folder, speaker) if folder else frontend.process(speaker)
+
+    def _aligned(self, example: Example) -> Alignment | None:
+        return align(self.classifier, example) if example.transcript else None
 
     def timed(self, alignment: Alignment) -> Timed:
         """The phones as they are scored, each with its start and end; a word has its last one's."""

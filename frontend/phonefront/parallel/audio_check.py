@@ -1,20 +1,24 @@
-"""Reading a set's audio once, to hash it and to find the bad files before they cost work."""
+"""Measuring a set's audio, and finding the bad files before they cost work."""
 
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.audio import AudioError, Channel, audio_of
+from phonefront.corpus.audio import AudioError, Channel, length_of
+from phonefront.corpus.audio_digest import audio_digest, audio_stamp
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.parallel.shards import CheckedUtterance, Shard, cut
 from phonefront.parallel.workers import Workers
 from phonefront.pipeline.chain import Chain
-from phonefront.storage.keys import digest
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import built_in_key, digest
 
 _BATCH = 32
 _LABEL_OVERSHOOT = 0.1
+
+_Measure = tuple[int, float, str]  # samples, their rate, and their digest if it was taken
 
 
 @dataclass(frozen=True)
@@ -35,15 +39,20 @@ def shortest_audio(frontend: Chain) -> float:
 
 
 def check_audio(
-    name: str, utterances: Sequence[Utterance], channel: Channel, frontend: Chain, workers: Workers
+    name: str,
+    utterances: Sequence[Utterance],
+    channel: Channel,
+    frontend: Chain,
+    workers: Workers,
+    hashed: bool = True,
 ) -> CheckedSet:
+    """Unless the audio is `hashed`, for the cache's keys, most files are only opened."""
     with workers.progress.stage(f"check {name} audio"):
-        outcomes = _inspect_all(utterances, channel, shortest_audio(frontend), workers)
+        outcomes = _inspect_all(utterances, channel, shortest_audio(frontend), workers, hashed)
+    if not outcomes:
+        raise PhonefrontError(f"no {name} utterances")
     if all(isinstance(outcome, str) for outcome in outcomes):
-        others = f"\nNone of the {len(outcomes)} {name} utterances can be used." * (
-            len(outcomes) > 1
-        )
-        raise PhonefrontError(f"{outcomes[0]}{others}" if outcomes else f"no {name} utterances")
+        raise none_usable(name, str(outcomes[0]), len(outcomes))
 
     sound, faults, clipped = [], {}, []
     for outcome, utterance in zip(outcomes, utterances, strict=True):
@@ -62,6 +71,11 @@ def check_audio(
     return CheckedSet(cut(sound, channel), faults)
 
 
+def none_usable(name: str, fault: str, count: int) -> PhonefrontError:
+    others = f"\nNone of the {count} {name} utterances can be used."
+    return PhonefrontError(fault + others * (count > 1))
+
+
 def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool) -> None:
     heard = [one for checked in sets for shard in checked.shards for one in shard.utterances]
     if not (narrow := [one for one in heard if one.rate < rate]):
@@ -77,28 +91,21 @@ def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool) 
     )
 
 
-def check_inputs(
-    utterances: Sequence[Utterance],
-    channel: Channel,
-    frontend: Chain,
-    workers: Workers,
-    of_recipe: bool = False,
-) -> CheckedSet:
-    checked = check_audio("input", utterances, channel, frontend, workers)
-    warn_of_low_rates([checked], frontend.source.rate, of_recipe)
-    return checked
-
-
 def total_seconds(utterances: Sequence[Utterance], channel: Channel, workers: Workers) -> float:
     """Of those whose audio can be read."""
-    outcomes = _inspect_all(utterances, channel, 0.0, workers)
+    outcomes = _inspect_all(utterances, channel, 0.0, workers, hashed=False)
     return sum(one.seconds for one in outcomes if isinstance(one, CheckedUtterance))
 
 
 def _inspect_all(
-    utterances: Sequence[Utterance], channel: Channel, shortest: float, workers: Workers
+    utterances: Sequence[Utterance],
+    channel: Channel,
+    shortest: float,
+    workers: Workers,
+    hashed: bool,
 ) -> list[CheckedUtterance | str]:
-    inspect, outcomes = partial(_inspect, channel, shortest), {}
+    measure = partial(_hashed, channel, workers.cache) if hashed else partial(_opened, channel)
+    inspect, outcomes = partial(_inspect, measure, shortest), {}
     by_recording = sorted(utterances, key=lambda one: (one.command or "", one.audio, one.offset))
     batches = [by_recording[start : start + _BATCH] for start in range(0, len(utterances), _BATCH)]
     for found, batch in zip(workers.map(inspect, batches), batches, strict=True):
@@ -114,30 +121,60 @@ def _inspect_all(
     return [outcomes[id(utterance)] for utterance in utterances]
 
 
+def _opened(channel: Channel, batch: Sequence[Utterance]) -> list[_Measure | str]:
+    return [_or_fault(lambda one: (*length_of(one, channel), ""), one) for one in batch]
+
+
+def _hashed(channel: Channel, cache: Cache, batch: Sequence[Utterance]) -> list[_Measure | str]:
+    """Files that have not changed are not read again, but for those that had a fault."""
+    measure = partial(_or_fault, partial(audio_digest, channel=channel))
+    fresh: dict[int, _Measure | str] = {}
+
+    def sound() -> list[_Measure | None]:
+        fresh.update(enumerate(map(measure, batch)))
+        return [None if isinstance(found, str) else found for found in fresh.values()]
+
+    if None in (stamps := list(map(audio_stamp, batch))):
+        return list(map(measure, batch))
+    key = digest("audio", built_in_key("phonefront"), stamps, channel)
+    known = cache.get(key, sound, must_keep=False)
+    return [known[n] or fresh.get(n) or measure(one) for n, one in enumerate(batch)]
+
+
+def _or_fault(measure: Callable[[Utterance], _Measure], utterance: Utterance) -> _Measure | str:
+    try:
+        return measure(utterance)
+    except AudioError as error:
+        return str(error)
+
+
 def _inspect(
-    channel: Channel, shortest: float, batch: Sequence[Utterance]
+    measure: Callable[[Sequence[Utterance]], list[_Measure | str]],
+    shortest: float,
+    batch: Sequence[Utterance],
 ) -> list[CheckedUtterance | str]:
-    outcomes: list[CheckedUtterance | str] = []
-    for utterance in batch:
-        try:
-            audio = audio_of(utterance, channel)
-            if audio.seconds < shortest - 1e-9:
-                raise AudioError(f"{utterance.audio}: {utterance.id} is shorter than one frame")
-            if (until := _labelled_until(utterance)) > audio.seconds + _LABEL_OVERSHOOT:
-                raise AudioError(
-                    f"{utterance.audio}: lasts {audio.seconds:.2f} s, but the labels in "
-                    f"{utterance.where} run to {until:.2f} s"
-                )
-        except AudioError as error:
-            outcomes.append(str(error))
-            continue
-        # From here on, only the training set gets its transcripts back.
-        bare = replace(utterance, text=None, phones=None, segments=None, words=None)
-        bare = replace(bare, audio=utterance.audio.absolute())
-        place = {field.name: getattr(bare, field.name) for field in fields(Utterance)}
-        key = digest(utterance.id, utterance.speaker, audio.samples, audio.rate)
-        outcomes.append(CheckedUtterance(**place, key=key, seconds=audio.seconds, rate=audio.rate))
-    return outcomes
+    return [
+        found if isinstance(found, str) else _checked(utterance, shortest, *found)
+        for utterance, found in zip(batch, measure(batch), strict=True)
+    ]
+
+
+def _checked(
+    utterance: Utterance, shortest: float, count: int, rate: float, samples: str
+) -> CheckedUtterance | str:
+    if (seconds := count / rate) < shortest - 1e-9:
+        return f"{utterance.audio}: {utterance.id} is shorter than one frame"
+    if (until := _labelled_until(utterance)) > seconds + _LABEL_OVERSHOOT:
+        return (
+            f"{utterance.audio}: lasts {seconds:.2f} s, but the labels in {utterance.where} "
+            f"run to {until:.2f} s"
+        )
+    # From here on, only the training set gets its transcripts back.
+    bare = replace(utterance, text=None, phones=None, segments=None, words=None)
+    bare = replace(bare, audio=utterance.audio.absolute())
+    place = {field.name: getattr(bare, field.name) for field in fields(Utterance)}
+    key = digest(utterance.id, utterance.speaker, samples, rate)
+    return CheckedUtterance(**place, key=key, seconds=seconds, rate=rate)
 
 
 def _labelled_until(utterance: Utterance) -> float:

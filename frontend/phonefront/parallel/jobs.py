@@ -26,6 +26,7 @@ from phonefront.corpus import spool
 from phonefront.errors import PhonefrontError, collect_warnings
 from phonefront.plugin_files import FILE_MODULE_PREFIX, neighbours
 from phonefront.registry import registry
+from phonefront.simd.notice import notice
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import library_versions, package_key
 from phonefront.storage.step_keys import code_of, running_code
@@ -140,6 +141,7 @@ def perform(job: str, item: bytes) -> str:
     if getattr(_current, "job", None) != job:
         _current.job = _current.function = None
         _current.function, _current.job = _unpack(pickle.loads(_read(Path(job)))), job
+    notice.folder = Path(job).parent
     outcome, path = call(_current.function, pickle.loads(item)), new_file(Path(job).parent)
     try:
         with path.open("wb") as file:

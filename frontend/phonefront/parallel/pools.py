@@ -70,11 +70,17 @@ class Pool(ABC):
 
     @contextmanager
     def _filed(self, job: Job) -> Iterator[str]:
-        """The folder is private to the user, since its files are pickles."""
-        if self.folder:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix="phonefront-", dir=self.folder, ignore_cleanup_errors=True
-        ) as folder:
-            write_file(path := jobs.new_file(Path(folder)), pickle.dumps(job))
+        with job_folder(self.folder) as folder:
+            write_file(path := jobs.new_file(folder), pickle.dumps(job))
             yield str(path)
+
+
+@contextmanager
+def job_folder(parent: Path | None) -> Iterator[Path]:
+    """It lasts for the block. It is private to the user, since its files may be pickles."""
+    if parent:
+        parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(
+        prefix="phonefront-", dir=parent, ignore_cleanup_errors=True
+    ) as folder:
+        yield Path(folder)

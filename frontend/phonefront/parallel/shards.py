@@ -2,11 +2,11 @@
 
 import itertools
 import pickle
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from phonefront.contracts.corpus import NOISE_COLOURS, Utterance
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
-from phonefront.corpus.audio import Audio, Channel, audio_of, read_audio
+from phonefront.corpus.audio import Audio, AudioFile, Channel, audio_of, read_audio
 from phonefront.corpus.perturb import at_speed, with_noise
 from phonefront.model.recognizer import Recognizer, Recording
 from phonefront.recipe.sections import Perturbation
@@ -24,12 +24,10 @@ SPEAKER_SECONDS = 1200.0
 _SHARD_SECONDS = 600.0
 _FEWEST_SHARDS = 8
 
-T = TypeVar("T")
-
 
 @dataclass(frozen=True, kw_only=True)
 class CheckedUtterance(Utterance):
-    """One whose audio has been read once and found sound. `key` is the digest of that audio."""
+    """One whose audio has been checked. In a corpus, `key` is the digest of that audio."""
 
     key: str
     seconds: float
@@ -93,11 +91,13 @@ class Shard:
                 for one in speaker
             ]
 
-    def by_speaker(
-        self, function: Callable[[list[Recording]], Iterable[T]], rate: float
-    ) -> list[T]:
-        """What `function` gives for each speaker's recordings, as one list."""
-        return [result for speaker in self.recordings(rate) for result in function(speaker)]
+    def files(self) -> Iterator[list[Recording]]:
+        """As `recordings`, of a shard that is no copy; but nothing is read yet."""
+        for speaker in self.speakers:
+            yield [
+                Recording(u.id, u.speaker, AudioFile(u, self.channel, u.seconds), u.transcript)
+                for u in speaker
+            ]
 
     def _read(self, utterance: CheckedUtterance, rate: float) -> Audio:
         audio, copy = audio_of(utterance, self.channel), self.copy
@@ -121,7 +121,8 @@ def _unpickled(pickled: bytes) -> Shard:
 
 
 def align_shard(recognizer: Recognizer, shard: Shard) -> list[Alignment | None]:
-    return shard.by_speaker(recognizer.align, recognizer.frontend.sample_rate)
+    speakers = shard.recordings(recognizer.frontend.sample_rate)
+    return [alignment for speaker in speakers for alignment in recognizer.align(speaker)]
 
 
 def durations(shards: Sequence[Shard]) -> list[float]:

@@ -3,9 +3,10 @@
 import math
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -14,7 +15,7 @@ from phonefront.contracts.data import add_up
 from phonefront.corpus import spool
 from phonefront.errors import PhonefrontError, warn
 from phonefront.parallel.jobs import Job, call, pack
-from phonefront.parallel.pools import Pool
+from phonefront.parallel.pools import Pool, job_folder
 from phonefront.parallel.processes import Processes
 from phonefront.parallel.progress import Progress
 from phonefront.storage.cache import Cache
@@ -71,6 +72,10 @@ class Workers:
         """Have the workers load the steps in `needed`, so that one which cannot says so now."""
         if self.pool:
             self.pool.expect(self._pack(partial(_nothing, needed)))
+
+    def shared_folder(self) -> AbstractContextManager[Path]:
+        """A temporary one, which every worker can write to."""
+        return job_folder(self.pool.folder if self.pool else None)
 
     def _pack(self, function: Callable[[Any], Any]) -> Job:
         return pack(function, self.remote, self.command)

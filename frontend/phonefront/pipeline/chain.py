@@ -1,7 +1,7 @@
 """Bound steps in series and in parallel."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from phonefront.guard import open_guarded
 from phonefront.origins import is_built_in
 from phonefront.pipeline.concat import ConcatStream, frame_offsets, joined_layout
 
-_PIECE_SECONDS = 60
+PIECE_SECONDS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +118,23 @@ class Chain:
         return None
 
     @property
+    def adapts(self) -> bool:
+        return any(step.adapts_to() != "nothing" for step in self.steps())
+
+    @property
     def adapts_to_labels(self) -> bool:
         return any(step.adapts_to() == "labels" for step in self.steps())
 
     def split_at_labels(self) -> tuple["Chain", "Chain"]:
         """The nodes that need no labels of a speaker, and the rest from the first that does."""
-        needs = [Chain((node,)).adapts_to_labels for node in self.nodes]
-        cut = [*needs, True].index(True)
+        return self._split_before(lambda node: node.adapts_to_labels)
+
+    def split_at_adaptation(self) -> tuple["Chain", "Chain"]:
+        """The nodes that need nothing of a speaker, and the rest from the first that does."""
+        return self._split_before(lambda node: node.adapts)
+
+    def _split_before(self, is_first: Callable[["Chain"], bool]) -> tuple["Chain", "Chain"]:
+        cut = [*(is_first(Chain((node,))) for node in self.nodes), True].index(True)
         return Chain(self.nodes[:cut]), Chain(self.nodes[cut:])
 
     def split_cheap_tail(self, keep: int = 0) -> tuple["Chain", "Chain"]:
@@ -176,7 +186,7 @@ def _is_cheap(node: Node) -> bool:
 
 def _in_pieces(stream: Stream, values: np.ndarray, rate: float) -> np.ndarray:
     """So that a step's working memory does not grow with the utterance."""
-    size = int(_PIECE_SECONDS * rate) + 1
+    size = int(PIECE_SECONDS * rate) + 1
     if len(values) <= size:
         return stream.run(values)
     pieces = [stream.push(values[start : start + size]) for start in range(0, len(values), size)]

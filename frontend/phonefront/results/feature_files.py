@@ -5,13 +5,14 @@ import struct
 import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from phonefront.contracts.frames import Frames
 from phonefront.errors import PhonefrontError
 from phonefront.files import atomic, file_name, write_file
-from phonefront.storage.archive import write_array
+from phonefront.storage.spooled_frames import blocks
 
 Items = Iterable[tuple[str, Frames]]
 
@@ -37,7 +38,16 @@ def _write_npz(path: Path, items: Items) -> None:
         for key, frames in items:
             # Unpacked, no member may land outside the folder.
             escapes = re.search(r"(^|/)\.{0,2}(/|$)|\\|^.:|\0", key)
-            write_array(archive, file_name(key) if escapes else key, frames.values)
+            info = zipfile.ZipInfo(f"{file_name(key) if escapes else key}.npy")
+            header = {"descr": "<f4", "fortran_order": False, "shape": frames.values.shape}
+            with archive.open(info, "w", force_zip64=True) as member:
+                np.lib.format.write_array_header_1_0(member, header)
+                _write_values(member, frames, "<f4")
+
+
+def _write_values(file: IO[bytes], frames: Frames, kind: str) -> None:
+    for block in blocks(frames.values):
+        file.write(np.ascontiguousarray(block, kind).data.cast("B"))
 
 
 def _write_ark(path: Path, items: Items) -> None:
@@ -49,7 +59,7 @@ def _write_ark(path: Path, items: Items) -> None:
                 file.write(f"{key} ".encode())
                 index.append(f"{key} {path.absolute()}:{file.tell()}\n")
                 file.write(struct.pack("<5sbibi", b"\0BFM ", 4, len(frames), 4, frames.layout.dim))
-                file.write(np.ascontiguousarray(frames.values, "<f4").data)
+                _write_values(file, frames, "<f4")
         path.with_suffix(".scp").unlink(missing_ok=True)  # it must never index another archive
     write_file(path.with_suffix(".scp"), "".join(sorted(index)).encode(errors="surrogateescape"))
 
@@ -65,5 +75,6 @@ def _write_htk_file(path: Path, items: Items) -> None:
             raise PhonefrontError(f"{path}: an HTK file holds at most {_HTK_MAX_COLUMNS} columns")
         period = round(1e7 / frames.layout.rate)
         header = struct.pack(">iihh", len(frames), period, 4 * frames.layout.dim, _HTK_USER_KIND)
-        with atomic(path) as partial:
-            partial.write_bytes(header + frames.values.astype(">f4").tobytes())
+        with atomic(path) as partial, partial.open("wb") as file:
+            file.write(header)
+            _write_values(file, frames, ">f4")

@@ -17,6 +17,7 @@ from numba import config, njit
 
 from phonefront.machine import private_folder
 from phonefront.origins import is_users_own
+from phonefront.simd import notice  # noqa: F401
 from phonefront.simd.instructions import (
     exponent,
     load_of,
@@ -47,6 +48,7 @@ LANES = 16
 Vector = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LN2, _SQRT2 = math.log(2), math.sqrt(2)
 
 load = load_of(LANES)
@@ -70,8 +72,18 @@ def summing_kernel(function: _Function) -> _Function:
     return _compiled(function, fastmath={"reassoc", "contract"})
 
 
+def inner_kernel(function: _Function) -> _Function:
+    """One that only other kernels call, which is quicker to compile."""
+    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined_kernel(function: _Function) -> _Function:
+    """An `inner_kernel` that is called from one place, and so is best compiled only there."""
+    return njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def _compiled(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= _OPTIONS
     if is_users_own(function.__module__):
         return njit(**options)(function)
     with suppress(RuntimeError):  # numba can write neither beside the code nor in the home folder
@@ -82,7 +94,7 @@ def _compiled(function: _Function, **options: Any) -> _Function:
     return njit(**options)(function)
 
 
-@kernel
+@inner_kernel
 def exp(x: Vector) -> Vector:
     """e to the `x`, for x under 88. Anything under -80 counts as -80."""
     x = maximum(x, -80.0)
@@ -93,7 +105,7 @@ def exp(x: Vector) -> Vector:
     return series * power_of_two(whole)
 
 
-@kernel
+@inner_kernel
 def log(x: Vector) -> Vector:
     """The natural logarithm of a positive, normal `x`, by the series for 2 atanh."""
     whole = exponent(x * _SQRT2)
@@ -104,7 +116,7 @@ def log(x: Vector) -> Vector:
     return whole * _LN2 + z * series
 
 
-@kernel
+@inner_kernel
 def softmax(logs: np.ndarray, count: int, floor: float, odds: np.ndarray) -> tuple[Vector, Vector]:
     """Store in `odds` each of `count` vectors' exp(log - peak), and return the peak and their sum.
 

@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 _INTEGER = ir.IntType(32)
@@ -135,29 +135,30 @@ def transpose_of(lanes: int, block: int) -> Any:
     return transpose
 
 
-def _operand_types(*operands: Any) -> list[Any] | None:
-    """Vectors of one width, among which a number stands for itself in every lane."""
+def _vector_among(*operands: Any) -> _Vector | None:
+    """Of vectors of one width, among which a number stands for itself in every lane."""
     vectors = {one for one in operands if not isinstance(one, types.Integer | types.Float)}
-    if len(vectors) != 1 or not isinstance(vector := vectors.pop(), _Vector):
-        return None
-    return [vector, *(one if one == vector else types.float32 for one in operands)]
+    return vector if len(vectors) == 1 and isinstance(vector := vectors.pop(), _Vector) else None
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    vector = signature.return_type
+    return [
+        value
+        if kind == vector
+        else _broadcast(builder, context.cast(builder, value, kind, types.float32), vector.lanes)
+        for kind, value in zip(signature.args, args, strict=True)
+    ]
 
 
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def lanewise(_: Any, left: Any, right: Any) -> Any:
-        if (found := _operand_types(left, right)) is None:
-            return None
-        vector, *kinds = found
-
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            a, b = (
-                value if kind == vector else _broadcast(builder, value, vector.lanes)
-                for kind, value in zip(kinds, args, strict=True)
-            )
-            return build(builder, a, b)
+            return build(builder, *_as_vectors(context, builder, signature, args))
 
-        return vector(*kinds), emit
+        vector = _vector_among(left, right)
+        return (vector(left, right), emit) if vector else None
 
     return lanewise
 
@@ -171,16 +172,18 @@ def _unary(build: Callable[[Any, Any], Any]) -> Any:
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
-    lanewise = _binary(
-        lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
-    )
+    """Straight to the instruction: an `overload` would be compiled for each pair of types."""
 
-    @overload(symbol)
-    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        # numba insists that this signature equal the lambda's, annotations included.
-        if _operand_types(left, right):
-            return lambda left, right: lanewise(left, right)
-        return None
+    @type_callable(symbol)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: _vector_among(left, right)
+
+    @lower_builtin(symbol, _Vector, _Vector)
+    @lower_builtin(symbol, _Vector, types.Number)
+    @lower_builtin(symbol, types.Number, _Vector)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b = _as_vectors(context, builder, signature, args)
+        return getattr(builder, instruction)(a, b, flags=["contract"])
 
 
 _define_operator(operator.add, "fadd")

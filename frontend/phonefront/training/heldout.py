@@ -1,17 +1,15 @@
 """Decoding held-out speakers, with the code that a model file uses on any other audio."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
-from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Frontend, Recognizer, Timed
 from phonefront.parallel.shards import Shard, align_shard, durations
 from phonefront.parallel.workers import Workers
-from phonefront.scoring.errors import count_errors
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments
@@ -81,32 +79,3 @@ def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> 
         return [recognizer.timed(alignment) for speaker in speakers for alignment in speaker]
 
     return cache.get(digest("hypotheses", key, shard.key), compute)
-
-
-def errors_by_weights(
-    recognizer: Recognizer,
-    shards: Sequence[Shard],
-    references: Mapping[str, Sequence[str]],
-    workers: Workers,
-    candidates: Sequence[Weights],
-) -> list[int]:
-    """The total errors that each of these weights would give."""
-    work = [(shard, [references[one.id] for one in shard.utterances]) for shard in shards]
-    count = partial(_errors, recognizer, candidates, workers.cache)
-    counts = workers.map(count, work, durations(shards))
-    return [sum(column) for column in zip(*counts, strict=True)]
-
-
-def _errors(
-    recognizer: Recognizer,
-    candidates: Sequence[Weights],
-    cache: Cache,
-    work: tuple[Shard, list[Sequence[str]]],
-) -> list[int]:
-    shard, references = work
-    examples = HeldOutFeatures(recognizer.frontend, cache).examples(shard)
-    totals = [0] * len(candidates)
-    for example, reference in zip(examples, references, strict=True):
-        for index, found in enumerate(recognizer.decoder.decode(example, candidates)):
-            totals[index] += count_errors(reference, recognizer.spoken(found)).errors
-    return totals

@@ -28,8 +28,9 @@ from phonefront.training.alignments import CachedAlignments
 from phonefront.training.dataset import ShardedDataset, View, store_labels
 from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.features import TrainingFeatures
-from phonefront.training.heldout import HeldOutFeatures, errors_by_weights, store_alignments
+from phonefront.training.heldout import HeldOutFeatures, store_alignments
 from phonefront.training.preparation import PreparedCorpus, prepare
+from phonefront.training.trials import errors_by_weights
 from phonefront.training.tuning import tune
 from phonefront.training.vocabulary import word_model
 
@@ -244,8 +245,11 @@ class System:
         what = "the word decoder" if untuned.by_word else "the decoder"
 
         def search() -> list[tuple[float, float, int]]:
-            with self._workers.progress.stage(f"{self._plan.name}: tune {what} on dev"):
-                errors = partial(errors_by_weights, untuned, shards, references, self._workers)
+            stage = self._workers.progress.stage(f"{self._plan.name}: tune {what} on dev")
+            with stage, self._workers.cache.scratch() as scratch:
+                errors = partial(
+                    errors_by_weights, untuned, shards, references, self._workers, scratch
+                )
                 near = self.recognizer.weights if untuned.by_word else None
                 tried = tune(errors, weight, penalty, near)
                 return [(w.lm_weight, w.insertion_penalty, n) for w, n in tried.items()]

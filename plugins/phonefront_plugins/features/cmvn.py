@@ -18,7 +18,6 @@ from phonefront import (
     WholeStream,
     option,
 )
-from phonefront.simd import kernel
 
 _VARIANCE_FLOOR = 1e-10
 
@@ -90,16 +89,13 @@ def _normalise(values: np.ndarray, moments: np.ndarray, norm_vars: bool) -> np.n
     return ((values - mean) * scale).astype(np.float32)
 
 
-@kernel
 def _running_moments(values: np.ndarray) -> np.ndarray:
     """`_moments` of each prefix, about the first frame, so that a constant has no variance."""
     running = np.zeros((3, len(values) + 1, values.shape[1]))
-    for t in range(len(values)):
-        for d in range(values.shape[1]):
-            offset = np.float64(values[t, d]) - values[0, d]
-            running[0, t + 1, d] = t + 1
-            running[1, t + 1, d] = running[1, t, d] + offset
-            running[2, t + 1, d] = running[2, t, d] + offset * offset
+    offsets = values - values[0].astype(float)
+    running[0] = np.arange(len(values) + 1)[:, None]
+    np.cumsum(offsets, axis=0, out=running[1, 1:])
+    np.cumsum(offsets * offsets, axis=0, out=running[2, 1:])
     return running
 
 

@@ -29,6 +29,7 @@ class _MelExtractor(WindowedExtractor):
     def _fft_size(self) -> int:
         return super()._fft_size if self.round_to_power_of_two else self.window_size
 
+    @cached_property
     def _filters(self) -> tuple[np.ndarray, np.ndarray]:
         nyquist = self.sample_frequency / 2
         high = self.high_freq if self.high_freq > 0 else nyquist + self.high_freq
@@ -65,7 +66,7 @@ class _MelExtractor(WindowedExtractor):
 
     def layout(self) -> Layout:
         layout = super().layout()
-        self._filters()  # refuses a filter bank that cannot be built
+        self._filters  # noqa: B018  # refuses a filter bank that cannot be built
         return layout
 
 
@@ -85,7 +86,7 @@ class Fbank(_MelExtractor):
 
     @cached_property
     def _bank(self) -> dsp.FilterBank:
-        return self._filter_bank(self._filters()[0], power=self.use_power, log=self.use_log_fbank)
+        return self._filter_bank(self._filters[0], power=self.use_power, log=self.use_log_fbank)
 
     def apply_to_samples(self, samples: np.ndarray) -> np.ndarray:
         bands, energy = self._bank(samples)
@@ -126,7 +127,7 @@ class Mfcc(_Cepstra):
         if self.htk_compat:
             weights[0] *= math.sqrt(2)
         projection = weights[:, None] * dsp.dct_matrix(self.num_ceps, self.num_mel_bins)
-        return self._filter_bank(self._filters()[0], projection=projection)
+        return self._filter_bank(self._filters[0], projection=projection)
 
     def apply_to_samples(self, samples: np.ndarray) -> np.ndarray:
         return self._arranged(*self._bank(samples))
@@ -148,7 +149,7 @@ class Plp(_Cepstra):
 
     @cached_property
     def _bank(self) -> dsp.FilterBank:
-        filters, centres = self._filters()
+        filters, centres = self._filters
         weighted = filters * dsp.equal_loudness(centres)[:, None]
         # The outer bands stand in for 0 Hz and the Nyquist frequency.
         return self._filter_bank(np.pad(weighted, ((1, 1), (0, 0)), "edge"), log=False)

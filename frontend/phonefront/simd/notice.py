@@ -1,0 +1,35 @@
+"""Telling the user why a first run is slow."""
+
+import logging
+from pathlib import Path
+
+from numba.core import event
+
+from phonefront.origins import is_built_in
+
+
+class _Notice(event.Listener):
+    """Given once in a process; and of the workers that share a `folder`, only by the first."""
+
+    folder: Path | None = None
+    _given = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        if self._given or not is_built_in(compiling.data["dispatcher"].py_func.__module__):
+            return
+        self._given = True
+        try:
+            if self.folder:
+                (self.folder / "compiling").touch(exist_ok=False)
+        except OSError:
+            return
+        logging.getLogger("phonefront").warning(
+            "compiling for this processor, which takes some seconds; later runs will not wait"
+        )
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+notice = _Notice()
+event.register("numba:compile", notice)
