@@ -1,4 +1,4 @@
-description: MLPs, MaxEnt and GMMs together, with speed perturbation and a 6-gram
+description: MLPs, MaxEnt and GMMs together, with speed perturbation and a 5-gram
 extends: maxent
 labels_from:
   extends: sat
@@ -27,4 +27,4 @@ classifier:
           input_noise: 0.4
           prior_scale: 0.9
       - {classifier: mixtures, columns: "mllt*@0"}
-decoder: {lm_order: 6}
+decoder: {lm_order: 5, word_ends: true}

@@ -1,4 +1,4 @@
-description: A pretrained encoder beside MFCCs, scored by MLPs and GMMs together, with a 6-gram
+description: A pretrained encoder beside MFCCs, scored by an MLP and GMMs together, with a 5-gram
 extends: lda-mllt
 labels_from: lda-mllt
 augment:
@@ -13,13 +13,13 @@ frontend:
         - deltas
   - lda: {dim: 160, at_most: true}
   - concat:
-      - [splice: {left: 2, right: 2, stride: 5}]
-      - [columns: {keep: ["lda?", "lda[1-3]?"]}, mllt]
+      - [splice: {left: 1, right: 1, stride: 5}]
+      - [columns: {keep: ["lda?", "lda[1-5]?"]}, mllt]
 classifier:
   combine:
     classifiers:
       - classifier:
-          mlp: {units: 512, networks: 2, epochs: 1.5, prior_scale: 0.8}
+          mlp: {units: 512, epochs: 1.5, prior_scale: 0.8}
         columns: "lda*"
       - {classifier: mixtures, columns: "mllt*"}
-decoder: {lm_order: 6}
+decoder: {lm_order: 5, word_ends: true}

@@ -4,9 +4,9 @@ import math
 import numpy as np
 import pytest
 
-from phonefront import PhonefrontError
+from phonefront import Alignment, PhonefrontError
 from phonefront.hmm.arpa import format_arpa, read_arpa
-from phonefront.hmm.lm import END, START, NGram, count_grams, kneser_ney
+from phonefront.hmm.lm import END, START, NGram, count_grams, kneser_ney, with_word_ends
 from support.ngrams import log_probability
 
 PHONES = ("<sil>", "a", "b")
@@ -90,3 +90,31 @@ def test_faulty_arpa_files(old, new, message, tmp_path):
     (tmp_path / "lm").write_text(ARPA.replace(old, new))
     with pytest.raises(PhonefrontError, match=message):
         read_arpa(tmp_path / "lm", PHONES)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_graph_gives_every_way_to_cut_phones_into_words(order, tmp_path):
+    said = Alignment(
+        np.array([0, 1, 2, 2, 0, 1]), np.zeros((6, 1)), 1, np.array([-1, 0, 0, 1, -1, 2])
+    )
+    tokens = with_word_ends(said, 3).tolist()
+    assert tokens == [0, 1, 5, 5, 0, 4]
+    (tmp_path / "lm").write_text(
+        format_arpa(kneser_ney(count_grams([tokens], order), 3, order), PHONES)
+    )
+    assert "b_E" in (tmp_path / "lm").read_text()
+    lm = NGram.from_arrays(3, read_arpa(tmp_path / "lm", PHONES).arrays)
+    assert sum(
+        math.exp(lm.log_probability((1,), t)) for t in (END, 0, 1, 2, 4, 5)
+    ) == pytest.approx(1)
+
+    graph = lm.graph()
+    reached = np.eye(len(graph.phone))[0]
+    for phone in (1, 2, 1):
+        flow = reached[graph.source] * np.exp(graph.weight) * (graph.phone[graph.target] == phone)
+        reached = np.bincount(graph.target, flow, len(reached))
+    cuts = itertools.product([START], (1, 4), (2, 5), (1, 4), [END])
+    expected = sum(
+        math.exp(sum(log_probability(lm, cut[:n], cut[n]) for n in range(1, 5))) for cut in cuts
+    )
+    assert reached @ np.exp(graph.final) == pytest.approx(expected)

@@ -17,7 +17,7 @@ _LN10 = math.log(10)
 
 
 def format_arpa(model: NGram, phones: Sequence[str]) -> str:
-    names = {START: "<s>", END: "</s>", **dict(enumerate(phones))}
+    names = {START: "<s>", END: "</s>", **dict(enumerate([*phones, *_marked(phones)]))}
     sections: list[list[str]] = [[] for _ in range(model.order)]
     for gram, value in sorted({(START,): -99 * _LN10, **model.probabilities}.items()):
         backoff = f"\t{model.backoffs[gram] / _LN10:.7f}" if gram in model.backoffs else ""
@@ -31,12 +31,18 @@ def format_arpa(model: NGram, phones: Sequence[str]) -> str:
 
 def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) -> NGram:
     """The model restricted to `phones`. It must know them all, except perhaps silence."""
-    tokens = dict.fromkeys(silence, 0) | {p: n for n, p in enumerate(phones) if p != GARBAGE}
+    tokens = {name: n for n, name in enumerate(_marked(phones), start=len(phones))}
+    tokens |= dict.fromkeys(silence, 0) | {p: n for n, p in enumerate(phones) if p != GARBAGE}
     model = restricted(path, list(arpa_entries(path)), tokens, len(phones))
     unknown = (p for p in phones[1:] if p != GARBAGE and (tokens[p],) not in model.probabilities)
     if missing := list(unknown):
         raise PhonefrontError(f"{path}: has no 1-gram for {some_of(missing)}")
     return model
+
+
+def _marked(phones: Sequence[str]) -> list[str]:
+    """As Kaldi marks a word's last phone."""
+    return [f"{phone}_E" for phone in phones]
 
 
 def restricted(path: Path, entries: Iterable[Entry], tokens: Mapping[str, int], size: int) -> NGram:

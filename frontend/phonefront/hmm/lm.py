@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from phonefront.contracts.labels import Alignment
 from phonefront.hmm.graph import PhoneGraph
 from phonefront.stats.smoothing import discounts
 
@@ -23,7 +24,8 @@ Gram = tuple[int, ...]
 class NGram:
     """A back-off model over phone numbers, `START` and `END`, in natural logarithms.
 
-    In a model of words, `phones` counts those.
+    In a model of words, `phones` counts those. In one that marks the ends of words, the token
+    `phones` + p is phone p as a word's last.
     """
 
     phones: int
@@ -33,6 +35,11 @@ class NGram:
     @property
     def order(self) -> int:
         return max(map(len, self.probabilities))
+
+    @cached_property
+    def tokens(self) -> list[int]:
+        marked = range(self.phones, 2 * self.phones)
+        return [*range(self.phones), *(t for t in marked if (t,) in self.probabilities)]
 
     @cached_property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -57,7 +64,7 @@ class NGram:
 
     @cached_property
     def histories(self) -> list[Gram]:
-        known = {(START,), *((phone,) for phone in range(self.phones)), *self.backoffs}
+        known = {(START,), *((token,) for token in self.tokens), *self.backoffs}
         known |= {gram[:-1] for gram in self.probabilities}
         known |= {history[:length] for history in known for length in range(len(history))}
         return sorted(
@@ -75,7 +82,7 @@ class NGram:
     def graph(self) -> PhoneGraph:
         """One node for each history, with every back-off worked out."""
         histories, weights, following = self._dense()
-        phone = np.array([max(history[-1], 0) for history in histories])
+        phone = np.array([max(history[-1], 0) % self.phones for history in histories])
         if (0,) not in self.probabilities:
             # The model knows no silence: give each history a pause that leaves it as it is.
             count = len(histories)
@@ -87,15 +94,15 @@ class NGram:
         return PhoneGraph(phone, np.full(len(phone), -1), weights[:, END], source, target, weight)
 
     def _dense(self) -> tuple[list[Gram], np.ndarray, np.ndarray]:
-        """The histories; each one's weight for every phone and `END`; and the history after."""
+        """The histories; each one's weight for every token and `END`; and the history after."""
         histories = self.histories
         row = {history: index for index, history in enumerate([*histories, ()])}
         successors = defaultdict(list)
         for gram in {*self.probabilities, *histories} - {(START,)}:
             successors[gram[:-1]].append(gram)
 
-        weights = np.full((len(row), self.phones + 1), -np.inf)
-        following = np.zeros((len(row), self.phones + 1), np.int64)
+        weights = np.full((len(row), self.tokens[-1] + 2), -np.inf)
+        following = np.zeros(weights.shape, np.int64)
         for history in [(), *histories]:
             here = row[history]
             if history:
@@ -110,6 +117,12 @@ class NGram:
                 if gram in row:
                     following[here, gram[-1]] = row[gram]
         return histories, weights[:-1], following[:-1]
+
+
+def with_word_ends(alignment: Alignment, phones: int) -> np.ndarray:
+    """Its tokens, for an n-gram of so many `phones` that marks the ends of words."""
+    is_last = np.diff(alignment.words, append=-1) != 0
+    return alignment.phones + phones * (is_last & (alignment.words >= 0) & (alignment.phones > 0))
 
 
 def count_grams(sequences: Iterable[Sequence[int]], order: int) -> Counter[Gram]:
@@ -133,7 +146,7 @@ def kneser_ney(counts: Counter[Gram], phones: int, order: int) -> NGram:
         lower.update(gram[1:] for gram in higher)  # how many tokens precede it, not how often
     levels[0].update({(token,): 0 for token in (END, *range(phones))})
 
-    probability: dict[Gram, float] = {(): 1 / (phones + 1)}
+    probability: dict[Gram, float] = {(): 1 / len(levels[0])}
     leftover: dict[Gram, float] = defaultdict(float)
     for level in levels:
         taken, totals = discounts(Counter(level.values())), Counter[Gram]()

@@ -20,7 +20,7 @@ _FEW_GRAMS = 5000
 
 def network_for(lm: NGram, hmms: HmmSet) -> Network:
     with named_in_errors("decoder"):
-        require_room_for(len(lm.backoffs) * lm.phones)
+        require_room_for(len(lm.backoffs) * len(lm.tokens))
     return _expanded(lm.graph, lm, (), hmms)
 
 

@@ -123,6 +123,7 @@ class DecoderOptions(Options):
     """The language models and the search."""
 
     lm_order: int = option(2, "The order of the n-gram that is learnt.", ge=1, le=6)
+    word_ends: bool = option(False, "Have that n-gram tell a word's last phone from its others.")
     lm: Path | None = option(None, "An ARPA file to use in its place.")
     lm_weight: Annotated[float, Field(ge=0.01, le=1000)] | Literal["auto"] = option(
         "auto", "The weight of the language model; auto tunes it on dev."

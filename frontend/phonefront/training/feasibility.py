@@ -39,7 +39,7 @@ def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:
 
 def _check_network(plan: Plan, prepared: PreparedCorpus) -> None:
     corpus, options = prepared.corpus, plan.decoder
-    phones = len(corpus.phones)
+    phones = len(corpus.phones) * (2 if options.word_ends else 1)
     if options.lm:
         histories = len(read_arpa(options.lm, corpus.phones, corpus.rules.silence).histories)
     elif phones**options.lm_order > _ALWAYS_FITS:

@@ -6,13 +6,13 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 from phonefront.contracts.frames import Layout
-from phonefront.contracts.labels import GARBAGE
+from phonefront.contracts.labels import GARBAGE, Alignment
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Learned, Step
 from phonefront.errors import PhonefrontError, named_in_errors, out_of_memory_in, some_of, warn
 from phonefront.hmm.alignment import align
 from phonefront.hmm.arpa import read_arpa
-from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney
+from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney, with_word_ends
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Frontend, Recognizer
 from phonefront.parallel.shards import Shard, copies
@@ -190,9 +190,15 @@ class System:
             return read_arpa(options.lm, phones, self._prepared.corpus.rules.silence)
         labels, counts = self._given_labels or self.alignments, Counter[Gram]()
         real = len(phones) - (GARBAGE in phones)  # garbage comes last, and is never recognised
+
+        def tokens(said: Alignment) -> list[int]:
+            named = with_word_ends(said, len(phones)) if options.word_ends else said.phones
+            return named[said.phones < real].tolist()
+
         for shard in self._prepared.train:
-            spoken = (a.phones[a.phones < real].tolist() for a in labels.read(shard) if a)
-            counts.update(count_grams(spoken, options.lm_order))
+            counts.update(
+                count_grams(map(tokens, filter(None, labels.read(shard))), options.lm_order)
+            )
         return replace(kneser_ney(counts, real, options.lm_order), phones=len(phones))
 
     @cached_property
