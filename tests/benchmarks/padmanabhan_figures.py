@@ -34,7 +34,7 @@ def draw_by_dimension(axes, runs, figures, label):
 
 def draw_tracks(axes, audio, peaks, title):
     samples, rate = soundfile.read(audio)
-    axes.specgram(samples + 1e-9, 128, rate, noverlap=96, cmap="Greys", vmin=-100)
+    axes.specgram(samples + 1e-9, NFFT=128, Fs=rate, noverlap=96, cmap="Greys", vmin=-100)
     axes.plot(peaks.times, peaks.values[:, :2], linewidth=1)
     axes.set(title=title, xlim=(0.3, 2.3), ylim=(0, 3500), xlabel="seconds", ylabel="Hz")
 
