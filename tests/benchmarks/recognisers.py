@@ -106,7 +106,9 @@ def word_decoding(bench):
     overrides = {"decoder.words": True, "decoder.vocabulary": listing}
     results = phonefront.run("tri", bench.corpus, bench.folder / "words", overrides=overrides)
     recognizer = read_model(bench.folder / "words").recognizer.of_words()
-    (seconds,) = median_seconds(lambda: [list(recognizer.transcribe(one)) for one in bench.speakers], repeats=1)
+    (seconds,) = median_seconds(
+        lambda: [list(recognizer.transcribe(one)) for one in bench.speakers], repeats=1
+    )
     yield Row(
         f"Audio to words with `tri`, {results['words']['vocabulary']:,} words and a bigram",
         f"{speed(bench.seconds, seconds)}, dev WER {results['sets']['dev']['wer']:.1f}",
