@@ -43,7 +43,8 @@ def test_edits_give_the_frontend_that_one_would_type(edits, frontend):
 def test_each_recipes_edits_apply_once_and_leave_its_labels_alone():
     plan = load_plan({"extends": "sat", "change": {"remove": "mllt"}})
     assert [node.step.name for node in plan.frontend] == ["mfcc", "cmvn", "splice", "lda", "fmllr"]
-    assert plan.labels_from.to_plain() == load_plan("lda-mllt").to_plain()
+    assert plan.labels_from.to_plain() == load_plan("sat").labels_from.to_plain()
+    assert "mllt" in [node.step.name for node in plan.labels_from.frontend]
 
 
 @pytest.mark.parametrize(

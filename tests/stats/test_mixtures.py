@@ -77,9 +77,10 @@ def test_a_class_out_of_range_is_refused_before_compiled_code_sees_it():
         random_mixtures([2]).accumulate(np.zeros((1, 5)), np.array([1]), np.zeros((2, 11)))
 
 
-@pytest.mark.parametrize("rows", [1, 4, 7])
-def test_the_narrow_product_is_the_matrix_product(rows):
+@pytest.mark.parametrize("width", [16, 32, 48, 96])
+@pytest.mark.parametrize("rows", [1, 4, 7, 12])
+def test_the_product_is_the_matrix_product(rows, width):
     matrix, columns = (
-        np.random.default_rng(0).normal(size=s).astype("f4") for s in ((rows, 9), (9, 16))
+        np.random.default_rng(0).normal(size=s).astype("f4") for s in ((rows, 9), (9, width))
     )
     np.testing.assert_allclose(product(matrix, columns), matrix @ columns, atol=1e-5)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class PhoneGraph:
     by_word: bool = False
 
 
+@lru_cache(1024)  # training aligns each transcript many times
 def transcript_graph(transcript: Transcript, phones: int = 1) -> PhoneGraph:
     """Every pronunciation of every word, with an optional silence around each word.
 

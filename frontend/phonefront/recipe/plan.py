@@ -199,7 +199,7 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
         augment=_copies(part("augment"), "augment"),
         conditions=_copies(part("conditions"), "conditions"),
         labels_from=None if teacher.value is None else _plan(teacher, teacher_name, outer or audio),
-        frontend=_changed(_chain(part("frontend"), takes_audio=True), partial(_at_rate, rate)),
+        frontend=_at_rate(_chain(part("frontend"), takes_audio=True), rate),
         classifier=None if classifier.value is None else _step(classifier, ("classifier",)),
         decoder=validated(DecoderOptions, part("decoder"), "decoder"),
         repeats=repeats or 1,
@@ -236,9 +236,16 @@ def _chain(chain: Item, takes_audio: bool) -> ChainPlan:
     return tuple(nodes)
 
 
-def _at_rate(rate: int | None, step: Step) -> Step:
-    resampled = rate and isinstance(step, Extractor) and not step.fixed_rate
-    return step.model_copy(update={"sample_frequency": rate}) if resampled else step
+def _at_rate(chain: ChainPlan, rate: int | None) -> ChainPlan:
+    """A frontend's extractors share its input, so one with a fixed rate holds the others to it."""
+    if not rate or any(isinstance(one, Extractor) and one.fixed_rate for one in _steps_in(chain)):
+        return chain
+
+    def resampled(step: Step) -> Step:
+        extracts = isinstance(step, Extractor)
+        return step.model_copy(update={"sample_frequency": rate}) if extracts else step
+
+    return _changed(chain, resampled)
 
 
 def _step(item: Item, kinds: tuple[str, ...]) -> StepPlan:

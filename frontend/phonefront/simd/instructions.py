@@ -208,6 +208,27 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, b, c), lambda _c, builder, _s, args: _llvm("fmuladd")(builder, *args)
 
 
+def _across_lanes(build: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def folded(_: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            (values,) = args
+            while half := values.type.count // 2:
+                halves = (_integers(list(range(first, first + half))) for first in (0, half))
+                values = build(
+                    builder, *(builder.shuffle_vector(values, values, h) for h in halves)
+                )
+            return builder.extract_element(values, _INTEGER(0))
+
+        return types.float32(vector), emit
+
+    return folded
+
+
+def _build_maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 def _float_format(like: Any) -> tuple[Any, Any]:
     lanes = like.type.count
     return _integers([_EXPONENT_BIAS] * lanes), _integers([_MANTISSA_BITS] * lanes)
@@ -225,9 +246,11 @@ def _build_exponent(builder: Any, positive: Any) -> Any:
     return builder.sitofp(builder.sub(biased, bias), positive.type)
 
 
-maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+maximum = _binary(_build_maximum)
 """`maximum(a, b)`: the larger in each lane."""
 sqrt = _unary(_llvm("sqrt"))
 rounded = _unary(_llvm("rint"))
 power_of_two = _unary(_build_power_of_two)
 exponent = _unary(_build_exponent)
+largest_lane = _across_lanes(_build_maximum)
+sum_of_lanes = _across_lanes(lambda builder, a, b: builder.fadd(a, b))

@@ -1,21 +1,23 @@
 """Diagonal Gaussian mixtures, one for each class, scored and trained together."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from phonefront import simd
-from phonefront.simd import LANES, kernel, load, native, store, summing_kernel
+from phonefront.simd import LANES
+from phonefront.stats import mixture_kernels as kernels
 from phonefront.stats.moments import check_classes, sum_by
 from phonefront.stats.products import product
 
 _BLOCK = 256
-_GAUSSIANS_AT_ONCE = 768  # so that a block's products stay in the processor's cache
-_NEGLIGIBLE = 1e-4
+_LABELLED_BLOCK = 2048
+_GAUSSIANS_AT_ONCE = 384  # so that a block's products stay in the processor's cache
+
+_Posteriors = tuple[np.ndarray, np.ndarray, np.ndarray]  # by frame: first Gaussian, count, shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +98,9 @@ class Mixtures:
         return np.log(self.weights) - 0.5 * np.log(2 * np.pi * self.variances).sum(axis=1)
 
     @cached_property
-    def _direct_form(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        tables = (self._log_scales, self.means, 0.5 / self.variances)
-        scales, means, precisions = (np.ascontiguousarray(table, np.float32) for table in tables)
-        return self._offsets, scales, means, precisions
+    def _direct_form(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        means, half_precisions = map(kernels.padded, (self.means, 0.5 / self.variances))
+        return self._log_scales.astype(np.float32), means, half_precisions
 
     @cached_property
     def _product_form(self) -> tuple[np.ndarray, np.ndarray]:
@@ -121,17 +122,18 @@ class Mixtures:
         count, dim = len(offsets) - 1, len(centre)
         groups = np.unique(np.searchsorted(offsets, range(0, offsets[-1], _GAUSSIANS_AT_ONCE)))
         spans = list(zip(groups, [*groups[1:], count], strict=True))
-        scores = np.empty((len(values) + 2 * LANES, count), np.float32)
+        scores = np.empty((len(values) + 3 * LANES, count), np.float32)
         for start in range(0, len(values), _BLOCK):
             block = values[start : start + _BLOCK]
-            powers = np.ones((1 + 2 * dim, -(-len(block) // LANES) * LANES), np.float32)
+            lanes = LANES if len(block) <= LANES else 2 * LANES  # as `product` is quickest
+            powers = np.ones((1 + 2 * dim, -(-len(block) // lanes) * lanes), np.float32)
             linear = np.subtract(block.T, centre[:, None], out=powers[1 : 1 + dim, : len(block)])
             np.square(linear, out=powers[1 + dim :, : len(block)])
             by_class = np.empty((count + LANES, powers.shape[1]), np.float32)
             for first, last in spans:
                 densities = product(matrix[offsets[first] : offsets[last]], powers)
-                _log_sum(densities, offsets[first : last + 1], by_class[first:])
-            _transpose(by_class, scores[start:])
+                kernels.log_sum(densities, offsets[first : last + 1], by_class[first:])
+            kernels.transpose(by_class, scores[start:])
         return scores[: len(values)]
 
     def accumulate(
@@ -152,17 +154,34 @@ class Mixtures:
             raise ValueError(
                 "expected moments of shape (gaussians, 1 + 2 dim), and a weight a frame"
             )
-        return _accumulate(*self._checked(values, classes), weights, *self._direct_form, moments)
+        total = 0.0
+        for rows, frames, found, likelihood in self._posteriors(values, classes):
+            kernels.accumulate(frames, *found, weights[rows], moments)
+            total += likelihood
+        return total
 
     def expectations(self, values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, ...]:
         """For frames of known class, the posterior means of 1 / variance and mean / variance."""
-        return _expectations(*self._checked(values, classes), *self._direct_form)
+        _, means, half_precisions = self._direct_form
+        precision, pull = np.empty((2, len(values), means.shape[1]), np.float32)
+        for rows, _, found, _ in self._posteriors(values, classes):
+            kernels.expectations(*found, means, half_precisions, precision[rows], pull[rows])
+        return precision[:, : values.shape[1]], pull[:, : values.shape[1]]
 
-    def _checked(self, values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _posteriors(
+        self, values: np.ndarray, classes: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray, _Posteriors, float]]:
+        """By block: its rows, its frames, their Gaussians and posteriors, and its likelihood."""
         check_classes(classes, len(values), len(self.sizes))
         if values.shape[1] != self.means.shape[1]:
             raise ValueError(f"expected frames of {self.means.shape[1]} columns")
-        return np.require(values, np.float32, ["C", "W"]), classes.astype(np.int64)
+        for start in range(0, len(values), _LABELLED_BLOCK):
+            rows = slice(start, start + _LABELLED_BLOCK)
+            frames, firsts = kernels.padded(values[rows]), self._offsets[classes[rows]]
+            counts = self._offsets[1:][classes[rows]] - firsts
+            shares = np.full((len(frames), -(-counts.max() // LANES) * LANES), -np.inf, np.float32)
+            likelihood = kernels.posteriors(frames, firsts, counts, *self._direct_form, shares)
+            yield rows, frames, (firsts, counts, shares), likelihood
 
     def updated(
         self, moments: np.ndarray, floor: np.ndarray, smoothing: float = 0.0, min_count: float = 3.0
@@ -221,109 +240,3 @@ class Mixtures:
         step = 0.2 * np.sqrt(self.variances) * random.choice([-1.0, 1.0], self.means.shape)
         means = self.means[parent] + side[:, None] * step[parent]
         return Mixtures(sizes, (self.weights / copies)[parent], means, self.variances[parent])
-
-
-@kernel
-def _log_sum(densities: np.ndarray, offsets: np.ndarray, by_class: np.ndarray) -> None:
-    width = densities.shape[1]
-    for index in range(len(offsets) - 1):
-        first, last = offsets[index] - offsets[0], offsets[index + 1] - offsets[0]
-        for frame in range(0, width, LANES):
-            peak = load(densities, first * width + frame)
-            for gaussian in range(first + 1, last):
-                peak = simd.maximum(peak, load(densities, gaussian * width + frame))
-            if last - first > 1:
-                total = simd.splat(0.0)
-                for gaussian in range(first, last):
-                    total = total + simd.exp(load(densities, gaussian * width + frame) - peak)
-                peak = peak + simd.log(total)
-            store(by_class, index * width + frame, peak)
-
-
-@kernel
-def _transpose(by_class: np.ndarray, scores: np.ndarray) -> None:
-    width, count = by_class.shape[1], scores.shape[1]
-    for frame in range(0, width, native.LANES):
-        # Last tile first: what it spills into the next row is then overwritten.
-        for first in range((count - 1) // native.LANES * native.LANES, -1, -native.LANES):
-            native.transpose(
-                by_class, first * width + frame, width, scores, frame * count + first, count
-            )
-
-
-@summing_kernel
-def _posteriors(
-    frame: np.ndarray,
-    first: int,
-    last: int,
-    log_scales: np.ndarray,
-    means: np.ndarray,
-    half_precisions: np.ndarray,
-    shares: np.ndarray,
-) -> float:
-    """Write the posteriors of Gaussians first to last into `shares`; return the log-likelihood."""
-    peak = -np.inf
-    for gaussian in range(first, last):
-        distance, row = np.float32(0), np.uint64(gaussian)
-        for d in range(len(frame)):
-            offset = frame[d] - means[row, d]
-            distance += offset * offset * half_precisions[row, d]
-        shares[row] = log_scales[row] - distance
-        peak = max(peak, shares[row])
-    total = 0.0
-    for gaussian in range(first, last):
-        gap = shares[gaussian] - peak
-        shares[gaussian] = np.exp(np.float32(gap)) if gap > -15 else 0.0
-        total += shares[gaussian]
-    for gaussian in range(first, last):
-        shares[gaussian] /= total
-    return peak + np.log(total)
-
-
-@summing_kernel
-def _accumulate(
-    values: np.ndarray,
-    classes: np.ndarray,
-    weights: np.ndarray,
-    offsets: np.ndarray,
-    log_scales: np.ndarray,
-    means: np.ndarray,
-    half_precisions: np.ndarray,
-    moments: np.ndarray,
-) -> float:
-    dim, shares, likelihood = values.shape[1], np.empty(len(means)), 0.0
-    powers = np.ones(1 + 2 * dim)
-    for t in range(len(values)):
-        frame, first, last = values[t], offsets[classes[t]], offsets[classes[t] + 1]
-        likelihood += _posteriors(frame, first, last, log_scales, means, half_precisions, shares)
-        for d in range(dim):
-            powers[1 + d], powers[1 + dim + d] = frame[d], np.float64(frame[d]) * frame[d]
-        for gaussian in range(first, last):
-            weight, row = weights[t] * shares[gaussian], np.uint64(gaussian)
-            if shares[gaussian] > _NEGLIGIBLE:
-                for column in range(len(powers)):
-                    moments[row, column] += weight * powers[column]
-    return likelihood
-
-
-@summing_kernel
-def _expectations(
-    values: np.ndarray,
-    classes: np.ndarray,
-    offsets: np.ndarray,
-    log_scales: np.ndarray,
-    means: np.ndarray,
-    half_precisions: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    precision, pull = np.zeros(values.shape, np.float32), np.zeros(values.shape, np.float32)
-    shares = np.empty(len(means))
-    for t in range(len(values)):
-        first, last = offsets[classes[t]], offsets[classes[t] + 1]
-        _posteriors(values[t], first, last, log_scales, means, half_precisions, shares)
-        for gaussian in range(first, last):
-            share, row = np.float32(2 * shares[gaussian]), np.uint64(gaussian)
-            if share > _NEGLIGIBLE:
-                for d in range(values.shape[1]):
-                    precision[t, d] += share * half_precisions[row, d]
-                    pull[t, d] += share * half_precisions[row, d] * means[row, d]
-    return precision, pull

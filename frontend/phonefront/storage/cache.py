@@ -70,12 +70,12 @@ class Cache:
             warn(message)
         return entry["value"]
 
-    def member(self, key: str, index: int, compute: Callable[[], Any]) -> Any:
-        """One member of an entry that is a list, without reading the others."""
+    def members(self, key: str, which: slice, compute: Callable[[], Any]) -> Any:
+        """Some members of an entry that is a list, without reading the others."""
         try:
-            return archive.load(self.path(key), lambda entry: entry["value"][index])
+            return archive.load(self.path(key), lambda entry: entry["value"][which])
         except archive.Damaged:
-            return self.get(key, compute)[index]
+            return self.get(key, compute)[which]
 
     @property
     def scratch_folder(self) -> Path:

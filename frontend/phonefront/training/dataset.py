@@ -45,8 +45,9 @@ class View:
         alignments = self.alignments(shard)
         if self.stride == 1:
             return map(self.shown, self.features.examples(shard), alignments)
+        taken = iter(self.features.some(shard, slice(None, None, self.stride)))
         return (
-            None if index % self.stride else self.shown(self.features.example(shard, index), known)
+            None if index % self.stride else self.shown(next(taken), known)
             for index, known in enumerate(alignments)
         )
 
@@ -122,7 +123,8 @@ class ShardedDataset(Dataset):
         ]
         for place in seeded("shuffle", seed).permutation(len(places)):
             shard, index, alignment = places[place]
-            if view.usable(example := view.shown(view.features.example(shard, index), alignment)):
+            (features,) = view.features.some(shard, slice(index, index + 1))
+            if view.usable(example := view.shown(features, alignment)):
                 yield example
 
     def rounds(self, count: int) -> Iterator[int]:

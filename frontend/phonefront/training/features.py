@@ -1,7 +1,7 @@
 """The training set's features, a shard at a time, by way of the cache."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -65,13 +65,14 @@ class TrainingFeatures:
     def examples(self, shard: Shard) -> Iterator[Example]:
         return itertools.chain.from_iterable(self.speakers(shard))
 
-    def example(self, shard: Shard, index: int) -> Example:
-        """One utterance, without reading the rest of its shard."""
+    def some(self, shard: Shard, which: slice) -> Iterable[Example]:
+        """Those utterances, without reading the rest of their shard."""
         if self.parent and not self._kept:
-            return self.chain.process([self.parent.example(shard, index)])[0]
+            return (self.chain.process([one])[0] for one in self.parent.some(shard, which))
         key = digest(self.key, shard.key)
-        values = self.cache.member(key, index, partial(self._computed, shard))
-        return shard.example(shard.utterances[index], values, self.layout)
+        values = self.cache.members(key, which, partial(self._computed, shard))
+        pairs = zip(shard.utterances[which], values, strict=True)
+        return [shard.example(utterance, own, self.layout) for utterance, own in pairs]
 
     def _computed(self, shard: Shard) -> list[np.ndarray]:
         assert self.parent

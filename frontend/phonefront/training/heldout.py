@@ -53,8 +53,11 @@ class HeldOutFeatures:
     def examples(self, shard: Shard) -> Iterator[Example]:
         return itertools.chain.from_iterable(self.speakers(shard))
 
+    def some(self, shard: Shard, which: slice) -> Iterator[Example]:
+        return itertools.islice(self.examples(shard), which.start, which.stop, which.step)
+
     def example(self, shard: Shard, index: int) -> Example:
-        return next(itertools.islice(self.examples(shard), index, None))
+        return next(self.some(shard, slice(index, None)))
 
 
 def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Shard) -> None:

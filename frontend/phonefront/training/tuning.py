@@ -20,13 +20,13 @@ def tune(
     count_errors: Callable[[Sequence[Weights]], Sequence[int]],
     lm_weight: float | None,
     insertion_penalty: float | None,
-    of_phones: Weights | None = None,
+    start: float | None = None,
 ) -> dict[Weights, int]:
     """The errors of every setting that was tried. Whichever of the two is None is searched for.
 
     The search walks downhill on a grid until a point beats its eight neighbours, and then tries
-    the lowest point of a paraboloid through the nine. For words it starts from the weights
-    `of_phones`, since each trial costs more.
+    the lowest point of a paraboloid through the nine. It starts from the weight `start`, or
+    without one looks widely first.
     """
     errors: dict[Weights, int] = {}
 
@@ -45,8 +45,8 @@ def tune(
 
     moves = list(itertools.product((0, -1, 1), repeat=2))  # staying comes first, and wins ties
     first_look: Iterable[int] = _FIRST_LOOK
-    if of_phones:
-        first_look = [round(math.log(of_phones.lm_weight / _CENTRE.lm_weight, _WEIGHT_STEP)) + 1]
+    if start:
+        first_look = [round(math.log(start / _CENTRE.lm_weight, _WEIGHT_STEP))]
     here = best_of((step, 0) for step in first_look)
     for _ in range(_MAX_MOVES):
         around = [(here[0] + x, here[1] + y) for x, y in moves]
