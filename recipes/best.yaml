@@ -6,8 +6,6 @@ labels_from:
 augment:
   - speed: 0.9
   - speed: 1.1
-change:
-  - {replace: lda, with: {lda: {dim: 48}}}
 classifier:
   combine:
     classifiers:

@@ -1,8 +1,16 @@
 description: Speaker-adaptive training with fMLLR; decoded in two passes
 extends: lda-mllt
+# These two systems only align, and give a rough first pass, so they can be small.
 labels_from:
   extends: lda-mllt
-  decoder: {lm_weight: 10, insertion_penalty: 0, beam: 7}  # a rough first pass will do
+  labels_from:
+    extends: tri
+    classifier:
+      gmm-hmm: {gaussians: 2000, iterations: 8, realignments: 1}
+  classifier:
+    gmm-hmm: {gaussians: 4000, iterations: 10}
+  decoder: {lm_weight: 8, insertion_penalty: 0.5, beam: 7}
 change:
-  - {after: mllt, insert: fmllr}
+  - {replace: lda, with: {lda: {dim: 48, at_most: true}}}
+  - {after: mllt, insert: {fmllr: {iterations: 2}}}
 decoder: {adaptation_passes: 2}

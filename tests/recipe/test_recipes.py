@@ -105,7 +105,7 @@ def test_overrides_reach_every_part():
     assert (steps["lda"].dim, steps["mfcc"].num_ceps, steps["mllt"].iterations) == (24, 12, 7)
     assert (plan.classifier.step.states, plan.classifier.step.seed) == (300, 4)
     assert (plan.labels_from.decoder.beam, plan.augment[0].speed) == (6, 0.9)
-    assert [system.name for system in plan.systems()] == ["tri labels", "tri", "sat labels", "sat"]
+    assert [system.name for system in plan.systems()] == ["mono", "tri", "lda-mllt", "sat"]
 
 
 def test_overrides_reach_into_branches():

@@ -1,5 +1,6 @@
 """Finding recipes, and resolving `extends` and `labels_from`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from phonefront.errors import PhonefrontError, suggest
@@ -67,7 +68,8 @@ class Resolver:
         edits = members.pop("change", recipe.holding(None))
         if (parent := members.pop("extends", None)) is None:
             return changed(recipe.holding(members), edits)
-        inherited = self._follow(parent, within).mapping("a recipe")
+        base = self._follow(parent, within)
+        recipe, inherited = replace(recipe, based_on=base.based_on), base.mapping("a recipe")
         inherited.pop("description", None)
         for key, member in members.items():
             inherited[key] = (
@@ -92,7 +94,7 @@ class Resolver:
         self._files += 1
         if self._files > MAX_FILES or len(within) > MAX_NESTING:
             raise reference.error(f"a recipe may draw on {MAX_FILES} others, {MAX_NESTING} deep")
-        return self.resolve_file(path, within)
+        return replace(self.resolve_file(path, within), based_on=path.stem)
 
 
 def _overridden(key: str, old: Item, new: Item) -> Item:

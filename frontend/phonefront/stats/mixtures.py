@@ -1,6 +1,7 @@
 """Diagonal Gaussian mixtures, one for each class, scored and trained together."""
 
 import heapq
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -120,8 +121,8 @@ class Mixtures:
             shifts = np.repeat(self._offsets[classes] - offsets[:-1], sizes)
             matrix = matrix.take(np.arange(offsets[-1]) + shifts, axis=0)
         count, dim = len(offsets) - 1, len(centre)
-        groups = np.unique(np.searchsorted(offsets, range(0, offsets[-1], _GAUSSIANS_AT_ONCE)))
-        spans = list(zip(groups, [*groups[1:], count], strict=True))
+        edges = np.searchsorted(offsets, np.arange(0, offsets[-1], _GAUSSIANS_AT_ONCE)).tolist()
+        spans = list(itertools.pairwise(sorted({*edges, count})))
         scores = np.empty((len(values) + 3 * LANES, count), np.float32)
         for start in range(0, len(values), _BLOCK):
             block = values[start : start + _BLOCK]

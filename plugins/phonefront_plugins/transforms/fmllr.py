@@ -113,14 +113,22 @@ class Fmllr(Transform):
             return transform, "none"
         # Which Gaussian a frame belongs to is seen better once the frames have been adapted.
         for _ in range(1 if self._target.sizes.max() == 1 else 2):
-            precision, pull = self._target.expectations(_transformed(transform, values), states)
-            stats = _statistics(values, precision * weights[:, None], pull * weights[:, None])
+            stats = self._statistics(transform, values, states, weights)
             quadratic, linear = (
                 a + self.smoothing * b for a, b in zip(stats, self._prior, strict=True)
             )
             solve = _solve_full if full else _solve_diagonal
             transform = solve(transform, quadratic, linear, count + self.smoothing)
         return transform, "full" if full else "diagonal"
+
+    def _statistics(
+        self, transform: np.ndarray, values: np.ndarray, states: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """G_i = Σ_t ξ ξᵀ / σ_i² and k_i = Σ_t ξ μ_i / σ_i², with ξ = [x; 1], for each row i."""
+        if self._target.sizes.max() == 1:
+            return _sums_by_state(self._target, values, states, weights)
+        precision, pull = self._target.expectations(_transformed(transform, values), states)
+        return _sums_by_frame(values, precision * weights[:, None], pull * weights[:, None])
 
     @cached_property
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
@@ -138,10 +146,23 @@ def _transformed(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
     return values @ transform[:, :-1].T + transform[:, -1]
 
 
-def _statistics(
+def _sums_by_state(
+    target: Mixtures, values: np.ndarray, states: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """With one Gaussian a state, its frames share their σ and μ, and can be summed first."""
+    order = np.argsort(states, kind="stable")
+    seen, firsts = np.unique(states[order], return_index=True)
+    rows = np.column_stack([values[order], np.ones(len(values))]) * np.sqrt(weights[order, None])
+    scatters = np.stack([own.T @ own for own in np.split(rows, firsts[1:])])
+    precision = 1 / target.variances[seen]
+    return np.tensordot(precision.T, scatters, 1), (precision * target.means[seen]).T @ scatters[
+        :, -1
+    ]
+
+
+def _sums_by_frame(
     values: np.ndarray, precision: np.ndarray, pull: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """G_i = Σ_t ξ ξᵀ / σ_i² and k_i = Σ_t ξ μ_i / σ_i², with ξ = [x; 1], for each row i."""
     dim = values.shape[1]
     extended = np.vstack([values.T, np.ones(len(values))])
     # Centred, so that float32 products keep their precision.
