@@ -11,6 +11,6 @@ labels_from:
     gmm-hmm: {gaussians: 4000, iterations: 10}
   decoder: {lm_weight: 8, insertion_penalty: 0.5, beam: 7}
 change:
-  - {replace: lda, with: {lda: {dim: 48, at_most: true}}}
+  - {replace: lda, with: {lda: {dim: 48}}}
   - {after: mllt, insert: {fmllr: {iterations: 2}}}
 decoder: {adaptation_passes: 2}
