@@ -1,8 +1,9 @@
-description: MLPs, MaxEnt and GMMs together, with speed perturbation and a 5-gram
+description: An LSTM, MaxEnt and GMMs together, with speed perturbation and a 5-gram
 extends: maxent
 labels_from:
   extends: sat
-  decoder: {lm_order: 4, adaptation_passes: 1}  # the fmllr here is the second pass
+  # The fmllr here is the second pass.
+  decoder: {lm_order: 4, lm_weight: 9, insertion_penalty: 0, adaptation_passes: 1}
 augment:
   - speed: 0.9
   - speed: 1.1
@@ -10,8 +11,9 @@ classifier:
   combine:
     classifiers:
       - classifier:
-          mlp: {layers: 3, networks: 2, epochs: 2, prior_scale: 0.8}
-        columns: "mllt*"
+          lstm: {epochs: 2.5, batch_size: 32, learning_rate: 0.008, weight_decay: 0.1, dropout: 0.15,
+                 prior_scale: 0.8}
+        columns: "mllt*@0"
       - maxent:
           trainer: adam
           classes: states
@@ -20,7 +22,7 @@ classifier:
           curves: null
           groups: ["mllt*@0"]
           raw: "*"
-          frames: 2000000
+          frames: 1000000
           epochs: 1
           input_noise: 0.4
           prior_scale: 0.9

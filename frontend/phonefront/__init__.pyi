@@ -31,6 +31,7 @@ from .contracts.steps import (
 from .contracts.streams import (
     FramingStream,
     MapStream,
+    OverlapStream,
     SeriesStream,
     Stream,
     WholeStream,
@@ -84,6 +85,7 @@ __all__ = [
     "Learned",
     "MapStream",
     "Model",
+    "OverlapStream",
     "Phone",
     "PhoneStream",
     "PhonefrontError",

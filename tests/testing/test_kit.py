@@ -21,6 +21,7 @@ OPTIONS = {
     "gmm-hmm": [{"iterations": 3}, {"iterations": 3, "context": "triphone", "mmi_iterations": 1}],
     "hmmlearn": [{"mixtures_per_state": 2, "iterations": 2}],
     "mlp": [{"units": 16, "epochs": 1, "mixture_weight": 0.5}],
+    "lstm": [{"units": 16, "epochs": 1, "steps": 6, "mixture_weight": 0.5}],
     "sklearn": [{"estimator": "GaussianNB"}],
     "sklearn-transform": [{"estimator": "PCA", "params": {"n_components": 5}}],
     "sklearn-select": [{"estimator": "SelectKBest"}],

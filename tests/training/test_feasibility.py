@@ -23,6 +23,7 @@ def _four_gigabytes(monkeypatch):
     [
         ("mlp", {"classifier": {"mlp": {"units": 16384, "layers": 16}}}),
         ("mlp", {"classifier": {"mlp": {"parameters": 10**9}}}),
+        ("lstm", {"classifier": {"lstm": {"units": 4096, "layers": 16}}}),
         ("malcom-phones", {"classifier": {"malcom-phones": {"codes": 16384}}}),
         ("fmllr", {"frontend": [*WIDE, "fmllr"]}),
         ("mllt", {"frontend": [*WIDE, "mllt"]}),

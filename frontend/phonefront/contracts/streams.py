@@ -92,6 +92,46 @@ class WindowStream(Stream):
         return self.push(np.repeat(self._last, self._right, axis=0))
 
 
+class OverlapStream(Stream):
+    """Gives `function` windows of `length` rows, and drops `margin` frames at each inner edge.
+
+    It suits a network that wants a long stretch at once. `function` gives frames of `dim` columns:
+    one for the `first` rows, and one for each `hop` more. Windows start on whole frames.
+    """
+
+    def __init__(
+        self,
+        function: ArrayFunction,
+        dim: int,
+        length: int,
+        margin: int,
+        hop: int = 1,
+        first: int = 1,
+    ) -> None:
+        self._function, self._nothing = function, no_frames(dim)
+        self._length, self._margin, self._hop, self._first = length, margin, hop, max(first, 1)
+        self._kept, self._held, self._skip = list[np.ndarray](), 0, 0
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        self._kept.append(chunk.copy())
+        self._held += len(chunk)
+        found = [self._nothing]
+        while self._held > self._length:
+            values = np.concatenate(self._kept) if len(self._kept) > 1 else self._kept[0]
+            frames = self._function(values[: self._length])
+            # The next window must begin inside this one, though its last frame may reach past it.
+            onward = min(len(frames) - 2 * self._margin, self._length // self._hop)
+            found.append(frames[self._skip : onward + self._margin])
+            self._kept, self._skip = [values[onward * self._hop :]], self._margin
+            self._held = len(self._kept[0])
+        return np.concatenate(found)
+
+    def flush(self) -> np.ndarray:
+        if self._held < self._first:
+            return self._nothing
+        return self._function(np.concatenate(self._kept))[self._skip :]
+
+
 class FramingStream(Stream):
     """Cuts samples into windows by Kaldi's rule.
 

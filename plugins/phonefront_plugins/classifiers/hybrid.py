@@ -13,11 +13,14 @@ from phonefront import (
     InnerClassifier,
     Layout,
     Learned,
+    Table,
     option,
 )
 from phonefront.stats import prior_bonus
 from phonefront_plugins.classifiers.score_sums import weighted_sum
 from phonefront_plugins.classifiers.state_mixtures import StateMixtures
+
+_WARM_UP = 0.03
 
 
 class Hybrid(Classifier):
@@ -78,3 +81,13 @@ class Hybrid(Classifier):
         if not self.mixture_weight:
             return scores
         return weighted_sum([scores, self._mixtures.score(values)], [1, self.mixture_weight])
+
+
+def rate_at(done: float, peak: float) -> float:
+    """The learning rate when that share of the training is done: it rises, then falls to zero."""
+    return peak * min(done / _WARM_UP, 1 - done)
+
+
+def learning_curve(epochs: float, losses: list[float]) -> Table:
+    rows = [[epochs * step / len(losses), loss] for step, loss in enumerate(losses, start=1)]
+    return Table("Training", ["epoch", "cross-entropy in nats"], rows, "lines")

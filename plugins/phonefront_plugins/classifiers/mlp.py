@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from phonefront import Dataset, HmmSet, Layout, Learned, Table, option, seeded
 from phonefront.simd import LANES
 from phonefront.stats import log_posteriors, product
-from phonefront_plugins.classifiers.hybrid import Hybrid
+from phonefront_plugins.classifiers.hybrid import Hybrid, learning_curve
 from phonefront_plugins.classifiers.mlp_training import Schedule, Trainer
 
 Width = Annotated[int, Field(ge=1, le=16384)]
@@ -127,11 +127,7 @@ class Mlp(Hybrid):
         return {"parameters": sum(array.size for array in arrays), "loss": self.learned["loss"]}
 
     def explain(self) -> Iterator[Table]:
-        losses = self.learned["loss"]
-        rows = [
-            [self.epochs * step / len(losses), loss] for step, loss in enumerate(losses, start=1)
-        ]
-        yield Table("Training", ["epoch", "cross-entropy in nats"], rows, "lines")
+        yield learning_curve(self.epochs, self.learned["loss"])
 
 
 def _auto_units(frames: float) -> int:

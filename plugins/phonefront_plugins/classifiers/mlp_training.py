@@ -9,11 +9,11 @@ import numpy as np
 
 from phonefront.simd import kernel
 from phonefront.stats import AdamW
+from phonefront_plugins.classifiers.hybrid import rate_at
 
 Layer = tuple[np.ndarray, np.ndarray]  # weights of shape (inputs, outputs), and biases
 
 _BATCHES_A_RATE = 16
-_WARM_UP = 0.03
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,7 @@ class Schedule:
     input_noise: float
 
     def rate(self, seen: float) -> float:
-        done = seen / self.frames
-        return self.peak_rate * min(done / _WARM_UP, 1 - done)
+        return rate_at(seen / self.frames, self.peak_rate)
 
 
 def initial_layers(widths: Sequence[int], seed: int) -> list[Layer]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -15,6 +15,7 @@ from phonefront import (
     Extractor,
     Layout,
     Learned,
+    OverlapStream,
     PhonefrontError,
     Step,
     Stream,
@@ -129,7 +130,8 @@ class _Encoder(Step):
         )
 
     def open(self, context: Context) -> Stream:
-        return _Windows(self._encode, self._timing, *self._windows)
+        timing = self._timing
+        return OverlapStream(self._encode, timing.width, *self._windows, timing.hop, timing.first)
 
     def _encode(self, values: np.ndarray) -> np.ndarray:
         timing = self._timing
@@ -196,32 +198,3 @@ def _timing(
     held: _Held, columns: tuple[int, ...], rate: float, output: str | None, hop: int | None
 ) -> Timing:
     return probe(_graph(held, columns), columns, rate, output, hop)
-
-
-class _Windows(Stream):
-    """Windows start on whole frames, so that all give their frames at the same times."""
-
-    def __init__(
-        self, encode: Callable[[np.ndarray], np.ndarray], timing: Timing, length: int, margin: int
-    ) -> None:
-        self._encode, self._timing, self._length, self._margin = encode, timing, length, margin
-        self._kept, self._held, self._skip = list[np.ndarray](), 0, 0
-
-    def push(self, chunk: np.ndarray) -> np.ndarray:
-        self._kept.append(chunk.copy())
-        self._held += len(chunk)
-        found = [np.empty((0, self._timing.width), np.float32)]
-        while self._held > self._length:
-            values = np.concatenate(self._kept) if len(self._kept) > 1 else self._kept[0]
-            frames = self._encode(values[: self._length])
-            # The next window must begin inside this one, though its last frame may reach past it.
-            onward = min(len(frames) - 2 * self._margin, self._length // self._timing.hop)
-            found.append(frames[self._skip : onward + self._margin])
-            self._kept, self._skip = [values[onward * self._timing.hop :]], self._margin
-            self._held = len(self._kept[0])
-        return np.concatenate(found)
-
-    def flush(self) -> np.ndarray:
-        if self._held < max(self._timing.first, 1):
-            return np.empty((0, self._timing.width), np.float32)
-        return self._encode(np.concatenate(self._kept))[self._skip :]
