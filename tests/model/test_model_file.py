@@ -3,11 +3,13 @@ import zipfile
 
 import pytest
 
+import phonefront
 from phonefront import PhonefrontError
 from phonefront.corpus.audio import read_audio
 from phonefront.files import read_table
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Recording
+from support.toy_corpus import FAST
 
 
 def test_a_model_file_alone_gives_the_runs_hypotheses(adapted_run, toy):
@@ -16,6 +18,12 @@ def test_a_model_file_alone_gives_the_runs_hypotheses(adapted_run, toy):
     written = read_table(adapted_run / "test.hyp.txt")
     found = [" ".join(recognizer.spoken(one)) for one in recognizer.recognize(speaker)]
     assert found == [written[recording.id][1] for recording in speaker]
+
+
+def test_so_does_one_whose_n_gram_marks_the_ends_of_words(toy, tmp_path):
+    phonefront.run(FAST, toy.root, tmp_path, overrides=["decoder.word_ends=true"], jobs=1)
+    assert "_E" in (tmp_path / "lm.arpa").read_text()
+    test_a_model_file_alone_gives_the_runs_hypotheses(tmp_path, toy)
 
 
 def rewritten(source, target, change):

@@ -24,6 +24,7 @@ from support.toy_corpus import FAST
             }
         },
         {"mlp": {"units": 32, "epochs": 10, "classes": "phones"}},
+        {"lstm": {"units": 32, "layers": 1, "steps": 12, "batch_size": 4, "epochs": 10}},
         {"sklearn": {"estimator": "RandomForestClassifier", "params": {"n_estimators": 8}}},
         {"hmmlearn": {"mixtures_per_state": 2, "iterations": 3}},
     ],

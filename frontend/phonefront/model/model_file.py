@@ -137,12 +137,13 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
         raise TypeError(f"{classifier.name} is no classifier")
     settings, phones = dict(tree["decoder"]), len(classifier.hmms.phones)
     DecoderOptions(**{**settings, "lm_weight": "auto", "insertion_penalty": "auto"})
-    if len(tree["spelling"]) != phones or tree["lm"]["grams"].max() >= phones:
+    lm = NGram.from_arrays(phones, tree["lm"])
+    if len(tree["spelling"]) != phones or tree["lm"]["grams"].max() > lm.tokens[-1]:
         raise ValueError("its parts disagree on the number of phones")
     return Recognizer(
         Frontend(chain, tree["first_pass"] and _recognizer(tree["first_pass"])),
         classifier,
-        NGram.from_arrays(phones, tree["lm"]),
+        lm,
         tuple(tree["spelling"]),
         Weights(settings.pop("lm_weight"), settings.pop("insertion_penalty")),
         **settings,
