@@ -259,19 +259,12 @@ class System:
                 tried = tune(errors, weight, penalty, start)
                 return [(w.lm_weight, w.insertion_penalty, n) for w, n in tried.items()]
 
-        start = self._likely_weight(untuned)
+        # Each trial of words costs more, and they want a little more weight than phones.
+        start = 2**0.5 * self.recognizer.weights.lm_weight if untuned.by_word else None
         key = digest("tuning", untuned.key, start, [s.key for s in shards], repr(references), fixed)
         return {
             Weights(*weights): errors for *weights, errors in self._workers.cache.get(key, search)
         }
-
-    def _likely_weight(self, untuned: Recognizer) -> float | None:
-        """Of the language model, going by a like decoder that has one already."""
-        if untuned.by_word:
-            return 2**0.5 * self.recognizer.weights.lm_weight
-        first = untuned.frontend.first_pass
-        alike = first and first.classifier.name == untuned.classifier.name
-        return first.weights.lm_weight if first and alike else None
 
 
 def _best(trials: dict[Weights, int], *given: float | str) -> Weights:
