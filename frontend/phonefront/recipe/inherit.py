@@ -69,7 +69,9 @@ class Resolver:
         if (parent := members.pop("extends", None)) is None:
             return changed(recipe.holding(members), edits)
         base = self._follow(parent, within)
-        recipe, inherited = replace(recipe, based_on=base.based_on), base.mapping("a recipe")
+        if within and _is_installed(within[-1]):
+            recipe = replace(recipe, title=base.title)
+        inherited = base.mapping("a recipe")
         inherited.pop("description", None)
         for key, member in members.items():
             inherited[key] = (
@@ -94,7 +96,12 @@ class Resolver:
         self._files += 1
         if self._files > MAX_FILES or len(within) > MAX_NESTING:
             raise reference.error(f"a recipe may draw on {MAX_FILES} others, {MAX_NESTING} deep")
-        return replace(self.resolve_file(path, within), based_on=path.stem)
+        return replace(self.resolve_file(path, within), title=path.stem)
+
+
+def _is_installed(path: Path) -> bool:
+    known = registry().claims("recipe", path.stem)
+    return bool(known) and find_recipe(path.stem, path.parent).resolve() == path
 
 
 def _overridden(key: str, old: Item, new: Item) -> Item:

@@ -181,7 +181,7 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
     if not part("frontend").value:
         raise recipe.error("a recipe needs a `frontend:` with at least one step")
     teacher, classifier = part("labels_from"), part("classifier")
-    teacher_name = f"{name} labels" if teacher.based_on in ("", name) else teacher.based_on
+    teacher_name = f"{name} labels" if teacher.title in ("", name) else teacher.title
     audio = validated(AudioOptions, part("audio"), "audio")
     rate, repeats = (outer or audio).sample_frequency, part("repeats").value
     if repeats is not None and (type(repeats) is not int or not 1 <= repeats <= MAX_REPEATS):

@@ -30,13 +30,14 @@ class Item:
     Attributes:
         where: Its `file:line`, or the `--set` that gave it.
         folder: What a path in it is relative to.
-        based_on: For a resolved recipe, the name of the file that it is, or else that it extends.
+        title: For a resolved recipe, the name of its file. One that is written in place has none,
+            unless that is in an installed recipe, where it goes by the one that it extends.
     """
 
     value: Any
     where: str
     folder: Path
-    based_on: str = ""
+    title: str = ""
 
     def holding(self, value: Any) -> "Item":
         return replace(self, value=value)
