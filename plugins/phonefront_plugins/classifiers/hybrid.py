@@ -88,6 +88,13 @@ def rate_at(done: float, peak: float) -> float:
     return peak * min(done / _WARM_UP, 1 - done)
 
 
+def softmax_over(count: int, logits: np.ndarray) -> None:
+    """Replace each row by its softmax divided by `count`, as the gradient of a mean loss wants."""
+    logits -= logits.max(axis=1, keepdims=True)
+    np.exp(np.maximum(logits, -40, out=logits), out=logits)  # denormals are very slow
+    logits /= count * logits.sum(axis=1, keepdims=True)
+
+
 def learning_curve(epochs: float, losses: list[float]) -> Table:
     rows = [[epochs * step / len(losses), loss] for step, loss in enumerate(losses, start=1)]
     return Table("Training", ["epoch", "cross-entropy in nats"], rows, "lines")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from phonefront_plugins.classifiers.hybrid import softmax_over
 from phonefront_plugins.classifiers.lstm_layer import Direction, Trace, backward, forward
 
 Map = Callable[..., Iterable[Any]]  # the built-in, or one that takes the two directions at once
@@ -83,9 +84,7 @@ class Network:
         given = values[times].reshape(-1, len(weights))
         error = given @ weights
         error += bias
-        error -= error.max(axis=1, keepdims=True)
-        np.exp(np.maximum(error, -40, out=error), out=error)  # denormals are very slow
-        error /= count * error.sum(axis=1, keepdims=True)
+        softmax_over(count, error)
         rows = np.arange(len(error))
         wanted = [
             (states[times].ravel(), shares[times].ravel() / count) for states, shares in targets

@@ -9,7 +9,7 @@ import numpy as np
 
 from phonefront.simd import kernel
 from phonefront.stats import AdamW
-from phonefront_plugins.classifiers.hybrid import rate_at
+from phonefront_plugins.classifiers.hybrid import rate_at, softmax_over
 
 Layer = tuple[np.ndarray, np.ndarray]  # weights of shape (inputs, outputs), and biases
 
@@ -60,9 +60,7 @@ def loss_and_gradients(
 
     error = inputs[-1] @ layers[-1][0]
     error += layers[-1][1]
-    error -= error.max(axis=1, keepdims=True)
-    np.exp(np.maximum(error, -40, out=error), out=error)  # denormals are very slow
-    error /= count * error.sum(axis=1, keepdims=True)
+    softmax_over(count, error)
     truth = np.arange(count), states
     loss = -np.log(count * error[truth]).mean()
     error[truth] -= 1 / count

@@ -155,9 +155,8 @@ def _sums_by_state(
     rows = np.column_stack([values[order], np.ones(len(values))]) * np.sqrt(weights[order, None])
     scatters = np.stack([own.T @ own for own in np.split(rows, firsts[1:])])
     precision = 1 / target.variances[seen]
-    return np.tensordot(precision.T, scatters, 1), (precision * target.means[seen]).T @ scatters[
-        :, -1
-    ]
+    pull = precision * target.means[seen]
+    return np.tensordot(precision.T, scatters, 1), pull.T @ scatters[:, -1]
 
 
 def _sums_by_frame(
