@@ -3,6 +3,7 @@ import pytest
 
 from phonefront import Example, HmmSet, SeriesStream, Transcript
 from phonefront.hmm import align
+from phonefront.hmm.alignment import Aligner
 from phonefront.stats import Mixtures
 from phonefront_plugins.classifiers import GmmHmm
 from support.memory import layout_of, phone_names
@@ -23,9 +24,7 @@ class Opaque(GmmHmm):
         return SeriesStream([super().open_states(context, states)])
 
 
-@pytest.mark.parametrize("frames_a_state", [1, 2, 6])
-def test_skipping_the_states_out_of_reach_changes_no_path(frames_a_state):
-    """At one frame a state, the best path runs along the very edge of what can be reached."""
+def planted(frames_a_state):
     random, hmms = np.random.default_rng(0), HmmSet.monophones(phone_names(PHONES))
     means = random.normal(0, 2, (len(hmms), DIM))
     mixtures = Mixtures(np.ones(len(hmms), int), np.ones(len(hmms)), means, np.ones_like(means))
@@ -35,11 +34,26 @@ def test_skipping_the_states_out_of_reach_changes_no_path(frames_a_state):
     spoken = [phone for word in transcript.words for phone in word[random.integers(2)]]
     states = np.repeat(3 * np.array(spoken)[:, None] + np.arange(3), frames_a_state)
     values = random.normal(means[states], 0.5).astype(np.float32)
-    example = Example("u", "s", values, layout_of(DIM), transcript)
+    return Example("u", "s", values, layout_of(DIM), transcript), learned, spoken
 
+
+@pytest.mark.parametrize("frames_a_state", [1, 2, 6])
+def test_skipping_the_states_out_of_reach_changes_no_path(frames_a_state):
+    """At one frame a state, the best path runs along the very edge of what can be reached."""
+    example, learned, spoken = planted(frames_a_state)
     narrow, full = (
         align(kind().bind(example.layout, learned), example) for kind in (Counting, Opaque)
     )
     assert narrow.phones.tolist() == full.phones.tolist() == spoken
     assert np.array_equal(narrow.starts, full.starts)
     assert max(learned["asked"]) < 3 * len(set(spoken)) * 0.7
+
+
+def test_an_aligner_that_follows_the_callers_scores_asks_for_none():
+    example, learned, spoken = planted(3)
+    classifier = Counting().bind(example.layout, learned)
+    aligner, scores = Aligner(classifier, example), classifier.score(example.values)
+    passed = list(aligner.following(np.array_split(scores, 7)))
+    assert np.array_equal(np.concatenate(passed), scores)
+    assert aligner.finish().phones.tolist() == spoken
+    assert not learned["asked"]

@@ -58,7 +58,7 @@ class Search:
             np.empty((2, nodes), history.TOKEN),
         )
         self._slots, self._histogram = np.full(nodes, -1, np.int32), np.empty(_BINS, np.int64)
-        self._records = np.empty(1 << 17, history.RECORD)
+        self._records = np.empty(max(1 << 17, 2 * nodes), history.RECORD)
         self._tokens[0] = (0.0, 0, -1, False)
         self._active, self._recorded, self._frame = 1, 0, 0
 

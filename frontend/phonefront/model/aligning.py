@@ -12,7 +12,7 @@ from phonefront.corpus.phones import PhoneRules
 from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.model.guessing import guess_for
-from phonefront.model.recognizer import Fitted
+from phonefront.model.posteriors import Fitted
 from phonefront.recipe.sections import CorpusOptions
 
 POOR_FIT = 0.55  # on libri-small's dev set, it parts right transcripts from swapped ones

@@ -21,7 +21,7 @@ from phonefront.hmm.decoder import Decoder, Decoding
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
 from phonefront.model.networks import network_for, word_network_for
-from phonefront.model.posteriors import fits
+from phonefront.model.posteriors import Fitted, align_with_fits
 from phonefront.model.words import WordModel
 from phonefront.pipeline.chain import PIECE_SECONDS, Chain
 from phonefront.storage.keys import digest
@@ -59,7 +59,6 @@ class Recording:
 Speaker = Sequence[Recording]
 SpeakerLabels = Sequence[Alignment | None]
 Timed = Sequence[tuple[str, float, float]]
-Fitted = tuple[Alignment, float, np.ndarray]  # with its fit, and each of its phones'
 Found = tuple[str, list[Phone], float]  # an utterance's id, its phones and its seconds
 
 
@@ -212,8 +211,7 @@ class Recognizer:
         scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
         with TemporaryDirectory(prefix="phonefront-") as folder:
             for example in self._guided_features(speaker, Path(folder)):
-                path = self._aligned(example)
-                yield None if path is None else (path, *fits(self.classifier, example, path, scale))
+                yield align_with_fits(self.classifier, example, scale, Path(folder))
 
     def _guided_features(self, speaker: Speaker, folder: Path | None = None) -> Iterable[Example]:
         frontend = self.frontend

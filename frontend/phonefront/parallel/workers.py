@@ -105,7 +105,7 @@ def working(
     """
     if jobs is not None and not 1 <= jobs <= 1024:
         raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
-    cores = jobs or _core_count()
+    cores = jobs or core_count()
     with ExitStack() as stack:
         spool.clear()
         stack.callback(spool.clear)
@@ -120,7 +120,7 @@ def working(
         yield Workers(cores, Progress(progress), Cache.default(), pool)
 
 
-def _core_count() -> int:
+def core_count() -> int:
     import loky  # slow to import, and not needed for one job
 
     return loky.cpu_count()
