@@ -136,6 +136,24 @@ def test_a_runs_arpa_file_gives_its_hypotheses(toy, toy_run, tmp_path):
     ).read_bytes()
 
 
+@pytest.mark.parametrize(("order", "trial_beam"), [(2, 1.5), (3, 1.0)])
+def test_only_the_trials_of_a_long_ngram_narrow_the_beam(toy, tmp_path, order, trial_beam):
+    def decoded(**decoder):
+        settings = {f"decoder.{key}": value for key, value in decoder.items()}
+        return run(toy.root, tmp_path, **settings, **{"decoder.lm_order": order})
+
+    def errors(results):
+        return results["sets"]["dev"]["errors"]
+
+    tuned = decoded(beam=1.5)
+    chosen = {key: tuned["decoder"][key] for key in ("lm_weight", "insertion_penalty")}
+    assert errors(tuned) == errors(decoded(beam=1.5, **chosen))
+    worst = max(tuned["tuning"], key=lambda trial: trial["dev_errors"])
+    counted = worst.pop("dev_errors")
+    by_beam = {beam: errors(decoded(beam=beam, **worst)) for beam in (1.0, 1.5)}
+    assert [beam for beam, count in by_beam.items() if count == counted] == [trial_beam]
+
+
 def test_words_without_a_lexicon_are_not_taken_for_phones(toy, tmp_path):
     corpus = toy.copy(tmp_path)
     (corpus / "lexicon.txt").unlink()

@@ -11,26 +11,27 @@ from support.cluster import running
 
 
 def beside_local_workers(bench):
-    def outputs():
+    def run(recipe, *flags):
+        cost = from_nothing(bench, recipe, bench.corpus, *flags)
         names = "dev.hyp.txt", "test.hyp.txt", "model.pfm"
-        return [(bench.folder / "sat" / name).read_bytes() for name in names]
+        files = sorted(file for name in names for file in (bench.folder / recipe).rglob(name))
+        return cost.seconds, [file.read_bytes() for file in files]
 
-    bench.recognizer("sat")  # compiles the kernels
-    local, expected = from_nothing(bench, "sat", bench.corpus, "-j2"), outputs()
+    def row(work, local, remote):
+        same = "the same" if remote[1] == local[1] else "ANOTHER"
+        ours = f"{remote[0]:.0f} s; {same} model and hypotheses"
+        return Row(
+            work, ours, f"two local workers, {local[0]:.0f} s", f"{remote[0] / local[0]:.2f}"
+        )
+
+    for recipe in ("mono", "sat"):
+        bench.recognizer(recipe)  # compiles the kernels
+    repeats = "mono", "--set=repeats=2"
+    local, repeated = run("sat", "-j2"), run(*repeats, "-j2")
     with tempfile.TemporaryDirectory() as folder, running(Path(folder)) as cluster:
-        victim, _ = cluster.add_workers(1, 1)
-
-        def row(work):
-            cost = from_nothing(bench, "sat", bench.corpus, "--scheduler", cluster.address)
-            return Row(
-                work,
-                f"{cost.seconds:.0f} s; {'the same' if outputs() == expected else 'ANOTHER'} model "
-                "and hypotheses",
-                f"two local workers, {local.seconds:.0f} s",
-                f"{cost.seconds / local.seconds:.2f}",
-            )
-
-        yield row("`run sat --scheduler`, two workers")
-        threading.Timer(local.seconds / 2, victim.kill).start()
-        yield row("The same, with one killed halfway")
+        (victim, _), on_cluster = cluster.add_workers(1, 1), f"--scheduler={cluster.address}"
+        yield row("Two repeats of `mono`, side by side", repeated, run(*repeats, on_cluster))
+        yield row("`run sat --scheduler`, two workers", local, run("sat", on_cluster))
+        threading.Timer(local[0] / 2, victim.kill).start()
+        yield row("The same, with one killed halfway", local, run("sat", on_cluster))
         assert victim.poll() is not None

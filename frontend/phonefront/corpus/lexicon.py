@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import dropwhile
+from itertools import chain, dropwhile
 from pathlib import Path
 
 from phonefront.corpus.phones import without_marks
@@ -158,7 +158,7 @@ def _entries_in(name: str, text: str) -> Iterator[tuple[str, list[str]]]:
     rows = list(_rows(name, text))
     if not rows:
         raise PhonefrontError(f"{name}: holds no words")
-    uses = Counter(symbol for _, _, fields in rows for symbol in fields)
+    uses = Counter(chain.from_iterable(fields for _, _, fields in rows))
     decimals = set(filter(_DECIMAL.fullmatch, uses))
     # A bare 1 is a phone in X-SAMPA, and then it does not only lead.
     leading = {fields[0] for _, _, fields in rows}

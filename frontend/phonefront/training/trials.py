@@ -1,7 +1,7 @@
 """The errors that decoder weights make on the dev set."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from phonefront.storage.spooled_frames import SpooledFrames, blocks
 from phonefront.training.heldout import HeldOutFeatures
 
 _MOST_KEPT = 2 << 30  # bytes of scores
+_SHARE_OF_BEAM = 2 / 3
 
 
 def errors_by_weights(
@@ -33,6 +34,8 @@ def errors_by_weights(
 
     Scoring frames costs more than searching them, so later calls find the scores in `scratch`.
     """
+    if recognizer.lm.order > 2:  # many more paths survive, and a narrower beam ranks weights alike
+        recognizer = replace(recognizer, beam=_SHARE_OF_BEAM * recognizer.beam)
     classifier = recognizer.classifier
     size = 4 * sum(durations(shards)) * classifier.source.rate * len(classifier.hmms)
     trial = _Trial(recognizer, workers.cache, scratch if size < _MOST_KEPT else None)
