@@ -18,7 +18,7 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _APOSTROPHES = str.maketrans("’ʼ‘", "'''")
 _COMMENT = re.compile(r"^\s*(;;;|//|#+(\s|$)).*|\s#+(\s.*|[^\W\d].*)?$")
 _HEADER = re.compile(r"words?\W+(phon\w+s|pronunciations?)", re.IGNORECASE)
-_PLAIN = re.compile(r"[\w']+[ \t]+[A-Za-z]\w*(?: [A-Za-z]\w*)*")
+_PLAIN = re.compile(r"(?!(?i:word))[\w']++[ \t]++[A-Za-z]\w*+(?: [A-Za-z]\w*+)*+")  # no header
 _WRAPPED = re.compile(r'"([^"]+)"|/([^/]+)/|\[([^][]+)\]')
 _DECIMAL = re.compile(r"\d*[.,]\d+(e[-+]?\d+)?|\d+\.?e[-+]\d+|\d+\.", re.IGNORECASE)
 _TAG = r"\[[^][]*\]|<[^<>]+>|\{[^{}]+\}|\+\+[^+\s]+\+\+"
@@ -182,7 +182,7 @@ def _entries_in(name: str, text: str) -> Iterator[tuple[str, list[str]]]:
 def _rows(name: str, text: str) -> Iterator[tuple[int, str, list[str]]]:
     """Each entry's line, word and other fields, less comments, quotes and HTK's output symbol."""
     for number, line in enumerate(text.split("\n"), start=1):
-        if _PLAIN.fullmatch(line) and not _HEADER.fullmatch(line):  # most are, and this is quick
+        if _PLAIN.fullmatch(line):  # most are, and this is quick
             word, *fields = line.split()
             yield number, word, fields
             continue
