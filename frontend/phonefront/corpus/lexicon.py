@@ -18,7 +18,7 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _APOSTROPHES = str.maketrans("’ʼ‘", "'''")
 _COMMENT = re.compile(r"^\s*(;;;|//|#+(\s|$)).*|\s#+(\s.*|[^\W\d].*)?$")
 _HEADER = re.compile(r"words?\W+(phon\w+s|pronunciations?)", re.IGNORECASE)
-_PLAIN = re.compile(r"(?!(?i:word))[\w']++[ \t]++[A-Za-z]\w*+(?: [A-Za-z]\w*+)*+")  # no header
+_PLAIN = re.compile(r"(?!(?i:word))([\w']+)[ \t]+([A-Za-z]\w*(?: [A-Za-z]\w*)*)")  # no header
 _WRAPPED = re.compile(r'"([^"]+)"|/([^/]+)/|\[([^][]+)\]')
 _DECIMAL = re.compile(r"\d*[.,]\d+(e[-+]?\d+)?|\d+\.?e[-+]\d+|\d+\.", re.IGNORECASE)
 _TAG = r"\[[^][]*\]|<[^<>]+>|\{[^{}]+\}|\+\+[^+\s]+\+\+"
@@ -71,8 +71,9 @@ class Lexicon:
         return cls("".join(lines), "the training text", keep_stress=True)
 
     @cached_property
-    def _entries(self) -> dict[str, list[list[str]]]:
-        entries: dict[str, list[list[str]]] = {}
+    def _entries(self) -> dict[str, list[str]]:
+        """Each line's phones are one string, since few of a large lexicon's are ever wanted."""
+        entries: dict[str, list[str]] = {}
         for name, text in self._files:
             for word, phones in _entries_in(name, text):
                 entries.setdefault(word, []).append(phones)
@@ -80,7 +81,7 @@ class Lexicon:
 
     @cached_property
     def _phone_of(self) -> dict[str, str]:
-        symbols = {phone for lines in self._entries.values() for line in lines for phone in line}
+        symbols = set(" ".join(chain.from_iterable(self._entries.values())).split())
         return {phone: phone for phone in symbols} | without_marks(symbols, self.keep_stress)
 
     @cached_property
@@ -128,7 +129,8 @@ class Lexicon:
 
     def _find(self, word: str) -> list[Spelling]:
         lines = self._entries.get(self._key(word) or "", ())
-        return list(dict.fromkeys(tuple(self._phone_of[s] for s in line) for line in lines))
+        spellings = (tuple(self._phone_of[symbol] for symbol in line.split()) for line in lines)
+        return list(dict.fromkeys(spellings))
 
 
 def is_tag(token: str) -> bool:
@@ -154,37 +156,37 @@ def _spaced(text: str) -> str:
     return text
 
 
-def _entries_in(name: str, text: str) -> Iterator[tuple[str, list[str]]]:
+def _entries_in(name: str, text: str) -> Iterator[tuple[str, str]]:
     rows = list(_rows(name, text))
     if not rows:
         raise PhonefrontError(f"{name}: holds no words")
-    uses = Counter(chain.from_iterable(fields for _, _, fields in rows))
+    uses = Counter(" ".join([rest for _, _, rest in rows]).split())
     decimals = set(filter(_DECIMAL.fullmatch, uses))
     # A bare 1 is a phone in X-SAMPA, and then it does not only lead.
-    leading = {fields[0] for _, _, fields in rows}
-    inner = any("1" in dropwhile(_is_number, fields) for _, _, fields in rows if uses["1"])
-    one_is_number = not inner and (leading == {"1"} or bool(decimals))
-    for number, word, fields in rows:
-        if fields[0][0] in "0123456789.":
-            fields = fields[_numbers_before(fields, one_is_number) :]
-        if not fields or not decimals.isdisjoint(fields):
+    split = [rest.split() for _, _, rest in rows] if uses["1"] else []
+    inner = any("1" in dropwhile(_is_number, fields) for fields in split)
+    one_is_number = not inner and ({fields[0] for fields in split} == {"1"} or bool(decimals))
+    for number, word, phones in rows:
+        if phones[0] in "0123456789.":
+            fields = phones.split()
+            phones = " ".join(fields[_numbers_before(fields, one_is_number) :])
+        if not phones or (decimals and not decimals.isdisjoint(phones.split())):
             problem(
                 f"{name}:{number}: expected a word, then no, one or four numbers, and its phones"
             )
-        elif word[0] == "#" and len(rows) > 1 and any(uses[field] == 1 for field in fields):
+        elif word[0] == "#" and len(rows) > 1 and any(uses[one] == 1 for one in phones.split()):
             continue  # a comment with no space, and not a word such as CMUdict's #HASH-MARK
         elif " " in word:
             unused("lexicon entry of several words", f"{name}:{number}")
         else:
-            yield word, fields
+            yield word, phones
 
 
-def _rows(name: str, text: str) -> Iterator[tuple[int, str, list[str]]]:
+def _rows(name: str, text: str) -> Iterator[tuple[int, str, str]]:
     """Each entry's line, word and other fields, less comments, quotes and HTK's output symbol."""
     for number, line in enumerate(text.split("\n"), start=1):
-        if _PLAIN.fullmatch(line):  # most are, and this is quick
-            word, *fields = line.split()
-            yield number, word, fields
+        if plain := _PLAIN.fullmatch(line):  # most are, and this is quick
+            yield number, plain[1], plain[2]
             continue
         line = (_COMMENT.sub("", line) if re.search("[#;/]", line) else line).strip()
         if not line or _HEADER.fullmatch(line.strip('"')):
@@ -209,7 +211,7 @@ def _rows(name: str, text: str) -> Iterator[tuple[int, str, list[str]]]:
             )
             continue
         word = re.sub(r"""^"(.+)"$|^\\(?=['"])""", lambda match: match[1] or "", word)
-        yield number, _VARIANT.sub("", word) if word.endswith(")") else word, fields
+        yield number, _VARIANT.sub("", word) if word.endswith(")") else word, " ".join(fields)
 
 
 def _is_number(field: str) -> bool:

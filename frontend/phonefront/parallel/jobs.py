@@ -181,8 +181,10 @@ def _unpack(job: Job) -> Callable[[Any], Any]:
             job.needs.check()
         else:
             # loky collects garbage every second; spare it the many objects that imports leave.
-            gc.collect()
+            if gc.isenabled():
+                gc.collect()
             gc.freeze()
+            gc.enable()
         os.environ["PHONEFRONT_CACHE"] = str(job.cache)
         with suppress(OSError):  # only relative paths need it
             os.chdir(job.folder)

@@ -14,6 +14,7 @@ from phonefront.errors import PhonefrontError, warn
 from phonefront.parallel import jobs
 from phonefront.parallel.jobs import Job
 from phonefront.parallel.pools import Pool
+from phonefront.parallel.worker_start import start_worker
 
 _IDLE_SECONDS = 300
 
@@ -38,7 +39,7 @@ class Processes(Pool):
         filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs", UserWarning)
         Processes._matched = Processes._matched or frozenset()
         return get_reusable_executor(
-            self._count, timeout=_IDLE_SECONDS, initializer=_ignore_ctrl_c, env=jobs.ONE_THREAD
+            self._count, timeout=_IDLE_SECONDS, initializer=start_worker, env=jobs.ONE_THREAD
         )
 
     def expect(self, job: Job) -> None:
@@ -96,11 +97,6 @@ class Processes(Pool):
         with _ctrl_c_held_back():
             self._executor().shutdown(kill_workers=True)
             Processes._matched = None
-
-
-def _ignore_ctrl_c() -> None:
-    """A terminal sends it to every process, and only the command's own should answer."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager

@@ -109,7 +109,8 @@ class Runner:
             system = System(plan, prepared)
             recognizer, corpus = system.whole, prepared.corpus
             sets = {one.label: [one] for one in decode_sets(plan, system, prepared)}
-        explanations, files = explain([*recognizer.frontend.chain.steps(), recognizer.classifier])
+        steps = [*recognizer.frontend.chain.steps(), recognizer.classifier]
+        explanations, files = explain(steps, self._workers.cache)
         files["lm.arpa"] = format_arpa(recognizer.lm, corpus.phones)
         if words := recognizer.words:
             files["words.arpa"] = format_arpa(words.lm, words.vocabulary)

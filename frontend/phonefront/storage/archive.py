@@ -31,25 +31,26 @@ class Damaged(Exception):
 def flatten(tree: Any) -> tuple[Any, list[np.ndarray]]:
     """The JSON document and its arrays. Raises `TypeError` for anything that would need pickle."""
     arrays: list[np.ndarray] = []
+    return _encoded(tree, arrays), arrays
 
-    def encode(value: Any) -> Any:
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
-            arrays.append(np.asarray(value, order="C"))
-            return {"$array": len(arrays) - 1}
-        if isinstance(value, HmmSet):
-            return {"$hmms": encode(value.__getstate__())}
-        if isinstance(value, Mapping) and all(isinstance(k, str) and k[:1] != "$" for k in value):
-            return {key: encode(member) for key, member in value.items()}
-        if isinstance(value, list | tuple):
-            return [encode(member) for member in value]
-        value = value.item() if isinstance(value, np.generic) else value
-        if value is None or isinstance(value, str | int | float):
-            return value
-        raise TypeError(
-            f"{type(value).__name__} is not a numeric array, a JSON value, or a dict with text keys"
-        )
 
-    return encode(tree), arrays
+def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
+    """Not a closure, whose cycle would hold the arrays until garbage is collected."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        arrays.append(np.asarray(value, order="C"))
+        return {"$array": len(arrays) - 1}
+    if isinstance(value, HmmSet):
+        return {"$hmms": _encoded(value.__getstate__(), arrays)}
+    if isinstance(value, Mapping) and all(isinstance(k, str) and k[:1] != "$" for k in value):
+        return {key: _encoded(member, arrays) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [_encoded(member, arrays) for member in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise TypeError(
+        f"{type(value).__name__} is not a numeric array, a JSON value, or a dict with text keys"
+    )
 
 
 def unflatten(document: Any, array: Callable[[int], np.ndarray]) -> Any:
