@@ -43,6 +43,9 @@ def tune(
             errors.update(zip(untried, count_errors(untried), strict=True))
         return min(at, key=lambda point: errors[at[point]])
 
+    def total(points: Iterable[Point]) -> int:
+        return sum(errors[weights_at(point)] for point in points)
+
     moves = list(itertools.product((0, -1, 1), repeat=2))  # staying comes first, and wins ties
     first_look: Iterable[int] = _FIRST_LOOK
     if start:
@@ -50,6 +53,10 @@ def tune(
     here = best_of((step, 0) for step in first_look)
     for _ in range(_MAX_MOVES):
         around = [(here[0] + x, here[1] + y) for x, y in moves]
+        # The beam widens with the weight, so heavier points cost most: skip them if uphill.
+        level, lighter = around[:3], around[3:6]
+        if best_of(level + lighter) in lighter and total(lighter) < total(level):
+            around = level + lighter
         if (here := best_of(around)) == around[0]:
             x, y = _lowest_point(moves, [errors[weights_at(point)] for point in around])
             best_of([(here[0] + x, here[1] + y)])
