@@ -18,7 +18,8 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _APOSTROPHES = str.maketrans("’ʼ‘", "'''")
 _COMMENT = re.compile(r"^\s*(;;;|//|#+(\s|$)).*|\s#+(\s.*|[^\W\d].*)?$")
 _HEADER = re.compile(r"words?\W+(phon\w+s|pronunciations?)", re.IGNORECASE)
-_PLAIN = re.compile(r"(?!(?i:word))([\w']+)[ \t]+([A-Za-z]\w*(?: [A-Za-z]\w*)*)")  # no header
+# A line that begins with "word" may be a header, and so is never plain.
+_PLAIN = re.compile(r"(?!(?i:word))([\w']+)[ \t]+([A-Za-z]\w*(?: [A-Za-z]\w*)*)")
 _WRAPPED = re.compile(r'"([^"]+)"|/([^/]+)/|\[([^][]+)\]')
 _DECIMAL = re.compile(r"\d*[.,]\d+(e[-+]?\d+)?|\d+\.?e[-+]\d+|\d+\.", re.IGNORECASE)
 _TAG = r"\[[^][]*\]|<[^<>]+>|\{[^{}]+\}|\+\+[^+\s]+\+\+"
