@@ -7,7 +7,7 @@ from sklearn.linear_model import LogisticRegression
 import phonefront
 from phonefront import Context
 from phonefront.stats import SmallMixtures
-from phonefront_plugins.maxent import MaxEnt, MaxEntSelect, trainers
+from phonefront_plugins.maxent import MaxEnt, MaxEntSelect, all_frames, trainers
 from phonefront_plugins.maxent.constraints import constraint_curves
 from phonefront_plugins.maxent.curves import Places
 from phonefront_plugins.maxent.families import Model
@@ -224,6 +224,15 @@ def test_minibatches_reach_logistic_regression():
     step = by_minibatches(curves=None, raw="*", selection="all", select_silence=True, prior_scale=0)
     peer = LogisticRegression(C=1e6).fit(values, classes)
     np.testing.assert_allclose(np.exp(step.score(values)), peer.predict_proba(values), atol=0.04)
+
+
+@pytest.mark.parametrize(("enough", "passes"), [(10**6, 2), (18_000, 1.5), (1000, 1)])
+def test_a_larger_corpus_gets_fewer_passes(enough, passes, monkeypatch):
+    monkeypatch.setattr(all_frames, "_ENOUGH_FRAMES", enough)
+    data = dataset_of(*crossed(12000, 0), dev=dataset_of(*crossed(400, 1)))
+    raw = {"trainer": "adam", "curves": None, "raw": "*", "selection": "all"}
+    auto, given = (fitted(MaxEnt(**raw, epochs=one), data).learned for one in ("auto", passes))
+    assert np.array_equal(auto["weights"], given["weights"])
 
 
 def test_every_familys_sums_are_the_gradient_of_its_scores():

@@ -170,9 +170,15 @@ class Dataset(ABC):
         Without `hmms` every state is -1. `columns` keeps only the columns of those numbers.
         """
         draw = partial(_draw, frames / (self.seconds * self.layout.rate), seed, hmms, columns)
-        drawn = [pair for shard in self.map(draw) for pair in shard]
-        values, states = zip(*drawn, strict=True)
-        return np.concatenate(values), np.concatenate(states)
+        drawn = itertools.chain.from_iterable(self.map(draw))
+        first, first_states = next(drawn)
+        # Bytes grow in place, where joining arrays would hold every frame twice.
+        held, states = bytearray(first.tobytes()), [first_states]
+        for values, own_states in drawn:
+            held += values.astype(first.dtype, copy=False).tobytes()
+            states.append(own_states)
+        shape = sum(map(len, states)), first.shape[1]
+        return np.frombuffer(held, first.dtype).reshape(shape), np.concatenate(states)
 
     def buffers(
         self, hmms: HmmSet, size: int, seed: int = 0

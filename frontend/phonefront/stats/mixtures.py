@@ -59,9 +59,12 @@ class Mixtures:
         smoothing: float = 2.0,
     ) -> "Mixtures":
         """From frames in memory, with `steps` of EM after each doubling, up to about `sizes`."""
-        variance = values.var(axis=0, dtype=np.float64)
+        mean = values.mean(axis=0, dtype=np.float64)
+        # By block, since `var` would copy all the frames in double precision.
+        blocks = np.array_split(values, len(values) // _LABELLED_BLOCK + 1)
+        variance = np.sum([np.square(one - mean).sum(axis=0) for one in blocks], 0) / len(values)
         variance[variance < 1e-20] = 1
-        mixtures = cls.flat(len(sizes), values.mean(axis=0, dtype=np.float64), variance)
+        mixtures = cls.flat(len(sizes), mean, variance)
         sizes = np.clip(np.bincount(classes, minlength=len(sizes)) // 10, 1, sizes)
         random = np.random.default_rng(0)
         for doubling in range(int(sizes.max() - 1).bit_length() + 1):

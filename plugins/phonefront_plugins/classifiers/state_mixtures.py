@@ -24,7 +24,7 @@ class StateMixtures(MixtureClassifier):
     seed: int = option(0, "For the sample, on a corpus of over five hours.", ge=0, le=2**31)
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
-        return 8 * min(frames, _MOST_FRAMES) * self.source.dim
+        return 5 * min(frames, _MOST_FRAMES) * self.source.dim
 
     def fit(self, data: Dataset) -> Learned:
         hmms = data.hmms.coarsened(self.classes)

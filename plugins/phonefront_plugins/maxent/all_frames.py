@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatchcase
 from functools import partial
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from phonefront import Dataset, HmmSet, Learned, option, seeded, suggest
 from phonefront.stats import Mixtures
@@ -18,6 +20,7 @@ from phonefront_plugins.maxent.minibatches import ClassSets, Descent, entropy_of
 _BUFFER_VALUES = 60_000_000
 _BATCH = 1024
 _FEWEST_UPDATES = 500
+_ENOUGH_FRAMES = 4_000_000  # to train on, counting each pass
 _WARM_UP = 30  # updates
 _INDUCING_SHARE = 0.4
 _DEV_FRAMES = 4000
@@ -33,7 +36,9 @@ class AllFrames(MaxEntLearning):
         (), "adam: groups of columns, each a name with wildcards, for multivariate mixtures."
     )
     group_components: int = option(16, "adam: the most Gaussians in one of those.", ge=1, le=1024)
-    epochs: float = option(2.0, "adam: passes over all the frames.", gt=0, le=10_000)
+    epochs: Annotated[float, Field(gt=0, le=10_000)] | Literal["auto"] = option(
+        "auto", "adam: passes over all the frames; auto is 2, and falls to 1 on a large corpus."
+    )
     learning_rate: float = option(0.003, "adam: at its peak.", gt=0, le=1)
     input_noise: float = option(
         0.0, "adam: noise on the raw constraints, in standard deviations.", ge=0, le=10
@@ -57,7 +62,7 @@ class AllFrames(MaxEntLearning):
         widest = max(len(self._columns(one)) for one in (self.curves, *self.groups))
         per_class = 16 * KNOTS * len(self._columns(self.curves)) + 64 * len(self._rows())
         buffer = min(frames * self.source.dim / 2, _BUFFER_VALUES)
-        return classes * per_class + max(12 * min(frames, self.frames) * widest, 4 * buffer)
+        return classes * per_class + max(8 * min(frames, self.frames) * widest, 4 * buffer)
 
     def _families(self, learned: Learned) -> list[Family]:
         families: list[Family] = [
@@ -81,8 +86,9 @@ class AllFrames(MaxEntLearning):
         dev = (dev_values - mean) * scale, dev_classes
 
         frames, sets = counts.sum(), ClassSets(hmms)
-        batch = int(np.clip(self.epochs * frames / _FEWEST_UPDATES, 8, _BATCH))
-        updates = max(round(self.epochs * frames / batch), 2)
+        epochs = np.clip(_ENOUGH_FRAMES / frames, 1, 2) if self.epochs == "auto" else self.epochs
+        batch = int(np.clip(epochs * frames / _FEWEST_UPDATES, 8, _BATCH))
+        updates = max(round(epochs * frames / batch), 2)
         penalty = 1 / (self.prior_variance * frames) if self.prior_variance else 0
         with ThreadPoolExecutor(data.cores) as threads:
             priors = np.log((counts + 0.1) / frames)
@@ -129,7 +135,9 @@ class AllFrames(MaxEntLearning):
         def sample(pattern: str | None) -> tuple[np.ndarray, np.ndarray]:
             columns = self._columns(pattern)
             values, classes = data.sample(self.frames, self.seed, hmms, columns.tolist())
-            return (values - mean[columns]) * scale[columns], classes
+            values -= mean[columns]
+            values *= scale[columns]
+            return values, classes
 
         def curves() -> np.ndarray:
             found = constraint_curves(
