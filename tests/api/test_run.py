@@ -136,8 +136,10 @@ def test_a_runs_arpa_file_gives_its_hypotheses(toy, toy_run, tmp_path):
     ).read_bytes()
 
 
-@pytest.mark.parametrize(("order", "trial_beam"), [(2, 1.5), (3, 1.0)])
-def test_only_the_trials_of_a_long_ngram_narrow_the_beam(toy, tmp_path, order, trial_beam):
+@pytest.mark.parametrize(("order", "trial_beam"), [(2, 1.5), (4, 1.0)])
+def test_only_a_large_ngram_narrows_the_trials_beam(toy, tmp_path, monkeypatch, order, trial_beam):
+    monkeypatch.setattr("phonefront.training.trials._MANY_GRAMS", 100)
+
     def decoded(**decoder):
         settings = {f"decoder.{key}": value for key, value in decoder.items()}
         return run(toy.root, tmp_path, **settings, **{"decoder.lm_order": order})

@@ -19,7 +19,7 @@ from phonefront.storage.spooled_frames import SpooledFrames, blocks
 from phonefront.training.heldout import HeldOutFeatures
 
 _MOST_KEPT = 2 << 30  # bytes of scores
-_SHARE_OF_BEAM = 2 / 3
+_MANY_GRAMS, _SHARE_OF_BEAM = 5000, 2 / 3
 
 
 def errors_by_weights(
@@ -34,7 +34,8 @@ def errors_by_weights(
 
     Scoring frames costs more than searching them, so later calls find the scores in `scratch`.
     """
-    if recognizer.lm.order > 2:  # many more paths survive, and a narrower beam ranks weights alike
+    # In a small task the beam saves nothing, and its errors can hide the best weight.
+    if len(recognizer.lm.probabilities) > _MANY_GRAMS:
         recognizer = replace(recognizer, beam=_SHARE_OF_BEAM * recognizer.beam)
     classifier = recognizer.classifier
     size = 4 * sum(durations(shards)) * classifier.source.rate * len(classifier.hmms)
