@@ -9,6 +9,11 @@ import phonefront
 EVERY = 7  # frames; enough to notice a change, and small to keep
 
 
+def register_plugins() -> None:
+    for plugin in sorted(Path(__file__).parent.glob("*/plugin.py")):
+        phonefront.register_plugin(plugin)
+
+
 def outputs_of(model: Path, classifier: str, speech: Path) -> dict[str, np.ndarray]:
     step, frames = phonefront.step_inputs(model, [classifier], speech, jobs=1)
     outputs = {}

@@ -1,7 +1,8 @@
 """Store what the installed release writes, for later ones to open: `pin.py tests/releases/COMMIT`.
 
-The folder must hold a `plugin.py` and a `program.py`. Nothing in it may change afterwards. The
-files are as the release wrote them, except that paths in them are made relative.
+The folder must hold a `program.py` for what is new in the release, and may hold a `plugin.py`.
+Nothing in it may change afterwards. The files are as the release wrote them, except that paths in
+them are made relative.
 """
 
 import json
@@ -19,12 +20,15 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import phonefront
 from phonefront_plugins.malcom import commands as malcom
-from releases.outputs import outputs_of
+from releases.outputs import outputs_of, register_plugins
+from support.graphs import spectrum_encoder
 from support.toy_corpus import FAST, write_toy_corpus
 
 GMM = {"gmm-hmm": {"gaussians": 40, "iterations": 4}}
 SMALL_MAXENT = {"constraints": 30, "per_step": 10}
 SMALL_MALCOM = {"codes": 16, "dim": 3, "alternations": 2}
+SMALL_MIXTURES = {"mixtures": {"size": 2}}
+CONSTRAINT_KINDS = {"curves": "mfcc[12]", "groups": ["mfcc*"], "raw": "*", "group_components": 2}
 ARPABET = "9 er\nno ow\n{ ae\nã n\n"  # phones that have phonological factors
 
 MODELS = {
@@ -85,6 +89,27 @@ MODELS = {
         "frontend": ["mfcc", {"concat": ["columns", {"malcom": SMALL_MALCOM}]}],
         "classifier": {"malcom-phones": SMALL_MALCOM},
     },
+    "combined": {
+        "frontend": [
+            {"concat": [["mfcc", "cmvn"], ["pitch"]]},
+            {"concat": ["columns", {"tandem": {"classifier": SMALL_MIXTURES, "output": "root"}}]},
+        ],
+        "classifier": {
+            "combine": {
+                "classifiers": [
+                    {"classifier": {"lstm": {"layers": 1, "units": 16}}, "columns": "mfcc*"},
+                    {"maxent": {**SMALL_MAXENT, "trainer": "adam", **CONSTRAINT_KINDS}},
+                    SMALL_MIXTURES,
+                ]
+            }
+        },
+        "decoder": {"lm_order": 3, "word_ends": True},
+    },
+    "encoder-words": {
+        "frontend": [{"onnx": {"path": "encoder.onnx", "window": 1}}],
+        "classifier": GMM,
+        "decoder": {"words": True},
+    },
     "precomputed": {"frontend": [{"precomputed": {"path": "features.npz"}}], "classifier": GMM},
     "plugin": {
         "frontend": ["bands", "speaker-mean", "smooth", {"liveliest": {"count": 12}}, "whiten"],
@@ -92,6 +117,7 @@ MODELS = {
     },
 }
 RUN = {**FAST, "augment": [{"speed": 1.1}], "conditions": [{"snr": 5, "noise": "pink"}]}
+POOLED = {**FAST, "repeats": 2, "corpus": {"folds": 2}, "decoder": {"words": True}}
 SWEEP = {
     "labels_from": FAST,
     "frontend": ["mfcc"],
@@ -118,6 +144,7 @@ def pin(folder: Path) -> None:
     Path("corpus").mkdir()
     toy = write_toy_corpus(Path("corpus"))
     Path("arpabet.map").write_text(ARPABET, encoding="utf-8")
+    spectrum_encoder(Path("encoder.onnx"))
     (speech := folder / "speech").mkdir()
     for audio in toy.audio("test/9")[:2]:
         shutil.copy(audio, speech)
@@ -128,7 +155,7 @@ def pin(folder: Path) -> None:
 
     built_in = [s["name"] for s in phonefront.plugins()["steps"] if s["distribution"]]
     (folder / "steps.txt").write_text("".join(f"{name}\n" for name in built_in))
-    phonefront.register_plugin(folder / "plugin.py")
+    register_plugins()
     (models := folder / "models").mkdir()
     for name, recipe in MODELS.items():
         results = phonefront.run({"labels_from": FAST, **recipe}, toy.root, name)
@@ -140,6 +167,9 @@ def pin(folder: Path) -> None:
         folder / "codes.npz", **malcom.decode(models / "malcom.pfm", folder / "speech.malcom")
     )
     phonefront.run(RUN, toy.root, folder / "run")
+    phonefront.run(POOLED, toy.root, folder / "pooled")
+    for large in (*folder.glob("pooled/*/report.html"), *folder.glob("pooled/*/tables/*.png")):
+        large.unlink()  # nothing reads them, and `run` has their like
     phonefront.run(SWEEP, toy.root, folder / "sweep")
     with_relative_paths(folder, bytes(Path.cwd()) + b"/")
     printed = subprocess.check_output([sys.executable, folder / "program.py", toy.root])

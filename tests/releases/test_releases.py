@@ -13,7 +13,7 @@ import pytest
 import phonefront
 from phonefront.files import read_table
 from phonefront_plugins.malcom import commands as malcom
-from releases.outputs import outputs_of
+from releases.outputs import outputs_of, register_plugins
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
 MODELS = [model for release in RELEASES for model in sorted(release.glob("models/*.pfm"))]
@@ -29,7 +29,7 @@ def recognizer_in(model):
 def steps_in(nodes):
     for node in nodes:
         yield node.get("step")
-        for branch in node.get("concat", ()):
+        for branch in [*node.get("concat", ()), node.get("inner", ())]:
             yield from steps_in(branch)
 
 
@@ -56,7 +56,7 @@ def test_the_stored_models_use_every_step_of_their_release(release):
 @pytest.mark.parametrize("model", MODELS, ids=lambda path: f"{path.parents[1].name} {path.stem}")
 def test_a_stored_model_gives_what_it_gave(model, own_registry, monkeypatch, warned):
     monkeypatch.chdir(release := model.parents[1])
-    phonefront.register_plugin("plugin.py")
+    register_plugins()
     found = outputs_of(model, recognizer_in(model)["classifier"]["step"], release / "speech")
     with np.load(model.with_suffix(".npz")) as stored:
         assert set(found) == set(stored)
