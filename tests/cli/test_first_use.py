@@ -26,7 +26,7 @@ def phones(done):
     return [line for line in done.stdout.splitlines() if not line.startswith("[cache]")]
 
 
-@pytest.mark.skipif(core_count() < 2, reason="one core compiles by itself")
+@pytest.mark.skipif(core_count() < 2 or sys.platform != "linux", reason="one process compiles")
 def test_a_first_recognition_explains_its_wait_and_shares_the_compiling(toy, tmp_path):
     first, second = (command("recognize", toy.audio("test")[0], kernels=tmp_path) for _ in "12")
     assert [done.stderr.count("compiling") for done in (first, second)] == [1, 0]
