@@ -99,7 +99,7 @@ def first_use(bench):
     def cold(_, code):
         with tempfile.TemporaryDirectory() as empty:
             places = {"NUMBA_CACHE_DIR": empty, "PHONEFRONT_CACHE": empty}
-            return cost_of("recognize", five_seconds(bench), **places, **code).seconds
+            return cost_of("recognize", five_seconds(bench), memory=False, **places, **code).seconds
 
     ours, theirs = in_turn(bench, cold, 6)  # the first turn also compiles Python's bytecode
     yield beside_release("The first `recognize` after installing", ours[1:], theirs[1:])

@@ -24,8 +24,8 @@ class Cost:
     results: dict = field(default_factory=dict)
 
 
-def cost_of(*arguments, **environment):
-    """Its progress shows on standard error."""
+def cost_of(*arguments, memory=True, **environment):
+    """Its progress shows on standard error. Watching its `memory` takes some of a core."""
     inherited = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     began, before, peak, largest = time.perf_counter(), _spent_by_children(), 0, 0
     process = subprocess.Popen(
@@ -33,7 +33,7 @@ def cost_of(*arguments, **environment):
         env=inherited | environment,
         stdout=subprocess.DEVNULL,
     )
-    while process.poll() is None:
+    while (process.poll() if memory else process.wait()) is None:
         with suppress(psutil.Error, OSError, IndexError):
             parent = psutil.Process(process.pid)
             family = [parent, *parent.children(recursive=True)]
