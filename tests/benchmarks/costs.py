@@ -33,7 +33,7 @@ def cost_of(*arguments, memory=True, **environment):
         env=inherited | environment,
         stdout=subprocess.DEVNULL,
     )
-    while (process.poll() if memory else process.wait()) is None:
+    while memory and process.poll() is None:
         with suppress(psutil.Error, OSError, IndexError):
             parent = psutil.Process(process.pid)
             family = [parent, *parent.children(recursive=True)]
@@ -41,7 +41,7 @@ def cost_of(*arguments, memory=True, **environment):
             largest = max(largest, *map(_high_water_mark, family))
         with suppress(subprocess.TimeoutExpired):
             process.wait(0.05 if time.perf_counter() - began < 10 else 0.5)
-    assert process.returncode == 0, f"{arguments} failed"
+    assert process.wait() == 0, f"{arguments} failed"
     seconds, spent = time.perf_counter() - began, _spent_by_children() - before
     return Cost(seconds, spent, max(peak, largest) / 1e6, largest / 1e6)
 
