@@ -11,6 +11,10 @@ class PhonefrontError(Exception):
     """A mistake that the user can mend. The message names the place and the cause."""
 
 
+class UnreadableFile(PhonefrontError):
+    """One input file cannot be used, though others may be."""
+
+
 class PhonefrontWarning(UserWarning):
     """Something that the user should know, which did not stop the work."""
 

@@ -39,7 +39,6 @@ BENCHMARKS = {
     "malcom": frontends.malcom_paths,
     "guess": guessing.held_out_words,
     "start": commands.start_up,
-    "first": commands.first_use,
     "extract": commands.extract,
     "hour": commands.one_hour,
     "sat": commands.adapted_system,

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import phonefront
-from phonefront.corpus.audio import audio_of
+from phonefront.audio.perturb import with_noise
+from phonefront.audio.reading import audio_of
 from phonefront.corpus.layouts import read_utterances
-from phonefront.corpus.perturb import with_noise
 from phonefront_plugins.bilmes.pairs import PairInformation, Piece, all_pairs, overlap
 
 RATE, FRAME_RATE, FRAMES = 8000, 80, 12_000

@@ -93,18 +93,6 @@ def one_hour(bench):
         yield beside_release(f"{work}: time", [ours.seconds], [theirs.seconds], digits=0)
 
 
-def first_use(bench):
-    """With no compiled kernels, and an empty cache."""
-
-    def cold(_, code):
-        with tempfile.TemporaryDirectory() as empty:
-            places = {"NUMBA_CACHE_DIR": empty, "PHONEFRONT_CACHE": empty}
-            return cost_of("recognize", five_seconds(bench), memory=False, **places, **code).seconds
-
-    ours, theirs = in_turn(bench, cold, 6)  # the first turn also compiles Python's bytecode
-    yield beside_release("The first `recognize` after installing", ours[1:], theirs[1:])
-
-
 def adapted_system(bench):
     """`sat` from an empty cache, on two cores, with another seed in each turn."""
 

@@ -6,8 +6,8 @@ from collections import defaultdict
 from harness import Row
 
 from phonefront import seeded
-from phonefront.corpus.g2p import learn_guesser
-from phonefront.corpus.lexicon import Lexicon
+from phonefront.lexicon.dictionary import Lexicon
+from phonefront.lexicon.g2p import learn_guesser
 from phonefront.scoring.errors import count_errors
 
 

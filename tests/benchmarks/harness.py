@@ -15,7 +15,7 @@ import numpy as np
 import soundfile
 
 import phonefront
-from phonefront.corpus.audio import read_audio
+from phonefront.audio.reading import read_audio
 from phonefront.corpus.layouts import read_utterances
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Recording

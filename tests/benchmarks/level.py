@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import phonefront
-from phonefront.results.run_folder import hypothesis_file
+from phonefront.experiment.run_folder import hypothesis_file
 from phonefront.scoring.comparison import Repeats, difference
 
 

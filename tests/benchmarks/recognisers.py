@@ -8,7 +8,7 @@ from harness import Row, median_seconds, speed
 from hmmlearn.hmm import GMMHMM
 
 import phonefront
-from phonefront.corpus.lexicon import Lexicon
+from phonefront.lexicon.dictionary import Lexicon
 from phonefront.model.model_file import read_model
 
 

@@ -9,7 +9,7 @@ import soundfile
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.corpus.audio import audio_of
+from phonefront.audio.reading import audio_of
 from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.layouts.common import Settings
 from support.trees import LEXICON, grid, three_speakers, write_tree

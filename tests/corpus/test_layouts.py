@@ -11,12 +11,12 @@ from praatio.textgrid import IntervalTier, Textgrid
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.audio.reading import audio_of
 from phonefront.corpus import timit
-from phonefront.corpus.audio import audio_of
 from phonefront.corpus.layouts import read_utterances
-from phonefront.corpus.lexicon import Lexicon
 from phonefront.errors import collect_warnings
 from phonefront.files import read_table
+from phonefront.lexicon.dictionary import Lexicon
 from phonefront.recipe.wiring import plan_for
 from phonefront.training.corpus_reading import read_corpus
 from support import needs

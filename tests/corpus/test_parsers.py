@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from praatio import textgrid
 
 from phonefront import PhonefrontError, Segment
+from phonefront.audio.reading import read_audio
 from phonefront.corpus import htk, labels
-from phonefront.corpus.audio import read_audio
 from phonefront.corpus.layouts import read_utterances
-from phonefront.corpus.lexicon import Lexicon
-from phonefront.corpus.phones import read_phone_map
 from phonefront.corpus.textgrid import interval_tiers, read_textgrid
 from phonefront.hmm.arpa import read_arpa
+from phonefront.lexicon.dictionary import Lexicon
+from phonefront.lexicon.phones import read_phone_map
 
 
 @pytest.fixture(scope="module")

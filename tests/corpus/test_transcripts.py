@@ -2,10 +2,10 @@ import pytest
 
 from phonefront import PhonefrontError, Segment, Utterance
 from phonefront.corpus.layouts import read_utterances
-from phonefront.corpus.lexicon import Lexicon
-from phonefront.corpus.phones import PhoneRules
-from phonefront.corpus.spelling import spell
 from phonefront.files import read_table
+from phonefront.lexicon.dictionary import Lexicon
+from phonefront.lexicon.phones import PhoneRules
+from phonefront.lexicon.spelling import spell
 from phonefront.recipe.wiring import plan_for
 from phonefront.training.corpus_reading import read_corpus
 

@@ -5,7 +5,7 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.corpus.audio import read_audio
+from phonefront.audio.reading import read_audio
 from phonefront.files import read_table
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Recording

@@ -6,7 +6,7 @@ import phonefront
 from phonefront import PhonefrontError
 from phonefront.model.model_file import read_model
 from phonefront_plugins.classifiers import GmmHmm, Hmmlearn, Mlp, Sklearn
-from phonefront_plugins.classifiers.baum_welch import train_phone
+from phonefront_plugins.classifiers.gmm.baum_welch import train_phone
 from support.memory import MEANS, blobs, dataset_of, fitted
 from support.toy_corpus import FAST
 

@@ -13,7 +13,7 @@ from phonefront.recipe.repeats import trainings
 from phonefront.registry import registry
 from phonefront.testing import planted_dataset
 from phonefront_plugins.classifiers import Combine, Mlp, StateMixtures, Tandem
-from phonefront_plugins.classifiers.score_sums import shared_states
+from phonefront_plugins.classifiers.combining.score_sums import shared_states
 from support.memory import blobs, dataset_of, fitted, layout_of
 from support.toy_corpus import FAST, RATE
 

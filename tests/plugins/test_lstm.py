@@ -4,7 +4,7 @@ import pytest
 from onnx import TensorProto, helper, numpy_helper
 
 from phonefront_plugins.classifiers import Lstm
-from phonefront_plugins.classifiers.lstm_network import Network
+from phonefront_plugins.classifiers.neural.lstm_network import Network
 from support.memory import dataset_of, fitted
 
 STEPS, BATCH, DIM, UNITS, CLASSES = 5, 3, 4, 32, 6

@@ -4,7 +4,7 @@ from scipy.special import softmax
 from sklearn.neural_network import MLPClassifier
 
 from phonefront_plugins.classifiers import Mlp
-from phonefront_plugins.classifiers.mlp_training import (
+from phonefront_plugins.classifiers.neural.mlp_training import (
     Schedule,
     Trainer,
     initial_layers,

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phonefront.corpus.audio import read_audio
+from phonefront.audio.reading import read_audio
 from phonefront_plugins.pitch import tracker
 from support import features
 

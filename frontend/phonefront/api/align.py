@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from phonefront.corpus.containers import is_audio
+from phonefront.audio.containers import is_audio
 from phonefront.corpus.layouts import ReadSet, read_set
 from phonefront.corpus.layouts.common import Settings
 from phonefront.corpus.layouts.folder import Folder
-from phonefront.corpus.lexicon import Lexicon
 from phonefront.corpus.locate import locate_lexicon
-from phonefront.corpus.unused import counting_unused, unused_files
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.export.alignment_files import alignment_files, write_alignments
 from phonefront.files import (
     PathLike,
     legacy_encoding,
@@ -19,13 +18,14 @@ from phonefront.files import (
     protect_inputs,
     require_not_inputs,
 )
+from phonefront.lexicon.dictionary import Lexicon
 from phonefront.model.aligning import Aligned, Speller, warn_of_poor_fits
 from phonefront.model.model_file import StoredModel, read_model
-from phonefront.parallel.inputs import by_utterance, check_inputs, jobs_for
 from phonefront.parallel.workers import working
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
-from phonefront.results.alignment_files import alignment_files, write_alignments
+from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
+from phonefront.unused import counting_unused, unused_files
 
 
 @protect_inputs()

@@ -5,7 +5,8 @@ from typing import Any
 
 from phonefront.contracts.nesting import inner_steps
 from phonefront.contracts.steps import Step
-from phonefront.errors import collect_warnings
+from phonefront.errors import collect_warnings, warn
+from phonefront.experiment.summary import describe_frontend, describe_reading
 from phonefront.files import PathLike
 from phonefront.parallel.workers import working
 from phonefront.recipe.inner import InnerClassifier
@@ -13,7 +14,6 @@ from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.repeats import trainings
 from phonefront.recipe.wiring import plan_for, unfitted_chain, unfitted_steps
-from phonefront.results.summary import describe_frontend, describe_reading
 from phonefront.storage.step_keys import code_of
 from phonefront.testing.checks import check_quickly
 from phonefront.training.feasibility import check_against_corpus
@@ -48,6 +48,8 @@ def check(
         "labels_from": [system.name for system in plan.systems()[:-1]],
     }
     with collect_warnings(echo=True) as report["warnings"]:
+        for message in plan.warnings:
+            warn(message)
         _check_outside_steps(plan)
         if plan.corpus.given:
             with working(jobs, progress, scheduler) as workers:

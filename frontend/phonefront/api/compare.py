@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.experiment.run_folder import RESULTS_VERSION, WORDS, hypothesis_file, runs_of
 from phonefront.files import PathLike, protect_inputs, read_table, read_text, write_file
 from phonefront.recipe.differences import differences
 from phonefront.recipe.inherit import read_recipe
 from phonefront.recipe.plan import MAX_REPEATS
 from phonefront.report.pages import comparison_page
-from phonefront.results.run_folder import RESULTS_VERSION, WORDS, hypothesis_file, runs_of
 from phonefront.scoring.comparison import Repeats, difference, in_words, what_moved
 from phonefront.scoring.errors import score
 

@@ -13,17 +13,17 @@ from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Frames
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
+from phonefront.export.feature_files import Items, writer_for
 from phonefront.files import PathLike, note_input, protect_inputs, require_not_inputs
 from phonefront.model.model_file import StoredModel, read_model
 from phonefront.model.recognizer import Speaker
-from phonefront.parallel.audio_check import CheckedSet
-from phonefront.parallel.inputs import by_utterance, check_inputs, jobs_for
 from phonefront.parallel.workers import Workers, working
 from phonefront.pipeline.chain import Chain
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource, reading_options
 from phonefront.recipe.sections import CorpusOptions
-from phonefront.results.feature_files import Items, writer_for
+from phonefront.shards.audio_check import CheckedSet
+from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
 from phonefront.storage.spooled_frames import discard
 
 

@@ -4,13 +4,13 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from phonefront.audio.reading import Channel
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.audio import Channel
 from phonefront.corpus.layouts import distinct, is_listing, read_utterances, with_speakers
 from phonefront.corpus.layouts.common import as_id
-from phonefront.corpus.unused import counting_unused
 from phonefront.files import PathLike, legacy_encoding, note_input
 from phonefront.recipe.sections import CorpusOptions
+from phonefront.unused import counting_unused
 
 Inputs = PathLike | Sequence[PathLike]
 

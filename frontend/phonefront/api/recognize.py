@@ -10,11 +10,10 @@ from phonefront.contracts.corpus import Phone
 from phonefront.files import PathLike
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Found
-from phonefront.parallel.first_use import compile_side_by_side
-from phonefront.parallel.inputs import by_utterance, check_inputs, jobs_for
 from phonefront.parallel.workers import working
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
+from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
 
 _WORTH_WORKERS = 300.0  # seconds of audio; for less, starting processes takes longer than the work
 
@@ -56,7 +55,5 @@ def recognize_each(
         checked = check_inputs(utterances, stored.audio.channel, chain, workers)
         if checked.seconds < _WORTH_WORKERS and not workers.remote:
             workers = replace(workers, pool=None)
-        if workers.pool is None and jobs != 1:
-            compile_side_by_side(recognizer)
         for key, seconds, phones in by_utterance(recognizer.transcribe, checked, workers):
             yield key, phones, seconds

@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import phonefront
+from phonefront.experiment.run_folder import (
+    RESULTS_VERSION,
+    RunFolder,
+    default_folder,
+)
+from phonefront.experiment.runner import Runner
 from phonefront.files import PathLike, protect_inputs
 from phonefront.parallel.workers import Workers, working
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.wiring import check_plan, plan_for
-from phonefront.results.run_folder import (
-    RESULTS_VERSION,
-    RunFolder,
-    default_folder,
-)
-from phonefront.results.runner import Runner
 
 
 @protect_inputs()

@@ -123,7 +123,7 @@ def run(
     no_cache: NoCache = False,
 ) -> None:
     """Train, tune on dev, decode and score."""
-    from phonefront.results.run_folder import default_folder
+    from phonefront.experiment.run_folder import default_folder
 
     results = phonefront.run(
         recipe,

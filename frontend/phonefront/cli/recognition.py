@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import cast
 
 from phonefront.api.load_model import load_model
+from phonefront.audio.live import PipedAudio
 from phonefront.cli.text import json_text
-from phonefront.corpus.label_files import ctm_text, textgrid_text, trn_text
 from phonefront.corpus.layouts import is_listing
-from phonefront.corpus.live_audio import PipedAudio
 from phonefront.errors import PhonefrontError
+from phonefront.export.label_files import ctm_text, textgrid_text, trn_text
 from phonefront.files import file_name, note_input, require_not_inputs, write_file
 from phonefront.model.live import Update
 from phonefront.model.recognizer import Found

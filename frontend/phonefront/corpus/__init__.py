@@ -1,1 +1,1 @@
-"""Audio, labels, lexicons, and the ways that corpora are laid out."""
+"""Corpus layouts, label files, and the training and held-out sets."""

@@ -6,9 +6,9 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from phonefront.corpus.lexicon import cmudict_text
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.files import PathLike, require_unused, write_file
+from phonefront.lexicon.dictionary import cmudict_text
 
 _MOST_BYTES = 20 << 30
 

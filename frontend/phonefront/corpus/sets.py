@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from phonefront.contracts.labels import GARBAGE, SILENCE
-from phonefront.corpus.inventory import (
+from phonefront.corpus.layouts import ReadSet
+from phonefront.corpus.splits import Sets
+from phonefront.errors import PhonefrontError, problem, some_of, warn
+from phonefront.lexicon.dictionary import Lexicon, Spelling, folded
+from phonefront.lexicon.inventory import (
     are_words,
     labels_of,
     warn_of_unseen,
     with_marks_folded,
 )
-from phonefront.corpus.layouts import ReadSet
-from phonefront.corpus.lexicon import Lexicon, Spelling, folded
-from phonefront.corpus.phones import PhoneRules
-from phonefront.corpus.spelling import Guess, Kind, Spelled, best_kind, spell
-from phonefront.corpus.splits import Sets
-from phonefront.errors import PhonefrontError, problem, some_of, warn
+from phonefront.lexicon.phones import PhoneRules
+from phonefront.lexicon.spelling import Guess, Kind, Spelled, best_kind, spell
 
 SET_NAMES = ("train", "dev", "test")
 MAX_PHONES = 400

@@ -12,10 +12,10 @@ from pathlib import Path
 
 from phonefront.contracts.corpus import Segment
 from phonefront.corpus.labels import Said, in_order, timed_words
-from phonefront.corpus.phones import look_like_words
-from phonefront.corpus.unused import unused
 from phonefront.errors import PhonefrontError, some_of
 from phonefront.files import read_text
+from phonefront.lexicon.phones import look_like_words
+from phonefront.unused import unused
 
 Tier = tuple[str, tuple[Segment, ...]]
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from phonefront.audio.perturb import with_noise
 from phonefront.contracts.data import seeded
-from phonefront.corpus.perturb import with_noise
 from phonefront.demo.espeak import Synthesiser
 from phonefront.files import atomic, write_file
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from phonefront.api.run import run_plan
 from phonefront.demo.corpus import synthesise
+from phonefront.experiment.run_folder import RunFolder
 from phonefront.files import PathLike, protect_inputs
 from phonefront.parallel.workers import working
 from phonefront.recipe.wiring import plan_for
-from phonefront.results.run_folder import RunFolder
 
 
 @protect_inputs()

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Transcript
-from phonefront.corpus.inventory import labels_of, with_marks_folded
-from phonefront.corpus.lexicon import CMUDICT_PHONES, Lexicon, is_tag
-from phonefront.corpus.phones import PhoneRules
-from phonefront.corpus.spelling import Kind, Spelled, best_kind, spell
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.lexicon.dictionary import CMUDICT_PHONES, Lexicon, is_tag
+from phonefront.lexicon.inventory import labels_of, with_marks_folded
+from phonefront.lexicon.phones import PhoneRules
+from phonefront.lexicon.spelling import Kind, Spelled, best_kind, spell
 from phonefront.model.guessing import guess_for
 from phonefront.model.posteriors import Fitted
 from phonefront.recipe.sections import CorpusOptions

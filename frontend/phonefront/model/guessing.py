@@ -2,9 +2,9 @@
 
 from functools import cache
 
-from phonefront.corpus.g2p import Guesser, learn_guesser
-from phonefront.corpus.lexicon import Lexicon, Spelling
-from phonefront.corpus.spelling import Guess, UnknownWords
+from phonefront.lexicon.dictionary import Lexicon, Spelling
+from phonefront.lexicon.g2p import Guesser, learn_guesser
+from phonefront.lexicon.spelling import Guess, UnknownWords
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import built_in_key, digest
 

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 import soxr
 
+from phonefront.audio.reading import Audio, Channel, check_rate, one_channel, read_audio
 from phonefront.contracts.corpus import Phone, Utterance
 from phonefront.contracts.frames import Frames, Layout
 from phonefront.contracts.labels import SILENCE
 from phonefront.contracts.steps import Context
-from phonefront.corpus.audio import Audio, Channel, check_rate, one_channel, read_audio
-from phonefront.corpus.lexicon import Lexicon
-from phonefront.corpus.phones import PhoneRules
 from phonefront.errors import PhonefrontError, warn
 from phonefront.files import PathLike
+from phonefront.lexicon.dictionary import Lexicon
+from phonefront.lexicon.phones import PhoneRules
 from phonefront.model.aligning import Aligned, Speller, warn_of_poor_fits
 from phonefront.model.posteriors import phone_posteriors
 from phonefront.model.recognizer import Frontend, Recognizer, Recording

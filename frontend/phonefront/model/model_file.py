@@ -9,12 +9,12 @@ import phonefront
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Step
-from phonefront.corpus.lexicon import Lexicon
-from phonefront.corpus.phones import PhoneRules
 from phonefront.errors import PhonefrontError, warn
 from phonefront.files import note_input
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
+from phonefront.lexicon.dictionary import Lexicon
+from phonefront.lexicon.phones import PhoneRules
 from phonefront.model.recognizer import Frontend, Recognizer
 from phonefront.model.words import WordModel
 from phonefront.origins import is_built_in

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from phonefront.audio.reading import Audio, AudioFile
 from phonefront.contracts.corpus import Phone
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
 from phonefront.contracts.steps import Classifier, Context
-from phonefront.corpus.audio import Audio, AudioFile
 from phonefront.errors import PhonefrontError, out_of_memory_in
 from phonefront.hmm.alignment import align
 from phonefront.hmm.decoder import Decoder, Decoding

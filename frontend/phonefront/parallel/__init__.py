@@ -1,1 +1,1 @@
-"""Map and sum over shards of speech, on processes or Dask."""
+"""Map and sum, on this machine's processes or on a Dask cluster."""

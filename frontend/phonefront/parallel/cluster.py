@@ -32,7 +32,7 @@ def _task() -> Callable[[str, bytes], tuple[str, str]]:
 
         worker = f"the worker at {get_worker().address}"
         try:
-            from phonefront.corpus.audio import AudioError
+            from phonefront.errors import UnreadableFile
             from phonefront.parallel.jobs import UnfitWorker, perform
         except ImportError as error:
             return "", f"{worker} lacks this version of Phonefront; install it there ({error})"
@@ -40,7 +40,7 @@ def _task() -> Callable[[str, bytes], tuple[str, str]]:
             return perform(job, item), ""
         except UnfitWorker as error:
             return "", f"{worker} {error}"
-        except (AudioError, FileNotFoundError, PermissionError) as error:
+        except (UnreadableFile, FileNotFoundError, PermissionError) as error:
             return "", f"{worker} cannot read a file, which every machine must share: {error}"
 
     return phonefront

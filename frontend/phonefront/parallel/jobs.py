@@ -21,8 +21,8 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from phonefront import command_state
 from phonefront.contracts.steps import Step
-from phonefront.corpus import spool
 from phonefront.errors import PhonefrontError, collect_warnings
 from phonefront.plugin_files import FILE_MODULE_PREFIX, neighbours
 from phonefront.registry import registry
@@ -175,7 +175,7 @@ def _read(path: Path) -> bytes:
 def _unpack(job: Job) -> Callable[[Any], Any]:
     if getattr(_current, "command", None) != job.command:
         _current.command = job.command
-        spool.clear()
+        command_state.reset_all()
     with _unpacking:
         if job.needs:
             job.needs.check()

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from phonefront import command_state
 from phonefront.contracts.data import add_up
-from phonefront.corpus import spool
 from phonefront.errors import PhonefrontError, warn
 from phonefront.parallel.jobs import Job, call, pack
 from phonefront.parallel.pools import Pool, job_folder
@@ -107,8 +107,8 @@ def working(
         raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")
     cores = jobs or core_count()
     with ExitStack() as stack:
-        spool.clear()
-        stack.callback(spool.clear)
+        command_state.reset_all()
+        stack.callback(command_state.reset_all)
         if not cache:
             stack.enter_context(Cache.set_aside())
         pool: Pool | None = Processes(cores) if cores > 1 else None

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from phonefront.audio.reading import Channel
 from phonefront.contracts.options import Options, option
-from phonefront.corpus.audio import Channel
 from phonefront.corpus.layouts.common import Settings
-from phonefront.corpus.spelling import UnknownWords
+from phonefront.lexicon.spelling import UnknownWords
 
 LexiconSource = Literal["cmudict"] | Path
 

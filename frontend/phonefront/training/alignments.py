@@ -8,7 +8,7 @@ import numpy as np
 
 from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.errors import PhonefrontError
-from phonefront.parallel.shards import Shard
+from phonefront.shards.shard import Shard
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 

@@ -3,20 +3,20 @@
 from dataclasses import replace
 from pathlib import Path
 
+from phonefront.audio.reading import Channel
 from phonefront.corpus import timit
-from phonefront.corpus.audio import Channel
-from phonefront.corpus.inventory import question
 from phonefront.corpus.layouts import ReadSet, distinct, read_set
 from phonefront.corpus.layouts.common import FROM_FOLDERS, Settings
-from phonefront.corpus.lexicon import Lexicon
-from phonefront.corpus.phones import PhoneRules, read_phone_map
 from phonefront.corpus.sets import SET_NAMES, Corpus, assemble
 from phonefront.corpus.splits import Sets, fold, split
-from phonefront.corpus.unused import counting_unused, unused_files
 from phonefront.errors import PhonefrontError, problem, some_of, warn
 from phonefront.files import legacy_encoding, protect_inputs
+from phonefront.lexicon.dictionary import Lexicon
+from phonefront.lexicon.inventory import question
+from phonefront.lexicon.phones import PhoneRules, read_phone_map
 from phonefront.model.guessing import guess_for
 from phonefront.recipe.sections import CorpusOptions
+from phonefront.unused import counting_unused, unused_files
 
 
 def read_corpus(

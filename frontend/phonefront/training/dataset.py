@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from phonefront.contracts.data import Dataset, Example, seeded
 from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.errors import PhonefrontError
-from phonefront.parallel.shards import Shard, durations
 from phonefront.parallel.workers import Workers
+from phonefront.shards.shard import Shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.fingerprint import Fingerprint
 from phonefront.storage.keys import digest

@@ -9,8 +9,8 @@ import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
-from phonefront.parallel.shards import Shard
 from phonefront.pipeline.chain import Chain, Node
+from phonefront.shards.shard import Shard
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.step_keys import node_key

@@ -8,8 +8,8 @@ from functools import partial
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.model.recognizer import Frontend, Recognizer, Timed
-from phonefront.parallel.shards import Shard, align_shard, durations
 from phonefront.parallel.workers import Workers
+from phonefront.shards.shard import Shard, align_shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments

@@ -5,18 +5,18 @@ from functools import cached_property, partial
 
 from phonefront.contracts.labels import GARBAGE, Alignment, HmmSet
 from phonefront.corpus.sets import Corpus
-from phonefront.corpus.spelling import Spelled
 from phonefront.errors import gather_problems
-from phonefront.parallel.audio_check import (
+from phonefront.lexicon.spelling import Spelled
+from phonefront.parallel.workers import Workers
+from phonefront.recipe.plan import Plan
+from phonefront.recipe.wiring import check_plan, unfitted_chain
+from phonefront.shards.audio_check import (
     CheckedSet,
     check_audio,
     total_seconds,
     warn_of_low_rates,
 )
-from phonefront.parallel.shards import Shard
-from phonefront.parallel.workers import Workers
-from phonefront.recipe.plan import Plan
-from phonefront.recipe.wiring import check_plan, unfitted_chain
+from phonefront.shards.shard import Shard
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.corpus_reading import read_corpus

@@ -15,11 +15,11 @@ from phonefront.hmm.arpa import read_arpa
 from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney, with_word_ends
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Frontend, Recognizer
-from phonefront.parallel.shards import Shard, copies
 from phonefront.parallel.workers import working
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.plan import ChainPlan, ConcatPlan, Plan
 from phonefront.recipe.wiring import check_memory, checked_layout, unfitted_chain
+from phonefront.shards.shard import Shard, copies
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.learned import storable
@@ -30,8 +30,7 @@ from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.features import TrainingFeatures
 from phonefront.training.heldout import HeldOutFeatures, store_alignments
 from phonefront.training.preparation import PreparedCorpus, prepare
-from phonefront.training.trials import errors_by_weights
-from phonefront.training.tuning import tune
+from phonefront.training.trials import best_weights, dev_trials
 from phonefront.training.vocabulary import word_model
 
 _Step = TypeVar("_Step", bound=Step)
@@ -222,53 +221,29 @@ class System:
     def trials(self) -> dict[Weights, int]:
         """The dev errors of each setting that was tried; empty if the recipe fixes both."""
         options = self._plan.decoder
-        return self._tune(self._untuned, options.lm_weight, options.insertion_penalty)
+        given = options.lm_weight, options.insertion_penalty
+        return dev_trials(self._untuned, self._prepared, self._plan.name, *given)
 
     @cached_property
     def recognizer(self) -> Recognizer:
-        """Of phones alone."""
+        """The tuned recogniser that decodes phones, without a lexicon."""
         options = self._plan.decoder
-        weights = _best(self.trials, options.lm_weight, options.insertion_penalty)
+        weights = best_weights(self.trials, options.lm_weight, options.insertion_penalty)
         return replace(self._untuned, weights=weights)
 
     @cached_property
     def whole(self) -> Recognizer:
-        """With words too, if the recipe asks for them."""
+        """The tuned recogniser of phones, and of words too if the recipe asks for them."""
         options = self._plan.decoder
         if not options.words:
             return self.recognizer
         words = word_model(options, self._prepared.corpus, self._plan.where)
         given = options.word_lm_weight, options.word_penalty
-        trials = self._tune(replace(self._untuned, words=words).of_words(), *given)
-        return replace(self.recognizer, words=replace(words, weights=_best(trials, *given)))
-
-    def _tune(self, untuned: Recognizer, *given: float | str) -> dict[Weights, int]:
-        weight, penalty = fixed = [None if isinstance(value, str) else value for value in given]
-        if None not in fixed:
-            return {}
-        shards = self._prepared.audio["dev"].shards
-        references = self._prepared.references("dev", untuned.by_word)
-        what = "the word decoder" if untuned.by_word else "the decoder"
-
-        def search() -> list[tuple[float, float, int]]:
-            stage = self._workers.progress.stage(f"{self._plan.name}: tune {what} on dev")
-            with stage, self._workers.cache.scratch() as scratch:
-                errors = partial(
-                    errors_by_weights, untuned, shards, references, self._workers, scratch
-                )
-                tried = tune(errors, weight, penalty, start)
-                return [(w.lm_weight, w.insertion_penalty, n) for w, n in tried.items()]
-
-        # Each trial of words costs more, and they want a little more weight than phones.
-        start = 2**0.5 * self.recognizer.weights.lm_weight if untuned.by_word else None
-        key = digest("tuning", untuned.key, start, [s.key for s in shards], repr(references), fixed)
-        return {
-            Weights(*weights): errors for *weights, errors in self._workers.cache.get(key, search)
-        }
-
-
-def _best(trials: dict[Weights, int], *given: float | str) -> Weights:
-    return min(trials, key=trials.__getitem__) if trials else Weights(*map(float, given))
+        untuned = replace(self._untuned, words=words).of_words()
+        trials = dev_trials(
+            untuned, self._prepared, self._plan.name, *given, self.recognizer.weights
+        )
+        return replace(self.recognizer, words=replace(words, weights=best_weights(trials, *given)))
 
 
 def train_frontend(

@@ -10,16 +10,51 @@ import numpy as np
 from phonefront.files import atomic
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Recognizer
-from phonefront.parallel.shards import Shard, durations
 from phonefront.parallel.workers import Workers
 from phonefront.scoring.errors import count_errors
+from phonefront.shards.shard import Shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.spooled_frames import SpooledFrames, blocks
 from phonefront.training.heldout import HeldOutFeatures
+from phonefront.training.preparation import PreparedCorpus
+from phonefront.training.tuning import tune
 
 _MOST_KEPT = 2 << 30  # bytes of scores
 _MANY_GRAMS, _SHARE_OF_BEAM = 5000, 2 / 3
+
+
+def dev_trials(
+    untuned: Recognizer,
+    prepared: PreparedCorpus,
+    name: str,
+    lm_weight: float | str,
+    penalty: float | str,
+    phone_weights: Weights | None = None,
+) -> dict[Weights, int]:
+    """Search for the weights that are `auto`, and return the dev errors of each setting tried."""
+    fixed = [None if isinstance(value, str) else value for value in (lm_weight, penalty)]
+    if None not in fixed:
+        return {}
+    workers, shards = prepared.workers, prepared.audio["dev"].shards
+    references = prepared.references("dev", untuned.by_word)
+    what = "the word decoder" if untuned.by_word else "the decoder"
+
+    def search() -> list[tuple[float, float, int]]:
+        with workers.progress.stage(f"{name}: tune {what} on dev"), workers.cache.scratch() as kept:
+            errors = partial(errors_by_weights, untuned, shards, references, workers, kept)
+            tried = tune(errors, fixed[0], fixed[1], start)
+            return [(w.lm_weight, w.insertion_penalty, n) for w, n in tried.items()]
+
+    # Each trial of words costs more, and they want a little more weight than phones.
+    start = 2**0.5 * phone_weights.lm_weight if phone_weights else None
+    key = digest("tuning", untuned.key, start, [s.key for s in shards], repr(references), fixed)
+    return {Weights(*weights): errors for *weights, errors in workers.cache.get(key, search)}
+
+
+def best_weights(trials: dict[Weights, int], *given: float | str) -> Weights:
+    """Return the weights with the fewest errors, or the `given` ones if none were tried."""
+    return min(trials, key=trials.__getitem__) if trials else Weights(*map(float, given))
 
 
 def errors_by_weights(

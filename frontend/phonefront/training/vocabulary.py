@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from phonefront.corpus.lexicon import Lexicon, Spelling, folded, is_tag
 from phonefront.corpus.sets import Corpus
-from phonefront.corpus.spelling import Spelled, is_speech, pronunciations_of
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import read_lines
 from phonefront.hmm.arpa import arpa_entries, restricted
 from phonefront.hmm.lm import NGram, count_grams, kneser_ney
 from phonefront.hmm.search import Weights
+from phonefront.lexicon.dictionary import Lexicon, Spelling, folded, is_tag
+from phonefront.lexicon.spelling import Spelled, is_speech, pronunciations_of
 from phonefront.model.words import WordModel
 from phonefront.recipe.sections import DecoderOptions
 

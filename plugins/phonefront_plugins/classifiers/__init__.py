@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from phonefront import Classifier, Transform, hookimpl
-from phonefront_plugins.classifiers.combine import Combine
-from phonefront_plugins.classifiers.gmm_hmm import GmmHmm
-from phonefront_plugins.classifiers.hmmlearn_phones import Hmmlearn
-from phonefront_plugins.classifiers.lstm import Lstm
-from phonefront_plugins.classifiers.mlp import Mlp
-from phonefront_plugins.classifiers.sklearn_estimator import Sklearn
-from phonefront_plugins.classifiers.state_mixtures import StateMixtures
-from phonefront_plugins.classifiers.tandem import Tandem
+from phonefront_plugins.classifiers.combining.combine import Combine
+from phonefront_plugins.classifiers.combining.tandem import Tandem
+from phonefront_plugins.classifiers.gmm.gmm_hmm import GmmHmm
+from phonefront_plugins.classifiers.gmm.hmmlearn_phones import Hmmlearn
+from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
+from phonefront_plugins.classifiers.neural.lstm import Lstm
+from phonefront_plugins.classifiers.neural.mlp import Mlp
+from phonefront_plugins.classifiers.neural.sklearn_estimator import Sklearn
 
 
 @hookimpl

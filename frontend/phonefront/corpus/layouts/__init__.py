@@ -15,10 +15,10 @@ from phonefront.corpus.layouts.librispeech import LibriSpeech
 from phonefront.corpus.layouts.ljspeech import LjSpeech
 from phonefront.corpus.layouts.manifest import Manifest
 from phonefront.corpus.layouts.sphinx import Sphinx
-from phonefront.corpus.unused import counting_unused
 from phonefront.errors import PhonefrontError, gather_problems, problem, some_of
 from phonefront.files import note_input, read_table
 from phonefront.registry import registry
+from phonefront.unused import counting_unused
 
 # In the environment, so that no recipe or model from elsewhere can opt in for the user.
 RUN_COMMANDS = "PHONEFRONT_RUN_COMMANDS"

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from phonefront.audio.reading import Channel
 from phonefront.contracts.corpus import CorpusReader, Segment, speaker_in
-from phonefront.corpus.audio import Channel
 
 FROM_FOLDERS = "the audio's folders"
 FROM_NAMES = "the audio's names, up to the first - or _"

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from phonefront.audio.containers import is_audio
+from phonefront.audio.reading import sample_rate_of
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.audio import sample_rate_of
-from phonefront.corpus.containers import is_audio
 from phonefront.corpus.htk import read_lab, read_mlf
 from phonefront.corpus.labels import Said, read_ctm, read_plain, read_sample_labels
 from phonefront.corpus.layouts.common import BuiltInReader, as_id, speaker_by_path, telling_parts
 from phonefront.corpus.textgrid import Tier, read_textgrid
-from phonefront.corpus.unused import unused
 from phonefront.errors import PhonefrontError, problem, some_of, warn
 from phonefront.files import files_under
+from phonefront.unused import unused
 
 _SIDECARS = (".txt", ".lab", ".textgrid", ".phones", ".phn")  # where they disagree, the later wins
 _LISTINGS = (".mlf", ".ctm")

@@ -8,9 +8,9 @@ from pathlib import Path
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.labels import read_ctm, seconds
 from phonefront.corpus.layouts.common import FROM_RECORDINGS, BuiltInReader, find_audio, within
-from phonefront.corpus.unused import unused
 from phonefront.errors import problem
 from phonefront.files import read_table
+from phonefront.unused import unused
 
 
 class KaldiDirectory(BuiltInReader):

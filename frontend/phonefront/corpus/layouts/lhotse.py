@@ -10,9 +10,9 @@ from typing import Any
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.labels import seconds
 from phonefront.corpus.layouts.common import FROM_RECORDINGS, BuiltInReader, as_id, find_audio
-from phonefront.corpus.unused import unused
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import read_lines, read_text
+from phonefront.unused import unused
 
 Json = dict[str, Any]
 

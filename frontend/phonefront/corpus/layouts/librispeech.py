@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from phonefront.audio.containers import is_audio
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.containers import is_audio
 from phonefront.corpus.layouts.common import BuiltInReader, as_id
 from phonefront.files import files_under, read_table
 

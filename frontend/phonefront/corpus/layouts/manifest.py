@@ -12,9 +12,9 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.labels import seconds
 from phonefront.corpus.layouts.common import BuiltInReader, as_id, find_audio, speaker_by_path
 from phonefront.corpus.spreadsheet import rows
-from phonefront.corpus.unused import unused
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import read_lines, read_text
+from phonefront.unused import unused
 
 SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".txt")
 

@@ -1,0 +1,154 @@
+"""Telling audio formats by their content, and seeing to what libsndfile gets wrong in them.
+
+It reads a cut file in silence, takes a length of 0 at its word, and guesses an MP3's length.
+Everything here raises `ValueError`, with the cause.
+"""
+
+import io
+import re
+import struct
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import soundfile
+
+from phonefront.audio import mp3
+
+Sound = Any  # a `soundfile.SoundFile`
+
+UNKNOWN_LENGTH = 0x7FFFF000  # sox writes this to a pipe, and other tools more
+
+_SUFFIXES = """.wav .flac .sph .wv1 .wv2 .ogg .opus .mp3 .aiff .aif .aifc .au .caf .w64 .m4a .mp4
+.aac .webm .wma .amr""".split()
+_FOR_LIBSNDFILE = rb"RIF[FX]....WAVE|RF64|riff|fLaC|OggS|NIST_1A|FORM....AIF[FC]|\.snd|caff|ID3"
+_FOR_FFMPEG = {
+    "M4A or MP4": rb"....ftyp(?!hei|mif|avif)",
+    "WebM or Matroska": rb"\x1a\x45\xdf\xa3",
+    "AAC": rb"\xff[\xf0\xf1\xf8\xf9]",
+    "WMA": rb"\x30\x26\xb2\x75",
+    "AMR": rb"#!AMR",
+    "WavPack": rb"wvpk",
+}
+_MOST_DECODED = 1 << 32  # bytes
+
+
+def is_audio(path: Path) -> bool:
+    """By its content; or by its suffix, so that a damaged file is named and not passed over."""
+    if path.suffix.lower() in _SUFFIXES:
+        return True
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            head = file.read(4096)
+    except OSError:
+        return False
+    known = re.match(_FOR_LIBSNDFILE, head, re.DOTALL) or _ffmpeg_format(head)
+    return bool(b"\0" in head or head.startswith(b"NIST")) and bool(known or mp3.begins(head))
+
+
+def _ffmpeg_format(head: bytes) -> str | None:
+    return next((name for name, m in _FOR_FFMPEG.items() if re.match(m, head, re.DOTALL)), None)
+
+
+class _Sequential(soundfile.SoundFile):
+    """soundfile seeks after every read, which upsets MP3, and fails in FLAC of unknown length."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+def open_sound(file: BinaryIO) -> Sound:
+    """One that is not `seekable` has to be read from its start."""
+    head, size = file.read(4096), file.seek(0, io.SEEK_END)
+    file.seek(0)
+    if not size:
+        raise ValueError("the file is empty")
+    if kind := _ffmpeg_format(head):
+        return _by_ffmpeg(file, kind)
+    if (head.startswith(b"ID3") or mp3.begins(head)) and (whole := mp3.with_length(file.read())):
+        return _Sequential(io.BytesIO(whole))
+    if head.startswith(b"NIST_1A"):
+        _check_sphere(head, size)
+    is_wave = head[:4] in (b"RIFF", b"RIFX") and head[8:12] == b"WAVE"
+    if is_wave and (mended := _mended_wave(file, "<I" if head[:4] == b"RIFF" else ">I", size)):
+        return _Sequential(mended)
+    file.seek(0)
+    unknown_length = head[:4] == b"fLaC" and not int.from_bytes(head[21:26]) % 2**36
+    return (_Sequential if unknown_length else soundfile.SoundFile)(file)
+
+
+def _mended_wave(file: BinaryIO, length_format: str, size: int) -> BinaryIO | None:
+    at = 12
+    while at + 8 <= size:
+        file.seek(at)
+        name, (length,) = file.read(4), struct.unpack(length_format, file.read(4))
+        at += 8
+        if name == b"data":
+            if length == 0:
+                file.seek(0)
+                whole = bytearray(file.read())
+                struct.pack_into(length_format, whole, 4, size - 8)
+                struct.pack_into(length_format, whole, at - 4, size - at)
+                return io.BytesIO(whole)
+            if size - at < length < UNKNOWN_LENGTH:
+                raise ValueError(f"is truncated: {size - at} of {length} bytes of audio are there")
+            break
+        at += length + length % 2
+    return None
+
+
+def _check_sphere(head: bytes, size: int) -> None:
+    header = head.partition(b"end_head")[0]
+    if b"shorten" in header:
+        raise ValueError("is SPHERE compressed with shorten; convert it with `sph2pipe -f wav`")
+    numbers = dict(re.findall(rb"(\w+) -i (\d{1,18})", header))
+    length = int(numbers.get(b"sample_count", 0)) * int(numbers.get(b"sample_n_bytes", 1))
+    length *= int(numbers.get(b"channel_count", 1))
+    if size - 1024 < length:
+        raise ValueError(
+            f"is truncated: {max(size - 1024, 0)} of {length} bytes of audio are there"
+        )
+
+
+def wave_in_archive(path: Path, offset: int) -> BinaryIO:
+    """The WAV file at that place in a Kaldi archive."""
+    with path.open("rb") as file:
+        file.seek(offset)
+        if (head := file.read(8))[:4] != b"RIFF":
+            raise ValueError(f"holds no WAV at byte {offset}")
+        length = min(int.from_bytes(head[4:], "little"), path.stat().st_size)
+        return io.BytesIO(head + file.read(length))
+
+
+def _by_ffmpeg(file: BinaryIO, kind: str) -> Sound:
+    try:
+        import av
+    except ImportError:
+        raise ValueError(
+            f"is {kind}, which needs FFmpeg; run `pip install av`, or convert it to FLAC"
+        ) from None
+    samples = io.BytesIO()
+    try:
+        # No other protocol, so that a playlist in disguise can open no file and no address.
+        with av.open(file, "r", options={"protocol_whitelist": "none"}) as container:
+            if not container.streams.audio:
+                raise ValueError(f"is {kind} with no audio")
+            stream, planar = container.streams.audio[0], av.AudioResampler("fltp")
+            for frame in container.decode(stream):
+                for part in planar.resample(frame):
+                    samples.write(np.ascontiguousarray(part.to_ndarray().T).tobytes())
+                if samples.tell() > _MOST_DECODED:
+                    raise ValueError(f"is too long for {kind}; convert it to FLAC")
+            rate, channels = stream.sample_rate, stream.channels
+            promised = (
+                float(stream.duration * stream.time_base)
+                if stream.duration and stream.time_base
+                else 0
+            )
+    except av.FFmpegError as error:
+        raise ValueError(f"is damaged or truncated {kind} ({error.strerror})") from None
+    seconds = samples.tell() / (4 * max(channels * rate, 1))
+    if kind != "AAC" and seconds < promised - 0.25:  # bare AAC's length is only a guess
+        raise ValueError(f"is truncated: {seconds:.2f} of {promised:.2f} s are there")
+    samples.seek(0)
+    return _Sequential(samples, "r", rate, channels, "FLOAT", format="RAW")

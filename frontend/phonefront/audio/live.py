@@ -1,0 +1,78 @@
+"""Audio that arrives through a pipe: raw 16-bit PCM, or WAV."""
+
+import io
+import math
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+import soundfile
+
+from phonefront.audio.containers import UNKNOWN_LENGTH
+from phonefront.audio.reading import AudioError
+
+_SUBTYPES = {
+    (1, 8): "PCM_U8",
+    (1, 16): "PCM_16",
+    (1, 24): "PCM_24",
+    (1, 32): "PCM_32",
+    (3, 32): "FLOAT",
+    (3, 64): "DOUBLE",
+    (6, 8): "ALAW",
+    (7, 8): "ULAW",
+}
+_EXTENSIBLE = 0xFFFE
+_OTHER_CONTAINERS = (b"fLaC", b"OggS", b"NIST", b"RIFX", b"RF64", b"FORM", b"ID3\x03", b"ID3\x04")
+_READ = 1 << 16
+
+
+class PipedAudio:
+    """Reads the header, if there is one. Iterating gives samples as soon as they have arrived."""
+
+    def __init__(self, pipe: io.BufferedIOBase, raw_rate: int) -> None:
+        self._pipe, self._pending = pipe, pipe.read(4)
+        self.rate, self._channels, self._subtype, self._width = raw_rate, 1, "PCM_16", 2
+        self._left = math.inf
+        if self._pending == b"RIFF":
+            self._pending = b""
+            try:
+                self._read_header()
+            except struct.error:
+                raise AudioError("standard input: its WAV header is cut short") from None
+        elif self._pending in _OTHER_CONTAINERS:
+            raise AudioError(
+                "standard input takes WAV or raw 16-bit PCM; give other formats as files"
+            )
+
+    def _read_header(self) -> None:
+        self._pipe.read(8)
+        while (header := struct.unpack("<4sI", self._pipe.read(8)))[0] != b"data":
+            name, length = header
+            if length > 1 << 24:
+                raise AudioError("standard input: its WAV header is damaged")
+            body = self._pipe.read(length + length % 2)
+            if name == b"fmt ":
+                kind, self._channels, self.rate, _, _, bits = struct.unpack_from("<HHIIHH", body)
+                kind = struct.unpack_from("<H", body, 24)[0] if kind == _EXTENSIBLE else kind
+                if (kind, bits) not in _SUBTYPES or not 1 <= self._channels <= 64:
+                    raise AudioError(f"standard input: cannot read WAV format {kind}, {bits} bits")
+                self._subtype, self._width = _SUBTYPES[kind, bits], self._channels * bits // 8
+        if 0 < header[1] < UNKNOWN_LENGTH:
+            self._left = header[1]
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        pending, self._pending, more = self._pending, b"", True
+        while more:
+            arrived = self._pipe.read1(int(min(_READ, self._left))) if self._left else b""
+            more, pending, self._left = bool(arrived), pending + arrived, self._left - len(arrived)
+            if whole := len(pending) // self._width * self._width:
+                raw = {
+                    "format": "RAW",
+                    "subtype": self._subtype,
+                    "endian": "LITTLE",
+                    "channels": self._channels,
+                }
+                yield soundfile.read(
+                    io.BytesIO(pending[:whole]), dtype="float32", samplerate=self.rate, **raw
+                )[0]
+                pending = pending[whole:]

@@ -1,0 +1,231 @@
+"""Reading audio: any format, told by content, on Kaldi's scale."""
+
+import io
+import subprocess
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+import numpy as np
+import soundfile
+import soxr
+
+from phonefront.audio import spool
+from phonefront.audio.containers import Sound, open_sound, wave_in_archive
+from phonefront.contracts.corpus import Utterance
+from phonefront.errors import UnreadableFile
+
+MAX_SECONDS = 4 * 3600
+SEGMENT_OVERSHOOT = 0.5
+
+Channel = int | Literal["mean"]
+
+_BLOCK = 1 << 20
+_UNKNOWN = 2**60  # a header with so many samples does not know
+
+
+class AudioError(UnreadableFile):
+    """An audio file cannot be used. `utterance` is the id that it was read for, if one is known."""
+
+    utterance = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Audio:
+    """One channel of float32 samples, on the scale of 16-bit integers."""
+
+    samples: np.ndarray
+    rate: float
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / self.rate
+
+    def resampled(self, rate: float) -> np.ndarray:
+        return self.samples if rate == self.rate else soxr.resample(self.samples, self.rate, rate)
+
+    def pieces(self, rate: float) -> Iterator[np.ndarray]:
+        """`resampled`, about a minute at a time."""
+        starts = range(0, len(self.samples), _BLOCK)
+        return _resampled((Audio(self.samples[at : at + _BLOCK], self.rate) for at in starts), rate)
+
+
+@dataclass(frozen=True, eq=False)
+class AudioFile:
+    """An utterance's audio, which is read each time that it is needed."""
+
+    utterance: Utterance
+    channel: Channel
+    seconds: float
+
+    def resampled(self, rate: float) -> np.ndarray:
+        return audio_of(self.utterance, self.channel).resampled(rate)
+
+    def pieces(self, rate: float) -> Iterator[np.ndarray]:
+        return _resampled(blocks_of(self.utterance, self.channel), rate)
+
+
+def _resampled(blocks: Iterable[Audio], rate: float) -> Iterator[np.ndarray]:
+    resampler = None
+    for block in blocks:
+        if block.rate != rate:
+            resampler = resampler or soxr.ResampleStream(block.rate, rate, 1)
+        yield resampler.resample_chunk(block.samples) if resampler else block.samples
+    if resampler:
+        yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
+
+
+def read_audio(
+    path: Path, channel: Channel = 0, start: float = 0.0, end: float | None = None
+) -> Audio:
+    return audio_of(Utterance(id="", speaker="", audio=path, start=start, end=end), channel)
+
+
+def audio_of(utterance: Utterance, channel: Channel) -> Audio:
+    first, *rest = blocks_of(utterance, channel)
+    return Audio(np.concatenate([b.samples for b in (first, *rest)]), first.rate) if rest else first
+
+
+def blocks_of(utterance: Utterance, channel: Channel) -> Iterator[Audio]:
+    """At least one, or else an `AudioError`, which may also come after some."""
+    with _blamed(utterance), _opened(utterance) as sound:
+        yield from _decode(sound, utterance, channel)
+
+
+def length_of(utterance: Utterance, channel: Channel) -> tuple[int, float]:
+    """Its samples and their rate: by the header, where that is exact. Damage may pass unseen."""
+    with _blamed(utterance), _opened(utterance) as sound:
+        count = _stretch(sound, utterance, channel)[1]
+        if not (sound.seekable() and 0 < count < _UNKNOWN) or sound.format in ("OGG", "MP3"):
+            count = sum(len(block.samples) for block in _decode(sound, utterance, channel))
+        return count, sound.samplerate
+
+
+@contextmanager
+def _blamed(utterance: Utterance) -> Iterator[None]:
+    try:
+        yield
+        return
+    except OSError as error:
+        cause = str(error.strerror or error)
+    except soundfile.LibsndfileError as error:
+        cause = error.error_string.removeprefix("Error : ").rstrip(".")
+        cause = f"damaged, truncated or not audio ({cause})"
+    except (ValueError, AudioError) as error:
+        cause = str(error)
+    name = f"{utterance.audio}: `{utterance.command}`" if utterance.command else utterance.audio
+    fault = AudioError(f"{name}: {cause}")
+    fault.utterance = utterance.id
+    raise fault
+
+
+def sample_rate_of(path: Path) -> int | None:
+    """None if it cannot be read."""
+    with suppress(OSError, ValueError, soundfile.LibsndfileError), path.open("rb") as file:
+        return open_sound(file).samplerate
+    return None
+
+
+@contextmanager
+def _opened(utterance: Utterance) -> Iterator[Sound]:
+    """A recording in which one cannot seek cheaply is decoded once, for all of its segments."""
+    key: object = utterance.command
+    if not key:
+        status = utterance.audio.stat()
+        key = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, utterance.offset
+    with ExitStack() as stack:
+        if not (sound := spool.find(key)):
+            file = stack.enter_context(_bytes_of(utterance))
+            sound = stack.enter_context(closing(open_sound(file)))
+            check_rate(sound.samplerate)
+            is_segment = utterance.start or utterance.end is not None
+            if is_segment and (utterance.command or utterance.offset or not sound.seekable()):
+                sound = spool.keep(key, sound)
+        yield sound
+
+
+def _bytes_of(utterance: Utterance) -> BinaryIO:
+    if command := utterance.command:
+        result = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, capture_output=True)
+        if result.returncode:
+            complaint = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ValueError(f"failed with status {result.returncode}: {complaint}")
+        return io.BytesIO(result.stdout)
+    if utterance.offset:
+        return wave_in_archive(utterance.audio, utterance.offset)
+    return utterance.audio.open("rb")
+
+
+def check_rate(rate: float) -> None:
+    if not 1000 <= rate <= 768_000:
+        raise AudioError(f"the sample rate is {rate} Hz; it must be from 1,000 to 768,000")
+
+
+def _stretch(sound: Sound, utterance: Utterance, channel: Channel) -> tuple[int, int]:
+    """The utterance's first sample, and how many it has by the header."""
+    rate, start, end = sound.samplerate, utterance.start, utterance.end
+    channel = channel if utterance.channel is None else utterance.channel
+    if channel != "mean" and channel >= sound.channels:
+        raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
+    length = sound.frames / rate
+    if (start and start >= length) or (end is not None and end > length + SEGMENT_OVERSHOOT):
+        raise ValueError(
+            f"lasts {length:.2f} s, but the segment is {start:g} to {end or length:g} s"
+        )
+    if MAX_SECONDS < min(length, end or length) - start < 1e9:  # past that, the length is unknown
+        raise ValueError(
+            f"lasts over {MAX_SECONDS // 3600} hours, by its header; cut it into segments"
+        )
+    first = round(start * rate)
+    return first, (sound.frames if end is None else min(round(end * rate), sound.frames)) - first
+
+
+def _decode(sound: Sound, utterance: Utterance, channel: Channel) -> Iterator[Audio]:
+    """In blocks, so that memory follows what is there and not what the header says."""
+    (first, wanted), rate, count = _stretch(sound, utterance, channel), sound.samplerate, 0
+    channel = channel if utterance.channel is None else utterance.channel
+    if sound.seekable() and (first or sound.format == "RAW"):
+        sound.seek(first)
+    # libsndfile takes 16-bit samples in one read, and converts to floats in thousands.
+    whole = sound.subtype == "PCM_16" and channel != "mean"
+    while count < wanted:
+        size = min(wanted - count, _BLOCK // sound.channels)
+        if not len(block := sound.read(size, "int16" if whole else "float32", always_2d=True)):
+            break
+        count += len(block)
+        if count > MAX_SECONDS * rate:
+            raise ValueError(f"lasts over {MAX_SECONDS // 3600} hours; cut it into segments")
+        samples = block.mean(axis=1) if channel == "mean" else block[:, channel]
+        samples = samples.astype(np.float32) if whole else samples * 32768
+        if not (whole or np.abs(samples).max() < 1e12):
+            raise ValueError("holds samples that are NaN, infinite or absurdly large")
+        yield Audio(samples, rate)
+    if not count:
+        raise ValueError("holds no samples")
+    if count < wanted < _UNKNOWN and sound.format == "FLAC":
+        raise ValueError(f"is truncated: {count} of {wanted} samples are there")
+
+
+def one_channel(samples: np.ndarray, channel: Channel) -> np.ndarray:
+    """An array of shape (samples,) or (samples, channels), on Kaldi's scale.
+
+    Integers span their type's range, and floats -1 to 1, as audio libraries give them.
+    """
+    samples = np.asarray(samples)
+    if samples.ndim not in (1, 2) or (
+        samples.dtype.kind != "f" and samples.dtype not in ("i2", "i4")
+    ):
+        raise AudioError(
+            "samples must be int16, int32 or floats, of shape (samples,) or (samples, channels), "
+            f"not {samples.dtype} of shape {samples.shape}"
+        )
+    if samples.dtype.kind == "f" and not np.abs(samples).max(initial=0) < 64:
+        raise AudioError("float samples must be finite and span about -1 to 1; divide by 32768")
+    scale = 32768.0 if samples.dtype.kind == "f" else 32768 / 2 ** (8 * samples.itemsize - 1)
+    if samples.ndim == 2:
+        if samples.shape[1] > 64 or (channel != "mean" and channel >= samples.shape[1]):
+            raise AudioError(f"cannot take channel {channel} of {samples.shape}; put channels last")
+        samples = samples.mean(axis=1) if channel == "mean" else samples[:, channel]
+    return np.multiply(samples, scale, dtype=np.float32)

@@ -1,0 +1,59 @@
+"""Recordings that had to be decoded from their start, kept on disk for their other segments."""
+
+import tempfile
+import threading
+from collections import OrderedDict
+from typing import IO
+
+import soundfile
+
+from phonefront.audio.containers import Sound
+from phonefront.command_state import reset_between_commands
+
+_MOST_BYTES = 8 << 30
+_MOST_FILES = 200
+
+_local = threading.local()
+
+
+def _kept() -> OrderedDict[object, tuple[Sound, IO[bytes]]]:
+    return vars(_local).setdefault("kept", OrderedDict())
+
+
+def find(key: object) -> Sound | None:
+    if key not in _kept():
+        return None
+    _kept().move_to_end(key)
+    return _kept()[key][0]
+
+
+def keep(key: object, sound: Sound) -> Sound:
+    """A copy in which one can seek. It lasts until `clear`, or until many others have come."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    while len(block := sound.read((1 << 20) // sound.channels, "float32")):
+        file.write(block.tobytes())
+        if file.tell() > _MOST_BYTES:
+            file.close()
+            raise ValueError("is too long to cut into segments as it is; convert it to FLAC")
+    file.seek(0)
+    copy = soundfile.SoundFile(file, "r", sound.samplerate, sound.channels, "FLOAT", format="RAW")
+    kept = _kept()
+    kept[key] = copy, file
+    while (
+        len(kept) > _MOST_FILES
+        or sum(4 * s.frames * s.channels for s, _ in kept.values()) > _MOST_BYTES
+    ):
+        _drop_oldest()
+    return copy
+
+
+@reset_between_commands
+def clear() -> None:
+    """Drop every copy, since a pipe may give other audio to the next command."""
+    while _kept():
+        _drop_oldest()
+
+
+def _drop_oldest() -> None:
+    for held in _kept().popitem(last=False)[1]:
+        held.close()

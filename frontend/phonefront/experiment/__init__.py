@@ -1,0 +1,1 @@
+"""Runs, their repeats and sweeps, and the folders that they write."""

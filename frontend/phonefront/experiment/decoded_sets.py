@@ -1,0 +1,80 @@
+"""A run's held-out sets: decoded, scored, and written as text."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from phonefront.experiment.run_folder import WORDS, hypothesis_file, table_text
+from phonefront.export.label_files import trn_text
+from phonefront.model.recognizer import Timed
+from phonefront.recipe.plan import Plan
+from phonefront.scoring.errors import Score, score
+from phonefront.shards.shard import copies
+from phonefront.training.heldout import recognize_shards
+from phonefront.training.preparation import PreparedCorpus
+from phonefront.training.system import System
+
+
+@dataclass(frozen=True)
+class DecodedSet:
+    """The held-out set `name`, in the condition that `label` adds to its name.
+
+    `words` is the same set in words, if those were decoded.
+    """
+
+    name: str
+    label: str
+    references: dict[str, list[str]]
+    speakers: dict[str, str]
+    found: dict[str, Timed]
+    words: "DecodedSet | None" = None
+
+    def __or__(self, other: "DecodedSet") -> "DecodedSet":
+        """With the utterances of another fold."""
+        return replace(
+            self,
+            references=self.references | other.references,
+            speakers=self.speakers | other.speakers,
+            found=self.found | other.found,
+            words=self.words and other.words and self.words | other.words,
+        )
+
+    @property
+    def hypotheses(self) -> dict[str, list[str]]:
+        return {key: [label for label, _, _ in self.found.get(key, ())] for key in self.references}
+
+    @cached_property
+    def scored(self) -> Score:
+        return score(self.references, self.hypotheses, self.speakers)
+
+    def files(self, repeat: int = 0) -> dict[str, str]:
+        hypotheses = {hypothesis_file(self.label, repeat): table_text(self.hypotheses)}
+        if self.words:
+            hypotheses |= self.words.files(repeat)
+        if repeat:
+            return hypotheses
+        speakers = {key: [name] for key, name in self.speakers.items()}
+        return hypotheses | {
+            f"{self.name}.ref.txt": table_text(self.references),
+            f"{self.label}.hyp.trn": trn_text(self.hypotheses),
+            f"{self.name}.ref.trn": trn_text(self.references),
+            f"{self.name.removesuffix(WORDS)}.utt2spk": table_text(speakers),
+        }
+
+
+def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterator[DecodedSet]:
+    of_words = system.whole.of_words() if plan.decoder.words else None
+    for name in (name for name in prepared.audio if name != "train"):
+        speakers = {one.utterance.id: one.utterance.speaker for one in prepared.corpus.sets[name]}
+        clean = prepared.audio[name].shards
+        altered = {f"{name}-{copy.tag}": copies(clean, copy) for copy in plan.conditions}
+        for label, shards in {name: clean, **altered}.items():
+            with prepared.workers.progress.stage(f"{plan.name}: decode {label}"):
+                found = recognize_shards(system.recognizer, shards, prepared.workers)
+            words = None
+            if of_words:
+                with prepared.workers.progress.stage(f"{plan.name}: decode {label} in words"):
+                    said = recognize_shards(of_words, shards, prepared.workers)
+                references = prepared.references(name, by_word=True)
+                words = DecodedSet(name + WORDS, label + WORDS, references, speakers, said)
+            yield DecodedSet(name, label, prepared.references(name), speakers, found, words)

@@ -1,0 +1,151 @@
+"""From a plan to its folder: each run of a sweep, and each fold and repeat of a run."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from phonefront.errors import collect_warnings, warn
+from phonefront.experiment.decoded_sets import DecodedSet, decode_sets
+from phonefront.experiment.explanations import explain
+from phonefront.experiment.outcome import Outcome, pooled
+from phonefront.experiment.run_folder import GUESSES
+from phonefront.experiment.summary import describe_set, describe_system
+from phonefront.experiment.sweep import folder_name, write_sweep
+from phonefront.experiment.utterance_figures import utterance_figures
+from phonefront.hmm.arpa import format_arpa
+from phonefront.model.model_file import StoredModel
+from phonefront.model.recognizer import Recognizer
+from phonefront.parallel.progress import Progress
+from phonefront.parallel.workers import Workers
+from phonefront.recipe.plan import Plan
+from phonefront.recipe.repeats import trainings
+from phonefront.recipe.wiring import unfitted_chain
+from phonefront.shards.audio_check import shortest_audio
+from phonefront.training.feasibility import check_against_corpus
+from phonefront.training.heldout import HeldOutFeatures
+from phonefront.training.preparation import PreparedCorpus, prepare
+from phonefront.training.system import System
+
+Seconds = Mapping[str, float]
+
+
+class Runner:
+    """Reads each corpus once, and before any training, so that a fault in one costs no work."""
+
+    def __init__(self, plan: Plan, workers: Workers, header: dict[str, Any]) -> None:
+        self._plan, self._workers, self._header = plan, workers, header
+        self._start_the_clock()
+        self._corpora: dict[object, tuple[PreparedCorpus, list[str]]] = {}
+        self._runs = [
+            replace(variant, name=f"{plan.name} [{', '.join(labels.values())}]")
+            for labels, variant in plan.variants
+        ] or [plan]
+        self._spent: dict[str, Seconds] = {}
+        for part in (part for run in self._runs for part in trainings(run) if not part.repeat):
+            check_against_corpus(part.plan, self._prepared(part.plan))
+
+    def run(self, output: Path) -> dict[str, Any]:
+        if not self._plan.variants:
+            self._train_side_by_side(self._runs)
+            return self._run(self._plan, output).results
+        labels = [labels for labels, _ in self._plan.variants]
+        places = [output / folder_name(n, values) for n, values in enumerate(labels, start=1)]
+        self._train_side_by_side(self._runs[:1])  # alone, since the rest may share its early stages
+        outcomes = [self._run(self._runs[0], places[0])]
+        self._train_side_by_side(self._runs[1:])
+        outcomes += map(self._run, self._runs[1:], places[1:])
+        return write_sweep(output, self._header, labels, outcomes)
+
+    def _run(self, plan: Plan, output: Path) -> Outcome:
+        parts = list[Any]()
+        for part in trainings(plan):
+            outcome = self._train(part.plan)
+            outcome.write(output / part.folder)
+            parts.append((part, outcome.scores_alone() if parts else outcome))
+            self._start_the_clock()
+        if len(parts) > 1:
+            (outcome := pooled(plan, parts)).write(output)
+        return outcome.scores_alone()
+
+    def _train_side_by_side(self, runs: Sequence[Plan]) -> None:
+        """Give each worker a whole training, if that keeps more of a cluster busy than shards.
+
+        The work is left in the cache.
+        """
+        pool, plans = self._workers.pool, [part.plan for run in runs for part in trainings(run)]
+        if not (len(plans) > 1 and pool and pool.remote):
+            return
+        work = [(plan, self._prepared(plan)) for plan in plans]
+        if len(plans) < min(pool.slots, len(work[0][1].train)):
+            return
+        alone = Workers(1, Progress(shown=False), self._workers.cache)
+        detached = [(plan, replace(prepared, workers=alone)) for plan, prepared in work]
+        with self._workers.progress.stage(f"{len(plans)} runs side by side"):
+            spent = self._workers.map(partial(_train_alone, detached), range(len(plans)))
+            self._spent |= zip((plan.name for plan in plans), list(spent), strict=True)
+        self._start_the_clock()
+
+    def _start_the_clock(self) -> None:
+        self._workers.progress.seconds.clear()
+        self._began = time.perf_counter()
+
+    def _prepared(self, plan: Plan) -> PreparedCorpus:
+        frontend = unfitted_chain(plan.frontend)
+        key = plan.corpus, plan.fold, plan.audio, frontend.source, shortest_audio(frontend)
+        if key not in self._corpora:
+            with collect_warnings(echo=True) as warnings:
+                self._corpora[key] = prepare(plan, self._workers), warnings
+        prepared, warnings = self._corpora[key]
+        for message in warnings:
+            warn(message)
+        return prepared
+
+    def _train(self, plan: Plan) -> Outcome:
+        with collect_warnings(echo=True) as warnings:
+            for message in self._plan.warnings:
+                warn(message)
+            prepared = self._prepared(plan)
+            system = System(plan, prepared)
+            recognizer, corpus = system.whole, prepared.corpus
+            sets = {one.label: [one] for one in decode_sets(plan, system, prepared)}
+        steps = [*recognizer.frontend.chain.steps(), recognizer.classifier]
+        explanations, files = explain(steps, self._workers.cache)
+        files["lm.arpa"] = format_arpa(recognizer.lm, corpus.phones)
+        if words := recognizer.words:
+            files["words.arpa"] = format_arpa(words.lm, words.vocabulary)
+        if guesses := corpus.guesses:
+            files[GUESSES] = "".join(f"{w}\t{' '.join(guesses[w])}\n" for w in sorted(guesses))
+        spent = self._spent.get(plan.name, {})
+        total = sum(spent.values()) + time.perf_counter() - self._began
+        summary = {
+            **self._header,
+            "sets": {
+                label: describe_set(prepared, one.name) | _out_of_vocabulary(one, recognizer)
+                for label, (one,) in sets.items()
+            },
+            **describe_system(system, prepared),
+            "warnings": warnings,
+            "seconds": {**self._workers.progress.seconds, **spent, "total": total},
+        }
+        features = HeldOutFeatures(recognizer.frontend, self._workers.cache)
+        figures = utterance_figures(prepared.audio["dev"].shards, sets["dev"][0], features.example)
+        lexicon = corpus.lexicon if plan.corpus.store_lexicon else None
+        model = StoredModel(recognizer, plan.audio, corpus.rules, lexicon)
+        return Outcome(plan, summary, sets, files, explanations, figures, model)
+
+
+def _out_of_vocabulary(decoded: DecodedSet, recognizer: Recognizer) -> dict[str, int]:
+    if not (decoded.words and recognizer.words):
+        return {}
+    said, known = decoded.words.references.values(), set(recognizer.words.vocabulary)
+    return {"out_of_vocabulary": sum(word not in known for words in said for word in words)}
+
+
+def _train_alone(work: Sequence[tuple[Plan, PreparedCorpus]], index: int) -> Seconds:
+    plan, prepared = work[index]
+    prepared.workers.progress.seconds.clear()  # the worker may have had another run
+    list(decode_sets(plan, System(plan, prepared), prepared))
+    return prepared.workers.progress.seconds

@@ -1,0 +1,118 @@
+"""A frontend, a set and a trained system as JSON values, for `check` and `results.json`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from phonefront.lexicon.inventory import phone_counts
+from phonefront.lexicon.spelling import Spelled
+from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.shards.audio_check import CheckedSet
+from phonefront.training.preparation import PreparedCorpus
+from phonefront.training.system import System
+
+
+def describe_frontend(chain: Chain) -> list[dict[str, Any]]:
+    """Each node's output, with the look-ahead so far in seconds; None means without bound."""
+    lookaheads = (Chain(chain.nodes[: end + 1]).lookahead() for end in range(len(chain.nodes)))
+    return [
+        {
+            "dim": node.layout().dim,
+            "rate": node.layout().rate,
+            "lookahead": round(lookahead, 6) if math.isfinite(lookahead) else None,
+            **_describe(node),
+        }
+        for node, lookahead in zip(chain.nodes, lookaheads, strict=True)
+    ]
+
+
+def _describe(node: Node) -> dict[str, Any]:
+    if isinstance(node, Concat):
+        return {"name": "concat", "branches": [describe_frontend(b) for b in node.branches]}
+    return {"name": node.name, **(node.summary() if node.fitted else {})}
+
+
+def describe_set(prepared: PreparedCorpus, name: str) -> dict[str, Any]:
+    spelled, checked = prepared.corpus.sets[name], prepared.audio[name]
+    return {
+        "utterances": len(spelled),
+        "speakers": len({one.utterance.speaker for one in spelled}),
+        "hours": checked.seconds / 3600,
+        "bad_audio": len(checked.faults),
+        "left_out": len(prepared.corpus.left_out[name]),
+        "left_out_hours": prepared.left_out_seconds[name] / 3600,
+        "unknown_words": _unknown_words(spelled, checked),
+    }
+
+
+def _unknown_words(spelled: Sequence[Spelled], checked: CheckedSet) -> dict[str, Any]:
+    """Of the utterances that were kept with one."""
+    kept = {one.utterance.id: one for one in spelled if one.guesses}
+    tokens = [one.guesses[w] for one in kept.values() for w in one.words if w in one.guesses]
+    heard = (one for shard in checked.shards for one in shard.utterances if one.id in kept)
+    return {
+        "guessed": sum(map(bool, tokens)),
+        "garbage": tokens.count(None),
+        "utterances": len(kept),
+        "hours": sum(one.seconds for one in heard) / 3600,
+    }
+
+
+def describe_reading(prepared: PreparedCorpus) -> dict[str, Any]:
+    """What was understood, so that a user can see a misreading."""
+    corpus, sets = prepared.corpus, {}
+    for name, spelled in corpus.sets.items():
+        sets[name] = {
+            **describe_set(prepared, name),
+            "layout": corpus.sources[name].layout,
+            "speakers_from": corpus.sources[name].speakers_from,
+            "some_speakers": sorted({one.utterance.speaker for one in spelled})[:3],
+            "transcripts": corpus.kinds[name],
+        }
+    example = next(one for one in (*corpus.sets["dev"], *corpus.sets["train"]) if one.reference)
+    counts = phone_counts(corpus.phones, corpus.sets["train"])
+    return {
+        "phones": list(counts),
+        "phone_counts": counts,
+        "sets": sets,
+        "example": {
+            "id": example.utterance.id,
+            "speaker": example.utterance.speaker,
+            "audio": str(example.utterance.audio),
+            "words": list(example.words),
+            "reference": example.reference,
+        },
+    }
+
+
+def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
+    corpus, recognizer = prepared.corpus, system.whole
+    words = recognizer.words
+    return {
+        "train": describe_set(prepared, "train"),
+        "protocol": {
+            "transcripts": corpus.kinds,
+            "silence": "scored" if corpus.rules.score_silence else "removed",
+            "phones": sorted(set(filter(None, recognizer.spelling))),
+            "dev_from_train": corpus.dev_from_train,
+        },
+        "frontend": describe_frontend(recognizer.frontend.chain),
+        "classifier": {
+            "name": recognizer.classifier.name,
+            "states": len(recognizer.classifier.hmms),
+            **recognizer.classifier.summary(),
+        },
+        "decoder": {"lm_order": recognizer.lm.order, **recognizer.settings},
+        **(
+            {
+                "words": {
+                    "vocabulary": len(words.vocabulary),
+                    "lm_order": words.lm.order,
+                    **words.settings,
+                }
+            }
+            if words
+            else {}
+        ),
+        "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
+    }

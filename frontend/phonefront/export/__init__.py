@@ -1,0 +1,1 @@
+"""Features, alignments and labels, written as other tools read them."""

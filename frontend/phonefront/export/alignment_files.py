@@ -1,0 +1,84 @@
+"""The files that `align` writes."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+
+from phonefront.contracts.corpus import Phone, Segment, Utterance
+from phonefront.export.label_files import ctm_text, textgrid_text
+from phonefront.files import file_name, write_file
+from phonefront.lexicon.spelling import Spelled
+from phonefront.model.aligning import Aligned
+
+_FITS = "fit.txt", "phones.fit.txt"
+
+
+def alignment_files(folder: Path, spelled: Collection[Spelled]) -> list[Path]:
+    recordings = _recordings(one.utterance for one in spelled)
+    return [
+        *(folder / f"{tier}.ctm" for tier in _tiers(spelled)),
+        *(folder / name for name in _FITS),
+        *(_textgrid(folder, one.utterance.id) for one in spelled),
+        *(_textgrid(folder / "recordings", name) for name in recordings),
+    ]
+
+
+def write_alignments(
+    folder: Path, aligned: Mapping[str, Aligned], utterances: Mapping[str, Utterance]
+) -> None:
+    tiers = _tiers(aligned.values())
+    for tier in tiers:
+        segments = {key: getattr(one, tier) for key, one in aligned.items()}
+        write_file(folder / f"{tier}.ctm", ctm_text(segments))
+    rated = {
+        key: [
+            Phone(p.label, p.start, p.end, fit)
+            for p, fit in zip(one.phones, one.phone_fits, strict=True)
+        ]
+        for key, one in aligned.items()
+    }
+    write_file(folder / _FITS[0], "".join(f"{key} {one.fit:.3f}\n" for key, one in aligned.items()))
+    write_file(folder / _FITS[1], ctm_text(rated))
+    for key, one in aligned.items():
+        labels = {tier: getattr(one, tier) for tier in tiers}
+        write_file(_textgrid(folder, key), textgrid_text(labels, one.seconds))
+    for name, parts in _recordings(utterances.values()).items():
+        by_speaker, end = defaultdict[str, list[Segment]](list), 0.0
+        for part in sorted(parts, key=lambda part: part.start):
+            end = max(end, part.start + aligned[part.id].seconds)
+            for tier in tiers:
+                _append(
+                    by_speaker[f"{part.speaker} - {tier}"],
+                    getattr(aligned[part.id], tier),
+                    part.start,
+                )
+        write_file(_textgrid(folder / "recordings", name), textgrid_text(by_speaker, end))
+
+
+def _append(tier: list[Segment], labels: Iterable[Segment], offset: float) -> None:
+    """A tier's intervals cannot overlap, though one speaker's utterances may."""
+    for label in labels:
+        start = max(round(offset + label.start, 4), tier[-1].end if tier else 0)
+        tier.append(Segment(label.label, start, max(round(offset + label.end, 4), start)))
+
+
+def _recordings(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
+    """Those that are cut into segments, each under a name of its own."""
+    by_file = defaultdict(list)
+    for one in utterances:
+        if not (one.command or one.offset):
+            by_file[one.audio].append(one)
+    cut = [file for file, parts in by_file.items() if any(part.start for part in parts)]
+    distinct = len({file.stem for file in cut}) == len(cut)
+    return {
+        file.stem if distinct else f"{file.stem}-{by_file[file][0].id}": by_file[file]
+        for file in cut
+    }
+
+
+def _tiers(utterances: Iterable[Spelled | Aligned]) -> list[str]:
+    return ["words", "phones"] if any(one.words for one in utterances) else ["phones"]
+
+
+def _textgrid(folder: Path, name: str) -> Path:
+    return folder / f"{file_name(name)}.TextGrid"

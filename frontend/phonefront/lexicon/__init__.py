@@ -1,0 +1,1 @@
+"""From words to phones: dictionaries, guessed pronunciations and phone sets."""

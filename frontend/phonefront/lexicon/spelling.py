@@ -1,0 +1,254 @@
+"""From what a corpus says about an utterance to phones."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from phonefront.contracts.corpus import Segment, Utterance
+from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Alignment, Transcript
+from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.lexicon.dictionary import Lexicon, Spelling, is_tag
+from phonefront.lexicon.phones import PAUSE_TAGS, PhoneRules
+
+Kind = Literal["timed", "words", "phones"]
+UnknownWords = Literal["guess", "garbage", "skip"]
+Guess = Callable[[str], Spelling | None]
+_Word = TypeVar("_Word")
+
+_WORDS_LISTED = 100
+_GUESSES_LISTED = 10
+_SHORTEST_PAUSE = 0.02
+_PAUSE_BETWEEN_WORDS = 0.5
+_PAUSE_BETWEEN_PHONES = 0.05
+
+
+@dataclass(frozen=True)
+class Spelled:
+    """An utterance as phone names, with every kind of pause called `SILENCE`.
+
+    `reference` is what it is scored against: each word's first pronunciation, as it is scored.
+    `guesses` are its words that the lexicon lacks, each with its phones, or with None for garbage.
+    """
+
+    utterance: Utterance
+    pronunciations: tuple[tuple[Spelling, ...], ...]
+    reference: list[str]
+    words: tuple[str, ...] = ()
+    boundaries: tuple[float, ...] | None = None
+    spans: tuple[tuple[float, float], ...] = ()
+    guesses: Mapping[str, Spelling | None] = field(default_factory=dict)
+
+    @property
+    def phones(self) -> set[str]:
+        return {phone for word in self.pronunciations for spelling in word for phone in spelling}
+
+    def transcript(self, number: Mapping[str, int]) -> Transcript:
+        words = tuple(
+            _shared(tuple(tuple(number[phone] for phone in spelling) for spelling in word))
+            for word in self.pronunciations
+        )
+        if number.get(GARBAGE) == ANY_PHONES and self.words:  # then a tag may take no time at all
+            words = tuple(
+                (*w, ()) if is_tag(name) else w for w, name in zip(words, self.words, strict=True)
+            )
+        pause = _PAUSE_BETWEEN_WORDS if self.words else _PAUSE_BETWEEN_PHONES
+        return Transcript(words, pause, self.spans)
+
+    def alignment(self, number: Mapping[str, int], seconds: float) -> Alignment | None:
+        """The corpus's own times, if it has them, fitted to audio of that length."""
+        if self.boundaries is None:
+            return None
+        phones = self.transcript(number).phones
+        boundaries = [min(time, seconds) for time in self.boundaries]
+        if (seconds - boundaries[-1] >= _SHORTEST_PAUSE and phones[-1:] != [0]) or not phones:
+            phones, boundaries = [*phones, 0], [*boundaries, seconds]
+        return Alignment.from_boundaries(phones, [*boundaries[:-1], seconds])
+
+
+@lru_cache(1 << 16)
+def _shared(word: _Word) -> _Word:
+    """One object for all the times that a word is said, which a large corpus needs."""
+    return word
+
+
+def best_kind(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> Kind:
+    """The most telling kind of transcript that most of these utterances have."""
+    if 2 * sum(utterance.segments is not None for utterance in utterances) > len(utterances):
+        return "words" if lexicon and _are_words(utterances, lexicon) else "timed"
+    has_text = any(utterance.text is not None for utterance in utterances)
+    return "words" if lexicon and has_text else "phones"
+
+
+def _are_words(utterances: Sequence[Utterance], lexicon: Lexicon) -> bool:
+    """Whether timed labels are the lexicon's words, and not phones of any phone set."""
+    labels = {segment.label for one in utterances[:500] for segment in one.segments or ()}
+    labels -= {"", *lexicon.phones}
+    words = [word for word in labels if len(word) > 2 and all(s for _, s in lexicon.look_up(word))]
+    return 2 * len(words) > len(labels)
+
+
+def spell(
+    name: str,
+    utterances: Sequence[Utterance],
+    kind: Kind,
+    lexicon: Lexicon | None,
+    rules: PhoneRules,
+    guess: Guess | None = None,
+    keep_tags: bool = False,
+) -> tuple[list[Spelled], list[Utterance]]:
+    """The utterances that can be spelt, and the others, which it warns of.
+
+    With `guess`, no unknown word costs its utterance: one that cannot be guessed is garbage.
+    Without it, `keep_tags` does the same for tags alone, which are no part of a reference.
+    """
+    if kind == "words" and lexicon is None:
+        raise PhonefrontError(f"{name}: transcripts of words need a lexicon; set corpus.lexicon")
+    spelled, untranscribed, unspellable = [], [], []
+    unknown: dict[str, list[str]] = {}
+    for utterance in utterances:
+        if kind == "words" and lexicon and (phrases := _phrases(utterance, rules)) is not None:
+            said = _of_words(utterance, phrases, lexicon, rules, guess)
+            missing = [word for word in said.words if word in said.guesses]
+            missing = [word for word in missing if guess or not (keep_tags and is_tag(word))]
+            for word in missing:
+                unknown.setdefault(word, []).append(utterance.where)
+            if missing and not guess:
+                unspellable.append(utterance)
+            else:
+                spelled.append(said)
+        elif kind == "timed" and utterance.segments is not None:
+            said = _of(utterance, [[(s.label,)] for s in utterance.segments if s.label], rules)
+            labels, boundaries = _without_gaps(utterance.segments, rules)
+            spelled.append(
+                replace(said, pronunciations=tuple(((p,),) for p in labels), boundaries=boundaries)
+            )
+        elif kind == "phones" and (phones := phone_string(utterance)) is not None:
+            spelled.append(_of(utterance, [[(phone,)] for phone in phones], rules))
+        else:
+            untranscribed.append(utterance)
+
+    if untranscribed:
+        warn(
+            f"{name}: left out {len(untranscribed)} utterance(s) with no {kind} transcript: "
+            + some_of(one.where or one.id for one in untranscribed)
+        )
+    if empty := [one.utterance.where for one in spelled if not one.pronunciations]:
+        warn(
+            f"{name}: {len(empty)} utterance(s) have an empty transcript, and are taken as "
+            f"silence: {some_of(empty)}"
+        )
+    if lexicon and unknown:
+        guesses = {word: one.guesses[word] for one in spelled for word in one.guesses if guess}
+        count = sum(bool(one.guesses) for one in spelled) if guess else len(unspellable)
+        fate = f"kept {count}" if guess else f"left out {count}"
+        warn(
+            f"{name}: {fate} of {len(utterances)} utterances, {'with' if guess else 'for'} "
+            f"{len(unknown)} word(s) that are not in {lexicon.name}:{_listing(unknown, guesses)}"
+        )
+    return spelled, untranscribed + unspellable
+
+
+def _listing(unknown: Mapping[str, Sequence[str]], guesses: Mapping[str, Spelling | None]) -> str:
+    most = _GUESSES_LISTED if guesses else _WORDS_LISTED
+    lines = [
+        f"{unknown[word][0]}: {word} ({len(unknown[word])})"
+        + (f", as {' '.join(guesses[word] or ['garbage'])}" if word in guesses else "")
+        for word in sorted(unknown, key=lambda word: -len(unknown[word]))[:most]
+    ]
+    lines += [f"and {len(unknown) - most} more"] * (len(unknown) > most)
+    return "".join(f"\n  {line}" for line in lines)
+
+
+def pronunciations_of(word: str, lexicon: Lexicon, rules: PhoneRules) -> list[Spelling]:
+    """As they are modelled. A pause, a noise or an unknown word has none."""
+    said = _of_words(
+        Utterance(id="", speaker="", audio=Path()), [Segment(word, 0, 0)], lexicon, rules, None
+    )
+    return list(filter(is_speech, said.pronunciations[0])) if len(said.words) == 1 else []
+
+
+def is_speech(spelling: Spelling) -> bool:
+    return GARBAGE not in spelling and any(phone != SILENCE for phone in spelling)
+
+
+def _of_words(
+    utterance: Utterance,
+    phrases: Sequence[Segment],
+    lexicon: Lexicon,
+    rules: PhoneRules,
+    guess: Guess | None,
+) -> Spelled:
+    words, spellings, spans, guesses = [], [], [], {}
+    for phrase in phrases:
+        for word, found in lexicon.look_up(phrase.label):
+            if word.lower() in PAUSE_TAGS or (not found and word in rules.silence):
+                continue
+            if not found:
+                guesses[word] = guess(word) if guess and not is_tag(word) else None
+                found = [guesses[word] or (GARBAGE,)]
+            words.append(word)
+            spellings.append([_without_last_pause(spelling, rules) for spelling in found])
+            spans.append((phrase.start, phrase.end))
+    said = _of(utterance, spellings, rules)
+    return replace(
+        said, words=tuple(words), spans=tuple(spans) if utterance.words else (), guesses=guesses
+    )
+
+
+def _without_last_pause(spelling: Spelling, rules: PhoneRules) -> Spelling:
+    """HTK's dictionaries end each word with `sp`; here a pause may follow any word."""
+    return spelling[:-1] if len(spelling) > 1 and spelling[-1] in rules.silence else spelling
+
+
+def _of(utterance: Utterance, words: Sequence[Sequence[Spelling]], rules: PhoneRules) -> Spelled:
+    modelled = [
+        _shared(tuple(dict.fromkeys(tuple(filter(None, map(rules.modelled, one))) for one in word)))
+        for word in words
+    ]
+    reference = [name for word in modelled for phone in word[0] if (name := rules.scored(phone))]
+    return Spelled(utterance, tuple(modelled), reference)
+
+
+def _phrases(utterance: Utterance, rules: PhoneRules) -> Sequence[Segment] | None:
+    """Their times count only if they are the utterance's `words`."""
+    if utterance.words:
+        return utterance.words
+    if utterance.text is not None:
+        return [Segment(utterance.text, 0, 0)]
+    return utterance.segments and [s for s in utterance.segments if s.label not in rules.silence]
+
+
+def phone_string(utterance: Utterance) -> Sequence[str] | None:
+    if utterance.phones is not None:
+        return utterance.phones
+    if utterance.segments is not None:
+        return [segment.label for segment in utterance.segments if segment.label]
+    return None if utterance.text is None else utterance.text.split()
+
+
+def _without_gaps(
+    segments: Sequence[Segment], rules: PhoneRules
+) -> tuple[list[str], tuple[float, ...]]:
+    """Phones and the times between them. Unlabelled stretches are silence, and silences merge.
+
+    A deleted label's time goes to the phone after it.
+    """
+    labels: list[str] = []
+    boundaries, covered = [0.0], 0.0
+
+    def extend(label: str, end: float) -> None:
+        if label == SILENCE and labels[-1:] == [SILENCE]:
+            boundaries[-1] = max(end, boundaries[-1])
+        else:
+            labels.append(label)
+            boundaries.append(max(end, boundaries[-1]))
+
+    for segment in segments:
+        if segment.start - covered >= _SHORTEST_PAUSE:
+            extend(SILENCE, segment.start)
+        if phone := rules.modelled(segment.label):
+            extend(phone, segment.end)
+        covered = max(covered, segment.end)
+    return labels, tuple(boundaries)

@@ -1,1 +1,0 @@
-"""What a run leaves: its folder, its figures, and feature files."""

@@ -1,0 +1,1 @@
+"""Speech that has been checked and cut into pieces of work."""

@@ -1,0 +1,183 @@
+"""Measuring a set's audio, and finding the bad files before they cost work."""
+
+import statistics
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+from phonefront.audio.digest import audio_digest, audio_stamp
+from phonefront.audio.reading import AudioError, Channel, length_of
+from phonefront.contracts.corpus import Utterance
+from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.parallel.workers import Workers
+from phonefront.pipeline.chain import Chain
+from phonefront.shards.shard import CheckedUtterance, Shard, cut
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import built_in_key, digest
+
+_BATCH = 32
+_LABEL_OVERSHOOT = 0.1
+
+_Measure = tuple[int, float, str]  # samples, their rate, and their digest if it was taken
+
+
+@dataclass(frozen=True)
+class CheckedSet:
+    """The usable utterances of a set, and why each of the others is not."""
+
+    shards: list[Shard]
+    faults: dict[str, str]
+
+    @property
+    def seconds(self) -> float:
+        return sum(shard.seconds for shard in self.shards)
+
+
+def shortest_audio(frontend: Chain) -> float:
+    """The seconds that every extractor needs for one frame: twice the time of its centre."""
+    return max(2 * step.layout().start for step in frontend.steps() if step.kind == "extractor")
+
+
+def check_audio(
+    name: str,
+    utterances: Sequence[Utterance],
+    channel: Channel,
+    frontend: Chain,
+    workers: Workers,
+    hashed: bool = True,
+) -> CheckedSet:
+    """Unless the audio is `hashed`, for the cache's keys, most files are only opened."""
+    with workers.progress.stage(f"check {name} audio"):
+        outcomes = _inspect_all(utterances, channel, shortest_audio(frontend), workers, hashed)
+    if not outcomes:
+        raise PhonefrontError(f"no {name} utterances")
+    if all(isinstance(outcome, str) for outcome in outcomes):
+        raise none_usable(name, str(outcomes[0]), len(outcomes))
+
+    sound, faults, clipped = [], {}, []
+    for outcome, utterance in zip(outcomes, utterances, strict=True):
+        if isinstance(outcome, str):
+            faults[utterance.id] = outcome
+            warn(f"skipped {outcome}")
+            continue
+        sound.append(outcome)
+        if _labelled_until(utterance) > outcome.seconds + 1e-6:
+            clipped.append(utterance.id)
+    if clipped:
+        warn(
+            f"clipped labels that end just after the audio in {len(clipped)} utterance(s): "
+            + some_of(clipped)
+        )
+    return CheckedSet(cut(sound, channel), faults)
+
+
+def none_usable(name: str, fault: str, count: int) -> PhonefrontError:
+    others = f"\nNone of the {count} {name} utterances can be used."
+    return PhonefrontError(fault + others * (count > 1))
+
+
+def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool) -> None:
+    heard = [one for checked in sets for shard in checked.shards for one in shard.utterances]
+    if not (narrow := [one for one in heard if one.rate < rate]):
+        return
+    usual = statistics.median_low(one.rate for one in narrow)
+    example = next(one for one in narrow if one.rate == usual)
+    fits = of_recipe and 2 * len(narrow) > len(heard)
+    warn(
+        f"{len(narrow)} of {len(heard)} utterance(s) are sampled below the frontend's {rate:g} Hz, "
+        f"so its upper bands are empty, as in {example.audio} ({usual:g} Hz)"
+        + f"; to fit the recipe to them, add --set audio.sample_frequency={usual:g}"
+        * fits
+    )
+
+
+def total_seconds(utterances: Sequence[Utterance], channel: Channel, workers: Workers) -> float:
+    """Of those whose audio can be read."""
+    outcomes = _inspect_all(utterances, channel, 0.0, workers, hashed=False)
+    return sum(one.seconds for one in outcomes if isinstance(one, CheckedUtterance))
+
+
+def _inspect_all(
+    utterances: Sequence[Utterance],
+    channel: Channel,
+    shortest: float,
+    workers: Workers,
+    hashed: bool,
+) -> list[CheckedUtterance | str]:
+    measure = partial(_hashed, channel, workers.cache) if hashed else partial(_opened, channel)
+    inspect, outcomes = partial(_inspect, measure, shortest), {}
+    by_recording = sorted(utterances, key=lambda one: (one.command or "", one.audio, one.offset))
+    batches = [by_recording[start : start + _BATCH] for start in range(0, len(utterances), _BATCH)]
+    for found, batch in zip(workers.map(inspect, batches), batches, strict=True):
+        for outcome, utterance in zip(found, batch, strict=True):
+            # A file that only a worker fails on is not bad, and must not be left out.
+            doubted = workers.remote and isinstance(outcome, str)
+            if doubted and isinstance(inspect([utterance])[0], CheckedUtterance):
+                raise PhonefrontError(
+                    f"a worker cannot read audio that this machine can ({outcome}); every machine "
+                    "must share the corpus's folder under the same path"
+                )
+            outcomes[id(utterance)] = outcome
+    return [outcomes[id(utterance)] for utterance in utterances]
+
+
+def _opened(channel: Channel, batch: Sequence[Utterance]) -> list[_Measure | str]:
+    return [_or_fault(lambda one: (*length_of(one, channel), ""), one) for one in batch]
+
+
+def _hashed(channel: Channel, cache: Cache, batch: Sequence[Utterance]) -> list[_Measure | str]:
+    """Files that have not changed are not read again, but for those that had a fault."""
+    measure = partial(_or_fault, partial(audio_digest, channel=channel))
+    fresh: dict[int, _Measure | str] = {}
+
+    def sound() -> list[_Measure | None]:
+        fresh.update(enumerate(map(measure, batch)))
+        return [None if isinstance(found, str) else found for found in fresh.values()]
+
+    if None in (stamps := list(map(audio_stamp, batch))):
+        return list(map(measure, batch))
+    key = digest("audio", built_in_key("phonefront"), stamps, channel)
+    known = cache.get(key, sound, must_keep=False)
+    return [known[n] or fresh.get(n) or measure(one) for n, one in enumerate(batch)]
+
+
+def _or_fault(measure: Callable[[Utterance], _Measure], utterance: Utterance) -> _Measure | str:
+    try:
+        return measure(utterance)
+    except AudioError as error:
+        return str(error)
+
+
+def _inspect(
+    measure: Callable[[Sequence[Utterance]], list[_Measure | str]],
+    shortest: float,
+    batch: Sequence[Utterance],
+) -> list[CheckedUtterance | str]:
+    return [
+        found if isinstance(found, str) else _checked(utterance, shortest, *found)
+        for utterance, found in zip(batch, measure(batch), strict=True)
+    ]
+
+
+def _checked(
+    utterance: Utterance, shortest: float, count: int, rate: float, samples: str
+) -> CheckedUtterance | str:
+    if (seconds := count / rate) < shortest - 1e-9:
+        return f"{utterance.audio}: {utterance.id} is shorter than one frame"
+    if (until := _labelled_until(utterance)) > seconds + _LABEL_OVERSHOOT:
+        return (
+            f"{utterance.audio}: lasts {seconds:.2f} s, but the labels in {utterance.where} "
+            f"run to {until:.2f} s"
+        )
+    # From here on, only the training set gets its transcripts back.
+    bare = replace(utterance, text=None, phones=None, segments=None, words=None)
+    bare = replace(bare, audio=utterance.audio.absolute())
+    place = {field.name: getattr(bare, field.name) for field in fields(Utterance)}
+    key = digest(utterance.id, utterance.speaker, samples, rate)
+    return CheckedUtterance(**place, key=key, seconds=seconds, rate=rate)
+
+
+def _labelled_until(utterance: Utterance) -> float:
+    return max(
+        (segment.end for segment in utterance.segments or utterance.words or ()), default=0.0
+    )

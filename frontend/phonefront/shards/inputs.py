@@ -1,0 +1,70 @@
+"""Audio that a model is used on. Nothing is cached, so a file is decoded only for the work."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
+
+from phonefront.audio.reading import AudioError, Channel
+from phonefront.contracts.corpus import Utterance
+from phonefront.errors import warn
+from phonefront.model.recognizer import Speaker
+from phonefront.parallel.workers import Workers
+from phonefront.pipeline.chain import Chain
+from phonefront.shards.audio_check import CheckedSet, check_audio, none_usable, warn_of_low_rates
+from phonefront.shards.shard import Shard
+
+T = TypeVar("T")
+
+
+def jobs_for(count: int, jobs: int | None) -> int | None:
+    """One utterance keeps only one process busy."""
+    return jobs or (1 if count == 1 else None)
+
+
+def check_inputs(
+    utterances: Sequence[Utterance],
+    channel: Channel,
+    frontend: Chain,
+    workers: Workers,
+    of_recipe: bool = False,
+) -> CheckedSet:
+    checked = check_audio("input", utterances, channel, frontend, workers, hashed=False)
+    warn_of_low_rates([checked], frontend.source.rate, of_recipe)
+    return checked
+
+
+def by_utterance(
+    work: Callable[[Speaker], Iterable[T]], checked: CheckedSet, workers: Workers
+) -> Iterator[tuple[str, float, T]]:
+    """Each id and length in seconds, with what `work` on its speaker gives for it.
+
+    A file that proves damaged is warned of, and joins the `faults`.
+    """
+    untold, any_sound = list[str](), False
+    for results, faults in workers.map(partial(_by_utterance, work), checked.shards):
+        checked.faults.update(faults)
+        untold += faults.values()
+        any_sound |= bool(results)
+        while any_sound and untold:
+            warn(f"skipped {untold.pop(0)}")
+        yield from results
+    if not any_sound:
+        raise none_usable("input", untold[0], len(checked.faults))
+
+
+def _by_utterance(
+    work: Callable[[Speaker], Iterable[T]], shard: Shard
+) -> tuple[list[tuple[str, float, T]], dict[str, str]]:
+    results, faults = [], {}
+    for speaker in shard.files():
+        while speaker:
+            try:
+                for one, result in zip(speaker.copy(), work(speaker.copy()), strict=True):
+                    results.append((one.id, one.audio.seconds, result))
+                    speaker.remove(one)
+            except AudioError as error:
+                if error.utterance not in (one.id for one in speaker):
+                    raise
+                faults[error.utterance] = str(error)
+                speaker = [one for one in speaker if one.id != error.utterance]
+    return results, faults

@@ -1,0 +1,1 @@
+"""Steps that are built on other classifiers."""

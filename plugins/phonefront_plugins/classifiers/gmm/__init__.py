@@ -1,0 +1,1 @@
+"""Classifiers that model each HMM state with a Gaussian mixture."""

@@ -1,0 +1,169 @@
+"""Gaussian-mixture HMMs, by Viterbi training."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from phonefront import Dataset, Example, HmmSet, Learned, Supervision, option, seeded, warn
+from phonefront.hmm import ContextMoments, align, even_alignment, tie_states
+from phonefront.stats import Mixtures
+from phonefront_plugins.classifiers.gmm import mmi
+from phonefront_plugins.classifiers.gmm.mixture_scores import MixtureClassifier
+
+Size = Annotated[int, Field(ge=1, le=1_000_000)] | Literal["auto"]
+
+_FRAMES_PER_GAUSSIAN = 20
+_FRAMES_PER_STATE = 50
+_FLAT_SECONDS = 1500.0
+_GROWING_SHARE = 0.7  # of the iterations; the rest let the last Gaussians settle
+
+
+@dataclass(frozen=True)
+class _Model:
+    hmms: HmmSet
+    mixtures: Mixtures
+    frames: np.ndarray
+    log_likelihood: tuple[float, ...] = ()
+
+
+class GmmHmm(MixtureClassifier):
+    """Phone HMMs with a mixture of diagonal Gaussians in each state.
+
+    It starts from the labels, or flat if there are none. Triphone states are tied by a decision
+    tree. Each iteration is one step of EM under the alignment; in between, the heaviest Gaussians
+    are split, and now and then the transcripts are aligned again.
+    """
+
+    name = "gmm-hmm"
+
+    context: Literal["monophone", "triphone"] = option("monophone", "What a state depends on.")
+    states: Size = option("auto", "Triphones: the most tied states; auto follows the data.")
+    gaussians: Size = option("auto", "The most Gaussians in all; auto follows the data.")
+    states_per_phone: int = option(3, "The length of each left-to-right HMM.", ge=1, le=64)
+    iterations: int = option(16, "Steps of EM.", ge=1, le=1000)
+    realignments: int = option(2, "How many of those align the data anew.", ge=0, le=1000)
+    flat_iterations: int = option(
+        24, "Without labels: steps before those, each with a new alignment.", ge=1, le=1000
+    )
+    mmi_iterations: int = option(
+        0, "Steps of discriminative training to finish with; see docs/methods.md.", ge=0, le=100
+    )
+    mmi_scale: float = option(0.5, "Their factor on log-likelihoods.", gt=0, le=10)
+    variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
+    variance_smoothing: float = option(
+        50.0, "Draw variances to their state's mean, as by this many frames.", ge=0, le=1e6
+    )
+    seed: int = option(0, "For the directions in which Gaussians are split.", ge=0)
+
+    def learns_from(self) -> Supervision:
+        return "transcripts"
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        gaussians = min(
+            _size(self.gaussians, _auto_gaussians(frames)), frames / _FRAMES_PER_GAUSSIAN
+        )
+        return 64 * gaussians * self.source.dim
+
+    def fit(self, data: Dataset) -> Learned:
+        mean, variance = data.spread()
+        floor, frames = self.variance_floor * variance, data.seconds * data.layout.rate
+
+        def untrained(hmms: HmmSet) -> _Model:
+            return _Model(hmms, Mixtures.flat(len(hmms), mean, variance), np.zeros(len(hmms)))
+
+        hmms = HmmSet.monophones(data.hmms.phones, self.states_per_phone)
+        model = untrained(hmms)
+        if not data.labelled:
+            size = min(_size(self.gaussians, _auto_gaussians(frames)), 4 * len(hmms))
+            part, rounds = data.thinned(_FLAT_SECONDS).relabel(even_alignment), self.flat_iterations
+            model, _ = self._train(model, part, floor, size, rounds, rounds)
+            data = self._realigned(data, model)
+        if self.context == "triphone":
+            states = min(_size(self.states, _auto_states(frames)), _size(self.gaussians, 10**9))
+            model = untrained(_tied(data, hmms, states))
+        size = _size(self.gaussians, _auto_gaussians(frames))
+        model, data = self._train(model, data, floor, size, self.iterations, self.realignments)
+        for _ in data.rounds(self.mmi_iterations):
+            count = partial(
+                mmi.statistics, model.hmms, model.mixtures, model.frames, self.mmi_scale
+            )
+            model = replace(model, mixtures=mmi.updated(model.mixtures, *data.sum(count), floor))
+
+        if size < len(model.hmms):
+            warn(
+                f"{self.name}: gaussians={size} is under one a state, so it uses {len(model.hmms)}"
+            )
+        model.hmms.warn_of_unseen(self.name, model.frames)
+        return self._learned_from(model)
+
+    def _train(
+        self,
+        model: _Model,
+        data: Dataset,
+        floor: np.ndarray,
+        size: int,
+        rounds: int,
+        realignments: int,
+    ) -> tuple[_Model, Dataset]:
+        realign_at = np.linspace(0, rounds, realignments + 2)[1:-1].astype(int).clip(1)
+        first, growing = len(model.mixtures.weights), max(_GROWING_SHARE * rounds, 1)
+        for step in data.rounds(rounds):
+            if step in realign_at:
+                data = self._realigned(data, model)
+            mixtures = model.mixtures
+            if 0 < step < growing + 1:
+                target = round(first + (size - first) * min(step / growing, 1))
+                mixtures = mixtures.grown(
+                    model.frames, target, _FRAMES_PER_GAUSSIAN, seeded(self.seed, step)
+                )
+            moments, frames, visits, likelihood = data.sum(partial(_expect, model.hmms, mixtures))
+            model = _Model(
+                model.hmms.with_durations(frames, visits),
+                mixtures.updated(moments, floor, self.variance_smoothing),
+                frames,
+                (*model.log_likelihood, likelihood / frames.sum()),
+            )
+            del moments  # as large as the model, and the next pass needs the room
+        return model, data
+
+    def _realigned(self, data: Dataset, model: _Model) -> Dataset:
+        return data.relabel(partial(align, self.bind(self.source, self._learned_from(model))))
+
+    @staticmethod
+    def _learned_from(model: _Model) -> Learned:
+        mixtures = model.mixtures.to_arrays()
+        return {"hmms": model.hmms, "mixtures": mixtures, "log_likelihood": model.log_likelihood}
+
+
+def _tied(data: Dataset, monophones: HmmSet, states: int) -> HmmSet:
+    moments = data.sum(partial(ContextMoments.of, data.layout.dim, monophones.positions))
+    return tie_states(moments, monophones.phones, monophones.positions, states, _FRAMES_PER_STATE)
+
+
+def _size(given: int | Literal["auto"], auto: float) -> int:
+    return round(auto) if given == "auto" else given
+
+
+def _auto_states(frames: float) -> float:
+    return 1.3 * frames**0.5
+
+
+def _auto_gaussians(frames: float) -> float:
+    return min(frames / 60, 13 * frames**0.5)
+
+
+def _expect(
+    hmms: HmmSet, mixtures: Mixtures, examples: Iterable[Example]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    moments = np.zeros((len(mixtures.weights), 1 + 2 * mixtures.means.shape[1]))
+    frames, visits, likelihood = np.zeros(len(hmms)), np.zeros(len(hmms)), 0.0
+    for example in examples:
+        states = example.states(hmms)
+        likelihood += mixtures.accumulate(example.values, states, moments)
+        frames += np.bincount(states, minlength=len(hmms))
+        visits += np.bincount(states[np.diff(states, prepend=-1) != 0], minlength=len(hmms))
+    return moments, frames, visits, likelihood

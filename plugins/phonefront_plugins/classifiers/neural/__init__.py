@@ -1,0 +1,1 @@
+"""Hybrids: classifiers whose posteriors are divided by priors to give state scores."""

@@ -1,0 +1,100 @@
+"""What the classifiers that estimate posteriors have in common."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from phonefront import (
+    Classes,
+    Classifier,
+    Dataset,
+    HmmSet,
+    InnerClassifier,
+    Layout,
+    Learned,
+    Table,
+    option,
+)
+from phonefront.stats import prior_bonus
+from phonefront_plugins.classifiers.combining.score_sums import weighted_sum
+from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
+
+_WARM_UP = 0.03
+
+
+class Hybrid(Classifier):
+    """Scores a state by its posterior divided by its prior. Inputs are standardised."""
+
+    classes: Classes = option("states", "What to tell apart.")
+    prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
+    mixture_weight: float = option(
+        0.0,
+        "Add this much of the scores of `mixtures`, as `combine` would.",
+        ge=0,
+        le=100,
+    )
+    mixture_columns: str = option("*", "What those mixtures model, as a name with wildcards.")
+    mixture_size: int = option(16, "The most Gaussians in one of them.", ge=1, le=1024)
+    seed: int = option(0, "For everything random in training.", ge=0, le=2**31)
+
+    @abstractmethod
+    def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
+        """Learn from frames standardised as (x - mean) × scale."""
+
+    @abstractmethod
+    def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray: ...
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        return self._mixtures.memory(frames, hmms) * bool(self.mixture_weight)
+
+    def fit(self, data: Dataset) -> Learned:
+        hmms = data.hmms.coarsened(self.classes)
+        frames, visits = data.durations(hmms)
+        hmms.warn_of_unseen(self.name, frames)
+        mean, variance = data.spread()
+        mean, scale = mean.astype(np.float32), (variance**-0.5).astype(np.float32)
+        shared = {"hmms": hmms.with_durations(frames, visits), "mean": mean, "scale": scale}
+        if self.mixture_weight:
+            shared["mixtures"] = self._mixtures.fit(data)["mixtures"]
+        return {**shared, "frames": frames, **self._train(data, hmms, mean, scale)}
+
+    @cached_property
+    def _mixtures(self) -> InnerClassifier:
+        """The second part of a `combine` with fixed weights."""
+        mixtures = StateMixtures(classes=self.classes, size=self.mixture_size, seed=self.seed)
+        inner = InnerClassifier(classifier=mixtures, columns=self.mixture_columns)
+        return inner.bind(self.source, self.learned if self.fitted else None)
+
+    @cached_property
+    def _bonus(self) -> np.ndarray:
+        return prior_bonus(self.learned["frames"], self.prior_scale)
+
+    def layout(self) -> Layout:
+        self._mixtures.layout()
+        return super().layout()
+
+    def score(self, values: np.ndarray) -> np.ndarray:
+        learned = self.learned
+        scores = self._log_posteriors((values - learned["mean"]) * learned["scale"])
+        scores += self._bonus
+        if not self.mixture_weight:
+            return scores
+        return weighted_sum([scores, self._mixtures.score(values)], [1, self.mixture_weight])
+
+
+def rate_at(done: float, peak: float) -> float:
+    """The learning rate when that share of the training is done: it rises, then falls to zero."""
+    return peak * min(done / _WARM_UP, 1 - done)
+
+
+def softmax_over(count: int, logits: np.ndarray) -> None:
+    """Replace each row by its softmax divided by `count`, as the gradient of a mean loss wants."""
+    logits -= logits.max(axis=1, keepdims=True)
+    np.exp(np.maximum(logits, -40, out=logits), out=logits)  # denormals are very slow
+    logits /= count * logits.sum(axis=1, keepdims=True)
+
+
+def learning_curve(epochs: float, losses: list[float]) -> Table:
+    rows = [[epochs * step / len(losses), loss] for step, loss in enumerate(losses, start=1)]
+    return Table("Training", ["epoch", "cross-entropy in nats"], rows, "lines")

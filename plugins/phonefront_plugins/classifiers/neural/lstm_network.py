@@ -1,0 +1,103 @@
+"""A stack of bidirectional LSTM layers under a softmax, and its gradient."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from phonefront_plugins.classifiers.neural.hybrid import softmax_over
+from phonefront_plugins.classifiers.neural.lstm_layer import Direction, Trace, backward, forward
+
+Map = Callable[..., Iterable[Any]]  # the built-in, or one that takes the two directions at once
+Targets = list[tuple[np.ndarray, np.ndarray]]  # each frame's states, and their shares of it
+
+_ORDERS = (slice(None), slice(None, None, -1))
+
+
+@dataclass(frozen=True)
+class Network:
+    layers: list[list[Direction]]
+    output: list[np.ndarray]  # weights and biases
+
+    @classmethod
+    def initial(
+        cls, dim: int, units: int, layers: int, classes: int, random: np.random.Generator
+    ) -> "Network":
+        def drawn(fan_in: int, *shapes: tuple[int, ...]) -> list[np.ndarray]:
+            bound = fan_in**-0.5
+            return [random.uniform(-bound, bound, shape).astype(np.float32) for shape in shapes]
+
+        gates = 4 * units
+        stack = [
+            [drawn(units, (inputs, gates), (units, gates), (gates,)) for _ in _ORDERS]
+            for inputs in (dim, *[2 * units] * (layers - 1))
+        ]
+        return cls(stack, drawn(2 * units, (2 * units, classes), (classes,)))
+
+    @property
+    def parameters(self) -> list[np.ndarray]:
+        return [*itertools.chain(*itertools.chain(*self.layers)), *self.output]
+
+    def logits(self, values: np.ndarray) -> np.ndarray:
+        """Of values that run over time, then sequences, then columns."""
+        for layer in self.layers:
+            values, _ = _both_ways(layer, values, map)
+        weights, bias = self.output
+        return (values.reshape(-1, len(weights)) @ weights + bias).reshape(*values.shape[:2], -1)
+
+    def loss_and_gradients(
+        self,
+        values: np.ndarray,
+        targets: Targets,
+        dropout: float,
+        random: np.random.Generator,
+        each: Map = map,
+    ) -> tuple[float, list[np.ndarray]]:
+        """The mean cross-entropy, and its gradient in each of the `parameters`."""
+        passes = []
+        for layer in self.layers:
+            values, traces = _both_ways(layer, values, each)
+            kept = (random.random(values.shape, np.float32) >= dropout) / np.float32(1 - dropout)
+            values *= kept
+            passes.append((layer, traces, kept))
+
+        halves = slice(len(values) // 2), slice(len(values) // 2, None)
+        losses, errors, *sums = zip(
+            *each(partial(self._softmax, values, targets), halves), strict=True
+        )
+        error, gradients = np.concatenate(errors), [np.add(*pair) for pair in sums]
+        for layer, traces, kept in reversed(passes):
+            sides = np.split(error * kept, 2, axis=2)
+            turned = [side[order] for side, order in zip(sides, _ORDERS, strict=True)]
+            (onward, first), (back, second) = each(backward, layer, traces, turned)
+            error, gradients = onward + back[::-1], first + second + gradients
+        return sum(losses), gradients
+
+    def _softmax(
+        self, values: np.ndarray, targets: Targets, times: slice
+    ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """Those times' part of the loss, and its gradient in the values, weights and biases."""
+        (weights, bias), count = self.output, values[..., 0].size
+        given = values[times].reshape(-1, len(weights))
+        error = given @ weights
+        error += bias
+        softmax_over(count, error)
+        rows = np.arange(len(error))
+        wanted = [
+            (states[times].ravel(), shares[times].ravel() / count) for states, shares in targets
+        ]
+        loss = -sum(shares @ np.log(count * error[rows, states]) for states, shares in wanted)
+        for states, shares in wanted:
+            error[rows, states] -= shares
+        back = (error @ weights.T).reshape(values[times].shape)
+        return float(loss), back, given.T @ error, error.sum(axis=0)
+
+
+def _both_ways(
+    layer: list[Direction], values: np.ndarray, each: Map
+) -> tuple[np.ndarray, list[Trace]]:
+    onward, back = traces = list(each(forward, layer, [values[order] for order in _ORDERS]))
+    return np.concatenate([onward.outputs[1:], back.outputs[:0:-1]], axis=2), traces

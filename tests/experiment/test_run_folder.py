@@ -1,0 +1,76 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+import phonefront
+from phonefront import PhonefrontError
+from phonefront.experiment import runner
+from support import ROOT
+from support.toy_corpus import FAST
+
+SWEEP = {**FAST, "sweep": {"decoder.lm_order": [2, 1]}}
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.fixture(params=["run", "sweep"])
+def earlier(request, tmp_path):
+    folder = Path(
+        shutil.copytree(ROOT / "tests/releases/02769c7" / request.param, tmp_path / "out")
+    )
+    (folder / "notes.txt").write_text("mine")
+    return folder
+
+
+def fail_at(call, monkeypatch, target, error):
+    """The call of that number raises; the others go on as before."""
+    holder, name = target
+    real, calls = getattr(holder, name), []
+
+    def failing(*arguments, **settings):
+        calls.append(arguments)
+        if len(calls) == call:
+            raise error
+        return real(*arguments, **settings)
+
+    monkeypatch.setattr(holder, name, failing)
+
+
+@pytest.mark.parametrize("error", [PhonefrontError("no good"), KeyboardInterrupt()], ids=repr)
+def test_a_sweep_that_fails_leaves_the_earlier_run(error, earlier, toy, monkeypatch):
+
+    before = contents(earlier)
+    fail_at(2, monkeypatch, (runner, "decode_sets"), error)
+    with pytest.raises(type(error)):
+        phonefront.run(SWEEP, toy.root, earlier, jobs=1)
+    assert contents(earlier) == before
+
+
+def test_a_write_or_a_rename_that_fails_leaves_it_too(earlier, toy, toy_run):
+    phonefront.run(FAST, toy.root, earlier.with_name("warm"), jobs=1)
+    before = contents(earlier)
+    for call in range(2, 200, 9):
+        with pytest.MonkeyPatch.context() as patch:
+            fail_at(call, patch, (Path, "replace"), OSError(28, "No space left", "file"))
+            try:
+                phonefront.run(FAST, toy.root, earlier, jobs=1)
+                break
+            except PhonefrontError as error:
+                assert "cannot write: No space left" in str(error)
+        assert {k: v for k, v in contents(earlier).items() if v} == {
+            k: v for k, v in before.items() if v
+        }
+    assert 40 < call < 190
+
+
+def test_a_new_run_replaces_all_of_the_old_one_and_nothing_else(earlier, toy, toy_run):
+    phonefront.run(FAST, toy.root, earlier, jobs=1)
+    names = [{path.relative_to(one) for path in one.rglob("*")} for one in (earlier, toy_run[0])]
+    assert names[0] == names[1] | {Path("notes.txt")}
+    (earlier / "sweep.tsv").write_text("mine")
+    with pytest.raises(PhonefrontError, match=r"sweep\.tsv: is no part of the last run"):
+        phonefront.run(SWEEP, toy.root, earlier, jobs=1)
+    assert (earlier / "sweep.tsv").read_text() == "mine"
