@@ -1,5 +1,6 @@
 """Options, declared once for validation, `phonefront plugins` and the docs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -20,3 +21,15 @@ class Options(BaseModel):
         coerce_numbers_to_str=True,  # a phone may be spelt 9
         defer_build=True,
     )
+
+    def inactive_options(self) -> Mapping[str, str]:
+        """Name the options that cannot act, given the values of the others.
+
+        A recipe that sets one of them gets a warning, and a sweep over one is known to train the
+        same system each time.
+
+        Returns:
+            For each such option, the end of the sentence "it has no effect ...". For example,
+            `{"learning_rate": "unless trainer is adam"}`. By default there are none.
+        """
+        return {}

@@ -72,6 +72,7 @@ class Plan:
     corpus_root: Path | None = None  # what --corpus named
     repeats: int = 1
     fold: int = 0  # which of `corpus.folds` is tested
+    warnings: tuple[str, ...] = ()  # about the recipe itself; they belong in each run's results
 
     def systems(self) -> list["Plan"]:
         """This plan and those that it takes labels from, the earliest first."""
