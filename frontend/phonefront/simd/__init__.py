@@ -1,23 +1,15 @@
-"""A vector of 16 floats for numba kernels, which run 16 frames side by side.
+"""Vectors of 16 floats for numba kernels, with which a kernel works on 16 frames at once.
 
-Vectors add, subtract, multiply and divide, with each other and with numbers. Indices are flat
-offsets into C-contiguous float32 arrays, and are not checked.
-
-numba's cache does not see this package: after editing it, delete the `*.nbi` files.
+Each of a vector's floats is called a lane. Vectors add, subtract, multiply and divide lane by lane,
+with each other and with numbers. They exist only inside a function that `kernel` compiles. They are
+loaded from and stored in C-contiguous float32 arrays, at flat indices that are not checked.
 """
 
 import math
-import os
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from numba import config, njit
 
-from phonefront.machine import private_folder
-from phonefront.origins import is_users_own
-from phonefront.simd import notice  # noqa: F401
 from phonefront.simd.instructions import (
     exponent,
     load_of,
@@ -27,6 +19,8 @@ from phonefront.simd.instructions import (
     splat_of,
     store,
 )
+from phonefront.simd.kernels import inlined_kernel as inlined_kernel
+from phonefront.simd.kernels import inner_kernel, kernel, summing_kernel
 
 __all__ = [
     "LANES",
@@ -43,60 +37,29 @@ __all__ = [
 ]
 
 LANES = 16
-"""The floats in a vector."""
+"""The number of floats in a vector."""
 
 Vector = Any
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LN2, _SQRT2 = math.log(2), math.sqrt(2)
 
 load = load_of(LANES)
-"""`load(array, index)`: the vector that begins at that flat index."""
+"""`load(array, index)` returns the vector of the 16 floats that begin at that flat index."""
 
 splat = splat_of(LANES)
-"""`splat(number)`: a vector with that number in every lane."""
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use, and keep the machine code for later processes.
-
-    Code that is not installed is compiled in each process, since numba would not notice an edit
-    to a function that it calls from another file.
-    """
-    return _compiled(function)
-
-
-def summing_kernel(function: _Function) -> _Function:
-    """A `kernel` whose sums the compiler may reorder, which lets it vectorise them."""
-    return _compiled(function, fastmath={"reassoc", "contract"})
-
-
-def inner_kernel(function: _Function) -> _Function:
-    """One that only other kernels call, which is quicker to compile."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
-def inlined_kernel(function: _Function) -> _Function:
-    """An `inner_kernel` that is called from one place, and so is best compiled only there."""
-    return njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
-def _compiled(function: _Function, **options: Any) -> _Function:
-    options |= _OPTIONS
-    if is_users_own(function.__module__):
-        return njit(**options)(function)
-    with suppress(RuntimeError):  # numba can write neither beside the code nor in the home folder
-        return njit(cache=True, **options)(function)
-    with suppress(RuntimeError, OSError):
-        config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(private_folder() / "kernels")
-        return njit(cache=True, **options)(function)
-    return njit(**options)(function)
+"""`splat(number)` returns a vector with that number in every lane."""
 
 
 @inner_kernel
 def exp(x: Vector) -> Vector:
-    """e to the `x`, for x under 88. Anything under -80 counts as -80."""
+    """Raise e to the power of each lane, inside a kernel.
+
+    Args:
+        x: A vector whose lanes are under 88. A lane under -80 counts as -80.
+
+    Returns:
+        The vector of exponentials.
+    """
     x = maximum(x, -80.0)
     whole = rounded(x * (1 / _LN2))
     r = x - whole * _LN2
@@ -107,21 +70,36 @@ def exp(x: Vector) -> Vector:
 
 @inner_kernel
 def log(x: Vector) -> Vector:
-    """The natural logarithm of a positive, normal `x`, by the series for 2 atanh."""
+    """Take the natural logarithm of each lane, inside a kernel.
+
+    Args:
+        x: A vector whose lanes are positive and not denormal, which is to say over 1.2e-38.
+
+    Returns:
+        The vector of logarithms.
+    """
     whole = exponent(x * _SQRT2)
     near_one = x * power_of_two(0.0 - whole)
     z = (near_one - 1.0) / (near_one + 1.0)
     zz = z * z
-    series = 2.0 + zz * (2 / 3 + zz * (2 / 5 + zz * (2 / 7)))
+    series = 2.0 + zz * (2 / 3 + zz * (2 / 5 + zz * (2 / 7)))  # log(near_one) is 2 atanh(z)
     return whole * _LN2 + z * series
 
 
 @inner_kernel
 def softmax(logs: np.ndarray, count: int, floor: float, odds: np.ndarray) -> tuple[Vector, Vector]:
-    """Store in `odds` each of `count` vectors' exp(log - peak), and return the peak and their sum.
+    """Compute the numerators and the denominator of a softmax in each lane, inside a kernel.
 
-    The softmax is the odds over that sum. No exponent goes below `floor`, which keeps later
-    products out of the slow denormal range. `odds` may be `logs` itself.
+    Args:
+        logs: A float32 array of shape (count, LANES), with a log score for each class and lane.
+        count: The number of classes.
+        floor: The least value of log - peak, where the peak is the lane's highest score. It keeps
+            later products out of the denormal range, in which processors are slow.
+        odds: An array like `logs`, or `logs` itself, in which exp(log - peak) is stored.
+
+    Returns:
+        The vector of peaks, and the vector of the sums of the odds. The softmax is the odds
+        divided by their sum.
     """
     peak, total = splat(-np.inf), splat(0.0)
     for index in range(count):
@@ -135,7 +113,7 @@ def softmax(logs: np.ndarray, count: int, floor: float, odds: np.ndarray) -> tup
 
 @kernel
 def lane_sum(vectors: np.ndarray, index: int) -> float:
-    """The sum of the lanes of one stored vector."""
+    """Return the sum of the lanes of the vector with this number, in a flat array of vectors."""
     total = 0.0
     for lane in range(LANES):
         total += vectors[index * LANES + lane]
@@ -144,7 +122,14 @@ def lane_sum(vectors: np.ndarray, index: int) -> float:
 
 @kernel
 def scratch(vectors: int) -> np.ndarray:
-    """Zeroed room for that many vectors, aligned so that none straddles two cache lines."""
+    """Allocate working memory for vectors, aligned so that none straddles two cache lines.
+
+    Args:
+        vectors: The number of vectors that it must hold.
+
+    Returns:
+        A float32 array of zeros, of shape (vectors * LANES,).
+    """
     room = np.zeros((vectors + 1) * LANES, np.float32)
     skip = (-np.int64(room.ctypes.data) // 4) % LANES
     return room[skip : skip + vectors * LANES]

@@ -3,22 +3,39 @@
 numba vectorises a loop only when it can prove that arrays do not overlap, which fails for an
 FFT. This type maps straight to LLVM's `<n x float>`, which LLVM lowers to whatever the processor
 has.
+
+This is the only module that extends numba or uses llvmlite. An intrinsic is a function that takes
+the types of its arguments, and returns its signature with a function that emits its LLVM code: see
+"Low-level extension API" in numba's manual.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 _INTEGER = ir.IntType(32)
+_ADDRESS = ir.IntType(8).as_pointer()
+
+
+def has_avx512() -> bool:
+    """Return whether numba compiles for a processor whose registers hold 16 floats."""
+    if config.CPU_FEATURES is not None:
+        return "+avx512f" in config.CPU_FEATURES
+    try:
+        return bool(config.ENABLE_AVX and binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot list the features of every processor
+        return False
 
 
 class _Vector(types.Type):
+    """numba's type for a vector of float32 lanes."""
+
     def __init__(self, lanes: int) -> None:
         self.lanes = lanes
         super().__init__(name=f"float32x{lanes}")
@@ -39,9 +56,10 @@ def _integers(values: list[int]) -> Any:
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int) -> Any:
+    """Emit the address of the vector at a flat index of an array, whose numba type is `kind`."""
     if kind.dtype != types.float32 or kind.layout != "C":
         raise TypeError("vectors live in C-contiguous float32 arrays")
-    data = context.make_array(kind)(context, builder, array).data
+    data = cgutils.create_struct_proxy(kind)(context, builder, value=array).data
     return builder.bitcast(builder.gep(data, [index]), _floats(lanes).as_pointer())
 
 
@@ -51,6 +69,8 @@ def _broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
 
 
 def load_of(lanes: int) -> Any:
+    """Return the intrinsic `load(array, index)` for vectors of this many lanes."""
+
     @intrinsic
     def load(_: Any, array: Any, index: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -62,9 +82,10 @@ def load_of(lanes: int) -> Any:
 
 
 def splat_of(lanes: int) -> Any:
+    """Return the intrinsic `splat(number)`, which puts a number in each of this many lanes."""
+
     @intrinsic
     def splat(_: Any, scalar: Any) -> Any:
-        """The same number in every lane."""
         return _Vector(lanes)(types.float32), lambda _c, b, _s, args: _broadcast(b, args[0], lanes)
 
     return splat
@@ -72,7 +93,13 @@ def splat_of(lanes: int) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """`store(array, index, vector)`: write the vector from that flat index on."""
+    """Write a vector into an array, inside a kernel: `store(array, index, value)`.
+
+    Args:
+        array: A C-contiguous float32 array.
+        index: The flat index at which the first lane is written. It is not checked.
+        value: The vector.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = _pointer(context, builder, array, args[0], args[1], value.lanes)
@@ -83,20 +110,24 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to bring an element into the cache. An index past the end does no harm."""
+    """Start to bring an element into the processor's cache. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         place = _pointer(context, builder, array, args[0], args[1], 1)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INTEGER, _INTEGER, _INTEGER])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, _INTEGER, _INTEGER, _INTEGER])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         to_read, near, data = _INTEGER(0), _INTEGER(2), _INTEGER(1)
-        builder.call(function, [builder.bitcast(place, cgutils.voidptr_t), to_read, near, data])
+        builder.call(function, [builder.bitcast(place, _ADDRESS), to_read, near, data])
 
     return types.void(array, types.intp), emit
 
 
 def transpose_of(lanes: int, block: int) -> Any:
-    """Shuffles stay within each `block` lanes; loads carry the numbers between blocks."""
+    """Return the intrinsic that transposes a tile of `lanes` by `lanes` floats.
+
+    A shuffle moves numbers only within a group of `block` lanes, since wider ones are slow on some
+    processors. Numbers move from group to group by the order in which they are loaded.
+    """
     half = block // 2
     zipped = [at + n // 2 + lanes * (n % 2) for at in range(0, lanes, block) for n in range(block)]
     masks = [_integers([lane + shift for lane in zipped]) for shift in (0, half)]
@@ -136,12 +167,13 @@ def transpose_of(lanes: int, block: int) -> Any:
 
 
 def _vector_among(*operands: Any) -> _Vector | None:
-    """Of vectors of one width, among which a number stands for itself in every lane."""
+    """Return the operands' vector type, or None unless all but the numbers share one."""
     vectors = {one for one in operands if not isinstance(one, types.Integer | types.Float)}
     return vector if len(vectors) == 1 and isinstance(vector := vectors.pop(), _Vector) else None
 
 
 def _as_vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """Emit the operands as vectors, with a number repeated in every lane."""
     vector = signature.return_type
     return [
         value
@@ -152,6 +184,8 @@ def _as_vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[A
 
 
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
+    """Return an intrinsic of two vectors, or a vector and a number, whose code `build` emits."""
+
     @intrinsic
     def lanewise(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -164,6 +198,8 @@ def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _unary(build: Callable[[Any, Any], Any]) -> Any:
+    """Return an intrinsic of one vector, whose code `build` emits."""
+
     @intrinsic
     def lanewise(_: Any, value: Any) -> Any:
         return value(value), lambda _c, builder, _s, args: build(builder, *args)
@@ -172,7 +208,10 @@ def _unary(build: Callable[[Any, Any], Any]) -> Any:
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
-    """Straight to the instruction: an `overload` would be compiled for each pair of types."""
+    """Make a Python operator on vectors emit one LLVM instruction.
+
+    numba's `overload` would do, but it compiles a function for each pair of operand types.
+    """
 
     @type_callable(symbol)
     def result_type(_: Any) -> Any:
@@ -193,22 +232,29 @@ _define_operator(operator.truediv, "fdiv")
 
 
 def _llvm(name: str) -> Callable[..., Any]:
+    """Return a function that emits a call of the function that LLVM has under this name."""
+
     def call(builder: Any, *values: Any) -> Any:
         vector = values[0].type
         kind = ir.FunctionType(vector, [vector] * len(values))
         full_name = f"llvm.{name}.v{vector.count}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), values)
+        return builder.call(builder.module.declare_intrinsic(full_name, fnty=kind), values)
 
     return call
 
 
 @intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c. Where c is a product too, the compiler could otherwise choose which to round."""
+    """Return a * b + c, with a * b as the product that may be fused with the sum.
+
+    If c is a product too, the compiler could otherwise fuse either, and the rounding would vary.
+    """
     return a(a, b, c), lambda _c, builder, _s, args: _llvm("fmuladd")(builder, *args)
 
 
 def _across_lanes(build: Callable[[Any, Any, Any], Any]) -> Any:
+    """Return an intrinsic that reduces a vector to a number, by joining halves with `build`."""
+
     @intrinsic
     def folded(_: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -230,6 +276,7 @@ def _build_maximum(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _float_format(like: Any) -> tuple[Any, Any]:
+    """Return float32's exponent bias and its number of mantissa bits, as vectors of integers."""
     lanes = like.type.count
     return _integers([_EXPONENT_BIAS] * lanes), _integers([_MANTISSA_BITS] * lanes)
 
@@ -247,7 +294,7 @@ def _build_exponent(builder: Any, positive: Any) -> Any:
 
 
 maximum = _binary(_build_maximum)
-"""`maximum(a, b)`: the larger in each lane."""
+"""`maximum(a, b)` returns the larger in each lane, of two vectors or of a vector and a number."""
 sqrt = _unary(_llvm("sqrt"))
 rounded = _unary(_llvm("rint"))
 power_of_two = _unary(_build_power_of_two)

@@ -7,20 +7,16 @@ is stored or sent may depend on `LANES`, since a cluster's processors may differ
 import itertools
 
 import numpy as np
-from numba import config
-from numba.core.codegen import get_host_cpu_features
 
-from phonefront.simd.instructions import load_of, splat_of, transpose_of
+from phonefront.simd.instructions import has_avx512, load_of, splat_of, transpose_of
 
-# The features that numba compiles for, and so keys its cache by.
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES, _BLOCK = (16, 16) if "+avx512f" in _FEATURES else (8, 4)
+LANES, _BLOCK = (16, 16) if has_avx512() else (8, 4)
 
 load, splat, transpose = load_of(LANES), splat_of(LANES), transpose_of(LANES, _BLOCK)
 
 
 def scratch(*vectors: int) -> list[np.ndarray]:
-    """Zeroed rooms for so many vectors each, none of which straddles two cache lines.
+    """Return an aligned array of zeros for each count, which holds that many vectors.
 
     A kernel that made them itself would take much longer to compile.
     """

@@ -1,4 +1,4 @@
-"""Telling the user why a first run is slow."""
+"""The message that tells the user that a first run is waiting for numba to compile."""
 
 import logging
 from pathlib import Path
@@ -9,7 +9,11 @@ from phonefront.origins import is_built_in
 
 
 class _Notice(event.Listener):
-    """Given once in a process; and of the workers that share a `folder`, only by the first."""
+    """Logs the message when a built-in kernel is first compiled in this process.
+
+    Attributes:
+        folder: A folder that several workers share, so that only the first of them logs it.
+    """
 
     folder: Path | None = None
     _given = False
