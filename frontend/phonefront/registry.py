@@ -18,6 +18,7 @@ from phonefront import hookspecs
 from phonefront.contracts.corpus import CorpusReader
 from phonefront.contracts.steps import Classifier, Extractor, Selector, Step, Transform
 from phonefront.errors import PhonefrontError, suggest, warn
+from phonefront.origins import is_built_in
 from phonefront.plugin_files import neighbours, run_file
 
 # Each hook, with the type that it takes and the namespace that the names go into.
@@ -32,6 +33,11 @@ _HOOKS: dict[str, tuple[type, str]] = {
     "register_commands": (typer.Typer, "command"),
 }
 _GIVEN = "register_plugin"
+
+DISTRIBUTION = "phonefront"
+# What is built in is registered with this before its name. The bare name means it too, unless a
+# plugin has that name: so a new built-in never takes a name from a user.
+BUILT_IN = f"{DISTRIBUTION}/"
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,7 @@ class Registry:
         self._claims: dict[str, dict[str, list[Entry]]] = defaultdict(dict)
         self.failures: dict[str, str] = {}
         self.files: dict[Path, bytes] = {}
+        self.shipped_folders: set[Path] = set()
         self._current_files: set[Path] = set()
 
     def load_installed(self) -> None:
@@ -72,6 +79,10 @@ class Registry:
             self._manager.unregister(plugin)
             raise
         for namespace, key, value in found:
+            if distribution == DISTRIBUTION:
+                key = BUILT_IN + key
+                if namespace == "recipe":
+                    self.shipped_folders |= {value.parent, value.resolve().parent}
             others = [e for e in self._claims[namespace].get(key, ()) if e.plugin != _GIVEN]
             self._claims[namespace][key] = [*others, Entry(value, name, distribution)]
 
@@ -97,15 +108,19 @@ class Registry:
                 f"{kind.__name__} must subclass Extractor, Selector, Transform or Classifier"
             )
         base, namespace = expected[0]
-        name = _name_of(kind, base, kind.__name__)
-        installed = [entry for entry in self.claims(namespace, name) if entry.distribution]
+        key = name = _name_of(kind, base, kind.__name__)
+        built_in = self.claims(namespace, BUILT_IN + name)
+        # A subclass that only inherits a built-in's name did not mean to take it.
+        if built_in and (is_built_in(kind.__module__) or issubclass(kind, built_in[0].value)):
+            key = BUILT_IN + name
+        installed = [entry for entry in self._claims[namespace].get(key, ()) if entry.distribution]
         if installed and installed[0].value is not kind:
             raise PhonefrontError(
                 f"{kind.__name__} is called '{name}', as is a {namespace} of "
                 f"{installed[0].distribution}; give it a `name` of its own"
             )
         entry = installed[0] if installed else Entry(kind, _GIVEN, None)
-        self._claims[namespace][name] = [replace(entry, options=options)]
+        self._claims[namespace][key] = [replace(entry, options=options)]
 
     def _with_hooks(self, module: ModuleType) -> object:
         has_hooks = any(self._manager.parse_hookimpl_opts(module, name) for name in dir(module))
@@ -153,10 +168,12 @@ class Registry:
         return found
 
     def names(self, namespace: str) -> list[str]:
-        return sorted(self._claims[namespace])
+        return sorted({name.removeprefix(BUILT_IN) for name in self._claims[namespace]})
 
     def claims(self, namespace: str, name: str) -> list[Entry]:
-        return [_as_defined_now(entry) for entry in self._claims[namespace].get(name, [])]
+        known = self._claims[namespace]
+        entries = known.get(name) or known.get(BUILT_IN + name, [])
+        return [_as_defined_now(entry) for entry in entries]
 
     def find(self, namespace: str, name: str) -> Entry:
         claims = self.claims(namespace, name)
@@ -167,6 +184,29 @@ class Registry:
             hint = suggest(name, self.names(namespace))
             raise PhonefrontError(f"unknown {namespace} '{name}'; {hint}{self.failures_note()}")
         return claims[0]
+
+    def choose(self, namespace: str, name: str) -> Entry:
+        """As `find`, for a name that a user wrote: warn if a built-in has that name too."""
+        entry = self.find(namespace, name)
+        if self._hides_built_in(namespace, name):
+            source = entry.distribution or ("yours" if entry.plugin == _GIVEN else entry.plugin)
+            warn(
+                f"the {namespace} '{name}' is a plugin's ({source}); for the built-in one of that "
+                f"name, write {BUILT_IN}{name}"
+            )
+        return entry
+
+    def _hides_built_in(self, namespace: str, name: str) -> bool:
+        return {name, BUILT_IN + name} <= self._claims[namespace].keys()
+
+    def name_of(self, kind: type[Step]) -> str:
+        """What a recipe must write to get this class of step."""
+        hidden = is_built_in(kind.__module__) and self._hides_built_in("step", kind.name)
+        return BUILT_IN * hidden + kind.name
+
+    def written(self, step: Step) -> dict[str, Any]:
+        """The step as a recipe gives it, with every option."""
+        return {self.name_of(type(step)): step.model_dump(mode="json")}
 
     def failures_note(self) -> str:
         return "".join(

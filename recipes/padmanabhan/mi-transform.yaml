@@ -1,4 +1,5 @@
 description: tri, through the square type 2 transform
+fallback: mi-transform-peaks
 extends: tri
 change:
   - {after: deltas, insert: {mi-transform: {objective: type2}}}

@@ -17,7 +17,7 @@ from phonefront.corpus.layouts import read_utterances
 from phonefront.errors import collect_warnings
 from phonefront.files import read_table
 from phonefront.lexicon.dictionary import Lexicon
-from phonefront.recipe.wiring import plan_for
+from phonefront.recipe.loading import plan_for
 from phonefront.training.corpus_reading import read_corpus
 from support import needs
 from support.toy_corpus import FAST, RATE

@@ -6,7 +6,7 @@ from phonefront.files import read_table
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.phones import PhoneRules
 from phonefront.lexicon.spelling import spell
-from phonefront.recipe.wiring import plan_for
+from phonefront.recipe.loading import plan_for
 from phonefront.training.corpus_reading import read_corpus
 
 

@@ -9,8 +9,9 @@ import pytest
 
 import phonefront
 from docs import python_reference
-from phonefront.recipe.inherit import KEYS, find_recipe, read_recipe
-from phonefront.recipe.plan import load_plan
+from phonefront.recipe.inherit import KEYS, read_recipe
+from phonefront.recipe.loading import load_plan
+from phonefront.recipe.names import find_recipe
 from support import ROOT
 
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])

@@ -9,7 +9,7 @@ import phonefront
 from phonefront import PhonefrontError
 from phonefront.corpus.splits import fold
 from phonefront.files import read_table
-from phonefront.recipe.plan import load_plan
+from phonefront.recipe.loading import load_plan
 from phonefront.recipe.repeats import trainings
 from support.toy_corpus import FAST
 

@@ -4,7 +4,7 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.recipe.plan import load_plan
+from phonefront.recipe.loading import load_plan
 from phonefront.recipe.tree import to_yaml
 from support.toy_corpus import FAST
 

@@ -8,7 +8,7 @@ from scipy.special import log_softmax
 import phonefront
 from phonefront import Context, HmmSet, PhonefrontError
 from phonefront.hmm import ContextMoments, tie_states
-from phonefront.recipe.plan import load_plan
+from phonefront.recipe.loading import load_plan
 from phonefront.recipe.repeats import trainings
 from phonefront.registry import registry
 from phonefront.testing import planted_dataset

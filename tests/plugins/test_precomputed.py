@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.recipe.plan import load_plan
+from phonefront.recipe.loading import load_plan
 from phonefront.testing import check_step, planted_dataset
 from phonefront_plugins.precomputed import Precomputed, formats
 from support.toy_corpus import FAST

@@ -8,7 +8,7 @@ import phonefront
 from phonefront import PhonefrontError
 from phonefront.errors import suggest
 from phonefront.experiment.run_folder import default_folder
-from phonefront.recipe.plan import load_plan
+from phonefront.recipe.loading import load_plan
 from support.toy_corpus import FAST
 
 BRANCHED = [{"concat": [["mfcc", "cmvn"], ["plp", "cmvn"]]}, "deltas"]

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.recipe.plan import load_plan
+from phonefront.recipe.loading import load_plan
 from phonefront.recipe.tree import from_yaml, to_yaml
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 38))

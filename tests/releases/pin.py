@@ -19,8 +19,10 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import phonefront
+from phonefront.recipe.loading import load_plan
 from phonefront_plugins.malcom import commands as malcom
 from releases.outputs import outputs_of, register_plugins
+from releases.shipped_recipes import listing
 from support.graphs import spectrum_encoder
 from support.toy_corpus import FAST, write_toy_corpus
 
@@ -155,6 +157,7 @@ def pin(folder: Path) -> None:
 
     built_in = [s["name"] for s in phonefront.plugins()["steps"] if s["distribution"]]
     (folder / "steps.txt").write_text("".join(f"{name}\n" for name in built_in))
+    (folder / "recipes.json").write_text(listing(load_plan))
     register_plugins()
     (models := folder / "models").mkdir()
     for name, recipe in MODELS.items():

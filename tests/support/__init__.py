@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from phonefront import Context
-from phonefront.recipe.plan import load_plan
+from phonefront.recipe.loading import load_plan
 from phonefront.recipe.wiring import unfitted_chain
 
 ROOT = Path(__file__).resolve().parents[2]

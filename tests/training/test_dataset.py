@@ -1,7 +1,7 @@
 from functools import partial
 
 from phonefront.parallel.workers import working
-from phonefront.recipe.wiring import plan_for
+from phonefront.recipe.loading import plan_for
 from phonefront.training.dataset import View
 from phonefront.training.preparation import prepare
 from phonefront.training.system import System

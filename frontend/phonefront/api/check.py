@@ -10,10 +10,11 @@ from phonefront.experiment.summary import describe_frontend, describe_reading
 from phonefront.files import PathLike
 from phonefront.parallel.workers import working
 from phonefront.recipe.inner import InnerClassifier
+from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.repeats import trainings
-from phonefront.recipe.wiring import plan_for, unfitted_chain, unfitted_steps
+from phonefront.recipe.wiring import unfitted_chain, unfitted_steps
 from phonefront.storage.step_keys import code_of
 from phonefront.testing.checks import check_quickly
 from phonefront.training.feasibility import check_against_corpus

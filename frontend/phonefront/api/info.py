@@ -14,9 +14,10 @@ from phonefront.contracts.labels import HmmSet
 from phonefront.errors import PhonefrontError, collect_warnings
 from phonefront.files import PathLike
 from phonefront.parallel.workers import working
+from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
-from phonefront.recipe.wiring import check_plan, plan_for
+from phonefront.recipe.wiring import check_plan
 from phonefront.stats import Mixtures, calibrate, frame_information, quantised_information
 from phonefront.stats.intervals import bootstrap_interval
 from phonefront.training.alignments import CachedAlignments

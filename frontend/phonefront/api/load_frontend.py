@@ -8,9 +8,10 @@ from phonefront.files import PathLike
 from phonefront.model.live import FittedFrontend
 from phonefront.model.model_file import StoredModel, is_model_file, read_model
 from phonefront.model.recognizer import Frontend
+from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource, reading_options
-from phonefront.recipe.wiring import plan_for, unfitted_chain
+from phonefront.recipe.wiring import unfitted_chain
 
 
 def load_frontend(

@@ -13,9 +13,10 @@ from phonefront.experiment.run_folder import (
 from phonefront.experiment.runner import Runner
 from phonefront.files import PathLike, protect_inputs
 from phonefront.parallel.workers import Workers, working
+from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
-from phonefront.recipe.wiring import check_plan, plan_for
+from phonefront.recipe.wiring import check_plan
 
 
 @protect_inputs()

@@ -22,6 +22,7 @@ _KEYS = {
     "description": "One line, which `phonefront recipes` shows.",
     "extends": "A recipe to start from, by name or path.",
     "plugins": "Python files to run as plugins.",
+    "fallback": "The recipe to use in this one's place, for a user whose settings fit only that.",
     "labels_from": "The recipe whose alignment labels the frames, by name or written in place.",
     "augment": "Altered copies that are added to the training set.",
     "conditions": "Altered copies of dev and test that are scored as well.",
@@ -76,6 +77,7 @@ def recipe_schema() -> Json:
     values = {
         "description": {"type": "string"},
         "extends": {"type": "string"},
+        "fallback": {"type": "string"},
         "plugins": one_or_many({"type": "string"}),
         "labels_from": {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]},
         "augment": copies,

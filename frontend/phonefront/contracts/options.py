@@ -6,9 +6,32 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 
-def option(default: Any, help: str, **limits: Any) -> Any:
-    """Declare an option. `...` means no default; `limits` are pydantic's, such as `ge=1`."""
-    return Field(default, description=help, **limits)
+def option(
+    default: Any, help: str, *, only_with: Mapping[str, Any] | None = None, **limits: Any
+) -> Any:
+    """Declare an option of a step.
+
+    Args:
+        default: Its value when a recipe gives none; `...` if a recipe must give one.
+        help: What it does, for `phonefront plugins`.
+        only_with: What it needs of other options to have any effect: a list of their values,
+            `True` for one that is set, or `False` for one that is not. A recipe that sets it
+            without them gets a warning.
+        **limits: Limits on its value, in pydantic's words, such as `ge=1`.
+
+    Returns:
+        The field, to assign to an annotated attribute of the class.
+
+    Example:
+        >>> from phonefront import Options, option
+        >>> class Smoothing(Options):
+        ...     smooth: bool = option(False, "Average over time.")
+        ...     frames: int = option(5, "How many to average.", ge=1, only_with={"smooth": True})
+        >>> Smoothing(frames=9).inactive_options()
+        {'frames': 'without `smooth`'}
+    """
+    extra: Any = only_with and {"only_with": dict(only_with)}
+    return Field(default, description=help, json_schema_extra=extra, **limits)
 
 
 class Options(BaseModel):
@@ -30,6 +53,18 @@ class Options(BaseModel):
 
         Returns:
             For each such option, the end of the sentence "it has no effect ...". For example,
-            `{"learning_rate": "unless trainer is adam"}`. By default there are none.
+            `{"frames": "without smooth"}`. By default these follow from each option's
+            `only_with`; override this for a rule that `only_with` cannot state.
         """
-        return {}
+        inactive = {}
+        for name, field in type(self).model_fields.items():
+            extra: Any = field.json_schema_extra
+            needs = extra.get("only_with", {}) if isinstance(extra, dict) else {}
+            for other, wanted in needs.items():
+                value = getattr(self, other)
+                if not isinstance(wanted, bool):
+                    if value not in wanted:
+                        inactive[name] = f"with `{other}: {value}`"
+                elif bool(value) != wanted:
+                    inactive[name] = f"{'without' if wanted else 'with'} `{other}`"
+        return inactive

@@ -8,7 +8,7 @@ from phonefront.demo.corpus import synthesise
 from phonefront.experiment.run_folder import RunFolder
 from phonefront.files import PathLike, protect_inputs
 from phonefront.parallel.workers import working
-from phonefront.recipe.wiring import plan_for
+from phonefront.recipe.loading import plan_for
 
 
 @protect_inputs()

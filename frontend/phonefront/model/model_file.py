@@ -21,7 +21,7 @@ from phonefront.origins import is_built_in
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.inner import InnerClassifier
 from phonefront.recipe.sections import AudioOptions, DecoderOptions
-from phonefront.registry import registry
+from phonefront.registry import BUILT_IN, DISTRIBUTION, registry
 from phonefront.storage import archive
 from phonefront.storage.step_keys import code_of
 
@@ -85,7 +85,7 @@ def _within(step: Step) -> list[Step]:
 
 
 def _origin(step: Step) -> dict[str, Any]:
-    code, entry = code_of(step), registry().find("step", step.name)
+    code, entry = code_of(step), registry().find("step", registry().name_of(type(step)))
     origin = {"step": step.name, "distribution": entry.distribution}
     return {"code": code.portable, **origin} if code else origin
 
@@ -93,7 +93,7 @@ def _origin(step: Step) -> dict[str, Any]:
 def read_model(path: Path) -> StoredModel:
     """Open a file, a run's folder or an installed model. It holds no code, and imports none."""
     if not is_model_file(path) and registry().claims("model", str(path)):
-        path = registry().find("model", str(path)).value
+        path = registry().choose("model", str(path)).value
     path = path / "model.pfm" if path.is_dir() else path
     if not path.exists():
         raise PhonefrontError(f"{path}: no such model file")
@@ -162,18 +162,42 @@ def _chain(trees: list[dict[str, Any]], source: Layout | None) -> Chain:
     return Chain(tuple(nodes))
 
 
+def _trained_with(origin: dict[str, Any]) -> str:
+    """Today's name of a stored step. A built-in and a plugin's never stand in for each other."""
+    name, distribution = origin["step"], origin["distribution"]
+    if distribution == DISTRIBUTION and registry().claims("step", BUILT_IN + name):
+        return BUILT_IN + name
+    claims = registry().claims("step", name)
+    if DISTRIBUTION in (distribution, *(entry.distribution for entry in claims)) or not claims:
+        remedy = (
+            f"install {distribution}" if distribution else "give its plugin's file with --plugin"
+        )
+        whose = ", and not the built-in one" * bool(claims and distribution != DISTRIBUTION)
+        raise PhonefrontError(
+            f"needs the step '{name}'{whose}; {remedy}{registry().failures_note()}"
+        )
+    return name
+
+
+def _with_built_ins(options: Any, names: set[str]) -> Any:
+    """Stored options, in which the inner classifiers of these names mean the built-in ones."""
+    if isinstance(options, list):
+        return [_with_built_ins(member, names) for member in options]
+    if not isinstance(options, dict):
+        return options
+    options = {key: _with_built_ins(value, names) for key, value in options.items()}
+    if isinstance(inner := options.get("classifier"), dict):
+        options["classifier"] = {BUILT_IN * (key in names) + key: inner[key] for key in inner}
+    return options
+
+
 def _step(tree: dict[str, Any], source: Layout | None) -> Step:
-    origins = [tree, *tree.get("inner", ())]
-    for name, distribution in ((one["step"], one["distribution"]) for one in origins):
-        if not registry().claims("step", name):
-            remedy = (
-                f"install {distribution}"
-                if distribution
-                else "give its plugin's file with --plugin"
-            )
-            raise PhonefrontError(f"needs the step '{name}'; {remedy}{registry().failures_note()}")
-    kind = registry().step(name := tree["step"])
-    step = ((source and getattr(kind, "after_frames", None)) or kind)(**tree["options"])
+    name, origins = tree["step"], [tree, *tree.get("inner", ())]
+    outer, *inner = map(_trained_with, origins)
+    built_in = {one.removeprefix(BUILT_IN) for one in inner} - set(inner)
+    kind = registry().step(outer)
+    options = _with_built_ins(tree["options"], built_in)
+    step = ((source and getattr(kind, "after_frames", None)) or kind)(**options)
     for one, origin in zip(_within(step), origins, strict=True):
         if (code := code_of(one)) and code.portable != origin.get("code", code.portable):
             warn(

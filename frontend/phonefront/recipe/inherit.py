@@ -1,17 +1,20 @@
-"""Finding recipes, and resolving `extends` and `labels_from`."""
+"""Resolves `extends`, `labels_from` and `fallback`: the keys that name other recipes."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.files import read_text
 from phonefront.recipe.change import changed
+from phonefront.recipe.names import find_recipe, is_shipped
 from phonefront.recipe.places import step_of
 from phonefront.recipe.tree import MAX_CHARACTERS, Item, from_yaml
 from phonefront.registry import registry
 
 KEYS = (
     "description",
+    "fallback",
     "extends",
     "plugins",
     "corpus",
@@ -30,29 +33,22 @@ MAX_FILES = 200
 MAX_NESTING = 32
 
 
-def find_recipe(name: str, folder: Path) -> Path:
-    """A path or a name that ends in `.yaml` is a file; a bare name is first sought installed."""
-    path = folder / Path(name).expanduser()
-    if not registry().claims("recipe", name):
-        for candidate in (path, Path(f"{path}.yaml")):
-            if candidate.is_file():
-                return candidate
-        if path.suffix in (".yaml", ".yml") or len(Path(name).parts) > 1:
-            nearby = [file.name for file in path.parent.glob("*.y*ml")]
-            hint = f"; {suggest(path.name, nearby)}" * bool(nearby)
-            raise PhonefrontError(f"{path}: no such recipe file{hint}")
-    return registry().find("recipe", name).value
-
-
 def read_recipe(path: Path) -> Item:
     return from_yaml(read_text(path, 4 * MAX_CHARACTERS + (1 << 20)), str(path), path.parent)
 
 
 class Resolver:
-    """Expands one recipe, counting the files that it reads."""
+    """Expands one recipe, counting the files that it reads.
 
-    def __init__(self, follows_labels: bool = True) -> None:
+    Attributes:
+        fallbacks: The `fallback` of each recipe that the user named, by that recipe's name. It is
+            taken in place of those that are in `falls_back_from`.
+    """
+
+    def __init__(self, follows_labels: bool = True, falls_back_from: Collection[str] = ()) -> None:
         self._files, self._follows_labels = 0, follows_labels
+        self._falls_back_from = falls_back_from
+        self.fallbacks: dict[str, str] = {}
 
     def resolve(self, recipe: Item, within: tuple[Path, ...] = ()) -> Item:
         """The recipe with no `extends` or `change`, and with `labels_from` as a whole recipe."""
@@ -65,6 +61,8 @@ class Resolver:
         teacher = members.get("labels_from", recipe.holding(None))
         if teacher.value is not None and self._follows_labels:
             members["labels_from"] = self.resolve(teacher, within)
+        if fallback := members.pop("fallback", None):
+            raise fallback.error("only a recipe in a file of its own can have a fallback")
         edits = members.pop("change", recipe.holding(None))
         if (parent := members.pop("extends", None)) is None:
             return changed(recipe.holding(members), edits)
@@ -81,13 +79,19 @@ class Resolver:
 
     def resolve_file(self, path: Path, within: tuple[Path, ...] = ()) -> Item:
         recipe = read_recipe(path)
-        return self.resolve(recipe.holding(recipe.mapping("a recipe")), (*within, path.resolve()))
+        members = recipe.mapping("a recipe")
+        fallback = members.pop("fallback", recipe.holding(None))
+        if fallback.value is not None and not (within and is_shipped(within[-1].parent)):
+            self.fallbacks[path.stem] = str(fallback.plain())
+            if path.stem in self._falls_back_from:
+                return self._follow(fallback, (*within, path.resolve()))
+        return self.resolve(recipe.holding(members), (*within, path.resolve()))
 
     def _follow(self, reference: Item, within: tuple[Path, ...]) -> Item:
         if not isinstance(reference.value, str):
             raise reference.error(f"expected a recipe's name or file, not {reference.plain()!r}")
         try:
-            path = find_recipe(reference.value, reference.folder)
+            path = find_recipe(reference.value, reference.folder, within)
         except PhonefrontError as error:
             raise reference.error(str(error)) from None
         if path.resolve() in within:
@@ -101,7 +105,7 @@ class Resolver:
 
 def _is_installed(path: Path) -> bool:
     known = registry().claims("recipe", path.stem)
-    return bool(known) and find_recipe(path.stem, path.parent).resolve() == path
+    return is_shipped(path.parent) or any(entry.value.resolve() == path for entry in known)
 
 
 def _overridden(key: str, old: Item, new: Item) -> Item:

@@ -25,6 +25,7 @@ from phonefront.errors import named_in_errors, suggest
 from phonefront.guard import open_guarded, open_states_guarded
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated_step
+from phonefront.registry import registry
 from phonefront.storage.learned import storable
 
 T = TypeVar("T")
@@ -40,7 +41,7 @@ def _classifier(given: Any, info: ValidationInfo) -> Any:
 _AnyClassifier = Annotated[
     Classifier,
     PlainValidator(_classifier),
-    PlainSerializer(lambda step: {step.name: step.model_dump(mode="json")}),
+    PlainSerializer(lambda step: registry().written(step)),
 ]
 
 

@@ -1,6 +1,7 @@
 """`--set KEY=VALUE`."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,24 @@ from phonefront.recipe.tree import Item, from_python, from_yaml
 
 Overrides = Mapping[str, Any] | Iterable[str]
 
+_SETTABLE = set(KEYS) - {"extends", "fallback"}
+
 
 def parse_overrides(changes: Overrides) -> list[tuple[str, Item]]:
     if isinstance(changes, Mapping):
-        return [(key, from_python(value, f"override {key}")) for key, value in changes.items()]
-    return [_parsed(text) for text in ([changes] if isinstance(changes, str) else changes)]
+        given = [(key, from_python(value, f"override {key}")) for key, value in changes.items()]
+    else:
+        given = [_parsed(text) for text in ([changes] if isinstance(changes, str) else changes)]
+    return [(key, _marked(value)) for key, value in given]
+
+
+def _marked(item: Item) -> Item:
+    value = item.value
+    if isinstance(value, dict):
+        value = {key: _marked(member) for key, member in value.items()}
+    elif isinstance(value, list):
+        value = [_marked(member) for member in value]
+    return replace(item, value=value, is_override=True)
 
 
 def _parsed(text: str) -> tuple[str, Item]:
@@ -26,11 +40,11 @@ def _parsed(text: str) -> tuple[str, Item]:
     return key.strip(), from_yaml(value, f"--set {text}", Path(), lines=False)
 
 
-def override(recipe: Item, key: str, value: Item) -> Item:
+def override(recipe: Item, key: str, value: Item, resolver: Resolver | None = None) -> Item:
     """A resolved recipe with `value` at the dotted `key`. A step is named by its name or place."""
     head, _, rest = key.partition(".")
-    if head not in KEYS or head == "extends":
-        raise value.error(f"unknown key '{head}'; {suggest(head, set(KEYS) - {'extends'})}")
+    if head not in _SETTABLE:
+        raise value.error(f"unknown key '{head}'; {suggest(head, _SETTABLE)}")
     if head == "change":
         if rest:
             raise value.error("give `change` whole, as a list of edits")
@@ -42,14 +56,18 @@ def override(recipe: Item, key: str, value: Item) -> Item:
         members["sweep"] = members["sweep"].holding(axes)
     if not rest:
         resolves = head == "labels_from" and value.value is not None
-        members[head] = Resolver().resolve(value) if resolves else value
+        members[head] = (resolver or Resolver()).resolve(value) if resolves else value
     elif head in ("labels_from", "frontend", "classifier") and current.value is None:
         raise value.error(f"the recipe has no {head}")
     elif head == "sweep":
-        axes = current.mapping("sweep") | {rest: value}
-        members[head] = current.holding({k: v for k, v in axes.items() if v.value is not None})
+        axes = current.mapping("sweep")
+        if value.value is None and rest in axes:
+            del axes[rest]
+        else:
+            axes[rest] = value  # if it removes an axis that is not there, it stays for a warning
+        members[head] = current.holding(axes)
     elif head == "labels_from":
-        members[head] = override(current, rest, value)
+        members[head] = override(current, rest, value, resolver)
     elif head == "frontend":
         members[head] = _in_chain(current, path, value)
     elif head == "classifier":

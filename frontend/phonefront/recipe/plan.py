@@ -11,11 +11,9 @@ from phonefront.contracts.nesting import changed_throughout, with_inner
 from phonefront.contracts.steps import Extractor, Step
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike, note_input
-from phonefront.recipe.inherit import Resolver, find_recipe
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
 from phonefront.recipe.places import as_chain, step_of
 from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
-from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated, validated_step
@@ -34,7 +32,7 @@ class StepPlan:
     where: str
 
     def to_plain(self) -> dict[str, Any]:
-        return {self.step.name: self.step.model_dump(mode="json")}
+        return registry().written(self.step)
 
 
 @dataclass(frozen=True)
@@ -97,8 +95,8 @@ class Plan:
         """Every step of every system, in every run of a sweep."""
         for plan in self.runs():
             for system in plan.systems():
-                yield from _steps_in(system.frontend)
-                yield from _steps_in((system.classifier,) if system.classifier else ())
+                yield from steps_in(system.frontend)
+                yield from steps_in((system.classifier,) if system.classifier else ())
 
     def to_plain(self, outermost: bool = True) -> dict[str, Any]:
         """A recipe that needs no other, with every default written out."""
@@ -121,13 +119,13 @@ class Plan:
         return {key: value for key, value in whole.items() if value}
 
 
-def _steps_in(chain: ChainPlan) -> Iterator[Step]:
+def steps_in(chain: ChainPlan) -> Iterator[Step]:
     for node in chain:
         if isinstance(node, StepPlan):
             yield from with_inner(node.step)
         else:
             for branch in node.branches:
-                yield from _steps_in(branch)
+                yield from steps_in(branch)
 
 
 def _changed(chain: ChainPlan, change: Callable[[Step], Step]) -> ChainPlan:
@@ -139,25 +137,8 @@ def _changed(chain: ChainPlan, change: Callable[[Step], Step]) -> ChainPlan:
     )
 
 
-def load_plan(
-    recipe: RecipeSource, overrides: Overrides = (), located: Mapping[str, Any] = {}
-) -> Plan:
-    """Read a recipe by name, from a file or from a mapping. No audio is read.
-
-    The keys of its `corpus` that were `located` in a folder replace its own, but for a list of
-    lexicons. The `overrides` come last.
-    """
-    register_steps_in([recipe, overrides])
-    if isinstance(recipe, Mapping):
-        name, tree = "recipe", Resolver().resolve(from_python(recipe, "recipe"))
-    else:
-        path = find_recipe(str(recipe), Path())
-        name, tree = path.stem, Resolver().resolve_file(path)
-    own = tree.mapping("a recipe").get("corpus", tree.holding(None)).mapping("corpus")
-    kept = "lexicon" if "lexicon" in own and isinstance(own["lexicon"].value, list) else None
-    found = {f"corpus.{key}": path for key, path in located.items() if key != kept}
-    for key, value in (*parse_overrides(found), *parse_overrides(overrides)):
-        tree = override(tree, key, value)
+def plan_of(tree: Item, name: str) -> Plan:
+    """Validate a resolved recipe. No audio is read."""
     runs = tuple((labels, _plan(varied, name)) for labels, varied in variants(tree))
     return replace(runs[0][1], variants=runs) if runs else _plan(tree, name)
 
@@ -237,7 +218,7 @@ def _chain(chain: Item, takes_audio: bool) -> ChainPlan:
 
 def _at_rate(chain: ChainPlan, rate: int | None) -> ChainPlan:
     """A frontend's extractors share its input, so one with a fixed rate holds the others to it."""
-    if not rate or any(isinstance(one, Extractor) and one.fixed_rate for one in _steps_in(chain)):
+    if not rate or any(isinstance(one, Extractor) and one.fixed_rate for one in steps_in(chain)):
         return chain
 
     def resampled(step: Step) -> Step:

@@ -1,6 +1,7 @@
 """The parts of a recipe that are not steps."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -85,6 +86,14 @@ class CorpusOptions(Options):
             raise ValueError("should be one of Python's encodings, such as cp1252") from None
         return name
 
+    def inactive_options(self) -> Mapping[str, str]:
+        idle = {}
+        if self.given and (self.folds or not self.all):
+            idle["test_share"] = "with `folds`" if self.folds else "unless `all` is to be split"
+        if (self.dev or self.timit) and not self.folds:
+            idle["dev_share"] = idle["split_seed"] = "when the corpus has a dev set"
+        return idle
+
     def settings(self, channel: Channel) -> Settings:
         return Settings(self.tier, channel, self.speaker_pattern)
 
@@ -122,8 +131,12 @@ class Perturbation(Options):
 class DecoderOptions(Options):
     """The language models and the search."""
 
-    lm_order: int = option(2, "The order of the n-gram that is learnt.", ge=1, le=6)
-    word_ends: bool = option(False, "Have that n-gram tell a word's last phone from its others.")
+    lm_order: int = option(
+        2, "The order of the n-gram that is learnt.", ge=1, le=6, only_with={"lm": False}
+    )
+    word_ends: bool = option(
+        False, "Have that n-gram tell a word's last phone from its others.", only_with={"lm": False}
+    )
     lm: Path | None = option(None, "An ARPA file to use in its place.")
     lm_weight: Annotated[float, Field(ge=0.01, le=1000)] | Literal["auto"] = option(
         "auto", "The weight of the language model; auto tunes it on dev."
@@ -143,18 +156,28 @@ class DecoderOptions(Options):
         le=5,
     )
     words: bool = option(False, "Also decode words, through the lexicon, and give their WER.")
-    word_lm_order: int = option(2, "The order of the word n-gram that is learnt.", ge=1, le=4)
-    word_lm: Path | None = option(None, "An ARPA file of words, to use in its place.")
+    word_lm_order: int = option(
+        2,
+        "The order of the word n-gram that is learnt.",
+        ge=1,
+        le=4,
+        only_with={"word_lm": False, "words": True},
+    )
+    word_lm: Path | None = option(
+        None, "An ARPA file of words, to use in its place.", only_with={"words": True}
+    )
     vocabulary: Path | None = option(
-        None, "A list of words to add to those of the training text, for the n-gram that is learnt."
+        None,
+        "A list of words to add to those of the training text, for the n-gram that is learnt.",
+        only_with={"words": True},
     )
     word_lm_weight: Annotated[float, Field(ge=0.01, le=1000)] | Literal["auto"] = option(
-        "auto", "As lm_weight, for words."
+        "auto", "As lm_weight, for words.", only_with={"words": True}
     )
     word_penalty: Annotated[float, Field(ge=-100, le=100)] | Literal["auto"] = option(
-        "auto", "As insertion_penalty, for each word."
+        "auto", "As insertion_penalty, for each word.", only_with={"words": True}
     )
-    word_beam: float = option(14.0, "As beam, for words.", ge=1, le=1e6)
+    word_beam: float = option(14.0, "As beam, for words.", ge=1, le=1e6, only_with={"words": True})
 
     @model_validator(mode="after")
     def _words_are_wanted(self) -> Self:

@@ -16,7 +16,7 @@ def register_steps_in(recipe: T) -> T:
     named: dict[str, type[Step]] = {}
     for kind in _classes_in(recipe):
         registry().add_class(kind)
-        if (other := named.setdefault(kind.name, kind)) is not kind:
+        if (other := named.setdefault(registry().name_of(kind), kind)) is not kind:
             raise PhonefrontError(
                 f"two classes in the recipe, {other.__name__} and {kind.__name__}, are both called "
                 f"'{kind.name}'; give each a `name` of its own"

@@ -17,7 +17,8 @@ def variants(recipe: Item) -> Iterator[tuple[dict[str, str], Item]]:
     """Each combination's label on every axis, with its recipe. The last axis varies fastest."""
     members = recipe.mapping("a recipe")
     sweep = members.pop("sweep", recipe.holding(None))
-    axes = {key: _choices(key, axis) for key, axis in sweep.mapping("sweep").items()}
+    given = sweep.mapping("sweep").items()
+    axes = {key: _choices(key, axis) for key, axis in given if not _is_removal(axis)}
     if not axes:
         return
     if (runs := math.prod(map(len, axes.values()))) > MAX_RUNS:
@@ -28,6 +29,10 @@ def variants(recipe: Item) -> Iterator[tuple[dict[str, str], Item]]:
             for key, value in changes.items():
                 varied = override(varied, key, value)
         yield dict(zip(axes, (label for label, _ in combination), strict=True)), varied
+
+
+def _is_removal(axis: Item) -> bool:
+    return axis.is_override and axis.value is None
 
 
 def _choices(key: str, axis: Item) -> list[_Choice]:

@@ -10,6 +10,7 @@ import yaml
 
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
+from phonefront.registry import registry
 
 MAX_CHARACTERS = 1_000_000
 MAX_VALUES = 20_000
@@ -32,12 +33,14 @@ class Item:
         folder: What a path in it is relative to.
         title: For a resolved recipe, the name of its file. One that is written in place has none,
             unless that is in an installed recipe, where it goes by the one that it extends.
+        is_override: Whether it was given beside the recipe, as by `--set`.
     """
 
     value: Any
     where: str
     folder: Path
     title: str = ""
+    is_override: bool = False
 
     def holding(self, value: Any) -> "Item":
         return replace(self, value=value)
@@ -61,9 +64,9 @@ class Item:
 
 def from_python(value: Any, where: str, folder: Path = Path()) -> Item:
     if isinstance(value, Step):
-        value = {value.name: value.model_dump(mode="json")}
+        value = registry().written(value)
     if isinstance(value, type) and issubclass(value, Step):
-        value = value.name
+        value = registry().name_of(value)
     elif isinstance(value, Mapping):
         value = {
             str(from_python(key, where).value): from_python(member, where, folder)

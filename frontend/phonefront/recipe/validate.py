@@ -9,9 +9,9 @@ from pydantic import ValidationError
 from phonefront.contracts.options import Options
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError, suggest
+from phonefront.recipe.names import find_step
 from phonefront.recipe.places import step_of
 from phonefront.recipe.tree import NUMBER_HINT, Item, from_python
-from phonefront.registry import registry
 
 _Options = TypeVar("_Options", bound=Options)
 
@@ -19,14 +19,15 @@ _Options = TypeVar("_Options", bound=Options)
 def validated_step(item: Item, kinds: tuple[str, ...]) -> Step:
     name, options = step_of(item)
     try:
-        kind = registry().step(name)
+        entry = find_step(name, item)
     except PhonefrontError as error:
         raise options.error(str(error)) from None
+    kind = entry.value
     if "transform" in kinds and "extractor" not in kinds:
         kind = getattr(kind, "after_frames", None) or kind
     if kind.kind not in kinds:
         raise options.error(f"{name} is of kind {kind.kind}; this place takes {' or '.join(kinds)}")
-    preset = from_python(registry().find("step", name).options, options.where).mapping(name)
+    preset = from_python(entry.options, options.where).mapping(name)
     given = options.holding(preset | options.mapping(name))
     return validated(kind, given, name)
 

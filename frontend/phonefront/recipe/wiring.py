@@ -1,85 +1,24 @@
 """A plan's steps, wired up and checked before any audio is read."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, suppress
-from dataclasses import replace
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import get_args
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import SILENCE, HmmSet
 from phonefront.contracts.steps import Selector, Step, Supervision
-from phonefront.corpus.locate import locate
-from phonefront.corpus.sets import SET_NAMES
 from phonefront.errors import PhonefrontError, named_in_errors, some_of, suggest
-from phonefront.files import PathLike, note_input
 from phonefront.machine import require_memory
 from phonefront.pipeline.chain import Chain, Concat, Node
-from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.recipe.plan import (
     ChainPlan,
     ConcatPlan,
     Plan,
-    RecipeSource,
     StepPlan,
-    load_plan,
 )
-from phonefront.recipe.step_objects import register_steps_in
-from phonefront.registry import registry
-from phonefront.storage.step_keys import pin_code
 
 MAX_COLUMNS = 20_000
 _SILENCE_ALONE = HmmSet.monophones([SILENCE])
-
-
-def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides) -> Plan:
-    """The plan, with a corpus folder's sets in place of its own. Overrides come last."""
-    root, found = None if corpus is None else Path(corpus), {}
-    if root:
-        found = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(root)}
-    overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
-    places = [value.where for _, value in parse_overrides(register_steps_in(overrides))]
-
-    def placed(plan: Plan) -> Plan:
-        where = f"{plan.name}, with {' '.join(places)}" if places else plan.where
-        variants = tuple((labels, placed(one)) for labels, one in plan.variants)
-        return replace(plan, corpus_root=root, where=where, variants=variants)
-
-    def checked(count: int) -> Plan:
-        plan = placed(load_plan(recipe, _first(count, overrides), located=found))
-        pin_code(plan.steps())
-        check_plan(plan, timed=True, needs_classifier=False)
-        return plan
-
-    try:
-        plan = checked(len(places))
-    except PhonefrontError as error:
-        raise _blamed(error, places, checked) from None
-    note_input(
-        *registry().sources(), *(path for step in plan.steps() for path in step.files_read())
-    )
-    return plan
-
-
-def _first(count: int, overrides: Overrides) -> Overrides:
-    if isinstance(overrides, Mapping):
-        return dict(list(overrides.items())[:count])
-    return ([overrides] if isinstance(overrides, str) else list(overrides))[:count]
-
-
-def _blamed(
-    error: PhonefrontError, places: list[str], checked: Callable[[int], Plan]
-) -> PhonefrontError:
-    """The override at fault is the one that follows the last sound plan, if there is one."""
-    if not any(place in str(error) for place in places):
-        for count in reversed(range(len(places))):
-            with suppress(PhonefrontError):
-                checked(count)
-                cause = re.sub(r"^(.*?\.ya?ml:\d+|recipe): ", "", str(error))
-                return PhonefrontError(f"{places[count]}: {cause}")
-    return error
 
 
 def unfitted_chain(plans: ChainPlan, source: Layout | None = None) -> Chain:

@@ -50,8 +50,16 @@ class Modcrossgram(WindowTransform):
     window: int = option(1, "Frames on each side in the correlation's window.", ge=0, le=100)
     given: Classes | None = option(None, "Rank by I(X; Z | Q), with these classes as Q.")
     estimator: Estimator = option("gmm", "How information is estimated.")
-    components: int = option(5, "Of each pair's mixture.", ge=1, le=32)
-    grid: int = option(250, "Points along each axis where a mixture is sampled.", ge=10, le=2000)
+    components: int = option(
+        5, "Of each pair's mixture.", ge=1, le=32, only_with={"estimator": ["gmm"]}
+    )
+    grid: int = option(
+        250,
+        "Points along each axis where a mixture is sampled.",
+        ge=10,
+        le=2000,
+        only_with={"estimator": ["gmm"]},
+    )
     minutes: float = option(30.0, "How much speech to estimate from.", gt=0, le=600)
     study_overlap: bool = option(
         False, "Also rank on two halves of the speakers, and on the second's augmented copies."

@@ -37,12 +37,26 @@ class Cmvn(Transform):
         "utterance", "What the statistics are taken over."
     )
     norm_vars: bool = option(False, "Also scale to unit variance.")
-    cmn_window: int = option(600, "Sliding, online: the window in frames.", ge=1, le=1_000_000)
-    min_cmn_window: int = option(
-        100, "Sliding: frames to wait for at the start, unless centred.", ge=1, le=1_000_000
+    cmn_window: int = option(
+        600,
+        "Sliding, online: the window in frames.",
+        ge=1,
+        le=1_000_000,
+        only_with={"scope": ["sliding", "online"]},
     )
-    center: bool = option(False, "Sliding: centre the window on the frame.")
-    prior_frames: float = option(30.0, "Online: the training set's weight.", gt=0, le=1e6)
+    min_cmn_window: int = option(
+        100,
+        "Sliding: frames to wait for at the start, unless centred.",
+        ge=1,
+        le=1_000_000,
+        only_with={"center": False, "scope": ["sliding"]},
+    )
+    center: bool = option(
+        False, "Sliding: centre the window on the frame.", only_with={"scope": ["sliding"]}
+    )
+    prior_frames: float = option(
+        30.0, "Online: the training set's weight.", gt=0, le=1e6, only_with={"scope": ["online"]}
+    )
 
     def learns_from(self) -> Supervision:
         return "frames" if self.scope in ("global", "online") else "nothing"

@@ -1,7 +1,7 @@
 """Kaldi's three mel-scale extractors, with its option names and defaults (but dither is 0)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,9 +21,17 @@ class _MelExtractor(WindowedExtractor):
     vtln_warp: float = option(1.0, "The factor for vocal-tract length; 1 is none.", ge=0.5, le=2)
     vtln_low: float = option(100.0, "Below this, in Hz, the warp bends back to low_freq.", gt=0)
     vtln_high: float = option(-500.0, "The same for high_freq; if negative, from Nyquist.")
-    energy_floor: float = option(0.0, "A floor on the energy, before its logarithm.", ge=0)
-    raw_energy: bool = option(True, "Measure energy before pre-emphasis and windowing.")
+    energy_floor: float = option(
+        0.0, "A floor on the energy, before its logarithm.", ge=0, only_with={"use_energy": True}
+    )
+    raw_energy: bool = option(
+        True, "Measure energy before pre-emphasis and windowing.", only_with={"use_energy": True}
+    )
     htk_compat: bool = option(False, "Put energy or C0 last, as HTK does.")
+
+    def inactive_options(self) -> Mapping[str, str]:
+        unwarped = ("vtln_low", "vtln_high") if self.vtln_warp == 1 else ()
+        return {**super().inactive_options(), **dict.fromkeys(unwarped, "with `vtln_warp: 1`")}
 
     @property
     def _fft_size(self) -> int:

@@ -30,7 +30,13 @@ class RastaPlp(WindowedExtractor):
     name = "rasta-plp"
 
     compression: Literal["log", "j"] = option("log", "Log-RASTA or J-RASTA.")
-    j: float = option(1e-6, "J-RASTA's constant; near 1 / the noise's band energy.", gt=0, le=1e6)
+    j: float = option(
+        1e-6,
+        "J-RASTA's constant; near 1 / the noise's band energy.",
+        gt=0,
+        le=1e6,
+        only_with={"compression": ["j"]},
+    )
     pole: float = option(0.94, "Of the filter, per frame.", ge=0, lt=1)
     lpc_order: int = option(12, "The order of the all-pole model.", ge=1, le=256)
     num_ceps: int = option(13, "The number of cepstra, C0 included.", ge=1, le=1024)

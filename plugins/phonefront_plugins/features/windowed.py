@@ -39,7 +39,13 @@ class DitheredExtractor(FramedExtractor):
 class WindowedExtractor(DitheredExtractor):
     preemphasis_coefficient: float = option(0.97, "Of the high-pass filter.", ge=0, le=1)
     window_type: dsp.WindowType = option("povey", "The window function.")
-    blackman_coeff: float = option(0.42, "The constant of the Blackman window.", ge=0, le=1)
+    blackman_coeff: float = option(
+        0.42,
+        "The constant of the Blackman window.",
+        ge=0,
+        le=1,
+        only_with={"window_type": ["blackman"]},
+    )
 
     @property
     def _fft_size(self) -> int:

@@ -27,7 +27,12 @@ class MalcomPhones(MalcomLearning, Classifier):
     kind = Classifier.kind
 
     points: int = option(3, "On each phone's path, and so its fewest frames.", ge=1, le=64)
-    path_cutoff: float | None = option(None, "For those paths, in Hz; by default `cutoff`.", gt=0)
+    path_cutoff: float | None = option(
+        None,
+        "For those paths, in Hz; by default `cutoff`.",
+        gt=0,
+        only_with={"emissions": ["path"]},
+    )
     emissions: Literal["path", "histogram"] = option(
         "path", "histogram, a control, is a discrete HMM on the same codes."
     )

@@ -35,13 +35,23 @@ class AllFrames(MaxEntLearning):
     groups: tuple[str, ...] = option(
         (), "adam: groups of columns, each a name with wildcards, for multivariate mixtures."
     )
-    group_components: int = option(16, "adam: the most Gaussians in one of those.", ge=1, le=1024)
-    epochs: Annotated[float, Field(gt=0, le=10_000)] | Literal["auto"] = option(
-        "auto", "adam: passes over all the frames; auto is 2, and falls to 1 on a large corpus."
+    group_components: int = option(
+        16, "adam: the most Gaussians in one of those.", ge=1, le=1024, only_with={"groups": True}
     )
-    learning_rate: float = option(0.003, "adam: at its peak.", gt=0, le=1)
+    epochs: Annotated[float, Field(gt=0, le=10_000)] | Literal["auto"] = option(
+        "auto",
+        "adam: passes over all the frames; auto is 2, and falls to 1 on a large corpus.",
+        only_with={"trainer": ["adam"]},
+    )
+    learning_rate: float = option(
+        0.003, "adam: at its peak.", gt=0, le=1, only_with={"trainer": ["adam"]}
+    )
     input_noise: float = option(
-        0.0, "adam: noise on the raw constraints, in standard deviations.", ge=0, le=10
+        0.0,
+        "adam: noise on the raw constraints, in standard deviations.",
+        ge=0,
+        le=10,
+        only_with={"raw": True},
     )
 
     def _columns(self, pattern: str | None) -> np.ndarray:

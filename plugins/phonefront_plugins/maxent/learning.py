@@ -27,22 +27,43 @@ class MaxEntLearning(Step):
 
     classes: Classes = option("phones", "What to tell apart; the paper uses phones.")
     form: Form = option("log-likelihood", "Of each constraint: its mixture's, or the bare feature.")
-    components: int = option(4, "Gaussians in each constraint's mixture.", ge=1, le=32)
+    components: int = option(
+        4,
+        "Gaussians in each constraint's mixture.",
+        ge=1,
+        le=32,
+        only_with={"form": ["log-likelihood", "likelihood"]},
+    )
     constraints: int = option(1600, "The most to choose.", ge=1, le=10**7)
     per_step: int = option(20, "How many to add between re-estimations.", ge=1, le=10**6)
     select_silence: bool = option(False, "Let silence have constraints; the paper does not.")
     patience: int | None = option(
-        10, "Stop after this many steps with no fall in the dev set's entropy.", ge=1
+        10,
+        "Stop after this many steps with no fall in the dev set's entropy.",
+        ge=1,
+        only_with={"trainer": ["lbfgs", "giis"]},
     )
     trainer: Literal["lbfgs", "giis", "adam"] = option(
         "lbfgs", "GIIS is the paper's, and much slower. adam, for `maxent`, takes all the frames."
     )
-    step_iterations: int = option(5, "Of the trainer, after each step.", ge=1, le=100_000)
+    step_iterations: int = option(
+        5,
+        "Of the trainer, after each step.",
+        ge=1,
+        le=100_000,
+        only_with={"trainer": ["lbfgs", "giis"]},
+    )
     prior_variance: float | None = option(None, "Of a Gaussian prior on the weights.", gt=0)
     frames: int = option(
         300_000, "The size of the sample; adam fits only the mixtures on it.", ge=100, le=10**8
     )
-    induction_frames: int = option(100_000, "How much of it to choose on.", ge=100, le=10**8)
+    induction_frames: int = option(
+        100_000,
+        "How much of it to choose on.",
+        ge=100,
+        le=10**8,
+        only_with={"trainer": ["lbfgs", "giis"]},
+    )
     seed: int = option(0, "For the samples, and for random selection.", ge=0)
 
     def memory(self, frames: float, hmms: HmmSet) -> float:

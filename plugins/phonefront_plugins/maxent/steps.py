@@ -36,8 +36,29 @@ class MaxEnt(AllFrames, Classifier):
     kind = Classifier.kind
 
     selection: Selection = option("gain", "How constraints are chosen.")
-    iterations: int = option(100, "Of the trainer, at the end.", ge=1, le=1_000_000)
+    iterations: int = option(
+        100,
+        "Of the trainer, at the end.",
+        ge=1,
+        le=1_000_000,
+        only_with={"trainer": ["lbfgs", "giis"]},
+    )
     prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
+
+    def inactive_options(self) -> Mapping[str, str]:
+        idle = dict(super().inactive_options())
+        if not self.curves:
+            idle |= dict.fromkeys(("form", "components"), "without `curves`")
+        if not (self.curves or self.groups):
+            idle["frames"] = "without `curves` or `groups`"
+        if self.selection != "gain":
+            inducing = "per_step", "patience", "step_iterations", "induction_frames"
+            idle |= dict.fromkeys(inducing, f"with `selection: {self.selection}`")
+        if self.selection == "all":
+            idle["constraints"] = "with `selection: all`"
+            if self.trainer != "adam":
+                idle["select_silence"] = f"with `selection: all` and `trainer: {self.trainer}`"
+        return idle
 
     def layout(self) -> Layout:
         if self.trainer != "adam" and (self.curves != "*" or self.raw or self.groups):

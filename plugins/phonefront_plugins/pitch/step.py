@@ -54,18 +54,74 @@ class Pitch(Extractor):
     max_frames_latency: int | None = option(
         None, "Stream: decide each frame so many later, with the loudness so far.", ge=0, le=1000
     )
-    add_pov_feature: bool = option(True, "Give the voicing, warped to be about Gaussian.")
-    add_normalized_log_pitch: bool = option(True, "Give log pitch less its mean where voiced.")
-    add_delta_pitch: bool = option(True, "Give the slope of log pitch.")
-    add_raw_log_pitch: bool = option(False, "Give log pitch itself.")
-    pov_scale: float = option(2.0, "The factor on the voicing.", ge=-1e4, le=1e4)
-    pov_offset: float = option(0.0, "Added to the voicing.", ge=-1e4, le=1e4)
-    pitch_scale: float = option(2.0, "The factor on normalised log pitch.", ge=-1e4, le=1e4)
-    delta_pitch_scale: float = option(10.0, "The factor on the slope.", ge=-1e4, le=1e4)
-    delta_pitch_noise_stddev: float = option(0.0, "Noise on it; Kaldi's is 0.005.", ge=0, le=10)
-    delta_window: int = option(2, "Frames on each side in the slope.", ge=1, le=100)
-    normalization_left_context: int = option(75, "Earlier frames in the mean.", ge=0, le=10_000)
-    normalization_right_context: int = option(75, "Later frames in the mean.", ge=0, le=10_000)
+    add_pov_feature: bool = option(
+        True, "Give the voicing, warped to be about Gaussian.", only_with={"output": ["processed"]}
+    )
+    add_normalized_log_pitch: bool = option(
+        True, "Give log pitch less its mean where voiced.", only_with={"output": ["processed"]}
+    )
+    add_delta_pitch: bool = option(
+        True, "Give the slope of log pitch.", only_with={"output": ["processed"]}
+    )
+    add_raw_log_pitch: bool = option(
+        False, "Give log pitch itself.", only_with={"output": ["processed"]}
+    )
+    pov_scale: float = option(
+        2.0,
+        "The factor on the voicing.",
+        ge=-1e4,
+        le=1e4,
+        only_with={"add_pov_feature": True, "output": ["processed"]},
+    )
+    pov_offset: float = option(
+        0.0,
+        "Added to the voicing.",
+        ge=-1e4,
+        le=1e4,
+        only_with={"add_pov_feature": True, "output": ["processed"]},
+    )
+    pitch_scale: float = option(
+        2.0,
+        "The factor on normalised log pitch.",
+        ge=-1e4,
+        le=1e4,
+        only_with={"add_normalized_log_pitch": True, "output": ["processed"]},
+    )
+    delta_pitch_scale: float = option(
+        10.0,
+        "The factor on the slope.",
+        ge=-1e4,
+        le=1e4,
+        only_with={"add_delta_pitch": True, "output": ["processed"]},
+    )
+    delta_pitch_noise_stddev: float = option(
+        0.0,
+        "Noise on it; Kaldi's is 0.005.",
+        ge=0,
+        le=10,
+        only_with={"add_delta_pitch": True, "output": ["processed"]},
+    )
+    delta_window: int = option(
+        2,
+        "Frames on each side in the slope.",
+        ge=1,
+        le=100,
+        only_with={"add_delta_pitch": True, "output": ["processed"]},
+    )
+    normalization_left_context: int = option(
+        75,
+        "Earlier frames in the mean.",
+        ge=0,
+        le=10_000,
+        only_with={"add_normalized_log_pitch": True, "output": ["processed"]},
+    )
+    normalization_right_context: int = option(
+        75,
+        "Later frames in the mean.",
+        ge=0,
+        le=10_000,
+        only_with={"add_normalized_log_pitch": True, "output": ["processed"]},
+    )
 
     @property
     def _framing(self) -> tuple[int, int]:

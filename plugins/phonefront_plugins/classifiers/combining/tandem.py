@@ -47,7 +47,13 @@ class Tandem(Transform):
         1.0, "The factor on its scores; Gaussians are too sure at 1.", gt=0, le=10
     )
     output: Literal["log", "root"] = option("log", "The square root suits a log-linear model.")
-    floor: float = option(1e-6, "Added to the posteriors, under the logarithm.", gt=0, le=1)
+    floor: float = option(
+        1e-6,
+        "Added to the posteriors, under the logarithm.",
+        gt=0,
+        le=1,
+        only_with={"output": ["log"]},
+    )
 
     @property
     def uses_dev(self) -> bool:  # type: ignore[override]

@@ -41,7 +41,11 @@ class GmmHmm(MixtureClassifier):
     name = "gmm-hmm"
 
     context: Literal["monophone", "triphone"] = option("monophone", "What a state depends on.")
-    states: Size = option("auto", "Triphones: the most tied states; auto follows the data.")
+    states: Size = option(
+        "auto",
+        "Triphones: the most tied states; auto follows the data.",
+        only_with={"context": ["triphone"]},
+    )
     gaussians: Size = option("auto", "The most Gaussians in all; auto follows the data.")
     states_per_phone: int = option(3, "The length of each left-to-right HMM.", ge=1, le=64)
     iterations: int = option(16, "Steps of EM.", ge=1, le=1000)
@@ -52,7 +56,9 @@ class GmmHmm(MixtureClassifier):
     mmi_iterations: int = option(
         0, "Steps of discriminative training to finish with; see docs/methods.md.", ge=0, le=100
     )
-    mmi_scale: float = option(0.5, "Their factor on log-likelihoods.", gt=0, le=10)
+    mmi_scale: float = option(
+        0.5, "Their factor on log-likelihoods.", gt=0, le=10, only_with={"mmi_iterations": True}
+    )
     variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
     variance_smoothing: float = option(
         50.0, "Draw variances to their state's mean, as by this many frames.", ge=0, le=1e6

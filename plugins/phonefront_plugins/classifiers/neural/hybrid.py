@@ -34,8 +34,14 @@ class Hybrid(Classifier):
         ge=0,
         le=100,
     )
-    mixture_columns: str = option("*", "What those mixtures model, as a name with wildcards.")
-    mixture_size: int = option(16, "The most Gaussians in one of them.", ge=1, le=1024)
+    mixture_columns: str = option(
+        "*",
+        "What those mixtures model, as a name with wildcards.",
+        only_with={"mixture_weight": True},
+    )
+    mixture_size: int = option(
+        16, "The most Gaussians in one of them.", ge=1, le=1024, only_with={"mixture_weight": True}
+    )
     seed: int = option(0, "For everything random in training.", ge=0, le=2**31)
 
     @abstractmethod

@@ -1,0 +1,158 @@
+"""Finds what a user has set to no effect, and the runs of a sweep that are one system."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from phonefront.contracts.options import Options
+from phonefront.contracts.steps import Step
+from phonefront.recipe.inner import InnerClassifier
+from phonefront.recipe.names import is_shipped
+from phonefront.recipe.places import as_chain, step_of
+from phonefront.recipe.plan import ChainPlan, Plan, StepPlan, steps_in
+from phonefront.recipe.sweep import variants
+from phonefront.recipe.tree import Item
+
+_Options = TypeVar("_Options", bound=Options)
+
+_OF_THE_OUTERMOST = ("corpus", "audio", "conditions", "repeats", "sweep")
+
+
+@dataclass(frozen=True)
+class Idle:
+    """Something that has no effect.
+
+    Attributes:
+        what: Tells it from the others, whichever recipe is extended.
+        message: The warning. It is empty for a default that a file merely spells out.
+    """
+
+    what: str
+    message: str
+
+
+def idle_settings(recipe: Item, plan: Plan) -> list[Idle]:
+    """All that has no effect in `recipe`, whose plan is `plan`. In a sweep, that is in any run."""
+    trees = [tree for _, tree in variants(recipe)] or [recipe]
+    by_run = [list(_in_system(tree, run)) for tree, run in zip(trees, plan.runs(), strict=True)]
+    always = set.intersection(*({idle.what for idle in run} for run in by_run))
+    found = [idle for run in by_run for idle in run if idle.what in always]
+    return list(dict.fromkeys([*found, *_lost_to_the_sweep(recipe, trees), *_same_runs(plan)]))
+
+
+def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
+    members = recipe.mapping("a recipe")
+    yield from _in_chain(members["frontend"], plan.frontend, path)
+    if plan.classifier:
+        yield from _in_step(members["classifier"], plan.classifier.step, path)
+    for key in ("corpus", "decoder"):
+        if key in members:
+            yield from _in_options(members[key], getattr(plan, key), path + key)
+    if not _has_first_pass(plan) and "decoder" in members:
+        reason = {"adaptation_passes": "without a step such as fmllr"}
+        yield from _in_options(members["decoder"], plan.decoder, f"{path}decoder", reason)
+    if plan.labels_from:
+        teacher, path = members["labels_from"], f"{path}labels_from."
+        yield from _in_system(teacher, plan.labels_from, path)
+        reasons = dict.fromkeys(_OF_THE_OUTERMOST, "since only that of the whole recipe counts")
+        if not _has_first_pass(plan):
+            reasons["decoder"] = "since that system only aligns, and decodes nothing"
+        for key, member in teacher.mapping("labels_from").items():
+            if key in reasons:
+                given = (leaf for leaf in _leaves(member) if leaf.is_override)
+                yield from (_idle(leaf, path + key, reasons[key]) for leaf in given)
+
+
+def _has_first_pass(plan: Plan) -> bool:
+    return any(step.adapts_to() == "labels" for step in steps_in(plan.frontend))
+
+
+def _in_chain(chain: Item, plans: ChainPlan, path: str) -> Iterator[Idle]:
+    for item, plan in zip(as_chain(chain).value, plans, strict=True):
+        if isinstance(plan, StepPlan):
+            yield from _in_step(item, plan.step, path)
+        else:
+            for branch, steps in zip(step_of(item)[1].value, plan.branches, strict=True):
+                yield from _in_chain(branch, steps, path)
+
+
+def _in_step(item: Item, step: Step, path: str) -> Iterator[Idle]:
+    if isinstance(step, InnerClassifier):
+        written = item.value.get("classifier", item) if isinstance(item.value, dict) else item
+        yield from _in_step(written, step.classifier, path)
+        return
+    options = step_of(item)[1]
+    yield from _in_options(options, step, path + step.name)
+    for key, member in options.mapping(step.name).items():
+        value = getattr(step, key)
+        inner = value if isinstance(value, list | tuple) else [value]
+        for written, one in zip(as_chain(member).value, inner, strict=False):
+            if isinstance(one, InnerClassifier):
+                yield from _in_step(written, one, path)
+
+
+def _in_options(
+    given: Item, options: Options, what: str, reasons: Mapping[str, str] | None = None
+) -> Iterator[Idle]:
+    reasons = reasons or options.inactive_options()
+    for key, member in given.mapping(what).items():
+        if key in reasons and not is_shipped(member.folder):
+            idle = _idle(member, f"{what}.{key}", reasons[key])
+            is_default = getattr(options, key) == type(options).model_fields[key].default
+            yield replace(idle, message="") if is_default and not member.is_override else idle
+
+
+def _idle(item: Item, what: str, reason: str) -> Idle:
+    return Idle(what, f"{item.where}: {what} has no effect {reason}")
+
+
+def _leaves(item: Item) -> Iterator[Item]:
+    if not isinstance(item.value, dict | list):
+        yield item
+        return
+    for member in item.value.values() if isinstance(item.value, dict) else item.value:
+        yield from _leaves(member)
+
+
+def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[Idle]:
+    """A value that every run replaces. That is no surprise to one who wrote the sweep as well."""
+    members = recipe.mapping("a recipe")
+    sweep = members.pop("sweep", None)
+    if sweep is None or sweep.value is None:
+        return
+    for key, axis in sweep.mapping("sweep").items():
+        if axis.value is None:
+            yield Idle(axis.where, f"{axis.where}: the sweep has no axis '{key}' to remove")
+    kept = {id(leaf) for run in runs for leaf in _leaves(run)}
+    for leaf in _leaves(recipe.holding(members)):
+        unforeseen = leaf.is_override or is_shipped(sweep.folder)
+        if unforeseen and id(leaf) not in kept and not is_shipped(leaf.folder):
+            yield Idle(leaf.where, f"{leaf.where}: every run of the sweep replaces this value")
+
+
+def _same_runs(plan: Plan) -> Iterator[Idle]:
+    alike = defaultdict(list)
+    for labels, run in plan.variants:
+        system = json.dumps(_acting(run).to_plain() | {"description": ""}, sort_keys=True)
+        alike[system].append(f"[{', '.join(labels.values())}]")
+    for names in (" and ".join(runs) for runs in alike.values() if len(runs) > 1):
+        yield Idle(names, f"{plan.where}: the sweep's runs {names} are the same system")
+
+
+def _acting(plan: Plan) -> Plan:
+    """The plan with each option that cannot act set back to its default."""
+    teacher = plan.labels_from and _acting(plan.labels_from)
+    decoder = _reset(plan.decoder)
+    if not _has_first_pass(plan):
+        decoder = decoder.model_copy(update={"adaptation_passes": 1})
+        teacher = teacher and replace(teacher, decoder=type(decoder)())
+    plan = replace(plan, corpus=_reset(plan.corpus), decoder=decoder, labels_from=teacher)
+    return plan.with_steps(_reset)
+
+
+def _reset(options: _Options) -> _Options:
+    fields = type(options).model_fields
+    idle = [key for key in options.inactive_options() if not fields[key].is_required()]
+    return options.model_copy(update={key: fields[key].default for key in idle})

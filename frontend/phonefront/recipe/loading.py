@@ -1,0 +1,139 @@
+"""From what a user gives, a recipe with a corpus and overrides, to a plan that has been checked."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from phonefront.corpus.locate import locate
+from phonefront.corpus.sets import SET_NAMES
+from phonefront.errors import PhonefrontError, collect_warnings, warn
+from phonefront.files import PathLike, note_input
+from phonefront.recipe.idle import Idle, idle_settings
+from phonefront.recipe.inherit import Resolver
+from phonefront.recipe.names import find_recipe
+from phonefront.recipe.overrides import Overrides, override, parse_overrides
+from phonefront.recipe.plan import Plan, RecipeSource, plan_of
+from phonefront.recipe.step_objects import register_steps_in
+from phonefront.recipe.tree import Item, from_python
+from phonefront.recipe.wiring import check_plan
+from phonefront.registry import registry
+from phonefront.storage.step_keys import pin_code
+
+_Changes = Sequence[tuple[str, Item]]
+
+
+def load_plan(recipe: RecipeSource, overrides: Overrides = ()) -> Plan:
+    """Read a recipe by name, from a file or from a mapping, without checking that its steps fit."""
+    changes = parse_overrides(register_steps_in(overrides))
+    return plan_of(*_resolved(Resolver(), recipe, {}, changes))
+
+
+def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides) -> Plan:
+    """The checked plan, with a corpus folder's sets in place of its own, and then the overrides.
+
+    If the user's settings fit only the `fallback` of a recipe that they name, they get that.
+    """
+    root = None if corpus is None else Path(corpus)
+    located = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(root)} if root else {}
+    overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
+    request = _Request(recipe, located, parse_overrides(register_steps_in(overrides)))
+    plan = _placed(_best_fitting(request), root, request.places)
+    for message in plan.warnings:
+        warn(message)
+    files = (path for step in plan.steps() for path in step.files_read())
+    note_input(*registry().sources(), *files)
+    return plan
+
+
+@dataclass(frozen=True)
+class _Request:
+    recipe: RecipeSource
+    located: Mapping[str, Any]
+    changes: _Changes
+
+    @property
+    def places(self) -> list[str]:
+        return [value.where for _, value in self.changes]
+
+    def checked(self, resolver: Resolver) -> tuple[Plan, list[Idle]]:
+        with collect_warnings() as warnings:
+            tree, name = _resolved(resolver, self.recipe, self.located, self.changes)
+            plan = plan_of(tree, name)
+            pin_code(plan.steps())
+            check_plan(_placed(plan, None, self.places), timed=True, needs_classifier=False)
+        idle = idle_settings(tree, plan)
+        warnings += [one.message for one in idle if one.message]
+        return replace(plan, warnings=tuple(dict.fromkeys(warnings))), idle
+
+
+def _best_fitting(request: _Request) -> Plan:
+    resolver = Resolver()
+    try:
+        plan, idle = request.checked(resolver)
+    except PhonefrontError as error:
+        if other := _with_fallbacks(request, resolver.fallbacks, str(error), None):
+            return other
+        raise _blamed(error, request) from None
+    if not idle:
+        return plan
+    cause = next((one.message for one in idle if one.message), f"{idle[0].what} has no effect")
+    return _with_fallbacks(request, resolver.fallbacks, cause, {one.what for one in idle}) or plan
+
+
+def _with_fallbacks(
+    request: _Request, offered: Mapping[str, str], cause: str, idle: set[str] | None
+) -> Plan | None:
+    """The plan with one fallback, or all, if that mends an error or leaves less that is `idle`."""
+    choices: list[Collection[str]] = [{name} for name in offered]
+    for names in choices + [offered] * (len(offered) > 1):
+        with suppress(PhonefrontError):
+            plan, still_idle = request.checked(Resolver(falls_back_from=names))
+            if idle is None or {one.what for one in still_idle} < idle:
+                notes = [
+                    f"using the recipe '{offered[name]}' in place of '{name}', which these "
+                    f"settings do not fit ({cause}); name '{offered[name]}' to be rid of this "
+                    "warning"
+                    for name in names
+                ]
+                return replace(plan, warnings=(*notes, *plan.warnings))
+    return None
+
+
+def _resolved(
+    resolver: Resolver, recipe: RecipeSource, located: Mapping[str, Any], changes: _Changes
+) -> tuple[Item, str]:
+    """The recipe's tree and name. The `located` sets replace its own; a list of lexicons stays."""
+    if isinstance(register_steps_in(recipe), Mapping):
+        name, tree = "recipe", resolver.resolve(from_python(recipe, "recipe"))
+    else:
+        path = find_recipe(str(recipe), Path())
+        name, tree = path.stem, resolver.resolve_file(path)
+    own = tree.mapping("a recipe").get("corpus", tree.holding(None)).mapping("corpus")
+    kept = "lexicon" if "lexicon" in own and isinstance(own["lexicon"].value, list) else None
+    found = {f"corpus.{key}": path for key, path in located.items() if key != kept}
+    for key, value in parse_overrides(found):
+        tree = override(tree, key, replace(value, is_override=False))
+    for key, value in changes:
+        tree = override(tree, key, value, resolver)
+    return tree, name
+
+
+def _placed(plan: Plan, root: Path | None, places: Sequence[str]) -> Plan:
+    where = f"{plan.name}, with {' '.join(places)}" if places else plan.where
+    variants = tuple((labels, _placed(one, root, places)) for labels, one in plan.variants)
+    return replace(plan, corpus_root=root, where=where, variants=variants)
+
+
+def _blamed(error: PhonefrontError, request: _Request) -> PhonefrontError:
+    """The override at fault is the one that follows the last sound plan, if there is one."""
+    places = request.places
+    if not any(place in str(error) for place in places):
+        for count in reversed(range(len(places))):
+            with suppress(PhonefrontError):
+                replace(request, changes=request.changes[:count]).checked(Resolver())
+                cause = re.sub(r"^(.*?\.ya?ml:\d+|recipe): ", "", str(error))
+                return PhonefrontError(f"{places[count]}: {cause}")
+    return error

@@ -1,0 +1,58 @@
+"""Which recipe or step a name means, when a user's own has the name of a built-in one."""
+
+from pathlib import Path
+
+from phonefront.errors import PhonefrontError, suggest, warn
+from phonefront.recipe.tree import Item
+from phonefront.registry import BUILT_IN, Entry, registry
+
+# These were built in before any user's file could have their name, so such a file gives way.
+_ALWAYS_BUILT_IN = frozenset(
+    """
+    best frontends hmmlearn lda-mllt malcom malcom-map malcom-phones maxent maxent-paper
+    maxent-selection mi-projections mi-transform mmi-criteria mmi-factors modcrossgram
+    modcrossgram-overlap modcrossgram-pairs mono online peak-bits peak-table sat spectral-peaks tri
+    """.split()
+)
+
+
+def is_shipped(folder: Path) -> bool:
+    """Whether this is a folder of Phonefront's own recipes."""
+    return folder in registry().shipped_folders
+
+
+def find_step(name: str, written: Item) -> Entry:
+    """The step of that name. A shipped recipe always gets the built-in one."""
+    if is_shipped(written.folder) and registry().claims("step", BUILT_IN + name):
+        name = BUILT_IN + name
+    return registry().choose("step", name)
+
+
+def find_recipe(name: str, folder: Path, within: tuple[Path, ...] = ()) -> Path:
+    """The file of the recipe that `name` means, when it is written in `folder`.
+
+    `within` holds the files that led to it, so that a `best.yaml` may extend the built-in `best`.
+    """
+    path = folder / Path(name).expanduser()
+    files = [file for file in (path, Path(f"{path}.yaml")) if file.is_file()]
+    installed = registry().claims("recipe", name)
+    if not installed:
+        if files:
+            return files[0]
+        if path.suffix in (".yaml", ".yml") or len(Path(name).parts) > 1:
+            nearby = [file.name for file in path.parent.glob("*.y*ml")]
+            hint = f"; {suggest(path.name, nearby)}" * bool(nearby)
+            raise PhonefrontError(f"{path}: no such recipe file{hint}")
+    built_in = registry().claims("recipe", BUILT_IN + name)
+    if built_in and (is_shipped(folder) or installed[0].value.resolve() in within):
+        return built_in[0].value
+    if built_in and installed == built_in and files:
+        own, shipped = files[-1], built_in[0].value
+        if own.resolve() in (*within, shipped.resolve()):
+            return shipped
+        if name in _ALWAYS_BUILT_IN:
+            warn(f"'{name}' is the built-in recipe; for your own file, write {own.name}")
+            return shipped
+        warn(f"'{name}' is your file {own}; for the built-in recipe, write {BUILT_IN}{name}")
+        return own
+    return registry().choose("recipe", name).value
