@@ -3,44 +3,145 @@
 import hashlib
 import http.server
 import io
+import shutil
 import tarfile
 import threading
-from functools import partial
+from dataclasses import replace
 
 import pytest
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.corpus.download import CORPORA, Source
+from phonefront.corpus import fetching
+from phonefront.corpus.download import CORPORA
+
+
+class Handler(http.server.BaseHTTPRequestHandler):
+    """Serves ranges of the files in `server.home`, after the mishaps in `server.mishaps`."""
+
+    def do_GET(self):
+        path, mishaps = self.server.home / self.path.lstrip("/"), self.server.mishaps
+        mishap = mishaps.pop(0) if mishaps else None
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1]) * (mishap != "no ranges")
+        self.server.starts.append(start)
+        if mishap == "busy" or not path.is_file():
+            return self.send_error(503 if mishap else 404)
+        if not (rest := path.read_bytes()[start:]):
+            return self.send_error(416)
+        self.send_response(206 if start else 200)
+        self.send_header("Content-Length", str(len(rest)))
+        self.end_headers()
+        return self.wfile.write(rest[: len(rest) // 2] if mishap == "cut" else rest)
+
+    def log_message(self, *_):
+        pass
 
 
 @pytest.fixture
-def serve(toy, tmp_path, monkeypatch):
-    """Put the toy corpus, and perhaps one more member, where `mini-librispeech` is sought."""
-    (home := tmp_path / "served").mkdir()
-    server = http.server.ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(http.server.SimpleHTTPRequestHandler, directory=home)
-    )
-    threading.Thread(target=server.serve_forever, daemon=True).start()
+def server(tmp_path, monkeypatch):
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    server.home, server.mishaps, server.starts = tmp_path / "served", [], []
+    server.home.mkdir()
+    server.url = f"http://127.0.0.1:{server.server_port}"
+    threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-
-    def publish(extra=None):
-        archives = []
-        for name in ("train", "dev"):
-            with tarfile.open(path := home / f"{name}.tar.gz", "w:gz") as archive:
-                archive.add(toy.root / name, f"LibriSpeech/{name}-clean")
-                archive.addfile(extra or tarfile.TarInfo("LibriSpeech/LICENSE.TXT"), io.BytesIO())
-            archives.append((path.name, hashlib.md5(path.read_bytes()).hexdigest()))
-        monkeypatch.setitem(
-            CORPORA,
-            "mini-librispeech",
-            Source(f"http://127.0.0.1:{server.server_port}/", *archives),
-        )
-        return home
-
-    yield publish
+    monkeypatch.setattr(fetching, "PAUSES", (0, 0))
+    yield server
     server.shutdown()
     server.server_close()
+
+
+def publish(server, monkeypatch, corpus, parts, extra=None):
+    """Serve each folder of `parts` as an archive, where `corpus` is sought."""
+    archives = []
+    for name, folder in parts.items():
+        path = server.home / f"{name}.tar.gz"
+        with tarfile.open(path, "w:gz", compresslevel=0) as archive:
+            archive.add(folder, f"LibriSpeech/{name}")
+            archive.addfile(extra or tarfile.TarInfo("LibriSpeech/LICENSE.TXT"), io.BytesIO())
+        archives.append((f"{server.url}/{path.name}", hashlib.md5(path.read_bytes()).hexdigest()))
+    monkeypatch.setitem(CORPORA, corpus, replace(CORPORA[corpus], archives=archives))
+    return server.home
+
+
+@pytest.fixture
+def serve(toy, server, monkeypatch):
+    """Put the toy corpus, and perhaps one more member, where `mini-librispeech` is sought."""
+    parts = {"train-clean-5": toy.root / "train", "dev-clean-2": toy.root / "dev"}
+    return lambda extra=None: publish(server, monkeypatch, "mini-librispeech", parts, extra)
+
+
+@pytest.fixture
+def librispeech(data, tmp_path):
+    """A copy with the chosen utterances, and one more that has a transcript and no audio."""
+    root = tmp_path / "LibriSpeech"
+    for name, part in {
+        "train": "train-clean-100",
+        "dev": "test-clean",
+        "test": "test-clean",
+    }.items():
+        shutil.copytree(data / "libri-small" / name, root / part, dirs_exist_ok=True)
+    listing = root / "test-clean/5683/32879/5683-32879.trans.txt"
+    listing.write_text("5683-32879-0000 NOT CHOSEN\n" + listing.read_text())
+    return root
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file() and "LICENSE" not in path.name)
+    return {path.relative_to(folder): hashlib.md5(path.read_bytes()).digest() for path in files}
+
+
+def test_libri_small_from_a_copy_is_the_corpus_of_our_figures(librispeech, data, command, tmp_path):
+    code, _, errors = command(
+        "download", "libri-small", "--from", librispeech, "-o", tmp_path / "x"
+    )
+    assert (code, errors) == (0, "")
+    assert contents(tmp_path / "x") == contents(data / "libri-small")
+
+
+def test_libri_small_from_archives_is_the_same(librispeech, data, server, monkeypatch, tmp_path):
+    parts = {"train-clean-5": "train-clean-100", "test-clean": "test-clean"}
+    publish(server, monkeypatch, "libri-small", {k: librispeech / v for k, v in parts.items()})
+    built = phonefront.download("libri-small", tmp_path / "x", mirror=server.url)
+    assert contents(built) == contents(data / "libri-small")
+
+
+def test_a_copy_that_differs_is_named(librispeech, tmp_path, warned):
+    chapter = librispeech / "test-clean/5683/32879"
+    listing = chapter / "5683-32879.trans.txt"
+    listing.write_text(listing.read_text().replace("WOMEN", "MEN"))
+    phonefront.download("libri-small", tmp_path / "changed", copy=librispeech)
+    assert "are not libri-small's" in warned[0]
+    (chapter / "5683-32879-0005.flac").unlink()
+    with pytest.raises(PhonefrontError, match=r"32879: lacks the FLAC files of .?5683-32879-0005"):
+        phonefront.download("libri-small", tmp_path / "lacking", copy=librispeech)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["LibriSpeech", "changed"]
+
+
+def test_a_download_retries_and_resumes(serve, server, tmp_path):
+    size = (serve() / "train-clean-5.tar.gz").stat().st_size
+    server.mishaps[:] = ["busy", "cut", "busy", "cut"]
+    assert (phonefront.download("mini-librispeech", tmp_path / "x") / "train").is_dir()
+    assert [round(start / size, 1) for start in server.starts[:4]] == [0, 0, 0.5, 0.5]
+    assert server.starts[4] > 0.7 * size
+
+
+@pytest.mark.parametrize("then", ["as before", "no ranges", "damaged"])
+def test_a_second_call_goes_on_from_what_the_first_got(then, serve, server, tmp_path):
+    serve()
+    server.mishaps[:] = ["cut", "busy", "busy"]
+    with pytest.raises(PhonefrontError, match="again to resume"):
+        phonefront.download("mini-librispeech", tmp_path / "x")
+    (part,) = (tmp_path / "x.downloads").iterdir()
+    if then == "damaged":
+        part.write_bytes(bytes(part.stat().st_size))
+    server.mishaps[:], server.starts[:] = [then], []
+    assert (phonefront.download("mini-librispeech", tmp_path / "x") / "train").is_dir()
+    assert [start > 0 for start in server.starts[:-1]] == {
+        "as before": [True],
+        "no ranges": [False],
+        "damaged": [True, False],
+    }[then]
 
 
 def test_a_download_is_ready_to_run(serve, command, tmp_path):
@@ -59,12 +160,14 @@ def test_a_download_is_ready_to_run(serve, command, tmp_path):
 
 @pytest.mark.parametrize("message", ["its MD5 is not", "cannot be fetched"])
 def test_a_wrong_or_missing_archive_leaves_no_corpus(message, serve, tmp_path):
-    archive = serve() / "dev.tar.gz"
+    archive = serve() / "dev-clean-2.tar.gz"
     archive.write_bytes(b"other") if "MD5" in message else archive.unlink()
-    with pytest.raises(PhonefrontError, match=f"dev.tar.gz: {message}"):
+    with pytest.raises(PhonefrontError, match=f"dev-clean-2.tar.gz: {message}"):
         phonefront.download("mini-librispeech", tmp_path / "corpus")
     assert not (tmp_path / "corpus").exists()
-    assert [path.name for path in (tmp_path / "corpus.downloads").iterdir()] == ["train.tar.gz"]
+    assert [path.name for path in (tmp_path / "corpus.downloads").iterdir()] == [
+        "train-clean-5.tar.gz"
+    ]
 
 
 @pytest.mark.parametrize(

@@ -362,14 +362,17 @@ def schema(
 
 @app.command()
 def download(
-    name: Annotated[str, Argument(help="mini-librispeech")],
+    name: Annotated[str, Argument(help="libri-small or mini-librispeech")],
     output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
     mirror: Annotated[
         str | None, Option(metavar="URL", help="Another home of the archives.")
     ] = None,
+    copy: Annotated[
+        Path | None, Option("--from", metavar="DIR", help="Build it from your copy of LibriSpeech.")
+    ] = None,
 ) -> None:
     """Get an open corpus."""
-    folder = phonefront.download(name, output, mirror=mirror, progress=True)
+    folder = phonefront.download(name, output, mirror=mirror, copy=copy, progress=True)
     print(f"Now try: phonefront run mono --corpus {folder}")
 
 

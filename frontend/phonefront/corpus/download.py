@@ -3,88 +3,114 @@
 import shutil
 import tarfile
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from phonefront.corpus import libri_small
+from phonefront.corpus.fetching import fetch
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.files import PathLike, require_unused, write_file
-from phonefront.lexicon.dictionary import cmudict_text
+from phonefront.lexicon.dictionary import cmudict_licence, cmudict_text
 
 _MOST_BYTES = 20 << 30
+_OPENSLR = "https://www.openslr.org/resources"
+_TRAIN_CLEAN_5 = f"{_OPENSLR}/31/train-clean-5.tar.gz", "5df7d4e78065366204ca6845bb08f490"
+_DEV_CLEAN_2 = f"{_OPENSLR}/31/dev-clean-2.tar.gz", "6d7ab67ac6a1d2c993d050e16d61080d"
+_TEST_CLEAN = f"{_OPENSLR}/12/test-clean.tar.gz", "32fa31d27d2e1cad72775fee3f4849a9"
 
 
 @dataclass(frozen=True)
 class Source:
-    """Archives in LibriSpeech's layout, each as a file name and its MD5."""
+    """The URL and MD5 of each archive, and what makes the corpus from a copy of LibriSpeech."""
 
-    url: str
-    train: tuple[str, str]
-    held_out: tuple[str, str]
+    archives: tuple[tuple[str, str], ...]
+    build: Callable[[Path, Path], None]
+
+
+def _build_mini_librispeech(librispeech: Path, corpus: Path) -> None:
+    """Every other speaker of `dev-clean-2` goes to dev, and the rest to test."""
+    for part, names in {"train-clean-5": ["train"], "dev-clean-2": ["dev", "test"]}.items():
+        if not (librispeech / part).is_dir():
+            raise PhonefrontError(f"{librispeech}: has no folder {part}")
+        speakers = sorted(path for path in (librispeech / part).iterdir() if path.is_dir())
+        for number, speaker in enumerate(speakers):
+            shutil.copytree(speaker, corpus / names[number % len(names)] / speaker.name)
+    write_file(corpus / "lexicon.txt", cmudict_text())
 
 
 CORPORA = {
-    "mini-librispeech": Source(
-        "https://www.openslr.org/resources/31/",
-        ("train-clean-5.tar.gz", "5df7d4e78065366204ca6845bb08f490"),
-        ("dev-clean-2.tar.gz", "6d7ab67ac6a1d2c993d050e16d61080d"),
-    )
+    "libri-small": Source((_TRAIN_CLEAN_5, _TEST_CLEAN), libri_small.build),
+    "mini-librispeech": Source((_TRAIN_CLEAN_5, _DEV_CLEAN_2), _build_mini_librispeech),
 }
 
 
 def download(
-    name: str, output: PathLike | None = None, *, mirror: str | None = None, progress: bool = False
+    name: str,
+    output: PathLike | None = None,
+    *,
+    mirror: str | None = None,
+    copy: PathLike | None = None,
+    progress: bool = False,
 ) -> Path:
-    """Fetch a corpus into `output`, by default `NAME`, which appears whole or not at all.
+    """Build an open corpus, with its lexicon, from LibriSpeech's archives or from a copy of them.
 
-    Every other speaker of the held-out archive goes to dev, and the rest to test. The lexicon is
-    CMUdict's. Archives that are already whole in `OUTPUT.downloads` are not fetched again.
+    The corpus appears whole or not at all. Until then the archives are kept in `OUTPUT.downloads`,
+    so that a second call resumes where the first broke off.
+
+    Args:
+        name: `libri-small` or `mini-librispeech`.
+        output: The folder to write, which must be new or empty; by default `name`.
+        mirror: The URL of a folder that has the archives, to use in place of OpenSLR.
+        copy: A folder with the unpacked parts of LibriSpeech, such as `test-clean`. With it,
+            nothing is fetched.
+        progress: Show progress on standard error.
+
+    Returns:
+        The corpus's folder.
     """
     if name not in CORPORA:
         raise PhonefrontError(f"there is no corpus '{name}'; {suggest(name, CORPORA)}")
+    if copy is not None and mirror:
+        raise PhonefrontError("give a copy of LibriSpeech or a mirror, but not both")
+    if copy is not None and not Path(copy).is_dir():
+        raise PhonefrontError(f"{copy}: no such folder")
     source, folder = CORPORA[name], Path(name if output is None else output).absolute()
     require_unused(folder)
-    lexicon, kept = cmudict_text(), folder.with_name(folder.name + ".downloads")
-    url = (mirror or source.url).rstrip("/")
-    train, held_out = (
-        _fetch(url, *archive, kept, progress) for archive in (source.train, source.held_out)
-    )
-    with tempfile.TemporaryDirectory(dir=kept) as temporary:
-        corpus = Path(temporary, "corpus")
-        _unpack(train, corpus / "train")
-        _unpack(held_out, corpus / "dev")
-        (corpus / "test").mkdir()
-        for speaker in sorted((corpus / "dev").iterdir())[1::2]:
-            speaker.rename(corpus / "test" / speaker.name)
-        write_file(corpus / "lexicon.txt", lexicon)
+    licence, kept = cmudict_licence(), folder.with_name(folder.name + ".downloads")
+    archives = []
+    for url, md5 in source.archives if copy is None else ():
+        archives.append(archive := kept / url.rpartition("/")[2])
+        fetch(
+            f"{mirror.rstrip('/')}/{archive.name}" if mirror else url,
+            md5,
+            archive,
+            progress,
+        )
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as temporary:
+        librispeech, corpus = Path(copy or temporary), Path(temporary, "corpus")
+        for archive in archives:
+            _unpack(archive, librispeech / "LibriSpeech")
+        if (librispeech / "LibriSpeech").is_dir():
+            librispeech /= "LibriSpeech"
+        source.build(librispeech, corpus)
+        write_file(corpus / "LICENSE.lexicon", licence)
+        if (librispeech / "LICENSE.TXT").is_file():
+            shutil.copyfile(librispeech / "LICENSE.TXT", corpus / "LICENSE.TXT")
         corpus.replace(folder)
-    for archive in (train, held_out):
+    for archive in archives:
         archive.unlink()
-    if not any(kept.iterdir()):
+    if archives and not any(kept.iterdir()):
         kept.rmdir()
     return folder
 
 
-def _fetch(url: str, name: str, md5: str, folder: Path, progress: bool) -> Path:
-    import pooch  # slow to import
-
-    pooch.get_logger().setLevel("INFO" if progress else "WARNING")
-    try:
-        return Path(
-            pooch.retrieve(f"{url}/{name}", f"md5:{md5}", name, folder, progressbar=progress)
-        )
-    except ValueError as error:
-        cause = f"its MD5 is not {md5}" if "hash" in str(error) else str(error)
-        raise PhonefrontError(f"{url}/{name}: {cause}; nothing was kept") from None
-    except OSError as error:
-        raise PhonefrontError(f"{url}/{name}: cannot be fetched: {error}") from None
-
-
 def _unpack(archive: Path, target: Path) -> None:
-    """Copy `LibriSpeech/SET/SPEAKER/CHAPTER/FILE` to `target/SPEAKER/…`, and the licence beside it.
+    """Put what the archive's top folder holds into `target`.
 
     Only the bytes of plain files are taken, under names that cannot leave the folder.
     """
-    target.mkdir(parents=True)
     total = 0
     try:
         with tarfile.open(archive) as members:
@@ -93,12 +119,8 @@ def _unpack(archive: Path, target: Path) -> None:
                 unsafe = any(part in ("/", "..") or "\\" in part or ":" in part for part in parts)
                 if unsafe or not member.isfile() or total > _MOST_BYTES:
                     raise PhonefrontError(f"{archive}: will not unpack '{member.name}' safely")
-                path = (
-                    target.joinpath(*parts[2:]) if len(parts) == 5 else target.with_name(parts[-1])
-                )
-                if (len(parts) == 5 or parts[-1] == "LICENSE.TXT") and (
-                    content := members.extractfile(member)
-                ):
+                path = target.joinpath(*parts[1:])
+                if len(parts) > 1 and (content := members.extractfile(member)):
                     path.parent.mkdir(parents=True, exist_ok=True)
                     with path.open("wb") as file:
                         shutil.copyfileobj(content, file)

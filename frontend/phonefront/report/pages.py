@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+import phonefront
 from phonefront.contracts.tables import Table
 from phonefront.report import wording
 from phonefront.report.timeline import UtteranceFigure
@@ -38,7 +39,7 @@ def _templates() -> jinja2.Environment:
         "" if v is None else f"{v:.4g}" if isinstance(v, float) else v
     )
     templates.filters["protocol"] = wording.protocol_sentence
-    templates.globals["wording"] = wording
+    templates.globals |= {"wording": wording, "version": phonefront.__version__}
     return templates
 
 
