@@ -2,7 +2,7 @@
 PYTHON ?= python3
 SIDE_BY_SIDE = --numprocesses logical --maxprocesses 4 --dist loadfile --max-worker-restart 0
 
-.PHONY: demo test test-lowest lint bench docs model clean
+.PHONY: demo test test-lowest lint bench docs site model clean
 
 demo: .venv-demo/.installed
 	.venv-demo/bin/phonefront demo -o runs/demo
@@ -32,7 +32,9 @@ docs: .venv/.installed
 	.venv/bin/phonefront schema --markdown > docs/reference.md
 	.venv/bin/phonefront schema > docs/recipe.schema.json
 	.venv/bin/python tests/test_public_api.py
-	.venv/bin/python tests/docs/python_reference.py
+
+site: .venv/.installed
+	.venv/bin/mkdocs build --strict
 
 # The model that ships in the package: make model CORPUS=DIR
 model: .venv/.installed
@@ -46,8 +48,8 @@ model: .venv/.installed
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --editable ".[test,lint]"
+	.venv/bin/pip install --quiet --editable ".[test,lint,site]"
 	touch $@
 
 clean:
-	rm -rf .venv .venv-demo .venv-lowest dist
+	rm -rf .venv .venv-demo .venv-lowest dist site

@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 import phonefront
 from phonefront import FrameTransform, PhonefrontError, hookimpl, option, register_plugin
+from phonefront.registry import registry
 from phonefront.testing import check_step
 from support import features, noise
 from support.toy_corpus import CHORDS, FAST, RATE
@@ -104,12 +105,12 @@ def test_an_object_with_hooks_replaces_its_earlier_self(warned):
     assert warned == ["factor_of registers nothing: it is no step, and no hook of it adds one"]
 
 
-def test_a_name_is_not_taken_from_an_installed_step_or_shared_in_a_recipe():
+def test_a_name_is_not_inherited_from_an_installed_step_or_shared_in_a_recipe():
     class Other(Scale):
         pass
 
-    class Mine(Scale):
-        name = "deltas"
+    class Mine(registry().step("deltas")):
+        pass
 
     with pytest.raises(PhonefrontError, match="Scale and Other, are both called 'scale'"):
         features(noise(800), "mfcc", Scale, Other)

@@ -22,9 +22,21 @@ def parameters(name, function):
         listed = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return
-    for place, one in enumerate(listed):
+    place = 0
+    for one in listed:
         if one.name != "self" and not one.name.startswith("_"):
             yield f"{name}({'' if one.kind is one.KEYWORD_ONLY else f'{place}: '}{one.name})"
+        place += one.kind is not one.KEYWORD_ONLY
+
+
+def members(kind):
+    """Its own, and those of our bases that are not public. scikit-learn adds the `_request`s."""
+    for base in kind.__mro__:
+        hidden = (
+            base.__module__.startswith("phonefront") and base.__name__ not in phonefront.__all__
+        )
+        if base is kind or hidden:
+            yield from (name for name in vars(base) if not name.endswith("_request"))
 
 
 def python_names():
@@ -38,7 +50,7 @@ def python_names():
                 yield from parameters(path, getattr(value, "py_func", value))
             if inspect.isclass(value) and "__init__" in vars(value):
                 yield from parameters(path, value)
-            for member in vars(value) if inspect.isclass(value) else ():
+            for member in members(value) if inspect.isclass(value) else ():
                 if not member.startswith(("_", "model_")):
                     yield f"{path}.{member}"
                     if inspect.isroutine(method := getattr(value, member)):

@@ -44,13 +44,9 @@ from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
 from .files import protect_inputs, read_lines, write_file
 from .hookspecs import hookimpl
 from .model.aligning import Aligned
-from .model.live import (
-    FeatureStream,
-    FittedFrontend,
-    Model,
-    PhoneStream,
-    Update,
-)
+from .model.live import Model, PhoneStream, Update
+from .model.sample_frontend import FeatureStream
+from .model.scikit import FittedFrontend
 from .recipe.inner import InnerClassifier
 from .registry import register_plugin
 from .scaffold.create import new_plugin

@@ -23,7 +23,11 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 
 def warn(message: str) -> None:
-    """Tell the user. Inside a run the message also reaches the results, even from a worker."""
+    """Warn the user. Inside a run the message also reaches the results, even from a worker.
+
+    Args:
+        message: One sentence, which names the place and the cause.
+    """
     listener = _listener.get()
     if listener is None:
         warnings.warn(message, PhonefrontWarning, stacklevel=2)
@@ -57,7 +61,12 @@ def send_warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
-    """The end of an error message: a valid name that is near to `name`, or else the choices."""
+    """Return the end of an error message: a valid name that is near to the wrong one, or all.
+
+    Args:
+        name: What the user wrote.
+        valid: What they could have written.
+    """
     from rapidfuzz.distance import OSA  # needed only for a message
 
     by_folded, typed = {choice.casefold(): choice for choice in valid}, name.casefold()
@@ -77,7 +86,12 @@ def suggest(name: str, valid: Iterable[str]) -> str:
 
 
 def some_of(names: Iterable[str], most: int = 10) -> str:
-    """A list short enough for a message."""
+    """Return a list that is short enough for a message, such as "a, b and 7 more".
+
+    Args:
+        names: The whole list.
+        most: How many to name.
+    """
     listed = list(names)
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
@@ -97,7 +111,7 @@ def problem(message: str) -> None:
 
 @contextmanager
 def gather_problems() -> Iterator[list[str]]:
-    """At the end of the outermost such block, raise one error that lists them all."""
+    """Collect what `problem` is told, and raise it as one error when the outermost block ends."""
     if (outer := _problems.get()) is not None:
         yield outer
         return
@@ -117,7 +131,7 @@ def gather_problems() -> Iterator[list[str]]:
 
 @contextmanager
 def named_in_errors(place: str) -> Iterator[None]:
-    """A `ValueError` in the block is a mistake of the user's, at that place."""
+    """Turn a `ValueError` in the block into a `PhonefrontError` that names the place."""
     try:
         with out_of_memory_in(place):
             yield
@@ -127,7 +141,7 @@ def named_in_errors(place: str) -> Iterator[None]:
 
 @contextmanager
 def out_of_memory_in(place: str) -> Iterator[None]:
-    """For what no estimate foresaw."""
+    """Turn a `MemoryError` in the block into an error that names the place, and what to do."""
     try:
         yield
     except MemoryError as error:

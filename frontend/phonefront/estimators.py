@@ -40,10 +40,15 @@ _SCORE_FUNCTIONS = ("f_classif", "mutual_info_classif", "chi2")
 
 
 def create(name: str, params: Mapping[str, Any], seed: int) -> Any:
-    """Raises `ValueError` for an unknown class or argument.
+    """Return a new scikit-learn estimator, or raise `ValueError` if it cannot be made safely.
 
-    So it does for an estimator of text, and for an argument at any depth that would have
-    scikit-learn use a path or evaluate text: `params` may come from a stranger's recipe.
+    The arguments may come from a stranger's recipe. So any that would have scikit-learn use a path
+    or evaluate text is refused.
+
+    Args:
+        name: Its class, such as "LogisticRegression".
+        params: Its arguments. One may itself be `{"estimator": NAME, "params": {...}}`.
+        seed: Its `random_state`, if it has one.
     """
     from sklearn.utils import all_estimators
 
@@ -82,7 +87,7 @@ def create(name: str, params: Mapping[str, Any], seed: int) -> Any:
 
 
 def _refuse_paths_and_code(value: Any) -> None:
-    """A search's grid sets parameters too, by keys such as `estimator__memory`."""
+    """Refuse unsafe parameters at any depth, those of a search's grid (`estimator__memory`) too."""
     if isinstance(value, Mapping):
         for key, member in value.items():
             name = str(key).rpartition("__")[2]
@@ -98,7 +103,12 @@ def _refuse_paths_and_code(value: Any) -> None:
 
 
 def to_array(estimator: Any) -> np.ndarray:
-    """Raises `ValueError` if it could not be opened again safely."""
+    """Return a fitted estimator as an array of bytes, which a step's `fit` may return.
+
+    Args:
+        estimator: One of scikit-learn's. It is a `ValueError` if it could not be opened again
+            safely.
+    """
     import skops.io
     from skops.io.exceptions import UnsupportedTypeException
 
@@ -113,7 +123,11 @@ def to_array(estimator: Any) -> np.ndarray:
 
 
 def from_array(stored: np.ndarray) -> Any:
-    """The estimator that `to_array` stored."""
+    """Return the estimator that `to_array` stored.
+
+    Args:
+        stored: What `to_array` returned.
+    """
     import skops.io
 
     try:
@@ -127,7 +141,7 @@ def from_array(stored: np.ndarray) -> Any:
 
 
 def _disarm(value: Any, seen: set[int]) -> None:
-    """A stored estimator holds its own parameters, whatever its step's options say."""
+    """Check a loaded estimator for unsafe parameters, since it need not match its options."""
     if id(value) in seen or isinstance(value, type):
         return
     seen.add(id(value))
@@ -149,7 +163,11 @@ def _disarm(value: Any, seen: set[int]) -> None:
 
 @contextmanager
 def blame(what: str) -> Iterator[None]:
-    """Whatever an estimator raises in the block becomes a `PhonefrontError` about `what`."""
+    """Turn whatever an estimator raises in the block into a `PhonefrontError`.
+
+    Args:
+        what: The start of the message, such as the step's name.
+    """
     try:
         yield
     except (PhonefrontError, MemoryError):

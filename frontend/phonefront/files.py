@@ -34,9 +34,12 @@ _inputs: ContextVar[dict[tuple[int, int], str] | None] = ContextVar("inputs", de
 
 @contextmanager
 def protect_inputs(*paths: PathLike) -> Iterator[None]:
-    """Within the block, Phonefront replaces no file that it has read there, and none of these.
+    """Within the block, Phonefront replaces no file that it has read there.
 
-    Every command runs in one. A plugin's function that reads and then writes should, too.
+    Every command runs in such a block. A plugin's function that reads and then writes should, too.
+
+    Args:
+        *paths: More files to protect.
     """
     outer = _inputs.get()
     token = _inputs.set({} if outer is None else outer)
@@ -59,7 +62,7 @@ def was_read(path: Path) -> bool:
 
 
 def require_not_inputs(*outputs: Path) -> None:
-    """Files are told apart by what they are, so no link or other spelling gets round this."""
+    """Refuse to write over an input. Files are compared by identity, so links do not hide one."""
     inputs = _inputs.get()
     for path in outputs:
         if inputs and (identity := _identity(path)) and identity in inputs:
@@ -138,7 +141,14 @@ def _likely_encoding(raw: bytes) -> str | None:
 
 
 def read_lines(path: Path) -> Iterator[tuple[str, str]]:
-    """Each line that is not blank, trimmed, after its `file:line`."""
+    """Read a text file, in UTF-8 or with a byte-order mark, and perhaps gzipped.
+
+    Args:
+        path: The file.
+
+    Yields:
+        For each line that is not blank, its `file:line` for messages, and its trimmed text.
+    """
     name = str(path)
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         if trimmed := line.strip():
@@ -146,7 +156,7 @@ def read_lines(path: Path) -> Iterator[tuple[str, str]]:
 
 
 def read_table(path: Path) -> dict[str, tuple[str, str]]:
-    """A Kaldi-style table: for each line's first field, its `file:line` and the rest."""
+    """Read a Kaldi-style table: for each line's first field, its `file:line` and the rest."""
     table: dict[str, tuple[str, str]] = {}
     for where, line in read_lines(path):
         key, *rest = line.split(maxsplit=1)
@@ -158,7 +168,7 @@ def read_table(path: Path) -> dict[str, tuple[str, str]]:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A temporary name to write to, which becomes `path` only if the block succeeds."""
+    """Give the block a temporary name to write to, which becomes `path` if the block succeeds."""
     require_not_inputs(path)
     if not path.name or path.is_dir():
         raise PhonefrontError(f"{path}: cannot write: it is a folder")
@@ -175,7 +185,12 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    """Write the file whole or not at all, with any folders that it needs. Text is UTF-8."""
+    """Write a file whole or not at all, with any folders that it needs.
+
+    Args:
+        path: The file. It is an error if the command has read it.
+        content: Bytes, or text to write as UTF-8.
+    """
     with atomic(path) as partial:
         partial.write_bytes(
             content.encode(errors="backslashreplace") if isinstance(content, str) else content
@@ -188,7 +203,10 @@ def require_unused(folder: Path) -> None:
 
 
 def files_under(folder: Path) -> Iterator[Path]:
-    """Every file that is not hidden or in a run, in a fixed order. Links are followed, but once."""
+    """Yield the files under a folder in a fixed order, but for hidden ones and those of runs.
+
+    Links are followed, and each folder is visited once.
+    """
     visited = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         if (real := os.path.realpath(parent)) in visited:
@@ -205,5 +223,5 @@ def files_under(folder: Path) -> Iterator[Path]:
 
 
 def file_name(utterance: str) -> str:
-    """An utterance id as one file name, even if it holds slashes."""
+    """Return an utterance's id as one file name, with slashes and the like escaped."""
     return re.sub(r'[%/\\:*?"<>|\0]|^\.', lambda match: f"%{ord(match[0]):02X}", utterance)

@@ -15,13 +15,13 @@ _DRIFT = 0.005  # a rate that is only rounded, as 100 for 100.2, is off by less
 
 
 def implied_frames(source: Layout, layout: Layout, count: int) -> tuple[float, float]:
-    """How many frames `count` inputs should give, and by how many a sound step may differ."""
+    """Return how many frames `count` inputs should give, and by how many a step may differ."""
     seconds = count / source.rate - 2 * max(layout.start - source.start, 0)
     return max(seconds, 0) * layout.rate, _SLACK * max(layout.rate / source.rate, 1)
 
 
 class _Guard(Stream):
-    """Holds a stream to its `layout`, in width and in time, and blames the step by name.
+    """Checks a stream's output against its `layout`, and names the step in any error.
 
     A step that is not built in works on copies, so it may change its input or reuse its output.
     """
@@ -90,7 +90,7 @@ class _Guard(Stream):
 
 
 def open_guarded(step: Step, context: Context, layout: Layout | None = None) -> Stream:
-    """`layout` spares asking the step for it again."""
+    """Open a step's stream, and check all that it gives. Pass its `layout` if that is at hand."""
     return _Guard(step, step.open(context), layout or step.layout(), context.utterance)
 
 

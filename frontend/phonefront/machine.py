@@ -21,7 +21,7 @@ def can_write_in(folder: Path) -> bool:
 
 @cache
 def private_folder() -> Path:
-    """A temporary folder that no other user can write to, since code is loaded from it.
+    """Return a temporary folder that no other user can write to, since code is loaded from it.
 
     It is the same one from process to process, unless someone else has taken that name.
     """

@@ -17,7 +17,7 @@ def is_built_in(module: str | None) -> bool:
 
 
 def is_users_own(module: str | None) -> bool:
-    """A script, a notebook, a plugin file, or any package that is used where it is edited."""
+    """Whether a module is a script, a notebook, a plugin file or a package that is being edited."""
     name = package_of(module)
     if not name or is_built_in(name) or name in sys.builtin_module_names:
         return False

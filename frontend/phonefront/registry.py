@@ -87,7 +87,9 @@ class Registry:
             self._claims[namespace][key] = [*others, Entry(value, name, distribution)]
 
     def add_object(self, plugin: object) -> None:
-        """A module, a class or an instance. Without hooks, a module registers its own steps."""
+        """Register a module, a class or an instance. A module without hooks registers its own
+        steps.
+        """
         kind = plugin if isinstance(plugin, type | ModuleType) else type(plugin)
         if isinstance(kind, type) and issubclass(kind, Step | CorpusReader):
             preset = plugin.model_dump(mode="json") if isinstance(plugin, Step) else {}
@@ -101,7 +103,7 @@ class Registry:
         return None
 
     def add_class(self, kind: type, options: Mapping[str, Any] = {}) -> None:
-        """It takes its name from any other class that is not installed."""
+        """Register a step or a reader, in place of any of its name that is not installed."""
         expected = tuple(one for one in _HOOKS.values() if issubclass(kind, one[0]))
         if not expected:
             raise PhonefrontError(
@@ -200,7 +202,7 @@ class Registry:
         return {name, BUILT_IN + name} <= self._claims[namespace].keys()
 
     def name_of(self, kind: type[Step]) -> str:
-        """What a recipe must write to get this class of step."""
+        """Return the name that a recipe must write to get this class of step."""
         hidden = is_built_in(kind.__module__) and self._hides_built_in("step", kind.name)
         return BUILT_IN * hidden + kind.name
 
@@ -219,7 +221,7 @@ class Registry:
 
 
 def _as_defined_now(entry: Entry) -> Entry:
-    """A notebook's cell may have defined the class again since it was registered."""
+    """Return the entry with its class's newest definition, since a cell may run again."""
     old = entry.value
     if entry.distribution or not isinstance(old, type) or old.__module__ != "__main__":
         return entry
@@ -275,10 +277,24 @@ def registry() -> Registry:
 
 
 def register_plugin(plugin: object) -> None:
-    """Use a step, a module, an object with hooks, or a `.py` file that is not installed.
+    """Make steps that are not installed usable in recipes, in this process.
 
-    A step is a class, or an instance whose options become its defaults. Whatever is registered or
-    defined again replaces what it was.
+    Whatever is registered or defined again replaces what it was, so a notebook's cell can be run
+    twice.
+
+    Args:
+        plugin: A step's class; an instance, whose options become the step's defaults; a module; an
+            object with hooks; or the path of a `.py` file.
+
+    Example:
+        >>> import phonefront
+        >>> class Negate(phonefront.FrameTransform):
+        ...     name = "negate"
+        ...     def apply(self, values):
+        ...         return -values
+        >>> phonefront.register_plugin(Negate)
+        >>> phonefront.plugin("negate")["kind"]
+        'transform'
     """
     if isinstance(plugin, str | Path):
         registry().add_file(Path(plugin))

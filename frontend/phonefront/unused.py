@@ -16,7 +16,7 @@ _tally: ContextVar[dict[str, list[str]] | None] = ContextVar("tally", default=No
 
 
 def unused(what: str, where: object) -> None:
-    """One more of `what`, such as "column 'age'"."""
+    """Note a part of the corpus that goes unused, such as "column 'age'", and where it is."""
     with counting_unused():
         tally = _tally.get()
         assert tally is not None
@@ -24,7 +24,7 @@ def unused(what: str, where: object) -> None:
 
 
 def unused_files(folders: Iterable[Path]) -> None:
-    """Those that this command has neither read nor listed as audio."""
+    """Note the files in these folders that the command has neither read nor listed as audio."""
     for file in sorted({file for folder in folders for file in files_under(folder)}):
         if not (was_read(file) or _PAPERWORK.match(file.name)):
             unused(f"{file.suffix.lower() or file.name} file", file)

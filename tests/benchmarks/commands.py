@@ -1,4 +1,4 @@
-"""Whole commands, most beside the first release."""
+"""Whole commands."""
 
 import statistics
 import tempfile
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 from costs import cost_of, cost_of_run, from_nothing
-from harness import RELEASE, Row, kaldi_native_mfcc, median_seconds
+from harness import Row, kaldi_native_mfcc, median_seconds
 
 from phonefront.corpus.layouts import read_utterances
 
@@ -25,16 +25,8 @@ def mfcc_recipe(bench):
     return recipe
 
 
-def in_turn(bench, measure, turns=TURNS):
-    """What `measure` gives for today's code and for the release, by turn."""
-    found = [(measure(turn, {}), measure(turn, bench.release)) for turn in range(turns)]
-    return zip(*found, strict=True)
-
-
-def beside_release(work, ours, theirs, unit="s", digits=1):
-    ours, theirs = statistics.median(ours), statistics.median(theirs)
-    shown = [f"{figure:,.{digits}f} {unit}" for figure in (ours, theirs)]
-    return Row(work, shown[0], f"{RELEASE}, {shown[1]}", f"{theirs / ours:.2f}")
+def median_row(work, figures, unit="s", digits=1):
+    return Row(work, f"{statistics.median(figures):,.{digits}f} {unit}")
 
 
 def start_up(bench):
@@ -47,24 +39,24 @@ def start_up(bench):
 
 
 def extract(bench):
-    def cost(source, code):
+    def cost(source):
         output = bench.folder / "features.ark"
-        return cost_of("extract", mfcc_recipe(bench), source, "-o", output, "-j1", **code)
-
-    def added(_, code):
-        short, long = (cost(source, code) for source in (five_seconds(bench), bench.hour))
-        return long.cpu_seconds - short.cpu_seconds
+        return cost_of("extract", mfcc_recipe(bench), source, "-o", output, "-j1")
 
     hour = soundfile.read(bench.hour, dtype="int16")[0]
-    in_turn(bench, lambda _, code: cost(five_seconds(bench), code), 1)  # compiles the kernels
-    ours, theirs = in_turn(bench, added, 5)
+    cost(five_seconds(bench))  # compiles the kernels
+    turns = [[cost(one).cpu_seconds for one in (five_seconds(bench), bench.hour)] for _ in range(5)]
     lists = [[samples.tolist()] for samples in bench.audio]
     (kaldi,) = median_seconds(lambda: list(map(kaldi_native_mfcc, lists)), repeats=3)
     kaldi *= len(hour) / 16000 / bench.seconds
-    row = beside_release("`extract`: the processor time that an hour adds", ours, theirs, digits=2)
-    yield row
-    beside = f"kaldi-native-fbank's features alone, {kaldi:.2f} s"
-    yield row._replace(beside=beside, ratio=f"{kaldi / statistics.median(ours):.1f}")
+    for work, figures in {
+        "`extract`: the processor time that an hour adds": [long - short for short, long in turns],
+        "The same, with start-up": [long for _, long in turns],
+    }.items():
+        yield median_row(work, figures, digits=2)._replace(
+            beside=f"kaldi-native-fbank's features alone, {kaldi:.2f} s",
+            ratio=f"{kaldi / statistics.median(figures):.1f}",
+        )
 
     soundfile.write(long := bench.folder / "three-hours.wav", np.tile(hour, 3), 16000)
     (many := bench.folder / "many").mkdir(exist_ok=True)
@@ -72,11 +64,9 @@ def extract(bench):
         for one in read_utterances(bench.corpus / name):
             soundfile.write(many / f"{one.id}.wav", *soundfile.read(one.audio, dtype="int16"))
     for name, source in {"an hour": bench.hour, "three hours": long, "many files": many}.items():
-        ours, theirs = in_turn(bench, lambda _, code, source=source: cost(source, code))
-        peaks = ([one.megabytes for one in side] for side in (ours, theirs))
-        yield beside_release(f"Its peak memory, on {name}", *peaks, "MB", 0)
-    times = ([one.seconds for one in side] for side in (ours, theirs))
-    yield beside_release("Its time on those, start to finish", *times)
+        costs = [cost(source) for _ in range(TURNS)]
+        yield median_row(f"Its peak memory, on {name}", [one.megabytes for one in costs], "MB", 0)
+    yield median_row("Its time on those, start to finish", [one.seconds for one in costs])
 
 
 def one_hour(bench):
@@ -85,39 +75,37 @@ def one_hour(bench):
         "`align`": ("align", "online", bench.hour.parent, "-o", bench.folder / "aligned"),
     }
     commands["`align`"] += ("--lexicon", bench.corpus / "lexicon.txt")
-    in_turn(bench, lambda _, code: cost_of("recognize", five_seconds(bench), **code), 1)
+    cost_of("recognize", five_seconds(bench))  # compiles the kernels
     for name, words in commands.items():
-        (ours,), (theirs,) = in_turn(bench, lambda _, code, w=words: cost_of(*w, "-j1", **code), 1)
-        work = f"{name} on one recording of an hour"
-        yield beside_release(f"{work}: memory", [ours.megabytes], [theirs.megabytes], "MB", 0)
-        yield beside_release(f"{work}: time", [ours.seconds], [theirs.seconds], digits=0)
+        cost, work = cost_of(*words, "-j1"), f"{name} on one recording of an hour"
+        yield Row(f"{work}: memory", f"{cost.megabytes:,.0f} MB")
+        yield Row(f"{work}: time", f"{cost.seconds:.0f} s")
 
 
 def adapted_system(bench):
     """`sat` from an empty cache, on two cores, with another seed in each turn."""
 
-    def run(seed, code):
+    def run(seed):
         seeds = [f"--set={'labels_from.' * depth}classifier.seed={seed}" for depth in range(4)]
-        return from_nothing(bench, "sat", bench.corpus, "-j2", *seeds, **code)
+        return from_nothing(bench, "sat", bench.corpus, "-j2", *seeds)
 
     tiny = "--set=corpus.train=" + str(bench.corpus / "test"), "--set=decoder.lm_weight=5"
-    in_turn(bench, lambda _, code: from_nothing(bench, "sat", bench.corpus, *tiny, **code), 1)
-    sides = list(in_turn(bench, run))
-    times = ([one.seconds for one in side] for side in sides)
-    yield beside_release("`run sat` from an empty cache", *times, digits=0)
-    ours, theirs = ([one.results["sets"]["dev"]["per"] for one in side] for side in sides)
-    shown = [f"{np.mean(pers):.2f} ({min(pers):.2f} to {max(pers):.2f})" for pers in (ours, theirs)]
-    yield Row(f"Its dev PER, over {TURNS} seeds", shown[0], f"{RELEASE}, {shown[1]}")
+    from_nothing(bench, "sat", bench.corpus, *tiny)  # compiles the kernels
+    runs = [run(seed) for seed in range(TURNS)]
+    yield median_row("`run sat` from an empty cache", [one.seconds for one in runs], digits=0)
+    pers = [one.results["sets"]["dev"]["per"] for one in runs]
+    spread = f"{np.mean(pers):.2f} ({min(pers):.2f} to {max(pers):.2f})"
+    yield Row(f"Its dev PER, over {TURNS} seeds", spread)
 
 
 def another_decoder(bench):
-    def again(_, code):
+    def again():
         with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
             arguments = "mono", bench.corpus, Path(cache, "run"), cache, "-j2"
-            cost_of_run(*arguments, **code)
-            return cost_of_run(*arguments, "--set=decoder.lm_order=3", **code).seconds
+            cost_of_run(*arguments)
+            return cost_of_run(*arguments, "--set=decoder.lm_order=3").seconds
 
-    yield beside_release("`run mono` again, with a trigram", *in_turn(bench, again))
+    yield median_row("`run mono` again, with a trigram", [again() for _ in range(TURNS)])
 
 
 def two_cores(bench):

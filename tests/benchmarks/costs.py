@@ -56,15 +56,15 @@ def _high_water_mark(process):
     return 1024 * int(status.split("VmHWM:")[1].split()[0])
 
 
-def cost_of_run(recipe, corpus, output, cache, *flags, **environment):
+def cost_of_run(recipe, corpus, output, cache, *flags):
     arguments = "run", recipe, "--corpus", corpus, "-o", output, *flags
-    cost = cost_of(*arguments, PHONEFRONT_CACHE=str(cache), **environment)
+    cost = cost_of(*arguments, PHONEFRONT_CACHE=str(cache))
     cost.cache_megabytes = sum(file.stat().st_size for file in Path(cache).rglob("*.entry")) / 1e6
     cost.results = json.loads((output / "results.json").read_text())
     return cost
 
 
-def from_nothing(bench, recipe, corpus, *flags, **environment):
+def from_nothing(bench, recipe, corpus, *flags):
     with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
         output = bench.folder / (recipe if corpus == bench.corpus else f"{recipe}-{corpus.name}")
-        return cost_of_run(recipe, corpus, output, cache, *flags, **environment)
+        return cost_of_run(recipe, corpus, output, cache, *flags)

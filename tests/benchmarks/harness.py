@@ -1,9 +1,6 @@
 """What the benchmarks share."""
 
-import os
-import shutil
 import statistics
-import subprocess
 import time
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +16,8 @@ from phonefront.audio.reading import read_audio
 from phonefront.corpus.layouts import read_utterances
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Recording
-from support import ROOT
 
 CHUNK = 1600  # 100 ms
-RELEASE = "02769c7"
 
 
 class Row(NamedTuple):
@@ -98,15 +93,6 @@ class Bench:
         soundfile.write(folder / "hour.wav", np.concatenate(pieces), 16000)
         (folder / "hour.txt").write_text(" ".join(words))
         return folder / "hour.wav"
-
-    @cached_property
-    def release(self):
-        """The environment in which a command runs the first release's code."""
-        if not (folder := self.folder / RELEASE).exists():
-            archive = self.folder / "release.zip"
-            subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
-            shutil.unpack_archive(archive, folder)
-        return {"PYTHONPATH": f"{folder / 'frontend'}{os.pathsep}{folder / 'plugins'}"}
 
     def beside(self, work, ours, peer, theirs):
         """A row for two times that the dev set took."""

@@ -5,10 +5,12 @@ import subprocess
 import sys
 
 import jsonschema
+import nbclient
+import nbformat
 import pytest
+from traitlets.config import Config
 
 import phonefront
-from docs import python_reference
 from phonefront.recipe.inherit import KEYS, read_recipe
 from phonefront.recipe.loading import load_plan
 from phonefront.recipe.names import find_recipe
@@ -39,9 +41,12 @@ def test_the_generated_pages_are_current(command):
     )
 
 
-def test_the_python_reference_is_current_and_explains_every_name():
-    assert python_reference.page() == (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    assert not [name for _, name, _, text in python_reference.public_names() if not text]
+def test_the_notebook_runs_to_a_verdict(workplace):
+    notebook = nbformat.read(ROOT / "docs/idea.ipynb", as_version=4)
+    kernel = Config({"KernelManager": {"transport": "ipc"}})  # so that it opens no port
+    nbclient.NotebookClient(notebook, config=kernel).execute()
+    printed = "".join(out.get("text", "") for c in notebook.cells for out in c.get("outputs", ()))
+    assert re.search(r"PER [-+]\d+\.\d\d points: (better|worse|unclear)", printed)
 
 
 def test_the_schema_takes_every_shipped_recipe_and_no_misspelling():

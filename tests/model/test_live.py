@@ -96,5 +96,5 @@ def test_the_shipped_model_recognises_real_speech(data):
 def test_a_stream_imports_no_training_code_and_no_workers(use, online_run):
     script = f"import sys, phonefront; phonefront.{use}(sys.argv[1]).stream(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script, online_run], text=True).split()
-    assert "phonefront.model.live" in modules
+    assert "phonefront.model.sample_frontend" in modules
     assert not {"phonefront.training", "phonefront.parallel", "loky"} & set(modules)

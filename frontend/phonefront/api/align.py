@@ -47,10 +47,23 @@ def align(
         model: A model file, or a run's folder.
         corpus: A folder of utterances, in any corpus layout; or one audio file, with its
             transcript beside it or in `text`.
+        text: What is said, if `corpus` is one audio file.
         output: A folder for `phones.ctm`, `words.ctm`, their fits, and each utterance's TextGrid.
         lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own, or
             CMUdict if the model has its phones. Several add up.
         overrides: How to read it, as `{"corpus.unknown_words": "skip"}` says.
+        jobs: The number of worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
+        progress: Show progress on standard error.
+
+    Returns:
+        The words and phones of each utterance, with their times, by its id.
+
+    Example:
+        >>> import phonefront
+        >>> aligned = phonefront.align("online", "speech.wav", text="good day")["speech"]
+        >>> [word.label for word in aligned.words]
+        ['good', 'day']
     """
     loaded, corpus = read_model(Path(model)), Path(corpus)
     recognizer = loaded.recognizer

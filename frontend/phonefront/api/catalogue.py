@@ -15,7 +15,12 @@ from phonefront.registry import Entry, registry
 
 
 def plugins() -> dict[str, Any]:
-    """The `steps` with their options, added `corpus_readers` and `commands`, and `failures`."""
+    """List what is installed or registered.
+
+    Returns:
+        The `steps`, each as `plugin` describes it; the names of `corpus_readers` and `commands`
+            that plugins add; and the `failures` of plugins that could not be loaded.
+    """
     installed = registry()
     entries = [
         entry for name in installed.names("step") for entry in installed.claims("step", name)
@@ -36,7 +41,15 @@ def plugins() -> dict[str, Any]:
 
 
 def plugin(name: str) -> dict[str, Any]:
-    """One of the `steps` that `plugins` lists."""
+    """Describe one step.
+
+    Args:
+        name: What recipes call it.
+
+    Returns:
+        Its `name`, `kind`, `plugin`, `distribution`, `summary` and `description`, and the JSON
+            Schema of each of its `options`.
+    """
     return _describe(registry().find("step", name))
 
 
@@ -55,12 +68,12 @@ def _describe(entry: Entry) -> dict[str, Any]:
 
 
 def describe_options(options: type[Options]) -> dict[str, Any]:
-    """Each option's JSON Schema."""
+    """Return the JSON Schema of each option, by its name."""
     return options.model_json_schema().get("properties", {})
 
 
 def recipes() -> dict[str, str]:
-    """The recipes that can be run by name, each with its description."""
+    """Return the description of each recipe that can be run by name."""
     described = {}
     for name in registry().names("recipe"):
         try:
@@ -72,7 +85,9 @@ def recipes() -> dict[str, str]:
 
 
 def recipe_text(name: str) -> str:
-    """With all that it inherits written out, so that a copy of it works anywhere."""
+    """Return a recipe as YAML, with all that it inherits written out, so that a copy works
+    anywhere.
+    """
     recipe = Resolver(follows_labels=False).resolve_file(find_recipe(name, Path()))
     members = _anchored(recipe)
     return "".join(

@@ -30,14 +30,27 @@ def check(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Raise `PhonefrontError` for whatever would stop `run`, whose arguments these are.
+    """Validate a recipe and its corpus without training, and raise whatever would stop `run`.
 
     Steps that are not built in also go through the quick checks of `phonefront.testing`.
 
+    Args:
+        recipe: A name, a file or a mapping, as `run` takes it.
+        corpus: The corpus's folder. Without one, only the recipe is checked.
+        overrides: Changes to the recipe, as `run` takes them.
+        jobs: The number of worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
+        progress: Show progress on standard error.
+
     Returns:
-        `frontend` (each step's dimension, frame rate and look-ahead), `classifier`,
-        `labels_from`, `warnings`, and with a corpus, `phones`, `phone_counts`, one `example`,
-        and the size, layout, speakers and kind of transcripts of its `sets`.
+        `frontend` (each step's dimension, frame rate and look-ahead), `classifier`, `labels_from`
+            and `warnings`. With a corpus, also `phones`, `phone_counts`, one `example`, and the
+            size, layout, speakers and kind of transcripts of its `sets`.
+
+    Example:
+        >>> import phonefront
+        >>> [(step["name"], step["dim"]) for step in phonefront.check("mono")["frontend"]]
+        [('mfcc', 13), ('cmvn', 13), ('deltas', 39)]
     """
     plan = plan_for(recipe, corpus, overrides)
     report: dict[str, Any] = {

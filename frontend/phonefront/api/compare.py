@@ -38,7 +38,7 @@ def compare(
     utt2spk: PathLike | None = None,
     output: PathLike | None = None,
 ) -> dict[str, Any]:
-    """Each system's PER, and its `verdict` against the first: better, worse or unclear.
+    """Score several systems on the same speech, and test each against the first.
 
     Args:
         systems: Runs' folders, sweeps' folders, or files of `id phone phone …` lines.
@@ -46,6 +46,20 @@ def compare(
         reference: The reference phones; needed only if no system is a run.
         utt2spk: The speakers; by default a run's, or else as `score` finds them.
         output: A folder or an `.html` file for the report.
+
+    Returns:
+        The `set`, and a row for each of the `systems`, with its `per` in percent. Each row but the
+        first has its `difference` from that, a 95% `difference_interval`, and a `verdict`: better,
+        worse or unclear.
+
+    Example:
+        >>> import phonefront
+        >>> from pathlib import Path
+        >>> for name, said in {"ref": "k ae t", "old": "k ah t", "new": "k ae t"}.items():
+        ...     _ = Path(name).write_text("".join(f"speaker{n}-1 {said}\\n" for n in range(12)))
+        >>> old, new = phonefront.compare(["old", "new"], reference="ref")["systems"]
+        >>> round(new["difference"], 1), new["verdict"]
+        (-33.3, 'better')
     """
     found = [system for path in systems for system in _systems(Path(path), set_name)]
     if len(found) < 2:
@@ -118,7 +132,7 @@ def _add_words(
 
 
 def _recipe_changes(first: Path | None, second: Path | None) -> list[str] | None:
-    """None unless both are runs that still have their recipes."""
+    """List how two runs' recipes differ; None if either system has no recipe."""
     if not (first and second and first.is_file() and second.is_file()):
         return None
     try:

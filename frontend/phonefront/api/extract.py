@@ -38,12 +38,26 @@ def extract(
     progress: bool = False,
     cache: bool = True,
 ) -> dict[str, Frames]:
-    """Features by utterance id. A bad audio file is warned of and left out.
+    """Compute the features of audio files. A bad file is warned of and left out.
 
     Args:
-        source: A recipe, as for `run`, or a model file.
+        source: A recipe, as `run` takes it, or a model file.
         inputs: Audio files, whose ids are their stems, or folders in any corpus layout.
         corpus: What to fit on, if `source` is a recipe with steps that learn.
+        overrides: Changes to the recipe, as `run` takes them.
+        jobs: The number of worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
+        progress: Show progress on standard error.
+        cache: If false, nothing is taken from the cache, and nothing is left in it.
+
+    Returns:
+        The frames of each utterance, by its id.
+
+    Example:
+        >>> import phonefront
+        >>> frames = phonefront.extract({"frontend": ["fbank"]}, "speech.wav")["speech"]
+        >>> frames.layout.dim, frames.layout.rate
+        (23, 100.0)
     """
     found, utterances = _read(source, inputs, corpus, overrides)
     with _extracting(found, utterances, jobs, progress, scheduler, cache) as (items, _):
@@ -63,7 +77,18 @@ def extract_to(
     progress: bool = False,
     cache: bool = True,
 ) -> dict[str, int]:
-    """As `extract`, but written as they come: to a `.npz`, a `.ark` and `.scp`, or HTK files.
+    """Compute features as `extract` does, and write them as they come, so that memory stays flat.
+
+    Args:
+        output: A `.npz` file; a Kaldi `.ark`, which gets an `.scp` too; or a folder for HTK files.
+        source: A recipe or a model file.
+        inputs: Audio files or folders.
+        corpus: What to fit on, if `source` is a recipe with steps that learn.
+        overrides: Changes to the recipe, as `run` takes them.
+        jobs: The number of worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
+        progress: Show progress on standard error.
+        cache: If false, nothing is taken from the cache, and nothing is left in it.
 
     Returns:
         The counts of `utterances` written and of `bad_audio`.
@@ -79,7 +104,17 @@ def extract_to(
 def step_inputs(
     model: PathLike, names: Sequence[str], inputs: Inputs = (), *, jobs: int | None = None
 ) -> tuple[Step, dict[str, Frames]]:
-    """A model's first step with one of these names, and the frames that `inputs` give it, by id."""
+    """Take one fitted step out of a model, with its input, for a plugin's own command to use.
+
+    Args:
+        model: A model file, or a run's folder.
+        names: The model's first step that has one of these names is taken.
+        inputs: Audio files or folders.
+        jobs: The number of worker processes; by default one for each core.
+
+    Returns:
+        The step, and the frames that reach it from each utterance, by id.
+    """
     loaded = read_model(Path(model))
     frontend, classifier = loaded.recognizer.frontend, loaded.recognizer.classifier
     route = Chain((*frontend.chain.nodes, classifier)).route_to(

@@ -48,9 +48,25 @@ def info(
     Every recipe, and every run of a sweep, is measured on the first recipe's corpus and against
     the same labels: the corpus's timed phones, or else the alignments of `labels_from`.
 
+    Args:
+        recipes: One or several, each as `run` takes it. They need no classifier.
+        corpus: The corpus's folder.
+        labels_from: The recipe that aligns the corpus, if it has no timed phones.
+        overrides: Changes to every recipe, as `run` takes them.
+        jobs: The number of worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
+        progress: Show progress on standard error.
+        cache: If false, nothing is taken from the cache, and nothing is left in it.
+
     Returns:
         `frontends`, the most informative first, each with `gmm`, `vq` and `vq_train` in bits and
         with its differences from the `baseline`, the first given; and the phones' `entropy`.
+
+    Example:
+        >>> import phonefront
+        >>> ranked = phonefront.info([{"frontend": ["energy"]}, {"frontend": ["mfcc"]}], "corpus")
+        >>> [frontend["dim"] for frontend in ranked["frontends"]]
+        [13, 1]
     """
     sources = [recipes] if isinstance(recipes, str | os.PathLike | Mapping) else recipes
     plans = [

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike
-from phonefront.model.live import FittedFrontend
 from phonefront.model.model_file import StoredModel, is_model_file, read_model
 from phonefront.model.recognizer import Frontend
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource, reading_options
 from phonefront.recipe.wiring import unfitted_chain
+
+if TYPE_CHECKING:
+    from phonefront.model.scikit import FittedFrontend
 
 
 def load_frontend(
@@ -20,8 +23,24 @@ def load_frontend(
     *,
     overrides: Overrides = (),
     jobs: int | None = None,
-) -> FittedFrontend:
-    """The frontend of a model file or a recipe. Steps that learn are fitted on `corpus`."""
+) -> "FittedFrontend":
+    """Return the frontend of a model or a recipe, to call on samples in memory.
+
+    Args:
+        source: A model file or a run's folder; or a recipe, as `run` takes it.
+        corpus: The folder to fit a recipe's steps on, if any of them learn.
+        overrides: Changes to the recipe, as `run` takes them.
+        jobs: The number of worker processes for fitting; by default one for each core.
+
+    Example:
+        >>> import numpy as np
+        >>> import phonefront
+        >>> frontend = phonefront.load_frontend({"frontend": ["mfcc", "deltas"]})
+        >>> frontend(np.zeros(16000, np.int16), 16000).values.shape
+        (98, 39)
+    """
+    from phonefront.model.scikit import FittedFrontend  # scikit-learn is slow to import
+
     found = source_of(source, corpus, overrides)
     return FittedFrontend(fitted_frontend(found, jobs), found.audio.channel)
 

@@ -28,9 +28,26 @@ def recognize(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, list[Phone]]:
-    """Phones, or `words`, by utterance id, for audio files or folders as in `extract`.
+    """Recognise the phones in audio files.
 
-    `overrides` may say how to read them, as `{"corpus.encoding": "cp1252"}` does.
+    Args:
+        inputs: Audio files, whose ids are their stems, or folders in any corpus layout.
+        model: A model file, a run's folder, or an installed model; by default the shipped English
+            one.
+        words: Give words in place of phones. The model must have been trained with `decoder.words`.
+        overrides: How to read the inputs, such as `{"corpus.encoding": "cp1252"}`.
+        jobs: The number of worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
+        progress: Show progress on standard error.
+
+    Returns:
+        The phones of each utterance, with their times, by its id.
+
+    Example:
+        >>> import phonefront
+        >>> phones = phonefront.recognize("speech.wav")["speech"]
+        >>> all(phone.start < phone.end for phone in phones)
+        True
     """
     found = recognize_each(inputs, model, words, overrides, jobs, scheduler, progress)
     return {key: phones for key, phones, _ in found}
@@ -45,7 +62,7 @@ def recognize_each(
     scheduler: str | None,
     progress: bool,
 ) -> Iterator[Found]:
-    """Each utterance's id, phones and length in seconds, as they are found."""
+    """Yield each utterance's id, phones and length in seconds, as they are found."""
     stored = read_model(Path(model))
     recognizer = stored.recognizer.of_words() if words else stored.recognizer
     utterances = input_utterances(inputs, reading_options(overrides), stored.audio.channel)

@@ -46,6 +46,12 @@ def run(
 
     Returns:
         What is written to `results.json`. For a sweep, that is a summary of its `runs`.
+
+    Example:
+        >>> import phonefront
+        >>> results = phonefront.run("mono", "corpus", overrides={"classifier.gaussians": 50})
+        >>> results["sets"]["test"]["per"] < 50  # the phone error rate, in percent
+        True
     """
     overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
     plan = plan_for(recipe, corpus, overrides)

@@ -35,7 +35,7 @@ _KEYS = {
 
 
 def recipe_schema() -> Json:
-    """A JSON Schema of recipes, with every installed step, for an editor to check and complete."""
+    """Return a JSON Schema of recipes with every installed step, for an editor's completion."""
     definitions: Json = {}
 
     def options(kind: type[Options]) -> Json:
@@ -142,7 +142,7 @@ def _table(header: list[str], rows: list[list[str]]) -> list[str]:
 
 
 def option_rows(options: Mapping[str, Json]) -> Iterator[list[str]]:
-    """Each option's name, values, default and meaning."""
+    """Yield a table's row for each option: its name, values, default and meaning."""
     for name, schema in options.items():
         default = json.dumps(schema["default"]).strip('"') if "default" in schema else ""
         yield [name, _values(schema), default, schema.get("description", "")]

@@ -34,7 +34,10 @@ _MOST_DECODED = 1 << 32  # bytes
 
 
 def is_audio(path: Path) -> bool:
-    """By its content; or by its suffix, so that a damaged file is named and not passed over."""
+    """Whether a file's content or suffix is that of audio.
+
+    The suffix counts so that a damaged file gets an error, and is not passed over.
+    """
     if path.suffix.lower() in _SUFFIXES:
         return True
     try:
@@ -58,7 +61,7 @@ class _Sequential(soundfile.SoundFile):
 
 
 def open_sound(file: BinaryIO) -> Sound:
-    """One that is not `seekable` has to be read from its start."""
+    """Open an audio file. If the result is not `seekable`, it must be read from its start."""
     head, size = file.read(4096), file.seek(0, io.SEEK_END)
     file.seek(0)
     if not size:

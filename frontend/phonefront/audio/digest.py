@@ -11,7 +11,7 @@ _SETTLED = 2.0  # seconds; the coarsest clock of a file system
 
 
 def audio_digest(utterance: Utterance, channel: Channel) -> tuple[int, float, str]:
-    """Its number of samples, their rate, and their digest."""
+    """Return an utterance's number of samples, their rate, and a digest of them."""
     hashed, count = hashlib.sha256(), 0
     for block in blocks_of(utterance, channel):
         hashed.update(block.samples.data)

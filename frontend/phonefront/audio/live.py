@@ -27,7 +27,10 @@ _READ = 1 << 16
 
 
 class PipedAudio:
-    """Reads the header, if there is one. Iterating gives samples as soon as they have arrived."""
+    """Audio from a pipe, with a WAV header or raw.
+
+    Iterating gives samples as soon as they arrive.
+    """
 
     def __init__(self, pipe: io.BufferedIOBase, raw_rate: int) -> None:
         self._pipe, self._pending = pipe, pipe.read(4)

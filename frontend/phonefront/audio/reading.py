@@ -47,7 +47,7 @@ class Audio:
         return self.samples if rate == self.rate else soxr.resample(self.samples, self.rate, rate)
 
     def pieces(self, rate: float) -> Iterator[np.ndarray]:
-        """`resampled`, about a minute at a time."""
+        """Yield the samples at this rate, about a minute at a time."""
         starts = range(0, len(self.samples), _BLOCK)
         return _resampled((Audio(self.samples[at : at + _BLOCK], self.rate) for at in starts), rate)
 
@@ -89,13 +89,19 @@ def audio_of(utterance: Utterance, channel: Channel) -> Audio:
 
 
 def blocks_of(utterance: Utterance, channel: Channel) -> Iterator[Audio]:
-    """At least one, or else an `AudioError`, which may also come after some."""
+    """Yield an utterance's audio in blocks.
+
+    Damage raises `AudioError`, perhaps after some blocks.
+    """
     with _blamed(utterance), _opened(utterance) as sound:
         yield from _decode(sound, utterance, channel)
 
 
 def length_of(utterance: Utterance, channel: Channel) -> tuple[int, float]:
-    """Its samples and their rate: by the header, where that is exact. Damage may pass unseen."""
+    """Return an utterance's number of samples and their rate.
+
+    They come from the header where that is exact, so damage to the file may pass unseen.
+    """
     with _blamed(utterance), _opened(utterance) as sound:
         count = _stretch(sound, utterance, channel)[1]
         if not (sound.seekable() and 0 < count < _UNKNOWN) or sound.format in ("OGG", "MP3"):
@@ -122,7 +128,7 @@ def _blamed(utterance: Utterance) -> Iterator[None]:
 
 
 def sample_rate_of(path: Path) -> int | None:
-    """None if it cannot be read."""
+    """Return a file's sample rate, or None if it cannot be read."""
     with suppress(OSError, ValueError, soundfile.LibsndfileError), path.open("rb") as file:
         return open_sound(file).samplerate
     return None
@@ -130,7 +136,10 @@ def sample_rate_of(path: Path) -> int | None:
 
 @contextmanager
 def _opened(utterance: Utterance) -> Iterator[Sound]:
-    """A recording in which one cannot seek cheaply is decoded once, for all of its segments."""
+    """Open an utterance's recording.
+
+    One that is slow to seek in is decoded once for all segments.
+    """
     key: object = utterance.command
     if not key:
         status = utterance.audio.stat()
@@ -183,7 +192,7 @@ def _stretch(sound: Sound, utterance: Utterance, channel: Channel) -> tuple[int,
 
 
 def _decode(sound: Sound, utterance: Utterance, channel: Channel) -> Iterator[Audio]:
-    """In blocks, so that memory follows what is there and not what the header says."""
+    """Decode in blocks, so that a header that claims a huge length cannot exhaust the memory."""
     (first, wanted), rate, count = _stretch(sound, utterance, channel), sound.samplerate, 0
     channel = channel if utterance.channel is None else utterance.channel
     if sound.seekable() and (first or sound.format == "RAW"):
@@ -209,7 +218,7 @@ def _decode(sound: Sound, utterance: Utterance, channel: Channel) -> Iterator[Au
 
 
 def one_channel(samples: np.ndarray, channel: Channel) -> np.ndarray:
-    """An array of shape (samples,) or (samples, channels), on Kaldi's scale.
+    """Return one channel of (samples,) or (samples, channels), on the scale of 16-bit integers.
 
     Integers span their type's range, and floats -1 to 1, as audio libraries give them.
     """

@@ -28,7 +28,7 @@ def find(key: object) -> Sound | None:
 
 
 def keep(key: object, sound: Sound) -> Sound:
-    """A copy in which one can seek. It lasts until `clear`, or until many others have come."""
+    """Keep a decoded copy in which one can seek, until `clear` or until many others are kept."""
     file = tempfile.TemporaryFile()  # noqa: SIM115
     while len(block := sound.read((1 << 20) // sound.channels, "float32")):
         file.write(block.tobytes())

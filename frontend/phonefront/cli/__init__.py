@@ -16,7 +16,7 @@ from phonefront.files import protect_inputs
 
 
 def _app_for(word: str) -> typer.Typer:
-    """Plugins load only for a command that is not built in, so that `--help` stays quick."""
+    """Return the application that has this command. Plugins load only if it is not built in."""
     built_in = {
         command.callback.__name__.replace("_", "-")
         for command in app.registered_commands
@@ -44,7 +44,7 @@ def _insist_on_ctrl_c(lost: "sys.UnraisableHookArgs") -> None:
 
 
 def _allow_any_text() -> None:
-    """Files and pipes get UTF-8, which our readers expect. A console gets escapes where it must."""
+    """Make output UTF-8 for files and pipes, and escape what a console cannot show."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
@@ -53,7 +53,7 @@ def _allow_any_text() -> None:
 
 def main() -> None:
     _allow_any_text()
-    # Imports leave so many objects that searching them for garbage costs half a second.
+    # Imports leave so many objects that searching them for garbage is a fifth of a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     sys.unraisablehook = _insist_on_ctrl_c

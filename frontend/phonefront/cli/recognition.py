@@ -22,7 +22,7 @@ _LIVE_ID = "stdin"
 
 @dataclass(frozen=True)
 class Request:
-    """`rate` is that of raw PCM on standard input."""
+    """What `recognize` was asked to do. `rate` is that of raw PCM on standard input."""
 
     model: Path
     words: bool
@@ -98,7 +98,7 @@ def _text(found: Found, request: Request) -> str:
 
 
 def _updates(request: Request) -> Iterator[tuple[Update, float]]:
-    """Each update, with the seconds of audio so far. Ctrl-C ends the audio, and loses none."""
+    """Yield each update of a live stream, with the seconds heard so far. Ctrl-C ends the audio."""
     loaded = load_model(request.model)
     loaded.stream(words=request.words)  # one that cannot says so before any audio is awaited
     audio, count = PipedAudio(cast(io.BufferedIOBase, sys.stdin.buffer), request.rate), 0

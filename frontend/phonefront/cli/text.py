@@ -11,7 +11,7 @@ WIDTH = 80
 
 
 def json_text(value: Any, indent: int | None = None) -> str:
-    """With JSON's own escapes, if standard output could not take every character."""
+    """Return a value as JSON, with escapes if standard output cannot take every character."""
     return json.dumps(
         value, indent=indent, ensure_ascii="utf" not in (sys.stdout.encoding or "utf").lower()
     )
@@ -39,7 +39,7 @@ def table(
 
 
 def paragraph(text: str, label: str = "", most_lines: int | None = None) -> None:
-    """After a `label`, the lines hang."""
+    """Wrap text to the terminal's width. After a `label`, later lines are indented."""
     hanging = " " * (len(label) - len(label.lstrip()) + 2) * bool(label)
     unbroken: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
     wrapper = textwrap.TextWrapper(WIDTH, label, hanging, max_lines=most_lines, **unbroken)

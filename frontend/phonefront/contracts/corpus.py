@@ -12,7 +12,13 @@ NOISE_COLOURS = {"white": 0.0, "pink": 1.0, "brown": 2.0}
 
 @dataclass(frozen=True)
 class Segment:
-    """A label and its span in seconds."""
+    """A stretch of an utterance that a corpus has labelled.
+
+    Attributes:
+        label: The phone or word.
+        start: When it begins, in seconds.
+        end: When it ends.
+    """
 
     label: str
     start: float
@@ -21,9 +27,14 @@ class Segment:
 
 @dataclass(frozen=True)
 class Phone:
-    """A recognised phone, or word, in seconds from the start of the audio.
+    """A recognised phone, or word.
 
-    `confidence`, from 0 to 1, is the search's belief in the phone at its most sure frame.
+    Attributes:
+        label: Its name.
+        start: When it begins, in seconds from the start of the audio.
+        end: When it ends.
+        confidence: Its posterior probability in the search, from 0 to 1, at the frame where that is
+            highest.
     """
 
     label: str
@@ -72,6 +83,21 @@ class CorpusReader(ABC):
 
     Give a subclass to the hook `register_corpus_readers`. It is made with no arguments, and asked
     about each set's path before the built-in layouts are.
+
+    Example:
+        >>> from phonefront import CorpusReader, Utterance
+        >>> class Digits(CorpusReader):
+        ...     "Files such as 7_maria.wav, in a folder that is named digits."
+        ...     name = "digits"
+        ...     def recognises(self, path):
+        ...         return path.name == "digits"
+        ...     def read(self, path):
+        ...         for file in sorted(path.glob("*.wav")):
+        ...             digit, speaker = file.stem.split("_")
+        ...             yield Utterance(id=file.stem, speaker=speaker, audio=file, text=digit)
+        >>> from pathlib import Path
+        >>> Digits().recognises(Path("data/digits"))
+        True
     """
 
     name: ClassVar[str]
@@ -82,13 +108,21 @@ class CorpusReader(ABC):
 
     @abstractmethod
     def recognises(self, path: Path) -> bool:
-        """Whether `path` is in this layout."""
+        """Return whether a set is in this layout.
+
+        Args:
+            path: The set's folder or file.
+        """
 
     @abstractmethod
     def read(self, path: Path) -> Iterable[Utterance]:
-        """Its utterances, without opening any audio."""
+        """Return or yield a set's utterances, without opening any audio.
+
+        Args:
+            path: A folder or file that `recognises` has accepted.
+        """
 
 
 def speaker_in(utterance: str) -> str:
-    """Where nothing else names the speaker: the id up to its first `-`, or else its first `_`."""
+    """Guess the speaker from an utterance's id: up to its first `-`, or else its first `_`."""
     return utterance.split("-" if "-" in utterance else "_")[0]

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from phonefront.contracts.frames import Layout
-from phonefront.contracts.labels import Alignment, HmmSet, Transcript
+from phonefront.contracts.labels import Alignment, Classes, HmmSet, Transcript
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.stats.intervals import bootstrap_interval
 from phonefront.stats.projections import ClassMoments
@@ -24,7 +24,14 @@ T = TypeVar("T")
 class Example:
     """One utterance's frames, and as much as the step may know about them.
 
-    `copy` is empty for an original, and names the alteration of an augmented copy.
+    Attributes:
+        id: The utterance's id.
+        speaker: Who speaks.
+        values: float32, of shape (frames, columns).
+        layout: The columns' names and the frames' timing.
+        transcript: What was said, for a step that learns from transcripts.
+        alignment: When each phone was said, for a step that learns from labels.
+        copy: Empty for an original; for an augmented copy, its alteration, such as `speed0.9`.
     """
 
     id: str
@@ -37,15 +44,33 @@ class Example:
     _listen: Callable[[float], np.ndarray] | None = None
 
     def samples(self, rate: float) -> np.ndarray | None:
-        """Its audio, read anew at that rate, for a step that must hear it; None if it has none."""
+        """Read the utterance's audio, for a step that needs more than its frames.
+
+        Args:
+            rate: The rate in Hz to resample it to.
+
+        Returns:
+            The samples, on the scale of 16-bit integers; or None if it has no audio.
+        """
         return self._listen(rate) if self._listen else None
 
     def contexts(self, positions: int) -> tuple[np.ndarray, ...]:
-        """Each frame's left phone, phone, right phone and position in an HMM of that length."""
+        """Label each frame with its triphone, and its position in the phone's HMM.
+
+        Args:
+            positions: The number of states in each phone's HMM.
+
+        Returns:
+            The left phones, phones, right phones and positions, each of shape (frames,).
+        """
         return self._labels().contexts(self.layout.times(len(self.values)), positions)
 
     def states(self, hmms: HmmSet) -> np.ndarray:
-        """Each frame's state among `hmms`, which may be any HMMs of the same phones."""
+        """Return each frame's state, of shape (frames,).
+
+        Args:
+            hmms: Any HMMs of the corpus's phones, such as `data.hmms`.
+        """
         return hmms.states(self._labels(), self.layout.times(len(self.values)))
 
     def _labels(self) -> Alignment:
@@ -80,45 +105,86 @@ class Dataset(ABC):
 
     @property
     def dev(self) -> "Dataset":
-        """Held-out speakers, labelled if these are, for a step that `uses_dev` to choose on."""
+        """The dev speakers, for a step with `uses_dev`. They have labels if this set has."""
         if self._dev is None:
             raise PhonefrontError("a step asked for the dev set; it must set uses_dev = True")
         return self._dev
 
     @abstractmethod
     def remember(self, key: object, compute: Callable[[], T]) -> T:
-        """Cache a slow part of `fit` under `key`, which holds only the options that it uses."""
+        """Cache a slow part of `fit`, so that a change to other options does not repeat it.
+
+        Args:
+            key: The options that this part uses, and no others.
+            compute: Does the work, if the cache does not have it.
+
+        Returns:
+            What `compute` returned, now or earlier.
+        """
 
     @abstractmethod
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
-        """`function` of each shard, in order, computed by the workers."""
+        """Yield a function's result for each shard, in order. The workers compute them.
+
+        Args:
+            function: It takes the examples of one shard.
+        """
 
     @abstractmethod
     def relabel(self, label: Callable[[Example], Alignment | None]) -> "Dataset":
-        """The same frames, with the alignments that the workers compute with `label`."""
+        """Return the same frames with new alignments, which the workers compute.
+
+        Args:
+            label: It gives an example's alignment, or None to leave the example out.
+        """
 
     @abstractmethod
     def thinned(self, seconds: float) -> "Dataset":
-        """Utterances taken evenly from the whole set, about that much speech if there is more."""
+        """Return a smaller set, of utterances taken evenly from the whole.
+
+        Args:
+            seconds: About how much speech to keep.
+        """
 
     @abstractmethod
     def shuffled(self, seed: int) -> Iterator[Example]:
-        """Every example once, in a seeded random order, in this process."""
+        """Yield every example once, in a random order, in this process.
+
+        Args:
+            seed: It decides the order.
+        """
 
     @abstractmethod
     def rounds(self, count: int) -> Iterator[int]:
-        """`range(count)`, shown as a progress bar."""
+        """Yield the numbers of `range(count)`, and show them as a progress bar.
+
+        Args:
+            count: How many rounds the training has.
+        """
 
     @abstractmethod
     def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-        """`function` of each item, in order, for work that divides otherwise than by shard."""
+        """Yield a function's result for each item, in order. The workers compute them.
+
+        Args:
+            function: It takes one item.
+            items: The pieces of work that does not divide by shard, such as one for each class.
+        """
 
     def sum(self, function: Callable[[Iterable[Example]], T]) -> T:
-        """Add up `function` of each shard. Tuples are added member by member."""
+        """Return the sum of a function's results over the shards.
+
+        Args:
+            function: It takes the examples of one shard, and returns numbers or arrays. Tuples of
+                them are added member by member.
+        """
         return add_up(self.map(function))
 
     def spread(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each column's mean and variance. A constant column is warned of, and gets variance 1."""
+        """Return each column's mean and variance.
+
+        A constant one is warned of, and gets variance 1.
+        """
         count, total, squares = self.sum(_moments)
         if not count:
             raise PhonefrontError("the frontend gives no frames for any training utterance")
@@ -130,15 +196,50 @@ class Dataset(ABC):
         return mean, np.where(constant, 1.0, square - mean * mean)
 
     def class_moments(self, hmms: HmmSet | None, pooled: bool) -> ClassMoments:
-        """Full second moments by state of `hmms`; without them, all frames are one class."""
+        """Return the counts, sums and sums of outer products of the frames, by class.
+
+        Args:
+            hmms: Their states are the classes. With None, all frames are one class.
+            pooled: Keep one sum of outer products for all classes, which is enough for LDA.
+        """
         return self.sum(partial(_class_moments, hmms, self.layout.dim, pooled))
 
     def durations(self, hmms: HmmSet) -> tuple[np.ndarray, np.ndarray]:
-        """How many frames the labels give each state of `hmms`, and in how many visits."""
+        """Count how long the labels stay in each state.
+
+        Args:
+            hmms: The HMMs whose states are counted.
+
+        Returns:
+            The number of frames and the number of visits, each of shape (states,).
+        """
         return self.sum(partial(_durations, hmms))
 
+    def counted_classes(self, classes: Classes, step: str) -> tuple[HmmSet, np.ndarray]:
+        """Prepare the classes of a classifier that estimates posteriors, and warn of unseen phones.
+
+        Args:
+            classes: What it tells apart.
+            step: Its name, for the warning.
+
+        Returns:
+            The classes' HMMs, with self-loops that fit the labels; and each class's number of
+            frames, from which `stats.prior_bonus` makes its prior.
+        """
+        hmms = self.hmms.coarsened(classes)
+        frames, visits = self.durations(hmms)
+        hmms.warn_of_unseen(step, frames)
+        return hmms.with_durations(frames, visits), frames
+
     def means(self, function: Callable[[Example], Mapping[str, np.ndarray]]) -> dict[str, Any]:
-        """For each figure that `function` gives a frame, its "mean" and "interval" by speaker."""
+        """Average some figures over the frames, with a confidence interval over speakers.
+
+        Args:
+            function: It gives an example's figures by name, each of shape (frames,).
+
+        Returns:
+            For each name, the "mean" and its 95% "interval".
+        """
         frames, totals = Counter[str](), defaultdict[str, Counter[str]](Counter)
         for shard in self.map(partial(_totals, function)):
             for speaker, count, sums in shard:
@@ -164,10 +265,17 @@ class Dataset(ABC):
         hmms: HmmSet | None = None,
         columns: Sequence[int] | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """About that many frames, drawn evenly from all the data, or all if there are fewer.
+        """Draw frames at random from all the data, as in `data.sample(50_000, hmms=data.hmms)`.
 
-        `values, states = data.sample(50_000, hmms=data.hmms)` gives shapes (n, columns) and (n,).
-        Without `hmms` every state is -1. `columns` keeps only the columns of those numbers.
+        Args:
+            frames: About how many to draw. If there are fewer, all are taken.
+            seed: It decides which.
+            hmms: The HMMs whose states label the frames.
+            columns: The numbers of the columns to keep; by default all.
+
+        Returns:
+            The frames, of shape (n, columns), and their states, of shape (n,). Without `hmms` every
+                state is -1.
         """
         draw = partial(_draw, frames / (self.seconds * self.layout.rate), seed, hmms, columns)
         drawn = itertools.chain.from_iterable(self.map(draw))
@@ -183,9 +291,16 @@ class Dataset(ABC):
     def buffers(
         self, hmms: HmmSet, size: int, seed: int = 0
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The frames and states of shuffled utterances, without end, for training by minibatches.
+        """Go through shuffled utterances without end, for training by minibatches.
 
-        They come `size` at a time, in the same two arrays.
+        Args:
+            hmms: The HMMs whose states label the frames.
+            size: How many frames to give at a time.
+            seed: It decides the order.
+
+        Yields:
+            Frames of shape (size, columns) and states of shape (size,). The same two arrays are
+                filled anew each time.
         """
         values, states = np.empty((size, self.layout.dim), np.float32), np.empty(size, np.int32)
         filled = 0
@@ -201,12 +316,16 @@ class Dataset(ABC):
 
 
 def seeded(*names: object) -> np.random.Generator:
-    """A random generator that depends on these names alone."""
+    """Return a random generator that is the same in every process and every run.
+
+    Args:
+        *names: All that it depends on, such as a step's seed and an utterance's id.
+    """
     return np.random.default_rng(list("\0".join(map(str, names)).encode()))
 
 
 def add_up(terms: Iterable[T]) -> T:
-    """In place, so that only the total and one term are ever held."""
+    """Sum the terms in place, so that only the total and one term are in memory at a time."""
     rest = iter(terms)
     total = _own(next(rest))
     for term in rest:
@@ -216,7 +335,7 @@ def add_up(terms: Iterable[T]) -> T:
 
 
 def _own(term: Any) -> Any:
-    """Members are copied apart, since a tuple may hold one array twice."""
+    """A deep copy. A tuple's members are copied one by one, since it may hold one array twice."""
     return tuple(map(_own, term)) if isinstance(term, tuple) else deepcopy(term)
 
 

@@ -11,13 +11,18 @@ import numpy as np
 class Layout:
     """What the rows and columns of a feature matrix mean.
 
-    `Layout(("c0", "c1"), rate=100, start=0.0125)` is two columns every 10 ms, from 25 ms windows.
     A transform derives its own from its input's, as in `self.source.numbered("pc", 20)`.
 
     Attributes:
         names: One distinct name for each column.
         rate: Frames a second.
         start: The time of the first frame's centre, in seconds.
+
+    Example:
+        >>> from phonefront import Layout
+        >>> layout = Layout(("c0", "c1"), rate=100, start=0.0125)  # windows of 25 ms, every 10 ms
+        >>> layout.dim, layout.times(2).round(4).tolist()
+        (2, [0.0125, 0.0225])
     """
 
     names: tuple[str, ...]
@@ -30,21 +35,39 @@ class Layout:
         return len(self.names)
 
     def times(self, count: int) -> np.ndarray:
-        """The centres of the first `count` frames, in seconds."""
+        """Return the centres of the first frames, in seconds.
+
+        Args:
+            count: How many frames.
+        """
         return self.start + np.arange(count) / self.rate
 
     def renamed(self, names: Iterable[str]) -> "Layout":
-        """The same timing, with other columns."""
+        """Return a layout with the same timing and other columns.
+
+        Args:
+            names: The new columns' names.
+        """
         return replace(self, names=tuple(names))
 
     def numbered(self, prefix: str, count: int) -> "Layout":
-        """The same timing, with columns `prefix0`, `prefix1` and so on."""
+        """Return a layout with the same timing, and columns such as `pc0`, `pc1` and `pc2`.
+
+        Args:
+            prefix: What each name starts with.
+            count: How many columns.
+        """
         return self.renamed(f"{prefix}{index}" for index in range(count))
 
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """A float32 matrix, one row a frame, with its layout. `np.asarray` gives the matrix."""
+    """The features of one utterance. `np.asarray` gives the matrix.
+
+    Attributes:
+        values: float32, of shape (frames, columns).
+        layout: The columns' names and the frames' timing.
+    """
 
     values: np.ndarray
     layout: Layout
@@ -61,7 +84,14 @@ class Frames:
         return np.array(self.values, dtype, copy=copy)
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the columns against time, on new matplotlib axes or on these. Returns the axes."""
+        """Draw the columns against time.
+
+        Args:
+            axes: The matplotlib axes to draw on; by default those of a new figure.
+
+        Returns:
+            The axes.
+        """
         from matplotlib import pyplot  # slow to import
 
         if axes is None:

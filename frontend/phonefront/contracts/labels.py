@@ -63,21 +63,38 @@ class Alignment:
 
     @classmethod
     def from_boundaries(cls, phones: Sequence[int], boundaries: Sequence[float]) -> "Alignment":
-        """From n phones and the n + 1 times that bound them."""
+        """Return the alignment of phones whose states' times are not known.
+
+        Args:
+            phones: The numbers of n phones.
+            boundaries: The n + 1 times that bound them, in seconds.
+        """
         starts = np.array(boundaries[:-1], np.float64)[:, None]
         return cls(np.array(phones, np.int32), starts, boundaries[-1], np.full(len(phones), -1))
 
     @property
     def ends(self) -> np.ndarray:
+        """When each phone ends, in seconds, of shape (n,)."""
         return np.append(self.starts[1:, 0], self.end)[: len(self.phones)]
 
     def stretched(self, factor: float) -> "Alignment":
+        """Return the alignment of the same speech at another speed.
+
+        Args:
+            factor: What every time is multiplied by.
+        """
         return replace(self, starts=self.starts * factor, end=self.end * factor)
 
     def contexts(self, times: np.ndarray, positions: int) -> tuple[np.ndarray, ...]:
-        """The left phone, phone, right phone and state position at each time.
+        """Look up the triphone and the HMM position at some times.
 
-        If this alignment has another number of positions, each phone is divided evenly.
+        Args:
+            times: In seconds, of shape (frames,).
+            positions: The number of states in each phone's HMM. If this alignment has another
+                number, each phone is divided evenly.
+
+        Returns:
+            The left phones, phones, right phones and positions, each of shape (frames,).
         """
         starts = self.starts
         if starts.shape[1] != positions:
@@ -114,7 +131,13 @@ class HmmSet:
 
     @classmethod
     def monophones(cls, phones: Sequence[str], positions: int = 3, tied: bool = False) -> "HmmSet":
-        """HMMs without context. With `tied`, a phone's positions share one state."""
+        """Return HMMs whose states do not depend on the neighbouring phones.
+
+        Args:
+            phones: Their names, of which the first is `SILENCE`.
+            positions: The length of each left-to-right HMM, and so a phone's fewest frames.
+            tied: Let all the positions of a phone share one state.
+        """
         each = np.ones((1, positions), bool) if tied else np.eye(positions, dtype=bool)
         phone = np.repeat(np.arange(len(phones)), len(each))
         anywhere = np.ones((len(phone), len(phones)), bool)
@@ -129,6 +152,7 @@ class HmmSet:
 
     @property
     def positions(self) -> int:
+        """The length of each phone's HMM, and so the fewest frames that a phone lasts."""
         return self.position.shape[1]
 
     @cached_property
@@ -154,22 +178,42 @@ class HmmSet:
         return twins
 
     def states(self, alignment: Alignment, times: np.ndarray) -> np.ndarray:
-        """The tied state at each of these times."""
+        """Return the tied state at each of some times, of shape (frames,).
+
+        Args:
+            alignment: The utterance's phones.
+            times: In seconds, of shape (frames,).
+        """
         return self.table[alignment.contexts(times, self.positions)].astype(np.int32)
 
     def coarsened(self, classes: Classes) -> "HmmSet":
-        """These HMMs, or ones whose states are whole phones or the states of monophones."""
+        """Return these HMMs, or ones with fewer states.
+
+        Args:
+            classes: "states" keeps them; "monophone-states" drops the context; "phones" leaves one
+                state for each phone.
+        """
         if classes == "states":
             return self
         return self.monophones(self.phones, self.positions, tied=classes == "phones")
 
     def warn_of_unseen(self, step: str, frames: np.ndarray) -> None:
-        """Name the phones that have none of these training frames, counted by state."""
+        """Warn of the phones that have no training frames.
+
+        Args:
+            step: The name of the step that is learning, for the message.
+            frames: How many each state has, of shape (states,).
+        """
         if unseen := list(np.array(self.phones)[np.bincount(self.phone, frames) == 0]):
             warn(f"{step}: no training frames for the phone(s) {some_of(unseen, 50)}")
 
     def with_durations(self, frames: np.ndarray, visits: np.ndarray) -> "HmmSet":
-        """Self-loops estimated from how many frames and visits each state had."""
+        """Return these HMMs, with self-loop probabilities that fit the states' durations.
+
+        Args:
+            frames: How many frames each state had, as `Dataset.durations` counts them.
+            visits: How often each state was entered.
+        """
         prior_visits = 2.0
         stay = 1 - (visits + prior_visits) / (frames + prior_visits / 0.3)
         return replace(self, stay=np.clip(stay, 0.05, 0.99))

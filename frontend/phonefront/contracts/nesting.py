@@ -6,7 +6,7 @@ from phonefront.contracts.steps import Step
 
 
 def inner_steps(step: Step) -> Iterator[Step]:
-    """Those that are its own options, or in lists that are."""
+    """Yield the steps that are options of this one, alone or in lists."""
     for _, value in step:
         members = value if isinstance(value, list | tuple) else [value]
         yield from (member for member in members if isinstance(member, Step))

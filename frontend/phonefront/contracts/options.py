@@ -23,8 +23,9 @@ def option(
         The field, to assign to an annotated attribute of the class.
 
     Example:
-        >>> from phonefront import Options, option
-        >>> class Smoothing(Options):
+        >>> from phonefront import Transform, option
+        >>> class Smoothing(Transform):
+        ...     def open(self, context): ...
         ...     smooth: bool = option(False, "Average over time.")
         ...     frames: int = option(5, "How many to average.", ge=1, only_with={"smooth": True})
         >>> Smoothing(frames=9).inactive_options()

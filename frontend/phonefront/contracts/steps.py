@@ -1,6 +1,5 @@
 """The four kinds of step, and base classes that make the common cases short."""
 
-import copyreg
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -25,11 +24,6 @@ from phonefront.contracts.streams import (
 from phonefront.contracts.tables import Table
 from phonefront.errors import PhonefrontError
 
-# A step from a notebook travels to workers as its code, and in Python 3.11 this holds a lock.
-copyreg.pickle(
-    cached_property, lambda one: (cached_property, (one.func,), {"attrname": one.attrname})
-)
-
 Learned = Mapping[str, Any]
 """Numeric arrays, JSON values and HMM sets, in dictionaries and lists of any depth."""
 
@@ -53,7 +47,10 @@ class Context:
 
 
 class _Declared(Options):
-    """`learns_from = "labels"` stands for a method that returns it, and so do these others."""
+    """Lets a step write `learns_from = "labels"` in place of a method that returns "labels".
+
+    The same goes for `adapts_to` and `lookahead`.
+    """
 
     learns_from: ClassVar[Any]
     adapts_to: ClassVar[Any]
@@ -82,6 +79,7 @@ class Step(_Declared):
     """What recipes call it."""
 
     kind: ClassVar[str]
+    """One of "extractor", "selector", "transform" and "classifier". Its base class sets it."""
 
     cheap: ClassVar[bool] = False
     """Whether computing its output again costs less than keeping it on disk."""
@@ -93,6 +91,12 @@ class Step(_Declared):
     """Whether `fit` needs `data.dev`, to choose a few settings or to report on itself."""
 
     def bind(self, source: Layout, learned: Learned | None = None) -> Self:
+        """Return a copy of the step that knows its input, and perhaps what it has learnt.
+
+        Args:
+            source: The layout of its input.
+            learned: What `fit` returned, or None if it has not been fitted.
+        """
         options = {name: getattr(self, name) for name in type(self).model_fields}
         bound = self.model_construct(self.model_fields_set, **options)
         vars(bound).update(_source=source, _learned=learned)
@@ -122,34 +126,54 @@ class Step(_Declared):
         return value
 
     def layout(self) -> Layout:
-        """The layout of the output. Raise `ValueError` here if the options do not fit the input.
+        """Return the layout of the output. Raise `ValueError` if the options do not fit the input.
 
         It is also called before `fit`, to check a recipe.
         """
         return self.source
 
     def lookahead(self) -> float:
-        """Seconds of input past a frame's time that the frame needs; `inf` for all of it."""
+        """Return the seconds of input that a frame needs past its own time; `inf` for all of it."""
         return 0.0
 
     def learns_from(self) -> Supervision:
-        """What `fit` needs. With "transcripts" it also gets labels, if there are any."""
+        """Return what `fit` needs to see.
+
+        With "transcripts" it also gets labels, if there are any.
+        """
         return "nothing" if type(self).fit is Step.fit else "frames"
 
     def fit(self, data: Dataset) -> Learned:
-        """Learn from the training set."""
+        """Learn from the training set.
+
+        Args:
+            data: The training utterances, as the steps before this one give them.
+
+        Returns:
+            What was learnt. It is cached and saved in the model, and the step finds it in
+                `learned`.
+        """
         return {}
 
     def adapts_to(self) -> Literal["nothing", "frames", "labels"]:
-        """What `adapt` needs of each speaker. Held-out speakers get labels from a first pass."""
+        """Return what `adapt` needs of each speaker. Held-out speakers get labels from a first
+        pass.
+        """
         return "nothing" if type(self).adapt is Step.adapt else "frames"
 
     def adapt(self, speaker: Sequence[Example]) -> Learned:
-        """Learn from one speaker. `open` finds the result in `context.adaptation`."""
+        """Learn from one speaker, as per-speaker CMVN and fMLLR do.
+
+        Args:
+            speaker: All of that speaker's utterances.
+
+        Returns:
+            What `open` finds in `context.adaptation`, for each of those utterances.
+        """
         return {}
 
     def files_read(self) -> Iterable[Path]:
-        """Files whose content the output depends on, so that the cache notices a change.
+        """Return the files whose content the output depends on, so that the cache notices a change.
 
         By default they are the options of type `Path`. A step that reads any other must name all.
         """
@@ -158,34 +182,50 @@ class Step(_Declared):
         return [value for value in listed if isinstance(value, Path) and value.is_file()]
 
     def carried(self) -> Learned | None:
-        """For a step that does not learn: what a model file should hold in place of its files.
+        """Return what a model file should hold in place of the files that the step reads.
 
-        A step from that file finds it in `learned`.
+        It is for a step that does not learn, such as a pretrained encoder. When the model is
+        opened, the step finds it in `learned`.
         """
         return None
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
-        """Roughly the bytes that one process needs, to fit on so many frames with such labels.
+        """Estimate the memory that `fit` needs, so that too large a recipe is refused at once.
 
-        If the machine has fewer, a recipe is refused before any work. It is asked before `layout`.
+        Args:
+            frames: How many training frames there are.
+            hmms: The HMMs of the labels.
+
+        Returns:
+            Roughly the bytes that one process needs.
         """
         return 0.0
 
     def summary(self) -> Mapping[str, Any]:
-        """JSON values that say what was learnt, for `results.json`."""
+        """Return JSON values that say what was learnt, for `results.json`."""
         return {}
 
     def explain(self) -> Iterable[Table]:
-        """Tables of what was learnt, for the run's `tables/` folder."""
+        """Return tables of what was learnt, for the run's report and its `tables/` folder."""
         return ()
 
     @abstractmethod
     def open(self, context: Context) -> Stream:
-        """Begin an utterance."""
+        """Begin an utterance.
+
+        Args:
+            context: The utterance's id, and what was learnt from its speaker.
+
+        Returns:
+            A new stream, which takes the utterance in chunks and gives this step's frames.
+        """
 
 
 class Extractor(Step):
-    """Samples to frames. Samples are float32, on the scale of 16-bit integers."""
+    """The first step of a frontend, which turns samples into frames.
+
+    Samples are float32, on the scale of 16-bit integers, as in Kaldi.
+    """
 
     kind = "extractor"
     fixed_rate: ClassVar[bool] = False
@@ -199,14 +239,30 @@ class Extractor(Step):
 
     @property
     def source(self) -> Layout:
+        """The layout of the audio: samples at `sample_frequency`."""
         return audio_layout(self.sample_frequency)
 
     @abstractmethod
-    def layout(self) -> Layout: ...
+    def layout(self) -> Layout:
+        """Return the names of the output's columns, with the rate and start of its frames."""
 
 
 class FramedExtractor(Extractor):
-    """An extractor that maps each window of samples to a frame: write `columns` and `apply`."""
+    """An extractor that maps each window of samples to a frame: write `columns` and `apply`.
+
+    Example:
+        >>> import numpy as np
+        >>> from phonefront import Context, FramedExtractor
+        >>> class Peak(FramedExtractor):
+        ...     name = "peak"
+        ...     def columns(self):
+        ...         return ["peak"]
+        ...     def apply(self, windows):
+        ...         return np.abs(windows).max(axis=1, keepdims=True)
+        >>> one_second = np.ones(16000, np.float32)
+        >>> Peak().open(Context()).run(one_second).shape
+        (98, 1)
+    """
 
     frame_length: float = option(25.0, "The window's length in ms.", gt=0, le=2000)
     frame_shift: float = option(10.0, "The time between frames in ms.", gt=0, le=2000)
@@ -214,25 +270,43 @@ class FramedExtractor(Extractor):
 
     @property
     def window_size(self) -> int:
+        """The number of samples in a window."""
         return int(self.sample_frequency * self.frame_length / 1000)
 
     @property
     def window_shift(self) -> int:
+        """The number of samples from one window to the next."""
         return int(self.sample_frequency * self.frame_shift / 1000)
 
     @abstractmethod
     def columns(self) -> Sequence[str]:
-        """The names of the output's columns."""
+        """Return the names of the output's columns."""
 
     def apply(self, windows: np.ndarray) -> np.ndarray:
-        """Map read-only windows of shape (frames, window_size) to shape (frames, columns)."""
+        """Compute a frame from each window.
+
+        Args:
+            windows: Read-only samples, of shape (frames, window_size).
+
+        Returns:
+            Shape (frames, columns).
+        """
         raise NotImplementedError(f"{self.name} must define apply() or apply_to_samples()")
 
     def apply_to_samples(self, samples: np.ndarray) -> np.ndarray:
-        """As `apply`, for compiled code that prefers the samples that the windows cover."""
+        """Compute the frames from uncut samples. Compiled code may override this in place of
+        `apply`.
+
+        Args:
+            samples: Those of a whole number of windows, of which the first starts at index 0.
+
+        Returns:
+            Shape (frames, columns).
+        """
         return self.apply(sliding_window_view(samples, self.window_size)[:: self.window_shift])
 
     def layout(self) -> Layout:
+        """Return the `columns`, with a frame at the centre of each window."""
         if self.window_size < 2 or self.window_shift < 1:
             raise ValueError("frame_length must cover two samples, and frame_shift one")
         centre = (self.window_size if self.snip_edges else self.window_shift) / 2
@@ -240,9 +314,11 @@ class FramedExtractor(Extractor):
         return Layout(tuple(self.columns()), rate, centre / self.sample_frequency)
 
     def lookahead(self) -> float:
+        """Return half the length of a window, in seconds."""
         return (self.window_size + 1) // 2 / self.sample_frequency
 
     def open(self, context: Context) -> Stream:
+        """Return a stream that cuts samples into windows for `apply`."""
         size, shift = self.window_size, self.window_shift
         return FramingStream(
             self.apply_to_samples, self._column_count, size, shift, self.snip_edges
@@ -254,93 +330,201 @@ class FramedExtractor(Extractor):
 
 
 class Transform(Step):
-    """Frames to frames."""
+    """A step that turns frames into other frames. Its subclasses cover the common cases."""
 
     kind = "transform"
 
 
 class FrameTransform(Transform):
-    """A transform that treats each frame alone: write `apply`, and `layout` if columns change."""
+    """A transform that treats each frame alone: write `apply`, and `layout` if columns change.
+
+    Example:
+        >>> import numpy as np
+        >>> from phonefront import Context, FrameTransform, Layout
+        >>> class Rectify(FrameTransform):
+        ...     name = "rectify"
+        ...     def apply(self, values):
+        ...         return np.maximum(values, 0)
+        >>> step = Rectify().bind(Layout(("a", "b"), rate=100))
+        >>> step.open(Context()).run(np.array([[-1.0, 2.0]])).tolist()
+        [[0.0, 2.0]]
+    """
 
     @abstractmethod
     def apply(self, values: np.ndarray) -> np.ndarray:
-        """Map shape (frames, source.dim) to shape (frames, layout().dim)."""
+        """Transform some frames.
+
+        Args:
+            values: Shape (frames, source.dim).
+
+        Returns:
+            Shape (frames, layout().dim).
+        """
 
     def open(self, context: Context) -> Stream:
+        """Return a stream that gives each chunk to `apply`."""
         return MapStream(self.apply, self.layout().dim)
 
 
 class AffineTransform(FrameTransform):
-    """y = A (x - c): write a `fit` that returns A as "matrix" and c as "centre", and `layout`."""
+    """The transform y = A (x - c): write `layout`, and a `fit` that returns "matrix" and "centre".
+
+    Example:
+        >>> import numpy as np
+        >>> from phonefront import AffineTransform, Layout
+        >>> class Standardise(AffineTransform):
+        ...     name = "standardise"
+        ...     def fit(self, data):
+        ...         mean, variance = data.spread()
+        ...         return {"centre": mean, "matrix": np.diag(variance**-0.5)}
+        >>> learned = {"centre": np.array([1.0]), "matrix": np.array([[0.5]])}
+        >>> Standardise().bind(Layout(("a",), rate=100), learned).apply(np.array([[5.0]])).tolist()
+        [[2.0]]
+    """
 
     def apply(self, values: np.ndarray) -> np.ndarray:
+        """Return the frames less the centre, times the matrix."""
         # In float64, so that the rounding does not depend on the size of the chunk.
         return (values.astype(np.float64) - self.learned["centre"]) @ self.learned["matrix"].T
 
 
 class WindowTransform(Transform):
-    """A transform that sees a fixed number of neighbouring frames: write `reach` and `apply`."""
+    """A transform that sees a fixed number of neighbouring frames: write `reach` and `apply`.
+
+    The first and last frames of an utterance are repeated to give them neighbours.
+
+    Example:
+        >>> import numpy as np
+        >>> from phonefront import Context, Layout, WindowTransform
+        >>> class Slope(WindowTransform):
+        ...     name = "slope"
+        ...     def reach(self):
+        ...         return 1, 1
+        ...     def apply(self, padded):
+        ...         return (padded[2:] - padded[:-2]) / 2
+        >>> step = Slope().bind(Layout(("a",), rate=100))
+        >>> step.open(Context()).run(np.array([[0.0], [2.0], [4.0]])).tolist()
+        [[1.0], [2.0], [1.0]]
+    """
 
     @abstractmethod
     def reach(self) -> tuple[int, int]:
-        """How many frames it needs before and after each frame."""
+        """Return how many frames it needs before and after each frame."""
 
     @abstractmethod
     def apply(self, padded: np.ndarray) -> np.ndarray:
-        """Map `before + n + after` frames to the n in the middle."""
+        """Transform n frames, given their neighbours.
+
+        Args:
+            padded: Shape (before + n + after, source.dim).
+
+        Returns:
+            The n frames in the middle, of shape (n, layout().dim).
+        """
 
     def lookahead(self) -> float:
+        """Return the seconds that the later frames of `reach` cover."""
         return self.reach()[1] / self.source.rate
 
     def open(self, context: Context) -> Stream:
+        """Return a stream that gives `apply` each chunk with its neighbours."""
         return WindowStream(self.apply, self.layout().dim, *self.reach())
 
 
 class Selector(Step):
-    """Frames to some of their named columns: write `selected`, and `fit` if it learns."""
+    """A step that keeps some of its input's columns: write `selected`, and `fit` if it learns.
+
+    Example:
+        >>> from phonefront import Layout, Selector
+        >>> class EveryOther(Selector):
+        ...     name = "every-other"
+        ...     def selected(self):
+        ...         return self.source.names[::2]
+        >>> EveryOther().bind(Layout(("a", "b", "c"), rate=100)).layout().names
+        ('a', 'c')
+    """
 
     kind = "selector"
     cheap = True
 
     @abstractmethod
     def selected(self) -> Sequence[str]:
-        """The names to keep, in order. Before `fit`, any choice of the right size."""
+        """Return the names to keep, in order.
+
+        Before `fit`, any choice of the right size will do.
+        """
 
     def layout(self) -> Layout:
+        """Return the input's timing, with the `selected` columns."""
         return self.source.renamed(self.selected())
 
     def open(self, context: Context) -> Stream:
+        """Return a stream that picks the `selected` columns."""
         place = {name: index for index, name in enumerate(self.source.names)}
         kept = [place[name] for name in self.selected()]
         return MapStream(lambda values: values.take(kept, axis=1), len(kept))
 
 
 class Classifier(Step):
-    """Frames to a log score for each HMM state: write `fit` and `score`.
+    """The last step, which gives each frame a log score for each HMM state: write `fit` and
+    `score`.
 
     The states are those of the labels, unless `fit` returns others under the key "hmms".
+
+    Example:
+        >>> import numpy as np
+        >>> import phonefront
+        >>> class NearestMean(phonefront.Classifier):
+        ...     name = "nearest-mean"
+        ...     def fit(self, data):
+        ...         moments = data.class_moments(data.hmms, pooled=True)
+        ...         return {"means": moments.sums / np.maximum(moments.counts, 1)[:, None]}
+        ...     def score(self, values):
+        ...         return -0.5 * ((values[:, None] - self.learned["means"]) ** 2).sum(axis=2)
+        >>> recipe = {"extends": "mono", "labels_from": "mono", "classifier": NearestMean}
+        >>> phonefront.check(recipe)["classifier"]
+        'nearest-mean'
     """
 
     kind = "classifier"
 
     @property
     def hmms(self) -> HmmSet:
+        """The HMMs whose states it scores, once it has been fitted."""
         return self.learned["hmms"]
 
     def learns_from(self) -> Supervision:
+        """Return "labels", since a classifier learns from aligned frames."""
         return "labels"
 
     @abstractmethod
     def score(self, values: np.ndarray) -> np.ndarray:
-        """Log-likelihoods of shape (frames, states), up to a constant in each frame."""
+        """Score some frames.
+
+        Args:
+            values: Shape (frames, source.dim).
+
+        Returns:
+            Natural log-likelihoods of shape (frames, states), up to a constant in each frame.
+        """
 
     def layout(self) -> Layout:
+        """Return the input's timing, with a column for each state."""
         return self.source.numbered("state", len(self.hmms) if self.fitted else 0)
 
     def open(self, context: Context) -> Stream:
+        """Return a stream that gives each chunk to `score`."""
         return MapStream(self.score, len(self.hmms))
 
     def open_states(self, context: Context, states: np.ndarray) -> Stream:
-        """Score only these states, for alignment. Override it where that saves work."""
+        """Begin an utterance that is to be aligned. Override it if scoring fewer states saves work.
+
+        Args:
+            context: As for `open`.
+            states: The numbers of the states that the transcript needs.
+
+        Returns:
+            A stream whose frames have a column for each of those states.
+        """
         pick = MapStream(lambda scores: scores.take(states, axis=1), len(states))
         return SeriesStream([self.open(context), pick])

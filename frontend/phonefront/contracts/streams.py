@@ -22,56 +22,103 @@ def join(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
 
 
 class Stream(ABC):
-    """One utterance passing through a step. How the input is cut must not change the output."""
+    """One utterance passing through a step. How the input is cut must not change the output.
+
+    Example:
+        >>> import numpy as np
+        >>> from phonefront import Stream
+        >>> class RunningSum(Stream):
+        ...     total = 0.0
+        ...     def push(self, chunk):
+        ...         sums = self.total + chunk.cumsum(axis=0)
+        ...         self.total += chunk.sum(axis=0)
+        ...         return sums
+        ...     def flush(self):
+        ...         return np.empty((0, 1))
+        >>> stream = RunningSum()
+        >>> stream.push(np.ones((2, 1))).tolist(), stream.push(np.ones((1, 1))).tolist()
+        ([[1.0], [2.0]], [[3.0]])
+    """
 
     @abstractmethod
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        """Take the next chunk, which may be empty; return the frames that are now complete."""
+        """Take the next chunk of input.
+
+        Args:
+            chunk: Shape (samples,) for an extractor, or else (frames, columns). It may be empty.
+
+        Returns:
+            The output frames that are now complete, of shape (frames, columns); there may be none.
+        """
 
     @abstractmethod
     def flush(self) -> np.ndarray:
-        """End the utterance, and return the frames that were waiting for more input."""
+        """Return the frames that were waiting for more input, since the utterance has ended."""
 
     def run(self, whole: np.ndarray) -> np.ndarray:
-        """Offline use: the stream, fed once."""
+        """Return all the frames of an utterance that is given at once.
+
+        Args:
+            whole: All the input, or all that has not been pushed yet.
+        """
         return join(self.push(whole), self.flush())
 
 
 class MapStream(Stream):
-    """Applies `function`, which treats each frame alone and gives `dim` columns, to each chunk."""
+    """A stream for a function that treats each frame alone.
+
+    Args:
+        function: It maps shape (frames, input columns) to shape (frames, dim).
+        dim: The number of output columns.
+    """
 
     def __init__(self, function: ArrayFunction, dim: int) -> None:
         self._function, self._dim = function, dim
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
+        """Return the function of the chunk."""
         return np.asarray(self._function(chunk), np.float32) if len(chunk) else self.flush()
 
     def flush(self) -> np.ndarray:
+        """Return no frames, since none wait."""
         return no_frames(self._dim)
 
 
 class WholeStream(Stream):
-    """Holds everything back, then applies `function`, which gives `dim` columns, to all of it.
+    """A stream for a function that needs the whole utterance.
 
-    A step that needs its whole utterance returns one from `open`, and `math.inf` from `lookahead`.
-    `function` gets an extractor's samples or a transform's frames, and is never given none.
+    A step returns one from `open`, and `math.inf` from `lookahead`.
+
+    Args:
+        function: It maps all the samples or frames, of which there is at least one, to shape
+            (frames, dim).
+        dim: The number of output columns.
     """
 
     def __init__(self, function: ArrayFunction, dim: int) -> None:
         self._whole, self._chunks = MapStream(function, dim), list[np.ndarray]()
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
+        """Keep the chunk, and return no frames."""
         self._chunks.append(chunk.copy())
         return self._whole.flush()
 
     def flush(self) -> np.ndarray:
+        """Return the function of all the chunks."""
         return (
             self._whole.run(np.concatenate(self._chunks)) if self._chunks else self._whole.flush()
         )
 
 
 class WindowStream(Stream):
-    """Gives `function` frames with `left` and `right` more around them, repeating the edges."""
+    """A stream for a function that sees each frame's neighbours. The edge frames are repeated.
+
+    Args:
+        function: It maps `left + n + right` frames to shape (n, dim).
+        dim: The number of output columns.
+        left: How many earlier frames it needs.
+        right: How many later ones.
+    """
 
     def __init__(self, function: ArrayFunction, dim: int, left: int, right: int) -> None:
         self._apply, self._left, self._right = MapStream(function, dim), left, right
@@ -79,6 +126,7 @@ class WindowStream(Stream):
         self._last = no_frames(0)
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
+        """Return the frames whose later neighbours have now come."""
         if not len(chunk):
             return self._apply.flush()
         if self._kept is None:
@@ -89,14 +137,20 @@ class WindowStream(Stream):
         return self._apply.push(padded) if ready else self._apply.flush()
 
     def flush(self) -> np.ndarray:
+        """Return the last `right` frames."""
         return self.push(np.repeat(self._last, self._right, axis=0))
 
 
 class OverlapStream(Stream):
-    """Gives `function` windows of `length` rows, and drops `margin` frames at each inner edge.
+    """A stream for a network that wants a long stretch at once. The stretches overlap.
 
-    It suits a network that wants a long stretch at once. `function` gives frames of `dim` columns:
-    one for the `first` rows, and one for each `hop` more. Windows start on whole frames.
+    Args:
+        function: It maps up to `length` samples or frames to shape (frames, dim).
+        dim: The number of output columns.
+        length: The input rows in one stretch.
+        margin: The output frames to drop on each side of a join, where the network lacked context.
+        hop: The input rows from one output frame to the next.
+        first: The input rows that the first output frame needs.
     """
 
     def __init__(
@@ -113,6 +167,7 @@ class OverlapStream(Stream):
         self._kept, self._held, self._skip = list[np.ndarray](), 0, 0
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
+        """Return the frames of each stretch that is now full."""
         self._kept.append(chunk.copy())
         self._held += len(chunk)
         found = [self._nothing]
@@ -127,16 +182,23 @@ class OverlapStream(Stream):
         return np.concatenate(found)
 
     def flush(self) -> np.ndarray:
+        """Return the frames of the last stretch, which may be short."""
         if self._held < self._first:
             return self._nothing
         return self._function(np.concatenate(self._kept))[self._skip :]
 
 
 class FramingStream(Stream):
-    """Cuts samples into windows by Kaldi's rule.
+    """A stream that cuts samples into windows by Kaldi's rule.
 
-    `function` gets contiguous samples that hold a whole number of windows, the first at index 0.
-    Without `snip_edges`, windows are centred on the shifts and the signal is mirrored at its ends.
+    Args:
+        function: It maps the samples of a whole number of windows, of which the first starts at
+            index 0, to shape (windows, dim).
+        dim: The number of output columns.
+        length: The samples in a window.
+        shift: The samples from one window to the next.
+        snip_edges: Use whole windows only. Otherwise windows are centred on the shifts, and the
+            signal is mirrored at its ends.
     """
 
     def __init__(
@@ -149,11 +211,13 @@ class FramingStream(Stream):
         self._seen = self._emitted = 0
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
+        """Return a frame for each window that is now full."""
         self._seen += len(chunk)
         count = (self._seen - self._next - self._length) // self._shift + 1
         return self._emit(join(self._kept, chunk), min(count, self._centred_windows()))
 
     def flush(self) -> np.ndarray:
+        """Return the frames that reach past the end, of which there are none with `snip_edges`."""
         if self._snip_edges:
             return self._apply.flush()
         return self._emit(self._kept, self._centred_windows())
@@ -178,7 +242,9 @@ class FramingStream(Stream):
         return self._in_blocks(covered, count)
 
     def _in_blocks(self, covered: np.ndarray, count: int) -> np.ndarray:
-        """Long windows at short shifts would otherwise take thousands of times the audio's room."""
+        """Apply the function to a few windows at a time, since long ones at short shifts fill
+        memory.
+        """
         most = max(_MOST_WINDOWED // self._length, 1)
         if count <= most:
             return self._apply.push(covered)
@@ -189,17 +255,23 @@ class FramingStream(Stream):
 
 
 class SeriesStream(Stream):
-    """Streams one after another."""
+    """Several streams as one, each of which feeds the next.
+
+    Args:
+        streams: From first to last.
+    """
 
     def __init__(self, streams: Sequence[Stream]) -> None:
         self._streams = streams
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
+        """Return what the last stream gives."""
         for stream in self._streams:
             chunk = stream.push(chunk)
         return chunk
 
     def flush(self) -> np.ndarray:
+        """Flush each stream into the next, and return what the last one gives."""
         rest = self._streams[0].flush()
         for stream in self._streams[1:]:
             rest = stream.run(rest)

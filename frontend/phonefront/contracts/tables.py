@@ -7,10 +7,21 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text and numbers, which a run also draws if `plot` says how.
+    """Rows of text and numbers, which a step's `explain` returns for the run's report.
 
-    The first column is the x axis. "lines" and "bars" draw each other column; "map" draws their
-    values as colours. None is a missing value.
+    Attributes:
+        title: Its heading, which also names its files.
+        columns: The columns' headings. The first column is the x axis of a plot.
+        rows: A value for each column; None is a missing one.
+        plot: "lines" and "bars" draw each column but the first; "map" draws their values as
+            colours.
+        unit: That of the values, for the plot's label.
+
+    Example:
+        >>> from phonefront import Table
+        >>> table = Table("Eigenvalues", ["rank", "value"], [[1, 4.0], [2, 0.5]], plot="bars")
+        >>> table.rows[0]
+        [1, 4.0]
     """
 
     title: str

@@ -26,7 +26,7 @@ _STATE = re.compile(r"(.+)(?:\[(\d{1,9})\]|_s(\d{1,9}))")
 
 
 def read_lab(path: Path) -> Said:
-    """A `.lab` file may be any of several things, which are told apart by their look."""
+    """Read a `.lab` file, which may be in any of several formats that are told by their look."""
     lines = list(read_lines(path))
     if "#" in (texts := [line for _, line in lines]):
         return Said(segments=xlabel(lines[texts.index("#") + 1 :]))
@@ -34,7 +34,10 @@ def read_lab(path: Path) -> Said:
 
 
 def read_mlf(path: Path) -> dict[tuple[str, ...], Said]:
-    """By the parts of each entry's path, without wildcards or a suffix."""
+    """Read an HTK master label file.
+
+    The keys are its paths' parts, without wildcards or a suffix.
+    """
     lines = iter(read_lines(path))
     if next(lines, ("", ""))[1] != "#!MLF!#":
         raise PhonefrontError(f"{path}:1: an MLF begins with #!MLF!#")
@@ -126,7 +129,10 @@ def _phones_and_words(rows: Sequence[tuple[Segment, list[str]]]) -> tuple[list[S
 
 
 def _without_context(names: Sequence[str]) -> list[str]:
-    """HTS's `a^b-c+d=…` and HTK's `b-c+d` are the phone c. Alone, a dash may be a phone's own."""
+    """Take the phone c out of HTS's `a^b-c+d=…` or HTK's `b-c+d`.
+
+    A lone dash may be a phone's own.
+    """
     has_triphones = any(re.fullmatch(r"[^+]+\+[^\W\d][^+]*", name) for name in names)
     matches = (
         _FULL_CONTEXT.fullmatch(name) or (_TRIPHONE.fullmatch(name) if has_triphones else None)
@@ -136,7 +142,9 @@ def _without_context(names: Sequence[str]) -> list[str]:
 
 
 def _strings(line: str, where: str) -> list[str]:
-    """A quote that is never closed stays, since in SAMPA it marks stress."""
+    """Split a line into HTK's strings. A quote that never closes stays, since SAMPA marks stress
+    so.
+    """
     return [_unescaped(match[2] or match[3], where) for match in _STRING.finditer(line)]
 
 

@@ -26,7 +26,7 @@ class Said:
 
 
 def seconds(value: str | float) -> float:
-    """Raises `ValueError` unless it is a time."""
+    """Return a value as a time in seconds, or raise `ValueError`."""
     try:
         time = float(value)
     except (ValueError, OverflowError):
@@ -41,7 +41,7 @@ def in_order(segments: Iterable[Segment]) -> tuple[Segment, ...]:
 
 
 def timed(segments: tuple[Segment, ...]) -> Said:
-    """Labels with times: phones, unless one has a space in it, and so is a phrase."""
+    """Take timed labels as phones; or as phrases, if any has a space in it."""
     return (
         timed_words(segments) if any(" " in s.label for s in segments) else Said(segments=segments)
     )
@@ -53,7 +53,7 @@ def timed_words(segments: Iterable[Segment]) -> Said:
 
 
 def read_plain(path: Path) -> Said:
-    """A transcript, without the two sample counts that TIMIT puts first; or Audacity's labels."""
+    """Read a plain transcript, without TIMIT's two sample counts; or else Audacity's labels."""
     lines = [(where, line) for where, line in read_lines(path) if not line.startswith("\\\t")]
     if lines and all(re.match(r"\d+[.,]\d+\s+\d+[.,]\d+(\s|$)", line) for _, line in lines):
         return timed(spans(lines, 1, "seconds"))
@@ -63,7 +63,7 @@ def read_plain(path: Path) -> Said:
 
 
 def spans(lines: Lines, rate: float, unit: str) -> tuple[Segment, ...]:
-    """Lines of a start, an end and a label, which a score may follow."""
+    """Parse lines of a start, an end and a label, which a score may follow."""
     segments = []
     for where, line in lines:
         try:
@@ -79,12 +79,12 @@ def spans(lines: Lines, rate: float, unit: str) -> tuple[Segment, ...]:
 
 
 def read_sample_labels(path: Path, rate: float) -> tuple[Segment, ...]:
-    """TIMIT's form: a first sample, a last sample and a label on each line."""
+    """Read TIMIT's labels: a first sample, a last sample and a label on each line."""
     return spans(list(read_lines(path)), rate, "samples")
 
 
 def xlabel(lines: Lines) -> tuple[Segment, ...]:
-    """Festival's and Buckeye's form: an end time, a colour and a label, with notes after a `;`."""
+    """Parse Festival's and Buckeye's labels: end time, colour, label, and notes after a `;`."""
     ends = []
     for where, line in lines:
         try:
@@ -102,7 +102,7 @@ def xlabel(lines: Lines) -> tuple[Segment, ...]:
 def read_ctm(
     path: Path, recordings: Mapping[tuple[str, str], str] = {}
 ) -> dict[str, tuple[Segment, ...]]:
-    """Lines of a recording, a channel, a start, a duration, a label and perhaps a confidence.
+    """Read a CTM file: a recording, channel, start, duration, label and perhaps a confidence.
 
     `recordings` gives the id of each name and channel, as Kaldi's `reco2file_and_channel` does.
     """

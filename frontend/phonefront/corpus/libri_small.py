@@ -78,7 +78,7 @@ def _transcripts(listing: Path, utterances: list[str]) -> dict[str, list[str]]:
 
 
 def _first_pronunciations() -> dict[str, str]:
-    """CMUdict's words that LibriSpeech could spell, without stress. Later ones are WORD(2)."""
+    """Return CMUdict's first pronunciations without stress, for plainly spelt words."""
     entries = (line.partition("#")[0].strip().partition(" ") for line in cmudict_text().split("\n"))
     return {
         word.upper(): re.sub(r"\d", "", phones)

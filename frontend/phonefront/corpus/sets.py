@@ -49,7 +49,10 @@ def assemble(
     keep_stress: bool,
     guess: Guess | None,
 ) -> Corpus:
-    """Only the training set's words are guessed, so that no guess becomes a reference."""
+    """Spell the sets' transcripts in phones, and make them a corpus.
+
+    Unknown words are guessed only in the training set, so that no guess becomes a reference.
+    """
     kinds = {
         name: best_kind(found, lexicon) if transcripts == "auto" else transcripts
         for name, found in utterances.items()

@@ -59,7 +59,7 @@ def fold(
     seed: int,
     where: object,
 ) -> Sets:
-    """One part of the speakers is test, and dev is taken from the next part."""
+    """Make one fold of a cross-validation: part `index` is test, and dev comes from the next."""
     speakers = _shuffled({one.speaker for one in utterances}, seed)
     if folds > len(speakers):
         raise PhonefrontError(

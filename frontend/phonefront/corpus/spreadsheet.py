@@ -12,7 +12,7 @@ _QUOTED = re.compile(r'"([^"]|"")*"')
 
 
 def rows(file: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's first line and cells. A quote that is never closed must not swallow the rest."""
+    """Yield each row's line number and cells. An unclosed quote does not swallow the later rows."""
     if delimiter in "\t|":
         yield from _with_bare_quotes(text, delimiter)
         return

@@ -86,7 +86,7 @@ def interval_tiers(path: Path) -> list[Tier]:
 
 
 def read_textgrid(path: Path, tier: str | None) -> Said | list[Tier]:
-    """What the file says of its whole recording; or its tiers of utterances, if it has only those.
+    """Read a TextGrid: the labels of its whole recording, or else its tiers of utterances.
 
     The phones are in the `tier` of that name, or else the one whose name says so, or the only one.
     A tier of utterances is named for its speaker; for one with a name such as "text" it is "".

@@ -41,7 +41,7 @@ def _inside(folder: Path, name: str) -> Path | None:
 
 
 def find_root(folder: Path) -> Path | None:
-    """`folder`, or a `TIMIT` or `data` in it, with `TRAIN` and `TEST` in dialect regions."""
+    """Find TIMIT's `TRAIN` and `TEST`, in `folder` or in a `TIMIT` or `data` inside it."""
     train, test = _inside(folder, "train"), _inside(folder, "test")
     if train and test:
         regions = any(re.fullmatch(r"dr[1-8]", path.name.lower()) for path in train.iterdir())
@@ -51,7 +51,7 @@ def find_root(folder: Path) -> Path | None:
 
 
 def read_sets(root: Path) -> dict[str, list[Utterance]]:
-    """Without the two SA sentences, which every speaker reads. Ids are `speaker_sentence`."""
+    """Read TIMIT's standard sets, without the two SA sentences. Ids are `speaker_sentence`."""
 
     def read(part: str) -> list[Utterance]:
         found = read_utterances(_inside(root, part) or root / part)

@@ -76,7 +76,7 @@ class Synthesiser:
     def say(
         self, text: str, voice: str, words_a_minute: int, pitch: int
     ) -> tuple[np.ndarray, list[Segment]]:
-        """16-bit samples, and the phones in IPA."""
+        """Synthesise text, and return its 16-bit samples and its phones in IPA."""
         library, encoded = self._library, text.encode() + b"\0"
         self._chunks, self._onsets = [], []
         if library.espeak_SetVoiceByName(f"en-us+{voice}".encode()):

@@ -19,7 +19,17 @@ def run_demo(
     progress: bool = False,
     cache: bool = True,
 ) -> dict[str, Any]:
-    """Synthesise a corpus into `output/corpus`, and run `mono` on it. Returns what `run` does."""
+    """Synthesise a small corpus with eSpeak NG, and run the recipe `mono` on it.
+
+    Args:
+        output: The run's folder. The corpus goes into `corpus/` inside it.
+        jobs: The number of worker processes; by default one for each core.
+        progress: Show progress on standard error.
+        cache: If false, nothing is taken from the cache, and nothing is left in it.
+
+    Returns:
+        The results, as from `run`.
+    """
     RunFolder(Path(output)).claim()
     corpus = Path(output, "corpus")
     with working(jobs, progress, cache=cache) as workers:

@@ -94,7 +94,7 @@ def _butterfly(data: np.ndarray, at: int, quarter: int) -> tuple[_Complex, _Comp
 
 @inner_kernel
 def direct_power(signal: np.ndarray, roots: np.ndarray, power: np.ndarray) -> None:
-    """As `fast_power`, by the plain DFT, for sizes that are no power of two."""
+    """Compute the power spectrum by the plain DFT, for sizes that `fast_power` cannot take."""
     size = len(roots)
     for k in range(size // 2):
         re, im = splat(0.0), splat(0.0)

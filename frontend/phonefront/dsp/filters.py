@@ -9,7 +9,13 @@ WindowType = Literal["povey", "hamming", "hanning", "blackman", "sine", "rectang
 
 
 def window_function(kind: WindowType, size: int, blackman_coeff: float = 0.42) -> np.ndarray:
-    """The window's weight for each sample of a frame, by Kaldi's formulas."""
+    """Return a window's weights by Kaldi's formulas, of shape (size,).
+
+    Args:
+        kind: Which window.
+        size: Its length in samples.
+        blackman_coeff: The constant of the Blackman window.
+    """
     angle = 2 * np.pi * np.arange(size) / (size - 1)
     hann = 0.5 - 0.5 * np.cos(angle)
     return {
@@ -30,10 +36,20 @@ def mel_filters(
     high: float,
     warp: tuple[float, float, float] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Triangles evenly spaced in mel, shape (count, fft_size // 2), and their centres in Hz.
+    """Make triangular filters that are evenly spaced on the mel scale.
 
-    `warp` is Kaldi's for vocal-tract length: a factor that divides the triangles' frequencies, and
-    the two frequencies past which it bends, so that `low` and `high` stay where they are.
+    Args:
+        count: How many.
+        fft_size: The length of the FFT.
+        sample_rate: In Hz.
+        low: The lower edge of the first filter, in Hz.
+        high: The upper edge of the last.
+        warp: Kaldi's warp for vocal-tract length: a factor that divides the filters' frequencies,
+            and the two frequencies past which it bends, so that `low` and `high` stay where they
+            are.
+
+    Returns:
+        The weights, of shape (count, fft_size // 2), and the filters' centres in Hz.
     """
 
     def mel(hertz: float | np.ndarray) -> np.ndarray:
@@ -54,9 +70,14 @@ def mel_filters(
 
 
 def bark_filters(fft_size: int, sample_rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Hermansky's critical bands, about one Bark apart, and their centres in Hz.
+    """Make Hermansky's critical bands, about one Bark apart, without those at 0 Hz and Nyquist.
 
-    The bands at 0 Hz and at the Nyquist frequency are left out.
+    Args:
+        fft_size: The length of the FFT.
+        sample_rate: In Hz.
+
+    Returns:
+        The weights, of shape (bands, fft_size // 2), and the bands' centres in Hz.
     """
     top = 6 * np.arcsinh(sample_rate / 1200)
     centres = np.linspace(0, top, int(np.ceil(top)) + 1)[1:-1]
@@ -68,30 +89,50 @@ def bark_filters(fft_size: int, sample_rate: float) -> tuple[np.ndarray, np.ndar
 
 
 def equal_loudness(hertz: np.ndarray) -> np.ndarray:
-    """Hermansky's approximation to the ear's sensitivity."""
+    """Return Hermansky's approximation to the ear's sensitivity, as a factor on power.
+
+    Args:
+        hertz: The frequencies.
+    """
     squared = hertz**2
     return (squared / (squared + 1.6e5)) ** 2 * (squared + 1.44e6) / (squared + 9.61e6)
 
 
 def dct_matrix(rows: int, size: int) -> np.ndarray:
-    """The first rows of the orthonormal DCT-II."""
+    """Return the first rows of the orthonormal DCT-II, of shape (rows, size).
+
+    Args:
+        rows: How many coefficients to keep.
+        size: The number of inputs, such as mel bands.
+    """
     basis = np.cos(np.pi / size * np.outer(np.arange(rows), np.arange(size) + 0.5))
     basis[0] /= np.sqrt(2)
     return basis * np.sqrt(2 / size)
 
 
 def lifter(count: int, strength: float) -> np.ndarray:
-    """Sinusoidal weights for `count` cepstra; a strength of 0 leaves them as they are."""
+    """Return the sinusoidal weights that Kaldi and HTK give cepstra, of shape (count,).
+
+    Args:
+        count: The number of cepstra.
+        strength: Usually 22; with 0 every weight is 1.
+    """
     if strength == 0:
         return np.ones(count)
     return 1 + strength / 2 * np.sin(np.pi * np.arange(count) / strength)
 
 
 def band_pass(low: float, high: float, taps: int) -> np.ndarray:
-    """A linear-phase FIR filter by Hamming's window; the edges are in cycles a sample.
+    """Design a linear-phase band-pass FIR filter, with a Hamming window.
 
-    The real part is the band-pass filter. With the imaginary part, the magnitude of the output is
-    the band's envelope.
+    Args:
+        low: The band's lower edge, in cycles a sample.
+        high: Its upper edge.
+        taps: The filter's length.
+
+    Returns:
+        Complex taps. Their real part is the band-pass filter, and the magnitude of the complex
+            output is the band's envelope.
     """
     times = np.arange(taps) - (taps - 1) / 2
     prototype = np.sinc((high - low) * times) * np.hamming(taps)

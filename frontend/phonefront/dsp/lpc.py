@@ -6,9 +6,12 @@ from phonefront.simd import kernel, summing_kernel
 
 
 def spectrum_to_autocorrelation(points: int, order: int) -> np.ndarray:
-    """The matrix, shape (points, order + 1), that maps a power spectrum to its first lags.
+    """Return the matrix, of shape (points, order + 1), that maps a power spectrum to its first
+    lags.
 
-    The spectrum's points are evenly spaced from 0 to the Nyquist frequency, both included.
+    Args:
+        points: The spectrum's length. It runs evenly from 0 Hz to Nyquist, both included.
+        order: The last lag.
     """
     basis = np.cos(np.pi / (points - 1) * np.outer(np.arange(points), np.arange(order + 1)))
     basis[[0, -1]] /= 2
@@ -19,7 +22,14 @@ def spectrum_to_autocorrelation(points: int, order: int) -> np.ndarray:
 def autocorrelation(
     frames: np.ndarray, window: np.ndarray, preemphasis: float, order: int
 ) -> np.ndarray:
-    """Lags 0 to `order` of each frame, after pre-emphasis and the window."""
+    """Return each frame's autocorrelation, of shape (frames, order + 1).
+
+    Args:
+        frames: Samples, of shape (frames, window length).
+        window: The weights that are applied after pre-emphasis.
+        preemphasis: The coefficient of the first-order high-pass filter.
+        order: The last lag.
+    """
     size = min(frames.shape[1], len(window))
     lags, shaped = np.empty((len(frames), order + 1)), np.zeros(size + order)
     for t in range(len(frames)):
@@ -36,10 +46,15 @@ def autocorrelation(
 
 @kernel
 def lpc_cepstra(correlations: np.ndarray, count: int) -> np.ndarray:
-    """The cepstra of all-pole models, by the Levinson-Durbin recursion.
+    """Compute the cepstra of all-pole models, by the Levinson-Durbin recursion.
 
-    Maps shape (frames, order + 1) to (frames, count). Column 0 is the log of the prediction
-    error. The result is finite even for silence or a pure tone.
+    Args:
+        correlations: Each frame's autocorrelation, of shape (frames, order + 1).
+        count: How many cepstra.
+
+    Returns:
+        Shape (frames, count), finite even for silence or a pure tone. Column 0 is the log of the
+            prediction error.
     """
     order = correlations.shape[1] - 1
     cepstra = np.zeros((len(correlations), count))

@@ -6,9 +6,11 @@ from phonefront.simd import kernel
 
 
 class RecursiveFilter:
-    """y[t] = x[t] + pole y[t - 1] down each column, carried on from one call to the next.
+    """The filter y[t] = x[t] + pole y[t - 1] on each column, which keeps its state between calls.
 
-    With `highpass`, x is first differenced, and the past is taken to equal the first frame.
+    Args:
+        pole: The weight of the last output.
+        highpass: Take differences of x first, as if the first frame had always been there.
     """
 
     def __init__(self, pole: float, highpass: bool = False) -> None:
@@ -16,6 +18,11 @@ class RecursiveFilter:
         self._last: np.ndarray | None = None  # the last input and output
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Return the next frames filtered, in float64.
+
+        Args:
+            values: Shape (frames, columns).
+        """
         values = np.require(values, np.float64, ["C", "W"])
         if not len(values):
             return values

@@ -28,6 +28,15 @@ class FilterBank:
         power: Filter the power spectrum, not the magnitude.
         log: Take the logarithm of each band.
         projection: A matrix of shape (outputs, bands) to apply last, such as a DCT.
+
+    Example:
+        >>> import numpy as np
+        >>> from phonefront import dsp
+        >>> filters, _ = dsp.mel_filters(23, 512, 16000, 20, 8000)
+        >>> bank = dsp.FilterBank(dsp.window_function("povey", 400), 160, 512, filters)
+        >>> bands, log_energy = bank(np.random.default_rng(0).normal(0, 1000, 16000))
+        >>> bands.shape, log_energy.shape
+        ((98, 23), (98,))
     """
 
     def __init__(
@@ -72,7 +81,14 @@ class FilterBank:
         )
 
     def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The outputs, shape (frames, outputs), and log energy of each whole window."""
+        """Analyse each whole window of some audio.
+
+        Args:
+            samples: Shape (samples,).
+
+        Returns:
+            The outputs, of shape (frames, outputs), and the log energies, of shape (frames,).
+        """
         count = max((len(samples) - self._size) // self._shift + 1, 0)
         # The kernel writes whole tiles, which may spill past the last frame.
         outputs = np.empty((count + 2 * LANES, self._outputs), np.float32)

@@ -30,7 +30,7 @@ class DecodedSet:
     words: "DecodedSet | None" = None
 
     def __or__(self, other: "DecodedSet") -> "DecodedSet":
-        """With the utterances of another fold."""
+        """Join this set with the same set of another fold."""
         return replace(
             self,
             references=self.references | other.references,

@@ -27,7 +27,7 @@ def explain(
 
 
 def _picture(table: Table, cache: Cache) -> bytes:
-    """By way of the cache, since a run that learns nothing new would spend a second on it."""
+    """Draw a table, or take its picture from the cache, since drawing takes a second."""
     cells = repr([list(row) for row in (table.columns, *table.rows)])
     key = digest("picture", built_in_key("phonefront"), table.title, table.plot, table.unit, cells)
     return cache.get(key, lambda: np.frombuffer(draw(table), np.uint8), must_keep=False).tobytes()

@@ -22,7 +22,7 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Outcome:
-    """Each of the `sets` has been decoded once for each repeat. `summary` lacks their scores."""
+    """All that a finished run has to write. Each of the `sets` is decoded once for each repeat."""
 
     plan: Plan
     summary: Json
@@ -62,7 +62,7 @@ class Outcome:
         write_run(folder, files, results, self.model)
 
     def scores_alone(self) -> "Outcome":
-        """Without what takes room."""
+        """Drop the model, files and figures, so that a long sweep's outcomes fit in memory."""
         return replace(self, files={}, explanations=(), figures=(), model=None)
 
 

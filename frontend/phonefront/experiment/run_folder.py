@@ -39,14 +39,16 @@ class RunFolder:
             raise PhonefrontError(f"{path}: exists and is not a run; choose another folder with -o")
 
     def claim(self) -> None:
-        """So that a run never trains for a folder that it cannot write."""
+        """Check now that the folder can be written, so that no training is wasted."""
         require_not_inputs(*_written_in(self._path))
         if not (self._path / RUN_MARKER).is_file():
             write_file(self._path / RUN_MARKER, "")
 
     @contextmanager
     def draft(self) -> Iterator[Path]:
-        """An empty folder for the new run, which is put in place if the block succeeds."""
+        """Give the block an empty folder for the new run, and put it in place if the block
+        succeeds.
+        """
         self.claim()
         room = self._path / f"{_DRAFT}{uuid.uuid4().hex}"
         try:
@@ -61,7 +63,7 @@ class RunFolder:
                 shutil.rmtree(room, ignore_errors=True)
 
     def _replace_with(self, new: Path, aside: Path) -> None:
-        """By renames alone, which need no room, and are undone if one fails."""
+        """Put the new run in the old one's place by renaming, and undo it if a rename fails."""
         arriving = [file.relative_to(new) for file in _written_in(new)]
         leaving = [file.relative_to(self._path) for file in _written_in(self._path)]
         for name in set(arriving) - set(leaving):
@@ -97,7 +99,7 @@ def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
 
 
 def _written_in(folder: Path) -> Iterator[Path]:
-    """What the run there wrote, its sweep's runs included: `results.json` first, the list last."""
+    """List the files that the run in a folder wrote, in the order in which to remove them."""
     if not (marker := folder / RUN_MARKER).is_file():
         return
     names = dict.fromkeys([_RESULTS, *marker.read_text("utf-8", "replace").split("\n")])
@@ -117,7 +119,7 @@ def _is_in(path: Path, folder: Path) -> bool:
 
 
 def runs_of(sweep: Path, results: Mapping[str, Any]) -> list[Path]:
-    """A sweep's runs, or a run's trainings. Raises `ValueError` for one that is not inside it."""
+    """Return the folders of a sweep's runs or a run's trainings, which must lie inside it."""
     names = [run["folder"] for run in results.get("trainings") or results["runs"]]
     if strays := [name for name in names if name in ("", "..") or Path(name).name != name]:
         raise ValueError(f"'{strays[0]}' is no run's folder")
@@ -125,7 +127,7 @@ def runs_of(sweep: Path, results: Mapping[str, Any]) -> list[Path]:
 
 
 def default_folder(recipe: str, overrides: Overrides) -> Path:
-    """A run with overrides gets a folder of its own, named for them."""
+    """Return `runs/NAME`, with any overrides in the name so that they get a folder of their own."""
     changes = [f"{key}={_spelt(value.plain())}" for key, value in parse_overrides(overrides)]
     name = "+".join([recipe, *changes])
     plain = re.sub(r"[^\w.=+-]+", "-", name)[:_LONGEST_NAME] if changes else name

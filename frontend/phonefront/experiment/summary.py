@@ -13,7 +13,7 @@ from phonefront.training.system import System
 
 
 def describe_frontend(chain: Chain) -> list[dict[str, Any]]:
-    """Each node's output, with the look-ahead so far in seconds; None means without bound."""
+    """Describe each step's output, with the look-ahead so far in seconds; None is unbounded."""
     lookaheads = (Chain(chain.nodes[: end + 1]).lookahead() for end in range(len(chain.nodes)))
     return [
         {
@@ -46,7 +46,7 @@ def describe_set(prepared: PreparedCorpus, name: str) -> dict[str, Any]:
 
 
 def _unknown_words(spelled: Sequence[Spelled], checked: CheckedSet) -> dict[str, Any]:
-    """Of the utterances that were kept with one."""
+    """Count the unknown words in the utterances that were kept."""
     kept = {one.utterance.id: one for one in spelled if one.guesses}
     tokens = [one.guesses[w] for one in kept.values() for w in one.words if w in one.guesses]
     heard = (one for shard in checked.shards for one in shard.utterances if one.id in kept)
@@ -59,7 +59,7 @@ def _unknown_words(spelled: Sequence[Spelled], checked: CheckedSet) -> dict[str,
 
 
 def describe_reading(prepared: PreparedCorpus) -> dict[str, Any]:
-    """What was understood, so that a user can see a misreading."""
+    """Describe the corpus as it was understood, so that a user can see a misreading."""
     corpus, sets = prepared.corpus, {}
     for name, spelled in corpus.sets.items():
         sets[name] = {

@@ -25,7 +25,7 @@ def folder_name(number: int, labels: Mapping[str, str]) -> str:
 def write_sweep(
     folder: Path, header: Json, labels: Sequence[Mapping[str, str]], outcomes: Sequence[Outcome]
 ) -> Json:
-    """Each run's error rates, with its paired difference from the first; and the best on dev."""
+    """Write a sweep's results: each run's error rates and verdict, and which is best on dev."""
     runs = [outcome.results for outcome in outcomes]
     rows = [
         {

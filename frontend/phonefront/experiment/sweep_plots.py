@@ -12,7 +12,7 @@ Json = dict[str, Any]
 
 
 def plots_by_axis(title: str, rows: Sequence[Json]) -> dict[str, bytes]:
-    """For each set: the last axis along x, and a line for each combination of the rest."""
+    """Plot a sweep for each set: its last axis along x, and a line for each setting of the rest."""
     *others, last = list(rows[0]["values"])
     places = list(dict.fromkeys(row["values"][last] for row in rows))
     numeric = all(place.lstrip("-").replace(".", "", 1).isdecimal() for place in places)
@@ -36,7 +36,7 @@ def plots_by_axis(title: str, rows: Sequence[Json]) -> dict[str, bytes]:
 def plots_by_snr(
     title: str, rows: Sequence[Json], conditions: Mapping[str, Perturbation]
 ) -> dict[str, bytes]:
-    """For each held-out set and kind of noise, a line for each run."""
+    """Plot PER against SNR for each held-out set and kind of noise, with a line for each run."""
     by_noise: dict[str, dict[float, str]] = {}
     for tag, copy in conditions.items():
         if copy.snr is not None:

@@ -56,14 +56,14 @@ def write_alignments(
 
 
 def _append(tier: list[Segment], labels: Iterable[Segment], offset: float) -> None:
-    """A tier's intervals cannot overlap, though one speaker's utterances may."""
+    """Add labels to a tier, clipped where utterances overlap, since intervals may not."""
     for label in labels:
         start = max(round(offset + label.start, 4), tier[-1].end if tier else 0)
         tier.append(Segment(label.label, start, max(round(offset + label.end, 4), start)))
 
 
 def _recordings(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
-    """Those that are cut into segments, each under a name of its own."""
+    """Give a distinct name to each recording that is cut into several utterances."""
     by_file = defaultdict(list)
     for one in utterances:
         if not (one.command or one.offset):

@@ -21,7 +21,7 @@ _HTK_MAX_COLUMNS = 8191
 
 
 def writer_for(path: Path, ids: Sequence[str]) -> tuple[Callable[[Path, Items], None], list[Path]]:
-    """What writes the form that the path's suffix asks for, and the files that it would write."""
+    """Choose a writer by the path's suffix, and return it with the files that it would write."""
     if path.suffix == ".npz":
         return _write_npz, [path]
     if path.suffix == ".ark":
@@ -51,7 +51,7 @@ def _write_values(file: IO[bytes], frames: Frames, kind: str) -> None:
 
 
 def _write_ark(path: Path, items: Items) -> None:
-    """Not by Kaldi's own writer, which gives a `|` or a `:` in the path a meaning."""
+    """Write a Kaldi archive. Kaldi's own writer would give a `|` or a `:` in the path a meaning."""
     index = []
     with atomic(path) as partial:
         with partial.open("wb") as file:

@@ -23,7 +23,7 @@ def ctm_text(labels: Mapping[str, Labels]) -> str:
 
 
 def trn_text(labels: Mapping[str, Sequence[str]]) -> str:
-    """What sclite would take for a choice, a comment or nothing at all is spelt as in a URL."""
+    """Format transcripts for sclite, with its special characters escaped as in a URL."""
 
     def plain(text: str, special: str = r"[{};%]|^@$|\*\*") -> str:
         return re.sub(special, lambda match: quote(match[0], safe=""), text)

@@ -26,19 +26,27 @@ _FEW_STATES = 150
 
 
 def score_blocks(scorer: Stream, values: np.ndarray) -> Iterator[np.ndarray]:
-    """An utterance's scores a block at a time, so that a long one needs no more memory."""
+    """Yield an utterance's scores a block at a time, so that a long one needs no more memory."""
     for start in range(0, len(values), _BLOCK):
         yield scorer.push(values[start : start + _BLOCK])
     yield scorer.flush()
 
 
 def align(classifier: Classifier, example: Example) -> Alignment | None:
-    """The best path through the example's transcript; None if its frames are too few."""
+    """Find the best path through an utterance's transcript (forced alignment).
+
+    Args:
+        classifier: A fitted one.
+        example: The utterance, with its transcript.
+
+    Returns:
+        The times of its phones; None if it has too few frames for them.
+    """
     return Aligner(classifier, example).finish()
 
 
 class Aligner:
-    """`align`, for a caller that may be scoring every state of the example anyway."""
+    """Aligns one example, and can reuse scores that the caller is computing anyway."""
 
     def __init__(self, classifier: Classifier, example: Example) -> None:
         if example.transcript is None:
@@ -72,7 +80,7 @@ class Aligner:
 
     @cached_property
     def _network(self) -> tuple[Network, np.ndarray]:
-        """With the states whose scores are its columns."""
+        """Return the transcript's search network, and the states whose scores it needs."""
         hmms = self._classifier.hmms
         network = expand(transcript_graph(self._transcript, len(hmms.phones)), hmms)
         needed, column = np.unique(network.arcs.column, return_inverse=True)
@@ -95,7 +103,7 @@ class Aligner:
 def _reachable_scores(
     classifier: Classifier, example: Example, states: np.ndarray, search: Search
 ) -> Iterator[np.ndarray]:
-    """A scorer that treats each frame alone can skip the states that no path will get to."""
+    """Yield scores for only the states that a path could reach, if frames are scored one by one."""
     for start in range(0, len(example.values), _STRETCH):
         values = example.values[start : start + _STRETCH]
         scores = np.zeros((len(values), len(states)), np.float32)
@@ -106,7 +114,14 @@ def _reachable_scores(
 
 
 def even_alignment(example: Example) -> Alignment | None:
-    """A flat start: the transcript's phones, between two silences, all of one length."""
+    """Make a flat start: the transcript's phones, between two silences, all of one length.
+
+    Args:
+        example: The utterance, with its transcript.
+
+    Returns:
+        That alignment; None if there is no transcript, or no frame.
+    """
     if example.transcript is None or not len(example.values):
         return None
     if example.transcript.spans:

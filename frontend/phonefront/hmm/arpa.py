@@ -41,7 +41,7 @@ def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) 
 
 
 def _marked(phones: Sequence[str]) -> list[str]:
-    """As Kaldi marks a word's last phone."""
+    """Return the phones' names as Kaldi writes them at the end of a word."""
     return [f"{phone}_E" for phone in phones]
 
 

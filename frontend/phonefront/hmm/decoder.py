@@ -19,7 +19,7 @@ from phonefront.hmm.search import Search, Weights
 
 _Part = tuple[float, float]  # a phone's start and confidence
 
-_MOST_BELIEFS = 6000
+_MOST_POSTERIORS = 6000
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Decoder:
 
 
 class Decoding:
-    """One utterance, from frames in chunks to phones with confidence; or to words, if it has any.
+    """Decodes one utterance from chunks of frames, into phones or words with confidences.
 
     A word's confidence is the mean of its phones'.
     """
@@ -76,11 +76,11 @@ class Decoding:
             spelling,
             decoder.by_word,
         )
-        self._beliefs = np.empty((0, len(decoder.classifier.hmms.phones)), np.float32)
+        self._posteriors = np.empty((0, len(decoder.classifier.hmms.phones)), np.float32)
         self._forgotten, self._begun = 0, list[_Part]()
 
     def push(self, values: np.ndarray) -> list[Phone]:
-        """What these frames have made final."""
+        """Decode more frames, and return the phones or words that they have made final."""
         final = []
         for start in range(0, len(values), 256):
             self._take(self._scorer.push(values[start : start + 256]))
@@ -89,14 +89,14 @@ class Decoding:
             final += units
             if len(settled.phones):
                 done = self._frame_at(settled.end) - self._forgotten
-                self._beliefs, self._forgotten = self._beliefs[done:], self._forgotten + done
-            # Only a pause, or a fault, lasts so long; its beliefs must not pile up.
-            excess = max(len(self._beliefs) - _MOST_BELIEFS, 0)
-            self._beliefs, self._forgotten = self._beliefs[excess:], self._forgotten + excess
+                self._posteriors, self._forgotten = self._posteriors[done:], self._forgotten + done
+            # Only a pause, or a fault, lasts so long; its posteriors must not pile up.
+            excess = max(len(self._posteriors) - _MOST_POSTERIORS, 0)
+            self._posteriors, self._forgotten = self._posteriors[excess:], self._forgotten + excess
         return final
 
     def partial(self) -> list[Phone]:
-        """The best guess at what follows."""
+        """Return the best guess at what follows the final phones or words."""
         return self._units(self._search.finish(self._layout, ended=False).alignment)[0]
 
     def flush(self) -> list[Phone]:
@@ -104,23 +104,23 @@ class Decoding:
         return self._units(self._search.finish(self._layout).alignment)[0]
 
     def _take(self, scores: np.ndarray) -> None:
-        beliefs = self._search.push(scores, self._beliefs.shape[1])
-        self._beliefs = np.concatenate([self._beliefs, beliefs])
+        posteriors = self._search.push(scores, self._posteriors.shape[1])
+        self._posteriors = np.concatenate([self._posteriors, posteriors])
 
     def _frame_at(self, time: float) -> int:
         return round((time - self._layout.start) * self._layout.rate + 0.5) if time else 0
 
     def _units(self, alignment: Alignment) -> tuple[list[Phone], list[_Part]]:
-        """Those that end in it, and the phones so far of a word that does not."""
+        """Return the phones or words that end in an alignment, and those of an unfinished word."""
         units, parts = [], list(self._begun)
         marks = alignment.words if self._by_word else alignment.phones
         times = alignment.starts[:, 0].tolist(), alignment.ends.tolist()
         for phone, mark, start, end in zip(alignment.phones, marks, *times, strict=True):
             first, last = (max(self._frame_at(t) - self._forgotten, 0) for t in (start, end))
             if phone or parts or mark >= 0:
-                parts.append((start, float(self._beliefs[first:last, phone].max(initial=0))))
+                parts.append((start, float(self._posteriors[first:last, phone].max(initial=0))))
             if mark >= 0:
-                confidence = round(sum(belief for _, belief in parts) / len(parts), 4)
+                confidence = round(sum(posterior for _, posterior in parts) / len(parts), 4)
                 if name := self._names[mark]:
                     units.append(Phone(name, round(parts[0][0], 6), round(end, 6), confidence))
                 parts = []

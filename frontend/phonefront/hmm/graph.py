@@ -34,7 +34,7 @@ class PhoneGraph:
 
 @lru_cache(1024)  # training aligns each transcript many times
 def transcript_graph(transcript: Transcript, phones: int = 1) -> PhoneGraph:
-    """Every pronunciation of every word, with an optional silence around each word.
+    """Build the graph of a transcript: every pronunciation, with optional silence between words.
 
     `ANY_PHONES` is a loop of that many `phones`.
     """

@@ -80,7 +80,7 @@ class NGram:
         return self.backoffs.get(history, 0.0) + self.log_probability(history[1:], token)
 
     def graph(self) -> PhoneGraph:
-        """One node for each history, with every back-off worked out."""
+        """Return the n-gram as a graph with a node for each history, and no back-off arcs."""
         histories, weights, following = self._dense()
         phone = np.array([max(history[-1], 0) % self.phones for history in histories])
         if (0,) not in self.probabilities:
@@ -120,7 +120,7 @@ class NGram:
 
 
 def with_word_ends(alignment: Alignment, phones: int) -> np.ndarray:
-    """Its tokens, for an n-gram of so many `phones` that marks the ends of words."""
+    """Return an alignment's phones as n-gram tokens, in which a word's last phone has its own."""
     is_last = np.diff(alignment.words, append=-1) != 0
     return alignment.phones + phones * (is_last & (alignment.words >= 0) & (alignment.phones > 0))
 

@@ -30,7 +30,7 @@ class Arcs(NamedTuple):
     first: np.ndarray  # node n's arcs are first[n] : first[n + 1], the heaviest first
     target: np.ndarray
     weight: np.ndarray
-    toll: np.ndarray  # for each junction, 1 if it costs the insertion penalty, and else 0
+    penalised: np.ndarray  # for each junction, 1 if it costs the insertion penalty, and else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Network:
 
 
 def require_room_for(arcs: int) -> None:
-    """Raises `ValueError` if a graph of that size could not be expanded."""
+    """Raise `ValueError` if a search network with so many arcs would not fit in memory."""
     if arcs > MAX_EXITS:
         raise ValueError(
             f"the search network would have {arcs:,} arcs, over the limit of {MAX_EXITS:,}; "
@@ -92,8 +92,8 @@ def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:
     final = np.full(count, -np.inf)
     final[parent[~goes_on]] = (weight - paid)[~goes_on]
     node = np.concatenate(origin)
-    toll = (graph.word[junction_node] >= 0) | (not graph.by_word)
-    packed = _pack(arcs, np.concatenate(column), hmms.stay, toll)
+    penalised = (graph.word[junction_node] >= 0) | (not graph.by_word)
+    packed = _pack(arcs, np.concatenate(column), hmms.stay, penalised)
     return Network(packed, final, graph.phone[node], graph.word[node], hmms.positions)
 
 
@@ -112,7 +112,7 @@ def _pack(
     arcs: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
     column: np.ndarray,
     stay: np.ndarray,
-    toll: np.ndarray,
+    penalised: np.ndarray,
 ) -> Arcs:
     source, target, weight = map(np.concatenate, zip(*arcs, strict=True))
     source, target = (np.where(end < 0, len(column) - 1 - end, end) for end in (source, target))
@@ -123,8 +123,10 @@ def _pack(
         column.astype(np.uint32),
         stays.astype(np.float32),
         leaves.astype(np.float32),
-        np.searchsorted(source[order], np.arange(len(column) + len(toll) + 1)).astype(np.uint32),
+        np.searchsorted(source[order], np.arange(len(column) + len(penalised) + 1)).astype(
+            np.uint32
+        ),
         target[order].astype(np.uint32),
         weight[order].astype(np.float32),
-        toll.astype(np.float32),
+        penalised.astype(np.float32),
     )

@@ -20,13 +20,22 @@ _BEAM, _MAX_ACTIVE = 9.0, 2000
 
 @dataclass(frozen=True, eq=False)
 class PhoneLoop:
-    """The search with a bigram of the training labels, at a language-model weight of 4."""
+    """A plain phone recogniser, with which a step can count its errors while it learns.
+
+    It searches with a bigram of the training labels, at a language-model weight of 4.
+    """
 
     _network: Network
     _real: int  # the phones from this number on are garbage
 
     @classmethod
     def learn(cls, data: Dataset, hmms: HmmSet) -> "PhoneLoop":
+        """Return the recogniser for a training set.
+
+        Args:
+            data: Labelled utterances, from which the bigram is learnt.
+            hmms: The HMMs whose states will be scored.
+        """
         real = len(hmms.phones) - (GARBAGE in hmms.phones)
 
         def count(shard: Iterable[Example]) -> Counter[Gram]:
@@ -36,7 +45,12 @@ class PhoneLoop:
         return cls(expand(kneser_ney(data.sum(count), real, 2).graph(), hmms), real)
 
     def errors(self, scores: np.ndarray, example: Example) -> int:
-        """The phone errors that these scores of the states make, against the example's labels."""
+        """Return the number of phone errors in one utterance.
+
+        Args:
+            scores: Log-likelihoods, of shape (frames, states).
+            example: The utterance, whose labels are the reference.
+        """
         search = Search(self._network, _WEIGHTS, _BEAM, _MAX_ACTIVE)
         search.push(scores)
         said, heard = (

@@ -1,4 +1,18 @@
-"""Frame-synchronous Viterbi beam search, for decoding and alignment alike."""
+"""Frame-synchronous Viterbi beam search by token passing, for decoding and alignment alike.
+
+The network's nodes are HMM states, which each take one frame, and junctions between phones, which
+take none. A token is the best path so far into one state. For each frame:
+
+1. Every token takes its state's self-loop. The best of these gives a first pruning threshold.
+2. Every token follows its state's arcs. One that reaches a junction pays the insertion penalty, and
+goes on along the junction's arcs in the same frame. Where paths meet, the best is kept.
+3. Tokens more than the beam behind the best are dropped. If over `max_active` would be left, the
+beam is narrowed for this frame.
+
+A token that enters a new state adds a record that points to its previous one (see `history`), and
+the best path is read back along those. Once all tokens descend from one record, the phones before
+it cannot change. That is how a live stream gives final phones in constant memory.
+"""
 
 import math
 from dataclasses import dataclass
@@ -63,13 +77,16 @@ class Search:
         self._active, self._recorded, self._frame = 1, 0, 0
 
     def push(self, scores: np.ndarray, phones: int = 0) -> np.ndarray:
-        """Given the number of `phones`, returns each frame's posteriors given the frames so far."""
+        """Search more frames.
+
+        Given the number of `phones`, return their posteriors in each frame.
+        """
         scores = np.require(scores, np.float32, ["C", "W"])
         if scores.shape[1] < self._network.columns:
             raise PhonefrontError(
                 f"the classifier gave {scores.shape[1]} scores for {self._network.columns} states"
             )
-        beliefs, at = np.zeros((len(scores), phones), np.float32), 0
+        posteriors, at = np.zeros((len(scores), phones), np.float32), 0
         while at < len(scores):
             if self._recorded + len(self._tokens) > len(self._records):
                 self._make_room()
@@ -88,7 +105,7 @@ class Search:
                 self._slots,
                 self._histogram,
                 self._network.phone,
-                beliefs[at:until],
+                posteriors[at:until],
                 *self._settings,
             )
             at, self._frame = at + done, self._frame + done
@@ -98,11 +115,13 @@ class Search:
                     tokens, self._records, self._frame - self._max_delay
                 )
         return (
-            beliefs / np.maximum(beliefs.sum(axis=1, keepdims=True), 1e-30) if phones else beliefs
+            posteriors / np.maximum(posteriors.sum(axis=1, keepdims=True), 1e-30)
+            if phones
+            else posteriors
         )
 
     def columns_within(self, frames: int) -> np.ndarray:
-        """The scores that the next `frames` frames can ask for."""
+        """Return the numbers of the states whose scores the next `frames` frames could need."""
         wanted = np.zeros(self._network.columns, bool)
         _mark_within(self._network.arcs, self._tokens[: self._active], frames, self._slots, wanted)
         return np.flatnonzero(wanted)
@@ -169,55 +188,59 @@ def _advance(
     active: int,
     records: np.ndarray,
     recorded: int,
-    fresh: np.ndarray,
+    candidates: np.ndarray,
     junctions: np.ndarray,
     slots: np.ndarray,
     histogram: np.ndarray,
     phone: np.ndarray,
-    beliefs: np.ndarray,
+    posteriors: np.ndarray,
     lm_weight: float,
     penalty: float,
     beam: float,
     max_active: int,
 ) -> tuple[int, int, int]:
-    """Consume frames until they or the room for records run out."""
-    column, stay, leave, first, target, weight, toll = arcs
+    """Search frames until they, or the room for records, run out.
+
+    Returns the numbers of frames searched, of active tokens and of records.
+    """
+    column, stay, leave, first, target, weight, penalised = arcs
     states = len(column)
     for frame in range(len(scores)):
         if recorded + len(tokens) > len(records):
             return frame, active, recorded
         row = scores[frame]
 
-        # Self-loops go first: they cannot collide, and they give a tight cut-off.
+        # 1. Self-loops. `slots` gives each node's place among the candidates, or -1.
         best = best_before = -np.inf
         for i in range(active):
-            token, stayer = tokens[i], fresh[i]
+            token, looped = tokens[i], candidates[i]
             node = token.node
-            stayer.score = token.score + stay[node] + row[column[node]]
-            stayer.node, stayer.record, stayer.moved = node, token.record, False
+            looped.score = token.score + stay[node] + row[column[node]]
+            looped.node, looped.record, looped.moved = node, token.record, False
             slots[node] = i
-            best, best_before = max(best, stayer.score), max(best_before, token.score)
+            best, best_before = max(best, looped.score), max(best_before, token.score)
 
+        # 2. Arcs, out of the tokens and then out of the junctions that they reach.
         count, reached, i = active, 0, 0
         while i < active + reached:
             token = tokens[i] if i < active else junctions[i - active]
             node = token.node
             base = token.score + (
-                leave[node] if i < active else -penalty * toll[np.int64(node) - states]
+                leave[node] if i < active else -penalty * penalised[np.int64(node) - states]
             )
             i += 1
             for arc in range(first[node], first[node + np.uint32(1)]):
                 to, score = target[arc], base + lm_weight * weight[arc]
                 if to >= states:
                     if score < best_before - beam:
-                        break
+                        break  # the arcs are in order of falling weight
                     slot = slots[to]
                     if slot < 0:
                         slot = slots[to] = reached
                         reached += 1
                     elif score <= junctions[slot].score:
                         continue
-                    mover = junctions[slot]
+                    arrival = junctions[slot]
                 else:
                     score += row[column[to]]
                     if score < best - beam:
@@ -226,22 +249,28 @@ def _advance(
                     if slot < 0:
                         slot = slots[to] = count
                         count += 1
-                    elif score <= fresh[slot].score:
+                    elif score <= candidates[slot].score:
                         continue
-                    mover = fresh[slot]
-                mover.score, mover.node, mover.record, mover.moved = score, to, token.record, True
+                    arrival = candidates[slot]
+                arrival.score, arrival.node, arrival.record, arrival.moved = (
+                    score,
+                    to,
+                    token.record,
+                    True,
+                )
 
+        # 3. Pruning. Each survivor that changed state gets a record.
         for i in range(reached):
             slots[junctions[i].node] = -1
         cutoff = best - (
             beam
             if count <= max_active
-            else _narrow(fresh, count, best, beam, max_active, histogram)
+            else _narrow(candidates, count, best, beam, max_active, histogram)
         )
         active = 0
         for i in range(count):
             # Written without branches, which the processor could not predict here.
-            candidate, survivor, record = fresh[i], tokens[active], records[recorded]
+            candidate, survivor, record = candidates[i], tokens[active], records[recorded]
             slots[candidate.node] = -1
             record.previous, record.node = candidate.record, candidate.node
             record.frame = first_frame + frame
@@ -250,9 +279,9 @@ def _advance(
             survives = candidate.score > cutoff
             recorded += survives & candidate.moved
             active += survives
-        if beliefs.shape[1] and active:
+        if posteriors.shape[1] and active:
             for i in range(active):
-                beliefs[frame, phone[tokens[i].node]] += np.exp(
+                posteriors[frame, phone[tokens[i].node]] += np.exp(
                     (tokens[i].score - best) / lm_weight
                 )
     return len(scores), active, recorded
@@ -281,7 +310,10 @@ def _narrow(
 def _mark_within(
     arcs: Arcs, tokens: np.ndarray, frames: int, depth: np.ndarray, wanted: np.ndarray
 ) -> None:
-    """Breadth first. `depth` holds -1 for every node, before and after."""
+    """Mark the states that the tokens can reach within so many frames, breadth first.
+
+    `depth` is working space, which holds -1 for every node before and after.
+    """
     states, queue = len(arcs.column), [np.int64(tokens[i].node) for i in range(len(tokens))]
     for node in queue:
         depth[node] = 0

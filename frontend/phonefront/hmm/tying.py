@@ -31,6 +31,13 @@ class ContextMoments:
 
     @classmethod
     def of(cls, dim: int, positions: int, examples: Iterable[Example]) -> "ContextMoments":
+        """Return the moments of some utterances.
+
+        Args:
+            dim: The number of columns.
+            positions: The number of states in each phone's HMM.
+            examples: Labelled utterances, such as one shard's.
+        """
         parts = [cls(np.empty((0, 4), np.int64), np.empty((0, 1 + 2 * dim)))]
         for example in examples:
             contexts, group = _distinct(np.stack(example.contexts(positions), axis=1))
@@ -67,10 +74,19 @@ class _Leaf:
 def tie_states(
     stats: ContextMoments, phones: Sequence[str], positions: int, states: int, min_frames: int
 ) -> HmmSet:
-    """Split monophone states by context, the best gain in likelihood first.
+    """Grow the decision trees that tie triphone states, the split with the best gain first.
 
-    It stops at `states` states, or when every split would leave fewer than `min_frames` frames
-    on one side. Silence stays free of context.
+    Silence stays free of context.
+
+    Args:
+        stats: The moments of the whole training set.
+        phones: The phones' names.
+        positions: The number of states in each phone's HMM.
+        states: The most tied states.
+        min_frames: The fewest frames that a split may leave on either side.
+
+    Returns:
+        The tied HMMs.
     """
     size, (contexts, moments) = len(phones), (stats.contexts, stats.moments)
     floor = 0.01 * _variance(moments.sum(axis=0)) + 1e-10
@@ -128,7 +144,7 @@ def tie_states(
 
 
 def _questions(monophones: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Sets of alike phones: every cluster found by merging on whole phones, or on one position."""
+    """Make the trees' questions: the sets of phones that bottom-up clustering finds alike."""
     size, positions, _ = monophones.shape
     found = list(np.eye(size, dtype=bool))
     for view in (monophones, *np.split(monophones, positions, axis=1)):
@@ -161,5 +177,5 @@ def _variance(moments: np.ndarray) -> np.ndarray:
 
 
 def _likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Of the frames under their own Gaussian, without the terms that a split leaves alone."""
+    """Return the frames' log-likelihood under one Gaussian, less terms that no split changes."""
     return -0.5 * moments[..., 0] * np.log(np.maximum(_variance(moments), floor)).sum(axis=-1)

@@ -31,7 +31,7 @@ class _Entry(NamedTuple):
 
 
 def word_graph(lm: NGram, pronunciations: Sequence[Sequence[Pronunciation]]) -> PhoneGraph:
-    """A silence may follow any word.
+    """Build the graph that decodes words through their pronunciations, with optional silences.
 
     In a small model every back-off is worked out. In a large one, as in Kaldi, a path may back off
     even where the longer n-gram is listed.
@@ -96,7 +96,9 @@ class _Builder:
         return gram
 
     def _tree(self, entries: Sequence[_Entry], depth: int) -> _Arcs:
-        """Each arc has the weight of the best entry that it leads to."""
+        """Build a prefix tree of pronunciations, whose arcs weigh as the best word that they lead
+        to.
+        """
         arcs, by_phone = [], defaultdict(list)
         for entry in entries:
             if len(entry.phones) == depth + 1:

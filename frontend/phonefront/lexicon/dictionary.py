@@ -62,7 +62,7 @@ class Lexicon:
 
     @classmethod
     def read(cls, sources: PathLike | Sequence[PathLike], keep_stress: bool = False) -> "Lexicon":
-        """A file, the text "cmudict", or several of them, whose words add up."""
+        """Read a lexicon file, or "cmudict", or several of these as one."""
         files = [
             (str(one), cmudict_text() if one == "cmudict" else _spaced(read_text(Path(one))))
             for one in ([sources] if isinstance(sources, str | os.PathLike) else sources)
@@ -74,7 +74,7 @@ class Lexicon:
 
     @classmethod
     def of_whole_words(cls, texts: Iterable[str]) -> "Lexicon":
-        """Each word is its own one phone."""
+        """Make a lexicon in which each word of the texts is one phone, of the same name."""
         splitter = cls("a a", "")
         found = {folded(word) for text in texts for word, _ in splitter.look_up(text)}
         lines = (f"{word}\t{word}\n" for word in sorted(found) if not is_tag(word))
@@ -82,7 +82,9 @@ class Lexicon:
 
     @cached_property
     def _entries(self) -> dict[str, list[str]]:
-        """Each line's phones are one string, since few of a large lexicon's are ever wanted."""
+        """Index the lexicon by word. Phones stay unsplit, since few words of a large one are
+        needed.
+        """
         entries: dict[str, list[str]] = {}
         for name, text in self._files:
             for word, phones in _entries_in(name, text):
@@ -131,7 +133,7 @@ class Lexicon:
         return self._entries.keys()
 
     def headword(self, word: str) -> str | None:
-        """How the lexicon writes a word that `look_up` gave."""
+        """Return the lexicon's own spelling of a word that `look_up` found."""
         return self._key(word) or self._key(word.strip("'’"))
 
     def _key(self, word: str) -> str | None:
@@ -144,7 +146,7 @@ class Lexicon:
 
 
 def is_tag(token: str) -> bool:
-    """Such as `[noise]`, `<unk>`, `{breath}` or `++COUGH++`, which stand for no word."""
+    """Whether a token marks a noise, as `[noise]`, `<unk>`, `{breath}` and `++COUGH++` do."""
     return re.fullmatch(_TAG, token) is not None
 
 
@@ -158,7 +160,7 @@ def _is_punctuation(character: str) -> bool:
 
 
 def _spaced(text: str) -> str:
-    """With tabs for the commas or semicolons, if a spreadsheet put one after each word."""
+    """Replace the comma or semicolon that a spreadsheet puts after each word with a tab."""
     lines = [line for line in text.split("\n", 1000)[:1000] if _COMMENT.sub("", line).strip()]
     for mark in ",;":
         if lines and all(re.match(rf"[^\s{mark}]+ ?{mark}|{mark}+$", line) for line in lines):
@@ -193,7 +195,7 @@ def _entries_in(name: str, text: str) -> Iterator[tuple[str, str]]:
 
 
 def _rows(name: str, text: str) -> Iterator[tuple[int, str, str]]:
-    """Each entry's line, word and other fields, less comments, quotes and HTK's output symbol."""
+    """Yield each entry's line, word and other fields, without comments or HTK's output symbol."""
     for number, line in enumerate(text.split("\n"), start=1):
         if plain := _PLAIN.fullmatch(line):  # most are, and this is quick
             yield number, plain[1], plain[2]
@@ -229,7 +231,7 @@ def _is_number(field: str) -> bool:
 
 
 def _numbers_before(fields: Sequence[str], one_is_number: bool) -> int:
-    """A probability, and in MFA's and Kaldi's longer form three more numbers about silence."""
+    """Count the numbers before a pronunciation: a probability, and MFA's three on silence."""
     chances = [bool(_DECIMAL.fullmatch(field)) or field in ("0", "1") for field in fields[:2]]
     four = len(fields) > 4 and all(chances) and all(map(_is_number, fields[2:4]))
     if four and (one_is_number or any(map(_DECIMAL.fullmatch, fields[:4]))):

@@ -27,7 +27,9 @@ _Group = tuple[np.ndarray, np.ndarray]  # words of one length, and their phones 
 
 
 def _letters(word: str) -> str:
-    """Accents and the parts of Hangul's syllables count apart. Words are read from their ends."""
+    """Split a word into letters, last first. Accents and the parts of Hangul's syllables count
+    apart.
+    """
     return unicodedata.normalize("NFD", folded(word))[::-1]
 
 
@@ -58,7 +60,7 @@ class Guesser:
         return {letter: np.array(graphones) for letter, graphones in choices.items()}
 
     def guess(self, word: str) -> Spelling | None:
-        """None for a word with a digit, or with a letter that the lexicon never has."""
+        """Guess a word's phones; None if it has a digit, or a letter that the lexicon never has."""
         known = self._choices
         letters = [c for c in _letters(word) if c in known or not _is_ornament(c)]
         if len(letters) > _MOST_LETTERS or not all(c in known and not c.isdigit() for c in letters):
@@ -79,7 +81,7 @@ class Guesser:
         return next(filter(None, said), None)
 
     def _next(self, histories: np.ndarray, graphones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each graphone's probability after each history, and the history that it makes."""
+        """Return each graphone's probability after each history, and the history that follows."""
         chances = np.full((len(histories), len(graphones)), 1 / len(self.letters))
         after = np.full((*chances.shape, _ORDER + 1), -1)
         after[..., 0] = 0
@@ -135,7 +137,7 @@ def _candidates(group: _Group, base: int) -> np.ndarray:
 
 
 def _aligned(groups: Sequence[_Group], base: int) -> list[np.ndarray]:
-    """For each group, its words as graphones' codes between two zeros."""
+    """Align letters with phones, and give each word as graphone codes between two zeros."""
     codes = np.unique(np.concatenate([np.unique(_candidates(group, base)) for group in groups]))
     lattices = [np.searchsorted(codes, _candidates(g, base)).astype(np.int32) for g in groups]
     chances = np.where((codes % base**2 >= base) | (codes % base == 0), 0.1, 1.0)
@@ -149,7 +151,7 @@ def _aligned(groups: Sequence[_Group], base: int) -> list[np.ndarray]:
 
 
 def _arrivals(reached: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """What comes to each phone by a graphone of each size: shape (sizes, words, phones + 1)."""
+    """Return the forward mass at each phone by graphone size, as (sizes, words, phones + 1)."""
     arrivals = np.zeros(weights.shape)
     for size in _SIZES:
         arrivals[size, :, size:] = reached[:, : reached.shape[1] - size] * weights[size, :, size:]
@@ -190,7 +192,7 @@ def _best_paths(lattice: np.ndarray, chances: np.ndarray) -> np.ndarray:
 
 
 def _kneser_ney(tokens: np.ndarray, places: np.ndarray, size: int) -> list[dict[str, np.ndarray]]:
-    """`Guesser.levels`, in arrays, since a lexicon has millions of n-grams.
+    """Estimate `Guesser.levels` by Kneser-Ney, in arrays, since there are millions of n-grams.
 
     `places` counts each token from its word's start.
     """

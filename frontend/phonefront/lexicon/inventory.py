@@ -38,7 +38,7 @@ def are_words(labels: Counter[str], rules: PhoneRules) -> bool:
 
 
 def with_marks_folded(rules: PhoneRules, labels: Collection[str], keep_stress: bool) -> PhoneRules:
-    """Labels lose their marks of stress and of their place in a word, as a lexicon's phones do."""
+    """Strip the labels' marks of stress and word position, as is done to a lexicon's phones."""
     marked = without_marks(labels, keep_stress)
     marked = {
         label: bare for label, bare in sorted(marked.items()) if label not in rules.modelled_as
@@ -57,7 +57,7 @@ def with_marks_folded(rules: PhoneRules, labels: Collection[str], keep_stress: b
 
 
 def phone_counts(phones: Sequence[str], spelled: Iterable[Spelled]) -> dict[str, int]:
-    """How often each is said, by the words' first pronunciations."""
+    """Count how often each phone is said, by the words' first pronunciations."""
     said = Counter(phone for one in spelled for word in one.pronunciations for phone in word[0])
     return {phone: said[phone] for phone in phones if phone not in (SILENCE, GARBAGE)}
 

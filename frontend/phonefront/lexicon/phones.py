@@ -20,7 +20,7 @@ _IN_WORD = re.compile(r"(?<=.)_[BEIS]$")
 
 @dataclass(frozen=True)
 class PhoneRules:
-    """How one corpus's labels are folded.
+    """Which phone models each label of a corpus, and which it is scored as.
 
     Attributes:
         silence: The labels that mean a pause.
@@ -44,12 +44,12 @@ class PhoneRules:
         return GARBAGE if is_garbage else phone
 
     def folding(self, marked: Mapping[str, str]) -> "PhoneRules":
-        """With these labels modelled as their plain forms are, unless they have their own rule."""
+        """Return rules with each marked label that has no rule modelled as its plain form."""
         plain = {label: self.modelled_as.get(bare, bare) for label, bare in marked.items()}
         return replace(self, modelled_as={**plain, **self.modelled_as})
 
     def scored(self, phone: str | None) -> str | None:
-        """What a modelled phone is written as in references and hypotheses; None leaves it out."""
+        """Return the name that a modelled phone is scored under, or None if it is left out."""
         if phone == GARBAGE:
             return None
         name = self.scored_as.get(phone, phone) if phone else None
@@ -87,7 +87,7 @@ def without_marks(symbols: Collection[str], keep_stress: bool) -> dict[str, str]
 
 
 def read_phone_map(path: Path) -> tuple[dict[str, str | None], dict[str, str]]:
-    """Lines of a label, its modelled phone and its scored phone. A label alone is deleted."""
+    """Read lines of a label, its modelled phone and its scored phone. A label alone is deleted."""
     modelled_as, scored_as = dict[str, str | None](), dict[str, str]()
     for where, line in read_lines(path):
         cells = re.split(r"\s*(?:[,;→]|[-=]+>|\s[=:]\s|\s)\s*", re.sub(r"(^|\s)#\s.*", "", line))

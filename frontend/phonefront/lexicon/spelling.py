@@ -69,7 +69,7 @@ class Spelled:
 
 @lru_cache(1 << 16)
 def _shared(word: _Word) -> _Word:
-    """One object for all the times that a word is said, which a large corpus needs."""
+    """Return one shared object for equal words, which saves memory on a large corpus."""
     return word
 
 
@@ -162,7 +162,10 @@ def _listing(unknown: Mapping[str, Sequence[str]], guesses: Mapping[str, Spellin
 
 
 def pronunciations_of(word: str, lexicon: Lexicon, rules: PhoneRules) -> list[Spelling]:
-    """As they are modelled. A pause, a noise or an unknown word has none."""
+    """Return a word's pronunciations in modelled phones.
+
+    A pause, noise or unknown word has none.
+    """
     said = _of_words(
         Utterance(id="", speaker="", audio=Path()), [Segment(word, 0, 0)], lexicon, rules, None
     )
@@ -198,7 +201,9 @@ def _of_words(
 
 
 def _without_last_pause(spelling: Spelling, rules: PhoneRules) -> Spelling:
-    """HTK's dictionaries end each word with `sp`; here a pause may follow any word."""
+    """Drop the `sp` that HTK's dictionaries end words with, since any word may have a pause after
+    it.
+    """
     return spelling[:-1] if len(spelling) > 1 and spelling[-1] in rules.silence else spelling
 
 
@@ -212,7 +217,7 @@ def _of(utterance: Utterance, words: Sequence[Sequence[Spelling]], rules: PhoneR
 
 
 def _phrases(utterance: Utterance, rules: PhoneRules) -> Sequence[Segment] | None:
-    """Their times count only if they are the utterance's `words`."""
+    """Return an utterance's phrases, with their times if the corpus gave it timed words."""
     if utterance.words:
         return utterance.words
     if utterance.text is not None:
@@ -231,7 +236,7 @@ def phone_string(utterance: Utterance) -> Sequence[str] | None:
 def _without_gaps(
     segments: Sequence[Segment], rules: PhoneRules
 ) -> tuple[list[str], tuple[float, ...]]:
-    """Phones and the times between them. Unlabelled stretches are silence, and silences merge.
+    """Return timed phones and their boundaries, with gaps as silence and silences merged.
 
     A deleted label's time goes to the phone after it.
     """

@@ -23,6 +23,9 @@ class Aligned:
     """An utterance's words and phones, in seconds from its start. Pauses are the gaps.
 
     Attributes:
+        words: The transcript's words, with their times.
+        phones: Their phones, with their times.
+        seconds: The length of the audio.
         fit: How well the audio bears the transcript out, from 0 to 1.
         phone_fits: The same for each of the `phones`.
     """
@@ -45,7 +48,7 @@ def warn_of_poor_fits(aligned: Mapping[str, Aligned]) -> None:
 
 @dataclass(frozen=True)
 class Speller:
-    """What a model knows of transcripts."""
+    """Turns text into a model's phone numbers, and an alignment back into names."""
 
     phones: Sequence[str]
     rules: PhoneRules
@@ -54,7 +57,10 @@ class Speller:
     def spell(
         self, name: str, utterances: Sequence[Utterance], options: CorpusOptions
     ) -> dict[str, Spelled]:
-        """Those that can be aligned, by id. The others are warned of."""
+        """Spell the transcripts in the model's phones, by id.
+
+        Those that cannot be are warned of.
+        """
         known, lexicon = {*self.phones, GARBAGE}, self.lexicon or self._cmudict_for(utterances)
         has_words = lexicon and any(utterance.text is not None for utterance in utterances)
         kind: Kind = "words" if has_words else best_kind(utterances, lexicon)
@@ -74,7 +80,7 @@ class Speller:
         return usable
 
     def _cmudict_for(self, utterances: Sequence[Utterance]) -> Lexicon | None:
-        """If the model has just its phones, and the transcripts are not in them."""
+        """Return CMUdict if the model has its phones, and the transcripts are words."""
         symbols = (
             token.lower().rstrip("012") for one in utterances for token in (one.text or "").split()
         )
@@ -87,7 +93,9 @@ class Speller:
         return said.transcript(number | {GARBAGE: ANY_PHONES})
 
     def named(self, fitted: Fitted, said: Spelled, seconds: float) -> Aligned:
-        """A word that is garbage has its time but no phones, and a tag has neither."""
+        """Name an alignment's words and phones. An unspelt word has no phones, and a tag is left
+        out.
+        """
         alignment, fit, fits = fitted
         times = [
             round(min(time, seconds), 4)

@@ -10,7 +10,10 @@ from phonefront.storage.keys import built_in_key, digest
 
 
 def guess_for(lexicon: Lexicon | None, policy: UnknownWords) -> Guess | None:
-    """What `spell` takes. Nothing is learnt until a word has to be guessed."""
+    """Return the function that guesses unknown words.
+
+    It is trained only when it is first needed.
+    """
     if lexicon is None or policy == "skip":
         return None
 

@@ -1,106 +1,29 @@
-"""Frontends and models for arrays of samples, whole or in chunks.
+"""A model for arrays of samples, whole or in chunks."""
 
-Samples have shape (samples,) or (samples, channels). They are int16, int32, or floats from -1 to
-1, as soundfile and librosa give them.
-"""
-
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import soxr
 
-from phonefront.audio.reading import Audio, Channel, check_rate, one_channel, read_audio
+from phonefront.audio.reading import Channel
 from phonefront.contracts.corpus import Phone, Utterance
-from phonefront.contracts.frames import Frames, Layout
+from phonefront.contracts.frames import Frames
 from phonefront.contracts.labels import SILENCE
-from phonefront.contracts.steps import Context
-from phonefront.errors import PhonefrontError, warn
+from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.phones import PhoneRules
 from phonefront.model.aligning import Aligned, Speller, warn_of_poor_fits
 from phonefront.model.posteriors import phone_posteriors
-from phonefront.model.recognizer import Frontend, Recognizer, Recording
-from phonefront.model.scikit import Transformer
+from phonefront.model.recognizer import Recognizer
+from phonefront.model.sample_frontend import FeatureStream, SampleFrontend
 from phonefront.pipeline.chain import Chain
 from phonefront.recipe.sections import CorpusOptions
 
-
-class FeatureStream:
-    """Samples in, frames out. Any chunking gives the frames of the whole."""
-
-    def __init__(self, chain: Chain, channel: Channel, sample_rate: float) -> None:
-        chain.require_online()
-        self._stream, self._channel, self._ended = chain.open(Context()), channel, False
-        self._resampler = None
-        if sample_rate != chain.source.rate:
-            self._resampler = soxr.ResampleStream(sample_rate, chain.source.rate, 1)
-
-    def push(self, samples: np.ndarray) -> np.ndarray:
-        """The frames that are now complete, of shape (frames, columns); there may be none."""
-        return self._stream.push(self._resampled(one_channel(samples, self._channel), last=False))
-
-    def flush(self) -> np.ndarray:
-        """End the audio, and return the last frames."""
-        return self._stream.run(self._resampled(np.empty(0, np.float32), last=True))
-
-    def _resampled(self, samples: np.ndarray, last: bool) -> np.ndarray:
-        if self._ended:
-            raise PhonefrontError("this stream has been flushed; open a new one")
-        self._ended = last
-        return self._resampler.resample_chunk(samples, last) if self._resampler else samples
-
-
-class FittedFrontend(Transformer):
-    """What `load_frontend` returns. Call it with samples and their rate.
-
-    It is also a transformer for a scikit-learn `Pipeline`, whose samples are utterances: audio
-    files, pairs of samples and their rate, or samples at the frontend's rate. Each gives one row:
-    its mean frame in each of `parts` equal stretches. After `set_params(parts=None)` each frame
-    is a row.
-    """
-
-    def __init__(self, frontend: Frontend, channel: Channel) -> None:
-        self._frontend, self._channel = frontend, channel
-
-    @property
-    def layout(self) -> Layout:
-        return self._frontend.chain.layout()
-
-    @property
-    def lookahead(self) -> float:
-        """In seconds; infinite if it needs a whole utterance or speaker."""
-        return self._frontend.chain.lookahead()
-
-    def __call__(self, samples: np.ndarray, sample_rate: float) -> Frames:
-        """One utterance, which counts as a speaker of its own."""
-        (example,) = self._frontend.process([self._recording(samples, sample_rate)])
-        return Frames(example.values, example.layout)
-
-    def _frames_of(self, utterance: Any) -> Frames:
-        if isinstance(utterance, str | os.PathLike):
-            audio = read_audio(Path(utterance), self._channel)
-            return self(audio.samples / 32768, audio.rate)
-        paired = isinstance(utterance, tuple)
-        return self(*utterance) if paired else self(utterance, self._frontend.sample_rate)
-
-    def stream(self, sample_rate: float = 16000) -> FeatureStream:
-        return FeatureStream(self._frontend.chain, self._channel, self._checked(sample_rate))
-
-    def _recording(self, samples: np.ndarray, rate: float) -> Recording:
-        return Recording(
-            "", "the speaker", Audio(one_channel(samples, self._channel), self._checked(rate))
-        )
-
-    def _checked(self, rate: float) -> float:
-        check_rate(rate)
-        if rate < (wanted := self._frontend.sample_rate):
-            warn(f"audio at {rate:g} Hz leaves the upper bands of a {wanted:g} Hz frontend empty")
-        return rate
+if TYPE_CHECKING:
+    from phonefront.model.scikit import FittedFrontend
 
 
 @dataclass(frozen=True)
@@ -117,13 +40,25 @@ class Update:
 
 
 class PhoneStream:
-    """Samples in, phones out, in constant memory. The final phones are those of the whole audio."""
+    """Turns chunks of samples into phones, in constant memory. Get one from `Model.stream`.
+
+    The final phones are those that the whole audio would give at once.
+
+    Args:
+        features: The stream of the model's frontend.
+        recognizer: What decodes its frames.
+    """
 
     def __init__(self, features: FeatureStream, recognizer: Recognizer) -> None:
         self._features, self._partial = features, list[Phone]()
         self._decoding = recognizer.decoding("")
 
     def push(self, samples: np.ndarray) -> Update:
+        """Return the phones that a chunk has made final, and the best guess at what follows them.
+
+        Args:
+            samples: The next chunk, of shape (samples,) or (samples, channels).
+        """
         if not len(values := self._features.push(samples)):
             return Update([], list(self._partial))
         final = self._decoding.push(values)
@@ -131,12 +66,25 @@ class PhoneStream:
         return Update(final, list(self._partial))
 
     def flush(self) -> Update:
-        """End the audio. All that is left is final."""
+        """Return all the phones that are left, as final ones, and end the audio."""
         return Update(self._decoding.push(self._features.flush()) + self._decoding.flush(), [])
 
 
 class Model:
-    """What `load_model` returns."""
+    """A trained recogniser, for samples in memory. Get one from `load_model`.
+
+    Samples have shape (samples,) or (samples, channels). They are int16, int32, or floats from -1
+    to 1.
+
+    Args:
+        recognizer: The frontend, classifier and decoder.
+        channel: The channel to use, or "mean".
+        rules: Which labels of a transcript mean which phones.
+        lexicon: The pronunciations that `align` uses.
+
+    Attributes:
+        phones: The names of the phones that it can recognise.
+    """
 
     def __init__(
         self,
@@ -147,8 +95,15 @@ class Model:
     ) -> None:
         self._recognizer = recognizer
         self._speller = Speller(recognizer.classifier.hmms.phones, rules or PhoneRules(), lexicon)
-        self.frontend = FittedFrontend(recognizer.frontend, channel)
+        self._input, self._channel = SampleFrontend(recognizer.frontend, channel), channel
         self.phones = tuple(sorted(set(filter(None, recognizer.spelling))))
+
+    @cached_property
+    def frontend(self) -> "FittedFrontend":
+        """The model's frontend, as `load_frontend` gives it."""
+        from phonefront.model.scikit import FittedFrontend  # scikit-learn is slow to import
+
+        return FittedFrontend(self._recognizer.frontend, self._channel)
 
     @cached_property
     def _of_words(self) -> Recognizer:
@@ -157,18 +112,32 @@ class Model:
     def recognize(
         self, samples: np.ndarray, sample_rate: float, *, words: bool = False
     ) -> list[Phone]:
-        """One utterance, which counts as a speaker of its own. With `words`, each label is one."""
+        """Return the phones of one utterance, which counts as a speaker of its own.
+
+        Args:
+            samples: The audio.
+            sample_rate: In Hz.
+            words: Give words in place of phones. The model must have been trained with
+                `decoder.words`.
+        """
         recognizer = self._of_words if words else self._recognizer
-        return next(recognizer.transcribe([self.frontend._recording(samples, sample_rate)]))
+        return next(recognizer.transcribe([self._input._recording(samples, sample_rate)]))
 
     def posteriors(self, samples: np.ndarray, sample_rate: float) -> Frames:
-        """P(phone | frame), with a column for `SILENCE` and one for each of the `phones`.
+        """Compute the probability of each phone in each frame, by the classifier alone.
 
-        It is the classifier's alone: no language model counts, and all phones are equally likely
-        beforehand, as are the states of each.
+        No language model counts. All phones are equally likely beforehand, as are the states of
+        each.
+
+        Args:
+            samples: The audio.
+            sample_rate: In Hz.
+
+        Returns:
+            Frames with a column for `SILENCE` and one for each of the `phones`. Each row sums to 1.
         """
         recognizer, names = self._recognizer, (SILENCE, *self.phones)
-        (example,) = recognizer.features([self.frontend._recording(samples, sample_rate)])
+        (example,) = recognizer.features([self._input._recording(samples, sample_rate)])
         pooling = np.eye(len(names))[[names.index(name or SILENCE) for name in recognizer.spelling]]
         values = [block @ pooling for block in phone_posteriors(recognizer.classifier, example)]
         return Frames(np.concatenate(values, dtype=np.float32), example.layout.renamed(names))
@@ -176,8 +145,15 @@ class Model:
     def align(
         self, samples: np.ndarray, sample_rate: float, text: str, lexicon: PathLike | None = None
     ) -> Aligned:
-        """The times of the words and phones of `text`, as `phonefront.align` finds them."""
-        speller, recording = self._speller, self.frontend._recording(samples, sample_rate)
+        """Return the times of the words and phones of a text, as `phonefront.align` finds them.
+
+        Args:
+            samples: The audio.
+            sample_rate: In Hz.
+            text: What is said in it.
+            lexicon: A file of pronunciations, to use in place of the model's.
+        """
+        speller, recording = self._speller, self._input._recording(samples, sample_rate)
         if lexicon is not None:
             stressed = bool(speller.lexicon and speller.lexicon.keep_stress)
             speller = replace(speller, lexicon=Lexicon.read(lexicon, stressed))
@@ -193,10 +169,15 @@ class Model:
         return aligned
 
     def stream(self, sample_rate: float = 16000, *, words: bool = False) -> PhoneStream:
-        """Raises `PhonefrontError`, which names the step, if one needs more than a stream gives."""
+        """Return a stream for live audio. It is an error if a step needs a whole utterance.
+
+        Args:
+            sample_rate: That of the chunks, in Hz.
+            words: Give words in place of phones.
+        """
         Chain(
             (*self._recognizer.frontend.chain.nodes, self._recognizer.classifier)
         ).require_online()
         return PhoneStream(
-            self.frontend.stream(sample_rate), self._of_words if words else self._recognizer
+            self._input.stream(sample_rate), self._of_words if words else self._recognizer
         )

@@ -163,7 +163,7 @@ def _chain(trees: list[dict[str, Any]], source: Layout | None) -> Chain:
 
 
 def _trained_with(origin: dict[str, Any]) -> str:
-    """Today's name of a stored step. A built-in and a plugin's never stand in for each other."""
+    """Return the name that now gets a stored step. A built-in never stands in for a plugin's."""
     name, distribution = origin["step"], origin["distribution"]
     if distribution == DISTRIBUTION and registry().claims("step", BUILT_IN + name):
         return BUILT_IN + name

@@ -19,7 +19,7 @@ _FLOOR = -60  # lower odds would be denormal, and slow
 
 
 def phone_posteriors(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
-    """By blocks of frames. All phones are equally likely beforehand, as are each one's states."""
+    """Yield the phones' posteriors by blocks of frames, with equal priors for phones and states."""
     return _pooled(_scores(classifier, example), classifier.hmms, 1.0)
 
 

@@ -46,7 +46,7 @@ class Recording:
         return Example(self.id, self.speaker, values, layout, self.transcript)
 
     def through(self, chain: Chain) -> Iterator[np.ndarray]:
-        """Its frames in pieces, from a chain that does not adapt."""
+        """Yield the recording's frames piece by piece, through a chain that does not adapt."""
         if self.audio.seconds <= PIECE_SECONDS:
             yield chain.process([self.example(chain.source)])[0].values
             return
@@ -78,11 +78,14 @@ class Frontend:
         return self.chain.source.rate
 
     def process(self, speaker: Speaker) -> list[Example]:
-        """One speaker's features. The first pass gives any labels that are needed."""
+        """Compute one speaker's features, after a first pass if a step adapts to labels."""
         return self.adapted(self.unadapted(speaker), self.first_labels(speaker))
 
     def spooled(self, folder: Path, speaker: Speaker) -> Iterable[Example]:
-        """As `process`. If no step adapts, a long recording's frames are kept in the folder."""
+        """Compute features as `process` does, but keep a long recording's frames in a folder.
+
+        That is possible only if no step adapts to the speaker.
+        """
         if self.chain.adapts:
             return self.process(speaker)
         layout = self.chain.layout()
@@ -180,7 +183,7 @@ class Recognizer:
         return [self.decoder.decode(e, weights)[0] for e in self._readapted(features, unadapted)]
 
     def transcribe(self, speaker: Speaker) -> Iterator[list[Phone]]:
-        """As `recognize`, but with names and confidence."""
+        """Recognise a speaker's utterances, and give the phones their names and confidences."""
         chain = self.frontend.chain
         frames: Iterable[Iterable[np.ndarray]] = (one.through(chain) for one in speaker)
         if chain.adapts:

@@ -1,29 +1,81 @@
-"""What a scikit-learn `Pipeline` asks of a step, without the second that importing it takes."""
+"""A fitted frontend as a step of a scikit-learn `Pipeline`."""
 
-from abc import ABC, abstractmethod
+import os
 from collections.abc import Iterable
 from copy import copy
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, TransformerTags
 
-from phonefront.contracts.frames import Frames
+from phonefront.audio.reading import Channel, read_audio
+from phonefront.model.recognizer import Frontend
+from phonefront.model.sample_frontend import SampleFrontend
 
 
-class Transformer(ABC):
-    parts: int | None = 4
+class FittedFrontend(SampleFrontend, BaseEstimator):
+    """A frontend that is ready for use: call it with samples and their rate.
 
-    @abstractmethod
-    def _frames_of(self, utterance: Any) -> Frames: ...
+    Get one from `load_frontend`. It is also a scikit-learn transformer, whose samples are
+    utterances: audio files, pairs of samples and their rate, or samples at the frontend's rate.
+
+    Args:
+        frontend: The fitted steps.
+        channel: The channel to use, or "mean".
+        parts: See the attribute.
+
+    Attributes:
+        parts: `transform` cuts each utterance into so many equal stretches, and joins their mean
+            frames into one row. With None, each frame is a row.
+    """
+
+    def __init__(self, frontend: Frontend, channel: Channel, parts: int | None = 4) -> None:
+        super().__init__(frontend, channel)
+        self.parts = parts
 
     def fit(self, utterances: Iterable[Any], labels: Any = None) -> Self:
+        """Return the frontend as it is, since it has been fitted already.
+
+        Args:
+            utterances: Not used.
+            labels: Not used.
+        """
         return self
 
     def transform(self, utterances: Iterable[Any]) -> np.ndarray:
-        return np.concatenate([self._rows(self._frames_of(one).values) for one in utterances])
+        """Return a row of `parts` × columns for each utterance, or with no `parts`, all the frames.
+
+        Args:
+            utterances: Files, pairs of samples and their rate, or samples.
+        """
+        return np.concatenate([self._rows(self._frames_of(one)) for one in utterances])
 
     def fit_transform(self, utterances: Iterable[Any], labels: Any = None) -> np.ndarray:
+        """Return what `transform` does.
+
+        Args:
+            utterances: As for `transform`.
+            labels: Not used.
+        """
         return self.transform(utterances)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the one setting that a search may change, which is `parts`.
+
+        Args:
+            deep: Not used.
+        """
+        return {"parts": self.parts}
+
+    def _frames_of(self, utterance: Any) -> np.ndarray:
+        if isinstance(utterance, str | os.PathLike):
+            audio = read_audio(Path(utterance), self._channel)
+            utterance = audio.samples / 32768, audio.rate
+        elif not isinstance(utterance, tuple):
+            utterance = utterance, self._frontend.sample_rate
+        return self(*utterance).values
 
     def _rows(self, values: np.ndarray) -> np.ndarray:
         if self.parts is None:
@@ -32,17 +84,10 @@ class Transformer(ABC):
             raise ValueError(f"an utterance of {len(values)} frame(s) has no {self.parts} parts")
         return np.hstack([part.mean(axis=0) for part in np.array_split(values, self.parts)])[None]
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {"parts": self.parts}
-
-    def set_params(self, *, parts: int | None) -> Self:
-        self.parts = parts
-        return self
-
     def __sklearn_clone__(self) -> Self:
-        return copy(self)
+        return copy(self)  # a clone stays fitted
 
-    def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import Tags, TargetTags, TransformerTags
-
-        return Tags(None, TargetTags(required=False), TransformerTags(), requires_fit=False)
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit, tags.transformer_tags = False, TransformerTags()
+        return tags

@@ -26,7 +26,7 @@ class WordModel:
 
     @cached_property
     def tree(self) -> dict[str, Any]:
-        """As a model file holds it."""
+        """The word model, in the form that a model file stores."""
         return {
             "vocabulary": self.vocabulary,
             "pronunciations": self.pronunciations,

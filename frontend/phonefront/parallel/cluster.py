@@ -47,7 +47,7 @@ def _task() -> Callable[[str, bytes], tuple[str, str]]:
 
 
 class Cluster(Pool):
-    """No task depends on what a worker holds, so the scheduler can give a lost one to any other."""
+    """A pool of Dask workers. Tasks keep no state there, so a lost one can run on any other."""
 
     remote = True
 

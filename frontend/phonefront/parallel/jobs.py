@@ -4,7 +4,6 @@ Jobs and results pass through files. They may hold many megabytes of models and 
 would be slow in a pipe, and would pile up in a scheduler or in the process that adds them.
 """
 
-import gc
 import io
 import os
 import pickle
@@ -18,12 +17,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from phonefront import command_state
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError, collect_warnings
+from phonefront.parallel.pickling import Pickler
 from phonefront.plugin_files import FILE_MODULE_PREFIX, neighbours
 from phonefront.registry import registry
 from phonefront.simd.notice import notice
@@ -94,7 +93,7 @@ class Job:
     rehearsal: bool = False
 
 
-class _Packer(cloudpickle.Pickler):
+class _Packer(Pickler):
     """Notes the packages whose steps a worker must import, and the steps that are not built in."""
 
     def __init__(self, file: io.BytesIO) -> None:
@@ -119,7 +118,10 @@ def _is_importable(kind: type) -> bool:
 
 
 def pack(function: Callable[[Any], Any], checked: bool, command: str) -> Job:
-    """If it is `checked`, each worker first holds itself to the job's `Needs`."""
+    """Pickle a function as a job.
+
+    If it is `checked`, workers first compare their code with ours.
+    """
     packer = _Packer(file := io.BytesIO())
     packer.dump(function)
     packer.dump(dict(packer.outside))
@@ -137,7 +139,7 @@ def new_file(folder: Path) -> Path:
 
 
 def perform(job: str, item: bytes) -> str:
-    """In a worker: `call` the job in that file on a pickled item. Returns the outcome's file."""
+    """In a worker, run the job in that file on a pickled item, and return the outcome's file."""
     if getattr(_current, "job", None) != job:
         _current.job = _current.function = None
         _current.function, _current.job = _unpack(pickle.loads(_read(Path(job)))), job
@@ -145,7 +147,7 @@ def perform(job: str, item: bytes) -> str:
     outcome, path = call(_current.function, pickle.loads(item)), new_file(Path(job).parent)
     try:
         with path.open("wb") as file:
-            cloudpickle.dump(outcome, file)
+            Pickler(file).dump(outcome)
     except OSError as error:
         raise PhonefrontError(f"{path}: cannot write: {error.strerror}") from None
     return str(path)
@@ -179,12 +181,6 @@ def _unpack(job: Job) -> Callable[[Any], Any]:
     with _unpacking:
         if job.needs:
             job.needs.check()
-        else:
-            # loky collects garbage every second; spare it the many objects that imports leave.
-            if gc.isenabled():
-                gc.collect()
-            gc.freeze()
-            gc.enable()
         os.environ["PHONEFRONT_CACHE"] = str(job.cache)
         with suppress(OSError):  # only relative paths need it
             os.chdir(job.folder)

@@ -8,17 +8,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from phonefront.files import write_file
 from phonefront.parallel import jobs
 from phonefront.parallel.jobs import Job
+from phonefront.parallel.pickling import dumps
 
 _TASKS_A_SLOT = 6
 
 
 class Pool(ABC):
-    """Runs `jobs.perform`. The jobs' files go under `folder`, or else the temporary folder."""
+    """Workers that run jobs. The jobs' files go under `folder`, or else the temporary folder."""
 
     remote: bool
     folder: Path | None = None
@@ -33,12 +32,12 @@ class Pool(ABC):
         """Have every worker unpack this now, so that it is ready or is found wanting."""
 
     def accepts(self, job: Job) -> bool:
-        """If not, the job must run in this process."""
+        """Whether the workers can run this job. If not, it must run in this process."""
         return True
 
     @abstractmethod
     def _submit(self, job: str, item: bytes) -> Any:
-        """Returns a future."""
+        """Give a worker one item of a job, and return the future of its outcome."""
 
     @abstractmethod
     def _result(self, future: Any) -> str: ...
@@ -49,7 +48,7 @@ class Pool(ABC):
     def run(
         self, job: Job, items: Sequence[Any], costs: Sequence[float]
     ) -> Generator[jobs.Outcome, None, None]:
-        """`jobs.call` of each item, in order. Only a few results are made ahead."""
+        """Yield the job's outcome for each item, in order. Only a few are computed ahead."""
         pending, room = dict[int, Any](), 0
         with self._filed(job) as file:
             try:
@@ -60,7 +59,7 @@ class Pool(ABC):
                         batch = range(started, min(wanted + room, len(items)))
                         # The longest first, so that the workers finish together.
                         for index in sorted(batch, key=lambda index: -costs[index]):
-                            pending[index] = self._submit(file, cloudpickle.dumps(items[index]))
+                            pending[index] = self._submit(file, dumps(items[index]))
                     outcome = self._result(pending[wanted])
                     del pending[wanted]
                     yield jobs.collect(outcome)
@@ -77,7 +76,7 @@ class Pool(ABC):
 
 @contextmanager
 def job_folder(parent: Path | None) -> Iterator[Path]:
-    """It lasts for the block. It is private to the user, since its files may be pickles."""
+    """Give the block a folder for jobs. It is private to the user, since it holds pickles."""
     if parent:
         parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(

@@ -43,7 +43,7 @@ class Processes(Pool):
         )
 
     def expect(self, job: Job) -> None:
-        """They import what it needs while this process reads the corpus."""
+        """Start the workers now, so that they import the job's modules while the corpus is read."""
         if self.accepts(job):
             for _ in range(self._count):
                 self._start(jobs.rehearse, job)
@@ -101,7 +101,7 @@ class Processes(Pool):
 
 @contextmanager
 def _ctrl_c_held_back() -> Iterator[None]:
-    """Until the block ends, so that it leaves no executor half changed.
+    """Delay Ctrl-C until the block ends, so that it cannot leave an executor half changed.
 
     Workers that start in the block inherit the mask, which covers them while they import.
     """

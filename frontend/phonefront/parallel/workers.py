@@ -45,7 +45,7 @@ class Workers:
     def map(
         self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float] = ()
     ) -> Iterator[T]:
-        """In order, each with one BLAS thread. The workers' warnings are given here.
+        """Yield the function of each item in order, from the workers, and pass on their warnings.
 
         `costs`, in any unit, let long items start first.
         """
@@ -59,7 +59,7 @@ class Workers:
                 yield _announced(*next(outcomes))  # unnamed, so that it is not kept here
 
     def sum(self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float]) -> T:
-        """A worker adds up a run of items, so that few sums travel.
+        """Add up a function of the items. Each worker adds a batch, so that few large sums travel.
 
         The runs depend on the number of items alone, and so the rounding does too.
         """
@@ -74,7 +74,7 @@ class Workers:
             self.pool.expect(self._pack(partial(_nothing, needed)))
 
     def shared_folder(self) -> AbstractContextManager[Path]:
-        """A temporary one, which every worker can write to."""
+        """Give the block a temporary folder that every worker can write to."""
         return job_folder(self.pool.folder if self.pool else None)
 
     def _pack(self, function: Callable[[Any], Any]) -> Job:
@@ -99,7 +99,7 @@ def _nothing(*_: Any) -> None:
 def working(
     jobs: int | None, progress: bool, scheduler: str | None = None, cache: bool = True
 ) -> Iterator[Workers]:
-    """A scheduler's workers, or `jobs` processes. Between maps this process keeps to one thread.
+    """Give the block a scheduler's workers, or `jobs` processes, and limit BLAS to one thread here.
 
     Without `cache`, the command has an empty one of its own, which ends with it.
     """

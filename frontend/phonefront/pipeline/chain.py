@@ -185,7 +185,7 @@ def _is_cheap(node: Node) -> bool:
 
 
 def _in_pieces(stream: Stream, values: np.ndarray, rate: float) -> np.ndarray:
-    """So that a step's working memory does not grow with the utterance."""
+    """Feed a stream piece by piece, so that its working memory does not grow with the utterance."""
     size = int(PIECE_SECONDS * rate) + 1
     if len(values) <= size:
         return stream.run(values)

@@ -39,7 +39,7 @@ def _in_place_of(verb: str, new: list[Item], edit: Item, old: Item) -> list[Item
 
 
 def _edited(chain: Item, place: list[str], edit: Callable[[Item], list[Item]]) -> Item:
-    """A branch that loses its last step goes too, and a concat of one branch becomes its steps."""
+    """Apply an edit to the step at `place`. An empty branch goes, and a lone one is unwrapped."""
     steps, at = list(as_chain(chain).value), int(place[0])
     if len(place) == 1:
         steps[at : at + 1] = edit(steps[at])

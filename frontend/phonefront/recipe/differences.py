@@ -20,7 +20,7 @@ _SECTIONS: dict[str, type[Options]] = {
 
 
 def differences(old: Json, new: Json, path: str = "") -> Iterator[str]:
-    """`+` and `-` mark a step, and `OLD -> NEW` a value. An absent option has its default."""
+    """Yield a line for each difference: `+` or `-` for a step, and `OLD -> NEW` for a value."""
     for key in dict.fromkeys([*old, *new]):
         first, second, place = old.get(key), new.get(key), path + key
         if first == second or key in ("description", "plugins"):

@@ -34,7 +34,7 @@ class Idle:
 
 
 def idle_settings(recipe: Item, plan: Plan) -> list[Idle]:
-    """All that has no effect in `recipe`, whose plan is `plan`. In a sweep, that is in any run."""
+    """List the settings of a recipe that have no effect. In a sweep, they have none in any run."""
     trees = [tree for _, tree in variants(recipe)] or [recipe]
     by_run = [list(_in_system(tree, run)) for tree, run in zip(trees, plan.runs(), strict=True)]
     always = set.intersection(*({idle.what for idle in run} for run in by_run))
@@ -117,7 +117,7 @@ def _leaves(item: Item) -> Iterator[Item]:
 
 
 def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[Idle]:
-    """A value that every run replaces. That is no surprise to one who wrote the sweep as well."""
+    """Find values that every run of a sweep replaces, unless the user wrote that sweep as well."""
     members = recipe.mapping("a recipe")
     sweep = members.pop("sweep", None)
     if sweep is None or sweep.value is None:

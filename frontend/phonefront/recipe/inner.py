@@ -69,6 +69,7 @@ class InnerClassifier(Classifier):
 
     @property
     def uses_dev(self) -> bool:  # type: ignore[override]
+        """Whether the classifier needs the dev set."""
         return self.classifier.uses_dev
 
     @cached_property
@@ -87,19 +88,26 @@ class InnerClassifier(Classifier):
         return self.classifier.bind(source, self.learned if self.fitted else None)
 
     def learns_from(self) -> Supervision:
+        """Return what the classifier learns from."""
         return self.classifier.learns_from()
 
     def lookahead(self) -> float:
+        """Return the classifier's look-ahead, in seconds."""
         return self.bound.lookahead()
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
+        """Return the bytes that the classifier needs."""
         return self.bound.memory(frames, hmms)
 
     def layout(self) -> Layout:
+        """Return the layout of the classifier's scores."""
         return self.bound.layout()
 
     def fit(self, data: Dataset) -> Learned:
-        """It is cached by itself, so a change to the step that holds it does not fit it again."""
+        """Fit the classifier.
+
+        It is cached apart, so a change to the step that holds it is cheap.
+        """
         view = _Columns(data, self._kept, (self.classifier.name, self.classifier.model_dump_json()))
 
         def learn() -> Learned:
@@ -110,12 +118,15 @@ class InnerClassifier(Classifier):
         return view.remember("fit", learn)
 
     def score(self, values: np.ndarray) -> np.ndarray:
+        """Return the scores of a whole utterance, given all the columns."""
         return self.open(Context()).run(values)
 
     def open(self, context: Context) -> Stream:
+        """Return a stream that picks the columns, and scores every state."""
         return self._after_choosing(open_guarded(self.bound, context, self._scores))
 
     def open_states(self, context: Context, states: np.ndarray) -> Stream:
+        """Return a stream that picks the columns, and scores these states."""
         return self._after_choosing(open_states_guarded(self.bound, context, states))
 
     @cached_property
@@ -129,9 +140,11 @@ class InnerClassifier(Classifier):
         return SeriesStream([choose, scorer])
 
     def summary(self) -> Mapping[str, Any]:
+        """Return the classifier's summary, with its name and its number of states."""
         return {"name": self.classifier.name, "states": len(self.hmms), **self.bound.summary()}
 
     def explain(self) -> Iterable[Table]:
+        """Return the classifier's tables, with its name in their titles."""
         name = self.classifier.name
         return (replace(table, title=f"{name}: {table.title}") for table in self.bound.explain())
 

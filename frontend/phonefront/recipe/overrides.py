@@ -41,7 +41,7 @@ def _parsed(text: str) -> tuple[str, Item]:
 
 
 def override(recipe: Item, key: str, value: Item, resolver: Resolver | None = None) -> Item:
-    """A resolved recipe with `value` at the dotted `key`. A step is named by its name or place."""
+    """Return a resolved recipe with `value` at the dotted `key`."""
     head, _, rest = key.partition(".")
     if head not in _SETTABLE:
         raise value.error(f"unknown key '{head}'; {suggest(head, _SETTABLE)}")
@@ -91,7 +91,7 @@ def _in_tree(item: Item, path: list[str], value: Item) -> Item:
 
 
 def _in_step(step: Item, path: list[str], value: Item) -> Item:
-    """`path` may begin with the step's name, or go straight to an option."""
+    """Set a value in a step. `path` may begin with the step's name, or go straight to an option."""
     name, options = step_of(step)
     if path[0] == name:
         path = path[1:]

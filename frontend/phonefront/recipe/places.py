@@ -17,7 +17,7 @@ def step_of(item: Item) -> tuple[str, Item]:
 
 
 def as_chain(item: Item) -> Item:
-    """A lone step stands for a list of one."""
+    """Return a chain as a list. A lone step stands for a list of one."""
     return item if isinstance(item.value, list) else item.holding([item])
 
 

@@ -81,7 +81,7 @@ class Plan:
         return [variant for _, variant in self.variants] or [self]
 
     def with_steps(self, change: Callable[[Step], Step]) -> "Plan":
-        """With every step of every system changed."""
+        """Return the plan with `change` applied to every step, those of `labels_from` included."""
         throughout = partial(changed_throughout, change)
         return replace(
             self,
@@ -99,7 +99,7 @@ class Plan:
                 yield from steps_in((system.classifier,) if system.classifier else ())
 
     def to_plain(self, outermost: bool = True) -> dict[str, Any]:
-        """A recipe that needs no other, with every default written out."""
+        """Return the plan as a recipe that needs no other, with every default written out."""
         shared = {
             "corpus": self.corpus.model_dump(mode="json"),
             "audio": self.audio.model_dump(mode="json"),
@@ -144,7 +144,7 @@ def plan_of(tree: Item, name: str) -> Plan:
 
 
 def reading_options(overrides: Overrides) -> CorpusOptions:
-    """How to read the inputs of a model, in which all else is fixed."""
+    """Return how to read a model's inputs, and refuse any override that would change the model."""
     tree = from_python({}, "--set")
     for key, value in parse_overrides(overrides):
         if key.removeprefix("corpus.") not in _READING_KEYS:
@@ -217,7 +217,7 @@ def _chain(chain: Item, takes_audio: bool) -> ChainPlan:
 
 
 def _at_rate(chain: ChainPlan, rate: int | None) -> ChainPlan:
-    """A frontend's extractors share its input, so one with a fixed rate holds the others to it."""
+    """Set the extractors' sample rate, unless one has a fixed rate: they share their input."""
     if not rate or any(isinstance(one, Extractor) and one.fixed_rate for one in steps_in(chain)):
         return chain
 

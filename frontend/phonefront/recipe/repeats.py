@@ -10,7 +10,10 @@ from phonefront.recipe.plan import Plan
 
 @dataclass(frozen=True)
 class Training:
-    """`folder` is empty if it is its run's only one. `repeat` counts from 0."""
+    """One fold of one repeat, which counts from 0.
+
+    `folder` is empty if it is the run's only one.
+    """
 
     folder: str
     repeat: int

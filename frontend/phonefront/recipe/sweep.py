@@ -14,7 +14,10 @@ _Choice = tuple[str, dict[str, Item]]
 
 
 def variants(recipe: Item) -> Iterator[tuple[dict[str, str], Item]]:
-    """Each combination's label on every axis, with its recipe. The last axis varies fastest."""
+    """Yield each run of a sweep: its label on every axis, and its recipe.
+
+    The last axis is fastest.
+    """
     members = recipe.mapping("a recipe")
     sweep = members.pop("sweep", recipe.holding(None))
     given = sweep.mapping("sweep").items()
@@ -36,7 +39,7 @@ def _is_removal(axis: Item) -> bool:
 
 
 def _choices(key: str, axis: Item) -> list[_Choice]:
-    """An axis is a recipe key with a list of values, or any name with a mapping of named cases."""
+    """Return an axis's choices, from a list of values for a key or a mapping of named cases."""
     if not isinstance(axis.value, list | dict) or not axis.value:
         raise axis.error(f"sweep: '{key}' needs a list of values, or a mapping of named cases")
     if isinstance(axis.value, dict):

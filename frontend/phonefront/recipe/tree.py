@@ -53,7 +53,7 @@ class Item:
         return self.value
 
     def mapping(self, what: str) -> dict[str, "Item"]:
-        """Its members; nothing at all counts as an empty mapping."""
+        """Return a mapping's members. A null counts as an empty mapping; all else is an error."""
         if self.value is not None and not isinstance(self.value, dict):
             raise self.error(f"{what} must be a mapping of keys to values, not {self.plain()!r}")
         return dict(self.value or {})
@@ -104,7 +104,7 @@ def from_yaml(text: str, name: str, folder: Path, lines: bool = True) -> Item:
         return f"{name}:{mark.line + 1}" if lines and mark else name
 
     def refuse_half_a_number(node: yaml.Node, digits: str, place: str) -> None:
-        """Between braces or brackets, YAML cuts 2,000 in two."""
+        """Refuse a number such as 2,000, which YAML cuts in two between braces or brackets."""
         before = text[max(node.start_mark.index - 20, 0) : node.start_mark.index]
         if (half := re.search(r"\d+,$", before)) and re.fullmatch(digits, node.value):
             raise PhonefrontError(

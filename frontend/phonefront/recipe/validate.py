@@ -54,7 +54,7 @@ def validated(kind: type[_Options], item: Item, what: str) -> _Options:
 
 
 def _anchored(value: Any, item: Item) -> Any:
-    """With paths made absolute, from the file that they were written in."""
+    """Make the paths in an option's value absolute, from the file that they were written in."""
     if isinstance(value, Path):
         return (item.folder / value.expanduser()).absolute()
     if (

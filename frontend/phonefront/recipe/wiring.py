@@ -69,7 +69,7 @@ def _check_needs(step: Step) -> None:
 
 
 def check_memory(step: Step, frames: float = 0, hmms: HmmSet = _SILENCE_ALONE) -> None:
-    """Raises `ValueError`. By default it asks what the step needs whatever the corpus."""
+    """Raise `ValueError` if a step would not fit in memory; by default, even on a tiny corpus."""
     require_memory(step.memory(frames, hmms), "lower its sizes, or give it fewer columns")
 
 

@@ -49,7 +49,7 @@ def run_page(
     explanations: Sequence[Explanation],
     utterance_figures: Sequence[UtteranceFigure],
 ) -> str:
-    """`scored` and `utterance_figures` are of dev, since test is for looking at once."""
+    """Render a run's report. Its details are of dev, since nothing should be tuned on test."""
     confusions = scored.confusions
     spoken: dict[str, int] = {}
     for (reference, _), count in confusions.items():

@@ -37,7 +37,7 @@ def _cell(value: object) -> object:
 
 
 def draw(table: Table, margins: Any = None) -> bytes:
-    """`margins` has the length of an error bar, or None, for each value of a plot of lines."""
+    """Plot a table as a PNG. For lines, `margins` has each value's error bar, or None."""
     import matplotlib  # slow to import, and most runs draw nothing
     from matplotlib.figure import Figure
 

@@ -31,7 +31,7 @@ class Label:
 
 @dataclass(frozen=True)
 class UtteranceFigure:
-    """`times` are those of the hypothesis's phones."""
+    """One utterance's picture for the report. `times` are those of the recognised phones."""
 
     pixels_a_second: ClassVar[int] = 320
 
@@ -47,13 +47,13 @@ class UtteranceFigure:
         return _png(255 * np.minimum(level, 1))
 
     def features_picture(self) -> bytes:
-        """Each column on its own scale, to 2.5 standard deviations."""
+        """Draw the features, with each column scaled to 2.5 of its own standard deviations."""
         values = self.features.values[:, :: -(-self.features.layout.dim // _MOST_COLUMNS)]
         level = (values - values.mean(axis=0)) / (2.5 * values.std(axis=0, dtype=float) + 1e-9)
         return _png(np.dstack([np.interp(level, (-1, 0, 1), one) for one in _LOW_TO_HIGH.T]))
 
     def labels(self) -> list[Label]:
-        """Each as near to its time as the one before it allows."""
+        """Place each phone's label as near to its time as the label before it allows."""
         labels, free = [], 0.0
         for said, heard, start, end in self._timed_pairs():
             width = _LETTER * max(_letters(said or "·"), _letters(heard or "·")) + _GAP
@@ -63,7 +63,10 @@ class UtteranceFigure:
         return labels
 
     def _timed_pairs(self) -> Iterator[tuple[str | None, str | None, float, float]]:
-        """A deleted phone lies where it would have been."""
+        """Give a time to each aligned pair of phones.
+
+        A deleted one lies where it would have been.
+        """
         times, end, scale = iter(self.times), 0.0, self.pixels_a_second
         for said, heard in self.pairs:
             start, end = (end, end) if heard is None else next(times)

@@ -37,7 +37,7 @@ def change(difference: float | None, interval: Sequence[float] | None, digits: i
 
 
 def reason(compared: Json, rate: str = "PER") -> str:
-    """What follows the verdict."""
+    """Say why the verdict is what it is, as the end of its sentence."""
     if (difference := compared["difference"]) is None:
         return "It is scored on other speech or phones, so the two do not compare."
     smallest = compared["smallest_difference"]
@@ -59,7 +59,7 @@ def short_verdict(compared: Json) -> str:
 
 
 def method_sentences(systems: Sequence[Json]) -> str:
-    """How these systems' changes from the first were tested."""
+    """Say how these systems' differences from the first were tested."""
     single = sum("by_seed" not in system for system in systems)
     units = systems[0]["interval_over"].split()[0] + " and seeds" * (single < len(systems))
     text = f"Changes are from {systems[0]['name']}; 95% intervals and p are over {units}."
@@ -102,7 +102,7 @@ def words_sentence(words: Json) -> str:
 def sweep_tables(
     runs: Sequence[Json],
 ) -> Iterator[tuple[str, str, list[tuple[Json, str, str, str]]]]:
-    """For each set, in PER and then in WER: each run, its rate, its change and its verdict."""
+    """Tabulate a sweep for each set, in PER and in WER: each run's rate, change and verdict."""
     names = dict.fromkeys(name for run in runs for name in run["sets"])
     for rate, name in itertools.product(("per", "wer"), names):
         rows = []

@@ -13,7 +13,16 @@ from phonefront.registry import registry
 
 
 def new_plugin(name: str, kind: str = "transform", output: PathLike | None = None) -> Path:
-    """Write an installable package with a working step, a recipe and a test; return its folder."""
+    """Write an installable package with a working step, a recipe and a test, to start from.
+
+    Args:
+        name: The step's name, such as `my-idea`.
+        kind: "extractor", "selector", "transform" or "classifier".
+        output: The folder to write; by default `name`.
+
+    Returns:
+        That folder.
+    """
     if kind not in KINDS:
         raise PhonefrontError(f"there is no kind '{kind}'; {suggest(kind, KINDS)}")
     if not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name) or len(name) > 60:

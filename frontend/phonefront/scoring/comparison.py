@@ -23,7 +23,7 @@ class Repeats:
     scores: Sequence[Score]
 
     def _units(self) -> list[dict[str, Errors]]:
-        """Speakers, unless there is only one."""
+        """Return each seed's errors by speaker; or by utterance, if there is only one speaker."""
         several = len(self.scores[0].by_speaker) > 1
         return [score.by_speaker if several else score.by_utterance for score in self.scores]
 
@@ -33,11 +33,11 @@ class Repeats:
 
     @property
     def errors(self) -> np.ndarray:
-        """Times 100, of shape (seeds, units)."""
+        """100 × the errors, of shape (seeds, units), so that ratios to `sizes` are percent."""
         return 100 * np.array([[one.errors for one in units.values()] for units in self._units()])
 
     def to_json(self) -> Json:
-        """As one score's, with each count as its mean over the seeds."""
+        """Return the figures in the form of `Score.to_json`, as means over the seeds."""
         first = self.scores[0].to_json()
         if len(self.scores) == 1:
             return first
@@ -56,7 +56,7 @@ class Repeats:
 
 
 def in_words(scored: Json) -> Json:
-    """What was worked out for words as for phones, under its proper names."""
+    """Rename the keys of a score that is of words, such as `per` to `wer`."""
     names = {"per": "wer", "ref_phones": "ref_words", "phones_moved": "words_moved"}
     renamed = {names.get(key, key): value for key, value in scored.items()}
     if "by_speaker" in scored:

@@ -22,7 +22,15 @@ Pair = tuple[str | None, str | None]
 
 @dataclass(frozen=True)
 class Errors:
-    """The edits that turn references into hypotheses."""
+    """The fewest edits that turn references into hypotheses. Two of these can be added.
+
+    Attributes:
+        substitutions: Phones that were recognised as others.
+        deletions: Phones that were missed.
+        insertions: Phones that were recognised, and not said.
+        ref_phones: The number of phones in the references.
+        utterances: The number of utterances.
+    """
 
     substitutions: int = 0
     deletions: int = 0
@@ -35,19 +43,24 @@ class Errors:
 
     @property
     def errors(self) -> int:
+        """Substitutions, deletions and insertions together."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
     def per(self) -> float | None:
-        """In percent; None if there are no reference phones to divide by."""
+        """The phone error rate in percent; None if there are no reference phones."""
         return 100 * self.errors / self.ref_phones if self.ref_phones else None
 
     def to_json(self) -> dict[str, Any]:
+        """Return the counts, with `errors` and `per`, as a dictionary."""
         return {"per": self.per, "errors": self.errors, **asdict(self)}
 
 
 def aligned_pairs(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
-    """A least-cost alignment, in which None stands against a deleted or an inserted phone."""
+    """Align two phone strings by the fewest edits.
+
+    None stands against a deletion or an insertion.
+    """
     number = {phone: index for index, phone in enumerate(sorted({*reference, *hypothesis}))}
     spans = Levenshtein.opcodes([number[p] for p in reference], [number[p] for p in hypothesis])
     return [
@@ -71,7 +84,14 @@ def _errors_in(pairs: Sequence[Pair]) -> Errors:
 
 @dataclass(frozen=True)
 class Score:
-    """The errors of a set of utterances."""
+    """The errors of a set of utterances, as `score` counts them.
+
+    Attributes:
+        by_utterance: The errors of each, by its id.
+        speaker_of: Each utterance's speaker.
+        confusions: How often each pair of a reference phone and a recognised one was aligned. None
+            stands against a deleted or an inserted phone.
+    """
 
     by_utterance: dict[str, Errors]
     speaker_of: dict[str, str]
@@ -79,7 +99,7 @@ class Score:
 
     @cached_property
     def errors_by_phone(self) -> Counter[str]:
-        """An insertion counts against the inserted phone, and other errors against the spoken."""
+        """Each phone's errors. An insertion counts against the inserted phone."""
         errors = Counter[str]()
         for (said, heard), count in self.confusions.items():
             errors[str(heard if said is None else said)] += count * (said != heard)
@@ -87,10 +107,12 @@ class Score:
 
     @cached_property
     def total(self) -> Errors:
+        """The errors of all the utterances together."""
         return sum(self.by_utterance.values(), Errors())
 
     @cached_property
     def by_speaker(self) -> dict[str, Errors]:
+        """The errors of each speaker."""
         totals = dict.fromkeys(sorted(set(self.speaker_of.values())), Errors())
         for utterance, errors in self.by_utterance.items():
             totals[self.speaker_of[utterance]] += errors
@@ -98,13 +120,14 @@ class Score:
 
     @cached_property
     def interval(self) -> tuple[float, float] | None:
-        """95% for the PER, over speakers; over utterances if there is one speaker."""
+        """The PER's 95% confidence interval, over speakers; over utterances if there is one."""
         units = self.by_speaker if len(self.by_speaker) > 1 else self.by_utterance
         counts = np.array([(unit.errors, unit.ref_phones) for unit in units.values()])
         interval = bootstrap_interval(100 * counts[:, 0], counts[:, 1])
         return (max(interval[0], 0.0), interval[1]) if interval else None
 
     def to_json(self) -> dict[str, Any]:
+        """Return the totals, the `interval` and the errors `by_speaker`, as a dictionary."""
         return {
             **self.total.to_json(),
             "interval": self.interval and list(self.interval),
@@ -118,10 +141,24 @@ def score(
     hypothesis: Transcripts | PathLike,
     utt2spk: Mapping[str, str] | PathLike | None = None,
 ) -> Score:
-    """Score phone strings, given by utterance id or as files of `id phone phone …` lines.
+    """Count the errors of recognised phones against their references.
 
-    Every symbol counts as it is spelt. An utterance without a hypothesis is all deletions. Without
-    `utt2spk`, an utterance's speaker is its id up to the first `-`, or else the first `_`.
+    Every symbol counts as it is spelt. An utterance without a hypothesis is all deletions.
+
+    Args:
+        reference: The phones of each utterance by its id, or a file of `id phone phone …` lines.
+        hypothesis: What was recognised, in either form.
+        utt2spk: Each utterance's speaker, in either form. By default that is its id up to the first
+            `-`, or else the first `_`.
+
+    Returns:
+        The errors, in total, by speaker and by utterance.
+
+    Example:
+        >>> import phonefront
+        >>> errors = phonefront.score({"a-1": "k ae t s"}, {"a-1": "k ah t"}).total
+        >>> errors.substitutions, errors.deletions, errors.per
+        (1, 1, 50.0)
     """
     (references, ref_name), (hypotheses, hyp_name) = _load(reference), _load(hypothesis)
     if not any(references.values()):

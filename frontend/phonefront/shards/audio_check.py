@@ -46,7 +46,10 @@ def check_audio(
     workers: Workers,
     hashed: bool = True,
 ) -> CheckedSet:
-    """Unless the audio is `hashed`, for the cache's keys, most files are only opened."""
+    """Check that a set's audio can be used, and deal it into shards.
+
+    With `hashed`, all of it is read, for the cache's keys. Otherwise most files are only opened.
+    """
     with workers.progress.stage(f"check {name} audio"):
         outcomes = _inspect_all(utterances, channel, shortest_audio(frontend), workers, hashed)
     if not outcomes:
@@ -92,7 +95,7 @@ def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool) 
 
 
 def total_seconds(utterances: Sequence[Utterance], channel: Channel, workers: Workers) -> float:
-    """Of those whose audio can be read."""
+    """Add up the lengths of the utterances whose audio can be read."""
     outcomes = _inspect_all(utterances, channel, 0.0, workers, hashed=False)
     return sum(one.seconds for one in outcomes if isinstance(one, CheckedUtterance))
 
@@ -126,7 +129,7 @@ def _opened(channel: Channel, batch: Sequence[Utterance]) -> list[_Measure | str
 
 
 def _hashed(channel: Channel, cache: Cache, batch: Sequence[Utterance]) -> list[_Measure | str]:
-    """Files that have not changed are not read again, but for those that had a fault."""
+    """Check and hash the audio. An unchanged file is not read again, unless it had a fault."""
     measure = partial(_or_fault, partial(audio_digest, channel=channel))
     fresh: dict[int, _Measure | str] = {}
 

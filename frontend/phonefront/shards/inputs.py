@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 def jobs_for(count: int, jobs: int | None) -> int | None:
-    """One utterance keeps only one process busy."""
+    """Return the number of workers for so many utterances. A single one needs no workers."""
     return jobs or (1 if count == 1 else None)
 
 
@@ -36,7 +36,7 @@ def check_inputs(
 def by_utterance(
     work: Callable[[Speaker], Iterable[T]], checked: CheckedSet, workers: Workers
 ) -> Iterator[tuple[str, float, T]]:
-    """Each id and length in seconds, with what `work` on its speaker gives for it.
+    """Run `work` on each speaker, and yield each utterance's id, seconds and result.
 
     A file that proves damaged is warned of, and joins the `faults`.
     """

@@ -27,7 +27,7 @@ _FEWEST_SHARDS = 8
 
 @dataclass(frozen=True, kw_only=True)
 class CheckedUtterance(Utterance):
-    """One whose audio has been checked. In a corpus, `key` is the digest of that audio."""
+    """An utterance whose audio has been checked. In a corpus, `key` is the digest of that audio."""
 
     key: str
     seconds: float
@@ -84,7 +84,9 @@ class Shard:
         return self._read(utterance, rate).resampled(rate)
 
     def recordings(self, rate: float) -> Iterator[list[Recording]]:
-        """Each speaker's audio. Noise is added at `rate`, where its level will count."""
+        """Yield each speaker's audio, perturbed. Noise is added at `rate`, so its SNR is as asked
+        there.
+        """
         for speaker in self.speakers:
             yield [
                 Recording(*self.identity(one), self._read(one, rate), one.transcript)
@@ -92,7 +94,7 @@ class Shard:
             ]
 
     def files(self) -> Iterator[list[Recording]]:
-        """As `recordings`, of a shard that is no copy; but nothing is read yet."""
+        """Return an unperturbed shard's recordings as files, which are read only when used."""
         for speaker in self.speakers:
             yield [
                 Recording(u.id, u.speaker, AudioFile(u, self.channel, u.seconds), u.transcript)
@@ -152,7 +154,7 @@ def cut(utterances: list[CheckedUtterance], channel: Channel) -> list[Shard]:
 
 
 def _runs(lengths: Sequence[float], count: int) -> Iterator[slice]:
-    """At most `count` runs of neighbours, about equal in total length."""
+    """Cut a list into at most `count` consecutive parts of about equal total length."""
     total, ends = sum(lengths), itertools.accumulate(lengths)
     places = [
         int((end - length / 2) * count / total) for end, length in zip(ends, lengths, strict=True)

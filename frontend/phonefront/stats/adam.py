@@ -9,10 +9,12 @@ from phonefront.simd import kernel
 
 
 class AdamW:
-    """Adam with decoupled weight decay. It changes the `parameters` in place.
+    """The optimiser Adam, as in Loshchilov and Hutter, "Decoupled Weight Decay Regularization".
 
-    Matrices shrink by `weight_decay` times the rate at each step; vectors, such as biases, do not.
-    Loshchilov and Hutter, "Decoupled Weight Decay Regularization".
+    Args:
+        parameters: C-contiguous arrays of floats, which `step` changes in place.
+        weight_decay: At each step, matrices shrink by this times the rate. Vectors, such as biases,
+            do not.
     """
 
     def __init__(self, parameters: Sequence[np.ndarray], weight_decay: float = 0.0) -> None:
@@ -22,7 +24,12 @@ class AdamW:
         self._moments = [np.zeros((2, array.size), array.dtype) for array in parameters]
 
     def step(self, gradients: Sequence[np.ndarray], rate: float) -> None:
-        """Move against the `gradients` of a loss, one for each parameter, at this learning rate."""
+        """Update the parameters once.
+
+        Args:
+            gradients: Those of the loss, one for each parameter and of its shape.
+            rate: The learning rate.
+        """
         if [one.shape for one in gradients] != [one.shape for one in self._parameters]:
             raise ValueError("each gradient must have the shape of its parameter")
         self._steps += 1

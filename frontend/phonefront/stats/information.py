@@ -11,7 +11,11 @@ _BLOCK = 8192
 
 
 def discrete_information(joint: np.ndarray) -> np.ndarray:
-    """Of the rows and columns of a table of counts or probabilities, or of a stack of tables."""
+    """Return the mutual information of a table's rows and columns, in bits.
+
+    Args:
+        joint: Counts or probabilities, of shape (..., rows, columns).
+    """
     joint = joint / joint.sum(axis=(-2, -1), keepdims=True)
     return _entropy(joint.sum(-1)) + _entropy(joint.sum(-2)) - _entropy(joint).sum(-1)
 
@@ -21,10 +25,14 @@ def _entropy(chances: np.ndarray) -> np.ndarray:
 
 
 def gaussian_information(moments: ClassMoments, diagonal: bool = False) -> float:
-    """½ log |Σ| - ½ Σ_c P_c log |Σ_c|: one Gaussian for each class, and one for all frames.
+    """Return the bits that a frame gives about its class, if each class is one Gaussian.
 
-    It overstates the truth as far as the frames as a whole are not Gaussian. With `diagonal`,
-    the classes' covariances are cut to their diagonals, which may make it negative.
+    That is ½ log |Σ| - ½ Σ_c P_c log |Σ_c|. It is too high as far as the frames as a whole are not
+    Gaussian.
+
+    Args:
+        moments: Those of the frames, not pooled.
+        diagonal: Keep only the diagonals of the classes' covariances, which may make it negative.
     """
     identity = np.eye(moments.sums.shape[1])
     within, _ = log_volume(identity, moments.covariances(1.0), moments.priors, diagonal)
@@ -38,10 +46,14 @@ def _log_posteriors(scores: np.ndarray, priors: np.ndarray) -> np.ndarray:
 
 
 def mixture_information(scores: np.ndarray, priors: np.ndarray) -> np.ndarray:
-    """The mean over frames y of Σ_c P(c|y) log(P(y|c) / P(y)), from log P(y|c).
+    """Return the bits that a model claims a frame gives about its class, of shape (...).
 
-    `scores` has shape (..., frames, classes). This takes the model at its word: where the model is
-    too sure of itself, so is the result. `frame_information` checks it against labels.
+    That is the mean over frames y of Σ_c P(c|y) log(P(y|c) / P(y)). It is too high if the model is
+    too sure of itself; `frame_information` checks against labels.
+
+    Args:
+        scores: log P(y|c), of shape (..., frames, classes).
+        priors: P(c), of shape (classes,).
     """
     posteriors = _log_posteriors(scores, priors)
     gains = np.exp(posteriors) * (
@@ -51,16 +63,27 @@ def mixture_information(scores: np.ndarray, priors: np.ndarray) -> np.ndarray:
 
 
 def frame_information(scores: np.ndarray, priors: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """log(P(c|y) / P(c)) for each frame's true class c, from log P(y|c).
+    """Return log₂(P(c|y) / P(c)) for each frame y and its true class c, of shape (frames,).
 
-    On frames that the model has not seen, the mean is a lower bound on the information.
+    On frames that the model has not seen, the mean is a lower bound on the mutual information.
+
+    Args:
+        scores: log P(y|c), of shape (frames, classes).
+        priors: P(c), of shape (classes,).
+        classes: The true ones, of shape (frames,).
     """
     truth = _log_posteriors(scores, priors)[np.arange(len(classes)), classes]
     return (truth - np.log(np.maximum(priors, 1e-10))[classes]) / np.log(2)
 
 
 def calibrate(scores: np.ndarray, priors: np.ndarray, classes: np.ndarray) -> float:
-    """The factor on `scores` that gives the most `frame_information`, by Newton's method."""
+    """Return the factor on the scores that gives the most `frame_information`.
+
+    Args:
+        scores: log P(y|c), of shape (frames, classes).
+        priors: P(c), of shape (classes,).
+        classes: The true ones, of shape (frames,).
+    """
     scores = np.maximum(scores - scores.max(axis=1, keepdims=True), -1000)
     truth, factor = scores[np.arange(len(classes)), classes].mean(), 0.3
     for _ in range(20):
@@ -81,11 +104,20 @@ def quantised_information(
     other_classes: np.ndarray,
     per_class: int = 10,
 ) -> tuple[float, np.ndarray]:
-    """Padmanabhan's estimate: k-means gives each class diagonal Gaussians, which act as codes.
+    """Estimate mutual information by vector quantisation, as Padmanabhan does.
+
+    k-means gives each class some diagonal Gaussians, which act as codes.
+
+    Args:
+        values: The frames that build the codebook, of shape (frames, dim).
+        classes: Their classes, of shape (frames,).
+        other_values: Held-out frames.
+        other_classes: Their classes.
+        per_class: The number of codes for each class.
 
     Returns:
-        The information of codes and classes in the frames that built the codebook, which is
-        biased upward, and the `frame_information` of the other frames by that same table.
+        The bits between codes and classes in the first frames, which is biased upward; and the
+            `frame_information` of each held-out frame by the same table.
     """
     count = int(max(classes.max(), other_classes.max())) + 1
     codebook = _codebook(values, classes, per_class)

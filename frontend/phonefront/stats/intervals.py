@@ -28,14 +28,19 @@ class Estimate:
 
     @property
     def p_value(self) -> float:
-        """Two-sided, for a true value of 0."""
+        """The two-sided p-value of the hypothesis that the true value is 0."""
         from scipy.special import stdtr
 
         return float(2 * stdtr(self.freedom, -abs(self.value) / max(self.deviation, 1e-12)))
 
 
 def bootstrap_interval(amounts: np.ndarray, counts: np.ndarray) -> list[float] | None:
-    """A 95% interval for Σ amounts / Σ counts, resampling these independent units."""
+    """Return a 95% confidence interval for a rate, such as errors per phone; None for one unit.
+
+    Args:
+        amounts: The numerator of each independent unit, such as a speaker.
+        counts: The denominator of each.
+    """
     found = estimate([amounts[None]], counts)
     return found.interval if found else None
 
@@ -71,7 +76,10 @@ def estimate(terms: Sequence[np.ndarray], counts: np.ndarray) -> Estimate | None
 
 
 def _bootstrap_variance(amounts: np.ndarray, counts: np.ndarray) -> float:
-    """Its percentiles would be too narrow, with the ten or so speakers of a usual test set."""
+    """Estimate the ratio's variance by resampling the units.
+
+    The bootstrap's percentiles would be too narrow for the ten or so speakers of a usual test set.
+    """
     units = len(amounts)
     random, batch = np.random.default_rng(0), max(_DRAWS_AT_ONCE // units, 1)
     ratios = []

@@ -23,13 +23,22 @@ _Posteriors = tuple[np.ndarray, np.ndarray, np.ndarray]  # by frame: first Gauss
 
 @dataclass(frozen=True, eq=False)
 class Mixtures:
-    """The Gaussians of all classes in one table, class after class.
+    """A diagonal Gaussian mixture for each class, all in one table, class after class.
 
     Attributes:
         sizes: How many Gaussians each class has, at least one.
         weights: Shape (gaussians,); each class's sum to 1.
         means: Shape (gaussians, dim).
         variances: Shape (gaussians, dim).
+
+    Example:
+        >>> import numpy as np
+        >>> from phonefront.stats import Mixtures
+        >>> classes = np.arange(400) % 2
+        >>> values = np.random.default_rng(0).normal(10 * classes, 1).astype(np.float32)[:, None]
+        >>> mixtures = Mixtures.fit(values, classes, sizes=np.array([2, 2]))
+        >>> mixtures.score(np.float32([[0.5], [9.0]])).argmax(axis=1).tolist()
+        [0, 1]
     """
 
     sizes: np.ndarray
@@ -45,7 +54,13 @@ class Mixtures:
 
     @classmethod
     def flat(cls, classes: int, mean: np.ndarray, variance: np.ndarray) -> "Mixtures":
-        """The same single Gaussian for every class."""
+        """Return mixtures in which every class has the same single Gaussian.
+
+        Args:
+            classes: How many classes.
+            mean: Shape (dim,).
+            variance: Shape (dim,).
+        """
         tiled = (np.tile(row, (classes, 1)) for row in (mean, variance))
         return cls(np.ones(classes, np.int64), np.ones(classes), *tiled)
 
@@ -58,7 +73,15 @@ class Mixtures:
         steps: int = 4,
         smoothing: float = 2.0,
     ) -> "Mixtures":
-        """From frames in memory, with `steps` of EM after each doubling, up to about `sizes`."""
+        """Return mixtures that are trained on frames in memory, by splitting and EM.
+
+        Args:
+            values: Shape (frames, dim).
+            classes: Each frame's class, of shape (frames,).
+            sizes: About how many Gaussians each class should get, of shape (classes,).
+            steps: Steps of EM after each doubling.
+            smoothing: As for `updated`.
+        """
         mean = values.mean(axis=0, dtype=np.float64)
         # By block, since `var` would copy all the frames in double precision.
         blocks = np.array_split(values, len(values) // _LABELLED_BLOCK + 1)
@@ -78,11 +101,15 @@ class Mixtures:
         return mixtures
 
     def marginal(self, columns: Sequence[int]) -> "Mixtures":
-        """The mixtures of just these columns."""
+        """Return the mixtures of some columns alone.
+
+        Args:
+            columns: Their numbers.
+        """
         return replace(self, means=self.means[:, columns], variances=self.variances[:, columns])
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """What `Mixtures(**arrays)` takes."""
+        """Return the arrays by name, for `fit` to store and `Mixtures(**arrays)` to take back."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -116,7 +143,12 @@ class Mixtures:
         return centre, matrix.astype(np.float32)
 
     def score(self, values: np.ndarray, classes: np.ndarray | None = None) -> np.ndarray:
-        """The log-likelihood of each frame under each class, or under those given, in order."""
+        """Return the natural log-likelihood of each frame under each class, as (frames, classes).
+
+        Args:
+            values: Shape (frames, dim).
+            classes: The classes to score, in order; by default all.
+        """
         (centre, matrix), offsets = self._product_form, self._offsets
         if classes is not None:
             sizes = self.sizes[classes]
@@ -147,9 +179,17 @@ class Mixtures:
         moments: np.ndarray,
         weights: np.ndarray | None = None,
     ) -> float:
-        """The E-step for frames of known class; returns their total log-likelihood.
+        """Do the E-step for frames of known class.
 
-        Adds to `moments`, of shape (gaussians, 1 + 2 dim), as `diagonal_moments` lays them out.
+        Args:
+            values: Shape (frames, dim).
+            classes: Shape (frames,).
+            moments: It is added to. Each Gaussian's count, sums and sums of squares, of shape
+                (gaussians, 1 + 2 dim).
+            weights: How much each frame counts; by default 1.
+
+        Returns:
+            The frames' total log-likelihood.
         """
         weights = np.ones(len(values)) if weights is None else weights.astype(np.float64)
         if moments.shape != (len(self.weights), 1 + 2 * values.shape[1]) or len(weights) != len(
@@ -165,7 +205,15 @@ class Mixtures:
         return total
 
     def expectations(self, values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For frames of known class, the posterior means of 1 / variance and mean / variance."""
+        """Average over the Gaussians of each frame's class by their posteriors, as fMLLR needs.
+
+        Args:
+            values: Shape (frames, dim).
+            classes: Shape (frames,).
+
+        Returns:
+            The averages of 1 / variance and of mean / variance, each of shape (frames, dim).
+        """
         _, means, half_precisions = self._direct_form
         precision, pull = np.empty((2, len(values), means.shape[1]), np.float32)
         for rows, _, found, _ in self._posteriors(values, classes):
@@ -175,7 +223,7 @@ class Mixtures:
     def _posteriors(
         self, values: np.ndarray, classes: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray, _Posteriors, float]]:
-        """By block: its rows, its frames, their Gaussians and posteriors, and its likelihood."""
+        """Yield each block's rows, frames, Gaussians with their posteriors, and log-likelihood."""
         check_classes(classes, len(values), len(self.sizes))
         if values.shape[1] != self.means.shape[1]:
             raise ValueError(f"expected frames of {self.means.shape[1]} columns")
@@ -190,11 +238,14 @@ class Mixtures:
     def updated(
         self, moments: np.ndarray, floor: np.ndarray, smoothing: float = 0.0, min_count: float = 3.0
     ) -> "Mixtures":
-        """The M-step.
+        """Return the mixtures after an M-step.
 
-        Each variance is drawn towards the mean variance of its class, as if by `smoothing` frames,
-        and kept above `floor`. A Gaussian with under `min_count` frames is removed, unless it is
-        its class's heaviest, in which case it stays as it was.
+        Args:
+            moments: What `accumulate` added up.
+            floor: The least variance of each column.
+            smoothing: Draw each variance towards the mean of its class's, as if by so many frames.
+            min_count: A Gaussian with fewer frames is removed; or, if it is its class's heaviest,
+                left as it was.
         """
         classes, owners, dim = len(self.sizes), self.owners, self.means.shape[1]
         counts = moments[:, :1]
@@ -217,10 +268,13 @@ class Mixtures:
     def grown(
         self, frames: np.ndarray, total: int, frames_each: float, random: np.random.Generator
     ) -> "Mixtures":
-        """Split the heaviest Gaussians until there are `total`.
+        """Return the mixtures with their heaviest Gaussians split. A class at most doubles.
 
-        Classes share them by the fourth root of their `frames`. None gets more than one for each
-        `frames_each` frames, nor more than twice what it has.
+        Args:
+            frames: Each class's number of frames. Classes share the Gaussians by its fourth root.
+            total: How many Gaussians there should be in all.
+            frames_each: A class gets at most one Gaussian for so many frames.
+            random: For the directions in which the means part.
         """
         sizes, claim = self.sizes.copy(), frames**0.25
         most = np.minimum(frames // frames_each, 2 * sizes)

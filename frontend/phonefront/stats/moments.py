@@ -12,13 +12,19 @@ def sum_by(classes: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
 
 
 def diagonal_moments(values: np.ndarray, classes: np.ndarray, count: int) -> np.ndarray:
-    """Each class's count, sums and sums of squares, side by side: shape (count, 1 + 2 dim)."""
+    """Return each class's count, sums and sums of squares, of shape (count, 1 + 2 dim).
+
+    Args:
+        values: Shape (frames, dim).
+        classes: Shape (frames,).
+        count: The number of classes.
+    """
     wide = values.astype(np.float64)
     return sum_by(classes, np.hstack([np.ones((len(wide), 1)), wide, wide * wide]), count)
 
 
 def check_classes(classes: np.ndarray, rows: int, count: int) -> None:
-    """Compiled code does not check its indices."""
+    """Refuse class numbers that are out of range, since compiled code does not check indices."""
     if len(classes) != rows or (rows and not 0 <= classes.min() <= classes.max() < count):
         raise ValueError(f"expected {rows} class numbers, each from 0 to {count - 1}")
 

@@ -12,7 +12,12 @@ _GRID_POINTS_AT_ONCE = 1 << 19
 
 
 def linear_information(table: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """-½ log(1 - ρ²), which is exact for Gaussians and sees only correlation."""
+    """Return the bits between pairs of variables as -½ log₂(1 - ρ²), which is exact for Gaussians.
+
+    Args:
+        table: Shape (variables, samples).
+        pairs: Numbers of variables, of shape (pairs, 2).
+    """
     covariance = np.cov(table)
     variance = np.maximum(np.diag(covariance), 1e-30)
     squared = covariance[tuple(pairs.T)] ** 2 / variance[pairs].prod(axis=1)
@@ -20,7 +25,13 @@ def linear_information(table: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 
 def histogram_information(table: np.ndarray, pairs: np.ndarray, bins: int = 32) -> np.ndarray:
-    """From bins of equal counts, less the Miller-Madow estimate of the bias."""
+    """Return the bits between pairs of variables from histograms, less the Miller-Madow bias.
+
+    Args:
+        table: Shape (variables, samples).
+        pairs: Numbers of variables, of shape (pairs, 2).
+        bins: For each variable. They hold equal numbers of samples.
+    """
     edges = np.quantile(table, np.arange(1, bins) / bins, axis=1).T
     binned = [np.searchsorted(edge, row) for edge, row in zip(edges, table, strict=True)]
     bits = np.empty(len(pairs))
@@ -33,9 +44,11 @@ def histogram_information(table: np.ndarray, pairs: np.ndarray, bins: int = 32) 
 
 
 def grid_information(mixtures: SmallMixtures, points: int = 250) -> np.ndarray:
-    """Bilmes's estimate: each two-dimensional mixture, sampled on a grid of `points` squared.
+    """Return the bits between the two variables of each mixture, by Bilmes's sum over a grid.
 
-    The grid reaches three deviations past the outermost components.
+    Args:
+        mixtures: Two-dimensional ones.
+        points: Along each axis. The grid reaches three deviations past the outermost components.
     """
     reach = 3 * np.sqrt(np.diagonal(mixtures.covariances, axis1=2, axis2=3))
     low, high = (mixtures.means - reach).min(axis=1), (mixtures.means + reach).max(axis=1)

@@ -31,11 +31,23 @@ class ClassMoments:
 
     @classmethod
     def zeros(cls, classes: int, dim: int, pooled: bool) -> "ClassMoments":
+        """Return the moments of no frames.
+
+        Args:
+            classes: The number of classes.
+            dim: The number of columns.
+            pooled: Keep one sum of outer products for all classes, which is enough for LDA.
+        """
         products = np.zeros((1 if pooled else classes, dim, dim))
         return cls(np.zeros(classes), np.zeros((classes, dim)), products)
 
     def add(self, values: np.ndarray, classes: np.ndarray) -> None:
-        """Add these frames, in place."""
+        """Add frames, in place.
+
+        Args:
+            values: Shape (frames, dim).
+            classes: Shape (frames,).
+        """
         wide = values.astype(np.float64)
         self.sums[:] += sum_by(classes, wide, len(self.counts))
         self.counts[:] += np.bincount(classes, minlength=len(self.counts))
@@ -58,10 +70,12 @@ class ClassMoments:
 
     @property
     def priors(self) -> np.ndarray:
+        """Each class's share of the frames, of shape (classes,)."""
         return self.counts / self.counts.sum()
 
     @property
     def mean(self) -> np.ndarray:
+        """The mean of all frames, of shape (dim,)."""
         return self.sums.sum(axis=0) / self.counts.sum()
 
     @property
@@ -92,7 +106,11 @@ class ClassMoments:
         return trust * within + (1 - trust) * np.diag(variances)
 
     def covariances(self, smoothing: float) -> np.ndarray:
-        """Each class's covariance, drawn towards `within` as if by `smoothing` frames."""
+        """Return each class's covariance, of shape (classes, dim, dim).
+
+        Args:
+            smoothing: Draw each towards `within`, as if by so many frames.
+        """
         means = self.sums / np.maximum(self.counts, 1)[:, None]
         result = self.sums[:, :, None] * -means[:, None, :]
         result += self.products  # in place, since there may be thousands of classes
@@ -104,9 +122,14 @@ class ClassMoments:
 def principal_axes(
     spread: np.ndarray, metric: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues of `spread`, largest first, and its axes as rows, of length 1 in `metric`.
+    """Solve the eigenproblem of PCA or LDA.
 
-    With the between- and within-class covariances, this is linear discriminant analysis.
+    Args:
+        spread: A covariance, of shape (dim, dim); for LDA, that between the classes.
+        metric: The covariance in which each axis has length 1; for LDA, that within the classes.
+
+    Returns:
+        The eigenvalues, largest first, and the axes as the rows of a matrix.
     """
     values, vectors = scipy.linalg.eigh(spread, metric)
     rows = vectors.T[::-1]
@@ -117,9 +140,16 @@ def principal_axes(
 def log_volume(
     matrix: np.ndarray, covariances: np.ndarray, priors: np.ndarray, diagonal: bool
 ) -> tuple[float, np.ndarray]:
-    """½ Σ_c P_c log |A Σ_c Aᵀ|, or the same of the diagonals, with its gradient in A.
+    """Compute ½ Σ_c P_c log |A Σ_c Aᵀ|: the mean entropy of projected Gaussians, less a constant.
 
-    This is the mean entropy of the projected Gaussians, less a constant.
+    Args:
+        matrix: A, of shape (outputs, dim).
+        covariances: Σ_c, of shape (classes, dim, dim).
+        priors: P_c, of shape (classes,).
+        diagonal: Keep only the diagonals of the projected covariances.
+
+    Returns:
+        The value in nats, and its gradient in A.
     """
     classes, dim, _ = covariances.shape
     mapped = (covariances.reshape(-1, dim) @ matrix.T).reshape(classes, dim, -1)
@@ -133,7 +163,16 @@ def log_volume(
 
 
 def maximise(objective: Objective, start: np.ndarray, iterations: int) -> tuple[np.ndarray, float]:
-    """The matrix that L-BFGS reaches from `start`, and how much the objective rose."""
+    """Climb a function of a matrix by L-BFGS.
+
+    Args:
+        objective: It gives its value and its gradient at a matrix.
+        start: The first matrix.
+        iterations: The most steps.
+
+    Returns:
+        The last matrix, and how much the objective rose.
+    """
     from scipy.optimize import minimize  # slow to import, and not needed to apply a transform
 
     def downhill(flat: np.ndarray) -> tuple[float, np.ndarray]:

@@ -43,9 +43,16 @@ class SmallMixtures:
         ridge: float = 1e-3,
         start: "SmallMixtures | None" = None,
     ) -> "SmallMixtures":
-        """EM from `start` or k-means, until each mean log-likelihood gains under `tolerance`.
+        """Return a mixture for each problem, trained by EM.
 
-        `ridge`, a share of each variable's variance, is added to every component's.
+        Args:
+            table: Shape (variables, samples).
+            rows: The variables that each problem models, of shape (problems, dim).
+            components: The Gaussians in each mixture.
+            iterations: The most steps.
+            tolerance: Stop when a step adds less than this to the mean log-likelihood.
+            ridge: The share of each variable's variance that is added to every component's.
+            start: The mixtures to start from; by default k-means gives them.
         """
         mean, deviation = table.mean(axis=1, dtype=float), table.std(axis=1, dtype=float)
         deviation[deviation < 1e-10] = 1
@@ -75,27 +82,43 @@ class SmallMixtures:
         return cls((counts / counts.sum(axis=1, keepdims=True))[..., 0], means, covariances)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """What `SmallMixtures(**arrays)` takes."""
+        """Return the arrays by name, which `SmallMixtures(**arrays)` takes back."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def subset(self, problems: Any) -> "SmallMixtures":
+        """Return the mixtures of some problems.
+
+        Args:
+            problems: Their numbers, a mask or a slice.
+        """
         return SmallMixtures(*(array[problems] for array in self.to_arrays().values()))
 
     def rescaled(self, scale: np.ndarray, shift: np.ndarray) -> "SmallMixtures":
-        """The mixtures of scale × x + shift; both have shape (problems, dim)."""
+        """Return the mixtures of scale × x + shift.
+
+        Args:
+            scale: Shape (problems, dim).
+            shift: Shape (problems, dim).
+        """
         stretch = scale[:, None, :, None] * scale[:, None, None, :]
         means = self.means * scale[:, None] + shift[:, None]
         return SmallMixtures(self.weights.copy(), means, self.covariances * stretch)
 
     def log_density(self, table: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Shape (problems, samples). It works in float32, so standardise far-off variables."""
+        """Return each problem's log density at each sample, of shape (problems, samples).
+
+        Args:
+            table: Shape (variables, samples). The work is in float32, so standardise far-off
+                variables.
+            rows: The variables that each problem models, of shape (problems, dim).
+        """
         if len(rows) != len(self.weights):
             raise ValueError("rows needs one entry for each problem")
         density = _log_density(_padded(table), _both(rows, len(table)), self._terms())
         return density[:, : table.shape[1]]
 
     def _terms(self) -> np.ndarray:
-        """Each component's log density, weight included, as a polynomial."""
+        """Return each component's weighted log density, as the coefficients of a polynomial."""
         dim, covariances = self.means.shape[2], self.covariances
         if dim == 1:
             determinant, precision = covariances[..., 0, 0], 1 / covariances

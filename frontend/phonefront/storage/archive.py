@@ -35,7 +35,10 @@ def flatten(tree: Any) -> tuple[Any, list[np.ndarray]]:
 
 
 def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
-    """Not a closure, whose cycle would hold the arrays until garbage is collected."""
+    """Encode a value as JSON, and move its arrays to a list.
+
+    A closure would form a cycle, and so hold the arrays until garbage is collected.
+    """
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         arrays.append(np.asarray(value, order="C"))
         return {"$array": len(arrays) - 1}

@@ -21,7 +21,7 @@ _stand_in: ContextVar["Cache | None"] = ContextVar("stand_in", default=None)
 
 @dataclass(frozen=True)
 class Cache:
-    """Entries appear whole or not at all, so several runs can share one cache."""
+    """A folder of results by key. Entries appear whole, so several runs can share it."""
 
     folder: Path
 
@@ -71,7 +71,7 @@ class Cache:
         return entry["value"]
 
     def members(self, key: str, which: slice, compute: Callable[[], Any]) -> Any:
-        """Some members of an entry that is a list, without reading the others."""
+        """Return a slice of an entry that is a list, without reading its other members."""
         try:
             return archive.load(self.path(key), lambda entry: entry["value"][which])
         except archive.Damaged:
@@ -83,7 +83,7 @@ class Cache:
 
     @contextmanager
     def scratch(self) -> Iterator["Cache"]:
-        """A cache that lasts for the block, on the disk that the workers share."""
+        """Give the block an empty cache, on the disk that the workers share."""
         folder = self.scratch_folder / uuid.uuid4().hex
         try:
             yield Cache(folder)
@@ -92,7 +92,7 @@ class Cache:
 
 
 def _own_files(folder: Path) -> Iterator[Path]:
-    """Only what a cache writes, in case it has been pointed at a folder with other things in it."""
+    """Yield only the files that a cache writes, in case its folder holds other things too."""
     for pattern in ("??/*", "scratch/**/*"):
         yield from (
             f
@@ -102,7 +102,7 @@ def _own_files(folder: Path) -> Iterator[Path]:
 
 
 def cache_size() -> tuple[Path, int]:
-    """The cache's folder, and the bytes in it."""
+    """Return the cache's folder, and the number of bytes in it."""
     folder, size = Cache.default().folder, 0
     for file in _own_files(folder):
         with suppress(FileNotFoundError):  # a run may be renaming it
@@ -111,7 +111,11 @@ def cache_size() -> tuple[Path, int]:
 
 
 def clear_cache() -> int:
-    """Empty the cache, and return the bytes that were freed. Runs' folders do not need it."""
+    """Empty the cache. The folders of finished runs do not need it.
+
+    Returns:
+        The number of bytes that were freed.
+    """
     folder, size = cache_size()
     for file in list(_own_files(folder)):
         file.unlink(missing_ok=True)

@@ -43,7 +43,7 @@ _compiled_from: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 class Fingerprint:
-    """One walk. `packages` count as the user's own even if they are installed.
+    """Digests all that a value refers to. `packages` count as the user's even if installed.
 
     Attributes:
         texts: Every string and path that was met, since any may name a file.
@@ -210,7 +210,10 @@ class Fingerprint:
             self._unsure(f"its code uses `{name}`")
 
     def _imported(self, space: dict[str, Any], name: str, members: Any, level: int) -> object:
-        """A library is not imported, which may be slow, and may be why it is imported so late."""
+        """Return the module that a function imports.
+
+        A library counts by name, and is not imported.
+        """
         package = package_of(name)
         try:
             spec = None if level else importlib.util.find_spec(package)
@@ -297,7 +300,9 @@ class PortableFingerprint(Fingerprint):
 
 
 def _is_generated(member: Any) -> bool:
-    """What pydantic and dataclasses write into a class, which changes with their versions."""
+    """Whether pydantic or dataclasses wrote a class's member, which then varies with their
+    versions.
+    """
     name, value = member if isinstance(member, tuple) else ("", None)
     if name.startswith("__") and isinstance(value, FunctionType):
         return inspect.unwrap(value).__code__.co_filename == "<string>" or name == "__replace__"

@@ -1,4 +1,17 @@
-"""Digests of values, files and packages, which name cache entries."""
+"""The digests that name cache entries.
+
+An entry's key is a digest of all that its content depends on. So an entry is never out of date:
+after a change, the key is another, and the work is done again. Keys build on each other:
+
+- A shard of audio is known by its files' content, and by how it is cut and perturbed.
+- A step is known by its options, its code, the files that it reads and what it has learnt
+  (`step_keys`). Built-in code counts by its source files and the numerical libraries' versions, and
+  a user's code by what is in memory (`fingerprint`).
+- A step's output is known by the key of its input and that of the step. What a step learns is known
+  by the keys of its training data and labels, and of the unfitted step.
+
+So changing the classifier reuses the features, and changing the decoder reuses the model.
+"""
 
 import hashlib
 import json
@@ -40,14 +53,14 @@ def library_versions() -> dict[str, str]:
 
 
 def _is_source(file: Path) -> bool:
-    """Code, or data that code may read; not what Python and numba compile from it."""
+    """Whether a package's file can affect its results. Compiled files and recipes cannot."""
     return (
         file.is_file() and "__pycache__" not in file.parts and file.suffix not in (".yaml", ".pfm")
     )
 
 
 def package_key(name: str) -> str | None:
-    """Of an imported package's files, or a lone module's. Phonefront's own are read once."""
+    """Return a digest of an imported package's files. Phonefront's own are read only once."""
     return _first_key(name) if is_built_in(name) else _key_of_files(name)
 
 
@@ -67,5 +80,5 @@ _first_key = cache(_key_of_files)
 
 @cache
 def built_in_key(*packages: str) -> str:
-    """Of Phonefront's own packages and the libraries under them."""
+    """Return a digest of these built-in packages, and of the numerical libraries' versions."""
     return digest([package_key(name) for name in packages], library_versions())

@@ -14,7 +14,10 @@ _ESTIMATORS = (
 
 
 def storable(step: Step, returned: Any, hmms: HmmSet) -> Learned:
-    """Raises `ValueError`, which says what to return. A classifier's states default to `hmms`."""
+    """Check that what `fit` returned can be saved, or raise `ValueError` with advice.
+
+    A classifier that returned no HMMs gets `hmms`.
+    """
     members = returned.values() if isinstance(returned, Mapping) else [returned]
     hint = _ESTIMATORS * any(hasattr(member, "get_params") for member in members)
     if not isinstance(returned, Mapping):

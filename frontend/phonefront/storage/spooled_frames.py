@@ -16,7 +16,7 @@ _MOST_IN_MEMORY = 8 << 20  # bytes
 
 @dataclass(frozen=True)
 class SpooledFrames:
-    """Stands in for their array, for code that takes only its shape and runs of its rows."""
+    """Frames in a file, which stand in for an array where only its shape and slices are used."""
 
     path: Path
     shape: tuple[int, int]

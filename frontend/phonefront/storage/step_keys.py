@@ -1,4 +1,4 @@
-"""All that a step's output depends on: its options, its files, what it learnt, and its code."""
+"""The cache key of a step: its options, its files, what it learnt, and its code. See `keys`."""
 
 import sys
 import uuid
@@ -33,7 +33,7 @@ class Code:
 
 
 def node_key(node: Node | Chain) -> str:
-    """All that a bound node's output depends on, other than its input."""
+    """Return a digest of all that a bound step or chain's output depends on, but its input."""
     if isinstance(node, Chain):
         return digest([node_key(member) for member in node.nodes])
     if isinstance(node, Concat):
@@ -43,7 +43,7 @@ def node_key(node: Node | Chain) -> str:
 
 
 def code_key(step: Step) -> str:
-    """Of its code and the files that it reads, and those of the steps in it."""
+    """Return a digest of a step's code and files, with those of its inner steps."""
     built_in = sorted(filter(is_built_in, _packages(step)))
     files, code = [file_key(path) for path in step.files_read()], code_of(step)
     inner = [code_key(one) for one in inner_steps(step)]
@@ -51,7 +51,10 @@ def code_key(step: Step) -> str:
 
 
 def code_of(step: Step) -> Code | None:
-    """It is taken once, and then goes with the step to its bound copies and to workers."""
+    """Return the digests of a user's step, or None for a built-in one.
+
+    They are taken once, and then go with the step to its bound copies and to workers.
+    """
     if "_code" not in vars(step):
         pin_code([step])
     return vars(step)["_code"]
@@ -80,7 +83,7 @@ def _outside_packages(step: Step) -> list[str]:
 
 
 def _walk(fingerprint: Fingerprint, step: Step) -> str:
-    """Options have their own place in a key, but one may be of a class that has methods."""
+    """Digest a step's class, and the classes of its options, whose methods it may call."""
     kinds = {
         type(value) for _, value in step if type(value).__module__ not in ("builtins", "pathlib")
     }

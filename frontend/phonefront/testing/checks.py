@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -10,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-import cloudpickle
 import numpy as np
 
 from phonefront.contracts.data import Example
@@ -18,6 +18,7 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Context, Extractor, Learned, Selector, Step
 from phonefront.errors import PhonefrontError, collect_warnings, suggest, warn
 from phonefront.guard import implied_frames
+from phonefront.parallel.pickling import dumps
 from phonefront.storage import archive
 from phonefront.storage.learned import storable
 from phonefront.testing.memory import MemoryDataset, planted_dataset
@@ -223,7 +224,7 @@ def _save_and_load(subject: _Subject) -> None:
     subject.require_same(
         expected, subject.run(subject.values, step=loaded), "saving and loading it", advice
     )
-    sent = cloudpickle.loads(cloudpickle.dumps(step))
+    sent = pickle.loads(dumps(step))
     subject.require_same(
         expected, subject.run(subject.values, step=sent), "sending it to a worker", advice
     )
@@ -266,7 +267,7 @@ def check_step(
 
 
 def check_quickly(step: Step) -> None:
-    """For `check`: a bound step, fitted at most once, and held to what a run relies on."""
+    """Run the checks that a run's results rely on, for `phonefront check`. It fits at most once."""
     try:
         _hold_to([name for name in CHECKS if name != "save and load"], step, 0, strict=False)
     except AssertionError as fault:

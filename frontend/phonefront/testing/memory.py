@@ -17,7 +17,16 @@ _PHONES = (SILENCE, "aa", "iy", "m", "s", "t")
 
 
 class MemoryDataset(Dataset):
-    """Examples in a list, with each speaker as a shard."""
+    """A `Dataset` of examples in a list, with each speaker as a shard, for tests.
+
+    Args:
+        examples: The utterances, with each speaker's together.
+        hmms: The HMMs of their labels.
+        dev: The dev set, for a step that uses one.
+
+    Attributes:
+        examples: The utterances.
+    """
 
     cores = 1
 
@@ -29,36 +38,46 @@ class MemoryDataset(Dataset):
         self.seconds = sum(len(example.values) for example in examples) / self.layout.rate
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:
+        """Return what `compute` does; there is no cache."""
         return compute()
 
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
+        """Yield the function of each speaker's examples."""
         speakers = itertools.groupby(self.examples, key=lambda example: example.speaker)
         return (function(shard) for _, shard in speakers)
 
     def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+        """Yield the function of each item, in this process."""
         return (function(item) for item in items)
 
     def relabel(self, label: Callable[[Example], Alignment | None]) -> Dataset:
+        """Return the examples that `label` gives an alignment, with that alignment."""
         labelled = (replace(example, alignment=label(example)) for example in self.examples)
         return MemoryDataset([e for e in labelled if e.alignment], self.hmms, self._dev)
 
     def thinned(self, seconds: float) -> Dataset:
+        """Return every nth example, for about that much speech."""
         return MemoryDataset(
             self.examples[:: max(round(self.seconds / seconds), 1)], self.hmms, self._dev
         )
 
     def shuffled(self, seed: int) -> Iterator[Example]:
+        """Yield the examples in a seeded random order."""
         order = np.random.default_rng(seed).permutation(len(self.examples))
         return (self.examples[index] for index in order)
 
     def rounds(self, count: int) -> Iterator[int]:
+        """Yield the numbers of `range(count)`."""
         return iter(range(count))
 
 
 def planted_dataset(layout: Layout, seed: int = 0) -> MemoryDataset:
-    """A few speakers of six phones, with labels, transcripts and a dev set.
+    """Return a few made-up speakers of six phones, with labels, transcripts and a dev set.
 
-    Each phone is a Gaussian; or, if `layout` is that of audio, a chord.
+    Args:
+        layout: That of the frames, in which each phone is a Gaussian. If it is that of audio, each
+            phone is a chord.
+        seed: It decides the data.
     """
     random = np.random.default_rng(seed)
     means = random.normal(0, 1.5, (len(_PHONES), layout.dim))

@@ -26,7 +26,7 @@ def read_corpus(
     root: Path | None = None,
     tested: int = 0,
 ) -> Corpus:
-    """`root` is the folder that the sets were found in, if they were. `tested` numbers a fold."""
+    """Read, split and spell a corpus. `root` is its folder, and `tested` the fold that is test."""
     if sum(map(bool, (options.train, options.all, options.timit))) != 1:
         raise PhonefrontError(
             f"{where}: give --corpus DIR, or just one of `train`, `all` and `timit` under `corpus:`"

@@ -41,7 +41,7 @@ class View:
         return len(example.values) > 0 and (self.labels is None or example.alignment is not None)
 
     def examples(self, shard: Shard) -> Iterator[Example | None]:
-        """One for each utterance of the shard; None for those that the stride passes over."""
+        """Yield an example for each utterance of the shard, or None for one that is thinned out."""
         alignments = self.alignments(shard)
         if self.stride == 1:
             return map(self.shown, self.features.examples(shard), alignments)
@@ -62,7 +62,7 @@ class View:
 
 @dataclass(frozen=True)
 class ShardedDataset(Dataset):
-    """`key` covers the data and the code of the step that is given it."""
+    """The `Dataset` of a real run. `key` covers the data and the code of the step that gets it."""
 
     view: View
     shards: Sequence[Shard]

@@ -51,7 +51,7 @@ def _check_network(plan: Plan, prepared: PreparedCorpus) -> None:
 
 
 def _histories(prepared: PreparedCorpus, order: int) -> int:
-    """Those of an n-gram of the transcripts. The pauses in the alignments can only add some."""
+    """Count the n-gram histories in the transcripts. The real n-gram, with pauses, has more."""
     spoken = (u.transcript for shard in prepared.train for u in shard.utterances if u.transcript)
     tokens = np.concatenate([[0, *transcript.phones] for transcript in spoken]).astype(np.int64)
     count, grams = 0, tokens

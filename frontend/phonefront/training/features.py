@@ -43,7 +43,7 @@ class TrainingFeatures:
 
     @property
     def route(self) -> Chain:
-        """Every node from the audio to here."""
+        """Return the steps that lead from the audio to these features."""
         return Chain((*(self.parent.route.nodes if self.parent else ()), *self.chain.nodes))
 
     @property
@@ -66,7 +66,7 @@ class TrainingFeatures:
         return itertools.chain.from_iterable(self.speakers(shard))
 
     def some(self, shard: Shard, which: slice) -> Iterable[Example]:
-        """Those utterances, without reading the rest of their shard."""
+        """Return the features of some utterances, without reading the rest of their shard."""
         if self.parent and not self._kept:
             return (self.chain.process([one])[0] for one in self.parent.some(shard, which))
         key = digest(self.key, shard.key)

@@ -17,7 +17,7 @@ from phonefront.training.alignments import CachedAlignments
 
 @dataclass(frozen=True)
 class HeldOutFeatures:
-    """A frontend's output for speakers whose transcripts it may not see, by way of the cache."""
+    """The cached features of dev and test speakers, made without their transcripts."""
 
     frontend: Frontend
     cache: Cache
@@ -45,7 +45,7 @@ class HeldOutFeatures:
             )
 
     def unadapted(self, shard: Shard) -> Iterator[list[Example]]:
-        """Each speaker's `Frontend.unadapted`."""
+        """Return each speaker's features up to the first step that needs a first pass."""
         if (before := self.frontend.chain.split_at_labels()[0]).nodes:
             return HeldOutFeatures(Frontend(before), self.cache).speakers(shard)
         return map(self.frontend.unadapted, shard.recordings(self.frontend.sample_rate))

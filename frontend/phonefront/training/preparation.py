@@ -25,7 +25,10 @@ from phonefront.training.vocabulary import words_of
 
 @dataclass(frozen=True)
 class PreparedCorpus:
-    """`audio` has each set's shards, without transcripts."""
+    """A corpus that has been read and checked.
+
+    `audio` has each set's shards, without transcripts.
+    """
 
     corpus: Corpus
     audio: dict[str, CheckedSet]
@@ -34,7 +37,10 @@ class PreparedCorpus:
 
     @cached_property
     def _number(self) -> dict[str, int]:
-        """Without a garbage model, a held-out set's noises pass for silence."""
+        """Each phone's number.
+
+        Without a garbage model, a held-out set's noises count as silence.
+        """
         return {GARBAGE: 0} | {phone: number for number, phone in enumerate(self.corpus.phones)}
 
     @cached_property
@@ -42,7 +48,9 @@ class PreparedCorpus:
         return HmmSet.monophones(self.corpus.phones)
 
     def transcribed(self, name: str) -> list[Shard]:
-        """A set's shards with transcripts, but none that uses a phone outside the phone set."""
+        """Return a set's shards with their transcripts, but for those with a phone that is not
+        modelled.
+        """
         transcripts = {
             key: one.transcript(self._number) for key, one in self._spelled(name).items()
         }
@@ -92,7 +100,7 @@ class PreparedCorpus:
 
 
 def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> PreparedCorpus:
-    """Raises one error that lists every problem with the corpus's files."""
+    """Read and check a plan's corpus. One error lists every problem with its files."""
     channel, frontend = plan.audio.channel, unfitted_chain(plan.frontend)
     with gather_problems() as problems:
         with workers.progress.stage("read transcripts"):

@@ -97,7 +97,7 @@ class _Trial:
         return totals
 
     def _scores(self, shard: Shard) -> Iterable[Iterator[np.ndarray]]:
-        """Each utterance's, in blocks."""
+        """Yield each utterance's acoustic scores, in blocks of frames."""
         examples = HeldOutFeatures(self.recognizer.frontend, self.cache).examples(shard)
         computed = map(self.recognizer.decoder.scores, examples)
         if self.scratch is None:

@@ -24,7 +24,7 @@ _Spellings = dict[str, Sequence[Spelling]]
 
 
 def words_of(said: Spelled, lexicon: Lexicon) -> list[tuple[str, Sequence[Spelling]]]:
-    """As the lexicon writes them, and without noises."""
+    """Return an utterance's words as the lexicon writes them, without its noises."""
     return [
         (lexicon.headword(word) or folded(word), spellings)
         for word, all_of_them in zip(said.words, said.pronunciations, strict=True)
@@ -33,7 +33,7 @@ def words_of(said: Spelled, lexicon: Lexicon) -> list[tuple[str, Sequence[Spelli
 
 
 def word_model(options: DecoderOptions, corpus: Corpus, where: str) -> WordModel:
-    """With its weights not tuned yet."""
+    """Build the word n-gram and its lexicon. Its weights are tuned later."""
     if not corpus.lexicon or set(corpus.kinds.values()) != {"words"}:
         raise PhonefrontError(
             f"{where}: decoder.words needs a lexicon, and transcripts of words in every set; "
@@ -54,7 +54,7 @@ def word_model(options: DecoderOptions, corpus: Corpus, where: str) -> WordModel
 def _learnt(
     options: DecoderOptions, corpus: Corpus, lexicon: Lexicon, where: str
 ) -> tuple[_Spellings, NGram]:
-    """Unless the recipe lists more words, those of a lexicon that is small enough are added."""
+    """Learn the word n-gram. A small lexicon's words join it, unless the recipe lists its own."""
     sentences = [words_of(said, lexicon) for said in corpus.sets["train"]]
     spellings = {word: found for sentence in sentences for word, found in sentence}
     if options.vocabulary:

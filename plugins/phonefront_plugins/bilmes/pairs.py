@@ -22,7 +22,7 @@ _FRAMES_PER_COMPONENT = 200
 
 
 def all_pairs(channels: int, max_lag: int) -> np.ndarray:
-    """Rows (i, j, lag), which pair channel i now with channel j that many frames ago."""
+    """List the rows (i, j, lag) that pair channel i now with channel j `lag` frames ago."""
     lag, i, j = np.indices((max_lag + 1, channels, channels)).reshape(3, -1)
     return np.column_stack([i, j, lag])[(lag > 0) | (j > i)]
 
@@ -61,7 +61,7 @@ class PairInformation:
     max_lag: int
 
     def measure(self, data: Dataset, pieces: Sequence[Piece]) -> np.ndarray:
-        """Bits for each of `all_pairs`, given the class: Σ_q P(q) I(X; Z | Q = q)."""
+        """Return the bits of each of `all_pairs`, given the class: Σ_q P(q) I(X; Z | Q = q)."""
         # No pair may straddle two utterances, so a frame counts only if all its past is there.
         whole = np.concatenate([[], *(np.arange(len(p.values)) >= self.max_lag for p in pieces)])
         if whole.sum() < _FEWEST_FRAMES:
@@ -95,7 +95,7 @@ class PairInformation:
 
 
 def overlap(first: np.ndarray, second: np.ndarray, bins: int = 20) -> np.ndarray:
-    """For each band of ranks, strongest first, the share of its pairs that both put there."""
+    """Compare two rankings: for each band of ranks, the share of pairs that both put in it."""
     bands = [
         np.argsort(np.argsort(-bits, kind="stable")) * bins // len(bits) for bits in (first, second)
     ]

@@ -104,7 +104,10 @@ def _normalise(values: np.ndarray, moments: np.ndarray, norm_vars: bool) -> np.n
 
 
 def _running_moments(values: np.ndarray) -> np.ndarray:
-    """`_moments` of each prefix, about the first frame, so that a constant has no variance."""
+    """Return the moments of the first 1, 2, 3… frames.
+
+    They are taken about the first frame, so that a constant column has exactly no variance.
+    """
     running = np.zeros((3, len(values) + 1, values.shape[1]))
     offsets = values - values[0].astype(float)
     running[0] = np.arange(len(values) + 1)[:, None]

@@ -64,7 +64,10 @@ class MalcomPhones(MalcomLearning, Classifier):
         return {**learned, "hmms": hmms.with_durations(frames, visits), "scores": scores}
 
     def summary(self) -> Mapping[str, Any]:
-        """A path with as many cosines as points is not smoothed at all."""
+        """Return the map's figures, with `smoothed_paths`.
+
+        A phone's path that has as many cosines as points does not count as smoothed.
+        """
         return {**super().summary(), "smoothed_paths": self.learned.get("smoothed_paths")}
 
     def _code_counts(self, hmms: HmmSet, shard: Iterable[Example]) -> np.ndarray:

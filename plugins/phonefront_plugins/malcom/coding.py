@@ -107,7 +107,7 @@ def pack(
 
 
 def unpack(malcom: MalcomLearning, raw: bytes) -> dict[str, np.ndarray]:
-    """Raises `ValueError` unless every code comes back as it went in."""
+    """Decode each utterance's codes, or raise `ValueError` if they differ from the original."""
     if not raw.startswith(MAGIC):
         raise ValueError("is not a MALCOM file, or is one of a newer version")
     utterances, at = {}, len(MAGIC) + 12

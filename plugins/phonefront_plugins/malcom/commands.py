@@ -33,8 +33,17 @@ def _step(model: Path, inputs: Sequence[Path] = ()) -> tuple[MalcomLearning, dic
 def encode(
     model: Path, inputs: Sequence[Path], output: Path, step: float = DEFAULT_STEP
 ) -> dict[str, float]:
-    """Code audio files or folders. Returns bits a second: `malcom`, of which the `path`; the
-    `unigram` and `bigram` codings of the same codes; and the whole `file`, with its headers.
+    """Code speech as MALCOM's smooth path, and its VQ codes given that path.
+
+    Args:
+        model: A model file with a MALCOM step.
+        inputs: Audio files or folders.
+        output: The file to write.
+        step: The step by which the path is quantised. A larger one spends fewer bits on the path.
+
+    Returns:
+        Bits a second: `malcom`, of which the `path`; the `unigram` and `bigram` codings of the same
+            codes; and the whole `file`, with its headers.
     """
     with protect_inputs():
         malcom, frames = _step(model, inputs)
@@ -46,7 +55,12 @@ def encode(
 
 
 def decode(model: Path, coded: Path) -> dict[str, np.ndarray]:
-    """Each utterance's codes, exactly."""
+    """Return each utterance's VQ codes by its id, exactly as they were, of shape (frames,).
+
+    Args:
+        model: The model that coded them.
+        coded: The file that `encode` wrote.
+    """
     malcom, _ = _step(model)
     try:
         return coding.unpack(malcom, coded.read_bytes())
@@ -55,9 +69,15 @@ def decode(model: Path, coded: Path) -> dict[str, np.ndarray]:
 
 
 def speak(model: Path, coded: Path, output: Path) -> int:
-    """Write speech from the codes: to one `.wav` file, or else as `ID.wav` in a folder.
+    """Make speech from coded speech.
 
-    Returns the number of utterances.
+    Args:
+        model: The model that coded it.
+        coded: The file that `encode` wrote.
+        output: One `.wav` file, or else a folder that gets an `ID.wav` for each utterance.
+
+    Returns:
+        The number of utterances.
     """
     with protect_inputs(coded):
         malcom, utterances = _step(model)[0], decode(model, coded)

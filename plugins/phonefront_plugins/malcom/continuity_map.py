@@ -74,7 +74,7 @@ class ContinuityMap:
         return _along(paths, codes, self._terms32, self.weights.shape[1])
 
     def rescaled(self, centre: np.ndarray, deviation: np.ndarray) -> "ContinuityMap":
-        """The map for (x - centre) / deviation."""
+        """Return the same map in the coordinates (x - centre) / deviation."""
         variances = np.clip(self.variances / deviation**2, *VARIANCE_RANGE)
         return replace(self, means=(self.means - centre) / deviation, variances=variances)
 
@@ -105,7 +105,9 @@ class ContinuityMap:
         return replace(best.moved(unit * step), starts=starts)
 
     def moved(self, step: np.ndarray) -> "ContinuityMap":
-        """A step in the log weights, the means and the log variances, laid out as `terms`."""
+        """Return the map after a step in its log weights, means and log variances, laid out as
+        `terms`.
+        """
         logits, shift, stretch = np.split(
             np.clip(step, -30, 30), [1, 1 + self.means.shape[2]], axis=2
         )
@@ -146,7 +148,7 @@ def _powers(points: np.ndarray) -> np.ndarray:
 
 
 def _normalised(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's log sum of exponentials, and its shares of that sum. `logs` is overwritten."""
+    """Return each row's log-sum-exp and its softmax. `logs` is overwritten."""
     peak = logs.max(axis=1, keepdims=True)
     logs -= peak
     shares = np.exp(np.maximum(logs, -40, out=logs), out=logs)

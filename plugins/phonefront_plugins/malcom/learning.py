@@ -111,7 +111,7 @@ class MalcomLearning(Step):
         return np.concatenate(nearest)
 
     def in_blocks(self, codes: np.ndarray) -> np.ndarray:
-        """Shape (blocks, block); the last is filled up with -1."""
+        """Cut the codes into rows of one block each. The last row is filled up with -1."""
         return np.pad(codes, (0, -len(codes) % self.block), constant_values=-1).reshape(
             -1, self.block
         )
@@ -181,7 +181,9 @@ class MalcomLearning(Step):
         return np.where(hidden, -1, blocks), np.where(hidden, blocks, -1)
 
     def _first_map(self, blocks: np.ndarray) -> ContinuityMap:
-        """Codes that follow one another start near one another: the slowest functions of a code."""
+        """Make the first map from the slowest functions of a code, so that successive codes start
+        near.
+        """
         pairs = np.column_stack([blocks[:, :-1].ravel(), blocks[:, 1:].ravel()])
         counts = np.full((self.codes, self.codes), 1 / self.codes)
         np.add.at(counts, tuple(pairs[(pairs >= 0).all(axis=1)].T), 1)

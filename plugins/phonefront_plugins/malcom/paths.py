@@ -33,7 +33,7 @@ class PathFinder:
     def objective(
         self, coefficients: np.ndarray, codes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each block's log P(codes | path), with the prior; and its gradient."""
+        """Return each block's log P(codes | path) with the prior, and its gradient."""
         logs, gradient = self.continuity_map.along(coefficients @ self.basis, codes)
         pull = self.precision * coefficients
         return logs.sum(axis=1, dtype=float) - 0.5 * _dot(
@@ -50,7 +50,9 @@ class PathFinder:
         )
 
     def find(self, codes: np.ndarray) -> np.ndarray:
-        """Blocks climb independently, and no step lowers a block's objective."""
+        """Find each block's most likely path. Blocks climb apart, and no step lowers one's
+        objective.
+        """
         here = self.first_guess(codes)
         value, gradient = self.objective(here, codes)
         direction, step = gradient.copy(), np.full(len(codes), 0.1)

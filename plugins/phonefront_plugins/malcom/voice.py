@@ -18,7 +18,7 @@ _BLOCK = 4096
 def sounds(
     quantise: Callable[[np.ndarray], np.ndarray], codes: int, shard: Iterable[Example]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each code's frames; and the sums of their log power spectra and, last, of their voicing."""
+    """Add up, for each code, its frames, their log power spectra and their voicing."""
     counts, sums = np.zeros(codes), np.zeros((codes, _SIZE // 2 + 2))
     for example in shard:
         if (samples := example.samples(RATE)) is None:
@@ -47,7 +47,7 @@ def voice_of(counts: np.ndarray, sums: np.ndarray) -> dict[str, np.ndarray]:
 def synthesise(
     voice: Mapping[str, np.ndarray], codes: np.ndarray, rate: float, start: float
 ) -> np.ndarray:
-    """Samples from -1 to 1, for codes at that frame `rate`, the first at `start` seconds."""
+    """Make samples from -1 to 1, from codes at that frame `rate` that begin at `start` seconds."""
     length = round(RATE * (2 * start + (len(codes) - 1) / rate)) if len(codes) else 0
     speech, random = np.zeros(length + 2 * _SIZE), seeded("voice")
     pulses = np.sqrt(_PERIOD) * (np.arange(len(speech)) % _PERIOD == 0)

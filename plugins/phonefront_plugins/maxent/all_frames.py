@@ -62,7 +62,7 @@ class AllFrames(MaxEntLearning):
         return np.array(found, np.int64)
 
     def _rows(self) -> list[str]:
-        """What each row of weights is a constraint on."""
+        """Return the name of what each row of weights is a constraint on."""
         names = np.array(self.source.names)
         raw = [f"raw {name}" for name in names[self._columns(self.raw)]]
         groups = [f"group {name}" for name in self.groups if len(self._columns(name))]

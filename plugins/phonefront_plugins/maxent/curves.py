@@ -20,7 +20,7 @@ def knot_values() -> np.ndarray:
 
 
 def padded(table: np.ndarray) -> np.ndarray:
-    """As float32, with the last axis, of classes, filled up to whole vectors."""
+    """Return a table as float32, with its last axis, of classes, padded to whole SIMD vectors."""
     wide = np.zeros((*table.shape[:-1], -(-table.shape[-1] // LANES) * LANES), np.float32)
     wide[..., : table.shape[-1]] = table
     return wide
@@ -44,7 +44,9 @@ class Places:
         return self.knot.shape[1]
 
     def read(self, curves: np.ndarray, features: np.ndarray) -> np.ndarray:
-        """One curve for each of these features: from (n, KNOTS) to (n, frames)."""
+        """Evaluate n curves of shape (n, KNOTS), each at its feature's values, as shape (n,
+        frames).
+        """
         return _read(self.knot, self.share, np.require(curves, np.float32, ["C", "W"]), features)
 
     def total(self, table: np.ndarray) -> np.ndarray:

@@ -76,7 +76,7 @@ class MaxEntLearning(Step):
         )
 
     def _learn(self, data: Dataset, hmms: HmmSet, selection: Selection, iterations: int) -> Learned:
-        """`iterations` of the trainer follow the choice of constraints."""
+        """Choose the constraints, and then train their weights for so many `iterations`."""
         mean, variance = data.spread()
         mean, scale = mean.astype(np.float32), (variance**-0.5).astype(np.float32)
 
@@ -188,7 +188,7 @@ class MaxEntLearning(Step):
 
 
 def _class_means(sample: Sample) -> np.ndarray:
-    """Each constraint's mean on the frames of its own class."""
+    """Return each constraint's mean on the frames of its own class."""
     one_hot = np.eye(sample.shape[1], dtype=np.float32)
     sums, _ = sample.moments(lambda block: one_hot[block.classes])
     return sums[:-1] / np.maximum(sums[-1], 1e-12)

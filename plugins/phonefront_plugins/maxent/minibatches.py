@@ -77,7 +77,10 @@ class Descent:
         rate: float,
         inducing: bool,
     ) -> float:
-        """Returns the minibatch's entropy, in nats. The last family's values get the `noise`."""
+        """Train on one minibatch, and return its entropy in nats.
+
+        The last family gets the `noise`.
+        """
         curves = inducing and not self._steps % _CURVATURE_EVERY
         noises = [None] * _PIECES if noise is None else np.array_split(noise, _PIECES)
         pieces = np.array_split(values, _PIECES), np.array_split(classes, _PIECES), noises
@@ -94,7 +97,9 @@ class Descent:
         return float(entropy)
 
     def gains(self) -> np.ndarray:
-        """Of each constraint, in nats and to second order, on the frames since the last call."""
+        """Return each constraint's gain in nats, to second order, on the frames since the last
+        call.
+        """
         slope = self._slope / self._steps
         curvature = self._curvature / -(-self._steps // _CURVATURE_EVERY)
         self._forget()

@@ -22,7 +22,7 @@ class Block:
 
 
 def score_table(curves: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each feature's part of each class's score. The last row of `weights` is the classes' bias."""
+    """Tabulate each feature's part of each class's score. The last row of `weights` is the bias."""
     table = curves * weights[:-1, None, :]
     table[0] += weights[-1]
     return padded(table)
@@ -63,7 +63,7 @@ class Sample:
         return log_posteriors(block.places.total(table)[:, : self.shape[1]])
 
     def posteriors(self, weights: np.ndarray) -> np.ndarray:
-        """Shape (classes, frames)."""
+        """Return p(class | frame) under these weights, of shape (classes, frames)."""
         table = score_table(self.curves, weights)
         return np.hstack(list(self.each(lambda block: np.exp(self.log_posteriors(table, block)).T)))
 
@@ -110,7 +110,7 @@ class Sample:
         return np.vstack([np.einsum("fky,fky->fy", mass, curves), mass[0].sum(axis=0)])
 
     def values(self, rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        """These constraints on every frame, shape (constraints, frames)."""
+        """Evaluate some constraints on every frame, as shape (constraints, frames)."""
         is_bias = rows == len(self.curves)
         features = np.where(is_bias, 0, rows)
         curves = np.where(is_bias[:, None], 1, self.curves[features, :, labels])

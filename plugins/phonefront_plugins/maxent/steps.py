@@ -73,10 +73,7 @@ class MaxEnt(AllFrames, Classifier):
         return super().memory(frames, hmms)
 
     def fit(self, data: Dataset) -> Learned:
-        hmms = data.hmms.coarsened(self.classes)
-        frames, visits = data.durations(hmms)
-        hmms.warn_of_unseen(self.name, frames)
-        hmms = hmms.with_durations(frames, visits)
+        hmms, frames = data.counted_classes(self.classes, self.name)
         if self.trainer == "adam":
             learned = self._descend(data, hmms, frames, self.selection)
         else:

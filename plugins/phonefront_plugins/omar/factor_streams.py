@@ -25,7 +25,7 @@ class _Stream:
     class_of_state: np.ndarray
 
     def score(self, values: np.ndarray) -> np.ndarray:
-        """Shape (frames, states)."""
+        """Return the streams' weighted log-likelihoods, of shape (frames, states)."""
         return self.mixtures.score(values.take(self.columns, axis=1)).take(
             self.class_of_state, axis=1
         )
@@ -127,7 +127,7 @@ class FactorStreams(MmiSelection, Classifier):
 
 
 def _best_weights(scores: np.ndarray, log_priors: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """`scores` has shape (streams, frames, states). The search is over the weights' logarithms."""
+    """Find the stream weights that best tell the states, from scores (streams, frames, states)."""
     scores = np.maximum(scores - scores.max(axis=2, keepdims=True), -200)
     truth = scores[:, np.arange(len(states)), states].mean(axis=1, dtype=np.float64)
 

@@ -43,7 +43,7 @@ class Sample:
 def _draw(
     phones: HmmSet, share: float, seed: int, shard: Iterable[Example]
 ) -> list[tuple[str, np.ndarray, np.ndarray]]:
-    """An augmented copy counts as its original's speaker."""
+    """Sample a shard's frames, with their speakers. An augmented copy counts as its original's."""
     drawn = []
     for example in shard:
         chosen = seeded(seed, example.id).random(len(example.values)) < share

@@ -40,7 +40,7 @@ class Graph:
         ]
 
     def run(self, values: np.ndarray, output: str) -> np.ndarray:
-        """Without its axes of size 1 at the front, down to two."""
+        """Run the graph, and return one output without its leading axes of size 1."""
         count, rank = len(values), len(self._input.shape)
         length = self.length or count
         values = np.pad(values, [(0, length - count), *[(0, 0)] * (values.ndim - 1)])
@@ -70,7 +70,7 @@ def _is_length(port: Any) -> bool:
 
 
 def _axes(shape: list[Any], width: int | None) -> tuple[int, int | None]:
-    """Those of time and of the columns. The first is the batch's, if there is one to spare."""
+    """Find the time axis and the column axis of a shape. A spare first axis is the batch's."""
     needed = 1 if width is None else 2
     axes = list(range(len(shape) > needed, len(shape)))
     axes = [axis for axis in axes if shape[axis] != 1] if len(axes) > needed else axes
@@ -94,7 +94,7 @@ def _axes(shape: list[Any], width: int | None) -> tuple[int, int | None]:
 
 
 def _open(raw: bytes) -> Any:
-    """From bytes, on the processor alone, and with no library of operators."""
+    """Load a graph from bytes, to run on the CPU with the standard operators alone."""
     try:
         import onnx
         import onnxruntime

@@ -25,7 +25,10 @@ class Timing:
 
 
 def probe(graph: Graph, columns: Shape, rate: float, output: str | None, hop: int | None) -> Timing:
-    """`rate` is the input's. With a `hop`, only the width is sought."""
+    """Run a graph on made-up input at `rate`, to find its output's width and timing.
+
+    If `hop` is given, only the width is sought.
+    """
     if output is not None and output not in graph.outputs:
         raise ValueError(f"has no output '{output}'; {suggest(output, graph.outputs)}")
     second, noise = max(round(rate), 50), np.random.default_rng(0)

@@ -105,7 +105,7 @@ class _Encoder(Step):
 
     @property
     def _windows(self) -> tuple[int, int]:
-        """A window's length, and the frames at each of its ends that it leaves to its neighbour."""
+        """Return a window's length, and the frames at each end that its neighbour supplies."""
         timing, wanted = self._timing, round((self.window or _LONGEST_WINDOW) * self.source.rate)
         length = self._graph.length or wanted
         frames = (length - timing.first) // timing.hop + 1

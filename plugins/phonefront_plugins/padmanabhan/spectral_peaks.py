@@ -91,7 +91,7 @@ class SpectralPeaks(Extractor):
         return _PeakStream(self, trackers, block)
 
     def _frames(self, sums: np.ndarray) -> np.ndarray:
-        """From each window's sums of power and of power × k."""
+        """Turn each window's sums of power, and of power × k, into the peaks' columns."""
         power, weighted = sums[:, 0], sums[:, 1]
         hertz = np.arcsin(weighted / power / 2) * self.sample_frequency / np.pi
         energy = np.log(power / self._framing[0])

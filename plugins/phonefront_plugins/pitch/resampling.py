@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 
 def sinc_weights(offsets: np.ndarray, rate: float, cutoff: float, zeros: int) -> np.ndarray:
-    """Of samples at that `rate`, which lie so many seconds from the point that is wanted."""
+    """Return the windowed-sinc weights of samples `offsets` seconds from the wanted time."""
     phase = 2 * cutoff * offsets
     window = np.where(np.abs(phase) < zeros, 0.5 + 0.5 * np.cos(np.pi * phase / zeros), 0)
     return 2 * cutoff / rate * np.sinc(phase) * window

@@ -140,7 +140,7 @@ class Pitch(Extractor):
 
     @cached_property
     def _lags(self) -> tuple[np.ndarray, np.ndarray]:
-        """In seconds; and the matrix that takes the whole lags' correlations to theirs."""
+        """The candidate lags in seconds, and the matrix that interpolates correlations at them."""
         lags = (1 + self.delta_pitch) ** np.arange(self._lag_count) / self.max_f0
         rate, (first, last) = self.resample_frequency, self._measured
         offsets = np.arange(first, last + 1)[:, None] / rate - lags
@@ -174,7 +174,7 @@ class Pitch(Extractor):
 
     @property
     def _reach(self) -> tuple[int, int]:
-        """Of the post-processing, in frames."""
+        """How many frames the post-processing needs on each side."""
         normalised, window = self.add_normalized_log_pitch, self.delta_window
         sides = self.normalization_left_context, self.normalization_right_context
         return max(sides[0] * normalised, window), max(sides[1] * normalised, window)
@@ -237,14 +237,14 @@ class Pitch(Extractor):
 
 
 def _voicing(nccf: np.ndarray) -> np.ndarray:
-    """The paper's probability of voicing."""
+    """Turn normalised cross-correlations into the paper's probability of voicing."""
     n = np.minimum(np.abs(nccf), 1)
     odds = -5.2 + 5.4 * np.exp(7.5 * (n - 1)) + 4.8 * n - 2 * np.exp(-10 * n)
     return 1 / (1 + np.exp(-odds - 4.2 * np.exp(20 * (n - 1))))
 
 
 class _Tracking(Stream):
-    """Samples to each frame's correlation and pitch; if `numbered`, with its number as well."""
+    """Turns samples into each frame's correlation and pitch, and its number if `numbered`."""
 
     def __init__(self, step: Pitch, numbered: bool) -> None:
         self._step, self._columns, self._latency = step, 2 + numbered, step.max_frames_latency
@@ -297,7 +297,7 @@ class _Tracking(Stream):
         return np.concatenate(found, dtype=np.float32)[:, : self._columns]
 
     def _ballast(self, signal: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        """From the variance of the whole signal; or on a stream, of all up to each frame's end."""
+        """Return the term that damps quiet frames, from the signal's variance (live: so far)."""
         if self._latency is None:
             sums = np.array(
                 [signal.sum(dtype=float), np.einsum("t,t", signal, signal, dtype=float)]

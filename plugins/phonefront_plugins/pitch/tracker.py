@@ -9,7 +9,7 @@ from phonefront.simd import kernel, summing_kernel
 def correlations(
     signal: np.ndarray, shift: int, size: int, first: int, last: int, ballast: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For lags `first` to `last`: with the ballast that damps quiet frames, and without."""
+    """Compute the normalised cross-correlations at some lags, with the ballast and without."""
     damped, plain = np.zeros((2, len(ballast), last - first + 1))
     centred = np.empty(size + last)
     for frame in range(len(ballast)):
@@ -75,7 +75,7 @@ def trace(previous: np.ndarray, lag: int) -> np.ndarray:
 
 @kernel
 def decided_late(previous: np.ndarray, best: np.ndarray, latency: int) -> np.ndarray:
-    """Each frame's lag, on the path that is best `latency` frames later."""
+    """Choose each frame's lag from the path that is best `latency` frames later."""
     path = np.empty(max(len(best) - latency, 0), np.int64)
     for frame in range(len(path)):
         lag = best[frame + latency]

@@ -20,7 +20,7 @@ _PLAIN = {b"FM": "<f4", b"DM": "<f8", b"FV": "<f4", b"DV": "<f8"}
 
 
 def _array(raw: Bytes, at: int, kind: str | np.dtype, *shape: int) -> tuple[np.ndarray, int]:
-    """The array, and where it ends."""
+    """Parse one Kaldi matrix or vector, and return it with the offset at which it ends."""
     end = at + math.prod(shape) * np.dtype(kind).itemsize
     if min(shape) < 0 or end > len(raw):
         raise ValueError("is truncated, or its header is wrong")
@@ -28,7 +28,7 @@ def _array(raw: Bytes, at: int, kind: str | np.dtype, *shape: int) -> tuple[np.n
 
 
 def kaldi_index(raw: Bytes) -> dict[str, int]:
-    """Where each matrix of an archive begins."""
+    """Return the offset of each matrix in a Kaldi archive, by its key."""
     index, at = {}, 0
     while key := _KALDI_KEY.match(raw, at):
         index[key[1].decode(errors="replace")] = key.end()
@@ -87,7 +87,7 @@ def _kaldi_text(raw: Bytes, at: int) -> tuple[np.ndarray, int]:
 
 
 def htk_matrix(raw: Bytes) -> tuple[np.ndarray, float]:
-    """The matrix, and its frames a second."""
+    """Parse an HTK feature file, and return its matrix and its frames a second."""
     if len(raw) < 12:
         raise ValueError("is too short for an HTK file")
     rows, period, width, kind = struct.unpack_from(">iihh", raw)

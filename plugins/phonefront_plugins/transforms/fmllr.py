@@ -149,7 +149,7 @@ def _transformed(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _sums_by_state(
     target: Mixtures, values: np.ndarray, states: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With one Gaussian a state, its frames share their σ and μ, and can be summed first."""
+    """Compute the fMLLR statistics by state, which is quicker when each has a single Gaussian."""
     order = np.argsort(states, kind="stable")
     seen, firsts = np.unique(states[order], return_index=True)
     rows = np.column_stack([values[order], np.ones(len(values))]) * np.sqrt(weights[order, None])
@@ -210,5 +210,5 @@ def _solve_diagonal(
 
 
 def _best_root(a: float, b: float, count: float) -> float:
-    """Of a α² + b α = count: the root that keeps the determinant positive."""
+    """Solve a α² + b α = count, for the root that keeps the transform's determinant positive."""
     return (-b + (b * b + 4 * a * count) ** 0.5) / (2 * a)

@@ -52,7 +52,7 @@ def read_utterances(path: Path, settings: Settings | None = None) -> list[Uttera
 
 
 def read_set(path: Path, settings: Settings) -> ReadSet:
-    """By the first reader that recognises it."""
+    """Read a set with the first reader that recognises its layout."""
     if not path.exists():
         raise PhonefrontError(f"{path}: no such file or folder")
     with gather_problems(), counting_unused():

@@ -36,7 +36,7 @@ class BuiltInReader(CorpusReader):
 
 
 def as_id(text: str) -> str:
-    """With no white space, and in the normal form that transcripts are read in.
+    """Make text into an id: without white space, and in the Unicode form of the transcripts.
 
     The bytes of a file's name that are not UTF-8 are spelt as %E9.
     """
@@ -45,7 +45,7 @@ def as_id(text: str) -> str:
 
 
 def telling_parts(parts: Sequence[str]) -> list[str]:
-    """A path's parts, without the folders that say only what kind of file is in them."""
+    """Return a path's parts, without folders such as `wav` that only name a kind of file."""
     return [*(part for part in parts[:-1] if not _KIND_OF_FILE.fullmatch(part)), *parts[-1:]]
 
 
@@ -56,7 +56,7 @@ def speaker_by_path(parts: Sequence[str]) -> tuple[str, str]:
 
 
 def find_audio(folder: Path, entry: str) -> Path:
-    """Listings give paths from their own folder, or from wherever their scripts were run."""
+    """Find a listed audio file, whose path may start at the listing's folder or at one above it."""
     if (folder / entry).exists():
         return folder / entry
     bases = [folder, folder / "clips", folder / "wavs", Path.cwd(), *folder.resolve().parents[:3]]
@@ -65,7 +65,7 @@ def find_audio(folder: Path, entry: str) -> Path:
 
 
 def within(segments: Sequence[Segment], start: float, end: float | None) -> tuple[Segment, ...]:
-    """Those of a recording's sorted segments whose middles are in a span, timed from its start."""
+    """Return the sorted segments whose middles lie in a span, with times counted from its start."""
 
     def middle(segment: Segment) -> float:
         return (segment.start + segment.end) / 2

@@ -56,7 +56,7 @@ class Folder(BuiltInReader):
             yield from self._labelled(whole, [*listed.get(file, ()), *own])
 
     def read_recording(self, file: Path, text: str | None) -> Iterator[Utterance]:
-        """One audio file, with that text, or else with the label files beside it."""
+        """Read one audio file as a corpus. Its transcript is `text`, or a label file beside it."""
         whole = Utterance(
             id=as_id(file.stem), speaker=as_id(file.stem), audio=file, where=str(file)
         )
@@ -96,7 +96,7 @@ class Folder(BuiltInReader):
         yield whole
 
     def _turns(self, whole: Utterance, tiers: Sequence[Tier]) -> Iterator[Utterance]:
-        """Each labelled interval is an utterance of its tier's speaker."""
+        """Cut a recording into utterances: each labelled interval, by its tier's speaker."""
         for name, intervals in tiers:
             if name:
                 self.speakers_from = "the TextGrids' tiers"
@@ -116,7 +116,7 @@ class Folder(BuiltInReader):
 
 
 def _sidecars(files: Iterable[Path], audio: Iterable[Path]) -> dict[Path, list[Path]]:
-    """A label file is beside its audio, or in a folder of labels whose path differs in a name."""
+    """Find each audio file's label files: beside it, or in a parallel folder of labels."""
     by_stem, beside, found = defaultdict(list), defaultdict(list), defaultdict(list)
     for file in audio:
         by_stem[file.stem.lower()].append(file)
@@ -150,7 +150,7 @@ def _are_siblings(first: Path, second: Path) -> bool:
 def _listed(
     listings: Iterable[Path], audio: dict[Path, tuple[str, ...]]
 ) -> dict[Path, list[tuple[str, Said]]]:
-    """A listing names a file by the longest end of its path that they share, if it is its alone."""
+    """Match a listing's lines to audio files, by the longest end of a path that is unique."""
     by_ending = defaultdict(set)
     for file, parts in audio.items():
         for ending in _endings(parts):
@@ -178,7 +178,7 @@ def _listed(
 
 
 def _endings(parts: Sequence[str]) -> list[str]:
-    """As ids, the longest first."""
+    """Return the ids that a path's last parts could stand for, the longest first."""
     forms = parts, telling_parts(parts)
     endings = {"-".join(map(as_id, form[n:])) for form in forms for n in range(len(form))}
     return sorted(endings, key=lambda ending: (-len(ending), ending))

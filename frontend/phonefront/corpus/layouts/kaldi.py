@@ -73,7 +73,10 @@ def _timed_phones(folder: Path) -> dict[str, tuple[Segment, ...]]:
 def _located(
     folder: Path, key: str, where: str, span: str | None, recordings: dict[str, tuple[str, str]]
 ) -> Utterance | None:
-    """Where an utterance's audio is, with its recording as its speaker."""
+    """Return an utterance with only the place of its audio.
+
+    Its recording stands for its speaker.
+    """
     recording, start, end, channel = key, 0.0, None, None
     if span is not None:
         try:

@@ -123,7 +123,7 @@ def _is_table(file: Path) -> bool:
 
 
 def _transcribes(file: Path, mark: str) -> bool:
-    """A table called metadata may be about anything else, such as the speakers."""
+    """Whether a table holds transcripts. One called metadata may be about the speakers instead."""
     with file.open("rb") as stream:
         top = stream.read(1 << 16).replace(b"\0", b"").decode("latin-1")
     headings = set(map(_plain, re.split(r"[\t,;|:\n]", re.sub(r"[\x80-\xff]", "", top))))
@@ -137,7 +137,7 @@ def _plain(heading: str) -> str:
 
 
 def _columns(headings: Iterable[str], file: Path) -> dict[str, str]:
-    """The heading of each column that is used."""
+    """Find which of a manifest's headings names each column that is used."""
     named = {_plain(heading): heading for heading in headings}
     if "offset" in named and named.keys() & {"onset", "start", "begin"}:
         named.setdefault("end", named.pop("offset"))
@@ -170,7 +170,7 @@ def _time(cell: str, heading: str) -> float:
 
 
 def find_header(file: Path, text: str) -> tuple[str, int]:
-    """The delimiter, and the header's line."""
+    """Find a manifest's delimiter, and the line that holds its headings."""
     for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1):
         for delimiter in "\t,;|":
             headings = list(map(_plain, line.split(delimiter)))

@@ -104,7 +104,7 @@ class Combine(Classifier):
     def _chosen(
         self, data: Dataset, parts: Sequence[Part], hmms: HmmSet, states: np.ndarray
     ) -> np.ndarray:
-        """Each round tries weights around the last, and moves to the mean of the best third.
+        """Search for the weights on dev. Each round tries some, and moves to the best third's mean.
 
         An average is less swayed by the luck of a small dev set than the best trial would be.
         """

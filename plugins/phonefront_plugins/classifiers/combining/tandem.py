@@ -81,7 +81,7 @@ class Tandem(Transform):
 
     @cached_property
     def _classes(self) -> tuple[list[str], np.ndarray]:
-        """Their names, and which states each holds."""
+        """The names of the output's classes, and which states belong to each."""
         hmms = self._inner.hmms
         parts = [np.array(hmms.phones)[hmms.phone], hmms.position.argmax(axis=1), range(len(hmms))]
         depth = list(_USUAL_COUNTS).index(self.classes) + 1

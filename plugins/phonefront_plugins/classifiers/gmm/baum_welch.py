@@ -73,7 +73,7 @@ def train_phone(
     variance_floor: float,
     seed: int,
 ) -> PhoneModel:
-    """`segments` are standardised. Without any, every state is the standard normal."""
+    """Train a phone's HMM on standardised segments. With none, each state is a standard normal."""
     if not segments:
         ones, rows = np.ones(states), np.ones((states, dim))
         return PhoneModel(ones.astype(int), ones, 0 * rows, rows, 0.7 * ones, np.zeros(iterations))

@@ -12,18 +12,22 @@ from phonefront.stats import Mixtures
 
 _NEGLIGIBLE = 0.005
 _BLOCK = 1024
-_CAUTION = 1.0
+_DAMPING_FACTOR = 1.0
 _SMOOTHING_FRAMES = 50.0
 
 
 def statistics(
     hmms: HmmSet, mixtures: Mixtures, frames: np.ndarray, scale: float, shard: Iterable[Example]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Moments by the labels, and by the model's own posteriors. `frames` gives the priors."""
-    told, believed = np.zeros((2, len(mixtures.weights), 1 + 2 * mixtures.means.shape[1]))
+    """Return the numerator moments, by the labels, and the denominator's, by the model's
+    posteriors.
+
+    `frames` is each state's number of training frames, which gives its prior.
+    """
+    numerator, denominator = np.zeros((2, len(mixtures.weights), 1 + 2 * mixtures.means.shape[1]))
     log_priors = np.log(frames + 1e-3).astype(np.float32)
     for example in shard:
-        mixtures.accumulate(example.values, example.states(hmms), told)
+        mixtures.accumulate(example.values, example.states(hmms), numerator)
         for start in range(0, len(example.values), _BLOCK):
             values = example.values[start : start + _BLOCK]
             scores = scale * mixtures.score(values) + log_priors
@@ -31,26 +35,26 @@ def statistics(
             rows, states = np.nonzero(scores > np.log(_NEGLIGIBLE))
             odds = np.exp(scores[rows, states])
             mixtures.accumulate(
-                values[rows], states, believed, odds / np.bincount(rows, odds)[rows]
+                values[rows], states, denominator, odds / np.bincount(rows, odds)[rows]
             )
-    return told, believed
+    return numerator, denominator
 
 
 def updated(
-    mixtures: Mixtures, told: np.ndarray, believed: np.ndarray, floor: np.ndarray
+    mixtures: Mixtures, numerator: np.ndarray, denominator: np.ndarray, floor: np.ndarray
 ) -> Mixtures:
     """Move each Gaussian towards the frames that it should explain, and away from the others."""
     dim, means, variances = mixtures.means.shape[1], mixtures.means, mixtures.variances
-    count, total, squares = np.split(told - believed, [1, 1 + dim], axis=1)
+    count, total, squares = np.split(numerator - denominator, [1, 1 + dim], axis=1)
     shift = total - count * means
-    spread = squares - 2 * means * total + count * means * means
+    scatter = squares - 2 * means * total + count * means * means
 
     # With m = count + D, a variance stays positive past the larger root of
-    # variance m² + (spread - count variance) m - shift² = 0.
-    linear = spread - count * variances
+    # variance m² + (scatter - count variance) m - shift² = 0.
+    linear = scatter - count * variances
     root = (np.sqrt(linear * linear + 4 * variances * shift * shift) - linear) / (2 * variances)
     least = root.max(axis=1, keepdims=True) - count
-    inertia = np.maximum(2 * least, _CAUTION * believed[:, :1]) + _SMOOTHING_FRAMES
-    step = shift / (count + inertia)
-    variances = (spread + inertia * variances) / (count + inertia) - step * step
+    damping = np.maximum(2 * least, _DAMPING_FACTOR * denominator[:, :1]) + _SMOOTHING_FRAMES
+    step = shift / (count + damping)
+    variances = (scatter + damping * variances) / (count + damping) - step * step
     return Mixtures(mixtures.sizes, mixtures.weights, means + step, np.maximum(variances, floor))

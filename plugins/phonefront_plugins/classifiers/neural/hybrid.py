@@ -55,12 +55,10 @@ class Hybrid(Classifier):
         return self._mixtures.memory(frames, hmms) * bool(self.mixture_weight)
 
     def fit(self, data: Dataset) -> Learned:
-        hmms = data.hmms.coarsened(self.classes)
-        frames, visits = data.durations(hmms)
-        hmms.warn_of_unseen(self.name, frames)
+        hmms, frames = data.counted_classes(self.classes, self.name)
         mean, variance = data.spread()
         mean, scale = mean.astype(np.float32), (variance**-0.5).astype(np.float32)
-        shared = {"hmms": hmms.with_durations(frames, visits), "mean": mean, "scale": scale}
+        shared = {"hmms": hmms, "mean": mean, "scale": scale}
         if self.mixture_weight:
             shared["mixtures"] = self._mixtures.fit(data)["mixtures"]
         return {**shared, "frames": frames, **self._train(data, hmms, mean, scale)}

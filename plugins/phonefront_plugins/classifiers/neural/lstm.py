@@ -101,7 +101,7 @@ class Lstm(Hybrid):
         return {"network": vars(network), "loss": losses.tolist()}
 
     def _batches(self, frames: int, random: np.random.Generator) -> np.ndarray:
-        """Every frame's number once: by batch, then step, then sequence."""
+        """Deal the frames' numbers into batches, each of shape (time steps, sequences)."""
         strands = np.arange(frames).reshape(-1, self.stride).T
         shifted = [np.roll(strand, random.integers(self.steps)) for strand in strands]
         sequences = random.permutation(np.reshape(shifted, (-1, self.steps)))
@@ -143,6 +143,6 @@ class Lstm(Hybrid):
 
 
 def _clipped(gradients: list[np.ndarray]) -> list[np.ndarray]:
-    """To a length of 1 at most, since a recurrent network's can explode."""
+    """Scale the gradients to a length of 1 at most, since a recurrent network's can explode."""
     length = math.sqrt(sum(np.vdot(one, one) for one in gradients))
     return [one / np.float32(length) for one in gradients] if length > 1 else gradients

@@ -36,14 +36,14 @@ def forward(direction: Direction, inputs: np.ndarray) -> Trace:
 
 
 def backward(direction: Direction, trace: Trace, error: np.ndarray) -> tuple[np.ndarray, Direction]:
-    """From the gradient in the outputs, those in the inputs and in the weights."""
+    """Backpropagate `error`, the gradient of the outputs, to the inputs and to the weights."""
     (weights, recurrent, _), (steps, batch, units) = direction, error.shape
-    in_output, in_cell = np.zeros((2, batch, units), np.float32)
+    d_output, d_cell = np.zeros((2, batch, units), np.float32)
     transposed, error = np.ascontiguousarray(recurrent.T), np.ascontiguousarray(error)
-    _backward(transposed, trace.gates, trace.cells, error, in_output, in_cell)
-    in_gates, before = trace.gates.reshape(steps * batch, -1), trace.outputs[:-1].reshape(-1, units)
-    gradients = [trace.inputs.T @ in_gates, before.T @ in_gates, in_gates.sum(axis=0)]
-    return (in_gates @ weights.T).reshape(steps, batch, -1), gradients
+    _backward(transposed, trace.gates, trace.cells, error, d_output, d_cell)
+    d_gates, before = trace.gates.reshape(steps * batch, -1), trace.outputs[:-1].reshape(-1, units)
+    gradients = [trace.inputs.T @ d_gates, before.T @ d_gates, d_gates.sum(axis=0)]
+    return (d_gates @ weights.T).reshape(steps, batch, -1), gradients
 
 
 @kernel
@@ -85,24 +85,26 @@ def _backward(
     gates: np.ndarray,
     cells: np.ndarray,
     error: np.ndarray,
-    in_output: np.ndarray,
-    in_cell: np.ndarray,
+    d_output: np.ndarray,
+    d_cell: np.ndarray,
 ) -> None:
-    """Replaces each gate by the gradient in the sum that it was made from."""
+    """Go back through time, and replace each gate's value by the gradient of its input sum."""
     steps, batch, units = error.shape
     for t in range(steps - 1, -1, -1):
         for row in range(batch):
             for lane in range(0, units, LANES):
                 own, state = row * units + lane, (t * batch + row) * units + lane
                 at = (t * batch + row) * 4 * units + lane
-                admit, keep = load(gates, at), load(gates, at + units)
-                offer, show = load(gates, at + 2 * units), load(gates, at + 3 * units)
+                input_gate, forget_gate = load(gates, at), load(gates, at + units)
+                candidate, output_gate = load(gates, at + 2 * units), load(gates, at + 3 * units)
                 squashed = _sigmoid(load(cells, state + batch * units) * 2.0) * 2.0 - 1.0
-                output = load(error, state) + load(in_output, own)
-                cell = load(in_cell, own) + output * show * (1.0 - squashed * squashed)
-                store(gates, at, cell * offer * admit * (1.0 - admit))
-                store(gates, at + units, cell * load(cells, state) * keep * (1.0 - keep))
-                store(gates, at + 2 * units, cell * admit * (1.0 - offer * offer))
-                store(gates, at + 3 * units, output * squashed * show * (1.0 - show))
-                store(in_cell, own, cell * keep)
-        np.dot(gates[t], transposed, in_output)
+                output = load(error, state) + load(d_output, own)
+                cell = load(d_cell, own) + output * output_gate * (1.0 - squashed * squashed)
+                store(gates, at, cell * candidate * input_gate * (1.0 - input_gate))
+                store(
+                    gates, at + units, cell * load(cells, state) * forget_gate * (1.0 - forget_gate)
+                )
+                store(gates, at + 2 * units, cell * input_gate * (1.0 - candidate * candidate))
+                store(gates, at + 3 * units, output * squashed * output_gate * (1.0 - output_gate))
+                store(d_cell, own, cell * forget_gate)
+        np.dot(gates[t], transposed, d_output)

@@ -42,7 +42,7 @@ class Network:
         return [*itertools.chain(*itertools.chain(*self.layers)), *self.output]
 
     def logits(self, values: np.ndarray) -> np.ndarray:
-        """Of values that run over time, then sequences, then columns."""
+        """Return the logits for inputs of shape (time steps, sequences, columns)."""
         for layer in self.layers:
             values, _ = _both_ways(layer, values, map)
         weights, bias = self.output
@@ -79,7 +79,7 @@ class Network:
     def _softmax(
         self, values: np.ndarray, targets: Targets, times: slice
     ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """Those times' part of the loss, and its gradient in the values, weights and biases."""
+        """Return the loss at some times, and its gradient in the values, weights and biases."""
         (weights, bias), count = self.output, values[..., 0].size
         given = values[times].reshape(-1, len(weights))
         error = given @ weights

@@ -104,7 +104,7 @@ class Mlp(Hybrid):
 
     @cached_property
     def _networks(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:
-        """For frames that stand in columns."""
+        """The networks' weights, laid out for inputs that have a column for each frame."""
         networks = self.learned["networks"]
         return [[(weights.T.copy(), bias[:, None]) for weights, bias in one] for one in networks]
 

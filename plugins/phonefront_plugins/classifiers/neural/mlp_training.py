@@ -86,7 +86,7 @@ class Trainer:
         self._noise = np.empty(0, np.float32)
 
     def learn(self, values: np.ndarray, states: np.ndarray) -> float:
-        """One pass over these frames, in an order of its own; returns the mean loss."""
+        """Make one pass over these frames in a random order, and return the mean loss."""
         order, losses = self._random.permutation(len(values)), []
         for rows in _pieces(order, self._schedule.batch * _BATCHES_A_RATE):
             noisy = values[rows]
@@ -97,7 +97,7 @@ class Trainer:
         return float(np.mean(losses))
 
     def descend(self, values: np.ndarray, states: np.ndarray, rate: float) -> float:
-        """A step for each batch of these frames, in their order; returns the mean loss."""
+        """Take a gradient step for each batch of these frames, and return the mean loss."""
         total, size = 0.0, self._schedule.batch
         for batch, labels in zip(_pieces(values, size), _pieces(states, size), strict=True):
             loss, gradients = loss_and_gradients(
@@ -108,7 +108,9 @@ class Trainer:
         return total / len(values)
 
     def _some_noise(self, count: int) -> np.ndarray:
-        """A random stretch of a pool: drawing it all anew would cost as much as a layer."""
+        """Return a random stretch of a pool of noise, since drawing it anew costs as much as a
+        layer.
+        """
         if len(self._noise) < 2 * count:
             self._noise = self._random.standard_normal(2 * count, np.float32)
             self._noise *= self._schedule.input_noise

@@ -1,0 +1,98 @@
+"""A frontend for arrays of samples, whole or in chunks.
+
+Samples have shape (samples,) or (samples, channels). They are int16, int32, or floats from -1 to
+1, as soundfile and librosa give them.
+"""
+
+import numpy as np
+import soxr
+
+from phonefront.audio.reading import Audio, Channel, check_rate, one_channel
+from phonefront.contracts.frames import Frames, Layout
+from phonefront.contracts.steps import Context
+from phonefront.errors import PhonefrontError, warn
+from phonefront.model.recognizer import Frontend, Recording
+from phonefront.pipeline.chain import Chain
+
+
+class FeatureStream:
+    """Turns chunks of samples into frames, which are the same however the audio is cut.
+
+    Get one from a frontend's `stream`.
+
+    Args:
+        chain: The frontend's steps.
+        channel: The channel to use, or "mean".
+        sample_rate: That of the chunks, in Hz.
+    """
+
+    def __init__(self, chain: Chain, channel: Channel, sample_rate: float) -> None:
+        chain.require_online()
+        self._stream, self._channel, self._ended = chain.open(Context()), channel, False
+        self._resampler = None
+        if sample_rate != chain.source.rate:
+            self._resampler = soxr.ResampleStream(sample_rate, chain.source.rate, 1)
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """Return the frames that are now complete, of shape (frames, columns); there may be none.
+
+        Args:
+            samples: The next chunk, of shape (samples,) or (samples, channels).
+        """
+        return self._stream.push(self._resampled(one_channel(samples, self._channel), last=False))
+
+    def flush(self) -> np.ndarray:
+        """Return the last frames, and end the audio."""
+        return self._stream.run(self._resampled(np.empty(0, np.float32), last=True))
+
+    def _resampled(self, samples: np.ndarray, last: bool) -> np.ndarray:
+        if self._ended:
+            raise PhonefrontError("this stream has been flushed; open a new one")
+        self._ended = last
+        return self._resampler.resample_chunk(samples, last) if self._resampler else samples
+
+
+class SampleFrontend:
+    """A fitted frontend that takes arrays of samples."""
+
+    def __init__(self, frontend: Frontend, channel: Channel) -> None:
+        self._frontend, self._channel = frontend, channel
+
+    @property
+    def layout(self) -> Layout:
+        """The names of the output's columns, and the timing of its frames."""
+        return self._frontend.chain.layout()
+
+    @property
+    def lookahead(self) -> float:
+        """The seconds of audio that a frame needs past its time; `inf` for a whole utterance."""
+        return self._frontend.chain.lookahead()
+
+    def __call__(self, samples: np.ndarray, sample_rate: float) -> Frames:
+        """Return the frames of one utterance, which counts as a speaker of its own.
+
+        Args:
+            samples: Shape (samples,) or (samples, channels); int16, int32, or floats from -1 to 1.
+            sample_rate: In Hz.
+        """
+        (example,) = self._frontend.process([self._recording(samples, sample_rate)])
+        return Frames(example.values, example.layout)
+
+    def stream(self, sample_rate: float = 16000) -> FeatureStream:
+        """Return a stream for live audio. It is an error if a step needs a whole utterance.
+
+        Args:
+            sample_rate: That of the chunks, in Hz.
+        """
+        return FeatureStream(self._frontend.chain, self._channel, self._checked(sample_rate))
+
+    def _recording(self, samples: np.ndarray, rate: float) -> Recording:
+        return Recording(
+            "", "the speaker", Audio(one_channel(samples, self._channel), self._checked(rate))
+        )
+
+    def _checked(self, rate: float) -> float:
+        check_rate(rate)
+        if rate < (wanted := self._frontend.sample_rate):
+            warn(f"audio at {rate:g} Hz leaves the upper bands of a {wanted:g} Hz frontend empty")
+        return rate

@@ -1,0 +1,31 @@
+site_name: Phonefront
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+hooks: [tests/docs/site_hooks.py]
+validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
+markdown_extensions: [pymdownx.superfences, tables, {toc: {permalink: true, toc_depth: 3}}]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [frontend]
+          options:
+            docstring_section_style: list
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
+            extensions: [tests/docs/site_hooks.py]
+            filters: ["!^_", "^__call__$", "!^model_"]
+            inherited_members: [__call__, stream]
+            merge_init_into_class: true
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+nav:
+  - Start: [index.md, tutorial.md, glossary.md]
+  - Use: [commands.md, notebooks.md, corpora.md, recipes.md, recognition.md, pretrained.md, clusters.md]
+  - Extend: [plugins.md, architecture.md]
+  - Evidence: [methods.md, results.md, performance.md]
+  - Papers: [papers/maxent.md, papers/bilmes.md, papers/padmanabhan.md, papers/omar.md, papers/malcom.md]
+  - Reference: [reference.md, python.md, formats.md]
