@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+# A warning that begins with one of these bears on a run's error rates, so `compare` repeats it.
+NOT_HELD_OUT, LOST_SPEECH, DECODER_LIMIT = "NOT HELD OUT", "LOST SPEECH", "DECODER LIMIT"
+
 
 class PhonefrontError(Exception):
     """A mistake that the user can mend. The message names the place and the cause."""

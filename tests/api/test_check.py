@@ -70,7 +70,8 @@ def test_a_flat_folder_is_not_held_out_until_a_pattern_names_its_speakers(tmp_pa
     files = {f"{n}.wav": 1 for n in names} | {f"{n}.txt": "a b" for n in names}
     assert checked(tmp_path, files)["warnings"][0].startswith("NOT HELD OUT")
     report = checked(tmp_path, files, "corpus.speaker_pattern=([a-z]+)")
-    assert not report["warnings"]
+    (warning,) = report["warnings"]
+    assert "states no split" in warning
     assert [(s["speakers"], s["utterances"]) for s in report["sets"].values()] == [(1, 2)] * 3
 
 
@@ -79,8 +80,8 @@ def test_too_few_speakers_are_split_by_utterance_and_marked(speakers, shared, tm
     names = [f"s{who}/{take}" for who in range(speakers) for take in range(5)]
     report = checked(tmp_path, {f"{n}.wav": 1 for n in names} | {f"{n}.txt": "a b" for n in names})
     assert sum(one["utterances"] for one in report["sets"].values()) == len(names)
-    assert "NOT HELD OUT: 1 speaker(s) are in both train and dev" in report["warnings"][1]
-    assert f"the {shared} PER is too good" in report["warnings"][1]
+    assert "NOT HELD OUT: 1 speaker(s) are in both train and dev" in report["warnings"][2]
+    assert f"the {shared} PER is too good" in report["warnings"][2]
 
 
 def test_narrow_audio_gets_one_warning_with_the_override_that_ends_it(data):
@@ -102,3 +103,25 @@ def test_an_empty_transcript_is_not_taken_as_silence_unsaid(tmp_path):
     files = three_speakers(".txt", "a b", **{"ann/b.wav": 1, "ann/b.txt": ""})
     (warning,) = checked(tmp_path, files)["warnings"]
     assert warning.endswith(f"empty transcript, and are taken as silence: {tmp_path}/ann/b.txt")
+
+
+@pytest.mark.parametrize("fault", [ValueError, KeyError, NameError])
+def test_a_step_that_raises_on_every_input_is_not_valid(fault, own_registry):
+    class Broken(phonefront.FrameTransform):
+        name = "broken"
+
+        def apply(self, values):
+            raise fault("no")
+
+    with pytest.raises(PhonefrontError, match=r"broken: raises .* on ordinary input, at .*py:\d+"):
+        phonefront.check({"frontend": ["mfcc", Broken]})
+
+
+def test_a_step_that_may_need_the_corpus_is_not_called_valid_or_broken(own_registry):
+    class ById(phonefront.Transform):
+        name = "by-id"
+
+        def open(self, context):
+            return {"ann-1": phonefront.MapStream(abs, 13)}[context.utterance]
+
+    assert phonefront.check({"frontend": ["mfcc", ById]})["unchecked"] == ["by-id"]

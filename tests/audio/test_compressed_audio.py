@@ -88,3 +88,11 @@ def test_many_segments_decode_their_recording_once(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "open", lambda p, *a, **k: opened.append(p) or plain_open(p, *a, **k))
     assert len(phonefront.extract({"frontend": "mfcc"}, tmp_path, jobs=1)) == 40
     assert (len((tmp_path / "ran").read_text()) if kind == "pipes" else opened.count(file)) <= 2
+
+
+@pytest.mark.parametrize(("form", "codec"), [("webm", "libopus"), ("matroska", "libopus")])
+def test_a_truncated_container_is_named(form, codec, tmp_path):
+    whole = encoded(form, codec)
+    (tmp_path / "a").write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(PhonefrontError, match="truncated"):
+        read_audio(tmp_path / "a")

@@ -149,3 +149,14 @@ def test_the_recipe_takes_any_other_encoder(toy, tmp_path):
     overrides = {"frontend.onnx.path": narrow, "augment": None, "decoder.lm_order": 2}
     results = phonefront.run("pretrained", toy.root, tmp_path / "run", overrides=overrides, jobs=1)
     assert results["sets"]["test"]["per"] < 5
+
+
+@pytest.mark.parametrize("output", ["by_frame", "by_column"])
+def test_a_width_that_divides_a_fixed_length_is_not_taken_for_time(output, tmp_path):
+    path = spectrum_encoder(tmp_path / "a.onnx", length=16000, width=32)  # 49 frames
+    with pytest.raises(PhonefrontError, match="set `rate`"):
+        chain_of({"onnx": {"path": path, "output": output}})
+    told = chain_of({"onnx": {"path": path, "output": output, "rate": 50}}).layout()
+    padded = spectrum_encoder(tmp_path / "b.onnx", pads=(40, 40), length=16000, width=32)
+    found = chain_of({"onnx": {"path": padded, "output": output}}).layout()
+    assert (told.dim, told.rate) == (found.dim, found.rate) == (32, 50)

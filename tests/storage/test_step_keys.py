@@ -6,6 +6,7 @@ from types import ModuleType
 
 import numpy as np
 import pytest
+import soundfile
 
 import phonefront
 from phonefront import Layout
@@ -76,6 +77,12 @@ def test_a_class_attribute_counts(member):
     assert len({code_key(notebook(member=member.format(n))["Mine"]()) for n in (1, 2, 1)}) == 2
 
 
+@pytest.mark.parametrize("name", ["load_factor", "system", "environ", "read_ahead"])
+def test_an_options_name_leaves_no_doubt(name):
+    kind = notebook(gain=f"self.{name}", member=f"{name}: float = 2")["Mine"]
+    assert code_key(kind()) == code_key(kind())
+
+
 def test_ordinary_globals_leave_no_doubt():
     setting = "L, R, E = logging.getLogger('a'), re.compile('a'), enum.Enum('E', 'a b')"
     assert not code_of(notebook(setting, "(L, R, E.a, np.random.default_rng(0))")["Mine"]()).doubt
@@ -84,8 +91,8 @@ def test_ordinary_globals_leave_no_doubt():
 @pytest.mark.parametrize(
     ("setting", "gain", "why"),
     [
-        ("", "np.load(self.name + '.npy')", "`load`"),
-        ("", "float(open(self.name).readline())", "files_read"),
+        ("from os import getenv as get", "float(get('GAIN'))", "`getenv`"),
+        ("import subprocess", "subprocess.run('true').returncode", "`subprocess`"),
         ("", "float(os.environ['GAIN'])", "`environ`"),
         ("", "globals()['G']", "`globals`"),
         ("G = threading.Lock()", "G", "lock, whose state cannot be seen"),
@@ -153,3 +160,54 @@ def test_a_run_says_why_it_reuses_nothing(toy, tmp_path, own_registry, monkeypat
     assert said == [
         "mine is computed anew in each run, as is all that follows it: its code uses `getenv`"
     ]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("member", "gain"),
+    [
+        ("path: Path", "np.load(self.path.with_name(str(3 * 3) + self.name + '.npy'))"),
+        ("path: Path", "np.lib.format.open_memmap(next(self.path.parent.glob('9*y')), 'r')"),
+        ("path: Path", "soundfile.read(self.path.with_suffix('.wav'))[0][0]"),
+        ("path: Path", "soundfile.read(self.path.parent / 'other.wav')[0][0]"),
+    ],
+    ids=["beside", "in a folder", "compiled, by suffix", "compiled, by name"],
+)
+def test_a_result_is_reused_until_a_file_that_was_read_changes(
+    member, gain, jobs, toy, tmp_path, own_registry, warned
+):
+    (folder := tmp_path / "gains").mkdir()
+    (named := folder / "named.txt").touch()
+    calls = tmp_path / "calls"
+    setting = f"""
+import soundfile
+from pathlib import Path
+def counted(value):
+    with open({str(calls)!r} + '.log', 'a') as log:
+        log.write('.')
+    return value
+"""
+    (plugin := tmp_path / "mine.py").write_text(
+        STEP.format(setting=setting, gain=f"counted({gain})", member=member)
+    )
+    recipe = {
+        "plugins": [plugin],
+        "frontend": ["energy", {"mine": {"path": named}}, {"cmvn": {"scope": "global"}}],
+    }
+
+    def learnt_mean_and_calls():
+        calls.with_suffix(".log").write_text("")
+        frontend = phonefront.load_frontend(recipe, toy.root, jobs=jobs)
+        count = len(calls.with_suffix(".log").read_text())
+        return float(frontend(np.full(800, 0.1), 16000).values.mean()), count
+
+    found = []
+    for value in (0.25, 0.5):
+        np.save(folder / "9mine.npy", value)
+        for name in ("named.wav", "other.wav"):
+            soundfile.write(folder / name, [value], 16000)
+        found += [learnt_mean_and_calls(), learnt_mean_and_calls()]
+    means, counts = zip(*found, strict=True)
+    assert means[3] == means[2] == pytest.approx(2 * means[0], rel=1e-4)
+    assert [count > 0 for count in counts] == [True, False, True, False]
+    assert not warned

@@ -9,18 +9,19 @@ LEXICON = "red r eh d\nfox f aa k s\n"
 
 def write_tree(folder, files):
     """A number stands for that many seconds of noise."""
-    for name, content in files.items():
+    for seed, (name, content) in enumerate(files.items()):
         (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
         if isinstance(content, str | bytes):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         else:
-            soundfile.write(path, noise(round(16000 * content)) / 32768, 16000, format="WAV")
+            soundfile.write(path, noise(round(16000 * content), seed) / 32768, 16000, format="WAV")
     return folder
 
 
 def three_speakers(suffix, labels, **others):
     own = {"a.wav": 3, f"a{suffix}": labels}
-    return {f"{who}/{n}": one for who in ("ann", "bob", "cy") for n, one in own.items()} | others
+    spoken = {f"{who}/{n}": one for who in ("ann", "bob", "cy") for n, one in own.items()}
+    return spoken | {"dev.spk": "cy", "test.spk": "bob"} | others
 
 
 def grid(**tiers):

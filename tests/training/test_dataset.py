@@ -1,5 +1,9 @@
 from functools import partial
 
+import numpy as np
+import soundfile
+
+import phonefront
 from phonefront.parallel.workers import working
 from phonefront.recipe.loading import plan_for
 from phonefront.training.dataset import View
@@ -18,3 +22,23 @@ def test_a_thinned_set_is_small_even_if_the_shards_are_many(toy):
         for wanted in (10, 40, 160):
             seconds = data.thinned(wanted).sum(lambda shard: sum(count(shard)))
             assert wanted / 2 < seconds < 2 * wanted
+
+
+def test_an_extractor_can_learn_from_shuffled_or_thinned_audio(toy, own_registry):
+    class Loudest(phonefront.FramedExtractor):
+        name = "loudest"
+
+        def fit(self, data):
+            some = [e.id for e in data.thinned(data.seconds / 2).shuffled(0)]
+            assert 0 < len(some) < len(toy.audio("train"))
+            return {"peak": max(float(e.values.max()) for e in data.shuffled(0))}
+
+        def columns(self):
+            return ["peak"]
+
+        def apply(self, windows):
+            return np.full((len(windows), 1), self.learned["peak"])
+
+    frontend = phonefront.load_frontend({"frontend": [Loudest]}, toy.root, jobs=1)
+    peak = max(soundfile.read(path, dtype="int16")[0].max() for path in toy.audio("train"))
+    assert frontend(np.zeros(400), 16000).values.tolist() == [[peak]]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import inner_steps
 from phonefront.contracts.steps import Step
 from phonefront.errors import collect_warnings, warn
@@ -64,7 +65,7 @@ def check(
     with collect_warnings(echo=True) as report["warnings"]:
         for message in plan.warnings:
             warn(message)
-        _check_outside_steps(plan)
+        report["unchecked"] = _check_outside_steps(plan)
         if plan.corpus.given:
             with working(jobs, progress, scheduler) as workers:
                 workers.expect(plan)
@@ -76,14 +77,15 @@ def check(
     return report
 
 
-def _check_outside_steps(plan: Plan) -> None:
-    checked = set()
+def _check_outside_steps(plan: Plan) -> list[str]:
+    """Check the steps that are not built in, and return the names of those that could not be."""
+    passed: dict[tuple[str, str, Layout], bool] = {}
     for system in (system for variant in plan.runs() for system in variant.systems()):
         for step in (one for outer in unfitted_steps(system) for one in _bound_within(outer)):
             which = step.name, step.model_dump_json(), step.source
-            if code_of(step) and which not in checked:
-                checked.add(which)
-                check_quickly(step)
+            if code_of(step) and which not in passed:
+                passed[which] = check_quickly(step)
+    return sorted({name for (name, *_), whole in passed.items() if not whole})
 
 
 def _bound_within(step: Step) -> Iterator[Step]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.experiment.cautions import cautions, data_changes, withheld
 from phonefront.experiment.run_folder import RESULTS_VERSION, WORDS, hypothesis_file, runs_of
 from phonefront.files import PathLike, protect_inputs, read_table, read_text, write_file
 from phonefront.recipe.differences import differences
@@ -14,7 +15,8 @@ from phonefront.recipe.inherit import read_recipe
 from phonefront.recipe.plan import MAX_REPEATS
 from phonefront.report.pages import comparison_page
 from phonefront.scoring.comparison import Repeats, difference, in_words, what_moved
-from phonefront.scoring.errors import score
+from phonefront.scoring.errors import PhoneStrings, score, score_as_spelt
+from phonefront.scoring.transcript_files import comparable, read_transcripts
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,10 @@ def compare(
         output: A folder or an `.html` file for the report.
 
     Returns:
-        The `set`, and a row for each of the `systems`, with its `per` in percent. Each row but the
-        first has its `difference` from that, a 95% `difference_interval`, and a `verdict`: better,
-        worse or unclear.
+        The `set`, and a row for each of the `systems`, with its `per` in percent and its
+        `cautions`. Each row but the first has its `recipe_changes` and `data_changes`, its
+        `difference` with a 95% `difference_interval`, and a `verdict`: better, worse or unclear; or
+        none, if either run is marked NOT HELD OUT.
 
     Example:
         >>> import phonefront
@@ -69,16 +72,17 @@ def compare(
         raise PhonefrontError(
             f"some runs have no test set; choose among {some_of(names)} with --on"
         )
-    given = [Path(reference)] if reference else []
-    references = _one_reference(given + [run.references for run in runs if run.references])
+    of_runs = [run.references for run in runs if run.references]
+    references = _one_reference(of_runs, None if reference is None else Path(reference))
     speakers = utt2spk or (runs[0].speakers if runs else None)
-    scores = [Repeats([score(references, f, speakers) for f in one.hypotheses]) for one in found]
+    scores = [_scored(one, references, speakers) for one in found]
     rows = [{"name": one.name, **s.to_json()} for one, s in zip(found, scores, strict=True)]
     for row, system, scored in list(zip(rows, found, scores, strict=True))[1:]:
         row |= difference(scores[0], scored, len(found) - 1) | what_moved(scores[0], scored)
         row["recipe_changes"] = _recipe_changes(found[0].recipe, system.recipe)
     if all(system.in_words for system in found):
         _add_words(rows, [system.in_words for system in found if system.in_words], speakers)
+    _add_cautions(rows, found)
     comparison = {
         "set": runs[0].set_name if runs else set_name or references.name.removesuffix(".ref.txt"),
         "protocol": runs[0].results["protocol"] if runs else None,
@@ -120,15 +124,47 @@ def _systems(path: Path, set_name: str | None) -> list[_System]:
     return [_System(str(path), hypotheses, *shared, name, results, path / "recipe.yaml", said)]
 
 
+def _scored(system: _System, reference: Path, speakers: PathLike | None) -> Repeats:
+    """A run's own files are taken as they are, and any other is questioned as by `score`."""
+    if system.references is None:
+        return Repeats([score(reference, file, speakers) for file in system.hypotheses])
+    said, name = _table(system.references), str(system.references)
+    return Repeats(
+        [score_as_spelt(said, _table(f), speakers, (name, str(f))) for f in system.hypotheses]
+    )
+
+
+def _table(path: Path) -> dict[str, list[str]]:
+    return {key: row[1].split() for key, row in read_table(path).items()}
+
+
 def _add_words(
     rows: Sequence[dict[str, Any]], systems: Sequence[_System], speakers: PathLike | None
 ) -> None:
     references = _one_reference([system.references for system in systems if system.references])
-    scores = [Repeats([score(references, f, speakers) for f in one.hypotheses]) for one in systems]
+    scores = [_scored(one, references, speakers) for one in systems]
     for index, (row, scored) in enumerate(zip(rows, scores, strict=True)):
         compared = difference(scores[0], scored, len(rows) - 1) if index else {}
         row["words"] = in_words(scored.to_json()) | compared
         row["wer"] = row["words"]["wer"]
+
+
+def _add_cautions(rows: Sequence[dict[str, Any]], systems: Sequence[_System]) -> None:
+    """Add what is wrong with each run, and how its data differs; withhold any unfair verdict."""
+    first = systems[0].results
+    for row, system in zip(rows, systems, strict=True):
+        own = system.results
+        try:
+            row["cautions"] = cautions(own, system.set_name) if own else []
+            if row is not rows[0]:
+                both = first and own
+                row["data_changes"] = data_changes(first, own, system.set_name) if both else []
+                for compared in filter(None, (row, row.get("words"))):
+                    compared |= withheld(compared, first, own)
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise PhonefrontError(
+                f"{system.name}: its results.json is damaged ({error!r})"
+            ) from None
 
 
 def _recipe_changes(first: Path | None, second: Path | None) -> list[str] | None:
@@ -142,14 +178,16 @@ def _recipe_changes(first: Path | None, second: Path | None) -> list[str] | None
         return None
 
 
-def _one_reference(paths: Sequence[Path]) -> Path:
-    if not paths:
+def _one_reference(of_runs: Sequence[Path], given: Path | None = None) -> Path:
+    tables: dict[Path, PhoneStrings] = (
+        {given: comparable(read_transcripts(given))[0]} if given else {}
+    )
+    tables |= {path: _table(path) for path in of_runs}
+    if not tables:
         raise PhonefrontError(
             "hypothesis files need a reference; give --ref FILE, or a run among them"
         )
-    first, *others = (
-        {key: row[1].split() for key, row in read_table(path).items()} for path in paths
-    )
+    paths, (first, *others) = list(tables), tables.values()
     for path, other in zip(paths[1:], others, strict=True):
         if unlike := sorted(key for key in {*first, *other} if first.get(key) != other.get(key)):
             raise PhonefrontError(

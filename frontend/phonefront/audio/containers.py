@@ -137,21 +137,21 @@ def _by_ffmpeg(file: BinaryIO, kind: str) -> Sound:
             if not container.streams.audio:
                 raise ValueError(f"is {kind} with no audio")
             stream, planar = container.streams.audio[0], av.AudioResampler("fltp")
-            for frame in container.decode(stream):
-                for part in planar.resample(frame):
+            seconds = 0.0  # by the timestamps, in which a whole file may have gaps
+            for packet in container.demux():
+                if packet.pts is not None and packet.time_base:
+                    end = (packet.pts + (packet.duration or 0)) * packet.time_base
+                    seconds = max(seconds, float(end))
+                frames: Any = packet.decode() if packet.stream is stream else ()
+                for part in (part for frame in frames for part in planar.resample(frame)):
                     samples.write(np.ascontiguousarray(part.to_ndarray().T).tobytes())
                 if samples.tell() > _MOST_DECODED:
                     raise ValueError(f"is too long for {kind}; convert it to FLAC")
             rate, channels = stream.sample_rate, stream.channels
-            promised = (
-                float(stream.duration * stream.time_base)
-                if stream.duration and stream.time_base
-                else 0
-            )
+            promised = (container.duration or 0) / av.time_base
     except av.FFmpegError as error:
         raise ValueError(f"is damaged or truncated {kind} ({error.strerror})") from None
-    seconds = samples.tell() / (4 * max(channels * rate, 1))
-    if kind != "AAC" and seconds < promised - 0.25:  # bare AAC's length is only a guess
+    if kind not in ("AAC", "AMR") and seconds < promised - 0.25:  # their lengths are only guesses
         raise ValueError(f"is truncated: {seconds:.2f} of {promised:.2f} s are there")
     samples.seek(0)
     return _Sequential(samples, "r", rate, channels, "FLOAT", format="RAW")

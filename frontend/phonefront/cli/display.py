@@ -1,10 +1,12 @@
 """Results as plain text on standard output."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from phonefront.cli.text import paragraph, table
+from phonefront.experiment.cautions import marked_warnings
 from phonefront.report import wording
 
 Json = Mapping[str, Any]
@@ -54,9 +56,8 @@ def results(run: Json, folder: Path) -> None:
     _losses({"train": train, **run["sets"]})
     if train["unknown_words"]["guessed"]:
         print(f"The guesses are in {folder / 'guessed_lexicon.txt'}, for you to correct.")
-    for warning in run["warnings"]:
-        if warning.startswith("NOT HELD OUT"):
-            print(warning)
+    for warning in marked_warnings(run):
+        print(warning)
     print(f"The report is {folder / 'report.html'}")
 
 
@@ -111,7 +112,18 @@ def sweep(summary: Json, folder: Path) -> None:
     paragraph(wording.sweep_method(summary))
     if "chosen_by_fold" in summary:
         paragraph(wording.choice_sentence(summary["chosen_by_fold"]))
+    _cautions((wording.run_name(run), run["cautions"]) for run in runs)
     print(f"Best on dev: {folder / summary['best_on_dev']}")
+
+
+def _cautions(by_system: Iterable[tuple[str, Sequence[str]]]) -> None:
+    """Print each caution once, after the names of the systems that it is about."""
+    about = defaultdict(list)
+    for name, cautions in by_system:
+        for caution in cautions:
+            about[caution].append(name)
+    for caution, names in about.items():
+        print(f"\n{'; '.join(names)}: {caution}")
 
 
 def _compared(heading: str, rate: str, systems: Iterable[Json]) -> None:
@@ -136,11 +148,14 @@ def comparison(compared: Json) -> None:
         print()
         named = ({"name": one["name"], **_as_phones(one["words"])} for one in systems)
         _compared(compared["set"], "WER", named)
+    _cautions((system["name"], system["cautions"]) for system in systems)
     for system in systems[1:]:
         print()
-        paragraph(f"{system['name']}: {system['verdict']}. {wording.reason(system)}")
+        paragraph(f"{system['name']}: {wording.verdict(system)}. {wording.reason(system)}")
         if words := system.get("words"):
-            paragraph(f"In words: {words['verdict']}. {wording.reason(words, 'WER')}")
+            paragraph(f"In words: {wording.verdict(words)}. {wording.reason(words, 'WER')}")
+        for line in system["data_changes"]:
+            paragraph(line, "  THE DATA DIFFERS in ")
         changes = system["recipe_changes"] or ()
         for line in changes[:_CHANGES_SHOWN]:
             paragraph(line, "  ")
@@ -200,7 +215,9 @@ def check(report: Json) -> None:
         table(["set", "speakers", "utterances", "hours", "bad audio", "left out"], rows)
         _losses(report["sets"])
     warnings = f", with {len(report['warnings'])} warning(s)" if report["warnings"] else ""
-    print(f"\n{report['recipe']} is valid{warnings}.")
+    unchecked = ", ".join(report["unchecked"])
+    finding = f"may not run, since {unchecked} could not be checked" if unchecked else "is valid"
+    print(f"\n{report['recipe']} {finding}{warnings}.")
 
 
 def _reading(report: Json) -> None:

@@ -60,6 +60,7 @@ class Utterance:
         phones: Phones without times.
         segments: Phones with times, counted from `start`.
         words: Words or phrases with such times, inside which alignment keeps them.
+        split: The set that a corpus in one piece puts it in, such as "train" or "validation".
         where: The `file:line` of its transcript, for messages.
     """
 
@@ -76,6 +77,7 @@ class Utterance:
     segments: tuple[Segment, ...] | None = None
     words: tuple[Segment, ...] | None = None
     where: str = ""
+    split: str | None = None
 
 
 class CorpusReader(ABC):

@@ -17,6 +17,8 @@ GARBAGE = "<garbage>"
 frames, so that they train no real phone, and it is never recognised.
 """
 
+_SHORT_PHONE = 0.05  # seconds
+
 ANY_PHONES = -1  # in a transcript: one or more phones of any kind
 
 Pronunciation = tuple[int, ...]
@@ -143,6 +145,32 @@ class HmmSet:
         anywhere = np.ones((len(phone), len(phones)), bool)
         position = np.tile(each, (len(phones), 1))
         return cls(tuple(phones), phone, position, anywhere, anywhere, np.full(len(phone), 0.7))
+
+    @staticmethod
+    def positions_at(rate: float) -> int:
+        """Return the length of HMM that suits a frame rate: 3, or fewer if they would last 50 ms.
+
+        A phone lasts at least a frame for each position, and many phones are not much longer.
+
+        Args:
+            rate: Frames a second.
+        """
+        return min(max(int(rate * _SHORT_PHONE + 1e-6), 1), 3)
+
+    def shortened(self, positions: int) -> "HmmSet":
+        """Return these HMMs with only some of their positions, evenly spread, if they have more.
+
+        Args:
+            positions: How many to keep. The states that stay keep their tying.
+        """
+        if positions >= self.positions:
+            return self
+        position = self.position[
+            :, (2 * np.arange(positions) + 1) * self.positions // (2 * positions)
+        ]
+        kept = position.any(axis=1)
+        arrays = self.phone, position, self.left, self.right, np.full(len(self), 0.5)
+        return HmmSet(self.phones, *(array[kept] for array in arrays))
 
     def __len__(self) -> int:
         return len(self.phone)

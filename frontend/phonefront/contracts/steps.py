@@ -173,9 +173,10 @@ class Step(_Declared):
         return {}
 
     def files_read(self) -> Iterable[Path]:
-        """Return the files whose content the output depends on, so that the cache notices a change.
+        """Return the files that the output depends on, so that the cache notices a change.
 
-        By default they are the options of type `Path`. A step that reads any other must name all.
+        By default they are the options of type `Path`. Files that Python opens are noticed anyway,
+        so override this only for others that a compiled library reads.
         """
         options = (getattr(self, name) for name in type(self).model_fields)
         listed = (v for one in options for v in (one if isinstance(one, list | tuple) else [one]))

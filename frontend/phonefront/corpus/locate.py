@@ -7,15 +7,11 @@ from typing import Any
 
 from phonefront.corpus import timit
 from phonefront.corpus.layouts import is_listing
+from phonefront.corpus.layouts.common import SET_WORDS
 from phonefront.corpus.layouts.lhotse import fullest_manifests
 from phonefront.corpus.layouts.sphinx import file_lists
 from phonefront.errors import PhonefrontError, some_of
 
-_NAMES = {
-    "train": ("train", "training"),
-    "dev": ("dev", "valid", "validation", "val", "development"),
-    "test": ("test", "testing", "eval"),
-}
 _FORMS = (".csv", ".tsv", "", ".mlf", ".ctm", ".jsonl", ".json", ".txt")
 _LEXICONS = ("lexicon.txt", "lexiconp.txt", "lexiconp_silprob.txt")
 
@@ -30,7 +26,7 @@ def locate(root: Path) -> dict[str, Any]:
     if timit_root := timit.find_root(root):
         return {"timit": timit_root}
     present = _by_name(root)
-    sets = {name: path for name in _NAMES if (path := _set_in(root, present, name))}
+    sets = {name: path for name in SET_WORDS if (path := _set_in(root, present, name))}
     is_split = "train" in sets or sets.keys() & present.keys()
     return found | (sets if is_split else {"all": root})
 
@@ -49,13 +45,13 @@ def _by_name(folder: Path) -> dict[str, Path]:
 
 
 def _set_in(root: Path, present: dict[str, Path], name: str) -> Path | None:
-    named = (present.get(word + form) for word in _NAMES[name] for form in _FORMS)
+    named = (present.get(word + form) for word in SET_WORDS[name] for form in _FORMS)
     for path in filter(None, named):
         if path.suffix.lower() in (".mlf", ".ctm") or _may_be_a_set(path):
             return path
 
     def is_for_it(file: Path) -> bool:
-        return not {*re.split(r"[-_.]", file.name.lower())}.isdisjoint(_NAMES[name])
+        return not {*re.split(r"[-_.]", file.name.lower())}.isdisjoint(SET_WORDS[name])
 
     manifests = fullest_manifests(filter(is_for_it, present.values()))
     manifests = manifests or list(filter(is_for_it, file_lists(root)))

@@ -1,7 +1,7 @@
 """A corpus: a training set, held-out sets, and one phone set."""
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -9,14 +9,17 @@ from typing import Literal
 from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.corpus.layouts import ReadSet
 from phonefront.corpus.splits import Sets
-from phonefront.errors import PhonefrontError, problem, some_of, warn
+from phonefront.errors import NOT_HELD_OUT, PhonefrontError, problem, some_of, warn
 from phonefront.lexicon.dictionary import Lexicon, Spelling, folded
 from phonefront.lexicon.inventory import (
     are_words,
     labels_of,
+    require_spaced,
     warn_of_unseen,
     with_marks_folded,
+    without_ipa_marks,
 )
+from phonefront.lexicon.lookalikes import warn_of_lookalikes
 from phonefront.lexicon.phones import PhoneRules
 from phonefront.lexicon.spelling import Guess, Kind, Spelled, best_kind, spell
 
@@ -66,7 +69,11 @@ def assemble(
             "lexicon: set corpus.lexicon, or add lexicon.txt. If they are the units to "
             f"recognise, set corpus.transcripts={kinds['train']}"
         )
+    of_lexicon = lexicon.phones if lexicon and "words" in kinds.values() else set()
+    if lexicon and of_lexicon:
+        require_spaced(lexicon, insists=transcripts != "auto")
     rules = with_marks_folded(rules, labels, keep_stress)
+    rules = without_ipa_marks(rules, {*labels, *of_lexicon}, keep_stress)
     sets, left_out = {}, {}
     for name, found in utterances.items():
         held_out = name != "train"
@@ -89,17 +96,25 @@ def assemble(
         )
     _warn_of_shared_speakers(utterances)
     warn_of_unseen(sets, rules)
+    said = set().union(phones, *(spelled.phones for found in sets.values() for spelled in found))
+    warn_of_lookalikes("the corpus's phones", said)
     inventory = (SILENCE, *sorted(phones - {SILENCE, GARBAGE}), *garbage)
     return Corpus(sets, left_out, inventory, kinds, lexicon, rules)
 
 
 def _warn_of_shared_speakers(sets: Sets) -> None:
-    speakers = {name: {one.speaker for one in sets.get(name, ())} for name in SET_NAMES}
+    """Names that differ only in case, such as ann and Ann, are taken for one speaker's."""
+    spellings, speakers = defaultdict(set), {name: set[str]() for name in SET_NAMES}
+    for name, utterances in sets.items():
+        for speaker in {one.speaker for one in utterances}:
+            spellings[speaker.casefold()].add(speaker)
+            speakers[name].add(speaker.casefold())
     pairs = [(a, b) for a, b in itertools.combinations(SET_NAMES, 2) if speakers[a] & speakers[b]]
-    if shared := sorted({name for a, b in pairs for name in speakers[a] & speakers[b]}):
+    if folded := sorted({name for a, b in pairs for name in speakers[a] & speakers[b]}):
+        shared = [" and ".join(sorted(spellings[name])) for name in folded]
         places = ", and ".join(f"in both {first} and {second}" for first, second in pairs)
         flattered = " and ".join(dict.fromkeys(second for _, second in pairs))
         warn(
-            f"NOT HELD OUT: {len(shared)} speaker(s) are {places}, so the {flattered} PER is "
+            f"{NOT_HELD_OUT}: {len(shared)} speaker(s) are {places}, so the {flattered} PER is "
             f"too good: {some_of(shared)}"
         )

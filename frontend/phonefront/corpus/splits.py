@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import seeded
-from phonefront.errors import PhonefrontError, warn
+from phonefront.errors import NOT_HELD_OUT, PhonefrontError, warn
 
 Sets = dict[str, list[Utterance]]
 
@@ -29,7 +29,7 @@ def split(
             f"speaker(s) are too few to hold some out as {' and '.join(shares)}"
         )
     warn(
-        f"NOT HELD OUT: {where} has too few speakers, so it is split by utterance for "
+        f"{NOT_HELD_OUT}: {where} has too few speakers, so it is split by utterance for "
         f"{' and '.join(rest)}; if it has more, name them with corpus.speaker_pattern"
     )
     return {name: (whole | parts)[name] for name in ("train", *shares)}

@@ -8,9 +8,10 @@ from phonefront.experiment.run_folder import WORDS, hypothesis_file, table_text
 from phonefront.export.label_files import trn_text
 from phonefront.model.recognizer import Timed
 from phonefront.recipe.plan import Plan
-from phonefront.scoring.errors import Score, score
+from phonefront.scoring.errors import Score, score_as_spelt
 from phonefront.shards.shard import copies
 from phonefront.training.heldout import recognize_shards
+from phonefront.training.losses import warn_of_too_fast
 from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.system import System
 
@@ -45,7 +46,7 @@ class DecodedSet:
 
     @cached_property
     def scored(self) -> Score:
-        return score(self.references, self.hypotheses, self.speakers)
+        return score_as_spelt(self.references, self.hypotheses, self.speakers)
 
     def files(self, repeat: int = 0) -> dict[str, str]:
         hypotheses = {hypothesis_file(self.label, repeat): table_text(self.hypotheses)}
@@ -71,6 +72,7 @@ def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterato
         for label, shards in {name: clean, **altered}.items():
             with prepared.workers.progress.stage(f"{plan.name}: decode {label}"):
                 found = recognize_shards(system.recognizer, shards, prepared.workers)
+            warn_of_too_fast(label, system.classifier, shards, prepared.references(name))
             words = None
             if of_words:
                 with prepared.workers.progress.stage(f"{plan.name}: decode {label} in words"):

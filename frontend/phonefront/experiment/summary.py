@@ -8,6 +8,7 @@ from phonefront.lexicon.inventory import phone_counts
 from phonefront.lexicon.spelling import Spelled
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.shards.audio_check import CheckedSet
+from phonefront.storage.keys import digest
 from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.system import System
 
@@ -42,6 +43,16 @@ def describe_set(prepared: PreparedCorpus, name: str) -> dict[str, Any]:
         "left_out": len(prepared.corpus.left_out[name]),
         "left_out_hours": prepared.left_out_seconds[name] / 3600,
         "unknown_words": _unknown_words(spelled, checked),
+    }
+
+
+def _contents(prepared: PreparedCorpus, name: str) -> dict[str, Any]:
+    """Record a set's speakers, and digests by which `compare` can tell that its speech changed."""
+    heard = [one for shard in prepared.audio[name].shards for one in shard.utterances]
+    return {
+        "speakers": sorted({one.speaker for one in heard}),
+        "audio": digest(sorted((one.samples, one.rate) for one in heard)),
+        "transcripts": digest(sorted(prepared.references(name).items())),
     }
 
 
@@ -90,6 +101,7 @@ def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
     words = recognizer.words
     return {
         "train": describe_set(prepared, "train"),
+        "contents": {name: _contents(prepared, name) for name in prepared.audio},
         "protocol": {
             "transcripts": corpus.kinds,
             "silence": "scored" if corpus.rules.score_silence else "removed",

@@ -1,16 +1,20 @@
 """What the runs of a sweep say together."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from phonefront.contracts.tables import Table
+from phonefront.errors import some_of, warn
+from phonefront.experiment.cautions import marked_warnings, withheld
 from phonefront.experiment.outcome import Outcome
 from phonefront.experiment.run_folder import write_run
 from phonefront.experiment.sweep_plots import plots_by_axis, plots_by_snr
 from phonefront.report.pages import sweep_page
 from phonefront.report.tables import as_tsv, slug
-from phonefront.scoring.comparison import difference
+from phonefront.scoring.comparison import Repeats, difference
+from phonefront.storage.keys import digest
 
 Json = dict[str, Any]
 
@@ -32,6 +36,7 @@ def write_sweep(
             "folder": folder_name(number, values),
             "values": dict(values),
             "dim": run["frontend"][-1]["dim"],
+            "cautions": marked_warnings(run),
             "figures": dict(_figures([*run["frontend"], run["classifier"]])),
             "sets": {
                 name: {key: scored[key] for key in _KEPT if key in scored}
@@ -48,7 +53,10 @@ def write_sweep(
         "best_on_dev": rows[best]["folder"],
         **_chosen_by_fold([row["folder"] for row in rows], outcomes),
         "protocol": runs[0]["protocol"],
-        "warnings": list(dict.fromkeys(text for run in runs for text in run["warnings"])),
+        "warnings": [
+            *dict.fromkeys(text for run in runs for text in run["warnings"]),
+            *_twins([row["folder"] for row in rows], outcomes),
+        ],
     }
     conditions = {copy.tag: copy for outcome in outcomes for copy in outcome.plan.conditions}
     plots = plots_by_axis(header["recipe"], rows) | plots_by_snr(header["recipe"], rows, conditions)
@@ -63,11 +71,29 @@ def _difference(name: str, first: Outcome, run: Outcome, comparisons: int) -> Js
         return _NO_COMPARISON
     if run is first:
         return {"difference": 0.0, "difference_interval": [0.0, 0.0]}
-    compared = difference(first.scores(name), run.scores(name), comparisons)
-    before, after = first.word_scores(name), run.word_scores(name)
-    return compared | (
-        {"words": difference(before, after, comparisons)} if before and after else {}
-    )
+
+    def compared(before: Repeats, after: Repeats) -> Json:
+        return withheld(difference(before, after, comparisons), first.summary, run.summary)
+
+    words = first.word_scores(name), run.word_scores(name)
+    in_words = {"words": compared(words[0], words[1])} if words[0] and words[1] else {}
+    return compared(first.scores(name), run.scores(name)) | in_words
+
+
+def _twins(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Warn of runs whose recipes differ to no effect, down to the time of every phone."""
+    alike = defaultdict(list)
+    for folder, outcome in zip(folders, outcomes, strict=True):
+        sets = [
+            (label, one.found, one.words and one.words.found)
+            for label, each in outcome.sets.items()
+            for one in each
+        ]
+        alike[digest(repr(sets), repr(outcome.summary["tuning"]))].append(folder)
+    for twins in (names for names in alike.values() if len(names) > 1):
+        message = f"the runs {some_of(twins)} give the very same output, so may be the same system"
+        warn(message)
+        yield message
 
 
 def _chosen_by_fold(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Json:

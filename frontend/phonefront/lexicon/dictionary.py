@@ -12,7 +12,7 @@ from types import ModuleType
 
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import PathLike, read_text
-from phonefront.lexicon.phones import without_marks
+from phonefront.lexicon.phones import BRACKETED_NOISE, without_marks
 from phonefront.unused import unused
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -23,7 +23,7 @@ _HEADER = re.compile(r"words?\W+(phon\w+s|pronunciations?)", re.IGNORECASE)
 _PLAIN = re.compile(r"(?!(?i:word))([\w']+)[ \t]+([A-Za-z]\w*(?: [A-Za-z]\w*)*)")
 _WRAPPED = re.compile(r'"([^"]+)"|/([^/]+)/|\[([^][]+)\]')
 _DECIMAL = re.compile(r"\d*[.,]\d+(e[-+]?\d+)?|\d+\.?e[-+]\d+|\d+\.", re.IGNORECASE)
-_TAG = r"\[[^][]*\]|<[^<>]+>|\{[^{}]+\}|\+\+[^+\s]+\+\+"
+_TAG = r"\[[^][]*\]|<[^<>]+>|\{[^{}]+\}|\+\+[^+\s]+\+\+|" + BRACKETED_NOISE
 _TOKEN = re.compile(rf"(?:{_TAG})(?=[^\w\s]*(?:\s|$)|[<{{\[])|[^\s\[]+|\[")
 
 Spelling = tuple[str, ...]
@@ -82,9 +82,7 @@ class Lexicon:
 
     @cached_property
     def _entries(self) -> dict[str, list[str]]:
-        """Index the lexicon by word. Phones stay unsplit, since few words of a large one are
-        needed.
-        """
+        """The phones by word, unsplit, since few words of a large lexicon are ever needed."""
         entries: dict[str, list[str]] = {}
         for name, text in self._files:
             for word, phones in _entries_in(name, text):

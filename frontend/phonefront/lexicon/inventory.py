@@ -1,16 +1,22 @@
 """The phone inventory: folding the marks on labels, and doubting what does not look like phones."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.labels import GARBAGE, SILENCE
-from phonefront.errors import some_of, warn
+from phonefront.errors import problem, some_of, warn
+from phonefront.lexicon.dictionary import Lexicon, folded
 from phonefront.lexicon.phones import PhoneRules, letters_in, look_like_words, without_marks
 from phonefront.lexicon.spelling import Kind, Spelled, phone_string
 
 _PLAIN_PAUSES = ("", "sil", "SIL", "h#", "pau")
+_IPA_STRESS = re.compile("[ˈˌ]")
+_IPA_MARKS = re.compile("[.|‖‿ˈˌ↗↘]+")  # the click ǀ and the tone letters are phones
+_ENTRIES_LOOKED_AT = 2000
 _DOUBTS = {
     "numbers": lambda phone: re.fullmatch(r"[-+]?[\d.,]*\d[\d.,]+(e[-+]?\d+)?|[-+.]\d+", phone),
     "brackets or quotes": lambda phone: re.search(
@@ -54,6 +60,36 @@ def with_marks_folded(rules: PhoneRules, labels: Collection[str], keep_stress: b
     if notes:
         warn("labels are folded: " + "; ".join(notes))
     return rules
+
+
+def without_ipa_marks(rules: PhoneRules, labels: Collection[str], keep_stress: bool) -> PhoneRules:
+    """Drop IPA's marks of boundaries and stress, unless a phone map or the pauses name them."""
+    free = sorted(set(labels) - {*rules.modelled_as, *rules.silence, *rules.garbage})
+    marks = [label for label in free if _IPA_MARKS.fullmatch(label)]
+    bare = {label: _IPA_STRESS.sub("", label) for label in free if label not in marks}
+    stressed = {label: plain for label, plain in bare.items() if label != plain and not keep_stress}
+    if marks:
+        warn(f"these are marks and not phones, so they are dropped: {' '.join(marks)}")
+    if stressed:
+        warn(f"marks of stress are dropped, without corpus.keep_stress, from {some_of(stressed)}")
+    rules = rules.folding(stressed)
+    return replace(rules, modelled_as={**dict.fromkeys(marks), **rules.modelled_as})
+
+
+def require_spaced(lexicon: Lexicon, insists: bool) -> None:
+    """Refuse a lexicon whose pronunciations are unspaced IPA. In ASCII they may be syllables."""
+    entries = list(itertools.islice(lexicon.entries(), _ENTRIES_LOOKED_AT))
+    whole = [
+        (word, phones[0])
+        for word, phones in entries
+        if len(phones) == 1 and letters_in(phones[0]) > 2 and folded(word) != folded(phones[0])
+    ]
+    if 2 * len(whole) > len(entries) and not insists:
+        is_ipa = any(re.search("[\u0250-\u02ff]", phone) for _, phone in whole)
+        (problem if is_ipa else warn)(
+            f"{lexicon.name}: phones need spaces between them, or each pronunciation is one phone, "
+            f"as in `{' '.join(whole[0])}`; if that is meant, set corpus.transcripts=words"
+        )
 
 
 def phone_counts(phones: Sequence[str], spelled: Iterable[Spelled]) -> dict[str, int]:

@@ -13,7 +13,14 @@ from phonefront.files import read_lines
 
 PAUSE_TAGS = ("<s>", "</s>", "<sil>", "<eps>", "<p:>", "<p>", "[sil]", "[silence]", "{sl}")
 
-_NOISE_TAG = re.compile(r"<[^<>]+>|\[[\w-]{3,}\]|\{\w{2,}\}|\+\+?\w+\+\+?")
+# Round brackets hold spoken asides too, so only these words make them a tag.
+BRACKETED_NOISE = (
+    r"\((?i:(?:\w+ )?(?:applause|breath|chuckl|clears throat|cough|crosstalk|giggl|inaudible|laugh"
+    r"|lipsmack|music|noise|pause|sigh|silence|sneez|sniff|unclear|unintelligible)"
+    r"(?:e?s|e|ing|ter)?)\)"
+)
+
+_NOISE_TAG = re.compile(r"<[^<>]+>|\[[\w-]{3,}\]|\{\w{2,}\}|\+\+?\w+\+\+?|" + BRACKETED_NOISE)
 _STRESSED = re.compile(r"(?:a[aehowyx]|axr|e[hry]|i[hxy]|o[wy]|u[hw])[012]", re.IGNORECASE)
 _IN_WORD = re.compile(r"(?<=.)_[BEIS]$")
 

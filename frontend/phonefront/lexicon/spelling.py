@@ -1,5 +1,6 @@
 """From what a corpus says about an utterance to phones."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -17,6 +18,7 @@ UnknownWords = Literal["guess", "garbage", "skip"]
 Guess = Callable[[str], Spelling | None]
 _Word = TypeVar("_Word")
 
+_ASIDE = re.compile(r"(?<!\S)\([^\W\d]+\)")
 _WORDS_LISTED = 100
 _GUESSES_LISTED = 10
 _SHORTEST_PAUSE = 0.02
@@ -129,6 +131,13 @@ def spell(
         else:
             untranscribed.append(utterance)
 
+    texts = (one.text or "" for one in utterances if kind == "words")
+    asides = {aside for text in texts for aside in _ASIDE.findall(text) if not is_tag(aside)}
+    if asides:
+        warn(
+            f"{name}: {some_of(sorted(asides))} are taken as spoken words; "
+            "if they mark noises, put them in square brackets"
+        )
     if untranscribed:
         warn(
             f"{name}: left out {len(untranscribed)} utterance(s) with no {kind} transcript: "
@@ -201,9 +210,7 @@ def _of_words(
 
 
 def _without_last_pause(spelling: Spelling, rules: PhoneRules) -> Spelling:
-    """Drop the `sp` that HTK's dictionaries end words with, since any word may have a pause after
-    it.
-    """
+    """Drop the `sp` that ends each word in HTK's dictionaries; any word may have a pause anyway."""
     return spelling[:-1] if len(spelling) > 1 and spelling[-1] in rules.silence else spelling
 
 

@@ -42,6 +42,8 @@ def reason(compared: Json, rate: str = "PER") -> str:
         return "It is scored on other speech or phones, so the two do not compare."
     smallest = compared["smallest_difference"]
     moved = f"Its {rate} is {abs(difference):.2f} points {'lower' if difference < 0 else 'higher'}"
+    if compared["verdict"] == "none":
+        return f"{moved}, but a run is NOT HELD OUT, so that says nothing about new speakers."
     if compared["verdict"] != "unclear":
         return f"{moved}, which is more than chance."
     if smallest is None:
@@ -51,11 +53,15 @@ def reason(compared: Json, rate: str = "PER") -> str:
     return f"{moved}, and the smallest difference that this much data could show is {smallest:.2f}."
 
 
+def verdict(compared: Json) -> str:
+    return "no verdict" if compared["verdict"] == "none" else compared["verdict"]
+
+
 def short_verdict(compared: Json) -> str:
     if compared["difference"] is None:
         return "no comparison"
     smallest = compared["smallest_difference"] if compared["verdict"] == "unclear" else None
-    return compared["verdict"] + (f" (< {smallest:.2f})" if smallest else "")
+    return verdict(compared) + (f" (< {smallest:.2f})" if smallest else "")
 
 
 def method_sentences(systems: Sequence[Json]) -> str:

@@ -14,9 +14,12 @@ from rapidfuzz.distance import Levenshtein
 from phonefront.contracts.corpus import speaker_in
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import PathLike, read_table
+from phonefront.lexicon.lookalikes import warn_of_lookalikes
+from phonefront.lexicon.phones import look_like_words
+from phonefront.scoring.transcript_files import Transcripts, comparable, read_transcripts
 from phonefront.stats.intervals import bootstrap_interval
 
-Transcripts = Mapping[str, Sequence[str]]
+PhoneStrings = Mapping[str, Sequence[str]]
 Pair = tuple[str | None, str | None]
 
 
@@ -137,8 +140,8 @@ class Score:
 
 
 def score(
-    reference: Transcripts | PathLike,
-    hypothesis: Transcripts | PathLike,
+    reference: PhoneStrings | PathLike,
+    hypothesis: PhoneStrings | PathLike,
     utt2spk: Mapping[str, str] | PathLike | None = None,
 ) -> Score:
     """Count the errors of recognised phones against their references.
@@ -146,7 +149,8 @@ def score(
     Every symbol counts as it is spelt. An utterance without a hypothesis is all deletions.
 
     Args:
-        reference: The phones of each utterance by its id, or a file of `id phone phone …` lines.
+        reference: The phones of each utterance by its id; or a file of `id phone phone …` lines, or
+            in sclite's trn, ctm or stm form.
         hypothesis: What was recognised, in either form.
         utt2spk: Each utterance's speaker, in either form. By default that is its id up to the first
             `-`, or else the first `_`.
@@ -160,14 +164,35 @@ def score(
         >>> errors.substitutions, errors.deletions, errors.per
         (1, 1, 50.0)
     """
-    (references, ref_name), (hypotheses, hyp_name) = _load(reference), _load(hypothesis)
-    if not any(references.values()):
-        raise PhonefrontError(f"{ref_name or 'the reference'}: holds no phones")
-    if strays := [utterance for utterance in hypotheses if utterance not in references]:
-        raise PhonefrontError(
-            f"{hyp_name or 'the hypothesis'}: no reference in {ref_name or 'the other'} "
-            f"for {some_of(strays)}"
+    sides = _load(reference, "the reference"), _load(hypothesis, "the hypothesis")
+    references, hypotheses = comparable(*sides)
+    said, heard = (
+        Counter(phone for phones in side.values() for phone in phones)
+        for side in (references, hypotheses)
+    )
+    if look_like_words(said):
+        warn(
+            f"{sides[0].name}: its symbols look like words ({some_of(said, 3)}), so this is a word "
+            "error rate; phones need spaces between them"
         )
+    warn_of_lookalikes(f"{sides[0].name} and {sides[1].name}", said + heard, {*heard} - {*said})
+    if "@" in heard and "@" not in said:
+        warn(f"{sides[1].name}: `@` is scored as a phone; if it is sclite's null word, remove it")
+    speakers = (sides[0].speakers or None) if utt2spk is None else utt2spk
+    return score_as_spelt(references, hypotheses, speakers, (sides[0].name, sides[1].name))
+
+
+def score_as_spelt(
+    references: PhoneStrings,
+    hypotheses: PhoneStrings,
+    utt2spk: Mapping[str, str] | PathLike | None,
+    names: tuple[str, str] = ("the reference", "the hypothesis"),
+) -> Score:
+    """Score strings whose symbols need no questioning, such as those of a run."""
+    if not any(references.values()):
+        raise PhonefrontError(f"{names[0]}: holds no phones")
+    if strays := [utterance for utterance in hypotheses if utterance not in references]:
+        raise PhonefrontError(f"{names[1]}: no reference in {names[0]} for {some_of(strays)}")
     if absent := [utterance for utterance in references if utterance not in hypotheses]:
         warn(f"{len(absent)} utterance(s) have no hypothesis, so all is deleted: {some_of(absent)}")
     pairs = {
@@ -180,16 +205,21 @@ def score(
     )
 
 
-def _load(source: Transcripts | PathLike) -> tuple[Transcripts, str]:
+def _load(source: PhoneStrings | PathLike, name: str) -> Transcripts:
     if isinstance(source, Mapping):
-        return {k: v.split() if isinstance(v, str) else v for k, v in source.items()}, ""
-    return {key: rest.split() for key, (_, rest) in read_table(Path(source)).items()}, str(source)
+        return Transcripts(
+            name, {k: v.split() if isinstance(v, str) else v for k, v in source.items()}
+        )
+    return read_transcripts(Path(source))
 
 
 def _speakers(ids: list[str], utt2spk: Mapping[str, str] | PathLike | None) -> dict[str, str]:
     if utt2spk is None:
         return {key: speaker_in(key) for key in ids}
-    table, name = _load(utt2spk)
+    if isinstance(utt2spk, Mapping):
+        table, name = utt2spk, "utt2spk"
+    else:
+        table, name = {key: row[1] for key, row in read_table(Path(utt2spk)).items()}, str(utt2spk)
     if unknown := [key for key in ids if not table.get(key)]:
-        raise PhonefrontError(f"{name or 'utt2spk'}: gives no speaker for {some_of(unknown)}")
-    return {key: " ".join(table[key]) for key in ids}
+        raise PhonefrontError(f"{name}: gives no speaker for {some_of(unknown)}")
+    return {key: " ".join(table[key].split()) for key in ids}

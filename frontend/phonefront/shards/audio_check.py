@@ -177,7 +177,7 @@ def _checked(
     bare = replace(bare, audio=utterance.audio.absolute())
     place = {field.name: getattr(bare, field.name) for field in fields(Utterance)}
     key = digest(utterance.id, utterance.speaker, samples, rate)
-    return CheckedUtterance(**place, key=key, seconds=seconds, rate=rate)
+    return CheckedUtterance(**place, samples=samples, key=key, seconds=seconds, rate=rate)
 
 
 def _labelled_until(utterance: Utterance) -> float:

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from phonefront.audio.perturb import at_speed, with_noise
-from phonefront.audio.reading import Audio, AudioFile, Channel, audio_of, read_audio
+from phonefront.audio.reading import Audio, AudioFile, Channel, audio_of
 from phonefront.contracts.corpus import NOISE_COLOURS, Utterance
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
 from phonefront.model.recognizer import Recognizer, Recording
 from phonefront.recipe.sections import Perturbation
-from phonefront.storage.keys import digest
+from phonefront.storage.keys import digest, file_key
 
 SPEAKER_SECONDS = 1200.0
 _SHARD_SECONDS = 600.0
@@ -27,8 +27,12 @@ _FEWEST_SHARDS = 8
 
 @dataclass(frozen=True, kw_only=True)
 class CheckedUtterance(Utterance):
-    """An utterance whose audio has been checked. In a corpus, `key` is the digest of that audio."""
+    """An utterance whose audio has been checked.
 
+    In a corpus, `samples` is the digest of that audio, and `key` covers its id and speaker too.
+    """
+
+    samples: str
     key: str
     seconds: float
     rate: float
@@ -80,13 +84,15 @@ class Shard:
         said, listen = utterance.transcript, partial(self._samples, utterance)
         return Example(*self.identity(utterance), values, layout, said, copy=tag, _listen=listen)
 
+    def audio(self, utterance: CheckedUtterance, layout: Layout) -> Example:
+        """Return one utterance's samples, as an extractor learns from them."""
+        return self.example(utterance, self._samples(utterance, layout.rate), layout)
+
     def _samples(self, utterance: CheckedUtterance, rate: float) -> np.ndarray:
         return self._read(utterance, rate).resampled(rate)
 
     def recordings(self, rate: float) -> Iterator[list[Recording]]:
-        """Yield each speaker's audio, perturbed. Noise is added at `rate`, so its SNR is as asked
-        there.
-        """
+        """Yield each speaker's audio, perturbed. Noise is added at `rate`, where its SNR counts."""
         for speaker in self.speakers:
             yield [
                 Recording(*self.identity(one), self._read(one, rate), one.transcript)
@@ -132,7 +138,7 @@ def durations(shards: Sequence[Shard]) -> list[float]:
 
 
 def copies(shards: Sequence[Shard], copy: Perturbation) -> list[Shard]:
-    noise = copy.noise if copy.noise in NOISE_COLOURS else read_audio(Path(copy.noise)).samples
+    noise = copy.noise if copy.noise in NOISE_COLOURS else file_key(Path(copy.noise))
     key = digest(copy.tag, copy.speed, copy.snr, noise)
     return [replace(shard, key=digest(shard.key, key), copy=copy) for shard in shards]
 

@@ -78,6 +78,11 @@ class Cache:
             return self.get(key, compute)[which]
 
     @property
+    def opened_folder(self) -> Path:
+        """Where `opened_files` keeps its records."""
+        return self.folder / "opened"
+
+    @property
     def scratch_folder(self) -> Path:
         return self.folder / "scratch"
 
@@ -93,11 +98,11 @@ class Cache:
 
 def _own_files(folder: Path) -> Iterator[Path]:
     """Yield only the files that a cache writes, in case its folder holds other things too."""
-    for pattern in ("??/*", "scratch/**/*"):
+    for pattern in ("??/*", "scratch/**/*", "opened/*/*"):
         yield from (
             f
             for f in folder.glob(pattern)
-            if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|job|partial)", f.name)
+            if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|job|opened|partial)", f.name)
         )
 
 

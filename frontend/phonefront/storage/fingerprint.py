@@ -10,7 +10,6 @@ import dis
 import hashlib
 import importlib.util
 import inspect
-import re
 import sys
 import textwrap
 from collections.abc import Collection, Iterable, Iterator
@@ -29,15 +28,14 @@ from phonefront.plugin_files import FILE_MODULE_PREFIX
 
 _MOST_OBJECTS = 1_000_000
 _PLAIN = (type(None), type(...), bool, int, float, complex, bytes, str)
-# Names by which code gets at what no walk can see.
-_READS_FILES = re.compile(
-    r"open|read(_\w+|lines?)?|load(_\w+|txt|mat)?|fromfile|genfromtxt|memmap|from_pretrained"
-    r"|r?glob|iterdir|listdir|scandir|exists|is_file"
-)
-_REACHES_OUTSIDE = re.compile(
-    r"eval|exec|globals|input|__import__|import_module|environ|getenv|subprocess|system|popen"
-    r"|urlopen|requests|argv"
-)
+# What no key can follow, by module. An empty set stands for all of a module.
+_REACHES_OUTSIDE: dict[str, set[str]] = {
+    "builtins": {"eval", "exec", "globals", "input", "__import__"},
+    "importlib": {"import_module"},
+    "sys": {"argv", "stdin"},
+    **{name: {"environ", "getenv", "popen", "system"} for name in ("os", "posix", "nt")},
+    **{name: set() for name in ("httpx", "requests", "socket", "subprocess", "urllib")},
+}
 
 _compiled_from: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
@@ -48,8 +46,7 @@ class Fingerprint:
     Attributes:
         texts: Every string and path that was met, since any may name a file.
         libraries: The files of the installed modules that were met.
-        reads: A name by which the code reads files, if it has one.
-        doubt: Why the digest may miss something else, if it may.
+        doubt: Why the digest may miss something, if it may.
     """
 
     def __init__(self, packages: Collection[str]) -> None:
@@ -57,7 +54,7 @@ class Fingerprint:
         self._seen: dict[int, tuple[object, str]] = {}
         self.texts: set[str] = set()
         self.libraries: set[str] = set()
-        self.reads = self.doubt = ""
+        self.doubt = ""
 
     def of(self, value: object) -> str:
         try:
@@ -172,27 +169,28 @@ class Fingerprint:
     def _named_in(self, function: FunctionType) -> Iterator[object]:
         """The globals that it uses and the modules that it imports, with what it takes of them."""
         space, found, attributes = function.__globals__, dict[str, object](), set[str]()
+        imported = set[str]()
         for steps in _instructions(function.__code__):
             for at, step in enumerate(steps):
-                name, owner = step.argval, None
+                name = step.argval
                 if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                     if name in space:
-                        found[name] = space[name]
-                        owner = getattr(space[name], "__module__", None)
+                        found[name] = value = space[name]
+                        own_name = str(getattr(value, "__name__", name))
+                        self._notice(getattr(value, "__module__", None), {own_name})
+                        if isinstance(value, ModuleType):
+                            imported.add(value.__name__)
+                    else:
+                        self._notice("builtins", {name})
                 elif step.opname == "IMPORT_NAME":
                     level, members = (earlier.argval for earlier in steps[at - 2 : at])
                     found[f"import {name} {members}"] = self._imported(space, name, members, level)
                     attributes.update(name.split("."))
+                    imported.add(name)
                 elif step.opname in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"):
                     attributes.add(name)
-                    holder = space.get(str(steps[at - 1].argval))
-                    owner = holder.__name__ if isinstance(holder, ModuleType) else None
-                    if name in ("open", "eval", "exec", "input") and not owner:
-                        continue  # a method, such as a step's own `open`
-                else:
-                    continue
-                if not (isinstance(owner, str) and (is_built_in(owner) or self._owns(owner))):
-                    self._notice(name)
+        for name in sorted(imported):
+            self._notice(name, attributes)
         yield from (self._named(name, value) for name, value in found.items())
         modules = [value for value in found.values() if isinstance(value, ModuleType)]
         for module in modules:
@@ -203,11 +201,11 @@ class Fingerprint:
                     modules.append(value)
                     yield value
 
-    def _notice(self, name: str) -> None:
-        if _READS_FILES.fullmatch(name):
-            self.reads = name
-        elif _REACHES_OUTSIDE.fullmatch(name):
-            self._unsure(f"its code uses `{name}`")
+    def _notice(self, module: object, used: set[str]) -> None:
+        """Doubt the digest if these members of that module reach outside the program."""
+        package = package_of(module) if isinstance(module, str) else ""
+        if (names := _REACHES_OUTSIDE.get(package)) is not None and (names & used or not names):
+            self._unsure(f"its code uses `{min(names & used, default=package)}`")
 
     def _imported(self, space: dict[str, Any], name: str, members: Any, level: int) -> object:
         """Return the module that a function imports.

@@ -3,7 +3,6 @@
 import sys
 import uuid
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +12,8 @@ from phonefront.origins import is_built_in, package_of
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.storage.fingerprint import Fingerprint, PortableFingerprint
 from phonefront.storage.keys import built_in_key, digest, file_key, package_key
+from phonefront.storage.named_files import named_files_key
+from phonefront.storage.opened_files import Record
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,14 @@ class Code:
         key: For the cache.
         running: Of what is in memory, which a worker must match.
         portable: For a model file.
+        opened: Records the files that the code opens. Its name is part of the key.
         doubt: Why the key cannot be sure, and so is one that no other command will have.
     """
 
     key: str
     running: str
     portable: str
+    opened: Record
     doubt: str
 
 
@@ -93,34 +96,21 @@ def _walk(fingerprint: Fingerprint, step: Step) -> str:
 def _code(step: Step, command: str) -> Code:
     packages = _outside_packages(step)
     running = _walk(fingerprint := Fingerprint(packages), step)
-    fingerprint.of(step.model_dump(mode="json"))  # an option may name a file, too
-    doubt = fingerprint.doubt
-    if fingerprint.reads and not doubt and not _declares_files(step):
-        doubt = f"its code uses `{fingerprint.reads}`, and its files_read() names no file"
+    options = Fingerprint(packages)
+    options.of(step.model_dump(mode="json"))
 
     modules = [sys.modules.get(base.__module__) for base in type(step).__mro__]
     own = [module for module in modules if module and package_of(module.__name__) in packages]
-    folders = {Path(), *(Path(file).parent for m in own if (file := vars(m).get("__file__")))}
+    homes = {Path.cwd(), *(Path(file).parent for m in own if (file := vars(m).get("__file__")))}
     key = digest(
         running,
-        sorted(_keys_of_files(folder / text for folder in folders for text in fingerprint.texts)),
+        named_files_key(fingerprint.texts, options.texts, homes),
         sorted(
             Path(file).stat().st_mtime_ns for file in fingerprint.libraries if Path(file).is_file()
         ),
         [package_key(name) for name in packages if hasattr(sys.modules.get(name), "__path__")],
-        doubt and command,
     )
-    return Code(key, running, _walk(PortableFingerprint(packages), step), doubt)
-
-
-def _declares_files(step: Step) -> bool:
-    return type(step).files_read is not Step.files_read or any(step.files_read())
-
-
-def _keys_of_files(paths: Iterable[Path]) -> set[tuple[str, str]]:
-    keys = set()
-    for path in paths:
-        with suppress(OSError, ValueError):  # most are no paths at all
-            if path.is_file():
-                keys.add((path.name, file_key(path)))
-    return keys
+    opened = Record.of(digest(key, step.model_dump(mode="json")), packages)
+    key = digest(opened.name, fingerprint.doubt and command)
+    portable = _walk(PortableFingerprint(packages), step)
+    return Code(key, running, portable, opened, fingerprint.doubt)

@@ -4,12 +4,14 @@ import itertools
 import math
 import pickle
 import tempfile
+import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 
@@ -32,6 +34,8 @@ class _Subject:
     data: MemoryDataset
     random: np.random.Generator
     strict: bool  # if not, only what could make a run's results wrong is a fault
+    doing: Literal["learning", "streaming", "done"] = "learning"  # with its first utterance
+    asked: list[str] = field(default_factory=list)  # for the utterance's id
 
     def learn(self) -> Learned | None:
         step, needs = self.unfitted, self.unfitted.learns_from()
@@ -65,14 +69,27 @@ class _Subject:
 
     def context(self, step: Step) -> Context:
         adapts = step.adapts_to() != "nothing"
-        return Context("utterance", step.adapt(deepcopy(self.data.examples[:4])) if adapts else {})
+        adaptation, asked = (
+            step.adapt(deepcopy(self.data.examples[:4])) if adapts else {},
+            self.asked,
+        )
+
+        class Watched(Context):
+            def __getattribute__(self, name: str) -> Any:
+                asked.extend({name} & {"utterance"})
+                return super().__getattribute__(name)
+
+        return Watched("utterance", adaptation)
 
     def run(
         self, values: np.ndarray, sizes: Iterable[int] = (), step: Step | None = None
     ) -> np.ndarray:
         """Whole, or in chunks of these sizes. Each is then spoilt, as a reused buffer would be."""
         step = step or self.step
-        stream, outputs, at = step.open(self.context(step)), [], 0
+        context = self.context(step)
+        if self.doing == "learning":
+            self.doing = "streaming"
+        stream, outputs, at = step.open(context), [], 0
         for size in itertools.chain(sizes, [len(values)]):
             chunk = values[at : at + size].copy()
             outputs.append(np.array(stream.push(chunk)))
@@ -84,6 +101,7 @@ class _Subject:
             if at >= len(values):
                 break
         outputs.append(stream.flush())
+        self.doing = "done"
         for output in outputs:
             _require(
                 output.shape[1:] == (step.layout().dim,),
@@ -113,8 +131,8 @@ def _names_and_shapes(subject: _Subject) -> None:
     _require(isinstance(getattr(step, "name", None), str), "give the class a `name`")
     if subject.strict:
         _require(type(step).__doc__, "give the class a docstring; `phonefront plugins` shows it")
-        for key, field in type(step).model_fields.items():
-            _require(field.description, f"declare `{key}` with option(default, help)")
+        for key, declared in type(step).model_fields.items():
+            _require(declared.description, f"declare `{key}` with option(default, help)")
     twice = [name for name, uses in Counter(layout.names).items() if uses > 1]
     _require(
         layout.dim and not twice, f"layout() must give distinct column names, but repeats {twice}"
@@ -263,28 +281,41 @@ def check_step(
     """
     default = Layout(tuple(f"x{index}" for index in range(48)), 100.0, 0.0125)
     source = step.source if isinstance(step, Extractor) else source or default
-    _hold_to(checks, step.bind(source), seed, strict=True)
+    data, random = planted_dataset(source, seed), np.random.default_rng(seed)
+    _hold_to(checks, _Subject(step.bind(source), data, random, strict=True))
 
 
-def check_quickly(step: Step) -> None:
-    """Run the checks that a run's results rely on, for `phonefront check`. It fits at most once."""
+def check_quickly(step: Step) -> bool:
+    """Run the checks that a run's results rely on, and return whether they could all be run.
+
+    It is for `phonefront check`, and fits the step at most once.
+    """
+    subject = _Subject(step, planted_dataset(step.source), np.random.default_rng(0), strict=False)
     try:
-        _hold_to([name for name in CHECKS if name != "save and load"], step, 0, strict=False)
+        _hold_to([name for name in CHECKS if name != "save and load"], subject)
     except AssertionError as fault:
-        if fault.__cause__ is None:
+        cause = fault.__cause__
+        if cause is None:
             raise PhonefrontError(f"{step.name}: {fault}") from None
-        # It may well need real speech, or the corpus's own ids or phones.
-        warn(f"{step.name} could not be checked on made-up data: it raised {fault.__cause__!r}")
+        # A step may need the corpus's own ids, phones or speech, and fail only for lack of those.
+        knows_corpus = subject.doing == "learning" or subject.asked
+        excused = knows_corpus and isinstance(cause, LookupError | OSError | ValueError)
+        if subject.doing != "done" and not excused:
+            place = traceback.extract_tb(cause.__traceback__)[-1]
+            raise PhonefrontError(
+                f"{step.name}: raises {cause!r} on ordinary input, "
+                f"at {place.filename}:{place.lineno}"
+            ) from cause
+        warn(f"{step.name} could not be checked on made-up data: it raised {cause!r}")
+        return False
+    return True
 
 
-def _hold_to(checks: str | Sequence[str], step: Step, seed: int, strict: bool) -> None:
-    subject = _Subject(
-        step, planted_dataset(step.source, seed), np.random.default_rng(seed), strict
-    )
+def _hold_to(checks: str | Sequence[str], subject: _Subject) -> None:
     for name in [checks] if isinstance(checks, str) else checks:
         if name not in _CHECKS:
             raise ValueError(f"there is no check '{name}'; {suggest(name, CHECKS)}")
-        title = f"{type(step).__name__} fails the check '{name}'"
+        title = f"{type(subject.unfitted).__name__} fails the check '{name}'"
         try:
             with collect_warnings():
                 _CHECKS[name](subject)

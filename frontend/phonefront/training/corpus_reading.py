@@ -1,15 +1,18 @@
 """From a recipe's `corpus` section to a corpus."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from phonefront.audio.reading import Channel
+from phonefront.contracts.corpus import Utterance
 from phonefront.corpus import timit
 from phonefront.corpus.layouts import ReadSet, distinct, read_set
 from phonefront.corpus.layouts.common import FROM_FOLDERS, Settings
 from phonefront.corpus.sets import SET_NAMES, Corpus, assemble
 from phonefront.corpus.splits import Sets, fold, split
-from phonefront.errors import PhonefrontError, problem, some_of, warn
+from phonefront.corpus.stated_split import stated_split
+from phonefront.errors import NOT_HELD_OUT, PhonefrontError, problem, some_of, warn
 from phonefront.files import legacy_encoding, protect_inputs
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.inventory import question
@@ -43,7 +46,7 @@ def read_corpus(
         if dev_from_train := "dev" not in sets:
             share, source = {"dev": options.dev_share}, sources["train"]
             parts = split(sets.pop("train"), share, options.split_seed, source.path)
-            held = some_of(sorted({one.speaker for one in parts["dev"]}))
+            held = _speakers_of(parts["dev"])
             warn(f"there is no dev set, so one is taken from these training speakers: {held}")
             sets, sources = parts | sets, {"dev": source} | sources
         lexicon = _lexicon(options, sets)
@@ -69,8 +72,11 @@ def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet
         source = _read(options.all, settings)
         if options.folds:
             return {"train": source}, {"train": source.utterances}
-        shares = {"dev": options.dev_share, "test": options.test_share}
-        sets = split(source.utterances, shares, options.split_seed, options.all)
+        if not (sets := stated_split(options.all, source.utterances)):
+            shares = {"dev": options.dev_share, "test": options.test_share}
+            sets = split(source.utterances, shares, options.split_seed, options.all)
+            held = (f"{name} is {_speakers_of(sets[name])}" for name in sets if name != "train")
+            warn(f"{options.all}: states no split, so one is made: {'; '.join(held)}")
         return dict.fromkeys(sets, source), sets
     sources: dict[str, ReadSet] = {}
     for name, path in ((name, getattr(options, name)) for name in SET_NAMES):
@@ -82,10 +88,14 @@ def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet
     return sources, {name: source.utterances for name, source in sources.items()}
 
 
+def _speakers_of(utterances: Iterable[Utterance]) -> str:
+    return some_of(sorted({one.speaker for one in utterances}))
+
+
 def _read(path: Path, settings: Settings) -> ReadSet:
     if (source := read_set(path, settings)).speakers_are_unknown:
         warn(
-            f"NOT HELD OUT: {path} does not say who speaks, so each recording counts as a speaker, "
+            f"{NOT_HELD_OUT}: {path} does not say who speaks, so each recording counts as one, "
             "and one voice may be in several sets; give each speaker a folder, or name them by "
             "corpus.speaker_pattern, a regular expression for ids such as "
             f"'{source.utterances[0].id}'"

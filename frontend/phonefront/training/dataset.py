@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -62,7 +62,12 @@ class View:
 
 @dataclass(frozen=True)
 class ShardedDataset(Dataset):
-    """The `Dataset` of a real run. `key` covers the data and the code of the step that gets it."""
+    """The `Dataset` of a real run.
+
+    Attributes:
+        key: Covers the data, and the code of the step that gets it.
+        unlabelled: For each time that `relabel` went through all the data, the ids that it lost.
+    """
 
     view: View
     shards: Sequence[Shard]
@@ -71,6 +76,7 @@ class ShardedDataset(Dataset):
     scratch: Cache
     key: str
     held_out: "ShardedDataset | None" = None
+    unlabelled: list[list[str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         view = self.view
@@ -104,7 +110,9 @@ class ShardedDataset(Dataset):
 
     def relabel(self, label: Callable[[Example], Alignment | None]) -> Dataset:
         labels = CachedAlignments(self.scratch, uuid.uuid4().hex, self.hmms, of_originals=False)
-        store_labels(self.view, label, labels, self.shards, self.workers)
+        failed = store_labels(self.view, label, labels, self.shards, self.workers)
+        if self.view.stride == 1:
+            self.unlabelled.append(failed)
         return replace(self, view=replace(self.view, labels=labels))
 
     def thinned(self, seconds: float) -> Dataset:
@@ -144,6 +152,7 @@ def store_labels(
     if len(failed) == sum(len(shard.utterances) for shard in shards):
         raise PhonefrontError(
             "no training utterance could be aligned: each has fewer frames than its transcript "
-            "has HMM states; check the transcripts and the frontend's frame rate"
+            "has HMM states; check the transcripts, give each phone fewer states, or raise the "
+            "frame rate"
         )
     return failed

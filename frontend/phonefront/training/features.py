@@ -67,7 +67,9 @@ class TrainingFeatures:
 
     def some(self, shard: Shard, which: slice) -> Iterable[Example]:
         """Return the features of some utterances, without reading the rest of their shard."""
-        if self.parent and not self._kept:
+        if self.parent is None:
+            return (shard.audio(one, self.layout) for one in shard.utterances[which])
+        if not self._kept:
             return (self.chain.process([one])[0] for one in self.parent.some(shard, which))
         key = digest(self.key, shard.key)
         values = self.cache.members(key, which, partial(self._computed, shard))

@@ -60,8 +60,10 @@ class HeldOutFeatures:
         return next(self.some(shard, slice(index, None)))
 
 
-def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Shard) -> None:
-    labels.ensure(shard, partial(align_shard, recognizer, shard))
+def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Shard) -> list[str]:
+    """Align a shard, and return the ids of the utterances that have a transcript and no path."""
+    failed = labels.ensure(shard, partial(align_shard, recognizer, shard))
+    return [one.id for one in shard.utterances if one.transcript and one.id in failed]
 
 
 def recognize_shards(

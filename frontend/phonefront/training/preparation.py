@@ -20,6 +20,7 @@ from phonefront.shards.shard import Shard
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.corpus_reading import read_corpus
+from phonefront.training.leaks import warn_of_shared_audio
 from phonefront.training.vocabulary import words_of
 
 
@@ -48,9 +49,7 @@ class PreparedCorpus:
         return HmmSet.monophones(self.corpus.phones)
 
     def transcribed(self, name: str) -> list[Shard]:
-        """Return a set's shards with their transcripts, but for those with a phone that is not
-        modelled.
-        """
+        """Return a set's shards, with each transcript that uses only modelled phones."""
         transcripts = {
             key: one.transcript(self._number) for key, one in self._spelled(name).items()
         }
@@ -114,6 +113,7 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
             for name, utterances in corpus.sets.items()
             if utterances
         }
+    warn_of_shared_audio(audio)
     warn_of_low_rates(
         audio.values(), frontend.source.rate, of_recipe=not plan.audio.sample_frequency
     )

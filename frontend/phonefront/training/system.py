@@ -6,10 +6,10 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 from phonefront.contracts.frames import Layout
-from phonefront.contracts.labels import GARBAGE, Alignment
+from phonefront.contracts.labels import GARBAGE, Alignment, HmmSet
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Learned, Step
-from phonefront.errors import PhonefrontError, named_in_errors, out_of_memory_in, some_of, warn
+from phonefront.errors import PhonefrontError, named_in_errors, out_of_memory_in, warn
 from phonefront.hmm.alignment import align
 from phonefront.hmm.arpa import read_arpa
 from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney, with_word_ends
@@ -29,6 +29,7 @@ from phonefront.training.dataset import ShardedDataset, View, store_labels
 from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.features import TrainingFeatures
 from phonefront.training.heldout import HeldOutFeatures, store_alignments
+from phonefront.training.losses import warn_of_unaligned
 from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.trials import best_weights, dev_trials
 from phonefront.training.vocabulary import word_model
@@ -95,6 +96,8 @@ class System:
         )
         with self._workers.cache.scratch() as scratch:
             data = self.dataset(view, code_key(step), scratch)
+            if step.kind == "classifier":
+                data = replace(data, hmms=self._hmms_at(features.layout.rate, data.hmms))
             if step.uses_dev:
                 labels = self._given_dev_labels if view.labels else None
                 if view.labels and labels is None:
@@ -106,6 +109,11 @@ class System:
             key = digest(node_key(step), data.key, data.held_out and data.held_out.key)
             learned = self._workers.cache.get(key, partial(self._learn, step, data))
         return step.bind(features.layout, learned)
+
+    def _hmms_at(self, rate: float, hmms: HmmSet) -> HmmSet:
+        """Shorten the labels' HMMs for a lower frame rate, or short phones could not be heard."""
+        fitting = HmmSet.positions_at(self._teacher.features.layout.rate if self._teacher else 100)
+        return hmms.shortened(max(hmms.positions * HmmSet.positions_at(rate) // fitting, 1))
 
     def dataset(self, view: View, user: str, scratch: Cache) -> ShardedDataset:
         prepared, labels = self._prepared, view.labels
@@ -125,7 +133,8 @@ class System:
         shards = self._prepared.audio["dev"].shards
         source = HeldOutFeatures(self._frontend_of(features.route), self._workers.cache)
         key = digest(data.key, source.key, [shard.key for shard in shards], labels and labels.key)
-        dev = replace(data, view=View(source, labels, transcripts=False), shards=shards, key=key)
+        view = View(source, labels, transcripts=False)
+        dev = replace(data, view=view, shards=shards, key=key, unlabelled=[])
         return replace(data, held_out=dev)
 
     def _learn(self, step: Step, data: ShardedDataset) -> Learned:
@@ -136,6 +145,7 @@ class System:
             out_of_memory_in(step.name),
         ):
             learned = step.fit(data)
+        warn_of_unaligned(step.name, max(data.unlabelled, key=len, default=[]), data.shards)
         with named_in_errors(step.name):
             return storable(step, learned, data.hmms)
 
@@ -163,11 +173,7 @@ class System:
             failed = store_labels(
                 view, partial(align, classifier), labels, prepared.train, self._workers
             )
-        if failed:
-            warn(
-                f"{self._plan.name}: {len(failed)} training utterance(s) are too short for their "
-                f"transcripts, and were left out: {some_of(failed)}"
-            )
+        warn_of_unaligned(self._plan.name, failed, prepared.train)
         return labels
 
     @cached_property
@@ -178,7 +184,9 @@ class System:
         labels = CachedAlignments(self._workers.cache, key, self.classifier.hmms)
         with self._workers.progress.stage(f"{self._plan.name}: align dev"):
             store = partial(store_alignments, recognizer, labels)
-            list(self._workers.map(store, self._prepared.transcribed("dev")))
+            shards = self._prepared.transcribed("dev")
+            failed = [key for keys in self._workers.map(store, shards) for key in keys]
+        warn_of_unaligned(f"on dev, {self._plan.name}", failed, shards)
         return labels
 
     @cached_property

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from phonefront import Classifier, Dataset, Example, HmmSet, Layout, Learned, option
 from phonefront.simd import LANES
@@ -26,7 +27,9 @@ class MalcomPhones(MalcomLearning, Classifier):
     name = "malcom-phones"
     kind = Classifier.kind
 
-    points: int = option(3, "On each phone's path, and so its fewest frames.", ge=1, le=64)
+    points: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = option(
+        "auto", "On each phone's path, and so its fewest frames; auto is 3, or fewer at a low rate."
+    )
     path_cutoff: float | None = option(
         None,
         "For those paths, in Hz; by default `cutoff`.",
@@ -43,19 +46,20 @@ class MalcomPhones(MalcomLearning, Classifier):
 
     def fit(self, data: Dataset) -> Learned:
         learned = self._judged(data, self._learn(data))
+        points = HmmSet.positions_at(self.source.rate) if self.points == "auto" else self.points
         hmms, trained = (
-            HmmSet.monophones(data.hmms.phones, self.points),
+            HmmSet.monophones(data.hmms.phones, points),
             self.bind(self.source, learned),
         )
         frames, visits = data.durations(hmms)
-        counts = data.sum(partial(trained._code_counts, hmms)).reshape(-1, self.points, self.codes)
+        counts = data.sum(partial(trained._code_counts, hmms)).reshape(-1, points, self.codes)
         model = trained.continuity_map
         if self.emissions == "path":
-            lengths = np.bincount(hmms.phone, frames) / np.maximum(visits[:: self.points], 1)
+            lengths = np.bincount(hmms.phone, frames) / np.maximum(visits[::points], 1)
             cycles = (self.path_cutoff or self.cutoff) * lengths / self.source.rate
             paths = np.array(list(map(partial(phone_path, model), counts, cycles)))
             chances = model.posteriors(paths.reshape(-1, self.dim))
-            smoothed = sum(len(low_cosines(self.points, most)) < self.points for most in cycles)
+            smoothed = sum(len(low_cosines(points, most)) < points for most in cycles)
             learned = {**learned, "paths": paths, "smoothed_paths": smoothed}
         else:
             chances = counts.reshape(-1, self.codes) + model.priors

@@ -1,5 +1,6 @@
 """Running an exported graph on one stretch of input. Everything here raises `ValueError`."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -86,7 +87,8 @@ def _axes(shape: list[Any], width: int | None) -> tuple[int, int | None]:
             if shape[columns] == width:
                 return time, columns
         if not any(isinstance(shape[axis], int) for axis in axes):
-            return axes[0], axes[1]
+            named = [re.search("feat|mel|chan|bin", str(shape[axis]).lower()) for axis in axes]
+            return (axes[1], axes[0]) if named[0] and not named[1] else (axes[0], axes[1])
     raise ValueError(
         f"takes the shape {shape}, and is given frames of {width} columns; "
         "an encoder of samples must be the first step"

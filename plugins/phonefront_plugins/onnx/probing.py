@@ -38,7 +38,7 @@ def probe(graph: Graph, columns: Shape, rate: float, output: str | None, hop: in
             return graph.run(noise.normal(0, 0.1, (length, *columns)), name).shape
 
         if graph.length:
-            if timing := _of_fixed_length(name, shape_at(graph.length), graph.length, hop):
+            if timing := _of_fixed_length(graph, name, (graph.length, *columns), hop):
                 return timing
             continue
         short, long = shape_at(second), shape_at(3 * second)
@@ -52,14 +52,32 @@ def probe(graph: Graph, columns: Shape, rate: float, output: str | None, hop: in
     )
 
 
-def _of_fixed_length(name: str, shape: Shape, length: int, hop: int | None) -> Timing | None:
-    """Time is the one axis that divides the input's length, or that has the frames of that hop."""
-    fits = [abs(size - length / hop) < 2 if hop else not length % size for size in shape]
-    if len(shape) != 2 or sum(fits) != 1 or 1 in shape:
+def _of_fixed_length(graph: Graph, name: str, taken: Shape, hop: int | None) -> Timing | None:
+    """Without a `hop`, the frames must divide the input evenly, or the hop would be a guess."""
+    length, values = taken[0], np.random.default_rng(0).normal(0, 0.1, taken)
+    shape = graph.run(values, name).shape
+    if len(shape) != 2 or 1 in shape:
         return None
-    time = fits.index(True)
+    fits = [abs(size - length / hop) < 3 if hop else not length % size for size in shape]
+    time = fits.index(True) if hop and sum(fits) == 1 else _time_axis(graph, name, values)
+    if time is None or not fits[time]:
+        return None
     hop = hop or length // shape[time]
     return Timing(name, shape[1 - time], bool(time), hop, length - (shape[time] - 1) * hop)
+
+
+def _time_axis(graph: Graph, name: str, values: np.ndarray) -> int | None:
+    """Find the output's axis along which a change moves, as it moves through the input."""
+    unchanged, eighth, centres = graph.run(values, name), max(len(values) // 8, 1), []
+    for part in (slice(None, eighth), slice(-eighth, None)):
+        changed = values.copy()
+        changed[part] *= -3
+        effect = np.square(graph.run(changed, name) - unchanged, dtype=float) + 1e-30
+        profiles = effect.sum(axis=1), effect.sum(axis=0)
+        centres.append([np.linspace(0, 1, len(one)) @ one / one.sum() for one in profiles])
+    moved = np.subtract(centres[1], centres[0])
+    time = int(moved.argmax())
+    return time if moved[time] > max(0.1, 2 * abs(moved[1 - time])) else None
 
 
 def _steps(frames_of: Callable[[int], int], second: int) -> tuple[int, int]:

@@ -14,6 +14,11 @@ FROM_FOLDERS = "the audio's folders"
 FROM_NAMES = "the audio's names, up to the first - or _"
 FROM_RECORDINGS = "the recordings' ids"
 
+SET_WORDS = {
+    "train": ("train", "training"),
+    "dev": ("dev", "valid", "validation", "val", "development"),
+    "test": ("test", "testing", "eval", "evaluation"),
+}
 _KIND_OF_FILE = re.compile(
     r"(wav|flac|mp3|sph|audio|clip|recording|sound|lab|label|txt|text|transcript|textgrid|phn)s?"
     r"([-_]?(8|16|22|44|48)k?(hz)?)?(_silence_trimmed)?",
@@ -44,14 +49,27 @@ def as_id(text: str) -> str:
     return unicodedata.normalize("NFC", "_".join(spelt.split()))
 
 
+def set_named(name: str) -> str | None:
+    """Return the set that a name begins with, as `train-clean-5` and `Validation` do."""
+    word = re.split(r"[^a-z]", name.lower())[0]
+    return next((one for one, words in SET_WORDS.items() if word in words), None)
+
+
 def telling_parts(parts: Sequence[str]) -> list[str]:
     """Return a path's parts, without folders such as `wav` that only name a kind of file."""
     return [*(part for part in parts[:-1] if not _KIND_OF_FILE.fullmatch(part)), *parts[-1:]]
 
 
+def _is_a_set(folder: str) -> bool:
+    """`test` is, but `test3` may be a speaker."""
+    return any(folder.lower() in words for words in SET_WORDS.values())
+
+
 def speaker_by_path(parts: Sequence[str]) -> tuple[str, str]:
     """The speaker of the audio with these folders and this stem, and where that was found."""
     *folders, stem = map(as_id, telling_parts(parts))
+    if sets := [name for name in folders if _is_a_set(name)]:
+        folders = [name for name in folders if name not in (*sets, "data")]
     return (folders[-1], FROM_FOLDERS) if folders else (speaker_in(stem), FROM_NAMES)
 
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import zip_longest
 from pathlib import Path, PureWindowsPath
 
+from phonefront.audio.reading import AudioError, length_of
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.labels import seconds
 from phonefront.corpus.layouts.common import BuiltInReader, as_id, find_audio, speaker_by_path
@@ -21,7 +22,7 @@ SUFFIXES = (".csv", ".tsv", ".jsonl", ".json", ".txt")
 # Without spaces, underscores and the unit of seconds. Of two in one table, the earlier is taken.
 _HEADINGS = {
     "audio": "audio path file filename wav audiofilepath audiopath audiofile filepath wavfilename "
-    "wavpath",
+    "wavpath audiofilename",
     "id": "id utterance utteranceid uttid",
     "speaker": "speaker speakerid spk spkid clientid speakername",
     "text": "text transcript transcription sentence words wrd normalizedtext",
@@ -29,9 +30,11 @@ _HEADINGS = {
     "start": "start starttime begin begintime onset offset xmin tmin startms starttimems",
     "end": "end stop endtime stoptime xmax tmax endms endtimems",
     "duration": "duration dur length durationms",
+    "split": "split set subset partition datasplit",
 }
 _KNOWN = {heading for headings in _HEADINGS.values() for heading in headings.split()}
 _TITLE_LINES = 20
+_ROUNDING = 0.1  # seconds by which a duration may fall short, and still mean the whole file
 _SETS = ("data", "train", "dev", "valid", "validation", "test")  # folders that name no speaker
 
 Row = tuple[str, dict[str, str]]  # where it is, and its cells by heading
@@ -89,6 +92,9 @@ class Manifest(BuiltInReader):
         end = (start or 0) + duration if end is None and duration is not None else end
         if end is not None and end <= (start or 0):
             raise ValueError(f"it ends at {end:g} s, before it starts")
+        audio = find_audio(file.parent, row["audio"])
+        if end is None and ".json" in file.suffix.lower() and cells.get("duration"):
+            end = _end_within(audio, _time(cells["duration"], "duration"))
         given = PureWindowsPath(row["audio"])  # which takes either kind of slash
         folders = [part for part in given.parts[:-1] if part.lower() not in _SETS]
         speaker, self.speakers_from = speaker_by_path([*folders, given.stem])
@@ -100,13 +106,23 @@ class Manifest(BuiltInReader):
         return Utterance(
             id=as_id(row.get("id") or (stem if has_owner else f"{owner}-{stem}")),
             speaker=speaker,
-            audio=find_audio(file.parent, row["audio"]),
+            audio=audio,
             start=start or 0.0,
             end=end,
             text=row.get("text") or None,
             phones=tuple(row["phones"].split()) if row.get("phones") else None,
             where=where,
+            split=row.get("split"),
         )
+
+
+def _end_within(audio: Path, duration: float) -> float | None:
+    """To NeMo, a duration with no offset is that much from the start. Mostly it is all there is."""
+    with suppress(AudioError):  # which is reported when the audio is checked
+        samples, rate = length_of(Utterance(id="", speaker="", audio=audio), 0)
+        if 0 < duration < samples / rate - _ROUNDING:
+            return duration
+    return None
 
 
 def _is_table(file: Path) -> bool:
@@ -150,7 +166,7 @@ def _columns(headings: Iterable[str], file: Path) -> dict[str, str]:
     if "end" in columns or "start" not in columns:  # then it only repeats the audio's length
         columns.pop("duration", None)
     for heading in filter(None, headings):
-        if heading not in columns.values():
+        if heading not in columns.values() and heading != "duration":
             if "start" not in columns and re.search(
                 r"(^|[\W_])(start|begin|onset)", heading.lower()
             ):

@@ -47,7 +47,9 @@ class GmmHmm(MixtureClassifier):
         only_with={"context": ["triphone"]},
     )
     gaussians: Size = option("auto", "The most Gaussians in all; auto follows the data.")
-    states_per_phone: int = option(3, "The length of each left-to-right HMM.", ge=1, le=64)
+    states_per_phone: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = option(
+        "auto", "The length of each left-to-right HMM; auto is 3, or fewer at a low frame rate."
+    )
     iterations: int = option(16, "Steps of EM.", ge=1, le=1000)
     realignments: int = option(2, "How many of those align the data anew.", ge=0, le=1000)
     flat_iterations: int = option(
@@ -81,7 +83,8 @@ class GmmHmm(MixtureClassifier):
         def untrained(hmms: HmmSet) -> _Model:
             return _Model(hmms, Mixtures.flat(len(hmms), mean, variance), np.zeros(len(hmms)))
 
-        hmms = HmmSet.monophones(data.hmms.phones, self.states_per_phone)
+        positions = _size(self.states_per_phone, HmmSet.positions_at(data.layout.rate))
+        hmms = HmmSet.monophones(data.hmms.phones, positions)
         model = untrained(hmms)
         if not data.labelled:
             size = min(_size(self.gaussians, _auto_gaussians(frames)), 4 * len(hmms))

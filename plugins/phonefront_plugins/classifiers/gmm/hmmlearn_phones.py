@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from phonefront import Dataset, Example, HmmSet, Learned, option, seeded
 from phonefront.stats import Mixtures
@@ -16,7 +18,9 @@ class Hmmlearn(MixtureClassifier):
 
     name = "hmmlearn"
 
-    states_per_phone: int = option(3, "The length of each left-to-right HMM.", ge=1, le=8)
+    states_per_phone: Annotated[int, Field(ge=1, le=8)] | Literal["auto"] = option(
+        "auto", "The length of each left-to-right HMM; auto is 3, or fewer at a low frame rate."
+    )
     mixtures_per_state: int = option(
         8, "Gaussians in a state; fewer for rare phones.", ge=1, le=256
     )
@@ -25,9 +29,14 @@ class Hmmlearn(MixtureClassifier):
     variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
     seed: int = option(0, "For the sample and the first means.", ge=0, le=2**31)
 
+    @property
+    def _positions(self) -> int:
+        given = self.states_per_phone
+        return HmmSet.positions_at(self.source.rate) if given == "auto" else given
+
     def memory(self, frames: float, hmms: HmmSet) -> float:
         phone = min(self.frames_per_phone, frames / len(hmms.phones))
-        gaussians = min(self.states_per_phone * self.mixtures_per_state, phone / 20)
+        gaussians = min(self._positions * self.mixtures_per_state, phone / 20)
         return 8 * self.source.dim * phone * (len(hmms.phones) + 2 * gaussians)
 
     def fit(self, data: Dataset) -> Learned:
@@ -48,7 +57,7 @@ class Hmmlearn(MixtureClassifier):
         train = partial(
             train_phone,
             dim=data.layout.dim,
-            states=self.states_per_phone,
+            states=self._positions,
             mixtures=self.mixtures_per_state,
             iterations=self.iterations,
             variance_floor=self.variance_floor,
@@ -59,7 +68,7 @@ class Hmmlearn(MixtureClassifier):
             np.concatenate([getattr(model, name) for model in models])
             for name in ("sizes", "weights", "means", "variances", "stay")
         )
-        hmms = HmmSet.monophones(data.hmms.phones, self.states_per_phone)
+        hmms = HmmSet.monophones(data.hmms.phones, self._positions)
         total = sum(len(values) for found in segments for values in found)
         likelihood = np.sum([model.log_likelihood for model in models], axis=0) / max(total, 1)
         return {
@@ -84,6 +93,6 @@ class Hmmlearn(MixtureClassifier):
             drawn += [
                 (phones[index], pieces[index].copy())
                 for index in np.flatnonzero(chosen)
-                if len(pieces[index]) >= self.states_per_phone
+                if len(pieces[index]) >= self._positions
             ]
         return drawn

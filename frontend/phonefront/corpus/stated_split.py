@@ -1,0 +1,77 @@
+"""Finds the split into train, dev and test that a corpus in one piece states for itself."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
+from pathlib import Path
+
+from phonefront.contracts.corpus import Utterance
+from phonefront.corpus.layouts.common import SET_WORDS, set_named
+from phonefront.corpus.splits import Sets
+from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.files import read_lines, was_read
+
+_LIST_SUFFIXES = ("", ".txt", ".lst", ".list", ".ids", ".spk", ".fileids")
+
+_SetOf = Callable[[Utterance], str | None]
+
+
+def stated_split(path: Path, utterances: Sequence[Utterance]) -> Sets:
+    """Return the sets, or nothing if the corpus states none.
+
+    What it puts in no set is warned of.
+    """
+    root = (path if path.is_dir() else path.parent).absolute()
+    for source, set_of in _statements(root):
+        sets: Sets = {name: [] for name in SET_WORDS}
+        strays: list[Utterance] = []
+        for one in utterances:
+            sets.get(set_of(one) or "", strays).append(one)
+        if not sets["train"]:  # some corpora name only what is held out
+            sets["train"], strays = strays, []
+        if sets["train"] and (sets["dev"] or sets["test"]):
+            if strays:
+                warn(
+                    f"{path}: is split by {source}, and {len(strays)} utterance(s) that are in no "
+                    f"set are left out: {some_of(one.id for one in strays)}"
+                )
+            return {name: found for name, found in sets.items() if found}
+    return {}
+
+
+def _statements(root: Path) -> Iterator[tuple[str, _SetOf]]:
+    """Yield each way in which a split may be stated, the most explicit first."""
+
+    def by_folder(one: Utterance) -> str | None:
+        parts = one.audio.absolute().parent.parts
+        shared = sum(
+            1
+            for _ in takewhile(
+                lambda pair: pair[0] == pair[1], zip(parts, root.parts, strict=False)
+            )
+        )
+        return next(filter(None, map(set_named, parts[shared:])), None)
+
+    yield "its listing", lambda one: set_named(one.split or "")
+    listed = _listed(root)
+    yield "its lists", lambda one: next(filter(None, map(listed.get, _names_of(one))), None)
+    yield "its folders", by_folder
+    yield "its ids", lambda one: set_named(one.id) or set_named(one.audio.stem)
+
+
+def _listed(root: Path) -> dict[str, str]:
+    """Read files such as `test.txt` or `splits/dev.lst`, which list ids, audio or speakers."""
+    listed: dict[str, str] = {}
+    for file in sorted([*root.glob("*"), *root.glob("split*/*"), *root.glob("list*/*")]):
+        is_list = file.suffix.lower() in _LIST_SUFFIXES and file.is_file() and not was_read(file)
+        if is_list and (name := set_named(file.stem)):
+            for where, line in read_lines(file):
+                entry = re.sub(r"^\./|\.(wav|flac|mp3|ogg|sph)$", "", re.split(r"[\s|,]", line)[0])
+                if listed.setdefault(entry, name) != name:
+                    raise PhonefrontError(f"{where}: '{entry}' is listed for {listed[entry]} too")
+    return listed
+
+
+def _names_of(utterance: Utterance) -> list[str]:
+    parts = utterance.audio.with_suffix("").parts
+    return [utterance.id, *("/".join(parts[n:]) for n in range(len(parts))), utterance.speaker]

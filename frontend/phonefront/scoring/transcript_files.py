@@ -1,0 +1,118 @@
+"""Reads what `score` is given: Kaldi's tables of `id phone …`, and sclite's trn, ctm and stm."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote
+
+from phonefront.errors import PhonefrontError, warn
+from phonefront.files import read_lines
+
+_TIME = r"\d+\.\d*(?:e[-+]?\d+)?|\.\d+"
+# A form is told by all its lines, or by the file's suffix. With a suffix, times need no point.
+_FORMS = {
+    "trn": r"(?P<said>.*?)\s*(?<!\S)\((?P<id>[^()]+)\)",
+    "stm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<speaker>\S+)\s+(?P<start>TIME)\s+(?:TIME)"
+    r"(?:\s+<[^<>]*,[^<>]*>|\s+<[oO]?>)?(?P<said>(?:\s.*)?)",
+    "ctm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<start>TIME)\s+(?:TIME)\s+(?P<said>\S+)"
+    r"(?:\s+(?:[-+\d.e]+|NA))?",
+}
+_OTHER_FORMS = {
+    "an HTK master label file": r"#!MLF!#",
+    "a TextGrid": r'File type = "ooTextFile',
+    "JSON": r'[\[{]\s*("|\{|$)',
+}
+_UNSUPPORTED = re.compile(
+    r"\{\s.*\s/\s.*\}|(?<!\S)\(\S+\)(?!\S)|(?i:ignore_time_segment_in_scoring)"
+)
+_NO_IDS = "its lines seem to have no ids; each must begin with one, as in `ann-1 sh iy`"
+
+_Line = tuple[str, str]  # where it is, and its text
+
+
+@dataclass(frozen=True)
+class Transcripts:
+    """Phone strings by utterance, with the speakers if the file names them."""
+
+    name: str
+    phones: dict[str, Sequence[str]]
+    form: str = "table"
+    speakers: dict[str, str] = field(default_factory=dict)
+
+
+def read_transcripts(path: Path) -> Transcripts:
+    lines = [line for line in read_lines(path) if not line[1].startswith(";;")]
+    suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
+    for form, pattern in _FORMS.items():
+        line_form = re.compile(pattern.replace("TIME", _TIME + r"|\d+" * (suffix == form)))
+        matches = [(where, line_form.fullmatch(text)) for where, text in lines]
+        strays = [where for where, match in matches if not match]
+        if lines and not strays and (suffix == form or suffix not in _FORMS):
+            rows = [(where, match.groupdict()) for where, match in matches if match]
+            return _of_sclite(path, form, rows)
+        if strays and (suffix == form or 2 * len(strays) < len(lines)):
+            raise PhonefrontError(f"{strays[0]}: is not a line of sclite's {form} form")
+    return Transcripts(str(path), _table(path, suffix, lines))
+
+
+def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) -> Transcripts:
+    """The timed lines of one recording and channel are joined in order of time."""
+    phones: dict[str, list[str]] = defaultdict(list)
+    speakers, channels = defaultdict(set), defaultdict(set)
+    for _, row in rows:
+        channels[row["id"]].add(row.get("channel"))
+    for where, row in sorted(rows, key=lambda pair: float(pair[1].get("start", 0))):
+        key, said = row["id"].strip(), row["said"].split()
+        if form != "ctm" and (found := _UNSUPPORTED.search(row["said"])):
+            raise PhonefrontError(f"{where}: only sclite itself can score '{found[0]}'")
+        if form == "trn" and (key := unquote(key)) in phones:
+            raise PhonefrontError(f"{where}: the id '{key}' is there twice")
+        key += f"-{row.get('channel')}" * (len(channels[row["id"]]) > 1)
+        phones[key] += said
+        speakers[key].add(row.get("speaker", ""))
+    named = {key: min(names) for key, names in speakers.items() if len(names) == 1 and all(names)}
+    return Transcripts(str(path), dict(phones), form, named if len(named) == len(phones) else {})
+
+
+def _table(path: Path, suffix: str, lines: list[_Line]) -> dict[str, Sequence[str]]:
+    rows = [text.split() for _, text in lines]
+    others = [name for name, mark in _OTHER_FORMS.items() if lines and re.match(mark, lines[0][1])]
+    others += ["a spreadsheet"] * (suffix == "csv")
+    if len(rows) > 1 and all(re.fullmatch(r"([\d.]+\s+){2}\D\S*", text) for _, text in lines):
+        others.append("the timed labels of one utterance")
+    if others:
+        raise PhonefrontError(
+            f"{path}: is {others[0]}; give lines of `id phone phone …`, or a trn, ctm or stm file"
+        )
+    longest = max((len(phone) for row in rows for phone in row[1:]), default=0)
+    no_ids = all(len(row[0]) <= longest and not re.search(r"[-_\d]", row[0]) for row in rows)
+    table: dict[str, Sequence[str]] = {}
+    for (where, _), (key, *phones) in zip(lines, rows, strict=True):
+        if key in table:
+            raise PhonefrontError(f"{where}: '{key}' is there twice" + f"; {_NO_IDS}" * no_ids)
+        table[key] = phones
+    if rows and no_ids:
+        warn(f"{path}: {_NO_IDS}")
+    return table
+
+
+def comparable(*sides: Transcripts) -> list[dict[str, list[str]]]:
+    """Return each side's phones, without sclite's null word and the escapes of our trn files.
+
+    `@` is that null word, unless a side shows that it is a phone, as SAMPA's schwa is.
+    """
+    spoken = [{phone for said in side.phones.values() for phone in said} for side in sides]
+    is_phone = any(
+        "%40" in phones if side.form == "trn" else side.form == "table" and "@" in phones
+        for side, phones in zip(sides, spoken, strict=True)
+    )
+    found = []
+    for side, phones in zip(sides, spoken, strict=True):
+        null = {"@"} if side.form != "table" and not is_phone else set()
+        if null & phones:
+            warn(f"{side.name}: `@` is taken as sclite's null word, and is not scored")
+        plain = {phone: unquote(phone) if side.form == "trn" else phone for phone in phones - null}
+        found.append({k: [plain[p] for p in said if p in plain] for k, said in side.phones.items()})
+    return found

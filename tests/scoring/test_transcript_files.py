@@ -1,0 +1,76 @@
+"""`score` reads the scorers' forms as what they are, or says that it cannot."""
+
+import pytest
+
+from phonefront import PhonefrontError, score
+from phonefront.export.label_files import trn_text
+
+SAID = {"ann-1": "sh iy w eh n t", "bob-1": "hh iy r ae n"}
+HEARD = {"bob-1": "hh iy r ae n", "ann-1": "sh iy w ih n t"}
+FORMS = {
+    "txt": lambda key, said: f"{key} {said}",
+    "trn": lambda key, said: f"{said} ({key})",
+    "stm": lambda key, said: f";; note\n{key} 1 {key[0]} 0.0 0.6 <o,f0,male> {said}",
+    "ctm": lambda key, said: "\n".join(
+        [f"{key} A {n / 10} 0.1 {phone} 0.9" for n, phone in enumerate(said.split())][::-1]
+    ),
+}
+
+
+def written(path, form, strings):
+    path.write_text("".join(FORMS[form](*pair) + "\n" for pair in strings.items()), "utf-8")
+    return path
+
+
+@pytest.mark.parametrize("by_suffix", [True, False])
+@pytest.mark.parametrize("second", FORMS)
+@pytest.mark.parametrize("first", FORMS)
+def test_any_two_forms_give_the_same_count(first, second, by_suffix, tmp_path, warned):
+    reference = written(tmp_path / f"ref.{first * by_suffix}", first, SAID)
+    scored = score(reference, written(tmp_path / f"hyp.{second * by_suffix}", second, HEARD))
+    assert (scored.total.errors, scored.total.ref_phones) == (1, 11)
+    assert set(scored.by_speaker) == ({"a", "b"} if first == "stm" else {"ann", "bob"})
+    assert not warned
+
+
+def test_the_null_word_is_not_scored_and_a_schwa_is(tmp_path):
+    null = written(tmp_path / "null.trn", "trn", {**SAID, "ann-1": "@ sh iy w eh @ n t"})
+    assert score(null, SAID).total.errors == score(SAID, null).total.errors == 0
+    sampa = {"ann-1": ["@", "{", "%", "r\\"]}
+    (ours := tmp_path / "ours.trn").write_text(trn_text(sampa))
+    for other in (ours, written(tmp_path / "hyp.ctm", "ctm", {"ann-1": "@ { % r\\"}), sampa):
+        total = score(ours, other).total
+        assert (total.errors, total.ref_phones) == (0, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a { b / c } (ann-1)", "only sclite itself"),
+        ("a (uh) b (ann-1)", "only sclite itself"),
+        ("a (ann-1)\nb (ann-2)\nc", ":3: is not a line of sclite's trn"),
+        ('#!MLF!#\n"*/a.lab"\nsh\n.', "master label file"),
+        ("0 800 sh\n800 1600 iy", "timed labels"),
+        ("sh iy\nsh ow", "seem to have no ids"),
+    ],
+)
+def test_what_cannot_be_scored_is_refused(text, message, tmp_path):
+    (path := tmp_path / "ref").write_text(text)
+    with pytest.raises(PhonefrontError, match=message):
+        score(path, path)
+
+
+@pytest.mark.parametrize(
+    ("said", "heard", "message"),
+    [
+        ("sh iy w\nhh iy r", "sh iy w\nhh iy r", "seem to have no ids"),
+        ("a-1 ʃiːwɛnt", "a-1 ʃiːwɪnt", "look like words"),
+        ("a-1 AH T", "a-1 ah t", "differ only in case"),
+        ("a-1 g a", "a-1 ɡ a", "g (U+0067) and ɡ (U+0261)"),
+    ],
+)
+def test_a_likely_misreading_gets_a_warning(said, heard, message, tmp_path, warned):
+    for name, text in {"ref": said, "hyp": heard}.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    score(tmp_path / "ref", tmp_path / "hyp")
+    assert message in warned[0]
