@@ -41,7 +41,7 @@ def test_the_same_audio_under_other_names_is_not_held_out(toy, toy_run, tmp_path
         assert second["data_changes"] == ["test: other audio"]
         assert "no verdict" in (tmp_path / "page.html").read_text(encoding="utf-8")
     printed = command("compare", toy_run[0], leaky)[1]
-    assert "no verdict" in printed
+    assert "no verdict" in " ".join(printed.split())
     assert warning in printed
 
 

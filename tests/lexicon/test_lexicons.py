@@ -45,10 +45,11 @@ def test_several_lexicons_add_up(tmp_path):
 
 def test_a_tag_is_not_the_word_inside_it():
     lexicon = Lexicon("noise n oy z\nunk ah n k", "l")
-    assert list(lexicon.look_up("[noise] <unk>, (noise)")) == [
+    assert list(lexicon.look_up("[noise] <unk>, (noise) (unk)")) == [
         ("[noise]", []),
         ("<unk>", []),
-        ("noise", [("n", "oy", "z")]),
+        ("(noise)", []),
+        ("unk", [("ah", "n", "k")]),
     ]
 
 
