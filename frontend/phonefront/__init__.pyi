@@ -1,4 +1,5 @@
 from .api.align import align
+from .api.apply_effects import apply_effects
 from .api.catalogue import plugin, plugins, recipes
 from .api.check import check
 from .api.compare import compare
@@ -9,8 +10,10 @@ from .api.load_model import load_model
 from .api.recognize import recognize
 from .api.run import run
 from .api.schema import recipe_schema
+from .audio.sounds import Sounds
 from .contracts.corpus import CorpusReader, Phone, Segment, Utterance
 from .contracts.data import Dataset, Example, seeded
+from .contracts.effects import Effect
 from .contracts.frames import Frames, Layout
 from .contracts.labels import GARBAGE, SILENCE, Alignment, Classes, HmmSet, Transcript
 from .contracts.options import option
@@ -66,6 +69,7 @@ __all__ = [
     "Context",
     "CorpusReader",
     "Dataset",
+    "Effect",
     "Errors",
     "Example",
     "Extractor",
@@ -90,6 +94,7 @@ __all__ = [
     "Segment",
     "Selector",
     "SeriesStream",
+    "Sounds",
     "Step",
     "Stream",
     "Supervision",
@@ -102,6 +107,7 @@ __all__ = [
     "WindowStream",
     "WindowTransform",
     "align",
+    "apply_effects",
     "cache_size",
     "check",
     "clear_cache",

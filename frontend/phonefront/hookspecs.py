@@ -7,11 +7,21 @@ import pluggy
 import typer
 
 from phonefront.contracts.corpus import CorpusReader
+from phonefront.contracts.effects import Effect
 from phonefront.contracts.steps import Classifier, Extractor, Selector, Transform
 
 hookspec = pluggy.HookspecMarker("phonefront")
 hookimpl = pluggy.HookimplMarker("phonefront")
 """Marks a plugin's function, such as `register_transforms(register)`, as a hook."""
+
+
+@hookspec
+def register_effects(register: Callable[[type[Effect]], None]) -> None:
+    """Add steps that map samples to samples.
+
+    Args:
+        register: Call it with each class.
+    """
 
 
 @hookspec

@@ -16,6 +16,7 @@ import typer
 
 from phonefront import hookspecs
 from phonefront.contracts.corpus import CorpusReader
+from phonefront.contracts.effects import Effect
 from phonefront.contracts.steps import Classifier, Extractor, Selector, Step, Transform
 from phonefront.errors import PhonefrontError, suggest, warn
 from phonefront.origins import is_built_in
@@ -23,6 +24,7 @@ from phonefront.plugin_files import neighbours, run_file
 
 # Each hook, with the type that it takes and the namespace that the names go into.
 _HOOKS: dict[str, tuple[type, str]] = {
+    "register_effects": (Effect, "step"),
     "register_extractors": (Extractor, "step"),
     "register_selectors": (Selector, "step"),
     "register_transforms": (Transform, "step"),
@@ -107,7 +109,8 @@ class Registry:
         expected = tuple(one for one in _HOOKS.values() if issubclass(kind, one[0]))
         if not expected:
             raise PhonefrontError(
-                f"{kind.__name__} must subclass Extractor, Selector, Transform or Classifier"
+                f"{kind.__name__} must subclass Extractor, Selector, Transform or Classifier, "
+                "or for audio, Effect"
             )
         base, namespace = expected[0]
         key = name = _name_of(kind, base, kind.__name__)

@@ -8,8 +8,9 @@ import soundfile
 
 import phonefront
 from phonefront import HmmSet
-from phonefront.recipe.sections import Perturbation
-from phonefront.shards.shard import Shard, copies
+from phonefront.recipe.loading import load_plan
+from phonefront.shards.copies import copies
+from phonefront.shards.shard import Shard
 from support.toy_corpus import FAST
 
 
@@ -105,7 +106,8 @@ def test_a_noise_file_counts_with_its_rate(toy, tmp_path):
     samples, keys = soundfile.read(toy.audio("dev")[0])[0], set()
     for rate in (16000, 8000):
         soundfile.write(noise := tmp_path / "noise.wav", samples, rate)
-        keys.add(copies([Shard((), 0, "a", "a")], Perturbation(snr=0, noise=str(noise)))[0].key)
+        (copy,) = load_plan("mono", {"conditions": [{"snr": 0, "noise": noise}]}).conditions
+        keys.add(copies([Shard((), 0, "a", "a")], copy)[0].key)
     assert len(keys) == 2
 
 

@@ -5,7 +5,6 @@ import pytest
 import soundfile
 
 from phonefront import PhonefrontError
-from phonefront.audio.perturb import at_speed, with_noise
 from phonefront.audio.reading import Audio, read_audio
 from support import noise
 
@@ -68,28 +67,12 @@ def test_shorten_names_the_converter_and_nan_is_refused(tmp_path):
         read_audio(tmp_path / "a.wav")
 
 
-@pytest.mark.parametrize(("rate", "speed"), [(8000, 1), (44100, 1), (16000, 1.1), (48000, 0.9)])
-def test_resampling_and_speed_move_a_tone_as_they_should(rate, speed):
+@pytest.mark.parametrize("rate", [8000, 44100])
+def test_resampling_keeps_a_tone(rate):
     tone = np.sin(2 * np.pi * 1000 * np.arange(rate) / rate).astype(np.float32)
-    samples = at_speed(Audio(tone, rate), speed).resampled(16000)
-    assert len(samples) == pytest.approx(16000 / speed, abs=1)
-    assert np.abs(np.fft.rfft(samples, 16000)).argmax() == pytest.approx(1000 * speed, abs=1)
-
-
-@pytest.mark.parametrize(
-    ("kind", "octave_db"), [("white", 0), ("pink", -3), ("brown", -6), ("n.wav", 0)]
-)
-def test_noise_has_its_level_and_colour(kind, octave_db, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    soundfile.write("n.wav", noise(30000, 1) / 32768, 16000)
-    speech = noise(64000)
-    added = with_noise(speech, 16000, kind, 10, "u") - speech
-    assert 10 * np.log10(speech.var() / added.var()) == pytest.approx(10, abs=0.01)
-    power = np.abs(np.fft.rfft(added)) ** 2
-    assert 10 * np.log10(power[8000:16000].mean() / power[4000:8000].mean()) == pytest.approx(
-        octave_db, abs=0.4
-    )
-    assert (with_noise(speech, 16000, kind, 10, "u") - speech == added).all()
+    samples = Audio(tone, rate).resampled(16000)
+    assert len(samples) == pytest.approx(16000, abs=1)
+    assert np.abs(np.fft.rfft(samples, 16000)).argmax() == pytest.approx(1000, abs=1)
 
 
 def test_a_header_that_claims_days_of_audio_is_refused_unread(tmp_path):

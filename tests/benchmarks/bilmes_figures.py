@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import phonefront
-from phonefront.audio.perturb import with_noise
+from phonefront import apply_effects
 from phonefront.audio.reading import audio_of
 from phonefront.corpus.layouts import read_utterances
 from phonefront_plugins.bilmes.pairs import PairInformation, Piece, all_pairs, overlap
@@ -28,7 +28,9 @@ def ranking(utterances, max_lag=16, snr=None, shuffle=None):
     frontend, pieces, frames = phonefront.load_frontend({"frontend": step}), [], 0
     for one in sorted(utterances, key=lambda one: phonefront.seeded(one.id).random()):
         samples = audio_of(one, 0).resampled(RATE)
-        samples = samples if snr is None else with_noise(samples, RATE, "brown", snr, one.id)
+        if snr is not None:
+            brown = {"noise": {"source": "brown", "snr": snr}}
+            samples = 32768 * apply_effects(brown, samples / 32768, RATE, utterance=one.id)
         values = frontend(samples / 32768, RATE).values
         pieces.append(Piece(one.speaker, "", values, np.zeros(len(values), np.int32)))
         if (frames := frames + max(len(values) - max_lag, 0)) > FRAMES:

@@ -17,7 +17,9 @@ def test_the_worst_is_the_worst_however_long_and_among_however_few(count, tmp_pa
     soundfile.write(audio := tmp_path / "a.wav", noise(13 * 16000) / 32768, 16000)
     lengths = {f"u{n}": 13 if n == count - 1 else 1 for n in range(count)}
     utterances = [
-        CheckedUtterance(samples="", id=key, speaker=key, audio=audio, key=key, seconds=seconds, rate=16000)
+        CheckedUtterance(
+            samples="", id=key, speaker=key, audio=audio, key=key, seconds=seconds, rate=16000
+        )
         for key, seconds in lengths.items()
     ]
     references = {key: list("aaaaa") for key in lengths}

@@ -104,7 +104,7 @@ def test_overrides_reach_every_part():
     steps = {node.step.name: node.step for node in plan.frontend}
     assert (steps["lda"].dim, steps["mfcc"].num_ceps, steps["mllt"].iterations) == (24, 12, 7)
     assert (plan.classifier.step.states, plan.classifier.step.seed) == (300, 4)
-    assert (plan.labels_from.decoder.beam, plan.augment[0].speed) == (6, 0.9)
+    assert (plan.labels_from.decoder.beam, plan.augment[0].effects[0].factor) == (6, 0.9)
     assert [system.name for system in plan.systems()] == ["mono", "tri", "lda-mllt", "sat"]
 
 

@@ -9,7 +9,7 @@ from phonefront import PhonefrontError
 from phonefront.testing import CHECKS
 
 
-@pytest.mark.parametrize("kind", ["extractor", "selector", "transform", "classifier"])
+@pytest.mark.parametrize("kind", ["effect", "extractor", "selector", "transform", "classifier"])
 def test_each_kind_passes_its_test_and_runs_its_recipe(
     kind, command, toy, tmp_path, monkeypatch, own_registry
 ):

@@ -56,7 +56,7 @@ def check(
     plan = plan_for(recipe, corpus, overrides)
     report: dict[str, Any] = {
         "recipe": plan.name,
-        "frontend": describe_frontend(unfitted_chain(plan.frontend)),
+        "frontend": describe_frontend(unfitted_chain(plan.frontend), plan.effects),
         "classifier": plan.classifier and plan.classifier.step.name,
         "runs": len(plan.variants) or 1,
         "trainings": len(trainings(plan.runs()[0])),
@@ -81,7 +81,10 @@ def _check_outside_steps(plan: Plan) -> list[str]:
     """Check the steps that are not built in, and return the names of those that could not be."""
     passed: dict[tuple[str, str, Layout], bool] = {}
     for system in (system for variant in plan.runs() for system in variant.systems()):
-        for step in (one for outer in unfitted_steps(system) for one in _bound_within(outer)):
+        steps, copies = unfitted_steps(system), (*system.augment, *system.conditions)
+        effects = [*(effect for copy in copies for effect in copy.effects), *system.effects]
+        steps += [effect.bind(steps[0].source) for effect in effects]
+        for step in (one for outer in steps for one in _bound_within(outer)):
             which = step.name, step.model_dump_json(), step.source
             if code_of(step) and which not in passed:
                 passed[which] = check_quickly(step)

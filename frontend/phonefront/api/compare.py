@@ -113,10 +113,11 @@ def _systems(path: Path, set_name: str | None) -> list[_System]:
         name = set_name or ("test" if "test" in results["sets"] else "dev")
         if name not in results["sets"]:
             raise PhonefrontError(f"{path}: has no set '{name}', only {some_of(results['sets'])}")
+        # Version 0.1 did not record it, and had no other sets than dev, test and their conditions.
+        clean = results["sets"][name].get("references", name.partition("-")[0])
         repeats = range(min(results.get("repeats", 1), MAX_REPEATS))
-    except (ValueError, LookupError, TypeError) as error:
+    except (AttributeError, ValueError, LookupError, TypeError) as error:
         raise PhonefrontError(f"{file}: is damaged ({error!r})") from None
-    clean = name.partition("-")[0]
     hypotheses = [path / hypothesis_file(name, repeat) for repeat in repeats]
     shared = path / f"{clean}.ref.txt", path / f"{clean}.utt2spk"
     words = [path / hypothesis_file(name + WORDS, repeat) for repeat in repeats]

@@ -103,7 +103,7 @@ def info(
 
 
 def _bare(plan: Plan) -> Plan:
-    return replace(plan, classifier=None, augment=(), variants=())
+    return replace(plan, classifier=None, augment=(), conditions=(), variants=())
 
 
 def _common_labels(

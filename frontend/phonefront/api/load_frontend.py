@@ -71,7 +71,7 @@ def fitted_frontend(
     chain = unfitted_chain(plan.frontend)
     learners = [s.name for s in chain.steps() if not s.fitted or s.adapts_to() == "labels"]
     if not learners:
-        return Frontend(chain)
+        return Frontend(chain, effects=plan.effects)
     if not plan.corpus.given:
         raise PhonefrontError(
             f"{plan.where}: {learners[0]} has to learn first; give --corpus DIR, or a model file"

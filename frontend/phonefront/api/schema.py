@@ -8,7 +8,7 @@ from phonefront.api.catalogue import plugins
 from phonefront.contracts.options import Options
 from phonefront.recipe.change import EDITS
 from phonefront.recipe.plan import MAX_REPEATS
-from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
+from phonefront.recipe.sections import AudioOptions, CopyOptions, CorpusOptions, DecoderOptions
 from phonefront.registry import registry
 
 Json = dict[str, Any]
@@ -26,7 +26,7 @@ _KEYS = {
     "labels_from": "The recipe whose alignment labels the frames, by name or written in place.",
     "augment": "Altered copies that are added to the training set.",
     "conditions": "Altered copies of dev and test that are scored as well.",
-    "frontend": "An extractor, then selectors and transforms.",
+    "frontend": "Any effects, an extractor, and then selectors and transforms.",
     "change": "Edits to the inherited frontend, in order.",
     "repeats": "How often to do the whole training, each time with other seeds.",
     "classifier": "What scores the HMM states.",
@@ -62,7 +62,9 @@ def recipe_schema() -> Json:
     definitions["step"] = step(
         ("extractor", "selector", "transform"), {"concat": {"type": "array", "items": chain}}
     )
-    definitions["chain"] = one_or_many({"$ref": "#/$defs/step"})
+    definitions["effect"] = step(("effect",), {})
+    either = [{"$ref": "#/$defs/effect"}, {"$ref": "#/$defs/step"}]
+    definitions["chain"] = one_or_many({"anyOf": either})
 
     def edit(verb: str, other: str | None) -> Json:
         keys = {verb: {"type": ["string", "integer"]}, **({other: chain} if other else {})}
@@ -73,7 +75,9 @@ def recipe_schema() -> Json:
             "additionalProperties": False,
         }
 
-    copies = one_or_many(options(Perturbation))
+    copy = options(CopyOptions)
+    copy["properties"]["effects"] |= one_or_many({"$ref": "#/$defs/effect"})
+    copies = one_or_many(copy)
     values = {
         "description": {"type": "string"},
         "extends": {"type": "string"},
@@ -112,7 +116,7 @@ def reference_page() -> str:
         "",
     ]
     lines += _table(["Key", "Meaning"], [[f"`{key}`", text] for key, text in _KEYS.items()])
-    sections: dict[str, type[Options]] = {**_SECTIONS, "augment` and `conditions": Perturbation}
+    sections: dict[str, type[Options]] = {**_SECTIONS, "augment` and `conditions": CopyOptions}
     for key, kind in sections.items():
         lines += [
             f"### `{key}`",

@@ -19,6 +19,7 @@ from phonefront.errors import UnreadableFile
 
 MAX_SECONDS = 4 * 3600
 SEGMENT_OVERSHOOT = 0.5
+FULL_SCALE = 32768.0
 
 Channel = int | Literal["mean"]
 
@@ -48,8 +49,11 @@ class Audio:
 
     def pieces(self, rate: float) -> Iterator[np.ndarray]:
         """Yield the samples at this rate, about a minute at a time."""
-        starts = range(0, len(self.samples), _BLOCK)
-        return _resampled((Audio(self.samples[at : at + _BLOCK], self.rate) for at in starts), rate)
+        return resampled_blocks(self.blocks(), rate)
+
+    def blocks(self) -> Iterator["Audio"]:
+        starts = range(0, max(len(self.samples), 1), _BLOCK)
+        return (Audio(self.samples[at : at + _BLOCK], self.rate) for at in starts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +68,13 @@ class AudioFile:
         return audio_of(self.utterance, self.channel).resampled(rate)
 
     def pieces(self, rate: float) -> Iterator[np.ndarray]:
-        return _resampled(blocks_of(self.utterance, self.channel), rate)
+        return resampled_blocks(self.blocks(), rate)
+
+    def blocks(self) -> Iterator[Audio]:
+        return blocks_of(self.utterance, self.channel)
 
 
-def _resampled(blocks: Iterable[Audio], rate: float) -> Iterator[np.ndarray]:
+def resampled_blocks(blocks: Iterable[Audio], rate: float) -> Iterator[np.ndarray]:
     resampler = None
     for block in blocks:
         if block.rate != rate:
@@ -125,6 +132,17 @@ def _blamed(utterance: Utterance) -> Iterator[None]:
     fault = AudioError(f"{name}: {cause}")
     fault.utterance = utterance.id
     raise fault
+
+
+def extent_of(path: Path) -> tuple[float, int]:
+    """Return a file's seconds and its number of channels. It may be of any length."""
+    whole = Utterance(id="", speaker="", audio=path)
+    with _blamed(whole), _opened(whole) as sound:
+        channels, seconds = sound.channels, sound.frames / sound.samplerate
+        if sound.seekable() and 0 < sound.frames < _UNKNOWN:
+            return seconds, channels
+    count, rate = length_of(whole, 0)
+    return count / rate, channels
 
 
 def sample_rate_of(path: Path) -> int | None:

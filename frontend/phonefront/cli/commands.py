@@ -339,7 +339,7 @@ def recipes(
 def new_plugin(
     name: Annotated[str, Argument(help="What recipes will call the step.")],
     kind: Annotated[
-        str, Option(help="extractor, selector, transform or classifier.")
+        str, Option(help="effect, extractor, selector, transform or classifier.")
     ] = "transform",
     output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
 ) -> None:

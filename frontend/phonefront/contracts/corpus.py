@@ -6,9 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-NOISE_COLOURS = {"white": 0.0, "pink": 1.0, "brown": 2.0}
-"""How fast each kind's power falls with frequency."""
-
 
 @dataclass(frozen=True)
 class Segment:

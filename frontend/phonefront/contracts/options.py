@@ -44,6 +44,7 @@ class Options(BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,  # a phone may be spelt 9
         defer_build=True,
+        serialize_by_alias=True,  # an option may be written as a name that a step uses itself
     )
 
     def inactive_options(self) -> Mapping[str, str]:
@@ -57,15 +58,20 @@ class Options(BaseModel):
             `{"frames": "without smooth"}`. By default these follow from each option's
             `only_with`; override this for a rule that `only_with` cannot state.
         """
-        inactive = {}
-        for name, field in type(self).model_fields.items():
+        inactive, fields = {}, type(self).model_fields
+        for name, field in fields.items():
             extra: Any = field.json_schema_extra
             needs = extra.get("only_with", {}) if isinstance(extra, dict) else {}
             for other, wanted in needs.items():
                 value = getattr(self, other)
                 if not isinstance(wanted, bool):
                     if value not in wanted:
-                        inactive[name] = f"with `{other}: {value}`"
+                        inactive[name] = f"with `{fields[other].alias or other}: {value}`"
                 elif bool(value) != wanted:
                     inactive[name] = f"{'without' if wanted else 'with'} `{other}`"
         return inactive
+
+
+def attributes_of(kind: type[Options]) -> dict[str, str]:
+    """Return the attribute that holds each option, by the name that recipes write."""
+    return {field.alias or name: name for name, field in kind.model_fields.items()}

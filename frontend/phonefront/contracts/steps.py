@@ -1,4 +1,4 @@
-"""The four kinds of step, and base classes that make the common cases short."""
+"""Steps, the kinds that give frames, and base classes that make the common cases short."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -27,7 +27,7 @@ from phonefront.errors import PhonefrontError
 Learned = Mapping[str, Any]
 """Numeric arrays, JSON values and HMM sets, in dictionaries and lists of any depth."""
 
-KINDS = ("extractor", "selector", "transform", "classifier")
+KINDS = ("effect", "extractor", "selector", "transform", "classifier")
 
 Supervision = Literal["nothing", "frames", "labels", "transcripts"]
 """What `fit` may see: no data, bare frames, aligned frames, or frames and what was said."""
@@ -40,10 +40,17 @@ class Context:
     Attributes:
         utterance: Its id, from which anything random must be seeded.
         adaptation: What the step's `adapt` returned for its speaker.
+        notes: An effect may put numbers here, such as the SNR that it drew, for the results.
+        other_speech: For an effect that asks for it: given a generator and a rate in Hz, it returns
+            the samples of an utterance by another speaker of the same set.
+        channel: For an effect, the recipe's `audio.channel`.
     """
 
     utterance: str = ""
     adaptation: Learned = field(default_factory=dict)
+    notes: dict[str, float] = field(default_factory=dict)
+    other_speech: Callable[[np.random.Generator, int], np.ndarray] | None = None
+    channel: int | Literal["mean"] = 0
 
 
 class _Declared(Options):
@@ -79,7 +86,7 @@ class Step(_Declared):
     """What recipes call it."""
 
     kind: ClassVar[str]
-    """One of "extractor", "selector", "transform" and "classifier". Its base class sets it."""
+    """What it maps, such as "extractor" or "transform". Its base class sets it."""
 
     cheap: ClassVar[bool] = False
     """Whether computing its output again costs less than keeping it on disk."""

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from phonefront.audio.perturb import with_noise
+from phonefront.api.apply_effects import apply_effects
 from phonefront.contracts.data import seeded
 from phonefront.demo.espeak import Synthesiser
 from phonefront.files import atomic, write_file
+from phonefront.registry import BUILT_IN
 
 VOICES = {
     "train": [
@@ -68,10 +69,11 @@ def synthesise(
                 text = " ".join(parts).capitalize() + "."
                 pace, pitch = map(int, random.integers((140, 35), (190, 65)))
                 samples, phones = synthesiser.say(text, voice, pace, pitch)
-                noisy = with_noise(samples, rate, "white", _SNR, f"{voice}{number}")
+                hiss = {f"{BUILT_IN}noise": {"snr": _SNR}}
+                noisy = apply_effects(hiss, samples / 32768, rate, utterance=f"{voice}{number}")
                 stem = root / name / voice / f"{number:02d}"
                 with atomic(stem.with_suffix(".wav")) as partial:
-                    soundfile.write(partial, np.clip(noisy / 32768, -1, 1), rate, format="WAV")
+                    soundfile.write(partial, np.clip(noisy, -1, 1), rate, format="WAV")
                 lines = (f"{int(p.start * rate)} {int(p.end * rate)} {p.label}\n" for p in phones)
                 write_file(stem.with_suffix(".phn"), "".join(lines))
                 write_file(stem.with_suffix(".txt"), text + "\n")

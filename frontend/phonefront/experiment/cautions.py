@@ -43,7 +43,8 @@ def withheld(compared: dict[str, Any], *runs: Json) -> dict[str, Any]:
 
 def data_changes(first: Json, second: Json, set_name: str) -> list[str]:
     """Say how the speech that two runs were trained, tuned and scored on differs."""
-    names = dict.fromkeys(("train", "dev", set_name.partition("-")[0]))
+    scored = first["sets"][set_name].get("references", set_name.partition("-")[0])
+    names = dict.fromkeys(("train", "dev", scored))
     return [f"{name}: {change}" for name in names for change in _changes(first, second, name)]
 
 

@@ -1,15 +1,17 @@
 """A run's held-out sets: decoded, scored, and written as text."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from phonefront.contracts.tables import Table
 from phonefront.experiment.run_folder import WORDS, hypothesis_file, table_text
 from phonefront.export.label_files import trn_text
 from phonefront.model.recognizer import Timed
 from phonefront.recipe.plan import Plan
+from phonefront.report.tables import as_tsv
 from phonefront.scoring.errors import Score, score_as_spelt
-from phonefront.shards.shard import copies
+from phonefront.shards.copies import Notes, copies, notes_of
 from phonefront.training.heldout import recognize_shards
 from phonefront.training.losses import warn_of_too_fast
 from phonefront.training.preparation import PreparedCorpus
@@ -20,7 +22,8 @@ from phonefront.training.system import System
 class DecodedSet:
     """The held-out set `name`, in the condition that `label` adds to its name.
 
-    `words` is the same set in words, if those were decoded.
+    `words` is the same set in words, if those were decoded. `notes` has what the condition's
+    effects did to each utterance.
     """
 
     name: str
@@ -29,6 +32,7 @@ class DecodedSet:
     speakers: dict[str, str]
     found: dict[str, Timed]
     words: "DecodedSet | None" = None
+    notes: Notes = field(default_factory=dict)
 
     def __or__(self, other: "DecodedSet") -> "DecodedSet":
         """Join this set with the same set of another fold."""
@@ -37,6 +41,7 @@ class DecodedSet:
             references=self.references | other.references,
             speakers=self.speakers | other.speakers,
             found=self.found | other.found,
+            notes=self.notes | other.notes,
             words=self.words and other.words and self.words | other.words,
         )
 
@@ -48,12 +53,20 @@ class DecodedSet:
     def scored(self) -> Score:
         return score_as_spelt(self.references, self.hypotheses, self.speakers)
 
+    @property
+    def origin(self) -> dict[str, object]:
+        """The set whose references it has, and its condition, for `results.json`."""
+        condition = self.label.removeprefix(self.name).removeprefix("-")
+        return {"references": self.name, "condition": condition or None}
+
     def files(self, repeat: int = 0) -> dict[str, str]:
         hypotheses = {hypothesis_file(self.label, repeat): table_text(self.hypotheses)}
         if self.words:
             hypotheses |= self.words.files(repeat)
         if repeat:
             return hypotheses
+        if self.notes:
+            hypotheses[f"{self.label}.effects.tsv"] = notes_text(self.notes)
         speakers = {key: [name] for key, name in self.speakers.items()}
         return hypotheses | {
             f"{self.name}.ref.txt": table_text(self.references),
@@ -63,12 +76,18 @@ class DecodedSet:
         }
 
 
+def notes_text(notes: Notes) -> str:
+    columns = list(dict.fromkeys(name for noted in notes.values() for name in noted))
+    rows = [[key, *map(notes[key].get, columns)] for key in sorted(notes)]
+    return as_tsv(Table("", ["utterance", *columns], rows))
+
+
 def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterator[DecodedSet]:
     of_words = system.whole.of_words() if plan.decoder.words else None
     for name in (name for name in prepared.audio if name != "train"):
         speakers = {one.utterance.id: one.utterance.speaker for one in prepared.corpus.sets[name]}
         clean = prepared.audio[name].shards
-        altered = {f"{name}-{copy.tag}": copies(clean, copy) for copy in plan.conditions}
+        altered = {f"{name}-{copy.name}": copies(clean, copy) for copy in plan.conditions}
         for label, shards in {name: clean, **altered}.items():
             with prepared.workers.progress.stage(f"{plan.name}: decode {label}"):
                 found = recognize_shards(system.recognizer, shards, prepared.workers)
@@ -79,4 +98,5 @@ def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterato
                     said = recognize_shards(of_words, shards, prepared.workers)
                 references = prepared.references(name, by_word=True)
                 words = DecodedSet(name + WORDS, label + WORDS, references, speakers, said)
-            yield DecodedSet(name, label, prepared.references(name), speakers, found, words)
+            notes = notes_of(shards, prepared.workers) if label in altered else {}
+            yield DecodedSet(name, label, prepared.references(name), speakers, found, words, notes)

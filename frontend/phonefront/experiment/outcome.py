@@ -41,7 +41,10 @@ class Outcome:
 
     @property
     def results(self) -> Json:
-        sets = {k: self.summary["sets"][k] | self.scores(k).to_json() for k in self.sets}
+        sets = {
+            label: self.summary["sets"][label] | first.origin | self.scores(label).to_json()
+            for label, (first, *_) in self.sets.items()
+        }
         for label, scored in sets.items():
             if words := self.word_scores(label):
                 scored["words"] = in_words(words.to_json())

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import collect_warnings, warn
-from phonefront.experiment.decoded_sets import DecodedSet, decode_sets
+from phonefront.experiment.decoded_sets import DecodedSet, decode_sets, notes_text
 from phonefront.experiment.explanations import explain
 from phonefront.experiment.outcome import Outcome, pooled
 from phonefront.experiment.run_folder import GUESSES
@@ -24,6 +24,7 @@ from phonefront.recipe.plan import Plan
 from phonefront.recipe.repeats import trainings
 from phonefront.recipe.wiring import unfitted_chain
 from phonefront.shards.audio_check import shortest_audio
+from phonefront.shards.copies import copies, notes_of
 from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.heldout import HeldOutFeatures
 from phonefront.training.preparation import PreparedCorpus, prepare
@@ -118,6 +119,9 @@ class Runner:
             files["words.arpa"] = format_arpa(words.lm, words.vocabulary)
         if guesses := corpus.guesses:
             files[GUESSES] = "".join(f"{w}\t{' '.join(guesses[w])}\n" for w in sorted(guesses))
+        for copy in plan.augment:
+            if notes := notes_of(copies(prepared.train, copy), self._workers):
+                files[f"train-{copy.name}.effects.tsv"] = notes_text(notes)
         spent = self._spent.get(plan.name, {})
         total = sum(spent.values()) + time.perf_counter() - self._began
         summary = {

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from phonefront.contracts.effects import Effect
 from phonefront.lexicon.inventory import phone_counts
 from phonefront.lexicon.spelling import Spelled
 from phonefront.pipeline.chain import Chain, Concat, Node
@@ -13,8 +14,9 @@ from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.system import System
 
 
-def describe_frontend(chain: Chain) -> list[dict[str, Any]]:
+def describe_frontend(chain: Chain, effects: Sequence[Effect] = ()) -> list[dict[str, Any]]:
     """Describe each step's output, with the look-ahead so far in seconds; None is unbounded."""
+    chain = Chain((*(effect.bind(chain.source) for effect in effects), *chain.nodes))
     lookaheads = (Chain(chain.nodes[: end + 1]).lookahead() for end in range(len(chain.nodes)))
     return [
         {
@@ -108,7 +110,7 @@ def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
             "phones": sorted(set(filter(None, recognizer.spelling))),
             "dev_from_train": corpus.dev_from_train,
         },
-        "frontend": describe_frontend(recognizer.frontend.chain),
+        "frontend": describe_frontend(recognizer.frontend.chain, recognizer.frontend.effects),
         "classifier": {
             "name": recognizer.classifier.name,
             "states": len(recognizer.classifier.hmms),

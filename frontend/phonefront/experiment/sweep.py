@@ -58,7 +58,7 @@ def write_sweep(
             *_twins([row["folder"] for row in rows], outcomes),
         ],
     }
-    conditions = {copy.tag: copy for outcome in outcomes for copy in outcome.plan.conditions}
+    conditions = {copy.name: copy for outcome in outcomes for copy in outcome.plan.conditions}
     plots = plots_by_axis(header["recipe"], rows) | plots_by_snr(header["recipe"], rows, conditions)
     page = sweep_page(results, list(plots.values()))
     write_run(folder, {"sweep.tsv": _listing(rows), **plots, "report.html": page}, results)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from phonefront.contracts.tables import Table
-from phonefront.recipe.sections import Perturbation
+from phonefront.recipe.copies import Copy
 from phonefront.report.tables import draw, slug
 from phonefront.report.wording import run_name
 
@@ -34,13 +34,14 @@ def plots_by_axis(title: str, rows: Sequence[Json]) -> dict[str, bytes]:
 
 
 def plots_by_snr(
-    title: str, rows: Sequence[Json], conditions: Mapping[str, Perturbation]
+    title: str, rows: Sequence[Json], conditions: Mapping[str, Copy]
 ) -> dict[str, bytes]:
     """Plot PER against SNR for each held-out set and kind of noise, with a line for each run."""
     by_noise: dict[str, dict[float, str]] = {}
     for tag, copy in conditions.items():
-        if copy.snr is not None:
-            by_noise.setdefault(tag.removesuffix(f"{copy.snr:g}db"), {})[copy.snr] = tag
+        snr = dict(copy.effects[-1]).get("snr")
+        if isinstance(snr, float) and tag.endswith(f"{snr:g}db"):
+            by_noise.setdefault(tag.removesuffix(f"{snr:g}db"), {})[snr] = tag
     plots = {}
     for name in (name for name in ("dev", "test") if name in rows[0]["sets"]):
         for noise, tags in by_noise.items():

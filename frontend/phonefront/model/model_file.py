@@ -3,9 +3,10 @@
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import phonefront
+from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Step
@@ -26,7 +27,7 @@ from phonefront.storage import archive
 from phonefront.storage.step_keys import code_of
 
 FORMAT = "phonefront-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 adds effects; a model without any is written as 1, for older readers
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def is_model_file(path: Path) -> bool:
 def save_model(path: Path, model: StoredModel) -> None:
     tree = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if _has_effects(model.recognizer) else 1,
         "phonefront": phonefront.__version__,
         "audio": model.audio.model_dump(),
         "phone_rules": vars(model.rules),
@@ -55,9 +56,15 @@ def save_model(path: Path, model: StoredModel) -> None:
     archive.save(path, tree, compress=True)
 
 
+def _has_effects(recognizer: Recognizer) -> bool:
+    frontend = recognizer.frontend
+    return bool(frontend.effects or (frontend.first_pass and _has_effects(frontend.first_pass)))
+
+
 def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
-    first_pass = recognizer.frontend.first_pass
+    first_pass, effects = recognizer.frontend.first_pass, recognizer.frontend.effects
     return {
+        **({"effects": [_node_tree(effect) for effect in effects]} if effects else {}),
         "frontend": [_node_tree(node) for node in recognizer.frontend.chain.nodes],
         "classifier": _node_tree(recognizer.classifier),
         "lm": recognizer.lm.arrays,
@@ -140,8 +147,12 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
     lm = NGram.from_arrays(phones, tree["lm"])
     if len(tree["spelling"]) != phones or tree["lm"]["grams"].max() > lm.tokens[-1]:
         raise ValueError("its parts disagree on the number of phones")
+    effects = [_step(one, chain.source) for one in tree.get("effects", ())]
+    if not all(isinstance(effect, Effect) for effect in effects):
+        raise TypeError("one of its effects is another kind of step")
+    first_pass = tree["first_pass"] and _recognizer(tree["first_pass"])
     return Recognizer(
-        Frontend(chain, tree["first_pass"] and _recognizer(tree["first_pass"])),
+        Frontend(chain, first_pass, cast(tuple[Effect, ...], tuple(effects))),
         classifier,
         lm,
         tuple(tree["spelling"]),

@@ -12,6 +12,7 @@ import numpy as np
 from phonefront.audio.reading import Audio, AudioFile
 from phonefront.contracts.corpus import Phone
 from phonefront.contracts.data import Example
+from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
 from phonefront.contracts.steps import Classifier, Context
@@ -24,6 +25,7 @@ from phonefront.model.networks import network_for, word_network_for
 from phonefront.model.posteriors import Fitted, align_with_fits
 from phonefront.model.words import WordModel
 from phonefront.pipeline.chain import PIECE_SECONDS, Chain
+from phonefront.pipeline.effects import AffectedAudio
 from phonefront.storage.keys import digest
 from phonefront.storage.spooled_frames import spooled
 from phonefront.storage.step_keys import node_key
@@ -35,8 +37,14 @@ class Recording:
 
     id: str
     speaker: str
-    audio: Audio | AudioFile
+    audio: Audio | AudioFile | AffectedAudio
     transcript: Transcript | None = None
+
+    def after(self, effects: Sequence[Effect]) -> "Recording":
+        if not effects:
+            return self
+        assert not isinstance(self.audio, AffectedAudio)
+        return replace(self, audio=AffectedAudio(self.audio, effects, self.id))
 
     def example(self, source: Layout) -> Example:
         samples = self.audio.resampled(source.rate)
@@ -64,14 +72,25 @@ Found = tuple[str, list[Phone], float]  # an utterance's id, its phones and its 
 
 @dataclass(frozen=True, eq=False)
 class Frontend:
-    """A fitted chain, and the recogniser whose first pass it adapts to, if it needs one."""
+    """Effects and a fitted chain, with the recogniser whose first pass it adapts to, if any."""
 
     chain: Chain
     first_pass: "Recognizer | None" = None
+    effects: tuple[Effect, ...] = ()
 
     @cached_property
     def key(self) -> str:
-        return digest(node_key(self.chain), self.first_pass and self.first_pass.key)
+        effects = [node_key(effect) for effect in self.effects]
+        return digest(effects, node_key(self.chain), self.first_pass and self.first_pass.key)
+
+    @property
+    def effects_in_series(self) -> Chain:
+        """The effects as a chain, of which one can ask its look-ahead."""
+        return Chain(tuple(effect.bind(self.chain.source) for effect in self.effects))
+
+    def pieces(self, recording: Recording) -> Iterator[np.ndarray]:
+        """Yield a recording's frames piece by piece, if no step adapts to the speaker."""
+        return recording.after(self.effects).through(self.chain)
 
     @property
     def sample_rate(self) -> float:
@@ -89,7 +108,7 @@ class Frontend:
         if self.chain.adapts:
             return self.process(speaker)
         layout = self.chain.layout()
-        return (r.with_frames(spooled(r.through(self.chain), folder), layout) for r in speaker)
+        return (r.with_frames(spooled(self.pieces(r), folder), layout) for r in speaker)
 
     def first_labels(self, speaker: Speaker) -> SpeakerLabels:
         return self.first_pass.recognize(speaker) if self.first_pass else [None] * len(speaker)
@@ -97,6 +116,7 @@ class Frontend:
     def unadapted(self, speaker: Speaker) -> list[Example]:
         """The output of the steps that come before any which adapts to labels."""
         head, rest = self.chain.split_at_labels()[0].split_at_adaptation()
+        speaker = [recording.after(self.effects) for recording in speaker]
         if not head.nodes:
             return rest.process([recording.example(self.chain.source) for recording in speaker])
         layout = head.layout()
@@ -184,9 +204,8 @@ class Recognizer:
 
     def transcribe(self, speaker: Speaker) -> Iterator[list[Phone]]:
         """Recognise a speaker's utterances, and give the phones their names and confidences."""
-        chain = self.frontend.chain
-        frames: Iterable[Iterable[np.ndarray]] = (one.through(chain) for one in speaker)
-        if chain.adapts:
+        frames: Iterable[Iterable[np.ndarray]] = map(self.frontend.pieces, speaker)
+        if self.frontend.chain.adapts:
             frames = ([example.values] for example in self.features(speaker))
         for recording, pieces in zip(speaker, frames, strict=True):
             decoding = self.decoding(recording.id)

@@ -4,15 +4,19 @@ Samples have shape (samples,) or (samples, channels). They are int16, int32, or 
 1, as soundfile and librosa give them.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import soxr
 
 from phonefront.audio.reading import Audio, Channel, check_rate, one_channel
+from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Frames, Layout
 from phonefront.contracts.steps import Context
 from phonefront.errors import PhonefrontError, warn
 from phonefront.model.recognizer import Frontend, Recording
 from phonefront.pipeline.chain import Chain
+from phonefront.pipeline.effects import open_effects
 
 
 class FeatureStream:
@@ -24,10 +28,14 @@ class FeatureStream:
         chain: The frontend's steps.
         channel: The channel to use, or "mean".
         sample_rate: That of the chunks, in Hz.
+        effects: What the chunks go through first.
     """
 
-    def __init__(self, chain: Chain, channel: Channel, sample_rate: float) -> None:
-        chain.require_online()
+    def __init__(
+        self, chain: Chain, channel: Channel, sample_rate: float, effects: Sequence[Effect] = ()
+    ) -> None:
+        Chain((*(effect.bind(chain.source) for effect in effects), *chain.nodes)).require_online()
+        self._effects = open_effects(effects, sample_rate, Context()) if effects else None
         self._stream, self._channel, self._ended = chain.open(Context()), channel, False
         self._resampler = None
         if sample_rate != chain.source.rate:
@@ -49,6 +57,8 @@ class FeatureStream:
         if self._ended:
             raise PhonefrontError("this stream has been flushed; open a new one")
         self._ended = last
+        if self._effects:
+            samples = self._effects.run(samples) if last else self._effects.push(samples)
         return self._resampler.resample_chunk(samples, last) if self._resampler else samples
 
 
@@ -66,7 +76,7 @@ class SampleFrontend:
     @property
     def lookahead(self) -> float:
         """The seconds of audio that a frame needs past its time; `inf` for a whole utterance."""
-        return self._frontend.chain.lookahead()
+        return self._frontend.effects_in_series.lookahead() + self._frontend.chain.lookahead()
 
     def __call__(self, samples: np.ndarray, sample_rate: float) -> Frames:
         """Return the frames of one utterance, which counts as a speaker of its own.
@@ -84,7 +94,8 @@ class SampleFrontend:
         Args:
             sample_rate: That of the chunks, in Hz.
         """
-        return FeatureStream(self._frontend.chain, self._channel, self._checked(sample_rate))
+        chain, effects = self._frontend.chain, self._frontend.effects
+        return FeatureStream(chain, self._channel, self._checked(sample_rate), effects)
 
     def _recording(self, samples: np.ndarray, rate: float) -> Recording:
         return Recording(

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from phonefront.contracts.options import Options
+from phonefront.contracts.options import Options, attributes_of
 from phonefront.contracts.steps import Step
+from phonefront.recipe.copies import Copy
 from phonefront.recipe.inner import InnerClassifier
 from phonefront.recipe.names import is_shipped
 from phonefront.recipe.places import as_chain, step_of
-from phonefront.recipe.plan import ChainPlan, Plan, StepPlan, steps_in
+from phonefront.recipe.plan import ChainPlan, Plan, StepPlan, split_effects
 from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item
 
@@ -44,20 +45,26 @@ def idle_settings(recipe: Item, plan: Plan) -> list[Idle]:
 
 def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
     members = recipe.mapping("a recipe")
-    yield from _in_chain(members["frontend"], plan.frontend, path)
+    effects, frames = split_effects(members["frontend"])
+    for item, effect in zip(effects, plan.effects, strict=False):  # it may have inherited some
+        yield from _in_step(item, effect, path)
+    yield from _in_chain(frames, plan.frontend, path)
+    for key in members.keys() & {"augment", "conditions"}:
+        for item, copy in zip(as_chain(members[key]).value, getattr(plan, key), strict=False):
+            yield from _in_copy(item, copy, path)
     if plan.classifier:
         yield from _in_step(members["classifier"], plan.classifier.step, path)
     for key in ("corpus", "decoder"):
         if key in members:
             yield from _in_options(members[key], getattr(plan, key), path + key)
-    if not _has_first_pass(plan) and "decoder" in members:
+    if not plan.has_first_pass and "decoder" in members:
         reason = {"adaptation_passes": "without a step such as fmllr"}
         yield from _in_options(members["decoder"], plan.decoder, f"{path}decoder", reason)
     if plan.labels_from:
         teacher, path = members["labels_from"], f"{path}labels_from."
         yield from _in_system(teacher, plan.labels_from, path)
         reasons = dict.fromkeys(_OF_THE_OUTERMOST, "since only that of the whole recipe counts")
-        if not _has_first_pass(plan):
+        if not plan.has_first_pass:
             reasons["decoder"] = "since that system only aligns, and decodes nothing"
         for key, member in teacher.mapping("labels_from").items():
             if key in reasons:
@@ -65,8 +72,11 @@ def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
                 yield from (_idle(leaf, path + key, reasons[key]) for leaf in given)
 
 
-def _has_first_pass(plan: Plan) -> bool:
-    return any(step.adapts_to() == "labels" for step in steps_in(plan.frontend))
+def _in_copy(item: Item, copy: Copy, path: str) -> Iterator[Idle]:
+    if (written := item.value.get("effects")) and written.value:
+        shorthand = "speed" in item.value and item.value["speed"].value != 1
+        for one, effect in zip(as_chain(written).value, copy.effects[shorthand:], strict=False):
+            yield from _in_step(one, effect, path)
 
 
 def _in_chain(chain: Item, plans: ChainPlan, path: str) -> Iterator[Idle]:
@@ -86,7 +96,7 @@ def _in_step(item: Item, step: Step, path: str) -> Iterator[Idle]:
     options = step_of(item)[1]
     yield from _in_options(options, step, path + step.name)
     for key, member in options.mapping(step.name).items():
-        value = getattr(step, key)
+        value = getattr(step, attributes_of(type(step))[key])
         inner = value if isinstance(value, list | tuple) else [value]
         for written, one in zip(as_chain(member).value, inner, strict=False):
             if isinstance(one, InnerClassifier):
@@ -145,7 +155,7 @@ def _acting(plan: Plan) -> Plan:
     """The plan with each option that cannot act set back to its default."""
     teacher = plan.labels_from and _acting(plan.labels_from)
     decoder = _reset(plan.decoder)
-    if not _has_first_pass(plan):
+    if not plan.has_first_pass:
         decoder = decoder.model_copy(update={"adaptation_passes": 1})
         teacher = teacher and replace(teacher, decoder=type(decoder)())
     plan = replace(plan, corpus=_reset(plan.corpus), decoder=decoder, labels_from=teacher)

@@ -3,23 +3,25 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from phonefront.contracts.corpus import NOISE_COLOURS
+from phonefront.contracts.effects import Effect
 from phonefront.contracts.nesting import changed_throughout, with_inner
 from phonefront.contracts.steps import Extractor, Step
 from phonefront.errors import PhonefrontError
-from phonefront.files import PathLike, note_input
+from phonefront.files import PathLike
+from phonefront.recipe.copies import Copy, read_copies, validated_effect
+from phonefront.recipe.names import find_step
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
 from phonefront.recipe.places import as_chain, step_of
-from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions, Perturbation
+from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions
 from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated, validated_step
 from phonefront.registry import registry
 
-MAX_COPIES = 100
 MAX_REPEATS = 100
 _READING_KEYS = ("encoding", "tier", "speaker_pattern", "unknown_words")
 
@@ -59,9 +61,10 @@ class Plan:
     description: str
     corpus: CorpusOptions
     audio: AudioOptions
-    augment: tuple[Perturbation, ...]
-    conditions: tuple[Perturbation, ...]
+    augment: tuple[Copy, ...]
+    conditions: tuple[Copy, ...]
     labels_from: "Plan | None"
+    effects: tuple[Effect, ...]  # those that stand before the extractor
     frontend: ChainPlan
     classifier: StepPlan | None
     decoder: DecoderOptions
@@ -76,15 +79,22 @@ class Plan:
         """This plan and those that it takes labels from, the earliest first."""
         return [*(self.labels_from.systems() if self.labels_from else ()), self]
 
+    @property
+    def has_first_pass(self) -> bool:
+        """Whether `labels_from` also decodes each held-out speaker, for a step to adapt to."""
+        return any(step.adapts_to() == "labels" for step in steps_in(self.frontend))
+
     def runs(self) -> list["Plan"]:
         """The plans of a sweep, or else this one."""
         return [variant for _, variant in self.variants] or [self]
 
-    def with_steps(self, change: Callable[[Step], Step]) -> "Plan":
-        """Return the plan with `change` applied to every step, those of `labels_from` included."""
+    def with_steps(self, change: Callable[[Step], Any]) -> "Plan":
+        """Return the plan with `change` applied to every step but those of `conditions`."""
         throughout = partial(changed_throughout, change)
         return replace(
             self,
+            augment=tuple(copy.with_steps(change) for copy in self.augment),
+            effects=tuple(map(change, self.effects)),
             frontend=_changed(self.frontend, throughout),
             classifier=self.classifier
             and replace(self.classifier, step=throughout(self.classifier.step)),
@@ -94,7 +104,10 @@ class Plan:
     def steps(self) -> Iterator[Step]:
         """Every step of every system, in every run of a sweep."""
         for plan in self.runs():
+            yield from (effect for copy in plan.conditions for effect in copy.effects)
             for system in plan.systems():
+                yield from (effect for copy in system.augment for effect in copy.effects)
+                yield from system.effects
                 yield from steps_in(system.frontend)
                 yield from steps_in((system.classifier,) if system.classifier else ())
 
@@ -103,15 +116,18 @@ class Plan:
         shared = {
             "corpus": self.corpus.model_dump(mode="json"),
             "audio": self.audio.model_dump(mode="json"),
-            "conditions": [copy.model_dump(mode="json") for copy in self.conditions],
+            "conditions": [copy.to_plain() for copy in self.conditions],
             "repeats": self.repeats if self.repeats > 1 else None,
         }
         whole = {
             "description": self.description,
             "plugins": [str(path) for path in self.plugins],
             **(shared if outermost else {}),
-            "augment": [copy.model_dump(mode="json") for copy in self.augment],
-            "frontend": [node.to_plain() for node in self.frontend],
+            "augment": [copy.to_plain() for copy in self.augment],
+            "frontend": [
+                *map(registry().written, self.effects),
+                *(node.to_plain() for node in self.frontend),
+            ],
             "classifier": self.classifier and self.classifier.to_plain(),
             "decoder": self.decoder.model_dump(mode="json"),
             "labels_from": self.labels_from and self.labels_from.to_plain(outermost=False),
@@ -169,21 +185,47 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
     if repeats is not None and (type(repeats) is not int or not 1 <= repeats <= MAX_REPEATS):
         given = part("repeats").plain()
         raise part("repeats").error(f"repeats is a number from 1 to {MAX_REPEATS}, not {given!r}")
-    return Plan(
-        plugins=_load_plugins(part("plugins")),
+    plugins, (effects, frames) = _load_plugins(part("plugins")), split_effects(part("frontend"))
+    plan = Plan(
+        plugins=plugins,
         name=name,
         where=recipe.where,
         description=str(part("description").plain() or "").strip(),
         corpus=validated(CorpusOptions, part("corpus"), "corpus"),
         audio=audio,
-        augment=_copies(part("augment"), "augment"),
-        conditions=_copies(part("conditions"), "conditions"),
+        augment=read_copies(part("augment"), "augment"),
+        conditions=read_copies(part("conditions"), "conditions"),
         labels_from=None if teacher.value is None else _plan(teacher, teacher_name, outer or audio),
-        frontend=_at_rate(_chain(part("frontend"), takes_audio=True), rate),
+        effects=tuple(map(validated_effect, effects)),
+        frontend=_at_rate(_chain(frames, takes_audio=True), rate),
         classifier=None if classifier.value is None else _step(classifier, ("classifier",)),
         decoder=validated(DecoderOptions, part("decoder"), "decoder"),
         repeats=repeats or 1,
     )
+    return _with_effects_in_first_pass(plan)
+
+
+def split_effects(frontend: Item) -> tuple[list[Item], Item]:
+    """Return the effects that a frontend begins with, and the rest of it."""
+
+    def is_effect(item: Item) -> bool:
+        claims = registry().claims("step", step_of(item)[0])
+        return len(claims) == 1 and find_step(step_of(item)[0], item).value.kind == "effect"
+
+    steps = as_chain(frontend).value
+    effects = list(takewhile(is_effect, steps))
+    if effects == steps:
+        raise frontend.error("effects give samples, so an extractor must follow them")
+    return effects, frontend.holding(steps[len(effects) :])
+
+
+def _with_effects_in_first_pass(plan: Plan) -> Plan:
+    """Or a step such as fMLLR would adapt on labels from audio that has not been repaired."""
+    teacher = plan.labels_from
+    if not (plan.effects and plan.has_first_pass and teacher) or teacher.effects:
+        return plan
+    heard_alike = _with_effects_in_first_pass(replace(teacher, effects=plan.effects))
+    return replace(plan, labels_from=heard_alike)
 
 
 def _load_plugins(listing: Item) -> tuple[Path, ...]:
@@ -230,26 +272,3 @@ def _at_rate(chain: ChainPlan, rate: int | None) -> ChainPlan:
 
 def _step(item: Item, kinds: tuple[str, ...]) -> StepPlan:
     return StepPlan(validated_step(item, kinds), step_of(item)[1].where)
-
-
-def _copies(listing: Item, what: str) -> tuple[Perturbation, ...]:
-    items = [] if listing.value is None else as_chain(listing).value
-    if len(items) > MAX_COPIES:
-        raise listing.error(f"{what} may list {MAX_COPIES} copies")
-    copies: dict[str, Perturbation] = {}
-    for item in items:
-        copy = validated(Perturbation, item, what)
-        if copy.snr is None and (copy.noise != "white" or copy.speed == 1):
-            raise item.error(f"{what}: a copy needs an snr, or a speed other than 1 and no noise")
-        if copy.tag in copies:
-            raise item.error(f"{what}: lists the copy '{copy.tag}' twice")
-        if copy.noise not in NOISE_COLOURS:
-            noise = item.value["noise"]
-            if not (file := (noise.folder / copy.noise).absolute()).is_file():
-                raise noise.error(
-                    f"{what}.noise: '{copy.noise}' is not white, pink, brown or a file"
-                )
-            note_input(file)
-            copy = copy.model_copy(update={"noise": str(file)})
-        copies[copy.tag] = copy
-    return tuple(copies.values())

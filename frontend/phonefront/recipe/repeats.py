@@ -22,7 +22,7 @@ class Training:
 
 def trainings(plan: Plan) -> list[Training]:
     """Repeat n adds n to the option `seed` of every step that has one."""
-    if plan.repeats > 1 and not any(map(_is_seeded, plan.steps())):
+    if plan.repeats > 1 and not any(map(_is_seeded, replace(plan, conditions=()).steps())):
         raise PhonefrontError(
             f"{plan.where}: no step has a whole number as its option `seed`, so its "
             f"{plan.repeats} repeats would all be the same"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -113,19 +113,16 @@ class AudioOptions(Options):
     )
 
 
-class Perturbation(Options):
+class CopyOptions(Options):
     """One altered copy of a set."""
 
-    speed: float = option(1.0, "How much faster to play it.", ge=0.5, le=2)
-    snr: float | None = option(None, "Add noise at this ratio, in dB.", ge=-30, le=100)
-    noise: str = option("white", "white, pink, brown, or an audio file to loop.")
-
-    @property
-    def tag(self) -> str:
-        """What marks the copy's name, such as `speed0.9` or `white10db`."""
-        speed = [f"speed{self.speed:g}"] if self.speed != 1 else []
-        noise = [] if self.snr is None else [f"{Path(self.noise).stem}{self.snr:g}db"]
-        return "-".join(speed + noise)
+    name: str | None = option(
+        None, "It follows the set's, as in dev-NAME; by default its effects'.", pattern=r"^[^/\\]+$"
+    )
+    effects: Any = option(None, "What the audio goes through, in order.")
+    speed: float = option(1.0, "Short for the effect `speed`, before those.", ge=0.5, le=2)
+    snr: float | None = option(None, "Short for the effect `noise`, after them.", ge=-30, le=100)
+    noise: str = option("white", "That effect's `source`.")
 
 
 class DecoderOptions(Options):

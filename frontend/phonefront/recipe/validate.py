@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from phonefront.contracts.options import Options
+from phonefront.contracts.options import Options, attributes_of
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.recipe.names import find_step
@@ -26,17 +26,19 @@ def validated_step(item: Item, kinds: tuple[str, ...]) -> Step:
     if "transform" in kinds and "extractor" not in kinds:
         kind = getattr(kind, "after_frames", None) or kind
     if kind.kind not in kinds:
-        raise options.error(f"{name} is of kind {kind.kind}; this place takes {' or '.join(kinds)}")
+        hint = "; effects stand first, outside any concat" * (kind.kind == "effect")
+        wanted = " or ".join(kinds)
+        raise options.error(f"{name} is of kind {kind.kind}; this place takes {wanted}{hint}")
     preset = from_python(entry.options, options.where).mapping(name)
     given = options.holding(preset | options.mapping(name))
     return validated(kind, given, name)
 
 
 def validated(kind: type[_Options], item: Item, what: str) -> _Options:
-    members = item.mapping(what)
+    members, known = item.mapping(what), attributes_of(kind)
     for key, member in members.items():
-        if key not in kind.model_fields:
-            raise member.error(f"{what} has no option '{key}'; {suggest(key, kind.model_fields)}")
+        if key not in known:
+            raise member.error(f"{what} has no option '{key}'; {suggest(key, known)}")
     try:
         options = kind.model_validate(item.plain() or {}, context=item)
     except ValidationError as error:
@@ -49,7 +51,7 @@ def validated(kind: type[_Options], item: Item, what: str) -> _Options:
         given = members[key].plain()
         hint = _nearest_choice(given, problems)
         raise members[key].error(f"{what}.{key}: {causes}, not {given!r}{hint}") from None
-    paths = {key: _anchored(getattr(options, key), member) for key, member in members.items()}
+    paths = {known[k]: _anchored(getattr(options, known[k]), one) for k, one in members.items()}
     return options.model_copy(update=paths)
 
 

@@ -1,10 +1,12 @@
 """A plan's steps, wired up and checked before any audio is read."""
 
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import get_args
 
-from phonefront.contracts.frames import Layout
+from phonefront.contracts.effects import Effect
+from phonefront.contracts.frames import Layout, audio_layout
 from phonefront.contracts.labels import SILENCE, HmmSet
 from phonefront.contracts.steps import Selector, Step, Supervision
 from phonefront.errors import PhonefrontError, named_in_errors, some_of, suggest
@@ -73,11 +75,29 @@ def check_memory(step: Step, frames: float = 0, hmms: HmmSet = _SILENCE_ALONE) -
     require_memory(step.memory(frames, hmms), "lower its sizes, or give it fewer columns")
 
 
+def check_effects(effects: Iterable[Effect], rate: float, where: str, has_corpus: bool) -> None:
+    for effect in effects:
+        with named_in_errors(f"{where}: {effect.name}"):
+            effect.bind(audio_layout(rate)).layout()
+            effect.files_read()
+            if effect.needs_other_speech() and not has_corpus:
+                raise ValueError("needs other speakers, so it must be in `augment` or `conditions`")
+
+
 def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
     """Refuse a plan that could not be trained on a corpus with, or without, timed phones."""
     for _, variant in plan.variants[1:]:
         check_plan(variant, timed, needs_classifier)
     steps = unfitted_steps(plan)
+    rate = steps[0].source.rate
+    for copy in (*plan.augment, *plan.conditions):
+        check_effects(copy.effects, rate, copy.where, has_corpus=True)
+    check_effects(plan.effects, rate, plan.where, has_corpus=False)
+    if stretching := [effect.name for effect in plan.effects if effect.stretch() != 1]:
+        raise PhonefrontError(
+            f"{plan.where}: {stretching[0]} changes the audio's length, so that times would not be "
+            "those of the recording; put it in `augment` or `conditions`"
+        )
     if plan.classifier:
         with blamed_on(plan.classifier):
             _check_needs(steps[-1])

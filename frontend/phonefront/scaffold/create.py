@@ -17,7 +17,7 @@ def new_plugin(name: str, kind: str = "transform", output: PathLike | None = Non
 
     Args:
         name: The step's name, such as `my-idea`.
-        kind: "extractor", "selector", "transform" or "classifier".
+        kind: "effect", "extractor", "selector", "transform" or "classifier".
         output: The folder to write; by default `name`.
 
     Returns:
@@ -63,6 +63,7 @@ _NAMES_IN_TEMPLATES = {
     "Callable",
     "Classifier",
     "Dataset",
+    "Effect",
     "Learned",
     "Path",
     "Selector",

@@ -4,25 +4,27 @@ import itertools
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
-from pathlib import Path
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from phonefront.audio.perturb import at_speed, with_noise
-from phonefront.audio.reading import Audio, AudioFile, Channel, audio_of
-from phonefront.contracts.corpus import NOISE_COLOURS, Utterance
+from phonefront.audio.reading import FULL_SCALE, Audio, AudioFile, Channel, audio_of
+from phonefront.command_state import reset_between_commands
+from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
+from phonefront.contracts.steps import Context
 from phonefront.model.recognizer import Recognizer, Recording
-from phonefront.recipe.sections import Perturbation
-from phonefront.storage.keys import digest, file_key
+from phonefront.pipeline.effects import with_effects
+from phonefront.recipe.copies import Copy
+from phonefront.storage.keys import digest
 
 SPEAKER_SECONDS = 1200.0
 _SHARD_SECONDS = 600.0
 _FEWEST_SHARDS = 8
+_VOICE_SECONDS = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,21 +48,24 @@ class Shard:
     Attributes:
         key: Covers the audio as it will be read, and no transcript.
         original: The key of the shard that this is an altered copy of, or its own.
+        voices: Utterances of the whole set, for a copy whose effects need other speech.
     """
 
     speakers: tuple[tuple[CheckedUtterance, ...], ...]
     channel: Channel
     key: str
     original: str
-    copy: Perturbation | None = None
+    copy: Copy | None = None
+    voices: tuple[CheckedUtterance, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickled once, since it goes to a worker in every pass over the data."""
-        return _unpickled, (self._pickled,)
+        return _unpickled, (self._pickled, self.copy)  # a notebook's effect needs the job's pickler
 
     @cached_property
     def _pickled(self) -> bytes:
-        return pickle.dumps([getattr(self, field.name) for field in fields(self)])
+        plain = (field.name for field in fields(self) if field.name != "copy")
+        return pickle.dumps({name: getattr(self, name) for name in plain})
 
     @property
     def utterances(self) -> list[CheckedUtterance]:
@@ -68,7 +73,7 @@ class Shard:
 
     @property
     def stretch(self) -> float:
-        return 1 / self.copy.speed if self.copy else 1.0
+        return self.copy.stretch if self.copy else 1.0
 
     @cached_property
     def seconds(self) -> float:
@@ -76,28 +81,23 @@ class Shard:
 
     def identity(self, utterance: CheckedUtterance) -> tuple[str, str]:
         """The id and speaker. A copy's speakers are not the original's."""
-        prefix = f"{self.copy.tag}-" if self.copy else ""
+        prefix = f"{self.copy.name}-" if self.copy else ""
         return prefix + utterance.id, prefix + utterance.speaker
 
     def example(self, utterance: CheckedUtterance, values: np.ndarray, layout: Layout) -> Example:
-        tag = self.copy.tag if self.copy else ""
+        tag = self.copy.name if self.copy else ""
         said, listen = utterance.transcript, partial(self._samples, utterance)
         return Example(*self.identity(utterance), values, layout, said, copy=tag, _listen=listen)
 
-    def audio(self, utterance: CheckedUtterance, layout: Layout) -> Example:
-        """Return one utterance's samples, as an extractor learns from them."""
-        return self.example(utterance, self._samples(utterance, layout.rate), layout)
-
     def _samples(self, utterance: CheckedUtterance, rate: float) -> np.ndarray:
-        return self._read(utterance, rate).resampled(rate)
+        return self.heard(utterance).resampled(rate)
 
-    def recordings(self, rate: float) -> Iterator[list[Recording]]:
-        """Yield each speaker's audio, perturbed. Noise is added at `rate`, where its SNR counts."""
-        for speaker in self.speakers:
-            yield [
-                Recording(*self.identity(one), self._read(one, rate), one.transcript)
-                for one in speaker
-            ]
+    def recordings(self) -> Iterator[list[Recording]]:
+        """Yield each speaker's audio, after the copy's effects."""
+        return ([self.recording(one) for one in speaker] for speaker in self.speakers)
+
+    def recording(self, utterance: CheckedUtterance) -> Recording:
+        return Recording(*self.identity(utterance), self.heard(utterance), utterance.transcript)
 
     def files(self) -> Iterator[list[Recording]]:
         """Return an unperturbed shard's recordings as files, which are read only when used."""
@@ -107,14 +107,27 @@ class Shard:
                 for u in speaker
             ]
 
-    def _read(self, utterance: CheckedUtterance, rate: float) -> Audio:
-        audio, copy = audio_of(utterance, self.channel), self.copy
-        if copy is None:
-            return audio
-        samples = at_speed(audio, copy.speed).resampled(rate)
-        if copy.snr is not None:
-            samples = with_noise(samples, rate, copy.noise, copy.snr, self.identity(utterance)[0])
-        return Audio(samples, rate)
+    def heard(self, utterance: CheckedUtterance, notes: dict[str, float] | None = None) -> Audio:
+        """Read an utterance, and take it through the copy's effects, which may leave `notes`."""
+        context = Context(
+            self.identity(utterance)[0],
+            notes={} if notes is None else notes,
+            other_speech=partial(self._other_speech, utterance.speaker),
+            channel=self.channel,
+        )
+        effects = self.copy.effects if self.copy else ()
+        return with_effects(effects, audio_of(utterance, self.channel), context)
+
+    def _other_speech(self, speaker: str, random: np.random.Generator, rate: int) -> np.ndarray:
+        others = [one for one in self.voices if one.speaker != speaker]
+        return _voice(others[random.integers(len(others))], self.channel, rate)
+
+    def notes(self) -> dict[str, dict[str, float]]:
+        """Return what the copy's effects note of each utterance, by its original id."""
+        notes: dict[str, dict[str, float]] = {one.id: {} for one in self.utterances}
+        for one in self.utterances:
+            self.heard(one, notes[one.id])
+        return notes
 
     def with_transcripts(self, transcripts: Mapping[str, Transcript]) -> "Shard":
         speakers = tuple(
@@ -124,23 +137,28 @@ class Shard:
         return replace(self, speakers=speakers)
 
 
-def _unpickled(pickled: bytes) -> Shard:
-    return Shard(*pickle.loads(pickled))
+def _unpickled(pickled: bytes, copy: Copy | None) -> Shard:
+    return Shard(**pickle.loads(pickled), copy=copy)
+
+
+@lru_cache(128)
+def _voice(utterance: CheckedUtterance, channel: Channel, rate: int) -> np.ndarray:
+    end = utterance.start + _VOICE_SECONDS if utterance.seconds > _VOICE_SECONDS else utterance.end
+    samples = audio_of(replace(utterance, end=end), channel).resampled(rate) / FULL_SCALE
+    samples.flags.writeable = False
+    return samples
+
+
+reset_between_commands(_voice.cache_clear)
 
 
 def align_shard(recognizer: Recognizer, shard: Shard) -> list[Alignment | None]:
-    speakers = shard.recordings(recognizer.frontend.sample_rate)
+    speakers = shard.recordings()
     return [alignment for speaker in speakers for alignment in recognizer.align(speaker)]
 
 
 def durations(shards: Sequence[Shard]) -> list[float]:
     return [shard.seconds for shard in shards]
-
-
-def copies(shards: Sequence[Shard], copy: Perturbation) -> list[Shard]:
-    noise = copy.noise if copy.noise in NOISE_COLOURS else file_key(Path(copy.noise))
-    key = digest(copy.tag, copy.speed, copy.snr, noise)
-    return [replace(shard, key=digest(shard.key, key), copy=copy) for shard in shards]
 
 
 def cut(utterances: list[CheckedUtterance], channel: Channel) -> list[Shard]:

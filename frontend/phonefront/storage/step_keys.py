@@ -13,7 +13,9 @@ from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.storage.fingerprint import Fingerprint, PortableFingerprint
 from phonefront.storage.keys import built_in_key, digest, file_key, package_key
 from phonefront.storage.named_files import named_files_key
-from phonefront.storage.opened_files import Record
+from phonefront.storage.opened_files import Record, state_of
+
+_MANY_FILES = 200
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,11 @@ def node_key(node: Node | Chain) -> str:
 def code_key(step: Step) -> str:
     """Return a digest of a step's code and files, with those of its inner steps."""
     built_in = sorted(filter(is_built_in, _packages(step)))
-    files, code = [file_key(path) for path in step.files_read()], code_of(step)
+    read, code = list(step.files_read()), code_of(step)
+    # A folder of noises may hold gigabytes, which would take a minute to hash in every command.
+    files = [
+        file_key(one) if len(read) < _MANY_FILES else (one.name, state_of(one)) for one in read
+    ]
     inner = [code_key(one) for one in inner_steps(step)]
     return digest(type(step).__name__, built_in_key(*built_in), code and code.key, files, inner)
 

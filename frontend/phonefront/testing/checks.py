@@ -15,12 +15,16 @@ from typing import Any, Literal
 
 import numpy as np
 
+from phonefront.audio.reading import FULL_SCALE
 from phonefront.contracts.data import Example
-from phonefront.contracts.frames import Layout
+from phonefront.contracts.effects import Effect
+from phonefront.contracts.frames import Layout, audio_layout
 from phonefront.contracts.steps import Context, Extractor, Learned, Selector, Step
+from phonefront.contracts.streams import Stream
 from phonefront.errors import PhonefrontError, collect_warnings, suggest, warn
 from phonefront.guard import implied_frames
 from phonefront.parallel.pickling import dumps
+from phonefront.pipeline.effects import open_effects
 from phonefront.storage import archive
 from phonefront.storage.learned import storable
 from phonefront.testing.memory import MemoryDataset, planted_dataset
@@ -79,7 +83,8 @@ class _Subject:
                 asked.extend({name} & {"utterance"})
                 return super().__getattribute__(name)
 
-        return Watched("utterance", adaptation)
+        other = self.data.examples[-1].values / FULL_SCALE
+        return Watched("utterance", adaptation, other_speech=lambda *_: other)
 
     def run(
         self, values: np.ndarray, sizes: Iterable[int] = (), step: Step | None = None
@@ -89,7 +94,7 @@ class _Subject:
         context = self.context(step)
         if self.doing == "learning":
             self.doing = "streaming"
-        stream, outputs, at = step.open(context), [], 0
+        stream, outputs, at = _opened(step, context), [], 0
         for size in itertools.chain(sizes, [len(values)]):
             chunk = values[at : at + size].copy()
             outputs.append(np.array(stream.push(chunk)))
@@ -119,6 +124,25 @@ class _Subject:
         scale = 2e-6 * np.abs(first) if self.strict else 1e-3 * np.abs(first).max(initial=0)
         gap = (np.abs(first - second) - scale).max(initial=0)
         _require(gap <= _TOLERANCE, f"{when} changes the output by {gap:.3g}; {advice}")
+
+
+class _AsColumn(Stream):
+    """An effect's samples as frames of one column, so that it takes the same checks as any step."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        return self._stream.push(chunk)[:, None] / np.float32(FULL_SCALE)
+
+    def flush(self) -> np.ndarray:
+        return self._stream.flush()[:, None] / np.float32(FULL_SCALE)
+
+
+def _opened(step: Step, context: Context) -> Stream:
+    if isinstance(step, Effect):
+        return _AsColumn(open_effects([step], step.source.rate, context))
+    return step.open(context)
 
 
 def _require(holds: object, advice: str) -> None:
@@ -173,7 +197,10 @@ def _lookahead(subject: _Subject) -> None:
     step, values = subject.step, subject.values
     if not math.isfinite(declared := step.lookahead()):
         return
-    stream, times = step.open(subject.context(step)), step.layout().times(len(subject.run(values)))
+    stream, times = (
+        _opened(step, subject.context(step)),
+        step.layout().times(len(subject.run(values))),
+    )
     size, emitted = max(round(step.source.rate / 1000), 1), 0
     for start in range(0, len(values) - size + 1, size):
         emitted += len(stream.push(values[start : start + size].copy()))
@@ -194,7 +221,7 @@ def _empty_input(subject: _Subject) -> None:
 
 
 def _silent_input(subject: _Subject) -> None:
-    loud = 32767 if isinstance(subject.step, Extractor) else 30
+    loud = 32767 if isinstance(subject.step, Effect | Extractor) else 30
     inputs = {
         "zeros": 0 * subject.values,
         "a constant": 0 * subject.values + 7,
@@ -276,10 +303,11 @@ def check_step(
         step: An instance, with the options to try.
         checks: Some of `CHECKS`.
         source: The layout of its input, unless it is an extractor. By default there are 48
-            columns, `x0` to `x47`, at 100 frames a second.
+            columns, `x0` to `x47`, at 100 frames a second; an effect gets audio at 16 kHz.
         seed: For the data and the chunking.
     """
     default = Layout(tuple(f"x{index}" for index in range(48)), 100.0, 0.0125)
+    default = audio_layout(16000) if isinstance(step, Effect) else default
     source = step.source if isinstance(step, Extractor) else source or default
     data, random = planted_dataset(source, seed), np.random.default_rng(seed)
     _hold_to(checks, _Subject(step.bind(source), data, random, strict=True))

@@ -1,5 +1,7 @@
 """Refusing, before any training, a plan that would not fit in memory on this corpus."""
 
+import itertools
+
 import numpy as np
 
 from phonefront.errors import named_in_errors
@@ -8,6 +10,7 @@ from phonefront.hmm.network import require_room_for
 from phonefront.machine import require_memory
 from phonefront.recipe.plan import Plan
 from phonefront.recipe.wiring import check_memory, unfitted_steps
+from phonefront.shards.copies import copies
 from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.vocabulary import word_model
 
@@ -15,6 +18,8 @@ _ALWAYS_FITS = 1_000_000  # arcs
 
 
 def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
+    for copy, name in itertools.product(plan.conditions, prepared.audio.keys() - {"train"}):
+        copies(prepared.audio[name].shards, copy)  # which refuses babble with no other speaker
     for system in plan.systems():
         _check_steps(system, prepared)
         if system.classifier:
@@ -26,7 +31,7 @@ def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
 def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:
     """Tied states are not counted yet, so each step is asked again just before it is fitted."""
     shards = prepared.audio["train"].shards
-    seconds = prepared.audio["train"].seconds * (1 + sum(1 / copy.speed for copy in plan.augment))
+    seconds = prepared.audio["train"].seconds * (1 + sum(copy.stretch for copy in plan.augment))
     shard = max(shard.seconds for shard in shards)
     speaker = max(sum(one.seconds for one in held) for shard in shards for held in shard.speakers)
     for step in unfitted_steps(plan):

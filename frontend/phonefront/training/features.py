@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from phonefront.contracts.data import Example
+from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Layout
 from phonefront.pipeline.chain import Chain, Node
-from phonefront.shards.shard import Shard
+from phonefront.shards.shard import CheckedUtterance, Shard
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.step_keys import node_key
@@ -30,10 +31,17 @@ class TrainingFeatures:
     parent: "TrainingFeatures | None" = None
     chain: Chain = Chain(())  # noqa: RUF009
     labels: CachedAlignments | None = None
+    effects: tuple[Effect, ...] = ()  # of the audio itself
 
     @classmethod
-    def of_audio(cls, cache: Cache, source: Layout) -> "TrainingFeatures":
-        return cls(cache, source, digest(source.rate))
+    def of_audio(
+        cls, cache: Cache, source: Layout, effects: tuple[Effect, ...]
+    ) -> "TrainingFeatures":
+        key = digest(source.rate, [node_key(effect) for effect in effects])
+        return cls(cache, source, key, effects=effects)
+
+    def _audio(self, shard: Shard, utterance: CheckedUtterance) -> Example:
+        return shard.recording(utterance).after(self.effects).example(self.layout)
 
     def then(self, node: Node, labels: CachedAlignments | None) -> "TrainingFeatures":
         chain = Chain((node,))
@@ -52,8 +60,8 @@ class TrainingFeatures:
 
     def speakers(self, shard: Shard) -> Iterator[list[Example]]:
         if self.parent is None:
-            for recordings in shard.recordings(self.layout.rate):
-                yield [recording.example(self.layout) for recording in recordings]
+            for speaker in shard.speakers:
+                yield [self._audio(shard, utterance) for utterance in speaker]
         elif self._kept:
             key = digest(self.key, shard.key)
             values = iter(self.cache.get(key, partial(self._computed, shard)))
@@ -68,7 +76,7 @@ class TrainingFeatures:
     def some(self, shard: Shard, which: slice) -> Iterable[Example]:
         """Return the features of some utterances, without reading the rest of their shard."""
         if self.parent is None:
-            return (shard.audio(one, self.layout) for one in shard.utterances[which])
+            return (self._audio(shard, one) for one in shard.utterances[which])
         if not self._kept:
             return (self.chain.process([one])[0] for one in self.parent.some(shard, which))
         key = digest(self.key, shard.key)

@@ -35,7 +35,7 @@ class HeldOutFeatures:
         front = replace(self.frontend, chain=kept)
 
         def compute() -> list[object]:
-            speakers = shard.recordings(kept.source.rate)
+            speakers = shard.recordings()
             return [example.values for speaker in speakers for example in front.process(speaker)]
 
         values, layout = iter(self.cache.get(digest(front.key, shard.key), compute)), kept.layout()
@@ -47,8 +47,9 @@ class HeldOutFeatures:
     def unadapted(self, shard: Shard) -> Iterator[list[Example]]:
         """Return each speaker's features up to the first step that needs a first pass."""
         if (before := self.frontend.chain.split_at_labels()[0]).nodes:
-            return HeldOutFeatures(Frontend(before), self.cache).speakers(shard)
-        return map(self.frontend.unadapted, shard.recordings(self.frontend.sample_rate))
+            front = Frontend(before, effects=self.frontend.effects)
+            return HeldOutFeatures(front, self.cache).speakers(shard)
+        return map(self.frontend.unadapted, shard.recordings())
 
     def examples(self, shard: Shard) -> Iterator[Example]:
         return itertools.chain.from_iterable(self.speakers(shard))

@@ -1,6 +1,7 @@
 """Training one plan. Each part is made when it is first asked for, and cached."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TypeVar
@@ -19,7 +20,8 @@ from phonefront.parallel.workers import working
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.plan import ChainPlan, ConcatPlan, Plan
 from phonefront.recipe.wiring import check_memory, checked_layout, unfitted_chain
-from phonefront.shards.shard import Shard, copies
+from phonefront.shards.copies import copies
+from phonefront.shards.shard import Shard
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.learned import storable
@@ -41,6 +43,10 @@ class System:
     def __init__(self, plan: Plan, prepared: PreparedCorpus) -> None:
         self._plan, self._prepared, self._workers = plan, prepared, prepared.workers
         self._teacher = System(plan.labels_from, prepared) if plan.labels_from else None
+        in_copies = (
+            effect for copy in (*plan.augment, *plan.conditions) for effect in copy.effects
+        )
+        _warn_of_doubts([*in_copies, *plan.effects])
         altered = [shard for copy in plan.augment for shard in copies(prepared.train, copy)]
         self._shards: list[Shard] = [*prepared.train, *altered]
 
@@ -60,7 +66,8 @@ class System:
     def _fitted(self) -> tuple[Chain, TrainingFeatures]:
         source: Layout = unfitted_chain(self._plan.frontend).source
         return self._fit_chain(
-            self._plan.frontend, TrainingFeatures.of_audio(self._workers.cache, source)
+            self._plan.frontend,
+            TrainingFeatures.of_audio(self._workers.cache, source, self._plan.effects),
         )
 
     def _fit_chain(
@@ -81,12 +88,7 @@ class System:
         return Chain(tuple(nodes)), features
 
     def _fit(self, step: _Step, features: TrainingFeatures) -> _Step:
-        for one in with_inner(step):
-            if (code := code_of(one)) and code.doubt:
-                warn(
-                    f"{one.name} is computed anew in each run, as is all that follows it: "
-                    + code.doubt
-                )
+        _warn_of_doubts(with_inner(step))
         step = step.bind(features.layout)
         needs = step.learns_from()
         if needs == "nothing":
@@ -151,7 +153,7 @@ class System:
 
     def _frontend_of(self, chain: Chain) -> Frontend:
         needed = self._teacher if chain.adapts_to_labels else None
-        return Frontend(chain, needed.recognizer if needed else None)
+        return Frontend(chain, needed.recognizer if needed else None, self._plan.effects)
 
     @cached_property
     def frontend(self) -> Frontend:
@@ -252,6 +254,14 @@ class System:
             untuned, self._prepared, self._plan.name, *given, self.recognizer.weights
         )
         return replace(self.recognizer, words=replace(words, weights=best_weights(trials, *given)))
+
+
+def _warn_of_doubts(steps: Iterable[Step]) -> None:
+    for step in steps:
+        if (code := code_of(step)) and code.doubt:
+            warn(
+                f"{step.name} is computed anew in each run, as is all that follows it: {code.doubt}"
+            )
 
 
 def train_frontend(

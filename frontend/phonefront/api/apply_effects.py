@@ -1,0 +1,46 @@
+"""`apply_effects`: effects on samples in memory."""
+
+from typing import Any
+
+import numpy as np
+
+from phonefront import command_state
+from phonefront.audio.reading import FULL_SCALE, Audio, check_rate, one_channel
+from phonefront.contracts.steps import Context
+from phonefront.pipeline.effects import with_effects
+from phonefront.recipe.copies import validated_effect
+from phonefront.recipe.places import as_chain
+from phonefront.recipe.step_objects import register_steps_in
+from phonefront.recipe.tree import from_python
+from phonefront.recipe.wiring import check_effects
+
+
+def apply_effects(
+    effects: Any, samples: np.ndarray, rate: int, *, utterance: str = ""
+) -> np.ndarray:
+    """Take audio through effects, as a recipe's `augment` or `conditions` would.
+
+    Args:
+        effects: One or a list, each written as in a recipe, or as a class or an instance.
+        samples: Shape (samples,) or (samples, channels), of which the first is used; int16, int32,
+            or floats from -1 to 1.
+        rate: In Hz.
+        utterance: The id that seeds all that is random.
+
+    Returns:
+        float32 samples at the same rate, on the scale of -1 to 1.
+
+    Example:
+        >>> import phonefront, soundfile
+        >>> clean, rate = soundfile.read("speech.wav")
+        >>> noisy = phonefront.apply_effects([{"noise": {"snr": 20}}], clean, rate)
+        >>> round(float(clean.std() / (noisy - clean).std()))
+        10
+    """
+    check_rate(rate)
+    command_state.reset_all()  # the effects' files may have changed since the last call
+    written = as_chain(from_python(register_steps_in(effects), "effects")).value
+    steps = list(map(validated_effect, written))
+    check_effects(steps, rate, "effects", has_corpus=False)
+    audio = with_effects(steps, Audio(one_channel(samples, 0), rate), Context(utterance))
+    return audio.samples / np.float32(FULL_SCALE)

@@ -1,0 +1,74 @@
+"""Recordings that an effect draws on, such as noises and rooms' responses."""
+
+import math
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from phonefront.audio.containers import is_audio
+from phonefront.audio.reading import FULL_SCALE, Channel, extent_of, read_audio
+from phonefront.command_state import reset_between_commands
+from phonefront.files import files_under
+
+_SHORT_SECONDS = 60.0  # a file up to this long is decoded once, and kept
+_MOST_KEPT = 16
+
+
+class Sounds:
+    """An audio file, or all of those under a folder, read in bounded memory whatever their size.
+
+    Args:
+        path: The file or folder. It is a `ValueError` if it has no audio.
+
+    Attributes:
+        files: In an order that does not depend on the file system.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.files = _listed(path)
+        if not self.files:
+            raise ValueError(f"{path}: {'holds no audio' if path.exists() else 'does not exist'}")
+
+    def seconds(self, file: Path) -> float:
+        """Return a file's length.
+
+        Args:
+            file: One of the `files`.
+        """
+        return _extent(file)[0]
+
+    def read(
+        self, file: Path, rate: int, channel: Channel, start: float = 0, seconds: float = math.inf
+    ) -> np.ndarray:
+        """Return a stretch of a file, as read-only floats from -1 to 1. It stops at the file's end.
+
+        Args:
+            file: One of the `files`.
+            rate: The rate in Hz to resample it to.
+            channel: Counted from 0, or "mean". A mono file gives its only one.
+            start: In seconds.
+            seconds: The most to read.
+        """
+        length, channels = _extent(file)
+        channel = channel if channels > 1 else 0
+        if length > _SHORT_SECONDS:
+            return _read(file, rate, channel, start, min(start + seconds, length))
+        whole = _kept(file, rate, channel, 0.0, None)
+        return whole[round(start * rate) :][: math.ceil(min(seconds, length) * rate)]
+
+
+def _read(file: Path, rate: int, channel: Channel, start: float, end: float | None) -> np.ndarray:
+    samples = read_audio(file, channel, start, end).resampled(rate) / np.float32(FULL_SCALE)
+    samples.flags.writeable = False
+    return samples
+
+
+@lru_cache(8)
+def _listed(path: Path) -> tuple[Path, ...]:
+    return (path,) if path.is_file() else tuple(filter(is_audio, files_under(path)))
+
+
+_kept, _extent = lru_cache(_MOST_KEPT)(_read), lru_cache(1 << 16)(extent_of)
+for _memory in (_kept, _extent, _listed):
+    reset_between_commands(_memory.cache_clear)

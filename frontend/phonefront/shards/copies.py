@@ -1,0 +1,49 @@
+"""Altered copies of a set's shards, and what their effects did to each utterance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from phonefront.contracts.data import seeded
+from phonefront.errors import PhonefrontError
+from phonefront.parallel.workers import Workers
+from phonefront.recipe.copies import Copy
+from phonefront.shards.shard import Shard, durations
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import digest
+from phonefront.storage.step_keys import node_key
+
+Notes = dict[str, dict[str, float]]
+
+_MOST_VOICES = 120  # utterances; they go to a worker with each shard
+
+
+def copies(shards: Sequence[Shard], copy: Copy) -> list[Shard]:
+    """Other speech comes from the same set, so that none passes from one set into another."""
+    voices = []
+    if any(effect.needs_other_speech() for effect in copy.effects):
+        heard = [one for shard in shards for one in shard.utterances]
+        heard.sort(key=lambda one: seeded("voices", one.id).random())
+        first_of_each = {one.speaker: one for one in reversed(heard)}
+        if len(first_of_each) < 2:
+            raise PhonefrontError(
+                f"{copy.where}: '{copy.name}' needs other speakers' speech, and the set of "
+                f"{heard[0].speaker} has no other speaker"
+            )
+        chosen = {one.id: one for one in (*first_of_each.values(), *heard[:_MOST_VOICES])}
+        voices = [replace(one, transcript=None) for one in chosen.values()][:_MOST_VOICES]
+    key = digest(copy.name, [node_key(one) for one in copy.effects], [one.key for one in voices])
+    return [
+        replace(shard, key=digest(shard.key, key, shard.channel), copy=copy, voices=tuple(voices))
+        for shard in shards
+    ]
+
+
+def notes_of(shards: Sequence[Shard], workers: Workers) -> Notes:
+    """Return what the effects noted of each utterance, such as the SNR that it got, by its id."""
+    by_shard = workers.map(partial(_cached_notes, workers.cache), shards, durations(shards))
+    return {key: noted for notes in by_shard for key, noted in notes.items() if noted}
+
+
+def _cached_notes(cache: Cache, shard: Shard) -> Notes:
+    return cache.get(digest("notes", shard.key), shard.notes)

@@ -1,0 +1,16 @@
+"""Effects that damage speech as the world does, and one that repairs it."""
+
+from collections.abc import Callable
+
+from phonefront import Effect, hookimpl
+from phonefront_plugins.effects.channel import Band, Gain, Speed
+from phonefront_plugins.effects.codec import Codec
+from phonefront_plugins.effects.denoise import Denoise
+from phonefront_plugins.effects.noise import Noise
+from phonefront_plugins.effects.reverb import Reverb
+
+
+@hookimpl
+def register_effects(register: Callable[[type[Effect]], None]) -> None:
+    for step in (Noise, Reverb, Band, Codec, Speed, Gain, Denoise):
+        register(step)

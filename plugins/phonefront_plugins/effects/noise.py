@@ -1,0 +1,115 @@
+"""Additive noise: coloured, recorded, or the babble of other speakers."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from phonefront import Effect, Sounds, option, warn
+from phonefront_plugins.effects.amounts import Decibels, drawn
+
+_SLOPES = {"white": 0.0, "pink": 1.0, "brown": 2.0}  # how fast power falls with frequency
+_LOWEST_HERTZ = 50  # no frontend listens below this
+_FAR_DB = 6.0
+_BLOCK_SECONDS = 0.05
+_SILENT = 2.0**-15  # the deviation of a block that holds only a 16-bit file's last bit
+_SILENT_BESIDE_THE_LOUDEST = 1e-3
+_SHORTEST_STRETCH = 3.0  # seconds
+
+
+class Noise(Effect):
+    """Add noise at an SNR over the whole utterance, pauses included.
+
+    A recorded noise loses its DC offset and its silences, and is looped if it is too short. Babble
+    is made of other speakers of the same set, so held-out speech never reaches training.
+    """
+
+    name = "noise"
+
+    origin: Literal["white", "pink", "brown", "babble"] | Path = option(
+        "white", "A colour, babble, an audio file, or a folder to draw a file from.", alias="source"
+    )
+    snr: Decibels = option(10.0, "In dB; or a range, such as `{from: 5, to: 20}`.")
+    talkers: int = option(6, "In the babble.", ge=1, le=50, only_with={"origin": ["babble"]})
+    seed: int = option(0, "For the noise, and for the draw from a range.", ge=0)
+
+    def needs_other_speech(self) -> bool:
+        return self.origin == "babble"
+
+    def files_read(self) -> Iterable[Path]:
+        return Sounds(self.origin).files if isinstance(self.origin, Path) else ()
+
+    def apply(self, samples: np.ndarray, rate: int) -> np.ndarray:
+        random, count = self.random(), len(samples)
+        if isinstance(self.origin, Path):
+            added = self._recorded(Sounds(self.origin), count, rate, random)
+        elif self.origin == "babble":
+            added = sum(
+                (self._talker(count, rate, random) for _ in range(self.talkers)), np.zeros(1)
+            )
+        else:
+            added = _coloured(_SLOPES[self.origin], count, rate, random)
+        snr, level = drawn(self.snr, random), samples.std(dtype=np.float64)
+        if not (level and added.std()):
+            return samples  # digital silence has no SNR
+        added = (added - added.mean()) * (level / added.std() * 10 ** (-snr / 20))
+        audible = 10 * math.log10(_audible_power(samples, rate) / _audible_power(added, rate))
+        self.context.notes.update(snr=snr, snr_above_50_hz=audible)
+        if audible > snr + _FAR_DB:
+            warn(
+                f"{self.name}: much of {self.origin} is rumble below {_LOWEST_HERTZ} Hz, so the "
+                f"SNR where speech is can be over {_FAR_DB:g} dB higher than was asked for"
+            )
+        return samples + added
+
+    def _talker(self, count: int, rate: int, random: np.random.Generator) -> np.ndarray:
+        assert self.context.other_speech
+        speech = self.context.other_speech(random, rate)
+        return _looped(speech, count, random) / max(speech.std(), _SILENT)
+
+    def _recorded(
+        self, sounds: Sounds, count: int, rate: int, random: np.random.Generator
+    ) -> np.ndarray:
+        """Draw a file and a stretch of it, and others for as long as those are silent."""
+        seconds, channel = max(count / rate, _SHORTEST_STRETCH), self.context.channel
+        for file in (sounds.files[index] for index in random.permutation(len(sounds.files))):
+            spare = max(sounds.seconds(file) - seconds, 0)
+            starts = [random.uniform(0, spare), *random.permutation(np.arange(0, spare, seconds))]
+            for start in [*starts, spare]:
+                stretch = _sounding(sounds.read(file, rate, channel, start, seconds), rate)
+                if len(stretch) >= count:
+                    return stretch[random.integers(len(stretch) - count + 1) :][:count]
+                if len(stretch):
+                    return _looped(stretch, count, random)
+        raise ValueError(f"{self.origin}: is silent in channel {channel}, so it is no noise")
+
+
+def _coloured(slope: float, count: int, rate: int, random: np.random.Generator) -> np.ndarray:
+    """The spectrum is flat at the bottom, or most of the power would go where it is not heard."""
+    from scipy import fft  # slow to import
+
+    size = fft.next_fast_len(count, real=True)
+    hertz = np.maximum(fft.rfftfreq(size, 1 / rate), _LOWEST_HERTZ)
+    return fft.irfft(fft.rfft(random.standard_normal(size)) * hertz ** (-slope / 2), size)[:count]
+
+
+def _sounding(samples: np.ndarray, rate: int) -> np.ndarray:
+    size = max(min(int(_BLOCK_SECONDS * rate), len(samples)), 1)
+    blocks = samples[: len(samples) // size * size].reshape(-1, size)
+    levels = blocks.std(axis=1)
+    sounds = levels > max(_SILENT, _SILENT_BESIDE_THE_LOUDEST * levels.max(initial=0))
+    return samples if len(sounds) and sounds.all() else blocks[sounds].ravel()
+
+
+def _looped(samples: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    return np.resize(np.roll(samples, -random.integers(len(samples))), count)
+
+
+def _audible_power(samples: np.ndarray, rate: int) -> float:
+    from scipy import fft
+
+    size = fft.next_fast_len(len(samples), real=True)
+    spectrum = fft.rfft((samples - samples.mean()).astype(np.float32), size)
+    return float(np.linalg.norm(spectrum[int(_LOWEST_HERTZ * size / rate) + 1 :])) ** 2 + 1e-30

@@ -1,0 +1,149 @@
+"""The same effect can stand in `augment`, in `conditions` or before the extractor."""
+
+import csv
+import json
+import zipfile
+
+import numpy as np
+import pytest
+import soundfile
+
+import phonefront
+from phonefront import PhonefrontError, apply_effects
+from phonefront.parallel.workers import working
+from phonefront.recipe.loading import load_plan, plan_for
+from phonefront.recipe.repeats import trainings
+from phonefront.shards.copies import copies
+from phonefront.shards.shard import CheckedUtterance, Shard
+from phonefront.training.preparation import prepare
+from support import noise
+from support.toy_corpus import FAST
+from support.trees import write_tree
+
+RANGE = {"noise": {"source": "babble", "snr": {"from": 15, "to": 25}}}
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8") as file:
+        return {row["utterance"]: row for row in csv.DictReader(file, delimiter="\t")}
+
+
+def test_a_run_trains_and_tests_through_effects_and_records_them(toy, tmp_path, own_registry):
+    class Mute(phonefront.Effect):
+        name = "mute"
+
+        def apply(self, samples, rate):
+            return 0 * samples
+
+    recipe = {
+        **FAST,
+        "change": {"before": "mfcc", "insert": {"gain": {"db": 3}}},
+        "augment": [{"effects": [{"speed": {"factor": 1.1}}, RANGE]}],
+        "conditions": [{"name": "crowd", "effects": RANGE}, {"effects": Mute}],
+    }
+    results = phonefront.run(recipe, toy.root, tmp_path, jobs=2)
+    sets = results["sets"]
+    assert max(sets["test"]["per"], sets["test-crowd"]["per"]) < 10 < 60 < sets["test-mute"]["per"]
+    assert (sets["test-crowd"]["references"], sets["test-crowd"]["condition"]) == ("test", "crowd")
+    assert [step["name"] for step in results["frontend"][:2]] == ["gain", "mfcc"]
+    for name, copy in {"test": "crowd", "train": "speed-noise"}.items():
+        noted = rows_of(tmp_path / f"{name}-{copy}.effects.tsv")
+        assert set(noted) == {path.stem for path in toy.audio(name)}
+        assert len({row["snr"] for row in noted.values() if 15 <= float(row["snr"]) <= 25}) == len(
+            noted
+        )
+    assert (
+        load_plan(tmp_path / "recipe.yaml").to_plain() == plan_for(recipe, toy.root, ()).to_plain()
+    )
+    with zipfile.ZipFile(tmp_path / "model.pfm") as model:  # which an older reader must refuse
+        assert json.loads(model.read("contents.json"))["format_version"] == 2
+    audio = toy.audio("test")[0]
+    plain = phonefront.extract({"frontend": ["mfcc"]}, audio)[audio.stem].values
+    _, taken = phonefront.step_inputs(tmp_path, "cmvn", audio)
+    assert np.abs(taken[audio.stem].values[:, 0] - plain[:, 0]).mean() > 1
+
+
+def test_effects_act_at_the_recordings_rate_whole_or_on_a_stream():
+    samples, effects = noise(44100) / 32768, ["denoise", {"band": {"high": 6000}}]
+    frontend = phonefront.load_frontend(
+        {"frontend": [*effects, {"fbank": {"high_freq": 5000, "low_freq": 400}}]}
+    )
+    bare = phonefront.load_frontend({"frontend": [{"fbank": {"high_freq": 5000, "low_freq": 400}}]})
+    expected = bare(apply_effects(effects, samples, 44100), 44100).values
+    np.testing.assert_allclose(frontend(samples, 44100).values, expected, atol=1e-3)
+    stream = frontend.stream(44100)
+    pieces = [*map(stream.push, np.array_split(samples, 50)), stream.flush()]
+    np.testing.assert_allclose(np.concatenate(pieces), expected, atol=1e-3)
+    assert frontend.lookahead == pytest.approx(bare.lookahead + 0.048)
+    with pytest.raises(PhonefrontError, match="codec needs all of an utterance"):
+        phonefront.load_frontend({"frontend": ["codec", "mfcc"]}).stream()
+
+
+def test_an_effect_before_the_extractor_acts_in_the_first_pass_too():
+    change = {"change": {"before": "mfcc", "insert": "denoise"}}
+    adapted, plain = (load_plan({"extends": name, **change}) for name in ("sat", "tri"))
+    assert [len(system.effects) for system in adapted.systems()] == [0, 0, 1, 1]
+    assert not plain.labels_from.effects
+    assert load_plan(adapted.to_plain()).to_plain() == adapted.to_plain()
+
+
+@pytest.mark.parametrize(
+    ("frontend", "message"),
+    [
+        ([{"speed": {"factor": 1.1}}, "mfcc"], "changes the audio's length"),
+        ([RANGE, "mfcc"], "needs other speakers"),
+        (["mfcc", "denoise"], "effects stand first"),
+        (["denoise"], "an extractor must follow"),
+        ([{"reverb": {"rooms": "nowhere"}}, "mfcc"], "nowhere: does not exist"),
+    ],
+)
+def test_an_effect_in_the_wrong_place_is_refused(frontend, message):
+    with pytest.raises(PhonefrontError, match=message):
+        phonefront.check({"frontend": frontend})
+
+
+def test_repeats_draw_new_training_noise_and_the_same_test_noise():
+    noisy = {"augment": [{"snr": 5}], "conditions": [{"snr": 5}]}
+    second = trainings(load_plan({**FAST, **noisy, "repeats": 2}))[1].plan
+    assert (second.augment[0].effects[0].seed, second.conditions[0].effects[0].seed) == (1, 0)
+    assert second.conditions[0].name == "white5db"
+
+
+def test_noises_of_one_name_are_told_apart_and_follow_the_recipes_channel(tmp_path):
+
+    for folder in ("kitchen", "cafe"):
+        (tmp_path / folder).mkdir()
+        soundfile.write(
+            tmp_path / folder / "ch01.wav", np.outer(noise(8000) / 32768, [0, 1]), 16000
+        )
+    conditions = [{"snr": 5, "noise": tmp_path / name / "ch01.wav"} for name in ("kitchen", "cafe")]
+    plan = load_plan({**FAST, "conditions": conditions})
+    assert [copy.name for copy in plan.conditions] == ["kitchen-ch015db", "cafe-ch015db"]
+
+    soundfile.write(speech := tmp_path / "a.wav", np.outer(noise(8000, 1) / 32768, [1, 1]), 16000)
+    one = CheckedUtterance(
+        id="a", speaker="s", audio=speech, samples="", key="", seconds=0.5, rate=16000
+    )
+    silent, right = (copies([Shard(((one,),), n, "", "")], plan.conditions[0])[0] for n in (0, 1))
+    assert right.notes()["a"]["snr"] == 5
+    with pytest.raises(PhonefrontError, match="is silent in channel 0"):
+        silent.notes()
+
+
+def test_babble_is_other_speakers_of_the_same_set(tmp_path):
+    """Each speaker is one tone, so a spectrum shows who is heard."""
+    tones = {"train/ann": 300, "train/bob": 500, "dev/cy": 700, "dev/di": 900}
+    write_tree(tmp_path, {f"{who}/a.txt": "a b" for who in tones})
+    for who, hertz in tones.items():
+        soundfile.write(
+            tmp_path / who / "a.wav", 0.1 * np.sin(np.arange(16000) * hertz * np.pi / 8000), 16000
+        )
+    plan = plan_for({**FAST, "augment": [{"effects": RANGE}]}, tmp_path, ())
+    with working(1, progress=False) as workers:
+        prepared = prepare(plan, workers)
+    for name, others in {"train": [500, 300], "dev": [900, 700]}.items():
+        clean = prepared.audio[name].shards
+        for shard, noisy, other in zip(clean, copies(clean, plan.augment[0]), others, strict=True):
+            (one,) = shard.utterances
+            spectrum = np.abs(np.fft.rfft(noisy.heard(one).samples - shard.heard(one).samples))
+            assert np.flatnonzero(spectrum > 0.01 * spectrum.max()).tolist() == [other]
