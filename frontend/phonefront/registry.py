@@ -89,8 +89,9 @@ class Registry:
             self._claims[namespace][key] = [*others, Entry(value, name, distribution)]
 
     def add_object(self, plugin: object) -> None:
-        """Register a module, a class or an instance. A module without hooks registers its own
-        steps.
+        """Register a module, a class or an instance.
+
+        A module without hooks registers its own steps.
         """
         kind = plugin if isinstance(plugin, type | ModuleType) else type(plugin)
         if isinstance(kind, type) and issubclass(kind, Step | CorpusReader):

@@ -85,9 +85,7 @@ def recipes() -> dict[str, str]:
 
 
 def recipe_text(name: str) -> str:
-    """Return a recipe as YAML, with all that it inherits written out, so that a copy works
-    anywhere.
-    """
+    """Return a recipe as YAML, with all that it inherits written out, for copying."""
     recipe = Resolver(follows_labels=False).resolve_file(find_recipe(name, Path()))
     members = _anchored(recipe)
     return "".join(

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from phonefront.recipe.plan import MAX_REPEATS
 from phonefront.report.pages import comparison_page
 from phonefront.scoring.comparison import Repeats, difference, in_words, what_moved
 from phonefront.scoring.errors import PhoneStrings, score, score_as_spelt
+from phonefront.scoring.matrix import matrix
 from phonefront.scoring.transcript_files import comparable, read_transcripts
 
 
@@ -44,7 +46,8 @@ def compare(
 
     Args:
         systems: Runs' folders, sweeps' folders, or files of `id phone phone …` lines.
-        set_name: The runs' set to compare; by default test, or else dev.
+        set_name: The runs' set to compare; by default test, or else dev. With "all", each row
+            also has `sets`: its PER and verdict on every set, and on the mean of the conditions.
         reference: The reference phones; needed only if no system is a run.
         utt2spk: The speakers; by default a run's, or else as `score` finds them.
         output: A folder or an `.html` file for the report.
@@ -64,7 +67,8 @@ def compare(
         >>> round(new["difference"], 1), new["verdict"]
         (-33.3, 'better')
     """
-    found = [system for path in systems for system in _systems(Path(path), set_name)]
+    of_all = set_name == "all"
+    found = [one for path in systems for one in _systems(Path(path), None if of_all else set_name)]
     if len(found) < 2:
         raise PhonefrontError("compare needs at least two runs or hypothesis files")
     runs = [system for system in found if system.references]
@@ -83,6 +87,8 @@ def compare(
     if all(system.in_words for system in found):
         _add_words(rows, [system.in_words for system in found if system.in_words], speakers)
     _add_cautions(rows, found)
+    if of_all:
+        _add_all_sets(rows, found, utt2spk)
     comparison = {
         "set": runs[0].set_name if runs else set_name or references.name.removesuffix(".ref.txt"),
         "protocol": runs[0].results["protocol"] if runs else None,
@@ -148,6 +154,27 @@ def _add_words(
         compared = difference(scores[0], scored, len(rows) - 1) if index else {}
         row["words"] = in_words(scored.to_json()) | compared
         row["wer"] = row["words"]["wer"]
+
+
+def _add_all_sets(
+    rows: Sequence[dict[str, Any]], runs: Sequence[_System], speakers: PathLike | None
+) -> None:
+    if files := [one.name for one in runs if not one.results]:
+        raise PhonefrontError(f"{files[0]}: is one set's hypotheses, and --on all needs runs")
+    everywhere = dict.fromkeys(label for run in runs for label in run.results["sets"])
+    labels = [label for label in everywhere if all(label in run.results["sets"] for run in runs)]
+    if lacking := [label for label in everywhere if label not in labels]:
+        warn(f"some runs lack the set(s) {some_of(lacking)}, which are left out")
+    scores, clean = [dict[str, Repeats]() for _ in runs], {}
+    for label in labels:
+        systems = [_systems(Path(run.name), label)[0] for run in runs]
+        reference = _one_reference([one.references for one in systems if one.references])
+        clean[label] = reference.name.removesuffix(".ref.txt")
+        for scored, system in zip(scores, systems, strict=True):
+            scored[label] = _scored(system, reference, speakers or systems[0].speakers)
+    for row, run, cells in zip(rows, runs, matrix(scores, clean), strict=True):
+        fair = partial(withheld, first=runs[0].results, second=run.results)
+        row["sets"] = cells if row is rows[0] else {k: fair(cell) for k, cell in cells.items()}
 
 
 def _add_cautions(rows: Sequence[dict[str, Any]], systems: Sequence[_System]) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from typer import Argument, Option
 
 import phonefront
 from phonefront.cli import display, text
+from phonefront.errors import PhonefrontError
 
 SETTINGS: dict[str, Any] = {
     "no_args_is_help": True,
@@ -269,7 +271,7 @@ def compare(
         list[Path], Argument(metavar="RUN_DIR...", help="Runs, sweeps or hypothesis files.")
     ],
     set_name: Annotated[
-        str | None, Option("--on", metavar="SET", help="By default test, or else dev.")
+        str | None, Option("--on", metavar="SET", help="By default test, or else dev; or all.")
     ] = None,
     ref: Annotated[
         Path | None, Option(metavar="FILE", help="The reference, if none is a run.")
@@ -277,10 +279,16 @@ def compare(
     utt2spk: Annotated[Path | None, Option(metavar="FILE", help="Speakers, as for score.")] = None,
     output: Annotated[Path | None, _output("A folder, or an .html file, for a report.")] = None,
     as_json: Json = False,
+    form: Annotated[
+        str, Option("--format", help="With --on all: text, csv, markdown or latex.")
+    ] = "text",
 ) -> None:
     """Say whether each system is better or worse than the first."""
+    if form != "text" and (set_name != "all" or as_json):
+        raise PhonefrontError("--format is for the matrix of --on all, without --json")
     compared = phonefront.compare(systems, set_name, reference=ref, utt2spk=utt2spk, output=output)
-    (_print_json if as_json else display.comparison)(compared)
+    show = _print_json if as_json else partial(display.comparison, form=form)
+    show(compared)
 
 
 @app.command()

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.cli.text import paragraph, table
+from phonefront.errors import warn
 from phonefront.experiment.cautions import marked_warnings
-from phonefront.report import wording
+from phonefront.report import matrix, wording
 
 Json = Mapping[str, Any]
 
@@ -41,6 +42,7 @@ def results(run: Json, folder: Path) -> None:
         print(_SYNTHETIC)
     print(f"{run['recipe']}, trained on {train['hours']:.2f} h from {train['speakers']} speakers\n")
     table(["set", *_ERROR_COLUMNS], (_error_row(*pair) for pair in run["sets"].items()))
+    _groups(run["sets"])
     if "words" in run:
         _words(run)
     _protocol(protocol)
@@ -59,6 +61,17 @@ def results(run: Json, folder: Path) -> None:
     for warning in marked_warnings(run):
         print(warning)
     print(f"The report is {folder / 'report.html'}")
+
+
+def _groups(sets: Mapping[str, Json]) -> None:
+    for column in next(iter(sets.values())).get("by_group", ()):
+        print()
+        rows = (
+            [*_error_row(f"{name}, {group}", one)[:3], one["speakers"]]
+            for name, scored in sets.items()
+            for group, one in scored["by_group"][column].items()
+        )
+        table([f"set, {column}", *_ERROR_COLUMNS[:2], "speakers"], rows)
 
 
 def _words(run: Json) -> None:
@@ -103,6 +116,8 @@ def _protocol(protocol: Json | None) -> None:
 
 def sweep(summary: Json, folder: Path) -> None:
     runs = summary["runs"]
+    if systems := wording.sweep_matrix(runs):
+        _matrices(systems)
     for name, rate, rows in wording.sweep_tables(runs):
         print(f"\nOn {name}")
         lines = ([wording.run_name(run), run["dim"], *cells] for run, *cells in rows)
@@ -114,6 +129,17 @@ def sweep(summary: Json, folder: Path) -> None:
         paragraph(wording.choice_sentence(summary["chosen_by_fold"]))
     _cautions((wording.run_name(run), run["cautions"]) for run in runs)
     print(f"Best on dev: {folder / summary['best_on_dev']}")
+
+
+def _matrices(rows: Sequence[Json]) -> None:
+    for clean, headings in matrix.families(rows):
+        print()
+        lines = (
+            [row["name"], *(matrix.cell_text(row["sets"][k]) for k in headings)] for row in rows
+        )
+        table([clean, *headings.values()], lines, fit=True)
+    print()
+    paragraph(matrix.legend(rows))
 
 
 def _cautions(by_system: Iterable[tuple[str, Sequence[str]]]) -> None:
@@ -139,10 +165,22 @@ def _compared(heading: str, rate: str, systems: Iterable[Json]) -> None:
     table([heading, f"{rate} %", "95% interval", "change", "p", "verdict"], rows, fit=True)
 
 
-def comparison(compared: Json) -> None:
+def comparison(compared: Json, form: str = "text") -> None:
     systems = compared["systems"]
+    if form != "text":
+        for one in systems:
+            for caution in (*one["cautions"], *one.get("data_changes", ())):
+                warn(f"{one['name']}: {caution}")
+        print(matrix.matrix_text(systems, form), end="")
+        return
     if compared["synthetic"]:
         print(_SYNTHETIC)
+    if "sets" in systems[0]:
+        _matrices(systems)
+        _cautions(
+            (one["name"], [*one["cautions"], *one.get("data_changes", ())]) for one in systems
+        )
+        return
     _compared(compared["set"], "PER", systems)
     if "words" in systems[0]:
         print()

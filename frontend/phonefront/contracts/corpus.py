@@ -58,6 +58,8 @@ class Utterance:
         segments: Phones with times, counted from `start`.
         words: Words or phrases with such times, inside which alignment keeps them.
         split: The set that a corpus in one piece puts it in, such as "train" or "validation".
+        columns: Pairs of a heading in lower case and a value, such as `("accent", "scottish")`, for
+            `corpus.group_by`.
         where: The `file:line` of its transcript, for messages.
     """
 
@@ -75,6 +77,7 @@ class Utterance:
     words: tuple[Segment, ...] | None = None
     where: str = ""
     split: str | None = None
+    columns: tuple[tuple[str, str], ...] = ()
 
 
 class CorpusReader(ABC):

@@ -163,8 +163,9 @@ class Step(_Declared):
         return {}
 
     def adapts_to(self) -> Literal["nothing", "frames", "labels"]:
-        """Return what `adapt` needs of each speaker. Held-out speakers get labels from a first
-        pass.
+        """Return what `adapt` needs of each speaker.
+
+        Held-out speakers get labels from a first pass.
         """
         return "nothing" if type(self).adapt is Step.adapt else "frames"
 
@@ -302,8 +303,9 @@ class FramedExtractor(Extractor):
         raise NotImplementedError(f"{self.name} must define apply() or apply_to_samples()")
 
     def apply_to_samples(self, samples: np.ndarray) -> np.ndarray:
-        """Compute the frames from uncut samples. Compiled code may override this in place of
-        `apply`.
+        """Compute the frames from uncut samples.
+
+        Compiled code may override this in place of `apply`.
 
         Args:
             samples: Those of a whole number of windows, of which the first starts at index 0.
@@ -474,8 +476,7 @@ class Selector(Step):
 
 
 class Classifier(Step):
-    """The last step, which gives each frame a log score for each HMM state: write `fit` and
-    `score`.
+    """The last step, which gives a log score for each HMM state: write `fit` and `score`.
 
     The states are those of the labels, unless `fit` returns others under the key "hmms".
 

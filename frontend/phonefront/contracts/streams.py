@@ -242,9 +242,7 @@ class FramingStream(Stream):
         return self._in_blocks(covered, count)
 
     def _in_blocks(self, covered: np.ndarray, count: int) -> np.ndarray:
-        """Apply the function to a few windows at a time, since long ones at short shifts fill
-        memory.
-        """
+        """Apply the function to a few windows at a time, or they could fill the memory."""
         most = max(_MOST_WINDOWED // self._length, 1)
         if count <= most:
             return self._apply.push(covered)

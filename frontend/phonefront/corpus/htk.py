@@ -142,8 +142,9 @@ def _without_context(names: Sequence[str]) -> list[str]:
 
 
 def _strings(line: str, where: str) -> list[str]:
-    """Split a line into HTK's strings. A quote that never closes stays, since SAMPA marks stress
-    so.
+    """Split a line into HTK's strings.
+
+    A quote that never closes stays, since SAMPA marks stress so.
     """
     return [_unescaped(match[2] or match[3], where) for match in _STRING.finditer(line)]
 

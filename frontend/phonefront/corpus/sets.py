@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -37,6 +37,9 @@ class Corpus:
     rules: PhoneRules
     dev_from_train: bool = False
     sources: Mapping[str, ReadSet] = field(default_factory=dict)  # where each set was read from
+    groups: Mapping[str, dict[str, dict[str, str]]] = field(
+        default_factory=dict
+    )  # by set and column
 
     @property
     def guesses(self) -> dict[str, Spelling]:
@@ -102,14 +105,20 @@ def assemble(
     return Corpus(sets, left_out, inventory, kinds, lexicon, rules)
 
 
+def kept_apart(names: Collection[str]) -> list[tuple[str, str]]:
+    """Return the pairs of sets that must share no speech. Test sets may share theirs."""
+    in_order = sorted(names, key=lambda name: (name != "train", name != "dev", name))
+    return [pair for pair in itertools.combinations(in_order, 2) if pair[0] in ("train", "dev")]
+
+
 def _warn_of_shared_speakers(sets: Sets) -> None:
     """Names that differ only in case, such as ann and Ann, are taken for one speaker's."""
-    spellings, speakers = defaultdict(set), {name: set[str]() for name in SET_NAMES}
+    spellings, speakers = defaultdict(set), {name: set[str]() for name in sets}
     for name, utterances in sets.items():
         for speaker in {one.speaker for one in utterances}:
             spellings[speaker.casefold()].add(speaker)
             speakers[name].add(speaker.casefold())
-    pairs = [(a, b) for a, b in itertools.combinations(SET_NAMES, 2) if speakers[a] & speakers[b]]
+    pairs = [(a, b) for a, b in kept_apart(sets) if speakers[a] & speakers[b]]
     if folded := sorted({name for a, b in pairs for name in speakers[a] & speakers[b]}):
         shared = [" and ".join(sorted(spellings[name])) for name in folded]
         places = ", and ".join(f"in both {first} and {second}" for first, second in pairs)

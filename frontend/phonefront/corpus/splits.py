@@ -72,6 +72,15 @@ def fold(
     return sets if count else sets | split(sets["train"], {"dev": dev_share}, seed, where)
 
 
+def share_of(utterances: list[Utterance], share: float, seed: int) -> list[Utterance]:
+    """Draw that share of the utterances. A smaller share is a part of any larger one."""
+    if share == 1:
+        return utterances
+    ids = _shuffled({one.id for one in utterances}, seed)
+    kept = set(ids[: max(round(share * len(ids)), 1)])
+    return [one for one in utterances if one.id in kept]
+
+
 def _shuffled(names: set[str], seed: int) -> list[str]:
     return sorted(names, key=lambda name: seeded(seed, name).random())
 

@@ -6,8 +6,7 @@ from phonefront.simd import kernel, summing_kernel
 
 
 def spectrum_to_autocorrelation(points: int, order: int) -> np.ndarray:
-    """Return the matrix, of shape (points, order + 1), that maps a power spectrum to its first
-    lags.
+    """Return the matrix, of shape (points, order + 1), from a power spectrum to its lags.
 
     Args:
         points: The spectrum's length. It runs evenly from 0 Hz to Nyquist, both included.

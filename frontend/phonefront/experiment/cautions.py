@@ -35,9 +35,10 @@ def cautions(results: Json, set_name: str) -> list[str]:
     return found
 
 
-def withheld(compared: dict[str, Any], *runs: Json) -> dict[str, Any]:
-    """Return a comparison without its verdict, if any of its runs has heard held-out speakers."""
-    leaks = any(text.startswith(NOT_HELD_OUT) for run in runs for text in run.get("warnings", ()))
+def withheld(compared: dict[str, Any], first: Json, second: Json) -> dict[str, Any]:
+    """Return a comparison without its verdict, if either run has heard held-out speakers."""
+    warnings = (text for run in (first, second) for text in run.get("warnings", ()))
+    leaks = any(text.startswith(NOT_HELD_OUT) for text in warnings)
     return compared | _NO_VERDICT if leaks else compared
 
 
@@ -45,7 +46,8 @@ def data_changes(first: Json, second: Json, set_name: str) -> list[str]:
     """Say how the speech that two runs were trained, tuned and scored on differs."""
     scored = first["sets"][set_name].get("references", set_name.partition("-")[0])
     names = dict.fromkeys(("train", "dev", scored))
-    return [f"{name}: {change}" for name in names for change in _changes(first, second, name)]
+    changes = [f"{name}: {change}" for name in names for change in _changes(first, second, name)]
+    return changes + _condition_changes(first, second)
 
 
 def _changes(first: Json, second: Json, name: str) -> Iterator[str]:
@@ -65,3 +67,16 @@ def _changes(first: Json, second: Json, name: str) -> Iterator[str]:
             yield f"{verb} the speaker(s) {some_of(sorted(speakers))}"
     if not resized:
         yield from (f"other {part}" for part in ("audio", "transcripts") if old[part] != new[part])
+
+
+def _condition_changes(first: Json, second: Json) -> list[str]:
+    """Name the sets that have one name in both runs, and went through other effects."""
+    old, new = (
+        {label: one.get("effects") for label, one in run["sets"].items()} for run in (first, second)
+    )
+    differing = (
+        label
+        for label in old
+        if old[label] and new.get(label, old[label]) not in (None, old[label])
+    )
+    return [f"{label}: other effects, under the same name" for label in differing]

@@ -1,6 +1,6 @@
 """A run's held-out sets: decoded, scored, and written as text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,6 +8,7 @@ from phonefront.contracts.tables import Table
 from phonefront.experiment.run_folder import WORDS, hypothesis_file, table_text
 from phonefront.export.label_files import trn_text
 from phonefront.model.recognizer import Timed
+from phonefront.recipe.copies import Copy
 from phonefront.recipe.plan import Plan
 from phonefront.report.tables import as_tsv
 from phonefront.scoring.errors import Score, score_as_spelt
@@ -16,6 +17,7 @@ from phonefront.training.heldout import recognize_shards
 from phonefront.training.losses import warn_of_too_fast
 from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.system import System
+from phonefront.training.trials import warn_of_narrow_beam
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class DecodedSet:
     found: dict[str, Timed]
     words: "DecodedSet | None" = None
     notes: Notes = field(default_factory=dict)
+    copy: Copy | None = None
+    groups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column, then by id
 
     def __or__(self, other: "DecodedSet") -> "DecodedSet":
         """Join this set with the same set of another fold."""
@@ -42,6 +46,7 @@ class DecodedSet:
             speakers=self.speakers | other.speakers,
             found=self.found | other.found,
             notes=self.notes | other.notes,
+            groups={key: {**own, **other.groups[key]} for key, own in self.groups.items()},
             words=self.words and other.words and self.words | other.words,
         )
 
@@ -56,8 +61,8 @@ class DecodedSet:
     @property
     def origin(self) -> dict[str, object]:
         """The set whose references it has, and its condition, for `results.json`."""
-        condition = self.label.removeprefix(self.name).removeprefix("-")
-        return {"references": self.name, "condition": condition or None}
+        plain = self.copy.to_plain() if self.copy else {"name": None, "effects": []}
+        return {"references": self.name, "condition": plain["name"], "effects": plain["effects"]}
 
     def files(self, repeat: int = 0) -> dict[str, str]:
         hypotheses = {hypothesis_file(self.label, repeat): table_text(self.hypotheses)}
@@ -84,11 +89,13 @@ def notes_text(notes: Notes) -> str:
 
 def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterator[DecodedSet]:
     of_words = system.whole.of_words() if plan.decoder.words else None
+    for recognizer in filter(None, (system.recognizer, of_words)):
+        warn_of_narrow_beam(recognizer, prepared, plan.name)
     for name in (name for name in prepared.audio if name != "train"):
         speakers = {one.utterance.id: one.utterance.speaker for one in prepared.corpus.sets[name]}
         clean = prepared.audio[name].shards
-        altered = {f"{name}-{copy.name}": copies(clean, copy) for copy in plan.conditions}
-        for label, shards in {name: clean, **altered}.items():
+        for copy in (None, *plan.conditions):
+            label, shards = (f"{name}-{copy.name}", copies(clean, copy)) if copy else (name, clean)
             with prepared.workers.progress.stage(f"{plan.name}: decode {label}"):
                 found = recognize_shards(system.recognizer, shards, prepared.workers)
             warn_of_too_fast(label, system.classifier, shards, prepared.references(name))
@@ -98,5 +105,6 @@ def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterato
                     said = recognize_shards(of_words, shards, prepared.workers)
                 references = prepared.references(name, by_word=True)
                 words = DecodedSet(name + WORDS, label + WORDS, references, speakers, said)
-            notes = notes_of(shards, prepared.workers) if label in altered else {}
-            yield DecodedSet(name, label, prepared.references(name), speakers, found, words, notes)
+            notes = notes_of(shards, prepared.workers) if copy else {}
+            decoded = DecodedSet(name, label, prepared.references(name), speakers, found, words)
+            yield replace(decoded, notes=notes, copy=copy, groups=prepared.corpus.groups[name])

@@ -1,6 +1,7 @@
 """What a training gives, and what the folds and repeats of a run give together."""
 
 import operator
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -16,6 +17,7 @@ from phonefront.recipe.tree import to_yaml
 from phonefront.report.pages import Explanation, run_page
 from phonefront.report.timeline import UtteranceFigure
 from phonefront.scoring.comparison import Repeats, in_words
+from phonefront.scoring.errors import Score
 
 Json = dict[str, Any]
 
@@ -46,10 +48,29 @@ class Outcome:
             for label, (first, *_) in self.sets.items()
         }
         for label, scored in sets.items():
+            if groups := self.sets[label][0].groups:
+                scored["by_group"] = {k: self._by_group(label, of) for k, of in groups.items()}
             if words := self.word_scores(label):
                 scored["words"] = in_words(words.to_json())
                 scored["wer"] = scored["words"]["wer"]
         return self.summary | {"sets": sets}
+
+    def _by_group(self, label: str, group_of: Mapping[str, str]) -> Json:
+        found = {}
+        for group in sorted(set(group_of.values())):
+            ids = [key for key in self.sets[label][0].references if group_of[key] == group]
+            parts = [
+                Score(
+                    {k: s.by_utterance[k] for k in ids},
+                    {k: s.speaker_of[k] for k in ids},
+                    Counter(),
+                )
+                for s in self.scores(label).scores
+            ]
+            if parts[0].total.ref_phones:
+                found[group] = scored = Repeats(parts).to_json()
+                scored["speakers"] = len(scored.pop("by_speaker"))
+        return found
 
     def write(self, folder: Path) -> None:
         files, results = {**self.files, "recipe.yaml": to_yaml(self.plan.to_plain())}, self.results

@@ -46,9 +46,7 @@ class RunFolder:
 
     @contextmanager
     def draft(self) -> Iterator[Path]:
-        """Give the block an empty folder for the new run, and put it in place if the block
-        succeeds.
-        """
+        """Give the block an empty folder for the new run, and put it in place on success."""
         self.claim()
         room = self._path / f"{_DRAFT}{uuid.uuid4().hex}"
         try:

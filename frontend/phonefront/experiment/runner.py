@@ -95,7 +95,8 @@ class Runner:
 
     def _prepared(self, plan: Plan) -> PreparedCorpus:
         frontend = unfitted_chain(plan.frontend)
-        key = plan.corpus, plan.fold, plan.audio, frontend.source, shortest_audio(frontend)
+        audio = plan.audio, frontend.source, shortest_audio(frontend)
+        key = plan.corpus.model_dump_json(), plan.fold, audio
         if key not in self._corpora:
             with collect_warnings(echo=True) as warnings:
                 self._corpora[key] = prepare(plan, self._workers), warnings

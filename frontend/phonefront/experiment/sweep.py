@@ -14,6 +14,7 @@ from phonefront.experiment.sweep_plots import plots_by_axis, plots_by_snr
 from phonefront.report.pages import sweep_page
 from phonefront.report.tables import as_tsv, slug
 from phonefront.scoring.comparison import Repeats, difference
+from phonefront.scoring.matrix import matrix
 from phonefront.storage.keys import digest
 
 Json = dict[str, Any]
@@ -46,6 +47,11 @@ def write_sweep(
         }
         for number, (values, run) in enumerate(zip(labels, runs, strict=True), start=1)
     ]
+    if cells := _matrix(outcomes):
+        for row, own in zip(rows, cells, strict=True):
+            row["matrix"] = own
+            for label in own.keys() & row["sets"].keys():  # with the verdicts that allow for all
+                row["sets"][label] |= own[label]
     best = min(range(len(runs)), key=lambda index: runs[index]["sets"]["dev"]["per"])
     results = {
         **header,
@@ -59,10 +65,27 @@ def write_sweep(
         ],
     }
     conditions = {copy.name: copy for outcome in outcomes for copy in outcome.plan.conditions}
-    plots = plots_by_axis(header["recipe"], rows) | plots_by_snr(header["recipe"], rows, conditions)
+    clean = [label for label, one in runs[0]["sets"].items() if not one["condition"]]
+    plots = plots_by_axis(header["recipe"], rows, clean)
+    plots |= plots_by_snr(header["recipe"], rows, conditions)
     page = sweep_page(results, list(plots.values()))
     write_run(folder, {"sweep.tsv": _listing(rows), **plots, "report.html": page}, results)
     return results
+
+
+def _matrix(outcomes: Sequence[Outcome]) -> list[Json]:
+    """Return each run's cells, if the runs have conditions, and all have the same sets."""
+    first = outcomes[0]
+    said = [{label: each[0].references for label, each in one.sets.items()} for one in outcomes]
+    if not first.plan.conditions or any(one != said[0] for one in said):
+        return []
+    scores = [{label: one.scores(label) for label in one.sets} for one in outcomes]
+    top, *rest = matrix(scores, {label: each[0].name for label, each in first.sets.items()})
+    fair = (
+        {label: withheld(cell, first.summary, run.summary) for label, cell in cells.items()}
+        for cells, run in zip(rest, outcomes[1:], strict=True)
+    )
+    return [top, *fair]
 
 
 def _difference(name: str, first: Outcome, run: Outcome, comparisons: int) -> Json:

@@ -11,7 +11,7 @@ from phonefront.report.wording import run_name
 Json = dict[str, Any]
 
 
-def plots_by_axis(title: str, rows: Sequence[Json]) -> dict[str, bytes]:
+def plots_by_axis(title: str, rows: Sequence[Json], sets: Sequence[str]) -> dict[str, bytes]:
     """Plot a sweep for each set: its last axis along x, and a line for each setting of the rest."""
     *others, last = list(rows[0]["values"])
     places = list(dict.fromkeys(row["values"][last] for row in rows))
@@ -29,7 +29,7 @@ def plots_by_axis(title: str, rows: Sequence[Json]) -> dict[str, bytes]:
                 for index, place in enumerate(places)
             },
         )
-        for name in dict.fromkeys(name for row in rows for name in row["sets"])
+        for name in sets
     }
 
 
@@ -44,7 +44,7 @@ def plots_by_snr(
             by_noise.setdefault(tag.removesuffix(f"{snr:g}db"), {})[snr] = tag
     plots = {}
     for name in (name for name in ("dev", "test") if name in rows[0]["sets"]):
-        for noise, tags in by_noise.items():
+        for noise, tags in (pair for pair in by_noise.items() if len(pair[1]) > 1):
             labels = {f"{snr:g}": f"{name}-{tags[snr]}" for snr in sorted(tags)} | {"clean": name}
             plots[f"snr-{name}-{slug(noise)}.png"] = _plot(
                 f"{title}: {name} in {noise} noise",

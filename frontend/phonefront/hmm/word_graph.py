@@ -96,9 +96,7 @@ class _Builder:
         return gram
 
     def _tree(self, entries: Sequence[_Entry], depth: int) -> _Arcs:
-        """Build a prefix tree of pronunciations, whose arcs weigh as the best word that they lead
-        to.
-        """
+        """Build a prefix tree of pronunciations, whose arcs weigh as their best word."""
         arcs, by_phone = [], defaultdict(list)
         for entry in entries:
             if len(entry.phones) == depth + 1:

@@ -27,8 +27,9 @@ _Group = tuple[np.ndarray, np.ndarray]  # words of one length, and their phones 
 
 
 def _letters(word: str) -> str:
-    """Split a word into letters, last first. Accents and the parts of Hangul's syllables count
-    apart.
+    """Split a word into letters, last first.
+
+    Accents and the parts of Hangul's syllables count apart.
     """
     return unicodedata.normalize("NFD", folded(word))[::-1]
 

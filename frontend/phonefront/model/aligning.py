@@ -93,8 +93,9 @@ class Speller:
         return said.transcript(number | {GARBAGE: ANY_PHONES})
 
     def named(self, fitted: Fitted, said: Spelled, seconds: float) -> Aligned:
-        """Name an alignment's words and phones. An unspelt word has no phones, and a tag is left
-        out.
+        """Name an alignment's words and phones.
+
+        An unspelt word has no phones, and a tag is left out.
         """
         alignment, fit, fits = fitted
         times = [

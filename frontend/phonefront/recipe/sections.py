@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from phonefront.audio.reading import Channel
 from phonefront.contracts.options import Options, option
+from phonefront.corpus.groups import names_for
 from phonefront.corpus.layouts.common import Settings
 from phonefront.lexicon.spelling import UnknownWords
 
@@ -21,6 +22,15 @@ class CorpusOptions(Options):
     train: Path | None = option(None, "The training set.")
     dev: Path | None = option(None, "The set that choices are made on.")
     test: Path | None = option(None, "The set that is only reported.")
+    tests: dict[Annotated[str, Field(pattern=r"^[\w+-]+$")], Path] = option(
+        {}, "More test sets by name, such as `{children: DIR}`, which is scored as test-children."
+    )
+    group_by: tuple[str, ...] | str = option(
+        (), "Also give PER by these: columns of a manifest or SPEAKERS.TXT, or files `spk2NAME`."
+    )
+    train_share: float = option(
+        1.0, "Of the training utterances, to use; swept, it draws a learning curve.", gt=0, le=1
+    )
     all: Path | None = option(None, "In place of those: one set, to be split by speaker.")
     timit: Path | None = option(None, "In place of those: a TIMIT root, for its standard protocol.")
     dev_share: float = option(
@@ -95,7 +105,12 @@ class CorpusOptions(Options):
         return idle
 
     def settings(self, channel: Channel) -> Settings:
-        return Settings(self.tier, channel, self.speaker_pattern)
+        kept = tuple(name for column in self.groups for name in names_for(column))
+        return Settings(self.tier, channel, self.speaker_pattern, kept)
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return (self.group_by,) if isinstance(self.group_by, str) else self.group_by
 
     @property
     def given(self) -> bool:

@@ -65,6 +65,8 @@ def _anchored(value: Any, item: Item) -> Any:
         and len(value) == len(item.value)
     ):
         return type(value)(map(_anchored, value, item.value))
+    if type(value) is dict and isinstance(item.value, dict) and value.keys() == item.value.keys():
+        return {key: _anchored(member, item.value[key]) for key, member in value.items()}
     return value
 
 

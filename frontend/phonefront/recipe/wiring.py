@@ -88,6 +88,10 @@ def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
     """Refuse a plan that could not be trained on a corpus with, or without, timed phones."""
     for _, variant in plan.variants[1:]:
         check_plan(variant, timed, needs_classifier)
+    sets = ["test", *(f"test-{name}" for name in plan.corpus.tests)]
+    labels = Counter([*sets, *(f"{name}-{copy.name}" for name in sets for copy in plan.conditions)])
+    if twice := [label for label, uses in labels.items() if uses > 1]:
+        raise PhonefrontError(f"{plan.where}: a condition and a test would both be {twice[0]}")
     steps = unfitted_steps(plan)
     rate = steps[0].source.rate
     for copy in (*plan.augment, *plan.conditions):

@@ -1,22 +1,26 @@
 """`report.html`: one file that needs no network. Every value is escaped, so text stays text."""
 
 import base64
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 import phonefront
 from phonefront.contracts.tables import Table
-from phonefront.report import wording
+from phonefront.report import matrix, wording
+from phonefront.report.phone_classes import errors_by_class
 from phonefront.report.timeline import UtteranceFigure
 from phonefront.scoring.errors import Score
 
 Json = Mapping[str, Any]
 
 _MOST_PHONES = 80
+_CODE = re.compile(r"`([^`]+)`")
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,11 @@ def _templates() -> jinja2.Environment:
     templates.filters["cell"] = lambda v: (
         "" if v is None else f"{v:.4g}" if isinstance(v, float) else v
     )
+    templates.filters["code"] = lambda text: Markup(
+        _CODE.sub(r"<code>\1</code>", str(escape(text)))
+    )
     templates.filters["protocol"] = wording.protocol_sentence
-    templates.globals |= {"wording": wording, "version": phonefront.__version__}
+    templates.globals |= {"wording": wording, "matrix": matrix, "version": phonefront.__version__}
     return templates
 
 
@@ -66,6 +73,7 @@ def run_page(
             spoken=spoken,
             confusions=confusions,
             by_phone=sorted(by_phone, key=lambda row: -row[2]),
+            by_class=errors_by_class(spoken, scored.errors_by_phone),
             explanations=explanations,
             utterance_figures=utterance_figures,
         )

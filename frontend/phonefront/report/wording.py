@@ -83,6 +83,11 @@ def run_name(run: Json) -> str:
     return ", ".join(run["values"].values())
 
 
+def sweep_matrix(runs: Sequence[Json]) -> list[Json]:
+    """Return a sweep's runs as the rows of a matrix, or nothing if it has no conditions."""
+    return [{"name": run_name(run), "sets": run["matrix"]} for run in runs if "matrix" in run]
+
+
 def sweep_method(summary: Json) -> str:
     runs = [{**run["sets"]["dev"], "name": "the first run"} for run in summary["runs"]]
     return (
@@ -108,9 +113,9 @@ def words_sentence(words: Json) -> str:
 def sweep_tables(
     runs: Sequence[Json],
 ) -> Iterator[tuple[str, str, list[tuple[Json, str, str, str]]]]:
-    """Tabulate a sweep for each set, in PER and in WER: each run's rate, change and verdict."""
+    """Tabulate each run's rate, change and verdict on each set, unless a matrix has that rate."""
     names = dict.fromkeys(name for run in runs for name in run["sets"])
-    for rate, name in itertools.product(("per", "wer"), names):
+    for rate, name in itertools.product(["wer"] if sweep_matrix(runs) else ["per", "wer"], names):
         rows = []
         for run in (run for run in runs if rate in run["sets"].get(name, ())):
             scored, said = run["sets"][name], ("", "")

@@ -55,6 +55,21 @@ class Repeats:
         }
 
 
+@dataclass(frozen=True)
+class OverConditions:
+    """One system's mean errors on several altered copies of one set."""
+
+    conditions: Sequence[Repeats]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return self.conditions[0].sizes
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.mean([one.errors for one in self.conditions], axis=0)
+
+
 def in_words(scored: Json) -> Json:
     """Rename the keys of a score that is of words, such as `per` to `wer`."""
     names = {"per": "wer", "ref_phones": "ref_words", "phones_moved": "words_moved"}
@@ -71,7 +86,9 @@ def _mean(repeats: Sequence[Errors]) -> Json:
     return total | means | sizes
 
 
-def difference(first: Repeats, second: Repeats, comparisons: int) -> Json:
+def difference(
+    first: Repeats | OverConditions, second: Repeats | OverConditions, comparisons: int
+) -> Json:
     """The second error rate less the first, and the verdict on it as one of so many comparisons.
 
     The interval and `p_value` are this comparison's alone. The rest has Bonferroni's correction.

@@ -298,9 +298,7 @@ class PortableFingerprint(Fingerprint):
 
 
 def _is_generated(member: Any) -> bool:
-    """Whether pydantic or dataclasses wrote a class's member, which then varies with their
-    versions.
-    """
+    """Whether pydantic or dataclasses wrote a class's member, which their versions vary."""
     name, value = member if isinstance(member, tuple) else ("", None)
     if name.startswith("__") and isinstance(value, FunctionType):
         return inspect.unwrap(value).__code__.co_filename == "<string>" or name == "__replace__"

@@ -7,10 +7,12 @@ from pathlib import Path
 from phonefront.audio.reading import Channel
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus import timit
+from phonefront.corpus.groups import groups_of
 from phonefront.corpus.layouts import ReadSet, distinct, read_set
 from phonefront.corpus.layouts.common import FROM_FOLDERS, Settings
+from phonefront.corpus.locate import locate
 from phonefront.corpus.sets import SET_NAMES, Corpus, assemble
-from phonefront.corpus.splits import Sets, fold, split
+from phonefront.corpus.splits import Sets, fold, share_of, split
 from phonefront.corpus.stated_split import stated_split
 from phonefront.errors import NOT_HELD_OUT, PhonefrontError, problem, some_of, warn
 from phonefront.files import legacy_encoding, protect_inputs
@@ -49,6 +51,19 @@ def read_corpus(
             held = _speakers_of(parts["dev"])
             warn(f"there is no dev set, so one is taken from these training speakers: {held}")
             sets, sources = parts | sets, {"dev": source} | sources
+        sets["train"] = share_of(sets["train"], options.train_share, options.split_seed)
+        for name, path in options.tests.items():
+            if options.folds:
+                raise PhonefrontError(f"{where}: corpus.tests and corpus.folds do not go together")
+            sources[f"test-{name}"] = source = _test_set(path, options.settings(channel))
+            sets[f"test-{name}"] = source.utterances
+        groups = {
+            name: {
+                column: groups_of(column, sources[name].path, found) for column in options.groups
+            }
+            for name, found in sets.items()
+            if name != "train"
+        }
         lexicon = _lexicon(options, sets)
         guess, rules = guess_for(lexicon, options.unknown_words), _rules(options)
         corpus = assemble(sets, lexicon, options.transcripts, rules, options.keep_stress, guess)
@@ -57,7 +72,7 @@ def read_corpus(
         places = [source.path for source in sources.values() if source.is_built_in]
         places += [root] if root and len(places) == len(sources) else []
         unused_files(path for path in places if path.is_dir())
-    return replace(corpus, dev_from_train=dev_from_train, sources=sources)
+    return replace(corpus, dev_from_train=dev_from_train, sources=sources, groups=groups)
 
 
 def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet], Sets]:
@@ -86,6 +101,18 @@ def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet
             problem(str(error))
             sources[name] = ReadSet(path, [], "", "")
     return sources, {name: source.utterances for name, source in sources.items()}
+
+
+def _test_set(path: Path, settings: Settings) -> ReadSet:
+    """Read another corpus's test set if it has one, and else all of it."""
+    sets = locate(path)
+    if "timit" in sets:
+        return ReadSet(path, timit.read_sets(sets["timit"])["test"], "timit", FROM_FOLDERS)
+    if not (sets.get("test") or sets.get("all")):
+        raise PhonefrontError(f"{path}: is split, and has no test set; name one of its sets")
+    source = read_set(sets.get("test", path), settings)
+    own = {} if "test" in sets else stated_split(path, source.utterances)
+    return replace(source, utterances=own.get("test", source.utterances))
 
 
 def _speakers_of(utterances: Iterable[Utterance]) -> str:

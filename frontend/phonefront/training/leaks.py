@@ -1,8 +1,8 @@
 """Warns of audio that is in more than one set."""
 
-import itertools
 from collections.abc import Mapping
 
+from phonefront.corpus.sets import kept_apart
 from phonefront.errors import NOT_HELD_OUT, some_of, warn
 from phonefront.shards.audio_check import CheckedSet
 
@@ -13,7 +13,8 @@ def warn_of_shared_audio(sets: Mapping[str, CheckedSet]) -> None:
         name: {one.samples: one for shard in checked.shards for one in shard.utterances}
         for name, checked in sets.items()
     }
-    for (first, earlier), (second, later) in itertools.combinations(heard.items(), 2):
+    for first, second in kept_apart(heard):
+        earlier, later = heard[first], heard[second]
         twins = [(earlier[samples], one) for samples, one in later.items() if samples in earlier]
         if twins:
             named = (f"{a.id} ({a.audio}) and {b.id} ({b.audio})" for a, b in twins)

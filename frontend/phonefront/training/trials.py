@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from phonefront.errors import DECODER_LIMIT, warn
 from phonefront.files import atomic
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Recognizer
@@ -18,10 +19,12 @@ from phonefront.storage.keys import digest
 from phonefront.storage.spooled_frames import SpooledFrames, blocks
 from phonefront.training.heldout import HeldOutFeatures
 from phonefront.training.preparation import PreparedCorpus
-from phonefront.training.tuning import tune
+from phonefront.training.tuning import at_the_edge, tune
 
 _MOST_KEPT = 2 << 30  # bytes of scores
 _MANY_GRAMS, _SHARE_OF_BEAM = 5000, 2 / 3
+_WIDER = 4.0  # nats
+_NOTICEABLE = 0.3  # points of the error rate
 
 
 def dev_trials(
@@ -39,17 +42,56 @@ def dev_trials(
     workers, shards = prepared.workers, prepared.audio["dev"].shards
     references = prepared.references("dev", untuned.by_word)
     what = "the word decoder" if untuned.by_word else "the decoder"
+    # In a small task the beam saves nothing, and its errors can hide the best weight.
+    large = len(untuned.lm.probabilities) > _MANY_GRAMS
+    quicker = replace(untuned, beam=_SHARE_OF_BEAM * untuned.beam) if large else untuned
 
     def search() -> list[tuple[float, float, int]]:
         with workers.progress.stage(f"{name}: tune {what} on dev"), workers.cache.scratch() as kept:
-            errors = partial(errors_by_weights, untuned, shards, references, workers, kept)
+            errors = partial(errors_by_weights, quicker, shards, references, workers, kept)
             tried = tune(errors, fixed[0], fixed[1], start)
             return [(w.lm_weight, w.insertion_penalty, n) for w, n in tried.items()]
 
     # Each trial of words costs more, and they want a little more weight than phones.
     start = 2**0.5 * phone_weights.lm_weight if phone_weights else None
     key = digest("tuning", untuned.key, start, [s.key for s in shards], repr(references), fixed)
-    return {Weights(*weights): errors for *weights, errors in workers.cache.get(key, search)}
+    trials = {Weights(*weights): errors for *weights, errors in workers.cache.get(key, search)}
+    if edges := at_the_edge(trials):
+        warn(
+            f"{DECODER_LIMIT}: {name}: {what} is best at {' and '.join(edges)}, the edge of what "
+            "was tried; are the classifier's scores log-likelihoods? If so, set the value by hand"
+        )
+    return trials
+
+
+def warn_of_narrow_beam(tuned: Recognizer, prepared: PreparedCorpus, name: str) -> None:
+    """Decode dev with less pruning too, and warn if pruning has a part in the error rate."""
+    workers, shards, words = prepared.workers, prepared.audio["dev"].shards, tuned.words
+    references = prepared.references("dev", tuned.by_word)
+    wider = replace(tuned, max_active=2 * tuned.max_active)
+    if words and tuned.by_word:
+        weights, beam, option, rate = words.weights, words.beam + _WIDER, "word_beam", "WER"
+        wider = replace(wider, words=replace(words, beam=beam))
+    else:
+        weights, beam, option, rate = tuned.weights, tuned.beam + _WIDER, "beam", "PER"
+        wider = replace(wider, beam=beam)
+
+    def extra_errors() -> int:
+        with workers.progress.stage(f"{name}: try a wider beam"), workers.cache.scratch() as kept:
+            (before,), (after,) = (
+                errors_by_weights(one, shards, references, workers, kept, [weights])
+                for one in (tuned, wider)
+            )
+        return after - before
+
+    key = digest("wider beam", tuned.key, [shard.key for shard in shards], repr(references))
+    extra = workers.cache.get(key, extra_errors)
+    change = 100 * extra / max(sum(map(len, references.values())), 1)
+    if abs(change) > _NOTICEABLE:
+        warn(
+            f"{DECODER_LIMIT}: pruning affects the result: with decoder.{option}={beam:g} and "
+            f"decoder.max_active={wider.max_active}, the dev {rate} moves by {change:+.2f}"
+        )
 
 
 def best_weights(trials: dict[Weights, int], *given: float | str) -> Weights:
@@ -69,9 +111,6 @@ def errors_by_weights(
 
     Scoring frames costs more than searching them, so later calls find the scores in `scratch`.
     """
-    # In a small task the beam saves nothing, and its errors can hide the best weight.
-    if len(recognizer.lm.probabilities) > _MANY_GRAMS:
-        recognizer = replace(recognizer, beam=_SHARE_OF_BEAM * recognizer.beam)
     classifier = recognizer.classifier
     size = 4 * sum(durations(shards)) * classifier.source.rate * len(classifier.hmms)
     trial = _Trial(recognizer, workers.cache, scratch if size < _MOST_KEPT else None)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,9 @@ _CENTRE = Weights(lm_weight=4.0, insertion_penalty=0.0)
 _WEIGHT_STEP, _PENALTY_STEP = 2**0.5, 1.0
 _FIRST_LOOK = (0, 2, -2, -4)
 _MAX_MOVES = 12
+_HALF_STEPS = ((0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5))
+_MOST_REFINED = 4
+_NEARLY_BEST = 0.15  # times the root of the errors, which is the scale of the surface's roughness
 
 
 def tune(
@@ -22,13 +25,15 @@ def tune(
     insertion_penalty: float | None,
     start: float | None = None,
 ) -> dict[Weights, int]:
-    """The errors of every setting that was tried. Whichever of the two is None is searched for.
+    """Search for whichever of the two is None, and return the errors of each setting tried.
 
-    The search walks downhill on a grid until a point beats its eight neighbours, and then tries
-    the lowest point of a paraboloid through the nine. It starts from the weight `start`, or
-    without one looks widely first.
+    The search walks downhill on a grid until a point beats its eight neighbours, and tries the
+    lowest point of a paraboloid through the nine. The surface is rough, with shallow dips. So it
+    then tries half steps around each point that is nearly the best. It starts from the weight
+    `start`, or without one looks widely first.
     """
     errors: dict[Weights, int] = {}
+    on_grid: dict[Weights, Point] = {}
 
     def weights_at(point: Point) -> Weights:
         weight = round(_CENTRE.lm_weight * _WEIGHT_STEP ** point[0], 3)
@@ -39,6 +44,7 @@ def tune(
 
     def best_of(points: Iterable[Point]) -> Point:
         at = {point: weights_at(point) for point in points}
+        on_grid.update({at[x, y]: (x, y) for x, y in at if x % 0.5 == y % 0.5 == 0})
         if untried := [weights for weights in dict.fromkeys(at.values()) if weights not in errors]:
             errors.update(zip(untried, count_errors(untried), strict=True))
         return min(at, key=lambda point: errors[at[point]])
@@ -61,7 +67,24 @@ def tune(
             x, y = _lowest_point(moves, [errors[weights_at(point)] for point in around])
             best_of([(here[0] + x, here[1] + y)])
             break
+    refined: list[Weights] = []
+    while len(refined) < _MOST_REFINED and (left := [w for w in on_grid if w not in refined]):
+        refined.append(lowest := min(left, key=errors.__getitem__))
+        fewest = min(errors[weights] for weights in on_grid)
+        if not fewest or errors[lowest] > fewest + _NEARLY_BEST * math.sqrt(fewest):
+            break
+        best_of((on_grid[lowest][0] + x, on_grid[lowest][1] + y) for x, y in _HALF_STEPS)
     return errors
+
+
+def at_the_edge(errors: Mapping[Weights, int]) -> list[str]:
+    """Name the settings of which the best value is the highest or the lowest that was tried."""
+    best, found = min(errors, key=errors.__getitem__), []
+    for name, value in vars(best).items():
+        tried = {getattr(weights, name) for weights in errors}
+        if len(tried) > 1 and value in (min(tried), max(tried)):
+            found.append(f"{name} {value:g}")
+    return found
 
 
 def _lowest_point(points: Sequence[tuple[int, ...]], heights: Sequence[int]) -> Point:

@@ -10,12 +10,15 @@ from phonefront_plugins.features.energy import Energy
 from phonefront_plugins.features.frame_rate import FrameRate
 from phonefront_plugins.features.lpcc import Lpcc
 from phonefront_plugins.features.mel import Fbank, Mfcc, Plp
+from phonefront_plugins.features.pcen import Pcen
+from phonefront_plugins.features.pncc import Pncc
 from phonefront_plugins.features.rasta import RastaPlp
+from phonefront_plugins.features.vtln import Vtln
 
 
 @hookimpl
 def register_extractors(register: Callable[[type[Extractor]], None]) -> None:
-    for step in (Mfcc, Fbank, Plp, Lpcc, RastaPlp, Energy):
+    for step in (Mfcc, Fbank, Plp, Lpcc, RastaPlp, Pcen, Pncc, Vtln, Energy):
         register(step)
 
 

@@ -11,7 +11,7 @@ from phonefront import HmmSet, Layout, dsp, option
 from phonefront_plugins.features.windowed import WindowedExtractor
 
 
-class _MelExtractor(WindowedExtractor):
+class MelBands(WindowedExtractor):
     round_to_power_of_two: bool = option(True, "Pad frames with zeros for the FFT.")
     num_mel_bins: int = option(23, "The number of triangular filters.", ge=3, le=1024)
     low_freq: float = option(20.0, "The lowest filter's lower edge in Hz.", ge=0)
@@ -21,13 +21,6 @@ class _MelExtractor(WindowedExtractor):
     vtln_warp: float = option(1.0, "The factor for vocal-tract length; 1 is none.", ge=0.5, le=2)
     vtln_low: float = option(100.0, "Below this, in Hz, the warp bends back to low_freq.", gt=0)
     vtln_high: float = option(-500.0, "The same for high_freq; if negative, from Nyquist.")
-    energy_floor: float = option(
-        0.0, "A floor on the energy, before its logarithm.", ge=0, only_with={"use_energy": True}
-    )
-    raw_energy: bool = option(
-        True, "Measure energy before pre-emphasis and windowing.", only_with={"use_energy": True}
-    )
-    htk_compat: bool = option(False, "Put energy or C0 last, as HTK does.")
 
     def inactive_options(self) -> Mapping[str, str]:
         unwarped = ("vtln_low", "vtln_high") if self.vtln_warp == 1 else ()
@@ -61,21 +54,31 @@ class _MelExtractor(WindowedExtractor):
             )
         return filters, centres
 
-    def _filter_bank(self, filters: np.ndarray, **settings: Any) -> dsp.FilterBank:
-        return super()._filter_bank(filters, raw_energy=self.raw_energy, **settings)
-
     def memory(self, frames: float, hmms: HmmSet) -> float:
         return 12 * self.num_mel_bins * self._fft_size
-
-    def _floored(self, log_energy: np.ndarray) -> np.ndarray:
-        if not self.energy_floor:
-            return log_energy
-        return np.maximum(log_energy, math.log(self.energy_floor))
 
     def layout(self) -> Layout:
         layout = super().layout()
         self._filters  # noqa: B018  # refuses a filter bank that cannot be built
         return layout
+
+
+class _MelExtractor(MelBands):
+    energy_floor: float = option(
+        0.0, "A floor on the energy, before its logarithm.", ge=0, only_with={"use_energy": True}
+    )
+    raw_energy: bool = option(
+        True, "Measure energy before pre-emphasis and windowing.", only_with={"use_energy": True}
+    )
+    htk_compat: bool = option(False, "Put energy or C0 last, as HTK does.")
+
+    def _filter_bank(self, filters: np.ndarray, **settings: Any) -> dsp.FilterBank:
+        return super()._filter_bank(filters, raw_energy=self.raw_energy, **settings)
+
+    def _floored(self, log_energy: np.ndarray) -> np.ndarray:
+        if not self.energy_floor:
+            return log_energy
+        return np.maximum(log_energy, math.log(self.energy_floor))
 
 
 class Fbank(_MelExtractor):

@@ -105,9 +105,7 @@ class ContinuityMap:
         return replace(best.moved(unit * step), starts=starts)
 
     def moved(self, step: np.ndarray) -> "ContinuityMap":
-        """Return the map after a step in its log weights, means and log variances, laid out as
-        `terms`.
-        """
+        """Return the map after a step in its log weights, means and log variances, as `terms`."""
         logits, shift, stretch = np.split(
             np.clip(step, -30, 30), [1, 1 + self.means.shape[2]], axis=2
         )

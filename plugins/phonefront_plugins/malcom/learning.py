@@ -181,9 +181,7 @@ class MalcomLearning(Step):
         return np.where(hidden, -1, blocks), np.where(hidden, blocks, -1)
 
     def _first_map(self, blocks: np.ndarray) -> ContinuityMap:
-        """Make the first map from the slowest functions of a code, so that successive codes start
-        near.
-        """
+        """Make a first map from a code's slowest functions, so that successive codes start near."""
         pairs = np.column_stack([blocks[:, :-1].ravel(), blocks[:, 1:].ravel()])
         counts = np.full((self.codes, self.codes), 1 / self.codes)
         np.add.at(counts, tuple(pairs[(pairs >= 0).all(axis=1)].T), 1)

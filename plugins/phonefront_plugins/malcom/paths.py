@@ -50,8 +50,9 @@ class PathFinder:
         )
 
     def find(self, codes: np.ndarray) -> np.ndarray:
-        """Find each block's most likely path. Blocks climb apart, and no step lowers one's
-        objective.
+        """Find each block's most likely path.
+
+        Blocks climb apart, and no step lowers one's objective.
         """
         here = self.first_guess(codes)
         value, gradient = self.objective(here, codes)

@@ -44,9 +44,7 @@ class Places:
         return self.knot.shape[1]
 
     def read(self, curves: np.ndarray, features: np.ndarray) -> np.ndarray:
-        """Evaluate n curves of shape (n, KNOTS), each at its feature's values, as shape (n,
-        frames).
-        """
+        """Evaluate n curves of shape (n, KNOTS), each at its feature, as shape (n, frames)."""
         return _read(self.knot, self.share, np.require(curves, np.float32, ["C", "W"]), features)
 
     def total(self, table: np.ndarray) -> np.ndarray:

@@ -97,9 +97,7 @@ class Descent:
         return float(entropy)
 
     def gains(self) -> np.ndarray:
-        """Return each constraint's gain in nats, to second order, on the frames since the last
-        call.
-        """
+        """Return each constraint's gain in nats, to second order, since the last call."""
         slope = self._slope / self._steps
         curvature = self._curvature / -(-self._steps // _CURVATURE_EVERY)
         self._forget()

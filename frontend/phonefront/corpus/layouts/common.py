@@ -33,6 +33,7 @@ class Settings:
     tier: str | None = None
     channel: Channel = 0
     speaker_pattern: str | None = None
+    kept_columns: tuple[str, ...] = ()  # of a manifest, in lower case
 
 
 class BuiltInReader(CorpusReader):

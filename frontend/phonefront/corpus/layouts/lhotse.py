@@ -151,8 +151,9 @@ def _is_padding(cut: Json) -> bool:
 
 
 def _each(file: Path, read: Callable[[str, Json], list[Any]]) -> Iterator[Any]:
-    """Apply `read` to each entry of a file. A faulty entry is reported, and the rest are still
-    read.
+    """Apply `read` to each entry of a file.
+
+    A faulty entry is reported, and the rest are still read.
     """
     for where, text in (
         read_lines(file) if ".jsonl" in file.name.lower() else [(str(file), read_text(file))]

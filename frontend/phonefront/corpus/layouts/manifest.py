@@ -70,7 +70,7 @@ class Manifest(BuiltInReader):
         for where, row in _json_rows(file) if ".json" in file.suffix.lower() else _table_rows(file):
             try:
                 if tuple(row) not in chosen:
-                    chosen[tuple(row)] = _columns(row, file)
+                    chosen[tuple(row)] = _columns(row, file, self.settings.kept_columns)
                 utterance = self._utterance(file, where, row, chosen[tuple(row)])
             except ValueError as error:
                 problem(f"{where}: {error}")
@@ -113,6 +113,11 @@ class Manifest(BuiltInReader):
             phones=tuple(row["phones"].split()) if row.get("phones") else None,
             where=where,
             split=row.get("split"),
+            columns=tuple(
+                (heading.casefold(), value)
+                for heading, value in cells.items()
+                if heading.casefold() in self.settings.kept_columns
+            ),
         )
 
 
@@ -152,7 +157,7 @@ def _plain(heading: str) -> str:
     return re.sub(r"[\W_]", "", bare)
 
 
-def _columns(headings: Iterable[str], file: Path) -> dict[str, str]:
+def _columns(headings: Iterable[str], file: Path, kept: Iterable[str]) -> dict[str, str]:
     """Find which of a manifest's headings names each column that is used."""
     named = {_plain(heading): heading for heading in headings}
     if "offset" in named and named.keys() & {"onset", "start", "begin"}:
@@ -166,7 +171,7 @@ def _columns(headings: Iterable[str], file: Path) -> dict[str, str]:
     if "end" in columns or "start" not in columns:  # then it only repeats the audio's length
         columns.pop("duration", None)
     for heading in filter(None, headings):
-        if heading not in columns.values() and heading != "duration":
+        if heading not in columns.values() and heading.casefold() not in ("duration", *kept):
             if "start" not in columns and re.search(
                 r"(^|[\W_])(start|begin|onset)", heading.lower()
             ):

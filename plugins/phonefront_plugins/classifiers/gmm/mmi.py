@@ -19,8 +19,7 @@ _SMOOTHING_FRAMES = 50.0
 def statistics(
     hmms: HmmSet, mixtures: Mixtures, frames: np.ndarray, scale: float, shard: Iterable[Example]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the numerator moments, by the labels, and the denominator's, by the model's
-    posteriors.
+    """Return the moments by the labels (numerator) and by the posteriors (denominator).
 
     `frames` is each state's number of training frames, which gives its prior.
     """

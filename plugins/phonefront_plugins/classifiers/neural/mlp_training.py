@@ -108,9 +108,7 @@ class Trainer:
         return total / len(values)
 
     def _some_noise(self, count: int) -> np.ndarray:
-        """Return a random stretch of a pool of noise, since drawing it anew costs as much as a
-        layer.
-        """
+        """Return a random stretch of a pool of noise, since drawing it anew is slow."""
         if len(self._noise) < 2 * count:
             self._noise = self._random.standard_normal(2 * count, np.float32)
             self._noise *= self._schedule.input_noise

@@ -1,0 +1,56 @@
+"""`corpus.group_by`: which group, such as a sex or an accent, each utterance belongs to."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from phonefront.contracts.corpus import Utterance
+from phonefront.errors import PhonefrontError, warn
+from phonefront.files import read_lines, read_table
+
+UNKNOWN = "unknown"
+
+_SYNONYMS = {"sex": "gender", "gender": "sex"}
+
+
+def names_for(column: str) -> list[str]:
+    name = column.casefold()
+    return [name, _SYNONYMS[name]] if name in _SYNONYMS else [name]
+
+
+def groups_of(column: str, path: Path, utterances: Sequence[Utterance]) -> dict[str, str]:
+    """Return each utterance's group by its id, from the first source that has the column."""
+    for source in _sources(names_for(column), path, utterances):
+        if any(source):
+            if missing := sum(not group for group in source):
+                warn(f"{path}: {missing} utterance(s) have no {column}, and count as {UNKNOWN}")
+            return {one.id: group or UNKNOWN for one, group in zip(utterances, source, strict=True)}
+    raise PhonefrontError(
+        f"{path}: corpus.group_by finds no {column} in a manifest's columns, in a file "
+        f"spk2{column} or utt2{column}, or in a SPEAKERS.TXT"
+    )
+
+
+def _sources(names: list[str], path: Path, utterances: Sequence[Utterance]) -> Iterator[list[str]]:
+    folder = (path if path.is_dir() else path.parent).absolute()
+    for name in names:
+        yield [dict(one.columns).get(name, "") for one in utterances]
+        for place in (folder, folder.parent):
+            for unit, attribute in {"utt": "id", "spk": "speaker"}.items():
+                if (file := place / f"{unit}2{name}").is_file():
+                    table = read_table(file)
+                    yield [table.get(getattr(one, attribute), ("", ""))[1] for one in utterances]
+            if (file := place / "SPEAKERS.TXT").is_file():
+                by_speaker = _librispeech_column(file, name)
+                yield [by_speaker.get(one.speaker, "") for one in utterances]
+
+
+def _librispeech_column(file: Path, name: str) -> dict[str, str]:
+    """Its cells are divided by `|`, and its last comment line with one has the headings."""
+    rows = [
+        [cell.strip() for cell in line.split("|")] for _, line in read_lines(file) if "|" in line
+    ]
+    headings = [[cell.casefold() for cell in row] for row in rows if row[0].startswith(";")]
+    if not headings or name not in headings[-1]:
+        return {}
+    place = headings[-1].index(name)
+    return {row[0]: row[place] for row in rows if len(row) > place and not row[0].startswith(";")}

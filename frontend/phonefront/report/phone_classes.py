@@ -1,0 +1,45 @@
+"""The manner of articulation of phones in ARPAbet, TIMIT's set or IPA."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+
+_ARPABET = {
+    "vowel": "aa ae ah ao aw ax ax-h axr ay eh er ey ih ix iy ow oy uh uw ux",
+    "stop": "b d g k p t dx q bcl dcl gcl kcl pcl tcl",
+    "affricate": "ch jh",
+    "fricative": "dh f hh hv s sh th v z zh",
+    "nasal": "m n ng em en eng nx",
+    "approximant": "el l r w y",
+}
+_IPA = {
+    "vowel": "aeiouyæøœɐɑɒɔɘəɚɛɜɝɞɤɨɪɯɵɶʉʊʌʏᵻ",
+    "stop": "bcdgkpqtɖɟɡɢʈʔɓɗɠ",
+    "affricate": "ʣʤʥʦʧʨ",
+    "fricative": "fhsvxzçðħɕɣɦɬɮɸʁʂʃʐʑʒʕʝβθχ",
+    "nasal": "mnŋɱɲɳɴ",
+    "approximant": "jlrwɫɭɰɹɺɻɽɾʀʋʍʎʟɥ",
+}
+_OF_ARPABET = {phone: name for name, phones in _ARPABET.items() for phone in phones.split()}
+_OF_IPA = {letter: name for name, letters in _IPA.items() for letter in letters}
+
+
+def errors_by_class(
+    said: Mapping[str, int], errors: Mapping[str, int]
+) -> list[tuple[str, int, int]]:
+    """Return each class with its phones said and its errors; nothing, for another alphabet."""
+    classes = {phone: _OF_ARPABET.get(phone.lower().rstrip("012")) for phone in said}
+    if 10 * sum(map(bool, classes.values())) < 9 * len(said):
+        is_ipa = any("\u0250" <= letter <= "\u02af" for phone in said for letter in phone)
+        classes = {phone: _ipa_class(phone) for phone in said if is_ipa}
+    spoken, wrong = Counter[str](), Counter[str]()
+    for phone, name in classes.items():
+        spoken[name or "other"] += said[phone]
+        wrong[name or "other"] += errors[phone]
+    return [(name, count, wrong[name]) for name, count in spoken.most_common()]
+
+
+def _ipa_class(phone: str) -> str | None:
+    letters = phone if phone[:1] in _OF_IPA else unicodedata.normalize("NFD", phone)
+    classes = [_OF_IPA[letter] for letter in letters if letter in _OF_IPA]
+    return "affricate" if classes[:2] == ["stop", "fricative"] else next(iter(classes), None)

@@ -1,0 +1,86 @@
+"""Per-channel energy normalisation.
+
+It follows Wang, Getreuer, Hughes, Lyon and Saurous, "Trainable Frontend for Robust and Far-Field
+Keyword Spotting".
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from phonefront import Context, FramingStream, Layout, Stream, dsp, option
+from phonefront.simd import kernel
+from phonefront_plugins.features.mel import MelBands
+
+_EPSILON = 1e-6
+_PARTLY_FILLED = 3  # frames
+
+
+class Pcen(MelBands):
+    """Per-channel energy normalisation: (E / M^gain + bias)^power - bias^power, and then cepstra.
+
+    E is a mel band's power, of samples on the scale of 16-bit integers, and M is its running mean.
+    That starts from the first frame's level, and stands still in digital silence.
+    """
+
+    name = "pcen"
+
+    num_mel_bins: int = option(30, "The number of triangular filters.", ge=3, le=1024)
+    low_freq: float = option(100.0, "The lowest filter's lower edge in Hz.", ge=0)
+    high_freq: float = option(
+        -400.0, "The highest one's upper edge; if not positive, from Nyquist."
+    )
+    time_constant: float = option(2.0, "Of the running mean, in seconds.", gt=0, le=1000)
+    gain: float = option(
+        0.5, "How much of the level is divided out; the paper's is 0.98.", ge=0, le=1
+    )
+    bias: float = option(0.01, "What is much weaker than this is flattened.", ge=0, le=1e9)
+    power: float = option(0.1, "Of the compression; the paper's is 0.5.", gt=0, le=1)
+    num_ceps: int | None = option(13, "The number of cepstra; null gives the bands.", ge=1, le=1024)
+
+    def columns(self) -> Sequence[str]:
+        return [f"pcen{index}" for index in range(self.num_ceps or self.num_mel_bins)]
+
+    def layout(self) -> Layout:
+        if (self.num_ceps or 0) > self.num_mel_bins:
+            raise ValueError(f"num_ceps={self.num_ceps} exceeds num_mel_bins={self.num_mel_bins}")
+        return super().layout()
+
+    @cached_property
+    def _bank(self) -> dsp.FilterBank:
+        return self._filter_bank(self._filters[0], log=False)
+
+    @cached_property
+    def _projection(self) -> np.ndarray:
+        bands = self.num_mel_bins
+        return dsp.dct_matrix(self.num_ceps, bands).T if self.num_ceps else np.eye(bands)
+
+    def open(self, context: Context) -> Stream:
+        state = np.zeros((2, self.num_mel_bins))
+        weight = -np.expm1(-self.window_shift / self.sample_frequency / self.time_constant)
+
+        def frames(samples: np.ndarray) -> np.ndarray:
+            energies = self._bank(samples)[0].astype(np.float64)
+            _follow(energies, state, weight, means := np.empty_like(energies))
+            divided = energies * (_EPSILON + means) ** -self.gain
+            return ((divided + self.bias) ** self.power - self.bias**self.power) @ self._projection
+
+        framing = self.window_size, self.window_shift, self.snip_edges
+        return self._dithered(FramingStream(frames, len(self.columns()), *framing), context)
+
+
+@kernel
+def _follow(energies: np.ndarray, state: np.ndarray, weight: float, means: np.ndarray) -> None:
+    """After digital silence at the start, the mean starts from the first frame that is full."""
+    level, unsettled = state[0], state[1]
+    for frame in range(len(energies)):
+        for band in range(len(level)):
+            energy = energies[frame, band]
+            if energy > _EPSILON:
+                is_first = level[band] == 0 or unsettled[band] > 0
+                level[band] += (energy - level[band]) * (1.0 if is_first else weight)
+                unsettled[band] -= 1
+            elif level[band] == 0:
+                unsettled[band] = _PARTLY_FILLED + 1
+            means[frame, band] = level[band]
