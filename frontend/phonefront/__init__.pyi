@@ -3,6 +3,7 @@ from .api.apply_effects import apply_effects
 from .api.catalogue import plugin, plugins, recipes
 from .api.check import check
 from .api.compare import compare
+from .api.evaluate import evaluate
 from .api.extract import extract, extract_to, step_inputs
 from .api.info import info
 from .api.load_frontend import load_frontend
@@ -113,6 +114,7 @@ __all__ = [
     "clear_cache",
     "compare",
     "download",
+    "evaluate",
     "extract",
     "extract_to",
     "hookimpl",

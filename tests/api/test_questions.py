@@ -1,11 +1,14 @@
 """Further test sets, groups of speakers, learning curves, and the matrix of systems by sets."""
 
+import base64
 import csv
 import io
 import json
+import re
 import shutil
 
 import pytest
+import soundfile
 
 import phonefront
 from phonefront import PhonefrontError
@@ -120,3 +123,38 @@ def test_phones_are_classed_only_in_a_known_alphabet():
         == ["vowel", "affricate", "approximant"]
     )
     assert not classes("@", "{", "S")
+
+
+def test_evaluate_gives_a_runs_own_figures_and_compares_with_it(sweep, command, tmp_path):
+    folder, results, _ = sweep
+    run, corpus = folder / results["runs"][1]["folder"], folder.with_name("corpus")
+    arguments = run, corpus, "-o", tmp_path / "again", "--conditions", run / "recipe.yaml", "-j1"
+    assert command("evaluate", *arguments)[0] == 0
+    again = phonefront.compare([run, tmp_path / "again"], "all")["systems"][1]
+    assert {cell["difference"] for cell in again["sets"].values()} == {0}
+    assert len(again["sets"]) == 8
+    assert not again["data_changes"]
+    page = (tmp_path / "again/report.html").read_text(encoding="utf-8")
+    sounds = re.findall(r'<audio controls src="data:audio/mpeg;base64,(.*?)"', page)
+    clean, noisy, _ = (soundfile.read(io.BytesIO(base64.b64decode(one)))[0] for one in sounds)
+    assert noisy.std() > 1.3 * clean.std()
+
+
+def test_evaluate_says_when_the_speakers_were_or_may_have_been_heard(toy, toy_run, tmp_path):
+    heard = phonefront.evaluate(toy_run[0], toy.root / "train", tmp_path / "a", jobs=1)
+    assert heard["warnings"][0].startswith("NOT HELD OUT: 6 speaker(s) of test")
+    alone = shutil.copy(toy_run[0] / "model.pfm", tmp_path / "alone.pfm")
+    results = phonefront.evaluate(alone, toy.root / "test", tmp_path / "b", jobs=1)
+    assert "does not say whom it was trained on" in results["warnings"][0]
+    assert results["sets"]["test"]["errors"] == toy_run[1]["sets"]["test"]["errors"]
+    (change,) = phonefront.compare([toy_run[0], tmp_path / "b"])["systems"][1]["data_changes"]
+    assert change.startswith("train: unknown")
+
+
+def test_evaluate_refuses_other_phones_and_its_models_own_folder(toy, toy_run, tmp_path):
+    with pytest.raises(PhonefrontError, match="are mostly not the model's"):
+        phonefront.evaluate("online", toy.root, tmp_path / "a", jobs=1)
+    run = shutil.copytree(toy_run[0], tmp_path / "run")
+    with pytest.raises(PhonefrontError, match="input"):
+        phonefront.evaluate(run, toy.root, run, jobs=1)
+    assert (run / "model.pfm").is_file()

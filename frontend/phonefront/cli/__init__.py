@@ -11,8 +11,11 @@ import threading
 import typer
 
 from phonefront.cli.commands import SETTINGS, app
-from phonefront.errors import PhonefrontError, out_of_memory_in, send_warnings_to, suggest
+from phonefront.errors import PhonefrontError, out_of_memory_in, send_warnings_to, suggest, warn
 from phonefront.files import protect_inputs
+
+# A plugin may have had one of these names first, and keeps it.
+_LATER_COMMANDS = {"evaluate"}
 
 
 def _app_for(word: str) -> typer.Typer:
@@ -22,11 +25,15 @@ def _app_for(word: str) -> typer.Typer:
         for command in app.registered_commands
         if command.callback
     }
-    if word in built_in or word.startswith("-"):
+    if word in built_in - _LATER_COMMANDS or word.startswith("-"):
         return app
     from phonefront.registry import registry
 
     plugins = registry()
+    if word in built_in:
+        if not plugins.claims("command", word):
+            return app
+        warn(f"the command '{word}' is a plugin's; for the built-in, call phonefront.{word}()")
     if not plugins.claims("command", word) and not plugins.failures:
         hint = suggest(word, [*built_in, *plugins.names("command")])
         raise PhonefrontError(f"unknown command '{word}'; {hint}")

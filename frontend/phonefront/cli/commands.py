@@ -266,6 +266,36 @@ def score(
 
 
 @app.command()
+def evaluate(
+    model: Annotated[Path, Argument(help="A model file, or a run's folder.")],
+    corpus: Annotated[Path, Argument(help="Its dev and test sets are scored, or else all of it.")],
+    output: Annotated[Path, _output("The folder to write.")],
+    conditions: Annotated[
+        str | None, Option(metavar="RECIPE", help="Also score under that recipe's conditions.")
+    ] = None,
+    overrides: Reading = None,
+    plugin: Plugins = None,
+    run_commands: RunCommands = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
+) -> None:
+    """Score a trained model, without training."""
+    results = phonefront.evaluate(
+        model,
+        corpus,
+        output,
+        conditions=conditions,
+        overrides=overrides or (),
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
+        cache=not no_cache,
+    )
+    display.results(results, output)
+
+
+@app.command()
 def compare(
     systems: Annotated[
         list[Path], Argument(metavar="RUN_DIR...", help="Runs, sweeps or hypothesis files.")

@@ -40,7 +40,8 @@ def results(run: Json, folder: Path) -> None:
     train, decoder, protocol = run["train"], run["decoder"], run["protocol"]
     if run["synthetic"]:
         print(_SYNTHETIC)
-    print(f"{run['recipe']}, trained on {train['hours']:.2f} h from {train['speakers']} speakers\n")
+    learnt = train and f", trained on {train['hours']:.2f} h from {train['speakers']} speakers"
+    print(f"{run['recipe']}{learnt or ''}\n")
     table(["set", *_ERROR_COLUMNS], (_error_row(*pair) for pair in run["sets"].items()))
     _groups(run["sets"])
     if "words" in run:
@@ -55,8 +56,9 @@ def results(run: Json, folder: Path) -> None:
         f"Decoder: {decoder['lm_order']}-gram, weight {decoder['lm_weight']:g}, insertion penalty "
         f"{decoder['insertion_penalty']:g}, {'tuned on dev' if run['tuning'] else 'as given'}."
     )
-    _losses({"train": train, **run["sets"]})
-    if train["unknown_words"]["guessed"]:
+    clean = {name: one for name, one in run["sets"].items() if not one["condition"]}
+    _losses({"train": train, **clean} if train else clean)
+    if (folder / "guessed_lexicon.txt").is_file():
         print(f"The guesses are in {folder / 'guessed_lexicon.txt'}, for you to correct.")
     for warning in marked_warnings(run):
         print(warning)

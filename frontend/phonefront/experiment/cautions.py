@@ -30,7 +30,7 @@ def cautions(results: Json, set_name: str) -> list[str]:
         found += [
             f"{LOST_SPEECH}: {counts[key]} {name} utterance(s) have {cause}"
             for key, cause in causes.items()
-            if counts[key]
+            if counts and counts[key]
         ]
     return found
 
@@ -51,14 +51,19 @@ def data_changes(first: Json, second: Json, set_name: str) -> list[str]:
 
 
 def _changes(first: Json, second: Json, name: str) -> Iterator[str]:
-    old, new = (run["train"] if name == "train" else run["sets"][name] for run in (first, second))
+    old, new = (
+        run["train"] if name == "train" else run["sets"].get(name) for run in (first, second)
+    )
+    if not (old and new):
+        yield from ["unknown for a model that was only evaluated"] * (name == "train")
+        return
     sizes = [
         f"{one['utterances']} utterances of {one['speakers']} speakers, {one['hours']:.3f} h"
         for one in (old, new)
     ]
     if resized := sizes[0] != sizes[1]:
         yield " -> ".join(sizes)
-    if not ("contents" in first and "contents" in second):
+    if not all(name in run.get("contents", ()) for run in (first, second)):
         return  # version 0.1 recorded only the sizes
     old, new = first["contents"][name], second["contents"][name]
     before, after = set(old["speakers"]), set(new["speakers"])

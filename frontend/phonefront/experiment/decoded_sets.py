@@ -1,13 +1,13 @@
 """A run's held-out sets: decoded, scored, and written as text."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from phonefront.contracts.tables import Table
 from phonefront.experiment.run_folder import WORDS, hypothesis_file, table_text
 from phonefront.export.label_files import trn_text
-from phonefront.model.recognizer import Timed
+from phonefront.model.recognizer import Recognizer, Timed
 from phonefront.recipe.copies import Copy
 from phonefront.recipe.plan import Plan
 from phonefront.report.tables import as_tsv
@@ -91,17 +91,28 @@ def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterato
     of_words = system.whole.of_words() if plan.decoder.words else None
     for recognizer in filter(None, (system.recognizer, of_words)):
         warn_of_narrow_beam(recognizer, prepared, plan.name)
+    return decode_held_out(plan.name, system.whole, plan.decoder.words, plan.conditions, prepared)
+
+
+def decode_held_out(
+    title: str,
+    recognizer: Recognizer,
+    in_words: bool,
+    conditions: Sequence[Copy],
+    prepared: PreparedCorpus,
+) -> Iterator[DecodedSet]:
+    of_words = recognizer.of_words() if in_words else None
     for name in (name for name in prepared.audio if name != "train"):
         speakers = {one.utterance.id: one.utterance.speaker for one in prepared.corpus.sets[name]}
         clean = prepared.audio[name].shards
-        for copy in (None, *plan.conditions):
+        for copy in (None, *conditions):
             label, shards = (f"{name}-{copy.name}", copies(clean, copy)) if copy else (name, clean)
-            with prepared.workers.progress.stage(f"{plan.name}: decode {label}"):
-                found = recognize_shards(system.recognizer, shards, prepared.workers)
-            warn_of_too_fast(label, system.classifier, shards, prepared.references(name))
+            with prepared.workers.progress.stage(f"{title}: decode {label}"):
+                found = recognize_shards(recognizer, shards, prepared.workers)
+            warn_of_too_fast(label, recognizer.classifier, shards, prepared.references(name))
             words = None
             if of_words:
-                with prepared.workers.progress.stage(f"{plan.name}: decode {label} in words"):
+                with prepared.workers.progress.stage(f"{title}: decode {label} in words"):
                     said = recognize_shards(of_words, shards, prepared.workers)
                 references = prepared.references(name, by_word=True)
                 words = DecodedSet(name + WORDS, label + WORDS, references, speakers, said)

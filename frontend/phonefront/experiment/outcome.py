@@ -23,10 +23,9 @@ Json = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """All that a finished run has to write. Each of the `sets` is decoded once for each repeat."""
+class Scored:
+    """All that a run's folder holds. Each of the `sets` is decoded once for each repeat."""
 
-    plan: Plan
     summary: Json
     sets: dict[str, list[DecodedSet]]
     files: Mapping[str, str | bytes]
@@ -72,18 +71,26 @@ class Outcome:
                 scored["speakers"] = len(scored.pop("by_speaker"))
         return found
 
-    def write(self, folder: Path) -> None:
-        files, results = {**self.files, "recipe.yaml": to_yaml(self.plan.to_plain())}, self.results
+    def write_as(self, name: str, folder: Path) -> None:
+        files, results = dict(self.files), self.results
         for repeats in self.sets.values():
             for repeat, decoded in enumerate(repeats):
                 files |= decoded.files(repeat)
-        files["report.html"] = run_page(
-            results | {"recipe": self.plan.name},
-            self.sets["dev"][0].scored,
-            self.explanations,
-            self.figures,
-        )
+        examined = next(iter(self.sets.values()))[0].scored
+        named = results | {"recipe": name}
+        files["report.html"] = run_page(named, examined, self.explanations, self.figures)
         write_run(folder, files, results, self.model)
+
+
+@dataclass(frozen=True)
+class Outcome(Scored):
+    """A system that was trained and scored, with the plan that it came from."""
+
+    plan: Plan
+
+    def write(self, folder: Path) -> None:
+        files = {**self.files, "recipe.yaml": to_yaml(self.plan.to_plain())}
+        replace(self, files=files).write_as(self.plan.name, folder)
 
     def scores_alone(self) -> "Outcome":
         """Drop the model, files and figures, so that a long sweep's outcomes fit in memory."""

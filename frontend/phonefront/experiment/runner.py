@@ -8,16 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import collect_warnings, warn
-from phonefront.experiment.decoded_sets import DecodedSet, decode_sets, notes_text
+from phonefront.experiment.decoded_sets import decode_sets, notes_text
 from phonefront.experiment.explanations import explain
 from phonefront.experiment.outcome import Outcome, pooled
 from phonefront.experiment.run_folder import GUESSES
-from phonefront.experiment.summary import describe_set, describe_system
+from phonefront.experiment.summary import describe_scored_set, describe_system
 from phonefront.experiment.sweep import folder_name, write_sweep
-from phonefront.experiment.utterance_figures import utterance_figures
+from phonefront.experiment.utterance_figures import figures_of
 from phonefront.hmm.arpa import format_arpa
 from phonefront.model.model_file import StoredModel
-from phonefront.model.recognizer import Recognizer
 from phonefront.parallel.progress import Progress
 from phonefront.parallel.workers import Workers
 from phonefront.recipe.plan import Plan
@@ -26,7 +25,6 @@ from phonefront.recipe.wiring import unfitted_chain
 from phonefront.shards.audio_check import shortest_audio
 from phonefront.shards.copies import copies, notes_of
 from phonefront.training.feasibility import check_against_corpus
-from phonefront.training.heldout import HeldOutFeatures
 from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.system import System
 
@@ -128,25 +126,17 @@ class Runner:
         summary = {
             **self._header,
             "sets": {
-                label: describe_set(prepared, one.name) | _out_of_vocabulary(one, recognizer)
+                label: describe_scored_set(prepared, one, recognizer)
                 for label, (one,) in sets.items()
             },
             **describe_system(system, prepared),
             "warnings": warnings,
             "seconds": {**self._workers.progress.seconds, **spent, "total": total},
         }
-        features = HeldOutFeatures(recognizer.frontend, self._workers.cache)
-        figures = utterance_figures(prepared.audio["dev"].shards, sets["dev"][0], features.example)
+        figures = figures_of([one for (one,) in sets.values()], recognizer.frontend, prepared)
         lexicon = corpus.lexicon if plan.corpus.store_lexicon else None
         model = StoredModel(recognizer, plan.audio, corpus.rules, lexicon)
-        return Outcome(plan, summary, sets, files, explanations, figures, model)
-
-
-def _out_of_vocabulary(decoded: DecodedSet, recognizer: Recognizer) -> dict[str, int]:
-    if not (decoded.words and recognizer.words):
-        return {}
-    said, known = decoded.words.references.values(), set(recognizer.words.vocabulary)
-    return {"out_of_vocabulary": sum(word not in known for words in said for word in words)}
+        return Outcome(summary, sets, files, explanations, figures, model, plan)
 
 
 def _train_alone(work: Sequence[tuple[Plan, PreparedCorpus]], index: int) -> Seconds:

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from phonefront.contracts.effects import Effect
+from phonefront.experiment.decoded_sets import DecodedSet
 from phonefront.lexicon.inventory import phone_counts
 from phonefront.lexicon.spelling import Spelled
+from phonefront.model.recognizer import Recognizer
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.shards.audio_check import CheckedSet
 from phonefront.storage.keys import digest
@@ -98,11 +100,27 @@ def describe_reading(prepared: PreparedCorpus) -> dict[str, Any]:
     }
 
 
+def describe_scored_set(
+    prepared: PreparedCorpus, decoded: DecodedSet, recognizer: Recognizer
+) -> dict[str, Any]:
+    described = describe_set(prepared, decoded.name)
+    if decoded.words and recognizer.words:
+        said, known = decoded.words.references.values(), set(recognizer.words.vocabulary)
+        described["out_of_vocabulary"] = sum(word not in known for words in said for word in words)
+    return described
+
+
 def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
-    corpus, recognizer = prepared.corpus, system.whole
-    words = recognizer.words
     return {
         "train": describe_set(prepared, "train"),
+        **describe_recognizer(system.whole, prepared),
+        "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
+    }
+
+
+def describe_recognizer(recognizer: Recognizer, prepared: PreparedCorpus) -> dict[str, Any]:
+    corpus, words = prepared.corpus, recognizer.words
+    return {
         "contents": {name: _contents(prepared, name) for name in prepared.audio},
         "protocol": {
             "transcripts": corpus.kinds,
@@ -128,5 +146,4 @@ def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
             if words
             else {}
         ),
-        "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
     }

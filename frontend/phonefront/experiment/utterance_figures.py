@@ -1,56 +1,105 @@
 """The few utterances that a report shows."""
 
+import io
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import soundfile
 
-from phonefront.audio.reading import audio_of
+from phonefront.audio.reading import FULL_SCALE
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Frames
 from phonefront.dsp import FilterBank, mel_filters
 from phonefront.experiment.decoded_sets import DecodedSet
+from phonefront.model.recognizer import Frontend
 from phonefront.report.timeline import UtteranceFigure
 from phonefront.scoring.errors import aligned_pairs
+from phonefront.shards.copies import copies
 from phonefront.shards.shard import Shard
+from phonefront.training.heldout import HeldOutFeatures
+from phonefront.training.preparation import PreparedCorpus
 
-_LONGEST = 12.0
+_Features = Callable[[Shard, int], Example]
+
+_LONGEST, _LONGEST_HEARD = 12.0, 5.0
 _RATE, _SIZE, _SHIFT, _BANDS = 16000, 512, 80, 80
 
 
-def utterance_figures(
-    shards: Sequence[Shard], decoded: DecodedSet, features: Callable[[Shard, int], Example]
+def figures_of(
+    sets: Sequence[DecodedSet], frontend: Frontend, prepared: PreparedCorpus
 ) -> list[UtteranceFigure]:
-    """The best, the median and the worst of those that have audio. A long one is shown in part."""
-    references, by_utterance = decoded.references, decoded.scored.by_utterance
-    spoken = [
-        (one, shard, index)
-        for shard in shards
+    """Show some utterances of the first set, and one to listen to under each of its conditions."""
+    features = HeldOutFeatures(frontend, prepared.workers.cache).example
+    shards = prepared.audio[sets[0].name].shards
+    figures, own = (
+        utterance_figures(shards, sets[0], features),
+        [s for s in sets if s.name == sets[0].name],
+    )
+    if len(own) == 1 or not (ranked := _ranked(shards, sets[0])):
+        return figures
+    number, index = ranked[len(ranked) // 2]
+    heard = []
+    for decoded in own:
+        shard = (copies(shards, decoded.copy) if decoded.copy else shards)[number]
+        heard.append(_figure(shard, index, decoded, features, decoded.label, _LONGEST_HEARD, True))
+    return heard + figures
+
+
+def utterance_figures(
+    shards: Sequence[Shard], decoded: DecodedSet, features: _Features
+) -> list[UtteranceFigure]:
+    """Show the best, the median and the worst of the utterances that have audio."""
+    ranked = _ranked(shards, decoded)
+    places = {len(ranked) // 2: "median", 0: "best", len(ranked) - 1: "worst"} if ranked else {}
+    among = " with usable audio" * (len(ranked) < sum(map(bool, decoded.references.values())))
+    chosen = ((*ranked[place], f"the {places[place]}{among}") for place in sorted(places))
+    return [_figure(shards[n], index, decoded, features, what) for n, index, what in chosen]
+
+
+def _ranked(shards: Sequence[Shard], decoded: DecodedSet) -> list[tuple[int, int]]:
+    """Return the shard and the place in it of each utterance with a reference, the best first."""
+    rates = {
+        (number, index): decoded.scored.by_utterance[one.id].per or 0
+        for number, shard in enumerate(shards)
         for index, one in enumerate(shard.utterances)
-        if references[one.id]
-    ]
-    spoken.sort(key=lambda found: by_utterance[found[0].id].per or 0)
-    places = {len(spoken) // 2: "median", 0: "best", len(spoken) - 1: "worst"} if spoken else {}
-    among = " with usable audio" * (len(spoken) < sum(map(bool, references.values())))
-    chosen = []
-    for place in sorted(places):
-        utterance, shard, index = spoken[place]
-        seconds, found = min(utterance.seconds, _LONGEST), decoded.found[utterance.id]
-        audio = audio_of(replace(utterance, end=utterance.start + seconds), shard.channel)
-        example, rate = features(shard, index), by_utterance[utterance.id].per
-        shown = example.layout.times(len(example.values)) < seconds
-        part = f"; its first {seconds:g} s" * (seconds < utterance.seconds)
-        chosen.append(
-            UtteranceFigure(
-                title=f"{utterance.id}: the {places[place]}{among}, at {rate:.0f}%{part}",
-                seconds=seconds,
-                spectrogram=_spectrogram(audio.resampled(_RATE)),
-                features=Frames(example.values[shown], example.layout),
-                pairs=aligned_pairs(references[utterance.id], [label for label, _, _ in found]),
-                times=[(start, end) for _, start, end in found],
-            )
-        )
-    return chosen
+        if decoded.references[one.id]
+    }
+    return sorted(rates, key=rates.__getitem__)
+
+
+def _figure(
+    shard: Shard,
+    index: int,
+    decoded: DecodedSet,
+    features: _Features,
+    what: str,
+    longest: float = _LONGEST,
+    audible: bool = False,
+) -> UtteranceFigure:
+    utterance, example = shard.utterances[index], features(shard, index)
+    whole, found = shard.stretch * utterance.seconds, decoded.found[utterance.id]
+    seconds, rate = min(whole, longest), decoded.scored.by_utterance[utterance.id].per
+    # An effect may depend on the whole utterance, as the SNR does.
+    read = utterance if shard.copy else replace(utterance, end=utterance.start + seconds)
+    samples = shard.heard(read).resampled(_RATE)[: round(seconds * _RATE)]
+    shown = example.layout.times(len(example.values)) < seconds
+    part = f"; its first {seconds:g} s" * (seconds < whole)
+    return UtteranceFigure(
+        title=f"{utterance.id}: {what}, at {rate:.0f}%{part}",
+        seconds=seconds,
+        spectrogram=_spectrogram(samples),
+        features=Frames(example.values[shown], example.layout),
+        pairs=aligned_pairs(decoded.references[utterance.id], [label for label, _, _ in found]),
+        times=[(start, end) for _, start, end in found],
+        mp3=_mp3(samples) if audible else None,
+    )
+
+
+def _mp3(samples: np.ndarray) -> bytes:
+    scaled = samples / max(np.abs(samples).max(initial=0), FULL_SCALE)
+    soundfile.write(file := io.BytesIO(), scaled, _RATE, format="MP3")
+    return file.getvalue()
 
 
 def _spectrogram(samples: np.ndarray) -> np.ndarray:

@@ -11,14 +11,15 @@ from phonefront.corpus.locate import locate
 from phonefront.corpus.sets import SET_NAMES
 from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.files import PathLike, note_input
+from phonefront.recipe.copies import Copy, read_copies
 from phonefront.recipe.idle import Idle, idle_settings
 from phonefront.recipe.inherit import Resolver
 from phonefront.recipe.names import find_recipe
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
-from phonefront.recipe.plan import Plan, RecipeSource, plan_of
+from phonefront.recipe.plan import Plan, RecipeSource, load_plugins, plan_of
 from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.tree import Item, from_python
-from phonefront.recipe.wiring import check_plan
+from phonefront.recipe.wiring import check_effects, check_plan
 from phonefront.registry import registry
 from phonefront.storage.step_keys import pin_code
 
@@ -46,6 +47,19 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
     files = (path for step in plan.steps() for path in step.files_read())
     note_input(*registry().sources(), *files)
     return plan
+
+
+def conditions_of(recipe: RecipeSource) -> tuple[Copy, ...]:
+    """Read a recipe's `conditions` alone. It needs no other key."""
+    tree, _ = _resolved(Resolver(follows_labels=False), recipe, {}, ())
+    members, nothing = tree.mapping("a recipe"), tree.holding(None)
+    load_plugins(members.get("plugins", nothing))
+    if not (copies := read_copies(members.get("conditions", nothing), "conditions")):
+        raise tree.error("this recipe has no `conditions:`")
+    for copy in copies:
+        pin_code(copy.effects)
+        check_effects(copy.effects, 16000, copy.where, has_corpus=True)
+    return copies
 
 
 @dataclass(frozen=True)

@@ -159,12 +159,12 @@ def plan_of(tree: Item, name: str) -> Plan:
     return replace(runs[0][1], variants=runs) if runs else _plan(tree, name)
 
 
-def reading_options(overrides: Overrides) -> CorpusOptions:
+def reading_options(overrides: Overrides, also: tuple[str, ...] = ()) -> CorpusOptions:
     """Return how to read a model's inputs, and refuse any override that would change the model."""
     tree = from_python({}, "--set")
     for key, value in parse_overrides(overrides):
-        if key.removeprefix("corpus.") not in _READING_KEYS:
-            listed = ", ".join(f"corpus.{name}" for name in _READING_KEYS)
+        if key.removeprefix("corpus.") not in _READING_KEYS + also:
+            listed = ", ".join(f"corpus.{name}" for name in _READING_KEYS + also)
             raise value.error(f"a model is fixed; only {listed} can be set")
         tree = override(tree, key, value)
     return validated(CorpusOptions, tree.mapping("").get("corpus", tree.holding(None)), "corpus")
@@ -185,7 +185,7 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
     if repeats is not None and (type(repeats) is not int or not 1 <= repeats <= MAX_REPEATS):
         given = part("repeats").plain()
         raise part("repeats").error(f"repeats is a number from 1 to {MAX_REPEATS}, not {given!r}")
-    plugins, (effects, frames) = _load_plugins(part("plugins")), split_effects(part("frontend"))
+    plugins, (effects, frames) = load_plugins(part("plugins")), split_effects(part("frontend"))
     plan = Plan(
         plugins=plugins,
         name=name,
@@ -228,7 +228,7 @@ def _with_effects_in_first_pass(plan: Plan) -> Plan:
     return replace(plan, labels_from=heard_alike)
 
 
-def _load_plugins(listing: Item) -> tuple[Path, ...]:
+def load_plugins(listing: Item) -> tuple[Path, ...]:
     paths = []
     for item in [] if listing.value is None else as_chain(listing).value:
         if not (isinstance(item.value, str) and item.value.endswith(".py")):

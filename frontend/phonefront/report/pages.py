@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jinja2
@@ -32,13 +32,18 @@ class Explanation:
     picture: bytes | None
 
 
+def _data_url(kind: str, raw: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(raw).decode()}"
+
+
 @cache
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("phonefront.report")
     templates = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters["png"] = lambda raw: "data:image/png;base64," + base64.b64encode(raw).decode()
+    templates.filters["png"] = partial(_data_url, "image/png")
+    templates.filters["mp3"] = partial(_data_url, "audio/mpeg")
     templates.filters["cell"] = lambda v: (
         "" if v is None else f"{v:.4g}" if isinstance(v, float) else v
     )

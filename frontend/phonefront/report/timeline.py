@@ -41,6 +41,7 @@ class UtteranceFigure:
     features: Frames
     pairs: Sequence[Pair]
     times: Sequence[tuple[float, float]]
+    mp3: bytes | None = None
 
     def spectrogram_picture(self) -> bytes:
         level = (self.spectrogram.max() - self.spectrogram) / _DYNAMIC_RANGE

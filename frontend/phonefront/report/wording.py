@@ -16,7 +16,7 @@ _REFERENCES = {
 def protocol_sentence(protocol: Json | None) -> str:
     if protocol is None:
         return "Every symbol is scored as it is spelt."
-    reference = _REFERENCES[protocol["transcripts"].get("test", protocol["transcripts"]["dev"])]
+    reference = _REFERENCES[protocol["transcripts"].get("test") or protocol["transcripts"]["dev"]]
     held = " Dev is training speakers that were held out." if protocol["dev_from_train"] else ""
     phones, silence = len(protocol["phones"]), protocol["silence"]
     return f"Reference: {reference}; {phones} phones; silence {silence}.{held}"

@@ -55,7 +55,9 @@ def read_corpus(
         for name, path in options.tests.items():
             if options.folds:
                 raise PhonefrontError(f"{where}: corpus.tests and corpus.folds do not go together")
-            sources[f"test-{name}"] = source = _test_set(path, options.settings(channel))
+            sources[f"test-{name}"] = source = [
+                *held_out_sets(path, options.settings(channel)).values()
+            ][-1]
             sets[f"test-{name}"] = source.utterances
         groups = {
             name: {
@@ -103,16 +105,19 @@ def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet
     return sources, {name: source.utterances for name, source in sources.items()}
 
 
-def _test_set(path: Path, settings: Settings) -> ReadSet:
-    """Read another corpus's test set if it has one, and else all of it."""
-    sets = locate(path)
-    if "timit" in sets:
-        return ReadSet(path, timit.read_sets(sets["timit"])["test"], "timit", FROM_FOLDERS)
-    if not (sets.get("test") or sets.get("all")):
-        raise PhonefrontError(f"{path}: is split, and has no test set; name one of its sets")
-    source = read_set(sets.get("test", path), settings)
-    own = {} if "test" in sets else stated_split(path, source.utterances)
-    return replace(source, utterances=own.get("test", source.utterances))
+def held_out_sets(path: Path, settings: Settings) -> dict[str, ReadSet]:
+    """Read another corpus's dev and test sets, or all of it as test if it is not split."""
+    found = locate(path)
+    if "timit" in found:
+        sets = timit.read_sets(found["timit"])
+        return {name: ReadSet(path, sets[name], "timit", FROM_FOLDERS) for name in SET_NAMES[1:]}
+    if "all" in found:
+        source = read_set(path, settings)
+        sets = stated_split(path, source.utterances) or {"test": source.utterances}
+        return {name: replace(source, utterances=sets[name]) for name in sets if name != "train"}
+    if not (held_out := [name for name in SET_NAMES[1:] if name in found]):
+        raise PhonefrontError(f"{path}: has only a training set; to score that, name it")
+    return {name: read_set(found[name], settings) for name in held_out}
 
 
 def _speakers_of(utterances: Iterable[Utterance]) -> str:
