@@ -14,6 +14,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' Dask cluster
 
 import commands
+import effects
 import frontends
 import guessing
 import on_dask
@@ -33,6 +34,8 @@ BENCHMARKS = {
     "words": recognisers.word_decoding,
     "live": streams.live,
     "confidence": streams.confidence,
+    "effects": effects.speeds,
+    "denoise": effects.beside_noisereduce,
     "pitch": frontends.pitch,
     "peaks": frontends.spectral_peaks,
     "pairs": frontends.pair_information,
