@@ -58,3 +58,13 @@ def test_a_beam_that_costs_errors_gets_a_warning(toy, toy_run, tmp_path):
     (warning,) = phonefront.run({**FAST, **narrow}, toy.root, tmp_path, jobs=1)["warnings"]
     assert warning.startswith("DECODER LIMIT: pruning affects the result: with decoder.beam=5")
     assert not toy_run[1]["warnings"]
+
+
+@pytest.mark.parametrize("heard_under", [0.03, 0])
+def test_scores_that_are_too_faint_for_the_usual_weights_are_not_passed_over(heard_under):
+    def errors(candidates):
+        return [600 if w.lm_weight < heard_under else 1000 for w in candidates]
+
+    trials = tune(errors, None, None)
+    assert min(trials.values()) == (600 if heard_under else 1000)
+    assert at_the_edge(trials)

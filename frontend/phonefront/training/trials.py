@@ -58,8 +58,8 @@ def dev_trials(
     trials = {Weights(*weights): errors for *weights, errors in workers.cache.get(key, search)}
     if edges := at_the_edge(trials):
         warn(
-            f"{DECODER_LIMIT}: {name}: {what} is best at {' and '.join(edges)}, the edge of what "
-            "was tried; are the classifier's scores log-likelihoods? If so, set the value by hand"
+            f"{DECODER_LIMIT}: {name}: {what} is best at {' and '.join(edges)}, at the edge of its "
+            "range, so the error rate may be too high; are the classifier's scores log-likelihoods?"
         )
     return trials
 

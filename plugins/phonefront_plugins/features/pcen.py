@@ -33,9 +33,9 @@ class Pcen(MelBands):
     )
     time_constant: float = option(2.0, "Of the running mean, in seconds.", gt=0, le=1000)
     gain: float = option(
-        0.5, "How much of the level is divided out; the paper's is 0.98.", ge=0, le=1
+        0.25, "How much of the level is divided out; the paper's is 0.98.", ge=0, le=1
     )
-    bias: float = option(0.01, "What is much weaker than this is flattened.", ge=0, le=1e9)
+    bias: float = option(10.0, "What is much weaker than this is flattened.", ge=0, le=1e9)
     power: float = option(0.1, "Of the compression; the paper's is 0.5.", gt=0, le=1)
     num_ceps: int | None = option(13, "The number of cepstra; null gives the bands.", ge=1, le=1024)
 

@@ -31,7 +31,7 @@ class Pncc(WindowedExtractor):
     smoothing: int = option(4, "Bands on each side over which a gain is averaged.", ge=0, le=256)
     floor: float = option(0.0, "The lowest gain on a band's power; the paper has none.", ge=0, le=1)
     normalize_power: bool = option(
-        True, "Divide by the running mean of the power, as the paper does."
+        False, "Divide by the running mean of the power, as the paper does; `cmvn` does better."
     )
     exponent: float = option(1 / 15, "Of the power law.", gt=0, le=1)
     num_ceps: int = option(13, "The number of cepstra, C0 included.", ge=1, le=256)
