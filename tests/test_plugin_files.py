@@ -11,7 +11,7 @@ from phonefront import FrameTransform
 
 class Gain(FrameTransform):
     """Multiply."""
-    name = "gain"
+    name = "amplify"
 
     def apply(self, values):
         return values * {}
@@ -22,7 +22,7 @@ class Gain(FrameTransform):
 def recipe(tmp_path, own_registry):
     (tmp_path / "mine.py").write_text(SOURCE.format(2))
     (tmp_path / "r.yaml").write_text(
-        to_yaml({**FAST, "plugins": ["mine.py"], "frontend": ["mfcc", "gain"]})
+        to_yaml({**FAST, "plugins": ["mine.py"], "frontend": ["mfcc", "amplify"]})
     )
     return tmp_path / "r.yaml"
 
@@ -40,7 +40,7 @@ def test_a_model_never_loads_a_file_by_itself(recipe, toy, tmp_path, command):
     arguments = "recognize", toy.audio("test")[0], "--model", tmp_path / "run/model.pfm"
     status, _, err = command(*arguments)
     assert status == 2
-    assert "needs the step 'gain'; give its plugin's file with --plugin" in err
+    assert "needs the step 'amplify'; give its plugin's file with --plugin" in err
     assert command(*arguments, "--plugin", tmp_path / "mine.py")[0] == 0
 
 
@@ -64,7 +64,7 @@ class Gain(FrameTransform):
 HELPER = "def scaled(values): return values * {}\n"
 
 
-def gain_in(folder, audio, jobs, name="gain"):
+def gain_in(folder, audio, jobs, name="amplify"):
     plain, scaled = (
         phonefront.extract(
             {"plugins": [folder / "mine.py"], "frontend": ["energy", *steps]}, audio, jobs=jobs
@@ -82,7 +82,7 @@ def test_a_file_imports_a_module_beside_it_and_sees_its_edits(
     place, helper, toy, tmp_path, own_registry, warned
 ):
     line = f"from {helper.removesuffix('.py').replace('/', '.')} import scaled"
-    source = WITH_HELPER.format(**{"name": "gain", "top": "", "inside": "", place: line})
+    source = WITH_HELPER.format(**{"name": "amplify", "top": "", "inside": "", place: line})
     (tmp_path / "mine.py").write_text(source)
     (tmp_path / helper).parent.mkdir(exist_ok=True)
     for gain in (2, 4):
@@ -125,4 +125,6 @@ def test_a_model_warns_if_its_plugins_code_has_changed(recipe, toy, tmp_path, wa
     assert not warnings_with(source, 2)
     assert not warnings_with(f"# A comment.\n{source}  # And another.", 2)
     for changed in (warnings_with(source, 3), warnings_with(source.replace("*", "/"), 2)):
-        assert "the code of the step 'gain' has changed since this model was trained" in changed[0]
+        assert (
+            "the code of the step 'amplify' has changed since this model was trained" in changed[0]
+        )

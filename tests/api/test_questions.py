@@ -64,7 +64,7 @@ def test_the_matrix_has_a_mean_and_allows_for_its_comparisons(sweep):
     assert cells["test"]["per"] == pytest.approx(alone["per"])
     assert cells["test"]["smallest_difference"] > alone["smallest_difference"]
     assert cells["test"]["p_corrected"] == pytest.approx(min(4 * alone["p_value"], 1))
-    assert sorted(path.name for path in folder.glob("*.png")) == [
+    assert sorted(path.name for path in folder.glob("sweep*.png")) == [
         f"sweep-{name}.png" for name in ("dev", "test-children", "test")
     ]
     assert 'class="systems"' in (folder / "report.html").read_text(encoding="utf-8")

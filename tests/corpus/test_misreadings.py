@@ -61,6 +61,12 @@ def test_a_split_that_is_made_is_announced(tmp_path, warned):
     assert f"test is {test[0].utterance.speaker}" in warned[0]
 
 
+def test_a_speaker_whose_name_is_a_sets_is_no_split(tmp_path, warned):
+    sets = read(tmp_path, recordings("{who}/{who}_{n}", sets=SETS | {"Val": "", "test2": ""})).sets
+    assert "states no split" in warned[0]
+    assert {"Val", "test2"} < {one.utterance.speaker for found in sets.values() for one in found}
+
+
 def test_speakers_that_differ_in_case_are_one(tmp_path, warned):
     sets = read(tmp_path, recordings("{set}/{who}/{who}_{n}", sets=SETS | {"Ann": "test"})).sets
     assert warned[0].startswith("NOT HELD OUT")

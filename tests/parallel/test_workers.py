@@ -18,7 +18,7 @@ import settings
 OWN = 1
 
 class Gain(phonefront.FrameTransform):
-    name = "gain"
+    name = "amplify"
 
     def apply(self, values):
         return values * 0 + OWN * settings.GAIN
@@ -28,7 +28,7 @@ def register_transforms(register):
     register(Gain)
 
 def show():
-    frames = phonefront.extract(dict(frontend=["energy", "gain"]), sys.argv[1], jobs=2)
+    frames = phonefront.extract(dict(frontend=["energy", "amplify"]), sys.argv[1], jobs=2)
     print(*{one.values.max() for one in frames.values()})
 
 phonefront.register_plugin(sys.modules[__name__])

@@ -39,7 +39,7 @@ def write(tmp_path):
         ("frontend: [mfcc]\nfrontend: [plp]", "r.yaml:2: duplicate key 'frontend'.*r.yaml:1"),
         ("extends: mono\ndecoder:\n  lm_ordr: 3", "r.yaml:3: .*'lm_order'"),
         ("extends: mono\ndecoder: {lm_order: 99}", "r.yaml:2: .*less than or equal to 6"),
-        ("extends: mono\naugment: [{noise: pink}]", "r.yaml:2: .*needs an snr"),
+        ("extends: mono\naugment: [{noise: pink}]", "r.yaml:2: .*needs effects, an snr"),
         ("extends: mono\naugment: [{snr: 3, noise: pnk}]", "r.yaml:2: .*not white, pink"),
         ("extends: mono\nclassifier: sklearn", "r.yaml:2: .*needs the option 'estimator'"),
         ("\nextends: monno", "r.yaml:2: unknown recipe 'monno'; did you mean 'mono'"),

@@ -31,8 +31,9 @@ def option(
         >>> Smoothing(frames=9).inactive_options()
         {'frames': 'without `smooth`'}
     """
-    extra: Any = only_with and {"only_with": dict(only_with)}
-    return Field(default, description=help, json_schema_extra=extra, **limits)
+    if only_with:
+        limits["json_schema_extra"] = {"only_with": dict(only_with)}
+    return Field(default, description=help, **limits)
 
 
 class Options(BaseModel):
@@ -74,4 +75,7 @@ class Options(BaseModel):
 
 def attributes_of(kind: type[Options]) -> dict[str, str]:
     """Return the attribute that holds each option, by the name that recipes write."""
-    return {field.alias or name: name for name, field in kind.model_fields.items()}
+    by_name = {
+        name: name for name in kind.model_fields if kind.model_config.get("validate_by_name")
+    }
+    return by_name | {field.alias or name: name for name, field in kind.model_fields.items()}

@@ -27,7 +27,8 @@ def stated_split(path: Path, utterances: Sequence[Utterance]) -> Sets:
         strays: list[Utterance] = []
         for one in utterances:
             sets.get(set_of(one) or "", strays).append(one)
-        if not sets["train"]:  # some corpora name only what is held out
+        # A list may name only what is held out, but a lone `test1.wav` or `Val/` is no split.
+        if not sets["train"] and source in ("its listing", "its lists"):
             sets["train"], strays = strays, []
         if sets["train"] and (sets["dev"] or sets["test"]):
             if strays:

@@ -44,7 +44,7 @@ def plots_by_snr(
             by_noise.setdefault(tag.removesuffix(f"{snr:g}db"), {})[snr] = tag
     plots = {}
     for name in (name for name in ("dev", "test") if name in rows[0]["sets"]):
-        for noise, tags in (pair for pair in by_noise.items() if len(pair[1]) > 1):
+        for noise, tags in by_noise.items():
             labels = {f"{snr:g}": f"{name}-{tags[snr]}" for snr in sorted(tags)} | {"clean": name}
             plots[f"snr-{name}-{slug(noise)}.png"] = _plot(
                 f"{title}: {name} in {noise} noise",

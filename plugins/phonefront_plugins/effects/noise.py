@@ -39,7 +39,13 @@ class Noise(Effect):
         return self.origin == "babble"
 
     def files_read(self) -> Iterable[Path]:
-        return Sounds(self.origin).files if isinstance(self.origin, Path) else ()
+        if not isinstance(self.origin, Path):
+            return ()
+        if not self.origin.exists():
+            raise ValueError(
+                f"{self.origin}: is not white, pink, brown, babble, a file or a folder"
+            )
+        return Sounds(self.origin).files
 
     def apply(self, samples: np.ndarray, rate: int) -> np.ndarray:
         random, count = self.random(), len(samples)

@@ -62,8 +62,9 @@ def telling_parts(parts: Sequence[str]) -> list[str]:
 
 
 def _is_a_set(folder: str) -> bool:
-    """`test` is, but `test3` may be a speaker."""
-    return any(folder.lower() in words for words in SET_WORDS.values())
+    """Whether a folder names a set, as `test` does. `test3`, `Val` and `Dev` may be speakers."""
+    is_a_name = folder in ("Val", "Dev")
+    return not is_a_name and any(folder.lower() in words for words in SET_WORDS.values())
 
 
 def speaker_by_path(parts: Sequence[str]) -> tuple[str, str]:
