@@ -81,9 +81,8 @@ def _check_outside_steps(plan: Plan) -> list[str]:
     """Check the steps that are not built in, and return the names of those that could not be."""
     passed: dict[tuple[str, str, Layout], bool] = {}
     for system in (system for variant in plan.runs() for system in variant.systems()):
-        steps, copies = unfitted_steps(system), (*system.augment, *system.conditions)
-        effects = [*(effect for copy in copies for effect in copy.effects), *system.effects]
-        steps += [effect.bind(steps[0].source) for effect in effects]
+        steps = unfitted_steps(system)
+        steps += [effect.bind(steps[0].source) for effect in system.all_effects]
         for step in (one for outer in steps for one in _bound_within(outer)):
             which = step.name, step.model_dump_json(), step.source
             if code_of(step) and which not in passed:

@@ -225,7 +225,7 @@ def _decode(sound: Sound, utterance: Utterance, channel: Channel) -> Iterator[Au
         if count > MAX_SECONDS * rate:
             raise ValueError(f"lasts over {MAX_SECONDS // 3600} hours; cut it into segments")
         samples = block.mean(axis=1) if channel == "mean" else block[:, channel]
-        samples = samples.astype(np.float32) if whole else samples * 32768
+        samples = samples.astype(np.float32) if whole else samples * FULL_SCALE
         if not (whole or np.abs(samples).max() < 1e12):
             raise ValueError("holds samples that are NaN, infinite or absurdly large")
         yield Audio(samples, rate)
@@ -250,7 +250,9 @@ def one_channel(samples: np.ndarray, channel: Channel) -> np.ndarray:
         )
     if samples.dtype.kind == "f" and not np.abs(samples).max(initial=0) < 64:
         raise AudioError("float samples must be finite and span about -1 to 1; divide by 32768")
-    scale = 32768.0 if samples.dtype.kind == "f" else 32768 / 2 ** (8 * samples.itemsize - 1)
+    scale = (
+        FULL_SCALE if samples.dtype.kind == "f" else FULL_SCALE / 2 ** (8 * samples.itemsize - 1)
+    )
     if samples.ndim == 2:
         if samples.shape[1] > 64 or (channel != "mean" and channel >= samples.shape[1]):
             raise AudioError(f"cannot take channel {channel} of {samples.shape}; put channels last")

@@ -7,6 +7,7 @@ import numpy as np
 import soundfile
 
 from phonefront.api.apply_effects import apply_effects
+from phonefront.audio.reading import FULL_SCALE
 from phonefront.contracts.data import seeded
 from phonefront.demo.espeak import Synthesiser
 from phonefront.files import atomic, write_file
@@ -70,7 +71,9 @@ def synthesise(
                 pace, pitch = map(int, random.integers((140, 35), (190, 65)))
                 samples, phones = synthesiser.say(text, voice, pace, pitch)
                 hiss = {f"{BUILT_IN}noise": {"snr": _SNR}}
-                noisy = apply_effects(hiss, samples / 32768, rate, utterance=f"{voice}{number}")
+                noisy = apply_effects(
+                    hiss, samples / FULL_SCALE, rate, utterance=f"{voice}{number}"
+                )
                 stem = root / name / voice / f"{number:02d}"
                 with atomic(stem.with_suffix(".wav")) as partial:
                     soundfile.write(partial, np.clip(noisy, -1, 1), rate, format="WAV")

@@ -79,9 +79,5 @@ def _condition_changes(first: Json, second: Json) -> list[str]:
     old, new = (
         {label: one.get("effects") for label, one in run["sets"].items()} for run in (first, second)
     )
-    differing = (
-        label
-        for label in old
-        if old[label] and new.get(label, old[label]) not in (None, old[label])
-    )
+    differing = (label for label in old if old[label] and new.get(label) not in (None, old[label]))
     return [f"{label}: other effects, under the same name" for label in differing]

@@ -104,18 +104,18 @@ def decode_held_out(
     of_words = recognizer.of_words() if in_words else None
     for name in (name for name in prepared.audio if name != "train"):
         speakers = {one.utterance.id: one.utterance.speaker for one in prepared.corpus.sets[name]}
-        clean = prepared.audio[name].shards
+        clean, references = prepared.audio[name].shards, prepared.references(name)
+        written = prepared.references(name, by_word=True) if of_words else {}
         for copy in (None, *conditions):
             label, shards = (f"{name}-{copy.name}", copies(clean, copy)) if copy else (name, clean)
             with prepared.workers.progress.stage(f"{title}: decode {label}"):
                 found = recognize_shards(recognizer, shards, prepared.workers)
-            warn_of_too_fast(label, recognizer.classifier, shards, prepared.references(name))
+            warn_of_too_fast(label, recognizer.classifier, shards, references)
             words = None
             if of_words:
                 with prepared.workers.progress.stage(f"{title}: decode {label} in words"):
                     said = recognize_shards(of_words, shards, prepared.workers)
-                references = prepared.references(name, by_word=True)
-                words = DecodedSet(name + WORDS, label + WORDS, references, speakers, said)
+                words = DecodedSet(name + WORDS, label + WORDS, written, speakers, said)
             notes = notes_of(shards, prepared.workers) if copy else {}
-            decoded = DecodedSet(name, label, prepared.references(name), speakers, found, words)
-            yield replace(decoded, notes=notes, copy=copy, groups=prepared.corpus.groups[name])
+            groups = prepared.corpus.groups[name]
+            yield DecodedSet(name, label, references, speakers, found, words, notes, copy, groups)

@@ -18,7 +18,7 @@ from phonefront.training.system import System
 
 def describe_frontend(chain: Chain, effects: Sequence[Effect] = ()) -> list[dict[str, Any]]:
     """Describe each step's output, with the look-ahead so far in seconds; None is unbounded."""
-    chain = Chain((*(effect.bind(chain.source) for effect in effects), *chain.nodes))
+    chain = chain.preceded_by(effects)
     lookaheads = (Chain(chain.nodes[: end + 1]).lookahead() for end in range(len(chain.nodes)))
     return [
         {

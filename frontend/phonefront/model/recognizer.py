@@ -83,11 +83,6 @@ class Frontend:
         effects = [node_key(effect) for effect in self.effects]
         return digest(effects, node_key(self.chain), self.first_pass and self.first_pass.key)
 
-    @property
-    def effects_in_series(self) -> Chain:
-        """The effects as a chain, of which one can ask its look-ahead."""
-        return Chain(tuple(effect.bind(self.chain.source) for effect in self.effects))
-
     def pieces(self, recording: Recording) -> Iterator[np.ndarray]:
         """Yield a recording's frames piece by piece, if no step adapts to the speaker."""
         return recording.after(self.effects).through(self.chain)

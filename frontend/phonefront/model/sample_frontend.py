@@ -34,7 +34,7 @@ class FeatureStream:
     def __init__(
         self, chain: Chain, channel: Channel, sample_rate: float, effects: Sequence[Effect] = ()
     ) -> None:
-        Chain((*(effect.bind(chain.source) for effect in effects), *chain.nodes)).require_online()
+        chain.preceded_by(effects).require_online()
         self._effects = open_effects(effects, sample_rate, Context()) if effects else None
         self._stream, self._channel, self._ended = chain.open(Context()), channel, False
         self._resampler = None
@@ -76,7 +76,7 @@ class SampleFrontend:
     @property
     def lookahead(self) -> float:
         """The seconds of audio that a frame needs past its time; `inf` for a whole utterance."""
-        return self._frontend.effects_in_series.lookahead() + self._frontend.chain.lookahead()
+        return self._frontend.chain.preceded_by(self._frontend.effects).lookahead()
 
     def __call__(self, samples: np.ndarray, sample_rate: float) -> Frames:
         """Return the frames of one utterance, which counts as a speaker of its own.

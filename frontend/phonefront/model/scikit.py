@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, TransformerTags
 
-from phonefront.audio.reading import Channel, read_audio
+from phonefront.audio.reading import FULL_SCALE, Channel, read_audio
 from phonefront.model.recognizer import Frontend
 from phonefront.model.sample_frontend import SampleFrontend
 
@@ -72,7 +72,7 @@ class FittedFrontend(SampleFrontend, BaseEstimator):
     def _frames_of(self, utterance: Any) -> np.ndarray:
         if isinstance(utterance, str | os.PathLike):
             audio = read_audio(Path(utterance), self._channel)
-            utterance = audio.samples / 32768, audio.rate
+            utterance = audio.samples / FULL_SCALE, audio.rate
         elif not isinstance(utterance, tuple):
             utterance = utterance, self._frontend.sample_rate
         return self(*utterance).values

@@ -95,6 +95,13 @@ class Chain:
             for node in self.nodes
         )
 
+    def preceded_by(self, effects: Sequence[Step]) -> "Chain":
+        """Return the chain with effects before it, to describe or to ask its look-ahead.
+
+        It is not for running, since effects act at the recording's own rate.
+        """
+        return Chain((*(effect.bind(self.source) for effect in effects), *self.nodes))
+
     def steps(self) -> Iterator[Step]:
         """Every step, those in branches included."""
         for node in self.nodes:

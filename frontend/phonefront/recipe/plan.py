@@ -84,6 +84,12 @@ class Plan:
         """Whether `labels_from` also decodes each held-out speaker, for a step to adapt to."""
         return any(step.adapts_to() == "labels" for step in steps_in(self.frontend))
 
+    @property
+    def all_effects(self) -> list[Effect]:
+        """Those of `augment`, of `conditions` and before the extractor, in this system alone."""
+        in_copies = (one for copy in (*self.augment, *self.conditions) for one in copy.effects)
+        return [*in_copies, *self.effects]
+
     def runs(self) -> list["Plan"]:
         """The plans of a sweep, or else this one."""
         return [variant for _, variant in self.variants] or [self]

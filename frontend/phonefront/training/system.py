@@ -43,10 +43,7 @@ class System:
     def __init__(self, plan: Plan, prepared: PreparedCorpus) -> None:
         self._plan, self._prepared, self._workers = plan, prepared, prepared.workers
         self._teacher = System(plan.labels_from, prepared) if plan.labels_from else None
-        in_copies = (
-            effect for copy in (*plan.augment, *plan.conditions) for effect in copy.effects
-        )
-        _warn_of_doubts([*in_copies, *plan.effects])
+        _warn_of_doubts(plan.all_effects)
         altered = [shard for copy in plan.augment for shard in copies(prepared.train, copy)]
         self._shards: list[Shard] = [*prepared.train, *altered]
 
