@@ -147,3 +147,35 @@ def test_babble_is_other_speakers_of_the_same_set(tmp_path):
             (one,) = shard.utterances
             spectrum = np.abs(np.fft.rfft(noisy.heard(one).samples - shard.heard(one).samples))
             assert np.flatnonzero(spectrum > 0.01 * spectrum.max()).tolist() == [other]
+
+
+def test_conditions_find_their_recordings_in_the_users_folder(tmp_path, warned):
+    def conditions(*overrides):
+        return {
+            one.name: one.effects[0] for one in plan_for("mismatch", None, overrides).conditions
+        }
+
+    assert list(conditions()) == ["babble", "phone"]
+    assert "coffee-shop, studio, hall are left out" in warned[0]
+
+    for name in ("noises/Coffee-Shop.ogg", "studio.wav", "rooms/hall.flac"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        soundfile.write(tmp_path / name, noise(1600) / 32768, 16000)
+    (tmp_path / "hall.txt").write_text("its licence")
+    found = conditions(f"recordings={tmp_path}")
+    assert list(found) == ["cafe", "babble", "studio", "hall", "phone"]
+    assert found["cafe"].origin == tmp_path / "noises/Coffee-Shop.ogg"
+    assert found["hall"].rooms == tmp_path / "rooms/hall.flac"
+
+    (tmp_path / "studio.wav").rename(tmp_path / "hall.wav")
+    with pytest.raises(PhonefrontError, match="no audio file named 'studio'"):
+        conditions(f"recordings={tmp_path}")
+    soundfile.write(tmp_path / "studio.wav", noise(1600) / 32768, 16000)
+    with pytest.raises(PhonefrontError, match=r"2 audio files .* named 'hall'"):
+        conditions(f"recordings={tmp_path}")
+
+
+def test_training_never_goes_on_without_its_recordings():
+    recipe = {**FAST, "augment": {"effects": {"reverb": {"rooms": "$recordings/hall"}}}}
+    with pytest.raises(PhonefrontError, match="needs a folder"):
+        plan_for(recipe, None, ())

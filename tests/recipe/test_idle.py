@@ -53,7 +53,7 @@ def test_runs_that_are_one_system_get_a_warning():
 def test_no_shipped_recipe_gets_a_warning_by_name_or_written_out(tmp_path):
     for name in phonefront.recipes():
         plan = plan_for(name, None, ())
-        assert not plan.warnings
+        assert all("--set recordings=DIR" in warning for warning in plan.warnings)
         (written := tmp_path / "recipe.yaml").write_text(to_yaml(plan.to_plain()))
         assert plan.variants or not warnings_of(written), name
 

@@ -18,7 +18,7 @@ from phonefront.files import PathLike, protect_inputs, read_text
 from phonefront.model.model_file import read_model
 from phonefront.parallel.workers import working
 from phonefront.recipe.loading import conditions_of
-from phonefront.recipe.overrides import Overrides
+from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.recipe.plan import RecipeSource, reading_options
 from phonefront.training.held_out_corpus import prepare_held_out
 
@@ -45,7 +45,8 @@ def evaluate(
         corpus: Its dev and test sets are scored; or all of it, as test, if it is not split.
         output: The folder to write.
         conditions: A recipe, whose `conditions` are scored too.
-        overrides: How to read the corpus, such as `{"corpus.lexicon": "words.txt"}`.
+        overrides: How to read the corpus, such as `{"corpus.lexicon": "words.txt"}`; and
+            the `recordings` of those conditions.
         jobs: The number of worker processes; by default one for each core.
         scheduler: The address of a Dask scheduler, whose workers take their place.
         progress: Show progress on standard error.
@@ -55,14 +56,17 @@ def evaluate(
         What is written to `results.json`, as from `run`. Its `train` is None, unless the model is
         still in its run's folder.
     """
+    overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
     began, folder = time.perf_counter(), RunFolder(Path(output))
     with (
         collect_warnings(echo=True) as warnings,
         working(jobs, progress, scheduler, cache) as workers,
     ):
         stored, training = read_model(Path(model)), _training_of(Path(model))
-        copies = () if conditions is None else conditions_of(conditions)
-        options = reading_options(overrides, also=("lexicon", "group_by"))
+        of_conditions = () if conditions is None else ("recordings",)
+        options = reading_options(overrides, ("lexicon", "group_by"), of_conditions)
+        changes = [(key, one) for key, one in parse_overrides(overrides) if key in of_conditions]
+        copies = () if conditions is None else conditions_of(conditions, changes)
         folder.claim()
         prepared = prepare_held_out(stored, Path(corpus), options, workers)
         recognizer, described = stored.recognizer, describe_recognizer(stored.recognizer, prepared)

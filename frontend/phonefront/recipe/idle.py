@@ -68,7 +68,7 @@ def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
             reasons["decoder"] = "since that system only aligns, and decodes nothing"
         for key, member in teacher.mapping("labels_from").items():
             if key in reasons:
-                given = (leaf for leaf in _leaves(member) if leaf.is_override)
+                given = (leaf for leaf in member.leaves() if leaf.is_override)
                 yield from (_idle(leaf, path + key, reasons[key]) for leaf in given)
 
 
@@ -118,14 +118,6 @@ def _idle(item: Item, what: str, reason: str) -> Idle:
     return Idle(what, f"{item.where}: {what} has no effect {reason}")
 
 
-def _leaves(item: Item) -> Iterator[Item]:
-    if not isinstance(item.value, dict | list):
-        yield item
-        return
-    for member in item.value.values() if isinstance(item.value, dict) else item.value:
-        yield from _leaves(member)
-
-
 def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[Idle]:
     """Find values that every run of a sweep replaces, unless the user wrote that sweep as well."""
     members = recipe.mapping("a recipe")
@@ -135,8 +127,8 @@ def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[Idle]:
     for key, axis in sweep.mapping("sweep").items():
         if axis.value is None:
             yield Idle(axis.where, f"{axis.where}: the sweep has no axis '{key}' to remove")
-    kept = {id(leaf) for run in runs for leaf in _leaves(run)}
-    for leaf in _leaves(recipe.holding(members)):
+    kept = {id(leaf) for run in runs for leaf in run.leaves()}
+    for leaf in recipe.holding(members).leaves():
         unforeseen = leaf.is_override or is_shipped(sweep.folder)
         if unforeseen and id(leaf) not in kept and not is_shipped(leaf.folder):
             yield Idle(leaf.where, f"{leaf.where}: every run of the sweep replaces this value")

@@ -21,6 +21,7 @@ KEYS = (
     "audio",
     "augment",
     "conditions",
+    "recordings",
     "labels_from",
     "frontend",
     "change",

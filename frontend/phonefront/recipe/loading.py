@@ -17,6 +17,7 @@ from phonefront.recipe.inherit import Resolver
 from phonefront.recipe.names import find_recipe
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
 from phonefront.recipe.plan import Plan, RecipeSource, load_plugins, plan_of
+from phonefront.recipe.recordings import with_recordings
 from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.wiring import check_effects, check_plan
@@ -49,9 +50,9 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
     return plan
 
 
-def conditions_of(recipe: RecipeSource) -> tuple[Copy, ...]:
+def conditions_of(recipe: RecipeSource, changes: _Changes = ()) -> tuple[Copy, ...]:
     """Read a recipe's `conditions` alone. It needs no other key."""
-    tree, _ = _resolved(Resolver(follows_labels=False), recipe, {}, ())
+    tree, _ = _resolved(Resolver(follows_labels=False), recipe, {}, changes)
     members, nothing = tree.mapping("a recipe"), tree.holding(None)
     load_plugins(members.get("plugins", nothing))
     if not (copies := read_copies(members.get("conditions", nothing), "conditions")):
@@ -132,7 +133,7 @@ def _resolved(
         tree = override(tree, key, replace(value, is_override=False))
     for key, value in changes:
         tree = override(tree, key, value, resolver)
-    return tree, name
+    return with_recordings(tree), name
 
 
 def _placed(plan: Plan, root: Path | None, places: Sequence[str]) -> Plan:

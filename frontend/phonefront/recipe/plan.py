@@ -165,11 +165,13 @@ def plan_of(tree: Item, name: str) -> Plan:
     return replace(runs[0][1], variants=runs) if runs else _plan(tree, name)
 
 
-def reading_options(overrides: Overrides, also: tuple[str, ...] = ()) -> CorpusOptions:
+def reading_options(
+    overrides: Overrides, also: tuple[str, ...] = (), passed_over: tuple[str, ...] = ()
+) -> CorpusOptions:
     """Return how to read a model's inputs, and refuse any override that would change the model."""
     tree = from_python({}, "--set")
     for key, value in parse_overrides(overrides):
-        if key.removeprefix("corpus.") not in _READING_KEYS + also:
+        if key not in passed_over and key.removeprefix("corpus.") not in _READING_KEYS + also:
             listed = ", ".join(f"corpus.{name}" for name in _READING_KEYS + also)
             raise value.error(f"a model is fixed; only {listed} can be set")
         tree = override(tree, key, value)

@@ -1,7 +1,7 @@
 """YAML as a tree that remembers where each value was written."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -57,6 +57,14 @@ class Item:
         if self.value is not None and not isinstance(self.value, dict):
             raise self.error(f"{what} must be a mapping of keys to values, not {self.plain()!r}")
         return dict(self.value or {})
+
+    def leaves(self) -> Iterator["Item"]:
+        """Yield the scalars in it, at any depth."""
+        if not isinstance(self.value, dict | list):
+            yield self
+            return
+        for member in self.value.values() if isinstance(self.value, dict) else self.value:
+            yield from member.leaves()
 
     def error(self, message: str) -> PhonefrontError:
         return PhonefrontError(f"{self.where}: {message}")
