@@ -17,7 +17,7 @@ from phonefront.report.timeline import UtteranceFigure
 from phonefront.scoring.errors import aligned_pairs
 from phonefront.shards.copies import copies
 from phonefront.shards.shard import Shard
-from phonefront.training.heldout import HeldOutFeatures
+from phonefront.training.heldout import held_out_features
 from phonefront.training.preparation import PreparedCorpus
 
 _Features = Callable[[Shard, int], Example]
@@ -30,7 +30,7 @@ def figures_of(
     sets: Sequence[DecodedSet], frontend: Frontend, prepared: PreparedCorpus
 ) -> list[UtteranceFigure]:
     """Show some utterances of the first set, and one to listen to under each of its conditions."""
-    features = HeldOutFeatures(frontend, prepared.workers.cache).example
+    features = held_out_features(frontend, prepared.workers.cache).example
     shards = prepared.audio[sets[0].name].shards
     figures, own = (
         utterance_figures(shards, sets[0], features),

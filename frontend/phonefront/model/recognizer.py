@@ -222,7 +222,7 @@ class Recognizer:
 
     def align(self, speaker: Speaker) -> list[Alignment | None]:
         """Align recordings with their transcripts, which then guide adaptation too."""
-        return list(map(self._aligned, self._guided_features(speaker)))
+        return list(map(self.aligned, self._guided_features(speaker)))
 
     def align_with_fits(self, speaker: Speaker) -> Iterator[Fitted | None]:
         scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
@@ -236,7 +236,7 @@ class Recognizer:
             return frontend.adapted(frontend.unadapted(speaker), frontend.first_pass.align(speaker))
         return frontend.spooled(folder, speaker) if folder else frontend.process(speaker)
 
-    def _aligned(self, example: Example) -> Alignment | None:
+    def aligned(self, example: Example) -> Alignment | None:
         return align(self.classifier, example) if example.transcript else None
 
     def timed(self, alignment: Alignment) -> Timed:

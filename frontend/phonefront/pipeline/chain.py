@@ -1,8 +1,9 @@
 """Bound steps in series and in parallel."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,13 +50,18 @@ class Concat:
         return ConcatStream([branch.open(context) for branch in self.branches], self._layouts())
 
     def process(self, speaker: Sequence[Example]) -> list[Example]:
-        layouts, layout = self._layouts(), self.layout()
-        outputs = zip(*(branch.process(speaker) for branch in self.branches), strict=True)
-        joined = []
-        for parts in outputs:
+        return list(self.joined([branch.process(speaker) for branch in self.branches]))
+
+    def joined(self, by_branch: Sequence[Iterable[Example]]) -> Iterator[Example]:
+        """Join the branches' outputs for the same utterances."""
+        layouts, layout = self._shapes
+        for parts in zip(*by_branch, strict=True):
             stream = ConcatStream([_Finished(part.values) for part in parts], layouts)
-            joined.append(replace(parts[0], values=stream.flush(), layout=layout))
-        return joined
+            yield replace(parts[0], values=stream.flush(), layout=layout)
+
+    @cached_property
+    def _shapes(self) -> tuple[list[Layout], Layout]:
+        return self._layouts(), self.layout()
 
 
 @dataclass
@@ -144,13 +150,6 @@ class Chain:
         cut = [*(is_first(Chain((node,))) for node in self.nodes), True].index(True)
         return Chain(self.nodes[:cut]), Chain(self.nodes[cut:])
 
-    def split_cheap_tail(self, keep: int = 0) -> tuple["Chain", "Chain"]:
-        """The nodes whose output is worth keeping on disk, at least `keep`, and the rest."""
-        cut = len(self.nodes)
-        while cut > keep and _is_cheap(self.nodes[cut - 1]):
-            cut -= 1
-        return Chain(self.nodes[:cut]), Chain(self.nodes[cut:])
-
     def open(self, context: Context) -> Stream:
         self._refuse(step for step in self.steps() if step.adapts_to() != "nothing")
         return SeriesStream(
@@ -185,10 +184,6 @@ class Chain:
                     node.process(examples) if isinstance(node, Concat) else _run(node, examples)
                 )
         return examples
-
-
-def _is_cheap(node: Node) -> bool:
-    return all(step.cheap and step.adapts_to() == "nothing" for step in Chain((node,)).steps())
 
 
 def _in_pieces(stream: Stream, values: np.ndarray, rate: float) -> np.ndarray:

@@ -15,8 +15,7 @@ from phonefront.storage.cache import Cache
 from phonefront.storage.fingerprint import Fingerprint
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments
-from phonefront.training.features import TrainingFeatures
-from phonefront.training.heldout import HeldOutFeatures
+from phonefront.training.features import Features
 
 T = TypeVar("T")
 
@@ -25,7 +24,7 @@ T = TypeVar("T")
 class View:
     """What a step may see of a shard. This is what travels to the workers."""
 
-    features: TrainingFeatures | HeldOutFeatures
+    features: Features
     labels: CachedAlignments | None
     transcripts: bool
     stride: int = 1

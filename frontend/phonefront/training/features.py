@@ -1,96 +1,153 @@
-"""The training set's features, a shard at a time, by way of the cache."""
+"""A set's features, a shard at a time, by way of the cache.
+
+Each step's output is an entry of its own, so a change to one step repeats none of those before it.
+"""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Layout
-from phonefront.pipeline.chain import Chain, Node
+from phonefront.contracts.labels import Alignment
+from phonefront.contracts.steps import Step
+from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.shards.shard import CheckedUtterance, Shard
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.step_keys import node_key
-from phonefront.training.alignments import CachedAlignments
+
+
+class Labels(Protocol):
+    """What a step such as fMLLR adapts to: alignments in training, and else a first pass."""
+
+    @property
+    def key(self) -> str: ...
+
+    def read(self, shard: Shard) -> Sequence[Alignment | None]: ...
 
 
 @dataclass(frozen=True)
-class TrainingFeatures:
-    """The output of a node on its parent's features, or the audio itself if there is no node.
-
-    It is computed when a shard is first read, and kept unless the node is cheap.
-    """
+class Features(ABC):
+    """The output of a chain. `route` has the steps that lead to it from the audio."""
 
     cache: Cache
     layout: Layout
     key: str
-    parent: "TrainingFeatures | None" = None
-    chain: Chain = Chain(())  # noqa: RUF009
-    labels: CachedAlignments | None = None
-    effects: tuple[Effect, ...] = ()  # of the audio itself
+    route: Chain
 
-    @classmethod
-    def of_audio(
-        cls, cache: Cache, source: Layout, effects: tuple[Effect, ...]
-    ) -> "TrainingFeatures":
+    @staticmethod
+    def of_audio(cache: Cache, source: Layout, effects: tuple[Effect, ...]) -> "Features":
         key = digest(source.rate, [node_key(effect) for effect in effects])
-        return cls(cache, source, key, effects=effects)
+        return _Audio(cache, source, key, Chain(()), effects)
 
-    def _audio(self, shard: Shard, utterance: CheckedUtterance) -> Example:
-        return shard.recording(utterance).after(self.effects).example(self.layout)
-
-    def then(self, node: Node, labels: CachedAlignments | None) -> "TrainingFeatures":
-        chain = Chain((node,))
-        labels = labels if chain.adapts_to_labels else None
+    def then(self, node: Node, labels: Labels | None = None) -> "Features":
+        shared, route = (self.cache, node.layout()), Chain((*self.route.nodes, node))
+        if isinstance(node, Concat):
+            branches = tuple(self.through(branch, labels) for branch in node.branches)
+            return _Joined(*shared, digest([one.key for one in branches]), route, node, branches)
+        labels = labels if node.adapts_to() == "labels" else None
         key = digest(self.key, node_key(node), labels and labels.key)
-        return TrainingFeatures(self.cache, node.layout(), key, self, chain, labels)
+        if node.cheap and node.adapts_to() == "nothing":
+            return _Recomputed(*shared, key, route, self, node)
+        return _Kept(*shared, key, route, self, node, labels)
 
-    @property
-    def route(self) -> Chain:
-        """Return the steps that lead from the audio to these features."""
-        return Chain((*(self.parent.route.nodes if self.parent else ()), *self.chain.nodes))
+    def through(self, chain: Chain, labels: Labels | None = None) -> "Features":
+        features = self
+        for node in chain.nodes:
+            features = features.then(node, labels)
+        return features
 
-    @property
-    def _kept(self) -> bool:
-        return bool(self.chain.split_cheap_tail()[0].nodes)
+    @abstractmethod
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]: ...
 
-    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
-        if self.parent is None:
-            for speaker in shard.speakers:
-                yield [self._audio(shard, utterance) for utterance in speaker]
-        elif self._kept:
-            key = digest(self.key, shard.key)
-            values = iter(self.cache.get(key, partial(self._computed, shard)))
-            for speaker in shard.speakers:
-                yield [shard.example(utterance, next(values), self.layout) for utterance in speaker]
-        else:
-            yield from map(self.chain.process, self.parent.speakers(shard))
+    @abstractmethod
+    def some(self, shard: Shard, which: slice) -> Iterable[Example]:
+        """Return the features of some utterances, without reading the rest of their shard."""
 
     def examples(self, shard: Shard) -> Iterator[Example]:
         return itertools.chain.from_iterable(self.speakers(shard))
 
+    def example(self, shard: Shard, index: int) -> Example:
+        (found,) = self.some(shard, slice(index, index + 1))
+        return found
+
+    def entry(self, shard: Shard) -> str:
+        """Return the key under which a shard's frames are kept, if they are."""
+        return digest(self.key, shard.key)
+
+
+@dataclass(frozen=True)
+class _Audio(Features):
+    effects: tuple[Effect, ...]
+
+    def _read(self, shard: Shard, utterance: CheckedUtterance) -> Example:
+        return shard.recording(utterance).after(self.effects).example(self.layout)
+
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
+        return ([self._read(shard, one) for one in speaker] for speaker in shard.speakers)
+
     def some(self, shard: Shard, which: slice) -> Iterable[Example]:
-        """Return the features of some utterances, without reading the rest of their shard."""
-        if self.parent is None:
-            return (self._audio(shard, one) for one in shard.utterances[which])
-        if not self._kept:
-            return (self.chain.process([one])[0] for one in self.parent.some(shard, which))
-        key = digest(self.key, shard.key)
-        values = self.cache.members(key, which, partial(self._computed, shard))
+        return (self._read(shard, one) for one in shard.utterances[which])
+
+
+@dataclass(frozen=True)
+class _Recomputed(Features):
+    parent: Features
+    step: Step
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return Chain((self.step,))
+
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
+        return map(self._chain.process, self.parent.speakers(shard))
+
+    def some(self, shard: Shard, which: slice) -> Iterable[Example]:
+        return (self._chain.process([one])[0] for one in self.parent.some(shard, which))
+
+
+@dataclass(frozen=True)
+class _Kept(Features):
+    parent: Features
+    step: Step
+    labels: Labels | None
+
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
+        values = iter(self.cache.get(self.entry(shard), partial(self._computed, shard)))
+        for speaker in shard.speakers:
+            yield [shard.example(utterance, next(values), self.layout) for utterance in speaker]
+
+    def some(self, shard: Shard, which: slice) -> Iterable[Example]:
+        values = self.cache.members(self.entry(shard), which, partial(self._computed, shard))
         pairs = zip(shard.utterances[which], values, strict=True)
         return [shard.example(utterance, own, self.layout) for utterance, own in pairs]
 
     def _computed(self, shard: Shard) -> list[np.ndarray]:
-        assert self.parent
         alignments = iter(self.labels.read(shard)) if self.labels else itertools.repeat(None)
         return [
             example.values
             for speaker in self.parent.speakers(shard)
-            for example in self.chain.process(
+            for example in Chain((self.step,)).process(
                 [replace(e, alignment=next(alignments)) for e in speaker]
             )
         ]
+
+
+@dataclass(frozen=True)
+class _Joined(Features):
+    concat: Concat
+    branches: tuple[Features, ...]
+
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
+        for parts in zip(*(branch.speakers(shard) for branch in self.branches), strict=True):
+            yield list(self.concat.joined(parts))
+
+    def some(self, shard: Shard, which: slice) -> Iterable[Example]:
+        return self.concat.joined([branch.some(shard, which) for branch in self.branches])

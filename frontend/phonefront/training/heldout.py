@@ -1,69 +1,65 @@
-"""Decoding held-out speakers, with the code that a model file uses on any other audio."""
+"""Decoding held-out speakers, without their transcripts."""
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from phonefront.contracts.data import Example
-from phonefront.contracts.frames import Layout
+from phonefront.contracts.labels import Alignment
 from phonefront.model.recognizer import Frontend, Recognizer, Timed
 from phonefront.parallel.workers import Workers
 from phonefront.shards.shard import Shard, align_shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments
+from phonefront.training.features import Features
+
+
+def held_out_features(frontend: Frontend, cache: Cache) -> Features:
+    """Return a frontend's features. A step that adapts to labels gets those of a first pass."""
+    labels = _FirstPass(frontend.first_pass, cache) if frontend.first_pass else None
+    audio = Features.of_audio(cache, frontend.chain.source, frontend.effects)
+    return audio.through(frontend.chain, labels)
 
 
 @dataclass(frozen=True)
-class HeldOutFeatures:
-    """The cached features of dev and test speakers, made without their transcripts."""
-
-    frontend: Frontend
+class _FirstPass:
+    recognizer: Recognizer
     cache: Cache
 
     @property
-    def layout(self) -> Layout:
-        return self.frontend.chain.layout()
-
-    @property
     def key(self) -> str:
-        return self.frontend.key
+        return digest("first pass", self.recognizer.key)
 
-    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
-        kept, tail = self.frontend.chain.split_cheap_tail(keep=1)
-        front = replace(self.frontend, chain=kept)
+    def read(self, shard: Shard) -> list[Alignment | None]:
+        stored = CachedAlignments(
+            self.cache, self.key, self.recognizer.classifier.hmms, of_originals=False
+        )
+        stored.ensure(shard, partial(_decoded, self.recognizer, self.cache, shard))
+        return stored.read(shard)
 
-        def compute() -> list[object]:
-            speakers = shard.recordings()
-            return [example.values for speaker in speakers for example in front.process(speaker)]
 
-        values, layout = iter(self.cache.get(digest(front.key, shard.key), compute)), kept.layout()
-        for speaker in shard.speakers:
-            yield tail.process(
-                [shard.example(utterance, next(values), layout) for utterance in speaker]
-            )
-
-    def unadapted(self, shard: Shard) -> Iterator[list[Example]]:
-        """Return each speaker's features up to the first step that needs a first pass."""
-        if (before := self.frontend.chain.split_at_labels()[0]).nodes:
-            front = Frontend(before, effects=self.frontend.effects)
-            return HeldOutFeatures(front, self.cache).speakers(shard)
-        return map(self.frontend.unadapted, shard.recordings())
-
-    def examples(self, shard: Shard) -> Iterator[Example]:
-        return itertools.chain.from_iterable(self.speakers(shard))
-
-    def some(self, shard: Shard, which: slice) -> Iterator[Example]:
-        return itertools.islice(self.examples(shard), which.start, which.stop, which.step)
-
-    def example(self, shard: Shard, index: int) -> Example:
-        return next(self.some(shard, slice(index, None)))
+def _decoded(recognizer: Recognizer, cache: Cache, shard: Shard) -> list[Alignment]:
+    frontend = recognizer.frontend
+    unadapted: Iterator[list[Example]] = itertools.repeat([])
+    if recognizer.adaptation_passes > 1:
+        audio = Features.of_audio(cache, frontend.chain.source, frontend.effects)
+        unadapted = audio.through(frontend.chain.split_at_labels()[0]).speakers(shard)
+    features = held_out_features(frontend, cache).speakers(shard)
+    return list(itertools.chain.from_iterable(map(recognizer.recognize_from, features, unadapted)))
 
 
 def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Shard) -> list[str]:
     """Align a shard, and return the ids of the utterances that have a transcript and no path."""
-    failed = labels.ensure(shard, partial(align_shard, recognizer, shard))
+
+    def aligned() -> list[Alignment | None]:
+        if recognizer.frontend.first_pass:  # which then aligns too, and does not decode
+            return align_shard(recognizer, shard)
+        examples = held_out_features(recognizer.frontend, labels.cache).examples(shard)
+        return list(map(recognizer.aligned, examples))
+
+    failed = labels.ensure(shard, aligned)
     return [one.id for one in shard.utterances if one.transcript and one.id in failed]
 
 
@@ -78,10 +74,6 @@ def recognize_shards(
 
 def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> list[Timed]:
     def compute() -> list[Timed]:
-        features = HeldOutFeatures(recognizer.frontend, cache)
-        again = recognizer.adaptation_passes > 1
-        unadapted = features.unadapted(shard) if again else itertools.repeat([])
-        speakers = map(recognizer.recognize_from, features.speakers(shard), unadapted)
-        return [recognizer.timed(alignment) for speaker in speakers for alignment in speaker]
+        return list(map(recognizer.timed, _decoded(recognizer, cache, shard)))
 
     return cache.get(digest("hypotheses", key, shard.key), compute)

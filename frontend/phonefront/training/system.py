@@ -29,8 +29,8 @@ from phonefront.storage.step_keys import code_key, code_of, node_key
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.dataset import ShardedDataset, View, store_labels
 from phonefront.training.feasibility import check_against_corpus
-from phonefront.training.features import TrainingFeatures
-from phonefront.training.heldout import HeldOutFeatures, store_alignments
+from phonefront.training.features import Features
+from phonefront.training.heldout import held_out_features, store_alignments
 from phonefront.training.losses import warn_of_unaligned
 from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.trials import best_weights, dev_trials
@@ -56,20 +56,18 @@ class System:
         return self._teacher.dev_alignments if self._teacher else self._prepared.timed_labels("dev")
 
     @property
-    def features(self) -> TrainingFeatures:
+    def features(self) -> Features:
         return self._fitted[1]
 
     @cached_property
-    def _fitted(self) -> tuple[Chain, TrainingFeatures]:
+    def _fitted(self) -> tuple[Chain, Features]:
         source: Layout = unfitted_chain(self._plan.frontend).source
         return self._fit_chain(
             self._plan.frontend,
-            TrainingFeatures.of_audio(self._workers.cache, source, self._plan.effects),
+            Features.of_audio(self._workers.cache, source, self._plan.effects),
         )
 
-    def _fit_chain(
-        self, plans: ChainPlan, features: TrainingFeatures
-    ) -> tuple[Chain, TrainingFeatures]:
+    def _fit_chain(self, plans: ChainPlan, features: Features) -> tuple[Chain, Features]:
         nodes: list[Node] = []
         for plan in plans:
             if isinstance(plan, ConcatPlan):
@@ -79,12 +77,12 @@ class System:
                 checked_layout(plan.step.bind(features.layout), plan)  # its input was only a guess
                 node = self._fit(plan.step, features)
             checked_layout(node, plan)
-            adapts = Chain((node,)).adapts_to_labels
+            adapts = Chain((node,)).adapts_to_labels  # or else no labels need be made yet
             features = features.then(node, self._given_labels if adapts else None)
             nodes.append(node)
         return Chain(tuple(nodes)), features
 
-    def _fit(self, step: _Step, features: TrainingFeatures) -> _Step:
+    def _fit(self, step: _Step, features: Features) -> _Step:
         _warn_of_doubts(with_inner(step))
         step = step.bind(features.layout)
         needs = step.learns_from()
@@ -127,10 +125,10 @@ class System:
         return ShardedDataset(view, self._shards, hmms, self._workers, scratch, key)
 
     def with_dev(
-        self, data: ShardedDataset, features: TrainingFeatures, labels: CachedAlignments | None
+        self, data: ShardedDataset, features: Features, labels: CachedAlignments | None
     ) -> ShardedDataset:
         shards = self._prepared.audio["dev"].shards
-        source = HeldOutFeatures(self._frontend_of(features.route), self._workers.cache)
+        source = held_out_features(self._frontend_of(features.route), self._workers.cache)
         key = digest(data.key, source.key, [shard.key for shard in shards], labels and labels.key)
         view = View(source, labels, transcripts=False)
         dev = replace(data, view=view, shards=shards, key=key, unlabelled=[])

@@ -17,7 +17,7 @@ from phonefront.shards.shard import Shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.spooled_frames import SpooledFrames, blocks
-from phonefront.training.heldout import HeldOutFeatures
+from phonefront.training.heldout import held_out_features
 from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.tuning import at_the_edge, tune
 
@@ -137,7 +137,7 @@ class _Trial:
 
     def _scores(self, shard: Shard) -> Iterable[Iterator[np.ndarray]]:
         """Yield each utterance's acoustic scores, in blocks of frames."""
-        examples = HeldOutFeatures(self.recognizer.frontend, self.cache).examples(shard)
+        examples = held_out_features(self.recognizer.frontend, self.cache).examples(shard)
         computed = map(self.recognizer.decoder.scores, examples)
         if self.scratch is None:
             return computed

@@ -15,6 +15,7 @@ class FrameRate(Transform):
     """
 
     name = "frame-rate"
+    cheap = True
 
     rate: float = option(100.0, "Frames a second.", ge=1, le=2000)
 
