@@ -1,4 +1,7 @@
+import os
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ from phonefront import cli
 from phonefront.errors import collect_warnings
 from phonefront_plugins.onnx.download import moonshine_file
 from support import SHARED, needs
+from support.encoders import fill_hub_cache
 from support.graphs import spectrum_encoder
 from support.toy_corpus import ADAPTED, FAST, ONLINE, write_toy_corpus
 
@@ -34,6 +38,19 @@ def _small_encoder(tmp_path_factory):
         moonshine_file().parent.mkdir()
         spectrum_encoder(moonshine_file(), width=288)
         yield
+
+
+def pytest_configure(config):
+    """Hugging Face reads these when it is imported, which is before any fixture runs."""
+    folder = tempfile.TemporaryDirectory(prefix="phonefront-hub-")
+    config.add_cleanup(folder.cleanup)
+    os.environ.update(HF_HUB_CACHE=folder.name, HF_HUB_OFFLINE="1")
+
+
+@pytest.fixture(scope="session")
+def hub():
+    """Tiny models under the names that shipped recipes give."""
+    fill_hub_cache(Path(os.environ["HF_HUB_CACHE"]))
 
 
 @pytest.fixture

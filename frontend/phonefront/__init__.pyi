@@ -18,19 +18,17 @@ from .contracts.effects import Effect
 from .contracts.frames import Frames, Layout
 from .contracts.labels import GARBAGE, SILENCE, Alignment, Classes, HmmSet, Transcript
 from .contracts.options import option
+from .contracts.overlap import OverlapStep, framing_of
+from .contracts.step_bases import AffineTransform, FramedExtractor, FrameTransform, WindowTransform
 from .contracts.steps import (
-    AffineTransform,
     Classifier,
     Context,
     Extractor,
-    FramedExtractor,
-    FrameTransform,
     Learned,
     Selector,
     Step,
     Supervision,
     Transform,
-    WindowTransform,
 )
 from .contracts.streams import (
     FramingStream,
@@ -86,6 +84,7 @@ __all__ = [
     "Learned",
     "MapStream",
     "Model",
+    "OverlapStep",
     "OverlapStream",
     "Phone",
     "PhoneStream",
@@ -117,6 +116,7 @@ __all__ = [
     "evaluate",
     "extract",
     "extract_to",
+    "framing_of",
     "hookimpl",
     "info",
     "load_frontend",

@@ -93,6 +93,7 @@ def test_narrow_audio_gets_one_warning_with_the_override_that_ends_it(data):
     assert not warnings(warning.rpartition("--set ")[2])
 
 
+@pytest.mark.usefixtures("hub")
 @pytest.mark.parametrize("name", phonefront.recipes())
 def test_every_shipped_recipe_fits_8_khz_with_one_override(name):
     report = phonefront.check(name, overrides=["audio.sample_frequency=8000"])

@@ -62,6 +62,7 @@ def test_a_faulty_edit_is_named_by_its_line(edit, message, tmp_path):
         phonefront.check(tmp_path / "r.yaml")
 
 
+@pytest.mark.usefixtures("hub")
 @pytest.mark.parametrize("name", phonefront.recipes())
 def test_a_printed_recipe_is_the_recipe(name, command, tmp_path):
     (tmp_path / "mine.yaml").write_text(text := command("recipes", name)[1], "utf-8")

@@ -50,7 +50,7 @@ def test_runs_that_are_one_system_get_a_warning():
     assert "runs [plain] and [tied] are the same system" in warning
 
 
-def test_no_shipped_recipe_gets_a_warning_by_name_or_written_out(tmp_path):
+def test_no_shipped_recipe_gets_a_warning_by_name_or_written_out(tmp_path, hub):
     for name in phonefront.recipes():
         plan = plan_for(name, None, ())
         assert all("--set recordings=DIR" in warning for warning in plan.warnings)

@@ -134,6 +134,7 @@ def test_an_override_that_matches_nothing_is_an_error(change, message):
         load_plan("mono", [change])
 
 
+@pytest.mark.usefixtures("hub")
 @pytest.mark.parametrize("name", phonefront.recipes())
 def test_shipped_recipes_are_valid_and_resolve_to_themselves(name, write):
     assert phonefront.recipes()[name]

@@ -18,18 +18,17 @@ from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.wiring import check_plan
-from phonefront.stats import Mixtures, calibrate, frame_information, quantised_information
+from phonefront.stats import phone_information, quantised_information
 from phonefront.stats.intervals import bootstrap_interval
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.dataset import ShardedDataset, View
 from phonefront.training.feasibility import check_against_corpus
+from phonefront.training.one_pass import extract_together
 from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.system import System
 
 _TRAINING_FRAMES = 150_000
 _DEV_SECONDS = 1800.0
-_COMPONENTS = 4
-_CALIBRATION_SHARE = 0.15
 
 
 def info(
@@ -88,6 +87,7 @@ def info(
             )
             check_against_corpus(_bare(plan), prepared)
         labels = _common_labels(prepared, labels_from)
+        extract_together(((_bare(plan), prepared) for _, plan in plans), workers, ("train", "dev"))
         rows = [_measure(name, plan, prepared, *labels) for name, plan in plans]
 
     first = rows[0]["by_speaker"]
@@ -139,7 +139,7 @@ def _estimate(data: ShardedDataset, hmms: HmmSet) -> dict[str, Any]:
     speakers = np.repeat([speaker for speaker, _, _ in held_out], [len(v) for _, v, _ in held_out])
     dev_values, dev_phones = (np.concatenate([one[part] for one in held_out]) for part in (1, 2))
     estimators = [
-        partial(_by_mixtures, values, states, dev_values, dev_phones, hmms),
+        partial(phone_information, values, states, hmms.phone, dev_values, dev_phones),
         partial(quantised_information, values, hmms.phone[states], dev_values, dev_phones),
     ]
     (entropy, gmm), (vq_train, vq) = data.parallel(_call, estimators)
@@ -163,28 +163,6 @@ def _labelled(hmms: HmmSet, shard: Iterable[Example]) -> list[tuple[str, np.ndar
     return [
         (example.speaker, example.values, hmms.phone[example.states(hmms)]) for example in shard
     ]
-
-
-def _by_mixtures(
-    values: np.ndarray,
-    states: np.ndarray,
-    dev_values: np.ndarray,
-    dev_phones: np.ndarray,
-    hmms: HmmSet,
-) -> tuple[float, np.ndarray]:
-    """The phones' entropy, and each dev frame's bits. A phone's mixture is that of its states."""
-    cut = int(
-        (1 - _CALIBRATION_SHARE) * len(values)
-    )  # the last speakers, since frames are in order
-    by_state = Mixtures.fit(values[:cut], states[:cut], np.full(len(hmms), _COMPONENTS))
-    counts = np.bincount(states, minlength=len(hmms)) + 0.1
-    by_phone = np.bincount(hmms.phone, counts)
-    weights = by_state.weights * (counts / by_phone[hmms.phone])[by_state.owners]
-    mixtures = replace(by_state, sizes=np.bincount(hmms.phone[by_state.owners]), weights=weights)
-    priors = by_phone / by_phone.sum()
-    factor = calibrate(mixtures.score(values[cut:]), priors, hmms.phone[states[cut:]])
-    bits = frame_information(factor * mixtures.score(dev_values), priors, dev_phones)
-    return float(-np.log2(priors)[dev_phones].mean()), bits
 
 
 def _summary(

@@ -7,7 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 
 def option(
-    default: Any, help: str, *, only_with: Mapping[str, Any] | None = None, **limits: Any
+    default: Any,
+    help: str,
+    *,
+    only_with: Mapping[str, Any] | None = None,
+    or_path: bool = False,
+    **limits: Any,
 ) -> Any:
     """Declare an option of a step.
 
@@ -17,6 +22,7 @@ def option(
         only_with: What it needs of other options to have any effect: a list of their values,
             `True` for one that is set, or `False` for one that is not. A recipe that sets it
             without them gets a warning.
+        or_path: For the type `str | Path`: text becomes a `Path` if a file or folder has that name.
         **limits: Limits on its value, in pydantic's words, such as `ge=1`.
 
     Returns:
@@ -31,8 +37,9 @@ def option(
         >>> Smoothing(frames=9).inactive_options()
         {'frames': 'without `smooth`'}
     """
-    if only_with:
-        limits["json_schema_extra"] = {"only_with": dict(only_with)}
+    extra = {"only_with": dict(only_with or {}), "or_path": or_path}
+    if only_with or or_path:
+        limits["json_schema_extra"] = {key: value for key, value in extra.items() if value}
     return Field(default, description=help, **limits)
 
 

@@ -25,6 +25,7 @@ from phonefront.recipe.wiring import unfitted_chain
 from phonefront.shards.audio_check import shortest_audio
 from phonefront.shards.copies import copies, notes_of
 from phonefront.training.feasibility import check_against_corpus
+from phonefront.training.one_pass import extract_together
 from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.system import System
 
@@ -47,6 +48,8 @@ class Runner:
             check_against_corpus(part.plan, self._prepared(part.plan))
 
     def run(self, output: Path) -> dict[str, Any]:
+        parts = [part.plan for run in self._runs for part in trainings(run)]
+        extract_together(((plan, self._prepared(plan)) for plan in parts), self._workers)
         if not self._plan.variants:
             self._train_side_by_side(self._runs)
             return self._run(self._plan, output).results

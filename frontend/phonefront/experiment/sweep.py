@@ -10,7 +10,7 @@ from phonefront.errors import some_of, warn
 from phonefront.experiment.cautions import marked_warnings, withheld
 from phonefront.experiment.outcome import Outcome
 from phonefront.experiment.run_folder import write_run
-from phonefront.experiment.sweep_plots import plots_by_axis, plots_by_snr
+from phonefront.experiment.sweep_plots import plots_by_axis, plots_by_snr, plots_of_figures
 from phonefront.report.pages import sweep_page
 from phonefront.report.tables import as_tsv, slug
 from phonefront.scoring.comparison import Repeats, difference
@@ -68,6 +68,7 @@ def write_sweep(
     clean = [label for label, one in runs[0]["sets"].items() if not one["condition"]]
     plots = plots_by_axis(header["recipe"], rows, clean)
     plots |= plots_by_snr(header["recipe"], rows, conditions)
+    plots |= plots_of_figures(header["recipe"], rows)
     page = sweep_page(results, list(plots.values()))
     write_run(folder, {"sweep.tsv": _listing(rows), **plots, "report.html": page}, results)
     return results

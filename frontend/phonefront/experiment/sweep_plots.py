@@ -13,24 +13,38 @@ Json = dict[str, Any]
 
 def plots_by_axis(title: str, rows: Sequence[Json], sets: Sequence[str]) -> dict[str, bytes]:
     """Plot a sweep for each set: its last axis along x, and a line for each setting of the rest."""
-    *others, last = list(rows[0]["values"])
-    places = list(dict.fromkeys(row["values"][last] for row in rows))
-    numeric = all(place.lstrip("-").replace(".", "", 1).isdecimal() for place in places)
-    lines = [rows[start : start + len(places)] for start in range(0, len(rows), len(places))]
-    legend = [", ".join(line[0]["values"][axis] for axis in others) or "PER" for line in lines]
+    axis, legend, points = _along_last_axis(rows)
     return {
         f"sweep-{name}.png": _plot(
             f"{title}: {name}",
-            [last, *legend],
-            {
-                float(place) if numeric else place: [
-                    line[index]["sets"].get(name) for line in lines
-                ]
-                for index, place in enumerate(places)
-            },
+            [axis, *(line or "PER" for line in legend)],
+            {x: [row["sets"].get(name) for row in own] for x, own in points.items()},
         )
         for name in sets
     }
+
+
+def plots_of_figures(title: str, rows: Sequence[Json]) -> dict[str, bytes]:
+    """Plot in the same way each figure that a step reports as `on_dev`."""
+    axis, legend, points = _along_last_axis(rows)
+    plots = {}
+    for name in sorted({name for row in rows for name in row["figures"]}):
+        if (step := name.removesuffix(".on_dev")) != name:
+            values = [[x, *(row["figures"].get(name) for row in own)] for x, own in points.items()]
+            columns = [axis, *(line or step for line in legend)]
+            table = Table(f"{title}: {step} on dev", columns, values, "lines", step)
+            plots[f"figure-{slug(step)}.png"] = draw(table)
+    return plots
+
+
+def _along_last_axis(rows: Sequence[Json]) -> tuple[str, list[str], dict[Any, Sequence[Json]]]:
+    """Return the last axis, the settings of the others, and the runs at each place along it."""
+    *others, last = list(rows[0]["values"])
+    places = list(dict.fromkeys(row["values"][last] for row in rows))
+    numeric = all(place.lstrip("-").replace(".", "", 1).isdecimal() for place in places)
+    legend = [", ".join(row["values"][axis] for axis in others) for row in rows[:: len(places)]]
+    points = {float(x) if numeric else x: rows[n :: len(places)] for n, x in enumerate(places)}
+    return last, legend, points
 
 
 def plots_by_snr(

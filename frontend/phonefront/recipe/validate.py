@@ -51,8 +51,17 @@ def validated(kind: type[_Options], item: Item, what: str) -> _Options:
         given = members[key].plain()
         hint = _nearest_choice(given, problems)
         raise members[key].error(f"{what}.{key}: {causes}, not {given!r}{hint}") from None
-    paths = {known[k]: _anchored(getattr(options, known[k]), one) for k, one in members.items()}
+    paths = {known[k]: _anchored(_value(options, known[k], one), one) for k, one in members.items()}
     return options.model_copy(update=paths)
+
+
+def _value(options: Options, name: str, item: Item) -> Any:
+    value, extra = getattr(options, name), type(options).model_fields[name].json_schema_extra
+    if isinstance(value, str) and isinstance(extra, dict) and extra.get("or_path"):
+        path = Path(value).expanduser()
+        if path.is_absolute() or value.startswith(".") or (item.folder / path).exists():
+            return path
+    return value
 
 
 def _anchored(value: Any, item: Item) -> Any:

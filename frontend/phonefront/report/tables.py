@@ -9,6 +9,7 @@ import numpy as np
 
 from phonefront.contracts.tables import Table
 
+_MOST_MARKED, _MOST_NAMED = 200, 20
 _MOST_TICKS = 12
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -79,12 +80,17 @@ def _draw_series(axes: Any, table: Table, values: np.ndarray, margins: np.ndarra
             bars = None if margins is None else margins[known, index]
             # Apart, so that no bar hides another.
             shift = (margins is not None) * 0.006 * np.ptp(places) * (index - len(series) / 2 + 0.5)
-            line = {"marker": "o", "markersize": 3, "elinewidth": 1, "capsize": 2}
+            line = {
+                "marker": "o",
+                "markersize": 3 * (len(labels) < _MOST_MARKED),
+                "elinewidth": 1,
+                "capsize": 2,
+            }
             axes.errorbar(places[known] + shift, heights[known], bars, label=name, **line)
     if not numeric:
         crowded = sum(len(str(label)) + 1 for label in labels) > 80
         axes.set_xticks(places, [str(label) for label in labels], rotation=90 * crowded)
     axes.set_ylabel(table.unit or series[0])
     axes.grid(axis="y", alpha=0.3)
-    if len(series) > 1:
+    if 1 < len(series) <= _MOST_NAMED:
         axes.legend()

@@ -7,6 +7,7 @@ from phonefront.stats.information import (
     frame_information,
     gaussian_information,
     mixture_information,
+    phone_information,
     quantised_information,
 )
 from phonefront.stats.intervals import bootstrap_interval
@@ -40,6 +41,7 @@ __all__ = [
     "log_volume",
     "maximise",
     "mixture_information",
+    "phone_information",
     "principal_axes",
     "prior_bonus",
     "product",

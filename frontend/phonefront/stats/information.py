@@ -1,5 +1,7 @@
 """Mutual information between frames and their classes, in bits."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from phonefront.stats.mixtures import Mixtures
@@ -8,6 +10,8 @@ from phonefront.stats.posteriors import log_posteriors
 from phonefront.stats.projections import ClassMoments, log_volume
 
 _BLOCK = 8192
+_COMPONENTS = 4
+_CALIBRATION_SHARE = 0.15
 
 
 def discrete_information(joint: np.ndarray) -> np.ndarray:
@@ -95,6 +99,38 @@ def calibrate(scores: np.ndarray, priors: np.ndarray, classes: np.ndarray) -> fl
         if abs(step) < 0.01 * factor:
             break
     return factor
+
+
+def phone_information(
+    values: np.ndarray,
+    states: np.ndarray,
+    phone_of: np.ndarray,
+    other_values: np.ndarray,
+    other_phones: np.ndarray,
+) -> tuple[float, np.ndarray]:
+    """Estimate what frames say about their phones, by a small mixture for each HMM state.
+
+    Args:
+        values: The frames to learn from, of shape (frames, dim), one speaker after another. The
+            last of them calibrate the mixtures.
+        states: Their states, of shape (frames,).
+        phone_of: Each state's phone.
+        other_values: Held-out frames.
+        other_phones: Their phones.
+
+    Returns:
+        The entropy of the held-out phones in bits, and each held-out frame's `frame_information`.
+    """
+    cut = int((1 - _CALIBRATION_SHARE) * len(values))
+    by_state = Mixtures.fit(values[:cut], states[:cut], np.full(len(phone_of), _COMPONENTS))
+    counts = np.bincount(states, minlength=len(phone_of)) + 0.1
+    by_phone = np.bincount(phone_of, counts)
+    weights = by_state.weights * (counts / by_phone[phone_of])[by_state.owners]
+    mixtures = replace(by_state, sizes=np.bincount(phone_of[by_state.owners]), weights=weights)
+    priors = by_phone / by_phone.sum()
+    factor = calibrate(mixtures.score(values[cut:]), priors, phone_of[states[cut:]])
+    bits = frame_information(factor * mixtures.score(other_values), priors, other_phones)
+    return float(-np.log2(priors)[other_phones].mean()), bits
 
 
 def quantised_information(

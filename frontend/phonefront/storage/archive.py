@@ -21,6 +21,7 @@ from phonefront.contracts.labels import HmmSet
 from phonefront.files import atomic
 
 MAX_BYTES = 8 << 30
+_MOST_COMPRESSED = 50 << 20  # more is a network's weights, which shrink little and slowly
 _DOCUMENT = "contents.json"
 
 
@@ -71,7 +72,8 @@ def unflatten(document: Any, array: Callable[[int], np.ndarray]) -> Any:
 
 def save(path: Path, tree: Any, compress: bool = False) -> None:
     document, arrays = flatten(tree)
-    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+    small = sum(array.nbytes for array in arrays) < _MOST_COMPRESSED
+    method = zipfile.ZIP_DEFLATED if compress and small else zipfile.ZIP_STORED
     with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         # A bare ZipInfo has a fixed date, so equal contents give equal files.
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(document), method, 1)

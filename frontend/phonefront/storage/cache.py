@@ -51,6 +51,9 @@ class Cache:
     def path(self, key: str) -> Path:
         return self.folder / key[:2] / f"{key}.entry"
 
+    def __contains__(self, key: str) -> bool:
+        return self.path(key).exists()
+
     def get(self, key: str, compute: Callable[[], Any], must_keep: bool = True) -> Any:
         """The entry, computed first if it is missing or damaged. Its warnings are given again.
 

@@ -1,13 +1,11 @@
 """An encoder's timing and width, from the shapes that it gives for inputs of several lengths."""
 
-from bisect import bisect_left
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from phonefront import suggest
+from phonefront import framing_of, suggest
 from phonefront_plugins.onnx.graph import Graph
 
 Shape = tuple[int, ...]
@@ -81,18 +79,8 @@ def _time_axis(graph: Graph, name: str, values: np.ndarray) -> int | None:
 
 
 def _steps(frames_of: Callable[[int], int], second: int) -> tuple[int, int]:
-    """The hop and the first frame's need, from the lengths at which a frame is added."""
-    known = frames_of(second)
-    with suppress(ValueError):
-        one, two = (
-            second + bisect_left(range(second, 3 * second), known + more, key=frames_of)
-            for more in (1, 2)
-        )
-        hop = two - one
-        far = (2 * second // max(hop, 1) + 7) * hop + one
-        expected = known + (far - one) // max(hop, 1)
-        if hop and (frames_of(far - 1), frames_of(far)) == (expected, expected + 1):
-            return hop, one - known * hop
+    if found := framing_of(frames_of, second):
+        return found
     raise ValueError(
         "gives its frames at no steady whole number of samples or frames; set `rate` to its "
         "frames a second, and `start` to the time of its first"

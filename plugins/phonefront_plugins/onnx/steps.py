@@ -1,7 +1,6 @@
 """The step, as an extractor and after one."""
 
 import hashlib
-import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
@@ -11,14 +10,11 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from phonefront import (
-    Context,
     Extractor,
     Layout,
     Learned,
-    OverlapStream,
+    OverlapStep,
     PhonefrontError,
-    Step,
-    Stream,
     Transform,
     option,
 )
@@ -26,12 +22,9 @@ from phonefront_plugins.onnx.download import MOONSHINE, moonshine_file
 from phonefront_plugins.onnx.graph import Graph
 from phonefront_plugins.onnx.probing import Timing, probe
 
-_LONGEST_WINDOW = 30.0
 
-
-class _Encoder(Step):
+class _Encoder(OverlapStep):
     name = "onnx"
-    online_alternative = "its option `window`"
 
     path: Literal["moonshine-tiny"] | Path = option(
         ..., "A .onnx or .ort file; or the encoder that `phonefront onnx download` gets."
@@ -42,12 +35,6 @@ class _Encoder(Step):
     )
     normalize: bool = option(
         False, "Give each window's input mean 0 and variance 1, as wav2vec 2.0 wants."
-    )
-    window: float | None = option(
-        None, "Stream, in windows of so many seconds; else up to 30 are taken whole.", gt=0, le=600
-    )
-    context: float = option(
-        0.15, "The share of a window, at each end, that serves only as context.", ge=0, le=0.45
     )
     rate: float | None = option(None, "Its frames a second, if probing fails.", gt=0, le=10_000)
     start: float | None = option(
@@ -103,37 +90,21 @@ class _Encoder(Step):
         except ValueError as error:
             raise kind(f"{self._file.name}: {error}") from None
 
-    @property
-    def _windows(self) -> tuple[int, int]:
-        """Return a window's length, and the frames at each end that its neighbour supplies."""
-        timing, wanted = self._timing, round((self.window or _LONGEST_WINDOW) * self.source.rate)
-        length = self._graph.length or wanted
-        frames = (length - timing.first) // timing.hop + 1
-        margin = max(round(self.context * frames), 0)
-        if frames - 2 * margin < 1:
-            raise ValueError(f"window={self.window} is too short for a frame and its context")
-        return length, margin
+    def framing(self) -> tuple[int, int]:
+        return self._timing.hop, self._timing.first
+
+    def window_length(self) -> int:
+        return self._graph.length or super().window_length()
 
     def layout(self) -> Layout:
         timing, source = self._timing, self.source
-        self._windows  # noqa: B018
+        self.margin()
         # A sample's time is that of its start, and a frame's that of its centre.
         centre = source.start + (timing.first - bool(self._columns)) / 2 / source.rate
         names = tuple(f"onnx{column}" for column in range(timing.width))
         return Layout(names, source.rate / timing.hop, centre if self.start is None else self.start)
 
-    def lookahead(self) -> float:
-        if not self.window:
-            return math.inf
-        return (self._windows[0] + 1) / self.source.rate + max(
-            self.source.start - self.layout().start, 0
-        )
-
-    def open(self, context: Context) -> Stream:
-        timing = self._timing
-        return OverlapStream(self._encode, timing.width, *self._windows, timing.hop, timing.first)
-
-    def _encode(self, values: np.ndarray) -> np.ndarray:
+    def encode(self, values: np.ndarray) -> np.ndarray:
         timing = self._timing
         values = values * np.float32(self.scale or (1 if self._columns else 2**-15))
         if self.normalize:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from phonefront import Selector, Transform, hookimpl
+from phonefront_plugins.transforms.bits import Bits
 from phonefront_plugins.transforms.fmllr import Fmllr
 from phonefront_plugins.transforms.linear import Lda, Mllt, Pca
 from phonefront_plugins.transforms.scikit import SklearnSelect, SklearnTransform
@@ -10,7 +11,7 @@ from phonefront_plugins.transforms.scikit import SklearnSelect, SklearnTransform
 
 @hookimpl
 def register_transforms(register: Callable[[type[Transform]], None]) -> None:
-    for step in (Lda, Mllt, Pca, Fmllr, SklearnTransform):
+    for step in (Lda, Mllt, Pca, Fmllr, SklearnTransform, Bits):
         register(step)
 
 

@@ -1,0 +1,32 @@
+"""A stream for a module whose frames each depend on a bounded stretch of its input."""
+
+import numpy as np
+
+from phonefront.contracts.streams import Stream, join, no_frames
+from phonefront.torch.probing import Run, Shape
+
+
+class BoundedStream(Stream):
+    """Gives each frame as soon as its context has come, as it would be from the whole utterance."""
+
+    def __init__(self, run: Run, shape: Shape, context: tuple[int, int], dim: int) -> None:
+        self._run, self._shape, (self._before, self._after) = run, shape, context
+        self._nothing = no_frames(dim)
+        self._kept = np.empty(0, np.float32)
+        self._given = 0  # of the frames that the kept rows make
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        hop = self._shape.hop
+        self._kept = join(self._kept, chunk.copy())
+        needed = max(self._after + 1, self._shape.first)
+        if (ready := (len(self._kept) - needed) // hop + 1) <= self._given:
+            return self._nothing
+        frames = self._run(self._kept)[self._given : ready]
+        dropped = min(max(ready - self._before // hop, 0), len(self._kept) // hop)
+        self._kept, self._given = self._kept[dropped * hop :], ready - dropped
+        return frames
+
+    def flush(self) -> np.ndarray:
+        if len(self._kept) < max(self._given * self._shape.hop + self._shape.first, 1):
+            return self._nothing
+        return self._run(self._kept)[self._given :]

@@ -1,0 +1,72 @@
+"""Fills the cache for several extractors at once, such as the layers of one encoder."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from phonefront.contracts.steps import Extractor
+from phonefront.parallel.workers import Workers
+from phonefront.pipeline.chain import Chain
+from phonefront.recipe.plan import Plan, steps_in
+from phonefront.shards.copies import copies
+from phonefront.shards.shard import Shard, durations
+from phonefront.training.features import Features
+from phonefront.training.preparation import PreparedCorpus
+
+_Work = tuple[Shard, Features, list[Extractor]]  # a shard, its audio, and what is wanted of it
+
+
+def extract_together(
+    runs: Iterable[tuple[Plan, PreparedCorpus]], workers: Workers, sets: Sequence[str] = ()
+) -> None:
+    """Compute in one pass what the runs' extractors can share, for some `sets` or for all."""
+    wanted: dict[tuple[str, str, str], _Work] = {}
+    seen = defaultdict[tuple[str, str, str], set[str]](set)
+    for plan, prepared in runs:
+        for step in _mergeable(plan):
+            audio = Features.of_audio(workers.cache, step.source, plan.effects)
+            own = audio.then(step)
+            for shard in _shards(plan, prepared, sets):
+                place = shard.key, audio.key, step.name
+                if own.key not in seen[place] and own.entry(shard) not in workers.cache:
+                    seen[place].add(own.key)
+                    wanted.setdefault(place, (shard, audio, []))[2].append(step)
+    if work := [one for one in wanted.values() if len(one[2]) > 1]:
+        with workers.progress.stage("extract for every run in one pass"):
+            list(workers.map(_extract, work, durations([shard for shard, _, _ in work])))
+
+
+def _mergeable(plan: Plan) -> Iterator[Extractor]:
+    for step in steps_in(plan.frontend):
+        plain = step.learns_from() == step.adapts_to() == "nothing"
+        if isinstance(step, Extractor) and plain and step.merged_with(step):
+            yield step.bind(step.source)
+
+
+def _shards(plan: Plan, prepared: PreparedCorpus, sets: Sequence[str]) -> Iterator[Shard]:
+    for name in sets or prepared.audio:
+        yield from (originals := prepared.audio[name].shards)
+        for copy in plan.augment if name == "train" else plan.conditions:
+            yield from copies(originals, copy)
+
+
+def _extract(work: _Work) -> None:
+    shard, audio, steps = work
+    while steps:
+        (whole, *others), parts, steps = steps, steps[:1], []
+        for other in others:
+            merged = whole.merged_with(other)
+            (parts if merged else steps).append(other)
+            whole = merged or whole
+        chain = Chain((whole.bind(audio.layout),))
+        frames = [chain.process([one])[0].values for one in audio.examples(shard)]
+        place = {name: index for index, name in enumerate(chain.layout().names)}
+        for part in parts:
+            columns = [place[name] for name in part.layout().names]
+            audio.cache.get(audio.then(part).entry(shard), partial(_columns, frames, columns))
+
+
+def _columns(frames: Sequence[np.ndarray], columns: list[int]) -> list[np.ndarray]:
+    return [values.take(columns, axis=1) for values in frames]

@@ -1,0 +1,11 @@
+"""Pretrained speech encoders from Hugging Face, by name and layer."""
+
+from collections.abc import Callable
+
+from phonefront import Extractor, hookimpl
+from phonefront_plugins.encoder.step import Encoder
+
+
+@hookimpl
+def register_extractors(register: Callable[[type[Extractor]], None]) -> None:
+    register(Encoder)

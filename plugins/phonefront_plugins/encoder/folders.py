@@ -1,0 +1,85 @@
+"""Finds an encoder's files, in a folder or on the Hugging Face hub. It raises `ValueError`."""
+
+import json
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from phonefront.torch import require
+
+_WEIGHTS, _INDEX = "model.safetensors", "model.safetensors.index.json"
+_SETTINGS = ("config.json", "preprocessor_config.json", "processor_config.json")
+
+
+def folder_of(model: str | Path, revision: str | None) -> Path:
+    if isinstance(model, str):
+        return _downloaded(model, revision)
+    if not model.is_dir():
+        raise ValueError("is not a folder; give the one that save_pretrained() wrote")
+    return model
+
+
+@lru_cache(16)
+def _downloaded(name: str, revision: str | None) -> Path:
+    """What has been fetched before is used as it is, so the network is needed only once."""
+    hub = require("huggingface_hub")
+    wanted = {"revision": revision, "allow_patterns": [*_SETTINGS, _INDEX, "model*.safetensors"]}
+    with suppress(ValueError):
+        config = hub.try_to_load_from_cache(name, "config.json", revision=revision)
+        if isinstance(config, str) and files_in(Path(config).parent):
+            return Path(config).parent
+    try:
+        return Path(hub.snapshot_download(name, **wanted))
+    except hub.errors.RevisionNotFoundError:
+        raise ValueError(f"has no revision '{revision}'") from None
+    except (hub.errors.RepositoryNotFoundError, hub.errors.HFValidationError):
+        raise ValueError(
+            "is neither a folder nor a model on the Hugging Face hub; check its spelling, as in "
+            "facebook/wav2vec2-base-960h, and for a private or gated one run `hf auth login`"
+        ) from None
+    except Exception as error:  # those of the hub's HTTP library have no base in common with it
+        cause = str(error.__cause__ or error).strip().partition("\n")[0]
+        raise ValueError(
+            f"is not a folder, and could not be fetched from the Hugging Face hub ({cause}); check "
+            "its spelling and the network, or fetch it elsewhere and give its folder as `model`"
+        ) from None
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Return the files that are read: the settings, and then the weights."""
+    if not (folder / _SETTINGS[0]).is_file():
+        raise ValueError(f"has no {_SETTINGS[0]}, so it is no model of transformers")
+    return [folder / name for name in _SETTINGS if (folder / name).is_file()] + weights_in(folder)
+
+
+def weights_in(folder: Path) -> list[Path]:
+    names = {_WEIGHTS}
+    if (folder / _INDEX).is_file() and not (folder / _WEIGHTS).is_file():
+        names = {Path(name).name for name in _read(folder / _INDEX).get("weight_map", {}).values()}
+    if missing := sorted(name for name in names if not (folder / name).is_file()):
+        raise ValueError(
+            f"has no {missing[0]}, and pickled weights are never read, since they can run code. "
+            "Set `revision` to one that has safetensors, such as a pull request's refs/pr/1; or, "
+            "if you trust it, convert it by AutoModel.from_pretrained(…).save_pretrained(FOLDER)"
+        )
+    return [folder / name for name in sorted(names)]
+
+
+def settings_in(folder: Path) -> dict[str, Any]:
+    """Return the model's `config`, and its `preprocessor`'s settings or None."""
+    files_in(folder)
+    config, alone, within = (
+        _read(folder / name) if (folder / name).is_file() else None for name in _SETTINGS
+    )
+    return {"config": config, "preprocessor": (within or {}).get("feature_extractor") or alone}
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        settings = json.loads(file.read_bytes())
+    except (OSError, ValueError) as error:
+        raise ValueError(f"its {file.name} cannot be read: {error}") from None
+    if not isinstance(settings, dict):
+        raise ValueError(f"its {file.name} holds no settings")
+    return settings

@@ -1,0 +1,151 @@
+"""The step `encoder`."""
+
+import hashlib
+import json
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from phonefront import Extractor, Layout, Learned, OverlapStep, PhonefrontError, option, warn
+from phonefront.torch import inference
+from phonefront_plugins.encoder.architecture import Architecture, architecture
+from phonefront_plugins.encoder.folders import files_in, folder_of, settings_in, weights_in
+
+if TYPE_CHECKING:
+    from phonefront_plugins.encoder.network import Network
+
+Layer = Annotated[int, Field(ge=-1000, le=1000)]
+
+_MOST_NETWORKS = 2  # that a process keeps
+_networks: dict[object, "Network"] = {}
+_loading = threading.Lock()
+
+
+class Encoder(OverlapStep, Extractor):
+    """The hidden states of a pretrained speech model, through Hugging Face's transformers.
+
+    It takes wav2vec 2.0, HuBERT, WavLM, data2vec, UniSpeech, Whisper and Moonshine, and needs the
+    extra `torch`. It runs only the layers that it needs, and the model file holds their weights.
+    """
+
+    name = "encoder"
+    fixed_rate = True
+
+    model: str | Path = option(
+        ..., "A name on the Hugging Face hub, or a folder of safetensors.", or_path=True
+    )
+    layer: Layer | Annotated[tuple[Layer, ...], Field(min_length=1)] = option(
+        -1, "n for `hidden_states[n]`, so 0 is the first layer's input; or a list, side by side."
+    )
+    revision: str | None = option(None, "A branch, tag or commit on the hub.")
+    pad: bool = option(True, "Pad Whisper's input to 30 s, as in its training; false is faster.")
+
+    @cached_property
+    def _stored(self) -> Learned | None:
+        with suppress(PhonefrontError):  # a step that is not from a model file has learnt nothing
+            return self.learned
+        return None
+
+    @property
+    def _folder(self) -> Path:
+        return folder_of(self.model, self.revision)
+
+    @cached_property
+    def _shape(self) -> Architecture:
+        stored = self._stored
+        return architecture(stored["settings"] if stored else json.dumps(settings_in(self._folder)))
+
+    @property
+    def _layers(self) -> list[int]:
+        asked, last = [self.layer] if isinstance(self.layer, int) else self.layer, self._shape.depth
+        if wrong := [layer for layer in asked if not -last - 1 <= layer <= last]:
+            raise ValueError(f"has the layers 0 to {last}, and no layer {wrong[0]}")
+        return [layer % (last + 1) for layer in asked]
+
+    @contextmanager
+    def _blamed(self, kind: type[Exception]) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise kind(f"{self.model}: {error}") from None
+
+    def files_read(self) -> Iterable[Path]:
+        with self._blamed(PhonefrontError):
+            return [] if self._stored else files_in(self._folder)
+
+    def layout(self) -> Layout:
+        with self._blamed(ValueError):
+            shape, rate = self._shape, self.sample_frequency
+            if not (self._stored or shape.settings["preprocessor"]):
+                warn(f"{self.model}: has no preprocessor_config.json, so the usual one is assumed")
+            if rate != (own := shape.preprocessor.sampling_rate):
+                raise ValueError(f"takes audio at {own} Hz; set sample_frequency to that")
+            self.margin()
+            width = range(shape.config.hidden_size)
+            names = tuple(f"layer{layer}_{n}" for layer in self._layers for n in width)
+            return Layout(names, rate / shape.framing[0], shape.centre / rate)
+
+    def inactive_options(self) -> Mapping[str, str]:
+        idle = {"revision": "with a folder"} if isinstance(self.model, Path) else {}
+        return idle | ({} if self._shape.family == "whisper" else {"pad": "but with Whisper"})
+
+    def merged_with(self, other: Extractor) -> Extractor | None:
+        if not isinstance(other, Encoder) or {**dict(other), "layer": self.layer} != dict(self):
+            return None
+        return self.model_validate(dict(self) | {"layer": sorted({*self._layers, *other._layers})})
+
+    def framing(self) -> tuple[int, int]:
+        return self._shape.framing
+
+    def window_length(self) -> int:
+        return int(min(super().window_length(), self._shape.longest))
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        hop, first = self.framing()
+        count = (len(values) - first) // hop + 1
+        with inference():
+            states = self._network().hidden_states(values * np.float32(2**-15), self.pad)
+            return np.hstack([states[layer][0, :count].numpy() for layer in self._layers])
+
+    def carried(self) -> Learned:
+        return self._stored or {
+            **self.summary(),
+            "settings": self._shape.text,
+            "weights": self._network().weights(),
+        }
+
+    def summary(self) -> Mapping[str, Any]:
+        """A folder has no revision, so there the weights' digest serves."""
+        if self._stored:
+            return {"model": self._stored["model"], "revision": self._stored["revision"]}
+        revision = self._folder.name
+        if isinstance(self.model, Path):
+            revision = "sha256:" + ",".join(map(_sha256, weights_in(self.model)))
+        return {"model": str(self.model), "revision": revision}
+
+    def _network(self) -> "Network":
+        """A process loads it once, though it gets a new copy of the step for each piece of work."""
+        from phonefront_plugins.encoder.network import Network, read_weights
+
+        depth, stored = max(self._layers), self._stored
+        with _loading, self._blamed(PhonefrontError):
+            files = [] if stored else weights_in(self._folder)
+            states = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+            key = self._shape, depth, stored and stored["revision"], *states
+            if key not in _networks:
+                for oldest in list(_networks)[: 1 - _MOST_NETWORKS or None]:
+                    del _networks[oldest]
+                weights = stored["weights"] if stored else read_weights(files, depth)
+                _networks[key] = Network(self._shape, weights, depth)
+            return _networks[key]
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,206 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import safetensors.torch
+import torch
+
+import phonefront
+from phonefront import Context, PhonefrontError
+from phonefront.storage import archive
+from phonefront_plugins.encoder.network import Network
+from phonefront_plugins.encoder.step import Encoder
+from support import noise
+from support.encoders import FAMILIES, REVISION, tiny_encoder
+from support.toy_corpus import FAST
+
+pytestmark = pytest.mark.usefixtures("hub")
+
+NAME = "facebook/wav2vec2-base-960h"
+
+
+def encoded(folder, samples, **options):
+    return Encoder(model=folder, **options).open(Context()).run(samples.astype(np.float32))
+
+
+def hidden_states(model, preprocessor, samples):
+    given = preprocessor(samples / 32768, sampling_rate=16000, return_tensors="pt")
+    network = model.get_encoder() if model.config.is_encoder_decoder else model
+    with torch.no_grad():
+        found = network(given[preprocessor.model_input_names[0]], output_hidden_states=True)
+    return [one[0].numpy() for one in found.hidden_states]
+
+
+def recipe(model, **options):
+    return {"frontend": [{"encoder": {"model": str(model), **options}}]}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_each_layer_is_that_of_the_uncut_model(family, tmp_path):
+    samples = noise(9000)
+    expected = hidden_states(*tiny_encoder(tmp_path, family), samples)
+    for layer in (0, 1, 2, 3, -1):
+        found = encoded(tmp_path, samples, layer=layer)
+        assert len(found) == (28 if family == "whisper" else len(expected[layer]))
+        np.testing.assert_allclose(found, expected[layer][: len(found)], atol=2e-4)
+    both = encoded(tmp_path, samples, layer=[2, 0])
+    np.testing.assert_allclose(both, np.hstack([expected[2], expected[0]])[: len(both)], atol=2e-4)
+    np.testing.assert_array_equal(both, encoded(tmp_path, samples, layer=[2, 0]))
+
+
+@pytest.mark.parametrize(
+    "family", ["wav2vec2", "hubert", "wavlm", "data2vec", "whisper", "moonshine"]
+)
+def test_a_click_is_heard_at_its_time_even_after_many_windows(family, tmp_path):
+    tiny_encoder(tmp_path, family, num_conv_pos_embeddings=2, conv_pos_kernel_size=1)
+    step = Encoder(model=tmp_path, layer=0, window=1.013)
+    layout, quiet, errors = step.layout(), noise(12 * 16000) / 100, []
+    plain = step.open(Context()).run(quiet)
+    for at in 165_000 + 57 * np.arange(7):
+        clicked = quiet.copy()
+        clicked[at] += 30 * quiet.std()
+        change = np.square(step.open(Context()).run(clicked) - plain).sum(axis=1)
+        errors.append(layout.times(len(change))[change.argmax()] - at / 16000)
+    assert abs(np.median(errors)) < 0.4 / layout.rate
+    assert len(plain) == pytest.approx(12 * layout.rate, abs=2)
+
+
+def test_whisper_without_padding_is_the_model_with_fewer_positions(tmp_path):
+    (model, preprocessor), samples = tiny_encoder(tmp_path, "whisper"), noise(320 * 29 + 200)
+    encoder = model.get_encoder()
+    encoder.config.max_source_positions = 30
+    encoder.embed_positions = torch.nn.Embedding.from_pretrained(
+        encoder.embed_positions.weight[:30]
+    )
+    bands = preprocessor(samples / 32768, sampling_rate=16000, return_tensors="pt").input_features
+    with torch.no_grad():
+        expected = encoder(bands[..., :60]).last_hidden_state[0]
+    np.testing.assert_allclose(encoded(tmp_path, samples, pad=False), expected, atol=2e-4)
+
+
+def test_a_stream_gives_what_the_whole_does():
+    frontend, samples = phonefront.load_frontend(recipe(NAME, layer=2, window=1)), noise(50_000)
+    stream = frontend.stream(16000)
+    pieces = [stream.push(piece) for piece in np.array_split(samples.astype(np.int16), 13)]
+    found = np.concatenate([*pieces, stream.flush()])
+    np.testing.assert_array_equal(found, encoded(NAME, samples.astype(np.int16), layer=2, window=1))
+
+
+def test_weights_in_float16_and_in_shards_are_computed_in_float32(tmp_path):
+    (model, preprocessor), samples = tiny_encoder(tmp_path, "wav2vec2"), noise(4000)
+    (tmp_path / "model.safetensors").unlink()
+    model.half().save_pretrained(tmp_path, max_shard_size="10KB")
+    expected = hidden_states(model.float(), preprocessor, samples)[2]
+    np.testing.assert_allclose(encoded(tmp_path, samples, layer=2), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("family", ["wav2vec2-stable", "whisper"])
+@pytest.mark.parametrize(
+    "lost", ["encoder.layers.2.final_layer_norm.bias", "encoder.layer_norm.bias"]
+)
+def test_a_missing_weight_matters_only_if_it_is_used(family, lost, tmp_path):
+    tiny_encoder(tmp_path, family)
+    whole, file = encoded(tmp_path, noise(4000), layer=2), tmp_path / "model.safetensors"
+    kept = {
+        k: v.clone() for k, v in safetensors.torch.load_file(file).items() if not k.endswith(lost)
+    }
+    safetensors.torch.save_file(kept, file)
+    np.testing.assert_array_equal(encoded(tmp_path, noise(4000), layer=2), whole)
+    with pytest.raises(PhonefrontError, match=f"lacks weights.*{lost}"):
+        encoded(tmp_path, noise(4000), layer=3)
+
+
+def test_no_pickle_is_read_and_no_code_of_a_model_is_run(tmp_path):
+    model, _ = tiny_encoder(tmp_path, "wav2vec2")
+    (tmp_path / "own.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    config = json.loads((tmp_path / "config.json").read_text())
+    config["auto_map"] = {"AutoConfig": "own.Config", "AutoModel": "own.Model"}
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    assert len(encoded(tmp_path, noise(720))) == 2
+    (tmp_path / "config.json").write_text(json.dumps(config | {"model_type": "own"}))
+    with pytest.raises(PhonefrontError, match="own code is never run"):
+        phonefront.check(recipe(tmp_path))
+    assert not (tmp_path / "ran").exists()
+
+    (tmp_path / "model.safetensors").unlink()
+    torch.save(model.state_dict(), tmp_path / "pytorch_model.bin")
+    with pytest.raises(PhonefrontError, match="pickled weights are never read"):
+        phonefront.check(recipe(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"layer": 13}, "has the layers 0 to 12, and no layer 13"),
+        ({"sample_frequency": 8000}, "takes audio at 16000 Hz"),
+        ({"model": "./nowhere"}, "is not a folder"),
+        ({"model": "no/such/name"}, "check its spelling"),
+        ({"model": "nobody/nothing"}, "could not be fetched.*give its folder"),
+    ],
+)
+def test_a_mistake_is_named_with_its_cure(options, message):
+    with pytest.raises(PhonefrontError, match=f"encoder: .*{message}"):
+        phonefront.check({"frontend": [{"encoder": {"model": NAME, **options}}]})
+
+
+def test_a_folder_is_found_beside_its_recipe(tmp_path, warned):
+    tiny_encoder(tmp_path / "mine", "hubert")
+    (tmp_path / "mine/preprocessor_config.json").unlink()
+    (tmp_path / "own.yaml").write_text("frontend: [encoder: {model: mine}]")
+    assert phonefront.load_frontend(tmp_path / "own.yaml").layout.dim == 16
+    assert "the usual one is assumed" in warned[0]
+
+
+def test_without_the_extra_the_rest_works_and_the_cure_is_named():
+    program = (
+        "import sys, phonefront\n"
+        "phonefront.plugins(), phonefront.check('mono')\n"
+        "assert 'torch' not in sys.modules\n"
+        "sys.modules['torch'] = None\n"
+        "for name in ('wav2vec2', 'learned-filters'):\n"
+        "    try: phonefront.check(name)\n"
+        "    except phonefront.PhonefrontError as error: print(error)"
+    )
+    said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert said.stdout.count("pip install torch transformers") == 2, said.stderr
+
+
+def test_a_sweep_runs_the_network_once_and_its_models_work_alone(
+    toy, tmp_path, monkeypatch, empty_cache
+):
+    tiny_encoder(tmp_path / "encoder", "wav2vec2")
+    calls, original = [], Network.hidden_states
+    monkeypatch.setattr(Network, "hidden_states", lambda *a: calls.append(1) or original(*a))
+    system = {
+        **FAST,
+        "labels_from": FAST,
+        "frontend": [*recipe(tmp_path / "encoder")["frontend"], {"lda": {"dim": 4}}, "bits"],
+        "decoder": {"lm_weight": 5, "insertion_penalty": 0},
+        "sweep": {"frontend.encoder.layer": [1, 2]},
+    }
+    results = phonefront.run(system, toy.root, tmp_path / "run", jobs=1)
+    assert len(calls) == sum(len(toy.audio(name)) for name in ("train", "dev", "test"))
+    assert all(0 < run["figures"]["bits.on_dev"] < 4 for run in results["runs"])
+    assert (tmp_path / "run/figure-bits.png").exists()
+
+    calls.clear()
+    del system["sweep"]
+    again = {"frontend.encoder.layer": 1, "frontend.lda.dim": 3}
+    phonefront.run(system, toy.root, tmp_path / "other", overrides=again, jobs=1)
+    assert not calls
+
+    first = tmp_path / "run" / results["runs"][0]["folder"]
+    stored = archive.load(first / "model.pfm")["recognizer"]["frontend"][0]["learned"]
+    assert not any("encoder.layers.1." in name for name in stored["weights"])
+    assert stored["revision"].startswith("sha256:")
+    shutil.rmtree(tmp_path / "encoder")
+    monkeypatch.setattr("phonefront_plugins.encoder.step._networks", {})
+    phonefront.evaluate(first, toy.root, tmp_path / "again", jobs=1, cache=False)
+    assert (tmp_path / "again/test.hyp.txt").read_text() == (first / "test.hyp.txt").read_text()
+
+
+def test_a_model_of_the_hub_records_its_name_and_revision():
+    assert Encoder(model=NAME).summary() == {"model": NAME, "revision": REVISION}
