@@ -17,6 +17,8 @@ from phonefront.parallel.pools import Pool
 from phonefront.parallel.worker_start import start_worker
 
 _IDLE_SECONDS = 300
+# By default loky takes 300 MB of growth for a leak, and would restart a worker for its network.
+_ENVIRONMENT = jobs.ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "3e9"}
 
 
 class Processes(Pool):
@@ -39,7 +41,7 @@ class Processes(Pool):
         filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs", UserWarning)
         Processes._matched = Processes._matched or frozenset()
         return get_reusable_executor(
-            self._count, timeout=_IDLE_SECONDS, initializer=start_worker, env=jobs.ONE_THREAD
+            self._count, timeout=_IDLE_SECONDS, initializer=start_worker, env=_ENVIRONMENT
         )
 
     def expect(self, job: Job) -> None:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from phonefront import case_hint
 from phonefront.torch import require
 
 _WEIGHTS, _INDEX = "model.safetensors", "model.safetensors.index.json"
@@ -16,7 +17,8 @@ def folder_of(model: str | Path, revision: str | None) -> Path:
     if isinstance(model, str):
         return _downloaded(model, revision)
     if not model.is_dir():
-        raise ValueError("is not a folder; give the one that save_pretrained() wrote")
+        hint = case_hint(model) or "; give the one that save_pretrained() wrote"
+        raise ValueError(f"is not a folder{hint}")
     return model
 
 

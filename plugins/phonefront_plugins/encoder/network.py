@@ -12,7 +12,7 @@ import transformers
 from safetensors import SafetensorError, safe_open
 
 from phonefront import some_of
-from phonefront_plugins.encoder.architecture import Architecture
+from phonefront_plugins.encoder.architecture import Architecture, configured, depth_key
 
 # These serve only training, or come after the hidden states.
 _UNUSED = re.compile(r"(^|\.)(decoder|adapter)\.|masked_spec_embed")
@@ -41,10 +41,9 @@ class Network:
 
     def __init__(self, shape: Architecture, weights: Mapping[str, Any], depth: int) -> None:
         self._shape, self._depth = shape, depth
-        changes = {shape.depth_key: depth, "add_adapter": False}
-        config = shape.configured(
-            **changes, **(_NO_DECODER | _NO_TOKENS) if shape.has_decoder else {}
-        )
+        changes = {depth_key(shape.family): depth, "add_adapter": False}
+        changes |= _NO_DECODER | _NO_TOKENS if shape.has_decoder else {}
+        config, self._preprocessor = configured(shape.text, **changes)
         with _quietly():
             self._model, report = transformers.MODEL_MAPPING[type(config)].from_pretrained(
                 None,
@@ -54,7 +53,8 @@ class Network:
                 ignore_mismatched_sizes=True,  # to name them below
                 output_loading_info=True,
             )
-        if depth < shape.depth and shape.ends_in_norm:  # which follows only the very last layer
+        ends_in_norm = shape.has_decoder or getattr(config, "do_stable_layer_norm", False)
+        if ends_in_norm and depth < shape.depth:  # it follows only the very last layer
             self._model.encoder.layer_norm = torch.nn.Identity()
         self._model.eval().requires_grad_(False)
         unread = {*report["missing_keys"], *(name for name, *_ in report["mismatched_keys"])}
@@ -69,7 +69,7 @@ class Network:
 
     def hidden_states(self, samples: np.ndarray, padded: bool) -> Sequence[torch.Tensor]:
         """Return each, of shape (1, frames, columns), for samples from -1 to 1."""
-        preprocessor = self._shape.preprocessor
+        preprocessor = self._preprocessor
         given = {"sampling_rate": preprocessor.sampling_rate, "return_tensors": "pt"}
         if self._shape.family == "whisper":
             bands = preprocessor(samples, max_length=self._shape.longest, **given).input_features

@@ -80,14 +80,18 @@ class Encoder(OverlapStep, Extractor):
             return [] if self._stored else files_in(self._folder)
 
     def layout(self) -> Layout:
+        return self._layout
+
+    @cached_property
+    def _layout(self) -> Layout:
         with self._blamed(ValueError):
             shape, rate = self._shape, self.sample_frequency
-            if not (self._stored or shape.settings["preprocessor"]):
+            if not (self._stored or json.loads(shape.text)["preprocessor"]):
                 warn(f"{self.model}: has no preprocessor_config.json, so the usual one is assumed")
-            if rate != (own := shape.preprocessor.sampling_rate):
+            if rate != (own := shape.rate):
                 raise ValueError(f"takes audio at {own} Hz; set sample_frequency to that")
             self.margin()
-            width = range(shape.config.hidden_size)
+            width = range(shape.width)
             names = tuple(f"layer{layer}_{n}" for layer in self._layers for n in width)
             return Layout(names, rate / shape.framing[0], shape.centre / rate)
 
