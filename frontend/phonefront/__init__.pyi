@@ -43,7 +43,7 @@ from .contracts.tables import Table
 from .corpus.download import download
 from .demo.run import run_demo
 from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
-from .files import protect_inputs, read_lines, write_file
+from .files import case_hint, protect_inputs, read_lines, write_file
 from .hookspecs import hookimpl
 from .model.aligning import Aligned
 from .model.live import Model, PhoneStream, Update
@@ -53,7 +53,7 @@ from .recipe.inner import InnerClassifier
 from .registry import register_plugin
 from .scaffold.create import new_plugin
 from .scoring.errors import Errors, Score, score
-from .storage.cache import cache_size, clear_cache
+from .storage.cache_bound import cache_size, clear_cache
 
 __version__: str
 
@@ -109,6 +109,7 @@ __all__ = [
     "align",
     "apply_effects",
     "cache_size",
+    "case_hint",
     "check",
     "clear_cache",
     "compare",

@@ -5,10 +5,12 @@ import gzip
 import os
 import re
 import stat
+import time
 import unicodedata
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -17,6 +19,11 @@ from phonefront.errors import PhonefrontError, problem
 
 MAX_TEXT_BYTES = 1 << 30
 RUN_MARKER = ".phonefront-run"  # in a run's folder, where it lists the files that the run wrote
+
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
+_UNSAFE_IN_A_NAME = re.compile(
+    r'[%/\\:*?"<>|\0-\x1f]|^\.|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$)).', re.IGNORECASE
+)
 
 PathLike = str | os.PathLike[str]
 
@@ -90,7 +97,8 @@ def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
             while max(size, len(raw)) <= most_bytes and (block := file.read(1 << 20)):
                 raw += block
     except (OSError, EOFError, zlib.error) as error:
-        raise PhonefrontError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+        cause = getattr(error, "strerror", None) or error
+        raise PhonefrontError(f"{path}: {cause}{case_hint(path)}") from None
     if max(size, len(raw)) > most_bytes:
         raise PhonefrontError(
             f"{path}: is too large; such a text file may hold {most_bytes >> 20} MB"
@@ -99,6 +107,39 @@ def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
     # Files joined with `cat` have marks in the middle; DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+
+
+def read_start(path: Path, size: int) -> bytes:
+    """Return a file's first bytes, unpacked if it is gzipped; or none if it cannot be read."""
+    with (
+        suppress(OSError, EOFError, zlib.error),
+        gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file,
+    ):
+        return file.read(size)
+    return b""
+
+
+def case_hint(path: Path) -> str:
+    """Return the end of a message about a missing path, if another differs from it only in case.
+
+    Such a path works on Windows and macOS, and fails on Linux. Otherwise the result is empty.
+
+    Args:
+        path: The file or folder that was not found.
+    """
+    found = Path(path.anchor)
+    with suppress(OSError, StopIteration, ValueError):
+        for part in path.parts[bool(path.anchor) :]:
+            if not (found / part).exists():
+                part = next(one.name for one in found.iterdir() if _same(one.name) == _same(part))
+            found /= part
+        return f"; did you mean {found}, which differs only in case?" * (found != path)
+    return ""
+
+
+def _same(name: str) -> str:
+    """Return a name as the file systems of Windows and macOS compare it."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 _legacy: ContextVar[str | None] = ContextVar("legacy", default=None)
@@ -124,7 +165,8 @@ def decode_text(raw: bytes | bytearray, path: object) -> str:
         except UnicodeDecodeError as error:
             line = raw.count(b"\n", 0, error.start) + 1
             fault = f":{line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()}"
-    likely = None if marked else _likely_encoding(bytes(raw[: 1 << 20]))
+    by_praat = re.match(rb'(File type = )?"(ooTextFile|Praat chronological)', raw)
+    likely = None if marked else "latin-1" if by_praat else _likely_encoding(bytes(raw[: 1 << 20]))
     hint = f", or for a corpus's file add --set corpus.encoding={likely}" * bool(likely)
     raise PhonefrontError(f"{path}{fault}; save it as UTF-8{hint}")
 
@@ -177,11 +219,21 @@ def atomic(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
-            partial.replace(path)
+            rename(partial, path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise PhonefrontError(f"{path}: cannot write: {error.strerror or error}") from None
+
+
+def rename(source: Path, target: Path) -> None:
+    """Windows refuses while anything has either open, as a virus scanner does for a moment."""
+    for pause in _PAUSES if os.name == "nt" else ():
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -223,5 +275,21 @@ def files_under(folder: Path) -> Iterator[Path]:
 
 
 def file_name(utterance: str) -> str:
-    """Return an utterance's id as one file name, with slashes and the like escaped."""
-    return re.sub(r'[%/\\:*?"<>|\0]|^\.', lambda match: f"%{ord(match[0]):02X}", utterance)
+    """Return an utterance's id as one file name, with what any system refuses escaped."""
+    return _UNSAFE_IN_A_NAME.sub(lambda match: f"%{ord(match[0]):02X}", utterance)
+
+
+class FileNames(dict[str, str]):
+    """Each id's `file_name`. One that differs from an earlier one only in case gets a number."""
+
+    def __init__(self, ids: Iterable[str] = ()) -> None:
+        self._uses = Counter[str]()
+        for key in sorted(set(ids)):
+            self.__missing__(key)
+
+    def __missing__(self, key: str) -> str:
+        name = file_name(key)
+        self._uses[_same(name)] += 1
+        number = self._uses[_same(name)]
+        self[key] = f"{name}%-{number}" if number > 1 else name  # no id can be spelt so
+        return self[key]

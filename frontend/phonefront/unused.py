@@ -25,7 +25,7 @@ def unused(what: str, where: object) -> None:
 
 def unused_files(folders: Iterable[Path]) -> None:
     """Note the files in these folders that the command has neither read nor listed as audio."""
-    for file in sorted({file for folder in folders for file in files_under(folder)}):
+    for file in sorted({file for folder in folders for file in files_under(folder.absolute())}):
         if not (was_read(file) or _PAPERWORK.match(file.name)):
             unused(f"{file.suffix.lower() or file.name} file", file)
 

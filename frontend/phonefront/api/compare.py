@@ -10,7 +10,7 @@ from typing import Any
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment.cautions import cautions, data_changes, withheld
 from phonefront.experiment.run_folder import RESULTS_VERSION, WORDS, hypothesis_file, runs_of
-from phonefront.files import PathLike, protect_inputs, read_table, read_text, write_file
+from phonefront.files import PathLike, case_hint, protect_inputs, read_table, read_text, write_file
 from phonefront.recipe.differences import differences
 from phonefront.recipe.inherit import read_recipe
 from phonefront.recipe.plan import MAX_REPEATS
@@ -105,7 +105,7 @@ def compare(
 
 def _systems(path: Path, set_name: str | None) -> list[_System]:
     if not path.exists():
-        raise PhonefrontError(f"{path}: no such file or folder")
+        raise PhonefrontError(f"{path}: no such file or folder{case_hint(path)}")
     if not path.is_dir():
         return [_System(str(path), [path])]
     if not (file := path / "results.json").is_file():

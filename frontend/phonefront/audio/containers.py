@@ -66,7 +66,7 @@ def open_sound(file: BinaryIO) -> Sound:
     file.seek(0)
     if not size:
         raise ValueError("the file is empty")
-    if kind := _ffmpeg_format(head):
+    if kind := _ffmpeg_format(_after_tags(file)):
         return _by_ffmpeg(file, kind)
     if (head.startswith(b"ID3") or mp3.begins(head)) and (whole := mp3.with_length(file.read())):
         return _Sequential(io.BytesIO(whole))
@@ -78,6 +78,15 @@ def open_sound(file: BinaryIO) -> Sound:
     file.seek(0)
     unknown_length = head[:4] == b"fLaC" and not int.from_bytes(head[21:26]) % 2**36
     return (_Sequential if unknown_length else soundfile.SoundFile)(file)
+
+
+def _after_tags(file: BinaryIO) -> bytes:
+    """Return the first bytes after any ID3 tags, which players put before any format."""
+    while (head := file.read(16)).startswith(b"ID3") and len(head) == 16:
+        size = sum(byte << 7 * n for n, byte in enumerate(head[6:10][::-1]))
+        file.seek(size - 6 + 10 * bool(head[5] & 0x10), io.SEEK_CUR)  # the flag is for a footer
+    file.seek(0)
+    return head
 
 
 def _mended_wave(file: BinaryIO, length_format: str, size: int) -> BinaryIO | None:
@@ -133,7 +142,8 @@ def _by_ffmpeg(file: BinaryIO, kind: str) -> Sound:
     samples = io.BytesIO()
     try:
         # No other protocol, so that a playlist in disguise can open no file and no address.
-        with av.open(file, "r", options={"protocol_whitelist": "none"}) as container:
+        options = {"protocol_whitelist": "none"}
+        with av.open(file, "r", options=options, metadata_errors="ignore") as container:
             if not container.streams.audio:
                 raise ValueError(f"is {kind} with no audio")
             stream, planar = container.streams.audio[0], av.AudioResampler("fltp")

@@ -14,8 +14,10 @@ import soxr
 
 from phonefront.audio import spool
 from phonefront.audio.containers import Sound, open_sound, wave_in_archive
+from phonefront.audio.parquet import audio_in_row
 from phonefront.contracts.corpus import Utterance
 from phonefront.errors import UnreadableFile
+from phonefront.files import case_hint
 
 MAX_SECONDS = 4 * 3600
 SEGMENT_OVERSHOOT = 0.5
@@ -122,13 +124,14 @@ def _blamed(utterance: Utterance) -> Iterator[None]:
         yield
         return
     except OSError as error:
-        cause = str(error.strerror or error)
+        cause = f"{error.strerror or error}{case_hint(utterance.audio)}"
     except soundfile.LibsndfileError as error:
         cause = error.error_string.removeprefix("Error : ").rstrip(".")
         cause = f"damaged, truncated or not audio ({cause})"
     except (ValueError, AudioError) as error:
         cause = str(error)
     name = f"{utterance.audio}: `{utterance.command}`" if utterance.command else utterance.audio
+    name = f"{name}, row {utterance.offset}" if _is_row(utterance) else name
     fault = AudioError(f"{name}: {cause}")
     fault.utterance = utterance.id
     raise fault
@@ -173,6 +176,10 @@ def _opened(utterance: Utterance) -> Iterator[Sound]:
         yield sound
 
 
+def _is_row(utterance: Utterance) -> bool:
+    return bool(utterance.offset) and utterance.audio.suffix.lower() == ".parquet"
+
+
 def _bytes_of(utterance: Utterance) -> BinaryIO:
     if command := utterance.command:
         result = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, capture_output=True)
@@ -180,6 +187,8 @@ def _bytes_of(utterance: Utterance) -> BinaryIO:
             complaint = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise ValueError(f"failed with status {result.returncode}: {complaint}")
         return io.BytesIO(result.stdout)
+    if _is_row(utterance):
+        return audio_in_row(utterance.audio, utterance.offset)
     if utterance.offset:
         return wave_in_archive(utterance.audio, utterance.offset)
     return utterance.audio.open("rb")

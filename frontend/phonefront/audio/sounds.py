@@ -9,7 +9,7 @@ import numpy as np
 from phonefront.audio.containers import is_audio
 from phonefront.audio.reading import FULL_SCALE, Channel, extent_of, read_audio
 from phonefront.command_state import reset_between_commands
-from phonefront.files import files_under
+from phonefront.files import case_hint, files_under
 
 _SHORT_SECONDS = 60.0  # a file up to this long is decoded once, and kept
 _MOST_KEPT = 16
@@ -28,7 +28,8 @@ class Sounds:
     def __init__(self, path: Path) -> None:
         self.files = _listed(path)
         if not self.files:
-            raise ValueError(f"{path}: {'holds no audio' if path.exists() else 'does not exist'}")
+            cause = "holds no audio" if path.exists() else f"does not exist{case_hint(path)}"
+            raise ValueError(f"{path}: {cause}")
 
     def seconds(self, file: Path) -> float:
         """Return a file's length.

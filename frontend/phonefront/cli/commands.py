@@ -1,5 +1,6 @@
 """The commands and their arguments. Nothing heavy is imported until one runs."""
 
+import math
 import os
 from enum import StrEnum
 from functools import partial
@@ -417,7 +418,10 @@ def download(
 @app.command()
 def cache(clear: Annotated[bool, Option("--clear", help="Empty it.")] = False) -> None:
     """Show the cache's place and size."""
+    from phonefront.storage.cache_bound import SIZE_SETTING, cache_limit  # it imports numpy
+
     if clear:
         print(f"Freed {phonefront.clear_cache() / 1e6:,.1f} MB")
     folder, size = phonefront.cache_size()
-    print(f"{folder} holds {size / 1e6:,.1f} MB")
+    limit = f"; {SIZE_SETTING} allows {cache_limit() / 1e6:,.0f} MB" * (cache_limit() < math.inf)
+    print(f"{folder} holds {size / 1e6:,.1f} MB{limit}")

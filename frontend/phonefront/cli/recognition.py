@@ -13,7 +13,7 @@ from phonefront.cli.text import json_text
 from phonefront.corpus.layouts import is_listing
 from phonefront.errors import PhonefrontError
 from phonefront.export.label_files import ctm_text, textgrid_text, trn_text
-from phonefront.files import file_name, note_input, require_not_inputs, write_file
+from phonefront.files import FileNames, note_input, require_not_inputs, write_file
 from phonefront.model.live import Update
 from phonefront.model.recognizer import Found
 
@@ -138,9 +138,10 @@ def _whole(request: Request) -> Found:
 
 
 def _write_textgrids(found: Iterable[Found], tier: str, output: Path | None) -> None:
+    names = FileNames()
     for key, phones, seconds in found:
         text = textgrid_text({tier: phones}, seconds)
         if output is None:
             print(text, end="")
         else:
-            write_file(output / f"{file_name(key)}.TextGrid", text)
+            write_file(output / f"{names[key]}.TextGrid", text)

@@ -49,7 +49,8 @@ class Utterance:
         speaker: Who speaks.
         audio: The audio file; or, with `command`, the file that lists it.
         command: A shell command that prints the audio. It runs only if the user opts in.
-        offset: The byte at which its WAV begins, if `audio` is a Kaldi archive.
+        offset: The byte at which its WAV begins, if `audio` is a Kaldi archive; or its row, counted
+            from 1, if that is a Parquet file.
         channel: Its channel, from 0, if the corpus says; otherwise the recipe does.
         start: Where in the file it begins, in seconds.
         end: Where it ends; None for the end of the file.

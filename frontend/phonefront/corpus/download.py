@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from phonefront.corpus import libri_small
 from phonefront.corpus.fetching import fetch
 from phonefront.errors import PhonefrontError, suggest
-from phonefront.files import PathLike, require_unused, write_file
+from phonefront.files import PathLike, case_hint, rename, require_unused, write_file
 from phonefront.lexicon.dictionary import cmudict_licence, cmudict_text
 
 _MOST_BYTES = 20 << 30
@@ -74,7 +74,7 @@ def download(
     if copy is not None and mirror:
         raise PhonefrontError("give a copy of LibriSpeech or a mirror, but not both")
     if copy is not None and not Path(copy).is_dir():
-        raise PhonefrontError(f"{copy}: no such folder")
+        raise PhonefrontError(f"{copy}: no such folder{case_hint(Path(copy))}")
     source, folder = CORPORA[name], Path(name if output is None else output).absolute()
     require_unused(folder)
     licence, kept = cmudict_licence(), folder.with_name(folder.name + ".downloads")
@@ -98,7 +98,9 @@ def download(
         write_file(corpus / "LICENSE.lexicon", licence)
         if (librispeech / "LICENSE.TXT").is_file():
             shutil.copyfile(librispeech / "LICENSE.TXT", corpus / "LICENSE.TXT")
-        corpus.replace(folder)
+        # Windows cannot rename onto a folder, even an empty one.
+        for part in sorted(corpus.iterdir()) if folder.exists() else [corpus]:
+            rename(part, folder / part.relative_to(corpus))
     for archive in archives:
         archive.unlink()
     if archives and not any(kept.iterdir()):

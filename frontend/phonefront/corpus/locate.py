@@ -10,16 +10,18 @@ from phonefront.corpus.layouts import is_listing
 from phonefront.corpus.layouts.common import SET_WORDS
 from phonefront.corpus.layouts.lhotse import fullest_manifests
 from phonefront.corpus.layouts.sphinx import file_lists
+from phonefront.corpus.manifest_rows import is_table, transcribes
 from phonefront.errors import PhonefrontError, some_of
+from phonefront.files import case_hint
 
-_FORMS = (".csv", ".tsv", "", ".mlf", ".ctm", ".jsonl", ".json", ".txt")
+_FORMS = (".csv", ".tsv", "", ".mlf", ".ctm", ".jsonl", ".json", ".parquet", ".txt")
 _LEXICONS = ("lexicon.txt", "lexiconp.txt", "lexiconp_silprob.txt")
 
 
 def locate(root: Path) -> dict[str, Any]:
     """The recipe's `corpus` keys for a folder of sets, a TIMIT root, or one unsplit set."""
     if not root.exists():
-        raise PhonefrontError(f"{root}: no such folder")
+        raise PhonefrontError(f"{root}: no such folder{case_hint(root)}")
     found: dict[str, Any] = {"lexicon": lexicon} if (lexicon := locate_lexicon(root)) else {}
     if not root.is_dir():
         return {**found, "all": root}
@@ -55,12 +57,20 @@ def _set_in(root: Path, present: dict[str, Path], name: str) -> Path | None:
 
     manifests = fullest_manifests(filter(is_for_it, present.values()))
     manifests = manifests or list(filter(is_for_it, file_lists(root)))
+    manifests = manifests or list(filter(_is_a_manifest, filter(is_for_it, present.values())))
     if len(manifests) > 1:
         raise PhonefrontError(
             f"{root}: holds several manifests for {name}: {some_of(f.name for f in manifests)}; "
             f"join them, or leave out --corpus and name one in corpus.{name}"
         )
     return manifests[0] if manifests else None
+
+
+def _is_a_manifest(file: Path) -> bool:
+    """Whether it lists audio and transcripts, as NeMo's `train_manifest.json` does."""
+    with suppress(PhonefrontError):
+        return file.suffix.lower() != ".parquet" and is_table(file) and transcribes(file, "")
+    return False
 
 
 def _may_be_a_set(path: Path) -> bool:

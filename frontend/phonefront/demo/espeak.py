@@ -1,6 +1,8 @@
 """Speech with phone times, from eSpeak NG's library."""
 
 import ctypes
+import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,15 @@ _Callback = ctypes.CFUNCTYPE(
 )
 
 
+def _for_fopen(path: str) -> bytes:
+    """On Windows a C library takes the local code page, which can spell any short name."""
+    if sys.platform != "win32":
+        return os.fsencode(path)
+    short = ctypes.create_unicode_buffer(32768)
+    ctypes.windll.kernel32.GetShortPathNameW(path, short, len(short))
+    return (short.value or path).encode("mbcs", "replace")
+
+
 class Synthesiser:
     """The library keeps global state, so use one of these at a time."""
 
@@ -51,7 +62,7 @@ class Synthesiser:
         self._library = ctypes.CDLL(espeakng_loader.get_library_path())
         data, flags = espeakng_loader.get_data_path(), _PHONEME_EVENTS | _IPA_NAMES | _DO_NOT_EXIT
         self.rate: int = self._library.espeak_Initialize(
-            _SYNCHRONOUS_OUTPUT, 0, data.encode(), flags
+            _SYNCHRONOUS_OUTPUT, 0, _for_fopen(data), flags
         )
         self._chunks: list[np.ndarray] = []
         self._onsets: list[tuple[str, float]] = []

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError
-from phonefront.files import RUN_MARKER, require_not_inputs, write_file
+from phonefront.files import RUN_MARKER, rename, require_not_inputs, write_file
 from phonefront.model.model_file import StoredModel, save_model
 from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.storage.keys import digest
@@ -86,7 +86,7 @@ def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
         for source, target in moves:
             begun.append((source, target))
             target.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(target)
+            rename(source, target)
     except BaseException as error:  # Ctrl-C too
         for source, target in reversed(begun):
             if not source.exists():

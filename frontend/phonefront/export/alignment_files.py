@@ -6,7 +6,7 @@ from pathlib import Path
 
 from phonefront.contracts.corpus import Phone, Segment, Utterance
 from phonefront.export.label_files import ctm_text, textgrid_text
-from phonefront.files import file_name, write_file
+from phonefront.files import FileNames, write_file
 from phonefront.lexicon.spelling import Spelled
 from phonefront.model.aligning import Aligned
 
@@ -18,8 +18,8 @@ def alignment_files(folder: Path, spelled: Collection[Spelled]) -> list[Path]:
     return [
         *(folder / f"{tier}.ctm" for tier in _tiers(spelled)),
         *(folder / name for name in _FITS),
-        *(_textgrid(folder, one.utterance.id) for one in spelled),
-        *(_textgrid(folder / "recordings", name) for name in recordings),
+        *_textgrids(folder, (one.utterance.id for one in spelled)).values(),
+        *_textgrids(folder / "recordings", recordings).values(),
     ]
 
 
@@ -39,12 +39,13 @@ def write_alignments(
     }
     write_file(folder / _FITS[0], "".join(f"{key} {one.fit:.3f}\n" for key, one in aligned.items()))
     write_file(folder / _FITS[1], ctm_text(rated))
-    for key, one in aligned.items():
-        labels = {tier: getattr(one, tier) for tier in tiers}
-        write_file(_textgrid(folder, key), textgrid_text(labels, one.seconds))
-    for name, parts in _recordings(utterances.values()).items():
+    for key, file in _textgrids(folder, aligned).items():
+        labels = {tier: getattr(aligned[key], tier) for tier in tiers}
+        write_file(file, textgrid_text(labels, aligned[key].seconds))
+    recordings = _recordings(utterances.values())
+    for name, file in _textgrids(folder / "recordings", recordings).items():
         by_speaker, end = defaultdict[str, list[Segment]](list), 0.0
-        for part in sorted(parts, key=lambda part: part.start):
+        for part in sorted(recordings[name], key=lambda part: part.start):
             end = max(end, part.start + aligned[part.id].seconds)
             for tier in tiers:
                 _append(
@@ -52,7 +53,7 @@ def write_alignments(
                     getattr(aligned[part.id], tier),
                     part.start,
                 )
-        write_file(_textgrid(folder / "recordings", name), textgrid_text(by_speaker, end))
+        write_file(file, textgrid_text(by_speaker, end))
 
 
 def _append(tier: list[Segment], labels: Iterable[Segment], offset: float) -> None:
@@ -80,5 +81,5 @@ def _tiers(utterances: Iterable[Spelled | Aligned]) -> list[str]:
     return ["words", "phones"] if any(one.words for one in utterances) else ["phones"]
 
 
-def _textgrid(folder: Path, name: str) -> Path:
-    return folder / f"{file_name(name)}.TextGrid"
+def _textgrids(folder: Path, ids: Iterable[str]) -> dict[str, Path]:
+    return {key: folder / f"{name}.TextGrid" for key, name in FileNames(ids).items()}

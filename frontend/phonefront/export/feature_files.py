@@ -3,7 +3,8 @@
 import re
 import struct
 import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from phonefront.contracts.frames import Frames
 from phonefront.errors import PhonefrontError
-from phonefront.files import atomic, file_name, write_file
+from phonefront.files import FileNames, atomic, file_name, write_file
 from phonefront.storage.spooled_frames import blocks
 
 Items = Iterable[tuple[str, Frames]]
@@ -29,12 +30,13 @@ def writer_for(path: Path, ids: Sequence[str]) -> tuple[Callable[[Path, Items], 
     if path.suffix == ".htk" and len(ids) == 1:
         return _write_htk_file, [path]
     if path.suffix in (".htk", ""):
-        return _write_htk, [path / f"{file_name(key)}.htk" for key in ids]
+        files = {key: path / f"{name}.htk" for key, name in FileNames(ids).items()}
+        return partial(_write_htk, files), list(files.values())
     raise PhonefrontError(f"{path}: the output is a .npz, a .ark, or a folder for HTK files")
 
 
 def _write_npz(path: Path, items: Items) -> None:
-    with atomic(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+    with atomic(path) as unfinished, zipfile.ZipFile(unfinished, "w") as archive:
         for key, frames in items:
             # Unpacked, no member may land outside the folder.
             escapes = re.search(r"(^|/)\.{0,2}(/|$)|\\|^.:|\0", key)
@@ -53,8 +55,8 @@ def _write_values(file: IO[bytes], frames: Frames, kind: str) -> None:
 def _write_ark(path: Path, items: Items) -> None:
     """Write a Kaldi archive. Kaldi's own writer would give a `|` or a `:` in the path a meaning."""
     index = []
-    with atomic(path) as partial:
-        with partial.open("wb") as file:
+    with atomic(path) as unfinished:
+        with unfinished.open("wb") as file:
             for key, frames in items:
                 file.write(f"{key} ".encode())
                 index.append(f"{key} {path.absolute()}:{file.tell()}\n")
@@ -64,9 +66,9 @@ def _write_ark(path: Path, items: Items) -> None:
     write_file(path.with_suffix(".scp"), "".join(sorted(index)).encode(errors="surrogateescape"))
 
 
-def _write_htk(folder: Path, items: Items) -> None:
+def _write_htk(files: Mapping[str, Path], _folder: Path, items: Items) -> None:
     for key, frames in items:
-        _write_htk_file(folder / f"{file_name(key)}.htk", [(key, frames)])
+        _write_htk_file(files[key], [(key, frames)])
 
 
 def _write_htk_file(path: Path, items: Items) -> None:
@@ -75,6 +77,6 @@ def _write_htk_file(path: Path, items: Items) -> None:
             raise PhonefrontError(f"{path}: an HTK file holds at most {_HTK_MAX_COLUMNS} columns")
         period = round(1e7 / frames.layout.rate)
         header = struct.pack(">iihh", len(frames), period, 4 * frames.layout.dim, _HTK_USER_KIND)
-        with atomic(path) as partial, partial.open("wb") as file:
+        with atomic(path) as unfinished, unfinished.open("wb") as file:
             file.write(header)
             _write_values(file, frames, ">f4")

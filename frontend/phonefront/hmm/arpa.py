@@ -2,18 +2,29 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from phonefront.contracts.labels import GARBAGE
-from phonefront.errors import PhonefrontError, some_of
-from phonefront.files import read_lines
+from phonefront.errors import PhonefrontError, named_in_errors, some_of
+from phonefront.files import read_start, read_text
 from phonefront.hmm.lm import END, MAX_ORDER, START, Gram, NGram
+from phonefront.hmm.network import require_room_for
 
 Entry = tuple[list[str], float, float]  # an n-gram, its log probability and its back-off weight
 
 _LN10 = math.log(10)
+_LONGEST_HEADER = 1 << 20  # bytes
+_QUICKLY_READ = 200_000  # n-grams
+_MOST_SYMBOLS_A_PHONE = 20  # with marks of stress and of place in the word
+_BINARY_FORMS = {
+    b"mmap lm http": "KenLM's binary form",
+    b"Trie Language Model": "Sphinx's binary form",
+    b"Darpa Trigram LM": "Sphinx's binary form",
+    b"SRILM_BINARY_NGRAM": "SRILM's binary form",
+    b"\xd6\xfd\xb2\x7e": "a graph of OpenFst",
+}
 
 
 def format_arpa(model: NGram, phones: Sequence[str]) -> str:
@@ -33,11 +44,47 @@ def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) 
     """The model restricted to `phones`. It must know them all, except perhaps silence."""
     tokens = {name: n for n, name in enumerate(_marked(phones), start=len(phones))}
     tokens |= dict.fromkeys(silence, 0) | {p: n for n, p in enumerate(phones) if p != GARBAGE}
-    model = restricted(path, list(arpa_entries(path)), tokens, len(phones))
+    _require_of_phones(path, len(phones))
+    entries = list(arpa_entries(path))
+    listed = {names[0] for names, _, _ in entries if len(names) == 1}
+    # Case is folded only where that is not ambiguous, since in X-SAMPA it tells phones apart.
+    absent = defaultdict(set)
+    for name in tokens.keys() - listed:
+        absent[name.casefold()].add(tokens[name])
+    strangers = Counter(name.casefold() for name in listed - tokens.keys())
+    for name in listed - tokens.keys():
+        if len(meant := absent[name.casefold()]) == strangers[name.casefold()] == 1:
+            tokens[name] = min(meant)
+    model = restricted(path, entries, tokens, len(phones))
     unknown = (p for p in phones[1:] if p != GARBAGE and (tokens[p],) not in model.probabilities)
     if missing := list(unknown):
         raise PhonefrontError(f"{path}: has no 1-gram for {some_of(missing)}")
     return model
+
+
+def _require_of_phones(path: Path, phones: int) -> None:
+    """Refuse by its header a file that would take long to read, and could not be used."""
+    declared = declared_counts(path)
+    if declared.total() < _QUICKLY_READ:
+        return
+    if declared[1] > _MOST_SYMBOLS_A_PHONE * phones:
+        raise PhonefrontError(
+            f"{path}: has {declared[1]:,} 1-grams, and the corpus {phones} phones; decoder.lm is "
+            "an n-gram of phones, and one of words goes in decoder.word_lm"
+        )
+    with named_in_errors(str(path)):
+        require_room_for((declared.total() - declared[max(declared)]) * phones)
+
+
+def declared_counts(path: Path) -> Counter[int]:
+    """Return how many n-grams of each order the header promises, without reading the rest."""
+    start = read_start(path, _LONGEST_HEADER)
+    for magic, form in _BINARY_FORMS.items():
+        if magic in start[:64]:
+            raise PhonefrontError(f"{path}: is {form}; give the ARPA file that it was made from")
+    header = re.split(rb"(?m)^\s*\\data\\\s*$", start, maxsplit=1)[-1].partition(b"-grams:")[0]
+    counts = re.findall(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", header)
+    return Counter({int(order): int(count) for order, count in counts})
 
 
 def _marked(phones: Sequence[str]) -> list[str]:
@@ -63,7 +110,7 @@ def restricted(path: Path, entries: Iterable[Entry], tokens: Mapping[str, int], 
 
 def arpa_entries(path: Path) -> Iterator[Entry]:
     declared, found, order = Counter[int](), Counter[int](), 0
-    for where, line in read_lines(path):
+    for where, line in _data_lines(path):
         if count := re.fullmatch(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", line):
             declared[int(count[1])] = int(count[2])
         elif section := re.fullmatch(r"\\(\d{1,9})-grams:", line):
@@ -85,8 +132,16 @@ def arpa_entries(path: Path) -> Iterator[Entry]:
         )
 
 
+def _data_lines(path: Path) -> Iterator[tuple[str, str]]:
+    """Pass over any preamble. Only spaces and tabs are blank, since other spaces may be words."""
+    declared_counts(path)
+    lines = [line.strip(" \t") for line in read_text(path).split("\n")]
+    first = lines.index("\\data\\") if "\\data\\" in lines else 0
+    return ((f"{path}:{n}", line) for n, line in enumerate(lines, 1) if line and n > first)
+
+
 def _parse_entry(where: str, line: str, order: int) -> Entry:
-    fields = line.split()
+    fields = re.split("[ \t]+", line)
     try:
         if len(fields) - order not in (1, 2):
             raise ValueError

@@ -13,6 +13,7 @@ from types import ModuleType
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import PathLike, read_text
 from phonefront.lexicon.phones import BRACKETED_NOISE, without_marks
+from phonefront.lexicon.scripts import WORD_BREAK, cut_into_words, visible
 from phonefront.unused import unused
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -109,13 +110,18 @@ class Lexicon:
         """Each word of `text` with its pronunciations, of which an unknown word has none.
 
         A token is sought as written, then in any case, then without the punctuation around it,
-        and last as the words that punctuation divides it into. Tags and numerals stay whole.
+        and last as the words that punctuation divides it into; or, in a script with no spaces, as
+        the lexicon's own. Tags and numerals stay whole.
         """
         for token in _TOKEN.findall(text):
             if is_tag(token):
                 yield token, self._find(token)
                 continue
-            token = _VARIANT.sub("", token)
+            if not (token := _VARIANT.sub("", token)).isascii() and token not in self._entries:
+                if WORD_BREAK in token and not self._find(token):
+                    yield from self.look_up(token.replace(WORD_BREAK, " "))
+                    continue
+                token = visible(token)
             bare = "".join(c if c in "'’" or not _is_punctuation(c) else " " for c in token)
             start, end = len(bare) - len(bare.lstrip()), len(bare.rstrip())
             found = self._find(token) or self._find(token[start:end])
@@ -123,8 +129,10 @@ class Lexicon:
                 yield token[start:end] or token, found
                 continue
             for word in bare.split():
-                if unquoted := word.strip("'’"):
-                    yield word, self._find(word) or self._find(unquoted)
+                if found := self._find(word) or self._find(word.strip("'’")):
+                    yield word, found
+                elif word.strip("'’"):
+                    yield from ((one, self._find(one)) for one in cut_into_words(word, self._key))
 
     @property
     def words(self) -> Collection[str]:
@@ -149,7 +157,7 @@ def is_tag(token: str) -> bool:
 
 
 def folded(word: str) -> str:
-    return word.casefold() if word.isascii() else word.translate(_APOSTROPHES).casefold()
+    return word.casefold() if word.isascii() else visible(word).translate(_APOSTROPHES).casefold()
 
 
 def _is_punctuation(character: str) -> bool:

@@ -11,6 +11,7 @@ from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.errors import problem, some_of, warn
 from phonefront.lexicon.dictionary import Lexicon, folded
 from phonefront.lexicon.phones import PhoneRules, letters_in, look_like_words, without_marks
+from phonefront.lexicon.scripts import visible
 from phonefront.lexicon.spelling import Kind, Spelled, phone_string
 
 _PLAIN_PAUSES = ("", "sil", "SIL", "h#", "pau")
@@ -49,7 +50,11 @@ def with_marks_folded(rules: PhoneRules, labels: Collection[str], keep_stress: b
     marked = {
         label: bare for label, bare in sorted(marked.items()) if label not in rules.modelled_as
     }
-    rules = rules.folding(marked)
+    hidden = {label: visible(label) for label in labels if label not in rules.modelled_as}
+    hidden = {label: bare for label, bare in hidden.items() if label != bare}
+    rules = rules.folding(marked).folding(hidden)
+    blank = dict.fromkeys(label for label, bare in hidden.items() if not bare)
+    rules = replace(rules, modelled_as={**rules.modelled_as, **blank})
     notes = [f"{label} as {bare}" for label, bare in marked.items()][:4]
     if len(marked) > len(notes):
         notes.append(f"{len(marked) - len(notes)} more without their marks of stress or position")

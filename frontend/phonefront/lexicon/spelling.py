@@ -12,6 +12,7 @@ from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Alignment,
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.lexicon.dictionary import Lexicon, Spelling, is_tag
 from phonefront.lexicon.phones import PAUSE_TAGS, PhoneRules
+from phonefront.lexicon.scripts import shown
 
 Kind = Literal["timed", "words", "phones"]
 UnknownWords = Literal["guess", "garbage", "skip"]
@@ -162,7 +163,7 @@ def spell(
 def _listing(unknown: Mapping[str, Sequence[str]], guesses: Mapping[str, Spelling | None]) -> str:
     most = _GUESSES_LISTED if guesses else _WORDS_LISTED
     lines = [
-        f"{unknown[word][0]}: {word} ({len(unknown[word])})"
+        f"{unknown[word][0]}: {shown(word)} ({len(unknown[word])})"
         + (f", as {' '.join(guesses[word] or ['garbage'])}" if word in guesses else "")
         for word in sorted(unknown, key=lambda word: -len(unknown[word]))[:most]
     ]

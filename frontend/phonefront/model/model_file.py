@@ -11,7 +11,7 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Step
 from phonefront.errors import PhonefrontError, warn
-from phonefront.files import note_input
+from phonefront.files import case_hint, note_input
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
 from phonefront.lexicon.dictionary import Lexicon
@@ -103,7 +103,7 @@ def read_model(path: Path) -> StoredModel:
         path = registry().choose("model", str(path)).value
     path = path / "model.pfm" if path.is_dir() else path
     if not path.exists():
-        raise PhonefrontError(f"{path}: no such model file")
+        raise PhonefrontError(f"{path}: no such model file{case_hint(path)}")
     note_input(path, *registry().sources())
     try:
         tree = archive.load(path, _in_known_format)

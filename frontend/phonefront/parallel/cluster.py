@@ -62,6 +62,22 @@ class Cluster(Pool):
         with self._connected():
             return self._client.nthreads()
 
+    def require_same_python(self) -> None:
+        """Tasks travel as byte code, which another version of Python cannot read."""
+        with self._connected():
+            found = self._client.get_versions()
+        others = {f"the worker at {address}": one for address, one in found["workers"].items()}
+        ours = ".".join(map(str, sys.version_info[:2]))
+        for name, one in {
+            f"the scheduler at {self._address}": found["scheduler"],
+            **others,
+        }.items():
+            if (theirs := ".".join(one["host"]["python"].split(".")[:2])) != ours:
+                raise PhonefrontError(
+                    f"{name} runs Python {theirs}, and this command Python {ours}; start the "
+                    "cluster and the command from environments with the same version"
+                )
+
     def expect(self, job: Job) -> None:
         with self._filed(replace(job, rehearsal=True)) as file:
             each = [
@@ -90,12 +106,16 @@ class Cluster(Pool):
         try:
             outcome, complaint = future.result()
         except distributed.KilledWorker as error:
+            self.require_same_python()
             raise PhonefrontError(
                 "worker after worker died on one task, the last at "
                 f"{error.last_worker.address}; see their logs, or give each more memory"
             ) from None
         except (CancelledError, distributed.comm.CommClosedError):
             raise self._lost() from None
+        except Exception:
+            self.require_same_python()  # of a worker that joined later
+            raise
         if complaint:
             raise PhonefrontError(complaint)
         return outcome
@@ -130,4 +150,6 @@ def connected(address: str, cache: Cache) -> Iterator[Cluster]:
             "`dask scheduler`, or leave out --scheduler to work on this machine"
         ) from None
     with client:
-        yield Cluster(client, address, cache.scratch_folder)
+        cluster = Cluster(client, address, cache.scratch_folder)
+        cluster.require_same_python()
+        yield cluster

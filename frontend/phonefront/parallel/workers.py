@@ -19,6 +19,7 @@ from phonefront.parallel.pools import Pool, job_folder
 from phonefront.parallel.processes import Processes
 from phonefront.parallel.progress import Progress
 from phonefront.storage.cache import Cache
+from phonefront.storage.cache_bound import bounded
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -109,6 +110,7 @@ def working(
     with ExitStack() as stack:
         command_state.reset_all()
         stack.callback(command_state.reset_all)
+        stack.enter_context(bounded(Cache.default()))
         if not cache:
             stack.enter_context(Cache.set_aside())
         pool: Pool | None = Processes(cores) if cores > 1 else None

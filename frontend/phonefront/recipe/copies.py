@@ -45,7 +45,7 @@ def read_copies(listing: Item, what: str) -> tuple[Copy, ...]:
     effects = [_effects(item, one, what) for item, one in zip(items, options, strict=True)]
     copies: dict[str, Copy] = {}
     for item, name, own in zip(items, _names(options, effects, what), effects, strict=True):
-        if name in copies:
+        if name.casefold() in map(str.casefold, copies):  # which on Windows would share files
             raise item.error(
                 f"{what}: lists the copy '{name}' twice; give each a `name` of its own"
             )

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from phonefront.errors import PhonefrontError, suggest, warn
+from phonefront.files import case_hint
 from phonefront.recipe.tree import Item
 from phonefront.registry import BUILT_IN, Entry, registry
 
@@ -42,7 +43,7 @@ def find_recipe(name: str, folder: Path, within: tuple[Path, ...] = ()) -> Path:
         if path.suffix in (".yaml", ".yml") or len(Path(name).parts) > 1:
             nearby = [file.name for file in path.parent.glob("*.y*ml")]
             hint = f"; {suggest(path.name, nearby)}" * bool(nearby)
-            raise PhonefrontError(f"{path}: no such recipe file{hint}")
+            raise PhonefrontError(f"{path}: no such recipe file{case_hint(path) or hint}")
     built_in = registry().claims("recipe", BUILT_IN + name)
     if built_in and (is_shipped(folder) or installed[0].value.resolve() in within):
         return built_in[0].value

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from phonefront.audio.containers import is_audio
 from phonefront.errors import warn
-from phonefront.files import files_under
+from phonefront.files import case_hint, files_under
 from phonefront.recipe.places import as_chain
 from phonefront.recipe.tree import Item
 
@@ -52,7 +52,7 @@ def _filled(item: Item, folder: Item) -> Item:
         raise item.error(f"{item.value} needs a folder; name it with `--set recordings=DIR`")
     root = (folder.folder / Path(str(folder.plain())).expanduser()).absolute()
     if not root.is_dir():
-        raise folder.error(f"recordings: {root} is not a folder")
+        raise folder.error(f"recordings: {root} is not a folder{case_hint(root)}")
     found = [str(path) for path in _named(root, name)]
     if len(found) != 1:
         count = f"{len(found)} audio files ({', '.join(found)})" if found else "no audio file"

@@ -89,7 +89,8 @@ def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
     for _, variant in plan.variants[1:]:
         check_plan(variant, timed, needs_classifier)
     sets = ["test", *(f"test-{name}" for name in plan.corpus.tests)]
-    labels = Counter([*sets, *(f"{name}-{copy.name}" for name in sets for copy in plan.conditions)])
+    sets += [f"{name}-{copy.name}" for name in sets for copy in plan.conditions]
+    labels = Counter(map(str.casefold, sets))
     if twice := [label for label, uses in labels.items() if uses > 1]:
         raise PhonefrontError(f"{plan.where}: a condition and a test would both be {twice[0]}")
     steps = unfitted_steps(plan)

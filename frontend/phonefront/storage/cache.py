@@ -1,12 +1,10 @@
 """Finished work, kept on disk under the digest of all that it depends on."""
 
-import itertools
 import os
-import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,23 +50,34 @@ class Cache:
         return self.folder / key[:2] / f"{key}.entry"
 
     def __contains__(self, key: str) -> bool:
-        return self.path(key).exists()
+        return self._used(key).exists()
+
+    def _used(self, key: str) -> Path:
+        """Mark an entry as just used, for `cache_bound`, and return its file."""
+        with suppress(OSError):
+            os.utime(self.path(key))
+        return self.path(key)
 
     def get(self, key: str, compute: Callable[[], Any], must_keep: bool = True) -> Any:
         """The entry, computed first if it is missing or damaged. Its warnings are given again.
 
         Unless it `must_keep` the entry, a cache that cannot be written to is no error.
         """
-        entry = None
+        entry, damaged = None, self.path(key).exists()
         with suppress(archive.Damaged):
-            entry = archive.load(self.path(key))
+            entry = archive.load(self._used(key))
         if entry is None:
             with collect_warnings() as warnings:
                 document, arrays = archive.flatten({"value": compute(), "warnings": warnings})
             # Through the stored form, so that a first run sees what a second would.
             entry = archive.unflatten(document, arrays.__getitem__)
-            with nullcontext() if must_keep else suppress(PhonefrontError):
-                archive.save(self.path(key), entry)
+            try:
+                # Another process may have been quicker, and Windows cannot replace an open file.
+                if damaged or key not in self:
+                    archive.save(self.path(key), entry)
+            except PhonefrontError:
+                if must_keep and (damaged or key not in self):
+                    raise
         for message in entry["warnings"]:
             warn(message)
         return entry["value"]
@@ -76,7 +85,7 @@ class Cache:
     def members(self, key: str, which: slice, compute: Callable[[], Any]) -> Any:
         """Return a slice of an entry that is a list, without reading its other members."""
         try:
-            return archive.load(self.path(key), lambda entry: entry["value"][which])
+            return archive.load(self._used(key), lambda entry: entry["value"][which])
         except archive.Damaged:
             return self.get(key, compute)[which]
 
@@ -97,39 +106,3 @@ class Cache:
             yield Cache(folder)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
-
-
-def _own_files(folder: Path) -> Iterator[Path]:
-    """Yield only the files that a cache writes, in case its folder holds other things too."""
-    for pattern in ("??/*", "scratch/**/*", "opened/*/*"):
-        yield from (
-            f
-            for f in folder.glob(pattern)
-            if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|job|opened|partial)", f.name)
-        )
-
-
-def cache_size() -> tuple[Path, int]:
-    """Return the cache's folder, and the number of bytes in it."""
-    folder, size = Cache.default().folder, 0
-    for file in _own_files(folder):
-        with suppress(FileNotFoundError):  # a run may be renaming it
-            size += file.stat().st_size
-    return folder, size
-
-
-def clear_cache() -> int:
-    """Empty the cache. The folders of finished runs do not need it.
-
-    Returns:
-        The number of bytes that were freed.
-    """
-    folder, size = cache_size()
-    for file in list(_own_files(folder)):
-        file.unlink(missing_ok=True)
-        with suppress(OSError):
-            for parent in itertools.takewhile(lambda path: path != folder, file.parents):
-                parent.rmdir()
-    with suppress(OSError):
-        (folder / "scratch").rmdir()
-    return size

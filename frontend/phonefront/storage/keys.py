@@ -16,8 +16,9 @@ So changing the classifier reuses the features, and changing the decoder reuses 
 import hashlib
 import json
 import sys
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,11 @@ def _content_key(path: Path, *_state: int) -> str:
 
 @cache
 def library_versions() -> dict[str, str]:
-    return {library: version(library) for library in _NUMERICAL_LIBRARIES}
+    versions = dict.fromkeys(_NUMERICAL_LIBRARIES, "none")
+    for library in versions:
+        with suppress(PackageNotFoundError):  # hmmlearn may be absent
+            versions[library] = version(library)
+    return versions
 
 
 def _is_source(file: Path) -> bool:

@@ -15,7 +15,7 @@ from phonefront.corpus.sets import SET_NAMES, Corpus, assemble
 from phonefront.corpus.splits import Sets, fold, share_of, split
 from phonefront.corpus.stated_split import stated_split
 from phonefront.errors import NOT_HELD_OUT, PhonefrontError, problem, some_of, warn
-from phonefront.files import legacy_encoding, protect_inputs
+from phonefront.files import case_hint, legacy_encoding, protect_inputs
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.inventory import question
 from phonefront.lexicon.phones import PhoneRules, read_phone_map
@@ -80,7 +80,7 @@ def read_corpus(
 def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet], Sets]:
     if options.timit:
         if not options.timit.is_dir():
-            raise PhonefrontError(f"{options.timit}: no such folder")
+            raise PhonefrontError(f"{options.timit}: no such folder{case_hint(options.timit)}")
         if not (root := timit.find_root(options.timit)):
             raise PhonefrontError(f"{options.timit}: holds no TRAIN and TEST of dialect regions")
         sets = timit.read_sets(root)

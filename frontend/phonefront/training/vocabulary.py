@@ -8,7 +8,7 @@ from pathlib import Path
 from phonefront.corpus.sets import Corpus
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import read_lines
-from phonefront.hmm.arpa import arpa_entries, restricted
+from phonefront.hmm.arpa import arpa_entries, declared_counts, restricted
 from phonefront.hmm.lm import NGram, count_grams, kneser_ney
 from phonefront.hmm.search import Weights
 from phonefront.lexicon.dictionary import Lexicon, Spelling, folded, is_tag
@@ -70,6 +70,7 @@ def _learnt(
 
 
 def _from_arpa(path: Path, corpus: Corpus, lexicon: Lexicon) -> tuple[_Spellings, NGram]:
+    _require_at_most(MAX_GRAMS, declared_counts(path).total(), "n-grams", path)
     entries = list(itertools.islice(arpa_entries(path), MAX_GRAMS + 1))
     listed = [names[0] for names, _, _ in entries if len(names) == 1]
     headwords = _in_lexicon(listed, lexicon, path)

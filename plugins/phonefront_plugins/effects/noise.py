@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from phonefront import Effect, Sounds, option, warn
+from phonefront import Effect, Sounds, case_hint, option, warn
 from phonefront_plugins.effects.amounts import Decibels, drawn
 
 _SLOPES = {"white": 0.0, "pink": 1.0, "brown": 2.0}  # how fast power falls with frequency
@@ -44,6 +44,7 @@ class Noise(Effect):
         if not self.origin.exists():
             raise ValueError(
                 f"{self.origin}: is not white, pink, brown, babble, a file or a folder"
+                + case_hint(self.origin)
             )
         return Sounds(self.origin).files
 

@@ -16,6 +16,7 @@ from phonefront import (
     OverlapStep,
     PhonefrontError,
     Transform,
+    case_hint,
     option,
 )
 from phonefront_plugins.onnx.download import MOONSHINE, moonshine_file
@@ -57,7 +58,7 @@ class _Encoder(OverlapStep):
             return self._from_model
         if not self._file.is_file():
             hint = "; run `phonefront onnx download`" * (self.path == MOONSHINE)
-            raise ValueError(f"{self._file}: no such file{hint}")
+            raise ValueError(f"{self._file}: no such file{hint or case_hint(self._file)}")
         status = self._file.stat()
         return _read(self._file, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 

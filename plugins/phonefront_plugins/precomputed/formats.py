@@ -109,6 +109,8 @@ def numpy_matrix(raw: Bytes) -> np.ndarray:
         OverflowError,
     ):  # NumPy reserves what the header claims, and touches only what is there
         raise ValueError("is truncated, or its header is wrong") from None
+    while matrix.ndim > 2 and len(matrix) == 1:  # a batch of one, as networks give
+        matrix = matrix[0]
     if matrix.dtype.kind not in "fiu" or matrix.ndim != 2:
         raise ValueError(
             f"holds {matrix.dtype} of shape {matrix.shape}, not numbers of shape (frames, columns)"

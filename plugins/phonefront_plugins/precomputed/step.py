@@ -12,7 +12,16 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from phonefront import Context, Extractor, Layout, PhonefrontError, Stream, option, read_lines
+from phonefront import (
+    Context,
+    Extractor,
+    Layout,
+    PhonefrontError,
+    Stream,
+    case_hint,
+    option,
+    read_lines,
+)
 from phonefront_plugins.precomputed import formats
 
 Place = tuple[Path, int | str | None]  # a file, and an offset or a member's name in it
@@ -45,7 +54,7 @@ class Precomputed(Extractor):
     @cached_property
     def _places(self) -> dict[str, Place]:
         if not self.path.exists():
-            raise PhonefrontError(f"{self.path}: no such file or folder")
+            raise PhonefrontError(f"{self.path}: no such file or folder{case_hint(self.path)}")
         files = (
             sorted(f for f in self.path.rglob("[!.]*") if f.is_file())
             if self.path.is_dir()

@@ -16,7 +16,7 @@ from phonefront.corpus.layouts.ljspeech import LjSpeech
 from phonefront.corpus.layouts.manifest import Manifest
 from phonefront.corpus.layouts.sphinx import Sphinx
 from phonefront.errors import PhonefrontError, gather_problems, problem, some_of
-from phonefront.files import note_input, read_table
+from phonefront.files import case_hint, note_input, read_table
 from phonefront.registry import registry
 from phonefront.unused import counting_unused
 
@@ -54,7 +54,7 @@ def read_utterances(path: Path, settings: Settings | None = None) -> list[Uttera
 def read_set(path: Path, settings: Settings) -> ReadSet:
     """Read a set with the first reader that recognises its layout."""
     if not path.exists():
-        raise PhonefrontError(f"{path}: no such file or folder")
+        raise PhonefrontError(f"{path}: no such file or folder{case_hint(path)}")
     with gather_problems(), counting_unused():
         reader = _reader(path, settings)
         utterances, speakers_from = distinct(reader.read(path)), reader.speakers_from

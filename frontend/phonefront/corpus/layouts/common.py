@@ -16,7 +16,7 @@ FROM_RECORDINGS = "the recordings' ids"
 
 SET_WORDS = {
     "train": ("train", "training"),
-    "dev": ("dev", "valid", "validation", "val", "development"),
+    "dev": ("dev", "valid", "validate", "validation", "val", "development"),
     "test": ("test", "testing", "eval", "evaluation"),
 }
 _KIND_OF_FILE = re.compile(

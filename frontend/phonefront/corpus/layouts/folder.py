@@ -9,15 +9,17 @@ from pathlib import Path
 from phonefront.audio.containers import is_audio
 from phonefront.audio.reading import sample_rate_of
 from phonefront.contracts.corpus import Utterance
+from phonefront.corpus.elan import read_eaf
 from phonefront.corpus.htk import read_lab, read_mlf
 from phonefront.corpus.labels import Said, read_ctm, read_plain, read_sample_labels
 from phonefront.corpus.layouts.common import BuiltInReader, as_id, speaker_by_path, telling_parts
-from phonefront.corpus.textgrid import Tier, read_textgrid
+from phonefront.corpus.textgrid import read_textgrid
+from phonefront.corpus.tiers import Tier
 from phonefront.errors import PhonefrontError, problem, some_of, warn
 from phonefront.files import files_under
 from phonefront.unused import unused
 
-_SIDECARS = (".txt", ".lab", ".textgrid", ".phones", ".phn")  # where they disagree, the later wins
+_SIDECARS = (".txt", ".lab", ".eaf", ".textgrid", ".phones", ".phn")  # the later wins a dispute
 _LISTINGS = (".mlf", ".ctm")
 
 
@@ -69,6 +71,8 @@ class Folder(BuiltInReader):
         kind = file.suffix.lower()
         if kind == ".phn":  # any rate will do for bad audio, which is reported when it is read
             return Said(segments=read_sample_labels(file, sample_rate_of(audio) or 16000))
+        if kind == ".eaf":
+            return read_eaf(file, self.settings.tier, audio)
         if kind == ".textgrid":
             return read_textgrid(file, self.settings.tier)
         said = read_plain(file) if kind == ".txt" else read_lab(file)
@@ -78,13 +82,14 @@ class Folder(BuiltInReader):
         self, whole: Utterance, labels: Sequence[tuple[str, Said | list[Tier]]]
     ) -> Iterator[Utterance]:
         source: dict[str, str] = {}
-        for where, said in labels:
+        for where, said in reversed(labels):
             if isinstance(said, list):
                 for other, _ in labels:
                     if other != where:
-                        unused("label file beside a TextGrid of utterances", other)
+                        unused("label file beside one with tiers of utterances", other)
                 yield from self._turns(replace(whole, where=where), said)
                 return
+        for where, said in labels:
             given = {name: value for name, value in vars(said).items() if value is not None}
             for name in given.keys() & source.keys():
                 if given[name] != getattr(whole, name):
@@ -99,7 +104,11 @@ class Folder(BuiltInReader):
         """Cut a recording into utterances: each labelled interval, by its tier's speaker."""
         for name, intervals in tiers:
             if name:
-                self.speakers_from = "the TextGrids' tiers"
+                self.speakers_from = (
+                    "the ELAN files' tiers"
+                    if whole.where.lower().endswith(".eaf")
+                    else "the TextGrids' tiers"
+                )
             prefix = "-".join(filter(None, [whole.id, as_id(name)]))
             for one in (interval for interval in intervals if interval.label):
                 yield replace(

@@ -19,20 +19,20 @@ class KaldiDirectory(BuiltInReader):
     name = "kaldi"
 
     def recognises(self, path: Path) -> bool:
-        return (path / "wav.scp").is_file()
+        return _recordings_in(path).is_file()
 
     def read(self, path: Path) -> Iterator[Utterance]:
         texts, speakers = (
             read_table(path / n) if (path / n).exists() else {} for n in ("text", "utt2spk")
         )
         timed = _timed_phones(path)
-        listing = path / ("segments" if (path / "segments").exists() else "wav.scp")
+        listing = path / "segments" if (path / "segments").exists() else _recordings_in(path)
         spans = read_table(listing)
         for key, (where, _) in texts.items():
             if key not in spans:
                 problem(f"{where}: '{key}' is not in {listing}")
         self.speakers_from = "utt2spk" if speakers else FROM_RECORDINGS
-        recordings = read_table(path / "wav.scp") if listing.name == "segments" else spans
+        recordings = read_table(_recordings_in(path)) if listing.name == "segments" else spans
         for name in sorted(timed.keys() - spans.keys() - recordings.keys()):
             unused("CTM entry with no audio", f"{path / 'phones.ctm'}: {name}")
         cut = {span.split()[0] for _, span in spans.values() if span}
@@ -54,6 +54,11 @@ class KaldiDirectory(BuiltInReader):
             where, text = texts.get(key, (where, None))
             speaker = speakers[key][1] if speakers else utterance.speaker
             yield replace(utterance, speaker=speaker, text=text, segments=segments, where=where)
+
+
+def _recordings_in(folder: Path) -> Path:
+    """Allosaurus has the same table, and calls it `wave`."""
+    return folder / ("wav.scp" if (folder / "wav.scp").exists() else "wave")
 
 
 def _timed_phones(folder: Path) -> dict[str, tuple[Segment, ...]]:
@@ -95,7 +100,7 @@ def _located(
         problem(f"{where}: '{recording}' is not in wav.scp, or has no audio there")
         return None
     command = entry[:-1].strip() if entry.endswith("|") else None
-    audio, offset = folder / "wav.scp" if command else find_audio(folder, entry), 0
+    audio, offset = _recordings_in(folder) if command else find_audio(folder, entry), 0
     if not audio.exists() and (inside := re.fullmatch(r"(.+):(\d{1,18})", entry)):
         audio, offset = find_audio(folder, inside[1]), int(inside[2])
     return Utterance(

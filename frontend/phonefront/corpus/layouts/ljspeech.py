@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus import spreadsheet
 from phonefront.corpus.layouts.common import BuiltInReader, as_id, find_audio, telling_parts
-from phonefront.corpus.layouts.manifest import find_header
+from phonefront.corpus.manifest_rows import find_header
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import read_text
 from phonefront.unused import unused

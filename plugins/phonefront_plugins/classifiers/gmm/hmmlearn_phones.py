@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from phonefront import Dataset, Example, HmmSet, Learned, option, seeded
+from phonefront import Dataset, Example, HmmSet, Layout, Learned, option, seeded
 from phonefront.stats import Mixtures
 from phonefront_plugins.classifiers.gmm.mixture_scores import MixtureClassifier
 
@@ -33,6 +34,14 @@ class Hmmlearn(MixtureClassifier):
     def _positions(self) -> int:
         given = self.states_per_phone
         return HmmSet.positions_at(self.source.rate) if given == "auto" else given
+
+    def layout(self) -> Layout:
+        if not (self.fitted or find_spec("hmmlearn")):
+            raise ValueError(
+                "needs the package hmmlearn, which has no wheel for Python 3.14; use an earlier "
+                "Python, or with a C++ compiler run `pip install hmmlearn`"
+            )
+        return super().layout()
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         phone = min(self.frames_per_phone, frames / len(hmms.phones))

@@ -1,0 +1,120 @@
+"""ELAN's `.eaf` files, as tiers of intervals."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from phonefront.contracts.corpus import Segment
+from phonefront.corpus.labels import Said, in_order
+from phonefront.corpus.tiers import Tier, labels_in
+from phonefront.errors import PhonefrontError, some_of
+from phonefront.files import read_text
+from phonefront.unused import unused
+
+_TRANSCRIPTION = re.compile(r"(^|[\W_])(tx|txt|text|transcri|orth|utterance)", re.IGNORECASE)
+_ANALYSIS = re.compile(
+    r"(^|[\W_])(ref|ft|fte|gls|ge|mb|ps|pos|nt|segnum|gloss|morph\w*|transla\w*|notes?|comments?)"
+    r"([\W_]|$)",
+    re.IGNORECASE,
+)
+
+
+def read_eaf(path: Path, tier: str | None, audio: Path) -> Said | list[Tier]:
+    """Read the labels of a whole recording, or else a tier of utterances for each speaker."""
+    try:
+        if "<!DOCTYPE" in (text := read_text(path)):
+            raise ValueError("it defines entities of its own")
+        root = ElementTree.fromstring(text)
+        if root.tag != "ANNOTATION_DOCUMENT":
+            raise ValueError(f"it begins with <{root.tag}>")
+        elements = {one.attrib["TIER_ID"]: one for one in root.iter("TIER")}
+        tiers = dict(_tiers(root, _origin(root, audio)))
+    except (ElementTree.ParseError, KeyError, RecursionError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise PhonefrontError(f"{path}: not a whole ELAN file: {cause}") from None
+
+    names = list(tiers) if tier else _transcriptions(path, elements, tiers)
+    for name in tiers.keys() - names:
+        if any(one.label for one in tiers[name]):
+            unused(f"tier '{name}'", path)
+    speakers = {
+        name: elements[name].get("PARTICIPANT", "").strip() or name.partition("@")[2]
+        for name in names
+    }
+    if len(names) > 1 and not tier:
+        speakers = {name: speaker or name for name, speaker in speakers.items()}
+    return labels_in(path, [(name, tiers[name]) for name in names], tier, speakers)
+
+
+def _transcriptions(
+    path: Path, elements: dict[str, Element], tiers: dict[str, tuple[Segment, ...]]
+) -> list[str]:
+    """Choose among tiers that depend on each other, as a text, its words and a translation do."""
+
+    def top(name: str) -> str:
+        for _ in elements:  # and no further, in case they form a circle
+            name = elements[name].get("PARENT_REF", name) if name in elements else name
+        return name
+
+    families = defaultdict(list)
+    for name, intervals in tiers.items():
+        if any(one.label for one in intervals) and not _ANALYSIS.search(name):
+            families[top(name)].append(name)
+    chosen = []
+    for names in families.values():
+        timed = all(elements[name].find(".//REF_ANNOTATION") is None for name in names)
+        named = [name for name in names if _TRANSCRIPTION.search(name)]
+        if len(names) > 1 and not timed and len(named) != 1:
+            raise PhonefrontError(
+                f"{path}: set corpus.tier to the tier that holds the transcription, without any "
+                f"@SPEAKER; it may be one of {some_of(names)}"
+            )
+        has_phones = timed and any(re.search("phon", name, re.IGNORECASE) for name in names)
+        chosen += named if len(named) == 1 and not has_phones else names
+    return chosen or list(tiers)
+
+
+def _origin(root: Element, audio: Path) -> int:
+    """Return the milliseconds of this audio file that come before the annotations' time 0."""
+    media = list(root.iter("MEDIA_DESCRIPTOR"))
+    own = [one for one in media if one.get("MEDIA_URL", "").lower().endswith(audio.name.lower())]
+    own = own or [one for one in media if one.get("MIME_TYPE", "").startswith("audio")] or media
+    return int(own[0].get("TIME_ORIGIN", 0)) if own else 0
+
+
+def _tiers(root: Element, origin: int) -> Iterator[Tier]:
+    times = {
+        slot.attrib["TIME_SLOT_ID"]: (int(value) + origin) / 1000 if value else None
+        for slot in root.iter("TIME_SLOT")
+        for value in [slot.get("TIME_VALUE")]
+    }
+    by_id = {one.attrib["ANNOTATION_ID"]: one for one in root.iterfind("TIER/ANNOTATION/*")}
+
+    def aligned(annotation: Element) -> Element:
+        parent = annotation.get("ANNOTATION_REF")
+        return aligned(by_id[parent]) if parent else annotation
+
+    def place(annotation: Element) -> int:
+        before = annotation.get("PREVIOUS_ANNOTATION")
+        return place(by_id[before]) + 1 if before else 0
+
+    for tier in root.iter("TIER"):
+        # Annotations that divide one parent, or meet at a slot with no time, become one interval.
+        parts = defaultdict(list)
+        for one in sorted(tier.iterfind("ANNOTATION/*"), key=place):
+            slots = aligned(one).attrib["TIME_SLOT_REF1"], aligned(one).attrib["TIME_SLOT_REF2"]
+            parts[slots].append(one.findtext("ANNOTATION_VALUE", "").strip())
+        onward, intervals = dict(parts.keys()), []
+        for first, last in (slots for slots in list(parts) if times[slots[0]] is not None):
+            labels = parts[first, last]
+            while times[last] is None:
+                middle, last = last, onward.pop(last)
+                labels += parts[middle, last]
+            start, end = times[first] or 0.0, times[last] or 0.0
+            if not 0 <= start <= end:
+                raise ValueError(f"an annotation runs from {start:g} to {end:g} s")
+            intervals.append(Segment(" ".join(filter(None, labels)), start, end))
+        yield tier.attrib["TIER_ID"], in_order(intervals)

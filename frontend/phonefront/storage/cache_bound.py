@@ -1,0 +1,137 @@
+"""Holds the cache to its size, by dropping the entries that were used longest ago.
+
+Using an entry sets its time of modification. Each command holds a lease, a locked file, while it
+runs. Whatever has been used since the oldest lease began may still be needed, and is not dropped.
+"""
+
+import itertools
+import math
+import os
+import re
+import sys
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from phonefront.errors import PhonefrontError
+from phonefront.storage.cache import Cache
+
+SIZE_SETTING, DEFAULT_SIZE = "PHONEFRONT_CACHE_SIZE", "20GB"
+
+_LONGEST_LEASE = 14 * 24 * 3600  # seconds, on a file system that has no locks
+
+
+def cache_limit() -> float:
+    """Return the bytes that the cache may hold when no command is running."""
+    given = os.environ.get(SIZE_SETTING, "").strip() or DEFAULT_SIZE
+    if given.lower() in ("none", "unlimited"):
+        return math.inf
+    if not (size := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(?:([kmgt])(i?))?b?", given.lower())):
+        raise PhonefrontError(f"{SIZE_SETTING} is '{given}'; give a size such as 500MB, or none")
+    return float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2] or " ")
+
+
+@contextmanager
+def bounded(cache: Cache) -> Iterator[None]:
+    """Protect all that the block uses, and bring the cache back to its size afterwards."""
+    limit, lease = cache_limit(), cache.folder / "leases" / f"{uuid.uuid4().hex}.lease"
+    with ExitStack() as stack:
+        stack.callback(_trim, cache, limit)
+        with suppress(OSError):  # the cache may be read-only
+            lease.parent.mkdir(parents=True, exist_ok=True)
+            stack.callback(_remove, lease)
+            _lock(stack.enter_context(lease.open("wb")).fileno())
+        yield
+
+
+def _lock(descriptor: int) -> None:
+    """The system frees the lock when its process ends. On Windows, being open is lock enough."""
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _remove(file: Path) -> None:
+    with suppress(OSError):
+        file.unlink()
+
+
+def _needed_since(cache: Cache) -> float:
+    """Return when the oldest running command began, and remove the leases of those that died."""
+    began = [math.inf]
+    for lease in cache.folder.glob("leases/*.lease"):
+        with suppress(FileNotFoundError):
+            since = lease.stat().st_mtime
+            try:
+                with lease.open("r+b") as file:
+                    _lock(file.fileno())
+                if time.time() - since < 1:  # its owner may be about to lock it
+                    raise BlockingIOError
+                lease.unlink()
+            except OSError as error:
+                held = isinstance(error, BlockingIOError | PermissionError)
+                began += [since] * (held or time.time() - since < _LONGEST_LEASE)
+    return min(began)
+
+
+def _trim(cache: Cache, limit: float) -> None:
+    files = _own_files(cache.folder)
+    if (excess := sum(status.st_size for status in files.values()) - limit) <= 0:
+        return
+    needed_since = _needed_since(cache)
+    for file, status in sorted(files.items(), key=lambda pair: pair[1].st_mtime_ns):
+        if excess <= 0 or status.st_mtime >= needed_since:
+            break
+        # The records of opened files are tiny, and without them a stale entry would look fresh.
+        if file.suffix != ".opened" and _dropped(file, status.st_mtime_ns):
+            excess -= status.st_size
+
+
+def _dropped(file: Path, last_used: int) -> bool:
+    """Remove a file, unless a command has used it since it was listed."""
+    aside = file.with_name(f".{uuid.uuid4().hex}.partial")
+    with suppress(OSError):  # another command may have dropped it, or on Windows have it open
+        if file.stat().st_mtime_ns == last_used:
+            if file.replace(aside).stat().st_mtime_ns == last_used:
+                aside.unlink()
+                return True
+            aside.replace(file)
+    return not file.exists()
+
+
+def _own_files(folder: Path) -> dict[Path, os.stat_result]:
+    """Find only the files that a cache writes, in case its folder holds other things too."""
+    files = {}
+    for file in (f for place in ("??/*", "scratch/**/*", "opened/*/*") for f in folder.glob(place)):
+        if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|job|opened|partial)", file.name):
+            with suppress(OSError):  # a run may be renaming it
+                files[file] = file.stat()
+    return files
+
+
+def cache_size() -> tuple[Path, int]:
+    """Return the cache's folder, and the number of bytes in it."""
+    folder = Cache.default().folder
+    return folder, sum(status.st_size for status in _own_files(folder).values())
+
+
+def clear_cache() -> int:
+    """Empty the cache. The folders of finished runs do not need it.
+
+    Returns:
+        The number of bytes that were freed.
+    """
+    folder, size = cache_size()
+    for file in _own_files(folder):
+        file.unlink(missing_ok=True)
+        with suppress(OSError):
+            for parent in itertools.takewhile(lambda path: path != folder, file.parents):
+                parent.rmdir()
+    _needed_since(Cache(folder))
+    for name in ("scratch", "leases"):
+        with suppress(OSError):
+            (folder / name).rmdir()
+    return size
