@@ -11,11 +11,12 @@ from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
 from phonefront_plugins.classifiers.neural.lstm import Lstm
 from phonefront_plugins.classifiers.neural.mlp import Mlp
 from phonefront_plugins.classifiers.neural.sklearn_estimator import Sklearn
+from phonefront_plugins.classifiers.neural.tdnn import Tdnn
 
 
 @hookimpl
 def register_classifiers(register: Callable[[type[Classifier]], None]) -> None:
-    for step in (GmmHmm, StateMixtures, Hmmlearn, Mlp, Lstm, Sklearn, Combine):
+    for step in (GmmHmm, StateMixtures, Hmmlearn, Mlp, Lstm, Tdnn, Sklearn, Combine):
         register(step)
 
 

@@ -48,9 +48,6 @@ class Hybrid(Classifier):
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
         """Learn from frames standardised as (x - mean) × scale."""
 
-    @abstractmethod
-    def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray: ...
-
     def memory(self, frames: float, hmms: HmmSet) -> float:
         return self._mixtures.memory(frames, hmms) * bool(self.mixture_weight)
 
@@ -78,10 +75,11 @@ class Hybrid(Classifier):
         self._mixtures.layout()
         return super().layout()
 
-    def score(self, values: np.ndarray) -> np.ndarray:
-        learned = self.learned
-        scores = self._log_posteriors((values - learned["mean"]) * learned["scale"])
-        scores += self._bonus
+    def _standardised(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.learned["mean"]) * self.learned["scale"]
+
+    def _scores(self, log_posteriors: np.ndarray, values: np.ndarray) -> np.ndarray:
+        scores = log_posteriors + self._bonus
         if not self.mixture_weight:
             return scores
         return weighted_sum([scores, self._mixtures.score(values)], [1, self.mixture_weight])

@@ -1,10 +1,9 @@
 """The LSTM/HMM hybrid."""
 
-import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,7 +23,9 @@ from phonefront import (
 from phonefront.simd import LANES
 from phonefront.stats import AdamW, log_posteriors
 from phonefront_plugins.classifiers.neural.hybrid import Hybrid, learning_curve, rate_at
-from phonefront_plugins.classifiers.neural.lstm_network import Network, Targets
+from phonefront_plugins.classifiers.neural.lstm_network import Network
+from phonefront_plugins.classifiers.neural.sequences import Targets, blended, clipped
+from phonefront_plugins.classifiers.neural.soap import Soap
 
 _BUFFER_VALUES = 40_000_000
 
@@ -44,6 +45,7 @@ class Lstm(Hybrid):
     steps: int = option(48, "In a training sequence; twice as many in scoring.", ge=3, le=1000)
     epochs: float = option(5.0, "Passes over the training set and its copies.", gt=0, le=10_000)
     batch_size: int = option(16, "Sequences in an update.", ge=2, le=1024)
+    optimiser: Literal["adam", "soap"] = option("adam", "SOAP's updates cost more, and gain more.")
     learning_rate: float = option(0.006, "At its peak.", gt=0, le=1)
     weight_decay: float = option(
         0.05, "Shrink weights by this times the learning rate.", ge=0, le=1
@@ -81,9 +83,11 @@ class Lstm(Hybrid):
         updates = max(int(room / batch / self.stride), 1) * self.stride
         rounds = max(round(self.epochs * frames / (updates * batch)), 1)
         network = Network.initial(data.layout.dim, self.units, self.layers, len(hmms), random)
-        optimiser = AdamW(network.parameters, self.weight_decay)
         buffers, losses = data.buffers(hmms, updates * batch, self.seed), np.zeros(rounds)
         with threadpool_limits(1), ThreadPoolExecutor(min(data.cores, 2)) as threads:
+            optimiser: AdamW | Soap = AdamW(network.parameters, self.weight_decay)
+            if self.optimiser == "soap":
+                optimiser = Soap(network.parameters, self.weight_decay, threads.map)
             for round_ in data.rounds(rounds):
                 values, states = next(buffers)
                 values -= mean
@@ -96,7 +100,7 @@ class Lstm(Hybrid):
                         threads.map,
                     )
                     done = (round_ + (update + 0.5) / updates) / rounds
-                    optimiser.step(_clipped(gradients), rate_at(done, self.learning_rate))
+                    optimiser.step(clipped(gradients), rate_at(done, self.learning_rate))
                     losses[round_] += loss / updates
         return {"network": vars(network), "loss": losses.tolist()}
 
@@ -110,26 +114,23 @@ class Lstm(Hybrid):
     def _disturbed(
         self, values: np.ndarray, states: np.ndarray, random: np.random.Generator
     ) -> tuple[np.ndarray, Targets]:
-        share = np.broadcast_to(
-            self.mixup * random.random(self.batch_size, np.float32), states.shape
-        )
-        values = values + share[..., None] * (np.roll(values, 1, axis=1) - values)
+        values, targets = blended(values, states, self.mixup, random)
         values += self.input_noise * random.standard_normal(values.shape, np.float32)
-        return values, [(states, 1 - share), (np.roll(states, 1, axis=1), share)]
+        return values, targets
 
     @cached_property
     def _network(self) -> Network:
         return Network(**self.learned["network"])
 
-    def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray:
-        count, dim = standardised.shape
-        padded = np.pad(standardised, ((0, -count % self.stride), (0, 0)), "edge")
+    def _window_scores(self, values: np.ndarray) -> np.ndarray:
+        count, dim = values.shape
+        padded = np.pad(self._standardised(values), ((0, -count % self.stride), (0, 0)), "edge")
         logits = self._network.logits(padded.astype(np.float32).reshape(-1, self.stride, dim))
-        return log_posteriors(logits.reshape(len(padded), -1)[:count])
+        return self._scores(log_posteriors(logits.reshape(len(padded), -1)[:count]), values)
 
     def open(self, context: Context) -> Stream:
         length, margin = 2 * self.steps * self.stride, self.steps // 3 * self.stride
-        return OverlapStream(super().score, len(self.hmms), length, margin)
+        return OverlapStream(self._window_scores, len(self.hmms), length, margin)
 
     def score(self, values: np.ndarray) -> np.ndarray:
         return self.open(Context()).run(values)
@@ -140,9 +141,3 @@ class Lstm(Hybrid):
 
     def explain(self) -> Iterator[Table]:
         yield learning_curve(self.epochs, self.learned["loss"])
-
-
-def _clipped(gradients: list[np.ndarray]) -> list[np.ndarray]:
-    """Scale the gradients to a length of 1 at most, since a recurrent network's can explode."""
-    length = math.sqrt(sum(np.vdot(one, one) for one in gradients))
-    return [one / np.float32(length) for one in gradients] if length > 1 else gradients

@@ -1,18 +1,13 @@
 """A stack of bidirectional LSTM layers under a softmax, and its gradient."""
 
 import itertools
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from phonefront_plugins.classifiers.neural.hybrid import softmax_over
 from phonefront_plugins.classifiers.neural.lstm_layer import Direction, Trace, backward, forward
-
-Map = Callable[..., Iterable[Any]]  # the built-in, or one that takes the two directions at once
-Targets = list[tuple[np.ndarray, np.ndarray]]  # each frame's states, and their shares of it
+from phonefront_plugins.classifiers.neural.sequences import Map, Targets, cross_entropy
 
 _ORDERS = (slice(None), slice(None, None, -1))
 
@@ -84,16 +79,9 @@ class Network:
         given = values[times].reshape(-1, len(weights))
         error = given @ weights
         error += bias
-        softmax_over(count, error)
-        rows = np.arange(len(error))
-        wanted = [
-            (states[times].ravel(), shares[times].ravel() / count) for states, shares in targets
-        ]
-        loss = -sum(shares @ np.log(count * error[rows, states]) for states, shares in wanted)
-        for states, shares in wanted:
-            error[rows, states] -= shares
+        loss = cross_entropy(error, [(one[times], shares[times]) for one, shares in targets], count)
         back = (error @ weights.T).reshape(values[times].shape)
-        return float(loss), back, given.T @ error, error.sum(axis=0)
+        return loss, back, given.T @ error, error.sum(axis=0)
 
 
 def _both_ways(

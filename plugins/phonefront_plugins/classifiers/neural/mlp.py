@@ -108,6 +108,9 @@ class Mlp(Hybrid):
         networks = self.learned["networks"]
         return [[(weights.T.copy(), bias[:, None]) for weights, bias in one] for one in networks]
 
+    def score(self, values: np.ndarray) -> np.ndarray:
+        return self._scores(self._log_posteriors(self._standardised(values)), values)
+
     def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray:
         count = len(standardised)
         inputs = np.zeros((standardised.shape[1], max(count, LANES)), np.float32)

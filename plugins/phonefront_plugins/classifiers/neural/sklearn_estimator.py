@@ -45,6 +45,9 @@ class Sklearn(Hybrid):
     def _estimator(self) -> Any:
         return estimators.from_array(self.learned["estimator"])
 
+    def score(self, values: np.ndarray) -> np.ndarray:
+        return self._scores(self._log_posteriors(self._standardised(values)), values)
+
     def _log_posteriors(self, standardised: np.ndarray) -> np.ndarray:
         posteriors = np.zeros((len(standardised), len(self.hmms)))
         with estimators.blame(f"{self.name}: {self.estimator}"):

@@ -1,0 +1,176 @@
+"""The TDNN/HMM hybrid."""
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from phonefront import Context, Dataset, HmmSet, Layout, Learned, Stream, Table, option, seeded
+from phonefront.stats import log_posteriors
+from phonefront_plugins.classifiers.neural.hybrid import Hybrid, learning_curve, rate_at
+from phonefront_plugins.classifiers.neural.sequences import blended
+from phonefront_plugins.classifiers.neural.soap import Soap
+from phonefront_plugins.classifiers.neural.tdnn_network import NEIGHBOURS, Network, Offsets
+from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
+
+_BUFFER_VALUES = 40_000_000
+_FEWEST_UPDATES = 300
+_WIDEST_GAP = 3  # steps between those that a block splices
+
+
+class Tdnn(Hybrid):
+    """A time-delay neural network, as a hybrid over the states of the labels.
+
+    It brings its own context, so it takes any frontend as it is, and it streams. It steps over
+    several frames at a time, and is trained by SOAP on two threads. Weights are kept as float16.
+    """
+
+    name = "tdnn"
+
+    layers: int = option(6, "The number of residual blocks.", ge=1, le=64)
+    units: int = option(192, "The width of each.", ge=4, le=4096)
+    bottleneck: int = option(64, "What a block narrows to before it splices.", ge=2, le=1024)
+    stride: int = option(3, "Frames from one step to the next.", ge=1, le=100)
+    ahead: float | None = option(
+        None, "The most seconds to look ahead; by default as far as it looks back.", ge=0, le=100
+    )
+    steps: int = option(40, "In a training sequence.", ge=3, le=1000)
+    epochs: float = option(5.0, "Passes over the training set and its copies.", gt=0, le=10_000)
+    batch_size: int = option(24, "Sequences in an update; fewer on a tiny corpus.", ge=2, le=1024)
+    learning_rate: float = option(0.008, "At its peak.", gt=0, le=1)
+    weight_decay: float = option(
+        0.05, "Shrink weights by this times the learning rate.", ge=0, le=1
+    )
+    dropout: float = option(0.0, "The share of units dropped in training.", ge=0, le=0.9)
+    input_noise: float = option(
+        0.1, "Noise added in training, in standard deviations.", ge=0, le=10
+    )
+    input_shift: float = option(
+        0.0, "The same, but constant over a sequence, as another channel would be.", ge=0, le=10
+    )
+    mask: float = option(
+        0.0,
+        "Hide up to this share of the columns, and of the time, in each sequence.",
+        ge=0,
+        le=0.5,
+    )
+    mixup: float = option(
+        0.0,
+        "Blend up to this much of another sequence, and of its labels, into each.",
+        ge=0,
+        le=0.5,
+    )
+
+    @property
+    def _offsets(self) -> list[Offsets]:
+        """A block that may not look ahead looks twice as far back."""
+        frames = np.inf if self.ahead is None else round(self.ahead * self.source.rate, 6)
+        spare, offsets = frames - (self.stride - 1 + NEIGHBOURS), []
+        if spare < 0:
+            least = (self.stride - 1 + NEIGHBOURS) / self.source.rate
+            raise ValueError(f"with stride={self.stride}, ahead must be at least {least:g}")
+        for layer in range(self.layers):
+            gap = min(layer // 2 + 1, _WIDEST_GAP)
+            fits = gap * self.stride <= spare
+            offsets.append((-gap, 0, gap) if fits else (-2 * gap, -gap, 0))
+            spare -= gap * self.stride * fits
+        return offsets
+
+    def layout(self) -> Layout:
+        self.lookahead()
+        return super().layout()
+
+    def lookahead(self) -> float:
+        steps = 1 + sum(latest for _, _, latest in self._offsets)
+        return (steps * self.stride - 1 + NEIGHBOURS) / self.source.rate
+
+    def memory(self, frames: float, hmms: HmmSet) -> float:
+        inputs = self.source.dim * (self.stride + 2 * NEIGHBOURS)
+        states, blocks = len(hmms.coarsened(self.classes)), self.layers * self.units
+        weights = self.units * inputs + self.bottleneck * (4 * blocks + states)
+        held = self.steps * self.batch_size * (3 * inputs + 4 * blocks + states)
+        return max(4 * (8 * weights + held), super().memory(frames, hmms))
+
+    def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
+        frames, length = data.seconds * data.layout.rate, self.steps * self.stride
+        most = self.batch_size // 2
+        half = int(np.clip(self.epochs * frames / length / _FEWEST_UPDATES / 2, 1, most))
+        room = min(_BUFFER_VALUES / data.layout.dim, frames / 2)
+        updates = max(int(room / (2 * half * length)), 1)
+        rounds = max(round(self.epochs * frames / (updates * 2 * half * length)), 1)
+        random, *of_halves = (seeded(self.seed, part) for part in range(3))
+        widths = data.layout.dim, self.units, self.bottleneck, len(hmms)
+        network = Network.initial(widths, self._offsets, self.stride, random)
+        buffers, losses = (
+            data.buffers(hmms, updates * 2 * half * length, self.seed),
+            np.zeros(rounds),
+        )
+        # A batch is always two halves, so that the number of cores changes nothing.
+        with threadpool_limits(1), ThreadPoolExecutor(min(data.cores, 2)) as threads:
+            optimiser = Soap(network.parameters, self.weight_decay, threads.map)
+            for round_ in data.rounds(rounds):
+                values, states = next(buffers)
+                values -= mean
+                values *= scale
+                starts = length * random.permutation(updates * 2 * half) + random.integers(length)
+                learn = partial(self._gradients, network, values, states)
+                for update, halves in enumerate(starts.reshape(updates, 2, half)):
+                    (loss, gradients), (more, others) = threads.map(learn, halves, of_halves)
+                    for gradient, other in zip(gradients, others, strict=True):
+                        gradient += other
+                    done = (round_ + (update + 0.5) / updates) / rounds
+                    optimiser.step(gradients, rate_at(done, self.learning_rate))
+                    losses[round_] += (loss + more) / 2 / updates
+        weights = [array.astype(np.float16) for array in network.parameters]
+        return {"weights": weights, "loss": losses.tolist()}
+
+    def _gradients(
+        self,
+        network: Network,
+        values: np.ndarray,
+        states: np.ndarray,
+        starts: np.ndarray,
+        random: np.random.Generator,
+    ) -> tuple[float, list[np.ndarray]]:
+        times = np.arange(-NEIGHBOURS, self.steps * self.stride + NEIGHBOURS)
+        rows = (times[:, None] + starts) % len(values)
+        given, targets = blended(values[rows], states[rows], self.mixup, random)
+        # Uniform noise serves as well as Gaussian, and is drawn several times as fast.
+        given += (random.random(given.shape, np.float32) - 0.5) * (12**0.5 * self.input_noise)
+        given += self.input_shift * random.standard_normal(given.shape[1:], np.float32)
+        if self.mask:
+            given *= self._shown(given.shape[2], len(starts), random)
+            given *= self._shown(len(times), len(starts), random).T[..., None]
+        targets = [(own[NEIGHBOURS:], shares[NEIGHBOURS:]) for own, shares in targets]
+        return network.loss_and_gradients(given, targets, self.dropout, random)
+
+    def _shown(self, size: int, count: int, random: np.random.Generator) -> np.ndarray:
+        """Return masks of shape (count, size), each of which hides one run of places."""
+        widths = self.mask * size * random.random((count, 1))
+        places = np.arange(size) - (size - widths) * random.random((count, 1))
+        return (places < 0) | (places >= widths)
+
+    @cached_property
+    def _network(self) -> Network:
+        arrays = [array.astype(np.float32) for array in self.learned["weights"]]
+        blocks = [arrays[start : start + 3] for start in range(2, len(arrays) - 4, 3)]
+        return Network(arrays[:2], blocks, arrays[-4:-2], arrays[-2:], self._offsets, self.stride)
+
+    def open(self, context: Context) -> Stream:
+        def finish(logits: np.ndarray, values: np.ndarray) -> np.ndarray:
+            return self._scores(log_posteriors(logits), values)
+
+        return TdnnStream(self._network, self._standardised, finish)
+
+    def score(self, values: np.ndarray) -> np.ndarray:
+        return self.open(Context()).run(values)
+
+    def summary(self) -> Mapping[str, Any]:
+        parameters = sum(array.size for array in self.learned["weights"])
+        return {"parameters": parameters, "loss": self.learned["loss"]}
+
+    def explain(self) -> Iterator[Table]:
+        yield learning_curve(self.epochs, self.learned["loss"])

@@ -1,0 +1,186 @@
+"""A residual time-delay network, and its gradient. Arrays run over time, sequences and columns.
+
+It takes a step for every few frames. Each block normalises its input, narrows it, splices three
+steps, widens it again, rectifies it and adds it on: the factorised layer of Povey and others,
+"Semi-Orthogonal Low-Rank Matrix Factorization for Deep Neural Networks". The last layer gives a
+short vector for each frame of a step, from which one shared matrix makes the states' logits.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from phonefront.simd import kernel, summing_kernel
+from phonefront_plugins.classifiers.neural.sequences import Targets, cross_entropy
+
+Offsets = tuple[int, int, int]
+
+NEIGHBOURS = 2  # frames that the first layer sees on each side of a step's own
+
+
+@dataclass(frozen=True)
+class Network:
+    """Each layer is its weights and biases; a block's come after the matrix that narrows."""
+
+    first: list[np.ndarray]
+    blocks: list[list[np.ndarray]]
+    last: list[np.ndarray]
+    output: list[np.ndarray]
+    offsets: Sequence[Offsets]
+    stride: int
+
+    @classmethod
+    def initial(
+        cls,
+        widths: tuple[int, int, int, int],
+        offsets: Sequence[Offsets],
+        stride: int,
+        random: np.random.Generator,
+    ) -> "Network":
+        def layer(inputs: int, outputs: int) -> list[np.ndarray]:
+            drawn = random.uniform(-1, 1, (inputs, outputs)) * inputs**-0.5
+            return [drawn.astype(np.float32), np.zeros(outputs, np.float32)]
+
+        dim, units, narrow, classes = widths
+        first = layer(dim * (stride + 2 * NEIGHBOURS), units)
+        blocks = [[layer(units, narrow)[0], *layer(3 * narrow, units)] for _ in offsets]
+        ends = layer(units, stride * narrow), layer(narrow, classes)
+        return cls(first, blocks, *ends, offsets, stride)
+
+    @property
+    def parameters(self) -> list[np.ndarray]:
+        return [*self.first, *itertools.chain(*self.blocks), *self.last, *self.output]
+
+    def windows(self, padded: np.ndarray) -> np.ndarray:
+        """Return each step's frames side by side, from frames that have their `NEIGHBOURS`."""
+        size = self.stride + 2 * NEIGHBOURS
+        found = np.moveaxis(sliding_window_view(padded, size, axis=0)[:: self.stride], -1, -2)
+        return found.reshape(*found.shape[:-2], -1)
+
+    def begin(self, windows: np.ndarray) -> np.ndarray:
+        return np.maximum(windows @ self.first[0] + self.first[1], 0)
+
+    def narrowed(self, block: int, hidden: np.ndarray) -> np.ndarray:
+        return _normalised(hidden)[0] @ self.blocks[block][0]
+
+    def added(self, block: int, spliced: np.ndarray) -> np.ndarray:
+        _, weights, bias = self.blocks[block]
+        return np.maximum(spliced @ weights + bias, 0)
+
+    def logits(self, hidden: np.ndarray) -> np.ndarray:
+        """Return a row for each frame of these steps."""
+        short = _normalised(hidden)[0] @ self.last[0] + self.last[1]
+        return short.reshape(-1, len(self.output[0])) @ self.output[0] + self.output[1]
+
+    def loss_and_gradients(
+        self, padded: np.ndarray, targets: Targets, dropout: float, random: np.random.Generator
+    ) -> tuple[float, list[np.ndarray]]:
+        """Return the mean cross-entropy of one frame in each step, and its gradients.
+
+        Neighbouring frames teach nearly the same, and their logits are much of the cost.
+        """
+        windows = self.windows(padded)
+        steps, batch = windows.shape[:2]
+        windows = windows.reshape(steps * batch, -1)
+        opening = self.begin(windows)
+        hidden, passes = opening.copy(), []
+        for (narrow, weights, bias), offsets in zip(self.blocks, self.offsets, strict=True):
+            normal, scales = _normalised(hidden)
+            spliced = _spliced(normal @ narrow, batch * np.array(offsets))
+            kept = (random.random((batch, len(bias)), np.float32) >= dropout) / np.float32(
+                1 - dropout
+            )
+            _add_rectified(hidden, gates := spliced @ weights, bias, kept)
+            passes.append((normal, scales, spliced, gates))
+
+        normal, scales = _normalised(hidden)
+        short = (normal @ self.last[0] + self.last[1]).reshape(steps, batch, self.stride, -1)
+        phases = random.integers(self.stride, size=steps)
+        frames, chosen = (
+            self.stride * np.arange(steps) + phases,
+            (np.arange(steps), slice(None), phases),
+        )
+        taken = short[chosen].reshape(steps * batch, -1)
+        error = taken @ self.output[0]
+        error += self.output[1]
+        loss = cross_entropy(error, [(a[frames], b[frames]) for a, b in targets], len(error))
+
+        gradients = [taken.T @ error, error.sum(axis=0)]
+        short[:] = 0
+        short[chosen] = (error @ self.output[0].T).reshape(steps, batch, -1)
+        error, back = short.reshape(steps * batch, -1), np.zeros_like(hidden)
+        gradients[:0] = normal.T @ error, error.sum(axis=0)
+        _add_through_norm(back, error @ self.last[0].T, normal, scales)
+        for (narrow, weights, _), offsets in zip(
+            self.blocks[::-1], self.offsets[::-1], strict=True
+        ):
+            normal, scales, spliced, gates = passes.pop()
+            gates *= back
+            error = _unspliced(gates @ weights.T, batch * np.array(offsets))
+            gradients[:0] = normal.T @ error, spliced.T @ gates, gates.sum(axis=0)
+            _add_through_norm(back, error @ narrow.T, normal, scales)
+        back *= opening > 0
+        return loss, [windows.T @ back, back.sum(axis=0), *gradients]
+
+
+@summing_kernel
+def _normalised(hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Scale each row to a mean square of 1, and return the factors too."""
+    normal, scales = np.empty_like(hidden), np.empty(len(hidden), np.float32)
+    for row in range(len(hidden)):
+        total = np.float32(0)
+        for unit in range(hidden.shape[1]):
+            total += hidden[row, unit] * hidden[row, unit]
+        scales[row] = scale = np.float32(1 / np.sqrt(total / hidden.shape[1] + 1e-5))
+        for unit in range(hidden.shape[1]):
+            normal[row, unit] = scale * hidden[row, unit]
+    return normal, scales
+
+
+@summing_kernel
+def _add_through_norm(
+    back: np.ndarray, error: np.ndarray, normal: np.ndarray, scales: np.ndarray
+) -> None:
+    for row in range(len(back)):
+        along, scale = np.float32(0), scales[row]
+        for unit in range(back.shape[1]):
+            along += error[row, unit] * normal[row, unit]
+        along /= np.float32(back.shape[1])
+        for unit in range(back.shape[1]):
+            back[row, unit] += scale * (error[row, unit] - along * normal[row, unit])
+
+
+@kernel
+def _add_rectified(
+    hidden: np.ndarray, sums: np.ndarray, bias: np.ndarray, kept: np.ndarray
+) -> None:
+    """Each sum is replaced by the slope there. A sequence drops the same units at every step."""
+    for row in range(len(hidden)):
+        own = kept[row % len(kept)]
+        for unit in range(len(bias)):
+            total = sums[row, unit] + bias[unit]
+            sums[row, unit] = slope = own[unit] if total > 0 else np.float32(0)
+            hidden[row, unit] += slope * total
+
+
+def _spliced(narrow: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Put the rows at these distances side by side, with zeros past the ends."""
+    spliced = np.zeros((len(narrow), 3, narrow.shape[1]), np.float32)
+    for place, shift in enumerate(shifts):
+        spliced[_kept(-shift), place] = narrow[_kept(shift)]
+    return spliced.reshape(len(narrow), -1)
+
+
+def _unspliced(error: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    error = error.reshape(len(error), 3, -1)
+    narrow = np.zeros_like(error[:, 0])
+    for place, shift in enumerate(shifts):
+        narrow[_kept(shift)] += error[_kept(-shift), place]
+    return narrow
+
+
+def _kept(shift: int) -> slice:
+    return slice(shift, None) if shift >= 0 else slice(None, shift)

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+import torch
+from torch.nn import functional
+
+from phonefront import Context, Layout
+from phonefront.stats import AdamW
+from phonefront_plugins.classifiers import Tdnn
+from phonefront_plugins.classifiers.neural.soap import Soap
+from phonefront_plugins.classifiers.neural.tdnn_network import Network
+from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
+from support import in_chunks
+from support.memory import dataset_of, fitted
+
+OFFSETS = [(-1, 0, 1), (-4, -2, 0), (-3, 0, 3)]
+
+
+def network_of(stride):
+    random = np.random.default_rng(0)
+    network = Network.initial((4, 8, 5, 6), OFFSETS, stride, random)
+    for array in network.parameters:
+        array += random.normal(0, 0.2, array.shape)
+    return network
+
+
+def by_pytorch(network, padded):
+    """The same network as convolutions over (sequences, columns, time), and its parameters."""
+    arrays = [torch.tensor(one, requires_grad=True) for one in network.parameters]
+
+    def convolved(values, weights, bias, **options):
+        kernel = weights.reshape(-1, values.shape[1], weights.shape[1]).permute(2, 1, 0)
+        return functional.conv1d(values, kernel, bias, **options)
+
+    def normal(values):
+        return functional.rms_norm(values.mT, values.shape[1:2], eps=1e-5).mT
+
+    hidden = convolved(
+        torch.tensor(padded).permute(1, 2, 0), *arrays[:2], stride=network.stride
+    ).relu()
+    for index, (earliest, middle, latest) in enumerate(OFFSETS):
+        narrow, *wide = arrays[2 + 3 * index :][:3]
+        short = functional.pad(convolved(normal(hidden), narrow, None), (-earliest, latest))
+        hidden = hidden + convolved(short, *wide, dilation=middle - earliest).relu()
+    short = convolved(normal(hidden), *arrays[-4:-2]).mT.reshape(len(hidden), -1, 5)
+    return short @ arrays[-2] + arrays[-1], arrays
+
+
+@pytest.mark.parametrize(("stride", "count"), [(1, 9), (3, 1), (3, 30), (3, 31), (4, 43)])
+@pytest.mark.parametrize("sizes", [[100], [1], [0, 2, 7]])
+def test_a_stream_gives_what_pytorch_gives(stride, count, sizes):
+    network, values = network_of(stride), np.random.default_rng(1).random((count, 4), np.float32)
+    padded = np.pad(values, ((2, 2 + -count % stride), (0, 0)), "edge")
+    expected = by_pytorch(network, padded[:, None])[0][0, :count].detach()
+    stream = TdnnStream(network, lambda frames: frames, lambda logits, _: logits)
+    np.testing.assert_allclose(in_chunks(stream, values, sizes), expected, atol=1e-5)
+
+
+def test_the_gradient_is_pytorchs():
+    network, random = network_of(3), np.random.default_rng(1)
+    padded, states = random.random((34, 2, 4), np.float32), random.integers(6, size=(30, 2))
+    targets = [(states, np.ones(states.shape, np.float32))]
+    loss, gradients = network.loss_and_gradients(padded, targets, 0, np.random.default_rng(2))
+
+    twin = np.random.default_rng(2)
+    twin.random((len(OFFSETS), 2, 8), np.float32)  # the draws for dropout
+    frames = 3 * np.arange(10) + twin.integers(3, size=10)
+    logits, arrays = by_pytorch(network, padded)
+    expected = functional.cross_entropy(logits[:, frames].mT, torch.tensor(states[frames].T))
+    expected.backward()
+    assert loss == pytest.approx(expected.item(), rel=1e-5)
+    for gradient, array in zip(gradients, arrays, strict=True):
+        np.testing.assert_allclose(gradient, array.grad, atol=1e-5)
+
+
+def test_it_finds_a_label_that_only_earlier_and_later_frames_tell():
+    def planted(seed, count):
+        signs = np.random.default_rng(seed).integers(2, size=(count, 1))
+        return (2 * signs - 1).astype(np.float32), (np.roll(signs, 6) + np.roll(signs, -5))[:, 0]
+
+    step = Tdnn(layers=2, units=32, bottleneck=16, epochs=8, learning_rate=0.02, mixup=0.1)
+    step = fitted(step, dataset_of(*planted(0, 20_000)))
+    values, labels = planted(1, 501)
+    assert (step.open(Context()).run(values).argmax(axis=1) == labels)[6:-5].mean() > 0.99
+
+
+def test_it_looks_no_further_ahead_than_it_may():
+    source = Layout(("a",), 100)
+    assert Tdnn(layers=8, ahead=0.28).bind(source).lookahead() == pytest.approx(0.22)
+    with pytest.raises(ValueError, match=r"at least 0\.04"):
+        Tdnn(ahead=0.03).bind(source).layout()
+
+
+def test_soap_solves_a_regression_on_correlated_inputs_long_before_adam_does():
+    random = np.random.default_rng(0)
+    mixing = np.linalg.qr(random.normal(size=(20, 20)))[0] * np.logspace(0, -1.5, 20)
+    truth = random.normal(0, 0.3, (20, 5)).astype(np.float32)
+
+    def distance(make):
+        weights = np.zeros_like(truth)
+        optimiser = make([weights])
+        for step in range(300):
+            given = (random.normal(size=(64, 20)) @ mixing.T).astype(np.float32)
+            optimiser.step([given.T @ (given @ (weights - truth))], 0.05 * (1 - step / 300))
+        return np.linalg.norm(weights - truth) / np.linalg.norm(truth)
+
+    assert distance(lambda arrays: Soap(arrays, 0, map)) < distance(AdamW) / 3
