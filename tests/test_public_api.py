@@ -14,7 +14,7 @@ from phonefront import hookspecs
 from phonefront.cli.commands import app
 
 LISTING = Path(__file__).with_name("public_api.txt")
-MODULES = ("", ".dsp", ".estimators", ".hmm", ".simd", ".stats", ".testing")
+MODULES = ("", ".dsp", ".estimators", ".hmm", ".simd", ".stats", ".testing", ".torch")
 
 
 def parameters(name, function):

@@ -179,3 +179,27 @@ def test_training_never_goes_on_without_its_recordings():
     recipe = {**FAST, "augment": {"effects": {"reverb": {"rooms": "$recordings/hall"}}}}
     with pytest.raises(PhonefrontError, match="needs a folder"):
         plan_for(recipe, None, ())
+
+
+def test_noise_alone_is_labelled_as_a_pause_and_a_share_copies_part_of_the_set(toy, own_registry):
+    seen = {}
+
+    class Look(phonefront.FrameTransform):
+        name, learns_from = "look", "labels"
+
+        def fit(self, data):
+            for example in data.shuffled(0):
+                seen.setdefault(example.copy, []).append(data.hmms.phone[example.states(data.hmms)])
+            return {}
+
+        def apply(self, values):
+            return values
+
+    alone = {"name": "alone", "effects": {"noise": {"source": "scenes", "alone": True}}}
+    recipe = {**FAST, "labels_from": FAST, "change": {"after": "deltas", "insert": Look}}
+    phonefront.load_frontend({**recipe, "augment": alone | {"share": 0.5}}, toy.root, jobs=1)
+    assert len(seen["alone"]) == len(seen[""]) / 2
+    assert not np.concatenate(seen["alone"]).any()
+    assert np.concatenate(seen[""]).any()
+    with pytest.raises(PhonefrontError, match="must have all of its set's speech"):
+        plan_for({**FAST, "conditions": alone}, None, ())

@@ -15,6 +15,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' Dask
 
 import commands
 import effects
+import encoders
 import frontends
 import guessing
 import on_dask
@@ -36,6 +37,7 @@ BENCHMARKS = {
     "confidence": streams.confidence,
     "effects": effects.speeds,
     "denoise": effects.beside_noisereduce,
+    "encoder": encoders.beside_transformers,
     "pitch": frontends.pitch,
     "peaks": frontends.spectral_peaks,
     "pairs": frontends.pair_information,

@@ -1,6 +1,14 @@
-"""`python tests/benchmarks/word_boundaries.py MODEL TIMIT`: `align` against `.wrd` files."""
+"""`python tests/benchmarks/word_boundaries.py MODEL TIMIT`: `align` against TIMIT's own labels.
+
+Words are aligned from the text, and their starts and ends are compared with the `.wrd` files. Phones
+are aligned from the `.phn` files' labels, with each closure joined to its release, and their starts
+are compared.
+"""
 
 import sys
+import tempfile
+import warnings
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -9,33 +17,79 @@ import phonefront
 from phonefront.corpus.labels import read_sample_labels
 from phonefront.corpus.layouts import read_utterances
 
+CLOSURES = {"bcl": "b", "dcl": "d", "gcl": "g", "pcl": "p", "tcl": "t", "kcl": "k"}
+NEAREST = dict(
+    pair.split(":")
+    for pair in "ax:ah ax-h:ah axr:er dx:d el:l em:m en:n eng:ng hv:hh ix:ih nx:n ux:uw".split()
+)
+
+
+def word_misses(model, corpus):
+    """Return the seconds by which each boundary is late, by its place."""
+    aligned, misses = phonefront.align(model, corpus), defaultdict(list)
+    for utterance in read_utterances(corpus):
+        truth = read_sample_labels(utterance.audio.with_suffix(".wrd"), 16000)
+        found = aligned[utterance.id].words if utterance.id in aligned else ()
+        if len(truth) != len(found):
+            print(f"{utterance.id} is left out, since it is split into other words")
+            continue
+        for number, (true, own) in enumerate(zip(truth, found, strict=True)):
+            misses["inside" if number else "first starts"].append(own.start - true.start)
+            misses["inside" if true is not truth[-1] else "last ends"].append(own.end - true.end)
+    return misses
+
+
+def true_phones(utterance):
+    phones, closed = [], None
+    for one in utterance.segments:
+        if one.label in ("h#", "pau", "epi", "q"):
+            closed = None
+            continue
+        name = CLOSURES.get(one.label) or NEAREST.get(one.label, one.label)
+        if closed and (one.label, closed) in {(closed, closed), ("ch", "t"), ("jh", "d")}:
+            phones[-1] = name, phones[-1][1]
+        else:
+            phones.append((name, one.start))
+        closed = CLOSURES.get(one.label)
+    return phones
+
+
+def phone_misses(model, corpus):
+    utterances = read_utterances(corpus)
+    truth = {one.id: true_phones(one) for one in utterances}
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [
+            f"{one.id},{one.audio.absolute()},{one.speaker},{' '.join(p for p, _ in truth[one.id])}\n"
+            for one in utterances
+        ]
+        (manifest := Path(folder, "manifest.csv")).write_text(
+            "id,audio,speaker,phones\n" + "".join(rows)
+        )
+        aligned = phonefront.align(model, manifest)
+    return [
+        own.start - start
+        for key, one in aligned.items()
+        for own, (_, start) in zip(one.phones, truth[key], strict=True)
+    ]
+
+
+def show(what, misses):
+    sizes = 1000 * np.abs(misses)
+    within = ", ".join(
+        f"{100 * np.mean(sizes <= ms + 1e-6):.0f}% within {ms}" for ms in (10, 20, 50)
+    )
+    print(
+        f"{what}: {len(sizes)}, off by {sizes.mean():.1f} ms, late by {1000 * np.mean(misses):+.1f}; {within}"
+    )
+
 
 def main(model, corpus):
-    aligned, utterances, misses, unlike = (
-        phonefront.align(model, corpus),
-        read_utterances(corpus),
-        [],
-        0,
-    )
-    for utterance in (one for one in utterances if one.id in aligned):
-        truth, found = (
-            read_sample_labels(utterance.audio.with_suffix(".wrd"), 16000),
-            aligned[utterance.id].words,
-        )
-        if len(truth) != len(found):
-            unlike += 1
-            continue
-        misses += [(b.start - a.start, b.end - a.end) for a, b in zip(truth, found, strict=True)]
-    print(
-        f"{len(aligned)} of {len(utterances)} utterances aligned; {unlike} of those are split into other words"
-    )
-    print(
-        f"{2 * len(misses)} word starts and ends, with a median error of {1000 * np.median(misses):+.1f} ms, and a mean absolute error of {1000 * np.abs(misses).mean():.1f} ms"
-    )
-    for tolerance in (10, 20, 50):
-        print(
-            f"within {tolerance} ms: {100 * np.mean(np.abs(misses) <= tolerance / 1000 + 1e-9):.1f}%"
-        )
+    warnings.simplefilter("ignore", phonefront.PhonefrontWarning)
+    by_place = word_misses(model, corpus)
+    show("words' starts and ends", np.concatenate(list(by_place.values())))
+    for place, misses in by_place.items():
+        show(f"  {place}", misses)
+    show("phones' starts", phone_misses(model, corpus))
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def test_the_schema_takes_every_shipped_recipe_and_no_misspelling():
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if page.name != "tutorial.md"], ids=lambda page: page.name
 )
-def test_examples_run_and_links_lead_somewhere(page, workplace):
+def test_examples_run_and_links_lead_somewhere(page, workplace, hub):
     for code in blocks(page, "python"):
         if code.startswith("# "):  # a file that a recipe names
             (workplace / code.split()[1]).write_text(code, encoding="utf-8")

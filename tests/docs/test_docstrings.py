@@ -26,7 +26,7 @@ import pytest
 from docs.test_docs import workplace  # noqa: F401
 from support import ROOT
 
-PACKAGES = ("", ".dsp", ".estimators", ".hmm", ".simd", ".stats", ".testing")
+PACKAGES = ("", ".dsp", ".estimators", ".hmm", ".simd", ".stats", ".testing", ".torch")
 NEED_EXAMPLES = {
     "phonefront": """run check compare score extract recognize align info load_model load_frontend
         register_plugin option Layout Stream Table CorpusReader

@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 
+import phonefront
 from phonefront import Context, Example
 from phonefront_plugins.features.cmvn import Cmvn
 from support import noise
@@ -32,3 +34,19 @@ def test_centred_sliding_cmvn_keeps_its_window_whole_at_the_edges():
         np.testing.assert_allclose(
             result, (values[frame] - window.mean(0)) / window.std(0), atol=1e-4
         )
+
+
+@pytest.mark.parametrize("extractor", ["mfcc", "fbank"])
+def test_online_cmvn_is_moved_by_neither_silence_nor_level(extractor, toy, speech):
+    recipe = {"frontend": [extractor, {"cmvn": {"scope": "online"}}]}
+    frontend, samples = phonefront.load_frontend(recipe, toy.root), speech / 32768
+    plain = frontend(samples, 16000).values
+    np.testing.assert_allclose(frontend(samples / 100, 16000).values, plain, atol=0.02)
+    for silence in (np.zeros(160_000), noise(160_000) / 1e9):
+        late = frontend(np.append(silence, samples), 16000).values[1000:]
+        assert np.abs(late - plain)[50:].mean() < 0.05 * plain.std()
+    twice, apart = (
+        frontend(np.concatenate([samples, np.zeros(gap + -len(samples) % 160), samples]), 16000)
+        for gap in (1600, 960_000)
+    )
+    np.testing.assert_allclose(apart.values[-len(plain) :], twice.values[-len(plain) :], atol=1e-3)

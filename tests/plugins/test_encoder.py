@@ -11,6 +11,7 @@ import torch
 import phonefront
 from phonefront import Context, PhonefrontError
 from phonefront.storage import archive
+from phonefront.testing import check_step
 from phonefront_plugins.encoder.network import Network
 from phonefront_plugins.encoder.step import Encoder
 from support import noise
@@ -204,3 +205,8 @@ def test_a_sweep_runs_the_network_once_and_its_models_work_alone(
 
 def test_a_model_of_the_hub_records_its_name_and_revision():
     assert Encoder(model=NAME).summary() == {"model": NAME, "revision": REVISION}
+
+
+@pytest.mark.parametrize("name", [NAME, "openai/whisper-base"])
+def test_it_conforms(name):
+    check_step(Encoder(model=name, layer=1, window=1, pad=False))

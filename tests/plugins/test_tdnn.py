@@ -85,7 +85,7 @@ def test_it_finds_a_label_that_only_earlier_and_later_frames_tell():
 
 def test_it_looks_no_further_ahead_than_it_may():
     source = Layout(("a",), 100)
-    assert Tdnn(layers=8, ahead=0.28).bind(source).lookahead() == pytest.approx(0.22)
+    assert Tdnn(layers=8, ahead=0.29).bind(source).lookahead() == pytest.approx(0.28)
     with pytest.raises(ValueError, match=r"at least 0\.04"):
         Tdnn(ahead=0.03).bind(source).layout()
 

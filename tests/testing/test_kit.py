@@ -22,6 +22,9 @@ OPTIONS = {
     "hmmlearn": [{"mixtures_per_state": 2, "iterations": 2}],
     "mlp": [{"units": 16, "epochs": 1, "mixture_weight": 0.5}],
     "lstm": [{"units": 16, "epochs": 1, "steps": 6, "mixture_weight": 0.5}],
+    "tdnn": [{"units": 16, "bottleneck": 4, "layers": 2, "epochs": 0.3, "mixture_weight": 0.5}],
+    "learned-filters": [{"filters": 6, "epochs": 0.1, "memory_seconds": 0.1}],
+    "bits": [{"frames": 1000}],
     "sklearn": [{"estimator": "GaussianNB"}],
     "sklearn-transform": [{"estimator": "PCA", "params": {"n_components": 5}}],
     "sklearn-select": [{"estimator": "SelectKBest"}],
@@ -43,7 +46,7 @@ OPTIONS = {
 STEPS = [
     pytest.param(registry().step(step["name"])(**options), id=f"{step['name']} {options}")
     for step in phonefront.plugins()["steps"]
-    if step["name"] not in ("precomputed", "onnx")  # they need files, so their own tests check them
+    if step["name"] not in ("precomputed", "onnx", "encoder")  # their own tests have their files
     for options in OPTIONS.get(step["name"], [{}])
 ]
 

@@ -19,7 +19,7 @@ from phonefront.files import (
     require_not_inputs,
 )
 from phonefront.lexicon.dictionary import Lexicon
-from phonefront.model.aligning import Aligned, Speller, warn_of_poor_fits
+from phonefront.model.aligning import Aligned, Speller, warn_of_misfits
 from phonefront.model.model_file import StoredModel, read_model
 from phonefront.parallel.workers import working
 from phonefront.recipe.overrides import Overrides
@@ -43,6 +43,9 @@ def align(
 ) -> dict[str, Aligned]:
     """Align transcripts with their audio. Those that cannot be are warned of and left out.
 
+    Speech that a transcript lacks, and text that is not spoken, are passed over with a warning.
+    Phones in IPA are aligned as the model's nearest, and keep their own symbols.
+
     Args:
         model: A model file, or a run's folder.
         corpus: A folder of utterances, in any corpus layout; or one audio file, with its
@@ -51,7 +54,7 @@ def align(
         output: A folder for `phones.ctm`, `words.ctm`, their fits, and each utterance's TextGrid.
         lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own, or
             CMUdict if the model has its phones. Several add up.
-        overrides: How to read it, as `{"corpus.unknown_words": "skip"}` says.
+        overrides: How to read it, as `{"corpus.phone_map": "map.txt"}` says.
         jobs: The number of worker processes; by default one for each core.
         scheduler: The address of a Dask scheduler, whose workers take their place.
         progress: Show progress on standard error.
@@ -67,7 +70,7 @@ def align(
     """
     loaded, corpus = read_model(Path(model)), Path(corpus)
     recognizer = loaded.recognizer
-    options = reading_options(overrides)
+    options = reading_options(overrides, also=("phone_map",))
     with legacy_encoding(options.encoding), counting_unused():
         read = _read(corpus, text, options.settings(loaded.audio.channel))
         phones = recognizer.classifier.hmms.phones
@@ -97,7 +100,7 @@ def align(
     if not aligned:
         raise PhonefrontError(f"{corpus}: no utterance could be aligned")
     aligned = dict(sorted(aligned.items()))
-    warn_of_poor_fits(aligned)
+    warn_of_misfits(aligned)
     if output is not None:
         write_alignments(Path(output), aligned, {key: spelled[key].utterance for key in aligned})
     return aligned

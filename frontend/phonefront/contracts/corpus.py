@@ -30,8 +30,8 @@ class Phone:
         label: Its name.
         start: When it begins, in seconds from the start of the audio.
         end: When it ends.
-        confidence: Its posterior probability in the search, from 0 to 1, at the frame where that is
-            highest.
+        confidence: From 0 to 1. With `decoder.calibrate`, as in the shipped model, it is the chance
+            that a phone is right; otherwise its highest posterior in the search.
     """
 
     label: str

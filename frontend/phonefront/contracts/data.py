@@ -195,6 +195,13 @@ class Dataset(ABC):
             warn(f"these columns are constant in the training set: {names}")
         return mean, np.where(constant, 1.0, square - mean * mean)
 
+    def change_per_decibel(self) -> np.ndarray:
+        """Return how much each column rises, on average, when the audio is 1 dB louder.
+
+        It is all zeros where that is not known, as for frames that come with no audio.
+        """
+        return np.zeros(self.layout.dim)
+
     def class_moments(self, hmms: HmmSet | None, pooled: bool) -> ClassMoments:
         """Return the counts, sums and sums of outer products of the frames, by class.
 

@@ -50,6 +50,10 @@ class Effect(Step):
         """Return how many times as long it makes the audio. Before the extractor it must be 1."""
         return 1.0
 
+    def keeps_speech(self) -> bool:
+        """Return whether speech is left in its output. If not, its copy is labelled as silence."""
+        return True
+
     def needs_other_speech(self) -> bool:
         """Return whether it uses `context.other_speech`, which only a corpus can give."""
         return False

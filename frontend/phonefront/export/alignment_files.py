@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from phonefront.contracts.corpus import Phone, Segment, Utterance
@@ -10,6 +11,7 @@ from phonefront.files import FileNames, write_file
 from phonefront.lexicon.spelling import Spelled
 from phonefront.model.aligning import Aligned
 
+_MARK_SECONDS = 0.1
 _FITS = "fit.txt", "phones.fit.txt"
 
 
@@ -41,6 +43,7 @@ def write_alignments(
     write_file(folder / _FITS[1], ctm_text(rated))
     for key, file in _textgrids(folder, aligned).items():
         labels = {tier: getattr(aligned[key], tier) for tier in tiers}
+        labels |= {"mismatches": notes} if (notes := _mismatches(aligned[key])) else {}
         write_file(file, textgrid_text(labels, aligned[key].seconds))
     recordings = _recordings(utterances.values())
     for name, file in _textgrids(folder / "recordings", recordings).items():
@@ -53,7 +56,23 @@ def write_alignments(
                     getattr(aligned[part.id], tier),
                     part.start,
                 )
+            if notes := _mismatches(aligned[part.id]):
+                _append(by_speaker[f"{part.speaker} - mismatches"], notes, part.start)
         write_file(file, textgrid_text(by_speaker, end))
+
+
+def _mismatches(aligned: Aligned) -> list[Segment]:
+    """Text that is not spoken takes no time, and is given a little so that it can be seen."""
+    notes = [replace(gap, label="not in the text") for gap in aligned.untranscribed]
+    for run in aligned.unspoken:
+        start = max(run.start - _MARK_SECONDS, 0)
+        notes.append(Segment(f"not spoken: {run.label}", start, start + _MARK_SECONDS))
+    tier, reached = [], 0.0
+    for note in sorted(notes, key=lambda note: note.end):
+        start = round(max(note.start, reached), 4)
+        reached = round(max(note.end, start + 0.001), 4)
+        tier.append(Segment(note.label, start, reached))
+    return tier
 
 
 def _append(tier: list[Segment], labels: Iterable[Segment], offset: float) -> None:

@@ -1,8 +1,8 @@
 """Forced alignment."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from phonefront.contracts.streams import MapStream, Stream
 from phonefront.errors import PhonefrontError
 from phonefront.guard import open_states_guarded
 from phonefront.hmm.graph import transcript_graph
-from phonefront.hmm.network import Network, expand
+from phonefront.hmm.network import expand
 from phonefront.hmm.search import Search, Weights
 from phonefront.hmm.spans import span_by_span
 
@@ -42,62 +42,26 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
     Returns:
         The times of its phones; None if it has too few frames for them.
     """
-    return Aligner(classifier, example).finish()
-
-
-class Aligner:
-    """Aligns one example, and can reuse scores that the caller is computing anyway."""
-
-    def __init__(self, classifier: Classifier, example: Example) -> None:
-        if example.transcript is None:
-            raise PhonefrontError(
-                f'{example.id}: alignment needs learns_from() to be "transcripts"'
-            )
-        self._classifier, self._example, self._transcript = classifier, example, example.transcript
-        self._followed: Search | None = None
-
-    def following(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """Pass on all the example's scores, and search them on the way."""
-        if self._transcript.spans:
-            yield from blocks
-            return
-        network, needed = self._network
-        search = Search(network, _WEIGHTS, _BEAMS[0], _MAX_ACTIVE)
-        for scores in blocks:
-            search.push(scores[:, needed])
-            yield scores
-        self._followed = search
-
-    def finish(self) -> Alignment | None:
-        if self._transcript.spans:
-            return span_by_span(partial(align, self._classifier), self._example)
-        for beam in _BEAMS:
-            search, self._followed = self._followed or self._searched(beam), None
-            path = search.finish(self._example.layout)
-            if path.complete:
-                return path.alignment
-        return None
-
-    @cached_property
-    def _network(self) -> tuple[Network, np.ndarray]:
-        """Return the transcript's search network, and the states whose scores it needs."""
-        hmms = self._classifier.hmms
-        network = expand(transcript_graph(self._transcript, len(hmms.phones)), hmms)
-        needed, column = np.unique(network.arcs.column, return_inverse=True)
-        arcs = network.arcs._replace(column=column.astype(np.uint32))
-        return replace(network, arcs=arcs), needed
-
-    def _searched(self, beam: float) -> Search:
-        (network, needed), classifier, example = self._network, self._classifier, self._example
-        context, search = Context(example.id), Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
-        frame_by_frame = isinstance(classifier.open_states(context, needed[:1]), MapStream)
+    if example.transcript is None:
+        raise PhonefrontError(f'{example.id}: alignment needs learns_from() to be "transcripts"')
+    if example.transcript.spans:
+        return span_by_span(partial(align, classifier), example)
+    hmms, context = classifier.hmms, Context(example.id)
+    network = expand(transcript_graph(example.transcript, len(hmms.phones)), hmms)
+    needed, column = np.unique(network.arcs.column, return_inverse=True)
+    network = replace(network, arcs=network.arcs._replace(column=column.astype(np.uint32)))
+    frame_by_frame = isinstance(classifier.open_states(context, needed[:1]), MapStream)
+    for beam in _BEAMS:
+        search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
         if frame_by_frame and len(needed) > _FEW_STATES:
             blocks = _reachable_scores(classifier, example, needed, search)
         else:
             blocks = score_blocks(open_states_guarded(classifier, context, needed), example.values)
         for scores in blocks:
             search.push(scores)
-        return search
+        if (path := search.finish(example.layout)).complete:
+            return path.alignment
+    return None
 
 
 def _reachable_scores(

@@ -1,6 +1,6 @@
 """Recognition: a classifier's scores and a language model, through the search."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from phonefront.contracts.steps import Classifier, Context
 from phonefront.contracts.streams import Stream
 from phonefront.guard import open_guarded
 from phonefront.hmm.alignment import score_blocks
+from phonefront.hmm.confidence import SHARPNESS, Evidence, evidence_of, phone_pooling
 from phonefront.hmm.network import Network
 from phonefront.hmm.search import Search, Weights
 
@@ -64,11 +65,17 @@ class Decoder:
 class Decoding:
     """Decodes one utterance from chunks of frames, into phones or words with confidences.
 
-    A word's confidence is the mean of its phones'.
+    A phone's confidence is what `judge` makes of its evidence, or else its highest posterior in the
+    search. A word's is the mean of its phones'.
     """
 
     def __init__(
-        self, decoder: Decoder, weights: Weights, spelling: Sequence[str | None], utterance: str
+        self,
+        decoder: Decoder,
+        weights: Weights,
+        spelling: Sequence[str | None],
+        utterance: str,
+        judge: Callable[[int, Evidence], float] | None = None,
     ) -> None:
         self._search, self._layout = decoder.search(weights), decoder.classifier.source
         self._scorer, self._names, self._by_word = (
@@ -76,8 +83,11 @@ class Decoding:
             spelling,
             decoder.by_word,
         )
-        self._posteriors = np.empty((0, len(decoder.classifier.hmms.phones)), np.float32)
-        self._forgotten, self._begun = 0, list[_Part]()
+        hmms, self._judge = decoder.classifier.hmms, judge
+        self._by_sound = phone_pooling(hmms, SHARPNESS / weights.lm_weight) if judge else None
+        # Each frame's posteriors in the search, and for a judge those by the classifier alone.
+        self._posteriors = np.empty((0, 1 + bool(judge), len(hmms.phones)), np.float32)
+        self._forgotten, self._begun, self._last_seen = 0, list[_Part](), Evidence()
 
     def push(self, values: np.ndarray) -> list[Phone]:
         """Decode more frames, and return the phones or words that they have made final."""
@@ -85,7 +95,7 @@ class Decoding:
         for start in range(0, len(values), 256):
             self._take(self._scorer.push(values[start : start + 256]))
             settled = self._search.settle(self._layout)
-            units, self._begun = self._units(settled)
+            units, self._begun, self._last_seen = self._units(settled)
             final += units
             if len(settled.phones):
                 done = self._frame_at(settled.end) - self._forgotten
@@ -104,24 +114,30 @@ class Decoding:
         return self._units(self._search.finish(self._layout).alignment)[0]
 
     def _take(self, scores: np.ndarray) -> None:
-        posteriors = self._search.push(scores, self._posteriors.shape[1])
-        self._posteriors = np.concatenate([self._posteriors, posteriors])
+        found = [self._search.push(scores, self._posteriors.shape[2])]
+        found += [self._by_sound(scores)] if self._by_sound else []
+        self._posteriors = np.concatenate([self._posteriors, np.stack(found, axis=1)])
 
     def _frame_at(self, time: float) -> int:
         return round((time - self._layout.start) * self._layout.rate + 0.5) if time else 0
 
-    def _units(self, alignment: Alignment) -> tuple[list[Phone], list[_Part]]:
+    def _units(self, alignment: Alignment) -> tuple[list[Phone], list[_Part], Evidence]:
         """Return the phones or words that end in an alignment, and those of an unfinished word."""
-        units, parts = [], list(self._begun)
+        units, parts, seen = [], list(self._begun), self._last_seen
         marks = alignment.words if self._by_word else alignment.phones
         times = alignment.starts[:, 0].tolist(), alignment.ends.tolist()
         for phone, mark, start, end in zip(alignment.phones, marks, *times, strict=True):
             first, last = (max(self._frame_at(t) - self._forgotten, 0) for t in (start, end))
             if phone or parts or mark >= 0:
-                parts.append((start, float(self._posteriors[first:last, phone].max(initial=0))))
+                own = self._posteriors[first:last]
+                if self._judge:
+                    sure = self._judge(phone, seen := evidence_of(own, phone, seen))
+                else:
+                    sure = float(own[:, 0, phone].max(initial=0))
+                parts.append((start, sure))
             if mark >= 0:
                 confidence = round(sum(posterior for _, posterior in parts) / len(parts), 4)
                 if name := self._names[mark]:
                     units.append(Phone(name, round(parts[0][0], 6), round(end, 6), confidence))
                 parts = []
-        return units, parts
+        return units, parts, seen

@@ -93,23 +93,29 @@ def without_marks(symbols: Collection[str], keep_stress: bool) -> dict[str, str]
     return {symbol: bare for symbol, bare in plain.items() if symbol != bare}
 
 
+def phone_map_rows(path: Path) -> list[tuple[str, str, list[str]]]:
+    """Return each line's place, its label, and the names that follow."""
+    rows = {}
+    for where, line in read_lines(path):
+        cells = re.split(r"\s*(?:[,;→]|[-=]+>|\s[=:]\s|\s)\s*", re.sub(r"(^|\s)#\s.*", "", line))
+        if cells := [re.sub(r'^"(.+)"$', r"\1", cell) for cell in cells if cell]:
+            if cells[0] in rows:
+                raise PhonefrontError(f"{where}: '{cells[0]}' is already listed")
+            rows[cells[0]] = where, cells[0], cells[1:]
+    if not rows:
+        raise PhonefrontError(f"{path}: holds no labels")
+    return list(rows.values())
+
+
 def read_phone_map(path: Path) -> tuple[dict[str, str | None], dict[str, str]]:
     """Read lines of a label, its modelled phone and its scored phone. A label alone is deleted."""
     modelled_as, scored_as = dict[str, str | None](), dict[str, str]()
-    for where, line in read_lines(path):
-        cells = re.split(r"\s*(?:[,;→]|[-=]+>|\s[=:]\s|\s)\s*", re.sub(r"(^|\s)#\s.*", "", line))
-        if not (cells := [re.sub(r'^"(.+)"$', r"\1", cell) for cell in cells if cell]):
-            continue
-        label, *names = cells
+    for where, label, names in phone_map_rows(path):
         if len(names) > 2:
             raise PhonefrontError(f"{where}: expected a label and at most two phones")
-        if label in modelled_as:
-            raise PhonefrontError(f"{where}: '{label}' is already listed")
         modelled_as[label] = names[0] if names else None
         if names and scored_as.setdefault(names[0], names[-1]) != names[-1]:
             raise PhonefrontError(
                 f"{where}: '{names[0]}' is already scored as '{scored_as[names[0]]}'"
             )
-    if not modelled_as:
-        raise PhonefrontError(f"{path}: holds no labels")
     return modelled_as, scored_as

@@ -33,6 +33,8 @@ class Spelled:
 
     `reference` is what it is scored against: each word's first pronunciation, as it is scored.
     `guesses` are its words that the lexicon lacks, each with its phones, or with None for garbage.
+    If it has been respelt in a model's phones, `written` has for each word's pronunciations the
+    symbols that were given, each with its number of phones.
     """
 
     utterance: Utterance
@@ -42,6 +44,7 @@ class Spelled:
     boundaries: tuple[float, ...] | None = None
     spans: tuple[tuple[float, float], ...] = ()
     guesses: Mapping[str, Spelling | None] = field(default_factory=dict)
+    written: tuple[Mapping[Spelling, Sequence[tuple[str, int]]], ...] = ()
 
     @property
     def phones(self) -> set[str]:

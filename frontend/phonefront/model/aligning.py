@@ -3,14 +3,21 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from textwrap import shorten
+
+import numpy as np
 
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Transcript
+from phonefront.corpus import timit
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.lexicon import ipa
 from phonefront.lexicon.dictionary import CMUDICT_PHONES, Lexicon, is_tag
+from phonefront.lexicon.foreign import PhoneMap, in_model_phones, read_map
 from phonefront.lexicon.inventory import labels_of, with_marks_folded
 from phonefront.lexicon.phones import PhoneRules
-from phonefront.lexicon.spelling import Kind, Spelled, best_kind, spell
+from phonefront.lexicon.spelling import Kind, Spelled, best_kind, is_speech, spell
 from phonefront.model.guessing import guess_for
 from phonefront.model.posteriors import Fitted
 from phonefront.recipe.sections import CorpusOptions
@@ -28,6 +35,9 @@ class Aligned:
         seconds: The length of the audio.
         fit: How well the audio bears the transcript out, from 0 to 1.
         phone_fits: The same for each of the `phones`.
+        untranscribed: Stretches of speech that the transcript lacks. They have no label.
+        unspoken: Runs of the transcript that are not in the audio, and so not among the `words`.
+            Each has its text, and the time at which it would have come.
     """
 
     words: tuple[Segment, ...]
@@ -35,9 +45,16 @@ class Aligned:
     seconds: float
     fit: float = 1.0
     phone_fits: tuple[float, ...] = ()
+    untranscribed: tuple[Segment, ...] = ()
+    unspoken: tuple[Segment, ...] = ()
 
 
-def warn_of_poor_fits(aligned: Mapping[str, Aligned]) -> None:
+def warn_of_misfits(aligned: Mapping[str, Aligned]) -> None:
+    for key, one in aligned.items():
+        if spans := [f"{gap.start:.1f} to {gap.end:.1f} s" for gap in one.untranscribed]:
+            warn(f"{key}: has speech that its transcript lacks, at {some_of(spans, 50)}")
+        if runs := [f"'{shorten(run.label, 60)}' at {run.start:.1f} s" for run in one.unspoken]:
+            warn(f"{key}: left out text that is not spoken: {some_of(runs, 50)}")
     poor = sorted((one.fit, key) for key, one in aligned.items() if one.fit < POOR_FIT)
     if poor:
         warn(
@@ -54,6 +71,13 @@ class Speller:
     rules: PhoneRules
     lexicon: Lexicon | None
 
+    def _phone_map(self, source: Path | str | None) -> PhoneMap:
+        if source == "timit":
+            folded = {a: b and timit.SCORED_AS.get(b, b) for a, b in timit.MODELLED_AS.items()}
+            own = {a: SILENCE if b == "sil" else b for a, b in (timit.SCORED_AS | folded).items()}
+            return {a: (b,) if b else () for a, b in own.items() if a not in self.phones}
+        return read_map(Path(source), self.phones, self.rules) if source else {}
+
     def spell(
         self, name: str, utterances: Sequence[Utterance], options: CorpusOptions
     ) -> dict[str, Spelled]:
@@ -61,7 +85,8 @@ class Speller:
 
         Those that cannot be are warned of.
         """
-        known, lexicon = {*self.phones, GARBAGE}, self.lexicon or self._cmudict_for(utterances)
+        known, given = {*self.phones, GARBAGE}, self._phone_map(options.phone_map)
+        lexicon = self.lexicon or self._cmudict_for(utterances, given)
         has_words = lexicon and any(utterance.text is not None for utterance in utterances)
         kind: Kind = "words" if has_words else best_kind(utterances, lexicon)
         strange = [label for label in labels_of(utterances, kind) if label not in known]
@@ -69,24 +94,29 @@ class Speller:
         rules = with_marks_folded(rules, strange, keep_stress=False)
         guess = guess_for(lexicon, options.unknown_words)
         spelled, _ = spell(name, utterances, kind, lexicon, rules, guess)
+        spelled = in_model_phones(name, spelled, self.phones, given)
         usable = {one.utterance.id: one for one in spelled if one.phones <= known}
         if unknown := sorted(set().union(*(one.phones for one in spelled)) - known):
             problem = f"phones that the model does not know: {some_of(unknown)}"
             if not usable:
-                raise PhonefrontError(f"{name}: has {problem}; for words, give --lexicon")
+                raise PhonefrontError(
+                    f"{name}: has {problem}; for words, give --lexicon, and for phones that are "
+                    "not IPA, --set corpus.phone_map=FILE"
+                )
             warn(f"{name}: left out {len(spelled) - len(usable)} utterance(s) with {problem}")
         if not usable:
             raise PhonefrontError(f"{name}: no utterance has a transcript that can be used")
         return usable
 
-    def _cmudict_for(self, utterances: Sequence[Utterance]) -> Lexicon | None:
+    def _cmudict_for(self, utterances: Sequence[Utterance], given: PhoneMap) -> Lexicon | None:
         """Return CMUdict if the model has its phones, and the transcripts are words."""
-        symbols = (
-            token.lower().rstrip("012") for one in utterances for token in (one.text or "").split()
-        )
-        said = {symbol for symbol in symbols if symbol not in self.rules.silence}
+        tokens = [token for one in utterances for token in (one.text or "").split()]
+        said = {token.lower().rstrip("012") for token in tokens if token not in given}
+        said -= {*self.rules.silence, *CMUDICT_PHONES}
+        spelt_out = len(tokens) > 2 and all(len(ipa.letters(token)) == 1 for token in tokens)
+        is_ipa = spelt_out or 5 * sum(map(ipa.has_own_letters, tokens)) > len(tokens)
         is_english = {*self.phones} - {SILENCE, GARBAGE} == CMUDICT_PHONES
-        return Lexicon.read("cmudict") if is_english and said - CMUDICT_PHONES else None
+        return Lexicon.read("cmudict") if is_english and said and not is_ipa else None
 
     def transcript(self, said: Spelled) -> Transcript:
         number = {phone: index for index, phone in enumerate(self.phones)}
@@ -97,24 +127,42 @@ class Speller:
 
         An unspelt word has no phones, and a tag is left out.
         """
-        alignment, fit, fits = fitted
+        alignment, fit, fits, gaps = fitted
         times = [
-            round(min(time, seconds), 4)
-            for time in [*alignment.starts[:, 0].tolist(), alignment.end]
+            round(min(t, seconds), 4) for t in [*alignment.starts[:, 0].tolist(), alignment.end]
         ]
-        marks = zip(
-            alignment.phones, alignment.words, times, times[1:], fits.tolist(), strict=False
-        )
-        spoken = [
-            (word, Segment(self.phones[phone], start, end), round(own, 3))
-            for phone, word, start, end, own in marks
-            if word >= 0 and (phone or GARBAGE in said.pronunciations[word][0])
+        words, phones, phone_fits, unspoken = [], [], [], []
+        places = np.flatnonzero(alignment.words >= 0).tolist()
+        groups = [
+            (w, list(own)) for w, own in itertools.groupby(places, alignment.words.__getitem__)
         ]
-        words = []
-        for word, group in itertools.groupby(spoken if said.words else (), key=lambda one: one[0]):
-            parts = [segment for _, segment, _ in group]
-            if not is_tag(said.words[word]):
-                words.append(Segment(said.words[word], parts[0].start, parts[-1].end))
-        real = [one for one in spoken if GARBAGE not in said.pronunciations[one[0]][0]]
-        phones, phone_fits = tuple(one[1] for one in real), tuple(one[2] for one in real)
-        return Aligned(tuple(words), phones, seconds, round(fit, 3), phone_fits)
+        next_word, reached = 0, times[places[0]] if places else 0.0
+        for word, own in [*groups, (len(said.pronunciations), [])]:
+            if text := _text_of(said, range(next_word, word)):
+                unspoken.append(Segment(text, reached, reached))
+            if not own:
+                break
+            next_word, reached = word + 1, times[own[-1] + 1]
+            if said.words and not is_tag(said.words[word]):
+                words.append(Segment(said.words[word], times[own[0]], reached))
+            if GARBAGE in said.pronunciations[word][0]:
+                continue
+            names, at = tuple(self.phones[phone] for phone in alignment.phones[own]), own[0]
+            for symbol, count in (
+                said.written[word][names] if said.written else [(one, 1) for one in names]
+            ):
+                if count and alignment.phones[at]:
+                    phones.append(Segment(symbol, times[at], times[at + count]))
+                    phone_fits.append(round(float(fits[at : at + count].mean()), 3))
+                at += count
+        others = (Segment("", round(start, 4), round(min(end, seconds), 4)) for start, end in gaps)
+        found = tuple(words), tuple(phones), seconds, round(fit, 3), tuple(phone_fits)
+        return Aligned(*found, tuple(others), tuple(unspoken))
+
+
+def _text_of(said: Spelled, words: range) -> str:
+    """Return some words of a transcript, or its phones if it has no words, without its tags."""
+    if said.words:
+        return " ".join(said.words[n] for n in words if not is_tag(said.words[n]))
+    spellings = (said.pronunciations[n][0] for n in words)
+    return " ".join(" ".join(one) for one in spellings if is_speech(one))

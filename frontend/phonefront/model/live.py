@@ -15,7 +15,7 @@ from phonefront.errors import PhonefrontError
 from phonefront.files import PathLike
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.phones import PhoneRules
-from phonefront.model.aligning import Aligned, Speller, warn_of_poor_fits
+from phonefront.model.aligning import Aligned, Speller, warn_of_misfits
 from phonefront.model.posteriors import phone_posteriors
 from phonefront.model.recognizer import Recognizer
 from phonefront.model.sample_frontend import FeatureStream, SampleFrontend
@@ -165,7 +165,7 @@ class Model:
         if found is None:
             raise PhonefrontError("the audio is too short for the text")
         aligned = speller.named(found, said, recording.audio.seconds)
-        warn_of_poor_fits({"the text": aligned})
+        warn_of_misfits({"the text": aligned})
         return aligned
 
     def stream(self, sample_rate: float = 16000, *, words: bool = False) -> PhoneStream:

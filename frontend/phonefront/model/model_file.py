@@ -27,7 +27,7 @@ from phonefront.storage import archive
 from phonefront.storage.step_keys import code_of
 
 FORMAT = "phonefront-model"
-FORMAT_VERSION = 2  # 2 adds effects; a model without any is written as 1, for older readers
+FORMAT_VERSION = 2  # a model that needs nothing of it is written as 1, for older readers
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def is_model_file(path: Path) -> bool:
 def save_model(path: Path, model: StoredModel) -> None:
     tree = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION if _has_effects(model.recognizer) else 1,
+        "format_version": FORMAT_VERSION if _is_of_version_2(model.recognizer) else 1,
         "phonefront": phonefront.__version__,
         "audio": model.audio.model_dump(),
         "phone_rules": vars(model.rules),
@@ -56,9 +56,11 @@ def save_model(path: Path, model: StoredModel) -> None:
     archive.save(path, tree, compress=True)
 
 
-def _has_effects(recognizer: Recognizer) -> bool:
+def _is_of_version_2(recognizer: Recognizer) -> bool:
+    """Whether it has something that a reader of version 1 would pass over in silence."""
     frontend = recognizer.frontend
-    return bool(frontend.effects or (frontend.first_pass and _has_effects(frontend.first_pass)))
+    newer = bool(frontend.effects) or recognizer.calibration is not None
+    return newer or bool(frontend.first_pass and _is_of_version_2(frontend.first_pass))
 
 
 def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
@@ -71,6 +73,7 @@ def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
         "spelling": recognizer.spelling,
         "decoder": recognizer.settings,
         **({"words": recognizer.words.tree} if recognizer.words else {}),
+        **({} if recognizer.calibration is None else {"calibration": recognizer.calibration}),
         "first_pass": first_pass and _recognizer_tree(first_pass),
     }
 
@@ -159,6 +162,7 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
         Weights(settings.pop("lm_weight"), settings.pop("insertion_penalty")),
         **settings,
         words=WordModel.from_tree(tree["words"], phones) if "words" in tree else None,
+        calibration=tree.get("calibration"),
     )
 
 

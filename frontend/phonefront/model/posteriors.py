@@ -1,52 +1,49 @@
 """P(phone | frame) by a model's classifier alone, and how well an alignment agrees with it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from phonefront.contracts.data import Example
-from phonefront.contracts.frames import Layout
-from phonefront.contracts.labels import Alignment, HmmSet
+from phonefront.contracts.frames import Frames, Layout
+from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
 from phonefront.guard import open_guarded
-from phonefront.hmm.alignment import Aligner, score_blocks
+from phonefront.hmm.alignment import align, score_blocks
+from phonefront.hmm.confidence import phone_pooling
+from phonefront.hmm.matching import Span, match
+from phonefront.model.edges import with_sharp_edges
 from phonefront.storage.spooled_frames import blocks, discard, spooled
 
-Fitted = tuple[Alignment, float, np.ndarray]  # with its fit, and each of its phones'
-
-_FLOOR = -60  # lower odds would be denormal, and slow
+# With its fit, each of its phones' fits, and the times of speech that the transcript lacks.
+Fitted = tuple[Alignment, float, np.ndarray, list[Span]]
 
 
 def phone_posteriors(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
     """Yield the phones' posteriors by blocks of frames, with equal priors for phones and states."""
-    return _pooled(_scores(classifier, example), classifier.hmms, 1.0)
+    return map(phone_pooling(classifier.hmms, 1.0), _scores(classifier, example))
 
 
 def align_with_fits(
-    classifier: Classifier, example: Example, scale: float, folder: Path
+    classifier: Classifier, example: Example, levels: Frames, scale: float, folder: Path
 ) -> Fitted | None:
-    """The frames are scored once for both. A long recording's posteriors wait in the folder."""
-    aligner = Aligner(classifier, example)
-    scores = aligner.following(_scores(classifier, example))
-    posteriors = spooled(_pooled(scores, classifier.hmms, scale), folder)
-    path = aligner.finish()
-    fitted = None if path is None else (path, *_fits(posteriors, example.layout, path))
+    """Align a transcript that may be flawed. A long recording's posteriors wait in the folder."""
+    assert example.transcript
+    hmms, layout, fitted = classifier.hmms, example.layout, None
+    posteriors = spooled(map(phone_pooling(hmms, scale), _scores(classifier, example)), folder)
+    found = match(blocks(posteriors), layout, hmms.positions, example.transcript)
+    if path := align(classifier, replace(example, transcript=found.transcript)):
+        path = replace(path, words=np.append(found.words, -1)[path.words])
+        path = with_sharp_edges(path, levels)
+        fitted = path, *_fits(posteriors, layout, path), found.untranscribed
     discard(posteriors)
     return fitted
 
 
 def _scores(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
     return score_blocks(open_guarded(classifier, Context(example.id)), example.values)
-
-
-def _pooled(scores: Iterable[np.ndarray], hmms: HmmSet, scale: float) -> Iterator[np.ndarray]:
-    prior = -np.log(np.bincount(hmms.phone))[hmms.phone].astype(np.float32)
-    pooling = np.eye(len(hmms.phones), dtype=np.float32)[hmms.phone]
-    for block in scores:
-        joint = np.float32(scale) * block + prior
-        odds = np.exp(np.maximum(joint - joint.max(axis=1, keepdims=True), _FLOOR)) @ pooling
-        yield odds / odds.sum(axis=1, keepdims=True)
 
 
 def _fits(posteriors: np.ndarray, layout: Layout, alignment: Alignment) -> tuple[float, np.ndarray]:

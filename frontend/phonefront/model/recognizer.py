@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,9 +18,11 @@ from phonefront.contracts.labels import Alignment, Transcript
 from phonefront.contracts.steps import Classifier, Context
 from phonefront.errors import PhonefrontError, out_of_memory_in
 from phonefront.hmm.alignment import align
+from phonefront.hmm.confidence import chance_of
 from phonefront.hmm.decoder import Decoder, Decoding
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
+from phonefront.model import edges
 from phonefront.model.networks import network_for, word_network_for
 from phonefront.model.posteriors import Fitted, align_with_fits
 from phonefront.model.words import WordModel
@@ -137,6 +139,7 @@ class Recognizer:
     adaptation_passes: int
     max_delay: float | None
     words: WordModel | None = None
+    calibration: np.ndarray | None = None  # the weights of `hmm.confidence`
     by_word: bool = False  # whether it gives words; it still adapts to a speaker by phones
 
     def of_words(self) -> "Recognizer":
@@ -177,7 +180,8 @@ class Recognizer:
     def decoding(self, utterance: str) -> Decoding:
         if words := self._words:
             return Decoding(self.decoder, words.weights, words.vocabulary, utterance)
-        return Decoding(self.decoder, self.weights, self.spelling, utterance)
+        judge = None if self.calibration is None else partial(chance_of, self.calibration)
+        return Decoding(self.decoder, self.weights, self.spelling, utterance, judge)
 
     @cached_property
     def _phone_decoder(self) -> Decoder:
@@ -227,8 +231,10 @@ class Recognizer:
     def align_with_fits(self, speaker: Speaker) -> Iterator[Fitted | None]:
         scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
         with TemporaryDirectory(prefix="phonefront-") as folder:
-            for example in self._guided_features(speaker, Path(folder)):
-                yield align_with_fits(self.classifier, example, scale, Path(folder))
+            examples = self._guided_features(speaker, Path(folder))
+            for recording, example in zip(speaker, examples, strict=True):
+                levels = edges.band_levels(recording.audio.pieces(edges.RATE))
+                yield align_with_fits(self.classifier, example, levels, scale, Path(folder))
 
     def _guided_features(self, speaker: Speaker, folder: Path | None = None) -> Iterable[Example]:
         frontend = self.frontend

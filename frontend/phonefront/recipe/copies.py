@@ -25,6 +25,11 @@ class Copy:
     name: str
     effects: tuple[Effect, ...]
     where: str = ""
+    share: float = 1.0
+
+    @property
+    def keeps_speech(self) -> bool:
+        return all(effect.keeps_speech() for effect in self.effects)
 
     @property
     def stretch(self) -> float:
@@ -34,7 +39,8 @@ class Copy:
         return replace(self, effects=tuple(map(change, self.effects)))
 
     def to_plain(self) -> dict[str, Any]:
-        return {"name": self.name, "effects": [registry().written(one) for one in self.effects]}
+        plain = {"name": self.name, "effects": [registry().written(one) for one in self.effects]}
+        return plain | ({"share": self.share} if self.share < 1 else {})
 
 
 def read_copies(listing: Item, what: str) -> tuple[Copy, ...]:
@@ -44,12 +50,15 @@ def read_copies(listing: Item, what: str) -> tuple[Copy, ...]:
     options = [validated(CopyOptions, item, what) for item in items]
     effects = [_effects(item, one, what) for item, one in zip(items, options, strict=True)]
     copies: dict[str, Copy] = {}
-    for item, name, own in zip(items, _names(options, effects, what), effects, strict=True):
+    names = _names(options, effects, what)
+    for item, name, own, given in zip(items, names, effects, options, strict=True):
         if name.casefold() in map(str.casefold, copies):  # which on Windows would share files
             raise item.error(
                 f"{what}: lists the copy '{name}' twice; give each a `name` of its own"
             )
-        copies[name] = Copy(name, own, item.where)
+        copies[name] = copy = Copy(name, own, item.where, given.share)
+        if what != "augment" and (copy.share < 1 or not copy.keeps_speech):
+            raise item.error(f"{what}: a copy that is scored must have all of its set's speech")
     return tuple(copies.values())
 
 

@@ -138,6 +138,7 @@ class CopyOptions(Options):
     speed: float = option(1.0, "Short for the effect `speed`, before those.", ge=0.5, le=2)
     snr: float | None = option(None, "Short for the effect `noise`, after them.", ge=-30, le=100)
     noise: str = option("white", "That effect's `source`.")
+    share: float = option(1.0, "In `augment`: of the training set, to copy.", gt=0, le=1)
 
 
 class DecoderOptions(Options):
@@ -167,6 +168,7 @@ class DecoderOptions(Options):
         ge=1,
         le=5,
     )
+    calibrate: bool = option(False, "Fit phones' confidence on dev, so that it is a probability.")
     words: bool = option(False, "Also decode words, through the lexicon, and give their WER.")
     word_lm_order: int = option(
         2,

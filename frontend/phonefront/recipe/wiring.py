@@ -103,6 +103,8 @@ def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
             f"{plan.where}: {stretching[0]} changes the audio's length, so that times would not be "
             "those of the recording; put it in `augment` or `conditions`"
         )
+    if muting := [effect.name for effect in plan.effects if not effect.keeps_speech()]:
+        raise PhonefrontError(f"{plan.where}: {muting[0]} leaves no speech; put it in `augment`")
     if plan.classifier:
         with blamed_on(plan.classifier):
             _check_needs(steps[-1])

@@ -32,10 +32,13 @@ def copies(shards: Sequence[Shard], copy: Copy) -> list[Shard]:
             )
         chosen = {one.id: one for one in (*first_of_each.values(), *heard[:_MOST_VOICES])}
         voices = [replace(one, transcript=None) for one in chosen.values()][:_MOST_VOICES]
+    drawn = sorted(shards, key=lambda shard: seeded(copy.name, shard.utterances[0].id).random())
+    taken = {shard.key for shard in drawn[: max(round(copy.share * len(shards)), 1)]}
     key = digest(copy.name, [node_key(one) for one in copy.effects], [one.key for one in voices])
     return [
         replace(shard, key=digest(shard.key, key, shard.channel), copy=copy, voices=tuple(voices))
         for shard in shards
+        if shard.key in taken
     ]
 
 
@@ -46,4 +49,8 @@ def notes_of(shards: Sequence[Shard], workers: Workers) -> Notes:
 
 
 def _cached_notes(cache: Cache, shard: Shard) -> Notes:
-    return cache.get(digest("notes", shard.key), shard.notes)
+    return cache.get(notes_key(shard), shard.notes)
+
+
+def notes_key(shard: Shard) -> str:
+    return digest("notes", shard.key)

@@ -75,6 +75,10 @@ class Shard:
     def stretch(self) -> float:
         return self.copy.stretch if self.copy else 1.0
 
+    @property
+    def keeps_speech(self) -> bool:
+        return not self.copy or self.copy.keeps_speech
+
     @cached_property
     def seconds(self) -> float:
         return self.stretch * sum(utterance.seconds for utterance in self.utterances)
@@ -86,7 +90,7 @@ class Shard:
 
     def example(self, utterance: CheckedUtterance, values: np.ndarray, layout: Layout) -> Example:
         tag = self.copy.name if self.copy else ""
-        said, listen = utterance.transcript, partial(self._samples, utterance)
+        said, listen = self._said(utterance), partial(self._samples, utterance)
         return Example(*self.identity(utterance), values, layout, said, copy=tag, _listen=listen)
 
     def _samples(self, utterance: CheckedUtterance, rate: float) -> np.ndarray:
@@ -96,8 +100,14 @@ class Shard:
         """Yield each speaker's audio, after the copy's effects."""
         return ([self.recording(one) for one in speaker] for speaker in self.speakers)
 
-    def recording(self, utterance: CheckedUtterance) -> Recording:
-        return Recording(*self.identity(utterance), self.heard(utterance), utterance.transcript)
+    def recording(
+        self, utterance: CheckedUtterance, notes: dict[str, float] | None = None
+    ) -> Recording:
+        audio = self.heard(utterance, notes)
+        return Recording(*self.identity(utterance), audio, self._said(utterance))
+
+    def _said(self, utterance: CheckedUtterance) -> Transcript | None:
+        return utterance.transcript if self.keeps_speech else Transcript(())
 
     def files(self) -> Iterator[list[Recording]]:
         """Return an unperturbed shard's recordings as files, which are read only when used."""

@@ -31,11 +31,20 @@ class CachedAlignments:
     def read(self, shard: Shard) -> list[Alignment | None]:
         key = digest(self.key, shard.original if self.of_originals else shard.key)
         alignments = _unpack(self.cache.get(key, self._vanished))
+        if self.of_originals and not shard.keeps_speech:
+            alignments = [alignment and _silent(alignment) for alignment in alignments]
         stretch = shard.stretch if self.of_originals else 1.0
         return [alignment and alignment.stretched(stretch) for alignment in alignments]
 
     def _vanished(self) -> NoReturn:
         raise PhonefrontError(f"{self.cache.folder}: was cleared during the run; run it again")
+
+
+def _silent(alignment: Alignment) -> Alignment:
+    """Return one pause of the same length, all in its middle state."""
+    positions = np.arange(alignment.starts.shape[1])
+    starts = alignment.end * (positions > len(positions) // 2)[None]
+    return Alignment(np.zeros(1, np.int32), starts, alignment.end, np.full(1, -1))
 
 
 def _pack(alignments: Sequence[Alignment | None]) -> dict[str, Any]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from phonefront.contracts.data import Dataset, Example, seeded
 from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.errors import PhonefrontError
@@ -18,6 +20,8 @@ from phonefront.training.alignments import CachedAlignments
 from phonefront.training.features import Features
 
 T = TypeVar("T")
+
+_PROBED = 4  # utterances
 
 
 @dataclass(frozen=True)
@@ -133,6 +137,20 @@ class ShardedDataset(Dataset):
             (features,) = view.features.some(shard, slice(index, index + 1))
             if view.usable(example := view.shown(features, alignment)):
                 yield example
+
+    def change_per_decibel(self) -> np.ndarray:
+        route = self.view.features.route
+        if route.adapts_to_labels:
+            return super().change_per_decibel()
+        changes = []
+        for shard in self.shards[:_PROBED]:
+            given = shard.recording(shard.utterances[0]).example(route.source)
+            plain, louder = (
+                route.process([replace(given, values=np.float32(gain) * given.values)])[0].values
+                for gain in (1, 2)
+            )
+            changes.append(louder - plain)
+        return np.median(np.concatenate(changes), axis=0) / (20 * np.log10(2))
 
     def rounds(self, count: int) -> Iterator[int]:
         return self.workers.progress.count(range(count), count)

@@ -31,7 +31,9 @@ def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
 def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:
     """Tied states are not counted yet, so each step is asked again just before it is fitted."""
     shards = prepared.audio["train"].shards
-    seconds = prepared.audio["train"].seconds * (1 + sum(copy.stretch for copy in plan.augment))
+    seconds = prepared.audio["train"].seconds * (
+        1 + sum(copy.stretch * copy.share for copy in plan.augment)
+    )
     shard = max(shard.seconds for shard in shards)
     speaker = max(sum(one.seconds for one in held) for shard in shards for held in shard.speakers)
     for step in unfitted_steps(plan):

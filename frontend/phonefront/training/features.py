@@ -18,6 +18,7 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Step
 from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.shards.copies import Notes, notes_key
 from phonefront.shards.shard import CheckedUtterance, Shard
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
@@ -87,11 +88,17 @@ class Features(ABC):
 class _Audio(Features):
     effects: tuple[Effect, ...]
 
-    def _read(self, shard: Shard, utterance: CheckedUtterance) -> Example:
-        return shard.recording(utterance).after(self.effects).example(self.layout)
+    def _read(
+        self, shard: Shard, utterance: CheckedUtterance, notes: dict[str, float] | None = None
+    ) -> Example:
+        return shard.recording(utterance, notes).after(self.effects).example(self.layout)
 
     def speakers(self, shard: Shard) -> Iterator[list[Example]]:
-        return ([self._read(shard, one) for one in speaker] for speaker in shard.speakers)
+        notes: Notes = {one.id: {} for one in shard.utterances}
+        for speaker in shard.speakers:
+            yield [self._read(shard, one, notes[one.id]) for one in speaker]
+        if shard.copy:  # or the effects would be run again for them
+            self.cache.get(notes_key(shard), lambda: notes)
 
     def some(self, shard: Shard, which: slice) -> Iterable[Example]:
         return (self._read(shard, one) for one in shard.utterances[which])

@@ -27,6 +27,7 @@ from phonefront.storage.keys import digest
 from phonefront.storage.learned import storable
 from phonefront.storage.step_keys import code_key, code_of, node_key
 from phonefront.training.alignments import CachedAlignments
+from phonefront.training.calibration import calibration
 from phonefront.training.dataset import ShardedDataset, View, store_labels
 from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.features import Features
@@ -239,16 +240,18 @@ class System:
     @cached_property
     def whole(self) -> Recognizer:
         """The tuned recogniser of phones, and of words too if the recipe asks for them."""
-        options = self._plan.decoder
+        options, tuned = self._plan.decoder, self.recognizer
+        if options.calibrate:
+            tuned = replace(tuned, calibration=calibration(tuned, self._prepared, self._plan.name))
         if not options.words:
-            return self.recognizer
+            return tuned
         words = word_model(options, self._prepared.corpus, self._plan.where)
         given = options.word_lm_weight, options.word_penalty
         untuned = replace(self._untuned, words=words).of_words()
         trials = dev_trials(
             untuned, self._prepared, self._plan.name, *given, self.recognizer.weights
         )
-        return replace(self.recognizer, words=replace(words, weights=best_weights(trials, *given)))
+        return replace(tuned, words=replace(words, weights=best_weights(trials, *given)))
 
 
 def _warn_of_doubts(steps: Iterable[Step]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from phonefront import Effect, Sounds, case_hint, option, warn
 from phonefront_plugins.effects.amounts import Decibels, drawn
+from phonefront_plugins.effects.scenes import coloured, scenes
 
 _SLOPES = {"white": 0.0, "pink": 1.0, "brown": 2.0}  # how fast power falls with frequency
 _LOWEST_HERTZ = 50  # no frontend listens below this
@@ -23,27 +24,34 @@ class Noise(Effect):
     """Add noise at an SNR over the whole utterance, pauses included.
 
     A recorded noise loses its DC offset and its silences, and is looped if it is too short. Babble
-    is made of other speakers of the same set, so held-out speech never reaches training.
+    is made of other speakers of the same set, so held-out speech never reaches training. `scenes`
+    are made up: hums, gusts, knocks, creaks and chords, at changing levels and with gaps.
     """
 
     name = "noise"
 
-    origin: Literal["white", "pink", "brown", "babble"] | Path = option(
-        "white", "A colour, babble, an audio file, or a folder to draw a file from.", alias="source"
+    origin: Literal["white", "pink", "brown", "babble", "scenes"] | Path = option(
+        "white", "One of these, an audio file, or a folder to draw a file from.", alias="source"
     )
     snr: Decibels = option(10.0, "In dB; or a range, such as `{from: 5, to: 20}`.")
     talkers: int = option(6, "In the babble.", ge=1, le=50, only_with={"origin": ["babble"]})
+    alone: bool = option(
+        False, "Then take the speech away, so that the noise is learnt as a pause."
+    )
     seed: int = option(0, "For the noise, and for the draw from a range.", ge=0)
 
     def needs_other_speech(self) -> bool:
         return self.origin == "babble"
+
+    def keeps_speech(self) -> bool:
+        return not self.alone
 
     def files_read(self) -> Iterable[Path]:
         if not isinstance(self.origin, Path):
             return ()
         if not self.origin.exists():
             raise ValueError(
-                f"{self.origin}: is not white, pink, brown, babble, a file or a folder"
+                f"{self.origin}: is not white, pink, brown, babble, scenes, a file or a folder"
                 + case_hint(self.origin)
             )
         return Sounds(self.origin).files
@@ -56,12 +64,16 @@ class Noise(Effect):
             added = sum(
                 (self._talker(count, rate, random) for _ in range(self.talkers)), np.zeros(1)
             )
+        elif self.origin == "scenes":
+            added = scenes(count, rate, random)
         else:
             added = _coloured(_SLOPES[self.origin], count, rate, random)
         snr, level = drawn(self.snr, random), samples.std(dtype=np.float64)
         if not (level and added.std()):
             return samples  # digital silence has no SNR
-        added = (added - added.mean()) * (level / added.std() * 10 ** (-snr / 20))
+        added = (added - added.mean() * (self.origin != "scenes")) * (
+            level / added.std() * 10 ** (-snr / 20)
+        )
         audible = 10 * math.log10(_audible_power(samples, rate) / _audible_power(added, rate))
         self.context.notes.update(snr=snr, snr_above_50_hz=audible)
         if audible > snr + _FAR_DB:
@@ -69,7 +81,7 @@ class Noise(Effect):
                 f"{self.name}: much of {self.origin} is rumble below {_LOWEST_HERTZ} Hz, so the "
                 f"SNR where speech is can be over {_FAR_DB:g} dB higher than was asked for"
             )
-        return samples + added
+        return added if self.alone else samples + added
 
     def _talker(self, count: int, rate: int, random: np.random.Generator) -> np.ndarray:
         assert self.context.other_speech
@@ -99,7 +111,7 @@ def _coloured(slope: float, count: int, rate: int, random: np.random.Generator) 
 
     size = fft.next_fast_len(count, real=True)
     hertz = np.maximum(fft.rfftfreq(size, 1 / rate), _LOWEST_HERTZ)
-    return fft.irfft(fft.rfft(random.standard_normal(size)) * hertz ** (-slope / 2), size)[:count]
+    return coloured(hertz ** (-slope / 2), size, random)[:count]
 
 
 def _sounding(samples: np.ndarray, rate: int) -> np.ndarray:

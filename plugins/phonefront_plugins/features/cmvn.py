@@ -18,6 +18,7 @@ from phonefront import (
     WholeStream,
     option,
 )
+from phonefront_plugins.features.online_cmvn import SpeechStream, fit_speech
 
 _VARIANCE_FLOOR = 1e-10
 
@@ -27,7 +28,9 @@ class Cmvn(Transform):
 
     `utterance` and `speaker` wait for all of their audio. `global` (the training set's
     statistics) and `sliding` (as Kaldi's `apply-cmvn-sliding`) run on a live stream. So does
-    `online`, which never waits: it adds `prior_frames` of the training set to the window so far.
+    `online`, which never waits. It adds `prior_frames` of the training set to the speech so far,
+    and takes the level from the recent peak, so that neither pauses nor gain change its output. If
+    its input does not rise with the audio's level, every frame of the window counts.
     """
 
     name = "cmvn"
@@ -71,7 +74,10 @@ class Cmvn(Transform):
         return 0.0 if self.scope in ("global", "online") else math.inf
 
     def fit(self, data: Dataset) -> Learned:
-        return {"moments": data.sum(self._pooled)}
+        moments = data.sum(self._pooled)
+        speech = self.scope == "online" and fit_speech(data, moments)
+        # Without `moments`, a release that does not know `speech` cannot take it for its own form.
+        return speech or {"moments": moments}
 
     def adapt(self, speaker: Sequence[Example]) -> Learned:
         return {"moments": self._pooled(speaker)}
@@ -81,6 +87,9 @@ class Cmvn(Transform):
 
     def open(self, context: Context) -> Stream:
         dim = self.source.dim
+        if self.scope == "online" and "speech" in self.learned:
+            settings = self.source.rate, self.cmn_window, self.prior_frames, self.norm_vars
+            return SpeechStream(self.learned["speech"], *settings)
         if self.scope in ("sliding", "online"):
             return _SlidingStream(self)
         if self.scope == "utterance":

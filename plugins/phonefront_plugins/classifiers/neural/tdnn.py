@@ -48,15 +48,6 @@ class Tdnn(Hybrid):
     input_noise: float = option(
         0.1, "Noise added in training, in standard deviations.", ge=0, le=10
     )
-    input_shift: float = option(
-        0.0, "The same, but constant over a sequence, as another channel would be.", ge=0, le=10
-    )
-    mask: float = option(
-        0.0,
-        "Hide up to this share of the columns, and of the time, in each sequence.",
-        ge=0,
-        le=0.5,
-    )
     mixup: float = option(
         0.0,
         "Blend up to this much of another sequence, and of its labels, into each.",
@@ -73,7 +64,7 @@ class Tdnn(Hybrid):
             least = (self.stride - 1 + NEIGHBOURS) / self.source.rate
             raise ValueError(f"with stride={self.stride}, ahead must be at least {least:g}")
         for layer in range(self.layers):
-            gap = min(layer // 2 + 1, _WIDEST_GAP)
+            gap = layer % _WIDEST_GAP + 1
             fits = gap * self.stride <= spare
             offsets.append((-gap, 0, gap) if fits else (-2 * gap, -gap, 0))
             spare -= gap * self.stride * fits
@@ -140,18 +131,8 @@ class Tdnn(Hybrid):
         given, targets = blended(values[rows], states[rows], self.mixup, random)
         # Uniform noise serves as well as Gaussian, and is drawn several times as fast.
         given += (random.random(given.shape, np.float32) - 0.5) * (12**0.5 * self.input_noise)
-        given += self.input_shift * random.standard_normal(given.shape[1:], np.float32)
-        if self.mask:
-            given *= self._shown(given.shape[2], len(starts), random)
-            given *= self._shown(len(times), len(starts), random).T[..., None]
         targets = [(own[NEIGHBOURS:], shares[NEIGHBOURS:]) for own, shares in targets]
         return network.loss_and_gradients(given, targets, self.dropout, random)
-
-    def _shown(self, size: int, count: int, random: np.random.Generator) -> np.ndarray:
-        """Return masks of shape (count, size), each of which hides one run of places."""
-        widths = self.mask * size * random.random((count, 1))
-        places = np.arange(size) - (size - widths) * random.random((count, 1))
-        return (places < 0) | (places >= widths)
 
     @cached_property
     def _network(self) -> Network:

@@ -1,0 +1,97 @@
+"""A transcript's own phones, as those of a model that was trained on others."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from phonefront.contracts.labels import GARBAGE, SILENCE
+from phonefront.errors import PhonefrontError, suggest, warn
+from phonefront.lexicon import ipa
+from phonefront.lexicon.dictionary import Spelling
+from phonefront.lexicon.phones import PhoneRules, phone_map_rows
+from phonefront.lexicon.spelling import Spelled
+
+PhoneMap = Mapping[str, Spelling]
+
+
+def read_map(path: Path, phones: Collection[str], rules: PhoneRules) -> PhoneMap:
+    """Read lines of a symbol and the model's phones for it. A symbol alone is left out."""
+    own, found = {phone.casefold(): phone for phone in phones}, {}
+    for where, symbol, names in phone_map_rows(path):
+        if len(names) == 2 and rules.scored_as.get(names[0]) == names[1]:  # the map of its training
+            names = names[:1]
+        known = [name if name in phones else rules.modelled(name) or name for name in names]
+        known = [
+            name if name in phones else own.get(name.casefold().rstrip("012"), name)
+            for name in known
+        ]
+        if strange := [name for name in known if name not in (*phones, GARBAGE)]:
+            raise PhonefrontError(
+                f"{where}: the model has no phone '{strange[0]}'; {suggest(strange[0], phones)}"
+            )
+        found[symbol] = tuple(known)
+    return found
+
+
+def in_model_phones(
+    name: str, spelled: Iterable[Spelled], phones: Collection[str], given: PhoneMap
+) -> list[Spelled]:
+    """Respell by the `given` map, and else IPA by the nearest phones, and say what was mapped."""
+    spelled, real = list(spelled), set(phones) - {SILENCE, GARBAGE}
+    symbols = set().union(*(one.phones for one in spelled)) - {SILENCE, GARBAGE}
+    rest, sounds, found = symbols - given.keys(), ipa.sounds_of(real), dict(given)
+    by_case = {one: one.lower() for one in rest - real if one.lower() in real}
+    if rest - real and by_case.keys() == rest - real and any(len(one) > 1 for one in by_case):
+        found |= {one: (phone,) for one, phone in by_case.items()}
+    elif rest - real and sounds and _is_ipa(rest, real):
+        if 2 * sum(len(ipa.segments(one)) > 2 for one in rest) > len(rest):
+            spelled = [_segmented(one, rest) for one in spelled]
+            rest = set().union(*(one.phones for one in spelled)) - {SILENCE, GARBAGE, *given}
+        # In ARPAbet the same letters mean other sounds: its y is IPA's j.
+        rest -= real if any(map(ipa.has_own_letters, real)) else set()
+        found |= {one: ipa.nearest(one, sounds) for one in rest if ipa.letters(one)}
+        found |= dict.fromkeys(filter(ipa.is_marks_alone, rest), ())
+    used = set().union(*(one.phones for one in spelled))
+    if not (changed := sorted(one for one in used & found.keys() if found[one] != (one,))):
+        return spelled
+    listed = ", ".join(f"{one} → {' '.join(found[one]) or 'nothing'}" for one in changed)
+    warn(f"{name}: phones are aligned as the model's, which corpus.phone_map can change: {listed}")
+    return [_respelt(one, found) for one in spelled]
+
+
+def _is_ipa(symbols: Collection[str], own: Collection[str]) -> bool:
+    """ARPAbet with a slip in it is not, though its letters are IPA's too."""
+    if any(map(ipa.has_own_letters, symbols)):
+        return True
+    shared = sum(len(one) > 1 and one in own for one in symbols)
+    unspaced = 2 * sum(len(ipa.letters(one)) > 2 for one in symbols) > len(symbols)
+    return all(map(ipa.letters, symbols)) and 10 * shared < len(symbols) and not unspaced
+
+
+def _segmented(said: Spelled, whole_words: Collection[str]) -> Spelled:
+    def cut(spelling: Spelling) -> Spelling:
+        return tuple(
+            part
+            for one in spelling
+            for part in (ipa.segments(one) if one in whole_words else [one])
+        )
+
+    words = said.words or tuple("".join(word[0]) for word in said.pronunciations)
+    return replace(
+        said,
+        words=words,
+        pronunciations=tuple(tuple(map(cut, word)) for word in said.pronunciations),
+    )
+
+
+def _respelt(said: Spelled, found: PhoneMap) -> Spelled:
+    written = tuple(
+        {
+            tuple(phone for one in spelling for phone in found.get(one, (one,))): tuple(
+                (one, len(found.get(one, (one,)))) for one in spelling
+            )
+            for spelling in word
+        }
+        for word in said.pronunciations
+    )
+    return replace(said, pronunciations=tuple(map(tuple, written)), written=written)

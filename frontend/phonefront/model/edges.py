@@ -1,0 +1,76 @@
+"""Moves an alignment's boundaries to where the sound changes.
+
+A model works in steps of 10 ms and sees some way past each, so its boundaries are blurred, and it
+takes a little of a pause for the speech beside it. Here the audio around each boundary is cut in
+two where that leaves the least variance in the energies of a few bands.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from phonefront.contracts.frames import Frames, Layout
+from phonefront.contracts.labels import Alignment
+from phonefront.contracts.streams import FramingStream
+from phonefront.dsp import FilterBank, mel_filters
+
+RATE = 16000
+
+_WINDOW, _SHIFT, _SIZE, _BANDS = 160, 80, 256, 6
+_LEAST_CHANGE = 1.4  # nats, or 6 dB, in some band; with less, the model knows better
+_OF_A_PAUSE, _OF_A_PHONE, _FARTHEST, _SHORTEST_PHONE = 0.1, 0.04, 0.015, 0.03  # seconds
+
+
+def band_levels(pieces: Iterable[np.ndarray]) -> Frames:
+    """Return log energies every 5 ms, from pieces of audio at `RATE`."""
+    filters, _ = mel_filters(_BANDS, _SIZE, RATE, 100, RATE / 2)
+    bank = FilterBank(np.hanning(_WINDOW), _SHIFT, _SIZE, filters)
+    stream = FramingStream(lambda samples: bank(samples)[0], _BANDS, _WINDOW, _SHIFT, True)
+    timing = Layout((), RATE / _SHIFT, _WINDOW / 2 / RATE)
+    return Frames(np.concatenate(list(map(stream.push, pieces))), timing.numbered("band", _BANDS))
+
+
+def with_sharp_edges(alignment: Alignment, levels: Frames) -> Alignment:
+    alignment = _between_pauses(alignment)
+    times, edges = levels.times, np.append(alignment.starts[:, 0], alignment.end)
+    half_step, silent = 0.5 / levels.layout.rate, alignment.phones == 0
+    for at in range(1, len(silent)):
+        (earlier, back), (later, onward) = (
+            _room(abs(edges[at + way] - edges[at]), silent[own], silent[other])
+            for way, own, other in ((-1, at - 1, at), (1, at, at - 1))
+        )
+        rows = slice(*np.searchsorted(times, [edges[at] - earlier, edges[at] + later]))
+        values, cuts = levels.values[rows], times[rows][:-1] + half_step
+        if (allowed := (edges[at] - back <= cuts) & (cuts <= edges[at] + onward)).any():
+            cut = np.where(allowed, _gains(values), -1).argmax()
+            change = values[: cut + 1].mean(axis=0) - values[cut + 1 :].mean(axis=0)
+            edges[at] = cuts[cut] if np.abs(change).max() > _LEAST_CHANGE else edges[at]
+    starts = np.clip(alignment.starts, edges[:-1, None], edges[1:, None])
+    starts[:, 0] = edges[:-1]
+    return replace(alignment, starts=starts)
+
+
+def _room(seconds: float, is_pause: bool, beside_pause: bool) -> tuple[float, float]:
+    """Return how much of a segment is looked at, and how far into it its boundary may move."""
+    if is_pause:
+        return min(seconds, _OF_A_PAUSE), min(seconds, _SHIFT / RATE)
+    if beside_pause:
+        return seconds, seconds - _SHORTEST_PHONE
+    return min(0.75 * seconds, _OF_A_PHONE), min(seconds - _FARTHEST, _FARTHEST)
+
+
+def _between_pauses(alignment: Alignment) -> Alignment:
+    """Add a pause of no length at each end that has none, since a model misses a short one."""
+    added = int(alignment.phones[0] > 0), int(alignment.phones[-1] > 0)
+    starts = np.pad(alignment.starts, (added, (0, 0)))
+    starts[len(starts) - added[1] :] = alignment.end
+    words = np.pad(alignment.words, added, constant_values=-1)
+    return Alignment(np.pad(alignment.phones, added), starts, alignment.end, words)
+
+
+def _gains(values: np.ndarray) -> np.ndarray:
+    """Return how much of the summed squares a cut after each row but the last would remove."""
+    before = np.arange(1, len(values))
+    sums = (values - values.mean(axis=0)).cumsum(axis=0)[:-1]
+    return np.square(sums).sum(axis=1) / (before * before[::-1])

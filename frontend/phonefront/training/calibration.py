@@ -1,0 +1,46 @@
+"""Fitting a recogniser's confidence to how often it is right on dev."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from phonefront.errors import warn
+from phonefront.hmm.confidence import Evidence, fit_weights
+from phonefront.hmm.decoder import Decoding
+from phonefront.model.recognizer import Recognizer
+from phonefront.scoring.errors import aligned_pairs
+from phonefront.shards.shard import Shard, durations
+from phonefront.storage.cache import Cache
+from phonefront.training.heldout import held_out_features
+from phonefront.training.preparation import PreparedCorpus
+
+
+def calibration(recognizer: Recognizer, prepared: PreparedCorpus, name: str) -> np.ndarray | None:
+    workers, shards = prepared.workers, prepared.audio["dev"].shards
+    judge = partial(_judged, recognizer, prepared.references("dev"), workers.cache)
+    with workers.progress.stage(f"{name}: calibrate confidence on dev"):
+        seen = list(itertools.chain.from_iterable(workers.map(judge, shards, durations(shards))))
+    if not seen:
+        warn(f"{name}: recognises no phone on dev, so its confidence is not calibrated")
+    return fit_weights(seen, len(recognizer.spelling)) if seen else None
+
+
+def _judged(
+    recognizer: Recognizer, references: Mapping[str, Sequence[str]], cache: Cache, shard: Shard
+) -> list[tuple[int, Evidence, bool]]:
+    seen, right = list[tuple[int, Evidence]](), list[bool]()
+
+    def note(phone: int, evidence: Evidence) -> float:
+        seen.extend([(phone, evidence)] * bool(recognizer.spelling[phone]))
+        return 0.0
+
+    for example in held_out_features(recognizer.frontend, cache).examples(shard):
+        decoding = Decoding(
+            recognizer.decoder, recognizer.weights, recognizer.spelling, example.id, note
+        )
+        found = [phone.label for phone in decoding.push(example.values) + decoding.flush()]
+        pairs = aligned_pairs(references[example.id], found)
+        right += [said == heard for said, heard in pairs if heard is not None]
+    return [(*one, correct) for one, correct in zip(seen, right, strict=True)]

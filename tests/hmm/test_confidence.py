@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+import phonefront
+from phonefront.hmm.confidence import chance_of, fit_weights
+from support.toy_corpus import ONLINE
+
+
+def test_planted_chances_are_found():
+    random = np.random.default_rng(0)
+    phones, evidence = random.integers(2, size=20_000), random.normal(size=(20_000, 2))
+    right = random.random(20_000) < 1 / (1 + np.exp(-(2 * evidence[:, 0] + phones + 0.5)))
+    weights = fit_weights(list(zip(phones, evidence.tolist(), right, strict=True)), 2)
+    assert chance_of(weights, 1, [-0.75, 1.0]) == pytest.approx(0.5, abs=0.03)
+    assert chance_of(weights, 0, [0.85, 0.0]) == pytest.approx(0.9, abs=0.02)
+
+
+def test_a_calibrated_model_knows_that_it_is_right_whole_or_on_a_stream(toy, speech, tmp_path):
+    phonefront.run(ONLINE, toy.root, tmp_path, overrides=["decoder.calibrate=true"], jobs=1)
+    model = phonefront.load_model(tmp_path)
+    whole, stream = model.recognize(speech, 16000), model.stream()
+    live = [p for piece in np.array_split(speech, 40) for p in stream.push(piece).final]
+    sure = [phone.confidence for phone in whole]
+    assert [p.confidence for p in live + stream.flush().final] == pytest.approx(sure, abs=2e-4)
+    assert 0.9 < np.mean(sure) < max(sure) < 1
