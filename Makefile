@@ -38,8 +38,8 @@ site: .venv/.installed
 
 # The model that ships in the package: make model CORPUS=DIR
 model: .venv/.installed
-	.venv/bin/phonefront run online --corpus "$(CORPUS)" -o runs/online
-	cp runs/online/model.pfm plugins/phonefront_plugins/models/online.pfm
+	.venv/bin/phonefront run everyday --corpus "$(CORPUS)" -o runs/everyday
+	cp runs/everyday/model.pfm plugins/phonefront_plugins/models/online.pfm
 
 .venv-demo/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
@@ -48,6 +48,7 @@ model: .venv/.installed
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet torch==2.13.0  # first, so that its small CPU build can be offered
 	.venv/bin/pip install --quiet --editable ".[test,lint,site]"
 	touch $@
 

@@ -4,6 +4,7 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
+from support import shipped_recipes
 from support.trees import LEXICON, grid, three_speakers, write_tree
 
 
@@ -94,7 +95,7 @@ def test_narrow_audio_gets_one_warning_with_the_override_that_ends_it(data):
 
 
 @pytest.mark.usefixtures("hub")
-@pytest.mark.parametrize("name", phonefront.recipes())
+@pytest.mark.parametrize("name", shipped_recipes())
 def test_every_shipped_recipe_fits_8_khz_with_one_override(name):
     report = phonefront.check(name, overrides=["audio.sample_frequency=8000"])
     assert report["frontend"][-1]["dim"] > 0

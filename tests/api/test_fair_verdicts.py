@@ -11,6 +11,7 @@ from phonefront import HmmSet
 from phonefront.recipe.loading import load_plan
 from phonefront.shards.copies import copies
 from phonefront.shards.shard import Shard
+from support import marks_of
 from support.toy_corpus import FAST
 
 
@@ -74,7 +75,10 @@ def test_the_shortest_phone_is_at_most_50_ms_where_it_can_be(rate, states):
     [
         FAST,
         {"labels_from": FAST, "classifier": {"mixtures": {"size": 2}}},
-        {"labels_from": FAST, "classifier": {"hmmlearn": {"mixtures_per_state": 1}}},
+        pytest.param(
+            {"labels_from": FAST, "classifier": {"hmmlearn": {"mixtures_per_state": 1}}},
+            marks=marks_of("hmmlearn"),
+        ),
     ],
     ids=["flat start", "the labels' HMMs", "hmmlearn"],
 )

@@ -96,3 +96,16 @@ def test_a_truncated_container_is_named(form, codec, tmp_path):
     (tmp_path / "a").write_bytes(whole[: len(whole) // 2])
     with pytest.raises(PhonefrontError, match="truncated"):
         read_audio(tmp_path / "a")
+
+
+def test_tags_in_any_place_or_encoding_are_passed_over(tmp_path):
+    (tmp_path / "a.aac").write_bytes(b"ID3\4\0\0\0\0\1\2" + bytes(130) + encoded("adts", "aac"))
+    with av.open(target := io.BytesIO(), "w", "mp4") as container:
+        container.metadata["title"] = "caf?"
+        stream = container.add_stream("aac", 16000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(SOUND[None], "flt", "mono")
+        frame.sample_rate = 16000
+        container.mux([*stream.encode(frame), *stream.encode(None)])
+    (tmp_path / "a.m4a").write_bytes(target.getvalue().replace(b"caf?", b"caf\xe9"))
+    for file in tmp_path.iterdir():
+        assert read_audio(file).seconds == pytest.approx(3, abs=0.15)

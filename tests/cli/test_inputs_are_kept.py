@@ -76,6 +76,8 @@ def workplace(toy, tmp_path, monkeypatch, own_registry):
     ],
 )
 def test_a_command_refuses(line, workplace, command):
+    if line.startswith("malcom"):
+        pytest.importorskip("constriction")
     jobs = [] if line.startswith(("compare", "malcom")) else ["-j1"]
     status, _, err = command(*shlex.split(line), *jobs)
     assert status == 2
@@ -87,7 +89,9 @@ def test_so_does_the_python_api(workplace):
         lambda: phonefront.align("run", "k", "k", jobs=1),
         lambda: phonefront.extract_to("k/wav.ark", "mono", "k", jobs=1),
         lambda: phonefront.compare(["run", "hyp.html"], output="hyp.html"),
-        lambda: malcom.encode(Path("malcom.pfm"), [Path("a.wav")], Path("a.wav")),
     ):
         with pytest.raises(PhonefrontError, match="is an input of this command"):
             call()
+    pytest.importorskip("constriction")
+    with pytest.raises(PhonefrontError, match="is an input of this command"):
+        malcom.encode(Path("malcom.pfm"), [Path("a.wav")], Path("a.wav"))

@@ -144,8 +144,10 @@ def test_a_second_call_goes_on_from_what_the_first_got(then, serve, server, tmp_
     }[then]
 
 
-def test_a_download_is_ready_to_run(serve, command, tmp_path):
+def test_a_download_is_ready_to_run_in_a_folder_that_was_there(serve, command, tmp_path):
     serve()
+    (tmp_path / "corpus").mkdir()
+    made = (tmp_path / "corpus").stat().st_ino  # Windows could not have replaced it
     assert command("download", "mini-librispeech", "-o", tmp_path / "corpus")[0] == 0
     report = phonefront.check("mono", tmp_path / "corpus", jobs=1)
     assert {name: found["speakers"] for name, found in report["sets"].items()} == {
@@ -156,6 +158,7 @@ def test_a_download_is_ready_to_run(serve, command, tmp_path):
     assert len(report["phones"]) == 39
     assert sorted(path.name for path in tmp_path.iterdir()) == ["corpus", "served"]
     assert (tmp_path / "corpus/LICENSE.TXT").exists()
+    assert (tmp_path / "corpus").stat().st_ino == made
 
 
 @pytest.mark.parametrize("message", ["its MD5 is not", "cannot be fetched"])

@@ -2,7 +2,6 @@ import itertools
 
 import numpy as np
 import pytest
-from hmmlearn.hmm import GMMHMM
 
 from phonefront import HmmSet, Transcript
 from phonefront.hmm.graph import transcript_graph
@@ -33,7 +32,7 @@ def test_viterbi_gives_hmmlearns_path_and_score():
     hmms.stay[:] = random.uniform(0.3, 0.8, states)
 
     # hmmlearn cannot insist on a final state, so one more state and frame stand for the end.
-    peer = GMMHMM(states + 1, n_mix=2, random_state=0)
+    peer = pytest.importorskip("hmmlearn.hmm").GMMHMM(states + 1, n_mix=2, random_state=0)
     peer.startprob_, peer.transmat_ = np.zeros(states + 1), np.diag([*hmms.stay, 1])
     peer.startprob_[::3] = [np.exp(log_probability(lm, (START,), p)) for p in (*range(phones), END)]
     for state, leave in enumerate(1 - hmms.stay):

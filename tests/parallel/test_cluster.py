@@ -5,6 +5,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -282,3 +283,9 @@ def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "phonefront.parallel.cluster", raising=False)
     with pytest.raises(PhonefrontError, match="extra `dask`"), working(1, False, "tcp://127.0.0.1"):
         pass
+
+
+def test_another_version_of_python_is_named(cluster, toy, tmp_path, monkeypatch):
+    monkeypatch.setattr("phonefront.parallel.cluster.sys", SimpleNamespace(version_info=(3, 99)))
+    with pytest.raises(PhonefrontError, match=r"runs Python 3\.1\d, and this command Python 3\.99"):
+        phonefront.run(FAST, toy.root, tmp_path, scheduler=cluster.address)

@@ -7,6 +7,7 @@ from phonefront import PhonefrontError
 from phonefront.model.model_file import read_model
 from phonefront_plugins.classifiers import GmmHmm, Hmmlearn, Mlp, Sklearn
 from phonefront_plugins.classifiers.gmm.baum_welch import train_phone
+from support import marks_of
 from support.memory import MEANS, blobs, dataset_of, fitted
 from support.toy_corpus import FAST
 
@@ -26,7 +27,10 @@ from support.toy_corpus import FAST
         {"mlp": {"units": 32, "epochs": 10, "classes": "phones"}},
         {"lstm": {"units": 32, "layers": 1, "steps": 12, "batch_size": 4, "epochs": 10}},
         {"sklearn": {"estimator": "RandomForestClassifier", "params": {"n_estimators": 8}}},
-        {"hmmlearn": {"mixtures_per_state": 2, "iterations": 3}},
+        pytest.param(
+            {"hmmlearn": {"mixtures_per_state": 2, "iterations": 3}}, marks=marks_of("hmmlearn")
+        ),
+        {"tdnn": {"units": 32, "layers": 2, "steps": 12, "epochs": 5}},
     ],
     ids=str,
 )

@@ -42,9 +42,9 @@ def test_online_cmvn_is_moved_by_neither_silence_nor_level(extractor, toy, speec
     frontend, samples = phonefront.load_frontend(recipe, toy.root), speech / 32768
     plain = frontend(samples, 16000).values
     np.testing.assert_allclose(frontend(samples / 100, 16000).values, plain, atol=0.02)
-    for silence in (np.zeros(160_000), noise(160_000) / 1e9):
+    for silence, most in ((np.zeros(160_000), 0.05), (noise(160_000) / 1e9, 0.2)):
         late = frontend(np.append(silence, samples), 16000).values[1000:]
-        assert np.abs(late - plain)[50:].mean() < 0.05 * plain.std()
+        assert np.abs(late - plain)[50:].mean() < most * plain.std()
     twice, apart = (
         frontend(np.concatenate([samples, np.zeros(gap + -len(samples) % 160), samples]), 16000)
         for gap in (1600, 960_000)

@@ -131,6 +131,7 @@ def test_the_path_streams_within_its_lookahead(step, frames):
 
 
 def test_codes_come_back_exactly_and_cost_what_the_models_say(step):
+    pytest.importorskip("constriction")
     codes = {
         "long ü": step.quantise(trajectories(5000, 4)[1]),
         "one": np.array([7]),
@@ -148,6 +149,7 @@ def test_codes_come_back_exactly_and_cost_what_the_models_say(step):
 
 @pytest.mark.parametrize("at", [0, 6, 16, 23, 60, 200, -1, -20])
 def test_a_damaged_file_is_refused(step, at):
+    pytest.importorskip("constriction")
     raw = bytearray(coding.pack(step, {"u": step.quantise(trajectories(600, 4)[1])}, 1.5)[0])
     with pytest.raises(ValueError, match=r"truncated|not a MALCOM"):
         coding.unpack(step, bytes(raw[:at]))
@@ -161,6 +163,7 @@ def test_phone_paths_recognise_and_the_commands_code(toy, toy_run, command, tmp_
     recipe = {"labels_from": FAST, "frontend": ["fbank"], "classifier": classifier}
     assert phonefront.run(recipe, toy.root, tmp_path, jobs=1)["sets"]["test"]["per"] < 10
 
+    pytest.importorskip("constriction")
     audio, coded = toy.audio("test")[0], tmp_path / "speech.mlc"
     status, out, _ = command("malcom", "encode", tmp_path / "model.pfm", audio, "-o", coded)
     assert (status, out.count("bits/s")) == (0, 4)

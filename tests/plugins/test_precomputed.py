@@ -137,3 +137,8 @@ def test_a_numpy_header_that_claims_too_much_is_refused(rows):
     )
     with pytest.raises(ValueError, match=r"truncated|EOF"):
         formats.numpy_matrix(file.getvalue() + bytes(48))
+
+
+def test_a_batch_of_one_is_a_matrix():
+    np.save(file := io.BytesIO(), np.ones((1, 1, 49, 8), np.float32))
+    assert formats.numpy_matrix(file.getvalue()).shape == (49, 8)

@@ -9,6 +9,7 @@ from phonefront import PhonefrontError
 from phonefront.errors import suggest
 from phonefront.experiment.run_folder import default_folder
 from phonefront.recipe.loading import load_plan
+from support import shipped_recipes
 from support.toy_corpus import FAST
 
 BRANCHED = [{"concat": [["mfcc", "cmvn"], ["plp", "cmvn"]]}, "deltas"]
@@ -63,7 +64,7 @@ def test_a_faulty_edit_is_named_by_its_line(edit, message, tmp_path):
 
 
 @pytest.mark.usefixtures("hub")
-@pytest.mark.parametrize("name", phonefront.recipes())
+@pytest.mark.parametrize("name", shipped_recipes())
 def test_a_printed_recipe_is_the_recipe(name, command, tmp_path):
     (tmp_path / "mine.yaml").write_text(text := command("recipes", name)[1], "utf-8")
     assert "frontend:" in text

@@ -2,9 +2,9 @@
 
 import pytest
 
-import phonefront
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.tree import to_yaml
+from support import shipped_recipes
 
 
 def warnings_of(recipe, *overrides):
@@ -51,7 +51,7 @@ def test_runs_that_are_one_system_get_a_warning():
 
 
 def test_no_shipped_recipe_gets_a_warning_by_name_or_written_out(tmp_path, hub):
-    for name in phonefront.recipes():
+    for name in (one.values[0] for one in shipped_recipes() if not one.marks):
         plan = plan_for(name, None, ())
         assert all("--set recordings=DIR" in warning for warning in plan.warnings)
         (written := tmp_path / "recipe.yaml").write_text(to_yaml(plan.to_plain()))

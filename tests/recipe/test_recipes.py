@@ -6,6 +6,7 @@ import phonefront
 from phonefront import PhonefrontError
 from phonefront.recipe.loading import load_plan
 from phonefront.recipe.tree import from_yaml, to_yaml
+from support import shipped_recipes
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 38))
 
@@ -135,7 +136,7 @@ def test_an_override_that_matches_nothing_is_an_error(change, message):
 
 
 @pytest.mark.usefixtures("hub")
-@pytest.mark.parametrize("name", phonefront.recipes())
+@pytest.mark.parametrize("name", shipped_recipes())
 def test_shipped_recipes_are_valid_and_resolve_to_themselves(name, write):
     assert phonefront.recipes()[name]
     assert "sets" not in phonefront.check(name)

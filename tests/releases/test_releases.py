@@ -70,6 +70,7 @@ def test_a_stored_model_gives_what_it_gave(model, own_registry, monkeypatch, war
 
 @each_release
 def test_coded_speech_gives_its_codes(release):
+    pytest.importorskip("constriction")
     decoded = malcom.decode(release / "models/malcom.pfm", release / "speech.malcom")
     with np.load(release / "codes.npz") as stored:
         assert len(stored) == 2

@@ -1,12 +1,13 @@
 """Helpers that several tests use."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from phonefront import Context
+from phonefront import Context, recipes
 from phonefront.recipe.loading import load_plan
 from phonefront.recipe.wiring import unfitted_chain
 
@@ -18,6 +19,16 @@ def needs(present, what):
     """Skip without it, but not in CI, where nothing may go untested."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def marks_of(name):
+    """Skip the step or recipe `hmmlearn` on a Python for which its package has no wheel."""
+    absent = name == "hmmlearn" and not find_spec("hmmlearn")
+    return [pytest.mark.skip("needs hmmlearn")] * absent
+
+
+def shipped_recipes():
+    return [pytest.param(name, marks=marks_of(name)) for name in recipes()]
 
 
 def chain_of(*steps):

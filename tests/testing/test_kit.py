@@ -7,6 +7,7 @@ import phonefront
 from phonefront import FrameTransform, Stream, Transform, WholeStream, WindowTransform
 from phonefront.registry import registry
 from phonefront.testing import check_step
+from support import marks_of
 
 # Every registered step is checked with its defaults, or with each of these: small, and varied.
 SMALL_MAXENT = {"constraints": 20, "per_step": 10}
@@ -44,7 +45,11 @@ OPTIONS = {
     "malcom-phones": [{"codes": 16, "dim": 3, "alternations": 2}],
 }
 STEPS = [
-    pytest.param(registry().step(step["name"])(**options), id=f"{step['name']} {options}")
+    pytest.param(
+        registry().step(step["name"])(**options),
+        id=f"{step['name']} {options}",
+        marks=marks_of(step["name"]),
+    )
     for step in phonefront.plugins()["steps"]
     if step["name"] not in ("precomputed", "onnx", "encoder")  # their own tests have their files
     for options in OPTIONS.get(step["name"], [{}])

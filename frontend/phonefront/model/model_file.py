@@ -59,7 +59,7 @@ def save_model(path: Path, model: StoredModel) -> None:
 def _is_of_version_2(recognizer: Recognizer) -> bool:
     """Whether it has something that a reader of version 1 would pass over in silence."""
     frontend = recognizer.frontend
-    newer = bool(frontend.effects) or recognizer.calibration is not None
+    newer = bool(frontend.effects) or recognizer.sharpens or recognizer.calibration is not None
     return newer or bool(frontend.first_pass and _is_of_version_2(frontend.first_pass))
 
 
@@ -74,6 +74,7 @@ def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
         "decoder": recognizer.settings,
         **({"words": recognizer.words.tree} if recognizer.words else {}),
         **({} if recognizer.calibration is None else {"calibration": recognizer.calibration}),
+        **({"sharpens": True} if recognizer.sharpens else {}),
         "first_pass": first_pass and _recognizer_tree(first_pass),
     }
 
@@ -163,6 +164,7 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
         **settings,
         words=WordModel.from_tree(tree["words"], phones) if "words" in tree else None,
         calibration=tree.get("calibration"),
+        sharpens=bool(tree.get("sharpens")),
     )
 
 

@@ -27,7 +27,7 @@ def phone_posteriors(classifier: Classifier, example: Example) -> Iterator[np.nd
 
 
 def align_with_fits(
-    classifier: Classifier, example: Example, levels: Frames, scale: float, folder: Path
+    classifier: Classifier, example: Example, levels: Frames | None, scale: float, folder: Path
 ) -> Fitted | None:
     """Align a transcript that may be flawed. A long recording's posteriors wait in the folder."""
     assert example.transcript
@@ -36,7 +36,7 @@ def align_with_fits(
     found = match(blocks(posteriors), layout, hmms.positions, example.transcript)
     if path := align(classifier, replace(example, transcript=found.transcript)):
         path = replace(path, words=np.append(found.words, -1)[path.words])
-        path = with_sharp_edges(path, levels)
+        path = path if levels is None else with_sharp_edges(path, levels)
         fitted = path, *_fits(posteriors, layout, path), found.untranscribed
     discard(posteriors)
     return fitted

@@ -140,6 +140,7 @@ class Recognizer:
     max_delay: float | None
     words: WordModel | None = None
     calibration: np.ndarray | None = None  # the weights of `hmm.confidence`
+    sharpens: bool = False  # whether `align_with_fits` moves boundaries by `model.edges`
     by_word: bool = False  # whether it gives words; it still adapts to a speaker by phones
 
     def of_words(self) -> "Recognizer":
@@ -233,7 +234,9 @@ class Recognizer:
         with TemporaryDirectory(prefix="phonefront-") as folder:
             examples = self._guided_features(speaker, Path(folder))
             for recording, example in zip(speaker, examples, strict=True):
-                levels = edges.band_levels(recording.audio.pieces(edges.RATE))
+                levels = (
+                    edges.band_levels(recording.audio.pieces(edges.RATE)) if self.sharpens else None
+                )
                 yield align_with_fits(self.classifier, example, levels, scale, Path(folder))
 
     def _guided_features(self, speaker: Speaker, folder: Path | None = None) -> Iterable[Example]:

@@ -169,6 +169,9 @@ class DecoderOptions(Options):
         le=5,
     )
     calibrate: bool = option(False, "Fit phones' confidence on dev, so that it is a probability.")
+    sharpen_boundaries: bool = option(
+        False, "Have `align` move each boundary to the largest change of energy nearby."
+    )
     words: bool = option(False, "Also decode words, through the lexicon, and give their WER.")
     word_lm_order: int = option(
         2,

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def require(library: str) -> Any:
-    """Import a library of the extra `torch`, or raise a `ValueError` that says how to get it.
+    """Return a library of the extra `torch`, or raise a `ValueError` that says how to get it.
 
     Args:
         library: Such as "torch" or "transformers".

@@ -240,7 +240,8 @@ class System:
     @cached_property
     def whole(self) -> Recognizer:
         """The tuned recogniser of phones, and of words too if the recipe asks for them."""
-        options, tuned = self._plan.decoder, self.recognizer
+        options = self._plan.decoder
+        tuned = replace(self.recognizer, sharpens=options.sharpen_boundaries)
         if options.calibrate:
             tuned = replace(tuned, calibration=calibration(tuned, self._prepared, self._plan.name))
         if not options.words:

@@ -76,7 +76,7 @@ class Noise(Effect):
         )
         audible = 10 * math.log10(_audible_power(samples, rate) / _audible_power(added, rate))
         self.context.notes.update(snr=snr, snr_above_50_hz=audible)
-        if audible > snr + _FAR_DB:
+        if audible > snr + _FAR_DB and isinstance(self.origin, Path):
             warn(
                 f"{self.name}: much of {self.origin} is rumble below {_LOWEST_HERTZ} Hz, so the "
                 f"SNR where speech is can be over {_FAR_DB:g} dB higher than was asked for"

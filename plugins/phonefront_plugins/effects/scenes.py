@@ -36,7 +36,8 @@ def _steady(count: int, rate: int, random: np.random.Generator) -> np.ndarray:
     octaves = np.log2(np.maximum(np.fft.rfftfreq(size, 1 / rate), 60) / 60)
     knots = np.linspace(0, octaves[-1], random.integers(3, _MOST_KNOTS))
     decibels = random.normal(0, random.uniform(0, 10), len(knots)) + random.uniform(-6, 1) * knots
-    return coloured(np.interp(octaves, knots, 10 ** (decibels / 20)), size, random)[:count]
+    gains = np.interp(octaves, knots, 10 ** (decibels / 20)) * (octaves > 0)
+    return coloured(gains, size, random)[:count]
 
 
 def _wandering(count: int, rate: int, decibels: float, random: np.random.Generator) -> np.ndarray:

@@ -1,0 +1,11 @@
+description: A quick TDNN on filter banks, with a bigram; it takes any frontend
+extends: mono
+labels_from: sat
+augment:
+  - speed: 0.9
+  - speed: 1.1
+frontend:
+  - fbank: {num_mel_bins: 40, low_freq: 60, high_freq: -400}
+  - cmvn: {scope: speaker, norm_vars: true}
+classifier:
+  tdnn: {epochs: 4, mixup: 0.15, prior_scale: 0.7}
