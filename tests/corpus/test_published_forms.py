@@ -116,7 +116,10 @@ def test_speechbrain_counts_samples(name, text, span, tmp_path):
     assert (found.id, found.audio, found.start, found.end) == ("u", tmp_path / "a.wav", *span)
 
 
-def test_an_id_given_twice_in_json_is_refused(tmp_path):
+def test_broken_json_or_an_id_given_twice_is_refused(tmp_path):
+    write(tmp_path, {"a.json": '{\n"u": {"audio_file": "a.wav"},\n}'})
+    with pytest.raises(PhonefrontError, match=r"not valid JSON: .* line \d"):
+        read_utterances(tmp_path / "a.json")
     write(tmp_path, {"a.json": '{"u": {"wav": "a.wav"},\n"u": {"wav": "b.wav"}}'})
     with pytest.raises(PhonefrontError, match="gives 'u' twice"):
         read_utterances(tmp_path / "a.json")

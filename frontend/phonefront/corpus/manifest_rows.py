@@ -32,7 +32,7 @@ HEADINGS = {
     "split": "split set subset partition datasplit",
 }
 _KNOWN = {heading for headings in HEADINGS.values() for heading in headings.split()}
-_TITLE_LINES = 20
+_TITLE_LINES, _START = 20, 1 << 16
 _Cells = dict[str, str]
 Row = tuple[str, _Cells, int]  # where it is, its cells by heading, and its number if it holds audio
 
@@ -52,7 +52,9 @@ def is_table(file: Path) -> bool:
     with suppress(PhonefrontError):  # other text may be anything
         text = read_text(file)
         if file.suffix.lower() == ".json":  # which is also NeMo's name for JSON Lines
-            return bool(re.match(r"\s*\{.*\}\s*(\n|$)", text) or _objects_in(text, file))
+            fields = set(map(plain, re.findall(r'"(\w+)"\s*:', text[:_START])))
+            is_lines = re.match(r"\s*\{.*\}\s*(\n|$)", text)
+            return bool(is_lines or fields.intersection(HEADINGS["audio"].split()))
         return bool(find_header(file, text))
     return False
 
@@ -62,7 +64,7 @@ def transcribes(file: Path, mark: str) -> bool:
     if file.suffix.lower() == ".parquet":
         return not mark
     with file.open("rb") as stream:
-        top = stream.read(1 << 16).replace(b"\0", b"").decode("latin-1")
+        top = stream.read(_START).replace(b"\0", b"").decode("latin-1")
     headings = set(map(plain, re.split(r"[\t,;|:\n]", re.sub(r"[\x80-\xff]", "", top))))
     needed = (HEADINGS["audio"], HEADINGS["text"] + " " + HEADINGS["phones"])
     return all(headings & set(choices.split()) for choices in needed) and mark in read_text(file)
@@ -117,8 +119,11 @@ def _objects_in(text: str, file: Path) -> dict[str, dict[str, Any]]:
         return dict(pairs)
 
     whole, twice = None, list[str]()
-    with suppress(ValueError, RecursionError):
+    try:
         whole = json.loads(text, object_pairs_hook=distinct)
+    except (ValueError, RecursionError) as error:
+        if not re.search(r"(?m)^\{.*\}\s*$", text):  # or else it is JSON Lines
+            raise PhonefrontError(f"{file}: is not valid JSON: {error}") from None
     keyed = isinstance(whole, dict)
     found = dict(enumerate(whole, start=1)) if isinstance(whole, list) else whole
     if not (isinstance(found, dict) and all(isinstance(one, dict) for one in found.values())):
