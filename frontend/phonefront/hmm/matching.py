@@ -21,9 +21,9 @@ Span = tuple[float, float]
 _STEP_SECONDS = 0.03
 _WORST = -4.0  # nats, for a frame's phone beside its likeliest
 _SHARE_OF_CHANCE = 0.4  # a gap scores this much of what a phone at random would lose
-_ENTRY, _SKIP, _BEAM = 50.0, 0.03, 800.0  # nats: for a gap, for each state passed over; the beam
+_ENTRY, _SKIP, _BEAM = 25.0, 0.03, 800.0  # nats: for a gap, for each state passed over; the beam
 _BLOCK = 512  # steps between those whose scores are kept, from which the path is found again
-_SHORTEST_GAP, _LONG_TAG = 0.25, 1.0  # seconds
+_SHORTEST_GAP, _LONG_TAG = 0.5, 1.0  # seconds
 _PIECE, _PAUSE = 20.0, 0.3  # seconds: after so long, so long a pause may end a piece
 
 
