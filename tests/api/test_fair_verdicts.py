@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from types import SimpleNamespace
 
 import pytest
 import soundfile
@@ -111,7 +112,7 @@ def test_a_noise_file_counts_with_its_rate(toy, tmp_path):
     for rate in (16000, 8000):
         soundfile.write(noise := tmp_path / "noise.wav", samples, rate)
         (copy,) = load_plan("mono", {"conditions": [{"snr": 0, "noise": noise}]}).conditions
-        keys.add(copies([Shard((), 0, "a", "a")], copy)[0].key)
+        keys.add(copies([Shard(((SimpleNamespace(id="a"),),), 0, "a", "a")], copy)[0].key)
     assert len(keys) == 2
 
 

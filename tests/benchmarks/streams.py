@@ -53,3 +53,5 @@ def confidence(bench):
         "Its confidence on test",
         f"area under the ROC curve {roc_auc_score(right, sure):.3f}; right, by quarter: {shares}",
     )
+    near = np.abs(np.array(sure) - 0.8) < 0.05
+    yield Row("Right, of those from 0.75 to 0.85", f"{100 * np.array(right)[near].mean():.1f}%")

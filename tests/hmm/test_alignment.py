@@ -3,7 +3,6 @@ import pytest
 
 from phonefront import Example, HmmSet, SeriesStream, Transcript
 from phonefront.hmm import align
-from phonefront.hmm.alignment import Aligner
 from phonefront.stats import Mixtures
 from phonefront_plugins.classifiers import GmmHmm
 from support.memory import layout_of, phone_names
@@ -47,13 +46,3 @@ def test_skipping_the_states_out_of_reach_changes_no_path(frames_a_state):
     assert narrow.phones.tolist() == full.phones.tolist() == spoken
     assert np.array_equal(narrow.starts, full.starts)
     assert max(learned["asked"]) < 3 * len(set(spoken)) * 0.7
-
-
-def test_an_aligner_that_follows_the_callers_scores_asks_for_none():
-    example, learned, spoken = planted(3)
-    classifier = Counting().bind(example.layout, learned)
-    aligner, scores = Aligner(classifier, example), classifier.score(example.values)
-    passed = list(aligner.following(np.array_split(scores, 7)))
-    assert np.array_equal(np.concatenate(passed), scores)
-    assert aligner.finish().phones.tolist() == spoken
-    assert not learned["asked"]

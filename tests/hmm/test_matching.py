@@ -65,6 +65,11 @@ def test_what_either_lacks_is_passed_over(spoken, written, kept, gap):
     np.testing.assert_allclose(found.untranscribed, expected, atol=0.8)
 
 
+def test_a_word_or_two_that_are_not_heard_stay():
+    found = matched(A + B, A + words(2, 5) + B)
+    assert (found.words.tolist(), found.untranscribed) == (list(range(202)), [])
+
+
 def test_a_tag_takes_a_long_stretch_without_a_mark():
     found = matched(A + B + C, [*A, ((ANY_PHONES,), ()), *C])
     assert (found.words.tolist(), found.untranscribed) == ([*range(100), *range(101, 201)], [])

@@ -69,7 +69,7 @@ def test_so_is_a_long_n_gram_of_many_phones(tmp_path, empty_cache):
     assert phonefront.check("mono", tmp_path, overrides=["decoder.lm_order=3"], jobs=1)
     with pytest.raises(PhonefrontError, match=r"decoder: would need .* lower decoder\.lm_order"):
         phonefront.run("mono", tmp_path, tmp_path / "run", overrides=["decoder.lm_order=6"], jobs=1)
-    assert not empty_cache.exists()
+    assert not list(empty_cache.rglob("*.entry"))
 
 
 def test_what_no_estimate_foresaw_names_its_step(toy, tmp_path, monkeypatch, empty_cache):

@@ -22,8 +22,10 @@ _STEP_SECONDS = 0.03
 _WORST = -4.0  # nats, for a frame's phone beside its likeliest
 _SHARE_OF_CHANCE = 0.4  # a gap scores this much of what a phone at random would lose
 _ENTRY, _SKIP, _BEAM = 25.0, 0.03, 800.0  # nats: for a gap, for each state passed over; the beam
+_PAUSE_FACTOR = 3
 _BLOCK = 512  # steps between those whose scores are kept, from which the path is found again
 _SHORTEST_GAP, _LONG_TAG = 0.5, 1.0  # seconds
+_FEW_PHONES, _FEW_SECONDS = 10, 1.5
 _PIECE, _PAUSE = 20.0, 0.3  # seconds: after so long, so long a pause may end a piece
 
 
@@ -57,17 +59,30 @@ def match(posteriors: Iterable[np.ndarray], layout: Layout, least: int, said: Tr
     # A long stretch that a tag stands for is no speech to align, and no fault of the text.
     tagged = np.array([() in one for one in said.words]) & (spoken * step > _LONG_TAG)
     in_tag = (place > 1) & np.append(tagged, False)[word]
-    gaps = [_trimmed(sounds, *run) for run in _runs(place == 1)]
+    in_gap, in_word = place == 1, place > 1
+    phones_before = firsts - 2 * np.arange(len(firsts))
+    # A word or two amid text that is not spoken fit only by chance.
+    for first, last in _runs(spoken > 0):
+        if 0 < first < last < count and phones_before[last] - phones_before[first] <= _FEW_PHONES:
+            own = (first <= word) & (word < last)
+            spoken[first:last], in_gap, in_word = 0, in_gap | own, in_word & ~own
+    # A word or two that fit badly are more often said otherwise than missing, so they stay.
+    for first, last in _runs(spoken == 0):
+        own = in_gap & (first <= word) & (word <= last)
+        few = phones_before[last] - phones_before[first] <= _FEW_PHONES
+        if few and np.count_nonzero(own & sounds) * step < _FEW_SECONDS:
+            spoken[first:last], in_gap, in_word = 1, in_gap & ~own, in_word | own
+    gaps = [_trimmed(sounds, *run) for run in _runs(in_gap)]
     gaps = [(first, last) for first, last in gaps if (last - first) * step >= _SHORTEST_GAP]
     cuts = [*gaps, *_runs(in_tag), *_pauses(place == 0, step)]
     kept = np.flatnonzero((spoken > 0) & ~tagged)
     spans = []
     if cuts:
         edges = np.array([0, *itertools.chain(*sorted(cuts)), len(path)]).reshape(-1, 2)
-        onsets = np.flatnonzero(place > 1)[np.searchsorted(word[place > 1], kept)]
+        onsets = np.flatnonzero(in_word).take(np.searchsorted(word[in_word], kept), mode="clip")
         spans = times[edges[np.searchsorted(edges[:, 0], onsets, side="right") - 1]].tolist()
     found = replace(said, words=tuple(said.words[n] for n in kept), spans=tuple(map(tuple, spans)))
-    return Match(found, kept, [(times[first], times[last]) for first, last in gaps])
+    return Match(found, kept, [(float(times[first]), float(times[last])) for first, last in gaps])
 
 
 def _scores(posteriors: Iterable[np.ndarray], size: int, phones: list[int]) -> np.ndarray:
@@ -81,7 +96,10 @@ def _scores(posteriors: Iterable[np.ndarray], size: int, phones: list[int]) -> n
     scores = np.concatenate(steps)
     scores -= scores.max(axis=1, keepdims=True, initial=-np.inf)
     uses = np.bincount([phone for phone in phones if phone > 0] or [0], minlength=scores.shape[1])
-    gap = np.maximum(_SHARE_OF_CHANCE * scores @ (uses / uses.sum()), scores[:, 0])
+    chance = scores @ (uses / uses.sum())
+    # Classifiers seldom rule silence out, and a pause would then take speech as well as a gap does.
+    scores[:, 0] = np.minimum(scores[:, 0], np.maximum(_PAUSE_FACTOR * scores[:, 0], chance))
+    gap = np.maximum(_SHARE_OF_CHANCE * chance, scores[:, 0])
     return np.column_stack([scores, gap]).astype(np.float32)
 
 

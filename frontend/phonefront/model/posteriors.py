@@ -27,7 +27,12 @@ def phone_posteriors(classifier: Classifier, example: Example) -> Iterator[np.nd
 
 
 def align_with_fits(
-    classifier: Classifier, example: Example, levels: Frames | None, scale: float, folder: Path
+    classifier: Classifier,
+    example: Example,
+    levels: Frames | None,
+    scale: float,
+    power: float,
+    folder: Path,
 ) -> Fitted | None:
     """Align a transcript that may be flawed. A long recording's posteriors wait in the folder."""
     assert example.transcript
@@ -37,7 +42,7 @@ def align_with_fits(
     if path := align(classifier, replace(example, transcript=found.transcript)):
         path = replace(path, words=np.append(found.words, -1)[path.words])
         path = path if levels is None else with_sharp_edges(path, levels)
-        fitted = path, *_fits(posteriors, layout, path), found.untranscribed
+        fitted = path, *_fits(posteriors, power, layout, path), found.untranscribed
     discard(posteriors)
     return fitted
 
@@ -46,16 +51,21 @@ def _scores(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
     return score_blocks(open_guarded(classifier, Context(example.id)), example.values)
 
 
-def _fits(posteriors: np.ndarray, layout: Layout, alignment: Alignment) -> tuple[float, np.ndarray]:
-    """The whole alignment's fit, and each of its phones'.
+def _fits(
+    posteriors: np.ndarray, power: float, layout: Layout, alignment: Alignment
+) -> tuple[float, np.ndarray]:
+    """Return the whole alignment's fit, and each of its phones'.
 
     A fit is the posterior of the aligned phone as a share of that of the likeliest, over the
-    frames. Frames that both take for silence do not count.
+    frames. Posteriors are first raised to the power. Frames that both take for silence do not
+    count.
     """
     times = layout.times(len(posteriors))
     segment = np.maximum(np.searchsorted(alignment.starts[:, 0], times, side="right") - 1, 0)
     sums, at = np.zeros((2, len(alignment.phones))), 0
-    for block in blocks(posteriors):
+    for plain in blocks(posteriors):
+        block = plain**power
+        block /= block.sum(axis=1, keepdims=True)
         own = segment[at : (at := at + len(block))]
         aligned = alignment.phones[own]
         counted = (aligned > 0) | (block.argmax(axis=1) > 0)

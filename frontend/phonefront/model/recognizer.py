@@ -71,6 +71,9 @@ SpeakerLabels = Sequence[Alignment | None]
 Timed = Sequence[tuple[str, float, float]]
 Found = tuple[str, list[Phone], float]  # an utterance's id, its phones and its seconds
 
+# A network's posteriors are so flat at the search's scale that any transcript would seem to fit.
+_FIT_POWER = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Frontend:
@@ -231,13 +234,14 @@ class Recognizer:
 
     def align_with_fits(self, speaker: Speaker) -> Iterator[Fitted | None]:
         scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
+        power = 1 if self.calibration is None else _FIT_POWER
         with TemporaryDirectory(prefix="phonefront-") as folder:
             examples = self._guided_features(speaker, Path(folder))
             for recording, example in zip(speaker, examples, strict=True):
                 levels = (
                     edges.band_levels(recording.audio.pieces(edges.RATE)) if self.sharpens else None
                 )
-                yield align_with_fits(self.classifier, example, levels, scale, Path(folder))
+                yield align_with_fits(self.classifier, example, levels, scale, power, Path(folder))
 
     def _guided_features(self, speaker: Speaker, folder: Path | None = None) -> Iterable[Example]:
         frontend = self.frontend
