@@ -1,5 +1,6 @@
 """Importing PyTorch when it is needed, and holding it to its share of the machine."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -12,6 +13,9 @@ def require(library: str) -> Any:
     Args:
         library: Such as "torch" or "transformers".
     """
+    # oneDNN keeps a plan for each length that it convolves, by default 1,024, which cost gigabytes.
+    for setting in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
+        os.environ.setdefault(setting, "16")
     try:
         import_module("torch")
         return import_module(library)
