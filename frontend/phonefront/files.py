@@ -175,6 +175,8 @@ def _likely_encoding(raw: bytes) -> str | None:
     """Short texts fit many code pages, so one with only scattered accents is taken for Western."""
     from charset_normalizer import from_bytes  # needed only for this message
 
+    if raw.isascii() and 20 * raw.count(0) < len(raw):  # a stray NUL, which no encoding explains
+        return None
     best = from_bytes(raw).best()
     scattered = not re.search(rb"[\x80-\xff]{3}|\0", raw)
     if scattered and (not best or len(raw) < 1000 or "cp1252" in best.could_be_from_charset):

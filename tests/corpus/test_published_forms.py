@@ -116,6 +116,20 @@ def test_speechbrain_counts_samples(name, text, span, tmp_path):
     assert (found.id, found.audio, found.start, found.end) == ("u", tmp_path / "a.wav", *span)
 
 
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("a.wav,8000,12000", "are those samples or milliseconds"),
+        ("a.wav,1,9", "the segment is 1 to 9 s$"),
+        ("a.wav\0,1,2", "holds NUL bytes.*save it as UTF-8$"),
+    ],
+)
+def test_a_hint_is_given_only_where_it_could_help(row, message, tmp_path):
+    write(tmp_path, {"a.csv": f"wav,start,stop\n{row}\n", "a.wav": wave(1, 48000)})
+    with pytest.raises(PhonefrontError, match=message):
+        phonefront.extract("mono", tmp_path / "a.csv", jobs=1)
+
+
 def test_broken_json_or_an_id_given_twice_is_refused(tmp_path):
     write(tmp_path, {"a.json": '{\n"u": {"audio_file": "a.wav"},\n}'})
     with pytest.raises(PhonefrontError, match=r"not valid JSON: .* line \d"):

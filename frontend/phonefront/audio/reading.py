@@ -207,8 +207,10 @@ def _stretch(sound: Sound, utterance: Utterance, channel: Channel) -> tuple[int,
         raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
     length = sound.frames / rate
     if (start and start >= length) or (end is not None and end > length + SEGMENT_OVERSHOOT):
+        hint = "; are those samples or milliseconds? A manifest says so as start_sample or start_ms"
         raise ValueError(
             f"lasts {length:.2f} s, but the segment is {start:g} to {end or length:g} s"
+            + hint * ((end or start) > 100 * length > 0)
         )
     if MAX_SECONDS < min(length, end or length) - start < 1e9:  # past that, the length is unknown
         raise ValueError(
