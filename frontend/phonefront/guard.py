@@ -96,7 +96,7 @@ def open_guarded(step: Step, context: Context, layout: Layout | None = None) -> 
 
 def open_states_guarded(classifier: Classifier, context: Context, states: np.ndarray) -> Stream:
     stream = classifier.open_states(context, states)
-    if is_built_in(type(classifier).__module__):  # alignment opens one for every 64 frames
+    if is_built_in(type(classifier).__module__):
         return stream
     layout = classifier.source.numbered("state", len(states))
     return _Guard(classifier, stream, layout, context.utterance)

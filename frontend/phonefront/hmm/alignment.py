@@ -9,11 +9,12 @@ import numpy as np
 from phonefront.contracts.data import Example
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
-from phonefront.contracts.streams import MapStream, Stream
+from phonefront.contracts.streams import Stream
 from phonefront.errors import PhonefrontError
 from phonefront.guard import open_states_guarded
 from phonefront.hmm.graph import transcript_graph
 from phonefront.hmm.network import expand
+from phonefront.hmm.on_demand import MixtureStream, on_demand
 from phonefront.hmm.search import Search, Weights
 from phonefront.hmm.spans import span_by_span
 
@@ -21,8 +22,6 @@ _WEIGHTS = Weights(lm_weight=5.0)
 _BEAMS = (24.0, 120.0, 5000.0)
 _MAX_ACTIVE = 5000
 _BLOCK = 1024
-_STRETCH = 64
-_FEW_STATES = 150
 
 
 def score_blocks(scorer: Stream, values: np.ndarray) -> Iterator[np.ndarray]:
@@ -50,31 +49,21 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
     network = expand(transcript_graph(example.transcript, len(hmms.phones)), hmms)
     needed, column = np.unique(network.arcs.column, return_inverse=True)
     network = replace(network, arcs=network.arcs._replace(column=column.astype(np.uint32)))
-    frame_by_frame = isinstance(classifier.open_states(context, needed[:1]), MapStream)
+    plain = classifier.open_states(context, needed)
     for beam in _BEAMS:
         search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
-        if frame_by_frame and len(needed) > _FEW_STATES:
-            blocks = _reachable_scores(classifier, example, needed, search)
+        if type(plain) is MixtureStream:
+            for start in range(0, len(example.values), _BLOCK):
+                values = example.values[start : start + _BLOCK]
+                lazy = on_demand(plain, values)
+                search.push(np.empty((len(values), len(lazy.scores)), np.float32), lazy=lazy)
         else:
-            blocks = score_blocks(open_states_guarded(classifier, context, needed), example.values)
-        for scores in blocks:
-            search.push(scores)
+            scorer = open_states_guarded(classifier, context, needed)
+            for scores in score_blocks(scorer, example.values):
+                search.push(scores)
         if (path := search.finish(example.layout)).complete:
             return path.alignment
     return None
-
-
-def _reachable_scores(
-    classifier: Classifier, example: Example, states: np.ndarray, search: Search
-) -> Iterator[np.ndarray]:
-    """Yield scores for only the states that a path could reach, if frames are scored one by one."""
-    for start in range(0, len(example.values), _STRETCH):
-        values = example.values[start : start + _STRETCH]
-        scores = np.zeros((len(values), len(states)), np.float32)
-        if len(near := search.columns_within(len(values))):
-            scorer = open_states_guarded(classifier, Context(example.id), states[near])
-            scores[:, near] = scorer.run(values)
-        yield scores
 
 
 def even_alignment(example: Example) -> Alignment | None:

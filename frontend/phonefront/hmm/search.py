@@ -24,6 +24,7 @@ from phonefront.contracts.labels import Alignment
 from phonefront.errors import PhonefrontError
 from phonefront.hmm import history
 from phonefront.hmm.network import Arcs, Network
+from phonefront.hmm.on_demand import OnDemand, fill_in
 from phonefront.simd import inlined_kernel, kernel
 
 _BINS = 128
@@ -76,10 +77,11 @@ class Search:
         self._tokens[0] = (0.0, 0, -1, False)
         self._active, self._recorded, self._frame = 1, 0, 0
 
-    def push(self, scores: np.ndarray, phones: int = 0) -> np.ndarray:
+    def push(self, scores: np.ndarray, phones: int = 0, lazy: OnDemand | None = None) -> np.ndarray:
         """Search more frames.
 
-        Given the number of `phones`, return their posteriors in each frame.
+        Given the number of `phones`, return their posteriors in each frame. With `lazy`, the
+        scores are only room for those that it computes.
         """
         scores = np.require(scores, np.float32, ["C", "W"])
         if scores.shape[1] < self._network.columns:
@@ -95,6 +97,8 @@ class Search:
             done, self._active, self._recorded = _advance(
                 self._network.arcs,
                 scores[at:until],
+                lazy,
+                at,
                 self._frame,
                 self._tokens,
                 self._active,
@@ -119,12 +123,6 @@ class Search:
             if phones
             else posteriors
         )
-
-    def columns_within(self, frames: int) -> np.ndarray:
-        """Return the numbers of the states whose scores the next `frames` frames could need."""
-        wanted = np.zeros(self._network.columns, bool)
-        _mark_within(self._network.arcs, self._tokens[: self._active], frames, self._slots, wanted)
-        return np.flatnonzero(wanted)
 
     def _make_room(self) -> None:
         self._recorded = history.compact(
@@ -183,6 +181,8 @@ class Search:
 def _advance(
     arcs: Arcs,
     scores: np.ndarray,
+    lazy: OnDemand | None,
+    skipped: int,
     first_frame: int,
     tokens: np.ndarray,
     active: int,
@@ -209,6 +209,8 @@ def _advance(
         if recorded + len(tokens) > len(records):
             return frame, active, recorded
         row = scores[frame]
+        if lazy is not None:
+            fill_in(row, skipped + frame, lazy, arcs, tokens[:active])
 
         # 1. Self-loops. `slots` gives each node's place among the candidates, or -1.
         best = best_before = -np.inf
@@ -304,30 +306,3 @@ def _narrow(
         if kept >= max_active:
             return beam * (bin_ + 1) / _BINS
     return beam
-
-
-@kernel
-def _mark_within(
-    arcs: Arcs, tokens: np.ndarray, frames: int, depth: np.ndarray, wanted: np.ndarray
-) -> None:
-    """Mark the states that the tokens can reach within so many frames, breadth first.
-
-    `depth` is working space, which holds -1 for every node before and after.
-    """
-    states, queue = len(arcs.column), [np.int64(tokens[i].node) for i in range(len(tokens))]
-    for node in queue:
-        depth[node] = 0
-    at = 0
-    while at < len(queue):
-        node = queue[at]
-        at += 1
-        if node < states:
-            wanted[arcs.column[node]] = True
-        for arc in range(arcs.first[node], arcs.first[node + 1]):
-            to = np.int64(arcs.target[arc])
-            reached = depth[node] + (to < states)  # a junction takes no frame
-            if reached <= frames and not 0 <= depth[to] <= reached:
-                depth[to] = reached
-                queue.append(to)
-    for node in queue:
-        depth[node] = -1

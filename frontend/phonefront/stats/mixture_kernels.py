@@ -27,15 +27,22 @@ def log_sum(densities: np.ndarray, offsets: np.ndarray, by_class: np.ndarray) ->
     for index in range(len(offsets) - 1):
         first, last = offsets[index] - offsets[0], offsets[index + 1] - offsets[0]
         for frame in range(0, width, LANES):
-            peak = load(densities, first * width + frame)
-            for gaussian in range(first + 1, last):
-                peak = simd.maximum(peak, load(densities, gaussian * width + frame))
-            if last - first > 1:
-                total = simd.splat(0.0)
-                for gaussian in range(first, last):
-                    total = total + simd.exp(load(densities, gaussian * width + frame) - peak)
-                peak = peak + simd.log(total)
-            store(by_class, index * width + frame, peak)
+            store(by_class, index * width + frame, log_sum_of(densities, first, last, frame))
+
+
+@simd.inlined_kernel
+def log_sum_of(densities: np.ndarray, first: int, last: int, frame: int) -> simd.Vector:
+    """Return the log of the sum of some rows' densities, for the frames from this one on."""
+    width = densities.shape[1]
+    peak = load(densities, first * width + frame)
+    for gaussian in range(first + 1, last):
+        peak = simd.maximum(peak, load(densities, gaussian * width + frame))
+    if last - first > 1:
+        total = simd.splat(0.0)
+        for gaussian in range(first, last):
+            total = total + simd.exp(load(densities, gaussian * width + frame) - peak)
+        peak = peak + simd.log(total)
+    return peak
 
 
 @kernel

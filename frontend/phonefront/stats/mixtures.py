@@ -149,22 +149,20 @@ class Mixtures:
             values: Shape (frames, dim).
             classes: The classes to score, in order; by default all.
         """
-        (centre, matrix), offsets = self._product_form, self._offsets
+        matrix, offsets = self._product_form[1], self._offsets
         if classes is not None:
             sizes = self.sizes[classes]
             offsets = np.concatenate([[0], np.cumsum(sizes)])
             shifts = np.repeat(self._offsets[classes] - offsets[:-1], sizes)
             matrix = matrix.take(np.arange(offsets[-1]) + shifts, axis=0)
-        count, dim = len(offsets) - 1, len(centre)
+        count = len(offsets) - 1
         edges = np.searchsorted(offsets, np.arange(0, offsets[-1], _GAUSSIANS_AT_ONCE)).tolist()
         spans = list(itertools.pairwise(sorted({*edges, count})))
         scores = np.empty((len(values) + 3 * LANES, count), np.float32)
         for start in range(0, len(values), _BLOCK):
             block = values[start : start + _BLOCK]
             lanes = LANES if len(block) <= LANES else 2 * LANES  # as `product` is quickest
-            powers = np.ones((1 + 2 * dim, -(-len(block) // lanes) * lanes), np.float32)
-            linear = np.subtract(block.T, centre[:, None], out=powers[1 : 1 + dim, : len(block)])
-            np.square(linear, out=powers[1 + dim :, : len(block)])
+            _, powers = factors(self, block, -(-len(block) // lanes) * lanes)
             by_class = np.empty((count + LANES, powers.shape[1]), np.float32)
             for first, last in spans:
                 densities = product(matrix[offsets[first] : offsets[last]], powers)
@@ -298,3 +296,15 @@ class Mixtures:
         step = 0.2 * np.sqrt(self.variances) * random.choice([-1.0, 1.0], self.means.shape)
         means = self.means[parent] + side[:, None] * step[parent]
         return Mixtures(sizes, (self.weights / copies)[parent], means, self.variances[parent])
+
+
+def factors(mixtures: Mixtures, values: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return two matrices whose product has the log densities, of shape (gaussians, width).
+
+    The columns after those of the frames are padding.
+    """
+    (centre, matrix), dim = mixtures._product_form, values.shape[1]
+    powers = np.ones((matrix.shape[1], width), np.float32)
+    linear = np.subtract(values.T, centre[:, None], out=powers[1 : 1 + dim, : len(values)])
+    np.square(linear, out=powers[1 + dim :, : len(values)])
+    return matrix, powers

@@ -16,23 +16,27 @@ def product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """
     plain = all(one.dtype == np.float32 and one.flags.c_contiguous for one in (matrix, columns))
     if plain and matrix.ndim == 2 and columns.shape == (matrix.shape[1], LANES):
-        return _narrow_product(matrix, columns)
+        result = np.empty((len(matrix) + 3, LANES), np.float32)
+        narrow_product(matrix, 0, len(matrix), columns, 0, result)
+        return result[: len(matrix)]
     return matrix @ columns
 
 
 @kernel
-def _narrow_product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    result, last = np.empty((len(matrix) + 4, LANES), np.float32), len(matrix) - 1
-    for row in range(0, len(matrix), 4):  # four sums at once hide each one's latency
-        w, x = matrix[row], matrix[min(row + 1, last)]
-        y, z = matrix[min(row + 2, last)], matrix[min(row + 3, last)]
+def narrow_product(
+    matrix: np.ndarray, first: int, last: int, columns: np.ndarray, start: int, result: np.ndarray
+) -> None:
+    """Multiply some rows by the 16 columns from `start` on. `result` needs three spare rows."""
+    for row in range(first, last, 4):  # four sums at once hide each one's latency
+        w, x = matrix[row], matrix[min(row + 1, last - 1)]
+        y, z = matrix[min(row + 2, last - 1)], matrix[min(row + 3, last - 1)]
         a = b = c = d = splat(0.0)
         for i in range(len(w)):
-            value = load(columns, i * LANES)
+            value = load(columns, i * columns.shape[1] + start)
             a, b = a + value * w[i], b + value * x[i]
             c, d = c + value * y[i], d + value * z[i]
-        store(result, row * LANES, a)
-        store(result, (row + 1) * LANES, b)
-        store(result, (row + 2) * LANES, c)
-        store(result, (row + 3) * LANES, d)
-    return result[: len(matrix)]
+        at = (row - first) * LANES
+        store(result, at, a)
+        store(result, at + LANES, b)
+        store(result, at + 2 * LANES, c)
+        store(result, at + 3 * LANES, d)

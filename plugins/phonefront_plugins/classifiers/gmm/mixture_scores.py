@@ -1,12 +1,13 @@
 """What the classifiers that end in one Gaussian mixture a state have in common."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from phonefront import Classifier, Context, MapStream, Stream, Table
+from phonefront import Classifier, Context, Stream, Table
+from phonefront.hmm import MixtureStream
 from phonefront.stats import Mixtures
 
 
@@ -21,7 +22,7 @@ class MixtureClassifier(Classifier):
         return self.mixtures.score(values)
 
     def open_states(self, context: Context, states: np.ndarray) -> Stream:
-        return MapStream(partial(self.mixtures.score, classes=states), len(states))
+        return MixtureStream(self.mixtures, states)
 
     def summary(self) -> Mapping[str, Any]:
         trace = {key: self.learned[key] for key in self.learned.keys() & {"log_likelihood"}}
