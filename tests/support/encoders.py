@@ -1,5 +1,7 @@
 """Tiny encoders with random weights."""
 
+import json
+
 REVISION = "a" * 40
 
 _CONVOLUTIONS = {"conv_dim": [8] * 7, "num_conv_pos_embedding_groups": 2}
@@ -51,6 +53,9 @@ def tiny_encoder(folder, family, layers=3, **changes):
         preprocessor = transformers.WhisperFeatureExtractor()
     model.save_pretrained(folder)
     preprocessor.save_pretrained(folder)
+    if family == "whisper":  # OpenAI's files give the depth under a second name too
+        file = folder / "config.json"
+        file.write_text(json.dumps(json.loads(file.read_text()) | {"num_hidden_layers": layers}))
     return model.eval(), preprocessor
 
 

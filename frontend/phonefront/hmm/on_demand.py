@@ -1,7 +1,7 @@
 """Scoring by Gaussian mixtures from inside the search, for just the states that a path can enter.
 
-In alignment those are a dozen or so of the transcript's hundreds. A state that is needed at one frame
-mostly is at the next, so it is scored for a vector of frames at once.
+In alignment those are a dozen or so of the transcript's hundreds. A state that is needed at one
+frame mostly is at the next, so it is scored for a vector of frames at once.
 """
 
 from functools import partial

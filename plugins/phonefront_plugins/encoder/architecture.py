@@ -52,7 +52,10 @@ def configured(text: str, **changes: Any) -> tuple[Any, Any]:
             f"is of the type '{family}', and the step knows {some_of(_FAMILIES)}. A model's own "
             "code is never run; export it, and use the step `onnx`"
         )
-    config = transformers.CONFIG_MAPPING[family].from_dict(settings["config"] | changes)
+    kind = transformers.CONFIG_MAPPING[family]
+    # A file may give a setting under two names, and the second would undo a change to the first.
+    stated = {kind.attribute_map.get(key, key): one for key, one in settings["config"].items()}
+    config = kind.from_dict(stated | changes)
     if family == "whisper":
         given = settings["preprocessor"] or {"feature_size": config.num_mel_bins}
         return config, transformers.WhisperFeatureExtractor.from_dict(given | {"dither": 0})

@@ -18,7 +18,7 @@ from phonefront_plugins.encoder.architecture import Architecture, configured, de
 _UNUSED = re.compile(r"(^|\.)(decoder|adapter)\.|masked_spec_embed")
 _LAYER = re.compile(r"encoder\.layers\.(\d+)\.")
 _NO_DECODER = {"decoder_layers": 0, "decoder_num_hidden_layers": 0, "vocab_size": 1}
-_NO_TOKENS = dict.fromkeys(("pad_token_id", "bos_token_id", "eos_token_id"), 0)
+_NO_TOKENS = {f"{name}_token_id": 0 for name in ("pad", "bos", "eos", "decoder_start")}
 
 
 def read_weights(files: Sequence[Path], depth: int) -> dict[str, torch.Tensor]:
