@@ -2,17 +2,22 @@ import numpy as np
 import pytest
 
 import phonefront
-from phonefront.hmm.confidence import chance_of, fit_weights
+from phonefront.hmm.confidence import Evidence, chance_of, fit_weights
 from support.toy_corpus import ONLINE
 
 
 def test_planted_chances_are_found():
     random = np.random.default_rng(0)
-    phones, evidence = random.integers(2, size=20_000), random.normal(size=(20_000, 2))
-    right = random.random(20_000) < 1 / (1 + np.exp(-(2 * evidence[:, 0] + phones + 0.5)))
-    weights = fit_weights(list(zip(phones, evidence.tolist(), right, strict=True)), 2)
-    assert chance_of(weights, 1, [-0.75, 1.0]) == pytest.approx(0.5, abs=0.03)
-    assert chance_of(weights, 0, [0.85, 0.0]) == pytest.approx(0.9, abs=0.02)
+    (before, phones), figures = (
+        random.integers(2, size=(2, 20_000)),
+        random.normal(size=(20_000, 2)),
+    )
+    logits = 2 * figures[:, 0] + phones + 0.5 - 2 * (before > phones)
+    right = random.random(20_000) < 1 / (1 + np.exp(-logits))
+    weights = fit_weights(list(map(Evidence, before, phones, figures)), right, 3)
+    assert chance_of(weights, Evidence(0, 1, (-0.75, 1.0))) == pytest.approx(0.5, abs=0.03)
+    assert chance_of(weights, Evidence(0, 0, (0.85, 0.0))) == pytest.approx(0.9, abs=0.02)
+    assert chance_of(weights, Evidence(1, 0, (0.75, 0.0))) == pytest.approx(0.5, abs=0.03)
 
 
 def test_a_calibrated_model_knows_that_it_is_right_whole_or_on_a_stream(toy, speech, tmp_path):

@@ -26,6 +26,17 @@ def search(graph, hmms, scores, weights=None, **pruning):
     return searching.finish(LAYOUT)
 
 
+def test_a_boost_of_silence_is_as_if_its_scores_were_higher():
+    random, hmms = np.random.default_rng(0), HmmSet.monophones(phone_names(5))
+    graph, scores = random_lm(random, 5, 2).graph(), random.normal(0, 3, (400, 15))
+    boosted = Search(expand(graph, hmms).with_silence_boost(1.0), Weights())
+    boosted.push(scores)
+    found, plain = boosted.finish(LAYOUT).alignment, search(graph, hmms, scores).alignment
+    expected = search(graph, hmms, scores + (hmms.phone == 0)).alignment
+    assert np.array_equal(found.starts, expected.starts)
+    assert found.phones.tolist() == expected.phones.tolist() != plain.phones.tolist()
+
+
 def test_viterbi_gives_hmmlearns_path_and_score():
     random, phones, states = np.random.default_rng(0), 5, 15
     hmms, lm = HmmSet.monophones(phone_names(phones)), random_lm(random, phones, 2)

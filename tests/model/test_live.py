@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import soundfile
 import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -89,7 +90,13 @@ def test_the_shipped_model_recognises_real_speech(data):
     found = phonefront.recognize(data / "libri-small" / "dev" / "5683", jobs=1)
     references = read_table(data / "libri-small" / "dev.phones.txt")
     hypotheses = {key: [phone.label for phone in phones] for key, phones in found.items()}
-    assert phonefront.score({key: references[key][1] for key in found}, hypotheses).total.per < 35
+    assert phonefront.score({key: references[key][1] for key in found}, hypotheses).total.per < 25
+
+
+@pytest.mark.parametrize("noise", ["boat", "fireplace", "wind"])
+def test_the_shipped_model_hears_next_to_nothing_in_noise(noise, data):
+    samples, rate = soundfile.read(data / "noises" / f"{noise}.ogg")
+    assert len(phonefront.load_model().recognize(samples, rate)) < 0.2 * len(samples) / rate
 
 
 @pytest.mark.parametrize("use", ["load_model", "load_frontend"])

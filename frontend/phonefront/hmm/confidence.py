@@ -1,17 +1,25 @@
 """How likely a recognised phone is to be right: a logistic function of what the decoder saw."""
 
+import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from phonefront.contracts.labels import HmmSet
 
-Evidence = list[float]
-
 SHARPNESS = 3.0  # times the search's scale of the scores, for the posteriors by sound
 
 _SMALLEST = 1e-4
 _FLOOR = -60  # lower odds would be denormal, and slow
+
+
+class Evidence(NamedTuple):
+    """What was seen of a phone and, since errors come in runs, of the one before it."""
+
+    before: int = 0
+    phone: int = 0
+    figures: tuple[float, ...] = ()
 
 
 def phone_pooling(hmms: HmmSet, scale: float) -> Callable[[np.ndarray], np.ndarray]:
@@ -28,10 +36,7 @@ def phone_pooling(hmms: HmmSet, scale: float) -> Callable[[np.ndarray], np.ndarr
 
 
 def evidence_of(posteriors: np.ndarray, phone: int, before: Evidence) -> Evidence:
-    """Sum up a phone's frames, each of which has posteriors in the search and by sound alone.
-
-    Errors come in runs, so what was seen of the phone `before` it counts too.
-    """
+    """Sum up a phone's frames, each of which has posteriors in the search and by sound alone."""
     own = [float(np.log(max(len(posteriors), 1)))]
     posteriors = posteriors if len(posteriors) else np.zeros((1, *posteriors.shape[1:]))
     for chances in np.clip(posteriors, _SMALLEST, 1 - _SMALLEST).swapaxes(0, 1):
@@ -42,22 +47,25 @@ def evidence_of(posteriors: np.ndarray, phone: int, before: Evidence) -> Evidenc
         lead = means[phone] - np.delete(means, phone).max()
         figures = odds.max(), odds.mean(), odds[-1], chances[:, phone].mean(), lead, np.tanh(lead)
         own += map(float, figures)
-    return own + (before[: len(own)] or own)
+    return Evidence(before.phone, phone, (*own, *(before.figures[: len(own)] or own)))
 
 
-def chance_of(weights: np.ndarray, phone: int, evidence: Evidence) -> float:
-    """The weights are those of the evidence, and then a bias for each phone."""
-    logit = weights[: len(evidence)] @ evidence + weights[len(evidence) + phone]
+def chance_of(weights: np.ndarray, seen: Evidence) -> float:
+    """The weights are those of the figures, and then a bias for each pair of phones."""
+    slopes, biases = weights[: len(seen.figures)], weights[len(seen.figures) :]
+    logit = slopes @ seen.figures + biases[seen.before * math.isqrt(len(biases)) + seen.phone]
     return float(0.5 + 0.5 * np.tanh(logit / 2))
 
 
-def fit_weights(seen: Sequence[tuple[int, Evidence, bool]], phones: int) -> np.ndarray:
-    """Learn from recognised phones, each with its evidence and whether it was right."""
+def fit_weights(seen: Sequence[Evidence], right: Sequence[bool], phones: int) -> np.ndarray:
+    """Learn from recognised phones. A rare pair keeps the bias of its second phone."""
+    from scipy import sparse
     from sklearn.linear_model import LogisticRegression  # slow to import
 
-    labels, evidence, right = map(np.array, zip(*seen, strict=True))
-    given = np.hstack([evidence, np.eye(phones)[labels]])
-    # One right and one wrong phone at the mean, so that there are always both.
-    given, right = np.vstack([given, *[given.mean(axis=0)] * 2]), np.append(right, [True, False])
-    model = LogisticRegression(C=0.3, solver="newton-cholesky").fit(given, right)
-    return model.coef_[0] + model.intercept_ * (np.arange(given.shape[1]) >= evidence.shape[1])
+    # One more right and one more wrong phone, so that there are always both.
+    before, phone, figures = map(np.array, zip(*seen, seen[0], seen[0], strict=True))
+    one_hot = sparse.identity(phones**2, format="csr")
+    given = sparse.hstack([figures, one_hot[phone, :phones], one_hot[before * phones + phone]])
+    model = LogisticRegression(C=0.3, solver="newton-cg").fit(given, [*right, True, False])
+    slopes, own, pairs = np.split(model.coef_[0], np.cumsum([figures.shape[1], phones]))
+    return np.concatenate([slopes, pairs + np.tile(own, phones) + model.intercept_])

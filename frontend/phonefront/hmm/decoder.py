@@ -75,7 +75,7 @@ class Decoding:
         weights: Weights,
         spelling: Sequence[str | None],
         utterance: str,
-        judge: Callable[[int, Evidence], float] | None = None,
+        judge: Callable[[Evidence], float] | None = None,
     ) -> None:
         self._search, self._layout = decoder.search(weights), decoder.classifier.source
         self._scorer, self._names, self._by_word = (
@@ -131,7 +131,7 @@ class Decoding:
             if phone or parts or mark >= 0:
                 own = self._posteriors[first:last]
                 if self._judge:
-                    sure = self._judge(phone, seen := evidence_of(own, phone, seen))
+                    sure = self._judge(seen := evidence_of(own, phone, seen))
                 else:
                     sure = float(own[:, 0, phone].max(initial=0))
                 parts.append((start, sure))

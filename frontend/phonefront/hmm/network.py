@@ -5,7 +5,7 @@ prefix tree, whose leaves lead to the junctions of those phones. Each weight is 
 the tree's root as it can go, so that pruning sees the next phone's probability early.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,6 +44,11 @@ class Network:
     @cached_property
     def columns(self) -> int:
         return int(self.arcs.column.max()) + 1
+
+    def with_silence_boost(self, boost: float) -> "Network":
+        """Return the network in which each frame of silence scores so much more."""
+        arcs, extra = self.arcs, np.float32(boost) * (self.phone == 0)
+        return replace(self, arcs=arcs._replace(stay=arcs.stay + extra, leave=arcs.leave + extra))
 
 
 def require_room_for(arcs: int) -> None:

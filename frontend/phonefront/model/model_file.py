@@ -57,10 +57,11 @@ def save_model(path: Path, model: StoredModel) -> None:
 
 
 def _is_of_version_2(recognizer: Recognizer) -> bool:
-    """Whether it has something that a reader of version 1 would pass over in silence."""
+    """Whether it has something that a reader of version 1 would pass over, or not know."""
     frontend = recognizer.frontend
-    newer = bool(frontend.effects) or recognizer.sharpens or recognizer.calibration is not None
-    return newer or bool(frontend.first_pass and _is_of_version_2(frontend.first_pass))
+    newer = frontend.effects or recognizer.sharpens or recognizer.silence_boost
+    in_first_pass = frontend.first_pass and _is_of_version_2(frontend.first_pass)
+    return bool(newer or in_first_pass) or recognizer.calibration is not None
 
 
 def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:

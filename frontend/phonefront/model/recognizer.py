@@ -21,6 +21,7 @@ from phonefront.hmm.alignment import align
 from phonefront.hmm.confidence import chance_of
 from phonefront.hmm.decoder import Decoder, Decoding
 from phonefront.hmm.lm import NGram
+from phonefront.hmm.network import Network
 from phonefront.hmm.search import Weights
 from phonefront.model import edges
 from phonefront.model.networks import network_for, word_network_for
@@ -141,6 +142,7 @@ class Recognizer:
     max_active: int
     adaptation_passes: int
     max_delay: float | None
+    silence_boost: float = 0.0
     words: WordModel | None = None
     calibration: np.ndarray | None = None  # the weights of `hmm.confidence`
     sharpens: bool = False  # whether `align_with_fits` moves boundaries by `model.edges`
@@ -157,7 +159,8 @@ class Recognizer:
     @property
     def settings(self) -> dict[str, Any]:
         pruning = {"beam": self.beam, "max_active": self.max_active, "max_delay": self.max_delay}
-        return {**vars(self.weights), **pruning, "adaptation_passes": self.adaptation_passes}
+        boost = {"silence_boost": self.silence_boost} if self.silence_boost else {}
+        return vars(self.weights) | pruning | boost | {"adaptation_passes": self.adaptation_passes}
 
     @cached_property
     def key(self) -> str:
@@ -178,8 +181,7 @@ class Recognizer:
     def decoder(self) -> Decoder:
         if not (words := self._words):
             return self._phone_decoder
-        network = word_network_for(words, self.classifier.hmms)
-        return Decoder(self.classifier, network, words.beam, self.max_active, self.max_delay, True)
+        return self._searching(word_network_for(words, self.classifier.hmms), words.beam, True)
 
     def decoding(self, utterance: str) -> Decoding:
         if words := self._words:
@@ -189,8 +191,11 @@ class Recognizer:
 
     @cached_property
     def _phone_decoder(self) -> Decoder:
-        network = network_for(self.lm, self.classifier.hmms)
-        return Decoder(self.classifier, network, self.beam, self.max_active, self.max_delay)
+        return self._searching(network_for(self.lm, self.classifier.hmms), self.beam, False)
+
+    def _searching(self, network: Network, beam: float, by_word: bool) -> Decoder:
+        network = network.with_silence_boost(self.silence_boost)
+        return Decoder(self.classifier, network, beam, self.max_active, self.max_delay, by_word)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.endswith("decoder")}

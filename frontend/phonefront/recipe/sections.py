@@ -168,6 +168,12 @@ class DecoderOptions(Options):
         ge=1,
         le=5,
     )
+    silence_boost: float = option(
+        0.0,
+        "Add this to silence's log scores, so that less noise is heard as speech.",
+        ge=0,
+        le=100,
+    )
     calibrate: bool = option(False, "Fit phones' confidence on dev, so that it is a probability.")
     sharpen_boundaries: bool = option(
         False, "Have `align` move each boundary to the largest change of energy nearby."

@@ -21,19 +21,22 @@ def calibration(recognizer: Recognizer, prepared: PreparedCorpus, name: str) -> 
     workers, shards = prepared.workers, prepared.audio["dev"].shards
     judge = partial(_judged, recognizer, prepared.references("dev"), workers.cache)
     with workers.progress.stage(f"{name}: calibrate confidence on dev"):
-        seen = list(itertools.chain.from_iterable(workers.map(judge, shards, durations(shards))))
-    if not seen:
+        judged = list(itertools.chain.from_iterable(workers.map(judge, shards, durations(shards))))
+    if not judged:
         warn(f"{name}: recognises no phone on dev, so its confidence is not calibrated")
-    return fit_weights(seen, len(recognizer.spelling)) if seen else None
+        return None
+    seen, right = zip(*judged, strict=True)
+    return fit_weights(seen, right, len(recognizer.spelling))
 
 
 def _judged(
     recognizer: Recognizer, references: Mapping[str, Sequence[str]], cache: Cache, shard: Shard
-) -> list[tuple[int, Evidence, bool]]:
-    seen, right = list[tuple[int, Evidence]](), list[bool]()
+) -> list[tuple[Evidence, bool]]:
+    seen, right = list[Evidence](), list[bool]()
 
-    def note(phone: int, evidence: Evidence) -> float:
-        seen.extend([(phone, evidence)] * bool(recognizer.spelling[phone]))
+    def note(evidence: Evidence) -> float:
+        if recognizer.spelling[evidence.phone]:
+            seen.append(evidence)
         return 0.0
 
     for example in held_out_features(recognizer.frontend, cache).examples(shard):
@@ -43,4 +46,4 @@ def _judged(
         found = [phone.label for phone in decoding.push(example.values) + decoding.flush()]
         pairs = aligned_pairs(references[example.id], found)
         right += [said == heard for said, heard in pairs if heard is not None]
-    return [(*one, correct) for one, correct in zip(seen, right, strict=True)]
+    return list(zip(seen, right, strict=True))

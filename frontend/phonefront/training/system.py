@@ -221,6 +221,7 @@ class System:
             *pruning,
             passes,
             options.max_delay,
+            options.silence_boost,
         )
 
     @cached_property
