@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import phonefront
-from phonefront.hmm.confidence import Evidence, chance_of, fit_weights
+from phonefront.hmm.confidence import Evidence, chance_of, evidence_of, fit_weights
 from support.toy_corpus import ONLINE
 
 
@@ -28,3 +28,13 @@ def test_a_calibrated_model_knows_that_it_is_right_whole_or_on_a_stream(toy, spe
     sure = [phone.confidence for phone in whole]
     assert [p.confidence for p in live + stream.flush().final] == pytest.approx(sure, abs=2e-4)
     assert 0.9 < np.mean(sure) < max(sure) < 1
+
+
+def test_the_evidence_sums_up_a_phone_and_keeps_that_of_the_one_before():
+    chances = np.float32([[0.1, 0.8, 0.1], [0.3, 0.5, 0.2]])[:, None]
+    first = evidence_of(chances, 1, Evidence())
+    lead = np.log(0.8 * 0.5 / (0.1 * 0.3)) / 2
+    own = np.log(2), np.log(4), np.log(4) / 2, 0, 0.65, lead, np.tanh(lead)
+    assert first.figures == pytest.approx(2 * own, abs=1e-6)
+    second = evidence_of(chances[:0], 2, first)
+    assert (second.before, second.phone, second.figures[7:]) == (1, 2, first.figures[:7])

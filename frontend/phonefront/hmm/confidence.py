@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phonefront.contracts.labels import HmmSet
+from phonefront.simd import kernel
 
 SHARPNESS = 3.0  # times the search's scale of the scores, for the posteriors by sound
 
@@ -37,17 +38,28 @@ def phone_pooling(hmms: HmmSet, scale: float) -> Callable[[np.ndarray], np.ndarr
 
 def evidence_of(posteriors: np.ndarray, phone: int, before: Evidence) -> Evidence:
     """Sum up a phone's frames, each of which has posteriors in the search and by sound alone."""
-    own = [float(np.log(max(len(posteriors), 1)))]
-    posteriors = posteriors if len(posteriors) else np.zeros((1, *posteriors.shape[1:]))
-    for chances in np.clip(posteriors, _SMALLEST, 1 - _SMALLEST).swapaxes(0, 1):
-        odds, means = (
-            np.log(chances[:, phone] / (1 - chances[:, phone])),
-            np.log(chances).mean(axis=0),
-        )
-        lead = means[phone] - np.delete(means, phone).max()
-        figures = odds.max(), odds.mean(), odds[-1], chances[:, phone].mean(), lead, np.tanh(lead)
-        own += map(float, figures)
+    own = [math.log(max(len(posteriors), 1))]
+    posteriors = posteriors if len(posteriors) else np.zeros((1, *posteriors.shape[1:]), np.float32)
+    chances = posteriors.clip(_SMALLEST, 1 - _SMALLEST)
+    logs = np.log(chances).sum(axis=0)
+    for kind in range(len(logs)):
+        own += _figures(chances, logs, kind, int(phone))
     return Evidence(before.phone, phone, (*own, *(before.figures[: len(own)] or own)))
+
+
+@kernel
+def _figures(chances: np.ndarray, logs: np.ndarray, kind: int, phone: int) -> tuple[float, ...]:
+    """Return the highest, mean and last log odds, the mean chance, and the lead over any rival."""
+    highest, odds, all_odds, all_chances, rival = -np.inf, 0.0, 0.0, 0.0, -np.inf
+    count = len(chances)
+    for frame in range(count):
+        chance = chances[frame, kind, phone]
+        odds = math.log(chance / (1 - chance))
+        highest, all_odds, all_chances = max(highest, odds), all_odds + odds, all_chances + chance
+    for other in range(logs.shape[1]):
+        rival = rival if other == phone else max(rival, logs[kind, other])
+    lead = (logs[kind, phone] - rival) / count
+    return highest, all_odds / count, odds, all_chances / count, lead, math.tanh(lead)
 
 
 def chance_of(weights: np.ndarray, seen: Evidence) -> float:

@@ -19,6 +19,7 @@ from phonefront_plugins.classifiers.neural.sequences import Targets, cross_entro
 Offsets = tuple[int, int, int]
 
 NEIGHBOURS = 2  # frames that the first layer sees on each side of a step's own
+_FEW_ROWS = 6
 
 
 @dataclass(frozen=True)
@@ -61,19 +62,19 @@ class Network:
         return found.reshape(*found.shape[:-2], -1)
 
     def begin(self, windows: np.ndarray) -> np.ndarray:
-        return np.maximum(windows @ self.first[0] + self.first[1], 0)
+        return np.maximum(_product(windows, self.first[0]) + self.first[1], 0)
 
     def narrowed(self, block: int, hidden: np.ndarray) -> np.ndarray:
-        return _normalised(hidden)[0] @ self.blocks[block][0]
+        return _product(_normalised(hidden)[0], self.blocks[block][0])
 
     def added(self, block: int, spliced: np.ndarray) -> np.ndarray:
         _, weights, bias = self.blocks[block]
-        return np.maximum(spliced @ weights + bias, 0)
+        return np.maximum(_product(spliced, weights) + bias, 0)
 
     def logits(self, hidden: np.ndarray) -> np.ndarray:
         """Return a row for each frame of these steps."""
-        short = _normalised(hidden)[0] @ self.last[0] + self.last[1]
-        return short.reshape(-1, len(self.output[0])) @ self.output[0] + self.output[1]
+        short = _product(_normalised(hidden)[0], self.last[0]) + self.last[1]
+        return _product(short.reshape(-1, len(self.output[0])), self.output[0]) + self.output[1]
 
     def loss_and_gradients(
         self, padded: np.ndarray, targets: Targets, dropout: float, random: np.random.Generator
@@ -124,6 +125,24 @@ class Network:
             _add_through_norm(back, error @ narrow.T, normal, scales)
         back *= opening > 0
         return loss, [windows.T @ back, back.sum(axis=0), *gradients]
+
+
+def _product(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """BLAS first copies the weights, which is most of the work for a live stream's few rows."""
+    few = len(rows) <= _FEW_ROWS and rows.shape[1] == len(weights) and len(weights) % 4 == 0
+    return _product_of_few(rows, weights) if few else rows @ weights
+
+
+@summing_kernel
+def _product_of_few(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    result = np.zeros((len(rows), weights.shape[1]), np.float32)
+    for i in range(0, len(weights), 4):
+        w, x, y, z = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for row in range(len(rows)):
+            a, b, c, d = rows[row, i], rows[row, i + 1], rows[row, i + 2], rows[row, i + 3]
+            for unit in range(len(w)):
+                result[row, unit] += a * w[unit] + b * x[unit] + c * y[unit] + d * z[unit]
+    return result
 
 
 @summing_kernel

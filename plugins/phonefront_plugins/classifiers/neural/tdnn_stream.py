@@ -38,7 +38,7 @@ class TdnnStream(Stream):
         for block in self._blocks:
             hidden = block.push(hidden, ended)
         logits = network.logits(hidden)[: len(self._unscored)]
-        frames, self._unscored = np.split(self._unscored, [len(logits)])
+        frames, self._unscored = self._unscored[: len(logits)], self._unscored[len(logits) :]
         return self._finish(logits, frames) if len(logits) else logits
 
 
@@ -59,5 +59,6 @@ class _Block:
             max(len(narrow) + earliest - latest, 0),
         )
         self._narrow, self._hidden = narrow[ready:], hidden[ready:]
-        spliced = np.hstack([narrow[offset - earliest :][:ready] for offset in self._offsets])
+        parts = [narrow[offset - earliest :][:ready] for offset in self._offsets]
+        spliced = np.concatenate(parts, axis=1)
         return hidden[:ready] + self._network.added(self._index, spliced)
