@@ -15,5 +15,5 @@ frontend:
   - fbank: {num_mel_bins: 40, low_freq: 60, high_freq: -400}
   - cmvn: {scope: speaker, norm_vars: true}
 classifier:
-  tdnn: {layers: 9, units: 224, epochs: 4, steps: 56, mixup: 0.15, prior_scale: 0.7}
+  tdnn: {layers: 9, units: 224, epochs: 3, steps: 56, mixup: 0.15, prior_scale: 0.7}
 decoder: {lm_order: 5, word_ends: true}
