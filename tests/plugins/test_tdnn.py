@@ -3,9 +3,10 @@ import pytest
 import torch
 from torch.nn import functional
 
-from phonefront import Context, Layout
+from phonefront import Context, HmmSet, Layout
 from phonefront.stats import AdamW
 from phonefront_plugins.classifiers import Tdnn
+from phonefront_plugins.classifiers.neural.sequences import with_phones
 from phonefront_plugins.classifiers.neural.soap import Soap
 from phonefront_plugins.classifiers.neural.tdnn_network import Network
 from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
@@ -15,9 +16,9 @@ from support.memory import dataset_of, fitted
 OFFSETS = [(-1, 0, 1), (-4, -2, 0), (-3, 0, 3)]
 
 
-def network_of(stride):
+def network_of(stride, gated):
     random = np.random.default_rng(0)
-    network = Network.initial((4, 8, 5, 6), OFFSETS, stride, random)
+    network = Network.initial((4, 8, 5, 6), OFFSETS, stride, random, gated)
     for array in network.parameters:
         array += random.normal(0, 0.2, array.shape)
     return network
@@ -40,32 +41,50 @@ def by_pytorch(network, padded):
     for index, (earliest, middle, latest) in enumerate(OFFSETS):
         narrow, *wide = arrays[2 + 3 * index :][:3]
         short = functional.pad(convolved(normal(hidden), narrow, None), (-earliest, latest))
-        hidden = hidden + convolved(short, *wide, dilation=middle - earliest).relu()
+        gates, *values = convolved(short, *wide, dilation=middle - earliest).split(8, dim=1)
+        hidden = hidden + gates.relu() * (values[0] if values else 1)
     short = convolved(normal(hidden), *arrays[-4:-2]).mT.reshape(len(hidden), -1, 5)
     return short @ arrays[-2] + arrays[-1], arrays
 
 
 @pytest.mark.parametrize(("stride", "count"), [(1, 9), (3, 1), (3, 30), (3, 31), (4, 43)])
 @pytest.mark.parametrize("sizes", [[100], [1], [0, 2, 7]])
-def test_a_stream_gives_what_pytorch_gives(stride, count, sizes):
-    network, values = network_of(stride), np.random.default_rng(1).random((count, 4), np.float32)
-    padded = np.pad(values, ((2, 2 + -count % stride), (0, 0)), "edge")
-    expected = by_pytorch(network, padded[:, None])[0][0, :count].detach()
-    stream = TdnnStream(network, lambda frames: frames, lambda logits, _: logits)
+@pytest.mark.parametrize(("gated", "every_shift"), [(False, False), (True, True)])
+def test_a_stream_gives_what_pytorch_gives(stride, count, sizes, gated, every_shift):
+    network, shifts = network_of(stride, gated), stride if every_shift else 1
+    values = np.random.default_rng(1).random((count, 4), np.float32)
+
+    def shifted(shift):
+        padded = np.pad(values, ((2 + shift, 2 + -(count + shift) % stride), (0, 0)), "edge")
+        return by_pytorch(network, padded[:, None])[0][0, shift : shift + count].detach().numpy()
+
+    expected = np.mean([shifted(shift) for shift in range(shifts)], axis=0)
+    stream = TdnnStream(network, shifts, lambda frames: frames, lambda logits, _: logits)
     np.testing.assert_allclose(in_chunks(stream, values, sizes), expected, atol=1e-5)
 
 
-def test_the_gradient_is_pytorchs():
-    network, random = network_of(3), np.random.default_rng(1)
-    padded, states = random.random((34, 2, 4), np.float32), random.integers(6, size=(30, 2))
-    targets = [(states, np.ones(states.shape, np.float32))]
-    loss, gradients = network.loss_and_gradients(padded, targets, 0, np.random.default_rng(2))
+@pytest.mark.parametrize(("gated", "phone_weight"), [(False, 0), (True, 2.5)])
+def test_the_gradient_is_pytorchs(gated, phone_weight):
+    network, random = network_of(3, gated), np.random.default_rng(1)
+    padded, states = random.random((34, 2, 4), np.float32), random.integers(6, size=(2, 30, 2))
+    shares = random.random((30, 2), np.float32)
+    targets = [(states[0], shares), (states[1], 1 - shares)]
+    criterion = with_phones(HmmSet.monophones(["sil", "a"]), phone_weight)
+    loss, gradients = network.loss_and_gradients(
+        padded, targets, criterion, 0, np.random.default_rng(2)
+    )
 
     twin = np.random.default_rng(2)
     twin.random((len(OFFSETS), 2, 8), np.float32)  # the draws for dropout
     frames = 3 * np.arange(10) + twin.integers(3, size=10)
     logits, arrays = by_pytorch(network, padded)
-    expected = functional.cross_entropy(logits[:, frames].mT, torch.tensor(states[frames].T))
+    of_states, expected = logits[:, frames].mT, 0
+    of_phones = of_states.unflatten(1, (2, 3)).logsumexp(dim=2)
+    for own, share in targets:
+        own, share = torch.tensor(own[frames].T), torch.tensor(share[frames].T)
+        by_state = functional.cross_entropy(of_states, own, reduction="none")
+        by_phone = functional.cross_entropy(of_phones, own // 3, reduction="none")
+        expected += (share * (by_state + phone_weight * by_phone)).mean()
     expected.backward()
     assert loss == pytest.approx(expected.item(), rel=1e-5)
     for gradient, array in zip(gradients, arrays, strict=True):
@@ -103,4 +122,4 @@ def test_soap_solves_a_regression_on_correlated_inputs_long_before_adam_does():
             optimiser.step([given.T @ (given @ (weights - truth))], 0.05 * (1 - step / 300))
         return np.linalg.norm(weights - truth) / np.linalg.norm(truth)
 
-    assert distance(lambda arrays: Soap(arrays, 0, map)) < distance(AdamW) / 3
+    assert distance(lambda arrays: Soap(arrays, 0, map)) < distance(AdamW) / 2

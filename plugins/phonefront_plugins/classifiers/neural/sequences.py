@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from phonefront import HmmSet
+from phonefront.simd import summing_kernel
 from phonefront_plugins.classifiers.neural.hybrid import softmax_over
 
 Map = Callable[..., Iterable[Any]]  # the built-in, or one that takes two items at once
 Targets = list[tuple[np.ndarray, np.ndarray]]  # each frame's states, and their shares of it
+Criterion = Callable[[np.ndarray, Targets, int], float]  # as `cross_entropy`
 
 
 def blended(
@@ -30,6 +33,54 @@ def cross_entropy(logits: np.ndarray, targets: Targets, count: int) -> float:
     for states, shares in wanted:
         logits[rows, states] -= shares
     return float(loss)
+
+
+def with_phones(hmms: HmmSet, weight: float) -> Criterion:
+    """The cross-entropy of the states, plus `weight` times that of their phones.
+
+    A phone's posterior is the sum of its states'. A wrong state of the right phone then costs
+    less than a wrong phone, as it does in the error rate.
+    """
+    kin = (hmms.phone == np.arange(len(hmms.phones))[:, None]).astype(np.float32)
+
+    def criterion(logits: np.ndarray, targets: Targets, count: int) -> float:
+        softmax_over(count, logits)
+        states, shares = (
+            np.reshape(part, (len(targets), -1)) for part in zip(*targets, strict=True)
+        )
+        return _with_phones(logits, states, shares, hmms.phone, kin, np.float32(weight), count)
+
+    return criterion if weight else cross_entropy
+
+
+@summing_kernel
+def _with_phones(
+    posteriors: np.ndarray,
+    states: np.ndarray,
+    shares: np.ndarray,
+    phone: np.ndarray,
+    kin: np.ndarray,
+    weight: np.float32,
+    count: int,
+) -> float:
+    loss, factors = 0.0, np.empty(posteriors.shape[1], np.float32)
+    for row in range(len(posteriors)):
+        own = posteriors[row]
+        factors[:] = 1 + weight
+        for target in range(len(states)):
+            state, share = states[target, row], shares[target, row] / count
+            members, total = kin[phone[state]], np.float32(0)
+            for other in range(len(own)):
+                total += members[other] * own[other]
+            loss -= share * (np.log(count * own[state]) + weight * np.log(count * total))
+            pull = np.float32(weight * share / total)
+            for other in range(len(own)):
+                factors[other] -= pull * members[other]
+        for other in range(len(own)):
+            own[other] *= factors[other]
+        for target in range(len(states)):
+            own[states[target, row]] -= shares[target, row] / count
+    return loss
 
 
 def clipped(gradients: list[np.ndarray]) -> list[np.ndarray]:

@@ -1,7 +1,8 @@
 """The optimiser SOAP, which needs a few times fewer updates than Adam does.
 
 It is Adam in the eigenvectors of each matrix's recent gradients, where the loss's curvature is
-nearly diagonal. Vyas and others, "SOAP: Improving and Stabilizing Shampoo using Adam".
+nearly diagonal. Vyas and others, "SOAP: Improving and Stabilizing Shampoo using Adam". Only the
+side of a layer's inputs is rotated: the other gains no more than it costs.
 """
 
 from collections.abc import Sequence
@@ -12,9 +13,8 @@ from phonefront.simd import kernel
 from phonefront_plugins.classifiers.neural.sequences import Map
 
 _MEAN_KEPT, _SQUARE_KEPT, _SPREAD_KEPT = 0.95, 0.99, 0.9
-_LONGEST_SIDE = 520  # a longer one would cost more to rotate than it gains
+_MOST_INPUTS = 520  # more would cost more to rotate than it gains
 _MEASURE_EVERY, _TURN_EVERY, _EARLY_TURNS = 4, 100, (1, 4, 10, 20, 50)
-_SIDES = (0, 1)
 
 
 class Soap:
@@ -41,40 +41,29 @@ class _Part:
     def __init__(self, array: np.ndarray, weight_decay: float) -> None:
         self._array, self._weight_decay = array, weight_decay
         self._mean, self._square = np.zeros_like(array), np.zeros_like(array)
-        sides = [n for n in _SIDES if array.ndim == 2 and array.shape[n] <= _LONGEST_SIDE]
-        self._axes = {side: np.eye(array.shape[side], dtype=np.float32) for side in sides}
-        self._spreads = {side: np.zeros_like(axes) for side, axes in self._axes.items()}
+        self._rotates = array.ndim == 2 and len(array) <= _MOST_INPUTS
+        self._axes = np.eye(len(array) * self._rotates, dtype=np.float32)
+        self._spread = np.zeros_like(self._axes)
 
     def update(self, gradient: np.ndarray, rate: float, steps: int) -> None:
-        turns = steps % _TURN_EVERY == 0 or steps in _EARLY_TURNS
-        change = self._rotated(gradient) if self._axes else gradient.copy()
+        change = self._axes.T @ gradient if self._rotates else gradient.copy()
         size = rate * (1 - _SQUARE_KEPT**steps) ** 0.5 / (1 - _MEAN_KEPT**steps)
         _adam(change.ravel(), self._mean.ravel(), self._square.ravel(), np.float32(size))
-        shrink = np.float32(1 - rate * self._weight_decay)
-        _descend(self._array.ravel(), self._rotated(change, back=True).ravel(), shrink)
+        if self._rotates:
+            change = self._axes @ change
+            self._follow(gradient, steps)
+        _descend(self._array.ravel(), change.ravel(), np.float32(1 - rate * self._weight_decay))
+
+    def _follow(self, gradient: np.ndarray, steps: int) -> None:
+        """Now and then take the new eigenvectors, and carry the moments over to them."""
+        turns = steps % _TURN_EVERY == 0 or steps in _EARLY_TURNS
         if turns or steps % _MEASURE_EVERY == 0:
-            for side, spread in self._spreads.items():
-                spread *= _SPREAD_KEPT
-                spread += gradient.T @ gradient if side else gradient @ gradient.T
+            self._spread *= _SPREAD_KEPT
+            self._spread += gradient @ gradient.T
         if turns:
-            self._turn()
-
-    def _rotated(self, matrix: np.ndarray, back: bool = False) -> np.ndarray:
-        for side, axes in self._axes.items():
-            matrix = (
-                matrix @ (axes.T if back else axes) if side else (axes if back else axes.T) @ matrix
-            )
-        return matrix
-
-    def _turn(self) -> None:
-        """Take the new eigenvectors, and carry the moments over to them."""
-        mean = self._rotated(self._mean, back=True)
-        for side, spread in self._spreads.items():
-            axes = np.linalg.eigh(spread / (np.trace(spread) + np.float32(1e-30)))[1]
-            shares = np.square(self._axes[side].T @ axes)
-            self._square = self._square @ shares if side else shares.T @ self._square
-            self._axes[side] = axes
-        self._mean = self._rotated(mean)
+            axes = np.linalg.eigh(self._spread / (np.trace(self._spread) + np.float32(1e-30)))[1]
+            turn, self._axes = axes.T @ self._axes, axes
+            self._mean, self._square = turn @ self._mean, np.square(turn) @ self._square
 
 
 @kernel

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from phonefront import Context, Dataset, HmmSet, Layout, Learned, Stream, Table, option, seeded
 from phonefront.stats import log_posteriors
 from phonefront_plugins.classifiers.neural.hybrid import Hybrid, learning_curve, rate_at
-from phonefront_plugins.classifiers.neural.sequences import blended
+from phonefront_plugins.classifiers.neural.sequences import Criterion, blended, with_phones
 from phonefront_plugins.classifiers.neural.soap import Soap
 from phonefront_plugins.classifiers.neural.tdnn_network import NEIGHBOURS, Network, Offsets
 from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
@@ -33,7 +33,11 @@ class Tdnn(Hybrid):
     layers: int = option(6, "The number of residual blocks.", ge=1, le=64)
     units: int = option(192, "The width of each.", ge=4, le=4096)
     bottleneck: int = option(64, "What a block narrows to before it splices.", ge=2, le=1024)
+    gated: bool = option(False, "Give each unit a gate. A block then costs more, and learns more.")
     stride: int = option(3, "Frames from one step to the next.", ge=1, le=100)
+    every_shift: bool = option(
+        False, "Score once for each frame that the steps could start at, and take the mean."
+    )
     ahead: float | None = option(
         None, "The most seconds to look ahead; by default as far as it looks back.", ge=0, le=100
     )
@@ -53,6 +57,9 @@ class Tdnn(Hybrid):
         "Blend up to this much of another sequence, and of its labels, into each.",
         ge=0,
         le=0.5,
+    )
+    phone_weight: float = option(
+        0.0, "Add this much of the phones' cross-entropy to that of the states.", ge=0, le=100
     )
 
     @property
@@ -80,7 +87,8 @@ class Tdnn(Hybrid):
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         inputs = self.source.dim * (self.stride + 2 * NEIGHBOURS)
-        states, blocks = len(hmms.coarsened(self.classes)), self.layers * self.units
+        states = len(hmms.coarsened(self.classes))
+        blocks = self.layers * self.units * (1 + self.gated)
         weights = self.units * inputs + self.bottleneck * (4 * blocks + states)
         held = self.steps * self.batch_size * (3 * inputs + 4 * blocks + states)
         return max(4 * (8 * weights + held), super().memory(frames, hmms))
@@ -94,7 +102,8 @@ class Tdnn(Hybrid):
         rounds = max(round(self.epochs * frames / (updates * 2 * half * length)), 1)
         random, *of_halves = (seeded(self.seed, part) for part in range(3))
         widths = data.layout.dim, self.units, self.bottleneck, len(hmms)
-        network = Network.initial(widths, self._offsets, self.stride, random)
+        network = Network.initial(widths, self._offsets, self.stride, random, self.gated)
+        criterion = with_phones(hmms, self.phone_weight)
         buffers, losses = (
             data.buffers(hmms, updates * 2 * half * length, self.seed),
             np.zeros(rounds),
@@ -107,7 +116,7 @@ class Tdnn(Hybrid):
                 values -= mean
                 values *= scale
                 starts = length * random.permutation(updates * 2 * half) + random.integers(length)
-                learn = partial(self._gradients, network, values, states)
+                learn = partial(self._gradients, network, criterion, values, states)
                 for update, halves in enumerate(starts.reshape(updates, 2, half)):
                     (loss, gradients), (more, others) = threads.map(learn, halves, of_halves)
                     for gradient, other in zip(gradients, others, strict=True):
@@ -121,6 +130,7 @@ class Tdnn(Hybrid):
     def _gradients(
         self,
         network: Network,
+        criterion: Criterion,
         values: np.ndarray,
         states: np.ndarray,
         starts: np.ndarray,
@@ -132,7 +142,7 @@ class Tdnn(Hybrid):
         # Uniform noise serves as well as Gaussian, and is drawn several times as fast.
         given += (random.random(given.shape, np.float32) - 0.5) * (12**0.5 * self.input_noise)
         targets = [(own[NEIGHBOURS:], shares[NEIGHBOURS:]) for own, shares in targets]
-        return network.loss_and_gradients(given, targets, self.dropout, random)
+        return network.loss_and_gradients(given, targets, criterion, self.dropout, random)
 
     @cached_property
     def _network(self) -> Network:
@@ -144,7 +154,8 @@ class Tdnn(Hybrid):
         def finish(logits: np.ndarray, values: np.ndarray) -> np.ndarray:
             return self._scores(log_posteriors(logits), values)
 
-        return TdnnStream(self._network, self._standardised, finish)
+        shifts = self.stride if self.every_shift else 1
+        return TdnnStream(self._network, shifts, self._standardised, finish)
 
     def score(self, values: np.ndarray) -> np.ndarray:
         return self.open(Context()).run(values)

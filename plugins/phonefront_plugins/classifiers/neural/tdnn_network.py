@@ -2,8 +2,10 @@
 
 It takes a step for every few frames. Each block normalises its input, narrows it, splices three
 steps, widens it again, rectifies it and adds it on: the factorised layer of Povey and others,
-"Semi-Orthogonal Low-Rank Matrix Factorization for Deep Neural Networks". The last layer gives a
-short vector for each frame of a step, from which one shared matrix makes the states' logits.
+"Semi-Orthogonal Low-Rank Matrix Factorization for Deep Neural Networks". A gated block widens to
+twice the units, and multiplies one half by the other rectified (Shazeer, "GLU Variants Improve
+Transformer"). The last layer gives a short vector for each frame of a step, from which one shared
+matrix makes the states' logits.
 """
 
 import itertools
@@ -14,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from phonefront.simd import kernel, summing_kernel
-from phonefront_plugins.classifiers.neural.sequences import Targets, cross_entropy
+from phonefront_plugins.classifiers.neural.sequences import Criterion, Targets
 
 Offsets = tuple[int, int, int]
 
@@ -40,6 +42,7 @@ class Network:
         offsets: Sequence[Offsets],
         stride: int,
         random: np.random.Generator,
+        gated: bool,
     ) -> "Network":
         def layer(inputs: int, outputs: int) -> list[np.ndarray]:
             drawn = random.uniform(-1, 1, (inputs, outputs)) * inputs**-0.5
@@ -47,9 +50,14 @@ class Network:
 
         dim, units, narrow, classes = widths
         first = layer(dim * (stride + 2 * NEIGHBOURS), units)
-        blocks = [[layer(units, narrow)[0], *layer(3 * narrow, units)] for _ in offsets]
+        wide = 2 * units if gated else units
+        blocks = [[layer(units, narrow)[0], *layer(3 * narrow, wide)] for _ in offsets]
         ends = layer(units, stride * narrow), layer(narrow, classes)
         return cls(first, blocks, *ends, offsets, stride)
+
+    @property
+    def dim(self) -> int:
+        return len(self.first[0]) // (self.stride + 2 * NEIGHBOURS)
 
     @property
     def parameters(self) -> list[np.ndarray]:
@@ -68,18 +76,28 @@ class Network:
         return _product(_normalised(hidden)[0], self.blocks[block][0])
 
     def added(self, block: int, spliced: np.ndarray) -> np.ndarray:
-        _, weights, bias = self.blocks[block]
-        return np.maximum(_product(spliced, weights) + bias, 0)
+        narrow, weights, bias = self.blocks[block]
+        sums, units = _product(spliced, weights) + bias, len(narrow)
+        rectified = np.maximum(sums[:, :units], 0)
+        return rectified * sums[:, units:] if len(bias) > units else rectified
 
-    def logits(self, hidden: np.ndarray) -> np.ndarray:
+    def short(self, hidden: np.ndarray) -> np.ndarray:
         """Return a row for each frame of these steps."""
         short = _product(_normalised(hidden)[0], self.last[0]) + self.last[1]
-        return _product(short.reshape(-1, len(self.output[0])), self.output[0]) + self.output[1]
+        return short.reshape(-1, len(self.output[0]))
+
+    def logits(self, short: np.ndarray) -> np.ndarray:
+        return _product(short, self.output[0]) + self.output[1]
 
     def loss_and_gradients(
-        self, padded: np.ndarray, targets: Targets, dropout: float, random: np.random.Generator
+        self,
+        padded: np.ndarray,
+        targets: Targets,
+        criterion: Criterion,
+        dropout: float,
+        random: np.random.Generator,
     ) -> tuple[float, list[np.ndarray]]:
-        """Return the mean cross-entropy of one frame in each step, and its gradients.
+        """Return the mean loss of one frame in each step, and its gradients.
 
         Neighbouring frames teach nearly the same, and their logits are much of the cost.
         """
@@ -91,11 +109,10 @@ class Network:
         for (narrow, weights, bias), offsets in zip(self.blocks, self.offsets, strict=True):
             normal, scales = _normalised(hidden)
             spliced = _spliced(normal @ narrow, batch * np.array(offsets))
-            kept = (random.random((batch, len(bias)), np.float32) >= dropout) / np.float32(
-                1 - dropout
-            )
-            _add_rectified(hidden, gates := spliced @ weights, bias, kept)
-            passes.append((normal, scales, spliced, gates))
+            kept = random.random((batch, len(narrow)), np.float32) >= dropout
+            add = _add_gated if len(bias) > len(narrow) else _add_rectified
+            add(hidden, slopes := spliced @ weights, bias, kept / np.float32(1 - dropout))
+            passes.append((normal, scales, spliced, slopes))
 
         normal, scales = _normalised(hidden)
         short = (normal @ self.last[0] + self.last[1]).reshape(steps, batch, self.stride, -1)
@@ -107,7 +124,7 @@ class Network:
         taken = short[chosen].reshape(steps * batch, -1)
         error = taken @ self.output[0]
         error += self.output[1]
-        loss = cross_entropy(error, [(a[frames], b[frames]) for a, b in targets], len(error))
+        loss = criterion(error, [(a[frames], b[frames]) for a, b in targets], len(error))
 
         gradients = [taken.T @ error, error.sum(axis=0)]
         short[:] = 0
@@ -118,10 +135,10 @@ class Network:
         for (narrow, weights, _), offsets in zip(
             self.blocks[::-1], self.offsets[::-1], strict=True
         ):
-            normal, scales, spliced, gates = passes.pop()
-            gates *= back
-            error = _unspliced(gates @ weights.T, batch * np.array(offsets))
-            gradients[:0] = normal.T @ error, spliced.T @ gates, gates.sum(axis=0)
+            normal, scales, spliced, slopes = passes.pop()
+            slopes.reshape(len(back), -1, len(narrow))[:] *= back[:, None]
+            error = _unspliced(slopes @ weights.T, batch * np.array(offsets))
+            gradients[:0] = normal.T @ error, spliced.T @ slopes, slopes.sum(axis=0)
             _add_through_norm(back, error @ narrow.T, normal, scales)
         back *= opening > 0
         return loss, [windows.T @ back, back.sum(axis=0), *gradients]
@@ -183,6 +200,23 @@ def _add_rectified(
             total = sums[row, unit] + bias[unit]
             sums[row, unit] = slope = own[unit] if total > 0 else np.float32(0)
             hidden[row, unit] += slope * total
+
+
+@kernel
+def _add_gated(hidden: np.ndarray, sums: np.ndarray, bias: np.ndarray, kept: np.ndarray) -> None:
+    """As `_add_rectified`, but the first half of the sums are gates on the second."""
+    units = hidden.shape[1]
+    gate_bias, value_bias, value = bias[:units], bias[units:], np.empty(units, np.float32)
+    for row in range(len(hidden)):
+        own, gates, values = kept[row % len(kept)], sums[row, :units], sums[row, units:]
+        for unit in range(units):  # as one loop, these would not be vectorised
+            value[unit] = values[unit] + value_bias[unit]
+        for unit in range(units):
+            values[unit] = own[unit] * max(gates[unit] + gate_bias[unit], np.float32(0))
+        for unit in range(units):
+            gates[unit] = own[unit] * value[unit] * np.float32(values[unit] > 0)
+        for unit in range(units):
+            hidden[row, unit] += values[unit] * value[unit]
 
 
 def _spliced(narrow: np.ndarray, shifts: np.ndarray) -> np.ndarray:

@@ -11,35 +11,66 @@ Finish = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from logits and their
 
 
 class TdnnStream(Stream):
+    """Runs the network with its steps shifted by 0, 1… frames, and takes the mean of the logits."""
+
     def __init__(
-        self, network: Network, standardise: Callable[[np.ndarray], np.ndarray], finish: Finish
+        self,
+        network: Network,
+        shifts: int,
+        standardise: Callable[[np.ndarray], np.ndarray],
+        finish: Finish,
     ) -> None:
         self._network, self._standardise, self._finish = network, standardise, finish
-        dim = len(network.first[0]) // (network.stride + 2 * NEIGHBOURS)
-        self._padded = self._unscored = np.empty((0, dim), np.float32)
-        self._blocks = [_Block(network, index) for index in range(len(network.blocks))]
+        self._unscored = np.empty((0, network.dim), np.float32)
+        self._runs = [_Run(network, shift) for shift in range(shifts)]
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        self._unscored = np.concatenate([self._unscored, chunk], dtype=np.float32)
-        before = chunk[:1].repeat(0 if len(self._padded) else NEIGHBOURS, axis=0)
-        return self._scores(self._standardise(np.concatenate([before, chunk])), ended=False)
+        return self._scores(chunk, ended=False)
 
     def flush(self) -> np.ndarray:
-        after = NEIGHBOURS + (NEIGHBOURS - len(self._padded)) % self._network.stride
-        return self._scores(self._padded[-1:].repeat(after, axis=0), ended=True)
+        return self._scores(self._unscored[:0], ended=True)
 
-    def _scores(self, standardised: np.ndarray, ended: bool) -> np.ndarray:
+    def _scores(self, chunk: np.ndarray, ended: bool) -> np.ndarray:
+        unscored = np.concatenate([self._unscored, chunk], dtype=np.float32)
+        standardised = self._standardise(chunk)
+        ready = min(len(unscored), *(run.push(standardised, ended) for run in self._runs))
+        frames, self._unscored = unscored[:ready], unscored[ready:]
+        short = np.add.reduce([run.take(ready) for run in self._runs]) / len(self._runs)
+        logits = self._network.logits(short)
+        return self._finish(logits, frames) if ready else logits
+
+
+class _Run:
+    """Gives each frame's short vector, with the first step `shift` frames before the start."""
+
+    def __init__(self, network: Network, shift: int) -> None:
+        self._network, self._unwanted = network, shift
+        self._padded = np.empty((0, network.dim), np.float32)
+        self._short = np.empty((0, len(network.output[0])), np.float32)
+        self._blocks = [_Block(network, index) for index in range(len(network.blocks))]
+
+    def push(self, frames: np.ndarray, ended: bool) -> int:
+        """Return how many vectors can now be taken."""
         network = self._network
-        padded = np.concatenate([self._padded, standardised], dtype=np.float32)
+        before = frames[:1].repeat(0 if len(self._padded) else NEIGHBOURS + self._unwanted, axis=0)
+        padded = np.concatenate([self._padded, before, frames], dtype=np.float32)
+        if ended:
+            after = NEIGHBOURS + (NEIGHBOURS - len(padded)) % network.stride
+            padded = np.concatenate([padded, padded[-1:].repeat(after, axis=0)])
         steps = max(len(padded) - 2 * NEIGHBOURS, 0) // network.stride
         self._padded = padded[steps * network.stride :]
         windows = network.windows(padded) if steps else np.empty((0, len(network.first[0])), "f4")
         hidden = network.begin(windows)
         for block in self._blocks:
             hidden = block.push(hidden, ended)
-        logits = network.logits(hidden)[: len(self._unscored)]
-        frames, self._unscored = self._unscored[: len(logits)], self._unscored[len(logits) :]
-        return self._finish(logits, frames) if len(logits) else logits
+        if len(hidden):
+            self._short = np.concatenate([self._short, network.short(hidden)[self._unwanted :]])
+            self._unwanted = 0
+        return len(self._short)
+
+    def take(self, count: int) -> np.ndarray:
+        taken, self._short = self._short[:count], self._short[count:]
+        return taken
 
 
 class _Block:
