@@ -13,6 +13,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the tests' Dask cluster
 
+import beside_kaldi
 import commands
 import effects
 import encoders
@@ -47,11 +48,14 @@ BENCHMARKS = {
     "extract": commands.extract,
     "hour": commands.one_hour,
     "sat": commands.adapted_system,
+    "kaldi": beside_kaldi.training,
     "again": commands.another_decoder,
     "cores": commands.two_cores,
     "dask": on_dask.beside_local_workers,
+    "dask-encoder": on_dask.with_effects_and_an_encoder,
     "scale-sat": partial(scale.scale, "sat"),
     "scale-maxent": partial(scale.scale, "maxent"),
+    "scale-neural": partial(scale.scale, "neural"),
 }
 
 
@@ -66,11 +70,13 @@ def main():
     parser.add_argument(
         "--keep", type=Path, help="a folder for the runs and cache; by default none"
     )
+    parser.add_argument("--more-speech", type=Path, help="a larger training set, for scale-*")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"no benchmark called {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as temporary:
-        bench = Bench(arguments.corpus, (arguments.keep or Path(temporary)).absolute())
+        folder = (arguments.keep or Path(temporary)).absolute()
+        bench = Bench(arguments.corpus, folder, arguments.more_speech)
         os.environ["PHONEFRONT_CACHE"] = str(bench.folder / "cache")
         bench.folder.mkdir(parents=True, exist_ok=True)
         print("| `NAME` | Work | Phonefront | Beside | Ratio |\n" + "|---" * 5 + "|")

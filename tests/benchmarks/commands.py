@@ -87,10 +87,10 @@ def adapted_system(bench):
 
     def run(seed):
         seeds = [f"--set={'labels_from.' * depth}classifier.seed={seed}" for depth in range(4)]
-        return from_nothing(bench, "sat", bench.corpus, "-j2", *seeds)
+        return from_nothing(bench, "sat", "-j2", *seeds)
 
     tiny = "--set=corpus.train=" + str(bench.corpus / "test"), "--set=decoder.lm_weight=5"
-    from_nothing(bench, "sat", bench.corpus, *tiny)  # compiles the kernels
+    from_nothing(bench, "sat", *tiny)  # compiles the kernels
     runs = [run(seed) for seed in range(TURNS)]
     yield median_row("`run sat` from an empty cache", [one.seconds for one in runs], digits=0)
     pers = [one.results["sets"]["dev"]["per"] for one in runs]

@@ -64,7 +64,6 @@ def cost_of_run(recipe, corpus, output, cache, *flags):
     return cost
 
 
-def from_nothing(bench, recipe, corpus, *flags):
+def from_nothing(bench, recipe, *flags):
     with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
-        output = bench.folder / (recipe if corpus == bench.corpus else f"{recipe}-{corpus.name}")
-        return cost_of_run(recipe, corpus, output, cache, *flags)
+        return cost_of_run(recipe, bench.corpus, bench.folder / Path(recipe).stem, cache, *flags)

@@ -56,6 +56,7 @@ def kaldi_native_mfcc(chunks):
 class Bench:
     corpus: Path
     folder: Path
+    more_speech: Path | None = None
 
     @cached_property
     def speakers(self):
