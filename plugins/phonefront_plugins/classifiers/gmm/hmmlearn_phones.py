@@ -15,7 +15,10 @@ from phonefront_plugins.classifiers.gmm.mixture_scores import MixtureClassifier
 
 
 class Hmmlearn(MixtureClassifier):
-    """One hmmlearn `GMMHMM` a phone, trained by Baum-Welch on the phone's labelled segments."""
+    """One hmmlearn `GMMHMM` a phone, trained by Baum-Welch on the phone's labelled segments.
+
+    A subclass adds a final state, variance floors, and a guard for Gaussians with no frames.
+    """
 
     name = "hmmlearn"
 
