@@ -1,10 +1,11 @@
-description: Two layers of wav2vec 2.0, scored by a TDNN, with a 5-gram
-extends: lda-mllt
-labels_from: lda-mllt
-frontend:
-  - encoder: {model: facebook/wav2vec2-base-960h, layer: [9, 10]}
-  - lda: {dim: 160, at_most: true}
-  - frame-rate  # 100 a second, since a phone takes three frames
+description: Four layers of wav2vec 2.0, scored by a TDNN and an LSTM, with a 6-gram
+extends: whisper
+change:
+  - {replace: encoder, with: {encoder: {model: facebook/wav2vec2-base-960h, layer: [8, 9, 10, 11]}}}
 classifier:
-  tdnn: {layers: 4, epochs: 8, input_noise: 0.6, mixup: 0.4, dropout: 0.1, prior_scale: 0.7}
-decoder: {lm_order: 5, word_ends: true}
+  combine:
+    classifiers:
+      - tdnn: {gated: true, stride: 4, every_shift: true, epochs: 12, batch_size: 16, phone_weight: 4,
+               input_noise: 1.0, mixup: 0.5, dropout: 0.1, prior_scale: 0.4}
+      - lstm: {epochs: 3, batch_size: 32, learning_rate: 0.008, weight_decay: 0.1, dropout: 0.15,
+               prior_scale: 0.4}
