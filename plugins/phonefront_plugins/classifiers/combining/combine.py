@@ -1,5 +1,6 @@
 """Classifiers together."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -154,13 +155,17 @@ class Combine(Classifier):
 
 def _first_guess(data: Dataset, part: Part) -> float:
     """Half as much again as the factor that best predicts the states of dev's frames."""
-    scored = [
-        (part.open(Context(example.id)).run(example.values)[::4], example.states(part.hmms)[::4])
-        for example in data.dev.thinned(_CALIBRATION_SECONDS).shuffled(0)
-    ]
-    scores, states = map(np.concatenate, zip(*scored, strict=True))
+    by_shard = data.dev.thinned(_CALIBRATION_SECONDS).map(partial(_some_scores, part))
+    scores, states = map(np.concatenate, zip(*itertools.chain(*by_shard), strict=True))
     frames = data.durations(part.hmms)[0] + 0.1
     return 1.5 * calibrate(scores, frames / frames.sum(), states)
+
+
+def _some_scores(part: Part, shard: Iterable[Example]) -> list[tuple[np.ndarray, np.ndarray]]:
+    return [
+        (part.open(Context(example.id)).run(example.values)[::4], example.states(part.hmms)[::4])
+        for example in shard
+    ]
 
 
 def _errors(
