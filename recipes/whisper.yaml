@@ -1,4 +1,4 @@
-description: The encoder of Whisper base, scored by a TDNN, with a 6-gram
+description: The encoder of Whisper base, scored by a TDNN, with a 5-gram
 extends: lda-mllt
 labels_from: sat
 frontend:
@@ -8,4 +8,4 @@ frontend:
 classifier:
   tdnn: {gated: true, stride: 4, every_shift: true, epochs: 12, batch_size: 16, phone_weight: 4,
          input_noise: 1.0, mixup: 0.5, dropout: 0.1, prior_scale: 0.4}
-decoder: {lm_order: 6, word_ends: true}
+decoder: {lm_order: 5, word_ends: true}
