@@ -5,7 +5,9 @@ augment:
   - speed: 0.9
   - speed: 1.1
 frontend:
-  - fbank: {num_mel_bins: 40, low_freq: 60, high_freq: -400}
+  # Without dither, digital silence would swamp a speaker's variance.
+  - fbank: {num_mel_bins: 40, low_freq: 60, high_freq: -400, dither: 1}
   - cmvn: {scope: speaker, norm_vars: true}
 classifier:
-  tdnn: {epochs: 4, mixup: 0.15, prior_scale: 0.7}
+  tdnn: {layers: 4, gated: true, every_shift: true, epochs: 4, batch_size: 16, learning_rate: 0.01,
+         phone_weight: 2, mixup: 0.15, prior_scale: 0.7}
