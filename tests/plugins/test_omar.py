@@ -48,6 +48,16 @@ def test_only_the_joint_criterion_rejects_duplicates():
     assert joint - marginal == {"x8", "x13"}
 
 
+@pytest.mark.parametrize(
+    ("criterion", "copies", "warns"),
+    [("marginal", [5], True), ("marginal", [], False), ("joint", [5], False)],
+)
+def test_taking_a_column_and_its_copy_is_warned_of(criterion, copies, warns, warned):
+    fitted(Mmi(count=3, swap=2, criterion=criterion), planted(copies))
+    message = "copies of each other: x3 and x5; criterion: joint would avoid that"
+    assert [message in one for one in warned if "copies" in one] == [True] * warns
+
+
 def test_the_swaps_follow_the_papers_step_6():
     class Scripted(Problem):
         def marginal(self, columns):

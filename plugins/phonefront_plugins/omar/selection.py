@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import Dataset, HmmSet, Learned, Step, Table, option
+from phonefront import Dataset, HmmSet, Learned, Step, Table, option, some_of, warn
 from phonefront.stats import bootstrap_interval
 from phonefront_plugins.omar.factors import FactorTable
 from phonefront_plugins.omar.sample import Sample
 from phonefront_plugins.omar.search import Criterion, Problem, joint_search, swap_search
 
 PHONES = "phones"
+_COPY = 0.995  # a correlation
 
 
 class MmiSelection(Step):
@@ -94,6 +95,7 @@ class MmiSelection(Step):
         ranking = np.argsort(-problem.individual(), kind="stable").tolist()
         search = swap_search if self.criterion == "marginal" else joint_search
         trace = search(problem, ranking, self.count, self.swap)
+        self._warn_of_copies(sample.values, sorted(trace.best))
         vectors = {
             "selected": trace.best,
             **{name: self._baseline(name) for name in self.baselines},
@@ -104,6 +106,16 @@ class MmiSelection(Step):
             "from_first_vector": len({*trace.best} & {*trace.vectors[0]}) / self.count,
             "bits": {name: measured(columns) for name, columns in vectors.items()},
         }
+
+    def _warn_of_copies(self, standardised: np.ndarray, columns: list[int]) -> None:
+        chosen, names = standardised[:, columns], [self.source.names[one] for one in columns]
+        alike = np.triu(np.abs(chosen.T @ chosen) > _COPY * len(chosen), k=1)
+        if pairs := [f"{names[one]} and {names[other]}" for one, other in np.argwhere(alike)]:
+            cure = "criterion: joint" if self.criterion == "marginal" else "a lower count"
+            warn(
+                f"{self.name}: selected columns that are copies of each other: "
+                f"{some_of(pairs)}; {cure} would avoid that"
+            )
 
     def summary(self) -> Mapping[str, Any]:
         return {"targets": self.learned["targets"]}
