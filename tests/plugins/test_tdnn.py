@@ -6,7 +6,7 @@ from torch.nn import functional
 from phonefront import Context, HmmSet, Layout
 from phonefront.stats import AdamW
 from phonefront_plugins.classifiers import Tdnn
-from phonefront_plugins.classifiers.neural.sequences import with_phones
+from phonefront_plugins.classifiers.neural.sequences import distorted, paced, with_phones
 from phonefront_plugins.classifiers.neural.soap import Soap
 from phonefront_plugins.classifiers.neural.tdnn_network import Network
 from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
@@ -100,6 +100,26 @@ def test_it_finds_a_label_that_only_earlier_and_later_frames_tell():
     step = fitted(step, dataset_of(*planted(0, 20_000)))
     values, labels = planted(1, 501)
     assert (step.open(Context()).run(values).argmax(axis=1) == labels)[6:-5].mean() > 0.99
+
+
+def test_a_varied_tempo_keeps_the_order_of_frames_and_stays_within_its_range():
+    starts, random = 1000 * np.arange(200), np.random.default_rng(0)
+    assert (paced(starts, 100, 0, random) == starts + np.arange(100)[:, None]).all()
+    rows = paced(starts, 100, np.log(2), random)
+    assert set(np.diff(rows, axis=0).ravel()) == {0, 1, 2}
+    taken = rows[19] - starts
+    assert 10 <= taken.min() < 12 and 36 < taken.max() <= 40
+
+
+def test_a_distortion_is_one_affine_map_for_each_sequence_and_has_the_size_asked():
+    random = np.random.default_rng(0)
+    values = random.standard_normal((300, 200, 10), np.float32)
+    moves = distorted(values, 0.4, random) - values
+    with_ones = np.concatenate([values, np.ones((300, 200, 1))], axis=2)
+    maps = np.array([np.linalg.lstsq(with_ones[:, n], moves[:, n], None)[0] for n in range(200)])
+    np.testing.assert_allclose(np.einsum("tni,nij->tnj", with_ones, maps), moves, atol=1e-5)
+    assert maps[:, :-1].std(axis=0).mean() * 10**0.5 == pytest.approx(0.4, rel=0.05)
+    assert maps[:, -1].std(axis=0).mean() == pytest.approx(0.2, rel=0.05)
 
 
 def test_it_looks_no_further_ahead_than_it_may():

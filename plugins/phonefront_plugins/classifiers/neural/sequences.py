@@ -14,6 +14,32 @@ Map = Callable[..., Iterable[Any]]  # the built-in, or one that takes two items 
 Targets = list[tuple[np.ndarray, np.ndarray]]  # each frame's states, and their shares of it
 Criterion = Callable[[np.ndarray, Targets, int], float]  # as `cross_entropy`
 
+_STEADY_FRAMES = 20  # about a syllable
+
+
+def paced(starts: np.ndarray, length: int, most: float, random: np.random.Generator) -> np.ndarray:
+    """Return the frames' numbers for a sequence from each start, of shape (length, sequences).
+
+    Frames are skipped or repeated, at a pace that changes often and whose log is within ±`most`.
+    """
+    if not most:
+        return starts + np.arange(length)[:, None]
+    paces = np.exp(random.uniform(-most, most, (length // _STEADY_FRAMES + 1, len(starts))))
+    return starts + paces.repeat(_STEADY_FRAMES, axis=0)[:length].cumsum(axis=0).astype(int)
+
+
+def distorted(values: np.ndarray, size: float, random: np.random.Generator) -> np.ndarray:
+    """Give each sequence an affine map of its own, as a speaker who is badly adapted to has.
+
+    The map moves standardised frames by about `size`, and their mean by half of that.
+    """
+    if not size:
+        return values
+    _, count, dim = values.shape
+    matrices = (random.random((count, dim, dim), np.float32) - 0.5) * (12 / dim) ** 0.5
+    offsets = random.standard_normal((count, dim), np.float32) / 2
+    return values + size * (offsets + (values.swapaxes(0, 1) @ matrices).swapaxes(0, 1))
+
 
 def blended(
     values: np.ndarray, states: np.ndarray, most: float, random: np.random.Generator

@@ -11,7 +11,13 @@ from threadpoolctl import threadpool_limits
 from phonefront import Context, Dataset, HmmSet, Layout, Learned, Stream, Table, option, seeded
 from phonefront.stats import log_posteriors
 from phonefront_plugins.classifiers.neural.hybrid import Hybrid, learning_curve, rate_at
-from phonefront_plugins.classifiers.neural.sequences import Criterion, blended, with_phones
+from phonefront_plugins.classifiers.neural.sequences import (
+    Criterion,
+    blended,
+    distorted,
+    paced,
+    with_phones,
+)
 from phonefront_plugins.classifiers.neural.soap import Soap
 from phonefront_plugins.classifiers.neural.tdnn_network import NEIGHBOURS, Network, Offsets
 from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
@@ -57,6 +63,15 @@ class Tdnn(Hybrid):
         "Blend up to this much of another sequence, and of its labels, into each.",
         ge=0,
         le=0.5,
+    )
+    tempo: float = option(
+        0.0, "In training, speak faster or slower at random, by up to about this share.", ge=0, le=1
+    )
+    distortion: float = option(
+        0.0,
+        "Give each training sequence a random affine map that moves it by this many deviations.",
+        ge=0,
+        le=10,
     )
     phone_weight: float = option(
         0.0, "Add this much of the phones' cross-entropy to that of the states.", ge=0, le=100
@@ -136,9 +151,10 @@ class Tdnn(Hybrid):
         starts: np.ndarray,
         random: np.random.Generator,
     ) -> tuple[float, list[np.ndarray]]:
-        times = np.arange(-NEIGHBOURS, self.steps * self.stride + NEIGHBOURS)
-        rows = (times[:, None] + starts) % len(values)
-        given, targets = blended(values[rows], states[rows], self.mixup, random)
+        length = self.steps * self.stride + 2 * NEIGHBOURS
+        rows = paced(starts - NEIGHBOURS, length, self.tempo, random) % len(values)
+        given = distorted(values[rows], self.distortion, random)
+        given, targets = blended(given, states[rows], self.mixup, random)
         # Uniform noise serves as well as Gaussian, and is drawn several times as fast.
         given += (random.random(given.shape, np.float32) - 0.5) * (12**0.5 * self.input_noise)
         targets = [(own[NEIGHBOURS:], shares[NEIGHBOURS:]) for own, shares in targets]

@@ -60,6 +60,11 @@ class Network:
         return len(self.first[0]) // (self.stride + 2 * NEIGHBOURS)
 
     @property
+    def gated(self) -> bool:
+        narrow, _, bias = self.blocks[0]
+        return len(bias) > len(narrow)
+
+    @property
     def parameters(self) -> list[np.ndarray]:
         return [*self.first, *itertools.chain(*self.blocks), *self.last, *self.output]
 
@@ -79,7 +84,7 @@ class Network:
         narrow, weights, bias = self.blocks[block]
         sums, units = _product(spliced, weights) + bias, len(narrow)
         rectified = np.maximum(sums[:, :units], 0)
-        return rectified * sums[:, units:] if len(bias) > units else rectified
+        return rectified * sums[:, units:] if self.gated else rectified
 
     def short(self, hidden: np.ndarray) -> np.ndarray:
         """Return a row for each frame of these steps."""
@@ -106,11 +111,11 @@ class Network:
         windows = windows.reshape(steps * batch, -1)
         opening = self.begin(windows)
         hidden, passes = opening.copy(), []
+        add = _add_gated if self.gated else _add_rectified
         for (narrow, weights, bias), offsets in zip(self.blocks, self.offsets, strict=True):
             normal, scales = _normalised(hidden)
             spliced = _spliced(normal @ narrow, batch * np.array(offsets))
             kept = random.random((batch, len(narrow)), np.float32) >= dropout
-            add = _add_gated if len(bias) > len(narrow) else _add_rectified
             add(hidden, slopes := spliced @ weights, bias, kept / np.float32(1 - dropout))
             passes.append((normal, scales, spliced, slopes))
 
