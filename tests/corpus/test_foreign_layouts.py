@@ -68,6 +68,19 @@ def test_time_columns_by_their_usual_names(table, tmp_path):
     assert (one.start, one.end) == (0.5, 1)
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        'ID,wav,start,stop\nu,a.wav,0,"8,000"',
+        'path,start_sample,end_sample\na.wav,0,"8,000"',
+        "path;start_ms;end_ms\na.wav;0;8,000",
+    ],
+)
+def test_a_thousands_separator_is_not_taken_for_a_decimal_comma(table, tmp_path):
+    with pytest.raises(PhonefrontError, match=r"m.csv:2: .* is 8,000; write it with no thousands"):
+        read_utterances(write_tree(tmp_path, {"m.csv": table, "a.wav": 1}) / "m.csv")
+
+
 def test_a_time_column_that_is_not_understood_is_refused(tmp_path):
     with pytest.raises(PhonefrontError, match="'start_frame' may say where utterances start"):
         read_utterances(write_tree(tmp_path, {"m.csv": "path,start_frame\na.wav,50"}) / "m.csv")

@@ -30,6 +30,7 @@ from phonefront.errors import PhonefrontError, problem, some_of, warn
 from phonefront.files import files_under
 from phonefront.unused import unused
 
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _DATA_ROOT = re.compile(r"^(\{\w+\}|\$\w+)[/\\]")  # SpeechBrain's stand-in for the corpus's folder
 
 _ROUNDING = 0.1  # seconds by which a duration may fall short, and still mean the whole file
@@ -153,13 +154,15 @@ def _span(
     whole: Utterance, cells: Mapping[str, str], columns: Mapping[str, str]
 ) -> tuple[float | None, float | None]:
     """Return the seconds at which a row's utterance starts and ends, as far as it says."""
-    start, end, duration = (
-        _time(cells[columns[key]], columns[key]) if key in columns and cells[columns[key]] else None
-        for key in ("start", "end", "duration")
-    )
     stated = plain(columns.get("start", "")).endswith("sample")
     # SpeechBrain's tables count samples and do not say so; as seconds they would be past the end.
     doubted = columns.get("end") == "stop" and columns["audio"] == "wav" and "ID" in cells
+    start, end, duration = (
+        _time(cells[columns[key]], columns[key], stated or doubted)
+        if key in columns and cells[columns[key]]
+        else None
+        for key in ("start", "end", "duration")
+    )
     if stated or (doubted and end and end.is_integer()):
         with suppress(AudioError):  # which is reported when the audio is checked
             samples, rate = length_of(whole, 0)
@@ -206,8 +209,11 @@ def _columns(headings: Iterable[str], file: Path, kept: Iterable[str]) -> dict[s
     return columns
 
 
-def _time(cell: str, heading: str) -> float:
+def _time(cell: str, heading: str, in_samples: bool) -> float:
     """Seconds, also as 1:02.5 or with a decimal comma; or milliseconds, if the heading says so."""
+    in_milliseconds = plain(heading).endswith("ms")
+    if (in_samples or in_milliseconds) and _THOUSANDS.fullmatch(cell.strip()):
+        raise ValueError(f"its {heading} is {cell}; write it with no thousands separator")
     parts = cell.replace(",", ".").split(":", 2)[::-1]
     time = sum(seconds(part) * 60**place for place, part in enumerate(parts))
-    return time / 1000 if plain(heading).endswith("ms") else time
+    return time / 1000 if in_milliseconds else time
