@@ -162,10 +162,11 @@ def _first_guess(data: Dataset, part: Part) -> float:
 
 
 def _some_scores(part: Part, shard: Iterable[Example]) -> list[tuple[np.ndarray, np.ndarray]]:
-    return [
-        (part.open(Context(example.id)).run(example.values)[::4], example.states(part.hmms)[::4])
-        for example in shard
-    ]
+    return [(_scores(part, example)[::4], example.states(part.hmms)[::4]) for example in shard]
+
+
+def _scores(part: Part, example: Example) -> np.ndarray:
+    return part.open(Context(example.id)).run(example.values)
 
 
 def _errors(
@@ -178,7 +179,7 @@ def _errors(
     errors = np.zeros(len(trials), int)
     for example in shard:
         scores = [
-            part.open(Context(example.id)).run(example.values).take(own, axis=1)
+            _scores(part, example).take(own, axis=1)
             for part, own in zip(parts, states, strict=True)
         ]
         errors += [loop.errors(weighted_sum(scores, weights), example) for weights in trials]
