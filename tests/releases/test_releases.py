@@ -49,7 +49,8 @@ def assert_close(found, expected):
 @each_release
 def test_the_stored_models_use_every_step_of_their_release(release):
     stored = map(recognizer_in, release.glob("models/*.pfm"))
-    used = {name for one in stored for name in steps_in([*one["frontend"], one["classifier"]])}
+    nodes = ([*one.get("effects", ()), *one["frontend"], one["classifier"]] for one in stored)
+    used = {name for own in nodes for name in steps_in(own)}
     assert set((release / "steps.txt").read_text().split()) <= used
 
 
