@@ -1,4 +1,4 @@
-description: The most from little speech - two large TDNNs on fMLLR, trained long, with a 5-gram
+description: The most from little speech - three TDNNs, each on its own fMLLR, with a 5-gram
 extends: sat
 labels_from:
   extends: sat
@@ -14,28 +14,38 @@ augment:
   - {speed: 0.93, effects: [reverb: {rt60: {from: 0.1, to: 0.5}, drr: {from: 0, to: 12}}]}
   - {speed: 1.07, effects: [noise: {source: pink, snr: {from: 15, to: 35}}]}
 frontend:
+  # Networks with different inputs err differently. These trade context for spectral detail.
   # Without dither, digital silence would swamp a speaker's variance.
   - concat:
       - - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400, dither: 1}
-        - cmvn: {scope: speaker, norm_vars: true}
+        - &cmvn {cmvn: {scope: speaker, norm_vars: true}}
         - splice: {left: 5, right: 5}
-        - lda: {dim: 48}
+        - &lda {lda: {dim: 48}}
         - mllt
-        - fmllr: {iterations: 2}
-      - - fbank: {num_mel_bins: 40, low_freq: 60, high_freq: -400, dither: 1}
-        - cmvn: {scope: speaker, norm_vars: true}
+        - &fmllr {fmllr: {iterations: 2}}
+      - - mfcc: {use_energy: false, num_mel_bins: 40, num_ceps: 20, low_freq: 60, high_freq: -400,
+                 window_type: hamming, dither: 1}
+        - *cmvn
+        - splice: {left: 2, right: 2}
+        - *lda
+        - mllt
+        - *fmllr
+      - - mfcc: {use_energy: false, num_mel_bins: 40, num_ceps: 32, low_freq: 60, high_freq: -400,
+                 window_type: hamming, dither: 1}
+        - *cmvn
+        - splice: {left: 1, right: 1}
+        - *lda
+        - mllt
+        - *fmllr
 classifier:
-  combine:  # networks with different inputs err differently
+  combine:
     classifiers:
-      - columns: "mllt*"
-        weight: 0.5
-        classifier:
+      - columns: "*#0"
+        weight: 0.33
+        classifier: &network
           tdnn: {layers: 9, units: 256, gated: true, every_shift: true, steps: 60, batch_size: 20,
-                 epochs: 5.5, weight_decay: 0.1, phone_weight: 2, prior_scale: 0.3,
-                 tempo: 0.25, distortion: 0.35, mixup: 0.3}
-      - weight: 0.5
-        classifier:
-          tdnn: {layers: 9, units: 256, gated: true, every_shift: true, steps: 60, batch_size: 20,
-                 epochs: 5.5, weight_decay: 0.1, phone_weight: 2, prior_scale: 0.3,
-                 tempo: 0.25, distortion: 0.35, mixup: 0.15, dropout: 0.05, seed: 1}
+                 epochs: 3.8, weight_decay: 0.1, tempo: 0.25, distortion: 0.35, mixup: 0.3,
+                 phone_weight: 2, prior_scale: 0.3}
+      - {columns: "*#1", weight: 0.33, classifier: *network}
+      - {columns: "*#2", weight: 0.33, classifier: *network}
 decoder: {lm_order: 5, word_ends: true}
