@@ -209,7 +209,7 @@ def _columns(headings: Iterable[str], file: Path, kept: Iterable[str]) -> dict[s
     return columns
 
 
-def _time(cell: str, heading: str, in_samples: bool) -> float:
+def _time(cell: str, heading: str, in_samples: bool = False) -> float:
     """Seconds, also as 1:02.5 or with a decimal comma; or milliseconds, if the heading says so."""
     in_milliseconds = plain(heading).endswith("ms")
     if (in_samples or in_milliseconds) and _THOUSANDS.fullmatch(cell.strip()):
