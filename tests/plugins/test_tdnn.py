@@ -102,6 +102,21 @@ def test_it_finds_a_label_that_only_earlier_and_later_frames_tell():
     assert (step.open(Context()).run(values).argmax(axis=1) == labels)[6:-5].mean() > 0.99
 
 
+def test_made_up_speakers_teach_it_to_ignore_a_new_speakers_offset():
+    def planted(seed, count):  # the level tells the label, and so does the last change of level
+        labels = np.random.default_rng(seed).integers(2, size=count // 10).repeat(10)
+        return np.float32(labels[:, None] - 0.5) * np.float32([1, -1]), labels
+
+    def accuracy(**options):
+        step = Tdnn(layers=2, units=32, bottleneck=16, epochs=8, learning_rate=0.02, **options)
+        step = fitted(step, dataset_of(*planted(0, 20_000)))
+        values, labels = planted(1, 2000)
+        found = step.open(Context()).run(values + np.float32([0.6, -0.6])).argmax(axis=1)
+        return (found == labels).mean()
+
+    assert accuracy() < 0.65 < accuracy(distortion=1, tempo=0.2)
+
+
 def test_a_varied_tempo_keeps_the_order_of_frames_and_stays_within_its_range():
     starts, random = 1000 * np.arange(200), np.random.default_rng(0)
     assert (paced(starts, 100, 0, random) == starts + np.arange(100)[:, None]).all()

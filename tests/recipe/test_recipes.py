@@ -144,6 +144,13 @@ def test_shipped_recipes_are_valid_and_resolve_to_themselves(name, write):
     assert load_plan(write(to_yaml(resolved))).to_plain() == resolved
 
 
+@pytest.mark.parametrize("sweep", ["frontends", "mismatch"])
+def test_a_neural_sweep_is_the_gmms_with_the_network_of_neural(sweep):
+    own, gmm, neural = (load_plan(n).to_plain() for n in (f"{sweep}-neural", sweep, "neural"))
+    network = {key: neural[key] for key in ("labels_from", "augment", "classifier", "decoder")}
+    assert own == {**gmm, **network, "description": own["description"]}
+
+
 @given(st.text("ab01e.:-+ \n[]{},&*!#'\"?|>~", max_size=30))
 def test_any_text_is_read_back_or_refused_clearly(text):
     assert from_yaml(to_yaml([text]), "r", None).plain() == [text]
