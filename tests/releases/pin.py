@@ -23,6 +23,7 @@ from phonefront.recipe.loading import load_plan
 from phonefront_plugins.malcom import commands as malcom
 from releases.outputs import outputs_of, register_plugins
 from releases.shipped_recipes import listing
+from support.encoders import tiny_encoder
 from support.graphs import spectrum_encoder
 from support.toy_corpus import FAST, write_toy_corpus
 
@@ -30,6 +31,7 @@ GMM = {"gmm-hmm": {"gaussians": 40, "iterations": 4}}
 SMALL_MAXENT = {"constraints": 30, "per_step": 10}
 SMALL_MALCOM = {"codes": 16, "dim": 3, "alternations": 2}
 SMALL_MIXTURES = {"mixtures": {"size": 2}}
+SMALL_TDNN = {"layers": 2, "units": 16, "bottleneck": 8}
 CONSTRAINT_KINDS = {"curves": "mfcc[12]", "groups": ["mfcc*"], "raw": "*", "group_components": 2}
 ARPABET = "9 er\nno ow\n{ ae\nã n\n"  # phones that have phonological factors
 
@@ -113,6 +115,30 @@ MODELS = {
         "decoder": {"words": True},
     },
     "precomputed": {"frontend": [{"precomputed": {"path": "features.npz"}}], "classifier": GMM},
+    "effects": {
+        "frontend": [
+            {"codec": {"format": "ulaw"}},  # first, or it would magnify the others' rounding
+            *("gain", "gate", {"reverb": {"rt60": 0.1}}, {"noise": {"snr": 40}}, "denoise", "band"),
+            {"concat": [["pcen"], ["pncc"], [{"vtln": {"gaussians": 4, "min_seconds": 1}}]]},
+            "bits",
+        ],
+        "classifier": {"tdnn": {**SMALL_TDNN, "gated": True, "every_shift": True}},
+        "decoder": {"calibrate": True, "sharpen_boundaries": True, "silence_boost": 0.5},
+    },
+    "pytorch": {
+        "frontend": [
+            "hiss",
+            {
+                "concat": [
+                    [{"learned-filters": {"filters": 8, "epochs": 1}}],
+                    [{"torch-filters": {"epochs": 1}}],
+                    [{"encoder": {"model": "encoder"}}, "frame-rate"],
+                ]
+            },
+            "torch-bottleneck",
+        ],
+        "classifier": "torch-hidden",
+    },
     "plugin": {
         "frontend": ["bands", "speaker-mean", "smooth", {"liveliest": {"count": 12}}, "whiten"],
         "classifier": "nearest-mean",
@@ -147,6 +173,7 @@ def pin(folder: Path) -> None:
     toy = write_toy_corpus(Path("corpus"))
     Path("arpabet.map").write_text(ARPABET, encoding="utf-8")
     spectrum_encoder(Path("encoder.onnx"))
+    tiny_encoder(Path("encoder"), "wav2vec2", layers=1)
     (speech := folder / "speech").mkdir()
     for audio in toy.audio("test/9")[:2]:
         shutil.copy(audio, speech)
@@ -156,6 +183,7 @@ def pin(folder: Path) -> None:
     phonefront.extract_to(folder / "features.npz", few, speech)
 
     built_in = [s["name"] for s in phonefront.plugins()["steps"] if s["distribution"]]
+    built_in.remove("speed")  # it changes the length, so no model can hold it; `RUN` has it
     (folder / "steps.txt").write_text("".join(f"{name}\n" for name in built_in))
     (folder / "recipes.json").write_text(listing(load_plan))
     register_plugins()

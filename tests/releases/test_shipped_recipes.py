@@ -25,6 +25,7 @@ def acting_options(step):
     }
 
 
+@pytest.mark.usefixtures("hub")
 @pytest.mark.parametrize(("name", "recipe"), SHIPPED)
 def test_each_option_of_each_step_can_be_set_and_acts(name, recipe):
     today = steps_by_key(load_plan(name, unswept(name)))
@@ -44,6 +45,7 @@ def test_each_option_of_each_step_can_be_set_and_acts(name, recipe):
                 assert "mmi_scale has no effect without `mmi_iterations`" in plan.warnings[-1]
 
 
+@pytest.mark.usefixtures("hub")
 @pytest.mark.parametrize(("name", "recipe"), SHIPPED)
 def test_each_axis_of_a_sweep_can_be_removed(name, recipe):
     today = load_plan(name).variants
