@@ -60,7 +60,7 @@ def monophone_decoding(bench):
         sum(len(e.values) for e in examples) / 100,
     )
     ours, theirs = median_seconds(
-        lambda: [recognizer.decoder.decode(example, [recognizer.weights]) for example in examples],
+        lambda: [recognizer.decoder.decode(example, recognizer.weights) for example in examples],
         lambda: [peer.decode(example.values) for example in examples],
         repeats=7,
     )
@@ -80,8 +80,7 @@ def triphone_decoding(bench):
 
     def decode(recognizer):
         return {
-            e.id: recognizer.spoken(recognizer.decoder.decode(e, [pruned.weights])[0])
-            for e in examples
+            e.id: recognizer.spoken(recognizer.decoder.decode(e, pruned.weights)) for e in examples
         }
 
     (ours,) = median_seconds(lambda: decode(pruned), repeats=3)

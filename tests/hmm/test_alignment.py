@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from rapidfuzz.distance import Levenshtein
 
 from phonefront import Example, HmmSet, SeriesStream, Transcript
 from phonefront.hmm import MixtureStream, align
+from phonefront.hmm.decoder import Decoder
 from phonefront.hmm.graph import transcript_graph
+from phonefront.hmm.lm import count_grams, kneser_ney
 from phonefront.hmm.network import expand
 from phonefront.hmm.on_demand import on_demand
 from phonefront.hmm.search import Search, Weights
@@ -50,9 +53,36 @@ def test_the_scores_on_demand_are_the_mixtures_own_and_few_are_asked_for():
     example, learned, _ = planted(3)
     mixtures, hmms = Mixtures(**learned["mixtures"]), learned["hmms"]
     search = Search(expand(transcript_graph(example.transcript, PHONES), hmms), Weights(), beam=30)
-    scores = np.full((len(example.values), len(hmms)), np.nan, np.float32)
-    stream = MixtureStream(mixtures, np.arange(len(hmms)))
-    search.push(scores, lazy=on_demand(stream, example.values))
+    (lazy,) = on_demand(
+        MixtureStream(mixtures, np.arange(len(hmms))), values := example.values[:999]
+    )
+    lazy.scores[:] = np.nan
+    search.push(lazy)
+    scores = lazy.scores.T[: len(values)]
     asked = ~np.isnan(scores)
-    assert asked.any(axis=1).all() and asked.mean() < 0.1
-    np.testing.assert_allclose(scores[asked], mixtures.score(example.values)[asked], atol=1e-3)
+    assert asked.any(axis=1).all() and asked.mean() < 0.15
+    np.testing.assert_allclose(scores[asked], mixtures.score(values)[asked], atol=1e-3)
+
+
+def decoder_of(kind, example, learned):
+    network = expand(
+        kneser_ney(count_grams([range(PHONES)], 1), PHONES, 1).graph(), learned["hmms"]
+    )
+    return Decoder(kind().bind(example.layout, learned), network, 8, 5000, None)
+
+
+def test_decoding_with_scores_on_demand_gives_the_path_of_all_the_scores():
+    example, learned, spoken = planted(3)
+    decoder = decoder_of(GmmHmm, example, learned)
+    (full,) = decoder.best_paths(decoder.scores(example), [Weights()])
+    assert np.array_equal(decoder.decode(example, Weights()).starts, full.starts)
+    assert Levenshtein.distance(full.phones.tolist(), spoken) < 0.1 * len(spoken)
+
+
+def test_a_plugin_decodes_by_its_own_scores_though_it_aligns_by_mixtures():
+    class Deaf(GmmHmm):
+        def score(self, values):
+            return np.tile(np.float32(self.hmms.phone == 7), (len(values), 1))
+
+    example, learned, _ = planted(1)
+    assert set(decoder_of(Deaf, example, learned).decode(example, Weights()).phones) == {7}

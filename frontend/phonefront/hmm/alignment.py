@@ -52,15 +52,12 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
     plain = classifier.open_states(context, needed)
     for beam in _BEAMS:
         search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
-        if type(plain) is MixtureStream:
-            for start in range(0, len(example.values), _BLOCK):
-                values = example.values[start : start + _BLOCK]
-                lazy = on_demand(plain, values)
-                search.push(np.empty((len(values), len(lazy.scores)), np.float32), lazy=lazy)
-        else:
-            scorer = open_states_guarded(classifier, context, needed)
-            for scores in score_blocks(scorer, example.values):
-                search.push(scores)
+        for scores in (
+            on_demand(plain, example.values)
+            if type(plain) is MixtureStream
+            else score_blocks(open_states_guarded(classifier, context, needed), example.values)
+        ):
+            search.push(scores)
         if (path := search.finish(example.layout)).complete:
             return path.alignment
     return None

@@ -16,7 +16,9 @@ from phonefront.guard import open_guarded
 from phonefront.hmm.alignment import score_blocks
 from phonefront.hmm.confidence import SHARPNESS, Evidence, evidence_of, phone_pooling
 from phonefront.hmm.network import Network
+from phonefront.hmm.on_demand import MixtureStream, on_demand
 from phonefront.hmm.search import Search, Weights
+from phonefront.origins import is_built_in
 
 _Part = tuple[float, float]  # a phone's start and confidence
 
@@ -45,9 +47,19 @@ class Decoder:
         )
         return Search(self.network, weights, self.beam, self.max_active, delay)
 
-    def decode(self, example: Example, candidates: Sequence[Weights]) -> list[Alignment]:
-        """The best path under each of these weights. The frames are scored once for all."""
-        return self.best_paths(self.scores(example), candidates)
+    @cached_property
+    def _mixtures(self) -> MixtureStream | None:
+        """The scores, if mixtures give them. A plugin might align by others than it decodes by."""
+        if not is_built_in(type(self.classifier).__module__):
+            return None
+        stream = self.classifier.open_states(Context(), np.arange(len(self.classifier.hmms)))
+        return stream if type(stream) is MixtureStream else None
+
+    def decode(self, example: Example, weights: Weights) -> Alignment:
+        search, mixtures = self.search(weights), self._mixtures
+        for scores in on_demand(mixtures, example.values) if mixtures else self.scores(example):
+            search.push(scores)
+        return search.finish(self.classifier.source).alignment
 
     def scores(self, example: Example) -> Iterator[np.ndarray]:
         return score_blocks(self.scorer(example.id), example.values)
@@ -55,6 +67,7 @@ class Decoder:
     def best_paths(
         self, blocks: Iterable[np.ndarray], candidates: Sequence[Weights]
     ) -> list[Alignment]:
+        """The best path under each of these weights. The scores are gone through once for all."""
         searches = [self.search(weights) for weights in candidates]
         for scores in blocks:
             for search in searches:

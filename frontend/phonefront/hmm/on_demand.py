@@ -1,21 +1,24 @@
 """Scoring by Gaussian mixtures from inside the search, for just the states that a path can enter.
 
-In alignment those are a dozen or so of the transcript's hundreds. A state that is needed at one
-frame mostly is at the next, so it is scored for a vector of frames at once.
+In alignment those are a dozen or so of the transcript's hundreds, and in decoding about a third of
+the tied states. A state that is needed at one frame mostly is at the next, so it is scored for a
+vector of frames at once.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from phonefront.contracts.streams import MapStream
-from phonefront.hmm.network import Arcs
 from phonefront.simd import LANES, store
 from phonefront.simd.kernels import inner_kernel
 from phonefront.stats.mixture_kernels import log_sum_of
 from phonefront.stats.mixtures import Mixtures, factors
 from phonefront.stats.products import narrow_product
+
+_BLOCK = 1024
 
 
 class MixtureStream(MapStream):
@@ -40,39 +43,30 @@ class OnDemand(NamedTuple):
     powers: np.ndarray
     gaussians: np.ndarray  # for each state, its first row and the one after its last
     densities: np.ndarray  # working space
-    since: np.ndarray  # for each state, the first frame of its vector in `scores`
-    scores: np.ndarray
+    until: np.ndarray  # for each state, the frame after the last that was scored
+    scores: np.ndarray  # a row for each state, with a vector to spare
 
 
-def on_demand(stream: MixtureStream, values: np.ndarray) -> OnDemand:
+def on_demand(stream: MixtureStream, values: np.ndarray) -> Iterator[OnDemand]:
+    """Yield frames for a search, a block at a time, so that many need no more memory."""
     mixtures, states = stream._mixtures, stream._states
     ends = np.cumsum(mixtures.sizes)[states]
-    return OnDemand(
-        *factors(mixtures, values, len(values) + LANES),
-        np.column_stack([ends - mixtures.sizes[states], ends]),
-        np.empty((mixtures.sizes.max() + 3, LANES), np.float32),
-        np.full(len(states), -LANES),
-        np.empty((len(states), LANES), np.float32),
-    )
+    for start in range(0, len(values), _BLOCK):
+        block = values[start : start + _BLOCK]
+        yield OnDemand(
+            *factors(mixtures, block, len(block) + LANES),
+            np.column_stack([ends - mixtures.sizes[states], ends]),
+            np.empty((mixtures.sizes.max() + 3, LANES), np.float32),
+            np.zeros(len(states), np.int64),
+            np.empty((len(states), len(block) + LANES), np.float32),
+        )
 
 
 @inner_kernel
-def fill_in(row: np.ndarray, frame: int, lazy: OnDemand, arcs: Arcs, tokens: np.ndarray) -> None:
-    """Put in `row` the score of each state that a token is in, or can enter at this frame."""
-    matrix, powers, gaussians, densities, since, scores = lazy
-    column, first, target = arcs.column, arcs.first, arcs.target
-    at, queue = 0, [np.int64(tokens[i].node) for i in range(len(tokens))]
-    while at < len(queue):
-        node = queue[at]
-        if at < len(tokens) or node >= len(column):  # a junction takes no frame
-            for arc in range(first[node], first[node + 1]):
-                queue.append(np.int64(target[arc]))
-        at += 1
-        if node < len(column):
-            state = np.int64(column[node])
-            if frame >= since[state] + LANES:
-                start, end = gaussians[state, 0], gaussians[state, 1]
-                narrow_product(matrix, start, end, powers, frame, densities)
-                store(scores, state * LANES, log_sum_of(densities, 0, end - start, 0))
-                since[state] = frame
-            row[state] = scores[state, frame - since[state]]
+def fill_in(lazy: OnDemand, state: int, frame: int) -> None:
+    """Score one state, for a vector of frames from this one on."""
+    matrix, powers, gaussians, densities, until, scores = lazy
+    start, end = gaussians[state, 0], gaussians[state, 1]
+    narrow_product(matrix, start, end, powers, frame, densities)
+    store(scores, state * scores.shape[1] + frame, log_sum_of(densities, 0, end - start, 0))
+    until[state] = frame + LANES

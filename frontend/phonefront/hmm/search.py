@@ -25,7 +25,8 @@ from phonefront.errors import PhonefrontError
 from phonefront.hmm import history
 from phonefront.hmm.network import Arcs, Network
 from phonefront.hmm.on_demand import OnDemand, fill_in
-from phonefront.simd import inlined_kernel, kernel
+from phonefront.simd import LANES, inlined_kernel, kernel
+from phonefront.simd.instructions import prefetch
 
 _BINS = 128
 _DECIDE_EVERY = 25
@@ -77,13 +78,15 @@ class Search:
         self._tokens[0] = (0.0, 0, -1, False)
         self._active, self._recorded, self._frame = 1, 0, 0
 
-    def push(self, scores: np.ndarray, phones: int = 0, lazy: OnDemand | None = None) -> np.ndarray:
-        """Search more frames.
+    def push(self, given: np.ndarray | OnDemand, phones: int = 0) -> np.ndarray:
+        """Search more frames, given their scores or a way to compute them.
 
-        Given the number of `phones`, return their posteriors in each frame. With `lazy`, the
-        scores are only room for those that it computes.
+        With a number of `phones`, return their posteriors in each frame.
         """
-        scores = np.require(scores, np.float32, ["C", "W"])
+        if isinstance(given, OnDemand):
+            scores, lazy = given.scores.T[:-LANES], given
+        else:
+            scores, lazy = np.require(given, np.float32, ["C", "W"]), None
         if scores.shape[1] < self._network.columns:
             raise PhonefrontError(
                 f"the classifier gave {scores.shape[1]} scores for {self._network.columns} states"
@@ -208,15 +211,19 @@ def _advance(
     for frame in range(len(scores)):
         if recorded + len(tokens) > len(records):
             return frame, active, recorded
-        row = scores[frame]
-        if lazy is not None:
-            fill_in(row, skipped + frame, lazy, arcs, tokens[:active])
+        row, now = scores[frame], skipped + frame
+        if lazy is None:
+            # The next frame's scores will be read in an order that the processor cannot foresee.
+            for ahead in range(len(row), 2 * len(row), LANES):
+                prefetch(row, ahead)
 
         # 1. Self-loops. `slots` gives each node's place among the candidates, or -1.
         best = best_before = -np.inf
         for i in range(active):
             token, looped = tokens[i], candidates[i]
             node = token.node
+            if lazy is not None and now >= lazy.until[column[node]]:
+                fill_in(lazy, column[node], now)
             looped.score = token.score + stay[node] + row[column[node]]
             looped.node, looped.record, looped.moved = node, token.record, False
             slots[node] = i
@@ -244,6 +251,8 @@ def _advance(
                         continue
                     arrival = junctions[slot]
                 else:
+                    if lazy is not None and now >= lazy.until[column[to]]:
+                        fill_in(lazy, column[to], now)
                     score += row[column[to]]
                     if score < best - beam:
                         continue

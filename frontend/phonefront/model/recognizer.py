@@ -207,8 +207,8 @@ class Recognizer:
         self, features: Sequence[Example], unadapted: Sequence[Example]
     ) -> list[Alignment]:
         """Decode the frontend's features. Only further adaptation passes read `unadapted`."""
-        weights = [(self._words or self).weights]
-        return [self.decoder.decode(e, weights)[0] for e in self._readapted(features, unadapted)]
+        weights = (self._words or self).weights
+        return [self.decoder.decode(e, weights) for e in self._readapted(features, unadapted)]
 
     def transcribe(self, speaker: Speaker) -> Iterator[list[Phone]]:
         """Recognise a speaker's utterances, and give the phones their names and confidences."""
@@ -231,7 +231,7 @@ class Recognizer:
         return features
 
     def _decode(self, features: Sequence[Example]) -> list[Alignment]:
-        return [self._phone_decoder.decode(example, [self.weights])[0] for example in features]
+        return [self._phone_decoder.decode(example, self.weights) for example in features]
 
     def align(self, speaker: Speaker) -> list[Alignment | None]:
         """Align recordings with their transcripts, which then guide adaptation too."""

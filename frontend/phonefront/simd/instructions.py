@@ -113,11 +113,12 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring an element into the processor's cache. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        place = _pointer(context, builder, array, args[0], args[1], 1)
+        data = cgutils.create_struct_proxy(array)(context, builder, value=args[0]).data
+        place = builder.gep(data, [args[1]])
         kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, _INTEGER, _INTEGER, _INTEGER])
         function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-        to_read, near, data = _INTEGER(0), _INTEGER(2), _INTEGER(1)
-        builder.call(function, [builder.bitcast(place, _ADDRESS), to_read, near, data])
+        to_read, near, not_code = _INTEGER(0), _INTEGER(2), _INTEGER(1)
+        builder.call(function, [builder.bitcast(place, _ADDRESS), to_read, near, not_code])
 
     return types.void(array, types.intp), emit
 
