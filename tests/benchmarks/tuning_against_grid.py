@@ -16,7 +16,7 @@ from phonefront.parallel.workers import working
 from phonefront.recipe.loading import plan_for
 from phonefront.training.preparation import prepare
 from phonefront.training.system import System
-from phonefront.training.trials import errors_by_weights
+from phonefront.training.trials import DevTrials
 
 SPLICED = ["fbank", {"cmvn": {"scope": "speaker"}}, {"splice": {"left": 2, "right": 2}}]
 QUICK = {"labels_from": "mono", "classifier.realignments": 0, "classifier.mmi_iterations": 0}
@@ -51,8 +51,7 @@ def gap(corpus, recipe, overrides):
         grid = [
             Weights(2 ** ((middle[0] + x) / 4), (middle[1] + y) / 2) for x in steps for y in steps
         ]
-        shards = prepared.audio["dev"].shards
-        own, *others = errors_by_weights(tuned, shards, references, workers, kept, [found, *grid])
+        own, *others = DevTrials(tuned, prepared, recipe, kept).errors(tuned, [found, *grid])
     size = sum(map(len, references.values()))
     return found, 100 * own / size, 100 * min(others) / size
 

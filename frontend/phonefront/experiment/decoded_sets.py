@@ -17,7 +17,6 @@ from phonefront.training.heldout import recognize_shards
 from phonefront.training.losses import warn_of_too_fast
 from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.system import System
-from phonefront.training.trials import warn_of_narrow_beam
 
 
 @dataclass(frozen=True)
@@ -88,9 +87,6 @@ def notes_text(notes: Notes) -> str:
 
 
 def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterator[DecodedSet]:
-    of_words = system.whole.of_words() if plan.decoder.words else None
-    for recognizer in filter(None, (system.recognizer, of_words)):
-        warn_of_narrow_beam(recognizer, prepared, plan.name)
     return decode_held_out(plan.name, system.whole, plan.decoder.words, plan.conditions, prepared)
 
 

@@ -1,7 +1,7 @@
 """Training one plan. Each part is made when it is first asked for, and cached."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TypeVar
@@ -34,16 +34,17 @@ from phonefront.training.features import Features
 from phonefront.training.heldout import held_out_features, store_alignments
 from phonefront.training.losses import warn_of_unaligned
 from phonefront.training.preparation import PreparedCorpus, prepare
-from phonefront.training.trials import best_weights, dev_trials
+from phonefront.training.trials import DevTrials, best_weights
 from phonefront.training.vocabulary import word_model
 
 _Step = TypeVar("_Step", bound=Step)
 
 
 class System:
-    def __init__(self, plan: Plan, prepared: PreparedCorpus) -> None:
+    def __init__(self, plan: Plan, prepared: PreparedCorpus, teaches: bool = False) -> None:
         self._plan, self._prepared, self._workers = plan, prepared, prepared.workers
-        self._teacher = System(plan.labels_from, prepared) if plan.labels_from else None
+        self._teaches, teacher = teaches, plan.labels_from
+        self._teacher = System(teacher, prepared, teaches=True) if teacher else None
         _warn_of_doubts(plan.all_effects)
         altered = [shard for copy in plan.augment for shard in copies(prepared.train, copy)]
         self._shards: list[Shard] = [*prepared.train, *altered]
@@ -228,8 +229,17 @@ class System:
     def trials(self) -> dict[Weights, int]:
         """The dev errors of each setting that was tried; empty if the recipe fixes both."""
         options = self._plan.decoder
-        given = options.lm_weight, options.insertion_penalty
-        return dev_trials(self._untuned, self._prepared, self._plan.name, *given)
+        return self._tried(self._untuned, (options.lm_weight, options.insertion_penalty))
+
+    def _tried(
+        self, untuned: Recognizer, given: Sequence[float | str], phones: Weights | None = None
+    ) -> dict[Weights, int]:
+        with self._workers.cache.scratch() as scratch:
+            dev = DevTrials(untuned, self._prepared, self._plan.name, scratch)
+            trials = dev.tune(given, phones)
+            if not self._teaches:  # a teacher's own error rate is not reported
+                dev.warn_of_narrow_beam(best_weights(trials, *given))
+        return trials
 
     @cached_property
     def recognizer(self) -> Recognizer:
@@ -250,9 +260,7 @@ class System:
         words = word_model(options, self._prepared.corpus, self._plan.where)
         given = options.word_lm_weight, options.word_penalty
         untuned = replace(self._untuned, words=words).of_words()
-        trials = dev_trials(
-            untuned, self._prepared, self._plan.name, *given, self.recognizer.weights
-        )
+        trials = self._tried(untuned, given, self.recognizer.weights)
         return replace(tuned, words=replace(words, weights=best_weights(trials, *given)))
 
 

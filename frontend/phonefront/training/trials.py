@@ -1,9 +1,10 @@
 """The errors that decoder weights make on the dev set."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from phonefront.errors import DECODER_LIMIT, warn
 from phonefront.files import atomic
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Recognizer
-from phonefront.parallel.workers import Workers
 from phonefront.scoring.errors import count_errors
 from phonefront.shards.shard import Shard, durations
 from phonefront.storage.cache import Cache
@@ -27,96 +27,93 @@ _WIDER = 4.0  # nats
 _NOTICEABLE = 0.3  # points of the error rate
 
 
-def dev_trials(
-    untuned: Recognizer,
-    prepared: PreparedCorpus,
-    name: str,
-    lm_weight: float | str,
-    penalty: float | str,
-    phone_weights: Weights | None = None,
-) -> dict[Weights, int]:
-    """Search for the weights that are `auto`, and return the dev errors of each setting tried."""
-    fixed = [None if isinstance(value, str) else value for value in (lm_weight, penalty)]
-    if None not in fixed:
-        return {}
-    workers, shards = prepared.workers, prepared.audio["dev"].shards
-    references = prepared.references("dev", untuned.by_word)
-    what = "the word decoder" if untuned.by_word else "the decoder"
-    # In a small task the beam saves nothing, and its errors can hide the best weight.
-    large = len(untuned.lm.probabilities) > _MANY_GRAMS
-    quicker = replace(untuned, beam=_SHARE_OF_BEAM * untuned.beam) if large else untuned
+@dataclass(frozen=True)
+class DevTrials:
+    """Decodes dev under other weights and beams. Its scores are kept in `scratch` meanwhile."""
 
-    def search() -> list[tuple[float, float, int]]:
-        with workers.progress.stage(f"{name}: tune {what} on dev"), workers.cache.scratch() as kept:
-            errors = partial(errors_by_weights, quicker, shards, references, workers, kept)
-            tried = tune(errors, fixed[0], fixed[1], start)
+    untuned: Recognizer
+    prepared: PreparedCorpus
+    name: str
+    scratch: Cache
+
+    @cached_property
+    def _references(self) -> Mapping[str, Sequence[str]]:
+        return self.prepared.references("dev", self.untuned.by_word)
+
+    def errors(self, recognizer: Recognizer, candidates: Sequence[Weights]) -> list[int]:
+        """The total errors that each of these weights would give, with that one's pruning."""
+        workers, shards = self.prepared.workers, self.prepared.audio["dev"].shards
+        classifier = recognizer.classifier
+        size = 4 * sum(durations(shards)) * classifier.source.rate * len(classifier.hmms)
+        trial = _Trial(recognizer, workers.cache, self.scratch if size < _MOST_KEPT else None)
+        work = [(s, [self._references[one.id] for one in s.utterances]) for s in shards]
+        counts = workers.map(partial(trial.errors, candidates), work, durations(shards))
+        return [sum(column) for column in zip(*counts, strict=True)]
+
+    def _cached(self, stage: str, settings: object, compute: Callable[[], Any]) -> Any:
+        workers, shards = self.prepared.workers, self.prepared.audio["dev"].shards
+
+        def in_stage() -> Any:
+            with workers.progress.stage(f"{self.name}: {stage}"):
+                return compute()
+
+        dev = [shard.key for shard in shards], repr(self._references)
+        return workers.cache.get(digest(stage, self.untuned.key, dev, settings), in_stage)
+
+    def tune(
+        self, given: Sequence[float | str], phone_weights: Weights | None
+    ) -> dict[Weights, int]:
+        """Search for the weights that are `auto`, and return the errors of each setting tried."""
+        untuned, fixed = self.untuned, [None if isinstance(one, str) else one for one in given]
+        if None not in fixed:
+            return {}
+        what = "the word decoder" if untuned.by_word else "the decoder"
+        # In a small task the beam saves nothing, and its errors can hide the best weight.
+        large = len(untuned.lm.probabilities) > _MANY_GRAMS
+        quicker = replace(untuned, beam=_SHARE_OF_BEAM * untuned.beam) if large else untuned
+        # Each trial of words costs more, and they want a little more weight than phones.
+        start = 2**0.5 * phone_weights.lm_weight if phone_weights else None
+
+        def search() -> list[tuple[float, float, int]]:
+            tried = tune(partial(self.errors, quicker), fixed[0], fixed[1], start)
             return [(w.lm_weight, w.insertion_penalty, n) for w, n in tried.items()]
 
-    # Each trial of words costs more, and they want a little more weight than phones.
-    start = 2**0.5 * phone_weights.lm_weight if phone_weights else None
-    key = digest("tuning", untuned.key, start, [s.key for s in shards], repr(references), fixed)
-    trials = {Weights(*weights): errors for *weights, errors in workers.cache.get(key, search)}
-    if edges := at_the_edge(trials):
-        warn(
-            f"{DECODER_LIMIT}: {name}: {what} is best at {' and '.join(edges)}, at the edge of its "
-            "range, so the error rate may be too high; are the classifier's scores log-likelihoods?"
-        )
-    return trials
-
-
-def warn_of_narrow_beam(tuned: Recognizer, prepared: PreparedCorpus, name: str) -> None:
-    """Decode dev with less pruning too, and warn if pruning has a part in the error rate."""
-    workers, shards, words = prepared.workers, prepared.audio["dev"].shards, tuned.words
-    references = prepared.references("dev", tuned.by_word)
-    wider = replace(tuned, max_active=2 * tuned.max_active)
-    if words and tuned.by_word:
-        weights, beam, option, rate = words.weights, words.beam + _WIDER, "word_beam", "WER"
-        wider = replace(wider, words=replace(words, beam=beam))
-    else:
-        weights, beam, option, rate = tuned.weights, tuned.beam + _WIDER, "beam", "PER"
-        wider = replace(wider, beam=beam)
-
-    def extra_errors() -> int:
-        with workers.progress.stage(f"{name}: try a wider beam"), workers.cache.scratch() as kept:
-            (before,), (after,) = (
-                errors_by_weights(one, shards, references, workers, kept, [weights])
-                for one in (tuned, wider)
+        found = self._cached(f"tune {what} on dev", (start, fixed), search)
+        trials = {Weights(*weights): errors for *weights, errors in found}
+        if edges := at_the_edge(trials):
+            warn(
+                f"{DECODER_LIMIT}: {self.name}: {what} is best at {' and '.join(edges)}, at the "
+                "edge of its range, so the error rate may be too high; are the classifier's scores "
+                "log-likelihoods?"
             )
-        return after - before
+        return trials
 
-    key = digest("wider beam", tuned.key, [shard.key for shard in shards], repr(references))
-    extra = workers.cache.get(key, extra_errors)
-    change = 100 * extra / max(sum(map(len, references.values())), 1)
-    if abs(change) > _NOTICEABLE:
-        warn(
-            f"{DECODER_LIMIT}: pruning affects the result: with decoder.{option}={beam:g} and "
-            f"decoder.max_active={wider.max_active}, the dev {rate} moves by {change:+.2f}"
-        )
+    def warn_of_narrow_beam(self, weights: Weights) -> None:
+        """Decode with less pruning too, and warn if pruning has a part in the error rate."""
+        usual, words = self.untuned, self.untuned.words
+        wider = replace(usual, max_active=2 * usual.max_active)
+        if words and usual.by_word:
+            beam, option, rate = words.beam + _WIDER, "word_beam", "WER"
+            wider = replace(wider, words=replace(words, beam=beam))
+        else:
+            beam, option, rate = usual.beam + _WIDER, "beam", "PER"
+            wider = replace(wider, beam=beam)
+
+        def extra_errors() -> int:
+            return self.errors(wider, [weights])[0] - self.errors(usual, [weights])[0]
+
+        extra = self._cached("try a wider beam", vars(weights), extra_errors)
+        change = 100 * extra / max(sum(map(len, self._references.values())), 1)
+        if abs(change) > _NOTICEABLE:
+            warn(
+                f"{DECODER_LIMIT}: pruning affects the result: with decoder.{option}={beam:g} and "
+                f"decoder.max_active={wider.max_active}, the dev {rate} moves by {change:+.2f}"
+            )
 
 
 def best_weights(trials: dict[Weights, int], *given: float | str) -> Weights:
     """Return the weights with the fewest errors, or the `given` ones if none were tried."""
     return min(trials, key=trials.__getitem__) if trials else Weights(*map(float, given))
-
-
-def errors_by_weights(
-    recognizer: Recognizer,
-    shards: Sequence[Shard],
-    references: Mapping[str, Sequence[str]],
-    workers: Workers,
-    scratch: Cache,
-    candidates: Sequence[Weights],
-) -> list[int]:
-    """The total errors that each of these weights would give.
-
-    Scoring frames costs more than searching them, so later calls find the scores in `scratch`.
-    """
-    classifier = recognizer.classifier
-    size = 4 * sum(durations(shards)) * classifier.source.rate * len(classifier.hmms)
-    trial = _Trial(recognizer, workers.cache, scratch if size < _MOST_KEPT else None)
-    work = [(shard, [references[one.id] for one in shard.utterances]) for shard in shards]
-    counts = workers.map(partial(trial.errors, candidates), work, durations(shards))
-    return [sum(column) for column in zip(*counts, strict=True)]
 
 
 @dataclass(frozen=True)
