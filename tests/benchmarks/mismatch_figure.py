@@ -17,8 +17,9 @@ def main(run, picture):
     rates = np.array([[cell["per"] for cell in row] for row in cells])
     axes = Figure((7, 4.2), dpi=110, layout="constrained").subplots()
     axes.imshow(rates - rates[0], cmap="RdBu_r", vmin=-12, vmax=12, aspect="auto")
-    for (row, column), _ in np.ndenumerate(rates):
-        axes.text(column, row, cell_text(cells[row][column]), ha="center", va="center")
+    for (row, column), change in np.ndenumerate(rates - rates[0]):
+        ink = "white" if abs(change) > 9 else "black"
+        axes.text(column, row, cell_text(cells[row][column]), ha="center", va="center", color=ink)
     axes.set_xticks(range(len(labels)), [label[5:] or "clean" for label in labels])
     axes.set_yticks(range(len(runs)), [", ".join(one["values"].values()) for one in runs])
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
