@@ -117,8 +117,9 @@ MODELS = {
     "precomputed": {"frontend": [{"precomputed": {"path": "features.npz"}}], "classifier": GMM},
     "effects": {
         "frontend": [
-            {"codec": {"format": "ulaw"}},  # first, or it would magnify the others' rounding
-            *("gain", "gate", {"reverb": {"rt60": 0.1}}, {"noise": {"snr": 40}}, "denoise", "band"),
+            # A codec after the others, or an empty band at the end, would magnify their rounding.
+            {"codec": {"format": "ulaw"}},
+            *("gain", "gate", {"reverb": {"rt60": 0.1}}, "band", {"noise": {"snr": 30}}, "denoise"),
             {"concat": [["pcen"], ["pncc"], [{"vtln": {"gaussians": 4, "min_seconds": 1}}]]},
             "bits",
         ],
