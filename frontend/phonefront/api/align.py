@@ -8,6 +8,7 @@ from phonefront.audio.containers import is_audio
 from phonefront.corpus.layouts import ReadSet, read_set
 from phonefront.corpus.layouts.common import Settings
 from phonefront.corpus.layouts.folder import Folder
+from phonefront.corpus.layouts.sidecars import read_recording
 from phonefront.corpus.locate import locate_lexicon
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.export.alignment_files import alignment_files, write_alignments
@@ -70,9 +71,9 @@ def align(
     """
     loaded, corpus = read_model(Path(model)), Path(corpus)
     recognizer = loaded.recognizer
-    options = reading_options(overrides, also=("phone_map",))
+    options, audio = reading_options(overrides, loaded.audio, also=("phone_map",))
     with legacy_encoding(options.encoding), counting_unused():
-        read = _read(corpus, text, options.settings(loaded.audio.channel))
+        read = _read(corpus, text, options.settings(audio.channel))
         phones = recognizer.classifier.hmms.phones
         speller = Speller(phones, loaded.rules, _lexicon(loaded, corpus, lexicon))
         spelled = speller.spell(str(corpus), read.utterances, options)
@@ -84,7 +85,7 @@ def align(
     aligned, too_short = {}, []
     with working(jobs_for(len(spelled), jobs), progress, scheduler) as workers:
         utterances = [one.utterance for one in spelled.values()]
-        checked = check_inputs(utterances, loaded.audio.channel, recognizer.frontend.chain, workers)
+        checked = check_inputs(utterances, audio.channel, recognizer.frontend.chain, workers)
         checked = replace(checked, shards=[s.with_transcripts(transcripts) for s in checked.shards])
         with workers.progress.stage("align"):
             for key, seconds, fitted in by_utterance(recognizer.align_with_fits, checked, workers):
@@ -113,7 +114,7 @@ def _read(corpus: Path, text: str | None, settings: Settings) -> ReadSet:
     if not is_recording:
         raise PhonefrontError(f"{corpus}: is not one audio file, as --text needs")
     note_input(corpus)
-    utterances = list(Folder(settings).read_recording(corpus, text))
+    utterances = list(read_recording(corpus, text, settings))
     if all(one.text is one.segments is one.phones is None for one in utterances):
         raise PhonefrontError(
             f"{corpus}: has no transcript; give --text, or put it in {corpus.with_suffix('.txt')}"

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from phonefront import command_state
-from phonefront.audio.reading import FULL_SCALE, Audio, check_rate, one_channel
+from phonefront.audio.arrays import ArrayReader
+from phonefront.audio.reading import FULL_SCALE, Audio, check_rate
 from phonefront.contracts.steps import Context
 from phonefront.pipeline.effects import with_effects
 from phonefront.recipe.copies import validated_effect
@@ -22,8 +23,8 @@ def apply_effects(
 
     Args:
         effects: One or a list, each written as in a recipe, or as a class or an instance.
-        samples: Shape (samples,) or (samples, channels), of which the first is used; int16, int32,
-            or floats from -1 to 1.
+        samples: Shape (samples,) or (samples, channels), of which the first that has speech is
+            used; int16, int32, or floats from -1 to 1.
         rate: In Hz.
         utterance: The id that seeds all that is random.
 
@@ -42,5 +43,6 @@ def apply_effects(
     written = as_chain(from_python(register_steps_in(effects), "effects")).value
     steps = list(map(validated_effect, written))
     check_effects(steps, rate, "effects", has_corpus=False)
-    audio = with_effects(steps, Audio(one_channel(samples, 0), rate), Context(utterance))
+    audio = Audio(ArrayReader("auto", rate).read(samples), rate)
+    audio = with_effects(steps, audio, Context(utterance))
     return audio.samples / np.float32(FULL_SCALE)

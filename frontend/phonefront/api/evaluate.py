@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,9 @@ def evaluate(
     ):
         stored, training = read_model(Path(model)), _training_of(Path(model))
         of_conditions = () if conditions is None else ("recordings",)
-        options = reading_options(overrides, ("lexicon", "group_by"), of_conditions)
+        settable = "lexicon", "group_by"
+        options, audio = reading_options(overrides, stored.audio, settable, of_conditions)
+        stored = replace(stored, audio=audio)
         changes = [(key, one) for key, one in parse_overrides(overrides) if key in of_conditions]
         copies = () if conditions is None else conditions_of(conditions, changes)
         folder.claim()

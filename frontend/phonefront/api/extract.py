@@ -20,7 +20,7 @@ from phonefront.model.recognizer import Speaker
 from phonefront.parallel.workers import Workers, working
 from phonefront.pipeline.chain import Chain
 from phonefront.recipe.overrides import Overrides
-from phonefront.recipe.plan import Plan, RecipeSource, reading_options
+from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.sections import CorpusOptions
 from phonefront.shards.audio_check import CheckedSet
 from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
@@ -138,8 +138,7 @@ def step_inputs(
 def _read(
     source: RecipeSource, inputs: Inputs, corpus: PathLike | None, overrides: Overrides
 ) -> tuple[Plan | StoredModel, list[Utterance]]:
-    found = source_of(source, corpus, overrides)
-    options = found.corpus if isinstance(found, Plan) else reading_options(overrides)
+    found, options = source_of(source, corpus, overrides)
     return found, input_utterances(inputs, options, found.audio.channel)
 
 

@@ -1,6 +1,7 @@
 """`load_frontend`: the frontend of a model or a recipe, for samples in memory."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from phonefront.model.recognizer import Frontend
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource, reading_options
+from phonefront.recipe.sections import CorpusOptions
 from phonefront.recipe.wiring import unfitted_chain
 
 if TYPE_CHECKING:
@@ -41,22 +43,24 @@ def load_frontend(
     """
     from phonefront.model.scikit import FittedFrontend  # scikit-learn is slow to import
 
-    found = source_of(source, corpus, overrides)
+    found, _ = source_of(source, corpus, overrides)
     return FittedFrontend(fitted_frontend(found, jobs), found.audio.channel)
 
 
 def source_of(
     source: RecipeSource, corpus: PathLike | None, overrides: Overrides
-) -> Plan | StoredModel:
+) -> tuple[Plan | StoredModel, CorpusOptions]:
+    """Return the model or the recipe's plan, and the options by which to read its inputs."""
     if not isinstance(source, Mapping) and is_model_file(Path(source)):
         if corpus is not None:
             raise PhonefrontError(f"{source}: a model's frontend is fixed; drop --corpus")
-        reading_options(overrides)
-        return read_model(Path(source))
+        stored = read_model(Path(source))
+        options, audio = reading_options(overrides, stored.audio)
+        return replace(stored, audio=audio), options
     plan = plan_for(source, corpus, overrides)
     if plan.variants:
         raise PhonefrontError(f"{plan.where}: a sweep has many frontends; add --set sweep=null")
-    return plan
+    return plan, plan.corpus
 
 
 def fitted_frontend(

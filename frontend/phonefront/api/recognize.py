@@ -35,7 +35,7 @@ def recognize(
         model: A model file, a run's folder, or an installed model; by default the shipped English
             one.
         words: Give words in place of phones. The model must have been trained with `decoder.words`.
-        overrides: How to read the inputs, such as `{"corpus.encoding": "cp1252"}`.
+        overrides: How to read the inputs, such as `{"audio.channel": 1}`.
         jobs: The number of worker processes; by default one for each core.
         scheduler: The address of a Dask scheduler, whose workers take their place.
         progress: Show progress on standard error.
@@ -65,11 +65,12 @@ def recognize_each(
     """Yield each utterance's id, phones and length in seconds, as they are found."""
     stored = read_model(Path(model))
     recognizer = stored.recognizer.of_words() if words else stored.recognizer
-    utterances = input_utterances(inputs, reading_options(overrides), stored.audio.channel)
+    options, audio = reading_options(overrides, stored.audio)
+    utterances = input_utterances(inputs, options, audio.channel)
     count = len(utterances)
     with working(jobs_for(count, jobs), progress and count > 1, scheduler) as workers:
         chain = recognizer.frontend.chain
-        checked = check_inputs(utterances, stored.audio.channel, chain, workers)
+        checked = check_inputs(utterances, audio.channel, chain, workers)
         if checked.seconds < _WORTH_WORKERS and not workers.remote:
             workers = replace(workers, pool=None)
         for key, seconds, phones in by_utterance(recognizer.transcribe, checked, workers):

@@ -4,7 +4,7 @@ import io
 import subprocess
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, Literal
 
@@ -13,6 +13,7 @@ import soundfile
 import soxr
 
 from phonefront.audio import spool
+from phonefront.audio.channels import Channel, ChannelMeter
 from phonefront.audio.containers import Sound, open_sound, wave_in_archive
 from phonefront.audio.parquet import audio_in_row
 from phonefront.contracts.corpus import Utterance
@@ -22,8 +23,6 @@ from phonefront.files import case_hint
 MAX_SECONDS = 4 * 3600
 SEGMENT_OVERSHOOT = 0.5
 FULL_SCALE = 32768.0
-
-Channel = int | Literal["mean"]
 
 _BLOCK = 1 << 20
 _UNKNOWN = 2**60  # a header with so many samples does not know
@@ -89,7 +88,8 @@ def resampled_blocks(blocks: Iterable[Audio], rate: float) -> Iterator[np.ndarra
 def read_audio(
     path: Path, channel: Channel = 0, start: float = 0.0, end: float | None = None
 ) -> Audio:
-    return audio_of(Utterance(id="", speaker="", audio=path, start=start, end=end), channel)
+    utterance = Utterance(id="", speaker="", audio=path, start=start, end=end)
+    return audio_of(on_speech_channel(utterance, channel), channel)
 
 
 def audio_of(utterance: Utterance, channel: Channel) -> Audio:
@@ -106,13 +106,30 @@ def blocks_of(utterance: Utterance, channel: Channel) -> Iterator[Audio]:
         yield from _decode(sound, utterance, channel)
 
 
+def on_speech_channel(utterance: Utterance, channel: Channel) -> Utterance:
+    """Return the utterance with the channel that has its speech, if `channel` is "auto".
+
+    One whose channel the corpus states, or whose recording is mono, is returned as it is.
+    """
+    if channel != "auto" or utterance.channel is not None:
+        return utterance
+    with _blamed(utterance), _opened(utterance) as sound:
+        if sound.channels == 1:
+            return utterance
+        meter = ChannelMeter(sound.channels, sound.samplerate)
+        for block in _all_channels(sound, utterance, "float32"):
+            meter.add(block)
+    return replace(utterance, channel=meter.choice)
+
+
 def length_of(utterance: Utterance, channel: Channel) -> tuple[int, float]:
     """Return an utterance's number of samples and their rate.
 
     They come from the header where that is exact, so damage to the file may pass unseen.
     """
     with _blamed(utterance), _opened(utterance) as sound:
-        count = _stretch(sound, utterance, channel)[1]
+        _channel_in(sound, utterance, channel)
+        count = _stretch(sound, utterance)[1]
         if not (sound.seekable() and 0 < count < _UNKNOWN) or sound.format in ("OGG", "MP3"):
             count = sum(len(block.samples) for block in _decode(sound, utterance, channel))
         return count, sound.samplerate
@@ -199,12 +216,17 @@ def check_rate(rate: float) -> None:
         raise AudioError(f"the sample rate is {rate} Hz; it must be from 1,000 to 768,000")
 
 
-def _stretch(sound: Sound, utterance: Utterance, channel: Channel) -> tuple[int, int]:
+def _channel_in(sound: Sound, utterance: Utterance, channel: Channel) -> int | Literal["mean"]:
+    """Return the channel to read. Where `on_speech_channel` has named none, "auto" is the first."""
+    channel = channel if utterance.channel is None else utterance.channel
+    if isinstance(channel, int) and channel >= sound.channels:
+        raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
+    return 0 if channel == "auto" else channel
+
+
+def _stretch(sound: Sound, utterance: Utterance) -> tuple[int, int]:
     """The utterance's first sample, and how many it has by the header."""
     rate, start, end = sound.samplerate, utterance.start, utterance.end
-    channel = channel if utterance.channel is None else utterance.channel
-    if channel != "mean" and channel >= sound.channels:
-        raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
     length = sound.frames / rate
     if (start and start >= length) or (end is not None and end > length + SEGMENT_OVERSHOOT):
         hint = "; are those samples or milliseconds? A manifest says so as start_sample or start_ms"
@@ -221,51 +243,30 @@ def _stretch(sound: Sound, utterance: Utterance, channel: Channel) -> tuple[int,
 
 
 def _decode(sound: Sound, utterance: Utterance, channel: Channel) -> Iterator[Audio]:
+    used = _channel_in(sound, utterance, channel)
+    # libsndfile takes 16-bit samples in one read, and converts to floats in thousands.
+    whole = sound.subtype == "PCM_16" and used != "mean"
+    for block in _all_channels(sound, utterance, "int16" if whole else "float32"):
+        samples = block.mean(axis=1) if used == "mean" else block[:, used]
+        yield Audio(samples.astype(np.float32) if whole else samples * FULL_SCALE, sound.samplerate)
+
+
+def _all_channels(sound: Sound, utterance: Utterance, dtype: str) -> Iterator[np.ndarray]:
     """Decode in blocks, so that a header that claims a huge length cannot exhaust the memory."""
-    (first, wanted), rate, count = _stretch(sound, utterance, channel), sound.samplerate, 0
-    channel = channel if utterance.channel is None else utterance.channel
+    (first, wanted), count = _stretch(sound, utterance), 0
     if sound.seekable() and (first or sound.format == "RAW"):
         sound.seek(first)
-    # libsndfile takes 16-bit samples in one read, and converts to floats in thousands.
-    whole = sound.subtype == "PCM_16" and channel != "mean"
     while count < wanted:
         size = min(wanted - count, _BLOCK // sound.channels)
-        if not len(block := sound.read(size, "int16" if whole else "float32", always_2d=True)):
+        if not len(block := sound.read(size, dtype, always_2d=True)):
             break
         count += len(block)
-        if count > MAX_SECONDS * rate:
+        if count > MAX_SECONDS * sound.samplerate:
             raise ValueError(f"lasts over {MAX_SECONDS // 3600} hours; cut it into segments")
-        samples = block.mean(axis=1) if channel == "mean" else block[:, channel]
-        samples = samples.astype(np.float32) if whole else samples * FULL_SCALE
-        if not (whole or np.abs(samples).max() < 1e12):
+        if dtype == "float32" and not np.abs(block).max() < 1e12 / FULL_SCALE:
             raise ValueError("holds samples that are NaN, infinite or absurdly large")
-        yield Audio(samples, rate)
+        yield block
     if not count:
         raise ValueError("holds no samples")
     if count < wanted < _UNKNOWN and sound.format == "FLAC":
         raise ValueError(f"is truncated: {count} of {wanted} samples are there")
-
-
-def one_channel(samples: np.ndarray, channel: Channel) -> np.ndarray:
-    """Return one channel of (samples,) or (samples, channels), on the scale of 16-bit integers.
-
-    Integers span their type's range, and floats -1 to 1, as audio libraries give them.
-    """
-    samples = np.asarray(samples)
-    if samples.ndim not in (1, 2) or (
-        samples.dtype.kind != "f" and samples.dtype not in ("i2", "i4")
-    ):
-        raise AudioError(
-            "samples must be int16, int32 or floats, of shape (samples,) or (samples, channels), "
-            f"not {samples.dtype} of shape {samples.shape}"
-        )
-    if samples.dtype.kind == "f" and not np.abs(samples).max(initial=0) < 64:
-        raise AudioError("float samples must be finite and span about -1 to 1; divide by 32768")
-    scale = (
-        FULL_SCALE if samples.dtype.kind == "f" else FULL_SCALE / 2 ** (8 * samples.itemsize - 1)
-    )
-    if samples.ndim == 2:
-        if samples.shape[1] > 64 or (channel != "mean" and channel >= samples.shape[1]):
-            raise AudioError(f"cannot take channel {channel} of {samples.shape}; put channels last")
-        samples = samples.mean(axis=1) if channel == "mean" else samples[:, channel]
-    return np.multiply(samples, scale, dtype=np.float32)

@@ -39,7 +39,7 @@ class Context:
         notes: An effect may put numbers here, such as the SNR that it drew, for the results.
         other_speech: For an effect that asks for it: given a generator and a rate in Hz, it returns
             the samples of an utterance by another speaker of the same set.
-        channel: For an effect, the recipe's `audio.channel`.
+        channel: For an effect, the recipe's `audio.channel`, or 0 if that is "auto".
     """
 
     utterance: str = ""

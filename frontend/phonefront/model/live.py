@@ -78,7 +78,7 @@ class Model:
 
     Args:
         recognizer: The frontend, classifier and decoder.
-        channel: The channel to use, or "mean".
+        channel: The number of the channel to use, or "auto" or "mean".
         rules: Which labels of a transcript mean which phones.
         lexicon: The pronunciations that `align` uses.
 

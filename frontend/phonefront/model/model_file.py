@@ -36,6 +36,7 @@ class StoredModel:
     audio: AudioOptions
     rules: PhoneRules
     lexicon: Lexicon | None
+    learnt_from: dict[str, Any] | None = None  # digests of its speech, if it has recorded them
 
 
 def is_model_file(path: Path) -> bool:
@@ -52,6 +53,7 @@ def save_model(path: Path, model: StoredModel) -> None:
         "lexicon": model.lexicon
         and {"text": model.lexicon.text, "keep_stress": model.lexicon.keep_stress},
         "recognizer": _recognizer_tree(model.recognizer),
+        "learnt_from": model.learnt_from,
     }
     archive.save(path, tree, compress=True)
 
@@ -117,6 +119,7 @@ def read_model(path: Path) -> StoredModel:
             AudioOptions(**tree["audio"]),
             PhoneRules(**tree["phone_rules"]),
             tree["lexicon"] and Lexicon(name=f"the lexicon of {path}", **tree["lexicon"]),
+            tree.get("learnt_from"),
         )
     except PhonefrontError as error:
         raise PhonefrontError(f"{path}: {error}") from None

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 import soxr
 
-from phonefront.audio.reading import Audio, Channel, check_rate, one_channel
+from phonefront.audio.arrays import ArrayReader
+from phonefront.audio.reading import Audio, Channel, check_rate
 from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Frames, Layout
 from phonefront.contracts.steps import Context
@@ -26,7 +27,7 @@ class FeatureStream:
 
     Args:
         chain: The frontend's steps.
-        channel: The channel to use, or "mean".
+        channel: The number of the channel to use, or "auto" or "mean".
         sample_rate: That of the chunks, in Hz.
         effects: What the chunks go through first.
     """
@@ -36,7 +37,8 @@ class FeatureStream:
     ) -> None:
         chain.preceded_by(effects).require_online()
         self._effects = open_effects(effects, sample_rate, Context()) if effects else None
-        self._stream, self._channel, self._ended = chain.open(Context()), channel, False
+        self._stream, self._ended = chain.open(Context()), False
+        self._reader = ArrayReader(channel, sample_rate)
         self._resampler = None
         if sample_rate != chain.source.rate:
             self._resampler = soxr.ResampleStream(sample_rate, chain.source.rate, 1)
@@ -47,7 +49,7 @@ class FeatureStream:
         Args:
             samples: The next chunk, of shape (samples,) or (samples, channels).
         """
-        return self._stream.push(self._resampled(one_channel(samples, self._channel), last=False))
+        return self._stream.push(self._resampled(self._reader.read(samples), last=False))
 
     def flush(self) -> np.ndarray:
         """Return the last frames, and end the audio."""
@@ -98,9 +100,8 @@ class SampleFrontend:
         return FeatureStream(chain, self._channel, self._checked(sample_rate), effects)
 
     def _recording(self, samples: np.ndarray, rate: float) -> Recording:
-        return Recording(
-            "", "the speaker", Audio(one_channel(samples, self._channel), self._checked(rate))
-        )
+        reader = ArrayReader(self._channel, self._checked(rate))
+        return Recording("", "the speaker", Audio(reader.read(samples), rate))
 
     def _checked(self, rate: float) -> float:
         check_rate(rate)

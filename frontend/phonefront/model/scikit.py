@@ -23,7 +23,7 @@ class FittedFrontend(SampleFrontend, BaseEstimator):
 
     Args:
         frontend: The fitted steps.
-        channel: The channel to use, or "mean".
+        channel: The number of the channel to use, or "auto" or "mean".
         parts: See the attribute.
 
     Attributes:

@@ -166,16 +166,24 @@ def plan_of(tree: Item, name: str) -> Plan:
 
 
 def reading_options(
-    overrides: Overrides, also: tuple[str, ...] = (), passed_over: tuple[str, ...] = ()
-) -> CorpusOptions:
-    """Return how to read a model's inputs, and refuse any override that would change the model."""
-    tree = from_python({}, "--set")
+    overrides: Overrides,
+    audio: AudioOptions,
+    also: tuple[str, ...] = (),
+    passed_over: tuple[str, ...] = (),
+) -> tuple[CorpusOptions, AudioOptions]:
+    """Return how to read a model's inputs, and refuse any override that would change the model.
+
+    `audio` is the model's own, and `also` names more keys of `corpus` that may be set.
+    """
+    settable = ["audio.channel", *(f"corpus.{name}" for name in _READING_KEYS + also)]
+    tree = from_python({"audio": audio.model_dump()}, "--set")
     for key, value in parse_overrides(overrides):
-        if key not in passed_over and key.removeprefix("corpus.") not in _READING_KEYS + also:
-            listed = ", ".join(f"corpus.{name}" for name in _READING_KEYS + also)
-            raise value.error(f"a model is fixed; only {listed} can be set")
+        if key not in passed_over and key not in settable:
+            raise value.error(f"a model is fixed; only {', '.join(settable)} can be set")
         tree = override(tree, key, value)
-    return validated(CorpusOptions, tree.mapping("").get("corpus", tree.holding(None)), "corpus")
+    sections = tree.mapping("")
+    corpus = validated(CorpusOptions, sections.get("corpus", tree.holding(None)), "corpus")
+    return corpus, validated(AudioOptions, sections["audio"], "audio")
 
 
 def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:

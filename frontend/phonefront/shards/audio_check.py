@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 
 from phonefront.audio.digest import audio_digest, audio_stamp
-from phonefront.audio.reading import AudioError, Channel, length_of
+from phonefront.audio.reading import AudioError, Channel, length_of, on_speech_channel
 from phonefront.contracts.corpus import Utterance
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.parallel.workers import Workers
@@ -18,7 +18,8 @@ from phonefront.storage.keys import built_in_key, digest
 _BATCH = 32
 _LABEL_OVERSHOOT = 0.1
 
-_Measure = tuple[int, float, str]  # samples, their rate, and their digest if it was taken
+# The number of samples, their rate, their digest if it was taken, and the channel that was read.
+_Measure = tuple[int, float, str, int | None]
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def check_audio(
     if all(isinstance(outcome, str) for outcome in outcomes):
         raise none_usable(name, str(outcomes[0]), len(outcomes))
 
-    sound, faults, clipped = [], {}, []
+    sound, faults, clipped, moved = [], {}, [], []
     for outcome, utterance in zip(outcomes, utterances, strict=True):
         if isinstance(outcome, str):
             faults[utterance.id] = outcome
@@ -66,6 +67,13 @@ def check_audio(
         sound.append(outcome)
         if _labelled_until(utterance) > outcome.seconds + 1e-6:
             clipped.append(utterance.id)
+        if outcome.channel and utterance.channel is None:
+            moved.append(f"{utterance.id} (channel {outcome.channel})")
+    if moved:
+        warn(
+            f"the speech of {len(moved)} {name} utterance(s) is not on channel 0, so the channel "
+            f"that has it is used: {some_of(moved, 3)}"
+        )
     if clipped:
         warn(
             f"clipped labels that end just after the audio in {len(clipped)} utterance(s): "
@@ -125,12 +133,12 @@ def _inspect_all(
 
 
 def _opened(channel: Channel, batch: Sequence[Utterance]) -> list[_Measure | str]:
-    return [_or_fault(lambda one: (*length_of(one, channel), ""), one) for one in batch]
+    return [_measured(channel, False, one) for one in batch]
 
 
 def _hashed(channel: Channel, cache: Cache, batch: Sequence[Utterance]) -> list[_Measure | str]:
     """Check and hash the audio. An unchanged file is not read again, unless it had a fault."""
-    measure = partial(_or_fault, partial(audio_digest, channel=channel))
+    measure = partial(_measured, channel, True)
     fresh: dict[int, _Measure | str] = {}
 
     def sound() -> list[_Measure | None]:
@@ -144,9 +152,11 @@ def _hashed(channel: Channel, cache: Cache, batch: Sequence[Utterance]) -> list[
     return [known[n] or fresh.get(n) or measure(one) for n, one in enumerate(batch)]
 
 
-def _or_fault(measure: Callable[[Utterance], _Measure], utterance: Utterance) -> _Measure | str:
+def _measured(channel: Channel, hashed: bool, utterance: Utterance) -> _Measure | str:
     try:
-        return measure(utterance)
+        utterance = on_speech_channel(utterance, channel)
+        found = audio_digest(utterance, channel) if hashed else (*length_of(utterance, channel), "")
+        return *found, utterance.channel
     except AudioError as error:
         return str(error)
 
@@ -163,7 +173,12 @@ def _inspect(
 
 
 def _checked(
-    utterance: Utterance, shortest: float, count: int, rate: float, samples: str
+    utterance: Utterance,
+    shortest: float,
+    count: int,
+    rate: float,
+    samples: str,
+    channel: int | None,
 ) -> CheckedUtterance | str:
     if (seconds := count / rate) < shortest - 1e-9:
         return f"{utterance.audio}: {utterance.id} is shorter than one frame"
@@ -174,7 +189,7 @@ def _checked(
         )
     # From here on, only the training set gets its transcripts back.
     bare = replace(utterance, text=None, phones=None, segments=None, words=None)
-    bare = replace(bare, audio=utterance.audio.absolute())
+    bare = replace(bare, audio=utterance.audio.absolute(), channel=channel)
     place = {field.name: getattr(bare, field.name) for field in fields(Utterance)}
     key = digest(utterance.id, utterance.speaker, samples, rate)
     return CheckedUtterance(**place, samples=samples, key=key, seconds=seconds, rate=rate)

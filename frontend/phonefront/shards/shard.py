@@ -123,7 +123,7 @@ class Shard:
             self.identity(utterance)[0],
             notes={} if notes is None else notes,
             other_speech=partial(self._other_speech, utterance.speaker),
-            channel=self.channel,
+            channel=0 if self.channel == "auto" else self.channel,
         )
         effects = self.copy.effects if self.copy else ()
         return with_effects(effects, audio_of(utterance, self.channel), context)

@@ -128,7 +128,9 @@ class Lhotse(BuiltInReader):
             channels if isinstance(channels, list) else [channels],
             self.settings.channel,
         )
-        if len(channels) > 1 and wanted != "mean":
+        if wanted == "auto" and not any({*channels} == {*one["channels"]} for one in sources):
+            wanted = 0  # the channel with the speech is sought only within one whole file
+        if len(channels) > 1 and isinstance(wanted, int):
             if wanted >= len(channels):
                 raise ValueError(
                     f"it has {len(channels)} channels, so no channel {wanted} (from 0)"
