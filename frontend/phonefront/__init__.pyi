@@ -15,6 +15,7 @@ from .audio.sounds import Sounds
 from .contracts.corpus import CorpusReader, Phone, Segment, Utterance
 from .contracts.data import Dataset, Example, seeded
 from .contracts.effects import Effect
+from .contracts.excerpt import Excerpt
 from .contracts.frames import Frames, Layout
 from .contracts.labels import GARBAGE, SILENCE, Alignment, Classes, HmmSet, Transcript
 from .contracts.options import option
@@ -71,6 +72,7 @@ __all__ = [
     "Effect",
     "Errors",
     "Example",
+    "Excerpt",
     "Extractor",
     "FeatureStream",
     "FittedFrontend",

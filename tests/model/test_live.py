@@ -61,7 +61,7 @@ def test_memory_stays_flat(online_model, speech):
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(used[15:]) < max(used[:15]) + 20_000
-    assert stream._decoding._search._recorded <= 1 << 17
+    assert stream._stream._decoding._search._recorded <= 1 << 17
 
 
 def test_a_model_that_cannot_stream_says_why_and_what_to_use(toy_run, speech):

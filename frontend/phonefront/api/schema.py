@@ -19,6 +19,7 @@ _SECTIONS: dict[str, type[Options]] = {
     "decoder": DecoderOptions,
 }
 _KEYS = {
+    "format_version": "A run writes it in its `recipe.yaml`, so that later releases can read that.",
     "description": "One line, which `phonefront recipes` shows.",
     "extends": "A recipe to start from, by name or path.",
     "plugins": "Python files to run as plugins.",
@@ -82,6 +83,7 @@ def recipe_schema() -> Json:
     values = {
         "description": {"type": "string"},
         "extends": {"type": "string"},
+        "format_version": {"type": "integer"},
         "fallback": {"type": "string"},
         "plugins": one_or_many({"type": "string"}),
         "labels_from": {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]},

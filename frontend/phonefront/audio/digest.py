@@ -4,19 +4,24 @@ import hashlib
 import time
 from contextlib import suppress
 
-from phonefront.audio.reading import Channel, blocks_of
+from phonefront.audio.digital_silence import sound_in
+from phonefront.audio.reading import Audio, Channel, blocks_of
 from phonefront.contracts.corpus import Utterance
+from phonefront.contracts.excerpt import Excerpt
 
 _SETTLED = 2.0  # seconds; the coarsest clock of a file system
 
 
-def audio_digest(utterance: Utterance, channel: Channel) -> tuple[int, float, str]:
-    """Return an utterance's number of samples, their rate, and a digest of them."""
-    hashed, count = hashlib.sha256(), 0
-    for block in blocks_of(utterance, channel):
+def audio_digest(utterance: Utterance, channel: Channel) -> tuple[str, Excerpt]:
+    """Read an utterance once, and return a digest of its samples and the part that has sound."""
+    hashed = hashlib.sha256()
+
+    def noted(block: Audio) -> Audio:
         hashed.update(block.samples.data)
-        count += len(block.samples)
-    return count, block.rate, hashed.hexdigest()
+        return block
+
+    sound = sound_in(utterance.id, map(noted, blocks_of(utterance, channel)))
+    return hashed.hexdigest(), sound
 
 
 def audio_stamp(utterance: Utterance) -> str | None:

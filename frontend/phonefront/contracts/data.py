@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Classes, HmmSet, Transcript
 from phonefront.errors import PhonefrontError, some_of, warn
@@ -42,6 +43,7 @@ class Example:
     alignment: Alignment | None = None
     copy: str = ""
     _listen: Callable[[float], np.ndarray] | None = None
+    _excerpt: Excerpt | None = None
 
     def samples(self, rate: float) -> np.ndarray | None:
         """Read the utterance's audio, for a step that needs more than its frames.
@@ -189,7 +191,7 @@ class Dataset(ABC):
         if not count:
             raise PhonefrontError("the frontend gives no frames for any training utterance")
         mean, square = total / count, squares / count
-        constant = square - mean * mean <= 1e-10 * square + 1e-20
+        constant = square - mean * mean <= 1e-10 * square
         if constant.any():
             names = some_of(np.array(self.layout.names)[constant])
             warn(f"these columns are constant in the training set: {names}")

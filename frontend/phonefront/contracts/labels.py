@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from phonefront.contracts.excerpt import Excerpt
 from phonefront.errors import some_of, warn
 
 SILENCE = "<sil>"
@@ -45,6 +46,16 @@ class Transcript:
     def phones(self) -> list[int]:
         """Every word's first pronunciation, with no added silence."""
         return [phone for word in self.words for phone in word[0]]
+
+    def heard_in(self, excerpt: Excerpt) -> "Transcript":
+        """Return the transcript with its `spans` in the times of an excerpt.
+
+        Args:
+            excerpt: The part of the utterance that is heard.
+        """
+        if not self.spans:
+            return self
+        return replace(self, spans=tuple(map(tuple, excerpt.heard_times(self.spans).tolist())))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +97,17 @@ class Alignment:
             factor: What every time is multiplied by.
         """
         return replace(self, starts=self.starts * factor, end=self.end * factor)
+
+    def heard_in(self, excerpt: Excerpt) -> "Alignment | None":
+        """Return the alignment in the times of an excerpt; None if no phone is heard in it.
+
+        Args:
+            excerpt: The part of the utterance that is heard.
+        """
+        starts, ends = excerpt.heard_times(self.starts), excerpt.heard_times(self.ends)
+        if not (kept := ends > starts[:, 0]).any():
+            return None
+        return Alignment(self.phones[kept], starts[kept], float(ends[-1]), self.words[kept])
 
     def contexts(self, times: np.ndarray, positions: int) -> tuple[np.ndarray, ...]:
         """Look up the triphone and the HMM position at some times.

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from phonefront.contracts.data import Dataset, Example
+from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Layout, audio_layout
 from phonefront.contracts.labels import HmmSet
 from phonefront.contracts.options import Options, option
@@ -40,6 +41,7 @@ class Context:
         other_speech: For an effect that asks for it: given a generator and a rate in Hz, it returns
             the samples of an utterance by another speaker of the same set.
         channel: For an effect, the recipe's `audio.channel`, or 0 if that is "auto".
+        excerpt: For an extractor, the part of the utterance that it is given; None means all of it.
     """
 
     utterance: str = ""
@@ -47,6 +49,7 @@ class Context:
     notes: dict[str, float] = field(default_factory=dict)
     other_speech: Callable[[np.random.Generator, int], np.ndarray] | None = None
     channel: int | Literal["mean"] = 0
+    excerpt: Excerpt | None = None
 
 
 class _Declared(Options):

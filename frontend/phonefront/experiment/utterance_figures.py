@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import soundfile
@@ -81,7 +80,7 @@ def _figure(
     whole, found = shard.stretch * utterance.seconds, decoded.found[utterance.id]
     seconds, rate = min(whole, longest), decoded.scored.by_utterance[utterance.id].per
     # An effect may depend on the whole utterance, as the SNR does.
-    read = utterance if shard.copy else replace(utterance, end=utterance.start + seconds)
+    read = utterance if shard.copy else utterance.part(0, seconds)
     samples = shard.heard(read).resampled(_RATE)[: round(seconds * _RATE)]
     shown = example.layout.times(len(example.values)) < seconds
     part = f"; its first {seconds:g} s" * (seconds < whole)

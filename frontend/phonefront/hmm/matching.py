@@ -21,12 +21,11 @@ Span = tuple[float, float]
 _STEP_SECONDS = 0.03
 _WORST = -4.0  # nats, for a frame's phone beside its likeliest
 _SHARE_OF_CHANCE = 0.4  # a gap scores this much of what a phone at random would lose
-_ENTRY, _SKIP, _BEAM = 25.0, 0.03, 800.0  # nats: for a gap, for each state passed over; the beam
+_ENTRY, _SKIP = 25.0, 0.03  # nats: for a gap, and for each state that is passed over
 _PAUSE_FACTOR = 3
 _BLOCK = 512  # steps between those whose scores are kept, from which the path is found again
 _SHORTEST_GAP, _LONG_TAG = 0.5, 1.0  # seconds
 _FEW_PHONES, _FEW_SECONDS = 10, 1.5
-_PIECE, _PAUSE = 20.0, 0.3  # seconds: after so long, so long a pause may end a piece
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,20 @@ class Match:
     untranscribed: list[Span]
 
 
-def match(posteriors: Iterable[np.ndarray], layout: Layout, least: int, said: Transcript) -> Match:
-    """A phone takes at `least` so many frames. A transcript that fits nowhere is left whole."""
+def match(
+    posteriors: Iterable[np.ndarray],
+    layout: Layout,
+    least: int,
+    said: Transcript,
+    beam: float = 800.0,
+    piece: float = 20.0,
+    pause: float = 0.3,
+) -> Match:
+    """Find the words of a transcript. One that fits nowhere is left whole, without spans.
+
+    A phone takes at `least` so many frames, and the `beam` is in nats. A span that has lasted
+    `piece` seconds ends at the next pause that lasts `pause` seconds.
+    """
     count, size = len(said.words), max(round(_STEP_SECONDS * layout.rate), least)
     whole = Match(said, np.arange(count), [])
     if said.spans or not count:
@@ -47,7 +58,7 @@ def match(posteriors: Iterable[np.ndarray], layout: Layout, least: int, said: Tr
     scores = _scores(posteriors, size, said.phones)
     states = [[0, -1, *(word[0] or (0,))] for word in said.words] + [[0, -1]]  # -1: the gap's score
     firsts = np.cumsum([0, *map(len, states)])
-    path = _best_path(scores, np.concatenate(states) % scores.shape[1], firsts)
+    path = _best_path(scores, np.concatenate(states) % scores.shape[1], firsts, beam)
     word = np.searchsorted(firsts, path, side="right") - 1
     place, sounds = path - firsts[word], scores[:, 0] < 0
     spoken = np.bincount(word[place > 1], minlength=count)
@@ -74,7 +85,7 @@ def match(posteriors: Iterable[np.ndarray], layout: Layout, least: int, said: Tr
             spoken[first:last], in_gap, in_word = 1, in_gap & ~own, in_word | own
     gaps = [_trimmed(sounds, *run) for run in _runs(in_gap)]
     gaps = [(first, last) for first, last in gaps if (last - first) * step >= _SHORTEST_GAP]
-    cuts = [*gaps, *_runs(in_tag), *_pauses(place == 0, step)]
+    cuts = [*gaps, *_runs(in_tag), *_pauses(place == 0, piece / step, pause / step)]
     kept = np.flatnonzero((spoken > 0) & ~tagged)
     spans = []
     if cuts:
@@ -113,19 +124,19 @@ def _trimmed(sounds: np.ndarray, first: int, last: int) -> tuple[int, int]:
     return (int(heard[0]), int(heard[-1]) + 1) if len(heard) else (first, first)
 
 
-def _pauses(silent: np.ndarray, step: float) -> list[tuple[int, int]]:
+def _pauses(silent: np.ndarray, piece: float, pause: float) -> list[tuple[int, int]]:
     """Choose places to cut a long recording at, so that the exact search cannot stray."""
     cuts, last_cut = [], 0
     for first, last in _runs(silent):
-        if (last - first) * step >= _PAUSE and (first - last_cut) * step > _PIECE < (
-            len(silent) - last
-        ) * step:
+        if last - first >= pause and min(first - last_cut, len(silent) - last) > piece:
             last_cut = (first + last) // 2
             cuts.append((last_cut, last_cut))
     return cuts
 
 
-def _best_path(scores: np.ndarray, columns: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+def _best_path(
+    scores: np.ndarray, columns: np.ndarray, firsts: np.ndarray, beam: float
+) -> np.ndarray:
     """Return the state at each step. To save memory, each block is searched again, last first."""
     totals, words = np.full(len(columns), -np.inf, np.float32), len(firsts) - 1
     totals[0], low, high, saved = 0, 0, 1, []
@@ -133,7 +144,7 @@ def _best_path(scores: np.ndarray, columns: np.ndarray, firsts: np.ndarray) -> n
     for start in starts:
         saved.append((low, totals[firsts[low] : firsts[high]].copy()))
         block = scores[start : start + _BLOCK]
-        low, high = _advance(block, columns, firsts, totals, low, high, words, unused, 0, _BEAM)
+        low, high = _advance(block, columns, firsts, totals, low, high, words, unused, 0, beam)
 
     # The text may go on after the audio; that costs what it would to pass over it.
     endings = totals - _ENTRY

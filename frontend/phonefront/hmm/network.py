@@ -45,6 +45,10 @@ class Network:
     def columns(self) -> int:
         return int(self.arcs.column.max()) + 1
 
+    def with_transition_weight(self, weight: float) -> "Network":
+        stay, leave = self.arcs.stay * np.float32(weight), self.arcs.leave * np.float32(weight)
+        return replace(self, arcs=self.arcs._replace(stay=stay, leave=leave))
+
     def with_silence_boost(self, boost: float) -> "Network":
         """Return the network in which each frame of silence scores so much more."""
         arcs, extra = self.arcs, np.float32(boost) * (self.phone == 0)

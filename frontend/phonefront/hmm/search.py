@@ -34,10 +34,19 @@ _DECIDE_EVERY = 25
 
 @dataclass(frozen=True)
 class Weights:
-    """A path scores acoustics + transitions + lm_weight × (graph weights − penalty × units)."""
+    """How the parts of a path's score are weighed against its acoustic scores.
+
+    It is acoustics + transition_weight × transitions + lm_weight × (graph − penalty × units).
+    """
 
     lm_weight: float = 1.0
     insertion_penalty: float = 0.0
+    transition_weight: float = 1.0
+
+    @classmethod
+    def balanced(cls, lm_weight: float, insertion_penalty: float) -> "Weights":
+        """Let transitions weigh no more than the graph, or they would drown out faint scores."""
+        return cls(lm_weight, insertion_penalty, min(lm_weight, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +74,8 @@ class Search:
         max_active: int = 2**31,
         max_delay: int | None = None,
     ) -> None:
+        if weights.transition_weight != 1:
+            network = network.with_transition_weight(weights.transition_weight)
         self._network, self._max_delay = network, max_delay
         scale = float(weights.lm_weight)
         self._settings = (scale, scale * weights.insertion_penalty, scale * beam, max_active)

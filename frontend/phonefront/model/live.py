@@ -1,5 +1,6 @@
 """A model for arrays of samples, whole or in chunks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -7,8 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phonefront.audio.reading import Channel
+from phonefront.audio.arrays import ArrayReader
+from phonefront.audio.digital_silence import SoundFinder
+from phonefront.audio.reading import FULL_SCALE, Channel
 from phonefront.contracts.corpus import Phone, Utterance
+from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Frames
 from phonefront.contracts.labels import SILENCE
 from phonefront.errors import PhonefrontError
@@ -18,12 +22,15 @@ from phonefront.lexicon.phones import PhoneRules
 from phonefront.model.aligning import Aligned, Speller, warn_of_misfits
 from phonefront.model.posteriors import phone_posteriors
 from phonefront.model.recognizer import Recognizer
+from phonefront.model.recorded_times import recorded_phones, recorded_posteriors
 from phonefront.model.sample_frontend import FeatureStream, SampleFrontend
 from phonefront.pipeline.chain import Chain
 from phonefront.recipe.sections import CorpusOptions
 
 if TYPE_CHECKING:
     from phonefront.model.scikit import FittedFrontend
+
+_END_OF_UTTERANCE = 1.0  # seconds of digital silence
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,8 @@ class Update:
 class PhoneStream:
     """Turns chunks of samples into phones, in constant memory. Get one from `Model.stream`.
 
-    The final phones are those that the whole audio would give at once.
+    The final phones are those that the whole audio would give at once, unless it holds a second of
+    digital silence. That ends an utterance, and the next sound begins a new one.
 
     Args:
         features: The stream of the model's frontend.
@@ -68,6 +76,44 @@ class PhoneStream:
     def flush(self) -> Update:
         """Return all the phones that are left, as final ones, and end the audio."""
         return Update(self._decoding.push(self._features.flush()) + self._decoding.flush(), [])
+
+
+class _SkippingStream(PhoneStream):
+    """Gives a plain stream the sound alone, and puts its phones back at their true times.
+
+    No frames come during digital silence, so the last phones before it would wait for the next
+    sound. A long silence therefore ends the plain stream.
+    """
+
+    def __init__(self, plain: Callable[[], PhoneStream], reader: ArrayReader, rate: float) -> None:
+        self._plain, self._reader, self._rate = plain, reader, rate
+        self._stream, self._finder, self._partial = plain(), SoundFinder(rate), list[Phone]()
+        self._heard = list[tuple[int, int]]()  # the samples that this plain stream has had
+
+    def push(self, samples: np.ndarray) -> Update:
+        final = []
+        for start, sound in self._finder.push(self._reader.read(samples)):
+            final += self._end_if_silent_until(start)
+            goes_on = self._heard and self._heard[-1][1] == start
+            self._heard.append((self._heard.pop()[0] if goes_on else start, start + len(sound)))
+            final += self._taken(self._stream.push(sound / np.float32(FULL_SCALE)))
+        final += self._end_if_silent_until(self._finder.seen)
+        return Update(final, list(self._partial))
+
+    def flush(self) -> Update:
+        return Update(self._taken(self._stream.flush()), [])
+
+    def _end_if_silent_until(self, sample: int) -> list[Phone]:
+        if not self._heard or sample - self._heard[-1][1] < _END_OF_UTTERANCE * self._rate:
+            return []
+        final = self.flush().final
+        self._stream, self._heard = self._plain(), []
+        return final
+
+    def _taken(self, update: Update) -> list[Phone]:
+        excerpt = Excerpt("", self._rate, self._finder.seen, tuple(self._heard))
+        self._partial = recorded_phones(update.partial, excerpt)
+        return recorded_phones(update.final, excerpt)
 
 
 class Model:
@@ -137,10 +183,12 @@ class Model:
             Frames with a column for `SILENCE` and one for each of the `phones`. Each row sums to 1.
         """
         recognizer, names = self._recognizer, (SILENCE, *self.phones)
-        (example,) = recognizer.features([self._input._recording(samples, sample_rate)])
+        (recording,) = recognizer.as_heard([self._input._recording(samples, sample_rate)])
+        (example,) = recognizer.features([recording])
         pooling = np.eye(len(names))[[names.index(name or SILENCE) for name in recognizer.spelling]]
         values = [block @ pooling for block in phone_posteriors(recognizer.classifier, example)]
-        return Frames(np.concatenate(values, dtype=np.float32), example.layout.renamed(names))
+        frames = Frames(np.concatenate(values, dtype=np.float32), example.layout.renamed(names))
+        return recorded_posteriors(frames, recording.excerpt) if recording.excerpt else frames
 
     def align(
         self, samples: np.ndarray, sample_rate: float, text: str, lexicon: PathLike | None = None
@@ -178,6 +226,11 @@ class Model:
         Chain(
             (*self._recognizer.frontend.chain.nodes, self._recognizer.classifier)
         ).require_online()
-        return PhoneStream(
-            self._input.stream(sample_rate), self._of_words if words else self._recognizer
-        )
+        recognizer = self._of_words if words else self._recognizer
+
+        def plain() -> PhoneStream:
+            return PhoneStream(self._input.stream(sample_rate), recognizer)
+
+        if not recognizer.skips_digital_silence:
+            return plain()
+        return _SkippingStream(plain, ArrayReader(self._channel, sample_rate), sample_rate)

@@ -25,9 +25,9 @@ from phonefront.recipe.sections import AudioOptions, DecoderOptions
 from phonefront.registry import BUILT_IN, DISTRIBUTION, registry
 from phonefront.storage import archive
 from phonefront.storage.step_keys import code_of
+from phonefront.upgrade import MODEL_VERSION, upgrade_model
 
 FORMAT = "phonefront-model"
-FORMAT_VERSION = 2  # a model that needs nothing of it is written as 1, for older readers
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def is_model_file(path: Path) -> bool:
 def save_model(path: Path, model: StoredModel) -> None:
     tree = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION if _is_of_version_2(model.recognizer) else 1,
+        "format_version": MODEL_VERSION,
         "phonefront": phonefront.__version__,
         "audio": model.audio.model_dump(),
         "phone_rules": vars(model.rules),
@@ -58,26 +58,19 @@ def save_model(path: Path, model: StoredModel) -> None:
     archive.save(path, tree, compress=True)
 
 
-def _is_of_version_2(recognizer: Recognizer) -> bool:
-    """Whether it has something that a reader of version 1 would pass over, or not know."""
-    frontend = recognizer.frontend
-    newer = frontend.effects or recognizer.sharpens or recognizer.silence_boost
-    in_first_pass = frontend.first_pass and _is_of_version_2(frontend.first_pass)
-    return bool(newer or in_first_pass) or recognizer.calibration is not None
-
-
 def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
-    first_pass, effects = recognizer.frontend.first_pass, recognizer.frontend.effects
+    first_pass = recognizer.frontend.first_pass
     return {
-        **({"effects": [_node_tree(effect) for effect in effects]} if effects else {}),
+        "effects": [_node_tree(effect) for effect in recognizer.frontend.effects],
         "frontend": [_node_tree(node) for node in recognizer.frontend.chain.nodes],
         "classifier": _node_tree(recognizer.classifier),
         "lm": recognizer.lm.arrays,
         "spelling": recognizer.spelling,
         "decoder": recognizer.settings,
-        **({"words": recognizer.words.tree} if recognizer.words else {}),
-        **({} if recognizer.calibration is None else {"calibration": recognizer.calibration}),
-        **({"sharpens": True} if recognizer.sharpens else {}),
+        "words": recognizer.words and recognizer.words.tree,
+        "calibration": recognizer.calibration,
+        "sharpens": recognizer.sharpens,
+        "skips_digital_silence": recognizer.skips_digital_silence,
         "first_pass": first_pass and _recognizer_tree(first_pass),
     }
 
@@ -85,12 +78,11 @@ def _recognizer_tree(recognizer: Recognizer) -> dict[str, Any]:
 def _node_tree(node: Node) -> dict[str, Any]:
     if isinstance(node, Concat):
         return {"concat": [[_node_tree(n) for n in branch.nodes] for branch in node.branches]}
-    inner = [_origin(step) for step in _within(node)[1:]]
     return {
         **_origin(node),
         "options": node.model_dump(mode="json"),
         "learned": node.carried() if node.learns_from() == "nothing" else node.learned,
-        **({"inner": inner} if inner else {}),
+        "inner": [_origin(step) for step in _within(node)[1:]],
     }
 
 
@@ -114,12 +106,13 @@ def read_model(path: Path) -> StoredModel:
     note_input(path, *registry().sources())
     try:
         tree = archive.load(path, _in_known_format)
+        upgrade_model(tree)
         return StoredModel(
             _recognizer(tree["recognizer"]),
             AudioOptions(**tree["audio"]),
             PhoneRules(**tree["phone_rules"]),
             tree["lexicon"] and Lexicon(name=f"the lexicon of {path}", **tree["lexicon"]),
-            tree.get("learnt_from"),
+            tree["learnt_from"],
         )
     except PhonefrontError as error:
         raise PhonefrontError(f"{path}: {error}") from None
@@ -137,10 +130,10 @@ def read_model(path: Path) -> StoredModel:
 def _in_known_format(document: Any) -> Any:
     if document["format"] != FORMAT:
         raise ValueError(f"its format is {document['format']!r}")
-    if document["format_version"] > FORMAT_VERSION:
+    if document["format_version"] > MODEL_VERSION:
         raise PhonefrontError(
             f"its format is version {document['format_version']}, and this Phonefront reads up to "
-            f"version {FORMAT_VERSION}; upgrade to Phonefront {document['phonefront']} or later"
+            f"version {MODEL_VERSION}; upgrade to Phonefront {document['phonefront']} or later"
         )
     return document
 
@@ -151,11 +144,12 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
     if not isinstance(classifier, Classifier):
         raise TypeError(f"{classifier.name} is no classifier")
     settings, phones = dict(tree["decoder"]), len(classifier.hmms.phones)
-    DecoderOptions(**{**settings, "lm_weight": "auto", "insertion_penalty": "auto"})
+    weights = Weights(*(float(settings.pop(key)) for key in vars(Weights())))
+    DecoderOptions(**settings)
     lm = NGram.from_arrays(phones, tree["lm"])
     if len(tree["spelling"]) != phones or tree["lm"]["grams"].max() > lm.tokens[-1]:
         raise ValueError("its parts disagree on the number of phones")
-    effects = [_step(one, chain.source) for one in tree.get("effects", ())]
+    effects = [_step(one, chain.source) for one in tree["effects"]]
     if not all(isinstance(effect, Effect) for effect in effects):
         raise TypeError("one of its effects is another kind of step")
     first_pass = tree["first_pass"] and _recognizer(tree["first_pass"])
@@ -164,11 +158,12 @@ def _recognizer(tree: dict[str, Any]) -> Recognizer:
         classifier,
         lm,
         tuple(tree["spelling"]),
-        Weights(settings.pop("lm_weight"), settings.pop("insertion_penalty")),
+        weights,
         **settings,
-        words=WordModel.from_tree(tree["words"], phones) if "words" in tree else None,
-        calibration=tree.get("calibration"),
-        sharpens=bool(tree.get("sharpens")),
+        words=tree["words"] and WordModel.from_tree(tree["words"], phones),
+        calibration=tree["calibration"],
+        sharpens=bool(tree["sharpens"]),
+        skips_digital_silence=bool(tree["skips_digital_silence"]),
     )
 
 
@@ -213,7 +208,7 @@ def _with_built_ins(options: Any, names: set[str]) -> Any:
 
 
 def _step(tree: dict[str, Any], source: Layout | None) -> Step:
-    name, origins = tree["step"], [tree, *tree.get("inner", ())]
+    name, origins = tree["step"], [tree, *tree["inner"]]
     outer, *inner = map(_trained_with, origins)
     built_in = {one.removeprefix(BUILT_IN) for one in inner} - set(inner)
     kind = registry().step(outer)

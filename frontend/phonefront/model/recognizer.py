@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from phonefront.audio.digital_silence import ExcerptAudio, sound_in
 from phonefront.audio.reading import Audio, AudioFile
 from phonefront.contracts.corpus import Phone
 from phonefront.contracts.data import Example
 from phonefront.contracts.effects import Effect
+from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
 from phonefront.contracts.steps import Classifier, Context
@@ -26,6 +28,7 @@ from phonefront.hmm.search import Weights
 from phonefront.model import edges
 from phonefront.model.networks import network_for, word_network_for
 from phonefront.model.posteriors import Fitted, align_with_fits
+from phonefront.model.recorded_times import recorded_alignment, recorded_phones
 from phonefront.model.words import WordModel
 from phonefront.pipeline.chain import PIECE_SECONDS, Chain
 from phonefront.pipeline.effects import AffectedAudio
@@ -36,12 +39,19 @@ from phonefront.storage.step_keys import node_key
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """An utterance's audio, in memory or in its file."""
+    """An utterance's audio, in memory or in its file. It may be only an `excerpt`."""
 
     id: str
     speaker: str
-    audio: Audio | AudioFile | AffectedAudio
+    audio: Audio | AudioFile | ExcerptAudio | AffectedAudio
     transcript: Transcript | None = None
+    excerpt: Excerpt | None = None
+
+    def without_digital_silence(self) -> "Recording":
+        assert isinstance(self.audio, Audio | AudioFile)
+        excerpt = sound_in(self.id, self.audio.blocks())
+        said = self.transcript and self.transcript.heard_in(excerpt)
+        return Recording(self.id, self.speaker, ExcerptAudio(self.audio, excerpt), said, excerpt)
 
     def after(self, effects: Sequence[Effect]) -> "Recording":
         if not effects:
@@ -54,14 +64,16 @@ class Recording:
         return self.with_frames(samples, source)
 
     def with_frames(self, values: np.ndarray, layout: Layout) -> Example:
-        return Example(self.id, self.speaker, values, layout, self.transcript)
+        return Example(
+            self.id, self.speaker, values, layout, self.transcript, _excerpt=self.excerpt
+        )
 
     def through(self, chain: Chain) -> Iterator[np.ndarray]:
         """Yield the recording's frames piece by piece, through a chain that does not adapt."""
         if self.audio.seconds <= PIECE_SECONDS:
             yield chain.process([self.example(chain.source)])[0].values
             return
-        stream = chain.open(Context(self.id))
+        stream = chain.open(Context(self.id, excerpt=self.excerpt))
         with out_of_memory_in("the frontend"):
             yield from map(stream.push, self.audio.pieces(chain.source.rate))
             yield stream.flush()
@@ -146,6 +158,7 @@ class Recognizer:
     words: WordModel | None = None
     calibration: np.ndarray | None = None  # the weights of `hmm.confidence`
     sharpens: bool = False  # whether `align_with_fits` moves boundaries by `model.edges`
+    skips_digital_silence: bool = True  # as it did in training
     by_word: bool = False  # whether it gives words; it still adapts to a speaker by phones
 
     def of_words(self) -> "Recognizer":
@@ -159,8 +172,8 @@ class Recognizer:
     @property
     def settings(self) -> dict[str, Any]:
         pruning = {"beam": self.beam, "max_active": self.max_active, "max_delay": self.max_delay}
-        boost = {"silence_boost": self.silence_boost} if self.silence_boost else {}
-        return vars(self.weights) | pruning | boost | {"adaptation_passes": self.adaptation_passes}
+        others = {"silence_boost": self.silence_boost, "adaptation_passes": self.adaptation_passes}
+        return vars(self.weights) | pruning | others
 
     @cached_property
     def key(self) -> str:
@@ -200,6 +213,11 @@ class Recognizer:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.endswith("decoder")}
 
+    def as_heard(self, speaker: Speaker) -> Speaker:
+        """Return whole recordings as this recogniser hears them. A corpus's shards already are."""
+        skips = self.skips_digital_silence
+        return [one.without_digital_silence() if skips else one for one in speaker]
+
     def recognize(self, speaker: Speaker) -> list[Alignment]:
         return self._decode(self.features(speaker))
 
@@ -212,12 +230,14 @@ class Recognizer:
 
     def transcribe(self, speaker: Speaker) -> Iterator[list[Phone]]:
         """Recognise a speaker's utterances, and give the phones their names and confidences."""
+        speaker = self.as_heard(speaker)
         frames: Iterable[Iterable[np.ndarray]] = map(self.frontend.pieces, speaker)
         if self.frontend.chain.adapts:
             frames = ([example.values] for example in self.features(speaker))
         for recording, pieces in zip(speaker, frames, strict=True):
             decoding = self.decoding(recording.id)
-            yield [phone for piece in pieces for phone in decoding.push(piece)] + decoding.flush()
+            found = [phone for piece in pieces for phone in decoding.push(piece)] + decoding.flush()
+            yield recorded_phones(found, recording.excerpt) if recording.excerpt else found
 
     def features(self, speaker: Speaker) -> Sequence[Example]:
         labels, unadapted = self.frontend.first_labels(speaker), self.frontend.unadapted(speaker)
@@ -240,13 +260,18 @@ class Recognizer:
     def align_with_fits(self, speaker: Speaker) -> Iterator[Fitted | None]:
         scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
         power = 1 if self.calibration is None else _FIT_POWER
+        speaker = self.as_heard(speaker)
         with TemporaryDirectory(prefix="phonefront-") as folder:
             examples = self._guided_features(speaker, Path(folder))
             for recording, example in zip(speaker, examples, strict=True):
                 levels = (
                     edges.band_levels(recording.audio.pieces(edges.RATE)) if self.sharpens else None
                 )
-                yield align_with_fits(self.classifier, example, levels, scale, power, Path(folder))
+                found = align_with_fits(
+                    self.classifier, example, levels, scale, power, Path(folder)
+                )
+                excerpt = recording.excerpt
+                yield recorded_alignment(found, excerpt) if found and excerpt else found
 
     def _guided_features(self, speaker: Speaker, folder: Path | None = None) -> Iterable[Example]:
         frontend = self.frontend

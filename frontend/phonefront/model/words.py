@@ -40,5 +40,5 @@ class WordModel:
         sound = all(one and 0 <= min(one) <= max(one) < phones for word in spoken for one in word)
         if not (sound and len(spoken) == len(words) > tree["lm"]["grams"].max()):
             raise ValueError("its words, pronunciations and word n-gram disagree")
-        weights = Weights(float(tree["lm_weight"]), float(tree["insertion_penalty"]))
+        weights = Weights(*(float(tree[key]) for key in vars(Weights())))
         return cls(words, spoken, NGram.from_arrays(len(words), tree["lm"]), tree["beam"], weights)

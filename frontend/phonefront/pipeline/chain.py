@@ -209,7 +209,8 @@ def _run(step: Step, speaker: list[Example]) -> list[Example]:
         adaptation = dict(step.adapt(evidence))
     layout, results = step.layout(), []
     for example in speaker:
-        stream = open_guarded(step, Context(example.id, adaptation), layout)
+        context = Context(example.id, adaptation, excerpt=example._excerpt)
+        stream = open_guarded(step, context, layout)
         values = _in_pieces(stream, example.values, step.source.rate)
         results.append(replace(example, values=values, layout=layout))
     return results

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from phonefront.audio.digital_silence import ExcerptAudio
 from phonefront.audio.reading import FULL_SCALE, Audio, AudioFile, resampled_blocks
 from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import audio_layout
@@ -40,7 +41,7 @@ def with_effects(effects: Sequence[Effect], audio: Audio, context: Context) -> A
 class AffectedAudio:
     """Audio that goes through effects each time that it is read, so that none has to be kept."""
 
-    audio: Audio | AudioFile
+    audio: Audio | AudioFile | ExcerptAudio
     effects: Sequence[Effect]
     utterance: str
 

@@ -4,13 +4,14 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from phonefront.errors import PhonefrontError, suggest
+from phonefront.errors import PhonefrontError, named_in_errors, suggest
 from phonefront.files import read_text
 from phonefront.recipe.change import changed
 from phonefront.recipe.names import find_recipe, is_shipped
 from phonefront.recipe.places import step_of
-from phonefront.recipe.tree import MAX_CHARACTERS, Item, from_yaml
+from phonefront.recipe.tree import MAX_CHARACTERS, Item, from_python, from_yaml
 from phonefront.registry import registry
+from phonefront.upgrade import upgrade_recipe
 
 KEYS = (
     "description",
@@ -35,7 +36,20 @@ MAX_NESTING = 32
 
 
 def read_recipe(path: Path) -> Item:
-    return from_yaml(read_text(path, 4 * MAX_CHARACTERS + (1 << 20)), str(path), path.parent)
+    text = read_text(path, 4 * MAX_CHARACTERS + (1 << 20))
+    return _upgraded(from_yaml(text, str(path), path.parent))
+
+
+def _upgraded(recipe: Item) -> Item:
+    """Bring a stored recipe to today's form. The keys that do not change keep their lines."""
+    members = recipe.mapping("a recipe")
+    plain = {key: member.plain() for key, member in members.items()}
+    with named_in_errors(recipe.where):
+        upgrade_recipe(plain)
+    for key, value in plain.items():
+        if key not in members or members[key].plain() != value:
+            members[key] = from_python(value, members.get(key, recipe).where, recipe.folder)
+    return recipe.holding({key: members[key] for key in plain})
 
 
 class Resolver:
@@ -55,7 +69,8 @@ class Resolver:
         """The recipe with no `extends` or `change`, and with `labels_from` as a whole recipe."""
         if isinstance(recipe.value, str):
             return self._follow(recipe, within)
-        members = recipe.mapping("a recipe")
+        members = _upgraded(recipe).mapping("a recipe")
+        members.pop("format_version", None)
         for key, member in members.items():
             if key not in KEYS:
                 raise member.error(f"unknown key '{key}'; {suggest(key, KEYS)}")

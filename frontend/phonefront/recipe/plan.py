@@ -21,6 +21,7 @@ from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated, validated_step
 from phonefront.registry import registry
+from phonefront.upgrade import RECIPE_VERSION
 
 MAX_REPEATS = 100
 _READING_KEYS = ("encoding", "tier", "speaker_pattern", "unknown_words")
@@ -126,6 +127,7 @@ class Plan:
             "repeats": self.repeats if self.repeats > 1 else None,
         }
         whole = {
+            "format_version": RECIPE_VERSION if outermost else None,
             "description": self.description,
             "plugins": [str(path) for path in self.plugins],
             **(shared if outermost else {}),

@@ -8,6 +8,7 @@ from functools import partial
 from phonefront.audio.digest import audio_digest, audio_stamp
 from phonefront.audio.reading import AudioError, Channel, length_of, on_speech_channel
 from phonefront.contracts.corpus import Utterance
+from phonefront.contracts.excerpt import Excerpt
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.parallel.workers import Workers
 from phonefront.pipeline.chain import Chain
@@ -18,8 +19,9 @@ from phonefront.storage.keys import built_in_key, digest
 _BATCH = 32
 _LABEL_OVERSHOOT = 0.1
 
-# The number of samples, their rate, their digest if it was taken, and the channel that was read.
-_Measure = tuple[int, float, str, int | None]
+# The number of samples and their rate; their digest and their spans of sound, if they were read;
+# and the channel that has the speech.
+_Measure = tuple[int, float, str, Sequence[tuple[int, int]], int | None]
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class CheckedSet:
 
     @property
     def seconds(self) -> float:
-        return sum(shard.seconds for shard in self.shards)
+        """The length of the recordings, digital silence included."""
+        return sum(one.excerpt.whole_seconds for shard in self.shards for one in shard.utterances)
 
 
 def shortest_audio(frontend: Chain) -> float:
@@ -46,10 +49,12 @@ def check_audio(
     frontend: Chain,
     workers: Workers,
     hashed: bool = True,
+    skips_digital_silence: bool = True,
 ) -> CheckedSet:
     """Check that a set's audio can be used, and deal it into shards.
 
-    With `hashed`, all of it is read, for the cache's keys. Otherwise most files are only opened.
+    With `hashed`, all of it is read, for the cache's keys and to find its digital silence.
+    Otherwise most files are only opened.
     """
     with workers.progress.stage(f"check {name} audio"):
         outcomes = _inspect_all(utterances, channel, shortest_audio(frontend), workers, hashed)
@@ -64,8 +69,8 @@ def check_audio(
             faults[utterance.id] = outcome
             warn(f"skipped {outcome}")
             continue
-        sound.append(outcome)
-        if _labelled_until(utterance) > outcome.seconds + 1e-6:
+        sound.append(outcome if skips_digital_silence else _uncut(outcome))
+        if _labelled_until(utterance) > outcome.excerpt.whole_seconds + 1e-6:
             clipped.append(utterance.id)
         if outcome.channel and utterance.channel is None:
             moved.append(f"{utterance.id} (channel {outcome.channel})")
@@ -82,6 +87,11 @@ def check_audio(
     return CheckedSet(cut(sound, channel), faults)
 
 
+def _uncut(utterance: CheckedUtterance) -> CheckedUtterance:
+    whole = replace(utterance.excerpt, spans=((0, utterance.excerpt.length),))
+    return replace(utterance, excerpt=whole, key=digest(utterance.key, whole.spans))
+
+
 def none_usable(name: str, fault: str, count: int) -> PhonefrontError:
     others = f"\nNone of the {count} {name} utterances can be used."
     return PhonefrontError(fault + others * (count > 1))
@@ -95,8 +105,8 @@ def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool) 
     example = next(one for one in narrow if one.rate == usual)
     fits = of_recipe and 2 * len(narrow) > len(heard)
     warn(
-        f"{len(narrow)} of {len(heard)} utterance(s) are sampled below the frontend's {rate:g} Hz, "
-        f"so its upper bands are empty, as in {example.audio} ({usual:g} Hz)"
+        f"{len(narrow)} of {len(heard)} utterance(s) are sampled below {rate:g} Hz, "
+        f"so their upper bands are empty, as in {example.audio} ({usual:g} Hz)"
         + f"; to fit the recipe to them, add --set audio.sample_frequency={usual:g}"
         * fits
     )
@@ -155,8 +165,11 @@ def _hashed(channel: Channel, cache: Cache, batch: Sequence[Utterance]) -> list[
 def _measured(channel: Channel, hashed: bool, utterance: Utterance) -> _Measure | str:
     try:
         utterance = on_speech_channel(utterance, channel)
-        found = audio_digest(utterance, channel) if hashed else (*length_of(utterance, channel), "")
-        return *found, utterance.channel
+        if hashed:
+            samples, sound = audio_digest(utterance, channel)
+            return sound.length, sound.rate, samples, sound.spans, utterance.channel
+        count, rate = length_of(utterance, channel)
+        return count, rate, "", [(0, count)], utterance.channel
     except AudioError as error:
         return str(error)
 
@@ -178,6 +191,7 @@ def _checked(
     count: int,
     rate: float,
     samples: str,
+    spans: Sequence[tuple[int, int]],
     channel: int | None,
 ) -> CheckedUtterance | str:
     if (seconds := count / rate) < shortest - 1e-9:
@@ -192,7 +206,8 @@ def _checked(
     bare = replace(bare, audio=utterance.audio.absolute(), channel=channel)
     place = {field.name: getattr(bare, field.name) for field in fields(Utterance)}
     key = digest(utterance.id, utterance.speaker, samples, rate)
-    return CheckedUtterance(**place, samples=samples, key=key, seconds=seconds, rate=rate)
+    excerpt = Excerpt(utterance.id, rate, count, tuple((start, end) for start, end in spans))
+    return CheckedUtterance(**place, samples=samples, key=key, excerpt=excerpt)
 
 
 def _labelled_until(utterance: Utterance) -> float:

@@ -22,13 +22,13 @@ def copies(shards: Sequence[Shard], copy: Copy) -> list[Shard]:
     """Other speech comes from the same set, so that none passes from one set into another."""
     voices = []
     if any(effect.needs_other_speech() for effect in copy.effects):
-        heard = [one for shard in shards for one in shard.utterances]
+        heard = [one for shard in shards for one in shard.utterances if one.seconds]
         heard.sort(key=lambda one: seeded("voices", one.id).random())
         first_of_each = {one.speaker: one for one in reversed(heard)}
         if len(first_of_each) < 2:
             raise PhonefrontError(
                 f"{copy.where}: '{copy.name}' needs other speakers' speech, and the set of "
-                f"{heard[0].speaker} has no other speaker"
+                f"{shards[0].utterances[0].speaker} has no other speaker"
             )
         chosen = {one.id: one for one in (*first_of_each.values(), *heard[:_MOST_VOICES])}
         voices = [replace(one, transcript=None) for one in chosen.values()][:_MOST_VOICES]

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from phonefront.audio.reading import FULL_SCALE, Audio, AudioFile, Channel, audio_of
+from phonefront.audio.digital_silence import ExcerptAudio
+from phonefront.audio.reading import FULL_SCALE, Audio, AudioFile, Channel
 from phonefront.command_state import reset_between_commands
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import Example
+from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Transcript
 from phonefront.contracts.steps import Context
@@ -32,13 +34,35 @@ class CheckedUtterance(Utterance):
     """An utterance whose audio has been checked.
 
     In a corpus, `samples` is the digest of that audio, and `key` covers its id and speaker too.
+    `excerpt` is the part of it that is heard.
     """
 
     samples: str
     key: str
-    seconds: float
-    rate: float
+    excerpt: Excerpt
     transcript: Transcript | None = None
+
+    @property
+    def seconds(self) -> float:
+        return self.excerpt.seconds
+
+    @property
+    def rate(self) -> float:
+        return self.excerpt.rate
+
+    def part(self, start: float, end: float) -> "CheckedUtterance":
+        """Return what is heard of it between two times."""
+        excerpt = self.excerpt.part(start, end)
+        return replace(self, excerpt=excerpt, key=digest(self.key, excerpt.spans))
+
+    def heard(self, channel: Channel) -> ExcerptAudio:
+        """Return the excerpt's audio. If it is a small part of the whole, the rest is not read."""
+        excerpt, stretch, first = self.excerpt, self, 0
+        if 0 < 2 * excerpt.seconds < excerpt.whole_seconds:
+            origin, first = round(self.start * self.rate), excerpt.spans[0][0]
+            start, end = (origin + first) / self.rate, (origin + excerpt.spans[-1][1]) / self.rate
+            stretch = replace(self, start=start, end=end)
+        return ExcerptAudio(AudioFile(stretch, channel, self.seconds), excerpt, first)
 
 
 @dataclass(frozen=True)
@@ -104,7 +128,7 @@ class Shard:
         self, utterance: CheckedUtterance, notes: dict[str, float] | None = None
     ) -> Recording:
         audio = self.heard(utterance, notes)
-        return Recording(*self.identity(utterance), audio, self._said(utterance))
+        return Recording(*self.identity(utterance), audio, self._said(utterance), utterance.excerpt)
 
     def _said(self, utterance: CheckedUtterance) -> Transcript | None:
         return utterance.transcript if self.keeps_speech else Transcript(())
@@ -126,7 +150,7 @@ class Shard:
             channel=0 if self.channel == "auto" else self.channel,
         )
         effects = self.copy.effects if self.copy else ()
-        return with_effects(effects, audio_of(utterance, self.channel), context)
+        return with_effects(effects, utterance.heard(self.channel).whole(), context)
 
     def _other_speech(self, speaker: str, random: np.random.Generator, rate: int) -> np.ndarray:
         others = [one for one in self.voices if one.speaker != speaker]
@@ -140,11 +164,11 @@ class Shard:
         return notes
 
     def with_transcripts(self, transcripts: Mapping[str, Transcript]) -> "Shard":
-        speakers = tuple(
-            tuple(replace(one, transcript=transcripts.get(one.id)) for one in speaker)
-            for speaker in self.speakers
-        )
-        return replace(self, speakers=speakers)
+        def transcribed(one: CheckedUtterance) -> CheckedUtterance:
+            said = transcripts.get(one.id)
+            return replace(one, transcript=said and said.heard_in(one.excerpt))
+
+        return replace(self, speakers=tuple(tuple(map(transcribed, own)) for own in self.speakers))
 
 
 def _unpickled(pickled: bytes, copy: Copy | None) -> Shard:
@@ -153,8 +177,7 @@ def _unpickled(pickled: bytes, copy: Copy | None) -> Shard:
 
 @lru_cache(128)
 def _voice(utterance: CheckedUtterance, channel: Channel, rate: int) -> np.ndarray:
-    end = utterance.start + _VOICE_SECONDS if utterance.seconds > _VOICE_SECONDS else utterance.end
-    samples = audio_of(replace(utterance, end=end), channel).resampled(rate) / FULL_SCALE
+    samples = utterance.part(0, _VOICE_SECONDS).heard(channel).resampled(rate) / FULL_SCALE
     samples.flags.writeable = False
     return samples
 
@@ -189,7 +212,7 @@ def cut(utterances: list[CheckedUtterance], channel: Channel) -> list[Shard]:
 
 def _runs(lengths: Sequence[float], count: int) -> Iterator[slice]:
     """Cut a list into at most `count` consecutive parts of about equal total length."""
-    total, ends = sum(lengths), itertools.accumulate(lengths)
+    total, ends = sum(lengths) or 1, itertools.accumulate(lengths)
     places = [
         int((end - length / 2) * count / total) for end, length in zip(ends, lengths, strict=True)
     ]

@@ -4,13 +4,14 @@ import itertools
 
 import numpy as np
 
-from phonefront.errors import named_in_errors
+from phonefront.errors import PhonefrontError, named_in_errors
 from phonefront.hmm.arpa import read_arpa
 from phonefront.hmm.network import require_room_for
 from phonefront.machine import require_memory
 from phonefront.recipe.plan import Plan
 from phonefront.recipe.wiring import check_memory, unfitted_steps
 from phonefront.shards.copies import copies
+from phonefront.shards.shard import durations
 from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.vocabulary import word_model
 
@@ -30,10 +31,10 @@ def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
 
 def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:
     """Tied states are not counted yet, so each step is asked again just before it is fitted."""
-    shards = prepared.audio["train"].shards
-    seconds = prepared.audio["train"].seconds * (
-        1 + sum(copy.stretch * copy.share for copy in plan.augment)
-    )
+    shards = prepared.train
+    if not (seconds := sum(durations(shards))):
+        raise PhonefrontError(f"{plan.where}: the training set holds nothing but digital silence")
+    seconds *= 1 + sum(copy.stretch * copy.share for copy in plan.augment)
     shard = max(shard.seconds for shard in shards)
     speaker = max(sum(one.seconds for one in held) for shard in shards for held in shard.speakers)
     for step in unfitted_steps(plan):

@@ -30,7 +30,14 @@ def prepare_held_out(
     with gather_problems(), legacy_encoding(options.encoding), counting_unused():
         corpus = _read(model, path, options)
         audio = {
-            name: check_audio(name, [one.utterance for one in found], channel, chain, workers)
+            name: check_audio(
+                name,
+                [one.utterance for one in found],
+                channel,
+                chain,
+                workers,
+                skips_digital_silence=model.recognizer.skips_digital_silence,
+            )
             for name, found in corpus.sets.items()
         }
     warn_of_low_rates(audio.values(), chain.source.rate, of_recipe=False)

@@ -47,7 +47,8 @@ def _mergeable(plan: Plan) -> Iterator[Extractor]:
 
 def _shards(plan: Plan, prepared: PreparedCorpus, sets: Sequence[str]) -> Iterator[Shard]:
     for name in sets or prepared.audio:
-        yield from (originals := prepared.audio[name].shards)
+        originals = prepared.train if name == "train" else prepared.audio[name].shards
+        yield from originals
         for copy in plan.augment if name == "train" else plan.conditions:
             yield from copies(originals, copy)
 

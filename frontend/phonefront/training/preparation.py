@@ -1,6 +1,6 @@
 """A corpus made ready for training: its transcripts spelt, and its audio checked and sharded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 from phonefront.contracts.labels import GARBAGE, Alignment, HmmSet
@@ -16,11 +16,12 @@ from phonefront.shards.audio_check import (
     total_seconds,
     warn_of_low_rates,
 )
-from phonefront.shards.shard import Shard
+from phonefront.shards.shard import CheckedUtterance, Shard
 from phonefront.storage.keys import digest
 from phonefront.training.alignments import CachedAlignments
 from phonefront.training.corpus_reading import read_corpus
 from phonefront.training.leaks import warn_of_shared_audio
+from phonefront.training.long_recordings import in_pieces
 from phonefront.training.vocabulary import words_of
 
 
@@ -28,13 +29,15 @@ from phonefront.training.vocabulary import words_of
 class PreparedCorpus:
     """A corpus that has been read and checked.
 
-    `audio` has each set's shards, without transcripts.
+    `audio` has each set's shards, without transcripts. `train` has the training set's with
+    them, and with its long recordings in pieces.
     """
 
     corpus: Corpus
     audio: dict[str, CheckedSet]
     left_out_seconds: dict[str, float]
     workers: Workers
+    train: list[Shard] = field(default_factory=list)
 
     @cached_property
     def _number(self) -> dict[str, int]:
@@ -60,10 +63,6 @@ class PreparedCorpus:
         return {one.utterance.id: one for one in self.corpus.sets[name] if one.phones <= known}
 
     @cached_property
-    def train(self) -> list[Shard]:
-        return self.transcribed("train")
-
-    @cached_property
     def transcripts_key(self) -> str:
         return self.key_of_transcripts("train")
 
@@ -82,9 +81,13 @@ class PreparedCorpus:
             self.key_of_transcripts(name), repr([one.boundaries for one in spelled.values()])
         )
 
+        def alignment(heard: CheckedUtterance) -> Alignment | None:
+            said = spelled.get(heard.id)
+            whole = said.alignment(self._number, heard.excerpt.whole_seconds) if said else None
+            return whole and whole.heard_in(heard.excerpt)
+
         def alignments(shard: Shard) -> list[Alignment | None]:
-            pairs = ((spelled.get(one.id), one.seconds) for one in shard.utterances)
-            return [one.alignment(self._number, seconds) if one else None for one, seconds in pairs]
+            return list(map(alignment, shard.utterances))
 
         labels = CachedAlignments(self.workers.cache, key, self.monophones)
         for shard in self.audio[name].shards:
@@ -114,10 +117,14 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
             if utterances
         }
     warn_of_shared_audio(audio)
-    warn_of_low_rates(
-        audio.values(), frontend.source.rate, of_recipe=not plan.audio.sample_frequency
-    )
+    # A corpus that is narrow throughout does no better at its own rate: see docs/results.md.
+    rates = {one.rate for own in audio.values() for shard in own.shards for one in shard.utterances}
+    warn_of_low_rates(audio.values(), min(frontend.source.rate, max(rates)), of_recipe=False)
     lengths = {
         name: total_seconds(lost, channel, workers) for name, lost in corpus.left_out.items()
     }
-    return PreparedCorpus(corpus, audio, lengths, workers)
+    prepared = PreparedCorpus(corpus, audio, lengths, workers)
+    train = prepared.transcribed("train")
+    if corpus.kinds["train"] != "timed":
+        train = in_pieces(train, len(corpus.phones), workers)
+    return replace(prepared, train=train)

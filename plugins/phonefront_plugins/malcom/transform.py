@@ -26,12 +26,12 @@ class Malcom(MalcomLearning, Transform):
         return (self.block - self._margin - 1) / self.source.rate
 
     def fit(self, data: Dataset) -> Learned:
-        return {**self._judged(data, self._learn(data)), "fades": True}
+        return {**self._judged(data, self._learn(data)), "margin": 0}
 
     @property
     def _margin(self) -> int:
         """The frames at each end of a block that go unused, in a model that does not fade."""
-        return self.block // 4 if self.fitted and "fades" not in self.learned else 0
+        return self.learned["margin"] if self.fitted else 0
 
     def open(self, context: Context) -> Stream:
         return _PathStream(self, self._margin)

@@ -14,6 +14,7 @@ import numpy as np
 
 from phonefront import (
     Context,
+    Excerpt,
     Extractor,
     Layout,
     PhonefrontError,
@@ -92,7 +93,7 @@ class Precomputed(Extractor):
         return float("inf")
 
     def open(self, context: Context) -> Stream:
-        return _LookUp(self, context.utterance)
+        return _LookUp(self, context)
 
     def _frames(self, utterance: str, seconds: float) -> np.ndarray:
         if utterance not in self._places:
@@ -111,12 +112,12 @@ class Precomputed(Extractor):
                 f"{place[0]}: '{utterance}' has {len(matrix)} frames for {seconds:.2f} s of audio; "
                 f"set the option rate, which is {layout.rate:g}"
             )
-        return np.array(matrix, np.float32, order="C")
+        return matrix
 
 
 class _LookUp(Stream):
-    def __init__(self, step: Precomputed, utterance: str) -> None:
-        self._step, self._utterance, self._samples = step, utterance, 0
+    def __init__(self, step: Precomputed, context: Context) -> None:
+        self._step, self._context, self._samples = step, context, 0
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
         self._samples += len(chunk)
@@ -125,7 +126,21 @@ class _LookUp(Stream):
     def flush(self) -> np.ndarray:
         if not self._samples:
             return self.push(np.empty(0))
-        return self._step._frames(self._utterance, self._samples / self._step.sample_frequency)
+        step, seconds = self._step, self._samples / self._step.sample_frequency
+        if not (excerpt := self._context.excerpt):
+            return np.array(step._frames(self._context.utterance, seconds), np.float32, order="C")
+        whole = step._frames(excerpt.utterance, excerpt.whole_seconds)
+        return whole[_rows_of(excerpt, step.layout(), len(whole))].astype(np.float32)
+
+
+def _rows_of(excerpt: Excerpt, layout: Layout, count: int) -> np.ndarray:
+    """Return the rows of the whole utterance's matrix that are nearest to the excerpt's frames."""
+    left_out = round((excerpt.whole_seconds - excerpt.seconds) * layout.rate)
+    times = layout.times(max(count - left_out, 0))
+    # A matrix may have a few frames after the end of its audio.
+    times = excerpt.recorded_times(times) + (times - excerpt.seconds).clip(0)
+    rows = np.rint((times - layout.start) * layout.rate)
+    return rows.astype(int).clip(0, count - 1)
 
 
 @contextmanager

@@ -1,0 +1,83 @@
+"""Rewrites model files and stored recipes of earlier releases into today's form, on loading.
+
+No other code knows that there were other forms. To rename or remove an option, or to change its
+meaning or what a step stores, raise the format's version and add the rewriting here. This is the
+one place where the core names built-in steps, since their stored forms are part of the formats.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+Json = dict[str, Any]
+
+MODEL_VERSION = 3
+RECIPE_VERSION = 2
+
+# A recipe that a run stored before version 2 states no version, but it writes out all of these.
+_STORED_CORPUS_KEYS = {"train", "dev", "test", "all", "timit", "split_seed", "store_lexicon"}
+
+
+def upgrade_model(model: Json) -> None:
+    """Rewrite the contents of a model file in place."""
+    if model["format_version"] < 3:
+        _model_to_3(model)
+    model["format_version"] = MODEL_VERSION
+
+
+def upgrade_recipe(recipe: Json) -> None:
+    """Rewrite a recipe in place, if an earlier release stored it."""
+    corpus = recipe.get("corpus")
+    is_stored = isinstance(corpus, Mapping) and corpus.keys() >= _STORED_CORPUS_KEYS
+    version = recipe.get("format_version", 1 if is_stored else RECIPE_VERSION)
+    if version not in range(1, RECIPE_VERSION + 1):
+        raise ValueError(
+            f"its format_version is {version!r}, and this Phonefront reads 1 to {RECIPE_VERSION}"
+        )
+    if version < 2:
+        _find_the_channel(recipe.get("audio"))
+        recipe["format_version"] = RECIPE_VERSION
+
+
+def _model_to_3(model: Json) -> None:
+    _find_the_channel(model["audio"])
+    model.setdefault("learnt_from", None)
+    recognizer = model["recognizer"]
+    while recognizer:
+        for key in ("words", "calibration"):
+            recognizer.setdefault(key, None)
+        recognizer.setdefault("effects", [])
+        recognizer.setdefault("sharpens", False)
+        recognizer["decoder"].setdefault("silence_boost", 0.0)
+        for settings in filter(None, (recognizer["decoder"], recognizer["words"])):
+            settings["transition_weight"] = 1.0
+        # It was trained with its corpus's digital silence, and may rely on hearing it.
+        recognizer["skips_digital_silence"] = False
+        nodes = [*recognizer["effects"], *recognizer["frontend"], recognizer["classifier"]]
+        for step in _steps_in(nodes):
+            step.setdefault("inner", [])
+            if step["distribution"] == "phonefront" and step["step"] in _STEPS_TO_3:
+                _STEPS_TO_3[step["step"]](step["options"], step["learned"])
+        recognizer = recognizer["first_pass"]
+
+
+def _steps_in(nodes: list[Json]) -> Iterator[Json]:
+    for node in nodes:
+        if "concat" in node:
+            for branch in node["concat"]:
+                yield from _steps_in(branch)
+        else:
+            yield node
+
+
+def _find_the_channel(audio: object) -> None:
+    """Channel 0 was the default, and was written out whether or not the user had chosen it."""
+    if isinstance(audio, dict) and audio.get("channel") == 0:
+        audio["channel"] = "auto"
+
+
+def _malcom_to_3(options: Json, learned: Json) -> None:
+    """The first release kept the middle half of each block, and did not fade between blocks."""
+    learned["margin"] = 0 if learned.pop("fades", False) else options["block"] // 4
+
+
+_STEPS_TO_3: dict[str, Callable[[Json, Json], None]] = {"malcom": _malcom_to_3}
