@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from phonefront import Extractor, Selector, Transform, hookimpl
 from phonefront_plugins.features.cmvn import Cmvn
+from phonefront_plugins.features.column_gains import ColumnGains
 from phonefront_plugins.features.columns import Columns
 from phonefront_plugins.features.context import Average, Deltas, Difference, Splice
 from phonefront_plugins.features.energy import Energy
@@ -29,5 +30,5 @@ def register_selectors(register: Callable[[type[Selector]], None]) -> None:
 
 @hookimpl
 def register_transforms(register: Callable[[type[Transform]], None]) -> None:
-    for step in (Deltas, Splice, Cmvn, Average, Difference, FrameRate):
+    for step in (Deltas, Splice, Cmvn, Average, Difference, FrameRate, ColumnGains):
         register(step)

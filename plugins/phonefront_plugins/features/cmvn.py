@@ -20,7 +20,7 @@ from phonefront import (
 )
 from phonefront_plugins.features.online_cmvn import SpeechStream, fit_speech
 
-_VARIANCE_FLOOR = 1e-10
+_VARIANCE_FLOOR = 1e-12  # of the mean square; a smaller variance is only rounding
 
 
 class Cmvn(Transform):
@@ -76,7 +76,6 @@ class Cmvn(Transform):
     def fit(self, data: Dataset) -> Learned:
         moments = data.sum(self._pooled)
         speech = self.scope == "online" and fit_speech(data, moments)
-        # Without `moments`, a release that does not know `speech` cannot take it for its own form.
         return speech or {"moments": moments}
 
     def adapt(self, speaker: Sequence[Example]) -> Learned:
@@ -108,7 +107,8 @@ def _moments(values: np.ndarray) -> np.ndarray:
 
 def _normalise(values: np.ndarray, moments: np.ndarray, norm_vars: bool) -> np.ndarray:
     mean, square = moments[1:] / moments[0]
-    scale = np.maximum(square - mean * mean, _VARIANCE_FLOOR) ** -0.5 if norm_vars else 1.0
+    floor = np.where(square > 0, _VARIANCE_FLOOR * square, 1.0)
+    scale = np.maximum(square - mean * mean, floor) ** -0.5 if norm_vars else 1.0
     return ((values - mean) * scale).astype(np.float32)
 
 

@@ -1,0 +1,47 @@
+"""Brings features of an extreme size into the range in which single precision can model them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from phonefront.contracts.data import Dataset, Example
+from phonefront.contracts.steps import Step
+from phonefront.errors import warn
+from phonefront.registry import BUILT_IN, registry
+
+# Outside these root mean squares, squares of features overflow or sink under variance floors.
+_SMALLEST, _LARGEST = 1e-3, 1e5
+_MEASURED = 300.0  # seconds
+
+
+def sizes_of(data: Dataset) -> np.ndarray:
+    """Return each column's root mean square."""
+    count, squares = data.thinned(_MEASURED).sum(_squares)
+    return np.sqrt(np.atleast_1d(squares) / max(count, 1))
+
+
+def _squares(examples: Iterable[Example]) -> tuple[int, np.ndarray | float]:
+    wide = [example.values.astype(float) for example in examples]
+    return sum(map(len, wide)), sum(np.einsum("td,td->d", one, one) for one in wide)
+
+
+def moderating_step(sizes: np.ndarray, before: str) -> Step | None:
+    """Return a step that multiplies columns of these sizes by powers of two, if any needs it.
+
+    As far as possible they share one factor, since methods such as PCA weigh columns by size.
+    """
+    if not (extreme := sizes[_is_extreme(sizes)]).size:
+        return None
+    warn(
+        f"some columns have a size of {extreme[0]:.0e}, so they are scaled to about 1 before "
+        f"{before}, by the step column-gains"
+    )
+    usual = np.quantile(sizes[sizes > 0], 0.5, method="lower")
+    divisors = np.where(_is_extreme(sizes / usual), sizes, usual)
+    exponents = -np.rint(np.log2(divisors)).astype(int)
+    gains = registry().step(f"{BUILT_IN}column-gains")
+    return gains.model_validate({"powers_of_two": exponents.tolist()})
+
+
+def _is_extreme(sizes: np.ndarray) -> np.ndarray:
+    return (sizes > _LARGEST) | ((sizes < _SMALLEST) & (sizes > 0))
