@@ -3,7 +3,8 @@ import pytest
 
 import phonefront
 from phonefront.hmm.search import Weights
-from phonefront.training.tuning import at_the_edge, tune
+from phonefront.training.tuning import tune
+from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
 from support.toy_corpus import FAST
 
 
@@ -40,31 +41,44 @@ def test_a_dip_between_the_points_of_the_grid_is_found():
 
     trials = tune(errors, None, None)
     assert min(trials, key=trials.get) == Weights(4, 0.5)
-    assert not at_the_edge(trials)
 
 
-def test_a_best_that_is_never_reached_is_at_the_edge():
+@pytest.mark.parametrize("best", [2e-6, 0.02, 3000, 5e6])
+def test_a_weight_far_from_the_usual_ones_is_found_across_a_plateau(best):
     def errors(candidates):
-        return [
-            round(1e4 - 100 * np.log(w.lm_weight) + 50 * w.insertion_penalty**2) for w in candidates
-        ]
+        offsets = [(np.log2(w.lm_weight / best), w.insertion_penalty) for w in candidates]
+        return [round(min(100 + 50 * (x * x + y * y), 1000)) for x, y in offsets]
 
-    (edge,) = at_the_edge(tune(errors, None, None))
-    assert edge.startswith("lm_weight")
+    assert min(tune(errors, None, None).values()) <= 102
 
 
-def test_a_beam_that_costs_errors_gets_a_warning(toy, toy_run, tmp_path):
-    narrow = {"decoder": {"beam": 1, "lm_weight": 40, "insertion_penalty": 1}}
-    (warning,) = phonefront.run({**FAST, **narrow}, toy.root, tmp_path, jobs=1)["warnings"]
-    assert warning.startswith("DECODER LIMIT: pruning affects the result: with decoder.beam=5")
-    assert not toy_run[1]["warnings"]
+class Loud(StateMixtures):
+    name = "loud"
+    gain: float = 1.0
+
+    def score(self, values):
+        return self.gain * super().score(values)
 
 
-@pytest.mark.parametrize("heard_under", [0.03, 0])
-def test_scores_that_are_too_faint_for_the_usual_weights_are_not_passed_over(heard_under):
-    def errors(candidates):
-        return [600 if w.lm_weight < heard_under else 1000 for w in candidates]
+@pytest.mark.parametrize("gain", [1e-5, 1e5])
+def test_the_scale_of_a_classifiers_scores_costs_no_errors(gain, toy, tmp_path, own_registry):
+    recipe = {**FAST, "labels_from": FAST, "classifier": Loud(gain=gain, size=2)}
+    results = phonefront.run(recipe, toy.root, tmp_path, jobs=1)
+    assert results["sets"]["test"]["per"] < 2
+    assert not results["warnings"]
+    heard = phonefront.recognize(toy.audio("test/9"), tmp_path, jobs=1)
+    assert sum(map(len, heard.values())) == pytest.approx(
+        sum(len(toy.phones[key]) for key in heard), abs=2
+    )
 
-    trials = tune(errors, None, None)
-    assert min(trials.values()) == (600 if heard_under else 1000)
-    assert at_the_edge(trials)
+
+def test_a_beam_that_costs_errors_is_widened_unless_it_is_to_be_studied(toy, tmp_path):
+    def run(**decoder):
+        recipe = {**FAST, "decoder": {"lm_weight": 40, "insertion_penalty": 1, **decoder}}
+        results = phonefront.run(recipe, toy.root, tmp_path, jobs=1)
+        return results["decoder"]["beam"], results["sets"]["dev"]["errors"]
+
+    (_, exact), (narrow, many) = run(beam=1000), run(beam=1, widen_beam=False)
+    widened, errors = run(beam=1)
+    assert narrow == 1 < widened
+    assert errors == exact < many

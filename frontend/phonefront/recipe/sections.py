@@ -161,6 +161,11 @@ class DecoderOptions(Options):
     )
     beam: float = option(11.0, "Prune paths this far behind, in the same nats.", ge=1, le=1e6)
     max_active: int = option(5000, "Keep about this many paths at most.", ge=10, le=10**9)
+    widen_beam: bool = option(
+        True,
+        "Raise the beam and max_active for as long as that changes the error rate on dev. Turn it "
+        "off to study pruning.",
+    )
     max_delay: float | None = option(
         None, "Make phones final after at most about this many seconds, on a stream.", gt=0, le=3600
     )

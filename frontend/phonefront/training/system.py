@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TypeVar
 
+import numpy as np
+
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import GARBAGE, Alignment, HmmSet
 from phonefront.contracts.nesting import with_inner
@@ -16,6 +18,7 @@ from phonefront.hmm.arpa import read_arpa
 from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney, with_word_ends
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Frontend, Recognizer
+from phonefront.origins import is_built_in
 from phonefront.parallel.workers import working
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.plan import ChainPlan, ConcatPlan, Plan
@@ -34,7 +37,8 @@ from phonefront.training.features import Features
 from phonefront.training.heldout import held_out_features, store_alignments
 from phonefront.training.losses import warn_of_unaligned
 from phonefront.training.preparation import PreparedCorpus, prepare
-from phonefront.training.trials import DevTrials, best_weights
+from phonefront.training.scaling import moderating_step, sizes_of
+from phonefront.training.trials import DevTrials
 from phonefront.training.vocabulary import word_model
 
 _Step = TypeVar("_Step", bound=Step)
@@ -57,32 +61,45 @@ class System:
     def _given_dev_labels(self) -> CachedAlignments | None:
         return self._teacher.dev_alignments if self._teacher else self._prepared.timed_labels("dev")
 
-    @property
+    @cached_property
     def features(self) -> Features:
-        return self._fitted[1]
+        """The frontend's output, at a size that a classifier can learn from."""
+        return self._moderated(self._fitted, "the classifier")
 
     @cached_property
-    def _fitted(self) -> tuple[Chain, Features]:
+    def _fitted(self) -> Features:
         source: Layout = unfitted_chain(self._plan.frontend).source
-        return self._fit_chain(
-            self._plan.frontend,
-            Features.of_audio(self._workers.cache, source, self._plan.effects),
-        )
+        audio = Features.of_audio(self._workers.cache, source, self._plan.effects)
+        return self._fit_chain(self._plan.frontend, audio)
 
-    def _fit_chain(self, plans: ChainPlan, features: Features) -> tuple[Chain, Features]:
-        nodes: list[Node] = []
+    def _fit_chain(self, plans: ChainPlan, features: Features) -> Features:
         for plan in plans:
             if isinstance(plan, ConcatPlan):
-                branches = (self._fit_chain(branch, features)[0] for branch in plan.branches)
-                node: Node = Concat(tuple(branches))
+                routes = (self._fit_chain(branch, features).route for branch in plan.branches)
+                shared = len(features.route.nodes)
+                node: Node = Concat(tuple(Chain(route.nodes[shared:]) for route in routes))
             else:
+                # A user's own step may rely on the size of its input, so it gets that as it is.
+                learns = plan.step.kind != "extractor" and plan.step.learns_from() != "nothing"
+                if learns and is_built_in(type(plan.step).__module__):
+                    features = self._moderated(features, plan.step.name)
                 checked_layout(plan.step.bind(features.layout), plan)  # its input was only a guess
                 node = self._fit(plan.step, features)
             checked_layout(node, plan)
             adapts = Chain((node,)).adapts_to_labels  # or else no labels need be made yet
             features = features.then(node, self._given_labels if adapts else None)
-            nodes.append(node)
-        return Chain(tuple(nodes)), features
+        return features
+
+    def _moderated(self, features: Features, before: str) -> Features:
+        cache = self._workers.cache
+        data = self.dataset(View(features, None, transcripts=False), "sizes", cache)
+
+        def measured() -> np.ndarray:
+            with self._workers.progress.stage(f"{self._plan.name}: features for {before}"):
+                return sizes_of(data)
+
+        step = moderating_step(cache.get(data.key, measured), before)
+        return features.then(step.bind(features.layout)) if step else features
 
     def _fit(self, step: _Step, features: Features) -> _Step:
         _warn_of_doubts(with_inner(step))
@@ -154,17 +171,17 @@ class System:
 
     @cached_property
     def frontend(self) -> Frontend:
-        return self._frontend_of(self._fitted[0])
+        return self._frontend_of((self.features if self._plan.classifier else self._fitted).route)
 
     @cached_property
     def classifier(self) -> Classifier:
         assert self._plan.classifier and isinstance(self._plan.classifier.step, Classifier)
-        return self._fit(self._plan.classifier.step, self._fitted[1])
+        return self._fit(self._plan.classifier.step, self.features)
 
     @cached_property
     def alignments(self) -> CachedAlignments:
         """The training set as this system aligns it."""
-        prepared, classifier, features = self._prepared, self.classifier, self._fitted[1]
+        prepared, classifier, features = self._prepared, self.classifier, self.features
         key = digest("alignments", node_key(classifier), features.key, prepared.transcripts_key)
         labels = CachedAlignments(self._workers.cache, key, classifier.hmms)
         with self._workers.progress.stage(f"{self._plan.name}: align"):
@@ -226,27 +243,28 @@ class System:
         )
 
     @cached_property
-    def trials(self) -> dict[Weights, int]:
-        """The dev errors of each setting that was tried; empty if the recipe fixes both."""
+    def _tuning(self) -> tuple[Recognizer, dict[Weights, int]]:
         options = self._plan.decoder
-        return self._tried(self._untuned, (options.lm_weight, options.insertion_penalty))
+        return self._tuned(self._untuned, (options.lm_weight, options.insertion_penalty))
 
-    def _tried(
+    def _tuned(
         self, untuned: Recognizer, given: Sequence[float | str], phones: Weights | None = None
-    ) -> dict[Weights, int]:
+    ) -> tuple[Recognizer, dict[Weights, int]]:
+        # A teacher's own error rate is not reported, so its beam may stay narrow.
+        widens = self._plan.decoder.widen_beam and not self._teaches
         with self._workers.cache.scratch() as scratch:
             dev = DevTrials(untuned, self._prepared, self._plan.name, scratch)
-            trials = dev.tune(given, phones)
-            if not self._teaches:  # a teacher's own error rate is not reported
-                dev.warn_of_narrow_beam(best_weights(trials, *given))
-        return trials
+            return dev.tuned(given, phones, widens)
 
-    @cached_property
+    @property
+    def trials(self) -> dict[Weights, int]:
+        """The dev errors of each setting that was tried; empty if the recipe fixes both."""
+        return self._tuning[1]
+
+    @property
     def recognizer(self) -> Recognizer:
         """The tuned recogniser that decodes phones, without a lexicon."""
-        options = self._plan.decoder
-        weights = best_weights(self.trials, options.lm_weight, options.insertion_penalty)
-        return replace(self._untuned, weights=weights)
+        return self._tuning[0]
 
     @cached_property
     def whole(self) -> Recognizer:
@@ -259,9 +277,8 @@ class System:
             return tuned
         words = word_model(options, self._prepared.corpus, self._plan.where)
         given = options.word_lm_weight, options.word_penalty
-        untuned = replace(self._untuned, words=words).of_words()
-        trials = self._tried(untuned, given, self.recognizer.weights)
-        return replace(tuned, words=replace(words, weights=best_weights(trials, *given)))
+        of_words, _ = self._tuned(replace(tuned, words=words).of_words(), given, tuned.weights)
+        return replace(of_words, by_word=False)
 
 
 def _warn_of_doubts(steps: Iterable[Step]) -> None:
@@ -278,5 +295,5 @@ def train_frontend(
     with working(jobs, progress, scheduler, cache) as workers:
         workers.expect(plan)
         prepared = prepare(plan, workers, needs_classifier=False)
-        check_against_corpus(replace(plan, classifier=None), prepared)
+        check_against_corpus(plan := replace(plan, classifier=None), prepared)
         return System(plan, prepared).frontend

@@ -1,14 +1,14 @@
 """The errors that decoder weights make on the dev set."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from phonefront.errors import DECODER_LIMIT, warn
 from phonefront.files import atomic
 from phonefront.hmm.search import Weights
 from phonefront.model.recognizer import Recognizer
@@ -19,11 +19,12 @@ from phonefront.storage.keys import digest
 from phonefront.storage.spooled_frames import SpooledFrames, blocks
 from phonefront.training.heldout import held_out_features
 from phonefront.training.preparation import PreparedCorpus
-from phonefront.training.tuning import at_the_edge, tune
+from phonefront.training.tuning import tune
 
 _MOST_KEPT = 2 << 30  # bytes of scores
 _MANY_GRAMS, _SHARE_OF_BEAM = 5000, 2 / 3
 _WIDER = 4.0  # nats
+_MOST_WIDENINGS = 8  # by then next to nothing is pruned
 _NOTICEABLE = 0.3  # points of the error rate
 
 
@@ -60,7 +61,27 @@ class DevTrials:
         dev = [shard.key for shard in shards], repr(self._references)
         return workers.cache.get(digest(stage, self.untuned.key, dev, settings), in_stage)
 
-    def tune(
+    def tuned(
+        self, given: Sequence[float | str], phone_weights: Weights | None, widens: bool
+    ) -> tuple[Recognizer, dict[Weights, int]]:
+        """Return the recogniser with its best weights, and the errors of each setting tried.
+
+        If it `widens`, its beam grows until pruning has no part in the error rate.
+        """
+        dev = self
+        for widenings in itertools.count():
+            trials = dev._tune(given, phone_weights)
+            best = min(trials, key=trials.__getitem__, default=None)
+            weights = best or Weights.balanced(*map(float, given))
+            if not widens or widenings == _MOST_WIDENINGS or not dev._prunes_too_much(weights):
+                break
+            dev = replace(dev, untuned=_wider(dev.untuned))
+        found = dev.untuned
+        if found.words and found.by_word:
+            return replace(found, words=replace(found.words, weights=weights)), trials
+        return replace(found, weights=weights), trials
+
+    def _tune(
         self, given: Sequence[float | str], phone_weights: Weights | None
     ) -> dict[Weights, int]:
         """Search for the weights that are `auto`, and return the errors of each setting tried."""
@@ -74,46 +95,27 @@ class DevTrials:
         # Each trial of words costs more, and they want a little more weight than phones.
         start = 2**0.5 * phone_weights.lm_weight if phone_weights else None
 
-        def search() -> list[tuple[float, float, int]]:
+        def search() -> list[tuple[float, ...]]:
             tried = tune(partial(self.errors, quicker), fixed[0], fixed[1], start)
-            return [(w.lm_weight, w.insertion_penalty, n) for w, n in tried.items()]
+            return [(*astuple(weights), errors) for weights, errors in tried.items()]
 
         found = self._cached(f"tune {what} on dev", (start, fixed), search)
-        trials = {Weights(*weights): errors for *weights, errors in found}
-        if edges := at_the_edge(trials):
-            warn(
-                f"{DECODER_LIMIT}: {self.name}: {what} is best at {' and '.join(edges)}, at the "
-                "edge of its range, so the error rate may be too high; are the classifier's scores "
-                "log-likelihoods?"
-            )
-        return trials
+        return {Weights(*weights): errors for *weights, errors in found}
 
-    def warn_of_narrow_beam(self, weights: Weights) -> None:
-        """Decode with less pruning too, and warn if pruning has a part in the error rate."""
-        usual, words = self.untuned, self.untuned.words
-        wider = replace(usual, max_active=2 * usual.max_active)
-        if words and usual.by_word:
-            beam, option, rate = words.beam + _WIDER, "word_beam", "WER"
-            wider = replace(wider, words=replace(words, beam=beam))
-        else:
-            beam, option, rate = usual.beam + _WIDER, "beam", "PER"
-            wider = replace(wider, beam=beam)
+    def _prunes_too_much(self, weights: Weights) -> bool:
+        def change() -> int:
+            wider, usual = (self.errors(r, [weights]) for r in (_wider(self.untuned), self.untuned))
+            return wider[0] - usual[0]
 
-        def extra_errors() -> int:
-            return self.errors(wider, [weights])[0] - self.errors(usual, [weights])[0]
-
-        extra = self._cached("try a wider beam", vars(weights), extra_errors)
-        change = 100 * extra / max(sum(map(len, self._references.values())), 1)
-        if abs(change) > _NOTICEABLE:
-            warn(
-                f"{DECODER_LIMIT}: pruning affects the result: with decoder.{option}={beam:g} and "
-                f"decoder.max_active={wider.max_active}, the dev {rate} moves by {change:+.2f}"
-            )
+        errors = abs(self._cached("try a wider beam", vars(weights), change))
+        return 100 * errors > _NOTICEABLE * sum(map(len, self._references.values()))
 
 
-def best_weights(trials: dict[Weights, int], *given: float | str) -> Weights:
-    """Return the weights with the fewest errors, or the `given` ones if none were tried."""
-    return min(trials, key=trials.__getitem__) if trials else Weights(*map(float, given))
+def _wider(recognizer: Recognizer) -> Recognizer:
+    wider, words = replace(recognizer, max_active=2 * recognizer.max_active), recognizer.words
+    if words and recognizer.by_word:
+        return replace(wider, words=replace(words, beam=words.beam + _WIDER))
+    return replace(wider, beam=wider.beam + _WIDER)
 
 
 @dataclass(frozen=True)

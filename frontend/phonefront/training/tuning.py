@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -13,8 +13,8 @@ Point = tuple[float, float]
 _CENTRE = Weights(lm_weight=4.0, insertion_penalty=0.0)
 _WEIGHT_STEP, _PENALTY_STEP = 2**0.5, 1.0
 _FIRST_LOOK = (0, 2, -2, -4)
-_LIGHTEST = 0.1  # under this weight, the HMMs' transitions count for more than the scores
-_MAX_MOVES = 20
+_FAR_LOOK = (-8, 8, -14, 14, -20, 20, -28, 28, -36, 36, -44, 44)
+_MAX_MOVES = 100
 _HALF_STEPS = ((0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5))
 _MOST_REFINED = 4
 _NEARLY_BEST = 0.15  # times the root of the errors, which is the scale of the surface's roughness
@@ -38,9 +38,9 @@ def tune(
 
     def weights_at(point: Point) -> Weights:
         exact = _CENTRE.lm_weight * _WEIGHT_STEP ** point[0]
-        weight = round(exact, 3) if exact > _LIGHTEST else float(f"{exact:.3g}")
+        weight = round(exact, 3) if exact > 0.1 else float(f"{exact:.3g}")
         penalty = round(_CENTRE.insertion_penalty + _PENALTY_STEP * point[1], 3)
-        return Weights(
+        return Weights.balanced(
             lm_weight or weight, penalty if insertion_penalty is None else insertion_penalty
         )
 
@@ -59,12 +59,10 @@ def tune(
     if start:
         first_look = [round(math.log(start / _CENTRE.lm_weight, _WEIGHT_STEP))]
     here = best_of((step, 0) for step in first_look)
-    # Faint scores give nothing but silence at every usual weight, so there is no slope to follow.
-    while not (start or lm_weight) and len(set(errors.values())) == 1 and total([here]):
-        further = min(here[0], first_look[-1]) - 4, 0
-        if weights_at(further).lm_weight < _LIGHTEST / 100:
-            return errors
-        here = best_of([further])
+    # Scores on a very different scale give one result at every usual weight, so there is no slope.
+    for step in () if start or lm_weight else _FAR_LOOK:
+        if len({errors[weights_at((near, 0))] for near in first_look}) == 1 and total([here]):
+            here = best_of([here, (step, 0)])
     for _ in range(_MAX_MOVES):
         around = [(here[0] + x, here[1] + y) for x, y in moves]
         # The beam widens with the weight, so heavier points cost most: skip them if uphill.
@@ -83,23 +81,6 @@ def tune(
             break
         best_of((on_grid[lowest][0] + x, on_grid[lowest][1] + y) for x, y in _HALF_STEPS)
     return errors
-
-
-def at_the_edge(errors: Mapping[Weights, int]) -> list[str]:
-    """Name the settings of which the best value is the highest or the lowest that was tried."""
-    best, found = min(errors, key=errors.__getitem__), []
-    if (
-        errors[best]
-        and len(set(errors.values())) == 1
-        and min(w.lm_weight for w in errors) < _LIGHTEST
-    ):
-        return ["any weight"]
-    for name, value in vars(best).items():
-        tried = {getattr(weights, name) for weights in errors}
-        too_light = name == "lm_weight" and value < _LIGHTEST
-        if len(tried) > 1 and (too_light or value in (min(tried), max(tried))):
-            found.append(f"{name} {value:g}")
-    return found
 
 
 def _lowest_point(points: Sequence[tuple[int, ...]], heights: Sequence[int]) -> Point:
