@@ -121,3 +121,63 @@ def test_a_slip_in_arpabet_is_not_taken_for_ipa(data, tmp_path):
     with pytest.raises(phonefront.PhonefrontError, match="does not know: dx"):
         speech = data / "kaldi-reference/features/speech.wav"
         phonefront.align("online", speech, text="the world", lexicon=tmp_path / "lexicon")
+
+
+@pytest.fixture
+def take(toy, tmp_path):
+    """A recording with no transcript beside it, and its words."""
+    audio = toy.audio("test")[0]
+    return shutil.copy(audio, tmp_path / "take.flac"), " ".join(toy.words[audio.stem])
+
+
+def test_a_labelled_transcript_named_by_text_aligns_as_its_words_do(online_run, take, tmp_path):
+    (audio, words), file = take, tmp_path / "said.txt"
+    with pytest.raises(phonefront.PhonefrontError, match=r"said\.txt: No such file"):
+        phonefront.align(online_run, audio, text=str(file))
+    file.write_text(f"Speaker 1  0:00\n{words}")
+    plain = phonefront.align(online_run, audio, text=words)
+    assert phonefront.align(online_run, audio, text=str(file)) == plain
+
+
+@pytest.mark.parametrize("name", ["take.docx", "take.trs", "take.csv", "manifest.xlsx"])
+def test_a_transcript_that_is_not_read_is_named(name, online_run, take, tmp_path):
+    (tmp_path / name).write_text("something")
+    with pytest.raises(phonefront.PhonefrontError, match=name):
+        phonefront.align(online_run, tmp_path)
+
+
+def test_two_speakers_who_overlap_are_aligned_on_their_own_channels(online_run, take, tmp_path):
+    audio, words = take
+    once = soundfile.read(audio)[0]
+    seconds, delay = len(once) / 16000, np.zeros(8000)
+    sides = np.stack([np.append(delay, once), np.append(once, delay)], axis=1)
+    soundfile.write(tmp_path / "call.wav", sides, 16000)
+    rows = f"ann\t0.0\t{seconds}\t{words}\nbob\t0.5\t{seconds + 0.5}\t{words}"
+    (tmp_path / "call.txt").write_text(rows)
+    (alone,) = phonefront.align(online_run, audio, text=words).values()
+    both = phonefront.align(online_run, tmp_path / "call.wav", tmp_path / "out", jobs=1)
+    assert [one.words for one in both.values()] == [alone.words] * 2
+    grid = textgrid.openTextgrid(tmp_path / "out/recordings/call.TextGrid", False)
+    assert grid.getTier("bob - words").entries[0].start == pytest.approx(alone.words[0].start + 0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "chosen", "phones"),
+    [
+        ("d i", "auto", "d i"),
+        ("t͡s a k a t a p a", "auto", "t͡s a k a t a p a"),
+        ("h au s", "auto", "h au s"),
+        ("d i", "words", "d iy ay"),
+        ("i go", "auto", "ay g ow"),
+        ("i", "phones", "i"),
+    ],
+)
+def test_ipa_is_not_read_as_the_names_of_letters(text, chosen, phones, take):
+    options = {"text": text, "overrides": {"corpus.transcripts": chosen}}
+    (found,) = phonefront.align("online", take[0], **options).values()
+    assert [phone.label for phone in found.phones] == phones.split()
+
+
+def test_a_letter_that_may_be_a_word_or_a_phone_is_refused(take):
+    with pytest.raises(phonefront.PhonefrontError, match=r"corpus\.transcripts=phones"):
+        phonefront.align("online", take[0], text="a")

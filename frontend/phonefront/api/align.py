@@ -8,8 +8,9 @@ from phonefront.audio.containers import is_audio
 from phonefront.corpus.layouts import ReadSet, read_set
 from phonefront.corpus.layouts.common import Settings
 from phonefront.corpus.layouts.folder import Folder
-from phonefront.corpus.layouts.sidecars import read_recording
+from phonefront.corpus.layouts.sidecars import DOCUMENTS, SAVE_AS_TEXT, read_recording
 from phonefront.corpus.locate import locate_lexicon
+from phonefront.corpus.transcripts.tables import TABLE_SUFFIXES
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.export.alignment_files import alignment_files, write_alignments
 from phonefront.files import (
@@ -51,7 +52,7 @@ def align(
         model: A model file, or a run's folder.
         corpus: A folder of utterances, in any corpus layout; or one audio file, with its
             transcript beside it or in `text`.
-        text: What is said, if `corpus` is one audio file.
+        text: What is said, or the name of a file that holds it, if `corpus` is one audio file.
         output: A folder for `phones.ctm`, `words.ctm`, their fits, and each utterance's TextGrid.
         lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own, or
             CMUdict if the model has its phones. Several add up.
@@ -71,11 +72,12 @@ def align(
     """
     loaded, corpus = read_model(Path(model)), Path(corpus)
     recognizer = loaded.recognizer
-    options, audio = reading_options(overrides, loaded.audio, also=("phone_map",))
+    options, audio = reading_options(overrides, loaded.audio, also=("phone_map", "transcripts"))
     with legacy_encoding(options.encoding), counting_unused():
         read = _read(corpus, text, options.settings(audio.channel))
         phones = recognizer.classifier.hmms.phones
-        speller = Speller(phones, loaded.rules, _lexicon(loaded, corpus, lexicon))
+        own = _own_lexicon(loaded, corpus, lexicon)
+        speller = Speller(phones, loaded.rules, own or loaded.lexicon, expects_words=bool(own))
         spelled = speller.spell(str(corpus), read.utterances, options)
         unused_files([corpus] if corpus.is_dir() and read.is_built_in else [])
     if output is not None:
@@ -108,24 +110,45 @@ def align(
 
 
 def _read(corpus: Path, text: str | None, settings: Settings) -> ReadSet:
-    is_recording = corpus.is_file() and is_audio(corpus)
-    if not is_recording and (text is None or not corpus.exists()):
-        return read_set(corpus, settings)
-    if not is_recording:
+    if corpus.is_file() and is_audio(corpus):
+        note_input(corpus)
+        read = ReadSet(corpus, list(read_recording(corpus, text, settings)), Folder.name, "")
+    elif text is None or not corpus.exists():
+        read = read_set(corpus, settings)
+    else:
         raise PhonefrontError(f"{corpus}: is not one audio file, as --text needs")
-    note_input(corpus)
-    utterances = list(read_recording(corpus, text, settings))
-    if all(one.text is one.segments is one.phones is None for one in utterances):
-        raise PhonefrontError(
-            f"{corpus}: has no transcript; give --text, or put it in {corpus.with_suffix('.txt')}"
+    is_untranscribed = all(
+        one.text is one.segments is one.phones is None for one in read.utterances
+    )
+    if is_untranscribed and read.utterances and read.layout == Folder.name:
+        raise _no_transcript(corpus, read.utterances[0].audio, text)
+    return read
+
+
+def _no_transcript(corpus: Path, audio: Path, text: str | None) -> PhonefrontError:
+    """Return an error that names the file which was probably meant as the transcript."""
+    beside = sorted(audio.parent.iterdir()) if audio.parent.is_dir() else []
+    meant = (
+        [Path(text)] if text else [f for f in beside if f.stem == audio.stem and not is_audio(f)]
+    )
+    meant += [file for file in beside if corpus.is_dir() and file.suffix.lower() in DOCUMENTS]
+    if meant and meant[0].suffix.lower() in TABLE_SUFFIXES:
+        return PhonefrontError(
+            f"{meant[0]}: found no transcript in it; a table needs a first row with headings such "
+            "as start, end, speaker and text"
         )
-    return ReadSet(corpus, utterances, Folder.name, "")
+    if meant:
+        return PhonefrontError(f"{meant[0]}: cannot be read as a transcript; {SAVE_AS_TEXT}")
+    other_way = "give --text, or " * (corpus == audio)
+    return PhonefrontError(
+        f"{audio}: has no transcript; {other_way}put it in {audio.with_suffix('.txt')}"
+    )
 
 
-def _lexicon(
+def _own_lexicon(
     model: StoredModel, corpus: Path, sources: PathLike | Sequence[PathLike] | None
 ) -> Lexicon | None:
     nearby = (folder / "lexicon.txt" for folder in (corpus, corpus.absolute().parent))
     sources = sources or locate_lexicon(corpus) or next(filter(Path.is_file, nearby), None)
     stressed = bool(model.lexicon and model.lexicon.keep_stress)
-    return Lexicon.read(sources, stressed) if sources else model.lexicon
+    return Lexicon.read(sources, stressed) if sources else None

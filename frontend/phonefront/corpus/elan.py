@@ -9,12 +9,14 @@ from xml.etree.ElementTree import Element
 
 from phonefront.contracts.corpus import Segment
 from phonefront.corpus.labels import Said, in_order
-from phonefront.corpus.tiers import Tier, labels_in
+from phonefront.corpus.tiers import Tier, is_about_speech, labels_in
+from phonefront.corpus.turns import Turn
 from phonefront.errors import PhonefrontError, some_of
 from phonefront.files import read_text
 from phonefront.unused import unused
 
-_TRANSCRIPTION = re.compile(r"(^|[\W_])(tx|txt|text|transcri|orth|utterance)", re.IGNORECASE)
+_TRANSCRIPTION = re.compile(r"(^|[\W_])(tx|txt|text|transcri|orth|utterance|speech)", re.IGNORECASE)
+_UNITS = re.compile("phon|word", re.IGNORECASE)
 _ANALYSIS = re.compile(
     r"(^|[\W_])(ref|ft|fte|gls|ge|mb|ps|pos|nt|segnum|gloss|morph\w*|transla\w*|notes?|comments?)"
     r"([\W_]|$)",
@@ -22,8 +24,8 @@ _ANALYSIS = re.compile(
 )
 
 
-def read_eaf(path: Path, tier: str | None, audio: Path) -> Said | list[Tier]:
-    """Read the labels of a whole recording, or else a tier of utterances for each speaker."""
+def read_eaf(path: Path, tier: str | None, audio: Path) -> Said | list[Turn]:
+    """Read the labels of a whole recording, or else the turns in its speakers' tiers."""
     try:
         if "<!DOCTYPE" in (text := read_text(path)):
             raise ValueError("it defines entities of its own")
@@ -36,17 +38,32 @@ def read_eaf(path: Path, tier: str | None, audio: Path) -> Said | list[Tier]:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise PhonefrontError(f"{path}: not a whole ELAN file: {cause}") from None
 
-    names = list(tiers) if tier else _transcriptions(path, elements, tiers)
+    names = list(tiers) if tier else _transcriptions(path, elements, _uncoded(root, tiers))
     for name in tiers.keys() - names:
         if any(one.label for one in tiers[name]):
             unused(f"tier '{name}'", path)
-    speakers = {
-        name: elements[name].get("PARTICIPANT", "").strip() or name.partition("@")[2]
-        for name in names
-    }
+    speakers = {name: _participant(elements[name]) for name in names}
     if len(names) > 1 and not tier:
         speakers = {name: speaker or name for name, speaker in speakers.items()}
     return labels_in(path, [(name, tiers[name]) for name in names], tier, speakers)
+
+
+def _participant(tier: Element) -> str:
+    return tier.get("PARTICIPANT", "").strip() or tier.attrib["TIER_ID"].partition("@")[2]
+
+
+def _uncoded(
+    root: Element, tiers: dict[str, tuple[Segment, ...]]
+) -> dict[str, tuple[Segment, ...]]:
+    """Leave out the tiers whose labels are picked from a list, unless they are phones or words."""
+    types = root.iterfind("LINGUISTIC_TYPE[@CONTROLLED_VOCABULARY_REF]")
+    listed = {one.get("LINGUISTIC_TYPE_ID") for one in types}
+    coded = {t.get("TIER_ID") for t in root.iter("TIER") if t.get("LINGUISTIC_TYPE_REF") in listed}
+    return {
+        name: intervals
+        for name, intervals in tiers.items()
+        if name not in coded or _UNITS.search(name) or _TRANSCRIPTION.search(name)
+    }
 
 
 def _transcriptions(
@@ -61,7 +78,8 @@ def _transcriptions(
 
     families = defaultdict(list)
     for name, intervals in tiers.items():
-        if any(one.label for one in intervals) and not _ANALYSIS.search(name):
+        is_analysis = _ANALYSIS.search(name) or is_about_speech(name)
+        if any(one.label for one in intervals) and not is_analysis:
             families[top(name)].append(name)
     chosen = []
     for names in families.values():
@@ -74,7 +92,25 @@ def _transcriptions(
             )
         has_phones = timed and any(re.search("phon", name, re.IGNORECASE) for name in names)
         chosen += named if len(named) == 1 and not has_phones else names
-    return chosen or list(tiers)
+    if not (chosen or tiers):
+        raise PhonefrontError(
+            f"{path}: has no tier of free text; if one of these holds the speech, set corpus.tier "
+            f"to it: {some_of(elements)}"
+        )
+    texts = [elements[name] for name in chosen if _TRANSCRIPTION.search(name)]
+    return [name for name in chosen if not _is_beside(elements[name], texts)] or list(tiers)
+
+
+def _is_beside(tier: Element, transcriptions: list[Element]) -> bool:
+    """Whether a tier holds something else than the tiers that are named as transcriptions do.
+
+    It may be another speaker's if it is of their type, and its participant has none of them.
+    """
+    if not transcriptions or tier in transcriptions or _UNITS.search(tier.attrib["TIER_ID"]):
+        return False
+    types = {one.get("LINGUISTIC_TYPE_REF") for one in transcriptions}
+    has_one = _participant(tier) in map(_participant, transcriptions)
+    return has_one or tier.get("LINGUISTIC_TYPE_REF") not in types
 
 
 def _origin(root: Element, audio: Path) -> int:

@@ -14,6 +14,9 @@ Lines = Sequence[tuple[str, str]]
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
+_AUDACITY = re.compile(rf"\d+[.,]\d+\s+\d+[.,]\d+(\s+[^\t]*(\t{NUMBER.pattern})?)?")
+_NO_LABEL = re.compile(r"\\\t|# ")  # a label's range of frequencies, or a comment
+
 
 @dataclass(frozen=True)
 class Said:
@@ -36,6 +39,15 @@ def seconds(value: str | float) -> float:
     return abs(time)
 
 
+def clock_seconds(time: str) -> float:
+    """Return a time such as `62.5`, `62,5` or `1:02.5` in seconds, or raise `ValueError`."""
+    try:
+        parts = [seconds(part) for part in time.replace(",", ".").split(":", 2)]
+    except ValueError:
+        raise ValueError(f"'{time}' is not a time") from None
+    return round(sum(part * 60**place for place, part in enumerate(reversed(parts))), 8)
+
+
 def in_order(segments: Iterable[Segment]) -> tuple[Segment, ...]:
     return tuple(sorted(segments, key=lambda segment: (segment.start, segment.end)))
 
@@ -52,14 +64,19 @@ def timed_words(segments: Iterable[Segment]) -> Said:
     return Said(text=" ".join(" ".join(word.label for word in words).split()), words=words)
 
 
-def read_plain(path: Path) -> Said:
-    """Read a plain transcript, without TIMIT's two sample counts; or else Audacity's labels."""
-    lines = [(where, line) for where, line in read_lines(path) if not line.startswith("\\\t")]
-    if lines and all(re.match(r"\d+[.,]\d+\s+\d+[.,]\d+(\s|$)", line) for _, line in lines):
-        return timed(spans(lines, 1, "seconds"))
-    words = " ".join(line for _, line in lines).split()
+def plain_text(text: str) -> Said:
+    """Take text as a transcript, without the two sample counts that begin TIMIT's."""
+    words = text.split()
     is_timit = len(words) > 2 and words[0] == "0" and words[1].isdigit() and len(words[1]) > 3
     return Said(text=" ".join(words[2:] if is_timit else words))
+
+
+def audacity_labels(path: Path, text: str) -> tuple[Segment, ...]:
+    """Parse lines of a start, an end and a label. The result is empty if the text is not such."""
+    numbered = ((f"{path}:{n}", line.strip()) for n, line in enumerate(text.split("\n"), start=1))
+    lines = [(where, line) for where, line in numbered if line and not _NO_LABEL.match(line)]
+    are_labels = all(_AUDACITY.fullmatch(line) for _, line in lines)
+    return spans(lines, 1, "seconds") if are_labels else ()
 
 
 def spans(lines: Lines, rate: float, unit: str) -> tuple[Segment, ...]:

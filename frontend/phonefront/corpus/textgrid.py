@@ -12,6 +12,7 @@ from pathlib import Path
 from phonefront.contracts.corpus import Segment
 from phonefront.corpus.labels import Said, in_order
 from phonefront.corpus.tiers import Tier, labels_in
+from phonefront.corpus.turns import Turn
 from phonefront.errors import PhonefrontError
 from phonefront.files import read_text
 from phonefront.unused import unused
@@ -86,6 +87,6 @@ def _interval(tokens: _Tokens, kind: str) -> Segment:
     return Segment(label, max(start, 0.0), max(end, 0.0))
 
 
-def read_textgrid(path: Path, tier: str | None) -> Said | list[Tier]:
-    """Read the labels of a whole recording, or else a tier of utterances for each speaker."""
+def read_textgrid(path: Path, tier: str | None) -> Said | list[Turn]:
+    """Read the labels of a whole recording, or else the turns in its speakers' tiers."""
     return labels_in(path, interval_tiers(path), tier)

@@ -1,33 +1,45 @@
 """Which tiers of an annotation hold the phones, the words or the utterances."""
 
 import re
-from collections.abc import Mapping
+import statistics
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from phonefront.contracts.corpus import Segment
 from phonefront.corpus.labels import Said, timed_words
-from phonefront.errors import PhonefrontError, some_of
+from phonefront.corpus.turns import Turn
+from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.lexicon.phones import look_like_words
 from phonefront.unused import unused
 
 Tier = tuple[str, tuple[Segment, ...]]
 
-_REMARKS = r"^(notes?|comments?|gloss|translation|misc|noises?|events?)\b"
-_NO_SPEAKER = (
-    r"(sentences?|utterances?|utts?|text|transcripts?|transcription|speech|default|ipus?"
-    r"|orthography|phrases?|tier ?\d*|)"
+_ABOUT_SPEECH = re.compile(
+    r"(^|[\W_])(notes?|comments?|gloss(es)?|translations?|misc|noises?|events?|gest\w*|gaze"
+    r"|[lr]h|hands?|head|face|posture|nods?|emotions?|topics?|actions?|non-?verbal)([\W_]|$)",
+    re.IGNORECASE,
 )
+_NOT_PHONES = r"syl|tone|tobi|stress|accent|break|pitch|morph|^pos$|^cv$"
+_TRANSCRIPT = r"sentences?|utterances?|utts?|text|transcripts?|transcription|speech|orthography"
+_NO_SPEAKER = rf"{_TRANSCRIPT}|default|ipus?|phrases?|tier ?\d*|"
+_ERROR_TAG = re.compile(r"([^,\s]{1,5}) *, *([^,\s]{1,5}) *, *[sda]", re.IGNORECASE)
+_LONGEST_WORD = 1.0  # seconds
+
+
+def is_about_speech(name: str) -> bool:
+    """Whether a tier's name says that it holds notes, gestures or the like, and not speech."""
+    return _ABOUT_SPEECH.search(name) is not None
 
 
 def labels_in(
     path: Path, tiers: list[Tier], tier: str | None, speakers: Mapping[str, str] | None = None
-) -> Said | list[Tier]:
-    """Return the labels of its whole recording, or else its tiers of utterances.
+) -> Said | list[Turn]:
+    """Return the labels of the whole recording, or else the turns in its tiers of utterances.
 
     The phones are in the `tier` of that name, or else the one whose name says so, or the only one.
-    A tier of utterances is named for its speaker, unless `speakers` says otherwise; for one with a
-    name such as "text" it is "".
+    A tier of utterances is named for its speaker, unless `speakers` says otherwise or it has a
+    name such as "text".
     """
 
     def named(pattern: str) -> list[Tier]:
@@ -39,30 +51,88 @@ def labels_in(
         if tier
         else named(r"phon|^seg|^mau$")
     )
-    rest = [one for one in tiers if one not in named(_REMARKS) and _labels(one)]
+    rest = [one for one in tiers if _labels(one) and not is_about_speech(one[0])]
     if not (tier or phones or words):
+        rest = [one for one in rest if not any(_describes(one, other) for other in rest)]
         are_speakers = len(dict(rest)) == len(rest) and all(map(_is_text, rest))
+        are_speakers = are_speakers and not _repeat_times(rest)
         phones = rest if len(rest) == 1 or are_speakers else []
         phones = phones or tiers * (len(tiers) == 1)
-    turns = phones if phones and all(map(_is_text, phones)) and phones != words else []
-    if not turns and (len(phones) > 1 or not (phones or (len(words) == 1 and not tier))):
+    elif len(words) == 1 and not (tier or phones):
+        phones = [one for one in rest if one not in named(_NOT_PHONES) and _divides(one, words[0])]
+    phones = [(name, tuple(map(_as_heard, intervals))) for name, intervals in phones]
+    spoken = phones if phones and all(map(_is_text, phones)) and phones != words else []
+    if not spoken and (len(phones) > 1 or not (phones or (len(words) == 1 and not tier))):
         raise PhonefrontError(
-            f"{path}: set corpus.tier to the one tier that holds the phones; its interval tiers "
-            f"are: {some_of(name for name, _ in tiers)}"
+            f"{path}: set corpus.tier to the one tier that holds the phones or the text; its "
+            f"interval tiers are: {some_of(name for name, _ in tiers)}"
         )
-    words = words if len(words) == 1 and not turns else []
-    for one in tiers:
-        if one not in (*phones, *words) and _labels(one):
-            unused(f"tier '{one[0]}'", path)
-    if turns:
-        turns = [(speakers[name] if speakers else name, own) for name, own in turns]
-        return [("" if re.fullmatch(_NO_SPEAKER, n, re.IGNORECASE) else n, s) for n, s in turns]
+    words = words if len(words) == 1 and not spoken else []
+    for name, intervals in tiers:
+        if name not in dict(phones + words) and _labels((name, intervals)):
+            unused(f"tier '{name}'", path)
+    if spoken:
+        return [
+            Turn(one.label, one.start, one.end, _speaker(speakers[name] if speakers else name))
+            for name, intervals in spoken
+            for one in intervals
+        ]
     said = timed_words(words[0][1]) if words else Said()
     if not phones or phones == words:
         return said
     # A phone is one symbol, whatever spaces were typed inside it.
     timed = (replace(one, label="_".join(one.label.split())) for one in phones[0][1])
     return Said(said.text, tuple(timed))
+
+
+def _speaker(name: str) -> str | None:
+    return None if re.fullmatch(_NO_SPEAKER, name, re.IGNORECASE) else name
+
+
+def _as_heard(phone: Segment) -> Segment:
+    """Take the heard phone from L2-ARCTIC's `intended,heard,kind of error`.
+
+    There `err` is a phone that the annotator could not name, and a star marks a foreign accent.
+    """
+    if not (tag := _ERROR_TAG.fullmatch(phone.label)):
+        return phone
+    warn("labels such as R,W,s give an intended and a heard phone; the heard one is used")
+    intended, heard = tag[1], tag[2].strip("*")
+    return replace(phone, label=intended if heard.lower() == "err" else heard)
+
+
+def _divides(tier: Tier, words: Tier) -> bool:
+    """Whether a tier looks like the phones of these words: short labels, and more of them."""
+    labels = _labels(tier)
+    is_finer = len(labels) > len(" ".join(_labels(words)).split())
+    return is_finer and not _is_text(tier) and not {*labels} <= {"C", "V"}
+
+
+def _describes(tier: Tier, speech: Tier) -> bool:
+    """Whether a tier annotates another's speech, and is not a second speaker.
+
+    It runs alongside the speech. Either the other tier's name says that it is the transcript, or
+    this one has codes: single words that last too long to be spoken.
+    """
+    own = [one for one in tier[1] if one.label][:100]
+    has_codes = not any(" " in one.label for one in own) and (
+        statistics.median(one.end - one.start for one in own) > _LONGEST_WORD
+    )
+    if _is_named_transcript(tier) or not (has_codes or _is_named_transcript(speech)):
+        return False
+    phrases = [one for one in speech[1] if " " in one.label]
+    during = sum(any(p.start < (c.start + c.end) / 2 < p.end for p in phrases) for c in own)
+    return 2 * during > len(own)
+
+
+def _is_named_transcript(tier: Tier) -> bool:
+    return re.fullmatch(_TRANSCRIPT, tier[0], re.IGNORECASE) is not None
+
+
+def _repeat_times(tiers: Sequence[Tier]) -> bool:
+    """Whether two tiers have the same intervals, as a text and its translation do."""
+    spans = [tuple((one.start, one.end) for one in own if one.label) for _, own in tiers]
+    return any(len(one) > 2 and spans.count(one) > 1 for one in spans)
 
 
 def _labels(tier: Tier) -> list[str]:

@@ -88,7 +88,7 @@ def _recordings(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
     for one in utterances:
         if not (one.command or one.offset):
             by_file[one.audio].append(one)
-    cut = [file for file, parts in by_file.items() if any(part.start for part in parts)]
+    cut = [file for file, parts in by_file.items() if len(parts) > 1 or parts[0].start]
     distinct = len({file.stem for file in cut}) == len(cut)
     return {
         file.stem if distinct else f"{file.stem}-{by_file[file][0].id}": by_file[file]

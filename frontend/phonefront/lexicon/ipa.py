@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from phonefront.lexicon.dictionary import Spelling
 
@@ -74,6 +74,17 @@ def is_marks_alone(symbol: str) -> bool:
 def has_own_letters(text: str) -> bool:
     """Whether text has a letter or mark that few orthographies have, and so is likely IPA."""
     return bool(re.search("[\u0250-\u02b8\u02c8\u02cc\u02d0\u0361æðøŋœθχβ]", text))
+
+
+def is_transcription(tokens: Sequence[str]) -> bool:
+    """Whether tokens look like IPA, with spaces between its words or its phones, and not prose."""
+    if 5 * sum(map(has_own_letters, tokens)) > len(tokens):
+        return True
+    sizes = [len(letters(token)) for token in tokens if not is_marks_alone(token)]
+    # Diphthongs and affricates have two letters, as do many words; few words have only one.
+    alone = sum(len(letters(token)) == 1 and token not in ("a", "i") for token in tokens)
+    is_spaced = 10 * sum(size in (1, 2) for size in sizes) > 9 * len(sizes)
+    return is_spaced and (4 * alone >= len(sizes) or max(sizes) == 1)
 
 
 def segments(word: str) -> list[str]:

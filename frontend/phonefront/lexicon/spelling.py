@@ -11,7 +11,7 @@ from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Alignment, Transcript
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.lexicon.dictionary import Lexicon, Spelling, is_tag
-from phonefront.lexicon.phones import PAUSE_TAGS, PhoneRules
+from phonefront.lexicon.phones import PAUSE_TAGS, PhoneRules, look_like_words
 from phonefront.lexicon.scripts import shown
 
 Kind = Literal["timed", "words", "phones"]
@@ -83,8 +83,12 @@ def best_kind(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> Kind:
     """The most telling kind of transcript that most of these utterances have."""
     if 2 * sum(utterance.segments is not None for utterance in utterances) > len(utterances):
         return "words" if lexicon and _are_words(utterances, lexicon) else "timed"
-    has_text = any(utterance.text is not None for utterance in utterances)
-    return "words" if lexicon and has_text else "phones"
+    if lexicon and any(utterance.text is not None for utterance in utterances):
+        return "words"
+    # Where some recordings have timed phones, the words of the others must not become phones.
+    others = [one.text or "" for one in utterances if one.segments is one.phones is None]
+    is_mixed = any(one.segments for one in utterances) and look_like_words(" ".join(others).split())
+    return "timed" if is_mixed else "phones"
 
 
 def _are_words(utterances: Sequence[Utterance], lexicon: Lexicon) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from textwrap import shorten
+from typing import Literal
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from phonefront.lexicon import ipa
 from phonefront.lexicon.dictionary import CMUDICT_PHONES, Lexicon, is_tag
 from phonefront.lexicon.foreign import PhoneMap, in_model_phones, read_map
 from phonefront.lexicon.inventory import labels_of, with_marks_folded
-from phonefront.lexicon.phones import PhoneRules
+from phonefront.lexicon.phones import PAUSE_TAGS, PhoneRules, look_like_words
 from phonefront.lexicon.spelling import Kind, Spelled, best_kind, is_speech, spell
 from phonefront.model.guessing import guess_for
 from phonefront.model.posteriors import Fitted
@@ -65,11 +66,15 @@ def warn_of_misfits(aligned: Mapping[str, Aligned]) -> None:
 
 @dataclass(frozen=True)
 class Speller:
-    """Turns text into a model's phone numbers, and an alignment back into names."""
+    """Turns text into a model's phone numbers, and an alignment back into names.
+
+    With `expects_words`, the lexicon came with the transcripts, so they are not taken for phones.
+    """
 
     phones: Sequence[str]
     rules: PhoneRules
     lexicon: Lexicon | None
+    expects_words: bool = False
 
     def _phone_map(self, source: Path | str | None) -> PhoneMap:
         if source == "timit":
@@ -86,9 +91,7 @@ class Speller:
         Those that cannot be are warned of.
         """
         known, given = {*self.phones, GARBAGE}, self._phone_map(options.phone_map)
-        lexicon = self.lexicon or self._cmudict_for(utterances, given)
-        has_words = lexicon and any(utterance.text is not None for utterance in utterances)
-        kind: Kind = "words" if has_words else best_kind(utterances, lexicon)
+        kind, lexicon = self._reading(name, utterances, given, options.transcripts)
         strange = [label for label in labels_of(utterances, kind) if label not in known]
         rules = replace(self.rules, garbage=[one for one in options.garbage if one not in known])
         rules = with_marks_folded(rules, strange, keep_stress=False)
@@ -108,15 +111,48 @@ class Speller:
             raise PhonefrontError(f"{name}: no utterance has a transcript that can be used")
         return usable
 
-    def _cmudict_for(self, utterances: Sequence[Utterance], given: PhoneMap) -> Lexicon | None:
-        """Return CMUdict if the model has its phones, and the transcripts are words."""
-        tokens = [token for one in utterances for token in (one.text or "").split()]
-        said = {token.lower().rstrip("012") for token in tokens if token not in given}
-        said -= {*self.rules.silence, *CMUDICT_PHONES}
-        spelt_out = len(tokens) > 2 and all(len(ipa.letters(token)) == 1 for token in tokens)
-        is_ipa = spelt_out or 5 * sum(map(ipa.has_own_letters, tokens)) > len(tokens)
+    def _reading(
+        self,
+        name: str,
+        utterances: Sequence[Utterance],
+        given: PhoneMap,
+        chosen: Kind | Literal["auto"],
+    ) -> tuple[Kind, Lexicon | None]:
+        """Decide whether the transcripts are words or phones, and which lexicon spells words."""
+        if chosen not in ("auto", "words"):
+            return chosen, None
+        texts = [one.text for one in utterances if one.text is not None]
+        labels = [segment.label for one in utterances for segment in one.segments or ()]
+        pauses = {*self.rules.silence, *PAUSE_TAGS}
+        tokens = [t for t in " ".join(texts or labels).split() if t not in pauses and not is_tag(t)]
         is_english = {*self.phones} - {SILENCE, GARBAGE} == CMUDICT_PHONES
-        return Lexicon.read("cmudict") if is_english and said and not is_ipa else None
+        if chosen == "auto" and not self.expects_words:
+            are_phones = self._are_phones(name, [one for one in tokens if one not in given])
+            if are_phones or not (texts or look_like_words(tokens) or self.lexicon):
+                return best_kind(utterances, None), None
+        lexicon = self.lexicon or (Lexicon.read("cmudict") if is_english else None)
+        is_words = chosen == "words" or (lexicon and texts)
+        return "words" if is_words else best_kind(utterances, lexicon), lexicon
+
+    def _are_phones(self, name: str, tokens: Sequence[str]) -> bool:
+        """Whether the tokens are the model's phones or IPA. It is an error if they may be words."""
+        own = {phone.lower().rstrip("012") for phone in self.phones}
+        are_own = all(token.lower().rstrip("012") in own for token in tokens)
+        if not (are_own or ipa.is_transcription(tokens)):
+            return False
+        if self.lexicon:
+            # A lexicon may have the letters' names, so only longer words show that these are words.
+            words = [token for token in tokens if self.lexicon.headword(token)]
+            if 2 * sum(len(word) > 1 for word in words) >= len(tokens):
+                return False
+            if len(words) < len(tokens):
+                return True
+        elif tokens not in (["a"], ["i"]):
+            return True
+        raise PhonefrontError(
+            f"{name}: cannot tell whether {some_of(dict.fromkeys(tokens))} are words or phones; "
+            "add --set corpus.transcripts=words, or --set corpus.transcripts=phones"
+        )
 
     def transcript(self, said: Spelled) -> Transcript:
         number = {phone: index for index, phone in enumerate(self.phones)}

@@ -1,5 +1,7 @@
 """The label files that lie beside audio files, and the utterances that they describe."""
 
+import os
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,14 +12,33 @@ from phonefront.audio.reading import sample_rate_of
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.elan import read_eaf
 from phonefront.corpus.htk import read_lab
-from phonefront.corpus.labels import Said, read_plain, read_sample_labels
+from phonefront.corpus.labels import Said, read_sample_labels
 from phonefront.corpus.layouts.common import Settings, as_id, telling_parts
+from phonefront.corpus.layouts.cutting import utterances_of
 from phonefront.corpus.textgrid import read_textgrid
-from phonefront.corpus.tiers import Tier
-from phonefront.errors import PhonefrontError, problem
+from phonefront.corpus.transcripts.chat import turns_in_chat
+from phonefront.corpus.transcripts.lines import turns_in_lines
+from phonefront.corpus.transcripts.stm import read_stm
+from phonefront.corpus.transcripts.subtitles import SUBTITLE_SUFFIXES, turns_in_subtitles
+from phonefront.corpus.transcripts.tables import TABLE_SUFFIXES, read_table_of_turns
+from phonefront.corpus.transcripts.text import read_transcript
+from phonefront.corpus.turns import Turn
+from phonefront.errors import PhonefrontError, problem, some_of
+from phonefront.files import read_text
 from phonefront.unused import unused
 
-SIDECARS = (".txt", ".lab", ".eaf", ".textgrid", ".phones", ".phn")  # the later wins a dispute
+DOCUMENTS = (".pdf", ".rtf", ".odt", ".doc", ".docx", ".ods", ".xls", ".xlsx")  # never read
+SAVE_AS_TEXT = "save it as plain text, or a table as CSV"
+
+# Tools export one transcript in several of these at once. So only one is read, the latest in this
+# list, and only if the recording has no label file of the other kinds.
+_EXPORTS = (*DOCUMENTS, *TABLE_SUFFIXES, *SUBTITLE_SUFFIXES, ".stm", ".cha")
+# The later wins a dispute.
+SIDECARS = (*_EXPORTS, ".txt", ".lab", ".eaf", ".textgrid", ".phones", ".phn")
+
+_TIERED = (".eaf", ".textgrid")
+_LANGUAGE = re.compile(r"\.[a-z]{2,3}(-\w+)?$")
+_Labels = tuple[str, Said | list[Turn]]  # where they are from, and what they say
 
 
 def utterances_in(
@@ -31,98 +52,135 @@ def utterances_in(
     A turn has the speaker of the `whole` recording, unless its label file names another. `listed`
     is what MLF and CTM files say of the recording.
     """
+    labels: list[_Labels] = [*listed]
+    exports = [file for file in sidecars if file.suffix.lower() in _EXPORTS]
     try:
-        own = [(str(one), _read(one, whole.audio, settings.tier)) for one in sidecars]
+        for file in (file for file in sidecars if file not in exports):
+            labels += _read(file, whole.audio, settings.tier)
+        while exports and not labels:
+            _require_one_language(file := exports.pop(), exports)
+            labels += _read(file, whole.audio, settings.tier)
     except PhonefrontError as error:
         problem(str(error))
-        own = []
-    return _labelled(whole, [*listed, *own])
+    return iter(_labelled(whole, labels, settings))
 
 
 def read_recording(file: Path, text: str | None, settings: Settings) -> Iterator[Utterance]:
-    """Read one audio file as a corpus. Its transcript is `text`, or a label file beside it."""
+    """Read one audio file as a corpus.
+
+    Its transcript is `text`, or the file that `text` names, or else a label file beside it.
+    """
     whole = Utterance(id=as_id(file.stem), speaker=as_id(file.stem), audio=file, where=str(file))
-    if text is not None:
-        return iter([replace(whole, text=unicodedata.normalize("NFC", text))])
-    return utterances_in(whole, sidecars_of(sorted(file.parent.iterdir()), [file])[file], settings)
+    if text is None:
+        sidecars = sidecars_of(sorted(file.parent.iterdir()), [file])[file]
+        return utterances_in(whole, sidecars, settings)
+    if _names_a_file(text):
+        return utterances_in(whole, [Path(text)], settings)
+    return iter([replace(whole, text=unicodedata.normalize("NFC", text))])
 
 
-def _read(file: Path, audio: Path, tier: str | None) -> Said | list[Tier]:
+def _names_a_file(text: str) -> bool:
+    """A file that is missing counts too, so that its name is not taken for words."""
+    is_path = re.search(r"\w\.\w+$|/", text) and os.path.isfile(text)  # noqa: PTH113
+    return bool(is_path) or Path(text).suffix.lower() in SIDECARS
+
+
+def _require_one_language(file: Path, others: Iterable[Path]) -> None:
+    rivals = [one.name for one in others if one.with_stem(file.stem) == file]
+    if rivals and _LANGUAGE.search(file.stem):
+        raise PhonefrontError(
+            f"{file}: lies beside {some_of(rivals)}; name the one in the spoken language "
+            f"{_LANGUAGE.sub('', file.stem)}{file.suffix}"
+        )
+
+
+def _read(file: Path, audio: Path, tier: str | None) -> list[_Labels]:
+    """Read a label file. The result is empty if it holds no transcript, or none that is read."""
     kind = file.suffix.lower()
+    said: Said | list[Turn] | None
+    if kind in DOCUMENTS:
+        unused(f"document that is not read ({SAVE_AS_TEXT})", file)
+        return []
     if kind == ".phn":  # any rate will do for bad audio, which is reported when it is read
-        return Said(segments=read_sample_labels(file, sample_rate_of(audio) or 16000))
-    if kind == ".eaf":
-        return read_eaf(file, tier, audio)
-    if kind == ".textgrid":
-        return read_textgrid(file, tier)
-    said = read_plain(file) if kind == ".txt" else read_lab(file)
-    return Said(phones=tuple(said.text.split())) if kind == ".phones" and said.text else said
+        said = Said(segments=read_sample_labels(file, sample_rate_of(audio) or 16000))
+    elif kind == ".eaf":
+        said = read_eaf(file, tier, audio)
+    elif kind == ".textgrid":
+        said = read_textgrid(file, tier)
+    elif kind == ".stm":
+        said = read_stm(file)
+    elif kind == ".cha":
+        said = turns_in_chat(file, read_text(file))
+    elif kind in SUBTITLE_SUFFIXES:
+        said = turns_in_subtitles(file, read_text(file))
+    elif kind in TABLE_SUFFIXES:
+        said = read_table_of_turns(file, read_text(file), audio, tier)
+    elif kind == ".phones":
+        said = Said(phones=tuple(lab.text.split())) if (lab := read_lab(file)).text else lab
+    elif kind == ".lab":
+        lab = read_lab(file)
+        said = (lab.segments is None and turns_in_lines(file, read_text(file))) or lab
+    else:
+        said = read_transcript(file, audio, tier)
+    if said is None:
+        unused("table with no columns of times and text", file)
+    return [] if said is None else [(str(file), said)]
 
 
-def _labelled(
-    whole: Utterance, labels: Sequence[tuple[str, Said | list[Tier]]]
-) -> Iterator[Utterance]:
-    source: dict[str, str] = {}
+def _labelled(whole: Utterance, labels: Sequence[_Labels], settings: Settings) -> list[Utterance]:
+    """Give the recording what each file says of it, unless one of them cuts it into parts."""
+    # An aligner's TextGrid often lies beside the turns that it was made from, and says more.
+    has_whole_labels = any(isinstance(said, Said) for _, said in labels)
     for where, said in reversed(labels):
-        if isinstance(said, list):
-            for other, _ in labels:
-                if other != where:
-                    unused("label file beside one with tiers of utterances", other)
-            yield from _turns(replace(whole, where=where), said)
-            return
+        if isinstance(said, list) and (where.lower().endswith(_TIERED) or not has_whole_labels):
+            for other in (other for other, _ in labels if other != where):
+                unused("label file beside one with turns", other)
+            return utterances_of(replace(whole, where=where), said, settings.channel)
+    source: dict[str, str] = {}
     for where, said in labels:
+        if isinstance(said, list):
+            said = Said(text=" ".join(word for turn in said for word in turn.text.split()))
         given = {name: value for name, value in vars(said).items() if value is not None}
         for name in given.keys() & source.keys():
             if given[name] != getattr(whole, name):
                 unused("label file that another contradicts", source[name])
-        whole, source = (
-            replace(whole, where=where, **given),
-            source | dict.fromkeys(given, where),
-        )
-    yield whole
-
-
-def _turns(whole: Utterance, tiers: Sequence[Tier]) -> Iterator[Utterance]:
-    """Cut a recording into utterances: each labelled interval, by its tier's speaker."""
-    for name, intervals in tiers:
-        prefix = "-".join(filter(None, [whole.id, as_id(name)]))
-        for one in (interval for interval in intervals if interval.label):
-            yield replace(
-                whole,
-                id=f"{prefix}-{round(1000 * one.start):08d}",
-                speaker=as_id(name) or whole.speaker,
-                start=one.start,
-                end=one.end,
-                text=" ".join(one.label.split()),
-                segments=None,
-                words=None,
-                phones=None,
-            )
+        whole, source = replace(whole, where=where, **given), source | dict.fromkeys(given, where)
+    return [whole]
 
 
 def sidecars_of(files: Iterable[Path], audio: Iterable[Path]) -> dict[Path, list[Path]]:
-    """Find each audio file's label files: beside it, or in a parallel folder of labels."""
+    """Find each audio file's label files: beside it, or in a parallel folder of labels.
+
+    Those of `talk.wav` may also be named as `talk.wav.txt` and `talk.en.srt` are.
+    """
     by_stem, beside, found = defaultdict(list), defaultdict(list), defaultdict(list)
     for file in audio:
         by_stem[file.stem.lower()].append(file)
         beside[file.parent, file.stem.lower()].append(file)
     spoken = {file.parent for file in audio}
-    labels = (file for kind in SIDECARS for file in files if file.suffix.lower() == kind)
-    for label in labels:
-        namesakes = by_stem.get(label.stem.lower(), [])
+    labels = (file for file in files if file.suffix.lower() in SIDECARS)
+    for label in sorted(labels, key=lambda file: SIDECARS.index(file.suffix.lower())):
+        stem = label.stem.lower()
+        if stem not in by_stem and _has_second_suffix(label, by_stem.get(Path(stem).stem, [])):
+            stem = Path(stem).stem
+        namesakes = by_stem.get(stem, [])
         if label.parent in spoken:
-            owners = beside[label.parent, label.stem.lower()]
+            owners = beside[label.parent, stem]
         else:
             owners = [file for file in namesakes if _are_siblings(file, label)]
             owners = owners if len(owners) == 1 else namesakes * (len(namesakes) == 1)
         for owner in owners:
             found[owner].append(label)
-    for file, own in found.items():  # what lies beside the audio wins
-        found[file] = [
-            *(f for f in own if f.parent != file.parent),
-            *(f for f in own if f.parent == file.parent),
-        ]
+    for file, own in found.items():  # what has the audio's very name wins, and what lies beside it
+        own.sort(key=lambda one: (one.stem.lower() == file.stem.lower(), one.parent == file.parent))
     return found
+
+
+def _has_second_suffix(label: Path, namesakes: Iterable[Path]) -> bool:
+    """Whether a label file's name ends in its audio's suffix or, for subtitles, in a language."""
+    is_subtitles = label.suffix.lower() in SUBTITLE_SUFFIXES
+    has_language = is_subtitles and _LANGUAGE.search(label.stem) is not None
+    return has_language or any(label.stem.lower() == file.name.lower() for file in namesakes)
 
 
 def _are_siblings(first: Path, second: Path) -> bool:

@@ -1,0 +1,1 @@
+"""Readers of transcripts that have times or speakers. Each gives a list of turns."""

@@ -1,0 +1,173 @@
+"""A table of one recording's turns, words or phones, with or without a header."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
+
+from phonefront.audio.reading import AudioError, extent_of, sample_rate_of
+from phonefront.contracts.corpus import Segment
+from phonefront.corpus.labels import Said, clock_seconds, in_order, timed_words
+from phonefront.corpus.spreadsheet import rows
+from phonefront.corpus.tiers import is_about_speech, labels_in
+from phonefront.corpus.transcripts.columns import (
+    Columns,
+    columns_by_content,
+    columns_by_heading,
+    is_time,
+)
+from phonefront.corpus.turns import Turn, joined
+from phonefront.errors import PhonefrontError, problem, some_of
+from phonefront.unused import unused
+
+TABLE_SUFFIXES = (".tsv", ".csv")
+
+_TITLE_LINES = 20
+_SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
+_Row = tuple[int, list[str]]
+
+
+def read_table_of_turns(
+    path: Path, text: str, audio: Path, tier: str | None
+) -> Said | list[Turn] | None:
+    """Read a table that transcribes this audio. Return None if the text is no such table."""
+    if not (found := _table_in(path, text)):
+        return None
+    headings, columns, body = found
+    cells = [
+        (line, {name: "".join(row[n : n + 1]) for name, n in columns.items()}) for line, row in body
+    ]
+    if len({row.get("audio") for _, row in cells}) > 1:
+        cells = [(n, row) for n, row in cells if PureWindowsPath(row["audio"]).stem == audio.stem]
+    kind = next(name for name in ("text", "phones", "label") if name in columns)
+    cells = [(line, row) for line, row in cells if row[kind]]
+    times = [row.get(name, "") for _, row in cells for name in ("start", "end", "duration")]
+    rate = _units_in_a_second(headings.get("start", ""), times, audio)
+    channels = channel_numbers(path, {row.get("channel", "") for _, row in cells})
+
+    tiers = defaultdict(list)
+    for line, row in cells:
+        try:
+            start, end = _span(row, rate)
+        except ValueError as error:
+            problem(f"{path}:{line}: {error}")
+            continue
+        if is_about_speech(row.get("code", "")):
+            unused(f"tier '{row['code']}'", path)
+            continue
+        speaker, channel = row.get("speaker") or None, channels.get(row.get("channel", ""))
+        tiers[row.get("tier", "")].append(Turn(row[kind], start, end, speaker, channel))
+    turns = [turn for own in tiers.values() for turn in own]
+    if kind == "phones" and all(turn.end is None for turn in turns):
+        return Said(phones=tuple(phone for turn in turns for phone in turn.text.split()))
+    if not turns or any(turn.end is None for turn in turns):
+        return turns
+    if len(tiers) > 1 and (headings["tier"].lower() == "tier" or "phones" in tiers):
+        return labels_in(path, [(name, _segments(own)) for name, own in tiers.items()], tier)
+    return _by_size(path, turns, kind)
+
+
+def _table_in(path: Path, text: str) -> tuple[dict[str, str], Columns, list[_Row]] | None:
+    """Return the headings and places of the columns that are used, and the rows under them."""
+    top = text.split("\n", _TITLE_LINES)[:_TITLE_LINES]
+    for number, line in enumerate(top, start=1):
+        for delimiter in "\t;|,":
+            first = [cell.strip(' "') for cell in line.split(delimiter)]
+            columns = columns_by_heading(first)
+            if not (columns or _begins_a_table(path, first, delimiter, top[number:])):
+                continue
+            body = [row for row in rows(path, text, delimiter) if row[0] >= number and any(row[1])]
+            if columns:
+                return _under_header(path, body, columns, delimiter)
+            columns = columns_by_content(path, [row for _, row in body])
+            if columns and any(map(str.strip, top[: number - 1])):
+                unused("heading of a transcript", path)
+            return ({}, columns, body) if columns else None
+    return None
+
+
+def _begins_a_table(path: Path, cells: Sequence[str], delimiter: str, below: Sequence[str]) -> bool:
+    """Whether a row with no header above it has two times. Prose has numbers and commas too."""
+    times = list(filter(is_time, cells))
+    if len(times) < 2 or delimiter == "\t" or path.suffix.lower() in TABLE_SUFFIXES:
+        return len(times) > 1
+    rest = [sum(map(is_time, line.split(delimiter))) > 1 for line in below if line.strip()]
+    return bool(rest) and all(rest) and all(re.search("[.:]", time) for time in times)
+
+
+def _under_header(
+    path: Path, table: Sequence[_Row], columns: Columns, delimiter: str
+) -> tuple[dict[str, str], Columns, list[_Row]]:
+    (_, header), body = table[0], []
+    ends_in_text = columns.get("text") == len(header) - 1
+    for line, row in table[1:]:
+        if ends_in_text and any(row[len(header) :]):  # its commas were typed without quotes
+            row = [*row[: len(header) - 1], f"{delimiter} ".join(row[len(header) - 1 :])]
+        if any(row[len(header) :]):
+            problem(f"{path}:{line}: has more cells than the header; is a quote missing?")
+        elif row != header:
+            body.append((line, row))
+    for number, heading in enumerate(header):
+        if heading and number not in columns.values():
+            unused(f"column '{heading}'", path)
+    return {name: header[n] for name, n in columns.items()}, columns, body
+
+
+def _units_in_a_second(heading: str, times: Sequence[str], audio: Path) -> float:
+    """Times are in seconds, unless the heading differs or only milliseconds fit the audio."""
+    if "sample" in heading.lower():
+        return sample_rate_of(audio) or 16000  # bad audio is reported when it is read
+    if re.search(r"(?<!ss\.)(ms|msec|milliseconds)\W*$", heading.lower()):
+        return 1000
+    if any(times) and all(time.isdecimal() for time in times if time):
+        with suppress(AudioError):
+            if max(float(time) for time in times if time) > 20 * extent_of(audio)[0]:
+                return 1000
+    return 1
+
+
+def _span(row: dict[str, str], rate: float) -> tuple[float | None, float | None]:
+    cells = [row.get(name, "") for name in ("start", "end", "duration")]
+    if rate > 1 and (grouped := [one for one in cells if re.fullmatch(r"\d+(,\d{3})+", one)]):
+        raise ValueError(f"write {grouped[0]} with no thousands separator")
+    start, end, duration = (clock_seconds(cell) / rate if cell else None for cell in cells)
+    if start is None:
+        return None, None
+    if end is None and duration is not None:
+        end = round(start + duration, 8)
+    if end is None and not re.search("[.,]", cells[0]) and ":" in cells[0]:
+        return None, None  # a stamp to the whole second is too rough to cut the audio at
+    return start, end
+
+
+def channel_numbers(path: Path, names: Collection[str]) -> dict[str, int]:
+    """Number the channels from 0. Alone, 1 may be the first or the second, and is left open."""
+    names = [name for name in names if name]
+    if all(name.lower() in _SIDES for name in names):
+        return {name: _SIDES[name.lower()] for name in names}
+    found = {name: re.fullmatch(r"\D*(\d{1,3})(\.0)?", name) for name in names}
+    numbers = {name: int(match[1]) for name, match in found.items() if match}
+    if len(numbers) < len(names):
+        raise PhonefrontError(
+            f"{path}: its channels are {some_of(sorted(names))}; call them 0 and 1, or A and B"
+        )
+    first = min(1, *numbers.values())
+    return {} if {*numbers.values()} == {1} else {name: n - first for name, n in numbers.items()}
+
+
+def _by_size(path: Path, turns: list[Turn], kind: str) -> Said | list[Turn]:
+    """Rows of phrases are turns. Rows of single words or phones are too short to cut out."""
+    if any(" " in turn.text for turn in turns):
+        are_words = sum(" " in turn.text for turn in turns) < len(turns) / 20
+        return joined(turns) if are_words else turns
+    voices = {(turn.speaker, turn.channel) for turn in turns}
+    if kind == "phones" and len(voices) > 1:
+        raise PhonefrontError(f"{path}: has several speakers' phones; give each a recording")
+    if kind != "phones" and voices != {(None, None)}:
+        return joined(turns)
+    return timed_words(_segments(turns)) if kind == "text" else Said(segments=_segments(turns))
+
+
+def _segments(turns: Sequence[Turn]) -> tuple[Segment, ...]:
+    return in_order(Segment(turn.text, *turn.span) for turn in turns)

@@ -1,0 +1,33 @@
+"""A `.txt` file, which may hold any form of transcript."""
+
+from pathlib import Path
+
+from phonefront.corpus.labels import Said, audacity_labels, plain_text, timed
+from phonefront.corpus.transcripts.chat import is_chat, turns_in_chat
+from phonefront.corpus.transcripts.lines import turns_in_lines
+from phonefront.corpus.transcripts.speaker_labels import split_labels
+from phonefront.corpus.transcripts.subtitles import subtitle_format, turns_in_subtitles
+from phonefront.corpus.transcripts.tables import read_table_of_turns
+from phonefront.corpus.turns import Turn
+from phonefront.errors import PhonefrontError
+from phonefront.files import read_text
+
+
+def read_transcript(path: Path, audio: Path, tier: str | None) -> Said | list[Turn]:
+    """Read a text file in the form that its content shows, or else as plain prose."""
+    text = read_text(path)
+    if text.startswith("{\\rtf"):
+        raise PhonefrontError(f"{path}: is rich text (RTF); save it as plain text")
+    if is_chat(text):
+        return turns_in_chat(path, text)
+    if subtitle_format(text):
+        return turns_in_subtitles(path, text)
+    if segments := audacity_labels(path, text):
+        labelled = split_labels([one.label for one in segments])
+        if not any(name for name, _ in labelled):
+            return timed(segments)
+        pairs = zip(segments, labelled, strict=True)
+        return [Turn(said, one.start, one.end, name) for one, (name, said) in pairs]
+    if (table := read_table_of_turns(path, text, audio, tier)) is not None:
+        return table
+    return turns_in_lines(path, text) or plain_text(text)
