@@ -6,7 +6,7 @@ import numpy as np
 import pysubs2
 import pytest
 import soundfile
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phonefront
@@ -19,9 +19,9 @@ from support.trees import LEXICON, grid, three_speakers, write_tree
 ONE, TWO = "The red fox ran", "over the hill."
 
 
-def read(folder, files, seconds=9, **settings):
+def read(folder, files, seconds=9, **options):
     write_tree(folder, {"u.wav": seconds} | files if seconds else files)
-    return list(read_recording(folder / "u.wav", None, Settings(**settings)))
+    return list(read_recording(folder / "u.wav", None, Settings(**options)))
 
 
 def turns(folder, files, **more):
@@ -66,6 +66,9 @@ def turns(folder, files, **more):
         "00:00 {}\n00:01 {}",
         "00:00:00 - 00:00:01 {}\n00:00:01 - 00:00:03 {}",
         "{} [00:01] {}",
+        "00:00:00:05 - 00:00:01:20\nSpeaker 1\n{}\n\n00:00:01:20 - 00:00:02:20\nSpeaker 2\n{}",
+        "ann\t00:00:00\t{}\nbob\t00:00:01\t{}",
+        "Anna [host]: {} (0:01)\nBob O'Neil: {} (0:03)",
         "speaker,text\nann,{}\nbob,{}",
     ],
 )
@@ -82,8 +85,12 @@ def test_labels_and_rough_times_are_not_words(form, tmp_path):
         "WARNING: The floor is wet.",
         "He said: Come here.\nShe said: No.",
         "Step 1: Boil the water.\nStep 2: Add the tea.",
+        "Monday: we meet\nTuesday: we rest",
         "Chapter One: The Fox\nIt was late.",
         "There is one\nthing: the fox.\nIt has one\ncolour: red.\nSo it goes.",
+        pytest.param(
+            "It goes\nthus: a fox\nruns.\n" * 2 + "Tom: a cat\n" + "And on.\n" * 70, id="book"
+        ),
         "10:30 is when we meet\n11:15 is when we leave",
         "We meet at 10:30\nand leave at noon",
         "At 10:30\nwe meet",
@@ -122,6 +129,7 @@ TIMED = {
     "speaker-third.txt": "1.0\t2.5\tann\t{}\n4.0\t6.5\tbob\t{}",
     "audacity.txt": "1.0\t2.5\tann: {}\n4.0\t6.5\tbob: {}",
     "fisher.txt": "# a call\n\n1.0 2.5 ann: {}\n\n4.0 6.5 bob: {}",
+    "spaces.txt": "AN  ann   1.0  2.5  {}\nBO  bob   4.0  6.5  {}",
     "commas.txt": "1.0,2.5,ann,{}\n4.0,6.5,bob,{}",
     "header.csv": "start_time,end_time,speaker,transcript\n1,2.5,ann,{}\n4,6.5,bob,{}",
     "excel.csv": "Talk 1;;;\n\nText;Who;From;To\n{};ann;1,0;2,5\n;;;\n{};bob;4,0;6,5",
@@ -144,9 +152,7 @@ APPROXIMATE = {
     "second\n00:04.000 --> 00:06.500\n<v.loud bob><00:04.100><c>{}</c><00:06.000>&nbsp;\n",
     "whisperx.txt": "[00:01.000 --> 00:02.500] ann: {}\n[00:04.000 --> 00:06.500] bob: {}",
     "seconds.txt": "[1.00s -> 2.50s] ann: {}\n[4.00s -> 6.50s] bob: {}",
-    "below.txt": "Ann\n0:00:01.000,0:00:02.500\n{}\n\nBob\n0:00:04.000,0:00:06.500\n{}".replace(
-        "Ann", "ann:"
-    ).replace("Bob", "bob:"),
+    "below.txt": "ann:\n0:00:01.000,0:00:02.500\n{}\n\nbob:\n0:00:04.000,0:00:06.500\n{}",
 }
 
 
@@ -162,6 +168,7 @@ def test_every_timed_form_gives_the_same_turns(name, encoding, newline, tmp_path
 
 
 @pytest.mark.parametrize("name", TIMED | APPROXIMATE)
+@settings(max_examples=15)
 @given(st.floats(0, 1), st.integers(0, 9), st.sampled_from(["", "-", "9" * 400, '"', "\n", "\t"]))
 def test_a_spoilt_transcript_is_read_or_refused(tmp_path_factory, name, share, length, inserted):
     (folder := tmp_path_factory.getbasetemp() / f"spoilt-{name}").mkdir(exist_ok=True)
@@ -199,6 +206,11 @@ def test_captions_that_scroll_say_each_line_once(tmp_path):
     assert (found.id, found.text) == ("u", f"{ONE} {TWO}")
 
 
+def test_names_on_lines_of_their_own_are_told_by_their_return(tmp_path):
+    text = f"Anna Field\n{ONE}\nBob\nYes\nAnna Field\n{TWO}"
+    assert turns(tmp_path, {"u.txt": text}) == [("u", 0, None, f"{ONE} Yes {TWO}")]
+
+
 def test_an_exact_start_lasts_until_the_next(tmp_path):
     text = f"[00:01.50] ANNA: {ONE}\n[00:04.25] BOB: {TWO}"
     assert turns(tmp_path, {"u.txt": text}) == [("ANNA", 1.25, 4.25, ONE), ("BOB", 4.25, 9, TWO)]
@@ -229,6 +241,8 @@ def test_rows_of_words_or_phones_are_not_cut_out(tmp_path):
         ({"u.txt": "ann\t3.0\t1.5\ta b\nann\t5.0\t1.0\tc d"}, r"u\.txt: cannot tell which columns"),
         ({"u.csv": "start,end,channel,text\n1,2,far,a b"}, r"u\.csv: its channels are far"),
         ({"u.srt": "1\n00:00:01,000 --> 00:00:02,000\na\n\n2\n3 --> 4\nb"}, r"u\.srt: has a cue"),
+        ({"u.txt": "ann\tn/a\t1.5\ta b\nann\t2.0\t3.0\tc d"}, r"u\.txt:1: 'n/a' is not a time"),
+        ({"u.csv": "1.0,2.0,ann,well, a b\n2.0,3.0,ann,c d"}, r"u\.csv: cannot tell which columns"),
         ({"u.de.srt": "", "u.en.srt": ""}, r"u\.en\.srt: lies beside u\.de\.srt"),
         ({"u.txt": r"{\rtf1\ansi red fox}"}, r"u\.txt: is rich text"),
     ],

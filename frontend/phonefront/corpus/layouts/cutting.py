@@ -38,7 +38,7 @@ def utterances_of(whole: Utterance, turns: Sequence[Turn], channel: Channel) -> 
     timed = [turn for turn in turns if turn.start is not None]
     if not turns:
         unused("transcript with no speech", whole.where)
-        return []
+        return [whole]
     if 2 * len(timed) <= len(turns):
         return [_utterance(whole, _as_one(turns))]
     if len(timed) < len(turns):

@@ -24,8 +24,10 @@ _HEADINGS = {
     "phones": HEADINGS["phones"] + " phone phoneme",
     "label": "label annotation",
 }
-_UNIT = re.compile(r"[\W_]+(in )?(ms|msec|milliseconds|samples?|hh:mm:ss\S*|ss\.\w+)\W*$", re.I)
-_SENTENCE_WORDS = 3
+_UNIT = re.compile(
+    r"[\W_]+(in )?(ms|msec|milliseconds|samples?|hh:mm:ss\S*|ss\.\w+)\W*$", re.IGNORECASE
+)
+_NAME_WORDS = 3
 
 
 def columns_by_heading(headings: Sequence[str]) -> Columns:
@@ -55,7 +57,7 @@ def columns_by_content(path: Path, rows: Sequence[Sequence[str]]) -> Columns:
     The result is empty unless the table has both times and text.
     """
     cells = list(itertools.zip_longest(*rows, fillvalue=""))
-    numeric = [n for n, column in enumerate(cells) if 2 * sum(map(is_time, column)) > len(rows)]
+    numeric = [n for n, column in enumerate(cells) if 2 * sum(map(is_time, column)) >= len(rows)]
     worded = [n for n, column in enumerate(cells) if n not in numeric and any(column)]
     if len(numeric) < 2 or not worded:
         return {}
@@ -68,9 +70,10 @@ def columns_by_content(path: Path, rows: Sequence[Sequence[str]]) -> Columns:
 
     text = max(reversed(worded), key=variety)
     others = [n for n in worded if n != text]
-    if not pairs or any(
-        len(" ".join(cells[n]).split()) > _SENTENCE_WORDS * len(rows) for n in others
-    ):
+    has_two_texts = any(len(" ".join(cells[n]).split()) > _NAME_WORDS * len(rows) for n in others)
+    # A comma or tab in the text makes some rows longer than the others.
+    is_ragged = any(n > text and not all(cells[n]) for n in others)
+    if not pairs or has_two_texts or is_ragged or 2 * cells[text].count("") >= len(rows):
         raise PhonefrontError(
             f"{path}: cannot tell which columns hold the times and the text; add a first row that "
             "names them, with headings such as start, end, duration, speaker and text"

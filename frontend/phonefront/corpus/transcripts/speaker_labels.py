@@ -11,11 +11,13 @@ ROLES = (
     "speaker|spk|interviewer|interviewee|respondent|participant|moderator|narrator|host|guest"
     "|caller|agent|customer|teacher|student|doctor|patient|researcher|experimenter|subject|child"
 )
+HEADING_LINES = 10  # the most that may come before a transcript's first label
 
 _NAME = r"[^\W\d_][\w.'’#-]*(?:,? [\w.'’#-]+){0,3}"
 _LABEL = re.compile(
     r"(?:>>+ ?|[-–—] ?|\d+[.)]?\s+)?[*_]{0,2}(?:"
-    rf"(?P<colon>{_NAME})(?: ?\([^()]{{1,30}}\))?[*_]{{0,2}} ?(?::[*_]{{0,2}}(?![\d/:])|\uff1a)"
+    rf"(?P<colon>{_NAME})(?: ?[(\[][^][()]{{1,30}}[)\]])?[*_]{{0,2}} ?"
+    r"(?::[*_]{0,2}(?![/:]|(?<=\d:)\d)|\uff1a)"
     rf"|[\[(<](?P<brackets>{_NAME}):?[\])>]:?(?=\s|$)"
     rf"|(?P<dash>{_NAME}?)(?: +[-–—] |\t)"
     rf"|(?P<alone>{_NAME})(?<!\.)$"
@@ -25,10 +27,12 @@ _ROLE = re.compile(rf"(?i:(unknown )?({ROLES})([ _#-]*\d+|[ _][a-z])?)|[A-Z]{{1,
 _PARTICLES = {"de", "del", "da", "di", "van", "von", "der", "den", "al", "bin", "la", "le"}
 # Words that come before a colon in prose or in a heading, and are in nobody's name.
 _NOT_NAMES = frozenset(
-    """answer attention caution chapter conclusion date duration example fact finally first here
-    however i'm important is it lesson location look next note notes one part please problem ps
-    question reason remember result rule said says second section step summary the then third this
-    three time tip title topic transcript two update verse warning was we you""".split()
+    """answer appendix attention caution chapter conclusion date duration example fact
+    figure finally first friday here however i'm important ingredients is it lesson listen
+    location look method monday next note notes one page part please problem ps question
+    reason remember result rule said saturday says second section step summary sunday table
+    the then third this three thursday time tip title today tomorrow topic transcript
+    tuesday two update verse warning was we wednesday yesterday you""".split()
 )
 
 
@@ -53,6 +57,10 @@ def split_labels(lines: Sequence[str]) -> list[tuple[str | None, str]]:
     for style in ("colon", "brackets", "dash", "alone"):
         found = {n: match for n, match in enumerate(matches) if match and match[style]}
         names = _names_among({n: match[style] for n, match in found.items()})
+        if style == "alone":  # then the line below a name is speech, though it be only "Yes"
+            for number in list(names):
+                if number - 1 in names or number + 1 == len(lines):
+                    del names[number]
         rest = [line[found[n].end() :] if n in names else line for n, line in enumerate(lines)]
         if names and _are_labels(style, names, rest):
             return [(names.get(n), text) for n, text in enumerate(rest)]
@@ -60,9 +68,12 @@ def split_labels(lines: Sequence[str]) -> list[tuple[str | None, str]]:
 
 
 def _names_among(candidates: dict[int, str]) -> dict[int, str]:
-    """Keep the candidates that could be names. One in lower case needs others of its kind."""
+    """Keep the candidates that could be names. One in lower case must recur, or be the fashion."""
+    uses = Counter(candidates.values())
     lower = [one for one in candidates.values() if " " not in one and one.islower()]
-    allowed = set(lower) - _NOT_NAMES if 1 < len(lower) >= len(candidates) / 2 else set()
+    allowed = set(lower) if 1 < len(lower) >= len(candidates) / 2 else set()
+    allowed |= {one for one, count in uses.items() if one.islower() and count > 1 < len(uses)}
+    allowed = {one for one in allowed if _NOT_NAMES.isdisjoint(one.removeprefix("the ").split())}
     return {
         number: name
         for number, name in candidates.items()
@@ -72,28 +83,29 @@ def _names_among(candidates: dict[int, str]) -> dict[int, str]:
 
 def _are_labels(style: str, names: dict[int, str], texts: Sequence[str]) -> bool:
     """Decide whether the names, by the numbers of their lines, are labels of these texts."""
-    said, uses = " ".join(texts), Counter(names.values())
-    if not said.strip() or _are_phones(list(uses), said):
+    said, uses = " ".join(texts).strip(), Counter(names.values())
+    if not said or _are_phones(list(uses), said):
         return False
-    # Unless it has a colon, a word with nothing after it is more likely spoken, or a noise's tag.
-    is_bare = (not texts[n] and (n + 1 in names or n + 1 == len(texts)) for n in names)
-    if style != "colon" and any(is_bare):
-        return False
-    if all(map(is_role, uses)) and (style != "alone" or 0 in names):
-        return True
+    lines = [text for number, text in enumerate(texts) if text or number in names]
+    comes_first, are_roles = not any(texts[: min(names)]), all(map(is_role, uses))
     in_capitals = all(name.isupper() for name in uses) and not said.isupper()
-    recurs, every_line = max(uses.values()) > 1, len(names) == len(texts) > 1
-    if style == "alone":
-        return 0 in names and len(uses) > 1 and (in_capitals or min(uses.values()) > 1)
-    if style != "colon":
-        return 0 in names and (every_line or (recurs and len(uses) > 1))
+    take_turns = 1 < len(uses) <= 2 * len(names) / 3
+    if style == "alone":  # which must be told from a list of words
+        has_phrases = any(" " in text for text in texts)
+        stand_out = are_roles or take_turns or (in_capitals and len(uses) > 1)
+        return comes_first and has_phrases and stand_out
+    if style != "colon":  # which must be told from a noise's tag, or a dash in a sentence
+        return are_roles or (comes_first and (take_turns or len(names) == len(lines) > 1))
+    if any(map(is_role, uses)):
+        return len(names) > 1 or are_roles
+    if in_capitals:
+        return comes_first or (len(names) > 1 and min(names) < HEADING_LINES)
+    if len(uses) < len(names):  # in a book, some lines begin with the same word and colon by chance
+        return min(names) < HEADING_LINES and 20 * len(names) >= len(lines)
     if len(names) > 1:
-        is_dense = 4 * len(names) >= len(texts)
-        return recurs or in_capitals or any(map(is_role, uses)) or (0 in names and is_dense)
-    # In prose, what follows a colon does not begin with a capital.
-    return (in_capitals and (0 in names or len(texts) < 4)) or (
-        0 in names and said.lstrip()[0].isupper() and not said.isupper()
-    )
+        return comes_first and 4 * len(names) >= len(lines)
+    # In prose, what follows a colon seldom begins with a capital.
+    return comes_first and said[0].isupper()
 
 
 def _are_phones(names: Sequence[str], text: str) -> bool:

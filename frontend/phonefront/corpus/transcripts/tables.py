@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from itertools import dropwhile
 from pathlib import Path, PureWindowsPath
 
 from phonefront.audio.reading import AudioError, extent_of, sample_rate_of
@@ -25,7 +26,8 @@ TABLE_SUFFIXES = (".tsv", ".csv")
 
 _TITLE_LINES = 20
 _SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
-_Row = tuple[int, list[str]]
+_Row = tuple[int, list[str]]  # its line's number, and its cells
+_Table = tuple[dict[str, str], Columns, list[_Row]]  # the headings and places of the used columns
 
 
 def read_table_of_turns(
@@ -44,12 +46,13 @@ def read_table_of_turns(
     cells = [(line, row) for line, row in cells if row[kind]]
     times = [row.get(name, "") for _, row in cells for name in ("start", "end", "duration")]
     rate = _units_in_a_second(headings.get("start", ""), times, audio)
+    are_rough = all(re.fullmatch(r"(\d+(:\d+)+)?", time) for time in times)  # such as 1:30
     channels = channel_numbers(path, {row.get("channel", "") for _, row in cells})
 
     tiers = defaultdict(list)
     for line, row in cells:
         try:
-            start, end = _span(row, rate)
+            start, end = _span(row, rate, are_rough)
         except ValueError as error:
             problem(f"{path}:{line}: {error}")
             continue
@@ -57,7 +60,7 @@ def read_table_of_turns(
             unused(f"tier '{row['code']}'", path)
             continue
         speaker, channel = row.get("speaker") or None, channels.get(row.get("channel", ""))
-        tiers[row.get("tier", "")].append(Turn(row[kind], start, end, speaker, channel))
+        tiers[row.get("tier", "")].append(Turn(row[kind], start, end, speaker, channel, are_rough))
     turns = [turn for own in tiers.values() for turn in own]
     if kind == "phones" and all(turn.end is None for turn in turns):
         return Said(phones=tuple(phone for turn in turns for phone in turn.text.split()))
@@ -68,8 +71,7 @@ def read_table_of_turns(
     return _by_size(path, turns, kind)
 
 
-def _table_in(path: Path, text: str) -> tuple[dict[str, str], Columns, list[_Row]] | None:
-    """Return the headings and places of the columns that are used, and the rows under them."""
+def _table_in(path: Path, text: str) -> _Table | None:
     top = text.split("\n", _TITLE_LINES)[:_TITLE_LINES]
     for number, line in enumerate(top, start=1):
         for delimiter in "\t;|,":
@@ -77,13 +79,11 @@ def _table_in(path: Path, text: str) -> tuple[dict[str, str], Columns, list[_Row
             columns = columns_by_heading(first)
             if not (columns or _begins_a_table(path, first, delimiter, top[number:])):
                 continue
-            body = [row for row in rows(path, text, delimiter) if row[0] >= number and any(row[1])]
-            if columns:
-                return _under_header(path, body, columns, delimiter)
-            columns = columns_by_content(path, [row for _, row in body])
-            if columns and any(map(str.strip, top[: number - 1])):
-                unused("heading of a transcript", path)
-            return ({}, columns, body) if columns else None
+            table = [row for row in rows(path, text, delimiter) if any(row[1])]
+            if not columns:
+                return _without_header(path, table, len(first))
+            if table := [row for row in table if row[0] >= number]:
+                return _under_header(path, table, columns, delimiter)
     return None
 
 
@@ -96,9 +96,16 @@ def _begins_a_table(path: Path, cells: Sequence[str], delimiter: str, below: Seq
     return bool(rest) and all(rest) and all(re.search("[.:]", time) for time in times)
 
 
-def _under_header(
-    path: Path, table: Sequence[_Row], columns: Columns, delimiter: str
-) -> tuple[dict[str, str], Columns, list[_Row]]:
+def _without_header(path: Path, table: Sequence[_Row], width: int) -> _Table | None:
+    """Rows at the top that have no time, or too few cells, are a title or unknown headings."""
+    body = list(dropwhile(lambda row: len(row[1]) < width or not any(map(is_time, row[1])), table))
+    columns = columns_by_content(path, [row for _, row in body])
+    if columns and len(body) < len(table):
+        unused("heading of a transcript", path)
+    return ({}, columns, body) if columns else None
+
+
+def _under_header(path: Path, table: Sequence[_Row], columns: Columns, delimiter: str) -> _Table:
     (_, header), body = table[0], []
     ends_in_text = columns.get("text") == len(header) - 1
     for line, row in table[1:]:
@@ -127,17 +134,20 @@ def _units_in_a_second(heading: str, times: Sequence[str], audio: Path) -> float
     return 1
 
 
-def _span(row: dict[str, str], rate: float) -> tuple[float | None, float | None]:
+def _span(row: dict[str, str], rate: float, are_rough: bool) -> tuple[float | None, float | None]:
+    """Return a row's start and end. A rough start alone is no place to cut the audio at."""
     cells = [row.get(name, "") for name in ("start", "end", "duration")]
     if rate > 1 and (grouped := [one for one in cells if re.fullmatch(r"\d+(,\d{3})+", one)]):
         raise ValueError(f"write {grouped[0]} with no thousands separator")
     start, end, duration = (clock_seconds(cell) / rate if cell else None for cell in cells)
+    if start is None and end is not None:
+        raise ValueError("it has an end but no start")
     if start is None:
         return None, None
     if end is None and duration is not None:
         end = round(start + duration, 8)
-    if end is None and not re.search("[.,]", cells[0]) and ":" in cells[0]:
-        return None, None  # a stamp to the whole second is too rough to cut the audio at
+    if end is None and are_rough:
+        return None, None
     return start, end
 
 

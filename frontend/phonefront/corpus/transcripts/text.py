@@ -1,5 +1,6 @@
 """A `.txt` file, which may hold any form of transcript."""
 
+import re
 from pathlib import Path
 
 from phonefront.corpus.labels import Said, audacity_labels, plain_text, timed
@@ -12,6 +13,9 @@ from phonefront.corpus.turns import Turn
 from phonefront.errors import PhonefrontError
 from phonefront.files import read_text
 
+# A name and two times, lined up with spaces in place of tabs.
+_SPACED_COLUMNS = r"\s*(\S.*  +[\d:]+\.\d+  +[\d:]+\.\d+  |([\d:]+\.\d+  +){2}\S+( \S+)?  +\S)"
+
 
 def read_transcript(path: Path, audio: Path, tier: str | None) -> Said | list[Turn]:
     """Read a text file in the form that its content shows, or else as plain prose."""
@@ -22,6 +26,8 @@ def read_transcript(path: Path, audio: Path, tier: str | None) -> Said | list[Tu
         return turns_in_chat(path, text)
     if subtitle_format(text):
         return turns_in_subtitles(path, text)
+    if "\t" not in text and re.match(_SPACED_COLUMNS, text):
+        text = re.sub(r"(?<=\S) {2,}(?=\S)", "\t", text)
     if segments := audacity_labels(path, text):
         labelled = split_labels([one.label for one in segments])
         if not any(name for name, _ in labelled):
