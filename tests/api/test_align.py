@@ -178,6 +178,12 @@ def test_ipa_is_not_read_as_the_names_of_letters(text, chosen, phones, take):
     assert [phone.label for phone in found.phones] == phones.split()
 
 
+def test_phones_are_not_looked_up_in_the_models_own_lexicon(online_run, take, toy):
+    phones = [phone for phone, _, _ in toy.phones[toy.audio("test")[0].stem]]
+    (found,) = phonefront.align(online_run, take[0], text=" ".join(phones)).values()
+    assert ([phone.label for phone in found.phones], found.words) == (phones, ())
+
+
 def test_a_letter_that_may_be_a_word_or_a_phone_is_refused(take):
     with pytest.raises(phonefront.PhonefrontError, match=r"corpus\.transcripts=phones"):
         phonefront.align("online", take[0], text="a")

@@ -127,10 +127,9 @@ def _read(corpus: Path, text: str | None, settings: Settings) -> ReadSet:
 
 def _no_transcript(corpus: Path, audio: Path, text: str | None) -> PhonefrontError:
     """Return an error that names the file which was probably meant as the transcript."""
-    beside = sorted(audio.parent.iterdir()) if audio.parent.is_dir() else []
-    meant = (
-        [Path(text)] if text else [f for f in beside if f.stem == audio.stem and not is_audio(f)]
-    )
+    beside = sorted(audio.parent.iterdir())
+    namesakes = [file for file in beside if file.stem == audio.stem and not is_audio(file)]
+    meant = [Path(text)] if text else [file for file in namesakes if file.is_file()]
     meant += [file for file in beside if corpus.is_dir() and file.suffix.lower() in DOCUMENTS]
     if meant and meant[0].suffix.lower() in TABLE_SUFFIXES:
         return PhonefrontError(
@@ -138,7 +137,7 @@ def _no_transcript(corpus: Path, audio: Path, text: str | None) -> PhonefrontErr
             "as start, end, speaker and text"
         )
     if meant:
-        return PhonefrontError(f"{meant[0]}: cannot be read as a transcript; {SAVE_AS_TEXT}")
+        return PhonefrontError(f"{meant[0]}: found no transcript that can be read; {SAVE_AS_TEXT}")
     other_way = "give --text, or " * (corpus == audio)
     return PhonefrontError(
         f"{audio}: has no transcript; {other_way}put it in {audio.with_suffix('.txt')}"

@@ -17,7 +17,7 @@ Tier = tuple[str, tuple[Segment, ...]]
 
 _ABOUT_SPEECH = re.compile(
     r"(^|[\W_])(notes?|comments?|gloss(es)?|translations?|misc|noises?|events?|gest\w*|gaze"
-    r"|[lr]h|hands?|head|face|posture|nods?|emotions?|topics?|actions?|non-?verbal)([\W_]|$)",
+    r"|hands?|head|face|posture|nods?|emotions?|topics?|actions?|non-?verbal)([\W_]|$)",
     re.IGNORECASE,
 )
 _NOT_PHONES = r"syl|tone|tobi|stress|accent|break|pitch|morph|^pos$|^cv$"

@@ -142,11 +142,11 @@ class Speller:
             return False
         if self.lexicon:
             # A lexicon may have the letters' names, so only longer words show that these are words.
-            words = [token for token in tokens if self.lexicon.headword(token)]
+            words = [word for word, found in self.lexicon.look_up(" ".join(tokens)) if found]
             if 2 * sum(len(word) > 1 for word in words) >= len(tokens):
                 return False
-            if len(words) < len(tokens):
-                return True
+            if are_own or len(words) < len(tokens):
+                return len(words) < len(tokens)
         elif tokens not in (["a"], ["i"]):
             return True
         raise PhonefrontError(

@@ -82,7 +82,7 @@ def read_recording(file: Path, text: str | None, settings: Settings) -> Iterator
 def _names_a_file(text: str) -> bool:
     """A file that is missing counts too, so that its name is not taken for words."""
     is_path = re.search(r"\w\.\w+$|/", text) and os.path.isfile(text)  # noqa: PTH113
-    return bool(is_path) or Path(text).suffix.lower() in SIDECARS
+    return bool(is_path) or (" " not in text and Path(text).suffix.lower() in SIDECARS)
 
 
 def _require_one_language(file: Path, others: Iterable[Path]) -> None:
@@ -120,8 +120,10 @@ def _read(file: Path, audio: Path, tier: str | None) -> list[_Labels]:
     elif kind == ".lab":
         lab = read_lab(file)
         said = (lab.segments is None and turns_in_lines(file, read_text(file))) or lab
-    else:
+    elif kind in (".txt", ".md", ""):
         said = read_transcript(file, audio, tier)
+    else:
+        return []
     if said is None:
         unused("table with no columns of times and text", file)
     return [] if said is None else [(str(file), said)]
