@@ -270,6 +270,11 @@ def test_a_corpus_takes_its_speakers_from_the_transcripts(tmp_path):
     assert report["phone_counts"] == {"aa": 2, "d": 3, "eh": 3, "f": 2, "k": 2, "r": 3, "s": 2}
 
 
+def test_a_corpus_of_word_documents_is_refused_by_their_names(tmp_path):
+    with pytest.raises(PhonefrontError, match=r"such as \S+a\.docx"):
+        phonefront.check("mono", write_tree(tmp_path, three_speakers(".docx", b"PK")), jobs=1)
+
+
 def stereo(folder, left, right):
     """Each side is its level in each second. The sound comes and goes, as speech does."""
     bursts = np.arange(16000 * len(left)) // 2000 % 2

@@ -62,6 +62,8 @@ def utterances_in(
             labels += _read(file, whole.audio, settings.tier)
     except PhonefrontError as error:
         problem(str(error))
+    if sidecars and not labels:  # so that a message about its missing transcript names that file
+        whole = replace(whole, where=str(sidecars[-1]))
     return iter(_labelled(whole, labels, settings))
 
 
