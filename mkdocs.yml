@@ -24,7 +24,7 @@ plugins:
             show_source: false
 nav:
   - Start: [index.md, tutorial.md, glossary.md]
-  - Use: [commands.md, notebooks.md, corpora.md, recipes.md, effects.md, recognition.md, pretrained.md, clusters.md]
+  - Use: [commands.md, notebooks.md, corpora.md, transcripts.md, audio.md, recipes.md, effects.md, recognition.md, pretrained.md, clusters.md]
   - Extend: [plugins.md, architecture.md]
   - Evidence: [methods.md, results.md, performance.md]
   - Papers: [papers/maxent.md, papers/bilmes.md, papers/padmanabhan.md, papers/omar.md, papers/malcom.md]

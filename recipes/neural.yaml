@@ -5,8 +5,7 @@ augment:
   - speed: 0.9
   - speed: 1.1
 frontend:
-  # Without dither, digital silence would swamp a speaker's variance.
-  - fbank: {num_mel_bins: 40, low_freq: 60, high_freq: -400, dither: 1}
+  - fbank: {num_mel_bins: 40, low_freq: 60, high_freq: -400}
   - cmvn: {scope: speaker, norm_vars: true}
 classifier:
   tdnn: {layers: 4, gated: true, every_shift: true, epochs: 4, batch_size: 16, learning_rate: 0.01,

@@ -15,23 +15,22 @@ augment:
   - {speed: 1.07, effects: [noise: {source: pink, snr: {from: 15, to: 35}}]}
 frontend:
   # Networks with different inputs err differently. These trade context for spectral detail.
-  # Without dither, digital silence would swamp a speaker's variance.
   - concat:
-      - - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400, dither: 1}
+      - - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
         - &cmvn {cmvn: {scope: speaker, norm_vars: true}}
         - splice: {left: 5, right: 5}
         - &lda {lda: {dim: 48}}
         - mllt
         - &fmllr {fmllr: {iterations: 2}}
       - - mfcc: {use_energy: false, num_mel_bins: 40, num_ceps: 20, low_freq: 60, high_freq: -400,
-                 window_type: hamming, dither: 1}
+                 window_type: hamming}
         - *cmvn
         - splice: {left: 2, right: 2}
         - *lda
         - mllt
         - *fmllr
       - - mfcc: {use_energy: false, num_mel_bins: 40, num_ceps: 32, low_freq: 60, high_freq: -400,
-                 window_type: hamming, dither: 1}
+                 window_type: hamming}
         - *cmvn
         - splice: {left: 1, right: 1}
         - *lda

@@ -117,7 +117,7 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
             if utterances
         }
     warn_of_shared_audio(audio)
-    # A corpus that is narrow throughout does no better at its own rate: see docs/results.md.
+    # A corpus that is narrow throughout does no better at its own rate: see docs/audio.md.
     rates = {one.rate for own in audio.values() for shard in own.shards for one in shard.utterances}
     warn_of_low_rates(audio.values(), min(frontend.source.rate, max(rates)), of_recipe=False)
     lengths = {
