@@ -180,7 +180,7 @@ def test_one_folder_is_split_by_speaker_with_a_seed(toy, tmp_path):
         }
 
     first = speakers()
-    assert [len(first[name]) for name in ("train", "dev", "test")] == [4, 1, 1]
+    assert [len(first[name]) for name in ("train", "dev", "test")] == [3, 1, 2]
     assert set().union(*first.values()) == set("123456")
     assert speakers() == first != speakers("corpus.split_seed=1")
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from phonefront.audio.reading import Channel
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.layouts import distinct, is_listing, read_utterances, with_speakers
-from phonefront.corpus.layouts.common import as_id
+from phonefront.corpus.layouts import distinct, is_listing, read_utterances
+from phonefront.corpus.layouts.common import ReadSet, as_id
+from phonefront.corpus.layouts.speakers import with_speakers
 from phonefront.files import PathLike, legacy_encoding, note_input
 from phonefront.recipe.sections import CorpusOptions
 from phonefront.unused import counting_unused
@@ -23,7 +24,6 @@ def input_utterances(inputs: Inputs, options: CorpusOptions, channel: Channel) -
             if is_listing(path):
                 utterances += read_utterances(path, settings)
                 continue
-            lone = [Utterance(id=as_id(path.stem), speaker=as_id(path.stem), audio=path)]
-            pattern = options.speaker_pattern
-            utterances += with_speakers(lone, pattern) if pattern else lone
+            lone = ReadSet(path, [Utterance(id=as_id(path.stem), audio=path)], "", "")
+            utterances += with_speakers([lone], options.speaker_pattern)[0].utterances
     return distinct(utterances)

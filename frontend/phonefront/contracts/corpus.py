@@ -46,8 +46,10 @@ class Utterance:
 
     Attributes:
         id: Unique in its set, with no white space.
-        speaker: Who speaks.
+        speaker: Who speaks. A reader leaves it empty if the corpus does not say.
         audio: The audio file; or, with `command`, the file that lists it.
+        recording: What the corpus calls that audio: an id, or a path such as `ann/001`, without
+            its suffix. If no speaker is stated, Phonefront looks for one in this path.
         command: A shell command that prints the audio. It runs only if the user opts in.
         offset: The byte at which its WAV begins, if `audio` is a Kaldi archive; or its row, counted
             from 1, if that is a Parquet file.
@@ -65,8 +67,9 @@ class Utterance:
     """
 
     id: str
-    speaker: str
+    speaker: str = ""
     audio: Path
+    recording: str = ""
     command: str | None = None
     offset: int = 0
     channel: int | None = None

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from phonefront.contracts.corpus import Utterance
+from phonefront.corpus.layouts.speakers import speaker_key
 from phonefront.errors import PhonefrontError, warn
 from phonefront.files import read_lines, read_table
 
@@ -31,17 +32,21 @@ def groups_of(column: str, path: Path, utterances: Sequence[Utterance]) -> dict[
 
 
 def _sources(names: list[str], path: Path, utterances: Sequence[Utterance]) -> Iterator[list[str]]:
+    def of_speakers(groups: dict[str, str]) -> list[str]:
+        by_key = {speaker_key(speaker): group for speaker, group in groups.items()}
+        return [by_key.get(speaker_key(one.speaker), "") for one in utterances]
+
     folder = (path if path.is_dir() else path.parent).absolute()
     for name in names:
         yield [dict(one.columns).get(name, "") for one in utterances]
         for place in (folder, folder.parent):
-            for unit, attribute in {"utt": "id", "spk": "speaker"}.items():
-                if (file := place / f"{unit}2{name}").is_file():
-                    table = read_table(file)
-                    yield [table.get(getattr(one, attribute), ("", ""))[1] for one in utterances]
+            if (file := place / f"utt2{name}").is_file():
+                table = read_table(file)
+                yield [table.get(one.id, ("", ""))[1] for one in utterances]
+            if (file := place / f"spk2{name}").is_file():
+                yield of_speakers({key: group for key, (_, group) in read_table(file).items()})
             if (file := place / "SPEAKERS.TXT").is_file():
-                by_speaker = _librispeech_column(file, name)
-                yield [by_speaker.get(one.speaker, "") for one in utterances]
+                yield of_speakers(_librispeech_column(file, name))
 
 
 def _librispeech_column(file: Path, name: str) -> dict[str, str]:

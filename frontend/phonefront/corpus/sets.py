@@ -1,15 +1,14 @@
 """A corpus: a training set, held-out sets, and one phone set."""
 
 import itertools
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from phonefront.contracts.labels import GARBAGE, SILENCE
-from phonefront.corpus.layouts import ReadSet
-from phonefront.corpus.splits import Sets
-from phonefront.errors import NOT_HELD_OUT, PhonefrontError, problem, some_of, warn
+from phonefront.corpus.layouts.common import ReadSet, Sets
+from phonefront.errors import PhonefrontError, problem, some_of
 from phonefront.lexicon.dictionary import Lexicon, Spelling, folded
 from phonefront.lexicon.inventory import (
     are_words,
@@ -97,7 +96,6 @@ def assemble(
             f"the training set has {len(phones)} different phones, over the limit of {MAX_PHONES}; "
             "if its transcripts are words, set corpus.lexicon or add lexicon.txt"
         )
-    _warn_of_shared_speakers(utterances)
     warn_of_unseen(sets, rules)
     said = set().union(phones, *(spelled.phones for found in sets.values() for spelled in found))
     warn_of_lookalikes("the corpus's phones", said)
@@ -109,21 +107,3 @@ def kept_apart(names: Collection[str]) -> list[tuple[str, str]]:
     """Return the pairs of sets that must share no speech. Test sets may share theirs."""
     in_order = sorted(names, key=lambda name: (name != "train", name != "dev", name))
     return [pair for pair in itertools.combinations(in_order, 2) if pair[0] in ("train", "dev")]
-
-
-def _warn_of_shared_speakers(sets: Sets) -> None:
-    """Names that differ only in case, such as ann and Ann, are taken for one speaker's."""
-    spellings, speakers = defaultdict(set), {name: set[str]() for name in sets}
-    for name, utterances in sets.items():
-        for speaker in {one.speaker for one in utterances}:
-            spellings[speaker.casefold()].add(speaker)
-            speakers[name].add(speaker.casefold())
-    pairs = [(a, b) for a, b in kept_apart(sets) if speakers[a] & speakers[b]]
-    if folded := sorted({name for a, b in pairs for name in speakers[a] & speakers[b]}):
-        shared = [" and ".join(sorted(spellings[name])) for name in folded]
-        places = ", and ".join(f"in both {first} and {second}" for first, second in pairs)
-        flattered = " and ".join(dict.fromkeys(second for _, second in pairs))
-        warn(
-            f"{NOT_HELD_OUT}: {len(shared)} speaker(s) are {places}, so the {flattered} PER is "
-            f"too good: {some_of(shared)}"
-        )

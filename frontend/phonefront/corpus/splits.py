@@ -1,12 +1,25 @@
 """Holding speakers out of one set."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import seeded
+from phonefront.corpus.layouts.common import Sets
 from phonefront.errors import NOT_HELD_OUT, PhonefrontError, warn
 
-Sets = dict[str, list[Utterance]]
+_USUAL_TEST_SHARE = 0.15
+_ENOUGH_TEST_SPEAKERS = 6
+
+
+def default_test_share(speakers: int) -> float:
+    """Return the share of so many speakers to test on, when the recipe gives none.
+
+    A verdict needs several test speakers, so a small corpus gives up a third of its own, but never
+    half. Fewer than three cannot fill three sets, and are split by utterance.
+    """
+    wanted = min(math.ceil(speakers / 3), (speakers - 1) // 2, _ENOUGH_TEST_SPEAKERS)
+    return max(wanted / speakers, _USUAL_TEST_SHARE) if wanted > 0 else _USUAL_TEST_SHARE
 
 
 def split(

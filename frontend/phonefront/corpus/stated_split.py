@@ -6,8 +6,8 @@ from itertools import takewhile
 from pathlib import Path
 
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.layouts.common import SET_WORDS, set_named
-from phonefront.corpus.splits import Sets
+from phonefront.corpus.layouts.common import SET_WORDS, Sets, set_named
+from phonefront.corpus.layouts.speakers import speaker_key
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.files import read_lines, was_read
 
@@ -55,7 +55,13 @@ def _statements(root: Path) -> Iterator[tuple[str, _SetOf]]:
 
     yield "its listing", lambda one: set_named(one.split or "")
     listed = _listed(root)
-    yield "its lists", lambda one: next(filter(None, map(listed.get, _names_of(one))), None)
+    by_speaker = {speaker_key(entry): name for entry, name in listed.items()}
+
+    def by_list(one: Utterance) -> str | None:
+        by_name = filter(None, map(listed.get, _names_of(one)))
+        return next(by_name, by_speaker.get(speaker_key(one.speaker)))
+
+    yield "its lists", by_list
     yield "its folders", by_folder
     yield "its ids", lambda one: set_named(one.id) or set_named(one.audio.stem)
 
@@ -75,4 +81,4 @@ def _listed(root: Path) -> dict[str, str]:
 
 def _names_of(utterance: Utterance) -> list[str]:
     parts = utterance.audio.with_suffix("").parts
-    return [utterance.id, *("/".join(parts[n:]) for n in range(len(parts))), utterance.speaker]
+    return [utterance.id, *("/".join(parts[n:]) for n in range(len(parts)))]

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.layouts import read_utterances
+from phonefront.corpus.layouts import read_listed
+from phonefront.corpus.layouts.common import ReadSet, Settings
 from phonefront.errors import warn
 
 # 61 labels to 48 phones for training, and those to 39 for scoring.
@@ -50,14 +51,15 @@ def find_root(folder: Path) -> Path | None:
     return find_root(deeper) if deeper and not deeper.is_symlink() else None
 
 
-def read_sets(root: Path) -> dict[str, list[Utterance]]:
+def read_sets(root: Path) -> dict[str, ReadSet]:
     """Read TIMIT's standard sets, without the two SA sentences. Ids are `speaker_sentence`."""
 
     def read(part: str) -> list[Utterance]:
-        found = read_utterances(_inside(root, part) or root / part)
+        found = read_listed(_inside(root, part) or root / part, Settings()).utterances
+        named = (replace(one, speaker=one.audio.parent.name.lower()) for one in found)
         return [
-            replace(one, id=f"{one.speaker}_{one.audio.stem}".lower(), speaker=one.speaker.lower())
-            for one in found
+            replace(one, id=f"{one.speaker}_{one.audio.stem}".lower())
+            for one in named
             if re.fullmatch(r"s[ix]\d+", one.audio.stem.lower())
         ]
 
@@ -72,4 +74,8 @@ def read_sets(root: Path) -> dict[str, list[Utterance]]:
             f"{root}: has {sizes} utterances where all of TIMIT has {_SIZES}, "
             "so PER will not compare"
         )
-    return {name: found for name, found in sets.items() if found or name == "train"}
+    return {
+        name: ReadSet(root, found, "timit", "the audio's folders")
+        for name, found in sets.items()
+        if found or name == "train"
+    }

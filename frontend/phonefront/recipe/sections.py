@@ -36,7 +36,11 @@ class CorpusOptions(Options):
     dev_share: float = option(
         0.1, "Of the speakers, to hold out if there is no dev set.", gt=0, lt=1
     )
-    test_share: float = option(0.15, "Of the speakers of `all`, to hold out as test.", ge=0, lt=1)
+    test_share: Annotated[float, Field(ge=0, lt=1)] | Literal["auto"] = option(
+        "auto",
+        "The share of the speakers of `all` to hold out as test. With auto it is about a third of "
+        "them, up to six speakers, and at least 15%.",
+    )
     folds: int | None = option(
         None, "Cross-validate: pool the sets, and test each of so many parts in turn.", ge=2, le=100
     )
@@ -71,7 +75,8 @@ class CorpusOptions(Options):
     tier: str | None = option(None, "The TextGrid tier with the phones; by default told by name.")
     speaker_pattern: str | None = option(
         None,
-        "A regular expression whose first group finds the speaker in an id or a file's name.",
+        "A regular expression whose first group finds the speaker in an utterance's id, or else in "
+        "its file's name, or else in its path.",
         max_length=200,
     )
     encoding: str | None = option(

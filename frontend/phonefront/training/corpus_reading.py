@@ -1,20 +1,18 @@
 """From a recipe's `corpus` section to a corpus."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from phonefront.audio.reading import Channel
-from phonefront.contracts.corpus import Utterance
 from phonefront.corpus import timit
+from phonefront.corpus.assignment import HoldOut, assign, warn_of_shared_speakers
 from phonefront.corpus.groups import groups_of
-from phonefront.corpus.layouts import ReadSet, distinct, read_set
-from phonefront.corpus.layouts.common import FROM_FOLDERS, Settings
+from phonefront.corpus.layouts import read_listed
+from phonefront.corpus.layouts.common import ReadSet, Sets, Settings
 from phonefront.corpus.locate import locate
 from phonefront.corpus.sets import SET_NAMES, Corpus, assemble
-from phonefront.corpus.splits import Sets, fold, share_of, split
-from phonefront.corpus.stated_split import stated_split
-from phonefront.errors import NOT_HELD_OUT, PhonefrontError, problem, some_of, warn
+from phonefront.corpus.splits import share_of
+from phonefront.errors import PhonefrontError, problem
 from phonefront.files import case_hint, legacy_encoding, protect_inputs
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.inventory import question
@@ -36,29 +34,19 @@ def read_corpus(
         raise PhonefrontError(
             f"{where}: give --corpus DIR, or just one of `train`, `all` and `timit` under `corpus:`"
         )
+    if options.tests and options.folds:
+        raise PhonefrontError(f"{where}: corpus.tests and corpus.folds do not go together")
+    settings = options.settings(channel)
+    wanted = HoldOut(
+        options.dev_share, options.test_share, options.split_seed, options.folds, tested
+    )
     with protect_inputs(), legacy_encoding(options.encoding), counting_unused():
-        sources, sets = _sets(options, options.settings(channel))
-        if options.folds:
-            everyone = distinct(one for found in sets.values() for one in found)
-            source = sources["train"]
-            sets = fold(
-                everyone, options.folds, tested, options.dev_share, options.split_seed, source.path
-            )
-            sources = dict.fromkeys(sets, source) | sources
-        if dev_from_train := "dev" not in sets:
-            share, source = {"dev": options.dev_share}, sources["train"]
-            parts = split(sets.pop("train"), share, options.split_seed, source.path)
-            held = _speakers_of(parts["dev"])
-            warn(f"there is no dev set, so one is taken from these training speakers: {held}")
-            sets, sources = parts | sets, {"dev": source} | sources
-        sets["train"] = share_of(sets["train"], options.train_share, options.split_seed)
+        sources = assign(_listed(options, settings), options.speaker_pattern, wanted)
         for name, path in options.tests.items():
-            if options.folds:
-                raise PhonefrontError(f"{where}: corpus.tests and corpus.folds do not go together")
-            sources[f"test-{name}"] = source = [
-                *held_out_sets(path, options.settings(channel)).values()
-            ][-1]
-            sets[f"test-{name}"] = source.utterances
+            sources[f"test-{name}"] = [*held_out_sets(path, settings).values()][-1]
+        warn_of_shared_speakers(sources)
+        sets = {name: source.utterances for name, source in sources.items()}
+        sets["train"] = share_of(sets["train"], options.train_share, options.split_seed)
         groups = {
             name: {
                 column: groups_of(column, sources[name].path, found) for column in options.groups
@@ -74,65 +62,44 @@ def read_corpus(
         places = [source.path for source in sources.values() if source.is_built_in]
         places += [root] if root and len(places) == len(sources) else []
         unused_files(path for path in places if path.is_dir())
+    dev_from_train = sources["dev"].is_from_train
     return replace(corpus, dev_from_train=dev_from_train, sources=sources, groups=groups)
 
 
-def _sets(options: CorpusOptions, settings: Settings) -> tuple[dict[str, ReadSet], Sets]:
+def _listed(options: CorpusOptions, settings: Settings) -> dict[str, ReadSet]:
+    """Read what the corpus states, as its sets or as `all`."""
     if options.timit:
         if not options.timit.is_dir():
             raise PhonefrontError(f"{options.timit}: no such folder{case_hint(options.timit)}")
         if not (root := timit.find_root(options.timit)):
             raise PhonefrontError(f"{options.timit}: holds no TRAIN and TEST of dialect regions")
-        sets = timit.read_sets(root)
-        return {name: ReadSet(root, sets[name], "timit", FROM_FOLDERS) for name in sets}, sets
+        return timit.read_sets(root)
     if options.all:
-        source = _read(options.all, settings)
-        if options.folds:
-            return {"train": source}, {"train": source.utterances}
-        if not (sets := stated_split(options.all, source.utterances)):
-            shares = {"dev": options.dev_share, "test": options.test_share}
-            sets = split(source.utterances, shares, options.split_seed, options.all)
-            held = (f"{name} is {_speakers_of(sets[name])}" for name in sets if name != "train")
-            warn(f"{options.all}: states no split, so one is made: {'; '.join(held)}")
-        return dict.fromkeys(sets, source), sets
-    sources: dict[str, ReadSet] = {}
+        return {"all": read_listed(options.all, settings)}
+    listed: dict[str, ReadSet] = {}
     for name, path in ((name, getattr(options, name)) for name in SET_NAMES):
         try:
-            sources |= {name: _read(path, settings)} if path else {}
-        except PhonefrontError as error:
+            listed |= {name: read_listed(path, settings)} if path else {}
+        except PhonefrontError as error:  # so that the other sets' problems are listed too
             problem(str(error))
-            sources[name] = ReadSet(path, [], "", "")
-    return sources, {name: source.utterances for name, source in sources.items()}
+            listed[name] = ReadSet(path, [], "", "")
+    return listed
 
 
 def held_out_sets(path: Path, settings: Settings) -> dict[str, ReadSet]:
     """Read another corpus's dev and test sets, or all of it as test if it is not split."""
     found = locate(path)
     if "timit" in found:
-        sets = timit.read_sets(found["timit"])
-        return {name: ReadSet(path, sets[name], "timit", FROM_FOLDERS) for name in SET_NAMES[1:]}
-    if "all" in found:
-        source = read_set(path, settings)
-        sets = stated_split(path, source.utterances) or {"test": source.utterances}
-        return {name: replace(source, utterances=sets[name]) for name in sets if name != "train"}
-    if not (held_out := [name for name in SET_NAMES[1:] if name in found]):
+        listed = timit.read_sets(found["timit"])
+    else:
+        names = (name for name in ("all", "dev", "test") if name in found)
+        listed = {name: read_listed(found[name], settings) for name in names}
+    # Paths are judged over the whole corpus, so that they name the speakers that they do in a run.
+    if "train" in found and not all(u.speaker for one in listed.values() for u in one.utterances):
+        listed["train"] = read_listed(found["train"], settings)
+    if not (sets := assign(listed, settings.speaker_pattern, None)):
         raise PhonefrontError(f"{path}: has only a training set; to score that, name it")
-    return {name: read_set(found[name], settings) for name in held_out}
-
-
-def _speakers_of(utterances: Iterable[Utterance]) -> str:
-    return some_of(sorted({one.speaker for one in utterances}))
-
-
-def _read(path: Path, settings: Settings) -> ReadSet:
-    if (source := read_set(path, settings)).speakers_are_unknown:
-        warn(
-            f"{NOT_HELD_OUT}: {path} does not say who speaks, so each recording counts as one, "
-            "and one voice may be in several sets; give each speaker a folder, or name them by "
-            "corpus.speaker_pattern, a regular expression for ids such as "
-            f"'{source.utterances[0].id}'"
-        )
-    return source
+    return sets
 
 
 def _lexicon(options: CorpusOptions, sets: Sets) -> Lexicon | None:

@@ -1,21 +1,22 @@
 """The ways that a set of utterances may be laid out."""
 
 import os
-import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from phonefront.contracts.corpus import CorpusReader, Utterance
-from phonefront.corpus.layouts.common import FROM_NAMES, FROM_RECORDINGS, Settings, as_id
+from phonefront.corpus.layouts.common import ReadSet as ReadSet
+from phonefront.corpus.layouts.common import Settings
 from phonefront.corpus.layouts.folder import Folder
 from phonefront.corpus.layouts.kaldi import KaldiDirectory
 from phonefront.corpus.layouts.lhotse import Lhotse
 from phonefront.corpus.layouts.librispeech import LibriSpeech
 from phonefront.corpus.layouts.ljspeech import LjSpeech
 from phonefront.corpus.layouts.manifest import Manifest
+from phonefront.corpus.layouts.speakers import with_speakers
 from phonefront.corpus.layouts.sphinx import Sphinx
-from phonefront.errors import PhonefrontError, gather_problems, problem, some_of
+from phonefront.errors import PhonefrontError, gather_problems, problem
 from phonefront.files import case_hint, note_input, read_table
 from phonefront.registry import registry
 from phonefront.unused import counting_unused
@@ -28,31 +29,17 @@ RUN_COMMANDS = "PHONEFRONT_RUN_COMMANDS"
 _READERS = KaldiDirectory, Lhotse, LjSpeech, Manifest, Sphinx, LibriSpeech, Folder
 
 
-@dataclass(frozen=True)
-class ReadSet:
-    """The utterances at `path`, in order of id, and how they were found."""
-
-    path: Path
-    utterances: list[Utterance]
-    layout: str
-    speakers_from: str
-    is_built_in: bool = True  # and so reads only through `phonefront.files`, which keeps count
-
-    @property
-    def speakers_are_unknown(self) -> bool:
-        """Whether each recording has just been given a speaker of its own."""
-        guessed = self.speakers_from in (FROM_NAMES, FROM_RECORDINGS)
-        recordings = {(one.audio, one.command, one.offset) for one in self.utterances}
-        own = len({one.speaker for one in self.utterances}) >= len(recordings) > 1
-        return own and (guessed or all(one.speaker == one.id for one in self.utterances))
-
-
 def read_utterances(path: Path, settings: Settings | None = None) -> list[Utterance]:
     return read_set(path, settings or Settings()).utterances
 
 
 def read_set(path: Path, settings: Settings) -> ReadSet:
-    """Read a set with the first reader that recognises its layout."""
+    """Read a set that stands alone, such as the input to a model, and find its speakers."""
+    return with_speakers([read_listed(path, settings)], settings.speaker_pattern)[0]
+
+
+def read_listed(path: Path, settings: Settings) -> ReadSet:
+    """Read what a set states, with the first reader that recognises its layout."""
     if not path.exists():
         raise PhonefrontError(f"{path}: no such file or folder{case_hint(path)}")
     with gather_problems(), counting_unused():
@@ -78,22 +65,7 @@ def read_set(path: Path, settings: Settings) -> ReadSet:
                 replace(u, phones=tuple(table[u.id][1].split())) if u.id in table else u
                 for u in utterances
             ]
-        if settings.speaker_pattern:
-            utterances = with_speakers(utterances, settings.speaker_pattern)
-            speakers_from = "corpus.speaker_pattern"
     return ReadSet(path, utterances, reader.name, speakers_from, isinstance(reader, _READERS))
-
-
-def with_speakers(utterances: Iterable[Utterance], pattern: str) -> list[Utterance]:
-    named, unmatched = [], []
-    for one in utterances:
-        match = re.search(pattern, one.id) or re.search(pattern, one.audio.name)
-        speaker = match[min(match.re.groups, 1)] if match else None
-        named.append(replace(one, speaker=as_id(speaker or one.speaker)))
-        unmatched += [one.id] * (not speaker)
-    if unmatched:
-        problem(f"corpus.speaker_pattern '{pattern}' finds no speaker in {some_of(unmatched)}")
-    return named
 
 
 def is_listing(path: Path) -> bool:

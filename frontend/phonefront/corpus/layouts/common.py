@@ -8,18 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phonefront.audio.reading import Channel
-from phonefront.contracts.corpus import CorpusReader, Segment, speaker_in
+from phonefront.contracts.corpus import CorpusReader, Segment, Utterance
 
-FROM_FOLDERS = "the audio's folders"
-FROM_NAMES = "the audio's names, up to the first - or _"
-FROM_RECORDINGS = "the recordings' ids"
+Sets = dict[str, list[Utterance]]
 
 SET_WORDS = {
     "train": ("train", "training"),
     "dev": ("dev", "valid", "validate", "validation", "val", "development"),
     "test": ("test", "testing", "eval", "evaluation"),
 }
-_KIND_OF_FILE = re.compile(
+KIND_OF_FILE = re.compile(
     r"(wav|flac|mp3|sph|audio|clip|recording|sound|lab|label|txt|text|transcript|textgrid|phn)s?"
     r"([-_]?(8|16|22|44|48)k?(hz)?)?(_silence_trimmed)?",
     re.IGNORECASE,
@@ -34,6 +32,35 @@ class Settings:
     channel: Channel = 0
     speaker_pattern: str | None = None
     kept_columns: tuple[str, ...] = ()  # of a manifest, in lower case
+
+
+@dataclass(frozen=True)
+class ReadSet:
+    """The utterances at `path`, in order of id, and how they were found."""
+
+    path: Path
+    utterances: list[Utterance]
+    layout: str
+    speakers_from: str
+    is_built_in: bool = True  # and so reads only through `phonefront.files`, which keeps count
+    stand_ins: frozenset[str] = frozenset()  # names that were made up for unknown speakers
+    ambiguity: str = ""  # if the speakers could be read in several ways, how to choose one
+    is_from_train: bool = False  # whether it is a dev set that was taken from the training set
+
+    @property
+    def of_unknown_speakers(self) -> list[Utterance]:
+        """The utterances whose speakers the corpus does not name.
+
+        A stray recording that lacks a transcript is neither learnt from nor scored, and so does
+        not count.
+        """
+        used = [one for one in self.utterances if one.text or one.phones or one.segments]
+        return [one for one in used or self.utterances if one.speaker in self.stand_ins]
+
+    @property
+    def speakers_are_unknown(self) -> bool:
+        """Whether one voice may go by several of the set's speakers' names."""
+        return bool(self.of_unknown_speakers)
 
 
 class BuiltInReader(CorpusReader):
@@ -58,21 +85,7 @@ def set_named(name: str) -> str | None:
 
 def telling_parts(parts: Sequence[str]) -> list[str]:
     """Return a path's parts, without folders such as `wav` that only name a kind of file."""
-    return [*(part for part in parts[:-1] if not _KIND_OF_FILE.fullmatch(part)), *parts[-1:]]
-
-
-def _is_a_set(folder: str) -> bool:
-    """Whether a folder names a set, as `test` does. `test3`, `Val` and `Dev` may be speakers."""
-    is_a_name = folder in ("Val", "Dev")
-    return not is_a_name and any(folder.lower() in words for words in SET_WORDS.values())
-
-
-def speaker_by_path(parts: Sequence[str]) -> tuple[str, str]:
-    """The speaker of the audio with these folders and this stem, and where that was found."""
-    *folders, stem = map(as_id, telling_parts(parts))
-    if sets := [name for name in folders if _is_a_set(name)]:
-        folders = [name for name in folders if name not in (*sets, "data")]
-    return (folders[-1], FROM_FOLDERS) if folders else (speaker_in(stem), FROM_NAMES)
+    return [*(part for part in parts[:-1] if not KIND_OF_FILE.fullmatch(part)), *parts[-1:]]
 
 
 def find_audio(folder: Path, entry: str) -> Path:

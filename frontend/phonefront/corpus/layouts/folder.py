@@ -8,7 +8,7 @@ from phonefront.audio.containers import is_audio
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.htk import read_mlf
 from phonefront.corpus.labels import Said, read_ctm
-from phonefront.corpus.layouts.common import BuiltInReader, as_id, speaker_by_path, telling_parts
+from phonefront.corpus.layouts.common import BuiltInReader, as_id, telling_parts
 from phonefront.corpus.layouts.sidecars import SIDECARS, sidecars_of, utterances_in
 from phonefront.errors import some_of, warn
 from phonefront.files import files_under
@@ -27,6 +27,7 @@ class Folder(BuiltInReader):
     """
 
     name = "folder"
+    speakers_from = "the label files"
 
     def recognises(self, path: Path) -> bool:
         return any(map(_is_audio, files_under(path))) or path.suffix.lower() in _LISTINGS
@@ -40,13 +41,9 @@ class Folder(BuiltInReader):
         for file, parts in audio.items():
             if not (path.is_dir() or file in listed):
                 continue
-            speaker, self.speakers_from = speaker_by_path(parts)
-            key = "-".join(map(as_id, parts))
-            whole = Utterance(id=key, speaker=speaker, audio=file, where=str(file))
-            for one in utterances_in(whole, sidecars[file], self.settings, listed.get(file, ())):
-                if one.speaker != speaker:
-                    self.speakers_from = "the label files"
-                yield one
+            key, recording = "-".join(map(as_id, parts)), "/".join(parts)
+            whole = Utterance(id=key, audio=file, recording=recording, where=str(file))
+            yield from utterances_in(whole, sidecars[file], self.settings, listed.get(file, ()))
 
 
 def _listed(

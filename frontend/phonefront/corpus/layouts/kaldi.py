@@ -7,7 +7,7 @@ from pathlib import Path
 
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.labels import read_ctm, seconds
-from phonefront.corpus.layouts.common import FROM_RECORDINGS, BuiltInReader, find_audio, within
+from phonefront.corpus.layouts.common import BuiltInReader, find_audio, within
 from phonefront.errors import problem
 from phonefront.files import read_table
 from phonefront.unused import unused
@@ -17,6 +17,7 @@ class KaldiDirectory(BuiltInReader):
     """`wav.scp`, with `text`, `utt2spk`, `segments` and `phones.ctm` if they are there."""
 
     name = "kaldi"
+    speakers_from = "utt2spk"
 
     def recognises(self, path: Path) -> bool:
         return _recordings_in(path).is_file()
@@ -31,7 +32,6 @@ class KaldiDirectory(BuiltInReader):
         for key, (where, _) in texts.items():
             if key not in spans:
                 problem(f"{where}: '{key}' is not in {listing}")
-        self.speakers_from = "utt2spk" if speakers else FROM_RECORDINGS
         recordings = read_table(_recordings_in(path)) if listing.name == "segments" else spans
         for name in sorted(timed.keys() - spans.keys() - recordings.keys()):
             unused("CTM entry with no audio", f"{path / 'phones.ctm'}: {name}")
@@ -49,10 +49,10 @@ class KaldiDirectory(BuiltInReader):
                 problem(f"{where}: {path / 'utt2spk'} gives no speaker, or several, for {key}")
                 continue
             segments = timed.get(key)
-            if segments is None and utterance.speaker in timed:
-                segments = within(timed[utterance.speaker], utterance.start, utterance.end)
+            if segments is None and utterance.recording in timed:
+                segments = within(timed[utterance.recording], utterance.start, utterance.end)
             where, text = texts.get(key, (where, None))
-            speaker = speakers[key][1] if speakers else utterance.speaker
+            speaker = speakers[key][1] if speakers else ""
             yield replace(utterance, speaker=speaker, text=text, segments=segments, where=where)
 
 
@@ -78,10 +78,7 @@ def _timed_phones(folder: Path) -> dict[str, tuple[Segment, ...]]:
 def _located(
     folder: Path, key: str, where: str, span: str | None, recordings: dict[str, tuple[str, str]]
 ) -> Utterance | None:
-    """Return an utterance with only the place of its audio.
-
-    Its recording stands for its speaker.
-    """
+    """Return an utterance with only the place of its audio."""
     recording, start, end, channel = key, 0.0, None, None
     if span is not None:
         try:
@@ -105,8 +102,8 @@ def _located(
         audio, offset = find_audio(folder, inside[1]), int(inside[2])
     return Utterance(
         id=key,
-        speaker=recording,
         audio=audio,
+        recording=recording,
         command=command,
         offset=offset,
         channel=channel,

@@ -9,7 +9,7 @@ from typing import Any
 
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.labels import seconds
-from phonefront.corpus.layouts.common import FROM_RECORDINGS, BuiltInReader, as_id, find_audio
+from phonefront.corpus.layouts.common import BuiltInReader, as_id, find_audio
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import read_lines, read_text
 from phonefront.unused import unused
@@ -104,12 +104,11 @@ class Lhotse(BuiltInReader):
         fields = [key for key, value in supervision.items() if value and key not in _READ]
         for key in (*fields, *(f"alignment.{kind}" for kind in alignments if kind != aligned)):
             unused(f"field '{key}'", where)
-        if supervision.get("speaker") is None:
-            self.speakers_from = FROM_RECORDINGS
         text, speaker = supervision.get("text"), supervision.get("speaker")
         return Utterance(
             id=as_id(str(supervision["id"])),
-            speaker=as_id(str(recording["id"] if speaker in (None, "") else speaker)),
+            speaker="" if speaker is None else as_id(str(speaker)),
+            recording=str(recording["id"]),
             audio=self._file if command else find_audio(self._file.parent, source["source"]),
             command=command,
             channel=channel,

@@ -6,7 +6,13 @@ from pathlib import Path, PureWindowsPath
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus import spreadsheet
-from phonefront.corpus.layouts.common import BuiltInReader, as_id, find_audio, telling_parts
+from phonefront.corpus.layouts.common import (
+    BuiltInReader,
+    as_id,
+    find_audio,
+    set_named,
+    telling_parts,
+)
 from phonefront.corpus.manifest_rows import find_header
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import read_text
@@ -47,6 +53,8 @@ class LjSpeech(BuiltInReader):
             self.speakers_from = f"column {names[0] + 1}"
         for column in (*texts[:-1], *names[1:]):
             unused(f"column {column + 1}", file)
+        folder = file.absolute().parent  # if it is one set of a corpus, the others have this voice
+        voice = (folder.parent if set_named(folder.name) else folder).name
         for where, cells in rows:
             if (
                 not cells[0].strip("./\\")
@@ -64,7 +72,7 @@ class LjSpeech(BuiltInReader):
                 id=as_id(
                     "-".join(telling_parts(PureWindowsPath(given).with_suffix("").parts[-2:]))
                 ),
-                speaker=as_id(cells[names[0]] if names else file.absolute().parent.name),
+                speaker=as_id(cells[names[0]] if names else voice),
                 audio=find_audio(file.parent, given),
                 text=next((cells[n] for n in texts[::-1] if n < len(cells) and cells[n]), None),
                 where=where,

@@ -16,7 +16,6 @@ from phonefront.corpus.layouts.common import (
     as_id,
     find_audio,
     set_named,
-    speaker_by_path,
 )
 from phonefront.corpus.manifest_rows import (
     HEADINGS,
@@ -34,7 +33,7 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _DATA_ROOT = re.compile(r"^(\{\w+\}|\$\w+)[/\\]")  # SpeechBrain's stand-in for the corpus's folder
 
 _ROUNDING = 0.1  # seconds by which a duration may fall short, and still mean the whole file
-_SETS = ("data", "train", "dev", "valid", "validation", "test")  # folders that name no speaker
+_NO_SPEAKER = ("unknown", "Unknown", "UNKNOWN", "N/A", "n/a", "NA", "None", "null", "nan", "NaN")
 
 
 class Manifest(BuiltInReader):
@@ -114,17 +113,17 @@ class Manifest(BuiltInReader):
         if end is None and ".json" in file.suffix.lower() and cells.get("duration"):
             end = _end_within(audio, _time(cells["duration"], "duration"))
         given = PureWindowsPath(row["audio"])  # which takes either kind of slash
-        folders = [part for part in given.parts[:-1] if part.lower() not in _SETS]
-        speaker, self.speakers_from = speaker_by_path([*folders, given.stem])
+        folders = [part for part in given.parent.parts if part not in (given.anchor, "..")]
         owner = as_id(row.get("speaker") or given.parent.name or given.stem)
         if "speaker" in row:
-            speaker, self.speakers_from = owner, f"the column '{columns['speaker']}'"
+            self.speakers_from = f"the column '{columns['speaker']}'"
         stem = as_id(given.stem) + (f"-{round(1000 * start):08d}" if start is not None else "")
         has_owner = stem.startswith((f"{owner}-", f"{owner}_")) or stem == owner
         return Utterance(
             id=as_id(row.get("id") or (stem if has_owner else f"{owner}-{stem}")),
-            speaker=speaker,
+            speaker=owner if row.get("speaker") not in (None, *_NO_SPEAKER) else "",
             audio=audio,
+            recording="/".join([*folders, given.stem]),
             offset=held,
             start=start or 0.0,
             end=end,

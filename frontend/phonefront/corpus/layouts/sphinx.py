@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.layouts.common import BuiltInReader, as_id, speaker_by_path
+from phonefront.corpus.layouts.common import BuiltInReader, as_id
 from phonefront.errors import PhonefrontError, problem
 from phonefront.files import read_lines
 
@@ -50,10 +50,9 @@ class Sphinx(BuiltInReader):
                 continue
             stems = (place.joinpath(*parts) for place in (root / "wav", root))
             choices = [Path(f"{stem}{suffix}") for stem in stems for suffix in _AUDIO]
-            speaker, self.speakers_from = speaker_by_path(parts)
             yield Utterance(
                 id=as_id("-".join(parts)),
-                speaker=speaker,
+                recording="/".join(parts),
                 audio=next(filter(Path.is_file, choices), choices[0]),
                 text=tagged[1] if tagged else line,
                 where=where,

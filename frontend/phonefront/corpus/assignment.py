@@ -1,0 +1,121 @@
+"""Assigns each utterance of a corpus to a speaker and to a set."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from phonefront.contracts.corpus import Utterance
+from phonefront.corpus.layouts import distinct
+from phonefront.corpus.layouts.common import ReadSet, Sets
+from phonefront.corpus.layouts.speakers import speaker_key, with_speakers
+from phonefront.corpus.sets import kept_apart
+from phonefront.corpus.splits import default_test_share, fold, split
+from phonefront.corpus.stated_split import stated_split
+from phonefront.errors import NOT_HELD_OUT, PhonefrontError, some_of, warn
+
+
+@dataclass(frozen=True)
+class HoldOut:
+    """How to make the sets that a training corpus lacks. `tested` is the fold that is test."""
+
+    dev_share: float
+    test_share: float | Literal["auto"]
+    seed: int
+    folds: int | None
+    tested: int
+
+
+def assign(
+    listed: Mapping[str, ReadSet], pattern: str | None, wanted: HoldOut | None
+) -> dict[str, ReadSet]:
+    """Return a corpus's sets, with their speakers, or refuse if it is not clear who those are.
+
+    Args:
+        listed: What the corpus states, under the names of its sets, or as `all`.
+        pattern: The recipe's `corpus.speaker_pattern`.
+        wanted: How to hold speakers out. With None, nothing is to be trained: only the held-out
+            sets are returned, and a corpus that states no split is all test.
+    """
+    sets = dict(zip(listed, with_speakers([*listed.values()], pattern), strict=True))
+    if unclear := next((one for one in sets.values() if one.ambiguity), None):
+        raise PhonefrontError(f"{unclear.path}: {unclear.ambiguity}")
+    if (whole := sets.get("all")) and not (wanted and wanted.folds):
+        sets = _parts(whole, stated_split(whole.path, whole.utterances)) or sets
+    if not wanted:
+        sets = {"test" if name == "all" else name: sets[name] for name in sets if name != "train"}
+    _warn_of_unknown_speakers(sets.values())
+    if not wanted:
+        return sets
+    if wanted.folds:
+        return _one_fold(sets, wanted.folds, wanted)
+    sets = _split(sets["all"], wanted) if "all" in sets else sets
+    return sets if "dev" in sets else _with_dev(sets, wanted)
+
+
+def _parts(whole: ReadSet, sets: Sets) -> dict[str, ReadSet]:
+    return {name: replace(whole, utterances=found) for name, found in sets.items()}
+
+
+def _one_fold(sets: Mapping[str, ReadSet], folds: int, wanted: HoldOut) -> dict[str, ReadSet]:
+    everyone = distinct(one for found in sets.values() for one in found.utterances)
+    stand_ins = frozenset[str]().union(*(one.stand_ins for one in sets.values()))
+    first = next(iter(sets.values()))
+    parts = fold(everyone, folds, wanted.tested, wanted.dev_share, wanted.seed, first.path)
+    return {
+        name: replace(sets.get(name, first), utterances=found, stand_ins=stand_ins)
+        for name, found in parts.items()
+    }
+
+
+def _split(whole: ReadSet, wanted: HoldOut) -> dict[str, ReadSet]:
+    share = wanted.test_share
+    if share == "auto":
+        share = default_test_share(len({one.speaker for one in whole.utterances}))
+    sets = split(
+        whole.utterances, {"dev": wanted.dev_share, "test": share}, wanted.seed, whole.path
+    )
+    held = (f"{name} is {_speakers_of(sets[name])}" for name in sets if name != "train")
+    warn(f"{whole.path}: states no split, so one is made: {'; '.join(held)}")
+    return _parts(whole, sets)
+
+
+def _with_dev(sets: Mapping[str, ReadSet], wanted: HoldOut) -> dict[str, ReadSet]:
+    train = sets["train"]
+    parts = _parts(
+        train, split(train.utterances, {"dev": wanted.dev_share}, wanted.seed, train.path)
+    )
+    held = _speakers_of(parts["dev"].utterances)
+    warn(f"there is no dev set, so one is taken from these training speakers: {held}")
+    parts["dev"] = replace(parts["dev"], is_from_train=True)
+    return parts | {name: one for name, one in sets.items() if name != "train"}
+
+
+def _speakers_of(utterances: Iterable[Utterance]) -> str:
+    return some_of(sorted({one.speaker for one in utterances}))
+
+
+def _warn_of_unknown_speakers(sets: Iterable[ReadSet]) -> None:
+    if unknown := [(part.path, one.id) for part in sets for one in part.of_unknown_speakers]:
+        warn(
+            f"{NOT_HELD_OUT}: {unknown[0][0]} does not say who speaks in "
+            f"{some_of((key for _, key in unknown), 3)}, so the voices that are scored may be ones "
+            "that the model has learnt from; give each speaker a folder, list the speakers in a "
+            "manifest, or find them in the ids with the regular expression corpus.speaker_pattern"
+        )
+
+
+def warn_of_shared_speakers(sets: Mapping[str, ReadSet]) -> None:
+    """Warn of named speakers who are in two sets that should be kept apart."""
+    speakers = {
+        name: {speaker_key(who): who for who in {u.speaker for u in one.utterances} - one.stand_ins}
+        for name, one in sets.items()
+    }
+    pairs = [(a, b) for a, b in kept_apart(sets) if speakers[a].keys() & speakers[b]]
+    shared = {speakers[a][key] for a, b in pairs for key in speakers[a].keys() & speakers[b]}
+    if shared:
+        places = ", and ".join(f"in both {first} and {second}" for first, second in pairs)
+        flattered = " and ".join(dict.fromkeys(second for _, second in pairs))
+        warn(
+            f"{NOT_HELD_OUT}: {len(shared)} speaker(s) are {places}, so the {flattered} PER is "
+            f"too good: {some_of(sorted(shared))}"
+        )
