@@ -93,7 +93,7 @@ def test_nested_folders_are_refused_with_a_setting_that_works(place, layout, tmp
         read(tmp_path, layout(truth))
     with pytest.raises(PhonefrontError, match="which folder is the speaker"):
         held_out_sets(tmp_path, Settings())
-    (setting,) = shlex.split(re.search(r"if it is ann, add --set ('.*')", str(refusal.value))[1])
+    (setting,) = shlex.split(re.search(r"is (?:ann|cy), add --set ('.*')", str(refusal.value))[1])
     assert speakers(read(tmp_path, {}, setting), tmp_path) == truth
 
 
@@ -182,14 +182,12 @@ def test_a_trained_model_is_scored_on_the_speakers_that_a_run_has(tmp_path, warn
 
 def test_spellings_of_one_name_are_one_speaker(tmp_path, warned):
     names = ["Ann Lee", "ann-lee", "ANN_LEE", "007", "7", "Zoë", "ZOË ", "1-12", "11-2"]
-    rows = "".join(f"{n}.wav,{name},a b\n" for n, name in enumerate(names))
+    rows = "".join(f"f{n}.wav,{name},a b\n" for n, name in enumerate(names))
     files = {"manifest.csv": "path,speaker,text\n" + rows, "test.spk": "zoë", "dev.spk": "7"}
     files["spk2gender"] = "ann_lee f\nzoë f\n7 m"
     corpus = read(tmp_path, files, "corpus.group_by=gender")
-    found = speakers(corpus, tmp_path)
-    assert [[*map(found.get, "012345678")].index(found[n]) for n in "012345678"] == [
-        *(0, 0, 0, 3, 3, 5, 5, 7, 8)
-    ]
+    found = [who for _, who in sorted(speakers(corpus, tmp_path).items())]
+    assert [found.index(who) for who in found] == [0, 0, 0, 3, 3, 5, 5, 7, 8]
     assert [*corpus.groups["test"]["gender"].values()] == ["f", "f"]
     assert not warned
 

@@ -7,14 +7,15 @@ from typing import Any
 
 from phonefront.corpus import timit
 from phonefront.corpus.layouts import is_listing
-from phonefront.corpus.layouts.common import SET_WORDS
+from phonefront.corpus.layouts.common import SET_WORDS, set_named
+from phonefront.corpus.layouts.kaldi import KaldiDirectory
 from phonefront.corpus.layouts.lhotse import fullest_manifests
 from phonefront.corpus.layouts.sphinx import file_lists
-from phonefront.corpus.manifest_rows import is_table, transcribes
+from phonefront.corpus.manifest_rows import WORKBOOKS, is_table, transcribes
 from phonefront.errors import PhonefrontError, some_of
 from phonefront.files import case_hint
 
-_FORMS = (".csv", ".tsv", "", ".mlf", ".ctm", ".jsonl", ".json", ".parquet", ".txt")
+_FORMS = (".csv", ".tsv", "", ".mlf", ".ctm", ".jsonl", ".json", ".parquet", ".txt", *WORKBOOKS)
 _LEXICONS = ("lexicon.txt", "lexiconp.txt", "lexiconp_silprob.txt")
 
 
@@ -29,8 +30,15 @@ def locate(root: Path) -> dict[str, Any]:
         return {"timit": timit_root}
     present = _by_name(root)
     sets = {name: path for name in SET_WORDS if (path := _set_in(root, present, name))}
-    is_split = "train" in sets or sets.keys() & present.keys()
-    return found | (sets if is_split else {"all": root})
+    if "train" in sets:
+        return found | sets
+    if not sets.keys() & present.keys():
+        return {**found, "all": root}
+    # Beside a folder such as `test`, the training set may be `train.100`, or several such parts.
+    parts = [path for name, path in present.items() if set_named(name) == "train" and path.is_dir()]
+    if len(parts) > 1 and not any(map(KaldiDirectory().recognises, parts)):
+        return {**found, "all": root}
+    return found | sets | ({"train": parts[0]} if len(parts) == 1 else {})
 
 
 def locate_lexicon(root: Path) -> Path | None:

@@ -16,6 +16,7 @@ from phonefront.errors import PhonefrontError, problem
 from phonefront.files import note_input, read_lines, read_text
 
 SUFFIXES = (".csv", ".tsv", ".jsonl", ".parquet", ".json", ".txt")
+WORKBOOKS = (".xlsx", ".xls", ".ods")  # which are known only so that their refusal can name them
 
 # Without spaces, underscores and the unit of seconds. Of two in one table, the earlier is taken.
 HEADINGS = {
@@ -29,6 +30,7 @@ HEADINGS = {
     "startsample",
     "end": "end stop endtime stoptime xmax tmax endms endtimems endsample stopsample",
     "duration": "duration dur length durationms",
+    "channel": "channel channelid",
     "split": "split set subset partition datasplit",
 }
 _KNOWN = {heading for headings in HEADINGS.values() for heading in headings.split()}
@@ -38,6 +40,8 @@ Row = tuple[str, _Cells, int]  # where it is, its cells by heading, and its numb
 
 
 def rows_of(file: Path) -> Iterator[Row]:
+    if file.suffix.lower() in WORKBOOKS:
+        raise PhonefrontError(f"{file}: a spreadsheet's own format is not read; save it as CSV")
     if file.suffix.lower() == ".parquet":
         return _parquet_rows(file)
     found = _json_rows(file) if ".json" in file.suffix.lower() else _table_rows(file)
@@ -45,9 +49,9 @@ def rows_of(file: Path) -> Iterator[Row]:
 
 
 def is_table(file: Path) -> bool:
-    if file.suffix.lower() not in SUFFIXES or not file.is_file():
+    if file.suffix.lower() not in SUFFIXES + WORKBOOKS or not file.is_file():
         return False
-    if file.suffix.lower() in SUFFIXES[:4]:
+    if file.suffix.lower() in SUFFIXES[:4] + WORKBOOKS:
         return True
     with suppress(PhonefrontError):  # other text may be anything
         text = read_text(file)

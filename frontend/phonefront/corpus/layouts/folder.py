@@ -1,7 +1,8 @@
 """A tree of audio files and their label files."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from phonefront.audio.containers import is_audio
@@ -10,10 +11,12 @@ from phonefront.corpus.htk import read_mlf
 from phonefront.corpus.labels import Said, read_ctm
 from phonefront.corpus.layouts.common import BuiltInReader, as_id, telling_parts
 from phonefront.corpus.layouts.sidecars import SIDECARS, sidecars_of, utterances_in
-from phonefront.errors import some_of, warn
-from phonefront.files import files_under
+from phonefront.errors import problem, some_of, warn
+from phonefront.files import files_under, read_lines
 
 _LISTINGS = (".mlf", ".ctm")
+_FESTIVAL_PROMPTS = "txt.done.data"
+_MICROPHONE = re.compile(r"_mic\d$")  # VCTK's two recordings of a sentence share one transcript
 
 
 def _is_audio(file: Path) -> bool:
@@ -37,13 +40,23 @@ class Folder(BuiltInReader):
         files = list(files_under(root))
         audio = {f: (*f.parent.relative_to(root).parts, f.stem) for f in files if _is_audio(f)}
         listings = [f for f in files if f.suffix.lower() in _LISTINGS] if path.is_dir() else [path]
-        listed, sidecars = _listed(listings, audio), sidecars_of(files, audio)
+        sidecars = _sidecars(files, audio)
+        if path.is_dir() and not (listings or any(sidecars.values())):
+            listings = [file for file in files if file.name == _FESTIVAL_PROMPTS]
+        listed = _listed(listings, audio)
         for file, parts in audio.items():
             if not (path.is_dir() or file in listed):
                 continue
             key, recording = "-".join(map(as_id, parts)), "/".join(parts)
             whole = Utterance(id=key, audio=file, recording=recording, where=str(file))
             yield from utterances_in(whole, sidecars[file], self.settings, listed.get(file, ()))
+
+
+def _sidecars(files: Sequence[Path], audio: Collection[Path]) -> dict[Path, list[Path]]:
+    own = sidecars_of(files, audio)
+    takes = {f: f.with_name(_MICROPHONE.sub("", f.stem) + f.suffix) for f in audio if not own[f]}
+    shared = sidecars_of(files, {take for file, take in takes.items() if take != file})
+    return {file: own[file] or shared[takes[file]] for file in audio}
 
 
 def _listed(
@@ -84,6 +97,8 @@ def _endings(parts: Sequence[str]) -> list[str]:
 
 
 def _entries(listing: Path) -> dict[tuple[str, ...], Said]:
+    if listing.name == _FESTIVAL_PROMPTS:
+        return dict(_prompts(listing))
     if listing.suffix.lower() == ".mlf":
         entries = read_mlf(listing)
     else:
@@ -94,3 +109,13 @@ def _entries(listing: Path) -> dict[tuple[str, ...], Said]:
         name: Said(text=said.text or " ".join(segment.label for segment in said.segments or ()))
         for name, said in entries.items()
     }
+
+
+def _prompts(listing: Path) -> Iterator[tuple[tuple[str, ...], Said]]:
+    """Read `VOICE/etc/txt.done.data`, whose lines are like `( a0001 "Red fox." )`."""
+    voice = listing.absolute().parent.parent.name
+    for where, line in read_lines(listing):
+        if match := re.fullmatch(r'\(\s*(\S+)\s+"(.*)"\s*\)', line):
+            yield (voice, match[1]), Said(text=match[2].replace('\\"', '"'))
+        else:
+            problem(f'{where}: expected a line such as ( a0001 "Red fox." )')

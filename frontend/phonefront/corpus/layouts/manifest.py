@@ -2,15 +2,12 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 from phonefront.audio.containers import is_audio
-from phonefront.audio.reading import AudioError, length_of
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.labels import seconds
 from phonefront.corpus.layouts.common import (
     BuiltInReader,
     as_id,
@@ -20,20 +17,29 @@ from phonefront.corpus.layouts.common import (
 from phonefront.corpus.manifest_rows import (
     HEADINGS,
     SUFFIXES,
+    WORKBOOKS,
     is_table,
     plain,
     rows_of,
     transcribes,
 )
+from phonefront.corpus.manifest_spans import end_within, on_stated_channels, span_of, whole_if_cut
 from phonefront.errors import PhonefrontError, problem, some_of, warn
 from phonefront.files import files_under
 from phonefront.unused import unused
 
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _DATA_ROOT = re.compile(r"^(\{\w+\}|\$\w+)[/\\]")  # SpeechBrain's stand-in for the corpus's folder
-
-_ROUNDING = 0.1  # seconds by which a duration may fall short, and still mean the whole file
 _NO_SPEAKER = ("unknown", "Unknown", "UNKNOWN", "N/A", "n/a", "NA", "None", "null", "nan", "NaN")
+
+
+@dataclass(frozen=True)
+class _Row:
+    """An utterance as one row states it, with the ids that it could have if it states none."""
+
+    stated: Utterance
+    short_id: str
+    long_id: str
+    channel: str
 
 
 class Manifest(BuiltInReader):
@@ -55,33 +61,33 @@ class Manifest(BuiltInReader):
             for file in (folder / f"metadata{suffix}" for suffix in SUFFIXES[:4]):
                 if is_table(file) and transcribes(file, mark):
                     return file
-        return None
+        return next(filter(is_table, (path / f"manifest{suffix}" for suffix in WORKBOOKS)), None)
 
     def recognises(self, path: Path) -> bool:
         return self._file(path) is not None or bool(_shards(path))
 
-    def read(self, path: Path) -> Iterator[Utterance]:
+    def read(self, path: Path) -> list[Utterance]:
         if file := self._file(path):
             part = path.absolute() if path.is_dir() and file.parent != path else None
-            found = self._read(file)
-            yield from (one for one in found if part is None or one.audio.is_relative_to(part))
-            return
-        folders = defaultdict(set)
+            found = _utterances(self._rows(file))
+            return [one for one in found if part is None or one.audio.is_relative_to(part)]
+        folders, rows = defaultdict(set), list[_Row]()
         for file in _shards(path):
             parts = file.relative_to(path).parts
             split = next(filter(None, map(set_named, parts[::-1])), None)
             folders[split].add(str(file.parent))
             # A shard of some other part, such as Common Voice's `invalidated`, joins no set.
-            yield from (replace(one, split=one.split or split or "") for one in self._read(file))
+            rows += self._rows(file, split or "")
         if several := next((found for found in folders.values() if len(found) > 1), None):
             warn(
                 f"{path}: the Parquet files of these folders are taken together: "
                 + some_of(sorted(several))
             )
+        return _utterances(rows)
 
-    def _read(self, file: Path) -> Iterator[Utterance]:
+    def _rows(self, file: Path, split: str | None = None) -> list[_Row]:
         chosen: dict[tuple[str, ...], dict[str, str]] = {}
-        listed = list(rows_of(file))
+        listed, rows = list(rows_of(file)), []
         uses = Counter(cells["audio"] for _, cells, held in listed if held)
         for where, cells, held in listed:
             # A recording in the table itself may have no name, or the same as all the others.
@@ -91,27 +97,29 @@ class Manifest(BuiltInReader):
             try:
                 if tuple(cells) not in chosen:
                     chosen[tuple(cells)] = _columns(cells, file, self.settings.kept_columns)
-                yield self._utterance(file, where, cells, chosen[tuple(cells)], held)
+                rows.append(self._row(file, where, cells, chosen[tuple(cells)], held, split))
             except ValueError as error:
                 problem(f"{where}: {error}")
+        return rows
 
-    def _utterance(
+    def _row(
         self,
         file: Path,
         where: str,
         cells: Mapping[str, str],
         columns: Mapping[str, str],
         held: int,
-    ) -> Utterance:
+        split: str | None,
+    ) -> _Row:
         row = {column: cells[heading] for column, heading in columns.items()}
         row["audio"] = _DATA_ROOT.sub("", row["audio"])
         for needed in ("audio", "speaker"):
             if row.get(needed) == "":
                 raise ValueError(f"the {needed} cell is empty")
         audio = file if held else find_audio(file.parent, row["audio"])
-        start, end = _span(Utterance(id="", speaker="", audio=audio, offset=held), cells, columns)
+        start, end = span_of(Utterance(id="", audio=audio, offset=held), cells, columns)
         if end is None and ".json" in file.suffix.lower() and cells.get("duration"):
-            end = _end_within(audio, _time(cells["duration"], "duration"))
+            end = end_within(audio, cells["duration"])
         given = PureWindowsPath(row["audio"])  # which takes either kind of slash
         folders = [part for part in given.parent.parts if part not in (given.anchor, "..")]
         owner = as_id(row.get("speaker") or given.parent.name or given.stem)
@@ -119,8 +127,10 @@ class Manifest(BuiltInReader):
             self.speakers_from = f"the column '{columns['speaker']}'"
         stem = as_id(given.stem) + (f"-{round(1000 * start):08d}" if start is not None else "")
         has_owner = stem.startswith((f"{owner}-", f"{owner}_")) or stem == owner
-        return Utterance(
-            id=as_id(row.get("id") or (stem if has_owner else f"{owner}-{stem}")),
+        short_id = stem if has_owner else f"{owner}-{stem}"
+        long_id = "-".join(filter(None, [row.get("speaker"), *folders, stem, row.get("channel")]))
+        utterance = Utterance(
+            id=as_id(row.get("id", "")),
             speaker=owner if row.get("speaker") not in (None, *_NO_SPEAKER) else "",
             audio=audio,
             recording="/".join([*folders, given.stem]),
@@ -130,13 +140,31 @@ class Manifest(BuiltInReader):
             text=row.get("text") or None,
             phones=tuple(row["phones"].split()) if row.get("phones") else None,
             where=where,
-            split=row.get("split"),
+            split=row.get("split") or split,
             columns=tuple(
                 (heading.casefold(), value)
                 for heading, value in cells.items()
                 if heading.casefold() in self.settings.kept_columns
             ),
         )
+        return _Row(utterance, short_id, as_id(long_id), row.get("channel", ""))
+
+
+def _utterances(rows: Sequence[_Row]) -> list[Utterance]:
+    """Settle what only the whole table shows: its ids, and what its times and channels mean."""
+    # Where rows hold their own audio, an `id` that recurs is the sentence's, as in FLEURS.
+    of_sentences = _recur(row.stated.id for row in rows if row.stated.offset and row.stated.id)
+    ids = ["" if of_sentences else row.stated.id for row in rows]
+    need_long = _recur(row.short_id for row, key in zip(rows, ids, strict=True) if not key)
+    named = [
+        replace(row.stated, id=key or (row.long_id if need_long else row.short_id))
+        for row, key in zip(rows, ids, strict=True)
+    ]
+    return on_stated_channels(whole_if_cut(named), [row.channel for row in rows])
+
+
+def _recur(ids: Iterable[str]) -> bool:
+    return any(uses > 1 for uses in Counter(ids).values())
 
 
 def _shards(folder: Path) -> list[Path]:
@@ -147,39 +175,6 @@ def _shards(folder: Path) -> list[Path]:
         elif is_audio(file):
             return []
     return found
-
-
-def _span(
-    whole: Utterance, cells: Mapping[str, str], columns: Mapping[str, str]
-) -> tuple[float | None, float | None]:
-    """Return the seconds at which a row's utterance starts and ends, as far as it says."""
-    stated = plain(columns.get("start", "")).endswith("sample")
-    # SpeechBrain's tables count samples and do not say so; as seconds they would be past the end.
-    doubted = columns.get("end") == "stop" and columns["audio"] == "wav" and "ID" in cells
-    start, end, duration = (
-        _time(cells[columns[key]], columns[key], stated or doubted)
-        if key in columns and cells[columns[key]]
-        else None
-        for key in ("start", "end", "duration")
-    )
-    if stated or (doubted and end and end.is_integer()):
-        with suppress(AudioError):  # which is reported when the audio is checked
-            samples, rate = length_of(whole, 0)
-            if stated or (end and end > samples / rate + 1):
-                start, end = start and start / rate, end and end / rate
-    end = (start or 0) + duration if end is None and duration is not None else end
-    if end is not None and end <= (start or 0):
-        raise ValueError(f"it ends at {end:g} s, before it starts")
-    return start, end
-
-
-def _end_within(audio: Path, duration: float) -> float | None:
-    """To NeMo, a duration with no offset is that much from the start. Mostly it is all there is."""
-    with suppress(AudioError):  # which is reported when the audio is checked
-        samples, rate = length_of(Utterance(id="", speaker="", audio=audio), 0)
-        if 0 < duration < samples / rate - _ROUNDING:
-            return duration
-    return None
 
 
 def _columns(headings: Iterable[str], file: Path, kept: Iterable[str]) -> dict[str, str]:
@@ -206,13 +201,3 @@ def _columns(headings: Iterable[str], file: Path, kept: Iterable[str]) -> dict[s
                 )
             unused(f"column '{heading}'", file)
     return columns
-
-
-def _time(cell: str, heading: str, in_samples: bool = False) -> float:
-    """Seconds, also as 1:02.5 or with a decimal comma; or milliseconds, if the heading says so."""
-    in_milliseconds = plain(heading).endswith("ms")
-    if (in_samples or in_milliseconds) and _THOUSANDS.fullmatch(cell.strip()):
-        raise ValueError(f"its {heading} is {cell}; write it with no thousands separator")
-    parts = cell.replace(",", ".").split(":", 2)[::-1]
-    time = sum(seconds(part) * 60**place for place, part in enumerate(parts))
-    return time / 1000 if in_milliseconds else time
