@@ -205,3 +205,8 @@ def test_a_small_corpus_gets_several_test_speakers(sizes, tmp_path):
     assert tuple(map(len, corpus.sets.values())) == sizes
     chosen = read(tmp_path, {}, "corpus.test_share=0.15").sets["test"]
     assert len(chosen) == max(round(0.15 * sum(sizes)), 1)
+
+
+def test_the_chapters_of_one_reader_are_not_taken_for_speakers(tmp_path):
+    with pytest.raises(PhonefrontError, match="if it is 101, add"):
+        read(tmp_path, as_folder(f"101/{chapter}/101-{chapter}-1" for chapter in (7, 8, 9)))

@@ -7,7 +7,8 @@ from typing import Literal
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.layouts import distinct
 from phonefront.corpus.layouts.common import ReadSet, Sets
-from phonefront.corpus.layouts.speakers import speaker_key, with_speakers
+from phonefront.corpus.layouts.speaker_names import speaker_key
+from phonefront.corpus.layouts.speakers import with_speakers
 from phonefront.corpus.sets import kept_apart
 from phonefront.corpus.splits import default_test_share, fold, split
 from phonefront.corpus.stated_split import stated_split

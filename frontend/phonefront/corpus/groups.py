@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.layouts.speakers import speaker_key
+from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.errors import PhonefrontError, warn
 from phonefront.files import read_lines, read_table
 

@@ -1,0 +1,171 @@
+"""What the names of folders and files tell of who speaks."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from phonefront.contracts.corpus import Utterance
+from phonefront.corpus.layouts.common import KIND_OF_FILE, as_id, set_named
+
+# Names such as `speaker_01`, `sub-07` and `spk3`.
+_A_SPEAKER = re.compile(r"(speaker|spk|subject|subj?|participant|reader|talker)[-_]?\d+", re.I)
+# Names of recordings, of occasions and of groups of people, such as `rec_2`, `day1` and `female`.
+_WORDS_FOR_NOBODY = re.compile(
+    r"(rec|utt|utterance|file|sample|take|track|seg|segment|chunk|sentence|item|sess|session"
+    r"|chapter|visit|channel|call|interview|speech|data|raw|batch|block|fold|trial)s?"
+)
+_NAMES_FOR_NOBODY = re.compile(
+    r"(dr|day|mic|ses|part)[-_]?\d+|(fe)?males?|(wo)?men|train(ing)?|test(ing)?"
+    r"|(19|20)\d\d[-_]?(0\d|1[0-2])[-_]?[0-3]\d(\D.*)?"
+)
+_FEWEST_REPETITIONS = 3  # of one transcript, for a name to be taken for that of the prompt
+
+_FOLDERS = "the audio's folders"
+_NAMES = "the audio's names, up to the first - or _"
+RECORDINGS = "the recordings, for want of names"
+
+
+@dataclass(frozen=True)
+class Speaker:
+    """Who speaks in an utterance. If that is not known, `name` only stands in for them."""
+
+    name: str
+    source: str  # as `phonefront check` says it
+    is_known: bool = True
+    ambiguity: str = ""
+
+
+def speaker_key(name: str) -> str:
+    """Return what all spellings of a name share: `Ann Lee` is `ann-lee`, and `07` is `7`."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[-_.\s]+", "_", folded).strip("_"))
+
+
+def stand_in(parts: Iterable[str]) -> Speaker:
+    return Speaker("-".join(map(as_id, parts)), RECORDINGS, is_known=False)
+
+
+def speakers_by_path(utterances: Sequence[Utterance]) -> dict[str, Speaker]:
+    """Return each recording's speaker: from its folders, or else from the start of its name."""
+    if not utterances:
+        return {}
+    paths = {one.recording: one.recording.split("/") for one in utterances}
+    shared = set.intersection(*({*parts[:-1]} for parts in paths.values()))
+    found = _unless_prompts(_by_folder(paths, shared), utterances)
+    rest = {path: as_id(parts[-1]) for path, parts in paths.items() if path not in found}
+    found |= _unless_prompts(_by_name(rest), utterances)
+    return {
+        path: found.get(path) or stand_in([*(f for f in folders if f not in shared), stem])
+        for path, (*folders, stem) in paths.items()
+    }
+
+
+def _by_folder(paths: Mapping[str, list[str]], shared: set[str]) -> dict[str, Speaker]:
+    """Find the speakers in the folders. `shared` are those that are in every path."""
+    own = {path: [f for f in parts[:-1] if f not in shared] for path, parts in paths.items()}
+    own = {path: _may_be_speakers(folders) for path, folders in _without_sets(own).items()}
+    if not any(own.values()):  # one folder that holds everything is one speaker's
+        lone = _may_be_speakers(name for name in shared if not set_named(name))
+        return dict.fromkeys(paths, Speaker(as_id(lone[0]), _FOLDERS)) if len(lone) == 1 else {}
+
+    # Files that are all named after one shared folder may be one speaker's, or one corpus's.
+    namesakes = [
+        name
+        for name in _may_be_speakers(sorted(shared))
+        if all(_is_named_after(parts[-1], name) for parts in paths.values())
+    ]
+    own = {path: namesakes + names for path, names in own.items() if names}
+    # `ann/monday/1.wav` and `london/ann/1.wav` have one shape. The outer folder is the speaker if
+    # the files are named after it, or if the inner folders divide the files in just the same way.
+    nested = [path for path, names in own.items() if len(names) > 1]
+    are_named = not namesakes and all(_is_named_after(paths[p][-1], own[p][0]) for p in nested)
+    if are_named or _divide_alike(own.values()):
+        return {path: Speaker(as_id(names[0]), _FOLDERS) for path, names in own.items()}
+    # On either reading an innermost folder holds one voice, which is all that a model needs.
+    ambiguity = _how_to_choose(paths[nested[0]], own[nested[0]])
+    return {
+        path: Speaker(stand_in(names).name, _FOLDERS, False, ambiguity)
+        for path, names in own.items()
+    }
+
+
+def _divide_alike(paths: Iterable[list[str]]) -> bool:
+    """Whether no outer folder has several inner ones, and no inner one is in two places."""
+    chains = {tuple(map(speaker_key, names)) for names in paths}
+    outer = [chain[0] for chain in chains if len(chain) > 1]
+    return len({*outer}) == len(outer) and len({chain[-1] for chain in chains}) == len(chains)
+
+
+def _is_named_after(stem: str, folder: str) -> bool:
+    return bool(re.match(rf"0*{re.escape(speaker_key(folder))}(_|$)", speaker_key(stem)))
+
+
+def _how_to_choose(parts: Sequence[str], candidates: Iterable[str]) -> str:
+    lines = [f"in paths such as {'/'.join(parts)}, it is not clear which folder is the speaker"]
+    for name in candidates:
+        below = len(parts) - 1 - parts.index(name)
+        pattern = "^([^/]+)/" if name == parts[0] else f"([^/]+){'/[^/]+' * below}$"
+        lines.append(f"if it is {name}, add --set 'corpus.speaker_pattern={pattern}'")
+    return ";\n    ".join(lines)
+
+
+def _by_name(stems: Mapping[str, str]) -> dict[str, Speaker]:
+    """Find the speakers in names such as `ann_001`, if the names have more than one beginning."""
+    kept = _without_sets({path: re.split("[-_]", stem)[:1] for path, stem in stems.items()})
+    names = {}
+    for path, stem in stems.items():
+        rest = stem if kept[path] else re.sub("^[^-_]*[-_]?", "", stem)  # as in `train_ann_001`
+        match = re.match(rf"({_A_SPEAKER.pattern}|[^-_]+)[-_]", rest, re.I)
+        if match and not (_names_nobody(match[1]) or _names_nobody(rest)):
+            names[path] = match[1]
+    uses = Counter(map(speaker_key, names.values()))
+    # Beginnings that seldom recur may as well be serial numbers.
+    recur = 2 * sum(count for count in uses.values() if count > 1) >= len(names)
+    return {path: Speaker(name, _NAMES, recur) for path, name in names.items() if len(uses) > 1}
+
+
+def _without_sets(paths: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    """Leave out the level that says the set, if there is one. A lone `Val` is a speaker."""
+    depths, sets = {}, set()
+    for path, names in paths.items():
+        if named := [depth for depth, name in enumerate(names) if set_named(name)]:
+            depths[path] = named[:1]
+            sets.add(set_named(names[named[0]]))
+    if len(depths) < len(paths) and not sets > {"train"}:
+        return dict(paths)
+    usual = {depth for (depth,) in depths.values()}  # for parts such as `extra`, beside the sets
+    return {
+        path: [name for depth, name in enumerate(names) if depth not in depths.get(path, usual)]
+        for path, names in paths.items()
+    }
+
+
+def _may_be_speakers(folders: Iterable[str]) -> list[str]:
+    names = [name for name in folders if not _names_nobody(name)]
+    return [name for name in names if _A_SPEAKER.fullmatch(name)][:1] or names
+
+
+def _names_nobody(name: str) -> bool:
+    """Whether a name is that of a kind of file, a recording, an occasion or a group of people."""
+    words = [word for word in re.findall(r"[^\W\d_]+", name.lower()) if not set_named(word)]
+    are_general = (KIND_OF_FILE.fullmatch(w) or _WORDS_FOR_NOBODY.fullmatch(w) for w in words)
+    is_general = KIND_OF_FILE.fullmatch(name) or _NAMES_FOR_NOBODY.fullmatch(name.lower())
+    return bool(is_general or (words and all(are_general)))
+
+
+def _unless_prompts(
+    found: dict[str, Speaker], utterances: Iterable[Utterance]
+) -> dict[str, Speaker]:
+    """Return nothing if each name goes with one transcript, as the digit of `7_ann_0.wav` does."""
+    said = defaultdict(list)
+    for one in utterances:
+        if one.recording in found:
+            said[found[one.recording].name].append(one.text or one.phones)
+    prompts = {
+        texts[0]
+        for texts in said.values()
+        if texts.count(texts[0]) == len(texts) >= _FEWEST_REPETITIONS
+    }
+    return {} if len(prompts - {None}) == len(said) > 1 else found
