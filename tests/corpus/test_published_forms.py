@@ -109,6 +109,7 @@ PART = {"file": "{data_root}/a.wav", "start": 8000, "stop": 12000}
         ),
         ("a.csv", "ID,duration,wav,start,stop\nu,0.25,$data_root/a.wav,8000,12000\n", (0.5, 0.75)),
         ("a.csv", "ID,wav,start,stop\nu,a.wav,1,2\n", (1, 2)),
+        ("a.csv", "Id,Wav,Start,Stop\nu,a.wav,8000,12000\n", (0.5, 0.75)),
     ],
 )
 def test_speechbrain_counts_samples(name, text, span, tmp_path):

@@ -32,7 +32,11 @@ def span_of(
     """Return the seconds at which a row's utterance starts and ends, as far as it says."""
     stated = plain(columns.get("start", "")).endswith("sample")
     # SpeechBrain's tables count samples and do not say so; as seconds they would be past the end.
-    doubted = columns.get("end") == "stop" and columns["audio"] == "wav" and "ID" in cells
+    doubted = [plain(columns.get(key, "")) for key in ("id", "audio", "end")] == [
+        "id",
+        "wav",
+        "stop",
+    ]
     start, end, duration = (
         _time(cells[columns[key]], columns[key], stated or doubted)
         if key in columns and cells[columns[key]]

@@ -72,7 +72,9 @@ class CorpusOptions(Options):
     score_silence: bool | None = option(
         None, "Count pauses in the PER; by default only for `timit`."
     )
-    tier: str | None = option(None, "The TextGrid tier with the phones; by default told by name.")
+    tier: str | None = option(
+        None, "The TextGrid or ELAN tier with the phones or the text; by default told by name."
+    )
     speaker_pattern: str | None = option(
         None,
         "A regular expression whose first group finds the speaker in an utterance's id, or else in "
