@@ -13,6 +13,7 @@ from phonefront.files import read_lines
 Lines = Sequence[tuple[str, str]]
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}  # names of channels
 
 _AUDACITY = re.compile(rf"\d+[.,]\d+\s+\d+[.,]\d+(\s+[^\t]*(\t{NUMBER.pattern})?)?")
 _NO_LABEL = re.compile(r"\\\t|# ")  # a label's range of frequencies, or a comment

@@ -14,7 +14,7 @@ from phonefront.audio.containers import open_sound
 from phonefront.audio.parquet import audio_in_row
 from phonefront.audio.reading import AudioError, length_of
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.labels import seconds
+from phonefront.corpus.labels import SIDES, clock_seconds
 from phonefront.corpus.manifest_rows import plain
 from phonefront.errors import PhonefrontError, problem
 from phonefront.unused import unused
@@ -23,7 +23,6 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _ROUNDING = 0.1  # seconds by which a duration may fall short, and still mean the whole file
 _PADDING = 1.0  # seconds by which a clip may be longer than the span that it was cut for
 _ROWS_TO_MEASURE = 9
-_SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
 
 
 def span_of(
@@ -69,9 +68,7 @@ def _time(cell: str, heading: str, in_samples: bool = False) -> float:
     in_milliseconds = plain(heading).endswith("ms")
     if (in_samples or in_milliseconds) and _THOUSANDS.fullmatch(cell.strip()):
         raise ValueError(f"its {heading} is {cell}; write it with no thousands separator")
-    parts = cell.replace(",", ".").split(":", 2)[::-1]
-    time = sum(seconds(part) * 60**place for place, part in enumerate(parts))
-    return time / 1000 if in_milliseconds else time
+    return clock_seconds(cell) / (1000 if in_milliseconds else 1)
 
 
 def whole_if_cut(utterances: list[Utterance]) -> list[Utterance]:
@@ -100,7 +97,7 @@ def on_stated_channels(utterances: list[Utterance], cells: Sequence[str]) -> lis
     A file with one channel has been taken from that channel already, and is read as it is.
     """
     cells = [re.sub(r"^ch(annel)?[-_ ]?|\.0$", "", cell.lower()) for cell in cells]
-    if not any(cell in _SIDES or cell.isdecimal() for cell in cells):  # of television, perhaps
+    if not any(cell in SIDES or cell.isdecimal() for cell in cells):  # of television, perhaps
         for one in [one for one, cell in zip(utterances, cells, strict=True) if cell][:1]:
             unused("column 'channel'", one.where)
         return utterances
@@ -112,7 +109,7 @@ def on_stated_channels(utterances: list[Utterance], cells: Sequence[str]) -> lis
     first = 0 if "0" in cells else 1 if any(number == n for number, n in numbers) else None
     placed = []
     for one, cell, count in zip(utterances, cells, counts, strict=True):
-        channel = _SIDES.get(cell)
+        channel = SIDES.get(cell)
         if count > 1 and cell.isdecimal():
             if first is None:
                 raise PhonefrontError(

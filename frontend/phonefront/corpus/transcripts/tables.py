@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 
 from phonefront.audio.reading import AudioError, extent_of, sample_rate_of
 from phonefront.contracts.corpus import Segment
-from phonefront.corpus.labels import Said, clock_seconds, in_order, timed_words
+from phonefront.corpus.labels import SIDES, Said, clock_seconds, in_order, timed_words
 from phonefront.corpus.spreadsheet import rows
 from phonefront.corpus.tiers import is_about_speech, labels_in
 from phonefront.corpus.transcripts.columns import (
@@ -25,7 +25,6 @@ from phonefront.unused import unused
 TABLE_SUFFIXES = (".tsv", ".csv")
 
 _TITLE_LINES = 20
-_SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
 _Row = tuple[int, list[str]]  # its line's number, and its cells
 _Table = tuple[dict[str, str], Columns, list[_Row]]  # the headings and places of the used columns
 
@@ -154,8 +153,8 @@ def _span(row: dict[str, str], rate: float, are_rough: bool) -> tuple[float | No
 def channel_numbers(path: Path, names: Collection[str]) -> dict[str, int]:
     """Number the channels from 0. Alone, 1 may be the first or the second, and is left open."""
     names = [name for name in names if name]
-    if all(name.lower() in _SIDES for name in names):
-        return {name: _SIDES[name.lower()] for name in names}
+    if all(name.lower() in SIDES for name in names):
+        return {name: SIDES[name.lower()] for name in names}
     found = {name: re.fullmatch(r"\D*(\d{1,3})(\.0)?", name) for name in names}
     numbers = {name: int(match[1]) for name, match in found.items() if match}
     if len(numbers) < len(names):
