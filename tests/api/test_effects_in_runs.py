@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import zipfile
 
 import numpy as np
@@ -203,3 +204,14 @@ def test_noise_alone_is_labelled_as_a_pause_and_a_share_copies_part_of_the_set(t
     assert np.concatenate(seen[""]).any()
     with pytest.raises(PhonefrontError, match="must have all of its set's speech"):
         plan_for({**FAST, "conditions": alone}, None, ())
+
+
+def test_an_id_may_begin_with_a_dollar_sign(toy, tmp_path):
+    corpus = shutil.copytree(toy.root, tmp_path / "corpus")
+    audio = sorted((corpus / "test").rglob("*.flac"))[0]
+    audio.rename(audio.with_stem("$array"))
+    listing = next(audio.parent.glob("*.trans.txt"))
+    listing.write_text(listing.read_text().replace(audio.stem, "$array"))
+    phonefront.run({**FAST, "conditions": [{"snr": 20}]}, corpus, tmp_path / "run", jobs=1)
+    notes = rows_of(tmp_path / "run/test-white20db.effects.tsv")
+    assert any(key.startswith("$array") for key in notes)

@@ -1,7 +1,8 @@
 """The container of model files and cache entries: a ZIP of one JSON document and `.npy` arrays.
 
 In the document, `{"$array": N}` stands for the member `N.npy`, and `{"$hmms": {...}}` for an HMM
-set. Nothing is pickled, and ZIP's checksums catch damage.
+set. Any other key that begins with `$` is written with a second `$` before it. Nothing is pickled,
+and ZIP's checksums catch damage.
 """
 
 import io
@@ -45,8 +46,11 @@ def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"$array": len(arrays) - 1}
     if isinstance(value, HmmSet):
         return {"$hmms": _encoded(value.__getstate__(), arrays)}
-    if isinstance(value, Mapping) and all(isinstance(k, str) and k[:1] != "$" for k in value):
-        return {key: _encoded(member, arrays) for key, member in value.items()}
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {
+            f"${key}" if key.startswith("$") else key: _encoded(member, arrays)
+            for key, member in value.items()
+        }
     if isinstance(value, list | tuple):
         return [_encoded(member, arrays) for member in value]
     value = value.item() if isinstance(value, np.generic) else value
@@ -67,7 +71,7 @@ def unflatten(document: Any, array: Callable[[int], np.ndarray]) -> Any:
     if "$hmms" in document:
         members = unflatten(document["$hmms"], array)
         return HmmSet(**{**members, "phones": tuple(members["phones"])})
-    return {key: unflatten(member, array) for key, member in document.items()}
+    return {key.removeprefix("$"): unflatten(member, array) for key, member in document.items()}
 
 
 def save(path: Path, tree: Any, compress: bool = False) -> None:
