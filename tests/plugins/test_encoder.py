@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import huggingface_hub
 import numpy as np
 import pytest
 import safetensors.torch
@@ -12,6 +13,7 @@ import phonefront
 from phonefront import Context, PhonefrontError
 from phonefront.storage import archive
 from phonefront.testing import check_step
+from phonefront_plugins.encoder import folders
 from phonefront_plugins.encoder.network import Network
 from phonefront_plugins.encoder.step import Encoder
 from support import noise
@@ -28,11 +30,24 @@ def encoded(folder, samples, **options):
 
 
 def hidden_states(model, preprocessor, samples):
+    """The first block's input and each one's output, as transformers 5.27 gives them."""
     given = preprocessor(samples / 32768, sampling_rate=16000, return_tensors="pt")
     network = model.get_encoder() if model.config.is_encoder_decoder else model
+    blocks, states = (
+        (network if model.config.is_encoder_decoder else model.base_model.encoder).layers,
+        [],
+    )
+
+    def note(_block, arguments, output):
+        states[-1:] = arguments[0], output[0] if isinstance(output, tuple) else output
+
+    for block in blocks:
+        block.register_forward_hook(note)
     with torch.no_grad():
-        found = network(given[preprocessor.model_input_names[0]], output_hidden_states=True)
-    return [one[0].numpy() for one in found.hidden_states]
+        found = network(given[preprocessor.model_input_names[0]])
+    if model.config.is_encoder_decoder:
+        states[-1] = found.last_hidden_state
+    return [one[0].numpy() for one in states]
 
 
 def recipe(model, **options):
@@ -98,9 +113,13 @@ def test_weights_in_float16_and_in_shards_are_computed_in_float32(tmp_path):
     np.testing.assert_allclose(encoded(tmp_path, samples, layer=2), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("family", ["wav2vec2-stable", "whisper"])
 @pytest.mark.parametrize(
-    "lost", ["encoder.layers.2.final_layer_norm.bias", "encoder.layer_norm.bias"]
+    ("family", "lost"),
+    [
+        ("wav2vec2-stable", "encoder.layers.2.final_layer_norm.bias"),
+        ("whisper", "encoder.layers.2.final_layer_norm.bias"),
+        ("whisper", "encoder.layer_norm.bias"),
+    ],
 )
 def test_a_missing_weight_matters_only_if_it_is_used(family, lost, tmp_path):
     tiny_encoder(tmp_path, family)
@@ -152,7 +171,7 @@ def test_a_folder_is_found_beside_its_recipe(tmp_path, warned):
     (tmp_path / "mine/preprocessor_config.json").unlink()
     (tmp_path / "own.yaml").write_text("frontend: [encoder: {model: mine}]")
     assert phonefront.load_frontend(tmp_path / "own.yaml").layout.dim == 16
-    assert "the usual one is assumed" in warned[0]
+    assert "it is assumed that its audio is to be normalised" in warned[0]
 
 
 def test_without_the_extra_the_rest_works_and_the_cure_is_named():
@@ -201,6 +220,31 @@ def test_a_sweep_runs_the_network_once_and_its_models_work_alone(
     monkeypatch.setattr("phonefront_plugins.encoder.step._networks", {})
     phonefront.evaluate(first, toy.root, tmp_path / "again", jobs=1, cache=False)
     assert (tmp_path / "again/test.hyp.txt").read_text() == (first / "test.hyp.txt").read_text()
+
+
+def test_a_snapshot_that_lacks_the_preprocessor_is_completed_or_refused(tmp_path, monkeypatch):
+    whole, cached = tmp_path / "whole", tmp_path / "models--some--one"
+    tiny_encoder(whole, "wavlm")
+    settings = whole / "preprocessor_config.json"
+    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"do_normalize": False}))
+    snapshot = cached / "snapshots" / REVISION
+    shutil.copytree(whole, snapshot, ignore=shutil.ignore_patterns(settings.name))
+    (cached / "refs").mkdir()
+    (cached / "refs/main").write_text(REVISION)
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path))
+    with pytest.raises(PhonefrontError, match=f"lacks {settings.name}"):
+        phonefront.check(recipe("some/one"))  # with no network
+
+    def download(_name, file, revision):
+        if revision != REVISION or not (whole / file).exists():
+            raise huggingface_hub.errors.EntryNotFoundError(file)
+        shutil.copy(whole / file, snapshot)
+
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
+    np.testing.assert_array_equal(encoded("some/one", noise(4000)), encoded(whole, noise(4000)))
+    folders._downloaded.cache_clear()
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", pytest.fail)
+    assert folders.folder_of("some/one", None) == snapshot
 
 
 def test_a_model_of_the_hub_records_its_name_and_revision():

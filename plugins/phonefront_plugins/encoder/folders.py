@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +26,11 @@ def folder_of(model: str | Path, revision: str | None) -> Path:
 def _downloaded(name: str, revision: str | None) -> Path:
     """What has been fetched before is used as it is, so the network is needed only once."""
     hub = require("huggingface_hub")
-    wanted = {"revision": revision, "allow_patterns": [*_SETTINGS, _INDEX, "model*.safetensors"]}
-    with suppress(ValueError):
-        config = hub.try_to_load_from_cache(name, "config.json", revision=revision)
-        if isinstance(config, str) and files_in(Path(config).parent):
-            return Path(config).parent
     try:
-        return Path(hub.snapshot_download(name, **wanted))
+        folder = _snapshot(hub, name, revision)
+        if _lacks_preprocessor(folder):
+            _fetch_preprocessor(hub, name, folder)
+        return folder
     except hub.errors.RevisionNotFoundError:
         raise ValueError(f"has no revision '{revision}'") from None
     except (hub.errors.RepositoryNotFoundError, hub.errors.HFValidationError):
@@ -46,6 +44,36 @@ def _downloaded(name: str, revision: str | None) -> Path:
             f"is not a folder, and could not be fetched from the Hugging Face hub ({cause}); check "
             "its spelling and the network, or fetch it elsewhere and give its folder as `model`"
         ) from None
+
+
+def _snapshot(hub: Any, name: str, revision: str | None) -> Path:
+    """Return the model's folder in the hub's cache, which may hold only some of its files."""
+    with suppress(ValueError):
+        config = hub.try_to_load_from_cache(name, _SETTINGS[0], revision=revision)
+        if isinstance(config, str) and files_in(Path(config).parent):
+            return Path(config).parent
+    wanted = [*_SETTINGS, _INDEX, "model*.safetensors"]
+    return Path(hub.snapshot_download(name, revision=revision, allow_patterns=wanted))
+
+
+def _lacks_preprocessor(folder: Path) -> bool:
+    with suppress(ValueError):  # any other fault is reported when the folder is read
+        return not settings_in(folder)["preprocessor"]
+    return False
+
+
+def _fetch_preprocessor(hub: Any, name: str, folder: Path) -> None:
+    """Fetch what `AutoModel.from_pretrained` leaves out, unless it is known not to exist."""
+
+    def unknown() -> list[str]:
+        known = partial(hub.try_to_load_from_cache, name, revision=folder.name)
+        return [file for file in _SETTINGS[1:] if known(file) is None]
+
+    for file in unknown():
+        with suppress(hub.errors.EntryNotFoundError):  # it does not exist, or there is no network
+            hub.hf_hub_download(name, file, revision=folder.name)
+    if _lacks_preprocessor(folder) and unknown():
+        raise OSError(f"the copy on this machine lacks {unknown()[0]}")
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -63,7 +91,8 @@ def weights_in(folder: Path) -> list[Path]:
         raise ValueError(
             f"has no {missing[0]}, and pickled weights are never read, since they can run code. "
             "Set `revision` to one that has safetensors, such as a pull request's refs/pr/1; or, "
-            "if you trust it, convert it by AutoModel.from_pretrained(…).save_pretrained(FOLDER)"
+            "if you trust it, convert it with from_pretrained(…).save_pretrained(FOLDER), of both "
+            "AutoModel and AutoFeatureExtractor"
         )
     return [folder / name for name in sorted(names)]
 

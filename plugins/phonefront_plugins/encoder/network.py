@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ _UNUSED = re.compile(r"(^|\.)(decoder|adapter)\.|masked_spec_embed")
 _LAYER = re.compile(r"encoder\.layers\.(\d+)\.")
 _NO_DECODER = {"decoder_layers": 0, "decoder_num_hidden_layers": 0, "vocab_size": 1}
 _NO_TOKENS = {f"{name}_token_id": 0 for name in ("pad", "bos", "eos", "decoder_start")}
+
+# It is not kept in the network, which threads may share.
+_block_inputs: ContextVar[list[torch.Tensor]] = ContextVar("block_inputs")
 
 
 def read_weights(files: Sequence[Path], depth: int) -> dict[str, torch.Tensor]:
@@ -37,7 +41,12 @@ def read_weights(files: Sequence[Path], depth: int) -> dict[str, torch.Tensor]:
 
 
 class Network:
-    """Gives `hidden_states[0]` to `hidden_states[depth]`, as the whole model would."""
+    """Gives the layers 0 to `depth` of an encoder.
+
+    Layer 0 is the input of the first transformer block, and layer n is the output of the nth. Only
+    the last layer of Whisper and of Moonshine goes through the final layer norm. They are read from
+    the blocks themselves, since the library's own `hidden_states` depend on its version.
+    """
 
     def __init__(self, shape: Architecture, weights: Mapping[str, Any], depth: int) -> None:
         self._shape, self._depth = shape, depth
@@ -53,9 +62,11 @@ class Network:
                 ignore_mismatched_sizes=True,  # to name them below
                 output_loading_info=True,
             )
-        ends_in_norm = shape.has_decoder or getattr(config, "do_stable_layer_norm", False)
-        if ends_in_norm and depth < shape.depth:  # it follows only the very last layer
+        stable = getattr(config, "do_stable_layer_norm", False)
+        if stable or (shape.has_decoder and depth < shape.depth):
             self._model.encoder.layer_norm = torch.nn.Identity()
+        for block in self._model.encoder.layers:
+            block.register_forward_pre_hook(_note_input)
         self._model.eval().requires_grad_(False)
         unread = {*report["missing_keys"], *(name for name, *_ in report["mismatched_keys"])}
         if lacking := sorted(unread & self.weights().keys()):
@@ -69,25 +80,36 @@ class Network:
 
     def hidden_states(self, samples: np.ndarray, padded: bool) -> Sequence[torch.Tensor]:
         """Return each, of shape (1, frames, columns), for samples from -1 to 1."""
+        token = _block_inputs.set(inputs := list[torch.Tensor]())
+        try:
+            last = self._output(samples, padded)
+        finally:
+            _block_inputs.reset(token)
+        return [*inputs, last]
+
+    def _output(self, samples: np.ndarray, padded: bool) -> torch.Tensor:
         preprocessor = self._preprocessor
         given = {"sampling_rate": preprocessor.sampling_rate, "return_tensors": "pt"}
         if self._shape.family == "whisper":
             bands = preprocessor(samples, max_length=self._shape.longest, **given).input_features
             return self._of_whisper(bands, None if padded else len(samples))
         encoder = self._model.encoder if self._shape.has_decoder else self._model
-        found = encoder(preprocessor(samples, **given).input_values, output_hidden_states=True)
-        return found.hidden_states if self._depth else [found.last_hidden_state]
+        return encoder(preprocessor(samples, **given).input_values).last_hidden_state
 
-    def _of_whisper(self, bands: torch.Tensor, samples: int | None) -> list[torch.Tensor]:
+    def _of_whisper(self, bands: torch.Tensor, samples: int | None) -> torch.Tensor:
         """Run the parts one by one, since the encoder itself refuses anything but 30 s."""
         encoder, gelu, hop = self._model.encoder, torch.nn.functional.gelu, self._shape.framing[0]
         bands = bands[..., : samples and 2 * (samples // hop + 1)]
         frames = gelu(encoder.conv2(gelu(encoder.conv1(bands)))).transpose(1, 2)
-        states = [frames + encoder.embed_positions.weight[: frames.shape[1]]]
-        for layer in encoder.layers:
-            output = layer(states[-1], None)
-            states.append(output[0] if isinstance(output, tuple) else output)
-        return [*states[:-1], encoder.layer_norm(states[-1])]
+        frames = frames + encoder.embed_positions.weight[: frames.shape[1]]
+        for block in encoder.layers:
+            output = block(frames, None)
+            frames = output[0] if isinstance(output, tuple) else output
+        return encoder.layer_norm(frames)
+
+
+def _note_input(_block: torch.nn.Module, arguments: tuple[torch.Tensor, ...]) -> None:
+    _block_inputs.get().append(arguments[0])
 
 
 @contextmanager

@@ -41,7 +41,8 @@ class Encoder(OverlapStep, Extractor):
         ..., "A name on the Hugging Face hub, or a folder of safetensors.", or_path=True
     )
     layer: Layer | Annotated[tuple[Layer, ...], Field(min_length=1)] = option(
-        -1, "n for `hidden_states[n]`, so 0 is the first layer's input; or a list, side by side."
+        -1,
+        "n for the nth block's output, and 0 for the first one's input; or a list, side by side.",
     )
     revision: str | None = option(None, "A branch, tag or commit on the hub.")
     pad: bool = option(True, "Pad Whisper's input to 30 s, as in its training; false is faster.")
@@ -86,8 +87,12 @@ class Encoder(OverlapStep, Extractor):
     def _layout(self) -> Layout:
         with self._blamed(ValueError):
             shape, rate = self._shape, self.sample_frequency
-            if not (self._stored or json.loads(shape.text)["preprocessor"]):
-                warn(f"{self.model}: has no preprocessor_config.json, so the usual one is assumed")
+            # Whisper's and Moonshine's input follows from the model's own settings.
+            if not (self._stored or shape.has_decoder or json.loads(shape.text)["preprocessor"]):
+                warn(
+                    f"{self.model}: has no preprocessor_config.json, so it is assumed that its "
+                    "audio is to be normalised to zero mean and unit variance"
+                )
             if rate != (own := shape.rate):
                 raise ValueError(f"takes audio at {own} Hz; set sample_frequency to that")
             self.margin()
