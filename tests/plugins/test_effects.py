@@ -1,5 +1,7 @@
 """Each effect does what it says, measured on its output, and keeps the audio in time."""
 
+import re
+
 import numpy as np
 import pytest
 import soundfile
@@ -116,6 +118,50 @@ def test_a_recorded_room_is_lined_up_on_its_largest_sample(tmp_path):
     expected = (low - 0.5 * np.pad(low, (1600, 0))[: len(low)]) / np.hypot(1, 0.5)
     assert np.corrcoef(found, expected)[0, 1] > 0.999
     assert decibels(found, expected) == pytest.approx(0, abs=0.5)
+
+
+def fading(rt60, seconds, seed=0):
+    times = np.arange(round(seconds * RATE)) / RATE
+    return 0.1 * np.random.default_rng(seed).standard_normal(len(times)) * 10 ** (-3 * times / rt60)
+
+
+NO_ROOMS = {
+    "steady": fading(np.inf, 5),
+    "short": fading(np.inf, 0.2),
+    "padded": np.pad(fading(np.inf, 1), (0, 4 * RATE)),
+    "faded out": fading(np.inf, 3) * np.minimum(np.linspace(3, 0, 3 * RATE), 1),
+    "knocks": np.concatenate([fading(0.3, 1), fading(0.3, 1) / 2, fading(0.3, 1) / 2]),
+    "long": fading(np.inf, 21),
+}
+
+
+@pytest.mark.parametrize("kind", NO_ROOMS)
+def test_a_file_that_does_not_decay_is_never_a_room(kind, tmp_path, warned):
+    room = saved(tmp_path / "room.wav", fading(0.4, 0.5), RATE)
+    other = saved(tmp_path / "other.wav", NO_ROOMS[kind], RATE)
+    expected = apply_effects({"reverb": {"rooms": room}}, SOUND, RATE)
+    for seed in range(8):
+        found = apply_effects({"reverb": {"rooms": tmp_path, "seed": seed}}, SOUND, RATE)
+        np.testing.assert_array_equal(found, expected)
+    assert re.search(r"other\.wav: .* no room's response; it is not used", *warned)
+    with pytest.raises(PhonefrontError, match=r"other\.wav: .* no room's response"):
+        apply_effects({"reverb": {"rooms": other}}, SOUND, RATE)
+
+
+@pytest.mark.parametrize(
+    "response",
+    [
+        fading(0.05, 0.1),
+        fading(8, 10),
+        fading(2, 0.7),
+        np.pad(fading(0.5, 1), RATE) + fading(np.inf, 3, seed=1) / 100,
+        np.bincount([0, 2000], [0.4, 0.8]),
+    ],
+    ids=["dry", "cathedral", "cut short", "late and noisy", "a louder echo"],
+)
+def test_unusual_responses_are_rooms(response, tmp_path):
+    room = saved(tmp_path / "room.wav", response, RATE)
+    assert apply_effects({"reverb": {"rooms": room}}, SOUND, RATE).std() > SOUND.std() / 10
 
 
 @pytest.mark.parametrize("rt60", [0.3, 1.0])
