@@ -2,6 +2,7 @@
 
 import io
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -11,6 +12,7 @@ import soundfile
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.audio.live import PipedAudio
 from phonefront.audio.reading import read_audio
 from phonefront.corpus.layouts import read_utterances
 from support import noise
@@ -109,3 +111,45 @@ def test_tags_in_any_place_or_encoding_are_passed_over(tmp_path):
     (tmp_path / "a.m4a").write_bytes(target.getvalue().replace(b"caf?", b"caf\xe9"))
     for file in tmp_path.iterdir():
         assert read_audio(file).seconds == pytest.approx(3, abs=0.15)
+
+
+@pytest.mark.parametrize(("form", "codec"), [("mp4", "aac"), ("matroska", "flac")])
+@pytest.mark.parametrize("starts", [[0], [2], [0.5, 4]])
+def test_a_videos_sound_keeps_the_videos_time(form, codec, starts, tmp_path):
+    with av.open(str(tmp_path / "video"), "w", form) as container:
+        video = container.add_stream("mpeg4", 1, width=32, height=32)
+        stream = container.add_stream(codec, 16000, layout="mono")
+        picture = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8))
+        container.mux([packet for one in [*[picture] * 8, None] for packet in video.encode(one)])
+        frame = av.AudioFrame.from_ndarray(np.roll(SOUND, 16000)[None, :36864], "flt", "mono")
+        frame.sample_rate, frame.time_base, frame.pts = 16000, Fraction(1, 16000), 0
+        packets = [(one, one.pts) for one in (*stream.encode(frame), *stream.encode(None))]
+        for start in starts:
+            for packet, time in packets:
+                moved = av.Packet(bytes(packet))
+                moved.stream, moved.time_base = stream, Fraction(1, 16000)
+                moved.pts = moved.dts = (time or 0) + round(start * 16000)
+                moved.duration = packet.duration
+                if packet.size:
+                    container.mux(moved)
+    loud = np.flatnonzero(np.abs(read_audio(tmp_path / "video").samples) > 2000) / 16000
+    onsets = loud[np.diff(loud, prepend=-9) > 1]
+    assert onsets == pytest.approx(np.add(starts, 1), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("form", "codec"),
+    [
+        *[(form, "pcm_s16le") for form in ("w64", "caf", "avi", "matroska", "voc")],
+        *[(form, "aac") for form in ("adts", "ipod", "mpegts", "flv")],
+        ("au", "pcm_s16be"),
+        ("mp3", "libmp3lame"),
+        ("mp2", "mp2"),
+        ("wv", "wavpack"),
+    ],
+)
+def test_a_container_in_a_pipe_is_not_taken_for_samples(form, codec):
+    whole = encoded(form, codec, np.tile(SOUND[:8000], 10))
+    untagged = whole[whole.index(b"\xff") :] if form == "mp3" else whole
+    with pytest.raises(PhonefrontError, match=r"standard input.* WAV"):
+        list(PipedAudio(io.BufferedReader(io.BytesIO(untagged)), 16000))

@@ -57,6 +57,24 @@ def test_standard_input_takes_raw_pcm_and_wav(
     assert command("recognize", "-", "--model", online_run)[1] == " ".join(expected) + "\n"
 
 
+def test_a_stream_is_read_from_the_channel_with_the_speech_or_the_one_that_is_set(
+    command, online_run, online_model, speech, monkeypatch
+):
+    def printed(channels, *more):
+        soundfile.write(wav := io.BytesIO(), np.stack(channels, 1), 16000, format="WAV")
+        wav.seek(0)
+        monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=io.BufferedReader(wav)))
+        return command("recognize", "-", "--model", online_run, *more)[1:]
+
+    expected = ["stdin", *(phone.label for phone in online_model.recognize(speech, 16000))]
+    out, err = printed([0 * speech, speech])
+    assert out.split() == expected
+    assert "the speech is on channel 1" in err
+    assert printed([speech[::-1], speech], "--set", "audio.channel=1")[0].split() == expected
+    assert "so no channel 1" in printed([speech], "--set", "audio.channel=1")[1]
+    assert "a model is fixed" in printed([speech], "--set", "decoder.beam=1")[1]
+
+
 def test_phones_are_printed_before_the_input_ends(online_run, speech):
     arguments = [
         sys.executable,

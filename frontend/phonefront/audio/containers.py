@@ -30,7 +30,13 @@ _FOR_FFMPEG = {
     "AMR": rb"#!AMR",
     "WavPack": rb"wvpk",
 }
+_UNREAD = (
+    rb"RIFF|FORM|FLV\x01|dns\.|Creative Voi|MAC |TTA1|ajkg"
+    rb"|\x00\x00\x01\xba[\x21\x44]|\x47\x40[\x00\x11][\x10-\x3f]\x00"  # MPEG's two kinds of stream
+)
 _MOST_DECODED = 1 << 32  # bytes
+# In seconds: how late a track's sound may start, and how far later timestamps may waver, unheeded.
+_LATE_START, _GAP = 0.01, 0.1
 
 
 def is_audio(path: Path) -> bool:
@@ -47,6 +53,12 @@ def is_audio(path: Path) -> bool:
         return False
     known = re.match(_FOR_LIBSNDFILE, head, re.DOTALL) or _ffmpeg_format(head)
     return bool(b"\0" in head or head.startswith(b"NIST")) and bool(known or mp3.begins(head))
+
+
+def has_signature(head: bytes) -> bool:
+    """Whether these first bytes are those of a container, and cannot be raw samples by chance."""
+    known = re.match(_FOR_LIBSNDFILE, head, re.DOTALL) or re.match(_UNREAD, head)
+    return bool(known or _ffmpeg_format(head) not in (None, "AAC") or mp3.begins(head))
 
 
 def _ffmpeg_format(head: bytes) -> str | None:
@@ -148,15 +160,17 @@ def _by_ffmpeg(file: BinaryIO, kind: str) -> Sound:
                 raise ValueError(f"is {kind} with no audio")
             stream, planar = container.streams.audio[0], av.AudioResampler("fltp")
             seconds = 0.0  # by the timestamps, in which a whole file may have gaps
+            origin = max(container.start_time or 0, 0) / av.time_base
             for packet in container.demux():
                 if packet.pts is not None and packet.time_base:
                     end = (packet.pts + (packet.duration or 0)) * packet.time_base
                     seconds = max(seconds, float(end))
                 frames: Any = packet.decode() if packet.stream is stream else ()
                 for part in (part for frame in frames for part in planar.resample(frame)):
+                    _move_to_time_of(part, origin, samples)
+                    if samples.tell() > _MOST_DECODED:
+                        raise ValueError(f"is too long for {kind}; convert it to FLAC")
                     samples.write(np.ascontiguousarray(part.to_ndarray().T).tobytes())
-                if samples.tell() > _MOST_DECODED:
-                    raise ValueError(f"is too long for {kind}; convert it to FLAC")
             rate, channels = stream.sample_rate, stream.channels
             promised = (container.duration or 0) / av.time_base
     except av.FFmpegError as error:
@@ -165,3 +179,11 @@ def _by_ffmpeg(file: BinaryIO, kind: str) -> Sound:
         raise ValueError(f"is truncated: {seconds:.2f} of {promised:.2f} s are there")
     samples.seek(0)
     return _Sequential(samples, "r", rate, channels, "FLOAT", format="RAW")
+
+
+def _move_to_time_of(frame: Any, origin: float, samples: io.BytesIO) -> None:
+    """Leave silence where a track starts late or has a gap, so that times are those of a player."""
+    width, rate = 4 * len(frame.layout.channels), frame.sample_rate
+    missing = (frame.time or 0) - origin - samples.tell() / width / rate
+    if missing > (_GAP if samples.tell() else _LATE_START):
+        samples.seek(round(missing * rate) * width, io.SEEK_CUR)

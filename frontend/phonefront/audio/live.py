@@ -8,7 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 import soundfile
 
-from phonefront.audio.containers import UNKNOWN_LENGTH
+from phonefront.audio import mp3
+from phonefront.audio.containers import UNKNOWN_LENGTH, has_signature
+from phonefront.audio.raw_check import RawCheck
 from phonefront.audio.reading import AudioError
 
 _SUBTYPES = {
@@ -22,7 +24,7 @@ _SUBTYPES = {
     (7, 8): "ULAW",
 }
 _EXTENSIBLE = 0xFFFE
-_OTHER_CONTAINERS = (b"fLaC", b"OggS", b"NIST", b"RIFX", b"RF64", b"FORM", b"ID3\x03", b"ID3\x04")
+_WAVE_HEAD = 12  # bytes, which also hold the signature of any other container
 _READ = 1 << 16
 
 
@@ -33,33 +35,36 @@ class PipedAudio:
     """
 
     def __init__(self, pipe: io.BufferedIOBase, raw_rate: int) -> None:
-        self._pipe, self._pending = pipe, pipe.read(4)
-        self.rate, self._channels, self._subtype, self._width = raw_rate, 1, "PCM_16", 2
+        self._pipe, self._pending = pipe, pipe.read(_WAVE_HEAD)
+        self.rate, self.channels, self._subtype, self._width = raw_rate, 1, "PCM_16", 2
         self._left = math.inf
-        if self._pending == b"RIFF":
+        self._check: RawCheck | None = None
+        if self._pending[:4] == b"RIFF" and b"WAVE".startswith(self._pending[8:]):
             self._pending = b""
             try:
                 self._read_header()
             except struct.error:
                 raise AudioError("standard input: its WAV header is cut short") from None
-        elif self._pending in _OTHER_CONTAINERS:
+            return
+        self._pending += pipe.read(mp3.frame_size(self._pending))  # an MP3 is told by two frames
+        if has_signature(self._pending):
             raise AudioError(
                 "standard input takes WAV or raw 16-bit PCM; give other formats as files"
             )
+        self._check = RawCheck(self._pending)
 
     def _read_header(self) -> None:
-        self._pipe.read(8)
         while (header := struct.unpack("<4sI", self._pipe.read(8)))[0] != b"data":
             name, length = header
             if length > 1 << 24:
                 raise AudioError("standard input: its WAV header is damaged")
             body = self._pipe.read(length + length % 2)
             if name == b"fmt ":
-                kind, self._channels, self.rate, _, _, bits = struct.unpack_from("<HHIIHH", body)
+                kind, self.channels, self.rate, _, _, bits = struct.unpack_from("<HHIIHH", body)
                 kind = struct.unpack_from("<H", body, 24)[0] if kind == _EXTENSIBLE else kind
-                if (kind, bits) not in _SUBTYPES or not 1 <= self._channels <= 64:
+                if (kind, bits) not in _SUBTYPES or not 1 <= self.channels <= 64:
                     raise AudioError(f"standard input: cannot read WAV format {kind}, {bits} bits")
-                self._subtype, self._width = _SUBTYPES[kind, bits], self._channels * bits // 8
+                self._subtype, self._width = _SUBTYPES[kind, bits], self.channels * bits // 8
         if 0 < header[1] < UNKNOWN_LENGTH:
             self._left = header[1]
 
@@ -68,14 +73,29 @@ class PipedAudio:
         while more:
             arrived = self._pipe.read1(int(min(_READ, self._left))) if self._left else b""
             more, pending, self._left = bool(arrived), pending + arrived, self._left - len(arrived)
-            if whole := len(pending) // self._width * self._width:
+            whole = len(pending) // self._width * self._width
+            self._require_pcm(pending[:whole], more)
+            if whole:
                 raw = {
                     "format": "RAW",
                     "subtype": self._subtype,
                     "endian": "LITTLE",
-                    "channels": self._channels,
+                    "channels": self.channels,
                 }
                 yield soundfile.read(
                     io.BytesIO(pending[:whole]), dtype="float32", samplerate=self.rate, **raw
                 )[0]
                 pending = pending[whole:]
+
+    def _require_pcm(self, raw: bytes, more: bool) -> None:
+        if not self._check:
+            return
+        try:
+            self._check.add(raw)
+            if not more:
+                self._check.finish()
+        except ValueError as error:
+            raise AudioError(
+                f"standard input: has no WAV header, and {error}; send it as WAV, whose header "
+                "names the format, as `sox ... -t wav -` and `ffmpeg ... -f wav -` do"
+            ) from None

@@ -33,6 +33,11 @@ def _frame(raw: bytes, at: int) -> _Frame | None:
     return _Frame(size + (header >> 9 & 1), 4 + side_information)
 
 
+def frame_size(raw: bytes) -> int:
+    """Return the length in bytes of the frame that these bytes begin, or 0 if they begin none."""
+    return frame.size if (frame := _frame(raw, 0)) else 0
+
+
 def begins(raw: bytes, at: int = 0) -> bool:
     """Whether two frames stand there, one after the other."""
     return bool((first := _frame(raw, at)) and _frame(raw, at + first.size))

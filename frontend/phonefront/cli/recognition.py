@@ -3,11 +3,12 @@
 import io
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import cast
 
 from phonefront.api.load_model import load_model
+from phonefront.audio.channels import Channel
 from phonefront.audio.live import PipedAudio
 from phonefront.cli.text import json_text
 from phonefront.corpus.layouts import is_listing
@@ -16,18 +17,25 @@ from phonefront.export.label_files import ctm_text, textgrid_text, trn_text
 from phonefront.files import FileNames, note_input, require_not_inputs, write_file
 from phonefront.model.live import Update
 from phonefront.model.recognizer import Found
+from phonefront.recipe.overrides import parse_overrides
+from phonefront.recipe.plan import reading_options
+from phonefront.recipe.sections import AudioOptions
 
 _LIVE_ID = "stdin"
 
 
 @dataclass(frozen=True)
 class Request:
-    """What `recognize` was asked to do. `rate` is that of raw PCM on standard input."""
+    """What `recognize` was asked to do. `rate` is that of raw PCM on standard input.
+
+    `channel` is the one that `--set` names for a live stream, if it names any.
+    """
 
     model: Path
     words: bool
     form: str
     rate: int
+    channel: Channel | None = None
 
     @property
     def unit(self) -> str:
@@ -48,6 +56,8 @@ def recognize(
         raise PhonefrontError("`-` reads standard input, and takes no other input beside it")
     if live and scheduler is not None:
         raise PhonefrontError("a live stream is recognised on this machine; leave out --scheduler")
+    if live:
+        request = replace(request, channel=_channel_set_by(overrides))
     note_input(*([0] if live else inputs))
     if output and form != "textgrid":
         require_not_inputs(output)  # at once, and not after the work
@@ -66,8 +76,18 @@ def recognize(
         pieces = (_text(one, request) for one in from_files)
     if output:
         write_file(output, "".join(pieces))
-    for piece in pieces:
-        print(piece, end="", flush=True)
+    line_is_open = False
+    try:
+        for piece in filter(None, pieces):
+            print(piece, end="", flush=True)
+            line_is_open = not piece.endswith("\n")
+    finally:
+        print(end="\n" * line_is_open, flush=True)  # so that an error begins a line of its own
+
+
+def _channel_set_by(overrides: Sequence[str]) -> Channel | None:
+    _, audio = reading_options(overrides, AudioOptions())
+    return audio.channel if "audio.channel" in dict(parse_overrides(overrides)) else None
 
 
 def _from_files(
@@ -99,9 +119,14 @@ def _text(found: Found, request: Request) -> str:
 
 def _updates(request: Request) -> Iterator[tuple[Update, float]]:
     """Yield each update of a live stream, with the seconds heard so far. Ctrl-C ends the audio."""
-    loaded = load_model(request.model)
+    loaded = load_model(request.model, channel=request.channel)
     loaded.stream(words=request.words)  # one that cannot says so before any audio is awaited
     audio, count = PipedAudio(cast(io.BufferedIOBase, sys.stdin.buffer), request.rate), 0
+    if isinstance(request.channel, int) and request.channel >= audio.channels:
+        raise PhonefrontError(
+            f"standard input: has {audio.channels} channel(s), so no channel {request.channel} "
+            "(from 0)"
+        )
     stream, chunks = loaded.stream(audio.rate, words=request.words), iter(audio)
     while True:
         try:
