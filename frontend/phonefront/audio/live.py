@@ -74,7 +74,7 @@ class PipedAudio:
             arrived = self._pipe.read1(int(min(_READ, self._left))) if self._left else b""
             more, pending, self._left = bool(arrived), pending + arrived, self._left - len(arrived)
             whole = len(pending) // self._width * self._width
-            self._require_pcm(pending[:whole], more)
+            self._require_pcm(pending[:whole])
             if whole:
                 raw = {
                     "format": "RAW",
@@ -87,13 +87,11 @@ class PipedAudio:
                 )[0]
                 pending = pending[whole:]
 
-    def _require_pcm(self, raw: bytes, more: bool) -> None:
+    def _require_pcm(self, raw: bytes) -> None:
         if not self._check:
             return
         try:
             self._check.add(raw)
-            if not more:
-                self._check.finish()
         except ValueError as error:
             raise AudioError(
                 f"standard input: has no WAV header, and {error}; send it as WAV, whose header "

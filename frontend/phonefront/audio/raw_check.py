@@ -12,7 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 _STRETCH = 4800  # bytes, which hold a whole number of samples of every width
-_VOTES_TO_REFUSE, _VOTES_AT_THE_END, _VOTES_TO_TRUST = 4, 2, 20
+_VOTES_TO_REFUSE = 4  # more than there are for mono 16-bit PCM
+_VOTES_TO_TRUST = 20
 _SMOOTHER = 0.5  # bits for each byte, by which another reading must win
 _LIKE_NOISE = 8000  # the mean step between 16-bit samples; that of random bytes is 21,845
 _OVERHEAD = 2.15  # bits for each sample, with which random bytes take 8 however they are read
@@ -61,15 +62,8 @@ class RawCheck:
             stretch, self._waiting = self._waiting[:_STRETCH], self._waiting[_STRETCH:]
             if vote := _format_of(np.frombuffer(stretch, np.uint8), self._may_be_compressed):
                 self._votes[vote] += 1
-        self._refuse_at(_VOTES_TO_REFUSE)
-
-    def finish(self) -> None:
-        """Judge a stream that has ended, on fewer votes."""
-        self._refuse_at(_VOTES_AT_THE_END)
-
-    def _refuse_at(self, votes: int) -> None:
         against = Counter({name: n for name, n in self._votes.items() if name != _AS_TAKEN})
-        if against.total() >= votes + self._votes[_AS_TAKEN]:
+        if against.total() >= _VOTES_TO_REFUSE + self._votes[_AS_TAKEN]:
             raise ValueError(
                 f"does not look like {_AS_TAKEN}, but like {max(against, key=against.__getitem__)}"
             )
