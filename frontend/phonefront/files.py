@@ -19,6 +19,7 @@ from phonefront.errors import PhonefrontError, problem
 
 MAX_TEXT_BYTES = 1 << 30
 RUN_MARKER = ".phonefront-run"  # in a run's folder, where it lists the files that the run wrote
+DRAFT_SUFFIX = ".partial"
 
 _PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
 _UNSAFE_IN_A_NAME = re.compile(
@@ -216,7 +217,9 @@ def atomic(path: Path) -> Iterator[Path]:
     require_not_inputs(path)
     if not path.name or path.is_dir():
         raise PhonefrontError(f"{path}: cannot write: it is a folder")
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110
+        raise PhonefrontError(f"{path}: cannot write: it is a device or a pipe; name a file")
+    partial = path.with_name(f"{draft_stem(path)}.{uuid.uuid4().hex}{DRAFT_SUFFIX}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -226,6 +229,11 @@ def atomic(path: Path) -> Iterator[Path]:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise PhonefrontError(f"{path}: cannot write: {error.strerror or error}") from None
+
+
+def draft_stem(path: Path) -> str:
+    """Return how the names of a file's drafts begin. Its own name may be too long to add to."""
+    return f".{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
 def rename(source: Path, target: Path) -> None:

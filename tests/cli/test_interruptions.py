@@ -4,6 +4,7 @@ import resource
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 
 import pytest
@@ -26,8 +27,8 @@ def undisturbed(toy, tmp_path_factory):
 def start(toy, tmp_path, empty_cache):
     (tmp_path / "r.yaml").write_text(to_yaml(TWO_STAGES))
 
-    def started(output="run", jobs=1, **settings):
-        arguments = ["run", "r.yaml", "--corpus", toy.root, "-o", output, f"-j{jobs}"]
+    def started(output="run", jobs=1, *more, **settings):
+        arguments = ["run", "r.yaml", "--corpus", toy.root, "-o", output, f"-j{jobs}", *more]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return subprocess.Popen(
             [sys.executable, "-m", "phonefront", *arguments], cwd=tmp_path, **pipes, **settings
@@ -56,6 +57,70 @@ def test_a_stopped_run_resumes_from_its_last_finished_stage(how, start, toy, tmp
     stages, model = resumed(toy, tmp_path)
     assert "r labels: fit gmm-hmm" not in stages
     assert model == undisturbed
+    assert [path.name for path in (tmp_path / "run").glob(".*")] == [".phonefront-run"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_run_leaves_no_worker_and_after_the_next_command_no_file(
+    how, start, toy, tmp_path, empty_cache, monkeypatch
+):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    with start("run", 2, "--no-cache") as process:
+        next(line for line in process.stderr if "check test audio" in line)
+        process.send_signal(how)
+        _, err = process.communicate(timeout=60)  # which ends only when the workers have, too
+    assert "Traceback" not in err
+    assert any(temporary.iterdir()) == (how == signal.SIGKILL)
+    assert not empty_cache.exists()
+    phonefront.extract({"frontend": "mfcc"}, toy.audio("test")[0], jobs=1)
+    assert not any(temporary.iterdir())
+
+
+def test_the_drafts_of_a_killed_command_go_and_those_of_a_live_one_stay(toy, tmp_path, empty_cache):
+    program = (
+        "import pathlib, sys\n"
+        "from phonefront.files import atomic\n"
+        "from phonefront.parallel.workers import working\n"
+        "from phonefront.storage.locks import sole_writer\n"
+        "output = pathlib.Path(sys.argv[1])\n"
+        "with working(1, False) as workers, workers.cache.scratch(), sole_writer(output, False):\n"
+        "    with atomic(output) as draft, atomic(workers.cache.path('0' * 32)) as entry:\n"
+        "        draft.touch(), entry.touch(), print(flush=True), input()"
+    )
+
+    def extract(name):
+        phonefront.extract_to(tmp_path / name, {"frontend": "mfcc"}, toy.audio("test")[0], jobs=1)
+        return [*tmp_path.rglob("*.partial"), *empty_cache.glob("scratch/*/")]
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program, tmp_path / "a.npz"], **pipes) as other:
+        other.stdout.readline()
+        with pytest.raises(phonefront.PhonefrontError, match="another command is writing it"):
+            extract("a.npz")
+        assert len(extract("b.npz")) == 3
+        other.kill()
+    for lease in empty_cache.glob("leases/*"):
+        os.utime(lease, (time.time() - 2,) * 2)  # one that is younger counts as held in any case
+    assert not extract("a.npz")
+    assert not list(tmp_path.rglob("*.lock"))
+
+
+@pytest.mark.parametrize("arguments", [["--version"], ["--help"], ["schema"]])
+def test_a_full_standard_output_gives_one_line(arguments, tmp_path):
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+
+    with (tmp_path / "out").open("w") as full:
+        ended = subprocess.run(
+            [sys.executable, "-Bm", "phonefront", *arguments],
+            stdout=full,
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=no_room,
+        )
+    assert (ended.returncode, ended.stderr) == (2, "error: standard output: File too large\n")
 
 
 def test_ctrl_c_inside_a_finaliser_still_stops_the_command(command, monkeypatch):

@@ -5,7 +5,8 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.experiment import runner
+from phonefront.experiment import run_folder, runner
+from phonefront.experiment.run_folder import RunFolder, write_run
 from support import ROOT
 from support.toy_corpus import FAST
 
@@ -74,3 +75,42 @@ def test_a_new_run_replaces_all_of_the_old_one_and_nothing_else(earlier, toy, to
     with pytest.raises(PhonefrontError, match=r"sweep\.tsv: is no part of the last run"):
         phonefront.run(SWEEP, toy.root, earlier, jobs=1)
     assert (earlier / "sweep.tsv").read_text() == "mine"
+
+
+def write_small_run(folder, text):
+    with RunFolder(folder).draft() as draft:
+        write_run(draft, {"test.hyp.txt": text, "more/notes.txt": text}, {"text": text})
+
+
+def test_a_folder_that_is_being_written_is_refused_to_other_commands(toy, toy_run, tmp_path):
+    with RunFolder(tmp_path).draft() as draft:
+        for other in (
+            lambda: phonefront.run(SWEEP, toy.root, tmp_path, jobs=1),
+            lambda: phonefront.evaluate(toy_run[0], toy.root, tmp_path, jobs=1),
+            lambda: phonefront.extract_to(tmp_path, FAST, toy.audio("test"), jobs=1),
+        ):
+            with pytest.raises(PhonefrontError, match="another command is writing it"):
+                other()
+        write_run(draft, {}, {})
+    assert {path.name for path in tmp_path.iterdir()} == {".phonefront-run", "results.json"}
+
+
+def test_a_run_that_is_killed_among_its_renames_is_undone_by_the_next(earlier, monkeypatch):
+    """A copy that is taken before a rename is what a kill at that moment would leave."""
+    real, killed = run_folder._move, []
+
+    def copying(source, target):
+        killed.append(Path(shutil.copytree(earlier, earlier.with_name(f"killed{len(killed)}"))))
+        real(source, target)
+
+    def files(folder):
+        return {path.relative_to(folder): raw for path, raw in contents(folder).items() if raw}
+
+    before = files(earlier)
+    with monkeypatch.context() as patch:
+        patch.setattr(run_folder, "_move", copying)
+        write_small_run(earlier, "new")
+    assert len(killed) > 10
+    for folder in killed:
+        RunFolder(folder).claim()
+        assert files(folder) == before

@@ -59,10 +59,32 @@ def test_without_the_cache_nothing_is_taken_and_nothing_left(toy, tmp_path, empt
     (recipe := tmp_path / "recipe.yaml").write_text(to_yaml(FAST))
     arguments = "run", recipe, "--corpus", toy.root, "-o", tmp_path / "run", "-j2"
     assert FIT in command(*arguments, "--no-cache")[2]
-    assert not list(empty_cache.rglob("*.*"))
+    assert not empty_cache.exists()
     assert FIT in command(*arguments)[2]
     assert FIT in command(*arguments, "--no-cache")[2]
     assert FIT not in command(*arguments)[2]
+
+
+def test_without_the_cache_nothing_that_a_step_opens_is_recorded_there(
+    toy, tmp_path, empty_cache, own_registry
+):
+    (tmp_path / "gain.txt").write_text("2")
+    (tmp_path / "mine.py").write_text(
+        "import pathlib, phonefront\n"
+        "class Mine(phonefront.FrameTransform):\n"
+        "    name = 'mine'\n"
+        "    def apply(self, values):\n"
+        f"        return values * float(pathlib.Path({str(tmp_path)!r}, 'gain.txt').read_text())\n"
+    )
+    recipe = {"plugins": [str(tmp_path / "mine.py")], "frontend": ["mfcc", "mine"]}
+    assert phonefront.extract(recipe, toy.audio("test")[0], jobs=1, cache=False)
+    assert not empty_cache.exists()
+
+
+def test_any_text_can_be_a_key(empty_cache):
+    tree = {key: {key: 1} for key in ("$", "$$", "$array", "$hmms", "$1", "a$", "", "\udc80")}
+    assert Cache.default().get("0" * 32, lambda: tree) == tree
+    assert Cache.default().get("0" * 32, pytest.fail) == tree
 
 
 def test_an_edit_to_a_helper_gives_the_true_error_rate(toy, tmp_path, own_registry):

@@ -24,6 +24,7 @@ from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.sections import CorpusOptions
 from phonefront.shards.audio_check import CheckedSet
 from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
+from phonefront.storage.locks import sole_writer
 from phonefront.storage.spooled_frames import discard
 
 
@@ -95,7 +96,10 @@ def extract_to(
     """
     found, utterances = _read(source, inputs, corpus, overrides)
     write, files = writer_for(Path(output), [one.id for one in utterances])
-    with _extracting(found, utterances, jobs, progress, scheduler, cache) as (items, checked):
+    with (
+        sole_writer(Path(output), is_folder=Path(output) not in files),
+        _extracting(found, utterances, jobs, progress, scheduler, cache) as (items, checked),
+    ):
         require_not_inputs(*files)
         write(Path(output), items)
     return {"utterances": len(utterances) - len(checked.faults), "bad_audio": len(checked.faults)}

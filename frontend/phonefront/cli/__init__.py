@@ -3,14 +3,14 @@
 import _thread
 import atexit
 import gc
-import io
-import os
+import signal
 import sys
 import threading
 
 import typer
 
 from phonefront.cli.commands import SETTINGS, app
+from phonefront.cli.standard_output import allow_any_text, checked_output
 from phonefront.errors import PhonefrontError, out_of_memory_in, send_warnings_to, suggest, warn
 from phonefront.files import protect_inputs
 
@@ -50,16 +50,14 @@ def _insist_on_ctrl_c(lost: "sys.UnraisableHookArgs") -> None:
         sys.__unraisablehook__(lost)
 
 
-def _allow_any_text() -> None:
-    """Make output UTF-8 for files and pipes, and escape what a console cannot show."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
-            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
+def _exit_in_good_order(number: int, _frame: object) -> None:
+    """Answer `kill`, or the end of a batch job's time, by stopping workers and removing drafts."""
+    sys.exit(128 + number)
 
 
 def main() -> None:
-    _allow_any_text()
+    allow_any_text()
+    signal.signal(signal.SIGTERM, _exit_in_good_order)
     # Imports leave so many objects that searching them for garbage is a fifth of a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -72,11 +70,18 @@ def main() -> None:
             print(f"warning: {message}", file=sys.stderr)
 
     try:
-        with send_warnings_to(show), protect_inputs(), out_of_memory_in("phonefront"):
+        with (
+            checked_output(),
+            send_warnings_to(show),
+            protect_inputs(),
+            out_of_memory_in("phonefront"),
+        ):
             _app_for(sys.argv[1] if len(sys.argv) > 1 else "-")(prog_name="phonefront")
     except PhonefrontError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except BrokenPipeError:  # a reader such as `head` has had enough
+        sys.exit(1)
     except OSError as error:
         if error.filename is None:
             raise

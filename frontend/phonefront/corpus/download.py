@@ -2,8 +2,8 @@
 
 import shutil
 import tarfile
-import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -87,8 +87,11 @@ def download(
             archive,
             progress,
         )
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as temporary:
+    temporary = folder.with_name(f".{folder.name}.unpacking")
+    shutil.rmtree(temporary, ignore_errors=True)  # what a killed download left
+    temporary.mkdir(parents=True)
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, temporary, ignore_errors=True)
         librispeech, corpus = Path(copy or temporary), Path(temporary, "corpus")
         for archive in archives:
             _unpack(archive, librispeech / "LibriSpeech")

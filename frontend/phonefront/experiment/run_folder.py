@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError
-from phonefront.files import RUN_MARKER, rename, require_not_inputs, write_file
+from phonefront.files import DRAFT_SUFFIX, RUN_MARKER, rename, require_not_inputs, write_file
 from phonefront.model.model_file import StoredModel, save_model
 from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.storage.keys import digest
+from phonefront.storage.locks import FOLDER_LOCK, sole_writer
 
 RESULTS_VERSION = 1
 WORDS = ".words"  # after a set's name, in the files that hold its words
@@ -23,46 +24,69 @@ _RESULTS = "results.json"
 _MODEL = "model.pfm"
 _LONGEST_NAME = 70
 _DRAFT = ".phonefront-draft-"
+_MOVES = "moves.json"  # in a draft's folder, while the draft is taking the place of the last run
 
 
 class RunFolder:
     """A run is written as a draft, and takes the place of the last one only when it is whole.
 
-    `results.json` goes first and comes last, so its presence means a whole run.
+    `results.json` goes first and comes last, so its presence means a whole run. The folder is
+    locked while the draft exists, so that two commands cannot mix their files.
     """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         if not path.exists() or (path / RUN_MARKER).is_file() or any(path.glob(f"{_DRAFT}*")):
             return
-        if not path.is_dir() or any(file.suffix != ".partial" for file in path.iterdir()):
+        if not path.is_dir() or any(
+            file.suffix != DRAFT_SUFFIX and file.name != FOLDER_LOCK for file in path.iterdir()
+        ):
             raise PhonefrontError(f"{path}: exists and is not a run; choose another folder with -o")
 
     def claim(self) -> None:
-        """Check now that the folder can be written, so that no training is wasted."""
-        require_not_inputs(*_written_in(self._path))
-        if not (self._path / RUN_MARKER).is_file():
-            write_file(self._path / RUN_MARKER, "")
+        """Check now that the folder is free and can be written, so that no training is wasted."""
+        with self._held():
+            pass
+
+    @contextmanager
+    def _held(self) -> Iterator[None]:
+        with sole_writer(self._path, is_folder=True):
+            for abandoned in self._path.glob(f"{_DRAFT}*"):
+                self._discard(abandoned)
+            require_not_inputs(*_written_in(self._path))
+            if not (self._path / RUN_MARKER).is_file():
+                write_file(self._path / RUN_MARKER, "")
+            yield
 
     @contextmanager
     def draft(self) -> Iterator[Path]:
         """Give the block an empty folder for the new run, and put it in place on success."""
-        self.claim()
         room = self._path / f"{_DRAFT}{uuid.uuid4().hex}"
-        try:
-            write_file(room / "new" / RUN_MARKER, "")
-            yield room / "new"
-            self._replace_with(room / "new", room / "old")
-        except PhonefrontError as error:
-            raise PhonefrontError(str(error).replace(str(room / "new"), str(self._path))) from None
-        finally:
-            shutil.rmtree(room / "new", ignore_errors=True)
-            if not any(path.is_file() for path in room.rglob("*")):  # no old run is stranded there
-                shutil.rmtree(room, ignore_errors=True)
+        with self._held():
+            try:
+                write_file(room / "new" / RUN_MARKER, "")
+                yield room / "new"
+                self._replace_with(room)
+            except PhonefrontError as error:
+                message = str(error).replace(str(room / "new"), str(self._path))
+                raise PhonefrontError(message) from None
+            finally:
+                self._discard(room)
 
-    def _replace_with(self, new: Path, aside: Path) -> None:
-        """Put the new run in the old one's place by renaming, and undo it if a rename fails."""
-        arriving = [file.relative_to(new) for file in _written_in(new)]
+    def _discard(self, room: Path) -> None:
+        """Remove a draft. If it had begun to replace the last run, put that run back first."""
+        if (room / _MOVES).is_file():
+            for names in reversed(json.loads((room / _MOVES).read_bytes())):
+                source, target = (self._path / name for name in names)
+                inside = _is_in(source, self._path) and _is_in(target, self._path)
+                if inside and target.exists() and not source.exists():
+                    _move(target, source)
+            (room / _MOVES).unlink()
+        shutil.rmtree(room, ignore_errors=True)
+
+    def _replace_with(self, room: Path) -> None:
+        """Put the new run in the old one's place, by renames that `_discard` can undo."""
+        arriving = [file.relative_to(room / "new") for file in _written_in(room / "new")]
         leaving = [file.relative_to(self._path) for file in _written_in(self._path)]
         for name in set(arriving) - set(leaving):
             if (self._path / name).exists():
@@ -71,29 +95,23 @@ class RunFolder:
                     "or choose another folder with -o"
                 )
         require_not_inputs(*(self._path / name for name in leaving))
-        moves = [(self._path / name, aside / name) for name in leaving]
-        moves += [(new / name, self._path / name) for name in reversed(arriving)]
-        _move_all(moves)
-        shutil.rmtree(aside, ignore_errors=True)
+        moves = [(name, Path(room.name, "old", name)) for name in leaving]
+        moves += [(Path(room.name, "new", name), name) for name in reversed(arriving)]
+        write_file(room / _MOVES, json.dumps(moves, default=str))
+        for source, target in moves:
+            _move(self._path / source, self._path / target)
+        (room / _MOVES).unlink()
         for folder in sorted({folder for name in leaving for folder in name.parents[:-1]})[::-1]:
             with suppress(OSError):  # not empty
                 (self._path / folder).rmdir()
 
 
-def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
-    begun = []
+def _move(source: Path, target: Path) -> None:
     try:
-        for source, target in moves:
-            begun.append((source, target))
-            target.parent.mkdir(parents=True, exist_ok=True)
-            rename(source, target)
-    except BaseException as error:  # Ctrl-C too
-        for source, target in reversed(begun):
-            if not source.exists():
-                target.replace(source)
-        if isinstance(error, OSError):
-            raise PhonefrontError(f"{error.filename}: cannot write: {error.strerror}") from None
-        raise
+        target.parent.mkdir(parents=True, exist_ok=True)
+        rename(source, target)
+    except OSError as error:
+        raise PhonefrontError(f"{error.filename}: cannot write: {error.strerror}") from None
 
 
 def _written_in(folder: Path) -> Iterator[Path]:

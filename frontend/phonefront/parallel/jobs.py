@@ -28,6 +28,7 @@ from phonefront.registry import registry
 from phonefront.simd.notice import notice
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import library_versions, package_key
+from phonefront.storage.opened_files import recorded_in
 from phonefront.storage.step_keys import code_of, running_code
 
 Outcome = tuple[Any, list[str]]
@@ -144,7 +145,8 @@ def perform(job: str, item: bytes) -> str:
         _current.job = _current.function = None
         _current.function, _current.job = _unpack(pickle.loads(_read(Path(job)))), job
     notice.folder = Path(job).parent
-    outcome, path = call(_current.function, pickle.loads(item)), new_file(Path(job).parent)
+    with recorded_in(Cache.default()):
+        outcome, path = call(_current.function, pickle.loads(item)), new_file(Path(job).parent)
     try:
         with path.open("wb") as file:
             Pickler(file).dump(outcome)

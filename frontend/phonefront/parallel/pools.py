@@ -1,7 +1,6 @@
 """Where jobs run: what every pool of workers does."""
 
 import pickle
-import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from phonefront.files import write_file
 from phonefront.parallel import jobs
 from phonefront.parallel.jobs import Job
 from phonefront.parallel.pickling import dumps
+from phonefront.storage.locks import temporary_folder
 
 _TASKS_A_SLOT = 6
 
@@ -69,17 +69,6 @@ class Pool(ABC):
 
     @contextmanager
     def _filed(self, job: Job) -> Iterator[str]:
-        with job_folder(self.folder) as folder:
+        with temporary_folder(self.folder) as folder:  # private, since it holds pickles
             write_file(path := jobs.new_file(folder), pickle.dumps(job))
             yield str(path)
-
-
-@contextmanager
-def job_folder(parent: Path | None) -> Iterator[Path]:
-    """Give the block a folder for jobs. It is private to the user, since it holds pickles."""
-    if parent:
-        parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(
-        prefix="phonefront-", dir=parent, ignore_cleanup_errors=True
-    ) as folder:
-        yield Path(folder)

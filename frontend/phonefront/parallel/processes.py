@@ -41,7 +41,11 @@ class Processes(Pool):
         filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs", UserWarning)
         Processes._matched = Processes._matched or frozenset()
         return get_reusable_executor(
-            self._count, timeout=_IDLE_SECONDS, initializer=start_worker, env=_ENVIRONMENT
+            self._count,
+            timeout=_IDLE_SECONDS,
+            initializer=start_worker,
+            initargs=(os.getpid(),),
+            env=_ENVIRONMENT,
         )
 
     def expect(self, job: Job) -> None:

@@ -1,8 +1,25 @@
 """What a worker process does first, and so a module that imports nothing large."""
 
+import multiprocessing
+import os
 import signal
+import threading
+import time
+
+_WATCH_SECONDS = 0.2
 
 
-def start_worker() -> None:
+def start_worker(parent_id: int) -> None:
     # A terminal sends Ctrl-C to every process, and only the command's own should answer.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, args=(parent_id,), daemon=True).start()
+
+
+def _end_with_parent(parent_id: int) -> None:
+    """End this process when the command does, since a killed command cannot stop its workers."""
+    if os.name == "nt" and (parent := multiprocessing.parent_process()):
+        parent.join()
+    else:  # loky gives nothing to wait on here, but an orphan gets a new parent
+        while os.getppid() == parent_id:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)

@@ -15,11 +15,13 @@ from phonefront import command_state
 from phonefront.contracts.data import add_up
 from phonefront.errors import PhonefrontError, warn
 from phonefront.parallel.jobs import Job, call, pack
-from phonefront.parallel.pools import Pool, job_folder
+from phonefront.parallel.pools import Pool
 from phonefront.parallel.processes import Processes
 from phonefront.parallel.progress import Progress
 from phonefront.storage.cache import Cache
 from phonefront.storage.cache_bound import bounded
+from phonefront.storage.locks import remove_abandoned, temporary_folder
+from phonefront.storage.opened_files import recorded_in
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -76,7 +78,7 @@ class Workers:
 
     def shared_folder(self) -> AbstractContextManager[Path]:
         """Give the block a temporary folder that every worker can write to."""
-        return job_folder(self.pool.folder if self.pool else None)
+        return temporary_folder(self.pool.folder if self.pool else None)
 
     def _pack(self, function: Callable[[Any], Any]) -> Job:
         return pack(function, self.remote, self.command)
@@ -110,9 +112,14 @@ def working(
     with ExitStack() as stack:
         command_state.reset_all()
         stack.callback(command_state.reset_all)
-        stack.enter_context(bounded(Cache.default()))
+        remove_abandoned()
+        # The cache's folder is the only one that a cluster's machines are known to share.
+        shared = None if scheduler is None else Cache.default().scratch_folder
+        if cache or shared:
+            stack.enter_context(bounded(Cache.default()))
         if not cache:
-            stack.enter_context(Cache.set_aside())
+            stack.enter_context(Cache.set_aside(shared))
+        stack.enter_context(recorded_in(Cache.default()))
         pool: Pool | None = Processes(cores) if cores > 1 else None
         if scheduler is not None:
             from phonefront.parallel.cluster import connected

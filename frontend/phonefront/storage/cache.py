@@ -1,8 +1,6 @@
 """Finished work, kept on disk under the digest of all that it depends on."""
 
 import os
-import shutil
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -13,6 +11,7 @@ from typing import Any
 from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.machine import can_write_in, private_folder
 from phonefront.storage import archive
+from phonefront.storage.locks import temporary_folder
 
 _stand_in: ContextVar["Cache | None"] = ContextVar("stand_in", default=None)
 
@@ -37,10 +36,10 @@ class Cache:
 
     @classmethod
     @contextmanager
-    def set_aside(cls) -> Iterator[None]:
-        """Within the block, the default is an empty cache that ends with it."""
-        with cls.default().scratch() as empty:
-            token = _stand_in.set(empty)
+    def set_aside(cls, parent: Path | None) -> Iterator[None]:
+        """Within the block, the default is an empty cache in a temporary folder under `parent`."""
+        with temporary_folder(parent) as folder:
+            token = _stand_in.set(cls(folder))
             try:
                 yield
             finally:
@@ -101,8 +100,5 @@ class Cache:
     @contextmanager
     def scratch(self) -> Iterator["Cache"]:
         """Give the block an empty cache, on the disk that the workers share."""
-        folder = self.scratch_folder / uuid.uuid4().hex
-        try:
+        with temporary_folder(self.scratch_folder) as folder:
             yield Cache(folder)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)

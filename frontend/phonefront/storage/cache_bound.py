@@ -16,7 +16,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from phonefront.errors import PhonefrontError
+from phonefront.files import DRAFT_SUFFIX
 from phonefront.storage.cache import Cache
+from phonefront.storage.locks import remove_abandoned
 
 SIZE_SETTING, DEFAULT_SIZE = "PHONEFRONT_CACHE_SIZE", "20GB"
 
@@ -38,6 +40,7 @@ def bounded(cache: Cache) -> Iterator[None]:
     """Protect all that the block uses, and bring the cache back to its size afterwards."""
     limit, lease = cache_limit(), cache.folder / "leases" / f"{uuid.uuid4().hex}.lease"
     with ExitStack() as stack:
+        remove_abandoned(cache.scratch_folder)
         stack.callback(_trim, cache, limit)
         with suppress(OSError):  # the cache may be read-only
             lease.parent.mkdir(parents=True, exist_ok=True)
@@ -78,10 +81,12 @@ def _needed_since(cache: Cache) -> float:
 
 
 def _trim(cache: Cache, limit: float) -> None:
-    files = _own_files(cache.folder)
-    if (excess := sum(status.st_size for status in files.values()) - limit) <= 0:
-        return
-    needed_since = _needed_since(cache)
+    files, needed_since = _own_files(cache.folder), _needed_since(cache)
+    for draft in [file for file in files if file.suffix == DRAFT_SUFFIX]:
+        if files[draft].st_mtime < needed_since:  # so the command that was writing it was killed
+            _remove(draft)
+            del files[draft]
+    excess = sum(status.st_size for status in files.values()) - limit
     for file, status in sorted(files.items(), key=lambda pair: pair[1].st_mtime_ns):
         if excess <= 0 or status.st_mtime >= needed_since:
             break
@@ -92,7 +97,7 @@ def _trim(cache: Cache, limit: float) -> None:
 
 def _dropped(file: Path, last_used: int) -> bool:
     """Remove a file, unless a command has used it since it was listed."""
-    aside = file.with_name(f".{uuid.uuid4().hex}.partial")
+    aside = file.with_name(f".{uuid.uuid4().hex}{DRAFT_SUFFIX}")
     with suppress(OSError):  # another command may have dropped it, or on Windows have it open
         if file.stat().st_mtime_ns == last_used:
             if file.replace(aside).stat().st_mtime_ns == last_used:
@@ -106,7 +111,7 @@ def _own_files(folder: Path) -> dict[Path, os.stat_result]:
     """Find only the files that a cache writes, in case its folder holds other things too."""
     files = {}
     for file in (f for place in ("??/*", "scratch/**/*", "opened/*/*") for f in folder.glob(place)):
-        if re.fullmatch(r"\.?[0-9a-f]{32}\.(entry|job|opened|partial)", file.name):
+        if re.fullmatch(r"(\.[0-9a-f]{8})?\.?[0-9a-f]{32}\.(entry|job|opened|partial)", file.name):
             with suppress(OSError):  # a run may be renaming it
                 files[file] = file.stat()
     return files
@@ -125,6 +130,7 @@ def clear_cache() -> int:
         The number of bytes that were freed.
     """
     folder, size = cache_size()
+    remove_abandoned(Cache(folder).scratch_folder)
     for file in _own_files(folder):
         file.unlink(missing_ok=True)
         with suppress(OSError):

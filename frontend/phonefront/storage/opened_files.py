@@ -12,7 +12,8 @@ import os
 import sys
 import threading
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import FrameType
@@ -27,6 +28,7 @@ _EVENTS = frozenset({"open", "os.listdir", "os.scandir", "sqlite3.connect"})
 _NOT_DATA = ("/dev/", "/proc/", "/sys/")
 
 _records: WeakSet["Record"] = WeakSet()
+_caches: list[Cache] = []  # of the commands that are running in this process
 _busy = threading.local()
 
 
@@ -41,6 +43,7 @@ class Record:
     def __init__(self, name: str, packages: list[str]) -> None:
         self.name, self.packages = name, packages
         self._file, self._noted = f"{uuid.uuid4().hex}.opened", set[tuple[Path, str]]()
+        self._lines = set[str]()
         _listen()
         _records.add(self)
 
@@ -71,12 +74,32 @@ class Record:
             return False
 
     def add(self, line: str) -> None:
-        folder = Cache.default().opened_folder / self.name
-        if (folder, line) not in self._noted:
-            folder.mkdir(parents=True, exist_ok=True)
-            with (folder / self._file).open("a", encoding="ascii") as file:
-                file.write(f"{line}\n")
-            self._noted.add((folder, line))
+        self._lines.add(line)
+        self._write([line])
+
+    def _write(self, lines: list[str]) -> None:
+        for folder in [one.opened_folder / self.name for one in _caches]:
+            if new := [line for line in lines if (folder, line) not in self._noted]:
+                with suppress(OSError):  # then no result can be written to the cache either
+                    folder.mkdir(parents=True, exist_ok=True)
+                    with (folder / self._file).open("a", encoding="ascii") as file:
+                        file.writelines(f"{line}\n" for line in new)
+                    self._noted.update((folder, line) for line in new)
+
+
+@contextmanager
+def recorded_in(used: Cache) -> Iterator[None]:
+    """Within the block, write the records into this cache, starting with what they hold so far.
+
+    A step may open files while its recipe is read, before it is known which cache will be used.
+    """
+    _caches.append(used)
+    try:
+        for record in list(_records):
+            record._write(list(record._lines))
+        yield
+    finally:
+        _caches.remove(used)
 
 
 def state_of(path: Path) -> object:
@@ -112,9 +135,8 @@ def _heard(event: str, arguments: tuple[Any, ...]) -> None:
         records, name = list(_records), os.fsdecode(path)
         packages = {package for record in records for package in record.packages}
         if _is_for_a_step(inspect.currentframe(), packages) and _is_data(Path(name).absolute()):
-            with suppress(OSError):  # then no result can be written to the cache either
-                for record in records:
-                    record.add(_line_for(name))
+            for record in records:
+                record.add(_line_for(name))
     finally:
         _busy.now = False
 

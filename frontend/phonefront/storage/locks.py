@@ -1,0 +1,102 @@
+"""Locks that tell a running command's files from those that a killed one left behind.
+
+The system frees a lock when its process ends, however it ends. So if a command can take the lock,
+whatever the lock guards has been abandoned, and the command may remove it.
+"""
+
+import errno
+import platform
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from phonefront.errors import PhonefrontError
+from phonefront.files import DRAFT_SUFFIX, draft_stem
+from phonefront.storage.keys import digest
+
+FOLDER_LOCK = ".phonefront.lock"
+
+_ANY_ID = "[0-9a-f]" * 32
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP)  # as some network file systems answer
+# A lock may not be seen from another machine, so each machine removes only its own folders.
+_TEMPORARY = f"phonefront-{digest(platform.node())[:8]}-"
+
+
+@contextmanager
+def _locked(file: Path, wait: bool = False) -> Iterator[bool]:
+    """Hold a lock, whose file exists only for the block. Raises `TimeoutError` if it is taken.
+
+    The block is given False if the file system has no locks.
+    """
+    from filelock import FileLock  # slow to import
+
+    lock = FileLock(file, timeout=-1 if wait else 0)
+    try:
+        lock.acquire()
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    try:
+        yield lock.is_locked
+    finally:
+        with suppress(OSError):  # Windows refuses, but there `release` removes it
+            file.unlink()
+        lock.release()
+
+
+@contextmanager
+def sole_writer(output: Path, is_folder: bool) -> Iterator[None]:
+    """Keep other commands from writing an output, and remove the drafts that killed ones left."""
+    folder, stem = (output, ".*") if is_folder else (output.parent, draft_stem(output))
+    with ExitStack() as stack:
+        try:
+            for missing in [one for one in (folder, *folder.parents) if not one.exists()][::-1]:
+                stack.callback(_remove_if_empty, missing)
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(_locked(folder / (FOLDER_LOCK if is_folder else f"{stem}.lock")))
+            for draft in folder.glob(f"{stem}.{_ANY_ID}{DRAFT_SUFFIX}"):
+                # Another command may be writing one file of its own into this folder.
+                if not (is_folder and draft.with_suffix("").with_suffix(".lock").exists()):
+                    draft.unlink(missing_ok=True)
+        except TimeoutError:
+            raise PhonefrontError(
+                f"{output}: another command is writing it; wait for that one to end, or choose "
+                "another output with -o"
+            ) from None
+        except OSError as error:
+            raise PhonefrontError(f"{output}: cannot write: {error.strerror}") from None
+        yield
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+@contextmanager
+def temporary_folder(parent: Path | None = None) -> Iterator[Path]:
+    """Give the block a folder that only this user can read, by default among the system's own.
+
+    If the process is killed, `remove_abandoned` removes the folder later.
+    """
+    folder = Path(parent or tempfile.gettempdir(), _TEMPORARY + uuid.uuid4().hex)
+    with ExitStack() as stack:
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(_locked(folder.with_suffix(".lock"), wait=True))
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+            folder.mkdir(mode=0o700)
+        except OSError as error:
+            raise PhonefrontError(f"{folder.parent}: cannot write: {error.strerror}") from None
+        yield folder
+
+
+def remove_abandoned(parent: Path | None = None) -> None:
+    """Remove the temporary folders that killed processes left in `parent`."""
+    for lock in Path(parent or tempfile.gettempdir()).glob(f"{_TEMPORARY}*.lock"):
+        with suppress(OSError), _locked(lock) as is_abandoned:  # or in use, or another user's
+            if is_abandoned:
+                shutil.rmtree(lock.with_suffix(""), ignore_errors=True)
