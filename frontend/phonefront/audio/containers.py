@@ -167,6 +167,8 @@ def _by_ffmpeg(file: BinaryIO, kind: str) -> Sound:
                     seconds = max(seconds, float(end))
                 frames: Any = packet.decode() if packet.stream is stream else ()
                 for part in (part for frame in frames for part in planar.resample(frame)):
+                    if len(container.streams) == 1 and not samples.tell():
+                        origin = part.time or 0  # a lone track has nothing to be later than
                     _move_to_time_of(part, origin, samples)
                     if samples.tell() > _MOST_DECODED:
                         raise ValueError(f"is too long for {kind}; convert it to FLAC")
