@@ -27,6 +27,7 @@ from phonefront.parallel.workers import working
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
 from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
+from phonefront.storage.locks import sole_writer
 from phonefront.unused import counting_unused, unused_files
 
 
@@ -105,7 +106,10 @@ def align(
     aligned = dict(sorted(aligned.items()))
     warn_of_misfits(aligned)
     if output is not None:
-        write_alignments(Path(output), aligned, {key: spelled[key].utterance for key in aligned})
+        with sole_writer(Path(output), is_folder=True):
+            write_alignments(
+                Path(output), aligned, {key: spelled[key].utterance for key in aligned}
+            )
     return aligned
 
 

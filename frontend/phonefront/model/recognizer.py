@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,7 @@ from phonefront.model.words import WordModel
 from phonefront.pipeline.chain import PIECE_SECONDS, Chain
 from phonefront.pipeline.effects import AffectedAudio
 from phonefront.storage.keys import digest
+from phonefront.storage.locks import temporary_folder
 from phonefront.storage.spooled_frames import spooled
 from phonefront.storage.step_keys import node_key
 
@@ -261,15 +261,13 @@ class Recognizer:
         scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
         power = 1 if self.calibration is None else _FIT_POWER
         speaker = self.as_heard(speaker)
-        with TemporaryDirectory(prefix="phonefront-") as folder:
-            examples = self._guided_features(speaker, Path(folder))
+        with temporary_folder() as folder:
+            examples = self._guided_features(speaker, folder)
             for recording, example in zip(speaker, examples, strict=True):
                 levels = (
                     edges.band_levels(recording.audio.pieces(edges.RATE)) if self.sharpens else None
                 )
-                found = align_with_fits(
-                    self.classifier, example, levels, scale, power, Path(folder)
-                )
+                found = align_with_fits(self.classifier, example, levels, scale, power, folder)
                 excerpt = recording.excerpt
                 yield recorded_alignment(found, excerpt) if found and excerpt else found
 
