@@ -11,6 +11,7 @@ from phonefront.corpus.layouts.common import KIND_OF_FILE, as_id, set_named
 
 # Names such as `speaker_01`, `sub-07` and `spk3`.
 _A_SPEAKER = re.compile(r"(speaker|spk|subject|subj?|participant|reader|talker)[-_]?\d+", re.I)
+_LIBRISPEECH = re.compile(r"\d+-\d+-\d{4}")  # a speaker, a chapter and a number
 # Names of recordings, of occasions and of groups of people, such as `rec_2`, `day1` and `female`.
 _WORDS_FOR_NOBODY = re.compile(
     r"(rec|utt|utterance|file|sample|take|track|seg|segment|chunk|sentence|item|sess|session"
@@ -112,7 +113,10 @@ def _how_to_choose(parts: Sequence[str], candidates: Iterable[str]) -> str:
 
 
 def _by_name(stems: Mapping[str, str]) -> dict[str, Speaker]:
-    """Find the speakers in names such as `ann_001`, if the names have more than one beginning."""
+    """Find the speakers in names such as `ann_001`.
+
+    A beginning that all the names share may mean anything, except in LibriSpeech's form.
+    """
     kept = _without_sets({path: re.split("[-_]", stem)[:1] for path, stem in stems.items()})
     names = {}
     for path, stem in stems.items():
@@ -123,7 +127,8 @@ def _by_name(stems: Mapping[str, str]) -> dict[str, Speaker]:
     uses = Counter(map(speaker_key, names.values()))
     # Beginnings that seldom recur may as well be serial numbers.
     recur = 2 * sum(count for count in uses.values() if count > 1) >= len(names)
-    return {path: Speaker(name, _NAMES, recur) for path, name in names.items() if len(uses) > 1}
+    tells = len(uses) > 1 or all(map(_LIBRISPEECH.fullmatch, stems.values()))
+    return {path: Speaker(name, _NAMES, recur) for path, name in names.items() if tells}
 
 
 def _without_sets(paths: Mapping[str, list[str]]) -> dict[str, list[str]]:
