@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pytest
 
@@ -53,28 +54,92 @@ def test_figures_carry_the_name_of_their_set(command, tmp_path):
     assert "<h1>Comparison on test-pink5db</h1>" in (tmp_path / "report.html").read_text()
 
 
-def hypotheses(folder, **errors_by_speaker):
+def hypotheses(folder, ids="s{}-1", **errors_by_speaker):
     """Files in which each of ten speakers has so many errors in 100 phones."""
     for name, counts in {"ref": [0] * 10, **errors_by_speaker}.items():
-        lines = (f"s{who}-1 {'x ' * n}{'a ' * (100 - n)}\n" for who, n in enumerate(counts))
+        lines = (f"{ids.format(k)} {'x ' * n}{'a ' * (100 - n)}\n" for k, n in enumerate(counts))
         (folder / name).write_text("".join(lines))
     return [folder / name for name in errors_by_speaker]
 
 
 def test_verdicts_are_corrected_for_their_number(tmp_path, command):
-    slight = [20 + n for n in (-3, -2, -2, -1, -1, -1, -1, 0, 1, 0)]
+    slight = [20 + n for n in (-9, -8, -8, -7, -7, -4, -1, 0, 1, 0)]
     files = hypotheses(tmp_path, base=[20] * 10, slight=slight, bad=[30, 31] * 5, same=[20] * 10)
     alone = phonefront.compare(files[:2], reference=tmp_path / "ref")["systems"][1]
     among = phonefront.compare(files, reference=tmp_path / "ref")["systems"][1:]
     assert [one["verdict"] for one in (alone, *among)] == ["better", "unclear", "worse", "unclear"]
     assert among[0]["p_corrected"] == pytest.approx(3 * alone["p_value"])
-    assert alone["smallest_difference"] < 1 < among[0]["smallest_difference"]
+    assert alone["smallest_difference"] < among[0]["smallest_difference"]
 
     out = command("compare", *files, "--ref", tmp_path / "ref", "-o", tmp_path / "c.html")[1]
     assert max(len(line) for line in out.splitlines() if str(tmp_path) not in line) <= 80
     for text in (" ".join(out.split()), (tmp_path / "c.html").read_text()):
-        assert f"could show is {among[0]['smallest_difference']:.2f}" in text
-        assert "leaves training noise out" in text
+        assert f"{among[0]['smallest_difference']:.2f} points would be found four times" in text
+        assert "corrected for 3 comparisons" in text
+        assert "allowance for seed noise" in text
+
+
+def test_a_point_that_every_speaker_gains_may_be_one_seeds_luck(tmp_path):
+    files = hypotheses(tmp_path, base=[40] * 10, lucky=[39] * 10)
+    assert (
+        phonefront.compare(files, reference=tmp_path / "ref")["systems"][1]["verdict"] == "unclear"
+    )
+
+
+@pytest.mark.parametrize("ids", ["utt000{}", "ann-{}", "000{}-clean", "utt_{}"])
+def test_unknown_speakers_or_one_get_no_verdict_until_they_are_named(ids, tmp_path, command):
+    files = hypotheses(tmp_path, ids, base=[20] * 10, bad=[40, 41] * 5)
+    arguments = "compare", *files, "--ref", tmp_path / "ref"
+    bad = json.loads(command(*arguments, "--json")[1])["systems"][1]
+    assert (bad["verdict"], bad["difference"], bad["difference_interval"]) == ("none", 20.5, None)
+    assert bad["interval_over"] == "utterances"
+    for asked in (arguments, ("score", tmp_path / "ref", files[1])):
+        printed = " ".join(command(*asked)[1].split())
+        assert "nothing about other speakers" in printed
+        assert "over speakers" not in printed
+    for speaker, verdict in {ids: "none", "person{}": "worse"}.items():
+        lines = (f"{ids.format(n)} {speaker.format(n)}\n" for n in range(10))
+        (tmp_path / "who").write_text("".join(lines))
+        named = phonefront.compare(files, reference=tmp_path / "ref", utt2spk=tmp_path / "who")
+        assert named["systems"][1]["verdict"] == verdict
+
+
+def test_a_hypothesis_file_is_compared_on_the_utterances_that_it_has(tmp_path):
+    whole, cut = hypotheses(tmp_path, whole=[20, 30] * 5, cut=[20, 30] * 2)
+    first, second = phonefront.compare([whole, cut], reference=tmp_path / "ref")["systems"]
+    assert (first["utterances"], second["difference"], second["verdict"]) == (4, 0, "unclear")
+    assert "lacks 6 utterance(s)" in second["cautions"][0]
+
+
+def test_pauses_that_only_some_systems_write_are_scored_for_none(tmp_path):
+    for name, said in {"ref": "sil a b sil", "kept": "sil a c", "left out": "a c"}.items():
+        (tmp_path / name).write_text(f"ann-1 {said}\nbob-1 {said}\n")
+    files = tmp_path / "kept", tmp_path / "left out"
+    compared = phonefront.compare(files, reference=tmp_path / "ref")["systems"]
+    assert [(one["errors"], one["ref_phones"]) for one in compared] == [(2, 4), (2, 4)]
+
+
+def halved(text):
+    return "".join(text.splitlines(keepends=True)[::2])
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("test.hyp.txt", halved),
+        ("test.hyp.txt", lambda text: text[:-6]),
+        ("test.hyp.2.txt", lambda text: text.replace(" no", " t")),
+        ("test.words.hyp.txt", lambda text: text.replace("ONE", "TWO")),
+        ("test.ref.txt", halved),
+        ("test.utt2spk", lambda text: text.replace(" 10\n", " 9\n")),
+    ],
+)
+def test_a_file_that_has_changed_since_its_run_is_refused(name, change, tmp_path):
+    original = ROOT / "tests/releases/64304fc/pooled"
+    file = shutil.copytree(original, tmp_path / "run") / name
+    file.write_text(change(file.read_text(encoding="utf-8")), encoding="utf-8")
+    with pytest.raises(PhonefrontError, match=f"{name}: has changed since its run"):
+        phonefront.compare([original, tmp_path / "run"])
 
 
 def test_it_names_the_lines_in_which_recipes_differ(toy, toy_run, tmp_path):

@@ -1,7 +1,9 @@
 """A comparison that is unfair gets no verdict, or says what else differs."""
 
 import json
+import re
 import shutil
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +11,7 @@ import soundfile
 
 import phonefront
 from phonefront import HmmSet
+from phonefront.model.model_file import read_model, save_model
 from phonefront.recipe.loading import load_plan
 from phonefront.shards.copies import copies
 from phonefront.shards.shard import Shard
@@ -46,6 +49,79 @@ def test_the_same_audio_under_other_names_is_not_held_out(toy, toy_run, tmp_path
     printed = command("compare", toy_run[0], leaky)[1]
     assert "no verdict" in " ".join(printed.split())
     assert warning in printed
+
+
+def verdict_on(first, second):
+    return phonefront.compare([first, second])["systems"][1]
+
+
+def test_a_model_is_not_worse_than_itself_when_test_files_are_missing(toy, toy_run, tmp_path):
+    corpus = toy.copy(tmp_path)
+    for audio in toy.audio("test")[::3]:
+        (corpus / audio.relative_to(toy.root)).unlink()
+    results = phonefront.evaluate(toy_run[0], corpus, broken := tmp_path / "broken", jobs=1)
+    assert results["sets"]["test"]["per"] > 25
+    second = verdict_on(toy_run[0], broken)
+    assert (second["difference"], second["utterances"], second["verdict"]) == (0, 8, "unclear")
+    assert verdict_on(broken, broken)["per"] == results["sets"]["test"]["per"]
+
+    for scored in results["sets"].values():  # as earlier releases wrote it
+        del scored["bad_audio_ids"], scored["speakers_known"]
+    (broken / "results.json").write_text(json.dumps(results))
+    assert verdict_on(toy_run[0], broken)["difference"] == 0
+    results["warnings"].append("DECODER LIMIT: pruning affects the result")
+    (broken / "results.json").write_text(json.dumps(results))
+    second = verdict_on(toy_run[0], broken)
+    assert second["verdict"] == "none"
+    assert any("pruning affects the result" in text for text in second["cautions"])
+
+
+@pytest.mark.parametrize(("name", "use"), [("train", "trained"), ("dev", "tuned")])
+def test_a_copied_model_knows_its_speech_by_its_audio_or_its_speakers(
+    name, use, toy, toy_run, tmp_path
+):
+    model, speaker = shutil.copy(toy_run[0] / "model.pfm", tmp_path), a_speaker(toy.root, name)
+    for audio in sorted(speaker.rglob("*.flac"))[:2]:
+        samples, rate = soundfile.read(audio, dtype="int16")
+        versions = {
+            f"renamed/ann/{audio.stem}": samples,
+            f"cut/{speaker.name}/{audio.stem}": samples[9:],
+        }
+        for stem, kept in versions.items():
+            (tmp_path / stem).parent.mkdir(parents=True, exist_ok=True)
+            soundfile.write(tmp_path / f"{stem}.wav", kept, rate)
+            (tmp_path / f"{stem}.txt").write_text(" ".join(toy.words[audio.stem]))
+    for corpus, what in {"renamed": "2 utterance(s)", "cut": "1 speaker(s)"}.items():
+        results = phonefront.evaluate(model, tmp_path / corpus, tmp_path / "out", jobs=1)
+        (warning,) = marked(results, "NOT HELD OUT")
+        assert what in warning
+        assert f"was {use} on" in warning
+        assert "NOT HELD OUT" in verdict_on(tmp_path / "out", tmp_path / "out")["objection"]
+
+
+def test_a_copied_model_gets_a_verdict_on_new_speech_if_it_has_a_record(toy, toy_run, tmp_path):
+    stored = read_model(toy_run[0])
+    assert set(re.findall(r"\b\w{1,15}\b", json.dumps(stored.learnt_from))) == {
+        *("train", "dev", "salt", "speakers", "audio")  # and all else is a digest
+    }
+    for record, verdict in ((stored.learnt_from, "unclear"), (None, "none")):
+        save_model(tmp_path / "copy.pfm", replace(stored, learnt_from=record))
+        phonefront.evaluate(tmp_path / "copy.pfm", toy.root, tmp_path / "out", jobs=1)
+        second = verdict_on(toy_run[0], tmp_path / "out")
+        assert (second["difference"], second["verdict"]) == (0, verdict)
+        assert second["data_changes"][0].startswith("train: unknown")
+
+
+def test_a_corpus_that_names_no_speaker_is_not_said_to_have_any(toy, toy_run, tmp_path):
+    (corpus := tmp_path / "corpus").mkdir()
+    for number, audio in enumerate(toy.audio("test")):
+        shutil.copy(audio, corpus / f"utt{number:04d}.flac")
+        (corpus / f"utt{number:04d}.txt").write_text(" ".join(toy.words[audio.stem]))
+    results = phonefront.evaluate(toy_run[0], corpus, out := tmp_path / "out", jobs=1)
+    assert results["sets"]["test"]["interval_over"] == "utterances"
+    assert "By speaker" not in (out / "report.html").read_text(encoding="utf-8")
+    second = verdict_on(out, out)
+    assert (second["verdict"], second["speakers_moved"]) == ("none", {})
 
 
 def test_runs_on_other_training_speakers_say_so(toy, toy_run, tmp_path, command):
@@ -104,6 +180,7 @@ def test_speech_that_the_hmms_cannot_fit_is_counted_and_repeated(toy, toy_run, t
         assert any("gmm-hmm could not align" in text for text in lost)
     first, second = phonefront.compare([toy_run[0], tmp_path / "run"])["systems"]
     assert set(lost) <= set(second["cautions"])
+    assert second["verdict"] == "none"
     assert not first["cautions"]
 
 

@@ -27,4 +27,5 @@ def test_info_ranks_frontends_by_what_they_keep(command, toy, tmp_path):
     for estimator in ("gmm", "vq"):
         assert 0.7 * ranking["entropy"] < best[estimator] < ranking["entropy"]
         assert max(row[estimator] for row in rest) < 0.6 * best[estimator]
+    assert best["verdict"] == "better"
     assert f"{best['gmm']:.3f}" in command(*arguments)[1]

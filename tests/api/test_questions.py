@@ -1,6 +1,5 @@
 """Further test sets, groups of speakers, learning curves, and the matrix of systems by sets."""
 
-import base64
 import csv
 import io
 import json
@@ -62,12 +61,25 @@ def test_the_matrix_has_a_mean_and_allows_for_its_comparisons(sweep):
     assert cells["test mean"]["per"] == pytest.approx(sum(rates) / 2)
     alone = phonefront.compare([folder], "test")["systems"][1]
     assert cells["test"]["per"] == pytest.approx(alone["per"])
-    assert cells["test"]["smallest_difference"] > alone["smallest_difference"]
-    assert cells["test"]["p_corrected"] == pytest.approx(min(4 * alone["p_value"], 1))
+    room = cells["test-a_room"]
+    assert (cells["test"]["comparisons"], room["comparisons"]) == (1, 3)  # two and their mean
+    assert room["p_corrected"] == pytest.approx(min(3 * room["p_value"], 1))
     assert sorted(path.name for path in folder.glob("sweep*.png")) == [
         f"sweep-{name}.png" for name in ("dev", "test-children", "test")
     ]
     assert 'class="systems"' in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_every_view_of_a_sweep_gives_the_same_verdict_and_says_what_it_allowed_for(sweep, command):
+    folder, results, _ = sweep
+    run = results["runs"][1]
+    for label, stored in run["sets"].items():
+        alone = phonefront.compare([folder], label)["systems"][1]
+        for key in ("verdict", "p_corrected", "smallest_difference", "difference_interval"):
+            assert alone[key] == stored[key] == run["matrix"][label][key]
+    printed = (command("compare", folder, "--on", name)[1] for name in ("test-a_room", "all"))
+    for text in (*printed, (folder / "report.html").read_text(encoding="utf-8")):
+        assert "corrected for 3 comparisons on " in " ".join(text.split())
 
 
 def test_the_matrix_is_printed_in_each_format(sweep, command):
@@ -135,20 +147,10 @@ def test_evaluate_gives_a_runs_own_figures_and_compares_with_it(sweep, command, 
     assert len(again["sets"]) == 8
     assert not again["data_changes"]
     page = (tmp_path / "again/report.html").read_text(encoding="utf-8")
-    sounds = re.findall(r'<audio controls src="data:audio/mpeg;base64,(.*?)"', page)
-    clean, noisy, _ = (soundfile.read(io.BytesIO(base64.b64decode(one)))[0] for one in sounds)
+    assert "data:audio" not in page
+    sounds = re.findall(r'<audio [^>]*src="(.*?)"', page)
+    clean, noisy, _ = (soundfile.read(tmp_path / "again" / one)[0] for one in sounds)
     assert noisy.std() > 1.3 * clean.std()
-
-
-def test_evaluate_says_when_the_speakers_were_or_may_have_been_heard(toy, toy_run, tmp_path):
-    heard = phonefront.evaluate(toy_run[0], toy.root / "train", tmp_path / "a", jobs=1)
-    assert heard["warnings"][0].startswith("NOT HELD OUT: 6 speaker(s) of test")
-    alone = shutil.copy(toy_run[0] / "model.pfm", tmp_path / "alone.pfm")
-    results = phonefront.evaluate(alone, toy.root / "test", tmp_path / "b", jobs=1)
-    assert "does not say whom it was trained on" in results["warnings"][0]
-    assert results["sets"]["test"]["errors"] == toy_run[1]["sets"]["test"]["errors"]
-    (change,) = phonefront.compare([toy_run[0], tmp_path / "b"])["systems"][1]["data_changes"]
-    assert change.startswith("train: unknown")
 
 
 def test_evaluate_refuses_other_phones_and_its_models_own_folder(toy, toy_run, tmp_path):

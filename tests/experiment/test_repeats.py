@@ -35,7 +35,16 @@ def test_a_repeat_is_the_run_with_its_seed_and_the_results_are_pooled(toy, tmp_p
     compared = phonefront.compare([tmp_path / "all", tmp_path / "one"], "test-white3db")["systems"]
     assert compared[0]["interval"] == noisy["interval"]
     assert compared[1]["difference"] == pytest.approx(noisy["by_seed"][2] - noisy["per"])
-    assert "training noise" not in command("compare", *[tmp_path / "all"] * 2)[1].replace("\n", " ")
+    assert compared[1]["seed_allowance"] > 0
+    assert "allowance" not in command("compare", *[tmp_path / "all"] * 2)[1]
+
+    conditions = {"conditions": NOISY["conditions"]}
+    again = phonefront.evaluate(
+        tmp_path / "all", toy.root, tmp_path / "again", conditions=conditions, jobs=1
+    )
+    assert again["sets"]["test-white3db"]["by_seed"] == noisy["by_seed"]
+    same = phonefront.compare([tmp_path / "all", tmp_path / "again"], "test-white3db")["systems"][1]
+    assert (same["difference"], same["seed_allowance"], same["verdict"]) == (0, 0, "unclear")
 
     phonefront.run(NOISY, toy.root, tmp_path / "all", jobs=1)
     assert not list((tmp_path / "all").glob("repeat*")) + list(tmp_path.glob("all/*.hyp.2.txt"))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_1samp, ttest_ind
 
+from phonefront.scoring.verdict import Measured, judge
 from phonefront.stats.intervals import estimate
 
 
@@ -60,3 +61,28 @@ def test_repeats_keep_the_level_where_a_seeds_luck_moves_every_speaker(seeds, lu
     print(f"false alarms: {levels[0]:.3f} with {seeds} seeds, {levels[1]:.2f} with one")
     assert 0.01 < levels[0] < 0.075
     assert levels[1] > 0.12 or not luck
+
+
+def single_runs(random, speakers, luck, gain=0.0):
+    """The verdict on two runs whose seeds move all speakers by `luck`, which is allowed for."""
+    sizes = random.integers(600, 1100, speakers)
+    first, second = (
+        Measured(sizes * (random.normal(rate, luck) + random.normal(0, 1, (1, speakers))), luck)
+        for rate in (40, 40 - gain)
+    )
+    return judge(first, second, sizes)
+
+
+@pytest.mark.parametrize("speakers", [2, 10, 30])
+def test_the_allowance_keeps_the_level_of_single_runs(speakers):
+    random = np.random.default_rng(0)
+    verdicts = [single_runs(random, speakers, luck=1)["verdict"] for _ in range(400)]
+    assert verdicts.count("unclear") >= 0.94 * len(verdicts)
+
+
+@pytest.mark.parametrize("luck", [0, 0.3])
+def test_the_smallest_difference_is_found_four_times_in_five(luck):
+    random = np.random.default_rng(0)
+    gain = np.mean([single_runs(random, 12, luck)["smallest_difference"] for _ in range(100)])
+    verdicts = [single_runs(random, 12, luck, gain)["verdict"] for _ in range(500)]
+    assert 0.75 < verdicts.count("better") / len(verdicts) < 0.87

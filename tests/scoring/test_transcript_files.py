@@ -43,10 +43,44 @@ def test_the_null_word_is_not_scored_and_a_schwa_is(tmp_path):
         assert (total.errors, total.ref_phones) == (0, 4)
 
 
+def test_what_is_heard_in_a_span_that_sclite_ignores_is_not_scored(tmp_path):
+    spans = "ann 0 1 r eh", "gap 1 2 IGNORE_TIME_SEGMENT_IN_SCORING", "ann 2 3 d"
+    (reference := tmp_path / "ref.stm").write_text("".join(f"t 1 {span}\n" for span in spans))
+    heard = {0.1: "r", 0.9: "eh", 0.98: "m", 1.5: "m", 1.98: "d"}  # by their middles
+    lines = (f"t 1 {start} 0.1 {phone}\n" for start, phone in heard.items())
+    (tmp_path / "hyp.ctm").write_text("".join(lines))
+    scored = score(reference, tmp_path / "hyp.ctm")
+    assert (scored.total.errors, scored.total.ref_phones, [*scored.by_speaker]) == (0, 3, ["ann"])
+    with pytest.raises(PhonefrontError, match="has no times"):
+        score(reference, {"t": "r eh m d"})
+
+
+def test_sphinxs_scores_are_no_part_of_the_ids(tmp_path):
+    scored = {f"{key} -412{n}": said for n, (key, said) in enumerate(HEARD.items())}
+    assert score(SAID, written(tmp_path / "hyp.trn", "trn", scored)).total.errors == 1
+
+
+@pytest.mark.parametrize(
+    ("said", "heard", "errors", "phones"),
+    [
+        ("r eh d", "sil r eh d sil", 0, 3),
+        ("h# r eh pau d h#", "r ih d", 1, 3),
+        ("SIL r eh d", "<s> r eh [noise] d sp </s>", 0, 3),
+        ("r_B d_E", "SIL_S r_B spn d_E", 0, 2),
+        ("sil r eh d sil", "sil r eh d", 1, 5),
+        ("A NOISE", "A", 1, 2),
+    ],
+)
+def test_pauses_and_noises_count_only_if_both_sides_have_them(said, heard, errors, phones):
+    total = score({"a-1": said}, {"a-1": heard}).total
+    assert (total.errors, total.ref_phones) == (errors, phones)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("a { b / c } (ann-1)", "only sclite itself"),
+        ("t 1 0.1 0.1 r\nt 1 * * <ALT_BEGIN>\nt 1 0.3 0.1 eh", ":2: only sclite itself"),
         ("a (uh) b (ann-1)", "only sclite itself"),
         ("a (ann-1)\nb (ann-2)\nc", ":3: is not a line of sclite's trn"),
         ('#!MLF!#\n"*/a.lab"\nsh\n.', "master label file"),

@@ -1,6 +1,5 @@
 """`evaluate`: score a trained model on another corpus, or under other conditions."""
 
-import json
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -9,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import phonefront
-from phonefront.errors import NOT_HELD_OUT, PhonefrontError, collect_warnings, some_of, warn
-from phonefront.experiment.decoded_sets import decode_held_out
+from phonefront.errors import PhonefrontError, collect_warnings, warn
+from phonefront.experiment.decoded_sets import DecodedSet, decode_held_out
+from phonefront.experiment.learnt_from import record_in, warn_of_heard_speech
 from phonefront.experiment.outcome import Scored
-from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder
+from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder, runs_of
+from phonefront.experiment.stored_results import read_results
 from phonefront.experiment.summary import describe_recognizer, describe_scored_set
 from phonefront.experiment.utterance_figures import figures_of
-from phonefront.files import PathLike, protect_inputs, read_text
+from phonefront.files import PathLike, protect_inputs
 from phonefront.model.model_file import read_model
 from phonefront.parallel.workers import working
 from phonefront.recipe.loading import conditions_of
@@ -42,7 +43,8 @@ def evaluate(
     """Score a trained model, and write a run's folder that `compare` takes. Nothing is learnt.
 
     Args:
-        model: A model file, a run's folder, or an installed model.
+        model: A model file, a run's folder, or an installed model. Of a folder with repeats or
+            folds, the model of every training is scored, and the figures are their means.
         corpus: Its dev and test sets are scored; or all of it, as test, if it is not split.
         output: The folder to write.
         conditions: A recipe, whose `conditions` are scored too.
@@ -73,9 +75,15 @@ def evaluate(
         folder.claim()
         prepared = prepare_held_out(stored, Path(corpus), options, workers)
         recognizer, described = stored.recognizer, describe_recognizer(stored.recognizer, prepared)
-        _question_speakers(model, training.get("contents", {}), described["contents"])
         in_words = bool(recognizer.words) and set(prepared.corpus.kinds.values()) == {"words"}
-        decoded = list(decode_held_out(str(model), recognizer, in_words, copies, prepared))
+        by_model: list[list[DecodedSet]] = []
+        for path in _models_in(Path(model), training):
+            own = read_model(path) if by_model else stored
+            record = own.learnt_from or record_in(_training_of(path).get("contents", {}))
+            warn_of_heard_speech(model, record, prepared)
+            sets = decode_held_out(str(path), own.recognizer, in_words, copies, prepared)
+            by_model.append(list(sets))
+        decoded = by_model[0]
         figures = figures_of(decoded, recognizer.frontend, prepared)
     if not in_words:
         described.pop("words", None)
@@ -89,36 +97,31 @@ def evaluate(
         "train": training.get("train"),
         **described,
         "tuning": [],
+        **({"repeats": len(by_model)} if len(by_model) > 1 else {}),
         "warnings": warnings,
         "seconds": {**workers.progress.seconds, "total": time.perf_counter() - began},
     }
-    scored = Scored(summary, {one.label: [one] for one in decoded}, {}, (), figures, None)
+    by_set = {each[0].label: list(each) for each in zip(*by_model, strict=True)}
+    scored = Scored(summary, by_set, {}, (), figures, None)
     with folder.draft() as draft:
         scored.write_as(summary["recipe"], draft)
     return scored.results
 
 
 def _training_of(model: Path) -> Json:
-    """Return the results of the run that a model is still in, which say what it learnt from."""
-    with suppress(PhonefrontError, ValueError):
+    """Return the results of the run that a model is still in, or nothing."""
+    with suppress(PhonefrontError):
         if model.is_dir() or model.name == "model.pfm":
-            results = json.loads(
-                read_text((model if model.is_dir() else model.parent) / "results.json")
-            )
-            return results if isinstance(results, dict) else {}
+            return read_results(model if model.is_dir() else model.parent)
     return {}
 
 
-def _question_speakers(
-    model: PathLike, learnt: Mapping[str, Json], scored: Mapping[str, Json]
-) -> None:
-    if "train" not in learnt:
-        warn(f"{model}: does not say whom it was trained on; on those speakers, PER is too good")
-        return
-    trained = {speaker.casefold() for speaker in learnt["train"]["speakers"]}
-    for name, contents in scored.items():
-        if shared := [one for one in contents["speakers"] if one.casefold() in trained]:
-            warn(
-                f"{NOT_HELD_OUT}: {len(shared)} speaker(s) of {name} are in the model's training "
-                f"set, so its PER is too good: {some_of(shared)}"
-            )
+def _models_in(model: Path, training: Json) -> list[Path]:
+    """Return the model of each of a run's trainings. The run's own is that of the first."""
+    if "trainings" not in training:
+        return [model]
+    later = runs_of(model, training)[1:] if model.is_dir() else []
+    found = [model, *(folder for folder in later if (folder / "model.pfm").is_file())]
+    if len(found) < (count := len(training["trainings"])):
+        warn(f"{model}: holds {len(found)} of its run's {count} models, so the rest are not scored")
+    return found

@@ -12,12 +12,15 @@ import numpy as np
 from phonefront.contracts.data import Example
 from phonefront.contracts.labels import HmmSet
 from phonefront.errors import PhonefrontError, collect_warnings
+from phonefront.experiment.cautions import objection_to
 from phonefront.files import PathLike
 from phonefront.parallel.workers import working
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.wiring import check_plan
+from phonefront.scoring.seed_noise import information_noise
+from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, Measured, judge
 from phonefront.stats import phone_information, quantised_information
 from phonefront.stats.intervals import bootstrap_interval
 from phonefront.training.alignments import CachedAlignments
@@ -60,6 +63,7 @@ def info(
     Returns:
         `frontends`, the most informative first, each with `gmm`, `vq` and `vq_train` in bits and
         with its differences from the `baseline`, the first given; and the phones' `entropy`.
+        Each but the baseline has a `verdict` on its `gmm`, with the keys that `compare` gives.
 
     Example:
         >>> import phonefront
@@ -90,10 +94,27 @@ def info(
         extract_together(((_bare(plan), prepared) for _, plan in plans), workers, ("train", "dev"))
         rows = [_measure(name, plan, prepared, *labels) for name, plan in plans]
 
-    first = rows[0]["by_speaker"]
-    for row in rows:
-        for estimator in ("gmm", "vq"):
-            row |= _summary(estimator, row["by_speaker"], first)
+    known = not prepared.corpus.sources["dev"].speakers_are_unknown
+    shared = {"warnings": warnings}  # every frontend has the same corpus and labels
+    objection = objection_to(shared, shared) or (None if known else SPEAKERS_UNKNOWN)
+    noise = information_noise(prepared.audio["train"].seconds / 3600)
+    for row, estimator in itertools.product(rows, ("gmm", "vq")):
+        bits, baseline, frames = _by_speaker(estimator, row["by_speaker"], rows[0]["by_speaker"])
+        judged = judge(
+            Measured(baseline[None], noise * (row is not rows[0])),
+            Measured(bits[None], noise * (row is not rows[0])),
+            frames,
+            comparisons=max(len(rows) - 1, 1),
+            objection=objection,
+            lower_is_better=False,
+        )
+        row |= {
+            estimator: bits.sum() / frames.sum(),
+            f"{estimator}_interval": bootstrap_interval(bits, frames) if known else None,
+            f"{estimator}_difference": judged["difference"],
+            f"{estimator}_difference_interval": judged["difference_interval"],
+        }
+        row |= judged if estimator == "gmm" and row is not rows[0] else {}
     return {
         "baseline": rows[0]["name"],
         "entropy": rows[0]["entropy"],
@@ -165,19 +186,15 @@ def _labelled(hmms: HmmSet, shard: Iterable[Example]) -> list[tuple[str, np.ndar
     ]
 
 
-def _summary(
+def _by_speaker(
     estimator: str,
     speakers: Mapping[str, Mapping[str, float]],
     first: Mapping[str, Mapping[str, float]],
-) -> dict[str, Any]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each speaker's bits, the baseline's bits for as many frames, and those frames."""
     bits, frames = (
         np.array([one[key] for one in speakers.values()]) for key in (estimator, "frames")
     )
     # Frame rates may differ, so a speaker's difference is one of means.
     baseline = frames * [first[name][estimator] / first[name]["frames"] for name in speakers]
-    return {
-        estimator: bits.sum() / frames.sum(),
-        f"{estimator}_interval": bootstrap_interval(bits, frames),
-        f"{estimator}_difference": (bits - baseline).sum() / frames.sum(),
-        f"{estimator}_difference_interval": bootstrap_interval(bits - baseline, frames),
-    }
+    return bits, baseline, frames

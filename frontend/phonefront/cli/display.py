@@ -30,23 +30,27 @@ def _error_row(name: str, errors: Json) -> list[Any]:
 
 
 def score(scored: Json) -> None:
-    speakers = scored["by_speaker"] if len(scored["by_speaker"]) < scored["utterances"] else {}
+    listed = scored["speakers_known"] and len(scored["by_speaker"]) < scored["utterances"]
+    speakers = scored["by_speaker"] if listed else {}
     rows = [_error_row(name, errors) for name, errors in (*speakers.items(), ("all", scored))]
     table(["speaker", *_ERROR_COLUMNS], rows)
-    print(f"\nEvery symbol is scored as spelt. The interval resamples {scored['interval_over']}.")
+    _protocol(None)
+    paragraph(wording.interval_sentence({"this set": scored}) or "The interval resamples speakers.")
 
 
 def results(run: Json, folder: Path) -> None:
     train, decoder, protocol = run["train"], run["decoder"], run["protocol"]
     if run["synthetic"]:
         print(_SYNTHETIC)
-    learnt = train and f", trained on {train['hours']:.2f} h from {train['speakers']} speakers"
+    learnt = train and f", trained on {wording.training_speech(train)}"
     print(f"{run['recipe']}{learnt or ''}\n")
     table(["set", *_ERROR_COLUMNS], (_error_row(*pair) for pair in run["sets"].items()))
     _groups(run["sets"])
     if "words" in run:
         _words(run)
     _protocol(protocol)
+    if narrow := wording.interval_sentence(run["sets"]):
+        paragraph(narrow)
     if "trainings" in run:
         paragraph(wording.trainings_sentence(run))
     for name, one in run["sets"].items():
@@ -124,9 +128,10 @@ def sweep(summary: Json, folder: Path) -> None:
         print(f"\nOn {name}")
         lines = ([wording.run_name(run), run["dim"], *cells] for run, *cells in rows)
         axes = ", ".join(runs[0]["values"])
-        table([axes, "columns", f"{rate} %", "change", "verdict"], lines, fit=True)
+        table([axes, "columns", f"{rate} %", "change", "verdict", "detectable"], lines, fit=True)
     _protocol(summary["protocol"])
-    paragraph(wording.sweep_method(summary))
+    if method := wording.sweep_method(summary):
+        paragraph(method)
     if "chosen_by_fold" in summary:
         paragraph(wording.choice_sentence(summary["chosen_by_fold"]))
     _cautions((wording.run_name(run), run["cautions"]) for run in runs)
@@ -206,28 +211,30 @@ def comparison(compared: Json, form: str = "text") -> None:
         speakers = sorted(system["speakers_moved"].items(), key=lambda pair: -abs(pair[1]))
         better = sum(change < 0 for _, change in speakers)
         moved = ", ".join(f"{name} {change:+.1f}" for name, change in speakers[:5])
-        paragraph(moved, f"  PER by speaker, better for {better} of {len(speakers)}: ")
+        if speakers:
+            paragraph(moved, f"  PER by speaker, better for {better} of {len(speakers)}: ")
     _protocol(compared["protocol"])
-    paragraph(wording.method_sentences(systems))
+    paragraph(wording.comparison_method(compared))
 
 
 def info(ranking: Json) -> None:
-    rows = []
+    rows, judged = [], []
     for row in ranking["frontends"]:
-        cells = [row["name"], row["dim"]]
-        for kind in ("gmm", "vq"):
-            change = wording.change(
-                row[f"{kind}_difference"], row[f"{kind}_difference_interval"], 3
-            )
-            cells += [f"{row[kind]:.3f}", "" if row["name"] == ranking["baseline"] else change]
-        rows.append([*cells, f"{row['vq_train']:.3f}"])
-    table(
-        ["frontend", "columns", "GMM bits", "change", "VQ bits", "change", "VQ on train"],
-        rows,
-        fit=True,
-    )
+        gmm, vq = (
+            wording.change(row[f"{kind}_difference"], row[f"{kind}_difference_interval"], 3)
+            * ("verdict" in row)
+            for kind in ("gmm", "vq")
+        )
+        bits = [f"{row[kind]:.3f}" for kind in ("gmm", "vq", "vq_train")]
+        rows.append(
+            [row["name"], row["dim"], bits[0], gmm, row.get("verdict", ""), bits[1], vq, bits[2]]
+        )
+        judged += [("dev", row)] * ("verdict" in row)
+    headings = ["GMM bits", "change", "verdict", "VQ bits", "change", "VQ on train"]
+    table(["frontend", "columns", *headings], rows, fit=True)
     print(f"\nBits a frame about the phone, on dev speakers, out of {ranking['entropy']:.2f}.")
-    print(f"Changes are from {ranking['baseline']}, with 95% intervals paired by speaker.")
+    if judged:
+        paragraph(wording.info_method(ranking["baseline"], judged))
 
 
 def check(report: Json) -> None:

@@ -1,25 +1,24 @@
 """What a run's results say against comparing it with another."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from phonefront.errors import DECODER_LIMIT, LOST_SPEECH, NOT_HELD_OUT, some_of
+from phonefront.errors import LOST_SPEECH, NOT_HELD_OUT, some_of
 
 Json = Mapping[str, Any]
 
+# A warning that begins with this says why a run's error rates cannot be judged.
+NO_VERDICT = "NO VERDICT"
 
-_LOST_IN_VERSION_0_1 = "training utterance(s) are too short for their transcripts"
-_NO_VERDICT = {
-    "verdict": "none",
-    **dict.fromkeys(("difference_interval", "p_value", "p_corrected", "smallest_difference")),
-}
+# In percent of the speech. Most corpora lose a little, and every run on them loses the same.
+_MOST_LOST, _MOST_LOST_BY_ONE = 50, 5
 
 
 def marked_warnings(results: Json) -> list[str]:
     """Return the warnings that bear on a run's error rates, and so go wherever those do."""
-    marks = NOT_HELD_OUT, LOST_SPEECH, DECODER_LIMIT
-    warnings = results.get("warnings", ())
-    return [text for text in warnings if text.startswith(marks) or _LOST_IN_VERSION_0_1 in text]
+    marks = NOT_HELD_OUT, LOST_SPEECH, NO_VERDICT
+    return [text for text in results.get("warnings", ()) if text.startswith(marks)]
 
 
 def cautions(results: Json, set_name: str) -> list[str]:
@@ -35,16 +34,31 @@ def cautions(results: Json, set_name: str) -> list[str]:
     return found
 
 
-def withheld(compared: dict[str, Any], first: Json, second: Json) -> dict[str, Any]:
-    """Return a comparison without its verdict, if either run has heard held-out speakers."""
-    warnings = (text for run in (first, second) for text in run.get("warnings", ()))
-    leaks = any(text.startswith(NOT_HELD_OUT) for text in warnings)
-    return compared | _NO_VERDICT if leaks else compared
+def objection_to(first: Json, second: Json) -> str | None:
+    """Say why two runs can be given no verdict, if there is a reason. Either may be empty."""
+    marked = [*marked_warnings(first), *marked_warnings(second)]
+    if any(text.startswith(NOT_HELD_OUT) for text in marked):
+        return f"a run is {NOT_HELD_OUT}, so that says nothing about new speakers"
+    if any(text.startswith(NO_VERDICT) for text in marked):
+        return f"a run is marked {NO_VERDICT}, for the reason that its warning gives"
+    less, more = sorted(map(_percent_lost, (first, second)))
+    if more > _MOST_LOST or more - less > _MOST_LOST_BY_ONE:
+        return f"a run lost {more:.0f}% of its speech, which may be the whole cause"
+    return None
+
+
+def _percent_lost(results: Json) -> float:
+    """The most speech that a run lost at one stage: to bad training audio, or to its HMMs."""
+    lost = " ".join(text for text in marked_warnings(results) if text.startswith(LOST_SPEECH))
+    shares = [float(share) for share in re.findall(r"(\d+(?:\.\d+)?)% of the speech", lost)]
+    if (train := results.get("train")) and train["utterances"]:
+        shares.append(100 * train["bad_audio"] / train["utterances"])
+    return max(shares, default=0.0)
 
 
 def data_changes(first: Json, second: Json, set_name: str) -> list[str]:
     """Say how the speech that two runs were trained, tuned and scored on differs."""
-    scored = first["sets"][set_name].get("references", set_name.partition("-")[0])
+    scored = first["sets"][set_name]["references"]
     names = dict.fromkeys(("train", "dev", scored))
     changes = [f"{name}: {change}" for name in names for change in _changes(first, second, name)]
     return changes + _condition_changes(first, second)
@@ -63,8 +77,8 @@ def _changes(first: Json, second: Json, name: str) -> Iterator[str]:
     ]
     if resized := sizes[0] != sizes[1]:
         yield " -> ".join(sizes)
-    if not all(name in run.get("contents", ()) for run in (first, second)):
-        return  # version 0.1 recorded only the sizes
+    if not all(name in run["contents"] for run in (first, second)):
+        return
     old, new = first["contents"][name], second["contents"][name]
     before, after = set(old["speakers"]), set(new["speakers"])
     for verb, speakers in {"lacks": before - after, "adds": after - before}.items():
@@ -77,7 +91,9 @@ def _changes(first: Json, second: Json, name: str) -> Iterator[str]:
 def _condition_changes(first: Json, second: Json) -> list[str]:
     """Name the sets that have one name in both runs, and went through other effects."""
     old, new = (
-        {label: one.get("effects") for label, one in run["sets"].items()} for run in (first, second)
+        {label: one["effects"] for label, one in run["sets"].items()} for run in (first, second)
     )
-    differing = (label for label in old if old[label] and new.get(label) not in (None, old[label]))
+    differing = (
+        label for label in old if old[label] and new.get(label, []) not in ([], old[label])
+    )
     return [f"{label}: other effects, under the same name" for label in differing]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from phonefront.contracts.tables import Table
 from phonefront.experiment.run_folder import WORDS, hypothesis_file, table_text
@@ -24,7 +24,7 @@ class DecodedSet:
     """The held-out set `name`, in the condition that `label` adds to its name.
 
     `words` is the same set in words, if those were decoded. `notes` has what the condition's
-    effects did to each utterance.
+    effects did to each utterance. The utterances with `bad_audio` are scored as deletions.
     """
 
     name: str
@@ -36,6 +36,8 @@ class DecodedSet:
     notes: Notes = field(default_factory=dict)
     copy: Copy | None = None
     groups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column, then by id
+    speakers_known: bool = True
+    bad_audio: Sequence[str] = ()
 
     def __or__(self, other: "DecodedSet") -> "DecodedSet":
         """Join this set with the same set of another fold."""
@@ -45,6 +47,7 @@ class DecodedSet:
             speakers=self.speakers | other.speakers,
             found=self.found | other.found,
             notes=self.notes | other.notes,
+            bad_audio=[*self.bad_audio, *other.bad_audio],
             groups={key: {**own, **other.groups[key]} for key, own in self.groups.items()},
             words=self.words and other.words and self.words | other.words,
         )
@@ -55,13 +58,18 @@ class DecodedSet:
 
     @cached_property
     def scored(self) -> Score:
-        return score_as_spelt(self.references, self.hypotheses, self.speakers)
+        return score_as_spelt(self.references, self.hypotheses, self.speakers, self.speakers_known)
 
     @property
     def origin(self) -> dict[str, object]:
-        """The set whose references it has, and its condition, for `results.json`."""
+        """The set whose references it has, its condition and what it lacks, for `results.json`."""
         plain = self.copy.to_plain() if self.copy else {"name": None, "effects": []}
-        return {"references": self.name, "condition": plain["name"], "effects": plain["effects"]}
+        return {
+            "references": self.name,
+            "condition": plain["name"],
+            "effects": plain["effects"],
+            "bad_audio_ids": sorted(self.bad_audio),
+        }
 
     def files(self, repeat: int = 0) -> dict[str, str]:
         hypotheses = {hypothesis_file(self.label, repeat): table_text(self.hypotheses)}
@@ -102,6 +110,12 @@ def decode_held_out(
         speakers = {one.utterance.id: one.utterance.speaker for one in prepared.corpus.sets[name]}
         clean, references = prepared.audio[name].shards, prepared.references(name)
         written = prepared.references(name, by_word=True) if of_words else {}
+        decoded = partial(
+            DecodedSet,
+            speakers=speakers,
+            speakers_known=not prepared.corpus.sources[name].speakers_are_unknown,
+            bad_audio=list(prepared.audio[name].faults),
+        )
         for copy in (None, *conditions):
             label, shards = (f"{name}-{copy.name}", copies(clean, copy)) if copy else (name, clean)
             with prepared.workers.progress.stage(f"{title}: decode {label}"):
@@ -111,7 +125,16 @@ def decode_held_out(
             if of_words:
                 with prepared.workers.progress.stage(f"{title}: decode {label} in words"):
                     said = recognize_shards(of_words, shards, prepared.workers)
-                words = DecodedSet(name + WORDS, label + WORDS, written, speakers, said)
+                words = decoded(name + WORDS, label + WORDS, written, found=said)
             notes = notes_of(shards, prepared.workers) if copy else {}
             groups = prepared.corpus.groups[name]
-            yield DecodedSet(name, label, references, speakers, found, words, notes, copy, groups)
+            yield decoded(
+                name,
+                label,
+                references,
+                found=found,
+                words=words,
+                notes=notes,
+                copy=copy,
+                groups=groups,
+            )

@@ -63,12 +63,15 @@ class Scored:
                     {k: s.by_utterance[k] for k in ids},
                     {k: s.speaker_of[k] for k in ids},
                     Counter(),
+                    s.speakers_known,
                 )
                 for s in self.scores(label).scores
             ]
             if parts[0].total.ref_phones:
                 found[group] = scored = Repeats(parts).to_json()
                 scored["speakers"] = len(scored.pop("by_speaker"))
+                if parts[0].interval_over != "speakers":  # it would pass for the whole group's
+                    scored["interval"] = None
         return found
 
     def write_as(self, name: str, folder: Path) -> None:
@@ -76,6 +79,7 @@ class Scored:
         for repeats in self.sets.values():
             for repeat, decoded in enumerate(repeats):
                 files |= decoded.files(repeat)
+        files |= {one.audio_file: one.mp3 for one in self.figures if one.mp3}
         examined = next(iter(self.sets.values()))[0].scored
         named = results | {"recipe": name}
         files["report.html"] = run_page(named, examined, self.explanations, self.figures)

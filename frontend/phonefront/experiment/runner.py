@@ -10,10 +10,11 @@ from typing import Any
 from phonefront.errors import collect_warnings, warn
 from phonefront.experiment.decoded_sets import decode_sets, notes_text
 from phonefront.experiment.explanations import explain
+from phonefront.experiment.learnt_from import record_of
 from phonefront.experiment.outcome import Outcome, pooled
 from phonefront.experiment.run_folder import GUESSES
 from phonefront.experiment.summary import describe_scored_set, describe_system
-from phonefront.experiment.sweep import folder_name, write_sweep
+from phonefront.experiment.sweep import folder_names, write_sweep
 from phonefront.experiment.utterance_figures import figures_of
 from phonefront.hmm.arpa import format_arpa
 from phonefront.model.model_file import StoredModel
@@ -54,7 +55,7 @@ class Runner:
             self._train_side_by_side(self._runs)
             return self._run(self._plan, output).results
         labels = [labels for labels, _ in self._plan.variants]
-        places = [output / folder_name(n, values) for n, values in enumerate(labels, start=1)]
+        places = [output / name for name in folder_names(labels)]
         self._train_side_by_side(self._runs[:1])  # alone, since the rest may share its early stages
         outcomes = [self._run(self._runs[0], places[0])]
         self._train_side_by_side(self._runs[1:])
@@ -138,7 +139,7 @@ class Runner:
         }
         figures = figures_of([one for (one,) in sets.values()], recognizer.frontend, prepared)
         lexicon = corpus.lexicon if plan.corpus.store_lexicon else None
-        model = StoredModel(recognizer, plan.audio, corpus.rules, lexicon)
+        model = StoredModel(recognizer, plan.audio, corpus.rules, lexicon, record_of(prepared))
         return Outcome(summary, sets, files, explanations, figures, model, plan)
 
 

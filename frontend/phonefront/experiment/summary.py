@@ -112,7 +112,8 @@ def describe_scored_set(
 
 def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
     return {
-        "train": describe_set(prepared, "train"),
+        "train": describe_set(prepared, "train")
+        | {"speakers_known": not prepared.corpus.sources["train"].speakers_are_unknown},
         **describe_recognizer(system.whole, prepared),
         "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
     }

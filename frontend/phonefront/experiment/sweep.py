@@ -7,24 +7,44 @@ from typing import Any
 
 from phonefront.contracts.tables import Table
 from phonefront.errors import some_of, warn
-from phonefront.experiment.cautions import marked_warnings, withheld
+from phonefront.experiment.cautions import marked_warnings
+from phonefront.experiment.comparing import compare_on, matrix
 from phonefront.experiment.outcome import Outcome
 from phonefront.experiment.run_folder import write_run
 from phonefront.experiment.sweep_plots import plots_by_axis, plots_by_snr, plots_of_figures
+from phonefront.experiment.systems import Run
 from phonefront.report.pages import sweep_page
+from phonefront.report.paths import told_apart
 from phonefront.report.tables import as_tsv, slug
-from phonefront.scoring.comparison import Repeats, difference
-from phonefront.scoring.matrix import matrix
+from phonefront.scoring.verdict import no_verdict
 from phonefront.storage.keys import digest
 
 Json = dict[str, Any]
 
-_KEPT = ("per", "wer", "errors", "ref_phones", "utterances", "interval", "interval_over", "by_seed")
-_NO_COMPARISON = {"difference": None, "difference_interval": None, "verdict": "unclear"}
+_KEPT = (
+    "references",
+    "per",
+    "wer",
+    "errors",
+    "ref_phones",
+    "utterances",
+    "interval",
+    "interval_over",
+    "by_seed",
+)
+_BASELINE = {"difference": 0.0, "difference_interval": [0.0, 0.0]}
+_NO_COMPARISON = no_verdict("it is scored on other speech or phones, so the two do not compare")
 
 
-def folder_name(number: int, labels: Mapping[str, str]) -> str:
-    return f"{number:02d}-{slug('-'.join(labels.values()))}"
+def folder_names(labels: Sequence[Mapping[str, str]]) -> list[str]:
+    shown = enumerate(_without_paths(labels), start=1)
+    return [f"{number:02d}-{slug('-'.join(values.values()))}" for number, values in shown]
+
+
+def _without_paths(labels: Sequence[Mapping[str, str]]) -> list[dict[str, str]]:
+    """Shorten the values that are absolute paths, since the report shows labels and folders."""
+    axes = {axis: told_apart([values[axis] for values in labels]) for axis in labels[0]}
+    return [{axis: axes[axis][number] for axis in axes} for number in range(len(labels))]
 
 
 def write_sweep(
@@ -34,24 +54,21 @@ def write_sweep(
     runs = [outcome.results for outcome in outcomes]
     rows = [
         {
-            "folder": folder_name(number, values),
+            "folder": name,
             "values": dict(values),
             "dim": run["frontend"][-1]["dim"],
             "cautions": marked_warnings(run),
             "figures": dict(_figures([*run["frontend"], run["classifier"]])),
             "sets": {
-                name: {key: scored[key] for key in _KEPT if key in scored}
-                | _difference(name, outcomes[0], outcomes[number - 1], len(runs) - 1)
-                for name, scored in run["sets"].items()
+                label: {key: scored[key] for key in _KEPT if key in scored}
+                | (_BASELINE if run is runs[0] else _NO_COMPARISON)
+                for label, scored in run["sets"].items()
             },
         }
-        for number, (values, run) in enumerate(zip(labels, runs, strict=True), start=1)
+        for name, values, run in zip(folder_names(labels), labels, runs, strict=True)
     ]
-    if cells := _matrix(outcomes):
-        for row, own in zip(rows, cells, strict=True):
-            row["matrix"] = own
-            for label in own.keys() & row["sets"].keys():  # with the verdicts that allow for all
-                row["sets"][label] |= own[label]
+    stored = [Run(folder / row["folder"], run) for row, run in zip(rows, runs, strict=True)]
+    _add_verdicts(rows, stored, outcomes)
     best = min(range(len(runs)), key=lambda index: runs[index]["sets"]["dev"]["per"])
     results = {
         **header,
@@ -66,42 +83,37 @@ def write_sweep(
     }
     conditions = {copy.name: copy for outcome in outcomes for copy in outcome.plan.conditions}
     clean = [label for label, one in runs[0]["sets"].items() if not one["condition"]]
-    plots = plots_by_axis(header["recipe"], rows, clean)
-    plots |= plots_by_snr(header["recipe"], rows, conditions)
-    plots |= plots_of_figures(header["recipe"], rows)
-    page = sweep_page(results, list(plots.values()))
+    pairs = zip(rows, _without_paths(labels), strict=True)
+    shown = [row | {"values": values} for row, values in pairs]
+    plots = plots_by_axis(header["recipe"], shown, clean)
+    plots |= plots_by_snr(header["recipe"], shown, conditions)
+    plots |= plots_of_figures(header["recipe"], shown)
+    page = sweep_page(results | {"runs": shown}, list(plots.values()))
     write_run(folder, {"sweep.tsv": _listing(rows), **plots, "report.html": page}, results)
     return results
 
 
-def _matrix(outcomes: Sequence[Outcome]) -> list[Json]:
-    """Return each run's cells, if the runs have conditions, and all have the same sets."""
-    first = outcomes[0]
-    said = [{label: each[0].references for label, each in one.sets.items()} for one in outcomes]
-    if not first.plan.conditions or any(one != said[0] for one in said):
-        return []
-    scores = [{label: one.scores(label) for label in one.sets} for one in outcomes]
-    top, *rest = matrix(scores, {label: each[0].name for label, each in first.sets.items()})
-    fair = (
-        {label: withheld(cell, first.summary, run.summary) for label, cell in cells.items()}
-        for cells, run in zip(rest, outcomes[1:], strict=True)
-    )
-    return [top, *fair]
-
-
-def _difference(name: str, first: Outcome, run: Outcome, comparisons: int) -> Json:
-    ours, theirs = run.sets[name][0], first.sets.get(name, [None])[0]
-    if not theirs or (ours.references, ours.speakers) != (theirs.references, theirs.speakers):
-        return _NO_COMPARISON
-    if run is first:
-        return {"difference": 0.0, "difference_interval": [0.0, 0.0]}
-
-    def compared(before: Repeats, after: Repeats) -> Json:
-        return withheld(difference(before, after, comparisons), first.summary, run.summary)
-
-    words = first.word_scores(name), run.word_scores(name)
-    in_words = {"words": compared(words[0], words[1])} if words[0] and words[1] else {}
-    return compared(first.scores(name), run.scores(name)) | in_words
+def _add_verdicts(rows: Sequence[Json], runs: Sequence[Run], outcomes: Sequence[Outcome]) -> None:
+    """Judge the runs from their folders, as `compare` does, on the sets that they share."""
+    columns = {}
+    for label, (first, *_) in outcomes[0].sets.items():
+        sets = {n: one.sets[label][0] for n, one in enumerate(outcomes) if label in one.sets}
+        alike = [n for n in sets if sets[n].references == first.references]
+        columns[label] = compare_on(label, [runs[n] for n in alike])
+        for n, one in zip(alike, columns[label], strict=True):
+            rows[n]["sets"][label] |= one.judged
+            rows[n]["cautions"] += [] if first.copy else one.cautions
+        if first.words:
+            said = first.words.references
+            alike = [n for n in alike if (words := sets[n].words) and words.references == said]
+            in_words = compare_on(label, [runs[n] for n in alike], of_words=True)
+            for n, one in zip(alike[1:], in_words[1:], strict=True):
+                rows[n]["sets"][label]["words"] = one.judged
+    same_sets = all(outcome.sets.keys() == columns.keys() for outcome in outcomes)
+    all_alike = all(len(column) == len(runs) for column in columns.values())
+    if outcomes[0].plan.conditions and same_sets and all_alike:
+        for row, cells in zip(rows, matrix(runs, columns), strict=True):
+            row["matrix"] = cells
 
 
 def _twins(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Iterator[str]:

@@ -92,6 +92,7 @@ def _figure(
         pairs=aligned_pairs(decoded.references[utterance.id], [label for label, _, _ in found]),
         times=[(start, end) for _, start, end in found],
         mp3=_mp3(samples) if audible else None,
+        audio_file=f"audio/{decoded.label}.mp3",
     )
 
 

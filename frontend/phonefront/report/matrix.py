@@ -2,19 +2,17 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from phonefront.errors import PhonefrontError, suggest
+from phonefront.report import wording
+from phonefront.report.escaping import in_latex, in_markdown, in_spreadsheet
 
 Json = Mapping[str, Any]
 
 MARKS = {"better": "▼", "worse": "▲"}
 FORMATS = ("text", "csv", "markdown", "latex")
-
-_LATEX_MARKS = {"▼": r"$\downarrow$", "▲": r"$\uparrow$"}
-_LATEX_SIGNS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
 
 def families(rows: Sequence[Json]) -> Iterator[tuple[str, dict[str, str]]]:
@@ -32,11 +30,12 @@ def cell_text(cell: Json) -> str:
 
 
 def legend(rows: Sequence[Json]) -> str:
+    cells = [pair for row in rows[1:] for pair in row["sets"].items()]
     return (
         f"PER in percent. {MARKS['better']} is lower than {rows[0]['name']}, and {MARKS['worse']} "
-        "higher, by more than chance over speakers, allowing for all the comparisons on one set "
-        "and its conditions. A mean is over the conditions, without the clean set."
-    )
+        "higher, by more than chance. A mean is over the conditions, without the clean set. "
+        + wording.verdict_sentences(cells)
+    ).rstrip()
 
 
 def matrix_text(rows: Sequence[Json], form: str) -> str:
@@ -45,29 +44,23 @@ def matrix_text(rows: Sequence[Json], form: str) -> str:
     if form == "csv":
         keys = "difference", "verdict"
         writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerow(
-            ["system", *labels, *(f"{label} {key}" for key in keys for label in labels)]
-        )
+        headings = ["system", *labels, *(f"{label} {key}" for key in keys for label in labels)]
+        writer.writerow(map(in_spreadsheet, headings))
         for row in rows:
             values = [row["sets"][label].get(key) for key in ("per", *keys) for label in labels]
-            writer.writerow(
-                [row["name"], *(f"{v:.2f}" if isinstance(v, float) else v for v in values)]
-            )
+            figures = (f"{v:.2f}" if isinstance(v, float) else v for v in values)
+            writer.writerow([in_spreadsheet(row["name"]), *figures])
         return text.getvalue()
     lines = [["system", *labels], *([r["name"], *map(cell_text, r["sets"].values())] for r in rows)]
     if form == "markdown":
-        lines.insert(1, ["---", *["---:"] * len(labels)])
-        cells = ([re.sub(r"[|\\*_<]", r"\\\g<0>", cell) for cell in line] for line in lines)
-        return "".join(f"| {' | '.join(line)} |\n" for line in cells) + f"\n{legend(rows)}\n"
+        cells = [[*map(in_markdown, line)] for line in lines]
+        cells.insert(1, ["---", *["---:"] * len(labels)])
+        table = "".join(f"| {' | '.join(line)} |\n" for line in cells)
+        return f"{table}\n{in_markdown(legend(rows))}\n"
     if form == "latex":
-        head, *body = (" & ".join(map(_in_latex, line)) + r" \\" for line in lines)
+        head, *body = (" & ".join(map(in_latex, line)) + r" \\" for line in lines)
         begin = rf"\begin{{tabular}}{{l{'r' * len(labels)}}}"
         return "\n".join(
-            [f"% {_in_latex(legend(rows))}", begin, head, r"\hline", *body, "\\end{tabular}\n"]
+            [f"% {in_latex(legend(rows))}", begin, head, r"\hline", *body, "\\end{tabular}\n"]
         )
     raise PhonefrontError(f"there is no format '{form}'; {suggest(form, FORMATS)}")
-
-
-def _in_latex(text: str) -> str:
-    signs = _LATEX_SIGNS | _LATEX_MARKS | {sign: f"\\{sign}" for sign in "&%$#_{}"}
-    return "".join(signs.get(character, character) for character in text).replace("[", "{[}")

@@ -1,10 +1,13 @@
-"""`report.html`: one file that needs no network. Every value is escaped, so text stays text."""
+"""`report.html`: one file that needs no network, and can be passed on.
+
+Every value is escaped, so text stays text. It holds no audio and no absolute path.
+"""
 
 import base64
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -13,6 +16,7 @@ from markupsafe import Markup, escape
 import phonefront
 from phonefront.contracts.tables import Table
 from phonefront.report import matrix, wording
+from phonefront.report.paths import told_apart, without_folders
 from phonefront.report.phone_classes import errors_by_class
 from phonefront.report.timeline import UtteranceFigure
 from phonefront.scoring.errors import Score
@@ -20,6 +24,7 @@ from phonefront.scoring.errors import Score
 Json = Mapping[str, Any]
 
 _MOST_PHONES = 80
+_MARK = re.compile(r"[A-Z]+ [A-Z ]+: ")  # such as NOT HELD OUT, which bears on the error rates
 _CODE = re.compile(r"`([^`]+)`")
 
 
@@ -32,23 +37,31 @@ class Explanation:
     picture: bytes | None
 
 
-def _data_url(kind: str, raw: bytes) -> str:
-    return f"data:{kind};base64,{base64.b64encode(raw).decode()}"
+def _picture_url(png: bytes) -> Markup:
+    return Markup(f"data:image/png;base64,{base64.b64encode(png).decode()}")
+
+
+def _shown(value: object) -> object:
+    """Every value passes through here on its way to a page. Markup has done so already."""
+    return value if isinstance(value, Markup) else without_folders(str(value))
 
 
 @cache
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("phonefront.report")
     templates = jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=_shown
     )
-    templates.filters["png"] = partial(_data_url, "image/png")
-    templates.filters["mp3"] = partial(_data_url, "audio/mpeg")
+    templates.filters["png"] = _picture_url
+    templates.filters["without_folders"] = without_folders
+    templates.filters["marked_first"] = lambda texts: sorted(
+        texts, key=lambda text: not _MARK.search(text)
+    )
     templates.filters["cell"] = lambda v: (
         "" if v is None else f"{v:.4g}" if isinstance(v, float) else v
     )
     templates.filters["code"] = lambda text: Markup(
-        _CODE.sub(r"<code>\1</code>", str(escape(text)))
+        _CODE.sub(r"<code>\1</code>", str(escape(without_folders(text))))
     )
     templates.filters["protocol"] = wording.protocol_sentence
     templates.globals |= {"wording": wording, "matrix": matrix, "version": phonefront.__version__}
@@ -90,4 +103,7 @@ def sweep_page(results: Json, pictures: Sequence[bytes]) -> str:
 
 
 def comparison_page(comparison: Json) -> str:
-    return _templates().get_template("comparison.html").render(results=comparison)
+    names = told_apart([system["name"] for system in comparison["systems"]])
+    systems = [one | {"name": name} for one, name in zip(comparison["systems"], names, strict=True)]
+    page = _templates().get_template("comparison.html")
+    return page.render(results={**comparison, "systems": systems})

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from phonefront.contracts.tables import Table
+from phonefront.report.escaping import in_spreadsheet
 
 _MOST_MARKED, _MOST_NAMED = 200, 20
 _MOST_TICKS = 12
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def slug(text: str) -> str:
@@ -27,13 +27,8 @@ def as_tsv(table: Table) -> str:
 
 
 def _cell(value: object) -> object:
-    """Text that a spreadsheet would take for a formula gets the apostrophe that keeps it text."""
-    if (
-        isinstance(value, str)
-        and re.match(r"\s*[=+@-]|[\t\r]", value)
-        and not _NUMBER.fullmatch(value)
-    ):
-        return "'" + value
+    if isinstance(value, str):
+        return in_spreadsheet(value)
     return f"{value:.6g}" if isinstance(value, float) else value
 
 

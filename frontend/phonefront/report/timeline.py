@@ -31,7 +31,11 @@ class Label:
 
 @dataclass(frozen=True)
 class UtteranceFigure:
-    """One utterance's picture for the report. `times` are those of the recognised phones."""
+    """One utterance's picture for the report. `times` are those of the recognised phones.
+
+    Its `mp3` is written to `audio_file`, beside the report and not in it, because a report is
+    passed on and the speech may be private.
+    """
 
     pixels_a_second: ClassVar[int] = 320
 
@@ -42,6 +46,7 @@ class UtteranceFigure:
     pairs: Sequence[Pair]
     times: Sequence[tuple[float, float]]
     mp3: bytes | None = None
+    audio_file: str = ""
 
     def spectrogram_picture(self) -> bytes:
         level = (self.spectrogram.max() - self.spectrogram) / _DYNAMIC_RANGE

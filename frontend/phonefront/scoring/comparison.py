@@ -1,4 +1,4 @@
-"""Whether one system is really better than another on the same speech."""
+"""A system's errors over several seeds, and where they differ from another system's."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,7 +12,6 @@ from phonefront.stats.intervals import estimate
 
 Json = dict[str, Any]
 
-_LEVEL = 0.05
 _LISTED = 10
 
 
@@ -22,26 +21,28 @@ class Repeats:
 
     scores: Sequence[Score]
 
-    def _units(self) -> list[dict[str, Errors]]:
-        """Return each seed's errors by speaker; or by utterance, if there is only one speaker."""
-        several = len(self.scores[0].by_speaker) > 1
-        return [score.by_speaker if several else score.by_utterance for score in self.scores]
+    @property
+    def per(self) -> float:
+        return float(self.errors.sum(axis=1).mean() / self.sizes.sum())
 
     @property
-    def sizes(self) -> dict[str, int]:
-        return {unit: errors.ref_phones for unit, errors in self._units()[0].items()}
+    def sizes(self) -> np.ndarray:
+        """Each speaker's reference phones."""
+        return np.array([one.ref_phones for one in self.scores[0].by_speaker.values()])
 
     @property
     def errors(self) -> np.ndarray:
-        """100 × the errors, of shape (seeds, units), so that ratios to `sizes` are percent."""
-        return 100 * np.array([[one.errors for one in units.values()] for units in self._units()])
+        """100 × the errors, of shape (seeds, speakers), so that ratios to `sizes` are percent."""
+        return _percent([score.by_speaker for score in self.scores])
 
     def to_json(self) -> Json:
         """Return the figures in the form of `Score.to_json`, as means over the seeds."""
         first = self.scores[0].to_json()
         if len(self.scores) == 1:
             return first
-        found = estimate([self.errors], np.array([*self.sizes.values()]))
+        over_speakers = first["interval_over"] == "speakers"
+        units = [one.by_speaker if over_speakers else one.by_utterance for one in self.scores]
+        found = estimate([_percent(units)], np.array([one.ref_phones for one in units[0].values()]))
         return {
             **first,
             **_mean([score.total for score in self.scores]),
@@ -55,19 +56,8 @@ class Repeats:
         }
 
 
-@dataclass(frozen=True)
-class OverConditions:
-    """One system's mean errors on several altered copies of one set."""
-
-    conditions: Sequence[Repeats]
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        return self.conditions[0].sizes
-
-    @property
-    def errors(self) -> np.ndarray:
-        return np.mean([one.errors for one in self.conditions], axis=0)
+def _percent(by_seed: Sequence[dict[str, Errors]]) -> np.ndarray:
+    return 100 * np.array([[one.errors for one in units.values()] for units in by_seed])
 
 
 def in_words(scored: Json) -> Json:
@@ -86,29 +76,6 @@ def _mean(repeats: Sequence[Errors]) -> Json:
     return total | means | sizes
 
 
-def difference(
-    first: Repeats | OverConditions, second: Repeats | OverConditions, comparisons: int
-) -> Json:
-    """The second error rate less the first, and the verdict on it as one of so many comparisons.
-
-    The interval and `p_value` are this comparison's alone. The rest has Bonferroni's correction.
-    """
-    sizes = np.array([*first.sizes.values()])
-    before, after = first.errors, second.errors
-    found = estimate([after, -before], sizes)
-    change = float((after.sum(axis=1).mean() - before.sum(axis=1).mean()) / sizes.sum())
-    corrected = min(found.p_value * comparisons, 1.0) if found else None
-    real = corrected is not None and corrected < _LEVEL
-    return {
-        "difference": change,
-        "difference_interval": found and found.interval,
-        "p_value": found and found.p_value,
-        "p_corrected": corrected,
-        "verdict": ("better" if change < 0 else "worse") if real else "unclear",
-        "smallest_difference": found and found.margin(_LEVEL / comparisons),
-    }
-
-
 def what_moved(first: Repeats, second: Repeats) -> Json:
     """The change in errors by phone, and in the error rate by speaker."""
     by_phone, by_speaker = Counter[str](), Counter[str]()
@@ -120,7 +87,8 @@ def what_moved(first: Repeats, second: Repeats) -> Json:
             by_speaker.update({name: share * per for name, per in rates if per is not None})
     whole = {phone: round(change) for phone, change in by_phone.items() if round(change)}
     moved = sorted(whole, key=lambda phone: (-abs(whole[phone]), phone))[:_LISTED]
+    speakers = by_speaker.items() if first.scores[0].speakers_known else ()
     return {
         "phones_moved": {phone: whole[phone] for phone in moved},
-        "speakers_moved": dict(sorted(by_speaker.items(), key=lambda pair: pair[1])),
+        "speakers_moved": dict(sorted(speakers, key=lambda pair: pair[1])),
     }

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from phonefront.contracts.corpus import speaker_in
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.files import PathLike, read_table
+from phonefront.files import PathLike
 from phonefront.lexicon.lookalikes import warn_of_lookalikes
 from phonefront.lexicon.phones import look_like_words
+from phonefront.scoring.pauses import PhoneStrings, one_sided_pauses, without
+from phonefront.scoring.speakers import Utt2Spk, speakers_of
 from phonefront.scoring.transcript_files import Transcripts, comparable, read_transcripts
 from phonefront.stats.intervals import bootstrap_interval
 
-PhoneStrings = Mapping[str, Sequence[str]]
 Pair = tuple[str | None, str | None]
 
 
@@ -94,11 +94,13 @@ class Score:
         speaker_of: Each utterance's speaker.
         confusions: How often each pair of a reference phone and a recognised one was aligned. None
             stands against a deleted or an inserted phone.
+        speakers_known: False if nothing says who speaks, so that `speaker_of` is only a stand-in.
     """
 
     by_utterance: dict[str, Errors]
     speaker_of: dict[str, str]
     confusions: Counter[Pair]
+    speakers_known: bool = True
 
     @cached_property
     def errors_by_phone(self) -> Counter[str]:
@@ -121,10 +123,15 @@ class Score:
             totals[self.speaker_of[utterance]] += errors
         return totals
 
+    @property
+    def interval_over(self) -> str:
+        """What `interval` resamples: "speakers", or "utterances" if they are unknown or one."""
+        return "speakers" if self.speakers_known and len(self.by_speaker) > 1 else "utterances"
+
     @cached_property
     def interval(self) -> tuple[float, float] | None:
-        """The PER's 95% confidence interval, over speakers; over utterances if there is one."""
-        units = self.by_speaker if len(self.by_speaker) > 1 else self.by_utterance
+        """The PER's 95% confidence interval. Over utterances, it says nothing of other speakers."""
+        units = self.by_speaker if self.interval_over == "speakers" else self.by_utterance
         counts = np.array([(unit.errors, unit.ref_phones) for unit in units.values()])
         interval = bootstrap_interval(100 * counts[:, 0], counts[:, 1])
         return (max(interval[0], 0.0), interval[1]) if interval else None
@@ -134,7 +141,8 @@ class Score:
         return {
             **self.total.to_json(),
             "interval": self.interval and list(self.interval),
-            "interval_over": "speakers" if len(self.by_speaker) > 1 else "utterances",
+            "interval_over": self.interval_over,
+            "speakers_known": self.speakers_known,
             "by_speaker": {name: errors.to_json() for name, errors in self.by_speaker.items()},
         }
 
@@ -146,14 +154,15 @@ def score(
 ) -> Score:
     """Count the errors of recognised phones against their references.
 
-    Every symbol counts as it is spelt. An utterance without a hypothesis is all deletions.
+    Every symbol counts as it is spelt, except a label of a pause or a noise, such as `sil`, that
+    only one side uses. An utterance without a hypothesis is all deletions.
 
     Args:
         reference: The phones of each utterance by its id; or a file of `id phone phone …` lines, or
             in sclite's trn, ctm or stm form.
         hypothesis: What was recognised, in either form.
         utt2spk: Each utterance's speaker, in either form. By default that is its id up to the first
-            `-`, or else the first `_`.
+            `-`, or else the first `_`. Ids such as `utt0001` leave the speakers unknown.
 
     Returns:
         The errors, in total, by speaker and by utterance.
@@ -164,44 +173,59 @@ def score(
         >>> errors.substitutions, errors.deletions, errors.per
         (1, 1, 50.0)
     """
-    sides = _load(reference, "the reference"), _load(hypothesis, "the hypothesis")
-    references, hypotheses = comparable(*sides)
+    said, heard = read_sides(reference, hypothesis)
+    pauses = one_sided_pauses([said.phones, heard.phones])
+    speakers = (said.speakers or None) if utt2spk is None else utt2spk
+    return score_as_spelt(
+        without(pauses, said.phones), without(pauses, heard.phones), speakers, name=said.name
+    )
+
+
+def read_sides(
+    reference: PhoneStrings | PathLike, hypothesis: PhoneStrings | PathLike
+) -> tuple[Transcripts, Transcripts]:
+    """Read a reference and a hypothesis from any source, and warn of what looks misread."""
+    ours, theirs = comparable(
+        _load(reference, "the reference"), _load(hypothesis, "the hypothesis")
+    )
     said, heard = (
-        Counter(phone for phones in side.values() for phone in phones)
-        for side in (references, hypotheses)
+        Counter(phone for phones in side.phones.values() for phone in phones)
+        for side in (ours, theirs)
     )
     if look_like_words(said):
         warn(
-            f"{sides[0].name}: its symbols look like words ({some_of(said, 3)}), so this is a word "
+            f"{ours.name}: its symbols look like words ({some_of(said, 3)}), so this is a word "
             "error rate; phones need spaces between them"
         )
-    warn_of_lookalikes(f"{sides[0].name} and {sides[1].name}", said + heard, {*heard} - {*said})
+    warn_of_lookalikes(f"{ours.name} and {theirs.name}", said + heard, {*heard} - {*said})
     if "@" in heard and "@" not in said:
-        warn(f"{sides[1].name}: `@` is scored as a phone; if it is sclite's null word, remove it")
-    speakers = (sides[0].speakers or None) if utt2spk is None else utt2spk
-    return score_as_spelt(references, hypotheses, speakers, (sides[0].name, sides[1].name))
+        warn(f"{theirs.name}: `@` is scored as a phone; if it is sclite's null word, remove it")
+    if strays := [utterance for utterance in theirs.phones if utterance not in ours.phones]:
+        raise PhonefrontError(f"{theirs.name}: no reference in {ours.name} for {some_of(strays)}")
+    return ours, theirs
 
 
 def score_as_spelt(
     references: PhoneStrings,
     hypotheses: PhoneStrings,
-    utt2spk: Mapping[str, str] | PathLike | None,
-    names: tuple[str, str] = ("the reference", "the hypothesis"),
+    utt2spk: Utt2Spk,
+    speakers_known: bool = True,
+    name: str = "the reference",
 ) -> Score:
     """Score strings whose symbols need no questioning, such as those of a run."""
     if not any(references.values()):
-        raise PhonefrontError(f"{names[0]}: holds no phones")
-    if strays := [utterance for utterance in hypotheses if utterance not in references]:
-        raise PhonefrontError(f"{names[1]}: no reference in {names[0]} for {some_of(strays)}")
+        raise PhonefrontError(f"{name}: holds no phones")
     if absent := [utterance for utterance in references if utterance not in hypotheses]:
         warn(f"{len(absent)} utterance(s) have no hypothesis, so all is deleted: {some_of(absent)}")
+    speakers, named = speakers_of(list(references), utt2spk)
     pairs = {
         key: aligned_pairs(references[key], hypotheses.get(key, ())) for key in sorted(references)
     }
     return Score(
         {key: _errors_in(aligned) for key, aligned in pairs.items()},
-        _speakers(list(references), utt2spk),
+        speakers,
         Counter(pair for aligned in pairs.values() for pair in aligned),
+        speakers_known and named,
     )
 
 
@@ -211,15 +235,3 @@ def _load(source: PhoneStrings | PathLike, name: str) -> Transcripts:
             name, {k: v.split() if isinstance(v, str) else v for k, v in source.items()}
         )
     return read_transcripts(Path(source))
-
-
-def _speakers(ids: list[str], utt2spk: Mapping[str, str] | PathLike | None) -> dict[str, str]:
-    if utt2spk is None:
-        return {key: speaker_in(key) for key in ids}
-    if isinstance(utt2spk, Mapping):
-        table, name = utt2spk, "utt2spk"
-    else:
-        table, name = {key: row[1] for key, row in read_table(Path(utt2spk)).items()}, str(utt2spk)
-    if unknown := [key for key in ids if not table.get(key)]:
-        raise PhonefrontError(f"{name}: gives no speaker for {some_of(unknown)}")
-    return {key: " ".join(table[key].split()) for key in ids}

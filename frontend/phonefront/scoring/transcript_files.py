@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -14,9 +14,9 @@ _TIME = r"\d+\.\d*(?:e[-+]?\d+)?|\.\d+"
 # A form is told by all its lines, or by the file's suffix. With a suffix, times need no point.
 _FORMS = {
     "trn": r"(?P<said>.*?)\s*(?<!\S)\((?P<id>[^()]+)\)",
-    "stm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<speaker>\S+)\s+(?P<start>TIME)\s+(?:TIME)"
+    "stm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<speaker>\S+)\s+(?P<start>TIME)\s+(?P<end>TIME)"
     r"(?:\s+<[^<>]*,[^<>]*>|\s+<[oO]?>)?(?P<said>(?:\s.*)?)",
-    "ctm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<start>TIME)\s+(?:TIME)\s+(?P<said>\S+)"
+    "ctm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<start>TIME)\s+(?P<length>TIME)\s+(?P<said>\S+)"
     r"(?:\s+(?:[-+\d.e]+|NA))?",
 }
 _OTHER_FORMS = {
@@ -24,9 +24,10 @@ _OTHER_FORMS = {
     "a TextGrid": r'File type = "ooTextFile',
     "JSON": r'[\[{]\s*("|\{|$)',
 }
-_UNSUPPORTED = re.compile(
-    r"\{\s.*\s/\s.*\}|(?<!\S)\(\S+\)(?!\S)|(?i:ignore_time_segment_in_scoring)"
-)
+_UNSUPPORTED = re.compile(r"\{\s.*\s/\s.*\}|(?<!\S)\(\S+\)(?!\S)")
+_ALTERNATIVES = "<ALT_BEGIN>"
+_IGNORED = "ignore_time_segment_in_scoring"
+_SPHINX_SCORE = re.compile(r"\s+[-+]?\d+\s*$")
 _NO_IDS = "its lines seem to have no ids; each must begin with one, as in `ann-1 sh iy`"
 
 _Line = tuple[str, str]  # where it is, and its text
@@ -34,17 +35,24 @@ _Line = tuple[str, str]  # where it is, and its text
 
 @dataclass(frozen=True)
 class Transcripts:
-    """Phone strings by utterance, with the speakers if the file names them."""
+    """Phone strings by utterance, with the speakers if the file names them.
+
+    A ctm has the `times` of its phones' middles, and an stm may have spans that are `ignored`.
+    """
 
     name: str
     phones: dict[str, Sequence[str]]
     form: str = "table"
     speakers: dict[str, str] = field(default_factory=dict)
+    times: dict[str, list[float]] = field(default_factory=dict)
+    ignored: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
 
 
 def read_transcripts(path: Path) -> Transcripts:
     lines = [line for line in read_lines(path) if not line[1].startswith(";;")]
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
+    if offered := [where for where, text in lines if _ALTERNATIVES in text.split()]:
+        raise PhonefrontError(f"{offered[0]}: only sclite itself can score '{_ALTERNATIVES}'")
     for form, pattern in _FORMS.items():
         line_form = re.compile(pattern.replace("TIME", _TIME + r"|\d+" * (suffix == form)))
         matches = [(where, line_form.fullmatch(text)) for where, text in lines]
@@ -61,6 +69,11 @@ def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) ->
     """The timed lines of one recording and channel are joined in order of time."""
     phones: dict[str, list[str]] = defaultdict(list)
     speakers, channels = defaultdict(set), defaultdict(set)
+    times, ignored = defaultdict(list), defaultdict(list)
+    # Sphinx writes a path's score after the id, as in `(ann-1 -4120)`.
+    bare = [_SPHINX_SCORE.sub("", row["id"]) for _, row in rows]
+    if form == "trn" and len(set(bare)) == len(bare):
+        rows = [(where, row | {"id": key}) for (where, row), key in zip(rows, bare, strict=True)]
     for _, row in rows:
         channels[row["id"]].add(row.get("channel"))
     for where, row in sorted(rows, key=lambda pair: float(pair[1].get("start", 0))):
@@ -70,10 +83,17 @@ def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) ->
         if form == "trn" and (key := unquote(key)) in phones:
             raise PhonefrontError(f"{where}: the id '{key}' is there twice")
         key += f"-{row.get('channel')}" * (len(channels[row["id"]]) > 1)
+        if form == "stm" and _IGNORED in row["said"].lower():
+            ignored[key].append((float(row["start"]), float(row["end"])))
+            phones.setdefault(key, [])
+            continue
+        if form == "ctm":
+            times[key].append(float(row["start"]) + float(row["length"]) / 2)
         phones[key] += said
         speakers[key].add(row.get("speaker", ""))
     named = {key: min(names) for key, names in speakers.items() if len(names) == 1 and all(names)}
-    return Transcripts(str(path), dict(phones), form, named if len(named) == len(phones) else {})
+    named = named if len(named) == len(phones) else {}
+    return Transcripts(str(path), dict(phones), form, named, dict(times), dict(ignored))
 
 
 def _table(path: Path, suffix: str, lines: list[_Line]) -> dict[str, Sequence[str]]:
@@ -98,11 +118,12 @@ def _table(path: Path, suffix: str, lines: list[_Line]) -> dict[str, Sequence[st
     return table
 
 
-def comparable(*sides: Transcripts) -> list[dict[str, list[str]]]:
-    """Return each side's phones, without sclite's null word and the escapes of our trn files.
+def comparable(reference: Transcripts, hypothesis: Transcripts) -> list[Transcripts]:
+    """Return both sides without ignored spans, sclite's null word and the escapes of our trn files.
 
     `@` is that null word, unless a side shows that it is a phone, as SAMPA's schwa is.
     """
+    sides = reference, _outside_ignored_spans(reference, hypothesis)
     spoken = [{phone for said in side.phones.values() for phone in said} for side in sides]
     is_phone = any(
         "%40" in phones if side.form == "trn" else side.form == "table" and "@" in phones
@@ -114,5 +135,24 @@ def comparable(*sides: Transcripts) -> list[dict[str, list[str]]]:
         if null & phones:
             warn(f"{side.name}: `@` is taken as sclite's null word, and is not scored")
         plain = {phone: unquote(phone) if side.form == "trn" else phone for phone in phones - null}
-        found.append({k: [plain[p] for p in said if p in plain] for k, said in side.phones.items()})
+        kept: dict[str, Sequence[str]] = {
+            key: [plain[one] for one in said if one in plain] for key, said in side.phones.items()
+        }
+        found.append(replace(side, phones=kept))
     return found
+
+
+def _outside_ignored_spans(reference: Transcripts, hypothesis: Transcripts) -> Transcripts:
+    if reference.ignored and hypothesis.form not in ("ctm", "stm"):
+        raise PhonefrontError(
+            f"{hypothesis.name}: has no times, so the spans that {reference.name} ignores cannot "
+            "be left out of it; give it as a ctm file"
+        )
+    phones = dict(hypothesis.phones)
+    for key in reference.ignored.keys() & hypothesis.times.keys():
+        phones[key] = [
+            phone
+            for phone, time in zip(phones[key], hypothesis.times[key], strict=True)
+            if not any(start <= time < end for start, end in reference.ignored[key])
+        ]
+    return replace(hypothesis, phones=phones)

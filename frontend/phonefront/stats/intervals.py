@@ -22,6 +22,12 @@ class Estimate:
 
         return float(stdtrit(self.freedom, 1 - level / 2) * self.deviation)
 
+    def detectable(self, level: float, power: float) -> float:
+        """The true value that a test at this level would tell from 0 with the chance `power`."""
+        from scipy.special import stdtrit
+
+        return self.margin(level) + float(stdtrit(self.freedom, power) * self.deviation)
+
     @property
     def interval(self) -> list[float]:
         return [self.value - self.margin(), self.value + self.margin()]

@@ -1,0 +1,41 @@
+"""Who speaks in the utterances that are scored, and whether that is really known."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from phonefront.contracts.corpus import speaker_in
+from phonefront.errors import PhonefrontError, some_of
+from phonefront.files import PathLike, read_table
+
+Utt2Spk = Mapping[str, str] | PathLike | None
+
+
+def speakers_of(ids: Sequence[str], utt2spk: Utt2Spk) -> tuple[dict[str, str], bool]:
+    """Return each utterance's speaker, and whether these names stand for people.
+
+    They do not if each utterance is its own speaker, which is how Kaldi says that it is unknown.
+    """
+    if utt2spk is None:
+        return {key: speaker_in(key) for key in ids}, _name_speakers(ids)
+    if isinstance(utt2spk, Mapping):
+        table, name = utt2spk, "utt2spk"
+    else:
+        table, name = {key: row[1] for key, row in read_table(Path(utt2spk)).items()}, str(utt2spk)
+    if unknown := [key for key in ids if not table.get(key)]:
+        raise PhonefrontError(f"{name}: gives no speaker for {some_of(unknown)}")
+    speakers = {key: " ".join(table[key].split()) for key in ids}
+    return speakers, any(key != speaker for key, speaker in speakers.items())
+
+
+def _name_speakers(ids: Sequence[str]) -> bool:
+    """Whether most ids share their beginning with another, or are a name and a count, as `ann-1`.
+
+    Ids such as `utt0001`, `0001-clean` and `9f3c-41d2` do neither.
+    """
+    uses = Counter(map(speaker_in, ids))
+    named = sum(
+        uses[speaker_in(key)] > 1 or bool(re.fullmatch(r"[^-]+[-_]\d{1,3}", key)) for key in ids
+    )
+    return 2 * named > len(ids)
