@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 # A warning that begins with one of these bears on a run's error rates, so `compare` repeats it.
-NOT_HELD_OUT, LOST_SPEECH, DECODER_LIMIT = "NOT HELD OUT", "LOST SPEECH", "DECODER LIMIT"
+NOT_HELD_OUT, LOST_SPEECH = "NOT HELD OUT", "LOST SPEECH"
 
 
 class PhonefrontError(Exception):
