@@ -28,4 +28,4 @@ nav:
   - Extend: [plugins.md, architecture.md]
   - Evidence: [methods.md, results.md, performance.md]
   - Papers: [papers/maxent.md, papers/bilmes.md, papers/padmanabhan.md, papers/omar.md, papers/malcom.md]
-  - Reference: [reference.md, python.md, formats.md]
+  - Reference: [reference.md, python.md, formats.md, CHANGELOG.md]

@@ -1,4 +1,4 @@
-"""Makes the README the site's first page, and has the docstrings' examples shown as code."""
+"""Adds the README and the changelog to the site, and shows the docstrings' examples as code."""
 
 from pathlib import Path
 
@@ -9,8 +9,9 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def on_files(files, config):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")
-    files.append(File.generated(config, "index.md", content=readme))
+    for name, page in {"README.md": "index.md", "CHANGELOG.md": "CHANGELOG.md"}.items():
+        text = (ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](")
+        files.append(File.generated(config, page, content=text))
     return files
 
 

@@ -223,7 +223,8 @@ def align(
     corpus: Annotated[Path, Argument(help="A folder of transcribed audio, or one audio file.")],
     output: Annotated[Path, _output("The folder for CTM and TextGrid files.")],
     said: Annotated[
-        str | None, Option("--text", metavar="WORDS", help="What that one file says.")
+        str | None,
+        Option("--text", metavar="WORDS", help="What one recording says, or a file that holds it."),
     ] = None,
     lexicon: Annotated[
         list[str] | None,
