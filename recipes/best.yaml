@@ -1,5 +1,4 @@
 description: An LSTM, MaxEnt and GMMs together, with speed perturbation and a 5-gram
-fallback: best-mlp
 extends: maxent
 labels_from:
   extends: sat

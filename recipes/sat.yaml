@@ -1,5 +1,4 @@
 description: Speaker-adaptive training with fMLLR; decoded in two passes
-fallback: sat-40
 extends: lda-mllt
 # These two systems only align, and give a rough first pass, so they can be small.
 labels_from:

@@ -128,7 +128,7 @@ def command(monkeypatch, capsys):
 @pytest.fixture
 def own_registry():
     """For tests that register plugins."""
-    from phonefront.registry import registry
+    from phonefront.discovery.registry import registry
 
     registry.cache_clear()
     yield

@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 import phonefront
 from phonefront import FrameTransform, PhonefrontError, hookimpl, option, register_plugin
-from phonefront.registry import registry
+from phonefront.discovery.registry import registry
 from phonefront.testing import check_step
 from support import features, noise
 from support.toy_corpus import CHORDS, FAST, RATE

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 # A warning that begins with one of these bears on a run's error rates, so `compare` repeats it.
-NOT_HELD_OUT, LOST_SPEECH = "NOT HELD OUT", "LOST SPEECH"
+NOT_HELD_OUT, LOST_SPEECH, NO_VERDICT = "NOT HELD OUT", "LOST SPEECH", "NO VERDICT"
 
 
 class PhonefrontError(Exception):

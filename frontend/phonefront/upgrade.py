@@ -1,4 +1,4 @@
-"""Rewrites model files and stored recipes of earlier releases into today's form, on loading.
+"""Rewrites the models, recipes and results that earlier releases stored, as they are loaded.
 
 No other code knows that there were other forms. To rename or remove an option, or to change its
 meaning or what a step stores, raise the format's version and add the rewriting here. This is the
@@ -6,7 +6,11 @@ one place where the core names built-in steps, since their stored forms are part
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
+
+from phonefront.errors import LOST_SPEECH, NO_VERDICT
+from phonefront.host.files import read_table
 
 Json = dict[str, Any]
 
@@ -15,6 +19,13 @@ RECIPE_VERSION = 2
 
 # A recipe that a run stored before version 2 states no version, but it writes out all of these.
 _STORED_CORPUS_KEYS = {"train", "dev", "test", "all", "timit", "split_seed", "store_lexicon"}
+
+# Words of a warning that earlier releases wrote, and the mark that such a warning has today.
+_MARKS = {
+    "training utterance(s) are too short for their transcripts": LOST_SPEECH,
+    "DECODER LIMIT": f"{NO_VERDICT}: the search held this run back, so run it again",
+    "does not say whom it was trained on": NO_VERDICT,
+}
 
 
 def upgrade_model(model: Json) -> None:
@@ -36,6 +47,29 @@ def upgrade_recipe(recipe: Json) -> None:
     if version < 2:
         _find_the_channel(recipe.get("audio"))
         recipe["format_version"] = RECIPE_VERSION
+
+
+def upgrade_results(results: Json, folder: Path) -> None:
+    """Fill in, in place, what earlier releases did not record in the results of a run."""
+    known = not any("does not say who speaks" in text for text in results["warnings"])
+    if not all("bad_audio_ids" in one for one in results["sets"].values()):
+        results["warnings"] = [
+            next((f"{mark}: {text}" for words, mark in _MARKS.items() if words in text), text)
+            for text in results["warnings"]
+        ]
+    results.setdefault("contents", {})
+    if results["train"]:
+        results["train"].setdefault("speakers_known", known)
+    for label, one in results["sets"].items():
+        # Version 0.1 had no other sets than dev, test and their conditions.
+        clean, _, condition = label.partition("-")
+        one.setdefault("references", clean)
+        one.setdefault("condition", condition or None)
+        one.setdefault("effects", [])
+        one.setdefault("speakers_known", known)
+        if "bad_audio_ids" not in one:  # it was only counted, but it left an empty hypothesis
+            heard = read_table(folder / f"{label}.hyp.txt") if one["bad_audio"] else {}
+            one["bad_audio_ids"] = [key for key, (_, phones) in heard.items() if not phones]
 
 
 def _model_to_3(model: Json) -> None:

@@ -1,5 +1,4 @@
 description: MaxEnt over the states of sat, with mixtures' scores and posteriors as constraints
-fallback: maxent-induced
 extends: sat
 labels_from:
   extends: sat

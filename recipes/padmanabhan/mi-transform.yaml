@@ -1,5 +1,4 @@
 description: tri, through the square type 2 transform
-fallback: mi-transform-peaks
 extends: tri
 change:
   - {after: deltas, insert: {mi-transform: {objective: type2}}}

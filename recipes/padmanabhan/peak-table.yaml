@@ -1,5 +1,4 @@
 description: PER against dimension, with peaks in place of two cepstra, and the MI transform (table I)
-fallback: peak-table-added
 extends: mono
 labels_from: mono
 change:

@@ -12,11 +12,11 @@ import soundfile
 import phonefront
 from phonefront import PhonefrontError, apply_effects
 from phonefront.parallel.workers import working
+from phonefront.preparation.prepared import prepare
 from phonefront.recipe.loading import load_plan, plan_for
 from phonefront.recipe.repeats import trainings
 from phonefront.shards.copies import copies
 from phonefront.shards.shard import CheckedUtterance, Shard
-from phonefront.training.preparation import prepare
 from support import noise
 from support.toy_corpus import FAST
 from support.trees import write_tree

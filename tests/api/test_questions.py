@@ -11,9 +11,9 @@ import soundfile
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.preparation.reading import read_corpus
 from phonefront.recipe.loading import plan_for
 from phonefront.report.phone_classes import errors_by_class
-from phonefront.training.corpus_reading import read_corpus
 from support.toy_corpus import FAST
 from support.trees import write_tree
 

@@ -138,7 +138,7 @@ def test_a_runs_arpa_file_gives_its_hypotheses(toy, toy_run, tmp_path):
 
 @pytest.mark.parametrize(("order", "trial_beam"), [(2, 1.5), (4, 1.0)])
 def test_only_a_large_ngram_narrows_the_trials_beam(toy, tmp_path, monkeypatch, order, trial_beam):
-    monkeypatch.setattr("phonefront.training.trials._MANY_GRAMS", 100)
+    monkeypatch.setattr("phonefront.decoding.dev_tuning._MANY_GRAMS", 100)
 
     def decoded(**decoder):
         settings = {f"decoder.{key}": value for key, value in decoder.items()}

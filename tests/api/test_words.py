@@ -7,7 +7,7 @@ import soundfile
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from support.toy_corpus import FAST, LEXICON, ONLINE, RATE
 
 WORDS = {"decoder.words": True, "conditions": [{"snr": 0}]}

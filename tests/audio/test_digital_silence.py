@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import phonefront
 from phonefront.audio.digital_silence import SoundFinder
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from support.toy_corpus import FAST, RATE
 
 

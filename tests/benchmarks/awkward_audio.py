@@ -15,7 +15,7 @@ import soundfile
 import soxr
 
 import phonefront
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 
 RATE = 16000
 

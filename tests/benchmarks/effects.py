@@ -4,8 +4,8 @@ from harness import Row, median_seconds, speed
 
 from phonefront.audio.reading import Audio
 from phonefront.contracts.steps import Context
+from phonefront.discovery.registry import registry
 from phonefront.pipeline.effects import with_effects
-from phonefront.registry import registry
 
 
 def on_dev(bench, name, **options):

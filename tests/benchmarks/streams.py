@@ -7,7 +7,7 @@ from harness import CHUNK, Row, median_seconds, speed
 from sklearn.metrics import roc_auc_score
 
 import phonefront
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from phonefront.scoring.errors import aligned_pairs
 
 

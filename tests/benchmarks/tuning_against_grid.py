@@ -11,12 +11,12 @@ from pathlib import Path
 
 from closed_vocabulary import closed_vocabulary
 
+from phonefront.decoding.dev_tuning import DevTrials
 from phonefront.hmm.search import Weights
 from phonefront.parallel.workers import working
+from phonefront.preparation.prepared import prepare
 from phonefront.recipe.loading import plan_for
-from phonefront.training.preparation import prepare
 from phonefront.training.system import System
-from phonefront.training.trials import DevTrials
 
 SPLICED = ["fbank", {"cmvn": {"scope": "speaker"}}, {"splice": {"left": 2, "right": 2}}]
 QUICK = {"labels_from": "mono", "classifier.realignments": 0, "classifier.mmi_iterations": 0}

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 
-from phonefront import machine
+from phonefront.host import machine
 from phonefront.parallel.progress import Progress
 from support import ROOT
 

@@ -81,7 +81,7 @@ def test_a_killed_run_leaves_no_worker_and_after_the_next_command_no_file(
 def test_the_drafts_of_a_killed_command_go_and_those_of_a_live_one_stay(toy, tmp_path, empty_cache):
     program = (
         "import pathlib, sys\n"
-        "from phonefront.files import atomic\n"
+        "from phonefront.host.files import atomic\n"
         "from phonefront.parallel.workers import working\n"
         "from phonefront.storage.locks import sole_writer\n"
         "output = pathlib.Path(sys.argv[1])\n"

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from praatio import textgrid
 
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 
 
 def test_recognize_prints_what_the_run_scored(command, online_run, toy):

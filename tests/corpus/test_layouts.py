@@ -15,10 +15,10 @@ from phonefront.audio.reading import audio_of
 from phonefront.corpus import timit
 from phonefront.corpus.layouts import read_utterances
 from phonefront.errors import collect_warnings
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from phonefront.lexicon.dictionary import Lexicon
+from phonefront.preparation.reading import read_corpus
 from phonefront.recipe.loading import plan_for
-from phonefront.training.corpus_reading import read_corpus
 from support import needs
 from support.toy_corpus import FAST, RATE
 

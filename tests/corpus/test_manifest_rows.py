@@ -11,8 +11,8 @@ import soundfile
 from phonefront import PhonefrontError
 from phonefront.audio.reading import audio_of
 from phonefront.corpus.layouts import read_utterances
+from phonefront.preparation.reading import read_corpus
 from phonefront.recipe.loading import plan_for
-from phonefront.training.corpus_reading import read_corpus
 from support.trees import write_tree
 
 

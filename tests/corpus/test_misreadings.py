@@ -6,8 +6,8 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.preparation.reading import read_corpus
 from phonefront.recipe.loading import plan_for
-from phonefront.training.corpus_reading import read_corpus
 from support.trees import write_tree
 
 SETS = {"ann": "train", "bob": "train", "cy": "dev", "dee": "test"}

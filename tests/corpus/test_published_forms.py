@@ -19,8 +19,8 @@ from phonefront.corpus.layouts.common import Settings
 from phonefront.corpus.textgrid import interval_tiers
 from phonefront.hmm.arpa import arpa_entries, read_arpa
 from phonefront.lexicon.dictionary import Lexicon
+from phonefront.preparation.reading import read_corpus
 from phonefront.recipe.loading import plan_for
-from phonefront.training.corpus_reading import read_corpus
 
 LEXICON = "red r eh d\nfox f aa k s\n"
 SPEAKERS = {"train": ["ann", "bob"], "validation": ["cy"], "test": ["dee"]}

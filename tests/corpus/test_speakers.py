@@ -10,8 +10,8 @@ import phonefront
 from phonefront import PhonefrontError
 from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.layouts.common import Settings
+from phonefront.preparation.reading import held_out_sets, read_corpus
 from phonefront.recipe.loading import plan_for
-from phonefront.training.corpus_reading import held_out_sets, read_corpus
 from support.trees import write_tree
 
 SETS = {"ann": "train", "bob": "train", "cy": "dev", "dee": "test"}

@@ -2,12 +2,12 @@ import pytest
 
 from phonefront import PhonefrontError, Segment, Utterance
 from phonefront.corpus.layouts import read_utterances
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.phones import PhoneRules
 from phonefront.lexicon.spelling import spell
+from phonefront.preparation.reading import read_corpus
 from phonefront.recipe.loading import plan_for
-from phonefront.training.corpus_reading import read_corpus
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])

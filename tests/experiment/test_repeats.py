@@ -8,7 +8,7 @@ import pytest
 import phonefront
 from phonefront import PhonefrontError
 from phonefront.corpus.splits import fold
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from phonefront.recipe.loading import load_plan
 from phonefront.recipe.repeats import trainings
 from support.toy_corpus import FAST

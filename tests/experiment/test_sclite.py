@@ -5,7 +5,7 @@ import subprocess
 
 import phonefront
 from phonefront.export.label_files import trn_text
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from support import needs
 from support.toy_corpus import FAST
 

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import phonefront
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.g2p import learn_guesser
 from phonefront.scoring.errors import count_errors

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.files import read_table
-from phonefront.registry import registry
+from phonefront.discovery.registry import registry
+from phonefront.host.files import read_table
 
 
 def streamed(stream, samples, sizes):

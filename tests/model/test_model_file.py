@@ -6,7 +6,7 @@ import pytest
 import phonefront
 from phonefront import PhonefrontError
 from phonefront.audio.reading import read_audio
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Recording
 from support.toy_corpus import FAST

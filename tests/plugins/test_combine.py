@@ -7,10 +7,10 @@ from scipy.special import log_softmax
 
 import phonefront
 from phonefront import Context, HmmSet, PhonefrontError
+from phonefront.discovery.registry import registry
 from phonefront.hmm import ContextMoments, tie_states
 from phonefront.recipe.loading import load_plan
 from phonefront.recipe.repeats import trainings
-from phonefront.registry import registry
 from phonefront.testing import planted_dataset
 from phonefront_plugins.classifiers import Combine, Mlp, StateMixtures, Tandem
 from phonefront_plugins.classifiers.combining.score_sums import shared_states

@@ -10,7 +10,7 @@ from scipy import signal, special
 
 import phonefront
 from phonefront import PhonefrontError, apply_effects
-from phonefront.registry import registry
+from phonefront.discovery.registry import registry
 from phonefront.testing import check_step
 from support import noise
 

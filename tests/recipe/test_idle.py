@@ -2,6 +2,7 @@
 
 import pytest
 
+from phonefront import PhonefrontError
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.tree import to_yaml
 from support import shipped_recipes
@@ -58,15 +59,6 @@ def test_no_shipped_recipe_gets_a_warning_by_name_or_written_out(tmp_path, hub):
         assert plan.variants or not warnings_of(written), name
 
 
-def test_settings_that_fit_only_the_fallback_get_it():
-    plan = plan_for("maxent", None, ["sweep.classifier.constraints=[100, 200]"])
-    assert [run.classifier.step.selection for run in plan.runs()] == ["gain", "gain"]
-    (warning,) = plan.warnings
-    assert "using the recipe 'maxent-induced' in place of 'maxent'" in warning
-
-
-def test_settings_that_fit_neither_whole_keep_the_recipe_that_was_named():
-    plan = plan_for("maxent", None, ["classifier.epochs=3", "classifier.constraints=100"])
-    assert plan.classifier.step.trainer == "adam"
-    (warning,) = plan.warnings
-    assert "constraints has no effect" in warning
+def test_an_option_that_the_recipes_classifier_lacks_is_an_error():
+    with pytest.raises(PhonefrontError, match="combine has no option 'layers'"):
+        plan_for("best", None, ["classifier.layers=2"])

@@ -7,8 +7,8 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.discovery.registry import registry
 from phonefront.recipe.loading import load_plan
-from phonefront.registry import registry
 from support.toy_corpus import FAST
 
 OWN_STEPS = """
@@ -75,20 +75,13 @@ def test_a_model_opens_with_the_steps_that_it_was_trained_with(plugin, toy, tmp_
 
 def test_a_users_recipe_keeps_its_name_with_a_warning(tmp_path, monkeypatch, warned):
     monkeypatch.chdir(tmp_path)
-    Path("best-mlp.yaml").write_text("frontend: [plp]")
-    assert classes_in("best-mlp") == classes_in({"extends": "best-mlp"}) == ["Plp"]
-    assert "write phonefront/best-mlp" in warned[0]
-    assert classes_in("phonefront/best-mlp")[0] == "Mfcc"
+    Path("mono.yaml").write_text("frontend: [plp]")
+    assert classes_in("mono") == classes_in({"extends": "mono"}) == ["Plp"]
+    assert "write phonefront/mono" in warned[0]
+    assert classes_in("phonefront/mono")[0] == "Mfcc"
 
 
 def test_a_file_may_extend_the_built_in_recipe_of_its_own_name(tmp_path, warned):
-    (path := tmp_path / "best-mlp.yaml").write_text("extends: best-mlp")
+    (path := tmp_path / "mono.yaml").write_text("extends: mono")
     assert classes_in(path)[0] == "Mfcc"
     assert not warned
-
-
-def test_a_recipe_of_the_first_release_is_still_the_built_in_one(tmp_path, monkeypatch, warned):
-    monkeypatch.chdir(tmp_path)
-    Path("mono.yaml").write_text("frontend: [plp]")
-    assert classes_in("mono")[0] == "Mfcc"
-    assert "write mono.yaml" in warned[0]

@@ -1,8 +1,8 @@
 """Store what the installed release writes, for later ones to open: `pin.py tests/releases/COMMIT`.
 
 The folder must hold a `program.py` for what is new in the release, and may hold a `plugin.py`.
-Nothing in it may change afterwards. The files are as the release wrote them, except that paths in
-them are made relative.
+Its stored data never changes afterwards, and its program is deleted at the next release. The files
+are as the release wrote them, except that paths in them are made relative.
 """
 
 import json
@@ -19,10 +19,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import phonefront
-from phonefront.recipe.loading import load_plan
 from phonefront_plugins.malcom import commands as malcom
 from releases.outputs import outputs_of, register_plugins
-from releases.shipped_recipes import listing
 from support.encoders import tiny_encoder
 from support.graphs import spectrum_encoder
 from support.toy_corpus import FAST, write_toy_corpus
@@ -186,7 +184,6 @@ def pin(folder: Path) -> None:
     built_in = [s["name"] for s in phonefront.plugins()["steps"] if s["distribution"]]
     built_in.remove("speed")  # it changes the length, so no model can hold it; `RUN` has it
     (folder / "steps.txt").write_text("".join(f"{name}\n" for name in built_in))
-    (folder / "recipes.json").write_text(listing(load_plan))
     register_plugins()
     (models := folder / "models").mkdir()
     for name, recipe in MODELS.items():

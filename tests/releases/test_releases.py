@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import phonefront
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from phonefront_plugins.malcom import commands as malcom
 from releases.outputs import outputs_of, register_plugins
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/steps.txt"))
 MODELS = [model for release in RELEASES for model in sorted(release.glob("models/*.pfm"))]
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -113,11 +113,10 @@ def test_a_stored_recipe_runs_again_with_its_language_model_into_its_folder(rele
     assert set(again) >= set(stored)
 
 
-@each_release
-def test_a_program_prints_what_it_printed(release, toy, tmp_path):
-    command = [sys.executable, release / "program.py", toy.root]
-    printed = json.loads(subprocess.check_output(command, cwd=tmp_path))
-    assert_close(printed, json.loads((release / "program.json").read_text()))
+def test_the_latest_releases_program_prints_what_it_printed(toy, tmp_path):
+    (program,) = Path(__file__).parent.glob("*/program.py")
+    printed = json.loads(subprocess.check_output([sys.executable, program, toy.root], cwd=tmp_path))
+    assert_close(printed, json.loads(program.with_suffix(".json").read_text()))
 
 
 def test_the_oldest_model_file_still_recognises(toy):

@@ -40,7 +40,7 @@ def test_a_long_n_grams_network_is_kept_if_the_cache_can_be_written(empty_cache,
     expected = heard()
     empty_cache.unlink()
     assert heard() == expected
-    monkeypatch.setattr("phonefront.model.networks.expand", None)
+    monkeypatch.setattr("phonefront.model.search_graphs.expand", None)
     assert heard() == expected
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import phonefront
 from phonefront import FrameTransform, Stream, Transform, WholeStream, WindowTransform
-from phonefront.registry import registry
+from phonefront.discovery.registry import registry
 from phonefront.testing import check_step
 from support import marks_of
 

@@ -5,9 +5,9 @@ import soundfile
 
 import phonefront
 from phonefront.parallel.workers import working
+from phonefront.preparation.prepared import prepare
 from phonefront.recipe.loading import plan_for
 from phonefront.training.dataset import View
-from phonefront.training.preparation import prepare
 from phonefront.training.system import System
 from support.toy_corpus import FAST
 

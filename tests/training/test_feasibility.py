@@ -6,7 +6,7 @@ import soundfile
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.files import MAX_TEXT_BYTES
+from phonefront.host.files import MAX_TEXT_BYTES
 from support import noise
 from support.toy_corpus import FAST
 
@@ -15,7 +15,7 @@ WIDE = ["mfcc", {"splice": {"left": 200, "right": 200}}]
 
 @pytest.fixture(autouse=True)
 def _four_gigabytes(monkeypatch):
-    monkeypatch.setattr("phonefront.machine.memory_limit", lambda: 4e9)
+    monkeypatch.setattr("phonefront.host.machine.memory_limit", lambda: 4e9)
 
 
 @pytest.mark.parametrize(

@@ -13,13 +13,14 @@ from phonefront.corpus.locate import locate_lexicon
 from phonefront.corpus.transcripts.tables import TABLE_SUFFIXES
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.export.alignment_files import alignment_files, write_alignments
-from phonefront.files import (
+from phonefront.host.files import (
     PathLike,
     legacy_encoding,
     note_input,
     protect_inputs,
     require_not_inputs,
 )
+from phonefront.host.unused import counting_unused, unused_files
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.model.aligning import Aligned, Speller, warn_of_misfits
 from phonefront.model.model_file import StoredModel, read_model
@@ -28,7 +29,6 @@ from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
 from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
 from phonefront.storage.locks import sole_writer
-from phonefront.unused import counting_unused, unused_files
 
 
 @protect_inputs()

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from phonefront import command_state
 from phonefront.audio.arrays import ArrayReader
 from phonefront.audio.reading import FULL_SCALE, Audio, check_rate
 from phonefront.contracts.steps import Context
+from phonefront.host import command_state
 from phonefront.pipeline.effects import with_effects
 from phonefront.recipe.copies import validated_effect
 from phonefront.recipe.places import as_chain

@@ -7,11 +7,11 @@ from typing import Any
 
 from phonefront.contracts.options import Options
 from phonefront.contracts.steps import KINDS
+from phonefront.discovery.registry import Entry, registry
 from phonefront.errors import PhonefrontError
 from phonefront.recipe.inherit import KEYS, Resolver, read_recipe
 from phonefront.recipe.names import find_recipe
 from phonefront.recipe.tree import Item, to_yaml
-from phonefront.registry import Entry, registry
 
 
 def plugins() -> dict[str, Any]:

@@ -8,18 +8,18 @@ from phonefront.contracts.nesting import inner_steps
 from phonefront.contracts.steps import Step
 from phonefront.errors import collect_warnings, warn
 from phonefront.experiment.summary import describe_frontend, describe_reading
-from phonefront.files import PathLike
+from phonefront.host.files import PathLike
 from phonefront.parallel.workers import working
-from phonefront.recipe.inner import InnerClassifier
+from phonefront.preparation.prepared import prepare
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.repeats import trainings
 from phonefront.recipe.wiring import unfitted_chain, unfitted_steps
+from phonefront.settings.inner_classifier import InnerClassifier
 from phonefront.storage.step_keys import code_of
 from phonefront.testing.checks import check_quickly
 from phonefront.training.feasibility import check_against_corpus
-from phonefront.training.preparation import prepare
 
 
 def check(

@@ -8,7 +8,7 @@ from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment.cautions import cautions, data_changes
 from phonefront.experiment.comparing import compare_on, matrix
 from phonefront.experiment.systems import HypothesisFile, Run, System, runs_in
-from phonefront.files import PathLike, case_hint, protect_inputs, write_file
+from phonefront.host.files import PathLike, case_hint, protect_inputs, write_file
 from phonefront.recipe.differences import differences
 from phonefront.recipe.inherit import read_recipe
 from phonefront.report.pages import comparison_page

@@ -16,13 +16,13 @@ from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder, runs_of
 from phonefront.experiment.stored_results import read_results
 from phonefront.experiment.summary import describe_recognizer, describe_scored_set
 from phonefront.experiment.utterance_figures import figures_of
-from phonefront.files import PathLike, protect_inputs
+from phonefront.host.files import PathLike, protect_inputs
 from phonefront.model.model_file import read_model
 from phonefront.parallel.workers import working
+from phonefront.preparation.prepared import prepare_held_out
 from phonefront.recipe.loading import conditions_of
 from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.recipe.plan import RecipeSource, reading_options
-from phonefront.training.held_out_corpus import prepare_held_out
 
 Json = dict[str, Any]
 

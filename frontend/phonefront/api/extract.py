@@ -14,14 +14,14 @@ from phonefront.contracts.frames import Frames
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 from phonefront.export.feature_files import Items, writer_for
-from phonefront.files import PathLike, note_input, protect_inputs, require_not_inputs
+from phonefront.host.files import PathLike, note_input, protect_inputs, require_not_inputs
 from phonefront.model.model_file import StoredModel, read_model
 from phonefront.model.recognizer import Speaker
 from phonefront.parallel.workers import Workers, working
 from phonefront.pipeline.chain import Chain
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
-from phonefront.recipe.sections import CorpusOptions
+from phonefront.settings.corpus import CorpusOptions
 from phonefront.shards.audio_check import CheckedSet
 from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
 from phonefront.storage.locks import sole_writer

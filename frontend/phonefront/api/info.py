@@ -13,21 +13,21 @@ from phonefront.contracts.data import Example
 from phonefront.contracts.labels import HmmSet
 from phonefront.errors import PhonefrontError, collect_warnings
 from phonefront.experiment.cautions import objection_to
-from phonefront.files import PathLike
+from phonefront.host.files import PathLike
 from phonefront.parallel.workers import working
+from phonefront.preparation.prepared import PreparedCorpus, prepare
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.wiring import check_plan
 from phonefront.scoring.seed_noise import information_noise
 from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, Measured, judge
+from phonefront.shards.alignments import CachedAlignments
 from phonefront.stats import phone_information, quantised_information
 from phonefront.stats.intervals import bootstrap_interval
-from phonefront.training.alignments import CachedAlignments
 from phonefront.training.dataset import ShardedDataset, View
 from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.one_pass import extract_together
-from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.system import System
 
 _TRAINING_FRAMES = 150_000

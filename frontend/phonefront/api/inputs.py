@@ -9,9 +9,9 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.layouts import distinct, is_listing, read_utterances
 from phonefront.corpus.layouts.common import ReadSet, as_id
 from phonefront.corpus.layouts.speakers import with_speakers
-from phonefront.files import PathLike, legacy_encoding, note_input
-from phonefront.recipe.sections import CorpusOptions
-from phonefront.unused import counting_unused
+from phonefront.host.files import PathLike, legacy_encoding, note_input
+from phonefront.host.unused import counting_unused
+from phonefront.settings.corpus import CorpusOptions
 
 Inputs = PathLike | Sequence[PathLike]
 

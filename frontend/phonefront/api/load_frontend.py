@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from phonefront.errors import PhonefrontError
-from phonefront.files import PathLike
+from phonefront.host.files import PathLike
 from phonefront.model.model_file import StoredModel, is_model_file, read_model
 from phonefront.model.recognizer import Frontend
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource, reading_options
-from phonefront.recipe.sections import CorpusOptions
 from phonefront.recipe.wiring import unfitted_chain
+from phonefront.settings.corpus import CorpusOptions
 
 if TYPE_CHECKING:
     from phonefront.model.scikit import FittedFrontend

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from phonefront.audio.channels import Channel
-from phonefront.files import PathLike
+from phonefront.host.files import PathLike
 from phonefront.model.live import Model
 from phonefront.model.model_file import read_model
-from phonefront.recipe.sections import AudioOptions
+from phonefront.settings.audio import AudioOptions
 
 DEFAULT_MODEL = "online"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from phonefront.api.inputs import Inputs, input_utterances
 from phonefront.api.load_model import DEFAULT_MODEL
 from phonefront.contracts.corpus import Phone
-from phonefront.files import PathLike
+from phonefront.host.files import PathLike
 from phonefront.model.model_file import read_model
 from phonefront.model.recognizer import Found
 from phonefront.parallel.workers import working

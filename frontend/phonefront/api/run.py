@@ -11,7 +11,7 @@ from phonefront.experiment.run_folder import (
     default_folder,
 )
 from phonefront.experiment.runner import Runner
-from phonefront.files import PathLike, protect_inputs
+from phonefront.host.files import PathLike, protect_inputs
 from phonefront.parallel.workers import Workers, working
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides

@@ -6,10 +6,13 @@ from typing import Any
 
 from phonefront.api.catalogue import plugins
 from phonefront.contracts.options import Options
+from phonefront.discovery.registry import registry
 from phonefront.recipe.change import EDITS
+from phonefront.recipe.copies import CopyOptions
 from phonefront.recipe.plan import MAX_REPEATS
-from phonefront.recipe.sections import AudioOptions, CopyOptions, CorpusOptions, DecoderOptions
-from phonefront.registry import registry
+from phonefront.settings.audio import AudioOptions
+from phonefront.settings.corpus import CorpusOptions
+from phonefront.settings.decoder import DecoderOptions
 
 Json = dict[str, Any]
 
@@ -23,7 +26,6 @@ _KEYS = {
     "description": "One line, which `phonefront recipes` shows.",
     "extends": "A recipe to start from, by name or path.",
     "plugins": "Python files to run as plugins.",
-    "fallback": "The recipe to use in this one's place, for a user whose settings fit only that.",
     "labels_from": "The recipe whose alignment labels the frames, by name or written in place.",
     "augment": "Altered copies that are added to the training set.",
     "conditions": "Altered copies of dev and test that are scored as well.",
@@ -84,7 +86,6 @@ def recipe_schema() -> Json:
         "description": {"type": "string"},
         "extends": {"type": "string"},
         "format_version": {"type": "integer"},
-        "fallback": {"type": "string"},
         "plugins": one_or_many({"type": "string"}),
         "labels_from": {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]},
         "augment": copies,

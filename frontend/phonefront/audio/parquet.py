@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from phonefront.command_state import reset_between_commands
+from phonefront.host.command_state import reset_between_commands
 
 
 @contextmanager

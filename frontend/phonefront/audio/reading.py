@@ -18,7 +18,7 @@ from phonefront.audio.containers import Sound, open_sound, wave_in_archive
 from phonefront.audio.parquet import audio_in_row
 from phonefront.contracts.corpus import Utterance
 from phonefront.errors import UnreadableFile
-from phonefront.files import case_hint
+from phonefront.host.files import case_hint
 
 MAX_SECONDS = 4 * 3600
 SEGMENT_OVERSHOOT = 0.5

@@ -8,8 +8,8 @@ import numpy as np
 
 from phonefront.audio.containers import is_audio
 from phonefront.audio.reading import FULL_SCALE, Channel, extent_of, read_audio
-from phonefront.command_state import reset_between_commands
-from phonefront.files import case_hint, files_under
+from phonefront.host.command_state import reset_between_commands
+from phonefront.host.files import case_hint, files_under
 
 _SHORT_SECONDS = 60.0  # a file up to this long is decoded once, and kept
 _MOST_KEPT = 16

@@ -8,7 +8,7 @@ from typing import IO
 import soundfile
 
 from phonefront.audio.containers import Sound
-from phonefront.command_state import reset_between_commands
+from phonefront.host.command_state import reset_between_commands
 
 _MOST_BYTES = 8 << 30
 _MOST_FILES = 200

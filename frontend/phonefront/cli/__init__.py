@@ -12,7 +12,7 @@ import typer
 from phonefront.cli.commands import SETTINGS, app
 from phonefront.cli.standard_output import allow_any_text, checked_output
 from phonefront.errors import PhonefrontError, out_of_memory_in, send_warnings_to, suggest, warn
-from phonefront.files import protect_inputs
+from phonefront.host.files import protect_inputs
 
 # A plugin may have had one of these names first, and keeps it.
 _LATER_COMMANDS = {"evaluate"}
@@ -27,7 +27,7 @@ def _app_for(word: str) -> typer.Typer:
     }
     if word in built_in - _LATER_COMMANDS or word.startswith("-"):
         return app
-    from phonefront.registry import registry
+    from phonefront.discovery.registry import registry
 
     plugins = registry()
     if word in built_in:

@@ -14,12 +14,12 @@ from phonefront.cli.text import json_text
 from phonefront.corpus.layouts import is_listing
 from phonefront.errors import PhonefrontError
 from phonefront.export.label_files import ctm_text, textgrid_text, trn_text
-from phonefront.files import FileNames, note_input, require_not_inputs, write_file
+from phonefront.host.files import FileNames, note_input, require_not_inputs, write_file
 from phonefront.model.live import Update
 from phonefront.model.recognizer import Found
 from phonefront.recipe.overrides import parse_overrides
 from phonefront.recipe.plan import reading_options
-from phonefront.recipe.sections import AudioOptions
+from phonefront.settings.audio import AudioOptions
 
 _LIVE_ID = "stdin"
 

@@ -127,8 +127,3 @@ class CorpusReader(ABC):
         Args:
             path: A folder or file that `recognises` has accepted.
         """
-
-
-def speaker_in(utterance: str) -> str:
-    """Guess the speaker from an utterance's id: up to its first `-`, or else its first `_`."""
-    return utterance.split("-" if "-" in utterance else "_")[0]

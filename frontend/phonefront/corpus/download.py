@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from phonefront.corpus import libri_small
 from phonefront.corpus.fetching import fetch
 from phonefront.errors import PhonefrontError, suggest
-from phonefront.files import PathLike, case_hint, rename, require_unused, write_file
+from phonefront.host.files import PathLike, case_hint, rename, require_unused, write_file
 from phonefront.lexicon.dictionary import cmudict_licence, cmudict_text
 
 _MOST_BYTES = 20 << 30

@@ -12,8 +12,8 @@ from phonefront.corpus.labels import Said, in_order
 from phonefront.corpus.tiers import Tier, is_about_speech, labels_in
 from phonefront.corpus.turns import Turn
 from phonefront.errors import PhonefrontError, some_of
-from phonefront.files import read_text
-from phonefront.unused import unused
+from phonefront.host.files import read_text
+from phonefront.host.unused import unused
 
 _TRANSCRIPTION = re.compile(r"(^|[\W_])(tx|txt|text|transcri|orth|utterance|speech)", re.IGNORECASE)
 _UNITS = re.compile("phon|word", re.IGNORECASE)

@@ -6,7 +6,7 @@ from pathlib import Path
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.errors import PhonefrontError, warn
-from phonefront.files import read_lines, read_table
+from phonefront.host.files import read_lines, read_table
 
 UNKNOWN = "unknown"
 

@@ -14,8 +14,8 @@ from pathlib import Path, PureWindowsPath
 from phonefront.contracts.corpus import Segment
 from phonefront.corpus.labels import NUMBER, Lines, Said, in_order, spans, timed, xlabel
 from phonefront.errors import PhonefrontError, problem
-from phonefront.files import decode_text, read_lines
-from phonefront.unused import unused
+from phonefront.host.files import decode_text, read_lines
+from phonefront.host.unused import unused
 
 _UNITS = 1e7
 _SPAN = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?\s+[-+]?[\d.,]+(e[-+]?\d+)?(\s|$)", re.IGNORECASE)

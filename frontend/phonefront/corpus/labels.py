@@ -8,7 +8,7 @@ from pathlib import Path
 
 from phonefront.contracts.corpus import Segment
 from phonefront.errors import problem
-from phonefront.files import read_lines
+from phonefront.host.files import read_lines
 
 Lines = Sequence[tuple[str, str]]
 

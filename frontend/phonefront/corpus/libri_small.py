@@ -10,7 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.files import read_table, write_file
+from phonefront.host.files import read_table, write_file
 from phonefront.lexicon.dictionary import cmudict_text
 
 _TAKEN_FROM = {

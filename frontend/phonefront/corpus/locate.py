@@ -13,7 +13,7 @@ from phonefront.corpus.layouts.lhotse import fullest_manifests
 from phonefront.corpus.layouts.sphinx import file_lists
 from phonefront.corpus.manifest_rows import WORKBOOKS, is_table, transcribes
 from phonefront.errors import PhonefrontError, some_of
-from phonefront.files import case_hint
+from phonefront.host.files import case_hint
 
 _FORMS = (".csv", ".tsv", "", ".mlf", ".ctm", ".jsonl", ".json", ".parquet", ".txt", *WORKBOOKS)
 _LEXICONS = ("lexicon.txt", "lexiconp.txt", "lexiconp_silprob.txt")

@@ -13,7 +13,7 @@ from typing import Any
 from phonefront.audio.parquet import parquet_rows
 from phonefront.corpus.spreadsheet import rows
 from phonefront.errors import PhonefrontError, problem
-from phonefront.files import note_input, read_lines, read_text
+from phonefront.host.files import note_input, read_lines, read_text
 
 SUFFIXES = (".csv", ".tsv", ".jsonl", ".parquet", ".json", ".txt")
 WORKBOOKS = (".xlsx", ".xls", ".ods")  # which are known only so that their refusal can name them

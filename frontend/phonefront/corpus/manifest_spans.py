@@ -17,7 +17,7 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.labels import SIDES, clock_seconds
 from phonefront.corpus.manifest_rows import plain
 from phonefront.errors import PhonefrontError, problem
-from phonefront.unused import unused
+from phonefront.host.unused import unused
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _ROUNDING = 0.1  # seconds by which a duration may fall short, and still mean the whole file

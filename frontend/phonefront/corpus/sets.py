@@ -52,18 +52,22 @@ def assemble(
     transcripts: Kind | Literal["auto"],
     rules: PhoneRules,
     keep_stress: bool,
-    guess: Guess | None,
+    guess: Guess | None = None,
+    model_phones: tuple[str, ...] = (),
 ) -> Corpus:
     """Spell the sets' transcripts in phones, and make them a corpus.
 
     Unknown words are guessed only in the training set, so that no guess becomes a reference.
+    The phone set is that of the training set, unless a trained model gives its `model_phones`.
+    Labels that such a model knows are taken as they are, however odd they look.
     """
     kinds = {
         name: best_kind(found, lexicon) if transcripts == "auto" else transcripts
         for name, found in utterances.items()
     }
     labels = sum((labels_of(utterances[name], kinds[name]) for name in kinds), Counter[str]())
-    if transcripts == "auto" and len(labels) <= MAX_PHONES and are_words(labels, rules):
+    are_new = not model_phones and transcripts == "auto"
+    if are_new and len(labels) <= MAX_PHONES and are_words(labels, rules):
         example = next(one.where for found in utterances.values() for one in found)
         raise PhonefrontError(
             f"the transcripts, such as {example}, look like words "
@@ -73,9 +77,9 @@ def assemble(
         )
     of_lexicon = lexicon.phones if lexicon and "words" in kinds.values() else set()
     if lexicon and of_lexicon:
-        require_spaced(lexicon, insists=transcripts != "auto")
+        require_spaced(lexicon, insists=not are_new)
     rules = with_marks_folded(rules, labels, keep_stress)
-    rules = without_ipa_marks(rules, {*labels, *of_lexicon}, keep_stress)
+    rules = without_ipa_marks(rules, {*labels, *of_lexicon} - {*model_phones}, keep_stress)
     sets, left_out = {}, {}
     for name, found in utterances.items():
         held_out = name != "train"
@@ -86,10 +90,17 @@ def assemble(
             reason = "that the lexicon can spell" if kinds[name] == "words" else "of phones"
             place = f", such as {found[0].where}," if found else ""
             problem(f"none of the {len(found)} {name} utterances{place} has a transcript {reason}")
+    phones = model_phones or _phone_set(sets, lexicon if kinds["train"] == "words" else None, rules)
+    return Corpus(sets, left_out, phones, kinds, lexicon, rules)
 
+
+def _phone_set(
+    sets: Mapping[str, list[Spelled]], lexicon: Lexicon | None, rules: PhoneRules
+) -> tuple[str, ...]:
+    """Return the phones of the training set and its lexicon: silence first, and garbage last."""
     phones = set().union(*(spelled.phones for spelled in sets["train"]))
     garbage = [GARBAGE] * (GARBAGE in phones)
-    if lexicon and kinds["train"] == "words":
+    if lexicon:
         phones |= {phone for label in lexicon.phones if (phone := rules.modelled(label))}
     if len(phones) > MAX_PHONES:
         problem(
@@ -99,8 +110,7 @@ def assemble(
     warn_of_unseen(sets, rules)
     said = set().union(phones, *(spelled.phones for found in sets.values() for spelled in found))
     warn_of_lookalikes("the corpus's phones", said)
-    inventory = (SILENCE, *sorted(phones - {SILENCE, GARBAGE}), *garbage)
-    return Corpus(sets, left_out, inventory, kinds, lexicon, rules)
+    return (SILENCE, *sorted(phones - {SILENCE, GARBAGE}), *garbage)
 
 
 def kept_apart(names: Collection[str]) -> list[tuple[str, str]]:

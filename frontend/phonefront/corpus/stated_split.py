@@ -9,7 +9,7 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.layouts.common import SET_WORDS, Sets, set_named
 from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.files import read_lines, was_read
+from phonefront.host.files import read_lines, was_read
 
 _LIST_SUFFIXES = ("", ".txt", ".lst", ".list", ".ids", ".spk", ".fileids")
 

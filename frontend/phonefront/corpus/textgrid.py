@@ -14,8 +14,8 @@ from phonefront.corpus.labels import Said, in_order
 from phonefront.corpus.tiers import Tier, labels_in
 from phonefront.corpus.turns import Turn
 from phonefront.errors import PhonefrontError
-from phonefront.files import read_text
-from phonefront.unused import unused
+from phonefront.host.files import read_text
+from phonefront.host.unused import unused
 
 _TOKEN = re.compile(
     r'"(?P<text>[^"]*(?:""[^"]*)*)"|![^\n]*|\[[^\]\n"]{0,20}\]'

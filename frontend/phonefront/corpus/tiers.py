@@ -10,8 +10,8 @@ from phonefront.contracts.corpus import Segment
 from phonefront.corpus.labels import Said, timed_words
 from phonefront.corpus.turns import Turn
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.host.unused import unused
 from phonefront.lexicon.phones import look_like_words
-from phonefront.unused import unused
 
 Tier = tuple[str, tuple[Segment, ...]]
 

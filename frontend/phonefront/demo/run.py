@@ -6,7 +6,7 @@ from typing import Any
 from phonefront.api.run import run_plan
 from phonefront.demo.corpus import synthesise
 from phonefront.experiment.run_folder import RunFolder
-from phonefront.files import PathLike, protect_inputs
+from phonefront.host.files import PathLike, protect_inputs
 from phonefront.parallel.workers import working
 from phonefront.recipe.loading import plan_for
 

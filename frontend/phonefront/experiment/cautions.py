@@ -4,12 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from phonefront.errors import LOST_SPEECH, NOT_HELD_OUT, some_of
+from phonefront.errors import LOST_SPEECH, NO_VERDICT, NOT_HELD_OUT, some_of
 
 Json = Mapping[str, Any]
-
-# A warning that begins with this says why a run's error rates cannot be judged.
-NO_VERDICT = "NO VERDICT"
 
 # In percent of the speech. Most corpora lose a little, and every run on them loses the same.
 _MOST_LOST, _MOST_LOST_BY_ONE = 50, 5

@@ -5,18 +5,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 from phonefront.contracts.tables import Table
+from phonefront.decoding.held_out import recognize_shards
 from phonefront.experiment.run_folder import WORDS, hypothesis_file, table_text
 from phonefront.export.label_files import trn_text
 from phonefront.model.recognizer import Recognizer, Timed
+from phonefront.preparation.lost_speech import warn_of_too_fast
+from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.recipe.copies import Copy
-from phonefront.recipe.plan import Plan
 from phonefront.report.tables import as_tsv
 from phonefront.scoring.errors import Score, score_as_spelt
 from phonefront.shards.copies import Notes, copies, notes_of
-from phonefront.training.heldout import recognize_shards
-from phonefront.training.losses import warn_of_too_fast
-from phonefront.training.preparation import PreparedCorpus
-from phonefront.training.system import System
 
 
 @dataclass(frozen=True)
@@ -92,10 +90,6 @@ def notes_text(notes: Notes) -> str:
     columns = list(dict.fromkeys(name for noted in notes.values() for name in noted))
     rows = [[key, *map(notes[key].get, columns)] for key in sorted(notes)]
     return as_tsv(Table("", ["utterance", *columns], rows))
-
-
-def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterator[DecodedSet]:
-    return decode_held_out(plan.name, system.whole, plan.decoder.words, plan.conditions, prepared)
 
 
 def decode_held_out(

@@ -9,10 +9,9 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from phonefront.corpus.sets import kept_apart
-from phonefront.errors import NOT_HELD_OUT, PhonefrontError, some_of, warn
-from phonefront.experiment.cautions import NO_VERDICT
+from phonefront.errors import NO_VERDICT, NOT_HELD_OUT, PhonefrontError, some_of, warn
+from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.storage.keys import digest
-from phonefront.training.preparation import PreparedCorpus
 
 Json = dict[str, Any]
 

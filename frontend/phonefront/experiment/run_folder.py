@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError
-from phonefront.files import DRAFT_SUFFIX, RUN_MARKER, rename, require_not_inputs, write_file
+from phonefront.host.files import DRAFT_SUFFIX, RUN_MARKER, rename, require_not_inputs, write_file
 from phonefront.model.model_file import StoredModel, save_model
 from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.storage.keys import digest

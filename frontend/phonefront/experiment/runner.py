@@ -1,25 +1,26 @@
 """From a plan to its folder: each run of a sweep, and each fold and repeat of a run."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from phonefront.errors import collect_warnings, warn
-from phonefront.experiment.decoded_sets import decode_sets, notes_text
+from phonefront.experiment.decoded_sets import DecodedSet, decode_held_out, notes_text
 from phonefront.experiment.explanations import explain
 from phonefront.experiment.learnt_from import record_of
 from phonefront.experiment.outcome import Outcome, pooled
 from phonefront.experiment.run_folder import GUESSES
-from phonefront.experiment.summary import describe_scored_set, describe_system
+from phonefront.experiment.summary import describe_recognizer, describe_scored_set, describe_set
 from phonefront.experiment.sweep import folder_names, write_sweep
 from phonefront.experiment.utterance_figures import figures_of
 from phonefront.hmm.arpa import format_arpa
 from phonefront.model.model_file import StoredModel
 from phonefront.parallel.progress import Progress
 from phonefront.parallel.workers import Workers
+from phonefront.preparation.prepared import PreparedCorpus, prepare
 from phonefront.recipe.plan import Plan
 from phonefront.recipe.repeats import trainings
 from phonefront.recipe.wiring import unfitted_chain
@@ -27,7 +28,6 @@ from phonefront.shards.audio_check import shortest_audio
 from phonefront.shards.copies import copies, notes_of
 from phonefront.training.feasibility import check_against_corpus
 from phonefront.training.one_pass import extract_together
-from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.system import System
 
 Seconds = Mapping[str, float]
@@ -133,7 +133,10 @@ class Runner:
                 label: describe_scored_set(prepared, one, recognizer)
                 for label, (one,) in sets.items()
             },
-            **describe_system(system, prepared),
+            "train": describe_set(prepared, "train")
+            | {"speakers_known": not corpus.sources["train"].speakers_are_unknown},
+            **describe_recognizer(recognizer, prepared),
+            "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
             "warnings": warnings,
             "seconds": {**self._workers.progress.seconds, **spent, "total": total},
         }
@@ -141,6 +144,10 @@ class Runner:
         lexicon = corpus.lexicon if plan.corpus.store_lexicon else None
         model = StoredModel(recognizer, plan.audio, corpus.rules, lexicon, record_of(prepared))
         return Outcome(summary, sets, files, explanations, figures, model, plan)
+
+
+def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterator[DecodedSet]:
+    return decode_held_out(plan.name, system.whole, plan.decoder.words, plan.conditions, prepared)
 
 
 def _train_alone(work: Sequence[tuple[Plan, PreparedCorpus]], index: int) -> Seconds:

@@ -10,10 +10,9 @@ from phonefront.lexicon.inventory import phone_counts
 from phonefront.lexicon.spelling import Spelled
 from phonefront.model.recognizer import Recognizer
 from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.shards.audio_check import CheckedSet
 from phonefront.storage.keys import digest
-from phonefront.training.preparation import PreparedCorpus
-from phonefront.training.system import System
 
 
 def describe_frontend(chain: Chain, effects: Sequence[Effect] = ()) -> list[dict[str, Any]]:
@@ -108,15 +107,6 @@ def describe_scored_set(
         said, known = decoded.words.references.values(), set(recognizer.words.vocabulary)
         described["out_of_vocabulary"] = sum(word not in known for words in said for word in words)
     return described
-
-
-def describe_system(system: System, prepared: PreparedCorpus) -> dict[str, Any]:
-    return {
-        "train": describe_set(prepared, "train")
-        | {"speakers_known": not prepared.corpus.sources["train"].speakers_are_unknown},
-        **describe_recognizer(system.whole, prepared),
-        "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
-    }
 
 
 def describe_recognizer(recognizer: Recognizer, prepared: PreparedCorpus) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 from phonefront.errors import PhonefrontError, some_of
 from phonefront.experiment.run_folder import WORDS, hypothesis_file, runs_of
 from phonefront.experiment.stored_results import read_results
-from phonefront.files import read_table
+from phonefront.host.files import read_table
 from phonefront.scoring.comparison import Repeats, in_words
 from phonefront.scoring.errors import read_sides, score_as_spelt
 from phonefront.scoring.pauses import PhoneStrings

@@ -9,15 +9,15 @@ import soundfile
 from phonefront.audio.reading import FULL_SCALE
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Frames
+from phonefront.decoding.held_out import held_out_features
 from phonefront.dsp import FilterBank, mel_filters
 from phonefront.experiment.decoded_sets import DecodedSet
 from phonefront.model.recognizer import Frontend
+from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.report.timeline import UtteranceFigure
 from phonefront.scoring.errors import aligned_pairs
 from phonefront.shards.copies import copies
 from phonefront.shards.shard import Shard
-from phonefront.training.heldout import held_out_features
-from phonefront.training.preparation import PreparedCorpus
 
 _Features = Callable[[Shard, int], Example]
 

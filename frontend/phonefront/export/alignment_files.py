@@ -7,7 +7,7 @@ from pathlib import Path
 
 from phonefront.contracts.corpus import Phone, Segment, Utterance
 from phonefront.export.label_files import ctm_text, textgrid_text
-from phonefront.files import FileNames, write_file
+from phonefront.host.files import FileNames, write_file
 from phonefront.lexicon.spelling import Spelled
 from phonefront.model.aligning import Aligned
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from phonefront.contracts.frames import Frames
 from phonefront.errors import PhonefrontError
-from phonefront.files import FileNames, atomic, file_name, write_file
+from phonefront.host.files import FileNames, atomic, file_name, write_file
 from phonefront.storage.spooled_frames import blocks
 
 Items = Iterable[tuple[str, Frames]]

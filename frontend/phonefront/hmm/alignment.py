@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from phonefront.contracts.data import Example
+from phonefront.contracts.guard import open_states_guarded
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
 from phonefront.contracts.streams import Stream
 from phonefront.errors import PhonefrontError
-from phonefront.guard import open_states_guarded
 from phonefront.hmm.graph import transcript_graph
 from phonefront.hmm.network import expand
 from phonefront.hmm.on_demand import MixtureStream, on_demand

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonefront.contracts.labels import GARBAGE
 from phonefront.errors import PhonefrontError, named_in_errors, some_of
-from phonefront.files import read_start, read_text
 from phonefront.hmm.lm import END, MAX_ORDER, START, Gram, NGram
 from phonefront.hmm.network import require_room_for
+from phonefront.host.files import read_start, read_text
 
 Entry = tuple[list[str], float, float]  # an n-gram, its log probability and its back-off weight
 

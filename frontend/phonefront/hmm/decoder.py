@@ -9,16 +9,15 @@ import numpy as np
 from phonefront.contracts.corpus import Phone
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
+from phonefront.contracts.guard import open_guarded
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
 from phonefront.contracts.streams import Stream
-from phonefront.guard import open_guarded
 from phonefront.hmm.alignment import score_blocks
 from phonefront.hmm.confidence import SHARPNESS, Evidence, evidence_of, phone_pooling
 from phonefront.hmm.network import Network
 from phonefront.hmm.on_demand import MixtureStream, on_demand
 from phonefront.hmm.search import Search, Weights
-from phonefront.origins import is_built_in
 
 _Part = tuple[float, float]  # a phone's start and confidence
 
@@ -49,10 +48,8 @@ class Decoder:
 
     @cached_property
     def _mixtures(self) -> MixtureStream | None:
-        """The scores, if mixtures give them. A plugin might align by others than it decodes by."""
-        if not is_built_in(type(self.classifier).__module__):
-            return None
-        stream = self.classifier.open_states(Context(), np.arange(len(self.classifier.hmms)))
+        """The classifier's stream, if the search can compute its scores as it needs them."""
+        stream = self.classifier.open(Context())
         return stream if type(stream) is MixtureStream else None
 
     def decode(self, example: Example, weights: Weights) -> Alignment:

@@ -14,7 +14,7 @@ import numpy as np
 from phonefront.contracts.labels import HmmSet
 from phonefront.errors import named_in_errors
 from phonefront.hmm.graph import PhoneGraph
-from phonefront.machine import require_memory
+from phonefront.host.machine import require_memory
 
 MAX_EXITS = 50_000_000
 _BYTES_AN_ARC = 200  # at the peak of `expand`

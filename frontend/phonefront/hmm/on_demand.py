@@ -22,18 +22,20 @@ _BLOCK = 1024
 
 
 class MixtureStream(MapStream):
-    """What `Classifier.open_states` returns if its scores are those of Gaussian mixtures.
+    """The stream of a classifier whose scores are the log densities of Gaussian mixtures.
 
-    `align` then computes only the scores that its search needs.
+    Return it from `Classifier.open` and `Classifier.open_states`. Decoding and alignment then
+    compute only the scores that the search needs, which is several times as fast.
 
     Args:
-        mixtures: One for each state.
-        states: The numbers of the states to score.
+        mixtures: One mixture for each HMM state.
+        states: The numbers of the states to score; by default all of them.
     """
 
-    def __init__(self, mixtures: Mixtures, states: np.ndarray) -> None:
-        super().__init__(partial(mixtures.score, classes=states), len(states))
-        self._mixtures, self._states = mixtures, states
+    def __init__(self, mixtures: Mixtures, states: np.ndarray | None = None) -> None:
+        self._mixtures = mixtures
+        self._states = np.arange(len(mixtures.sizes)) if states is None else states
+        super().__init__(partial(mixtures.score, classes=states), len(self._states))
 
 
 class OnDemand(NamedTuple):

@@ -11,10 +11,10 @@ from pathlib import Path
 from types import ModuleType
 
 from phonefront.errors import PhonefrontError, problem
-from phonefront.files import PathLike, read_text
+from phonefront.host.files import PathLike, read_text
+from phonefront.host.unused import unused
 from phonefront.lexicon.phones import BRACKETED_NOISE, without_marks
 from phonefront.lexicon.scripts import WORD_BREAK, cut_into_words, visible
-from phonefront.unused import unused
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _APOSTROPHES = str.maketrans("’ʼ‘", "'''")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.errors import PhonefrontError
-from phonefront.files import read_lines
+from phonefront.host.files import read_lines
 
 PAUSE_TAGS = ("<s>", "</s>", "<sil>", "<eps>", "<p:>", "<p>", "[sil]", "[silence]", "{sl}")
 

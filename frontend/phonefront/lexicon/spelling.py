@@ -10,7 +10,7 @@ from typing import Literal, TypeVar
 from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Alignment, Transcript
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.lexicon.dictionary import Lexicon, Spelling, is_tag
+from phonefront.lexicon.dictionary import Lexicon, Spelling, folded, is_tag
 from phonefront.lexicon.phones import PAUSE_TAGS, PhoneRules, look_like_words
 from phonefront.lexicon.scripts import shown
 
@@ -272,3 +272,12 @@ def _without_gaps(
             extend(phone, segment.end)
         covered = max(covered, segment.end)
     return labels, tuple(boundaries)
+
+
+def words_of(said: Spelled, lexicon: Lexicon) -> list[tuple[str, Sequence[Spelling]]]:
+    """Return an utterance's words as the lexicon writes them, without its noises."""
+    return [
+        (lexicon.headword(word) or folded(word), spellings)
+        for word, all_of_them in zip(said.words, said.pronunciations, strict=True)
+        if (spellings := list(filter(is_speech, all_of_them)))
+    ]

@@ -21,7 +21,7 @@ from phonefront.lexicon.phones import PAUSE_TAGS, PhoneRules, look_like_words
 from phonefront.lexicon.spelling import Kind, Spelled, best_kind, is_speech, spell
 from phonefront.model.guessing import guess_for
 from phonefront.model.posteriors import Fitted
-from phonefront.recipe.sections import CorpusOptions
+from phonefront.settings.corpus import CorpusOptions
 
 POOR_FIT = 0.55  # on libri-small's dev set, it parts right transcripts from swapped ones
 

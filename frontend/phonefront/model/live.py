@@ -16,7 +16,7 @@ from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Frames
 from phonefront.contracts.labels import SILENCE
 from phonefront.errors import PhonefrontError
-from phonefront.files import PathLike
+from phonefront.host.files import PathLike
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.phones import PhoneRules
 from phonefront.model.aligning import Aligned, Speller, warn_of_misfits
@@ -25,7 +25,7 @@ from phonefront.model.recognizer import Recognizer
 from phonefront.model.recorded_times import recorded_phones, recorded_posteriors
 from phonefront.model.sample_frontend import FeatureStream, SampleFrontend
 from phonefront.pipeline.chain import Chain
-from phonefront.recipe.sections import CorpusOptions
+from phonefront.settings.corpus import CorpusOptions
 
 if TYPE_CHECKING:
     from phonefront.model.scikit import FittedFrontend

@@ -10,19 +10,20 @@ from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Step
+from phonefront.discovery.registry import BUILT_IN, DISTRIBUTION, registry
 from phonefront.errors import PhonefrontError, warn
-from phonefront.files import case_hint, note_input
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
+from phonefront.host.files import case_hint, note_input
+from phonefront.host.origins import is_built_in
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.phones import PhoneRules
 from phonefront.model.recognizer import Frontend, Recognizer
 from phonefront.model.words import WordModel
-from phonefront.origins import is_built_in
 from phonefront.pipeline.chain import Chain, Concat, Node
-from phonefront.recipe.inner import InnerClassifier
-from phonefront.recipe.sections import AudioOptions, DecoderOptions
-from phonefront.registry import BUILT_IN, DISTRIBUTION, registry
+from phonefront.settings.audio import AudioOptions
+from phonefront.settings.decoder import DecoderOptions
+from phonefront.settings.inner_classifier import InnerClassifier
 from phonefront.storage import archive
 from phonefront.storage.step_keys import code_of
 from phonefront.upgrade import MODEL_VERSION, upgrade_model

@@ -8,9 +8,9 @@ import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Frames, Layout
+from phonefront.contracts.guard import open_guarded
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
-from phonefront.guard import open_guarded
 from phonefront.hmm.alignment import align, score_blocks
 from phonefront.hmm.confidence import phone_pooling
 from phonefront.hmm.matching import Span, match

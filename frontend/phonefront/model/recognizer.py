@@ -25,9 +25,9 @@ from phonefront.hmm.lm import NGram
 from phonefront.hmm.network import Network
 from phonefront.hmm.search import Weights
 from phonefront.model import edges
-from phonefront.model.networks import network_for, word_network_for
 from phonefront.model.posteriors import Fitted, align_with_fits
 from phonefront.model.recorded_times import recorded_alignment, recorded_phones
+from phonefront.model.search_graphs import network_for, word_network_for
 from phonefront.model.words import WordModel
 from phonefront.pipeline.chain import PIECE_SECONDS, Chain
 from phonefront.pipeline.effects import AffectedAudio
@@ -109,22 +109,25 @@ class Frontend:
     def sample_rate(self) -> float:
         return self.chain.source.rate
 
-    def process(self, speaker: Speaker) -> list[Example]:
+    def process(self, speaker: Speaker, guided: bool = False) -> list[Example]:
         """Compute one speaker's features, after a first pass if a step adapts to labels."""
-        return self.adapted(self.unadapted(speaker), self.first_labels(speaker))
+        return self.adapted(self.unadapted(speaker), self.first_labels(speaker, guided))
 
-    def spooled(self, folder: Path, speaker: Speaker) -> Iterable[Example]:
+    def spooled(self, folder: Path, speaker: Speaker, guided: bool = False) -> Iterable[Example]:
         """Compute features as `process` does, but keep a long recording's frames in a folder.
 
         That is possible only if no step adapts to the speaker.
         """
         if self.chain.adapts:
-            return self.process(speaker)
+            return self.process(speaker, guided)
         layout = self.chain.layout()
         return (r.with_frames(spooled(self.pieces(r), folder), layout) for r in speaker)
 
-    def first_labels(self, speaker: Speaker) -> SpeakerLabels:
-        return self.first_pass.recognize(speaker) if self.first_pass else [None] * len(speaker)
+    def first_labels(self, speaker: Speaker, guided: bool = False) -> SpeakerLabels:
+        """Run the first pass. It recognises the speech, or if `guided` aligns its transcripts."""
+        if not self.first_pass:
+            return [None] * len(speaker)
+        return self.first_pass.align(speaker) if guided else self.first_pass.recognize(speaker)
 
     def unadapted(self, speaker: Speaker) -> list[Example]:
         """The output of the steps that come before any which adapts to labels."""
@@ -255,14 +258,14 @@ class Recognizer:
 
     def align(self, speaker: Speaker) -> list[Alignment | None]:
         """Align recordings with their transcripts, which then guide adaptation too."""
-        return list(map(self.aligned, self._guided_features(speaker)))
+        return list(map(self.aligned, self.frontend.process(speaker, guided=True)))
 
     def align_with_fits(self, speaker: Speaker) -> Iterator[Fitted | None]:
         scale = 1 / self.weights.lm_weight  # which puts every classifier's scores on one scale
         power = 1 if self.calibration is None else _FIT_POWER
         speaker = self.as_heard(speaker)
         with temporary_folder() as folder:
-            examples = self._guided_features(speaker, folder)
+            examples = self.frontend.spooled(folder, speaker, guided=True)
             for recording, example in zip(speaker, examples, strict=True):
                 levels = (
                     edges.band_levels(recording.audio.pieces(edges.RATE)) if self.sharpens else None
@@ -270,12 +273,6 @@ class Recognizer:
                 found = align_with_fits(self.classifier, example, levels, scale, power, folder)
                 excerpt = recording.excerpt
                 yield recorded_alignment(found, excerpt) if found and excerpt else found
-
-    def _guided_features(self, speaker: Speaker, folder: Path | None = None) -> Iterable[Example]:
-        frontend = self.frontend
-        if frontend.first_pass:
-            return frontend.adapted(frontend.unadapted(speaker), frontend.first_pass.align(speaker))
-        return frontend.spooled(folder, speaker) if folder else frontend.process(speaker)
 
     def aligned(self, example: Example) -> Alignment | None:
         return align(self.classifier, example) if example.transcript else None

@@ -19,12 +19,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from phonefront import command_state
 from phonefront.contracts.steps import Step
+from phonefront.discovery.plugin_files import FILE_MODULE_PREFIX, neighbours
+from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError, collect_warnings
+from phonefront.host import command_state
 from phonefront.parallel.pickling import Pickler
-from phonefront.plugin_files import FILE_MODULE_PREFIX, neighbours
-from phonefront.registry import registry
 from phonefront.simd.notice import notice
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import library_versions, package_key

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from phonefront.files import write_file
+from phonefront.host.files import write_file
 from phonefront.parallel import jobs
 from phonefront.parallel.jobs import Job
 from phonefront.parallel.pickling import dumps

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from phonefront import command_state
 from phonefront.contracts.data import add_up
 from phonefront.errors import PhonefrontError, warn
+from phonefront.host import command_state
 from phonefront.parallel.jobs import Job, call, pack
 from phonefront.parallel.pools import Pool
 from phonefront.parallel.processes import Processes

@@ -9,11 +9,11 @@ import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
+from phonefront.contracts.guard import open_guarded
 from phonefront.contracts.steps import Context, Step
 from phonefront.contracts.streams import SeriesStream, Stream
 from phonefront.errors import PhonefrontError, out_of_memory_in
-from phonefront.guard import open_guarded
-from phonefront.origins import is_built_in
+from phonefront.host.origins import is_built_in
 from phonefront.pipeline.concat import ConcatStream, frame_offsets, joined_layout
 
 PIECE_SECONDS = 60

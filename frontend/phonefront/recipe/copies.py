@@ -8,14 +8,27 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.contracts.effects import Effect
+from phonefront.contracts.options import Options, option
 from phonefront.contracts.steps import Step
+from phonefront.discovery.registry import BUILT_IN, registry
 from phonefront.recipe.places import as_chain
-from phonefront.recipe.sections import CopyOptions
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated, validated_step
-from phonefront.registry import BUILT_IN, registry
 
 MAX_COPIES = 100
+
+
+class CopyOptions(Options):
+    """One altered copy of a set."""
+
+    name: str | None = option(
+        None, "It follows the set's, as in dev-NAME; by default its effects'.", pattern=r"^[^/\\]+$"
+    )
+    effects: Any = option(None, "What the audio goes through, in order.")
+    speed: float = option(1.0, "Short for the effect `speed`, before those.", ge=0.5, le=2)
+    snr: float | None = option(None, "Short for the effect `noise`, after them.", ge=-30, le=100)
+    noise: str = option("white", "That effect's `source`.")
+    share: float = option(1.0, "In `augment`: of the training set, to copy.", gt=0, le=1)
 
 
 @dataclass(frozen=True)

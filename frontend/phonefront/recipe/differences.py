@@ -7,8 +7,10 @@ from itertools import zip_longest
 from typing import Any
 
 from phonefront.contracts.options import Options
-from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions
-from phonefront.registry import registry
+from phonefront.discovery.registry import registry
+from phonefront.settings.audio import AudioOptions
+from phonefront.settings.corpus import CorpusOptions
+from phonefront.settings.decoder import DecoderOptions
 
 Json = dict[str, Any]
 

@@ -9,12 +9,12 @@ from typing import TypeVar
 from phonefront.contracts.options import Options, attributes_of
 from phonefront.contracts.steps import Step
 from phonefront.recipe.copies import Copy
-from phonefront.recipe.inner import InnerClassifier
 from phonefront.recipe.names import is_shipped
 from phonefront.recipe.places import as_chain, step_of
 from phonefront.recipe.plan import ChainPlan, Plan, StepPlan, split_effects
 from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item
+from phonefront.settings.inner_classifier import InnerClassifier
 
 _Options = TypeVar("_Options", bound=Options)
 
@@ -26,7 +26,7 @@ class Idle:
     """Something that has no effect.
 
     Attributes:
-        what: Tells it from the others, whichever recipe is extended.
+        what: The setting's key, which is the same in every run of a sweep.
         message: The warning. It is empty for a default that a file merely spells out.
     """
 
@@ -34,13 +34,13 @@ class Idle:
     message: str
 
 
-def idle_settings(recipe: Item, plan: Plan) -> list[Idle]:
-    """List the settings of a recipe that have no effect. In a sweep, they have none in any run."""
+def idle_settings(recipe: Item, plan: Plan) -> list[str]:
+    """Describe the settings that have no effect, or in a sweep have none in any of its runs."""
     trees = [tree for _, tree in variants(recipe)] or [recipe]
     by_run = [list(_in_system(tree, run)) for tree, run in zip(trees, plan.runs(), strict=True)]
     always = set.intersection(*({idle.what for idle in run} for run in by_run))
-    found = [idle for run in by_run for idle in run if idle.what in always]
-    return list(dict.fromkeys([*found, *_lost_to_the_sweep(recipe, trees), *_same_runs(plan)]))
+    found = [idle.message for run in by_run for idle in run if idle.what in always]
+    return [*filter(None, found), *_lost_to_the_sweep(recipe, trees), *_same_runs(plan)]
 
 
 def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
@@ -118,7 +118,7 @@ def _idle(item: Item, what: str, reason: str) -> Idle:
     return Idle(what, f"{item.where}: {what} has no effect {reason}")
 
 
-def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[Idle]:
+def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[str]:
     """Find values that every run of a sweep replaces, unless the user wrote that sweep as well."""
     members = recipe.mapping("a recipe")
     sweep = members.pop("sweep", None)
@@ -126,21 +126,21 @@ def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[Idle]:
         return
     for key, axis in sweep.mapping("sweep").items():
         if axis.value is None:
-            yield Idle(axis.where, f"{axis.where}: the sweep has no axis '{key}' to remove")
+            yield f"{axis.where}: the sweep has no axis '{key}' to remove"
     kept = {id(leaf) for run in runs for leaf in run.leaves()}
     for leaf in recipe.holding(members).leaves():
         unforeseen = leaf.is_override or is_shipped(sweep.folder)
         if unforeseen and id(leaf) not in kept and not is_shipped(leaf.folder):
-            yield Idle(leaf.where, f"{leaf.where}: every run of the sweep replaces this value")
+            yield f"{leaf.where}: every run of the sweep replaces this value"
 
 
-def _same_runs(plan: Plan) -> Iterator[Idle]:
+def _same_runs(plan: Plan) -> Iterator[str]:
     alike = defaultdict(list)
     for labels, run in plan.variants:
         system = json.dumps(_acting(run).to_plain() | {"description": ""}, sort_keys=True)
         alike[system].append(f"[{', '.join(labels.values())}]")
     for names in (" and ".join(runs) for runs in alike.values() if len(runs) > 1):
-        yield Idle(names, f"{plan.where}: the sweep's runs {names} are the same system")
+        yield f"{plan.where}: the sweep's runs {names} are the same system"
 
 
 def _acting(plan: Plan) -> Plan:

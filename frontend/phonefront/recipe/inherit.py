@@ -1,21 +1,19 @@
-"""Resolves `extends`, `labels_from` and `fallback`: the keys that name other recipes."""
+"""Resolves `extends` and `labels_from`, the keys that name other recipes."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError, named_in_errors, suggest
-from phonefront.files import read_text
+from phonefront.host.files import read_text
 from phonefront.recipe.change import changed
 from phonefront.recipe.names import find_recipe, is_shipped
 from phonefront.recipe.places import step_of
 from phonefront.recipe.tree import MAX_CHARACTERS, Item, from_python, from_yaml
-from phonefront.registry import registry
 from phonefront.upgrade import upgrade_recipe
 
 KEYS = (
     "description",
-    "fallback",
     "extends",
     "plugins",
     "corpus",
@@ -53,17 +51,10 @@ def _upgraded(recipe: Item) -> Item:
 
 
 class Resolver:
-    """Expands one recipe, counting the files that it reads.
+    """Expands one recipe, counting the files that it reads."""
 
-    Attributes:
-        fallbacks: The `fallback` of each recipe that the user named, by that recipe's name. It is
-            taken in place of those that are in `falls_back_from`.
-    """
-
-    def __init__(self, follows_labels: bool = True, falls_back_from: Collection[str] = ()) -> None:
+    def __init__(self, follows_labels: bool = True) -> None:
         self._files, self._follows_labels = 0, follows_labels
-        self._falls_back_from = falls_back_from
-        self.fallbacks: dict[str, str] = {}
 
     def resolve(self, recipe: Item, within: tuple[Path, ...] = ()) -> Item:
         """The recipe with no `extends` or `change`, and with `labels_from` as a whole recipe."""
@@ -77,8 +68,6 @@ class Resolver:
         teacher = members.get("labels_from", recipe.holding(None))
         if teacher.value is not None and self._follows_labels:
             members["labels_from"] = self.resolve(teacher, within)
-        if fallback := members.pop("fallback", None):
-            raise fallback.error("only a recipe in a file of its own can have a fallback")
         edits = members.pop("change", recipe.holding(None))
         if (parent := members.pop("extends", None)) is None:
             return changed(recipe.holding(members), edits)
@@ -94,14 +83,7 @@ class Resolver:
         return changed(recipe.holding(inherited), edits)
 
     def resolve_file(self, path: Path, within: tuple[Path, ...] = ()) -> Item:
-        recipe = read_recipe(path)
-        members = recipe.mapping("a recipe")
-        fallback = members.pop("fallback", recipe.holding(None))
-        if fallback.value is not None and not (within and is_shipped(within[-1].parent)):
-            self.fallbacks[path.stem] = str(fallback.plain())
-            if path.stem in self._falls_back_from:
-                return self._follow(fallback, (*within, path.resolve()))
-        return self.resolve(recipe.holding(members), (*within, path.resolve()))
+        return self.resolve(read_recipe(path), (*within, path.resolve()))
 
     def _follow(self, reference: Item, within: tuple[Path, ...]) -> Item:
         if not isinstance(reference.value, str):

@@ -1,7 +1,7 @@
 """From what a user gives, a recipe with a corpus and overrides, to a plan that has been checked."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,10 +9,11 @@ from typing import Any
 
 from phonefront.corpus.locate import locate
 from phonefront.corpus.sets import SET_NAMES
+from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError, collect_warnings, warn
-from phonefront.files import PathLike, note_input
+from phonefront.host.files import PathLike, note_input
 from phonefront.recipe.copies import Copy, read_copies
-from phonefront.recipe.idle import Idle, idle_settings
+from phonefront.recipe.idle import idle_settings
 from phonefront.recipe.inherit import Resolver
 from phonefront.recipe.names import find_recipe
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
@@ -21,7 +22,6 @@ from phonefront.recipe.recordings import with_recordings
 from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.wiring import check_effects, check_plan
-from phonefront.registry import registry
 from phonefront.storage.step_keys import pin_code
 
 _Changes = Sequence[tuple[str, Item]]
@@ -34,15 +34,15 @@ def load_plan(recipe: RecipeSource, overrides: Overrides = ()) -> Plan:
 
 
 def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides) -> Plan:
-    """The checked plan, with a corpus folder's sets in place of its own, and then the overrides.
-
-    If the user's settings fit only the `fallback` of a recipe that they name, they get that.
-    """
+    """The checked plan, with a corpus folder's sets in place of its own, and then the overrides."""
     root = None if corpus is None else Path(corpus)
     located = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(root)} if root else {}
     overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
     request = _Request(recipe, located, parse_overrides(register_steps_in(overrides)))
-    plan = _placed(_best_fitting(request), root, request.places)
+    try:
+        plan = _placed(request.checked(), root, request.places)
+    except PhonefrontError as error:
+        raise _blamed(error, request) from None
     for message in plan.warnings:
         warn(message)
     files = (path for step in plan.steps() for path in step.files_read())
@@ -73,48 +73,14 @@ class _Request:
     def places(self) -> list[str]:
         return [value.where for _, value in self.changes]
 
-    def checked(self, resolver: Resolver) -> tuple[Plan, list[Idle]]:
+    def checked(self) -> Plan:
         with collect_warnings() as warnings:
-            tree, name = _resolved(resolver, self.recipe, self.located, self.changes)
+            tree, name = _resolved(Resolver(), self.recipe, self.located, self.changes)
             plan = plan_of(tree, name)
             pin_code(plan.steps())
             check_plan(_placed(plan, None, self.places), timed=True, needs_classifier=False)
-        idle = idle_settings(tree, plan)
-        warnings += [one.message for one in idle if one.message]
-        return replace(plan, warnings=tuple(dict.fromkeys(warnings))), idle
-
-
-def _best_fitting(request: _Request) -> Plan:
-    resolver = Resolver()
-    try:
-        plan, idle = request.checked(resolver)
-    except PhonefrontError as error:
-        if other := _with_fallbacks(request, resolver.fallbacks, str(error), None):
-            return other
-        raise _blamed(error, request) from None
-    if not idle:
-        return plan
-    cause = next((one.message for one in idle if one.message), f"{idle[0].what} has no effect")
-    return _with_fallbacks(request, resolver.fallbacks, cause, {one.what for one in idle}) or plan
-
-
-def _with_fallbacks(
-    request: _Request, offered: Mapping[str, str], cause: str, idle: set[str] | None
-) -> Plan | None:
-    """The plan with one fallback, or all, if that mends an error or leaves less that is `idle`."""
-    choices: list[Collection[str]] = [{name} for name in offered]
-    for names in choices + [offered] * (len(offered) > 1):
-        with suppress(PhonefrontError):
-            plan, still_idle = request.checked(Resolver(falls_back_from=names))
-            if idle is None or {one.what for one in still_idle} < idle:
-                notes = [
-                    f"using the recipe '{offered[name]}' in place of '{name}', which these "
-                    f"settings do not fit ({cause}); name '{offered[name]}' to be rid of this "
-                    "warning"
-                    for name in names
-                ]
-                return replace(plan, warnings=(*notes, *plan.warnings))
-    return None
+        warnings += idle_settings(tree, plan)
+        return replace(plan, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def _resolved(
@@ -148,7 +114,7 @@ def _blamed(error: PhonefrontError, request: _Request) -> PhonefrontError:
     if not any(place in str(error) for place in places):
         for count in reversed(range(len(places))):
             with suppress(PhonefrontError):
-                replace(request, changes=request.changes[:count]).checked(Resolver())
+                replace(request, changes=request.changes[:count]).checked()
                 cause = re.sub(r"^(.*?\.ya?ml:\d+|recipe): ", "", str(error))
                 return PhonefrontError(f"{places[count]}: {cause}")
     return error

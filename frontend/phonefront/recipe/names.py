@@ -2,19 +2,10 @@
 
 from pathlib import Path
 
+from phonefront.discovery.registry import BUILT_IN, Entry, registry
 from phonefront.errors import PhonefrontError, suggest, warn
-from phonefront.files import case_hint
+from phonefront.host.files import case_hint
 from phonefront.recipe.tree import Item
-from phonefront.registry import BUILT_IN, Entry, registry
-
-# These were built in before any user's file could have their name, so such a file gives way.
-_ALWAYS_BUILT_IN = frozenset(
-    """
-    best frontends hmmlearn lda-mllt malcom malcom-map malcom-phones maxent maxent-paper
-    maxent-selection mi-projections mi-transform mmi-criteria mmi-factors modcrossgram
-    modcrossgram-overlap modcrossgram-pairs mono online peak-bits peak-table sat spectral-peaks tri
-    """.split()
-)
 
 
 def is_shipped(folder: Path) -> bool:
@@ -50,9 +41,6 @@ def find_recipe(name: str, folder: Path, within: tuple[Path, ...] = ()) -> Path:
     if built_in and installed == built_in and files:
         own, shipped = files[-1], built_in[0].value
         if own.resolve() in (*within, shipped.resolve()):
-            return shipped
-        if name in _ALWAYS_BUILT_IN:
-            warn(f"'{name}' is the built-in recipe; for your own file, write {own.name}")
             return shipped
         warn(f"'{name}' is your file {own}; for the built-in recipe, write {BUILT_IN}{name}")
         return own

@@ -13,7 +13,7 @@ from phonefront.recipe.tree import Item, from_python, from_yaml
 
 Overrides = Mapping[str, Any] | Iterable[str]
 
-_SETTABLE = set(KEYS) - {"extends", "fallback"}
+_SETTABLE = set(KEYS) - {"extends"}
 
 
 def parse_overrides(changes: Overrides) -> list[tuple[str, Item]]:

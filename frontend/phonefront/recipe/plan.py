@@ -10,17 +10,19 @@ from typing import Any
 from phonefront.contracts.effects import Effect
 from phonefront.contracts.nesting import changed_throughout, with_inner
 from phonefront.contracts.steps import Extractor, Step
+from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError
-from phonefront.files import PathLike
+from phonefront.host.files import PathLike
 from phonefront.recipe.copies import Copy, read_copies, validated_effect
 from phonefront.recipe.names import find_step
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
 from phonefront.recipe.places import as_chain, step_of
-from phonefront.recipe.sections import AudioOptions, CorpusOptions, DecoderOptions
 from phonefront.recipe.sweep import variants
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated, validated_step
-from phonefront.registry import registry
+from phonefront.settings.audio import AudioOptions
+from phonefront.settings.corpus import CorpusOptions
+from phonefront.settings.decoder import DecoderOptions
 from phonefront.upgrade import RECIPE_VERSION
 
 MAX_REPEATS = 100

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from phonefront.audio.containers import is_audio
 from phonefront.errors import warn
-from phonefront.files import case_hint, files_under
+from phonefront.host.files import case_hint, files_under
 from phonefront.recipe.places import as_chain
 from phonefront.recipe.tree import Item
 

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Step
+from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError
-from phonefront.recipe.inner import InnerClassifier
-from phonefront.registry import registry
+from phonefront.settings.inner_classifier import InnerClassifier
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from phonefront.contracts.steps import Step
+from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError
-from phonefront.registry import registry
 
 MAX_CHARACTERS = 1_000_000
 MAX_VALUES = 20_000

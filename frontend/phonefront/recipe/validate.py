@@ -1,6 +1,7 @@
 """Options from a tree, with errors that point at the line."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,7 +41,7 @@ def validated(kind: type[_Options], item: Item, what: str) -> _Options:
         if key not in known:
             raise member.error(f"{what} has no option '{key}'; {suggest(key, known)}")
     try:
-        options = kind.model_validate(item.plain() or {}, context=item)
+        options = kind.model_validate(item.plain() or {}, context=partial(_inner, item))
     except ValidationError as error:
         problems = error.errors()
         key = str(next(iter(problems[0]["loc"]), ""))
@@ -53,6 +54,11 @@ def validated(kind: type[_Options], item: Item, what: str) -> _Options:
         raise members[key].error(f"{what}.{key}: {causes}, not {given!r}{hint}") from None
     paths = {known[k]: _anchored(_value(options, known[k], one), one) for k, one in members.items()}
     return options.model_copy(update=paths)
+
+
+def _inner(holder: Item, given: Any) -> Step:
+    """Read a classifier that is the value of an option."""
+    return validated_step(from_python(given, holder.where, holder.folder), ("classifier",))
 
 
 def _value(options: Options, name: str, item: Item) -> Any:

@@ -10,7 +10,7 @@ from phonefront.contracts.frames import Layout, audio_layout
 from phonefront.contracts.labels import SILENCE, HmmSet
 from phonefront.contracts.steps import Selector, Step, Supervision
 from phonefront.errors import PhonefrontError, named_in_errors, some_of, suggest
-from phonefront.machine import require_memory
+from phonefront.host.machine import require_memory
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.recipe.plan import (
     ChainPlan,

@@ -7,9 +7,9 @@ from pathlib import Path
 import jinja2
 
 from phonefront.contracts.steps import KINDS
+from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError, suggest
-from phonefront.files import PathLike, require_unused, write_file
-from phonefront.registry import registry
+from phonefront.host.files import PathLike, require_unused, write_file
 
 
 def new_plugin(name: str, kind: str = "transform", output: PathLike | None = None) -> Path:

@@ -12,7 +12,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.files import PathLike
+from phonefront.host.files import PathLike
 from phonefront.lexicon.lookalikes import warn_of_lookalikes
 from phonefront.lexicon.phones import look_like_words
 from phonefront.scoring.pauses import PhoneStrings, one_sided_pauses, without

@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from phonefront.contracts.corpus import speaker_in
 from phonefront.errors import PhonefrontError, some_of
-from phonefront.files import PathLike, read_table
+from phonefront.host.files import PathLike, read_table
 
 Utt2Spk = Mapping[str, str] | PathLike | None
 
@@ -27,6 +26,11 @@ def speakers_of(ids: Sequence[str], utt2spk: Utt2Spk) -> tuple[dict[str, str], b
         raise PhonefrontError(f"{name}: gives no speaker for {some_of(unknown)}")
     speakers = {key: " ".join(table[key].split()) for key in ids}
     return speakers, any(key != speaker for key, speaker in speakers.items())
+
+
+def speaker_in(utterance: str) -> str:
+    """Guess the speaker from an utterance's id: up to its first `-`, or else its first `_`."""
+    return utterance.split("-" if "-" in utterance else "_")[0]
 
 
 def _name_speakers(ids: Sequence[str]) -> bool:

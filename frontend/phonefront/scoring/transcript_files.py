@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from phonefront.errors import PhonefrontError, warn
-from phonefront.files import read_lines
+from phonefront.host.files import read_lines
 
 _TIME = r"\d+\.\d*(?:e[-+]?\d+)?|\.\d+"
 # A form is told by all its lines, or by the file's suffix. With a suffix, times need no point.

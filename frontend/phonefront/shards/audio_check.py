@@ -97,7 +97,7 @@ def none_usable(name: str, fault: str, count: int) -> PhonefrontError:
     return PhonefrontError(fault + others * (count > 1))
 
 
-def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool) -> None:
+def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool = False) -> None:
     heard = [one for checked in sets for shard in checked.shards for one in shard.utterances]
     if not (narrow := [one for one in heard if one.rate < rate]):
         return

@@ -11,14 +11,14 @@ import numpy as np
 
 from phonefront.audio.digital_silence import ExcerptAudio
 from phonefront.audio.reading import FULL_SCALE, Audio, AudioFile, Channel
-from phonefront.command_state import reset_between_commands
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.data import Example
 from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Layout
-from phonefront.contracts.labels import Alignment, Transcript
+from phonefront.contracts.labels import Transcript
 from phonefront.contracts.steps import Context
-from phonefront.model.recognizer import Recognizer, Recording
+from phonefront.host.command_state import reset_between_commands
+from phonefront.model.recognizer import Recording
 from phonefront.pipeline.effects import with_effects
 from phonefront.recipe.copies import Copy
 from phonefront.storage.keys import digest
@@ -183,11 +183,6 @@ def _voice(utterance: CheckedUtterance, channel: Channel, rate: int) -> np.ndarr
 
 
 reset_between_commands(_voice.cache_clear)
-
-
-def align_shard(recognizer: Recognizer, shard: Shard) -> list[Alignment | None]:
-    speakers = shard.recordings()
-    return [alignment for speaker in speakers for alignment in recognizer.align(speaker)]
 
 
 def durations(shards: Sequence[Shard]) -> list[float]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from phonefront.origins import package_of
+from phonefront.host.origins import package_of
 from phonefront.simd import instructions
 
 # numba has its own versions of these packages' functions, and saves code under its own version.

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 
 from numba import config, njit
 
-from phonefront.machine import private_folder
-from phonefront.origins import is_users_own
+from phonefront.host.machine import private_folder
+from phonefront.host.origins import is_users_own
 from phonefront.simd import notice  # noqa: F401
 from phonefront.simd.dependencies import digest_of_kernel
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from numba.core import event
 
-from phonefront.origins import is_built_in
+from phonefront.host.origins import is_built_in
 
 
 class _Notice(event.Listener):

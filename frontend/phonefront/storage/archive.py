@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from phonefront.contracts.labels import HmmSet
-from phonefront.files import atomic
+from phonefront.host.files import atomic
 
 MAX_BYTES = 8 << 30
 _MOST_COMPRESSED = 50 << 20  # more is a network's weights, which shrink little and slowly

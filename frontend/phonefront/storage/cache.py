@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError, collect_warnings, warn
-from phonefront.machine import can_write_in, private_folder
+from phonefront.host.machine import can_write_in, private_folder
 from phonefront.storage import archive
 from phonefront.storage.locks import temporary_folder
 

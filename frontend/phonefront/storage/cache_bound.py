@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from phonefront.errors import PhonefrontError
-from phonefront.files import DRAFT_SUFFIX
+from phonefront.host.files import DRAFT_SUFFIX
 from phonefront.storage.cache import Cache
 from phonefront.storage.locks import remove_abandoned
 

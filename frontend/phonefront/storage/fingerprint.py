@@ -22,9 +22,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from phonefront.discovery.plugin_files import FILE_MODULE_PREFIX
 from phonefront.errors import PhonefrontError
-from phonefront.origins import is_built_in, is_installed, is_users_own, package_of
-from phonefront.plugin_files import FILE_MODULE_PREFIX
+from phonefront.host.origins import is_built_in, is_installed, is_users_own, package_of
 
 _MOST_OBJECTS = 1_000_000
 _PLAIN = (type(None), type(...), bool, int, float, complex, bytes, str)

@@ -22,7 +22,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from phonefront.origins import is_built_in
+from phonefront.host.origins import is_built_in
 from phonefront.storage.archive import flatten
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "soxr", "scikit-learn", "hmmlearn")

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from phonefront.errors import PhonefrontError
-from phonefront.files import DRAFT_SUFFIX, draft_stem
+from phonefront.host.files import DRAFT_SUFFIX, draft_stem
 from phonefront.storage.keys import digest
 
 FOLDER_LOCK = ".phonefront.lock"

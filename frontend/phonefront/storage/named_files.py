@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from phonefront.files import files_under
+from phonefront.host.files import files_under
 from phonefront.storage.keys import digest, file_key
 from phonefront.storage.opened_files import state_of
 

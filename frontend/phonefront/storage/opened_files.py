@@ -20,7 +20,7 @@ from types import FrameType
 from typing import Any
 from weakref import WeakSet
 
-from phonefront.origins import is_built_in, is_installed, is_users_own, package_of
+from phonefront.host.origins import is_built_in, is_installed, is_users_own, package_of
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 
@@ -146,7 +146,7 @@ def _is_for_a_step(frame: FrameType | None, packages: set[str]) -> bool:
     by_user = False
     while frame:
         module = frame.f_globals.get("__name__") or ""
-        if is_built_in(module) and module not in (__name__, "phonefront.files"):
+        if is_built_in(module) and module not in (__name__, "phonefront.host.files"):
             return by_user
         if not by_user and module.startswith(("importlib._", "linecache")):
             return False  # code, which has its own place in a key

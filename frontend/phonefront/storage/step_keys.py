@@ -8,7 +8,7 @@ from pathlib import Path
 
 from phonefront.contracts.nesting import inner_steps
 from phonefront.contracts.steps import Step
-from phonefront.origins import is_built_in, package_of
+from phonefront.host.origins import is_built_in, package_of
 from phonefront.pipeline.chain import Chain, Concat, Node
 from phonefront.storage.fingerprint import Fingerprint, PortableFingerprint
 from phonefront.storage.keys import built_in_key, digest, file_key, package_key

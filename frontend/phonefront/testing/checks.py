@@ -19,10 +19,10 @@ from phonefront.audio.reading import FULL_SCALE
 from phonefront.contracts.data import Example
 from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Layout, audio_layout
+from phonefront.contracts.guard import implied_frames
 from phonefront.contracts.steps import Context, Extractor, Learned, Selector, Step
 from phonefront.contracts.streams import Stream
 from phonefront.errors import PhonefrontError, collect_warnings, suggest, warn
-from phonefront.guard import implied_frames
 from phonefront.parallel.pickling import dumps
 from phonefront.pipeline.effects import open_effects
 from phonefront.storage import archive

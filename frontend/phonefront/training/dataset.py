@@ -12,12 +12,12 @@ from phonefront.contracts.data import Dataset, Example, seeded
 from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.errors import PhonefrontError
 from phonefront.parallel.workers import Workers
+from phonefront.shards.alignments import CachedAlignments
+from phonefront.shards.features import Features
 from phonefront.shards.shard import Shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.fingerprint import Fingerprint
 from phonefront.storage.keys import digest
-from phonefront.training.alignments import CachedAlignments
-from phonefront.training.features import Features
 
 T = TypeVar("T")
 

@@ -7,12 +7,12 @@ import numpy as np
 from phonefront.errors import PhonefrontError, named_in_errors
 from phonefront.hmm.arpa import read_arpa
 from phonefront.hmm.network import require_room_for
-from phonefront.machine import require_memory
+from phonefront.host.machine import require_memory
+from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.recipe.plan import Plan
 from phonefront.recipe.wiring import check_memory, unfitted_steps
 from phonefront.shards.copies import copies
 from phonefront.shards.shard import durations
-from phonefront.training.preparation import PreparedCorpus
 from phonefront.training.vocabulary import word_model
 
 _ALWAYS_FITS = 1_000_000  # arcs

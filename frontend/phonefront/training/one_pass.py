@@ -9,11 +9,11 @@ import numpy as np
 from phonefront.contracts.steps import Extractor
 from phonefront.parallel.workers import Workers
 from phonefront.pipeline.chain import Chain
+from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.recipe.plan import Plan, steps_in
 from phonefront.shards.copies import copies
+from phonefront.shards.features import Features
 from phonefront.shards.shard import Shard, durations
-from phonefront.training.features import Features
-from phonefront.training.preparation import PreparedCorpus
 
 _Work = tuple[Shard, Features, list[Extractor]]  # a shard, its audio, and what is wanted of it
 

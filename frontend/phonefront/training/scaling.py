@@ -6,8 +6,8 @@ import numpy as np
 
 from phonefront.contracts.data import Dataset, Example
 from phonefront.contracts.steps import Step
+from phonefront.discovery.registry import BUILT_IN, registry
 from phonefront.errors import warn
-from phonefront.registry import BUILT_IN, registry
 
 # Outside these root mean squares, squares of features overflow or sink under variance floors.
 _SMALLEST, _LARGEST = 1e-3, 1e5

@@ -12,33 +12,33 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import GARBAGE, Alignment, HmmSet
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Learned, Step
+from phonefront.decoding.calibration import calibration
+from phonefront.decoding.dev_tuning import DevTrials
+from phonefront.decoding.held_out import held_out_features, store_alignments
 from phonefront.errors import PhonefrontError, named_in_errors, out_of_memory_in, warn
 from phonefront.hmm.alignment import align
 from phonefront.hmm.arpa import read_arpa
 from phonefront.hmm.lm import Gram, NGram, count_grams, kneser_ney, with_word_ends
 from phonefront.hmm.search import Weights
+from phonefront.host.origins import is_built_in
 from phonefront.model.recognizer import Frontend, Recognizer
-from phonefront.origins import is_built_in
 from phonefront.parallel.workers import working
 from phonefront.pipeline.chain import Chain, Concat, Node
+from phonefront.preparation.lost_speech import warn_of_unaligned
+from phonefront.preparation.prepared import PreparedCorpus, prepare
 from phonefront.recipe.plan import ChainPlan, ConcatPlan, Plan
 from phonefront.recipe.wiring import check_memory, checked_layout, unfitted_chain
+from phonefront.shards.alignments import CachedAlignments
 from phonefront.shards.copies import copies
+from phonefront.shards.features import Features
 from phonefront.shards.shard import Shard
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.learned import storable
 from phonefront.storage.step_keys import code_key, code_of, node_key
-from phonefront.training.alignments import CachedAlignments
-from phonefront.training.calibration import calibration
 from phonefront.training.dataset import ShardedDataset, View, store_labels
 from phonefront.training.feasibility import check_against_corpus
-from phonefront.training.features import Features
-from phonefront.training.heldout import held_out_features, store_alignments
-from phonefront.training.losses import warn_of_unaligned
-from phonefront.training.preparation import PreparedCorpus, prepare
 from phonefront.training.scaling import moderating_step, sizes_of
-from phonefront.training.trials import DevTrials
 from phonefront.training.vocabulary import word_model
 
 _Step = TypeVar("_Step", bound=Step)

@@ -7,29 +7,20 @@ from pathlib import Path
 
 from phonefront.corpus.sets import Corpus
 from phonefront.errors import PhonefrontError, some_of, warn
-from phonefront.files import read_lines
 from phonefront.hmm.arpa import arpa_entries, declared_counts, restricted
 from phonefront.hmm.lm import NGram, count_grams, kneser_ney
 from phonefront.hmm.search import Weights
-from phonefront.lexicon.dictionary import Lexicon, Spelling, folded, is_tag
-from phonefront.lexicon.spelling import Spelled, is_speech, pronunciations_of
+from phonefront.host.files import read_lines
+from phonefront.lexicon.dictionary import Lexicon, Spelling, is_tag
+from phonefront.lexicon.spelling import pronunciations_of, words_of
 from phonefront.model.words import WordModel
-from phonefront.recipe.sections import DecoderOptions
+from phonefront.settings.decoder import DecoderOptions
 
 MAX_WORDS = 10_000
 MAX_HISTORIES = 50_000
 MAX_GRAMS = 500_000
 
 _Spellings = dict[str, Sequence[Spelling]]
-
-
-def words_of(said: Spelled, lexicon: Lexicon) -> list[tuple[str, Sequence[Spelling]]]:
-    """Return an utterance's words as the lexicon writes them, without its noises."""
-    return [
-        (lexicon.headword(word) or folded(word), spellings)
-        for word, all_of_them in zip(said.words, said.pronunciations, strict=True)
-        if (spellings := list(filter(is_speech, all_of_them)))
-    ]
 
 
 def word_model(options: DecoderOptions, corpus: Corpus, where: str) -> WordModel:

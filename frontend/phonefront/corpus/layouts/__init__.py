@@ -16,10 +16,10 @@ from phonefront.corpus.layouts.ljspeech import LjSpeech
 from phonefront.corpus.layouts.manifest import Manifest
 from phonefront.corpus.layouts.speakers import with_speakers
 from phonefront.corpus.layouts.sphinx import Sphinx
+from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError, gather_problems, problem
-from phonefront.files import case_hint, note_input, read_table
-from phonefront.registry import registry
-from phonefront.unused import counting_unused
+from phonefront.host.files import case_hint, note_input, read_table
+from phonefront.host.unused import counting_unused
 
 # In the environment, so that no recipe or model from elsewhere can opt in for the user.
 RUN_COMMANDS = "PHONEFRONT_RUN_COMMANDS"

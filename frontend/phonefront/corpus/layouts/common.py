@@ -42,7 +42,7 @@ class ReadSet:
     utterances: list[Utterance]
     layout: str
     speakers_from: str
-    is_built_in: bool = True  # and so reads only through `phonefront.files`, which keeps count
+    is_built_in: bool = True  # and so reads only through `phonefront.host.files`, which keeps count
     stand_ins: frozenset[str] = frozenset()  # names that were made up for unknown speakers
     ambiguity: str = ""  # if the speakers could be read in several ways, how to choose one
     is_from_train: bool = False  # whether it is a dev set that was taken from the training set

@@ -12,7 +12,7 @@ from phonefront.corpus.speaker_channels import channels_of_speakers
 from phonefront.corpus.transcripts.speaker_labels import ROLES
 from phonefront.corpus.turns import Turn, joined
 from phonefront.errors import problem
-from phonefront.unused import unused
+from phonefront.host.unused import unused
 
 _MARGIN = 0.25  # seconds that are added on each side of approximate times
 _NOBODY = re.compile(rf"(unknown )?({ROLES})|speaker[ _]*0*[01]", re.IGNORECASE)

@@ -12,7 +12,7 @@ from phonefront.corpus.labels import Said, read_ctm
 from phonefront.corpus.layouts.common import BuiltInReader, as_id, telling_parts
 from phonefront.corpus.layouts.sidecars import SIDECARS, sidecars_of, utterances_in
 from phonefront.errors import problem, some_of, warn
-from phonefront.files import files_under, read_lines
+from phonefront.host.files import files_under, read_lines
 
 _LISTINGS = (".mlf", ".ctm")
 _FESTIVAL_PROMPTS = "txt.done.data"

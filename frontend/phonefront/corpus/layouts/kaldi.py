@@ -9,8 +9,8 @@ from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.labels import read_ctm, seconds
 from phonefront.corpus.layouts.common import BuiltInReader, find_audio, within
 from phonefront.errors import problem
-from phonefront.files import read_table
-from phonefront.unused import unused
+from phonefront.host.files import read_table
+from phonefront.host.unused import unused
 
 
 class KaldiDirectory(BuiltInReader):

@@ -11,8 +11,8 @@ from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.labels import seconds
 from phonefront.corpus.layouts.common import BuiltInReader, as_id, find_audio
 from phonefront.errors import PhonefrontError, problem
-from phonefront.files import read_lines, read_text
-from phonefront.unused import unused
+from phonefront.host.files import read_lines, read_text
+from phonefront.host.unused import unused
 
 Json = dict[str, Any]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from phonefront.audio.containers import is_audio
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.layouts.common import BuiltInReader, as_id
-from phonefront.files import files_under, read_table
+from phonefront.host.files import files_under, read_table
 
 
 class LibriSpeech(BuiltInReader):

@@ -15,8 +15,8 @@ from phonefront.corpus.layouts.common import (
 )
 from phonefront.corpus.manifest_rows import find_header
 from phonefront.errors import PhonefrontError, problem
-from phonefront.files import read_text
-from phonefront.unused import unused
+from phonefront.host.files import read_text
+from phonefront.host.unused import unused
 
 
 class LjSpeech(BuiltInReader):

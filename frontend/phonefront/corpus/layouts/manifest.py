@@ -25,8 +25,8 @@ from phonefront.corpus.manifest_rows import (
 )
 from phonefront.corpus.manifest_spans import end_within, on_stated_channels, span_of, whole_if_cut
 from phonefront.errors import PhonefrontError, problem, some_of, warn
-from phonefront.files import files_under
-from phonefront.unused import unused
+from phonefront.host.files import files_under
+from phonefront.host.unused import unused
 
 _DATA_ROOT = re.compile(r"^(\{\w+\}|\$\w+)[/\\]")  # SpeechBrain's stand-in for the corpus's folder
 _NO_SPEAKER = ("unknown", "Unknown", "UNKNOWN", "N/A", "n/a", "NA", "None", "null", "nan", "NaN")

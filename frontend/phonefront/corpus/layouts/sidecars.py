@@ -24,8 +24,8 @@ from phonefront.corpus.transcripts.tables import TABLE_SUFFIXES, read_table_of_t
 from phonefront.corpus.transcripts.text import read_transcript
 from phonefront.corpus.turns import Turn
 from phonefront.errors import PhonefrontError, problem, some_of
-from phonefront.files import read_text
-from phonefront.unused import unused
+from phonefront.host.files import read_text
+from phonefront.host.unused import unused
 
 DOCUMENTS = (".pdf", ".rtf", ".odt", ".doc", ".docx", ".ods", ".xls", ".xlsx")  # never read
 SAVE_AS_TEXT = "save it as plain text, or a table as CSV"

@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.layouts.common import BuiltInReader, as_id
 from phonefront.errors import PhonefrontError, problem
-from phonefront.files import read_lines
+from phonefront.host.files import read_lines
 
 _AUDIO = (".wav", ".sph", ".flac", ".WAV", ".mp3")
 

@@ -10,7 +10,7 @@ from phonefront.corpus.transcripts.speaker_labels import HEADING_LINES, is_role,
 from phonefront.corpus.transcripts.time_stamps import split_stamps
 from phonefront.corpus.turns import Turn
 from phonefront.errors import named_in_errors, some_of
-from phonefront.unused import unused
+from phonefront.host.unused import unused
 
 _LABEL_IN_CAPITALS = r"[A-Z][A-Z\d_]+: "
 

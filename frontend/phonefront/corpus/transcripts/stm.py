@@ -7,7 +7,7 @@ from phonefront.corpus.labels import seconds
 from phonefront.corpus.transcripts.tables import channel_numbers
 from phonefront.corpus.turns import Turn
 from phonefront.errors import problem
-from phonefront.files import read_lines
+from phonefront.host.files import read_lines
 
 _NOT_SPOKEN = re.compile(r"^<[^>]*,[^>]*>|^<\w>|ignore_time_segment_in_scoring", re.IGNORECASE)
 

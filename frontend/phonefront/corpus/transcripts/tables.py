@@ -20,7 +20,7 @@ from phonefront.corpus.transcripts.columns import (
 )
 from phonefront.corpus.turns import Turn, joined
 from phonefront.errors import PhonefrontError, problem, some_of
-from phonefront.unused import unused
+from phonefront.host.unused import unused
 
 TABLE_SUFFIXES = (".tsv", ".csv")
 

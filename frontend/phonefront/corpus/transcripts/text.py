@@ -11,7 +11,7 @@ from phonefront.corpus.transcripts.subtitles import subtitle_format, turns_in_su
 from phonefront.corpus.transcripts.tables import read_table_of_turns
 from phonefront.corpus.turns import Turn
 from phonefront.errors import PhonefrontError
-from phonefront.files import read_text
+from phonefront.host.files import read_text
 
 # A name and two times, lined up with spaces in place of tabs.
 _SPACED_COLUMNS = r"\s*(\S.*  +[\d:]+\.\d+  +[\d:]+\.\d+  |([\d:]+\.\d+  +){2}\S+( \S+)?  +\S)"

@@ -21,8 +21,18 @@ class MixtureClassifier(Classifier):
     def score(self, values: np.ndarray) -> np.ndarray:
         return self.mixtures.score(values)
 
+    @property
+    def _scores_plainly(self) -> bool:
+        """Whether the scores are the mixtures' own, which a subclass's `score` may change."""
+        return type(self).score is MixtureClassifier.score
+
+    def open(self, context: Context) -> Stream:
+        return MixtureStream(self.mixtures) if self._scores_plainly else super().open(context)
+
     def open_states(self, context: Context, states: np.ndarray) -> Stream:
-        return MixtureStream(self.mixtures, states)
+        if self._scores_plainly:
+            return MixtureStream(self.mixtures, states)
+        return super().open_states(context, states)
 
     def summary(self) -> Mapping[str, Any]:
         trace = {key: self.learned[key] for key in self.learned.keys() & {"log_likelihood"}}

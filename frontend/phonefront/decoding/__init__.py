@@ -1,0 +1,1 @@
+"""Decoding held-out sets, and tuning the decoder on dev. Nothing here trains a model."""

@@ -1,0 +1,88 @@
+"""Decoding held-out speakers, without their transcripts."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from phonefront.contracts.data import Example
+from phonefront.contracts.labels import Alignment
+from phonefront.model.recognizer import Frontend, Recognizer, Timed
+from phonefront.parallel.workers import Workers
+from phonefront.shards.alignments import CachedAlignments
+from phonefront.shards.features import Features
+from phonefront.shards.shard import Shard, durations
+from phonefront.storage.cache import Cache
+from phonefront.storage.keys import digest
+
+
+def held_out_features(frontend: Frontend, cache: Cache, transcripts: str | None = None) -> Features:
+    """Return a frontend's features, by way of the cache.
+
+    Args:
+        frontend: If one of its steps adapts to labels, it gets those of the first pass.
+        cache: Keeps each step's output, and the result of the first pass.
+        transcripts: The key of the shards' transcripts, if they are to guide the first pass.
+    """
+    labels = _FirstPassLabels(frontend, cache, transcripts) if frontend.first_pass else None
+    audio = Features.of_audio(cache, frontend.chain.source, frontend.effects)
+    return audio.through(frontend.chain, labels)
+
+
+@dataclass(frozen=True)
+class _FirstPassLabels:
+    """Remembers what `Frontend.first_labels` gives for each shard."""
+
+    frontend: Frontend
+    cache: Cache
+    transcripts: str | None
+
+    @property
+    def key(self) -> str:
+        assert self.frontend.first_pass
+        return digest("first pass", self.frontend.first_pass.key, self.transcripts)
+
+    def read(self, shard: Shard) -> list[Alignment | None]:
+        assert self.frontend.first_pass
+        hmms = self.frontend.first_pass.classifier.hmms
+        stored = CachedAlignments(self.cache, self.key, hmms, of_originals=False)
+        run = partial(self.frontend.first_labels, guided=bool(self.transcripts))
+        stored.ensure(shard, lambda: [one for own in map(run, shard.recordings()) for one in own])
+        return stored.read(shard)
+
+
+def _decoded(recognizer: Recognizer, cache: Cache, shard: Shard) -> list[Alignment]:
+    frontend = recognizer.frontend
+    unadapted: Iterator[list[Example]] = itertools.repeat([])
+    if recognizer.adaptation_passes > 1:
+        audio = Features.of_audio(cache, frontend.chain.source, frontend.effects)
+        unadapted = audio.through(frontend.chain.split_at_labels()[0]).speakers(shard)
+    features = held_out_features(frontend, cache).speakers(shard)
+    return list(itertools.chain.from_iterable(map(recognizer.recognize_from, features, unadapted)))
+
+
+def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Shard) -> list[str]:
+    """Align a shard, and return the ids of the utterances that have a transcript and no path."""
+
+    def aligned() -> list[Alignment | None]:
+        features = held_out_features(recognizer.frontend, labels.cache, transcripts=labels.key)
+        return list(map(recognizer.aligned, features.examples(shard)))
+
+    failed = labels.ensure(shard, aligned)
+    return [one.id for one in shard.utterances if one.transcript and one.id in failed]
+
+
+def recognize_shards(
+    recognizer: Recognizer, shards: Sequence[Shard], workers: Workers
+) -> dict[str, Timed]:
+    recognize = partial(_recognize, recognizer, recognizer.key, workers.cache)
+    found = workers.map(recognize, shards, durations(shards))
+    ids = [utterance.id for shard in shards for utterance in shard.utterances]
+    return dict(zip(ids, list(itertools.chain.from_iterable(found)), strict=True))
+
+
+def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> list[Timed]:
+    def compute() -> list[Timed]:
+        return list(map(recognizer.timed, _decoded(recognizer, cache, shard)))
+
+    return cache.get(digest("hypotheses", key, shard.key), compute)

@@ -1,0 +1,51 @@
+"""Whatever is in a corpus and goes unused is counted, and said once."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from phonefront.errors import warn
+from phonefront.host.files import files_under, was_read
+
+_PAPERWORK = re.compile(r"readme|licen[cs]e|copying|notice|changelog|citation", re.IGNORECASE)
+_MOST_KINDS = 30
+
+_tally: ContextVar[dict[str, list[str]] | None] = ContextVar("tally", default=None)
+
+
+def unused(what: str, where: object) -> None:
+    """Note a part of the corpus that goes unused, such as "column 'age'", and where it is."""
+    with counting_unused():
+        tally = _tally.get()
+        assert tally is not None
+        tally.setdefault(what, []).append(str(where))
+
+
+def unused_files(folders: Iterable[Path]) -> None:
+    """Note the files in these folders that the command has neither read nor listed as audio."""
+    for file in sorted({file for folder in folders for file in files_under(folder.absolute())}):
+        if not (was_read(file) or _PAPERWORK.match(file.name)):
+            unused(f"{file.suffix.lower() or file.name} file", file)
+
+
+@contextmanager
+def counting_unused() -> Iterator[None]:
+    """The outermost such block ends with one warning that lists it all."""
+    if _tally.get() is not None:
+        yield
+        return
+    token = _tally.set(tally := dict[str, list[str]]())
+    try:
+        yield
+    finally:
+        _tally.reset(token)
+        lines = [
+            f"{what}: {places[0]}" + f" and {len(places) - 1} more" * (len(places) > 1)
+            for what, places in tally.items()
+        ]
+        if rest := lines[_MOST_KINDS:]:
+            lines[_MOST_KINDS:] = [f"and {len(rest)} more kinds"]
+        if lines:
+            warn("\n  ".join(["these parts of the corpus are not used:", *lines]))

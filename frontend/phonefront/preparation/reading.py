@@ -1,0 +1,154 @@
+"""Reads a corpus, either to train on it or to score a trained model on it."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from phonefront.audio.reading import Channel
+from phonefront.corpus import timit
+from phonefront.corpus.assignment import HoldOut, assign, warn_of_shared_speakers
+from phonefront.corpus.groups import groups_of
+from phonefront.corpus.layouts import read_listed
+from phonefront.corpus.layouts.common import ReadSet, Sets, Settings
+from phonefront.corpus.locate import locate, locate_lexicon
+from phonefront.corpus.sets import SET_NAMES, Corpus, assemble
+from phonefront.corpus.splits import share_of
+from phonefront.errors import PhonefrontError, problem, some_of, warn
+from phonefront.host.files import case_hint, legacy_encoding, protect_inputs
+from phonefront.host.unused import counting_unused, unused_files
+from phonefront.lexicon.dictionary import Lexicon
+from phonefront.lexicon.inventory import question
+from phonefront.lexicon.lookalikes import warn_of_lookalikes
+from phonefront.lexicon.phones import PhoneRules, read_phone_map
+from phonefront.model.guessing import guess_for
+from phonefront.model.model_file import StoredModel
+from phonefront.settings.corpus import CorpusOptions
+
+
+def read_corpus(
+    options: CorpusOptions,
+    where: str,
+    channel: Channel = 0,
+    root: Path | None = None,
+    tested: int = 0,
+) -> Corpus:
+    """Read, split and spell a corpus. `root` is its folder, and `tested` the fold that is test."""
+    if sum(map(bool, (options.train, options.all, options.timit))) != 1:
+        raise PhonefrontError(
+            f"{where}: give --corpus DIR, or just one of `train`, `all` and `timit` under `corpus:`"
+        )
+    if options.tests and options.folds:
+        raise PhonefrontError(f"{where}: corpus.tests and corpus.folds do not go together")
+    settings = options.settings(channel)
+    wanted = HoldOut(
+        options.dev_share, options.test_share, options.split_seed, options.folds, tested
+    )
+    with protect_inputs(), legacy_encoding(options.encoding), counting_unused():
+        sources = assign(_listed(options, settings), options.speaker_pattern, wanted)
+        for name, path in options.tests.items():
+            sources[f"test-{name}"] = [*_held_out_sets(path, settings).values()][-1]
+        warn_of_shared_speakers(sources)
+        sets = {name: source.utterances for name, source in sources.items()}
+        sets["train"] = share_of(sets["train"], options.train_share, options.split_seed)
+        groups = _groups(sources, options)
+        lexicon = _lexicon(options, sets)
+        guess, rules = guess_for(lexicon, options.unknown_words), _rules(options)
+        corpus = assemble(sets, lexicon, options.transcripts, rules, options.keep_stress, guess)
+        if not options.whole_words:
+            question(corpus.phones)
+        places = [source.path for source in sources.values() if source.is_built_in]
+        places += [root] if root and len(places) == len(sources) else []
+        unused_files(path for path in places if path.is_dir())
+    dev_from_train = sources["dev"].is_from_train
+    return replace(corpus, dev_from_train=dev_from_train, sources=sources, groups=groups)
+
+
+def read_held_out(model: StoredModel, path: Path, options: CorpusOptions) -> Corpus:
+    """Read the sets that a model is scored on. A lexicon in the corpus replaces the model's."""
+    phones = model.recognizer.classifier.hmms.phones
+    stressed = any(phone[-1].isdigit() or "ˈ" in phone for phone in phones)
+    with legacy_encoding(options.encoding), counting_unused():
+        sources = _held_out_sets(path, options.settings(model.audio.channel))
+        own = options.lexicon or locate_lexicon(path)
+        lexicon = Lexicon.read(own, stressed) if own else model.lexicon
+        sets = {name: source.utterances for name, source in sources.items()}
+        corpus = assemble(sets, lexicon, "auto", model.rules, stressed, model_phones=phones)
+        for name, source in sources.items():
+            said = Counter(phone for one in corpus.sets[name] for phone in one.reference)
+            _require_known_phones(source.path, said, set(filter(None, model.recognizer.spelling)))
+        return replace(corpus, sources=sources, groups=_groups(sources, options))
+
+
+def _require_known_phones(path: Path, said: Counter[str], known: set[str]) -> None:
+    strange = sorted(said.keys() - known, key=lambda phone: (-said[phone], phone))
+    warn_of_lookalikes(f"{path} and the model", {*said, *known}, set(strange))
+    if 2 * sum(said[phone] for phone in strange) >= said.total():
+        found = f"are mostly not the model's: {some_of(strange)}" if said else "are none"
+        raise PhonefrontError(
+            f"{path}: the phones of its transcripts {found}; if they are words, give a lexicon in "
+            f"the model's phones ({some_of(sorted(known))}) by --set corpus.lexicon=FILE"
+        )
+    if strange:
+        warn(f"{path}: has phones that the model lacks, which are all errors: {some_of(strange)}")
+
+
+def _groups(
+    sources: dict[str, ReadSet], options: CorpusOptions
+) -> dict[str, dict[str, dict[str, str]]]:
+    """Return each held-out utterance's group, by set and by column of `group_by`."""
+    return {
+        name: {column: groups_of(column, one.path, one.utterances) for column in options.groups}
+        for name, one in sources.items()
+        if name != "train"
+    }
+
+
+def _listed(options: CorpusOptions, settings: Settings) -> dict[str, ReadSet]:
+    """Read what the corpus states, as its sets or as `all`."""
+    if options.timit:
+        if not options.timit.is_dir():
+            raise PhonefrontError(f"{options.timit}: no such folder{case_hint(options.timit)}")
+        if not (root := timit.find_root(options.timit)):
+            raise PhonefrontError(f"{options.timit}: holds no TRAIN and TEST of dialect regions")
+        return timit.read_sets(root)
+    if options.all:
+        return {"all": read_listed(options.all, settings)}
+    listed: dict[str, ReadSet] = {}
+    for name, path in ((name, getattr(options, name)) for name in SET_NAMES):
+        try:
+            listed |= {name: read_listed(path, settings)} if path else {}
+        except PhonefrontError as error:  # so that the other sets' problems are listed too
+            problem(str(error))
+            listed[name] = ReadSet(path, [], "", "")
+    return listed
+
+
+def _held_out_sets(path: Path, settings: Settings) -> dict[str, ReadSet]:
+    """Read another corpus's dev and test sets, or all of it as test if it is not split."""
+    found = locate(path)
+    if "timit" in found:
+        listed = timit.read_sets(found["timit"])
+    else:
+        names = (name for name in ("all", "dev", "test") if name in found)
+        listed = {name: read_listed(found[name], settings) for name in names}
+    # Paths are judged over the whole corpus, so that they name the speakers that they do in a run.
+    if "train" in found and not all(u.speaker for one in listed.values() for u in one.utterances):
+        listed["train"] = read_listed(found["train"], settings)
+    if not (sets := assign(listed, settings.speaker_pattern, None)):
+        raise PhonefrontError(f"{path}: has only a training set; to score that, name it")
+    return sets
+
+
+def _lexicon(options: CorpusOptions, sets: Sets) -> Lexicon | None:
+    if options.whole_words:
+        return Lexicon.of_whole_words(utterance.text or "" for utterance in sets["train"])
+    return Lexicon.read(options.lexicon, options.keep_stress) if options.lexicon else None
+
+
+def _rules(options: CorpusOptions) -> PhoneRules:
+    scores_silence = bool(options.timit) if options.score_silence is None else options.score_silence
+    source = options.phone_map or ("timit" if options.timit else None)
+    if source == "timit":
+        return PhoneRules(("sil",), timit.MODELLED_AS, timit.SCORED_AS, scores_silence)
+    modelled_as, scored_as = read_phone_map(source) if source else ({}, {})
+    return PhoneRules(options.silence, modelled_as, scored_as, scores_silence, options.garbage)
