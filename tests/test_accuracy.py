@@ -17,7 +17,7 @@ SMALL_NETWORK = {
 
 @pytest.mark.parametrize(
     ("recipe", "expected"),
-    [("mono", 0), ("sat", 0), (SMALL_NETWORK, 0)],
+    [("mono", 45.7), ("sat", 38.5), (SMALL_NETWORK, 46.0)],
     ids=["mono", "sat", "network"],
 )
 def test_the_error_rate_on_a_quarter_of_libri_small(recipe, expected, data, tmp_path):

@@ -43,17 +43,17 @@ from .contracts.streams import (
 from .contracts.tables import Table
 from .corpus.download import download
 from .demo.run import run_demo
+from .discovery.registry import register_plugin
 from .errors import PhonefrontError, PhonefrontWarning, some_of, suggest, warn
-from .files import case_hint, protect_inputs, read_lines, write_file
 from .hookspecs import hookimpl
+from .host.files import case_hint, protect_inputs, read_lines, write_file
 from .model.aligning import Aligned
 from .model.live import Model, PhoneStream, Update
 from .model.sample_frontend import FeatureStream
 from .model.scikit import FittedFrontend
-from .recipe.inner import InnerClassifier
-from .registry import register_plugin
 from .scaffold.create import new_plugin
 from .scoring.errors import Errors, Score, score
+from .settings.inner_classifier import InnerClassifier
 from .storage.cache_bound import cache_size, clear_cache
 
 __version__: str

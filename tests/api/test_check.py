@@ -85,13 +85,9 @@ def test_too_few_speakers_are_split_by_utterance_and_marked(speakers, shared, tm
     assert f"the {shared} PER is too good" in report["warnings"][2]
 
 
-def test_narrow_audio_gets_one_warning_with_the_override_that_ends_it(data):
-    def warnings(*overrides):
-        found = phonefront.check("mono", data / "digits", overrides=overrides, jobs=1)["warnings"]
-        return [text for text in found if "sampled below" in text]
-
-    (warning,) = warnings()
-    assert not warnings(warning.rpartition("--set ")[2])
+def test_a_corpus_that_is_narrow_throughout_is_not_told_to_change_its_rate(data):
+    warnings = phonefront.check("mono", data / "digits", jobs=1)["warnings"]
+    assert not [text for text in warnings if "sample_frequency" in text]
 
 
 @pytest.mark.usefixtures("hub")

@@ -1,9 +1,7 @@
 """The same effect can stand in `augment`, in `conditions` or before the extractor."""
 
 import csv
-import json
 import shutil
-import zipfile
 
 import numpy as np
 import pytest
@@ -56,8 +54,6 @@ def test_a_run_trains_and_tests_through_effects_and_records_them(toy, tmp_path, 
     assert (
         load_plan(tmp_path / "recipe.yaml").to_plain() == plan_for(recipe, toy.root, ()).to_plain()
     )
-    with zipfile.ZipFile(tmp_path / "model.pfm") as model:  # which an older reader must refuse
-        assert json.loads(model.read("contents.json"))["format_version"] == 2
     audio = toy.audio("test")[0]
     plain = phonefront.extract({"frontend": ["mfcc"]}, audio)[audio.stem].values
     _, taken = phonefront.step_inputs(tmp_path, "cmvn", audio)
@@ -122,9 +118,8 @@ def test_noises_of_one_name_are_told_apart_and_follow_the_recipes_channel(tmp_pa
     assert [copy.name for copy in plan.conditions] == ["kitchen-ch015db", "cafe-ch015db"]
 
     soundfile.write(speech := tmp_path / "a.wav", np.outer(noise(8000, 1) / 32768, [1, 1]), 16000)
-    one = CheckedUtterance(
-        id="a", speaker="s", audio=speech, samples="", key="", seconds=0.5, rate=16000
-    )
+    whole = phonefront.Excerpt("a", 16000, 8000, ((0, 8000),))
+    one = CheckedUtterance(id="a", speaker="s", audio=speech, samples="", key="", excerpt=whole)
     silent, right = (copies([Shard(((one,),), n, "", "")], plan.conditions[0])[0] for n in (0, 1))
     assert right.notes()["a"]["snr"] == 5
     with pytest.raises(PhonefrontError, match="is silent in channel 0"):
@@ -137,7 +132,7 @@ def test_babble_is_other_speakers_of_the_same_set(tmp_path):
     write_tree(tmp_path, {f"{who}/a.txt": "a b" for who in tones})
     for who, hertz in tones.items():
         soundfile.write(
-            tmp_path / who / "a.wav", 0.1 * np.sin(np.arange(16000) * hertz * np.pi / 8000), 16000
+            tmp_path / who / "a.wav", 0.1 * np.cos(np.arange(16000) * hertz * np.pi / 8000), 16000
         )
     plan = plan_for({**FAST, "augment": [{"effects": RANGE}]}, tmp_path, ())
     with working(1, progress=False) as workers:

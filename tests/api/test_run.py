@@ -142,7 +142,8 @@ def test_only_a_large_ngram_narrows_the_trials_beam(toy, tmp_path, monkeypatch, 
 
     def decoded(**decoder):
         settings = {f"decoder.{key}": value for key, value in decoder.items()}
-        return run(toy.root, tmp_path, **settings, **{"decoder.lm_order": order})
+        fixed = {"decoder.lm_order": order, "decoder.widen_beam": False}
+        return run(toy.root, tmp_path, **settings, **fixed)
 
     def errors(results):
         return results["sets"]["dev"]["errors"]
@@ -151,7 +152,7 @@ def test_only_a_large_ngram_narrows_the_trials_beam(toy, tmp_path, monkeypatch, 
     chosen = {key: tuned["decoder"][key] for key in ("lm_weight", "insertion_penalty")}
     assert errors(tuned) == errors(decoded(beam=1.5, **chosen))
     worst = max(tuned["tuning"], key=lambda trial: trial["dev_errors"])
-    counted = worst.pop("dev_errors")
+    counted, worst = worst["dev_errors"], {key: worst[key] for key in chosen}
     by_beam = {beam: errors(decoded(beam=beam, **worst)) for beam in (1.0, 1.5)}
     assert [beam for beam, count in by_beam.items() if count == counted] == [trial_beam]
 

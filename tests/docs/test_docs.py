@@ -52,7 +52,7 @@ def test_the_notebook_runs_to_a_verdict(workplace):
 def test_the_schema_takes_every_shipped_recipe_and_no_misspelling():
     schema = phonefront.recipe_schema()
     validator = jsonschema.Draft202012Validator(schema)
-    assert set(schema["properties"]) == set(KEYS)
+    assert set(schema["properties"]) == {*KEYS, "format_version"}
     for name in phonefront.recipes():
         validator.validate(read_recipe(find_recipe(name, ROOT)).plain())
     validator.validate(load_plan("best").to_plain())

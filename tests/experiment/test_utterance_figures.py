@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from phonefront import Excerpt
 from phonefront.experiment.decoded_sets import DecodedSet
 from phonefront.experiment.utterance_figures import utterance_figures
 from phonefront.report.timeline import UtteranceFigure
@@ -15,12 +16,17 @@ from support.memory import layout_of
 @pytest.mark.parametrize("count", [2, 3, 5])
 def test_the_worst_is_the_worst_however_long_and_among_however_few(count, tmp_path):
     soundfile.write(audio := tmp_path / "a.wav", noise(13 * 16000) / 32768, 16000)
-    lengths = {f"u{n}": 13 if n == count - 1 else 1 for n in range(count)}
+    lengths = {f"u{n}": 16000 * (13 if n == count - 1 else 1) for n in range(count)}
     utterances = [
         CheckedUtterance(
-            samples="", id=key, speaker=key, audio=audio, key=key, seconds=seconds, rate=16000
+            samples="",
+            id=key,
+            speaker=key,
+            audio=audio,
+            key=key,
+            excerpt=Excerpt(key, 16000, n, ((0, n),)),
         )
-        for key, seconds in lengths.items()
+        for key, n in lengths.items()
     ]
     references = {key: list("aaaaa") for key in lengths}
     found = {key: [("a", 0, 0.1)] * (5 - n) for n, key in enumerate(lengths)}

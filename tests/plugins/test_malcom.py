@@ -185,7 +185,7 @@ def test_blocks_join_without_a_jump(step):
         path = step.bind(step.source, learned).open(Context()).run(trajectories(3000, 5)[1])
         return (scipy.fft.dct(path, axis=0, norm="ortho")[np.arange(3000) / 60 > 10] ** 2).sum()
 
-    cut = {key: value for key, value in step.learned.items() if key != "fades"}
+    cut = {**step.learned, "margin": step.block // 4}
     assert above_the_cutoff(step.learned) < above_the_cutoff(cut) / 20
 
 

@@ -64,7 +64,7 @@ def test_so_is_a_long_n_gram_of_many_phones(tmp_path, empty_cache):
     for speaker in range(8):
         soundfile.write(tmp_path / f"{speaker}-a.wav", noise(8000) / 32768, 16000)
         (tmp_path / f"{speaker}-a.txt").write_text(
-            " ".join(f"p{n}" for n in random.integers(399, size=3000))
+            " ".join(f"p{n}" for n in random.integers(399, size=4500))
         )
     assert phonefront.check("mono", tmp_path, overrides=["decoder.lm_order=3"], jobs=1)
     with pytest.raises(PhonefrontError, match=r"decoder: would need .* lower decoder\.lm_order"):

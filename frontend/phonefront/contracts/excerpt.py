@@ -51,7 +51,7 @@ class Excerpt:
         return recorded / self.rate, heard / self.rate
 
     def recorded_times(self, times: ArrayLike, beside: ArrayLike | None = None) -> np.ndarray:
-        """Turn times in what is heard into times in the whole utterance.
+        """Return the times in the whole utterance of some times in what is heard.
 
         Args:
             times: In seconds.
@@ -64,7 +64,7 @@ class Excerpt:
         return np.clip(moved, recorded[own, 0], recorded[own, 1])
 
     def heard_times(self, times: ArrayLike) -> np.ndarray:
-        """Turn times in the whole utterance into times in what is heard.
+        """Return the times in what is heard of some times in the whole utterance.
 
         Args:
             times: In seconds. All those in one gap give the same result.

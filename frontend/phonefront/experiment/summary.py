@@ -68,7 +68,7 @@ def _unknown_words(spelled: Sequence[Spelled], checked: CheckedSet) -> dict[str,
         "guessed": sum(map(bool, tokens)),
         "garbage": tokens.count(None),
         "utterances": len(kept),
-        "hours": sum(one.seconds for one in heard) / 3600,
+        "hours": sum(one.excerpt.whole_seconds for one in heard) / 3600,
     }
 
 
