@@ -101,8 +101,6 @@ def test_the_drafts_of_a_killed_command_go_and_those_of_a_live_one_stay(toy, tmp
             extract("a.npz")
         assert len(extract("b.npz")) == 3
         other.kill()
-    for lease in empty_cache.glob("leases/*"):
-        os.utime(lease, (time.time() - 2,) * 2)  # one that is younger counts as held in any case
     assert not extract("a.npz")
     assert not list(tmp_path.rglob("*.lock"))
 

@@ -217,7 +217,7 @@ def test_praats_chronological_form_and_a_start_before_zero(tmp_path):
     with pytest.raises(PhonefrontError, match="runs from -1"):
         interval_tiers(path)
     path.write_text(text * 20, "latin-1")
-    with pytest.raises(PhonefrontError, match="encoding=latin-1"):
+    with pytest.raises(PhonefrontError, match=r"is not UTF-8.*corpus\.encoding"):
         interval_tiers(path)
 
 

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import soundfile
@@ -79,6 +81,19 @@ def test_without_the_cache_nothing_that_a_step_opens_is_recorded_there(
     recipe = {"plugins": [str(tmp_path / "mine.py")], "frontend": ["mfcc", "mine"]}
     assert phonefront.extract(recipe, toy.audio("test")[0], jobs=1, cache=False)
     assert not empty_cache.exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have other folders")
+def test_the_folder_follows_the_environment(tmp_path, monkeypatch):
+    for name in ("PHONEFRONT_CACHE", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    for name, folder in {
+        "HOME": ".cache/phonefront",
+        "XDG_CACHE_HOME": "phonefront",
+        "PHONEFRONT_CACHE": "",
+    }.items():
+        monkeypatch.setenv(name, str(tmp_path / name))
+        assert Cache.default().folder == tmp_path / name / folder
 
 
 def test_any_text_can_be_a_key(empty_cache):

@@ -1,3 +1,4 @@
+import errno
 import os
 import subprocess
 import sys
@@ -36,9 +37,10 @@ def kept(cache):
 def test_sizes(text, size, monkeypatch):
     monkeypatch.setenv("PHONEFRONT_CACHE_SIZE", text)
     assert cache_limit() == size
-    monkeypatch.setenv("PHONEFRONT_CACHE_SIZE", f"-{text}")
-    with pytest.raises(PhonefrontError, match="PHONEFRONT_CACHE_SIZE"):
-        cache_limit()
+    for wrong in (f"-{text}", f"1,{text}"):
+        monkeypatch.setenv("PHONEFRONT_CACHE_SIZE", wrong)
+        with pytest.raises(PhonefrontError, match="PHONEFRONT_CACHE_SIZE"):
+            cache_limit()
 
 
 def test_what_was_used_longest_ago_goes_and_no_other_file(cache):
@@ -58,7 +60,6 @@ def test_what_a_live_command_has_used_stays_until_it_ends_or_dies(cache):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", program], **pipes) as other:
         other.stdout.readline()
-        time.sleep(1.1)  # a lease that is younger counts as held in any case
         with bounded(cache):
             pass
         assert kept(cache) == [0, 1, 2]
@@ -66,6 +67,22 @@ def test_what_a_live_command_has_used_stays_until_it_ends_or_dies(cache):
     with bounded(cache):
         pass
     assert len(kept(cache)) == 2
+    assert not list(cache.folder.glob("leases/*"))
+
+
+@pytest.mark.parametrize("answer", [errno.ENOLCK, errno.ENOSYS])
+def test_without_locks_a_lease_lasts_for_two_weeks(answer, cache, monkeypatch):
+    def refuse(*_):
+        raise OSError(answer, os.strerror(answer))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    (cache.folder / "leases").mkdir()
+    (lease := cache.folder / "leases/other.lease").touch()
+    for days, left in ((13, 5), (15, 2)):
+        os.utime(lease, (time.time() - days * 24 * 3600,) * 2)
+        with bounded(cache):
+            pass
+        assert len(kept(cache)) == left
     assert not list(cache.folder.glob("leases/*"))
 
 

@@ -28,14 +28,18 @@ _UNSAFE_IN_A_NAME = re.compile(
 
 PathLike = str | os.PathLike[str]
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+# No codec of Python's chooses among these by the mark. UTF-32 comes first because its little-endian
+# mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
+_NAME_THE_ENCODING = (
+    ", or for a corpus's file name its encoding: for example, --set corpus.encoding=cp1252 reads "
+    "Western European text from Windows"
+)
 
 _inputs: ContextVar[dict[tuple[int, int], str] | None] = ContextVar("inputs", default=None)
 
@@ -157,32 +161,24 @@ def legacy_encoding(name: str | None) -> Iterator[None]:
 
 
 def decode_text(raw: bytes | bytearray, path: object) -> str:
+    """Decode text by its byte-order mark, or else as UTF-8, or else in the `legacy_encoding`.
+
+    Nothing is guessed, because a short text fits many code pages, and the wrong one would silently
+    change its words. `path` says where the text is from, for the error message.
+    """
     marked = [name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)]
+    # UTF-8 is tried before the user's encoding, since a corpus may have files of both kinds.
     for encoding in marked[:1] or ["utf-8", *filter(None, [_legacy.get()])]:
         try:
             if "\0" not in (text := raw.decode(encoding)):
                 return text
             fault = ": holds NUL bytes, so it is binary or UTF-16 without a byte-order mark"
+            hint = ""
         except UnicodeDecodeError as error:
             line = raw.count(b"\n", 0, error.start) + 1
             fault = f":{line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()}"
-    by_praat = re.match(rb'(File type = )?"(ooTextFile|Praat chronological)', raw)
-    likely = None if marked else "latin-1" if by_praat else _likely_encoding(bytes(raw[: 1 << 20]))
-    hint = f", or for a corpus's file add --set corpus.encoding={likely}" * bool(likely)
+            hint = "" if marked else _NAME_THE_ENCODING
     raise PhonefrontError(f"{path}{fault}; save it as UTF-8{hint}")
-
-
-def _likely_encoding(raw: bytes) -> str | None:
-    """Short texts fit many code pages, so one with only scattered accents is taken for Western."""
-    from charset_normalizer import from_bytes  # needed only for this message
-
-    if raw.isascii() and 20 * raw.count(0) < len(raw):  # a stray NUL, which no encoding explains
-        return None
-    best = from_bytes(raw).best()
-    scattered = not re.search(rb"[\x80-\xff]{3}|\0", raw)
-    if scattered and (not best or len(raw) < 1000 or "cp1252" in best.could_be_from_charset):
-        return "cp1252"
-    return best.encoding if best else None
 
 
 def read_lines(path: Path) -> Iterator[tuple[str, str]]:

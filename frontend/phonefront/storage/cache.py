@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from platformdirs import user_cache_path
+
 from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.host.machine import can_write_in, private_folder
 from phonefront.storage import archive
@@ -28,10 +30,11 @@ class Cache:
             return stand_in
         if named := os.environ.get("PHONEFRONT_CACHE"):
             return cls(Path(named).expanduser().absolute())
-        with suppress(RuntimeError):  # there may be no home at all
-            shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser().absolute()
-            if can_write_in(shared / "phonefront"):
-                return cls(shared / "phonefront")
+        # In a container or a batch job, the home folder may be read-only, or unknown.
+        with suppress(RuntimeError):
+            folder = user_cache_path("phonefront", appauthor=False).expanduser().absolute()
+            if can_write_in(folder):
+                return cls(folder)
         return cls(private_folder() / "cache")
 
     @classmethod

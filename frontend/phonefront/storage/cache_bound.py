@@ -8,7 +8,6 @@ import itertools
 import math
 import os
 import re
-import sys
 import time
 import uuid
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ from pathlib import Path
 from phonefront.errors import PhonefrontError
 from phonefront.host.files import DRAFT_SUFFIX
 from phonefront.storage.cache import Cache
-from phonefront.storage.locks import remove_abandoned
+from phonefront.storage.locks import locked, remove_abandoned
 
 SIZE_SETTING, DEFAULT_SIZE = "PHONEFRONT_CACHE_SIZE", "20GB"
 
@@ -30,6 +29,7 @@ def cache_limit() -> float:
     given = os.environ.get(SIZE_SETTING, "").strip() or DEFAULT_SIZE
     if given.lower() in ("none", "unlimited"):
         return math.inf
+    # pydantic's ByteSize would read "1,5GB" as one byte, and the cache would be emptied.
     if not (size := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(?:([kmgt])(i?))?b?", given.lower())):
         raise PhonefrontError(f"{SIZE_SETTING} is '{given}'; give a size such as 500MB, or none")
     return float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2] or " ")
@@ -44,17 +44,11 @@ def bounded(cache: Cache) -> Iterator[None]:
         stack.callback(_trim, cache, limit)
         with suppress(OSError):  # the cache may be read-only
             lease.parent.mkdir(parents=True, exist_ok=True)
+            # The lock is a second file, since trying to take it may change its modification time.
+            stack.enter_context(locked(lease.with_suffix(".lock")))
             stack.callback(_remove, lease)
-            _lock(stack.enter_context(lease.open("wb")).fileno())
+            lease.touch()
         yield
-
-
-def _lock(descriptor: int) -> None:
-    """The system frees the lock when its process ends. On Windows, being open is lock enough."""
-    if sys.platform != "win32":
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _remove(file: Path) -> None:
@@ -66,18 +60,21 @@ def _needed_since(cache: Cache) -> float:
     """Return when the oldest running command began, and remove the leases of those that died."""
     began = [math.inf]
     for lease in cache.folder.glob("leases/*.lease"):
-        with suppress(FileNotFoundError):
+        with suppress(FileNotFoundError):  # its command has just ended
             since = lease.stat().st_mtime
-            try:
-                with lease.open("r+b") as file:
-                    _lock(file.fileno())
-                if time.time() - since < 1:  # its owner may be about to lock it
-                    raise BlockingIOError
-                lease.unlink()
-            except OSError as error:
-                held = isinstance(error, BlockingIOError | PermissionError)
-                began += [since] * (held or time.time() - since < _LONGEST_LEASE)
+            if _is_abandoned(lease, since):
+                _remove(lease)
+            else:
+                began.append(since)
     return min(began)
+
+
+def _is_abandoned(lease: Path, since: float) -> bool:
+    try:
+        with locked(lease.with_suffix(".lock")) as has_locks:
+            return has_locks or time.time() - since > _LONGEST_LEASE
+    except OSError:  # the lock is held, or is another user's
+        return False
 
 
 def _trim(cache: Cache, limit: float) -> None:

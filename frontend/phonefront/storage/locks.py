@@ -20,20 +20,21 @@ from phonefront.storage.keys import digest
 FOLDER_LOCK = ".phonefront.lock"
 
 _ANY_ID = "[0-9a-f]" * 32
-_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP)  # as some network file systems answer
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # from some network file systems
 # A lock may not be seen from another machine, so each machine removes only its own folders.
 _TEMPORARY = f"phonefront-{digest(platform.node())[:8]}-"
 
 
 @contextmanager
-def _locked(file: Path, wait: bool = False) -> Iterator[bool]:
+def locked(file: Path, wait: bool = False) -> Iterator[bool]:
     """Hold a lock, whose file exists only for the block. Raises `TimeoutError` if it is taken.
 
     The block is given False if the file system has no locks.
     """
     from filelock import FileLock  # slow to import
 
-    lock = FileLock(file, timeout=-1 if wait else 0)
+    # A soft lock is a mere file, which would outlive a process that was killed.
+    lock = FileLock(file, timeout=-1 if wait else 0, fallback_to_soft=False)
     try:
         lock.acquire()
     except OSError as error:
@@ -56,7 +57,7 @@ def sole_writer(output: Path, is_folder: bool) -> Iterator[None]:
             for missing in [one for one in (folder, *folder.parents) if not one.exists()][::-1]:
                 stack.callback(_remove_if_empty, missing)
             folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(_locked(folder / (FOLDER_LOCK if is_folder else f"{stem}.lock")))
+            stack.enter_context(locked(folder / (FOLDER_LOCK if is_folder else f"{stem}.lock")))
             for draft in folder.glob(f"{stem}.{_ANY_ID}{DRAFT_SUFFIX}"):
                 # Another command may be writing one file of its own into this folder.
                 if not (is_folder and draft.with_suffix("").with_suffix(".lock").exists()):
@@ -86,7 +87,7 @@ def temporary_folder(parent: Path | None = None) -> Iterator[Path]:
     with ExitStack() as stack:
         try:
             folder.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(_locked(folder.with_suffix(".lock"), wait=True))
+            stack.enter_context(locked(folder.with_suffix(".lock"), wait=True))
             stack.callback(shutil.rmtree, folder, ignore_errors=True)
             folder.mkdir(mode=0o700)
         except OSError as error:
@@ -97,6 +98,6 @@ def temporary_folder(parent: Path | None = None) -> Iterator[Path]:
 def remove_abandoned(parent: Path | None = None) -> None:
     """Remove the temporary folders that killed processes left in `parent`."""
     for lock in Path(parent or tempfile.gettempdir()).glob(f"{_TEMPORARY}*.lock"):
-        with suppress(OSError), _locked(lock) as is_abandoned:  # or in use, or another user's
+        with suppress(OSError), locked(lock) as is_abandoned:  # or in use, or another user's
             if is_abandoned:
                 shutil.rmtree(lock.with_suffix(""), ignore_errors=True)

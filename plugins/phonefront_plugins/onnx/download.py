@@ -1,7 +1,6 @@
 """`phonefront onnx download`: the encoder that the recipe `pretrained` uses."""
 
 import hashlib
-import os
 import subprocess
 import sys
 import tempfile
@@ -9,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 import typer
+from platformdirs import user_data_path
 
 from phonefront import PhonefrontError, write_file
 
@@ -22,8 +22,8 @@ app = typer.Typer(name="onnx", help="Get a pretrained encoder.", no_args_is_help
 
 
 def moonshine_file() -> Path:
-    shared = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share").expanduser()
-    return shared / "phonefront" / f"{MOONSHINE}.ort"
+    """Return where the downloaded encoder is kept, in the user's data folder."""
+    return user_data_path("phonefront", appauthor=False) / f"{MOONSHINE}.ort"
 
 
 @app.command()
