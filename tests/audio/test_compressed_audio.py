@@ -62,6 +62,14 @@ def test_the_whole_is_read_whatever_its_name(form, codec, options, tmp_path):
     assert early.std() > 100 * late.std()
 
 
+def test_joined_and_padded_mp3_files_are_read_whole(tmp_path):
+    whole = encoded("mp3", "libmp3lame")
+    (tmp_path / "joined.mp3").write_bytes(whole + whole)
+    (tmp_path / "padded.mp3").write_bytes(whole.replace(b"\xff", bytes(3000) + b"\xff", 1))
+    assert read_audio(tmp_path / "joined.mp3").seconds == pytest.approx(6, abs=0.3)
+    assert read_audio(tmp_path / "padded.mp3").seconds == 3
+
+
 def test_a_truncated_mp3_is_named(tmp_path):
     whole = encoded("mp3", "libmp3lame")
     (tmp_path / "a.mp3").write_bytes(whole[: len(whole) // 2])

@@ -95,8 +95,8 @@ def open_sound(file: BinaryIO) -> Sound:
 def _after_tags(file: BinaryIO) -> bytes:
     """Return the first bytes after any ID3 tags, which players put before any format."""
     while (head := file.read(16)).startswith(b"ID3") and len(head) == 16:
-        size = sum(byte << 7 * n for n, byte in enumerate(head[6:10][::-1]))
-        file.seek(size - 6 + 10 * bool(head[5] & 0x10), io.SEEK_CUR)  # the flag is for a footer
+        footer = 10 if head[5] & 0x10 else 0
+        file.seek(mp3.id3_size(head) + footer - len(head), io.SEEK_CUR)
     file.seek(0)
     return head
 

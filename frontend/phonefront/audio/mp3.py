@@ -1,36 +1,40 @@
-"""Counting an MP3's frames, since without a Xing header libsndfile guesses from the first."""
+"""Prepares an MP3 file so that libsndfile reads all of it.
+
+libsndfile stops reading at the length that it finds when it opens a file. It takes that length from
+the Xing header, an optional silent first frame that counts the others, and otherwise estimates it
+from the first frame's bit rate. So it silently loses the end of a file of variable bit rate that
+has no such header, and of several files that were joined with `cat`. It also accepts a truncated
+file, and refuses one that has padding after its tags.
+
+No setting of libsndfile mends this, and FFmpeg is an optional extra, under the GPL. So this module
+counts the frames, and gives libsndfile the frames alone, after a Xing header with the true count.
+"""
 
 import struct
 from typing import NamedTuple
 
-_KILOBITS = {
-    True: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
-    False: (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
-}
-_RATES = (44100, 48000, 32000)
+# The bit rates in kbit/s that a header's index stands for, in MPEG-1 and in MPEG-2 or 2.5.
+_MPEG1_KILOBITS = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
+_MPEG2_KILOBITS = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
+_MPEG1_RATES = (44100, 48000, 32000)
 
 
 class _Frame(NamedTuple):
-    size: int
-    tag_at: int  # where a Xing header would be
+    size: int  # in bytes
+    xing_at: int  # the offset in the frame at which a Xing header would begin
 
 
 def _frame(raw: bytes, at: int) -> _Frame | None:
-    """The Layer III frame whose header is there."""
+    """Parse the header of a Layer III frame at this offset, or return None if there is none."""
     header = int.from_bytes(raw[at : at + 4])
-    version, layer, bits, rate = (
-        header >> 19 & 3,
-        header >> 17 & 3,
-        header >> 12 & 15,
-        header >> 10 & 3,
-    )
+    version, layer = header >> 19 & 3, header >> 17 & 3
+    bits, rate, padding = header >> 12 & 15, header >> 10 & 3, header >> 9 & 1
     if header >> 21 != 0x7FF or version == 1 or layer != 1 or bits in (0, 15) or rate == 3:
         return None
-    is_first_version, mono = version == 3, header >> 6 & 3 == 3
-    hertz = _RATES[rate] // {3: 1, 2: 2, 0: 4}[version]
-    size = (144_000 if is_first_version else 72_000) * _KILOBITS[is_first_version][bits] // hertz
-    side_information = (17 if mono else 32) if is_first_version else (9 if mono else 17)
-    return _Frame(size + (header >> 9 & 1), 4 + side_information)
+    hertz, mono = _MPEG1_RATES[rate] // {3: 1, 2: 2, 0: 4}[version], header >> 6 & 3 == 3
+    if version == 3:  # which stands for MPEG-1
+        return _Frame(144_000 * _MPEG1_KILOBITS[bits] // hertz + padding, 21 if mono else 36)
+    return _Frame(72_000 * _MPEG2_KILOBITS[bits] // hertz + padding, 13 if mono else 21)
 
 
 def frame_size(raw: bytes) -> int:
@@ -39,14 +43,19 @@ def frame_size(raw: bytes) -> int:
 
 
 def begins(raw: bytes, at: int = 0) -> bool:
-    """Whether two frames stand there, one after the other."""
+    """Return whether two frames in a row begin at this offset. One header could be chance."""
     return bool((first := _frame(raw, at)) and _frame(raw, at + first.size))
 
 
+def id3_size(head: bytes) -> int:
+    """Return the length in bytes of the ID3v2 tag that has this header, without any footer."""
+    return 10 + sum(byte << 7 * n for n, byte in enumerate(head[6:10][::-1]))
+
+
 def _next_frame(raw: bytes, at: int) -> int:
-    """Past any tags and padding; the end, if there is none."""
+    """Return the offset of the next frame after any tags and padding, or else the file's size."""
     while raw[at : at + 3] == b"ID3":
-        at += 10 + sum(byte << 7 * n for n, byte in enumerate(raw[at + 6 : at + 10][::-1]))
+        at += id3_size(raw[at : at + 10])
     while (at := raw.find(b"\xff", at)) >= 0:
         if (frame := _frame(raw, at)) and begins(raw, at + frame.size):
             return at
@@ -55,28 +64,35 @@ def _next_frame(raw: bytes, at: int) -> int:
 
 
 def with_length(raw: bytes) -> bytes | None:
-    """The file with a header that gives its true length; None if it is no MP3 after all."""
-    frames, at = [], _next_frame(raw, 0)
+    """Return a file's frames after a Xing header that counts them, or None if it is not MP3.
+
+    Raises `ValueError` if the file is truncated.
+    """
+    frames, at = [], (start := _next_frame(raw, 0))
     while frame := _frame(raw, at):
         if at + frame.size > len(raw):
             raise ValueError("is truncated: its last MP3 frame is cut short")
         frames.append(raw[at : (at := at + frame.size)])
         at = at if _frame(raw, at) else _next_frame(raw, at)
-    if not (first := frames and _frame(frames[0], 0)) or 2 * sum(map(len, frames)) < len(
-        raw
-    ) - _next_frame(raw, 0):
-        return None
-    tag = frames[0][first.tag_at :]
-    if tag[:4] in (b"Xing", b"Info") and len(tag) >= 12 and tag[7] & 1:
-        promised = int.from_bytes(tag[8:12])
+    first = _frame(raw, start)
+    if not first or sum(map(len, frames)) < (len(raw) - start) / 2:
+        return None  # another format, in which some bytes look like frames by chance
+    xing = frames[0][first.xing_at :]
+    if xing[:4] in (b"Xing", b"Info") and len(xing) >= 12 and xing[7] & 1:  # it has a count
+        promised = int.from_bytes(xing[8:12])
         if len(frames) < promised:
             raise ValueError(f"is truncated: {len(frames) - 1} of {promised} MP3 frames are there")
         if len(frames) <= promised + 1:
             return b"".join(frames)
-        del frames[0]  # several files, joined
-    # The first frame's header, with no checksum, at a bit rate that leaves room for the count.
-    header = (int.from_bytes(frames[0][:4]) & ~0xF200 | 0x19000).to_bytes(4)
-    room = _frame(header, 0)
-    assert room
-    counted = header.ljust(room.tag_at, b"\0") + struct.pack(">4sII", b"Xing", 1, len(frames))
-    return b"".join([counted.ljust(room.size, b"\0"), *frames])
+        del frames[0]  # it counts only the first of several files that were joined
+    return b"".join([_xing_frame(frames[0], len(frames)), *frames])
+
+
+def _xing_frame(like: bytes, count: int) -> bytes:
+    """Return a silent frame, in the format of another, whose Xing header holds this count."""
+    # The same header, but with no checksum or padding, and a bit rate that makes room enough.
+    header = (int.from_bytes(like[:4]) & ~0xF200 | 0x19000).to_bytes(4)
+    frame = _frame(header, 0)
+    assert frame
+    start = header.ljust(frame.xing_at, b"\0") + struct.pack(">4sII", b"Xing", 1, count)
+    return start.ljust(frame.size, b"\0")
