@@ -42,6 +42,9 @@ def test_a_model_never_loads_a_file_by_itself(recipe, toy, tmp_path, command):
     assert status == 2
     assert "needs the step 'amplify'; give its plugin's file with --plugin" in err
     assert command(*arguments, "--plugin", tmp_path / "mine.py")[0] == 0
+    registry.cache_clear()
+    arguments = "evaluate", tmp_path / "run", toy.root, "-o", tmp_path / "scored", "-j1"
+    assert command(*arguments, "--plugin", tmp_path / "mine.py")[0] == 0
 
 
 def test_a_fault_in_the_file_gives_its_line(recipe):

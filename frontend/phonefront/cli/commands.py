@@ -283,6 +283,7 @@ def evaluate(
     no_cache: NoCache = False,
 ) -> None:
     """Score a trained model, without training."""
+    _use(plugin)
     results = phonefront.evaluate(
         model,
         corpus,
