@@ -66,6 +66,9 @@ def leaks(warned):
         "female/{who}/{n}",
         "{who}/from {who}/{n}",
         "{who}/{set}/{n}",
+        "Monday{s}/{who}_00{n}",
+        "march_{s}/{who}_00{n}",
+        "{s} Mar 2024/{who}_00{n}",
     ],
 )
 def test_the_speakers_are_found_wherever_the_paths_are_clear(place, layout, tmp_path, warned):
@@ -97,6 +100,70 @@ def test_nested_folders_are_refused_with_a_setting_that_works(place, layout, tmp
     assert speakers(read(tmp_path, {}, setting), tmp_path) == truth
 
 
+def test_weekdays_are_not_speakers_but_a_month_alone_may_be(tmp_path):
+    people = ("april", "may", "june")
+    days = {"monday": 1, "friday": 2}
+    truth = {f"{day}/{who}_0{n}": who for who in people for day, n in days.items()}
+    assert speakers(read(tmp_path / "a", as_folder(truth)), tmp_path / "a") == truth
+    truth = {f"{who}/1": who for who in people}
+    assert speakers(read(tmp_path / "b", as_folder(truth)), tmp_path / "b") == truth
+    with pytest.raises(PhonefrontError, match="which folder is the speaker"):
+        read(tmp_path / "c", as_folder(["ann/monday/1", "ann/friday/1", "bob/monday/1"]))
+
+
+def with_own_transcripts(paths):
+    return as_folder(paths) | {f"{path}.txt": "a " * n + "b" for n, path in enumerate(paths)}
+
+
+@pytest.mark.parametrize(
+    ("place", "speaker"),
+    [
+        ("{room}/{who}_00{n}", "{who}"),
+        ("wav/{room} 2/{who} {n}", "{who}"),
+        ("{room}/train_{who}-{n}", "{who}"),
+        ("{room}/speaker_{k}_{n}", "speaker_{k}"),
+    ],
+)
+def test_names_that_cut_across_folders_are_refused_with_both_settings(place, speaker, tmp_path):
+    rows = [
+        {"room": room, "who": who, "k": k, "n": n}
+        for n, room in enumerate(["home", "car", "office"])
+        for k, who in enumerate(SETS)
+    ]
+    truth = {place.format(**row): speaker.format(**row) for row in rows}
+    with pytest.raises(PhonefrontError, match="the folder or the file names") as refusal:
+        read(tmp_path, with_own_transcripts(truth))
+    by_folder, by_name = re.findall("add --set '(.*)'", str(refusal.value))
+    assert speakers(read(tmp_path, {}, by_name), tmp_path) == truth
+    rooms = {path: path.split("/")[-2].replace(" ", "_") for path in truth}
+    assert speakers(read(tmp_path, {}, by_folder), tmp_path) == rooms
+    assert {one.recording: one.speaker for one in read_utterances(tmp_path)} == rooms
+
+
+@pytest.mark.parametrize(
+    ("folders", "names"),
+    [
+        ("ann bob cy", "sa1 sa2 sx3"),
+        ("ann bob cy", "take_01 take_02 rec_01 rec_02"),
+        ("ann bob cy", "arctic_a0001 arctic_b0001"),
+        ("ann bob cy", "monday_1 monday_2 friday_1 friday_2"),
+        ("ann bob cy", "{0}_1 {0}_2 {0}_3 extra_1 spare_1"),
+        ("speaker_01 speaker_02 speaker_03", "read_01 read_02 free_01 free_02"),
+    ],
+)
+def test_ordinary_names_leave_the_folders_as_speakers(folders, names, tmp_path):
+    truth = {f"{who}/{name}": who for who in folders.split() for name in names.format(who).split()}
+    assert speakers(read(tmp_path, with_own_transcripts(truth)), tmp_path) == truth
+
+
+@pytest.mark.parametrize("takes", [1, 3])
+def test_prompts_in_every_folder_are_not_speakers(takes, tmp_path):
+    said = {f"{who}/{w}_{n}": w[0] for who in SETS for w in ("red", "blue") for n in range(takes)}
+    files = as_folder(said) | {f"{path}.txt": text for path, text in said.items()}
+    files["ann/red_0.txt"] = "r r"  # one misreading
+    assert speakers(read(tmp_path, files), tmp_path) == {path: path.split("/")[0] for path in said}
+
+
 @pytest.mark.parametrize("place", ["{who}/x{s}/{n}", "x{s}/{who}/{n}"])
 def test_a_model_takes_nested_folders_and_never_pools_two_voices(place, tmp_path):
     found = read_utterances(write_tree(tmp_path, as_folder(truth := spoken(place))))
@@ -114,6 +181,8 @@ def test_a_model_takes_nested_folders_and_never_pools_two_voices(place, tmp_path
         "recordings/zoom_{all}",
         "take{n}_{who}",
         "session{s}/{all}",
+        "friday_{s}/{all}",
+        "june{s}_{all}",
         "202{s}-01-05_{all}",
         "{set}/rec_{all}",
         "{set}/{set}_{all}",

@@ -46,7 +46,7 @@ def read_corpus(
     with protect_inputs(), legacy_encoding(options.encoding), counting_unused():
         sources = assign(_listed(options, settings), options.speaker_pattern, wanted)
         for name, path in options.tests.items():
-            sources[f"test-{name}"] = [*_held_out_sets(path, settings).values()][-1]
+            sources[f"test-{name}"] = [*held_out_sets(path, settings).values()][-1]
         warn_of_shared_speakers(sources)
         sets = {name: source.utterances for name, source in sources.items()}
         sets["train"] = share_of(sets["train"], options.train_share, options.split_seed)
@@ -68,7 +68,7 @@ def read_held_out(model: StoredModel, path: Path, options: CorpusOptions) -> Cor
     phones = model.recognizer.classifier.hmms.phones
     stressed = any(phone[-1].isdigit() or "ˈ" in phone for phone in phones)
     with legacy_encoding(options.encoding), counting_unused():
-        sources = _held_out_sets(path, options.settings(model.audio.channel))
+        sources = held_out_sets(path, options.settings(model.audio.channel))
         own = options.lexicon or locate_lexicon(path)
         lexicon = Lexicon.read(own, stressed) if own else model.lexicon
         sets = {name: source.utterances for name, source in sources.items()}
@@ -123,7 +123,7 @@ def _listed(options: CorpusOptions, settings: Settings) -> dict[str, ReadSet]:
     return listed
 
 
-def _held_out_sets(path: Path, settings: Settings) -> dict[str, ReadSet]:
+def held_out_sets(path: Path, settings: Settings) -> dict[str, ReadSet]:
     """Read another corpus's dev and test sets, or all of it as test if it is not split."""
     found = locate(path)
     if "timit" in found:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.layouts.common import KIND_OF_FILE, as_id, set_named
@@ -20,6 +20,17 @@ _WORDS_FOR_NOBODY = re.compile(
 _NAMES_FOR_NOBODY = re.compile(
     r"(dr|day|mic|ses|part)[-_]?\d+|(fe)?males?|(wo)?men|train(ing)?|test(ing)?"
     r"|(19|20)\d\d[-_]?(0\d|1[0-2])[-_]?[0-3]\d(\D.*)?"
+)
+_MONTH = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    "|oct(ober)?|nov(ember)?|dec(ember)?)"
+)
+_DAY_OR_YEAR = r"([0-3]?\d(st|nd|rd|th)?|(19|20)\d\d)"
+# Names such as `monday`, `friday2`, `march_3` and `3 Mar 2024`. A month alone may be a person.
+_A_DAY = re.compile(
+    r"(mon|tues|wednes|thurs|fri|satur|sun)day[-_ ]?\d*"
+    rf"|(?=.*\d)({_DAY_OR_YEAR}[-_. ]?)?{_MONTH}([-_. ]?{_DAY_OR_YEAR}){{0,2}}",
+    re.I,
 )
 _FEWEST_REPETITIONS = 3  # of one transcript, for a name to be taken for that of the prompt
 
@@ -55,6 +66,8 @@ def speakers_by_path(utterances: Sequence[Utterance]) -> dict[str, Speaker]:
     paths = {one.recording: one.recording.split("/") for one in utterances}
     shared = set.intersection(*({*parts[:-1]} for parts in paths.values()))
     found = _unless_prompts(_by_folder(paths, shared), utterances)
+    if ambiguity := _names_across_folders(found, utterances):
+        found = {path: replace(one, ambiguity=ambiguity) for path, one in found.items()}
     rest = {path: as_id(parts[-1]) for path, parts in paths.items() if path not in found}
     found |= _unless_prompts(_by_name(rest), utterances)
     return {
@@ -85,7 +98,9 @@ def _by_folder(paths: Mapping[str, list[str]], shared: set[str]) -> dict[str, Sp
     if are_named or _divide_alike(own.values()):
         return {path: Speaker(as_id(names[0]), _FOLDERS) for path, names in own.items()}
     # On either reading an innermost folder holds one voice, which is all that a model needs.
-    ambiguity = _how_to_choose(paths[nested[0]], own[nested[0]])
+    example = paths[nested[0]]
+    patterns = {name: _pattern_for_folder(example, name) for name in own[nested[0]]}
+    ambiguity = _how_to_choose(nested[0], "which folder is the speaker", patterns)
     return {
         path: Speaker(stand_in(names).name, _FOLDERS, False, ambiguity)
         for path, names in own.items()
@@ -103,13 +118,55 @@ def _is_named_after(stem: str, folder: str) -> bool:
     return bool(re.match(rf"0*{re.escape(speaker_key(folder))}(_|$)", speaker_key(stem)))
 
 
-def _how_to_choose(parts: Sequence[str], candidates: Iterable[str]) -> str:
-    lines = [f"in paths such as {'/'.join(parts)}, it is not clear which folder is the speaker"]
-    for name in candidates:
-        below = len(parts) - 1 - parts.index(name)
-        pattern = "^([^/]+)/" if name == parts[0] else f"([^/]+){'/[^/]+' * below}$"
+def _names_across_folders(by_folder: Mapping[str, Speaker], utterances: Iterable[Utterance]) -> str:
+    """Return a message if the file names could be the speakers instead of the folders, or else "".
+
+    That is so for `car/ann_1`, `car/bob_1`, `home/ann_2` and `home/bob_2`: most of the files have
+    one of several beginnings that each occur in several folders. A beginning that mostly goes with
+    one transcript, as in `ann/red_1` and `bob/red_1`, names a prompt and does not count.
+    """
+    if all(_A_SPEAKER.fullmatch(one.name) or one.ambiguity for one in by_folder.values()):
+        return ""
+    by_name = _by_name({path: as_id(path.rpartition("/")[2]) for path in by_folder})
+    folders, transcripts = defaultdict(set), defaultdict[str, Counter[object]](Counter)
+    for one in utterances:
+        if one.recording in by_name:
+            key = speaker_key(by_name[one.recording].name)
+            folders[key].add(speaker_key(by_folder[one.recording].name))
+            transcripts[key][one.text or one.phones] += 1
+    prompts = {key for key, uses in transcripts.items() if 2 * max(uses.values()) > uses.total()}
+    crossing = {key for key in folders.keys() - prompts if len(folders[key]) > 1}
+    paths = [path for path, one in by_name.items() if speaker_key(one.name) in crossing]
+    if len(crossing) < 2 or 2 * len(paths) <= len(by_folder):
+        return ""
+    parts, beginning = paths[0].split("/"), by_name[paths[0]].name
+    folder = next(part for part in parts if as_id(part) == by_folder[paths[0]].name)
+    patterns = {
+        folder: _pattern_for_folder(parts, folder),
+        beginning: _pattern_for_beginning(as_id(parts[-1]), beginning),
+    }
+    return _how_to_choose(paths[0], "whether the folder or the file names the speaker", patterns)
+
+
+def _how_to_choose(path: str, question: str, patterns: Mapping[str, str]) -> str:
+    """Describe an ambiguous path, with the `corpus.speaker_pattern` for each possible speaker."""
+    lines = [f"in paths such as {path}, it is not clear {question}"]
+    for name, pattern in patterns.items():
         lines.append(f"if it is {name}, add --set 'corpus.speaker_pattern={pattern}'")
     return ";\n    ".join(lines)
+
+
+def _pattern_for_folder(parts: Sequence[str], folder: str) -> str:
+    below = len(parts) - 1 - parts.index(folder)
+    return "^([^/]+)/" if folder == parts[0] else f"([^/]+){'/[^/]+' * below}$"
+
+
+def _pattern_for_beginning(stem: str, name: str) -> str:
+    """The name may follow that of a set, as in `train_ann_1`, or have two parts, as `spk_1` has."""
+    part = "[^/]+?[-_ ]"
+    before = "" if stem.startswith((f"{name}_", f"{name}-")) else part
+    first_part = part if re.search("[-_]", name) else ""
+    return f"/{before}({first_part}[^/]+?)[-_ ][^/]*$"
 
 
 def _by_name(stems: Mapping[str, str]) -> dict[str, Speaker]:
@@ -122,7 +179,7 @@ def _by_name(stems: Mapping[str, str]) -> dict[str, Speaker]:
     for path, stem in stems.items():
         rest = stem if kept[path] else re.sub("^[^-_]*[-_]?", "", stem)  # as in `train_ann_001`
         match = re.match(rf"({_A_SPEAKER.pattern}|[^-_]+)[-_]", rest, re.I)
-        if match and not (_names_nobody(match[1]) or _names_nobody(rest)):
+        if match and _may_be_speakers([match[1]]) and not _names_nobody(rest):
             names[path] = match[1]
     uses = Counter(map(speaker_key, names.values()))
     # Beginnings that seldom recur may as well be serial numbers.
@@ -148,7 +205,14 @@ def _without_sets(paths: Mapping[str, list[str]]) -> dict[str, list[str]]:
 
 
 def _may_be_speakers(folders: Iterable[str]) -> list[str]:
+    """Return the names in one path that could be its speaker's.
+
+    A day alone names nobody. Beside another name it stays a candidate, since Sunday is also a
+    person's name, and so the user is asked to choose.
+    """
     names = [name for name in folders if not _names_nobody(name)]
+    if all(map(_A_DAY.fullmatch, names)):
+        return []
     return [name for name in names if _A_SPEAKER.fullmatch(name)][:1] or names
 
 
