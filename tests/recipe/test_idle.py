@@ -39,6 +39,12 @@ def test_an_option_that_acts_in_some_run_of_a_sweep_gets_no_warning():
     assert not warnings_of(recipe)
 
 
+def test_the_split_seed_acts_beside_a_dev_set_if_it_draws_the_training_utterances():
+    settings = "corpus.train=a", "corpus.dev=b", "corpus.split_seed=1"
+    assert "split_seed has no effect" in warnings_of("mono", *settings)[0]
+    assert not warnings_of("mono", *settings, "corpus.train_share=0.5")
+
+
 def test_a_value_that_the_sweep_replaces_gets_a_warning():
     cases = {"few": {"frontend.mfcc.num_ceps": 5}, "more": {"frontend.mfcc.num_ceps": 7}}
     (warning,) = warnings_of({"extends": "mono", "sweep": {"size": cases}}, "frontend.0.num_ceps=9")

@@ -108,7 +108,9 @@ class CorpusOptions(Options):
         if self.given and (self.folds or not self.all):
             idle["test_share"] = "with `folds`" if self.folds else "unless `all` is to be split"
         if (self.dev or self.timit) and not self.folds:
-            idle["dev_share"] = idle["split_seed"] = "when the corpus has a dev set"
+            idle["dev_share"] = "when the corpus has a dev set"
+            if self.train_share == 1:  # otherwise the seed also draws the training utterances
+                idle["split_seed"] = idle["dev_share"]
         return idle
 
     def settings(self, channel: Channel) -> Settings:
