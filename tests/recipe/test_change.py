@@ -1,4 +1,4 @@
-"""Starting from another recipe, and what is said of a mistake in doing so."""
+"""Extending and editing another recipe, and the error messages for mistakes in doing so."""
 
 from pathlib import Path
 
@@ -133,6 +133,7 @@ def test_an_overrides_mistake_blames_the_override(overrides, culprit):
 def test_a_path_that_does_not_exist_is_called_that(line, command, toy, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     words = [word.replace("TOY", str(toy.root)).replace(":", ": ") for word in line.split()]
-    status, _, err = command(*words, *["-j1"] * (words[0] not in ("compare", "score")))
+    jobs = [] if words[0] in ("compare", "score") else ["-j1"]
+    status, _, err = command(*words, *jobs)
     assert status == 2
     assert "gone: no such " in err.lower() or "gone.yaml: no such " in err

@@ -1,4 +1,4 @@
-"""A setting that cannot act is never passed over in silence."""
+"""A setting that has no effect gets a warning."""
 
 import pytest
 

@@ -1,1 +1,1 @@
-"""From YAML to a validated plan."""
+"""Reads a recipe's YAML, applies inheritance and overrides, and validates it as a `Plan`."""

@@ -1,4 +1,4 @@
-"""`change`: edits to an inherited frontend."""
+"""A recipe's `change` key, which inserts, replaces or removes steps of an inherited frontend."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,11 +6,12 @@ from functools import partial
 from phonefront.recipe.places import as_chain, place_of, step_of
 from phonefront.recipe.tree import Item
 
-# The key that names a step, and the key that gives the new steps.
+# Each edit has one key that names an existing step, and most have another for the new steps.
 EDITS = {"after": "insert", "before": "insert", "replace": "with", "beside": "add", "remove": None}
 
 
 def changed(recipe: Item, edits: Item) -> Item:
+    """Return the recipe with the edits applied to its frontend, in order."""
     members = recipe.mapping("a recipe")
     for edit in () if edits.value is None else as_chain(edits).value:
         if (frontend := members.get("frontend", edit.holding(None))).value is None:
@@ -28,7 +29,10 @@ def _parts(edit: Item) -> tuple[str, Item, list[Item]]:
     for verb, other in EDITS.items():
         if given.keys() == {verb, other} - {None} and all(v.value != [] for v in given.values()):
             return verb, given[verb], as_chain(given[other]).value if other else []
-    forms = (f"{{{verb}: STEP{f', {other}: NEW' * bool(other)}}}" for verb, other in EDITS.items())
+    forms = (
+        f"{{{verb}: STEP, {other}: NEW}}" if other else f"{{{verb}: STEP}}"
+        for verb, other in EDITS.items()
+    )
     raise edit.error(f"an edit is one of {', '.join(forms)}; not {edit.plain()!r}")
 
 
@@ -39,7 +43,10 @@ def _in_place_of(verb: str, new: list[Item], edit: Item, old: Item) -> list[Item
 
 
 def _edited(chain: Item, place: list[str], edit: Callable[[Item], list[Item]]) -> Item:
-    """Apply an edit to the step at `place`. An empty branch goes, and a lone one is unwrapped."""
+    """Apply an edit to the step at `place`.
+
+    A branch that becomes empty is removed, and a `concat` with one branch left becomes that branch.
+    """
     steps, at = list(as_chain(chain).value), int(place[0])
     if len(place) == 1:
         steps[at : at + 1] = edit(steps[at])

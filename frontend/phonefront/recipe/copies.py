@@ -1,4 +1,8 @@
-"""`augment` and `conditions`: copies of a set that have gone through effects."""
+"""A recipe's `augment` and `conditions` keys: copies of a set whose audio goes through effects.
+
+The copies in `augment` are added to the training data. Those in `conditions` are copies of the
+held-out sets, and are scored.
+"""
 
 import math
 from collections import Counter
@@ -19,21 +23,58 @@ MAX_COPIES = 100
 
 
 class CopyOptions(Options):
-    """One altered copy of a set."""
+    """One copy of a set, with its audio altered by effects such as noise or a change of speed."""
 
     name: str | None = option(
-        None, "It follows the set's, as in dev-NAME; by default its effects'.", pattern=r"^[^/\\]+$"
+        None,
+        "The name of the copy, which is added to the name of its set, as in dev-NAME. By default "
+        "it is made from the copy's effects, as in `speed0.9` or `reverb-noise`.",
+        pattern=r"^[^/\\]+$",
     )
-    effects: Any = option(None, "What the audio goes through, in order.")
-    speed: float = option(1.0, "Short for the effect `speed`, before those.", ge=0.5, le=2)
-    snr: float | None = option(None, "Short for the effect `noise`, after them.", ge=-30, le=100)
-    noise: str = option("white", "That effect's `source`.")
-    share: float = option(1.0, "In `augment`: of the training set, to copy.", gt=0, le=1)
+    effects: Any = option(
+        None,
+        "The list of effects that are applied to the copy's audio, in order. Each is written as "
+        "its name or as `name: {options}`.",
+    )
+    speed: float = option(
+        1.0,
+        "The factor for speed perturbation, which changes both tempo and pitch: 1.1 is 10% "
+        "faster. It is shorthand for the effect `speed`, applied before any other effects.",
+        ge=0.5,
+        le=2,
+    )
+    snr: float | None = option(
+        None,
+        "The signal-to-noise ratio, in dB, at which noise is added to the copy. A lower ratio "
+        "means more noise. It is shorthand for the effect `noise`, applied after any other "
+        "effects.",
+        ge=-30,
+        le=100,
+    )
+    noise: str = option(
+        "white",
+        "The noise that is added when `snr` is set: white, pink, brown, babble, scenes, an audio "
+        "file, or a folder of audio files.",
+    )
+    share: float = option(
+        1.0,
+        "The approximate fraction of the training set that is copied, drawn at random. It can be "
+        "below 1 only in `augment`.",
+        gt=0,
+        le=1,
+    )
 
 
 @dataclass(frozen=True)
 class Copy:
-    """One altered copy of a set. `name` marks its set, its utterances and its speakers."""
+    """One copy of a set, with its effects validated.
+
+    Attributes:
+        name: The name that is added to the names of its set, its utterances and its speakers.
+        effects: The effects that its audio goes through, in order.
+        where: The file and line that define it, for error messages.
+        share: The fraction of the set that is copied.
+    """
 
     name: str
     effects: tuple[Effect, ...]
@@ -46,6 +87,7 @@ class Copy:
 
     @property
     def stretch(self) -> float:
+        """The factor by which the effects together multiply the audio's duration."""
         return math.prod(effect.stretch() for effect in self.effects)
 
     def with_steps(self, change: Callable[[Step], Any]) -> "Copy":
@@ -57,6 +99,7 @@ class Copy:
 
 
 def read_copies(listing: Item, what: str) -> tuple[Copy, ...]:
+    """Validate the copies that are listed under the key `what`, "augment" or "conditions"."""
     items = [] if listing.value is None else as_chain(listing).value
     if len(items) > MAX_COPIES:
         raise listing.error(f"{what} may list {MAX_COPIES} copies")
@@ -65,7 +108,8 @@ def read_copies(listing: Item, what: str) -> tuple[Copy, ...]:
     copies: dict[str, Copy] = {}
     names = _names(options, effects, what)
     for item, name, own, given in zip(items, names, effects, options, strict=True):
-        if name.casefold() in map(str.casefold, copies):  # which on Windows would share files
+        # Names that differ only in case would share their files on Windows.
+        if name.casefold() in map(str.casefold, copies):
             raise item.error(
                 f"{what}: lists the copy '{name}' twice; give each a `name` of its own"
             )
@@ -76,7 +120,7 @@ def read_copies(listing: Item, what: str) -> tuple[Copy, ...]:
 
 
 def _effects(item: Item, options: CopyOptions, what: str) -> tuple[Effect, ...]:
-    """Return a copy's effects, between those that its `speed` and its `snr` are shorthand for."""
+    """Return a copy's effects: any `speed` first, then those listed, then any noise for `snr`."""
     members = item.mapping(what)
     written = list(as_chain(members["effects"]).value) if options.effects else []
     if options.speed != 1:
@@ -108,8 +152,9 @@ def _names(
         if one.name or one.effects:
             return one.name or "-".join(effect.name for effect in own)
         noise = Path(one.noise)
-        source = f"{noise.parent.name}-" * (with_folder and bool(noise.parent.name)) + noise.stem
-        parts = [f"speed{one.speed:g}"] * (one.speed != 1)
+        folder = noise.parent.name if with_folder else ""
+        source = f"{folder}-{noise.stem}" if folder else noise.stem
+        parts = [] if one.speed == 1 else [f"speed{one.speed:g}"]
         parts += [] if one.snr is None else [f"{source}{one.snr:g}db"]
         return "-".join(parts)
 
@@ -118,7 +163,8 @@ def _names(
     for one, own in pairs:
         found = name(one, own, uses[name(one, own, False)] > 1)
         seen[found] += 1
-        # Each use of random effects in training is a new draw, and its name hardly matters.
+        # Listing random effects twice in `augment` gives two different draws, so such copies are
+        # numbered instead of refused.
         numbered = what == "augment" and one.effects and not one.name and seen[found] > 1
         names.append(f"{found}{seen[found]}" if numbered else found)
     return names

@@ -1,4 +1,4 @@
-"""The lines in which two recipes differ, each with every default written out."""
+"""Describes how two recipes differ. Each is given as a mapping with its defaults written out."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -42,7 +42,7 @@ def differences(old: Json, new: Json, path: str = "") -> Iterator[str]:
             teacher = (first or second or {}).get("description", "")
             yield f"{'+' if second else '-'} {place}: {teacher}"
         else:
-            yield f"{place}: {_spelt(first)} -> {_spelt(second)}"
+            yield f"{place}: {_as_text(first)} -> {_as_text(second)}"
 
 
 def _chains(place: str, old: Sequence[Json], new: Sequence[Json]) -> Iterator[str]:
@@ -65,7 +65,7 @@ def _options(place: str, old: Json, new: Json, defaults: Json) -> Iterator[str]:
     for key in dict.fromkeys([*old, *new]):
         first, second = (one.get(key, defaults.get(key)) for one in (old, new))
         if first != second:
-            yield f"{place}.{key}: {_spelt(first)} -> {_spelt(second)}"
+            yield f"{place}.{key}: {_as_text(first)} -> {_as_text(second)}"
 
 
 def _step(step: Json) -> str:
@@ -74,9 +74,9 @@ def _step(step: Json) -> str:
         return f"concat [{' | '.join(', '.join(map(_step, branch)) for branch in options)}]"
     defaults = _defaults_of_step(name)
     given = [
-        f"{k}: {_spelt(v)}" for k, v in options.items() if k not in defaults or defaults[k] != v
+        f"{k}: {_as_text(v)}" for k, v in options.items() if k not in defaults or defaults[k] != v
     ]
-    return name + f" {{{', '.join(given)}}}" * bool(given)
+    return f"{name} {{{', '.join(given)}}}" if given else name
 
 
 def _defaults_of_step(name: str) -> Json:
@@ -89,5 +89,5 @@ def _defaults(kind: type[Options]) -> Json:
     return {key: schema["default"] for key, schema in schemas.items() if "default" in schema}
 
 
-def _spelt(value: object) -> str:
+def _as_text(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace('"', "")

@@ -1,4 +1,4 @@
-"""Finds what a user has set to no effect, and the runs of a sweep that are one system."""
+"""Finds settings that have no effect, and runs of a sweep that would train the same system."""
 
 import json
 from collections import defaultdict
@@ -18,16 +18,16 @@ from phonefront.settings.inner_classifier import InnerClassifier
 
 _Options = TypeVar("_Options", bound=Options)
 
-_OF_THE_OUTERMOST = ("corpus", "audio", "conditions", "repeats", "sweep")
+_TOP_LEVEL_ONLY = ("corpus", "audio", "conditions", "repeats", "sweep")
 
 
 @dataclass(frozen=True)
 class Idle:
-    """Something that has no effect.
+    """A setting that has no effect.
 
     Attributes:
         what: The setting's key, which is the same in every run of a sweep.
-        message: The warning. It is empty for a default that a file merely spells out.
+        message: The warning. It is empty if a recipe file merely writes out the default value.
     """
 
     what: str
@@ -35,18 +35,22 @@ class Idle:
 
 
 def idle_settings(recipe: Item, plan: Plan) -> list[str]:
-    """Describe the settings that have no effect, or in a sweep have none in any of its runs."""
+    """Return warnings about settings that have no effect.
+
+    In a sweep, a setting is reported only if it has no effect in any run.
+    """
     trees = [tree for _, tree in variants(recipe)] or [recipe]
     by_run = [list(_in_system(tree, run)) for tree, run in zip(trees, plan.runs(), strict=True)]
     always = set.intersection(*({idle.what for idle in run} for run in by_run))
     found = [idle.message for run in by_run for idle in run if idle.what in always]
-    return [*filter(None, found), *_lost_to_the_sweep(recipe, trees), *_same_runs(plan)]
+    return [*filter(None, found), *_replaced_by_the_sweep(recipe, trees), *_same_runs(plan)]
 
 
 def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
     members = recipe.mapping("a recipe")
     effects, frames = split_effects(members["frontend"])
-    for item, effect in zip(effects, plan.effects, strict=False):  # it may have inherited some
+    # A `labels_from` system may also have the outer system's effects, which are not written here.
+    for item, effect in zip(effects, plan.effects, strict=False):
         yield from _in_step(item, effect, path)
     yield from _in_chain(frames, plan.frontend, path)
     for key in members.keys() & {"augment", "conditions"}:
@@ -63,7 +67,7 @@ def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
     if plan.labels_from:
         teacher, path = members["labels_from"], f"{path}labels_from."
         yield from _in_system(teacher, plan.labels_from, path)
-        reasons = dict.fromkeys(_OF_THE_OUTERMOST, "since only that of the whole recipe counts")
+        reasons = dict.fromkeys(_TOP_LEVEL_ONLY, "since only that of the whole recipe counts")
         if not plan.has_first_pass:
             reasons["decoder"] = "since that system only aligns, and decodes nothing"
         for key, member in teacher.mapping("labels_from").items():
@@ -118,8 +122,12 @@ def _idle(item: Item, what: str, reason: str) -> Idle:
     return Idle(what, f"{item.where}: {what} has no effect {reason}")
 
 
-def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[str]:
-    """Find values that every run of a sweep replaces, unless the user wrote that sweep as well."""
+def _replaced_by_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[str]:
+    """Warn of a user's values that every run of the sweep replaces.
+
+    A value in a recipe file is not reported if the user wrote the sweep too. Removing an axis that
+    the sweep does not have is also reported.
+    """
     members = recipe.mapping("a recipe")
     sweep = members.pop("sweep", None)
     if sweep is None or sweep.value is None:
@@ -137,15 +145,17 @@ def _lost_to_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[str]:
 def _same_runs(plan: Plan) -> Iterator[str]:
     alike = defaultdict(list)
     for labels, run in plan.variants:
-        system = json.dumps(_acting(run).to_plain() | {"description": ""}, sort_keys=True)
+        system = json.dumps(
+            _without_idle_options(run).to_plain() | {"description": ""}, sort_keys=True
+        )
         alike[system].append(f"[{', '.join(labels.values())}]")
     for names in (" and ".join(runs) for runs in alike.values() if len(runs) > 1):
         yield f"{plan.where}: the sweep's runs {names} are the same system"
 
 
-def _acting(plan: Plan) -> Plan:
-    """The plan with each option that cannot act set back to its default."""
-    teacher = plan.labels_from and _acting(plan.labels_from)
+def _without_idle_options(plan: Plan) -> Plan:
+    """Return the plan with each option that has no effect set back to its default."""
+    teacher = plan.labels_from and _without_idle_options(plan.labels_from)
     decoder = _reset(plan.decoder)
     if not plan.has_first_pass:
         decoder = decoder.model_copy(update={"adaptation_passes": 1})

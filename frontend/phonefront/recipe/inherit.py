@@ -39,7 +39,7 @@ def read_recipe(path: Path) -> Item:
 
 
 def _upgraded(recipe: Item) -> Item:
-    """Bring a stored recipe to today's form. The keys that do not change keep their lines."""
+    """Upgrade a recipe of an older format. Unchanged keys keep their line numbers for errors."""
     members = recipe.mapping("a recipe")
     plain = {key: member.plain() for key, member in members.items()}
     with named_in_errors(recipe.where):
@@ -51,13 +51,16 @@ def _upgraded(recipe: Item) -> Item:
 
 
 class Resolver:
-    """Expands one recipe, counting the files that it reads."""
+    """Expands a recipe's references to other recipes, within limits on their number and depth."""
 
     def __init__(self, follows_labels: bool = True) -> None:
         self._files, self._follows_labels = 0, follows_labels
 
     def resolve(self, recipe: Item, within: tuple[Path, ...] = ()) -> Item:
-        """The recipe with no `extends` or `change`, and with `labels_from` as a whole recipe."""
+        """Return the recipe with `extends` and `change` applied, and `labels_from` expanded.
+
+        `within` holds the files that led to this recipe, so that a cycle can be detected.
+        """
         if isinstance(recipe.value, str):
             return self._follow(recipe, within)
         members = _upgraded(recipe).mapping("a recipe")
@@ -107,6 +110,11 @@ def _is_installed(path: Path) -> bool:
 
 
 def _overridden(key: str, old: Item, new: Item) -> Item:
+    """Combine a key's inherited value with the value in the recipe that extends it.
+
+    The options of a section, or of the same classifier, are merged, and lists of plugins are
+    joined. Any other value is replaced.
+    """
     if key == "classifier" and old.value is not None and new.value is not None:
         (old_name, old_options), (name, options) = step_of(old), step_of(new)
         if name == old_name:

@@ -1,4 +1,4 @@
-"""From what a user gives, a recipe with a corpus and overrides, to a plan that has been checked."""
+"""Turns a recipe, a corpus and overrides into a plan that has been checked."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -28,13 +28,19 @@ _Changes = Sequence[tuple[str, Item]]
 
 
 def load_plan(recipe: RecipeSource, overrides: Overrides = ()) -> Plan:
-    """Read a recipe by name, from a file or from a mapping, without checking that its steps fit."""
+    """Read a recipe by name, from a file or from a mapping.
+
+    Each step's options are validated, but not whether the steps fit together.
+    """
     changes = parse_overrides(register_steps_in(overrides))
     return plan_of(*_resolved(Resolver(), recipe, {}, changes))
 
 
 def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides) -> Plan:
-    """The checked plan, with a corpus folder's sets in place of its own, and then the overrides."""
+    """Return the checked plan for a recipe, and issue its warnings.
+
+    The sets found in the `corpus` folder replace the recipe's own. The overrides are applied last.
+    """
     root = None if corpus is None else Path(corpus)
     located = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(root)} if root else {}
     overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
@@ -42,7 +48,7 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
     try:
         plan = _placed(request.checked(), root, request.places)
     except PhonefrontError as error:
-        raise _blamed(error, request) from None
+        raise _blame_override(error, request) from None
     for message in plan.warnings:
         warn(message)
     files = (path for step in plan.steps() for path in step.files_read())
@@ -51,7 +57,7 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
 
 
 def conditions_of(recipe: RecipeSource, changes: _Changes = ()) -> tuple[Copy, ...]:
-    """Read a recipe's `conditions` alone. It needs no other key."""
+    """Read only the `conditions` of a recipe, which need not have any other key."""
     tree, _ = _resolved(Resolver(follows_labels=False), recipe, {}, changes)
     members, nothing = tree.mapping("a recipe"), tree.holding(None)
     load_plugins(members.get("plugins", nothing))
@@ -86,7 +92,10 @@ class _Request:
 def _resolved(
     resolver: Resolver, recipe: RecipeSource, located: Mapping[str, Any], changes: _Changes
 ) -> tuple[Item, str]:
-    """The recipe's tree and name. The `located` sets replace its own; a list of lexicons stays."""
+    """Return the recipe's resolved tree and its name.
+
+    The paths in `located` replace the recipe's own, except that a list of lexicons is kept.
+    """
     if isinstance(register_steps_in(recipe), Mapping):
         name, tree = "recipe", resolver.resolve(from_python(recipe, "recipe"))
     else:
@@ -108,8 +117,11 @@ def _placed(plan: Plan, root: Path | None, places: Sequence[str]) -> Plan:
     return replace(plan, corpus_root=root, where=where, variants=variants)
 
 
-def _blamed(error: PhonefrontError, request: _Request) -> PhonefrontError:
-    """The override at fault is the one that follows the last sound plan, if there is one."""
+def _blame_override(error: PhonefrontError, request: _Request) -> PhonefrontError:
+    """Reword an error so that it names the override that caused it, if one did.
+
+    Overrides are dropped from the end until the plan is valid. The last one dropped is the cause.
+    """
     places = request.places
     if not any(place in str(error) for place in places):
         for count in reversed(range(len(places))):

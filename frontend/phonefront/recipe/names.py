@@ -1,4 +1,4 @@
-"""Which recipe or step a name means, when a user's own has the name of a built-in one."""
+"""Finds the recipe or step that a name means, even if a user's has the name of a built-in one."""
 
 from pathlib import Path
 
@@ -14,16 +14,17 @@ def is_shipped(folder: Path) -> bool:
 
 
 def find_step(name: str, written: Item) -> Entry:
-    """The step of that name. A shipped recipe always gets the built-in one."""
+    """Return the step with this name. A shipped recipe always gets the built-in one."""
     if is_shipped(written.folder) and registry().claims("step", BUILT_IN + name):
         name = BUILT_IN + name
     return registry().choose("step", name)
 
 
 def find_recipe(name: str, folder: Path, within: tuple[Path, ...] = ()) -> Path:
-    """The file of the recipe that `name` means, when it is written in `folder`.
+    """Return the file of the recipe that `name` means, when the name is written in `folder`.
 
-    `within` holds the files that led to it, so that a `best.yaml` may extend the built-in `best`.
+    `within` holds the recipe files that led to this name. With it, a user's `best.yaml` can extend
+    the built-in `best` instead of itself.
     """
     path = folder / Path(name).expanduser()
     files = [file for file in (path, Path(f"{path}.yaml")) if file.is_file()]
@@ -33,7 +34,7 @@ def find_recipe(name: str, folder: Path, within: tuple[Path, ...] = ()) -> Path:
             return files[0]
         if path.suffix in (".yaml", ".yml") or len(Path(name).parts) > 1:
             nearby = [file.name for file in path.parent.glob("*.y*ml")]
-            hint = f"; {suggest(path.name, nearby)}" * bool(nearby)
+            hint = f"; {suggest(path.name, nearby)}" if nearby else ""
             raise PhonefrontError(f"{path}: no such recipe file{case_hint(path) or hint}")
     built_in = registry().claims("recipe", BUILT_IN + name)
     if built_in and (is_shipped(folder) or installed[0].value.resolve() in within):

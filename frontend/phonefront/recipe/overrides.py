@@ -1,4 +1,4 @@
-"""`--set KEY=VALUE`."""
+"""Parses overrides, as given by `--set KEY=VALUE`, and applies them to a recipe."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -52,7 +52,7 @@ def override(recipe: Item, key: str, value: Item, resolver: Resolver | None = No
     members = recipe.mapping("a recipe")
     current, path = members.get(head, value.holding(None)), rest.split(".")
     if "sweep" in members and key in (axes := members["sweep"].mapping("sweep")):
-        del axes[key]  # or the sweep would undo the change
+        del axes[key]  # otherwise the sweep would replace the new value
         members["sweep"] = members["sweep"].holding(axes)
     if not rest:
         resolves = head == "labels_from" and value.value is not None
@@ -64,7 +64,8 @@ def override(recipe: Item, key: str, value: Item, resolver: Resolver | None = No
         if value.value is None and rest in axes:
             del axes[rest]
         else:
-            axes[rest] = value  # if it removes an axis that is not there, it stays for a warning
+            # A null for an axis that does not exist is kept, so that it gets a warning later.
+            axes[rest] = value
         members[head] = current.holding(axes)
     elif head == "labels_from":
         members[head] = override(current, rest, value, resolver)

@@ -1,4 +1,4 @@
-"""Finding a step in a recipe's frontend, by its name or its place."""
+"""Finds a step in a recipe's frontend, by its name or by its position."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ from phonefront.recipe.tree import Item
 
 
 def step_of(item: Item) -> tuple[str, Item]:
-    """The name and options of `name` or `name: {options}`."""
+    """Return the name and the options of a step that is written as `name` or `name: {options}`."""
     if isinstance(item.value, str):
         return item.value, item.holding(None)
     if isinstance(item.value, dict) and len(item.value) == 1:
@@ -22,7 +22,11 @@ def as_chain(item: Item) -> Item:
 
 
 def place_of(chain: Item, wanted: str, asker: Item, prefix: str = "") -> list[str]:
-    """The numbers of the step, and of any branches and steps that lead to it."""
+    """Return the position of the step that `wanted` gives by name or by position.
+
+    A position is a list of indices. For example, `["0", "1", "2"]` is step 2 of branch 1 of the
+    `concat` at step 0. An error names the line of `asker`.
+    """
     steps = list(_steps(chain))
     places = [place for name, place in steps if wanted in (name, ".".join(place))]
     if not places:

@@ -1,4 +1,4 @@
-"""A recipe, resolved and validated."""
+"""`Plan`: a recipe whose references are resolved and whose options are validated."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -54,9 +54,13 @@ ChainPlan = tuple[StepPlan | ConcatPlan, ...]
 
 @dataclass(frozen=True)
 class Plan:
-    """One system. The corpus, audio options and conditions of the outermost plan hold for all.
+    """Everything that is needed to train and score one system.
 
-    A sweep is its first run's plan, with the labels and plan of every run in `variants`.
+    `labels_from` is the plan of the system whose alignments this one learns from. Such a nested
+    plan uses the corpus, audio options and conditions of the outermost one.
+
+    A sweep is represented by the plan of its first run, whose `variants` has the labels and the
+    plan of every run.
     """
 
     name: str
@@ -67,34 +71,34 @@ class Plan:
     augment: tuple[Copy, ...]
     conditions: tuple[Copy, ...]
     labels_from: "Plan | None"
-    effects: tuple[Effect, ...]  # those that stand before the extractor
+    effects: tuple[Effect, ...]  # the effects that come before the extractor in `frontend:`
     frontend: ChainPlan
     classifier: StepPlan | None
     decoder: DecoderOptions
     plugins: tuple[Path, ...]
     variants: tuple[tuple[dict[str, str], "Plan"], ...] = ()
-    corpus_root: Path | None = None  # what --corpus named
+    corpus_root: Path | None = None  # the path that was given as --corpus
     repeats: int = 1
-    fold: int = 0  # which of `corpus.folds` is tested
-    warnings: tuple[str, ...] = ()  # about the recipe itself; they belong in each run's results
+    fold: int = 0  # the cross-validation fold that is the test set, counted from 0
+    warnings: tuple[str, ...] = ()  # warnings about the recipe, which go into each run's results
 
     def systems(self) -> list["Plan"]:
-        """This plan and those that it takes labels from, the earliest first."""
+        """Return this plan and its chain of `labels_from` plans, in the order of training."""
         return [*(self.labels_from.systems() if self.labels_from else ()), self]
 
     @property
     def has_first_pass(self) -> bool:
-        """Whether `labels_from` also decodes each held-out speaker, for a step to adapt to."""
+        """Whether a step, such as fMLLR, adapts to phones that `labels_from` must first decode."""
         return any(step.adapts_to() == "labels" for step in steps_in(self.frontend))
 
     @property
     def all_effects(self) -> list[Effect]:
-        """Those of `augment`, of `conditions` and before the extractor, in this system alone."""
+        """The effects in this system's `augment`, `conditions` and frontend."""
         in_copies = (one for copy in (*self.augment, *self.conditions) for one in copy.effects)
         return [*in_copies, *self.effects]
 
     def runs(self) -> list["Plan"]:
-        """The plans of a sweep, or else this one."""
+        """Return the plan of each run of a sweep, or only this plan if there is no sweep."""
         return [variant for _, variant in self.variants] or [self]
 
     def with_steps(self, change: Callable[[Step], Any]) -> "Plan":
@@ -111,7 +115,7 @@ class Plan:
         )
 
     def steps(self) -> Iterator[Step]:
-        """Every step of every system, in every run of a sweep."""
+        """Yield every step of every system, in every run of a sweep."""
         for plan in self.runs():
             yield from (effect for copy in plan.conditions for effect in copy.effects)
             for system in plan.systems():
@@ -175,9 +179,15 @@ def reading_options(
     also: tuple[str, ...] = (),
     passed_over: tuple[str, ...] = (),
 ) -> tuple[CorpusOptions, AudioOptions]:
-    """Return how to read a model's inputs, and refuse any override that would change the model.
+    """Return the options for reading a trained model's inputs, with the overrides applied.
 
-    `audio` is the model's own, and `also` names more keys of `corpus` that may be set.
+    An override that would change the model itself is refused.
+
+    Args:
+        overrides: The user's settings.
+        audio: The audio options that the model was trained with.
+        also: Further keys of `corpus` that may be set.
+        passed_over: Dotted keys that are not refused, because the caller handles them.
     """
     settable = ["audio.channel", *(f"corpus.{name}" for name in _READING_KEYS + also)]
     tree = from_python({"audio": audio.model_dump()}, "--set")
@@ -240,7 +250,11 @@ def split_effects(frontend: Item) -> tuple[list[Item], Item]:
 
 
 def _with_effects_in_first_pass(plan: Plan) -> Plan:
-    """Or a step such as fMLLR would adapt on labels from audio that has not been repaired."""
+    """Give the first-pass system the effects that this frontend begins with, if it has none.
+
+    Otherwise a step such as fMLLR would adapt to phones that were decoded from unprocessed audio,
+    for example without the frontend's denoiser.
+    """
     teacher = plan.labels_from
     if not (plan.effects and plan.has_first_pass and teacher) or teacher.effects:
         return plan
@@ -279,7 +293,10 @@ def _chain(chain: Item, takes_audio: bool) -> ChainPlan:
 
 
 def _at_rate(chain: ChainPlan, rate: int | None) -> ChainPlan:
-    """Set the extractors' sample rate, unless one has a fixed rate: they share their input."""
+    """Set the sample rate of every extractor in a chain.
+
+    The extractors share one input, so none is changed if any of them has a fixed rate.
+    """
     if not rate or any(isinstance(one, Extractor) and one.fixed_rate for one in steps_in(chain)):
         return chain
 

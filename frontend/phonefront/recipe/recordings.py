@@ -1,4 +1,7 @@
-"""`recordings`: the user's folder of the noises and rooms that a recipe names but does not ship."""
+"""A recipe's `recordings` key: the user's folder of noises and room responses.
+
+A recipe refers to such a file as `$recordings/NAME`, and so does not have to ship it.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,9 +16,9 @@ _PREFIX = "$recordings/"
 
 
 def with_recordings(recipe: Item) -> Item:
-    """Return the recipe with each `$recordings/NAME` as the path of the audio file of that name.
+    """Return the recipe with each `$recordings/NAME` replaced by the path of that audio file.
 
-    With no folder, the conditions that need one are left out.
+    If no folder is given, the conditions that need one are left out with a warning.
     """
     members = recipe.mapping("a recipe")
     folder = members.pop("recordings", recipe.holding(None))

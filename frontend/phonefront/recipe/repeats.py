@@ -1,4 +1,4 @@
-"""`repeats` and `corpus.folds`: the trainings that make up one run."""
+"""Expands `repeats` and `corpus.folds` into the separate trainings that make up one run."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,9 +10,12 @@ from phonefront.recipe.plan import Plan
 
 @dataclass(frozen=True)
 class Training:
-    """One fold of one repeat, which counts from 0.
+    """The training of one cross-validation fold with one set of seeds.
 
-    `folder` is empty if it is the run's only one.
+    Attributes:
+        folder: The name of its folder within the run. It is empty if the run has one training.
+        repeat: The number of the repeat, counted from 0.
+        plan: The plan, with this repeat's seeds and this fold.
     """
 
     folder: str
@@ -21,7 +24,7 @@ class Training:
 
 
 def trainings(plan: Plan) -> list[Training]:
-    """Repeat n adds n to the option `seed` of every step that has one."""
+    """List a run's trainings. Repeat n adds n to the option `seed` of every step that has one."""
     if plan.repeats > 1 and not any(map(_is_seeded, replace(plan, conditions=()).steps())):
         raise PhonefrontError(
             f"{plan.where}: no step has a whole number as its option `seed`, so its "
@@ -31,8 +34,9 @@ def trainings(plan: Plan) -> list[Training]:
     for repeat in range(plan.repeats):
         reseeded = plan.with_steps(partial(_reseeded, repeat))
         for fold in range(plan.corpus.folds or 1):
-            parts = [f"repeat-{repeat + 1}"] * (plan.repeats > 1)
-            parts += [f"fold-{fold + 1}"] * bool(plan.corpus.folds)
+            parts = [f"repeat-{repeat + 1}"] if plan.repeats > 1 else []
+            if plan.corpus.folds:
+                parts.append(f"fold-{fold + 1}")
             folder = "-".join(parts)
             name = f"{plan.name} ({folder})" if folder else plan.name
             found.append(

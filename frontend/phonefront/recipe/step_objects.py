@@ -1,4 +1,4 @@
-"""Steps that a recipe in Python gives as classes or instances, and not by name."""
+"""Registers the steps that a recipe written in Python gives as classes or instances."""
 
 from collections.abc import Iterator, Mapping
 from typing import TypeVar

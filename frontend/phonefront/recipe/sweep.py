@@ -1,4 +1,4 @@
-"""`sweep`: one recipe for each combination of some settings."""
+"""Expands a recipe's `sweep` key into one recipe for each combination of its settings."""
 
 import itertools
 import json
@@ -16,7 +16,7 @@ _Choice = tuple[str, dict[str, Item]]
 def variants(recipe: Item) -> Iterator[tuple[dict[str, str], Item]]:
     """Yield each run of a sweep: its label on every axis, and its recipe.
 
-    The last axis is fastest.
+    The last axis varies fastest. A recipe without a sweep yields nothing.
     """
     members = recipe.mapping("a recipe")
     sweep = members.pop("sweep", recipe.holding(None))

@@ -26,14 +26,16 @@ _PLAIN = "plain"
 
 @dataclass(frozen=True)
 class Item:
-    """A scalar, a list of items or a mapping to items.
+    """A value in a recipe, with the place where it was written.
 
     Attributes:
-        where: Its `file:line`, or the `--set` that gave it.
-        folder: What a path in it is relative to.
-        title: For a resolved recipe, the name of its file. One that is written in place has none,
-            unless that is in an installed recipe, where it goes by the one that it extends.
-        is_override: Whether it was given beside the recipe, as by `--set`.
+        value: A scalar, a list of items, or a mapping from keys to items.
+        where: The `file:line` of the value, or the `--set` argument that gave it.
+        folder: The folder from which relative paths in the value start.
+        title: For a recipe that another refers to, the name of its file without the suffix. A
+            recipe that is written inline has none, except inside an installed recipe, where it
+            takes the title of the recipe that it extends.
+        is_override: Whether the value comes from an override, such as `--set`.
     """
 
     value: Any
@@ -43,9 +45,11 @@ class Item:
     is_override: bool = False
 
     def holding(self, value: Any) -> "Item":
+        """Return an item with another value and the same place."""
         return replace(self, value=value)
 
     def plain(self) -> Any:
+        """Return the value as ordinary lists, dicts and scalars."""
         if isinstance(self.value, dict):
             return {key: item.plain() for key, item in self.value.items()}
         if isinstance(self.value, list):
@@ -59,7 +63,7 @@ class Item:
         return dict(self.value or {})
 
     def leaves(self) -> Iterator["Item"]:
-        """Yield the scalars in it, at any depth."""
+        """Yield every scalar item in this one, at any depth."""
         if not isinstance(self.value, dict | list):
             yield self
             return
@@ -88,7 +92,7 @@ def from_python(value: Any, where: str, folder: Path = Path()) -> Item:
 
 
 class _Composer(yaml.BaseLoader):
-    """Builds nodes and no objects, and stops at the limits while it reads."""
+    """Parses YAML into nodes without constructing objects, and enforces the size limits."""
 
     depth = values = 0
 
@@ -108,11 +112,13 @@ _TOO_BIG = f"a recipe may hold {MAX_VALUES:,} values, {MAX_DEPTH} deep, with ali
 
 
 def from_yaml(text: str, name: str, folder: Path, lines: bool = True) -> Item:
+    """Parse YAML into items. Errors give `name`, with a line number if `lines` is true."""
+
     def where(mark: Any) -> str:
         return f"{name}:{mark.line + 1}" if lines and mark else name
 
     def refuse_half_a_number(node: yaml.Node, digits: str, place: str) -> None:
-        """Refuse a number such as 2,000, which YAML cuts in two between braces or brackets."""
+        """Refuse a number such as 2,000, which YAML reads as two values in braces or brackets."""
         before = text[max(node.start_mark.index - 20, 0) : node.start_mark.index]
         if (half := re.search(r"\d+,$", before)) and re.fullmatch(digits, node.value):
             raise PhonefrontError(
@@ -151,7 +157,7 @@ def from_yaml(text: str, name: str, folder: Path, lines: bool = True) -> Item:
 
     if len(text) > MAX_CHARACTERS:
         raise PhonefrontError(f"{name}: a recipe may have {MAX_CHARACTERS:,} characters")
-    # Tabs and no-break spaces, where they can only stand for spaces.
+    # Replace tabs and no-break spaces with spaces, wherever they can mean nothing else.
     text = re.sub(
         r"(?m)^[ \xa0]+|[ \t\xa0]+$|(?<=[:,{\[-])[\t\xa0][ \t\xa0]*|[ \t\xa0]+(?=#)", _spaces, text
     )
@@ -195,7 +201,10 @@ _Dumper.add_representer(str, _Dumper.represent_str)
 
 
 def to_yaml(value: Any, compact: bool = False) -> str:
-    """YAML that `from_yaml` reads back as the same values. If `compact`, options share a line."""
+    """Return YAML that `from_yaml` reads back as the same values.
+
+    If `compact` is true, each innermost mapping or list is written inline, in brackets.
+    """
     style = None if compact else False
     return yaml.dump(
         value,

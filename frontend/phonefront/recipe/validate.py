@@ -1,4 +1,4 @@
-"""Options from a tree, with errors that point at the line."""
+"""Builds steps and option classes from a recipe's items, with errors that name the line."""
 
 import re
 from functools import partial
@@ -27,7 +27,7 @@ def validated_step(item: Item, kinds: tuple[str, ...]) -> Step:
     if "transform" in kinds and "extractor" not in kinds:
         kind = getattr(kind, "after_frames", None) or kind
     if kind.kind not in kinds:
-        hint = "; effects stand first, outside any concat" * (kind.kind == "effect")
+        hint = "; effects stand first, outside any concat" if kind.kind == "effect" else ""
         wanted = " or ".join(kinds)
         raise options.error(f"{name} is of kind {kind.kind}; this place takes {wanted}{hint}")
     preset = from_python(entry.options, options.where).mapping(name)
@@ -36,6 +36,7 @@ def validated_step(item: Item, kinds: tuple[str, ...]) -> Step:
 
 
 def validated(kind: type[_Options], item: Item, what: str) -> _Options:
+    """Build the options `kind` from an item. Errors call the section or step `what`."""
     members, known = item.mapping(what), attributes_of(kind)
     for key, member in members.items():
         if key not in known:
@@ -71,7 +72,7 @@ def _value(options: Options, name: str, item: Item) -> Any:
 
 
 def _anchored(value: Any, item: Item) -> Any:
-    """Make the paths in an option's value absolute, from the file that they were written in."""
+    """Make the paths in an option's value absolute, starting from their recipe file's folder."""
     if isinstance(value, Path):
         return (item.folder / value.expanduser()).absolute()
     if (
@@ -99,4 +100,5 @@ def _nearest_choice(given: Any, problems: list[Any]) -> str:
     if not expected or not isinstance(given, str):
         return ""
     hint = suggest(given, expected[0].split("'")[1::2])
-    return f"; {hint}" * hint.endswith("?")  # the message has listed the choices
+    # Only a "did you mean" is worth adding, since the message already lists the choices.
+    return f"; {hint}" if hint.endswith("?") else ""

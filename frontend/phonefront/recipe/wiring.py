@@ -1,4 +1,4 @@
-"""A plan's steps, wired up and checked before any audio is read."""
+"""Connects a plan's steps, and checks that they fit together before any audio is read."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -24,7 +24,7 @@ _SILENCE_ALONE = HmmSet.monophones([SILENCE])
 
 
 def unfitted_chain(plans: ChainPlan, source: Layout | None = None) -> Chain:
-    """The chain with nothing fitted, whose layouts and look-ahead can be asked for."""
+    """Build the chain of steps without fitting them, to learn its layouts and look-ahead."""
     nodes: list[Node] = []
     for plan in plans:
         if isinstance(plan, ConcatPlan):
@@ -40,7 +40,7 @@ def unfitted_chain(plans: ChainPlan, source: Layout | None = None) -> Chain:
 
 
 def unfitted_steps(plan: Plan) -> list[Step]:
-    """The frontend's and the classifier, each bound to its input."""
+    """Return the frontend's steps and then the classifier, each bound to its input's layout."""
     frontend = unfitted_chain(plan.frontend)
     last = [plan.classifier.step.bind(frontend.layout())] if plan.classifier else []
     return [*frontend.steps(), *last]
@@ -59,6 +59,7 @@ def checked_layout(node: Node, plan: StepPlan | ConcatPlan) -> Layout:
 
 
 def blamed_on(plan: StepPlan | ConcatPlan) -> AbstractContextManager[None]:
+    """Return a context in which errors begin with the step's name and its line in the recipe."""
     name = plan.step.name if isinstance(plan, StepPlan) else "concat"
     return named_in_errors(f"{plan.where}: {name}")
 
@@ -71,7 +72,10 @@ def _check_needs(step: Step) -> None:
 
 
 def check_memory(step: Step, frames: float = 0, hmms: HmmSet = _SILENCE_ALONE) -> None:
-    """Raise `ValueError` if a step would not fit in memory; by default, even on a tiny corpus."""
+    """Raise `ValueError` if a step would not fit in memory with this many frames and these HMMs.
+
+    The defaults describe an empty corpus, and so catch a step that is too large for any corpus.
+    """
     require_memory(step.memory(frames, hmms), "lower its sizes, or give it fewer columns")
 
 
@@ -85,7 +89,7 @@ def check_effects(effects: Iterable[Effect], rate: float, where: str, has_corpus
 
 
 def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
-    """Refuse a plan that could not be trained on a corpus with, or without, timed phones."""
+    """Raise an error if a plan cannot be trained. `timed` says if the corpus has timed phones."""
     for _, variant in plan.variants[1:]:
         check_plan(variant, timed, needs_classifier)
     sets = ["test", *(f"test-{name}" for name in plan.corpus.tests)]

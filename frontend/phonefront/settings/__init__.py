@@ -1,1 +1,1 @@
-"""The options that a recipe sets and a model stores. Nothing here knows of YAML."""
+"""The option classes that a recipe sets and a model file stores. They do not depend on YAML."""

@@ -12,9 +12,15 @@ class AudioOptions(Options):
 
     channel: Annotated[int, Field(ge=0, le=1023)] | Literal["auto", "mean"] = option(
         "auto",
-        "The channel to use, counted from 0, or the mean of all. With auto, each utterance is read "
+        "The channel to read from audio that has several, counted from 0, unless the corpus "
+        "states one. With mean, all the channels are averaged. With auto, each utterance is read "
         "from its first channel, unless another has much more speech.",
     )
     sample_frequency: int | None = option(
-        None, "In Hz, for every extractor, those of `labels_from` included.", ge=1000, le=384_000
+        None,
+        "The sample rate, in Hz, to which audio is resampled for every extractor, including those "
+        "of the `labels_from` system. By default each extractor keeps its own setting. An "
+        "extractor with a fixed rate, such as a pretrained encoder, always does.",
+        ge=1000,
+        le=384_000,
     )

@@ -30,7 +30,10 @@ T = TypeVar("T")
 
 
 def _classifier(given: Any, info: ValidationInfo) -> Any:
-    """A recipe passes its own reader as the context, so that an error can point at the line."""
+    """Validate an option's value as a classifier.
+
+    A recipe passes its own parser as pydantic's context, so that an error can name the line.
+    """
     if isinstance(given, Classifier):
         return given
     return info.context(given) if callable(info.context) else _classifier_named(given)
@@ -53,16 +56,23 @@ _AnyClassifier = Annotated[
 
 
 class InnerClassifier(Classifier):
-    """Any classifier, on some of the columns. Give an option this type, or a subclass of it.
+    """A classifier that is held by another step, and sees all or some of its input columns.
 
-    A recipe writes it as it would a `classifier:`, or as `{classifier: ..., columns: ...}`. The
-    step that holds it binds, fits and opens it as it would any classifier.
+    To let a step hold a classifier, give one of its options this type, or a subclass of it. A
+    recipe writes the value as it would a `classifier:`, or as `{classifier: ..., columns: ...}`.
+    The step that holds it binds, fits and opens it as it would any classifier.
     """
 
     name = "inner"
 
-    classifier: _AnyClassifier = option(..., "Its name, or its name with its options.")
-    columns: str | tuple[str, ...] = option("*", "Those that it sees; names may hold wildcards.")
+    classifier: _AnyClassifier = option(
+        ..., "The classifier to use, written as its name or as `name: {options}`."
+    )
+    columns: str | tuple[str, ...] = option(
+        "*",
+        "The names of the input columns that the classifier sees. A name may contain wildcards, "
+        "such as `*`.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -90,12 +100,12 @@ class InnerClassifier(Classifier):
 
     @cached_property
     def bound(self) -> Classifier:
-        """The classifier itself, bound to its columns and to what it has learnt."""
+        """The wrapped classifier, bound to the chosen columns and to its learned state."""
         source = self.source.renamed(self.source.names[column] for column in self._kept)
         return self.classifier.bind(source, self.learned if self.fitted else None)
 
     def learns_from(self) -> Supervision:
-        """Return what the classifier learns from."""
+        """Return the kind of training data that the wrapped classifier needs."""
         return self.classifier.learns_from()
 
     def lookahead(self) -> float:
@@ -103,7 +113,7 @@ class InnerClassifier(Classifier):
         return self.bound.lookahead()
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
-        """Return the bytes that the classifier needs."""
+        """Return the wrapped classifier's estimate of the memory that it needs, in bytes."""
         return self.bound.memory(frames, hmms)
 
     def layout(self) -> Layout:
@@ -111,9 +121,10 @@ class InnerClassifier(Classifier):
         return self.bound.layout()
 
     def fit(self, data: Dataset) -> Learned:
-        """Fit the classifier.
+        """Fit the wrapped classifier on the chosen columns.
 
-        It is cached apart, so a change to the step that holds it is cheap.
+        The result has its own cache entry, so that a change to the step that holds the classifier
+        does not train it again.
         """
         view = _Columns(data, self._kept, (self.classifier.name, self.classifier.model_dump_json()))
 
@@ -133,7 +144,7 @@ class InnerClassifier(Classifier):
         return self._after_choosing(open_guarded(self.bound, context, self._scores))
 
     def open_states(self, context: Context, states: np.ndarray) -> Stream:
-        """Return a stream that picks the columns, and scores these states."""
+        """Return a stream that picks the columns, and scores only the given HMM states."""
         return self._after_choosing(open_states_guarded(self.bound, context, states))
 
     @cached_property
@@ -157,7 +168,11 @@ class InnerClassifier(Classifier):
 
 
 class _Columns(Dataset):
-    """Some columns of a dataset. `user` tells its cache entries from those of other such views."""
+    """A view of some columns of a dataset.
+
+    `user` identifies the classifier that reads the view, and keeps its cache entries apart from
+    those of other classifiers.
+    """
 
     def __init__(self, whole: Dataset, kept: Sequence[int], user: object) -> None:
         self._whole, self._kept, self._user = whole, kept, user
