@@ -1,4 +1,4 @@
-"""Against a server on this machine only."""
+"""Downloading corpora, tested against an HTTP server on the loopback interface."""
 
 import hashlib
 import http.server
@@ -17,12 +17,12 @@ from phonefront.corpus.download import CORPORA
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
-    """Serves ranges of the files in `server.home`, after the mishaps in `server.mishaps`."""
+    """Serves byte ranges of the files in `server.home`. Each request uses up one mishap, if any."""
 
     def do_GET(self):
         path, mishaps = self.server.home / self.path.lstrip("/"), self.server.mishaps
         mishap = mishaps.pop(0) if mishaps else None
-        start = int(self.headers.get("Range", "bytes=0-")[6:-1]) * (mishap != "no ranges")
+        start = 0 if mishap == "no ranges" else int(self.headers.get("Range", "bytes=0-")[6:-1])
         self.server.starts.append(start)
         if mishap == "busy" or not path.is_file():
             return self.send_error(503 if mishap else 404)
@@ -52,7 +52,7 @@ def server(tmp_path, monkeypatch):
 
 
 def publish(server, monkeypatch, corpus, parts, extra=None):
-    """Serve each folder of `parts` as an archive, where `corpus` is sought."""
+    """Serve each folder of `parts` as an archive, and point the URLs of `corpus` at the server."""
     archives = []
     for name, folder in parts.items():
         path = server.home / f"{name}.tar.gz"
@@ -66,14 +66,17 @@ def publish(server, monkeypatch, corpus, parts, extra=None):
 
 @pytest.fixture
 def serve(toy, server, monkeypatch):
-    """Put the toy corpus, and perhaps one more member, where `mini-librispeech` is sought."""
+    """Return a function that serves the toy corpus as `mini-librispeech`.
+
+    Its argument is an optional extra member for the archives.
+    """
     parts = {"train-clean-5": toy.root / "train", "dev-clean-2": toy.root / "dev"}
     return lambda extra=None: publish(server, monkeypatch, "mini-librispeech", parts, extra)
 
 
 @pytest.fixture
 def librispeech(data, tmp_path):
-    """A copy with the chosen utterances, and one more that has a transcript and no audio."""
+    """A LibriSpeech folder with libri-small's utterances, and one transcript with no audio."""
     root = tmp_path / "LibriSpeech"
     for name, part in {
         "train": "train-clean-100",

@@ -39,7 +39,7 @@ def htk(phones):
 
 
 def write_layout(layout, toy, folder):
-    """The dev set, with timed phones. Returns what to read."""
+    """Write the toy corpus's dev set, with timed phones, into `folder` in the given layout."""
     listing, recordings = [], []
     for audio in toy.audio("dev"):
         key, phones, words = audio.stem, toy.phones[audio.stem], toy.words[audio.stem]

@@ -17,7 +17,7 @@ from support.trees import write_tree
 
 
 def wave(*levels, seconds=1):
-    """Each channel is constant, at its level."""
+    """Return the bytes of a WAV file with one channel for each level, constant at that level."""
     samples = np.tile(np.int16(levels), (round(16000 * seconds), 1))
     soundfile.write(file := io.BytesIO(), samples, 16000, format="WAV")
     return file.getvalue()

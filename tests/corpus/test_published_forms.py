@@ -159,7 +159,7 @@ def eaf(*tiers, origin=0):
 
 
 def tier(name, *annotations, more=""):
-    """Each annotation is a label, and then two slots or the annotation that it refers to."""
+    """Return an ELAN tier. Each annotation is a label with two time slots or a parent's id."""
     parts = []
     for number, (label, *place) in enumerate(annotations):
         kind, link = "REF", f'ANNOTATION_REF="{place[0]}"'
@@ -235,7 +235,7 @@ def test_praats_chronological_form_and_a_start_before_zero(tmp_path):
 )
 def test_words_are_found_without_spaces_and_past_marks_that_do_not_show(entries, text, words):
     lexicon = Lexicon("".join(f"{word} a\n" for word in entries.split()), "lexicon")
-    assert ["?" * (not found) + word for word, found in lexicon.look_up(text)] == words.split()
+    assert [word if found else f"?{word}" for word, found in lexicon.look_up(text)] == words.split()
 
 
 ARPA = "\\data\\\nngram 1=4\n\n\\1-grams:\n-1\t</s>\n-1\t{}\n-2\t{}\n-3\t\u3000\n\n\\end\\\n"

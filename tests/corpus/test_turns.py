@@ -25,7 +25,7 @@ def read(folder, files, seconds=9, **options):
 
 
 def turns(folder, files, **more):
-    """The speaker is "u" where the transcript names none."""
+    """Return each utterance's speaker, start, end and text. An unnamed speaker is "u"."""
     return [(one.speaker, one.start, one.end, one.text) for one in read(folder, files, **more)]
 
 
@@ -160,7 +160,7 @@ APPROXIMATE = {
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n")])
 def test_every_timed_form_gives_the_same_turns(name, encoding, newline, tmp_path):
     text = (TIMED | APPROXIMATE)[name].format(ONE, "over it").replace("\n", newline)
-    margin = 0.25 * (name in APPROXIMATE)
+    margin = 0.25 if name in APPROXIMATE else 0
     assert turns(tmp_path, {"u." + name.split(".")[1]: text.encode(encoding)}) == [
         ("ann", 1 - margin, 2.5 + margin, ONE),
         ("bob", 4 - margin, 6.5 + margin, "over it"),
@@ -276,7 +276,7 @@ def test_a_corpus_of_word_documents_is_refused_by_their_names(tmp_path):
 
 
 def stereo(folder, left, right):
-    """Each side is its level in each second. The sound comes and goes, as speech does."""
+    """Write bursts of noise in stereo. `left` and `right` give the level in each second."""
     bursts = np.arange(16000 * len(left)) // 2000 % 2
     sides = [np.repeat(side, 16000) * noise(len(bursts), n) for n, side in enumerate((left, right))]
     soundfile.write(folder / "u.wav", np.stack(sides, axis=1) * bursts[:, None] / 32768, 16000)
@@ -308,7 +308,10 @@ def test_a_table_may_state_the_channels(names, tmp_path):
 
 
 def eaf(*tiers):
-    """Each tier is a name, a type, a participant and one label. The type `coded` has a list."""
+    """Return an ELAN file. Each tier is a name, a type, a participant and one label.
+
+    The type `coded` has a controlled vocabulary.
+    """
     slots = "".join(f'<TIME_SLOT TIME_SLOT_ID="t{n}" TIME_VALUE="{500 * n}"/>' for n in (1, 2))
     body = "".join(
         f'<TIER TIER_ID="{name}" LINGUISTIC_TYPE_REF="{kind}" PARTICIPANT="{who}"><ANNOTATION>'

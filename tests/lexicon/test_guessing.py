@@ -11,7 +11,8 @@ from phonefront.lexicon.g2p import learn_guesser
 from phonefront.scoring.errors import count_errors
 from support.toy_corpus import FAST
 
-# A planted spelling, in Cyrillic: two letters for one phone, one for two, and one that is silent.
+# A made-up orthography in Cyrillic. It has two letters for one phone, one letter for two phones,
+# and a silent letter.
 SOUNDS = {"б": "b", "т": "t", "дж": "J", "ц": "t s", "а": "a", "о": "o", "я": "j a", "иь": "i"}
 
 
@@ -33,7 +34,7 @@ def test_english_is_guessed_from_a_tenth_of_cmudict():
 
 @pytest.fixture
 def corpus(toy, tmp_path):
-    """Words are spelt as they sound, and the lexicon lacks one, which dev has too."""
+    """A corpus whose words are spelt as they sound. One word of train and dev is unknown."""
     corpus = toy.copy(tmp_path)
     names = {"ONE": "OS", "TWO": "NTO", "THREE": "EAT", "FOUR": "ANS", "FIVE": "NEOT"}
     for file in [corpus / "lexicon.txt", *corpus.rglob("*.trans.txt")]:

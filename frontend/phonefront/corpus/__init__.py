@@ -1,1 +1,1 @@
-"""Corpus layouts, label files, and the training and held-out sets."""
+"""Reads corpus layouts and label files, and divides utterances into training and held-out sets."""

@@ -17,7 +17,15 @@ from phonefront.errors import NOT_HELD_OUT, PhonefrontError, some_of, warn
 
 @dataclass(frozen=True)
 class HoldOut:
-    """How to make the sets that a training corpus lacks. `tested` is the fold that is test."""
+    """How to make the held-out sets that a training corpus lacks.
+
+    Attributes:
+        dev_share: The fraction of the speakers that become the dev set.
+        test_share: The fraction of the speakers that become the test set.
+        seed: The seed for drawing those speakers.
+        folds: The number of cross-validation folds, if there are any.
+        tested: The fold that is the test set, counted from 0.
+    """
 
     dev_share: float
     test_share: float | Literal["auto"]
@@ -29,10 +37,10 @@ class HoldOut:
 def assign(
     listed: Mapping[str, ReadSet], pattern: str | None, wanted: HoldOut | None
 ) -> dict[str, ReadSet]:
-    """Return a corpus's sets, with their speakers, or refuse if it is not clear who those are.
+    """Return a corpus's sets, with their speakers. Ambiguous speakers are an error.
 
     Args:
-        listed: What the corpus states, under the names of its sets, or as `all`.
+        listed: The sets as they were read, by name. An unsplit corpus has the one key `all`.
         pattern: The recipe's `corpus.speaker_pattern`.
         wanted: How to hold speakers out. With None, nothing is to be trained: only the held-out
             sets are returned, and a corpus that states no split is all test.
@@ -115,8 +123,8 @@ def warn_of_shared_speakers(sets: Mapping[str, ReadSet]) -> None:
     shared = {speakers[a][key] for a, b in pairs for key in speakers[a].keys() & speakers[b]}
     if shared:
         places = ", and ".join(f"in both {first} and {second}" for first, second in pairs)
-        flattered = " and ".join(dict.fromkeys(second for _, second in pairs))
+        affected = " and ".join(dict.fromkeys(second for _, second in pairs))
         warn(
-            f"{NOT_HELD_OUT}: {len(shared)} speaker(s) are {places}, so the {flattered} PER is "
+            f"{NOT_HELD_OUT}: {len(shared)} speaker(s) are {places}, so the {affected} PER is "
             f"too good: {some_of(sorted(shared))}"
         )

@@ -1,4 +1,4 @@
-"""`download`: open corpora, laid out for `--corpus`."""
+"""The command `download`, which fetches open corpora and lays them out for `--corpus`."""
 
 import shutil
 import tarfile
@@ -22,14 +22,19 @@ _TEST_CLEAN = f"{_OPENSLR}/12/test-clean.tar.gz", "32fa31d27d2e1cad72775fee3f484
 
 @dataclass(frozen=True)
 class Source:
-    """The URL and MD5 of each archive, and what makes the corpus from a copy of LibriSpeech."""
+    """Where a corpus comes from.
+
+    Attributes:
+        archives: The URL and the MD5 checksum of each archive.
+        build: A function that reads a LibriSpeech folder and writes the corpus to a second folder.
+    """
 
     archives: tuple[tuple[str, str], ...]
     build: Callable[[Path, Path], None]
 
 
 def _build_mini_librispeech(librispeech: Path, corpus: Path) -> None:
-    """Every other speaker of `dev-clean-2` goes to dev, and the rest to test."""
+    """Build the corpus. The speakers of `dev-clean-2` go alternately to dev and to test."""
     for part, names in {"train-clean-5": ["train"], "dev-clean-2": ["dev", "test"]}.items():
         if not (librispeech / part).is_dir():
             raise PhonefrontError(f"{librispeech}: has no folder {part}")
@@ -55,16 +60,16 @@ def download(
 ) -> Path:
     """Build an open corpus, with its lexicon, from LibriSpeech's archives or from a copy of them.
 
-    The corpus appears whole or not at all. Until then the archives are kept in `OUTPUT.downloads`,
-    so that a second call resumes where the first broke off.
+    The output folder is filled only once the corpus is complete. Until then the archives are kept
+    in `OUTPUT.downloads`, so that a second call resumes an interrupted download.
 
     Args:
-        name: `libri-small` or `mini-librispeech`.
+        name: The corpus to build: `libri-small` or `mini-librispeech`.
         output: The folder to write, which must be new or empty; by default `name`.
         mirror: The URL of a folder that has the archives, to use in place of OpenSLR.
         copy: A folder with the unpacked parts of LibriSpeech, such as `test-clean`. With it,
             nothing is fetched.
-        progress: Show progress on standard error.
+        progress: Whether to show progress on standard error.
 
     Returns:
         The corpus's folder.
@@ -88,7 +93,7 @@ def download(
             progress,
         )
     temporary = folder.with_name(f".{folder.name}.unpacking")
-    shutil.rmtree(temporary, ignore_errors=True)  # what a killed download left
+    shutil.rmtree(temporary, ignore_errors=True)  # left by an earlier call that was killed
     temporary.mkdir(parents=True)
     with ExitStack() as stack:
         stack.callback(shutil.rmtree, temporary, ignore_errors=True)
@@ -112,9 +117,10 @@ def download(
 
 
 def _unpack(archive: Path, target: Path) -> None:
-    """Put what the archive's top folder holds into `target`.
+    """Extract the contents of the archive's top folder into `target`.
 
-    Only the bytes of plain files are taken, under names that cannot leave the folder.
+    An archive is refused if it is too large, or has a link, a special file or a path that could
+    lead outside `target`. Permissions and owners are not restored.
     """
     total = 0
     try:

@@ -1,4 +1,4 @@
-"""ELAN's `.eaf` files, as tiers of intervals."""
+"""Reads ELAN's `.eaf` files as tiers of labelled intervals."""
 
 import re
 from collections import defaultdict
@@ -38,7 +38,9 @@ def read_eaf(path: Path, tier: str | None, audio: Path) -> Said | list[Turn]:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise PhonefrontError(f"{path}: not a whole ELAN file: {cause}") from None
 
-    names = list(tiers) if tier else _transcriptions(path, elements, _uncoded(root, tiers))
+    names = (
+        list(tiers) if tier else _transcriptions(path, elements, _without_coded_tiers(root, tiers))
+    )
     for name in tiers.keys() - names:
         if any(one.label for one in tiers[name]):
             unused(f"tier '{name}'", path)
@@ -52,10 +54,10 @@ def _participant(tier: Element) -> str:
     return tier.get("PARTICIPANT", "").strip() or tier.attrib["TIER_ID"].partition("@")[2]
 
 
-def _uncoded(
+def _without_coded_tiers(
     root: Element, tiers: dict[str, tuple[Segment, ...]]
 ) -> dict[str, tuple[Segment, ...]]:
-    """Leave out the tiers whose labels are picked from a list, unless they are phones or words."""
+    """Leave out tiers with a controlled vocabulary, unless named as phones, words or text."""
     types = root.iterfind("LINGUISTIC_TYPE[@CONTROLLED_VOCABULARY_REF]")
     listed = {one.get("LINGUISTIC_TYPE_ID") for one in types}
     coded = {t.get("TIER_ID") for t in root.iter("TIER") if t.get("LINGUISTIC_TYPE_REF") in listed}
@@ -69,10 +71,14 @@ def _uncoded(
 def _transcriptions(
     path: Path, elements: dict[str, Element], tiers: dict[str, tuple[Segment, ...]]
 ) -> list[str]:
-    """Choose among tiers that depend on each other, as a text, its words and a translation do."""
+    """Return the names of the tiers that transcribe the speech.
+
+    ELAN's tiers form families, such as a text with its words and its translation. The transcription
+    is chosen within each family.
+    """
 
     def top(name: str) -> str:
-        for _ in elements:  # and no further, in case they form a circle
+        for _ in elements:  # a bounded loop, in case the parents form a cycle
             name = elements[name].get("PARENT_REF", name) if name in elements else name
         return name
 
@@ -98,13 +104,16 @@ def _transcriptions(
             f"to it: {some_of(elements)}"
         )
     texts = [elements[name] for name in chosen if _TRANSCRIPTION.search(name)]
-    return [name for name in chosen if not _is_beside(elements[name], texts)] or list(tiers)
+    return [name for name in chosen if not _is_other_annotation(elements[name], texts)] or list(
+        tiers
+    )
 
 
-def _is_beside(tier: Element, transcriptions: list[Element]) -> bool:
-    """Whether a tier holds something else than the tiers that are named as transcriptions do.
+def _is_other_annotation(tier: Element, transcriptions: list[Element]) -> bool:
+    """Whether a tier holds something other than speech, given the tiers named as transcriptions.
 
-    It may be another speaker's if it is of their type, and its participant has none of them.
+    It is taken for another speaker's speech if it has the same linguistic type as one of those
+    tiers, and its participant has no such tier yet.
     """
     if not transcriptions or tier in transcriptions or _UNITS.search(tier.attrib["TIER_ID"]):
         return False

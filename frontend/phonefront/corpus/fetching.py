@@ -1,4 +1,4 @@
-"""Fetches a large file over HTTP, resuming where it broke off, and checks it once it is whole."""
+"""Downloads a large file over HTTP, resumes after interruptions, and verifies its checksum."""
 
 import hashlib
 import time
@@ -6,14 +6,15 @@ from pathlib import Path
 
 from phonefront.errors import PhonefrontError
 
-PAUSES = (1, 2, 4, 8, 16)  # seconds before each new try; a try that got further starts them anew
+# The seconds to wait before each retry. The sequence starts again whenever a try makes progress.
+PAUSES = (1, 2, 4, 8, 16)
 _PIECE = 1 << 16
 _TIMEOUT = 60
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 
 
 def fetch(url: str, md5: str, path: Path, progress: bool) -> None:
-    """Make `path` the file at `url`. Until it is whole and right, it is `PATH.part`."""
+    """Download `url` to `path`. The file is called `PATH.part` until its checksum is verified."""
     if path.is_file() and _md5_of(path) == md5:
         return
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -26,7 +27,8 @@ def fetch(url: str, md5: str, path: Path, progress: bool) -> None:
     part.unlink()
     if not left_over:
         raise PhonefrontError(f"{url}: its MD5 is not {md5}; nothing was kept")
-    fetch(url, md5, path, progress)  # what was left over may have been the damaged part
+    # The damage may have been in the part from an earlier call, so try once more from the start.
+    fetch(url, md5, path, progress)
 
 
 def _fetch_with_retries(url: str, part: Path, progress: bool) -> None:
@@ -43,7 +45,7 @@ def _fetch_with_retries(url: str, part: Path, progress: bool) -> None:
                 error.response is not None and error.response.status_code not in _WORTH_RETRYING
             )
             if refused or failures == len(PAUSES):
-                advice = "; run the command again to resume" * bool(_size(part))
+                advice = "; run the command again to resume" if _size(part) else ""
                 raise PhonefrontError(f"{url}: cannot be fetched: {error}{advice}") from None
             time.sleep(PAUSES[failures])
             failures += 1
@@ -58,7 +60,7 @@ def _fetch_the_rest(url: str, part: Path, progress: bool) -> None:
     headers = {"Accept-Encoding": "identity", **({"Range": f"bytes={start}-"} if start else {})}
     with requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT) as response:
         if start and response.status_code == requests.codes.range_not_satisfiable:
-            return  # there is no more of it
+            return  # the file is already complete
         response.raise_for_status()
         resumed = response.status_code == requests.codes.partial_content
         count = -(-int(response.headers.get("Content-Length", 0)) // _PIECE) or None

@@ -14,6 +14,7 @@ _SYNONYMS = {"sex": "gender", "gender": "sex"}
 
 
 def names_for(column: str) -> list[str]:
+    """Return the lower-case names that a column may have. `sex` and `gender` are synonyms."""
     name = column.casefold()
     return [name, _SYNONYMS[name]] if name in _SYNONYMS else [name]
 
@@ -50,7 +51,10 @@ def _sources(names: list[str], path: Path, utterances: Sequence[Utterance]) -> I
 
 
 def _librispeech_column(file: Path, name: str) -> dict[str, str]:
-    """Its cells are divided by `|`, and its last comment line with one has the headings."""
+    """Return one column of LibriSpeech's SPEAKERS.TXT, by speaker.
+
+    Cells are separated by `|`. The headings are in the last comment line that contains a `|`.
+    """
     rows = [
         [cell.strip() for cell in line.split("|")] for _, line in read_lines(file) if "|" in line
     ]

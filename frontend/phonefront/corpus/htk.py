@@ -1,7 +1,7 @@
-"""HTK's label files and master label files, and whatever else goes by the name `.lab`.
+"""Reads HTK's label files and master label files, and other formats with the suffix `.lab`.
 
-A line of HTK's is `[start end] name [score] {name [score]}`, with a name for each level, such as
-state, phone and word. A higher level's name stands only on its first line.
+An HTK line is `[start end] name [score] {name [score]}`, with one name for each level, such as
+state, phone and word. A name of a higher level appears only on the first line that it covers.
 """
 
 import math
@@ -26,7 +26,7 @@ _STATE = re.compile(r"(.+)(?:\[(\d{1,9})\]|_s(\d{1,9}))")
 
 
 def read_lab(path: Path) -> Said:
-    """Read a `.lab` file, which may be in any of several formats that are told by their look."""
+    """Read a `.lab` file. Its content shows if it has HTK's or xlabel's format, or plain text."""
     lines = list(read_lines(path))
     if "#" in (texts := [line for _, line in lines]):
         return Said(segments=xlabel(lines[texts.index("#") + 1 :]))
@@ -34,9 +34,9 @@ def read_lab(path: Path) -> Said:
 
 
 def read_mlf(path: Path) -> dict[tuple[str, ...], Said]:
-    """Read an HTK master label file.
+    """Read an HTK master label file (MLF).
 
-    The keys are its paths' parts, without wildcards or a suffix.
+    Each key of the result is an entry's path as a tuple of parts, without wildcards or a suffix.
     """
     lines = iter(read_lines(path))
     if next(lines, ("", ""))[1] != "#!MLF!#":
@@ -87,7 +87,7 @@ def _without_times(lines: Lines) -> Said:
 
 def _with_times(lines: Lines) -> Said | None:
     times = [line.split()[:2] for _, line in lines if _SPAN.match(line)]
-    # A transcript may begin with two numbers, but then they are small and whole.
+    # Plain text may also begin with two numbers, but those are small whole numbers, unlike times.
     if not any(len(end) > 3 or "." in end for _, end in times):
         return None
     if not all(time.isdecimal() for pair in times for time in pair):
@@ -110,7 +110,11 @@ def _with_times(lines: Lines) -> Said | None:
 
 
 def _phones_and_words(rows: Sequence[tuple[Segment, list[str]]]) -> tuple[list[Segment], list[str]]:
-    """States, written `s2` before their model's name or as `ah[2]`, are joined into their phone."""
+    """Return the timed phones and the words of an HTK transcription.
+
+    Consecutive HMM states are merged into their phone. A state is written as `ah[2]`, or as `s2`
+    followed by its model's name.
+    """
     bare_states = all(re.fullmatch(r"s\d+", names[0]) for _, names in rows)
     bare_states = bare_states and bool(rows) and len(rows[0][1]) > 1
     phones, words, before = list[Segment](), list[str](), ("", math.inf)
@@ -129,9 +133,9 @@ def _phones_and_words(rows: Sequence[tuple[Segment, list[str]]]) -> tuple[list[S
 
 
 def _without_context(names: Sequence[str]) -> list[str]:
-    """Take the phone c out of HTS's `a^b-c+d=…` or HTK's `b-c+d`.
+    """Take the centre phone c from HTS's full-context `a^b-c+d=…` or HTK's triphone `b-c+d`.
 
-    A lone dash may be a phone's own.
+    A dash marks context only if some name also has a `+`, since it may be part of a phone's name.
     """
     has_triphones = any(re.fullmatch(r"[^+]+\+[^\W\d][^+]*", name) for name in names)
     matches = (
@@ -142,15 +146,18 @@ def _without_context(names: Sequence[str]) -> list[str]:
 
 
 def _strings(line: str, where: str) -> list[str]:
-    """Split a line into HTK's strings.
+    """Split a line into HTK's strings, which may be quoted and may contain escapes.
 
-    A quote that never closes stays, since SAMPA marks stress so.
+    A quote that is never closed is kept, because SAMPA marks stress with one.
     """
     return [_unescaped(match[2] or match[3], where) for match in _STRING.finditer(line)]
 
 
 def _unescaped(text: str, where: str) -> str:
-    """HTK writes bytes past ASCII in octal. Any other backslash stays, as X-SAMPA's."""
+    """Decode HTK's escapes, including the octal ones that it writes for non-ASCII bytes.
+
+    Any other backslash is kept, because X-SAMPA's phones contain them.
+    """
 
     def meant(match: re.Match[str]) -> str:
         if match[1]:

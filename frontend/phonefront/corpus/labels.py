@@ -1,4 +1,4 @@
-"""Label files: TIMIT's, Festival's and Audacity's, and CTM."""
+"""Parses timed label files: TIMIT's, Festival's, Audacity's and CTM."""
 
 import math
 import re
@@ -16,12 +16,20 @@ NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 SIDES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}  # names of channels
 
 _AUDACITY = re.compile(rf"\d+[.,]\d+\s+\d+[.,]\d+(\s+[^\t]*(\t{NUMBER.pattern})?)?")
-_NO_LABEL = re.compile(r"\\\t|# ")  # a label's range of frequencies, or a comment
+# Audacity's line for a frequency range, or a comment
+_NO_LABEL = re.compile(r"\\\t|# ")
 
 
 @dataclass(frozen=True)
 class Said:
-    """What a label file says about an utterance."""
+    """What a label file says about an utterance. Whatever it does not give is None.
+
+    Attributes:
+        text: The transcript as text.
+        segments: Timed labels, which are usually phones.
+        words: Timed words or phrases.
+        phones: Phones without times.
+    """
 
     text: str | None = None
     segments: tuple[Segment, ...] | None = None
@@ -73,7 +81,7 @@ def plain_text(text: str) -> Said:
 
 
 def audacity_labels(path: Path, text: str) -> tuple[Segment, ...]:
-    """Parse lines of a start, an end and a label. The result is empty if the text is not such."""
+    """Parse lines of a start, an end and a label. Text in any other form gives an empty result."""
     numbered = ((f"{path}:{n}", line.strip()) for n, line in enumerate(text.split("\n"), start=1))
     lines = [(where, line) for where, line in numbered if line and not _NO_LABEL.match(line)]
     are_labels = all(_AUDACITY.fullmatch(line) for _, line in lines)
@@ -81,7 +89,10 @@ def audacity_labels(path: Path, text: str) -> tuple[Segment, ...]:
 
 
 def spans(lines: Lines, rate: float, unit: str) -> tuple[Segment, ...]:
-    """Parse lines of a start, an end and a label, which a score may follow."""
+    """Parse lines of a start, an end and a label, which a score may follow.
+
+    `rate` is the number of time units in a second, and `unit` names them in error messages.
+    """
     segments = []
     for where, line in lines:
         try:

@@ -58,7 +58,7 @@ def _chosen() -> list[tuple[str, str, list[str]]]:
 
 
 def _chapter_in(folders: list[Path], utterances: list[str]) -> Path:
-    """The first of the folders that has the audio of all the utterances."""
+    """Return the first of the folders that has the audio of all the utterances."""
     lacks = {
         folder: [key for key in utterances if not (folder / f"{key}.flac").is_file()]
         for folder in folders

@@ -1,4 +1,4 @@
-"""What `--corpus` stands for: the sets and the lexicon in a folder."""
+"""Finds the sets and the lexicon in the folder that `--corpus` names."""
 
 import re
 from contextlib import suppress
@@ -20,7 +20,7 @@ _LEXICONS = ("lexicon.txt", "lexiconp.txt", "lexiconp_silprob.txt")
 
 
 def locate(root: Path) -> dict[str, Any]:
-    """The recipe's `corpus` keys for a folder of sets, a TIMIT root, or one unsplit set."""
+    """Return the recipe's `corpus` keys for a folder of sets, a TIMIT root, or one unsplit set."""
     if not root.exists():
         raise PhonefrontError(f"{root}: no such folder{case_hint(root)}")
     found: dict[str, Any] = {"lexicon": lexicon} if (lexicon := locate_lexicon(root)) else {}
@@ -45,7 +45,8 @@ def locate_lexicon(root: Path) -> Path | None:
     folder = root if root.is_dir() else root.parent
     present = _by_name(folder)
     lexicons = [present[name] for name in _LEXICONS if name in present]
-    if file_lists(folder):  # Sphinx's
+    # Sphinx keeps its lexicon in a .dic file
+    if file_lists(folder):
         lexicons += sorted([*folder.glob("etc/*.dic"), *folder.glob("*.dic")])
     return lexicons[0] if lexicons else None
 
@@ -75,13 +76,15 @@ def _set_in(root: Path, present: dict[str, Path], name: str) -> Path | None:
 
 
 def _is_a_manifest(file: Path) -> bool:
-    """Whether it lists audio and transcripts, as NeMo's `train_manifest.json` does."""
+    """Whether a file lists audio and transcripts, as NeMo's `train_manifest.json` does."""
     with suppress(PhonefrontError):
         return file.suffix.lower() != ".parquet" and is_table(file) and transcribes(file, "")
     return False
 
 
 def _may_be_a_set(path: Path) -> bool:
-    with suppress(PhonefrontError):  # which reading it will raise again, with the recipe's encoding
+    # An error is not reported here. The set is read later with the recipe's encoding, and any error
+    # that remains is reported then.
+    with suppress(PhonefrontError):
         return is_listing(path)
     return True

@@ -16,9 +16,10 @@ from phonefront.errors import PhonefrontError, problem
 from phonefront.host.files import note_input, read_lines, read_text
 
 SUFFIXES = (".csv", ".tsv", ".jsonl", ".parquet", ".json", ".txt")
-WORKBOOKS = (".xlsx", ".xls", ".ods")  # which are known only so that their refusal can name them
+WORKBOOKS = (".xlsx", ".xls", ".ods")  # not read, but recognised so that an error can name them
 
-# Without spaces, underscores and the unit of seconds. Of two in one table, the earlier is taken.
+# The headings that each column may have, in the form that `plain` returns. If a table has two
+# headings for one column, the one listed first here is used.
 HEADINGS = {
     "audio": "audio path file filename wav audiofilepath audiopath audiofile filepath wavfilename "
     "wavpath audiofilename",
@@ -36,7 +37,9 @@ HEADINGS = {
 _KNOWN = {heading for headings in HEADINGS.values() for heading in headings.split()}
 _TITLE_LINES, _START = 20, 1 << 16
 _Cells = dict[str, str]
-Row = tuple[str, _Cells, int]  # where it is, its cells by heading, and its number if it holds audio
+# A row's place in its file, its cells by heading, and its row number if the row itself contains the
+# audio (otherwise 0).
+Row = tuple[str, _Cells, int]
 
 
 def rows_of(file: Path) -> Iterator[Row]:
@@ -53,9 +56,10 @@ def is_table(file: Path) -> bool:
         return False
     if file.suffix.lower() in SUFFIXES[:4] + WORKBOOKS:
         return True
-    with suppress(PhonefrontError):  # other text may be anything
+    with suppress(PhonefrontError):  # a .json or .txt file need not be a manifest
         text = read_text(file)
-        if file.suffix.lower() == ".json":  # which is also NeMo's name for JSON Lines
+        # NeMo uses this suffix for JSON Lines too
+        if file.suffix.lower() == ".json":
             fields = set(map(plain, re.findall(r'"(\w+)"\s*:', text[:_START])))
             is_lines = re.match(r"\s*\{.*\}\s*(\n|$)", text)
             return bool(is_lines or fields.intersection(HEADINGS["audio"].split()))
@@ -64,7 +68,10 @@ def is_table(file: Path) -> bool:
 
 
 def transcribes(file: Path, mark: str) -> bool:
-    """Whether a table holds transcripts. One called metadata may be about the speakers instead."""
+    """Whether a table has columns of audio and transcripts, and contains the text `mark`.
+
+    This is checked because a table called `metadata` may describe the speakers instead.
+    """
     if file.suffix.lower() == ".parquet":
         return not mark
     with file.open("rb") as stream:
@@ -75,6 +82,7 @@ def transcribes(file: Path, mark: str) -> bool:
 
 
 def plain(heading: str) -> str:
+    """Normalise a heading to lower case, without spaces, punctuation or a unit of seconds."""
     bare = re.sub(r"[\W_]+(s|secs?|seconds)\W*$", "", heading.lower())
     return re.sub(r"[\W_]", "", bare)
 
@@ -126,7 +134,8 @@ def _objects_in(text: str, file: Path) -> dict[str, dict[str, Any]]:
     try:
         whole = json.loads(text, object_pairs_hook=distinct)
     except (ValueError, RecursionError) as error:
-        if not re.search(r"(?m)^\{.*\}\s*$", text):  # or else it is JSON Lines
+        # JSON Lines is parsed by the caller
+        if not re.search(r"(?m)^\{.*\}\s*$", text):
             raise PhonefrontError(f"{file}: is not valid JSON: {error}") from None
     keyed = isinstance(whole, dict)
     found = dict(enumerate(whole, start=1)) if isinstance(whole, list) else whole
@@ -166,9 +175,10 @@ def _parquet_rows(file: Path) -> Iterator[Row]:
 def _cells(fields: dict[str, Any]) -> _Cells:
     cells = {key: _cell(value) for key, value in fields.items()}
     for part in (one for one in fields.values() if isinstance(one, dict) and "file" in one):
-        # SpeechBrain's part of a file; where it stops at its start, it means the rest.
+        # SpeechBrain gives a span as {file, start, stop}. If stop equals start, the span runs to
+        # the end of the file.
         start, stop = part.get("start", 0), part.get("stop", part.get("start", 0))
-        cells |= {"start_sample": _cell(start), "end_sample": _cell(stop) * (stop != start)}
+        cells |= {"start_sample": _cell(start), "end_sample": "" if stop == start else _cell(stop)}
     return cells
 
 

@@ -1,4 +1,4 @@
-"""Which part of its audio a manifest's row means: from when to when, and on which channel."""
+"""Finds the part of its audio file that a manifest's row means: the start, end and channel."""
 
 import re
 from collections import Counter
@@ -28,24 +28,25 @@ _ROWS_TO_MEASURE = 9
 def span_of(
     whole: Utterance, cells: Mapping[str, str], columns: Mapping[str, str]
 ) -> tuple[float | None, float | None]:
-    """Return the seconds at which a row's utterance starts and ends, as far as it says."""
-    stated = plain(columns.get("start", "")).endswith("sample")
-    # SpeechBrain's tables count samples and do not say so; as seconds they would be past the end.
-    doubted = [plain(columns.get(key, "")) for key in ("id", "audio", "end")] == [
+    """Return the start and end of a row's utterance in seconds, with None for any not given."""
+    are_samples = plain(columns.get("start", "")).endswith("sample")
+    # SpeechBrain's tables count samples without saying so. They are recognised by their headings,
+    # and by an end that would be past the end of the audio if it were in seconds.
+    may_be_samples = [plain(columns.get(key, "")) for key in ("id", "audio", "end")] == [
         "id",
         "wav",
         "stop",
     ]
     start, end, duration = (
-        _time(cells[columns[key]], columns[key], stated or doubted)
+        _time(cells[columns[key]], columns[key], are_samples or may_be_samples)
         if key in columns and cells[columns[key]]
         else None
         for key in ("start", "end", "duration")
     )
-    if stated or (doubted and end and end.is_integer()):
+    if are_samples or (may_be_samples and end and end.is_integer()):
         with suppress(AudioError):  # which is reported when the audio is checked
             samples, rate = length_of(whole, 0)
-            if stated or (end and end > samples / rate + 1):
+            if are_samples or (end and end > samples / rate + 1):
                 start, end = start and start / rate, end and end / rate
     end = (start or 0) + duration if end is None and duration is not None else end
     if end is not None and end <= (start or 0):
@@ -54,7 +55,11 @@ def span_of(
 
 
 def end_within(audio: Path, cell: str) -> float | None:
-    """To NeMo, a duration with no offset is that much from the start. Mostly it is all there is."""
+    """Return the end of an utterance that has a duration but no offset, as in NeMo's manifests.
+
+    The duration counts from the start of the file. The result is None if it covers the whole file,
+    as it usually does.
+    """
     duration = _time(cell, "duration")
     with suppress(AudioError):  # which is reported when the audio is checked
         samples, rate = length_of(Utterance(id="", speaker="", audio=audio), 0)
@@ -64,7 +69,10 @@ def end_within(audio: Path, cell: str) -> float | None:
 
 
 def _time(cell: str, heading: str, in_samples: bool = False) -> float:
-    """Seconds, also as 1:02.5 or with a decimal comma; or milliseconds, if the heading says so."""
+    """Return a cell's time in seconds, converted from milliseconds if the heading says so.
+
+    The forms `1:02.5` and `62,5` are accepted too.
+    """
     in_milliseconds = plain(heading).endswith("ms")
     if (in_samples or in_milliseconds) and _THOUSANDS.fullmatch(cell.strip()):
         raise ValueError(f"its {heading} is {cell}; write it with no thousands separator")
@@ -72,9 +80,10 @@ def _time(cell: str, heading: str, in_samples: bool = False) -> float:
 
 
 def whole_if_cut(utterances: list[Utterance]) -> list[Utterance]:
-    """Drop the times, if they say where each row's audio was cut from a longer recording.
+    """Drop the rows' times if each row's audio is a clip that was already cut at those times.
 
-    Such a row ends after its audio does, and yet the audio is about as long as the row.
+    This is recognised when a row ends after its audio does, although the audio is about as long as
+    the row's span.
     """
     uses = Counter((one.audio, one.offset) for one in utterances)
     timed = [one for one in utterances if one.start and uses[one.audio, one.offset] == 1]
@@ -92,12 +101,13 @@ def whole_if_cut(utterances: list[Utterance]) -> list[Utterance]:
 
 
 def on_stated_channels(utterances: list[Utterance], cells: Sequence[str]) -> list[Utterance]:
-    """Give each utterance the channel in its cell: a letter, a side or a number.
+    """Give each utterance the channel in its cell, which is a letter, a side or a number.
 
-    A file with one channel has been taken from that channel already, and is read as it is.
+    The cell is ignored for a mono file, which is assumed to hold the right channel already.
     """
     cells = [re.sub(r"^ch(annel)?[-_ ]?|\.0$", "", cell.lower()) for cell in cells]
-    if not any(cell in SIDES or cell.isdecimal() for cell in cells):  # of television, perhaps
+    # The column may mean something else, such as a television channel.
+    if not any(cell in SIDES or cell.isdecimal() for cell in cells):
         for one in [one for one, cell in zip(utterances, cells, strict=True) if cell][:1]:
             unused("column 'channel'", one.where)
         return utterances

@@ -28,6 +28,20 @@ MAX_PHONES = 400
 
 @dataclass(frozen=True)
 class Corpus:
+    """A corpus whose transcripts have been turned into phones.
+
+    Attributes:
+        sets: The usable utterances of each set.
+        left_out: The utterances of each set that have no usable transcript.
+        phones: The phone set, with silence first.
+        kinds: The kind of transcript that each set uses.
+        lexicon: The pronunciation dictionary, if there is one.
+        rules: How labels map to the phones that are modelled and scored.
+        dev_from_train: Whether the dev set was taken from the training set.
+        sources: Each set as it was read, with its path and layout.
+        groups: Each held-out utterance's group, by set, then by `group_by` column, then by id.
+    """
+
     sets: dict[str, list[Spelled]]
     left_out: Sets
     phones: tuple[str, ...]
@@ -35,13 +49,12 @@ class Corpus:
     lexicon: Lexicon | None
     rules: PhoneRules
     dev_from_train: bool = False
-    sources: Mapping[str, ReadSet] = field(default_factory=dict)  # where each set was read from
-    groups: Mapping[str, dict[str, dict[str, str]]] = field(
-        default_factory=dict
-    )  # by set and column
+    sources: Mapping[str, ReadSet] = field(default_factory=dict)
+    groups: Mapping[str, dict[str, dict[str, str]]] = field(default_factory=dict)
 
     @property
     def guesses(self) -> dict[str, Spelling]:
+        """The guessed pronunciation of each training word that the lexicon lacks."""
         found = (one.guesses.items() for one in self.sets["train"])
         return {folded(word): phones for pairs in found for word, phones in pairs if phones}
 
@@ -55,11 +68,11 @@ def assemble(
     guess: Guess | None = None,
     model_phones: tuple[str, ...] = (),
 ) -> Corpus:
-    """Spell the sets' transcripts in phones, and make them a corpus.
+    """Turn the sets' transcripts into phones, and return them as a corpus.
 
-    Unknown words are guessed only in the training set, so that no guess becomes a reference.
-    The phone set is that of the training set, unless a trained model gives its `model_phones`.
-    Labels that such a model knows are taken as they are, however odd they look.
+    Unknown words are guessed only in the training set, so that no guess becomes a reference. The
+    phone set comes from the training set, unless `model_phones` gives that of a trained model.
+    Labels that such a model knows are kept, even if they look like words or IPA's marks.
     """
     kinds = {
         name: best_kind(found, lexicon) if transcripts == "auto" else transcripts
@@ -99,7 +112,7 @@ def _phone_set(
 ) -> tuple[str, ...]:
     """Return the phones of the training set and its lexicon: silence first, and garbage last."""
     phones = set().union(*(spelled.phones for spelled in sets["train"]))
-    garbage = [GARBAGE] * (GARBAGE in phones)
+    garbage = [GARBAGE] if GARBAGE in phones else []
     if lexicon:
         phones |= {phone for label in lexicon.phones if (phone := rules.modelled(label))}
     if len(phones) > MAX_PHONES:

@@ -10,17 +10,19 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.turns import Turn
 from phonefront.errors import some_of, warn
 
-_MEASURED_SECONDS = 30.0  # of each speaker
-_SHORTEST = 0.2  # seconds
+_MEASURED_SECONDS = 30.0  # the most audio that is measured for each speaker
+_SHORTEST = 0.2  # seconds; a shorter stretch is not measured
 _WINDOW = 0.03  # seconds
-_LOUDER, _EMPTY = 1.5, 0.001  # as ratios of two channels' powers
+# Ratios of two channels' energies. A speaker's channel must be _LOUDER times the quietest, and a
+# channel below _EMPTY times the loudest counts as empty.
+_LOUDER, _EMPTY = 1.5, 0.001
 
 
 def channels_of_speakers(whole: Utterance, turns: Sequence[Turn], count: int) -> dict[str, int]:
-    """Return each speaker's channel, or nothing if the speakers are not on different ones.
+    """Return each speaker's channel, or an empty mapping if they are not on different channels.
 
-    It is the channel that is loudest while nobody else speaks. A single turn cannot show that,
-    since the other speaker may talk through it, and more loudly.
+    A speaker's channel is the one that is loudest while nobody else speaks. Overlapping speech is
+    not measured, because the other speaker may be the louder. `count` is the number of channels.
     """
     speakers = list(dict.fromkeys(turn.speaker for turn in turns if turn.speaker))
     if len(speakers) < 2:

@@ -1,4 +1,4 @@
-"""Holding speakers out of one set."""
+"""Splits one set of utterances into train, dev and test by speaker, or into folds."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -13,10 +13,11 @@ _ENOUGH_TEST_SPEAKERS = 6
 
 
 def default_test_share(speakers: int) -> float:
-    """Return the share of so many speakers to test on, when the recipe gives none.
+    """Return the fraction of the speakers to hold out as test, when the recipe gives none.
 
-    A verdict needs several test speakers, so a small corpus gives up a third of its own, but never
-    half. Fewer than three cannot fill three sets, and are split by utterance.
+    A significance test needs several test speakers, so a small corpus holds out about a third of
+    its speakers, but always fewer than half. Fewer than three speakers cannot fill three sets, and
+    get the usual fraction.
     """
     wanted = min(math.ceil(speakers / 3), (speakers - 1) // 2, _ENOUGH_TEST_SPEAKERS)
     return max(wanted / speakers, _USUAL_TEST_SHARE) if wanted > 0 else _USUAL_TEST_SHARE
@@ -25,9 +26,10 @@ def default_test_share(speakers: int) -> float:
 def split(
     utterances: Sequence[Utterance], shares: Mapping[str, float], seed: int, where: object
 ) -> Sets:
-    """Hold out those shares of the speakers, at least one each, and leave the rest as train.
+    """Hold out a share of the speakers, at least one, for each set in `shares`. The rest is train.
 
-    If the speakers are too few, the last set gets one if it can, and the others get utterances.
+    If there are too few speakers, the last set still gets its own if possible. The other sets are
+    then split off by utterance, with a warning.
     """
     shares = {name: share for name, share in shares.items() if share}
     if sets := _split_by(lambda one: one.speaker, utterances, shares, seed):
@@ -54,7 +56,7 @@ def _split_by(
     shares: Mapping[str, float],
     seed: int,
 ) -> Sets:
-    """Nothing, if no unit would be left to train on."""
+    """Split by `unit`, a speaker or an id. Return no sets if none would be left to train on."""
     units = _shuffled(set(map(unit, utterances)), seed)
     counts = {name: max(round(share * len(units)), 1) for name, share in shares.items()}
     if sum(counts.values()) >= len(units):
@@ -72,7 +74,11 @@ def fold(
     seed: int,
     where: object,
 ) -> Sets:
-    """Make one fold of a cross-validation: part `index` is test, and dev comes from the next."""
+    """Make one fold of a cross-validation by speaker.
+
+    The speakers are divided into `folds` parts. Part `index` is test, and dev is drawn from the
+    next part.
+    """
     speakers = _shuffled({one.speaker for one in utterances}, seed)
     if folds > len(speakers):
         raise PhonefrontError(
@@ -86,7 +92,7 @@ def fold(
 
 
 def share_of(utterances: list[Utterance], share: float, seed: int) -> list[Utterance]:
-    """Draw that share of the utterances. A smaller share is a part of any larger one."""
+    """Draw a fraction of the utterances. For one seed, a smaller draw is a subset of a larger."""
     if share == 1:
         return utterances
     ids = _shuffled({one.id for one in utterances}, seed)

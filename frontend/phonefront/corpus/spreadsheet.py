@@ -1,4 +1,4 @@
-"""Rows of cells, as spreadsheets and scripts save them."""
+"""Parses delimited text, such as CSV and TSV, as spreadsheets and scripts save it."""
 
 import csv
 import io
@@ -12,7 +12,10 @@ _QUOTED = re.compile(r'"([^"]|"")*"')
 
 
 def rows(file: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row's line number and cells. An unclosed quote does not swallow the later rows."""
+    """Yield each row's line number and cells.
+
+    A quote that is never closed does not silently take in the later rows.
+    """
     if delimiter in "\t|":
         yield from _with_bare_quotes(text, delimiter)
         return
@@ -27,7 +30,11 @@ def rows(file: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]
 
 
 def _with_bare_quotes(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Many tools write these unquoted, so a cell spans lines only if it holds no delimiter."""
+    """Parse rows separated by tabs or bars, in which a quote may be an ordinary character.
+
+    Many tools write such files without quoting. So a cell counts as quoted, and may span lines,
+    only if it begins and ends with a quote and contains no delimiter.
+    """
     mark = re.escape(delimiter)
     cell = re.compile(rf'( *"(?:[^"{mark}]|"")*+" *(?=[{mark}\n]|\Z)|[^{mark}\n]*)([{mark}\n]?)')
     cells, line, first = [], 1, 1

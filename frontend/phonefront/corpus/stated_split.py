@@ -1,4 +1,4 @@
-"""Finds the split into train, dev and test that a corpus in one piece states for itself."""
+"""Finds the train, dev and test sets that a corpus states by a column, lists, folders or ids."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -17,9 +17,9 @@ _SetOf = Callable[[Utterance], str | None]
 
 
 def stated_split(path: Path, utterances: Sequence[Utterance]) -> Sets:
-    """Return the sets, or nothing if the corpus states none.
+    """Return the sets that a corpus states, or an empty mapping if it states none.
 
-    What it puts in no set is warned of.
+    Utterances that belong to no set are left out with a warning.
     """
     root = (path if path.is_dir() else path.parent).absolute()
     for source, set_of in _statements(root):
@@ -27,7 +27,8 @@ def stated_split(path: Path, utterances: Sequence[Utterance]) -> Sets:
         strays: list[Utterance] = []
         for one in utterances:
             sets.get(set_of(one) or "", strays).append(one)
-        # A list may name only what is held out, but a lone `test1.wav` or `Val/` is no split.
+        # A column or a list may name only the held-out utterances, and then the rest are train.
+        # Folders and ids must name train too, since a lone `test1.wav` or `Val/` is not a split.
         if not sets["train"] and source in ("its listing", "its lists"):
             sets["train"], strays = strays, []
         if sets["train"] and (sets["dev"] or sets["test"]):

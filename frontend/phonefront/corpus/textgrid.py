@@ -1,7 +1,8 @@
-"""Praat's TextGrids, long, short or chronological.
+"""Reads Praat's TextGrids, in the long, short or chronological text format.
 
-As in Praat, only quoted strings and numbers that stand alone count; the long form's other words
-are comments. praatio's reader matches on those words, and so stumbles on labels that hold them.
+As in Praat itself, only quoted strings and free-standing numbers are data, and the long format's
+other words are comments. praatio is not used because it searches for those words, and so misreads
+labels that contain them.
 """
 
 import re
@@ -78,7 +79,7 @@ def interval_tiers(path: Path) -> list[Tier]:
 
 
 def _interval(tokens: _Tokens, kind: str) -> Segment:
-    """A TextGrid may begin before its audio does, so long as nothing is said there."""
+    """Read one interval or point. An interval may start before time 0 only if it has no label."""
     start = tokens.number()
     end = tokens.number() if kind == "IntervalTier" else start
     label = tokens.text().strip()

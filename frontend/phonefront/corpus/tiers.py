@@ -37,9 +37,9 @@ def labels_in(
 ) -> Said | list[Turn]:
     """Return the labels of the whole recording, or else the turns in its tiers of utterances.
 
-    The phones are in the `tier` of that name, or else the one whose name says so, or the only one.
-    A tier of utterances is named for its speaker, unless `speakers` says otherwise or it has a
-    name such as "text".
+    The phones are in the tier called `tier`. Without that, they are in the tier whose name suggests
+    phones, or else in the only tier. A tier of utterances is taken to be named after its speaker,
+    unless `speakers` maps it to another name or its name is a general one such as "text".
     """
 
     def named(pattern: str) -> list[Tier]:
@@ -53,13 +53,18 @@ def labels_in(
     )
     rest = [one for one in tiers if _labels(one) and not is_about_speech(one[0])]
     if not (tier or phones or words):
-        rest = [one for one in rest if not any(_describes(one, other) for other in rest)]
+        rest = [one for one in rest if not any(_annotates(one, other) for other in rest)]
         are_speakers = len(dict(rest)) == len(rest) and all(map(_is_text, rest))
         are_speakers = are_speakers and not _repeat_times(rest)
         phones = rest if len(rest) == 1 or are_speakers else []
-        phones = phones or tiers * (len(tiers) == 1)
+        if not phones and len(tiers) == 1:
+            phones = tiers
     elif len(words) == 1 and not (tier or phones):
-        phones = [one for one in rest if one not in named(_NOT_PHONES) and _divides(one, words[0])]
+        phones = [
+            one
+            for one in rest
+            if one not in named(_NOT_PHONES) and _looks_like_phones_of(one, words[0])
+        ]
     phones = [(name, tuple(map(_as_heard, intervals))) for name, intervals in phones]
     spoken = phones if phones and all(map(_is_text, phones)) and phones != words else []
     if not spoken and (len(phones) > 1 or not (phones or (len(words) == 1 and not tier))):
@@ -101,18 +106,19 @@ def _as_heard(phone: Segment) -> Segment:
     return replace(phone, label=intended if heard.lower() == "err" else heard)
 
 
-def _divides(tier: Tier, words: Tier) -> bool:
+def _looks_like_phones_of(tier: Tier, words: Tier) -> bool:
     """Whether a tier looks like the phones of these words: short labels, and more of them."""
     labels = _labels(tier)
     is_finer = len(labels) > len(" ".join(_labels(words)).split())
     return is_finer and not _is_text(tier) and not {*labels} <= {"C", "V"}
 
 
-def _describes(tier: Tier, speech: Tier) -> bool:
-    """Whether a tier annotates another's speech, and is not a second speaker.
+def _annotates(tier: Tier, speech: Tier) -> bool:
+    """Whether `tier` annotates the speech in the tier `speech`, instead of being another speaker.
 
-    It runs alongside the speech. Either the other tier's name says that it is the transcript, or
-    this one has codes: single words that last too long to be spoken.
+    Most of its intervals must lie within the other tier's phrases. In addition, either the other
+    tier is named as a transcript, or this one holds codes: single words that last too long to be
+    spoken.
     """
     own = [one for one in tier[1] if one.label][:100]
     has_codes = not any(" " in one.label for one in own) and (

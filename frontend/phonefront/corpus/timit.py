@@ -9,7 +9,8 @@ from phonefront.corpus.layouts import read_listed
 from phonefront.corpus.layouts.common import ReadSet, Settings
 from phonefront.errors import warn
 
-# 61 labels to 48 phones for training, and those to 39 for scoring.
+# MODELLED_AS maps TIMIT's 61 labels to 48 phones for training. SCORED_AS maps those to 39 for
+# scoring.
 MODELLED_AS: dict[str, str | None] = {
     **dict.fromkeys(("bcl", "dcl", "gcl"), "vcl"),
     **dict.fromkeys(("pcl", "tcl", "kcl"), "cl"),

@@ -9,14 +9,14 @@ _LONGEST_JOINED = 30.0  # seconds
 
 @dataclass(frozen=True)
 class Turn:
-    """Some text, with whatever else its transcript states about it.
+    """A stretch of one person's speech, with whatever its transcript states about it.
 
     Attributes:
-        text: What is said.
-        start: When it begins, in seconds from the start of the recording.
-        end: When it ends.
-        speaker: Who says it.
-        channel: The channel that it is on, counted from 0.
+        text: The words that are said.
+        start: The time at which the turn begins, in seconds from the start of the recording.
+        end: The time at which the turn ends, in seconds from the start of the recording.
+        speaker: The speaker's name.
+        channel: The audio channel that the turn is on, counted from 0.
         is_approximate: Whether the speech may run a little past these times, as in subtitles.
     """
 
@@ -38,7 +38,7 @@ class Turn:
 def joined(turns: Iterable[Turn]) -> list[Turn]:
     """Join each speaker's timed turns where one follows closely on another.
 
-    This makes utterances of pieces that should not be cut out alone, such as single words.
+    This builds utterances from pieces that are too short to cut out alone, such as single words.
     """
     runs: dict[object, list[list[Turn]]] = {}
     for turn in sorted(turns, key=lambda turn: turn.span[0]):

@@ -20,7 +20,7 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _APOSTROPHES = str.maketrans("’ʼ‘", "'''")
 _COMMENT = re.compile(r"^\s*(;;;|//|#+(\s|$)).*|\s#+(\s.*|[^\W\d].*)?$")
 _HEADER = re.compile(r"words?\W+(phon\w+s|pronunciations?)", re.IGNORECASE)
-# A line that begins with "word" may be a header, and so is never plain.
+# The fast path for a simple entry. It excludes lines that begin with "word", which may be headers.
 _PLAIN = re.compile(r"(?!(?i:word))([\w']+)[ \t]+([A-Za-z]\w*(?: [A-Za-z]\w*)*)")
 _WRAPPED = re.compile(r'"([^"]+)"|/([^/]+)/|\[([^][]+)\]')
 _DECIMAL = re.compile(r"\d*[.,]\d+(e[-+]?\d+)?|\d+\.?e[-+]\d+|\d+\.", re.IGNORECASE)
@@ -36,7 +36,7 @@ CMUDICT_PHONES = frozenset(
 
 
 def cmudict_text() -> str:
-    """CMUdict, in lower case."""
+    """Return the text of CMUdict, in lower case."""
     return _cmudict().dict_string().lower()
 
 
@@ -55,7 +55,10 @@ def _cmudict() -> ModuleType:
 
 
 class Lexicon:
-    """Lines of a word and its phones. A word on several lines has several pronunciations."""
+    """A pronunciation dictionary, made from lines that each have a word and its phones.
+
+    A word that is on several lines has several pronunciations.
+    """
 
     def __init__(self, text: str, name: str, keep_stress: bool = False) -> None:
         self.text, self.name, self.keep_stress = text, name, keep_stress
@@ -83,7 +86,7 @@ class Lexicon:
 
     @cached_property
     def _entries(self) -> dict[str, list[str]]:
-        """The phones by word, unsplit, since few words of a large lexicon are ever needed."""
+        """Each word's pronunciations as strings. They are split only when the word is looked up."""
         entries: dict[str, list[str]] = {}
         for name, text in self._files:
             for word, phones in _entries_in(name, text):
@@ -107,11 +110,11 @@ class Lexicon:
         return ((word, spelling) for word in self._entries for spelling in self._find(word))
 
     def look_up(self, text: str) -> Iterator[tuple[str, list[Spelling]]]:
-        """Each word of `text` with its pronunciations, of which an unknown word has none.
+        """Yield each word of `text` with its pronunciations. An unknown word has an empty list.
 
-        A token is sought as written, then in any case, then without the punctuation around it,
-        and last as the words that punctuation divides it into; or, in a script with no spaces, as
-        the lexicon's own. Tags and numerals stay whole.
+        A token is looked up as written, then ignoring case, and then without the punctuation around
+        it. If that fails, it is split at its inner punctuation or, in a script without spaces, into
+        words of the lexicon. Tags and numerals are never split.
         """
         for token in _TOKEN.findall(text):
             if is_tag(token):
@@ -157,6 +160,7 @@ def is_tag(token: str) -> bool:
 
 
 def folded(word: str) -> str:
+    """Normalise a word for lookup: fold its case and apostrophes, and drop invisible marks."""
     return word.casefold() if word.isascii() else visible(word).translate(_APOSTROPHES).casefold()
 
 
@@ -180,7 +184,8 @@ def _entries_in(name: str, text: str) -> Iterator[tuple[str, str]]:
         raise PhonefrontError(f"{name}: holds no words")
     uses = Counter(" ".join([rest for _, _, rest in rows]).split())
     decimals = set(filter(_DECIMAL.fullmatch, uses))
-    # A bare 1 is a phone in X-SAMPA, and then it does not only lead.
+    # A bare 1 may be a probability or an X-SAMPA phone. It is a phone if it ever follows another
+    # phone.
     split = [rest.split() for _, _, rest in rows] if uses["1"] else []
     inner = any("1" in dropwhile(_is_number, fields) for fields in split)
     one_is_number = not inner and ({fields[0] for fields in split} == {"1"} or bool(decimals))
@@ -201,9 +206,9 @@ def _entries_in(name: str, text: str) -> Iterator[tuple[str, str]]:
 
 
 def _rows(name: str, text: str) -> Iterator[tuple[int, str, str]]:
-    """Yield each entry's line, word and other fields, without comments or HTK's output symbol."""
+    """Yield each entry's line number, word and other fields, minus comments and HTK's [OUTPUT]."""
     for number, line in enumerate(text.split("\n"), start=1):
-        if plain := _PLAIN.fullmatch(line):  # most are, and this is quick
+        if plain := _PLAIN.fullmatch(line):  # a fast path, which most lines take
             yield number, plain[1], plain[2]
             continue
         line = (_COMMENT.sub("", line) if re.search("[#;/]", line) else line).strip()
@@ -237,7 +242,10 @@ def _is_number(field: str) -> bool:
 
 
 def _numbers_before(fields: Sequence[str], one_is_number: bool) -> int:
-    """Count the numbers before a pronunciation: a probability, and MFA's three on silence."""
+    """Count the numbers before a pronunciation, which are none, one or four.
+
+    The first is its probability. The Montreal Forced Aligner adds three about adjacent silence.
+    """
     chances = [bool(_DECIMAL.fullmatch(field)) or field in ("0", "1") for field in fields[:2]]
     four = len(fields) > 4 and all(chances) and all(map(_is_number, fields[2:4]))
     if four and (one_is_number or any(map(_DECIMAL.fullmatch, fields[:4]))):

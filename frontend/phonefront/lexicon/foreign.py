@@ -1,4 +1,4 @@
-"""A transcript's own phones, as those of a model that was trained on others."""
+"""Maps a transcript's phones to those of a model that was trained with another phone set."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
@@ -15,10 +15,11 @@ PhoneMap = Mapping[str, Spelling]
 
 
 def read_map(path: Path, phones: Collection[str], rules: PhoneRules) -> PhoneMap:
-    """Read lines of a symbol and the model's phones for it. A symbol alone is left out."""
+    """Read lines of a symbol and the model's phones for it. A symbol alone is to be deleted."""
     own, found = {phone.casefold(): phone for phone in phones}, {}
     for where, symbol, names in phone_map_rows(path):
-        if len(names) == 2 and rules.scored_as.get(names[0]) == names[1]:  # the map of its training
+        # The line may be from a training phone map, whose third column is only for scoring.
+        if len(names) == 2 and rules.scored_as.get(names[0]) == names[1]:
             names = names[:1]
         known = [name if name in phones else rules.modelled(name) or name for name in names]
         known = [
@@ -36,7 +37,11 @@ def read_map(path: Path, phones: Collection[str], rules: PhoneRules) -> PhoneMap
 def in_model_phones(
     name: str, spelled: Iterable[Spelled], phones: Collection[str], given: PhoneMap
 ) -> list[Spelled]:
-    """Respell by the `given` map, and else IPA by the nearest phones, and say what was mapped."""
+    """Rewrite transcripts in the model's `phones`, with a warning that lists what was mapped.
+
+    The map `given` comes first. Other symbols are matched by ignoring case or, if they are IPA, by
+    the nearest sound.
+    """
     spelled, real = list(spelled), set(phones) - {SILENCE, GARBAGE}
     symbols = set().union(*(one.phones for one in spelled)) - {SILENCE, GARBAGE}
     rest, sounds, found = symbols - given.keys(), ipa.sounds_of(real), dict(given)
@@ -60,7 +65,10 @@ def in_model_phones(
 
 
 def _is_ipa(symbols: Collection[str], own: Collection[str]) -> bool:
-    """ARPAbet with a slip in it is not, though its letters are IPA's too."""
+    """Whether the symbols are IPA, and not the model's `own` phones with a few mistakes.
+
+    Lower-case ARPAbet uses only letters that IPA has too, so the letters alone cannot decide.
+    """
     if any(map(ipa.has_own_letters, symbols)):
         return True
     shared = sum(len(one) > 1 and one in own for one in symbols)

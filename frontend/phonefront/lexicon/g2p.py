@@ -1,8 +1,8 @@
-"""Guessing a word's phones from its letters, by a model that is learnt from a lexicon.
+"""Grapheme-to-phoneme conversion: guesses a word's phones, by a model learnt from a lexicon.
 
-Each letter is aligned with up to two phones, by EM. A letter with its phones is a *graphone*, and
-an n-gram of graphones scores the ways to say a new word. Bisani and Ney, "Joint-Sequence Models
-for Grapheme-to-Phoneme Conversion".
+Each letter is aligned with up to two phones by expectation-maximisation (EM). A letter with its
+phones is a *graphone*, and an n-gram of graphones scores the possible pronunciations of a new word.
+See Bisani and Ney, "Joint-Sequence Models for Grapheme-to-Phoneme Conversion".
 """
 
 import unicodedata
@@ -21,29 +21,33 @@ _ORDER = 8
 _EM_STEPS = 8
 _BEAM = 30
 _MOST_LETTERS = 60
-_SIZES = (0, 1, 2)  # the phones that a letter may stand for
+_SIZES = (0, 1, 2)  # the numbers of phones that one letter may stand for
 
-_Group = tuple[np.ndarray, np.ndarray]  # words of one length, and their phones of one length
+# The letters and the phones of all the words that have the same number of each, one word to a row.
+_Group = tuple[np.ndarray, np.ndarray]
 
 
 def _letters(word: str) -> str:
-    """Split a word into letters, last first.
+    """Return a word's letters in reverse order, which is the order that the model reads them in.
 
-    Accents and the parts of Hangul's syllables count apart.
+    Accents, and the parts of Hangul's syllables, count as separate letters.
     """
     return unicodedata.normalize("NFD", folded(word))[::-1]
 
 
 @dataclass(frozen=True, eq=False)
 class Guesser:
-    """Graphone 0 is the edge of a word.
+    """A graphone n-gram model, which guesses pronunciations by beam search.
+
+    Graphone 0 marks the start and the end of a word.
 
     Attributes:
         letters: Each graphone's letter.
         sounds: Each graphone's phones.
-        levels: For each order, the n-grams as sorted `keys`, history × graphones + graphone, in
-            which a history is an index into the level below; each one's `own` probability; and
-            the share that is `left` to the level below, for each history.
+        levels: Three arrays for each n-gram order. `keys` has the sorted n-grams, each coded as
+            history × number of graphones + graphone, where the history is an index into the order
+            below. `own` has each n-gram's discounted probability. `left` has each history's
+            interpolation weight for the order below.
     """
 
     letters: Sequence[str]
@@ -63,15 +67,15 @@ class Guesser:
     def guess(self, word: str) -> Spelling | None:
         """Guess a word's phones; None if it has a digit, or a letter that the lexicon never has."""
         known = self._choices
-        letters = [c for c in _letters(word) if c in known or not _is_ornament(c)]
+        letters = [c for c in _letters(word) if c in known or not _is_accent_or_apostrophe(c)]
         if len(letters) > _MOST_LETTERS or not all(c in known and not c.isdigit() for c in letters):
             return None
         # Column n of a history is its last n graphones, as an index into level n - 1.
         histories = np.array([[0, 0, *[-1] * (_ORDER - 2)]])
         scores, paths = np.zeros(1), np.empty((1, 0), int)
         for letter in [*letters, ""]:
-            chances, after = self._next(histories, known[letter])
-            totals = (scores[:, None] + np.log(chances)).ravel()
+            probabilities, after = self._next(histories, known[letter])
+            totals = (scores[:, None] + np.log(probabilities)).ravel()
             best = np.argsort(-totals, kind="stable")[:_BEAM]
             path, choice = np.divmod(best, len(known[letter]))
             histories, scores = after[path, choice], totals[best]
@@ -83,8 +87,8 @@ class Guesser:
 
     def _next(self, histories: np.ndarray, graphones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each graphone's probability after each history, and the history that follows."""
-        chances = np.full((len(histories), len(graphones)), 1 / len(self.letters))
-        after = np.full((*chances.shape, _ORDER + 1), -1)
+        probabilities = np.full((len(histories), len(graphones)), 1 / len(self.letters))
+        after = np.full((*probabilities.shape, _ORDER + 1), -1)
         after[..., 0] = 0
         for order, level in enumerate(self.levels):
             history = histories[:, order, None]
@@ -94,12 +98,12 @@ class Guesser:
             at = np.searchsorted(level["keys"], keys).clip(max=len(level["keys"]) - 1)
             seen = level["keys"][at] == keys
             left = np.where(history >= 0, level["left"][history], 1)
-            chances = seen * level["own"][at] + left * chances
+            probabilities = seen * level["own"][at] + left * probabilities
             after[..., order + 1] = np.where(seen, at, -1)
-        return chances, after[..., :_ORDER]
+        return probabilities, after[..., :_ORDER]
 
 
-def _is_ornament(character: str) -> bool:
+def _is_accent_or_apostrophe(character: str) -> bool:
     return character == "'" or unicodedata.category(character) == "Mn"
 
 
@@ -127,9 +131,10 @@ def learn_guesser(entries: Iterable[tuple[str, Spelling]]) -> Guesser:
 
 
 def _candidates(group: _Group, base: int) -> np.ndarray:
-    """The code of the graphone of each size that ends at each letter and phone.
+    """Return the code of every graphone that could end at each letter and phone of each word.
 
-    The shape is (letters, sizes, words, phones + 1), and a code is letter, phone, phone in `base`.
+    The shape is (letters, sizes, words, phones + 1), where a graphone's size is its number of
+    phones. A code is a three-digit number in `base`: the letter, then two phones, with 0 for none.
     """
     letters, phones = group
     padded = np.pad(phones, ((0, 0), (2, 0)))
@@ -138,29 +143,33 @@ def _candidates(group: _Group, base: int) -> np.ndarray:
 
 
 def _aligned(groups: Sequence[_Group], base: int) -> list[np.ndarray]:
-    """Align letters with phones, and give each word as graphone codes between two zeros."""
+    """Align letters with phones by EM, and return each word as graphone codes between two zeros."""
     codes = np.unique(np.concatenate([np.unique(_candidates(group, base)) for group in groups]))
     lattices = [np.searchsorted(codes, _candidates(g, base)).astype(np.int32) for g in groups]
-    chances = np.where((codes % base**2 >= base) | (codes % base == 0), 0.1, 1.0)
+    probabilities = np.where((codes % base**2 >= base) | (codes % base == 0), 0.1, 1.0)
     for _ in range(_EM_STEPS):
         counts = sum(
-            (_expected_counts(lattice, chances) for lattice in lattices), np.zeros(len(codes))
+            (_expected_counts(lattice, probabilities) for lattice in lattices), np.zeros(len(codes))
         )
         letter = codes // base**2
-        chances = np.maximum(counts / (np.bincount(letter, counts)[letter] + 1e-30), 1e-12)
-    return [np.pad(codes[_best_paths(one, chances)], ((0, 0), (1, 1))) for one in lattices]
+        probabilities = np.maximum(counts / (np.bincount(letter, counts)[letter] + 1e-30), 1e-12)
+    return [np.pad(codes[_best_paths(one, probabilities)], ((0, 0), (1, 1))) for one in lattices]
 
 
 def _arrivals(reached: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the forward mass at each phone by graphone size, as (sizes, words, phones + 1)."""
+    """Extend the forward probabilities by one letter, with a graphone of each size.
+
+    The result has the shape (sizes, words, phones + 1).
+    """
     arrivals = np.zeros(weights.shape)
     for size in _SIZES:
         arrivals[size, :, size:] = reached[:, : reached.shape[1] - size] * weights[size, :, size:]
     return arrivals
 
 
-def _expected_counts(lattice: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    weights, (forward, backward) = chances[lattice], np.zeros((2, *lattice.shape[2:]))
+def _expected_counts(lattice: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Return each graphone's expected count, by the forward-backward algorithm (EM's E step)."""
+    weights, (forward, backward) = probabilities[lattice], np.zeros((2, *lattice.shape[2:]))
     forward[:, 0], shares = 1, np.empty(lattice.shape)
     for letter, weight in enumerate(weights):
         shares[letter] = _arrivals(forward, weight)
@@ -171,15 +180,17 @@ def _expected_counts(lattice: np.ndarray, chances: np.ndarray) -> np.ndarray:
         onward, backward = weights[letter] * backward, np.zeros_like(backward)
         for size in _SIZES:
             backward[:, : backward.shape[1] - size] += onward[size, :, size:]
-    return np.bincount(lattice.ravel(), shares.ravel(), len(chances))
+    return np.bincount(lattice.ravel(), shares.ravel(), len(probabilities))
 
 
-def _best_paths(lattice: np.ndarray, chances: np.ndarray) -> np.ndarray:
+def _best_paths(lattice: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Return each word's most probable sequence of graphones, by the Viterbi algorithm."""
     reached: np.ndarray = np.zeros(lattice.shape[2:])
     sizes = []
     reached[:, 0] = 1
-    for weight in chances[lattice]:
-        # The nudge breaks ties, as between the letters of "ll", one way in every word.
+    for weight in probabilities[lattice]:
+        # The tiny factor breaks ties in the same way in every word, such as which l of "ll" is
+        # silent.
         arrivals = _arrivals(reached, weight) * (1 + 1e-9 * np.array(_SIZES))[:, None, None]
         sizes.append(arrivals.argmax(axis=0))
         reached = arrivals.max(axis=0)
@@ -193,9 +204,10 @@ def _best_paths(lattice: np.ndarray, chances: np.ndarray) -> np.ndarray:
 
 
 def _kneser_ney(tokens: np.ndarray, places: np.ndarray, size: int) -> list[dict[str, np.ndarray]]:
-    """Estimate `Guesser.levels` by Kneser-Ney, in arrays, since there are millions of n-grams.
+    """Estimate `Guesser.levels` with interpolated Kneser-Ney smoothing.
 
-    `places` counts each token from its word's start.
+    It works on arrays, because there are millions of n-grams. `places` has each token's position
+    within its word, and `size` is the number of graphones.
     """
     grams, keys = [np.zeros(len(tokens), np.int64)], []  # the n-gram that ends at each token
     for order in range(min(_ORDER, places.max() + 1)):
@@ -207,7 +219,7 @@ def _kneser_ney(tokens: np.ndarray, places: np.ndarray, size: int) -> list[dict[
         keys.append(found)
     levels = []
     for order, found in enumerate(keys):
-        # Below the top, a gram counts once for each token that precedes it.
+        # Below the highest order, an n-gram counts once for each distinct token that precedes it.
         counted = (places >= max(order, 1)) & ((places == order) | (order == len(keys) - 1))
         if order < len(keys) - 1:
             longer, first = np.unique(grams[order + 2], return_index=True)

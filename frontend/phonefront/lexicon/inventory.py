@@ -1,4 +1,4 @@
-"""The phone inventory: folding the marks on labels, and doubting what does not look like phones."""
+"""Cleans a corpus's phone labels of stress and other marks, and warns of suspicious phones."""
 
 import itertools
 import re
@@ -18,7 +18,7 @@ _PLAIN_PAUSES = ("", "sil", "SIL", "h#", "pau")
 _IPA_STRESS = re.compile("[ˈˌ]")
 _IPA_MARKS = re.compile("[.|‖‿ˈˌ↗↘]+")  # the click ǀ and the tone letters are phones
 _ENTRIES_LOOKED_AT = 2000
-_DOUBTS = {
+_ODD_FORMS = {
     "numbers": lambda phone: re.fullmatch(r"[-+]?[\d.,]*\d[\d.,]+(e[-+]?\d+)?|[-+.]\d+", phone),
     "brackets or quotes": lambda phone: re.search(
         r'[][()<]|\{.*\}|.>$|".*"|[,;]$', phone.replace("_<", "").replace("_>", "")
@@ -28,7 +28,7 @@ _DOUBTS = {
 
 
 def labels_of(utterances: Iterable[Utterance], kind: Kind) -> Counter[str]:
-    """The labels that will be taken as phones, if the transcripts are not words."""
+    """Count the labels that will be taken as phones. Transcripts of words have none."""
     if kind == "timed":
         return Counter(s.label for one in utterances for s in one.segments or () if s.label)
     return Counter(
@@ -68,7 +68,10 @@ def with_marks_folded(rules: PhoneRules, labels: Collection[str], keep_stress: b
 
 
 def without_ipa_marks(rules: PhoneRules, labels: Collection[str], keep_stress: bool) -> PhoneRules:
-    """Drop IPA's marks of boundaries and stress, unless a phone map or the pauses name them."""
+    """Return rules that drop IPA's marks of boundaries and stress.
+
+    A label is kept if the phone map, the silence labels or the garbage labels list it.
+    """
     free = sorted(set(labels) - {*rules.modelled_as, *rules.silence, *rules.garbage})
     marks = [label for label in free if _IPA_MARKS.fullmatch(label)]
     bare = {label: _IPA_STRESS.sub("", label) for label in free if label not in marks}
@@ -82,7 +85,11 @@ def without_ipa_marks(rules: PhoneRules, labels: Collection[str], keep_stress: b
 
 
 def require_spaced(lexicon: Lexicon, insists: bool) -> None:
-    """Refuse a lexicon whose pronunciations are unspaced IPA. In ASCII they may be syllables."""
+    """Refuse a lexicon whose pronunciations are IPA without spaces between the phones.
+
+    Unspaced pronunciations without IPA's letters only get a warning, since they may be syllables
+    that are meant as units. If `insists` is true, the lexicon is accepted as it is.
+    """
     entries = list(itertools.islice(lexicon.entries(), _ENTRIES_LOOKED_AT))
     whole = [
         (word, phones[0])
@@ -103,8 +110,9 @@ def phone_counts(phones: Sequence[str], spelled: Iterable[Spelled]) -> dict[str,
     return {phone: said[phone] for phone in phones if phone not in (SILENCE, GARBAGE)}
 
 
-def question(phones: Collection[str]) -> None:
-    for what, is_odd in _DOUBTS.items():
+def warn_of_odd_phones(phones: Collection[str]) -> None:
+    """Warn of phones that look like numbers, brackets or words, which suggests a misread file."""
+    for what, is_odd in _ODD_FORMS.items():
         if odd := sorted(filter(is_odd, set(phones) - {SILENCE, GARBAGE})):
             warn(
                 f"are these really phones? {len(odd)} of them look like {what}: {some_of(odd)}; "

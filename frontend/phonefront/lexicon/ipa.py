@@ -1,4 +1,4 @@
-"""IPA's symbols as places on its charts, so that each can be given a model's nearest phones."""
+"""Places IPA's symbols on its vowel and consonant charts, to find a model's nearest phones."""
 
 import itertools
 import re
@@ -28,7 +28,7 @@ _CONSONANTS = {
     "lateral": ". . . . . ɺ . l . ɫ . ɭ . ʎ . ʟ . . . . . .",
     "glide": ". w . ʋ . . . . . . . ɥ . j . ɰ . . . . . .",
 }
-_MANNERS = (0, 0, 2, 1, 1, 3, 4, 5)  # of those rows; rows with one number are alike
+_MANNERS = (0, 0, 2, 1, 1, 3, 4, 5)  # each row's manner class; rows with the same number are alike
 _ARPABET = """aa ɑ, ae æ, ah ʌ, ah ə, ah ɐ, ao ɔ, aw aʊ, ay aɪ, b b, ch tʃ, d d, dh ð, eh ɛ, er ɜ,
     ey e, ey eɪ, f f, g ɡ, hh h, ih ɪ, iy i, jh dʒ, k k, l l, m m, n n, ng ŋ, ow o, ow oʊ, ow əʊ,
     oy ɔɪ, p p, r ɹ, s s, sh ʃ, t t, th θ, uh ʊ, uw u, v v, w w, y j, z z, zh ʒ"""
@@ -36,7 +36,9 @@ _RESPELT = str.maketrans({"g": "ɡ", "ɚ": "ɜ", "ɝ": "ɜ", "ʧ": "tʃ", "ʤ": 
 _TIES = "\u0361\u035c"
 _BEFORE_A_SYLLABLE = "ˈˌ.‿|‖↗↘"
 
-_Place = tuple[int, float, float, int]  # the manner, or -1; two coordinates; voiced or rounded
+# A symbol's manner class (-1 for a vowel), two coordinates on its chart, and whether it is voiced
+# (for a consonant) or rounded (for a vowel).
+_Place = tuple[int, float, float, int]
 
 
 def _chart() -> dict[str, _Place]:
@@ -62,7 +64,7 @@ def letters(symbol: str) -> str:
 
 
 def _is_mark(character: str) -> bool:
-    """Diacritics, and marks of length, tone and stress."""
+    """Whether a character is a diacritic, or a mark of length, tone, stress or a boundary."""
     kind = unicodedata.category(character)
     return kind in ("Mn", "Lm", "Sk", "No", "Nd", "Cf") or character in f":'{_BEFORE_A_SYLLABLE}"
 
@@ -105,7 +107,7 @@ def segments(word: str) -> list[str]:
 
 
 def sounds_of(phones: Collection[str]) -> dict[str, str]:
-    """Return the letters that each of a model's phones stands for, if they are ARPAbet or IPA."""
+    """Map IPA's letters to a model's phones. The map is empty unless those are ARPAbet or IPA."""
     arpabet = [pair.split() for pair in _ARPABET.split(",")]
     by_name = {phone.lower().rstrip("012"): phone for phone in sorted(phones)}
     if 2 * len(by_name.keys() & {name for name, _ in arpabet if len(name) > 1}) > 22:
@@ -117,7 +119,11 @@ def sounds_of(phones: Collection[str]) -> dict[str, str]:
 
 
 def nearest(symbol: str, sounds: Mapping[str, str]) -> Spelling:
-    """Return the model's phones for a symbol: one if it has the like, or one for each letter."""
+    """Return the model's nearest phones for an IPA symbol. `sounds` is the result of `sounds_of`.
+
+    A diphthong or affricate becomes one phone if the model has a similar one. Otherwise each letter
+    becomes a phone.
+    """
     rest, found = "".join(c for c, _ in itertools.groupby(letters(symbol))), []
     while rest:
         pairs = [one for one in sounds if len(one) == 2 == len(rest[:2]) and _alike(rest, one)]
@@ -129,7 +135,10 @@ def nearest(symbol: str, sounds: Mapping[str, str]) -> Spelling:
 
 
 def _alike(given: str, own: str) -> bool:
-    """Whether two letters make nearly that diphthong or affricate. `ts` is too far from `tʃ`."""
+    """Whether the first two letters of `given` are close to the diphthong or affricate `own`.
+
+    `ts` does not count as close to `tʃ`.
+    """
     second = {"j": "i", "w": "u"}.get(given[1], given[1])
     return second not in "sz" and max(map(_distance, given[0] + second, own)) < 2.1
 

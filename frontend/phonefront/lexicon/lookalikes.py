@@ -29,9 +29,9 @@ _PLAINLY = {ord(other): plain for plain, others in _ALIKE.items() for other in o
 
 
 def warn_of_lookalikes(where: str, labels: Iterable[str], suspects: set[str] | None = None) -> None:
-    """Warn of labels that differ only in case or code points, if one of them is a suspect.
+    """Warn of labels that differ only in case, or in characters that look the same.
 
-    By default every label is.
+    If `suspects` is given, only groups of labels that include one of them are reported.
     """
     labels = sorted(set(labels))
 

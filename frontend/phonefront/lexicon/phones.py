@@ -1,4 +1,4 @@
-"""From a corpus's labels to the phones that are modelled, and to those that are scored."""
+"""Maps a corpus's labels to the phones that are modelled, and to the phones that are scored."""
 
 import re
 import unicodedata
@@ -31,9 +31,9 @@ class PhoneRules:
 
     Attributes:
         silence: The labels that mean a pause.
-        modelled_as: Labels that are modelled as another; None deletes one.
-        scored_as: Modelled phones that are scored as another.
-        score_silence: Whether pauses count in the error rate, each for itself.
+        modelled_as: A map from a label to the phone that models it, or to None to delete it.
+        scored_as: A map from a modelled phone to the phone that it is scored as.
+        score_silence: Whether pauses count in the error rate. Adjacent pauses are not merged.
         garbage: The labels that mean a noise or an unknown word, as do tags such as `<noise>`.
     """
 
@@ -44,6 +44,7 @@ class PhoneRules:
     garbage: Sequence[str] = ()
 
     def modelled(self, label: str) -> str | None:
+        """Return the phone that models a label, or None if the label is deleted."""
         phone = self.modelled_as.get(label, label)
         if phone == "" or phone in self.silence or (phone and phone.lower() in PAUSE_TAGS):
             return SILENCE
@@ -51,7 +52,10 @@ class PhoneRules:
         return GARBAGE if is_garbage else phone
 
     def folding(self, marked: Mapping[str, str]) -> "PhoneRules":
-        """Return rules with each marked label that has no rule modelled as its plain form."""
+        """Return rules that also model each label in `marked` like the plain form that it maps to.
+
+        A label that already has a rule keeps it.
+        """
         plain = {label: self.modelled_as.get(bare, bare) for label, bare in marked.items()}
         return replace(self, modelled_as={**plain, **self.modelled_as})
 
@@ -66,12 +70,12 @@ class PhoneRules:
 
 
 def letters_in(label: str) -> int:
-    """Diacritics, length marks and raised letters do not count."""
+    """Count a label's letters, without diacritics, length marks and superscript letters."""
     return sum(unicodedata.category(c) in ("Ll", "Lu", "Lo") for c in label)
 
 
 def look_like_words(labels: Iterable[str]) -> bool:
-    """Most phones are spelt with one or two letters, and most words with more."""
+    """Whether most labels have over two letters, as words do and phones seldom do."""
     uses = Counter(
         {k: n for k, n in Counter(labels).items() if k.lower() not in ("sil", "pau", "spn")}
     )
@@ -80,9 +84,10 @@ def look_like_words(labels: Iterable[str]) -> bool:
 
 
 def without_marks(symbols: Collection[str], keep_stress: bool) -> dict[str, str]:
-    """The plain form of each symbol that has Kaldi's mark of its place in a word, or of stress.
+    """Map each symbol that has a stress digit or Kaldi's `_B`, `_I`, `_E` or `_S` to its base.
 
-    Digits mark stress only in ARPAbet; elsewhere they may be tones, or phones.
+    Digits are removed only if all of them are on ARPAbet's vowels. In other alphabets they may be
+    tones, or phones.
     """
     plain = {symbol: _IN_WORD.sub("", symbol) for symbol in symbols}
     if 2 * sum(symbol != bare for symbol, bare in plain.items()) <= len(plain):

@@ -1,4 +1,4 @@
-"""What some scripts and editors do to words: marks that do not show, and no spaces at all."""
+"""Handles invisible characters in words, and scripts that have no spaces between words."""
 
 import re
 import unicodedata
@@ -37,11 +37,14 @@ def shown(word: str) -> str:
 def cut_into_words(text: str, is_word: Callable[[str], object]) -> list[str]:
     """Cut text in a script with no spaces into the fewest words. Other text stays whole.
 
-    As few characters as can be are left over, and those that meet count as one unknown word.
+    The first aim is to leave as few characters as possible outside known words. Adjacent leftover
+    characters form one unknown word.
     """
     if not _UNSPACED.search(text):
         return [text]
-    best = [(0, 0, 0, True)]  # left over, words, where the last piece starts, and if it is a word
+    # For the best cut of each prefix: its leftover characters, its number of words, where its last
+    # piece starts, and whether that piece is a word.
+    best = [(0, 0, 0, True)]
     for end in range(1, len(text) + 1):
         choices = [(best[end - 1][0] + 1, best[end - 1][1], end - 1, False)]
         for start in range(max(end - _LONGEST_WORD, 0), end):

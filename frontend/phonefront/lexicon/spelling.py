@@ -1,4 +1,4 @@
-"""From what a corpus says about an utterance to phones."""
+"""Turns an utterance's transcript into phones, which this package calls spelling it."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -29,12 +29,20 @@ _PAUSE_BETWEEN_PHONES = 0.05
 
 @dataclass(frozen=True)
 class Spelled:
-    """An utterance as phone names, with every kind of pause called `SILENCE`.
+    """An utterance with its transcript as phone names. Every kind of pause is called `SILENCE`.
 
-    `reference` is what it is scored against: each word's first pronunciation, as it is scored.
-    `guesses` are its words that the lexicon lacks, each with its phones, or with None for garbage.
-    If it has been respelt in a model's phones, `written` has for each word's pronunciations the
-    symbols that were given, each with its number of phones.
+    Attributes:
+        utterance: The utterance as the corpus gave it.
+        pronunciations: Each word's alternative pronunciations. In a transcript of phones, each
+            phone counts as a word.
+        reference: The phones that the utterance is scored against. They come from each word's first
+            pronunciation.
+        words: The words, if the transcript has words.
+        boundaries: The times of the phone boundaries in seconds, if the corpus gives them.
+        spans: For each word, the start and end of the interval that it lies in, if they are given.
+        guesses: The words that the lexicon lacks, each with its guessed phones or None for garbage.
+        written: The original symbols, if they were mapped to a model's phones. For each word, it
+            maps a pronunciation to its symbols, each with the number of phones that it became.
     """
 
     utterance: Utterance
@@ -51,6 +59,7 @@ class Spelled:
         return {phone for word in self.pronunciations for spelling in word for phone in spelling}
 
     def transcript(self, number: Mapping[str, int]) -> Transcript:
+        """Return the transcript for forced alignment, given each phone's index in `number`."""
         words = tuple(
             _shared(tuple(tuple(number[phone] for phone in spelling) for spelling in word))
             for word in self.pronunciations
@@ -63,7 +72,10 @@ class Spelled:
         return Transcript(words, pause, self.spans)
 
     def alignment(self, number: Mapping[str, int], seconds: float) -> Alignment | None:
-        """The corpus's own times, if it has them, fitted to audio of that length."""
+        """Return the alignment that the corpus's timed phones give, or None if it has none.
+
+        The alignment is clipped, or extended with silence, to last `seconds`.
+        """
         if self.boundaries is None:
             return None
         phones = self.transcript(number).phones
@@ -80,7 +92,7 @@ def _shared(word: _Word) -> _Word:
 
 
 def best_kind(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> Kind:
-    """The most telling kind of transcript that most of these utterances have."""
+    """Choose the most informative kind of transcript that these utterances have."""
     if 2 * sum(utterance.segments is not None for utterance in utterances) > len(utterances):
         return "words" if lexicon and _are_words(utterances, lexicon) else "timed"
     if lexicon and any(utterance.text is not None for utterance in utterances):
@@ -108,10 +120,21 @@ def spell(
     guess: Guess | None = None,
     keep_tags: bool = False,
 ) -> tuple[list[Spelled], list[Utterance]]:
-    """The utterances that can be spelt, and the others, which it warns of.
+    """Turn a set's transcripts into phones.
 
-    With `guess`, no unknown word costs its utterance: one that cannot be guessed is garbage.
-    Without it, `keep_tags` does the same for tags alone, which are no part of a reference.
+    Args:
+        name: The set's name, for messages.
+        utterances: The set's utterances.
+        kind: The kind of transcript to use.
+        lexicon: The pronunciation dictionary, which transcripts of words need.
+        rules: How labels map to the phones that are modelled and scored.
+        guess: A function that guesses an unknown word's phones. A word that it cannot guess becomes
+            garbage. Without it, an utterance with an unknown word is left out.
+        keep_tags: Whether unknown tags, such as `[noise]`, become garbage even without `guess`.
+
+    Returns:
+        The utterances that could be turned into phones, and those that were left out with a
+            warning.
     """
     if kind == "words" and lexicon is None:
         raise PhonefrontError(f"{name}: transcripts of words need a lexicon; set corpus.lexicon")
@@ -129,13 +152,15 @@ def spell(
             else:
                 spelled.append(said)
         elif kind == "timed" and utterance.segments is not None:
-            said = _of(utterance, [[(s.label,)] for s in utterance.segments if s.label], rules)
+            said = _from_pronunciations(
+                utterance, [[(s.label,)] for s in utterance.segments if s.label], rules
+            )
             labels, boundaries = _without_gaps(utterance.segments, rules)
             spelled.append(
                 replace(said, pronunciations=tuple(((p,),) for p in labels), boundaries=boundaries)
             )
         elif kind == "phones" and (phones := phone_string(utterance)) is not None:
-            spelled.append(_of(utterance, [[(phone,)] for phone in phones], rules))
+            spelled.append(_from_pronunciations(utterance, [[(phone,)] for phone in phones], rules))
         else:
             untranscribed.append(utterance)
 
@@ -174,7 +199,8 @@ def _listing(unknown: Mapping[str, Sequence[str]], guesses: Mapping[str, Spellin
         + (f", as {' '.join(guesses[word] or ['garbage'])}" if word in guesses else "")
         for word in sorted(unknown, key=lambda word: -len(unknown[word]))[:most]
     ]
-    lines += [f"and {len(unknown) - most} more"] * (len(unknown) > most)
+    if len(unknown) > most:
+        lines.append(f"and {len(unknown) - most} more")
     return "".join(f"\n  {line}" for line in lines)
 
 
@@ -211,18 +237,20 @@ def _of_words(
             words.append(word)
             spellings.append([_without_last_pause(spelling, rules) for spelling in found])
             spans.append((phrase.start, phrase.end))
-    said = _of(utterance, spellings, rules)
+    said = _from_pronunciations(utterance, spellings, rules)
     return replace(
         said, words=tuple(words), spans=tuple(spans) if utterance.words else (), guesses=guesses
     )
 
 
 def _without_last_pause(spelling: Spelling, rules: PhoneRules) -> Spelling:
-    """Drop the `sp` that ends each word in HTK's dictionaries; any word may have a pause anyway."""
+    """Drop the `sp` that ends each word in HTK's dictionaries, as pauses are optional anyway."""
     return spelling[:-1] if len(spelling) > 1 and spelling[-1] in rules.silence else spelling
 
 
-def _of(utterance: Utterance, words: Sequence[Sequence[Spelling]], rules: PhoneRules) -> Spelled:
+def _from_pronunciations(
+    utterance: Utterance, words: Sequence[Sequence[Spelling]], rules: PhoneRules
+) -> Spelled:
     modelled = [
         _shared(tuple(dict.fromkeys(tuple(filter(None, map(rules.modelled, one))) for one in word)))
         for word in words

@@ -1,7 +1,7 @@
-"""Cuts long training recordings with untimed transcripts into pieces, at their pauses.
+"""Cuts long training recordings that have untimed transcripts into pieces, at their pauses.
 
-Rough phone models are learnt from the recordings themselves, and then find each word's place. They
-have features of their own, so every recipe gets the same pieces.
+Rough phone models are learnt from the recordings themselves, and are then used to find each word in
+the audio. They use fixed features of their own, so that every recipe gets the same pieces.
 """
 
 import itertools
@@ -25,22 +25,28 @@ from phonefront.shards.shard import CheckedUtterance, Shard, cut
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import built_in_key, digest
 
-_Piece = tuple[float, float, list[int]]  # its start, its end and the numbers of its words
+_Piece = tuple[float, float, list[int]]  # a piece's start, its end and the indices of its words
 
-_LONG = 40.0  # seconds; a flat start copes with less
-_PIECE, _PAUSE = 8.0, 0.15  # seconds: after so long, so long a pause ends a piece
-_BEAM = 120.0  # nats, which lets the search pass over a few minutes of text
-_SAMPLE, _SAMPLE_OF_EACH = 1200.0, 60.0  # seconds, to learn from
-_NOTICEABLE_LOSS = 0.1  # of a recording's words, or of its speech
+_LONG = 40.0  # seconds; shorter recordings can be trained from a flat start as they are
+# Once a piece has lasted _PIECE seconds, it ends at the next pause of _PAUSE seconds.
+_PIECE, _PAUSE = 8.0, 0.15
+_BEAM = 120.0  # nats; wide enough for the search to skip a few minutes of text
+# The rough models learn from a sample of about _SAMPLE seconds. A recording counts for at most
+# _SAMPLE_OF_EACH seconds of that, so that the sample has many recordings.
+_SAMPLE, _SAMPLE_OF_EACH = 1200.0, 60.0
+_NOTICEABLE_LOSS = 0.1  # the fraction of a recording's words or speech whose loss is reported
 
 _RATE, _WINDOW, _SHIFT, _SIZE, _BANDS, _CEPSTRA = 16000, 400, 160, 512, 23, 13
 _FRAMES = Layout((), _RATE / _SHIFT, _WINDOW / 2 / _RATE)
-_STEP = 3  # frames
-_NEARBY = 1000  # steps, over which features are normalised
+_STEP = 3  # the number of frames that are averaged into one step of the rough models
+_NEARBY = 1000  # the length, in steps, of the sliding window that normalises the features
 
 
 def in_pieces(shards: list[Shard], phones: int, workers: Workers) -> list[Shard]:
-    """Return a transcribed set with pieces in place of its long recordings."""
+    """Return a transcribed set's shards, with each long recording replaced by its pieces.
+
+    `phones` is the number of phones in the corpus.
+    """
     channel, utterances = shards[0].channel, [one for s in shards for one in s.utterances]
     untimed = [one for one in utterances if _is_untimed(one)]
     if not (long := [one for one in untimed if one.seconds > _LONG]):
@@ -109,7 +115,7 @@ def _reading(scratch: Cache, channel: Channel, utterance: CheckedUtterance) -> R
 
 
 def _features(utterance: CheckedUtterance, channel: Channel) -> list[np.ndarray]:
-    """Return each step's cepstra and their slopes, and whether it is quiet enough for a pause."""
+    """Return each step's normalised MFCCs and deltas, and whether it is as quiet as a pause."""
     filters, _ = dsp.mel_filters(_BANDS, _SIZE, _RATE, 100, 7600)
     window, dct = dsp.window_function("povey", _WINDOW), dsp.dct_matrix(_CEPSTRA, _BANDS)
     bank = dsp.FilterBank(window, _SHIFT, _SIZE, filters, projection=dct)
@@ -123,7 +129,7 @@ def _features(utterance: CheckedUtterance, channel: Channel) -> list[np.ndarray]
     is_quiet = level < floor + 0.3 * (peak - floor)
 
     def mean_of_nearby_speech(columns: np.ndarray) -> np.ndarray:
-        """In the middle of a long pause, it is the mean of all the speech."""
+        """Return a moving average over speech. In a long pause it tends to the overall mean."""
         speech, usual = 1.0 - is_quiet[:, None], columns[~is_quiet].mean(axis=0)
         total, count = (uniform_filter1d(one, _NEARBY, 0) for one in (speech * columns, speech))
         return (total + 0.01 * usual) / (count + 0.01)
@@ -136,13 +142,17 @@ def _features(utterance: CheckedUtterance, channel: Channel) -> list[np.ndarray]
 def _matched(
     model: RoughPhones, scratch: Cache, channel: Channel, utterance: CheckedUtterance
 ) -> tuple[list[_Piece], float]:
-    """Return a recording's pieces, and the share of its words or its speech that they lack."""
+    """Return a recording's pieces, and the fraction that they leave out.
+
+    That is the fraction of its words or of its speech, whichever is larger.
+    """
     assert utterance.transcript
     reading = _reading(scratch, channel, utterance)
     blocks = np.array_split(reading.values, len(reading.values) // _NEARBY + 1)
     posteriors = (model.posteriors(one, 1 / _STEP).repeat(_STEP, axis=0) for one in blocks)
     found = match(posteriors, _FRAMES, _STEP, utterance.transcript, _BEAM, _PIECE, _PAUSE)
-    spans = zip(found.transcript.spans, found.words.tolist(), strict=False)  # it may have none
+    # There are no spans if the transcript was not found in the audio.
+    spans = zip(found.transcript.spans, found.words.tolist(), strict=False)
     pieces = [
         (start, end, [word for _, word in own])
         for (start, end), own in itertools.groupby(spans, key=lambda pair: pair[0])

@@ -1,4 +1,4 @@
-"""Warns of speech that the HMMs cannot fit, and so is lost to training or to decoding."""
+"""Warns of utterances that have too few frames for the HMM states of their phones."""
 
 from collections.abc import Collection, Sequence
 
@@ -6,11 +6,11 @@ from phonefront.contracts.steps import Classifier
 from phonefront.errors import LOST_SPEECH, some_of, warn
 from phonefront.shards.shard import Shard
 
-_CURE = "if the transcripts are right, give each phone fewer states, or raise the frame rate"
+_ADVICE = "if the transcripts are right, give each phone fewer states, or raise the frame rate"
 
 
 def warn_of_unaligned(stage: str, failed: Collection[str], shards: Sequence[Shard]) -> None:
-    """Say how much of the shards' speech has no alignment, given the ids that `failed`."""
+    """Warn of the speech that forced alignment lost. `failed` has those utterances' ids."""
     if failed:
         seconds = {
             shard.identity(one)[0]: shard.stretch * one.seconds
@@ -20,21 +20,21 @@ def warn_of_unaligned(stage: str, failed: Collection[str], shards: Sequence[Shar
         warn(
             f"{LOST_SPEECH}: {stage} could not align {_share(failed, seconds)}, which are left "
             f"out: {some_of(failed, 3)}. They are most likely too short for their transcripts; "
-            + _CURE
+            + _ADVICE
         )
 
 
 def warn_of_too_fast(
     name: str, classifier: Classifier, shards: Sequence[Shard], references: dict[str, list[str]]
 ) -> None:
-    """Say how much of a held-out set has more phones than any hypothesis could hold."""
+    """Warn of held-out utterances with more reference phones than their frames can hold."""
     seconds = {one.id: shard.stretch * one.seconds for shard in shards for one in shard.utterances}
     states, rate = classifier.hmms.positions, classifier.source.rate
     if fast := [key for key in seconds if states * len(references[key]) > rate * seconds[key]]:
         warn(
             f"{LOST_SPEECH}: in {name}, {_share(fast, seconds)}, have too few frames for all their "
             f"phones to be recognised, with {states} states a phone at {rate:g} frames a second: "
-            f"{some_of(fast, 3)}; {_CURE}"
+            f"{some_of(fast, 3)}; {_ADVICE}"
         )
 
 

@@ -1,4 +1,4 @@
-"""A corpus made ready for training: its transcripts spelt, and its audio checked and sharded."""
+"""Prepares a corpus: turns its transcripts into phones, and checks and shards its audio."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -33,8 +33,12 @@ from phonefront.storage.keys import digest
 class PreparedCorpus:
     """A corpus that has been read and checked.
 
-    `audio` has each set's shards, without transcripts. `train` has the training set's with
-    them, and with its long recordings in pieces.
+    Attributes:
+        corpus: The sets, with their transcripts as phones.
+        audio: Each set's shards of checked audio, without transcripts.
+        left_out_seconds: For each set, the duration of the utterances with no usable transcript.
+        workers: The processes and the cache that work on the corpus.
+        train: The training set's shards with transcripts, and with long recordings cut into pieces.
     """
 
     corpus: Corpus
@@ -45,9 +49,9 @@ class PreparedCorpus:
 
     @cached_property
     def _number(self) -> dict[str, int]:
-        """Each phone's number.
+        """Each phone's index in the phone set.
 
-        Without a garbage model, a held-out set's noises count as silence.
+        If there is no garbage model, garbage has the index of silence, for noises in held-out sets.
         """
         return {GARBAGE: 0} | {phone: number for number, phone in enumerate(self.corpus.phones)}
 
@@ -56,7 +60,7 @@ class PreparedCorpus:
         return HmmSet.monophones(self.corpus.phones)
 
     def transcribed(self, name: str) -> list[Shard]:
-        """Return a set's shards, with each transcript that uses only modelled phones."""
+        """Return a set's shards with their transcripts, except any that has an unknown phone."""
         transcripts = {
             key: one.transcript(self._number) for key, one in self._spelled(name).items()
         }
@@ -78,6 +82,7 @@ class PreparedCorpus:
         return digest(self.corpus.phones, repr(spoken))
 
     def timed_labels(self, name: str) -> CachedAlignments | None:
+        """Return the alignments that a set's timed phones give, or None if it has no such times."""
         if self.corpus.kinds[name] != "timed":
             return None
         spelled = self._spelled(name)
@@ -99,6 +104,7 @@ class PreparedCorpus:
         return labels
 
     def references(self, name: str, by_word: bool = False) -> dict[str, list[str]]:
+        """Return the phones, or the words, that each utterance of a set is scored against."""
         if by_word and (lexicon := self.corpus.lexicon):
             said = ((one.utterance.id, words_of(one, lexicon)) for one in self.corpus.sets[name])
             return {key: [word for word, _ in words] for key, words in said}
@@ -116,7 +122,8 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
         prepared = _with_checked_audio(corpus, channel, frontend, workers)
     audio = prepared.audio
     warn_of_shared_audio(audio)
-    # A corpus that is narrow throughout does no better at its own rate: see docs/audio.md.
+    # If all the audio has a low sample rate, there is no warning, since a frontend at that rate
+    # would do no better. See docs/audio.md.
     rates = {one.rate for own in audio.values() for shard in own.shards for one in shard.utterances}
     warn_of_low_rates(audio.values(), min(frontend.source.rate, max(rates)))
     train = prepared.transcribed("train")

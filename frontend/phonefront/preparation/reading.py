@@ -17,7 +17,7 @@ from phonefront.errors import PhonefrontError, problem, some_of, warn
 from phonefront.host.files import case_hint, legacy_encoding, protect_inputs
 from phonefront.host.unused import counting_unused, unused_files
 from phonefront.lexicon.dictionary import Lexicon
-from phonefront.lexicon.inventory import question
+from phonefront.lexicon.inventory import warn_of_odd_phones
 from phonefront.lexicon.lookalikes import warn_of_lookalikes
 from phonefront.lexicon.phones import PhoneRules, read_phone_map
 from phonefront.model.guessing import guess_for
@@ -32,7 +32,15 @@ def read_corpus(
     root: Path | None = None,
     tested: int = 0,
 ) -> Corpus:
-    """Read, split and spell a corpus. `root` is its folder, and `tested` the fold that is test."""
+    """Read a corpus for training: split it into sets, and turn its transcripts into phones.
+
+    Args:
+        options: The recipe's `corpus` section.
+        where: The place of the recipe, for error messages.
+        channel: The recipe's `audio.channel`.
+        root: The corpus's folder, which is searched for files that were not used.
+        tested: The cross-validation fold that is the test set, counted from 0.
+    """
     if sum(map(bool, (options.train, options.all, options.timit))) != 1:
         raise PhonefrontError(
             f"{where}: give --corpus DIR, or just one of `train`, `all` and `timit` under `corpus:`"
@@ -55,7 +63,7 @@ def read_corpus(
         guess, rules = guess_for(lexicon, options.unknown_words), _rules(options)
         corpus = assemble(sets, lexicon, options.transcripts, rules, options.keep_stress, guess)
         if not options.whole_words:
-            question(corpus.phones)
+            warn_of_odd_phones(corpus.phones)
         places = [source.path for source in sources.values() if source.is_built_in]
         places += [root] if root and len(places) == len(sources) else []
         unused_files(path for path in places if path.is_dir())
@@ -104,7 +112,7 @@ def _groups(
 
 
 def _listed(options: CorpusOptions, settings: Settings) -> dict[str, ReadSet]:
-    """Read what the corpus states, as its sets or as `all`."""
+    """Read the sets that the options name, or the whole corpus under the key `all`."""
     if options.timit:
         if not options.timit.is_dir():
             raise PhonefrontError(f"{options.timit}: no such folder{case_hint(options.timit)}")
@@ -124,14 +132,15 @@ def _listed(options: CorpusOptions, settings: Settings) -> dict[str, ReadSet]:
 
 
 def held_out_sets(path: Path, settings: Settings) -> dict[str, ReadSet]:
-    """Read another corpus's dev and test sets, or all of it as test if it is not split."""
+    """Read a corpus's dev and test sets, or all of it as test if it is not split."""
     found = locate(path)
     if "timit" in found:
         listed = timit.read_sets(found["timit"])
     else:
         names = (name for name in ("all", "dev", "test") if name in found)
         listed = {name: read_listed(found[name], settings) for name in names}
-    # Paths are judged over the whole corpus, so that they name the speakers that they do in a run.
+    # Speakers are inferred from all the paths together. The training set is read too, so that they
+    # come out as they do in a training run.
     if "train" in found and not all(u.speaker for one in listed.values() for u in one.utterances):
         listed["train"] = read_listed(found["train"], settings)
     if not (sets := assign(listed, settings.speaker_pattern, None)):

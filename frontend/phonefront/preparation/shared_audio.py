@@ -8,7 +8,10 @@ from phonefront.shards.audio_check import CheckedSet
 
 
 def warn_of_shared_audio(sets: Mapping[str, CheckedSet]) -> None:
-    """Audio is known by its samples, whatever its file's name, format and speaker."""
+    """Warn of utterances with identical samples in two sets that should be kept apart.
+
+    File names, formats and speakers play no part in the comparison.
+    """
     heard = {
         name: {one.samples: one for shard in checked.shards for one in shard.utterances}
         for name, checked in sets.items()

@@ -1,4 +1,4 @@
-"""The ways that a set of utterances may be laid out."""
+"""Recognises the layout of a set, such as a Kaldi directory or a manifest, and reads it."""
 
 import os
 from collections.abc import Iterable
@@ -21,11 +21,12 @@ from phonefront.errors import PhonefrontError, gather_problems, problem
 from phonefront.host.files import case_hint, note_input, read_table
 from phonefront.host.unused import counting_unused
 
-# In the environment, so that no recipe or model from elsewhere can opt in for the user.
+# Permission to run a corpus's shell commands is an environment variable, so that a recipe or a
+# model from elsewhere cannot grant it.
 RUN_COMMANDS = "PHONEFRONT_RUN_COMMANDS"
 
 
-# In the order in which they are tried, after those that plugins add.
+# The built-in readers, in the order in which they are tried. Plugins' readers are tried first.
 _READERS = KaldiDirectory, Lhotse, LjSpeech, Manifest, Sphinx, LibriSpeech, Folder
 
 
@@ -39,7 +40,10 @@ def read_set(path: Path, settings: Settings) -> ReadSet:
 
 
 def read_listed(path: Path, settings: Settings) -> ReadSet:
-    """Read what a set states, with the first reader that recognises its layout."""
+    """Read a set with the first reader that recognises its layout.
+
+    Utterances have only the speakers that the corpus states. `with_speakers` finds the others.
+    """
     if not path.exists():
         raise PhonefrontError(f"{path}: no such file or folder{case_hint(path)}")
     with gather_problems(), counting_unused():
@@ -87,6 +91,7 @@ def _reader(path: Path, settings: Settings) -> CorpusReader:
 
 
 def distinct(utterances: Iterable[Utterance]) -> list[Utterance]:
+    """Return the utterances in order of id, and report any id that is used twice."""
     by_id: dict[str, Utterance] = {}
     for one in utterances:
         if (other := by_id.setdefault(one.id, one)) is not one:

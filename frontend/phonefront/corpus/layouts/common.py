@@ -1,4 +1,4 @@
-"""What several layouts need."""
+"""Types and helpers that the readers of several corpus layouts share."""
 
 import re
 import unicodedata
@@ -31,35 +31,48 @@ class Settings:
     tier: str | None = None
     channel: Channel = 0
     speaker_pattern: str | None = None
-    kept_columns: tuple[str, ...] = ()  # of a manifest, in lower case
+    kept_columns: tuple[str, ...] = ()  # the manifest columns that `group_by` needs, in lower case
 
 
 @dataclass(frozen=True)
 class ReadSet:
-    """The utterances at `path`, in order of id, and how they were found."""
+    """A set of utterances as it was read, with how its speakers were found.
+
+    Attributes:
+        path: The folder or file that was read.
+        utterances: The utterances, in order of id.
+        layout: The name of the reader that recognised the set.
+        speakers_from: Where the speakers' names came from, in words for the user.
+        is_built_in: Whether the reader is built in. Only then is every file that it reads recorded,
+            so that unused files can be reported.
+        stand_ins: The names that were made up for unknown speakers.
+        ambiguity: If the paths could name the speakers in several ways, a message that says how to
+            choose one. Otherwise it is empty.
+        is_from_train: Whether this is a dev set that was taken from the training set.
+    """
 
     path: Path
     utterances: list[Utterance]
     layout: str
     speakers_from: str
-    is_built_in: bool = True  # and so reads only through `phonefront.host.files`, which keeps count
-    stand_ins: frozenset[str] = frozenset()  # names that were made up for unknown speakers
-    ambiguity: str = ""  # if the speakers could be read in several ways, how to choose one
-    is_from_train: bool = False  # whether it is a dev set that was taken from the training set
+    is_built_in: bool = True
+    stand_ins: frozenset[str] = frozenset()
+    ambiguity: str = ""
+    is_from_train: bool = False
 
     @property
     def of_unknown_speakers(self) -> list[Utterance]:
         """The utterances whose speakers the corpus does not name.
 
-        A stray recording that lacks a transcript is neither learnt from nor scored, and so does
-        not count.
+        A recording without a transcript is neither trained on nor scored, and so is not counted,
+        unless the whole set has no transcripts.
         """
         used = [one for one in self.utterances if one.text or one.phones or one.segments]
         return [one for one in used or self.utterances if one.speaker in self.stand_ins]
 
     @property
     def speakers_are_unknown(self) -> bool:
-        """Whether one voice may go by several of the set's speakers' names."""
+        """Whether some speakers are unknown, so that one person may appear under several names."""
         return bool(self.of_unknown_speakers)
 
 
@@ -69,16 +82,16 @@ class BuiltInReader(CorpusReader):
 
 
 def as_id(text: str) -> str:
-    """Make text into an id: without white space, and in the Unicode form of the transcripts.
+    """Make text into an id, with underscores for white space and in Unicode's normal form NFC.
 
-    The bytes of a file's name that are not UTF-8 are spelt as %E9.
+    Bytes of a file name that are not valid UTF-8 are written in hexadecimal, as in %E9.
     """
     spelt = re.sub("[\udc80-\udcff]", lambda byte: f"%{ord(byte[0]) - 0xDC00:02X}", text)
     return unicodedata.normalize("NFC", "_".join(spelt.split()))
 
 
 def set_named(name: str) -> str | None:
-    """Return the set that a name begins with, as `train-clean-5` and `Validation` do."""
+    """Return the set that a name's first word means, such as "dev" for `Validation`, or None."""
     word = re.split(r"[^a-z]", name.lower())[0]
     return next((one for one, words in SET_WORDS.items() if word in words), None)
 
@@ -98,7 +111,10 @@ def find_audio(folder: Path, entry: str) -> Path:
 
 
 def within(segments: Sequence[Segment], start: float, end: float | None) -> tuple[Segment, ...]:
-    """Return the sorted segments whose middles lie in a span, with times counted from its start."""
+    """Return the segments whose midpoints lie in a span, with times counted from its start.
+
+    The segments must be in order of time.
+    """
 
     def middle(segment: Segment) -> float:
         return (segment.start + segment.end) / 2

@@ -1,4 +1,4 @@
-"""From the turns of a transcript, in whatever form it came, to a recording's utterances."""
+"""Cuts a recording into utterances at the turns of its transcript."""
 
 import math
 import re
@@ -19,9 +19,10 @@ _NOBODY = re.compile(rf"(unknown )?({ROLES})|speaker[ _]*0*[01]", re.IGNORECASE)
 
 
 def utterances_of(whole: Utterance, turns: Sequence[Turn], channel: Channel) -> list[Utterance]:
-    """Make each timed turn an utterance. Turns without times are one utterance, the `whole`.
+    """Make each timed turn an utterance of the recording `whole`.
 
-    An utterance keeps the speaker of the `whole`, unless the transcript says who speaks in it.
+    If at least half of the turns have no times, the recording stays one utterance. An utterance
+    keeps the recording's speaker, unless the transcript says who speaks in it.
     """
     turns = [replace(turn, text=" ".join(turn.text.split())) for turn in turns]
     try:
@@ -29,10 +30,11 @@ def utterances_of(whole: Utterance, turns: Sequence[Turn], channel: Channel) -> 
     except AudioError:  # which is reported when the audio is checked
         length, channel_count = math.inf, 1
     turns = [turn for turn in _with_ends(turns, length) if turn.text]
-    # A recording's only voice is called "Speaker 1" in every recording, whoever it is.
+    # Transcription tools call a recording's only voice "Speaker 1", whoever it is. That label would
+    # merge different people, so it is dropped.
     if len({turn.speaker for turn in turns}) == 1 and _NOBODY.fullmatch(turns[0].speaker or ""):
         turns = [replace(turn, speaker=None) for turn in turns]
-    if channel_count == 1:  # a call's sides may have been mixed since it was transcribed
+    if channel_count == 1:  # the channels may have been mixed down after transcription
         turns = [replace(turn, channel=None) for turn in turns]
 
     timed = [turn for turn in turns if turn.start is not None]
@@ -76,7 +78,7 @@ def _as_one(turns: Sequence[Turn]) -> Turn:
 
 
 def _with_ends(turns: Sequence[Turn], length: float) -> list[Turn]:
-    """A turn that has only a start lasts until the next one starts."""
+    """End each turn that has only a start where the next turn starts, or where the audio ends."""
     starts = sorted({turn.start for turn in turns if turn.start is not None})
     following = dict(zip(starts, [*starts[1:], length], strict=False))
     return [
@@ -88,9 +90,9 @@ def _with_ends(turns: Sequence[Turn], length: float) -> list[Turn]:
 
 
 def _with_margins(turns: Sequence[Turn], length: float) -> list[Turn]:
-    """Widen turns a little, but not into each other, and end them with the audio.
+    """Widen turns by a small margin, without running into each other or past the audio's end.
 
-    One turn that then fills the recording needs no times.
+    If a single turn then covers the whole recording, its times are dropped.
     """
     turns, widened, reached = sorted(turns, key=lambda turn: turn.span), [], -math.inf
     for turn, after in zip(turns, [*(turn.span[0] for turn in turns[1:]), math.inf], strict=True):

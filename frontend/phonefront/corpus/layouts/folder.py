@@ -1,4 +1,4 @@
-"""A tree of audio files and their label files."""
+"""Reads a tree of folders that holds audio files and their label files."""
 
 import re
 from collections import defaultdict
@@ -24,9 +24,9 @@ def _is_audio(file: Path) -> bool:
 
 
 class Folder(BuiltInReader):
-    """Audio files, with labels beside each, in a folder beside theirs, or in MLF and CTM files.
+    """Reads audio files with labels beside them, in a sibling folder, or in MLF and CTM files.
 
-    The path may also be one MLF or CTM file, which is then the only one that is read.
+    The path may also be one MLF or CTM file. Only the audio that it lists is then read.
     """
 
     name = "folder"
@@ -62,7 +62,11 @@ def _sidecars(files: Sequence[Path], audio: Collection[Path]) -> dict[Path, list
 def _listed(
     listings: Iterable[Path], audio: dict[Path, tuple[str, ...]]
 ) -> dict[Path, list[tuple[str, Said]]]:
-    """Match a listing's lines to audio files, by the longest end of a path that is unique."""
+    """Match the entries of MLF, CTM and prompt files to audio files.
+
+    An entry belongs to the audio file whose path shares the longest ending with the entry's name.
+    If that is not unique, the entry is left out with a warning.
+    """
     by_ending = defaultdict(set)
     for file, parts in audio.items():
         for ending in _endings(parts):

@@ -14,7 +14,7 @@ from phonefront.host.unused import unused
 
 
 class KaldiDirectory(BuiltInReader):
-    """`wav.scp`, with `text`, `utt2spk`, `segments` and `phones.ctm` if they are there."""
+    """Reads `wav.scp`, with `text`, `utt2spk`, `segments` and `phones.ctm` if they are there."""
 
     name = "kaldi"
     speakers_from = "utt2spk"
@@ -57,7 +57,7 @@ class KaldiDirectory(BuiltInReader):
 
 
 def _recordings_in(folder: Path) -> Path:
-    """Allosaurus has the same table, and calls it `wave`."""
+    """Return the path of `wav.scp`, or else of `wave`, as Allosaurus calls the same table."""
     return folder / ("wav.scp" if (folder / "wav.scp").exists() else "wave")
 
 
@@ -78,7 +78,7 @@ def _timed_phones(folder: Path) -> dict[str, tuple[Segment, ...]]:
 def _located(
     folder: Path, key: str, where: str, span: str | None, recordings: dict[str, tuple[str, str]]
 ) -> Utterance | None:
-    """Return an utterance with only the place of its audio."""
+    """Return an utterance with its audio, times and channel, but no speaker or transcript yet."""
     recording, start, end, channel = key, 0.0, None, None
     if span is not None:
         try:

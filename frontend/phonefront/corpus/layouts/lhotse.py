@@ -21,14 +21,17 @@ _READ = {"id", "recording_id", "start", "duration", "channel", "text", "speaker"
 
 
 def fullest_manifests(files: Iterable[Path]) -> list[Path]:
-    """Supervisions, cuts and recordings are views of the same speech, so one kind is enough."""
+    """Return the Lhotse manifests of one kind: supervisions, or else cuts, or else recordings.
+
+    The three kinds describe the same speech, so only the most informative one is read.
+    """
     found = [file for file in files if _MANIFEST.fullmatch(file.name)]
     kinds = ([f for f in found if kind in f.name.lower()] for kind in ("supervisions", "cuts"))
     return next(filter(None, kinds), found)
 
 
 class Lhotse(BuiltInReader):
-    """A cuts file, or a supervisions file with its recordings file beside it; or their folder."""
+    """Reads a cuts file, a supervisions file with its recordings file, or a folder of them."""
 
     name = "lhotse"
     speakers_from = "the supervisions"
@@ -47,7 +50,8 @@ class Lhotse(BuiltInReader):
                 f"{path}: holds several manifests; name one as each set, such as {file.name}"
             )
         if "supervisions" not in file.name:
-            # A supervision that windows have cut across is in each of them, and is read whole.
+            # A supervision that spans several windowed cuts is listed in each. It is read once, and
+            # whole.
             return {
                 (u.id, u.audio, round(u.start, 4)): u for u in _each(file, self._of_cut)
             }.values()
@@ -122,13 +126,16 @@ class Lhotse(BuiltInReader):
         )
 
     def _source(self, channels: int | list[int], sources: list[Json]) -> tuple[Json, int | None]:
-        """Among several channels, `audio.channel` picks by its place in the list."""
+        """Return the audio source of a supervision, and the channel to read within that source.
+
+        If the supervision has several channels, a number in `audio.channel` is an index into them.
+        """
         channels, wanted = (
             channels if isinstance(channels, list) else [channels],
             self.settings.channel,
         )
         if wanted == "auto" and not any({*channels} == {*one["channels"]} for one in sources):
-            wanted = 0  # the channel with the speech is sought only within one whole file
+            wanted = 0  # `auto` can only compare the channels of a single file
         if len(channels) > 1 and isinstance(wanted, int):
             if wanted >= len(channels):
                 raise ValueError(
@@ -170,7 +177,10 @@ def _each(file: Path, read: Callable[[str, Json], list[Any]]) -> Iterator[Any]:
 
 
 def _segment(item: Any, offset: float) -> Segment:
-    """Lhotse times these from the start of the recording."""
+    """Convert an alignment item, which Lhotse times from the start of the recording.
+
+    The result is timed from `offset`, the start of the utterance.
+    """
     symbol, start, length = (
         (item[k] for k in ("symbol", "start", "duration")) if isinstance(item, dict) else item[:3]
     )

@@ -10,7 +10,7 @@ from phonefront.host.files import files_under, read_table
 
 
 class LibriSpeech(BuiltInReader):
-    """`SPEAKER/CHAPTER/`, holding audio files and a `.trans.txt` that lists them."""
+    """Reads `SPEAKER/CHAPTER/` folders of audio files, each with a `.trans.txt` that lists them."""
 
     name = "librispeech"
     speakers_from = "the ids, up to the first -"

@@ -20,9 +20,10 @@ from phonefront.host.unused import unused
 
 
 class LjSpeech(BuiltInReader):
-    """`metadata.csv` with no header: `id|text|normalised text`, and the audio in `wavs/`.
+    """Reads a `metadata.csv` of `id|text|normalised text` lines, with the audio in `wavs/`.
 
-    A column whose cells are all single words, beside one of sentences, names the speakers.
+    The file has no header. If one column has only single words and another has sentences, the
+    single words are taken for the speakers.
     """
 
     name = "ljspeech"
@@ -53,7 +54,9 @@ class LjSpeech(BuiltInReader):
             self.speakers_from = f"column {names[0] + 1}"
         for column in (*texts[:-1], *names[1:]):
             unused(f"column {column + 1}", file)
-        folder = file.absolute().parent  # if it is one set of a corpus, the others have this voice
+        # The one speaker is named after the folder. For a set's folder, such as `train`, its parent
+        # is used, so that all the sets have the same speaker.
+        folder = file.absolute().parent
         voice = (folder.parent if set_named(folder.name) else folder).name
         for where, cells in rows:
             if (

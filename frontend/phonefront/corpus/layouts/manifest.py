@@ -1,4 +1,4 @@
-"""A table of utterances: a spreadsheet's, Hugging Face's, NeMo's, SpeechBrain's and the like."""
+"""Reads manifests: tables of utterances from spreadsheets, Hugging Face, NeMo or SpeechBrain."""
 
 import re
 from collections import Counter, defaultdict
@@ -34,7 +34,14 @@ _NO_SPEAKER = ("unknown", "Unknown", "UNKNOWN", "N/A", "n/a", "NA", "None", "nul
 
 @dataclass(frozen=True)
 class _Row:
-    """An utterance as one row states it, with the ids that it could have if it states none."""
+    """One row of a manifest.
+
+    Attributes:
+        stated: The utterance as the row states it. Its id may be empty.
+        short_id: The id to use if the row has none, made from its speaker and its file's name.
+        long_id: The id to use if short ids are not unique, made from its whole path.
+        channel: The text of its channel cell.
+    """
 
     stated: Utterance
     short_id: str
@@ -43,10 +50,11 @@ class _Row:
 
 
 class Manifest(BuiltInReader):
-    """A table whose header names its columns, or JSON or Parquet with such fields.
+    """Reads a table whose header names its columns, or JSON or Parquet with such fields.
 
-    A folder stands for its `manifest` or `metadata` table, for its own rows of its parent's, or,
-    if it has no audio files, for all the Parquet files under it.
+    Given a folder, it reads the `manifest` or `metadata` table in it. Failing that, it reads the
+    rows of the parent folder's `metadata` table whose audio is in the folder. A folder with no such
+    table and no audio files stands for all the Parquet files under it.
     """
 
     name = "manifest"
@@ -90,7 +98,8 @@ class Manifest(BuiltInReader):
         listed, rows = list(rows_of(file)), []
         uses = Counter(cells["audio"] for _, cells, held in listed if held)
         for where, cells, held in listed:
-            # A recording in the table itself may have no name, or the same as all the others.
+            # Audio that is embedded in the table may have no name, or the same name as other rows,
+            # so a unique one is made up.
             nameless = held and (not cells["audio"] or uses[cells["audio"]] > 1)
             if nameless:
                 cells["audio"] = re.sub("[-_]", ".", f"{file.parent.name}.{file.stem}.{held}.wav")
@@ -120,7 +129,7 @@ class Manifest(BuiltInReader):
         start, end = span_of(Utterance(id="", audio=audio, offset=held), cells, columns)
         if end is None and ".json" in file.suffix.lower() and cells.get("duration"):
             end = end_within(audio, cells["duration"])
-        given = PureWindowsPath(row["audio"])  # which takes either kind of slash
+        given = PureWindowsPath(row["audio"])  # this class accepts both kinds of slash
         folders = [part for part in given.parent.parts if part not in (given.anchor, "..")]
         owner = as_id(row.get("speaker") or given.parent.name or given.stem)
         if "speaker" in row:
@@ -151,8 +160,9 @@ class Manifest(BuiltInReader):
 
 
 def _utterances(rows: Sequence[_Row]) -> list[Utterance]:
-    """Settle what only the whole table shows: its ids, and what its times and channels mean."""
-    # Where rows hold their own audio, an `id` that recurs is the sentence's, as in FLEURS.
+    """Make utterances of the rows. Their ids, times and channels depend on the whole table."""
+    # In a table with embedded audio, an `id` that recurs identifies the sentence and not the
+    # utterance, as in FLEURS.
     of_sentences = _recur(row.stated.id for row in rows if row.stated.offset and row.stated.id)
     ids = ["" if of_sentences else row.stated.id for row in rows]
     need_long = _recur(row.short_id for row, key in zip(rows, ids, strict=True) if not key)
@@ -188,7 +198,8 @@ def _columns(headings: Iterable[str], file: Path, kept: Iterable[str]) -> dict[s
             columns[column] = found[0]
     if "audio" not in columns:
         raise ValueError("it has no field called audio, path, file or wav")
-    if "end" in columns or "start" not in columns:  # then it only repeats the audio's length
+    # A duration is needed only to find the end from a start.
+    if "end" in columns or "start" not in columns:
         columns.pop("duration", None)
     for heading in filter(None, headings):
         if heading not in columns.values() and heading.casefold() not in ("duration", *kept):

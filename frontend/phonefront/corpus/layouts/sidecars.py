@@ -1,4 +1,4 @@
-"""The label files that lie beside audio files, and the utterances that they describe."""
+"""Reads sidecars, the label files that lie beside audio files, and makes utterances of them."""
 
 import os
 import re
@@ -30,15 +30,15 @@ from phonefront.host.unused import unused
 DOCUMENTS = (".pdf", ".rtf", ".odt", ".doc", ".docx", ".ods", ".xls", ".xlsx")  # never read
 SAVE_AS_TEXT = "save it as plain text, or a table as CSV"
 
-# Tools export one transcript in several of these at once. So only one is read, the latest in this
-# list, and only if the recording has no label file of the other kinds.
+# Tools often export one transcript in several of these formats. So only one is read, the last in
+# this list, and only if the recording has no label file of another kind.
 _EXPORTS = (*DOCUMENTS, *TABLE_SUFFIXES, *SUBTITLE_SUFFIXES, ".stm", ".cha")
-# The later wins a dispute.
+# All the suffixes of label files. If two files disagree, the one whose suffix is later here wins.
 SIDECARS = (*_EXPORTS, ".txt", ".lab", ".eaf", ".textgrid", ".phones", ".phn")
 
 _TIERED = (".eaf", ".textgrid")
 _LANGUAGE = re.compile(r"\.[a-z]{2,3}(-\w+)?$")
-_Labels = tuple[str, Said | list[Turn]]  # where they are from, and what they say
+_Labels = tuple[str, Said | list[Turn]]  # the path of a label file, and what it says
 
 
 def utterances_in(
@@ -47,10 +47,10 @@ def utterances_in(
     settings: Settings,
     listed: Sequence[tuple[str, Said]] = (),
 ) -> Iterator[Utterance]:
-    """Yield a recording with its labels, or the turns that they cut it into.
+    """Yield the recording `whole` with its labels, or the turns that the labels cut it into.
 
-    A turn has the speaker of the `whole` recording, unless its label file names another. `listed`
-    is what MLF and CTM files say of the recording.
+    A turn has the recording's speaker, unless its label file names another. `listed` holds what MLF
+    and CTM files say about the recording.
     """
     labels: list[_Labels] = [*listed]
     exports = [file for file in sidecars if file.suffix.lower() in _EXPORTS]
@@ -82,7 +82,10 @@ def read_recording(file: Path, text: str | None, settings: Settings) -> Iterator
 
 
 def _names_a_file(text: str) -> bool:
-    """A file that is missing counts too, so that its name is not taken for words."""
+    """Whether `text` is the path of a transcript instead of the transcript itself.
+
+    A label file's name counts even if the file is missing, so that it is not taken for words.
+    """
     is_path = re.search(r"\w\.\w+$|/", text) and os.path.isfile(text)  # noqa: PTH113
     return bool(is_path) or (" " not in text and Path(text).suffix.lower() in SIDECARS)
 
@@ -97,13 +100,14 @@ def _require_one_language(file: Path, others: Iterable[Path]) -> None:
 
 
 def _read(file: Path, audio: Path, tier: str | None) -> list[_Labels]:
-    """Read a label file. The result is empty if it holds no transcript, or none that is read."""
+    """Read a label file. The result is empty if it has no transcript in a supported format."""
     kind = file.suffix.lower()
     said: Said | list[Turn] | None
     if kind in DOCUMENTS:
         unused(f"document that is not read ({SAVE_AS_TEXT})", file)
         return []
-    if kind == ".phn":  # any rate will do for bad audio, which is reported when it is read
+    # If the audio is unreadable, any rate will do, since the audio is reported later.
+    if kind == ".phn":
         said = Said(segments=read_sample_labels(file, sample_rate_of(audio) or 16000))
     elif kind == ".eaf":
         said = read_eaf(file, tier, audio)
@@ -132,8 +136,9 @@ def _read(file: Path, audio: Path, tier: str | None) -> list[_Labels]:
 
 
 def _labelled(whole: Utterance, labels: Sequence[_Labels], settings: Settings) -> list[Utterance]:
-    """Give the recording what each file says of it, unless one of them cuts it into parts."""
-    # An aligner's TextGrid often lies beside the turns that it was made from, and says more.
+    """Merge what the label files say about a recording, or cut it into the turns of one of them."""
+    # A forced aligner's TextGrid often lies beside the transcript that it was made from, and has
+    # more detail. So labels of the whole recording win over turns, except turns from tiers.
     has_whole_labels = any(isinstance(said, Said) for _, said in labels)
     for where, said in reversed(labels):
         if isinstance(said, list) and (where.lower().endswith(_TIERED) or not has_whole_labels):
@@ -155,7 +160,7 @@ def _labelled(whole: Utterance, labels: Sequence[_Labels], settings: Settings) -
 def sidecars_of(files: Iterable[Path], audio: Iterable[Path]) -> dict[Path, list[Path]]:
     """Find each audio file's label files: beside it, or in a parallel folder of labels.
 
-    Those of `talk.wav` may also be named as `talk.wav.txt` and `talk.en.srt` are.
+    The label files of `talk.wav` may also have names such as `talk.wav.txt` and `talk.en.srt`.
     """
     by_stem, beside, found = defaultdict(list), defaultdict(list), defaultdict(list)
     for file in audio:
@@ -172,10 +177,12 @@ def sidecars_of(files: Iterable[Path], audio: Iterable[Path]) -> dict[Path, list
             owners = beside[label.parent, stem]
         else:
             owners = [file for file in namesakes if _are_siblings(file, label)]
-            owners = owners if len(owners) == 1 else namesakes * (len(namesakes) == 1)
+            if len(owners) != 1:
+                owners = namesakes if len(namesakes) == 1 else []
         for owner in owners:
             found[owner].append(label)
-    for file, own in found.items():  # what has the audio's very name wins, and what lies beside it
+    # Later files win, so sort last those that have exactly the audio's name and lie in its folder.
+    for file, own in found.items():
         own.sort(key=lambda one: (one.stem.lower() == file.stem.lower(), one.parent == file.parent))
     return found
 

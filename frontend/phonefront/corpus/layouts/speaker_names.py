@@ -1,4 +1,4 @@
-"""What the names of folders and files tell of who speaks."""
+"""Infers speakers from the names of folders and files."""
 
 import re
 import unicodedata
@@ -32,7 +32,8 @@ _A_DAY = re.compile(
     rf"|(?=.*\d)({_DAY_OR_YEAR}[-_. ]?)?{_MONTH}([-_. ]?{_DAY_OR_YEAR}){{0,2}}",
     re.I,
 )
-_FEWEST_REPETITIONS = 3  # of one transcript, for a name to be taken for that of the prompt
+# A name is taken for a prompt's only if it comes with the same transcript at least this often.
+_FEWEST_REPETITIONS = 3
 
 _FOLDERS = "the audio's folders"
 _NAMES = "the audio's names, up to the first - or _"
@@ -41,21 +42,30 @@ RECORDINGS = "the recordings, for want of names"
 
 @dataclass(frozen=True)
 class Speaker:
-    """Who speaks in an utterance. If that is not known, `name` only stands in for them."""
+    """The speaker of an utterance.
+
+    Attributes:
+        name: The speaker's name, or a made-up one if the speaker is not known.
+        source: Where the name came from, in the words that `phonefront check` shows.
+        is_known: Whether the name can be trusted to identify a person.
+        ambiguity: If the path could name the speaker in several ways, a message that says how to
+            choose one. Otherwise it is empty.
+    """
 
     name: str
-    source: str  # as `phonefront check` says it
+    source: str
     is_known: bool = True
     ambiguity: str = ""
 
 
 def speaker_key(name: str) -> str:
-    """Return what all spellings of a name share: `Ann Lee` is `ann-lee`, and `07` is `7`."""
+    """Normalise a speaker's name, so that `Ann Lee` equals `ann-lee` and `07` equals `7`."""
     folded = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[-_.\s]+", "_", folded).strip("_"))
 
 
 def stand_in(parts: Iterable[str]) -> Speaker:
+    """Make up a name for an unknown speaker, from parts of a recording's path."""
     return Speaker("-".join(map(as_id, parts)), RECORDINGS, is_known=False)
 
 
@@ -77,27 +87,28 @@ def speakers_by_path(utterances: Sequence[Utterance]) -> dict[str, Speaker]:
 
 
 def _by_folder(paths: Mapping[str, list[str]], shared: set[str]) -> dict[str, Speaker]:
-    """Find the speakers in the folders. `shared` are those that are in every path."""
+    """Find the speakers from the folders. `shared` holds the folders that are in every path."""
     own = {path: [f for f in parts[:-1] if f not in shared] for path, parts in paths.items()}
     own = {path: _may_be_speakers(folders) for path, folders in _without_sets(own).items()}
-    if not any(own.values()):  # one folder that holds everything is one speaker's
+    if not any(own.values()):  # a single folder that holds every file is taken for the speaker
         lone = _may_be_speakers(name for name in shared if not set_named(name))
         return dict.fromkeys(paths, Speaker(as_id(lone[0]), _FOLDERS)) if len(lone) == 1 else {}
 
-    # Files that are all named after one shared folder may be one speaker's, or one corpus's.
+    # If all the files are named after a shared folder, that folder may be a speaker or the corpus.
     namesakes = [
         name
         for name in _may_be_speakers(sorted(shared))
         if all(_is_named_after(parts[-1], name) for parts in paths.values())
     ]
     own = {path: namesakes + names for path, names in own.items() if names}
-    # `ann/monday/1.wav` and `london/ann/1.wav` have one shape. The outer folder is the speaker if
-    # the files are named after it, or if the inner folders divide the files in just the same way.
+    # Nested folders may be `ann/kitchen/1.wav` or `london/ann/1.wav`. The outer folder is the
+    # speaker if the files are named after it, or if the inner folders group the files identically.
     nested = [path for path, names in own.items() if len(names) > 1]
     are_named = not namesakes and all(_is_named_after(paths[p][-1], own[p][0]) for p in nested)
     if are_named or _divide_alike(own.values()):
         return {path: Speaker(as_id(names[0]), _FOLDERS) for path, names in own.items()}
-    # On either reading an innermost folder holds one voice, which is all that a model needs.
+    # Whichever level is the speaker, an innermost folder holds one voice. That is enough for a
+    # trained model to normalise by speaker, though not for splitting a corpus.
     example = paths[nested[0]]
     patterns = {name: _pattern_for_folder(example, name) for name in own[nested[0]]}
     ambiguity = _how_to_choose(nested[0], "which folder is the speaker", patterns)
@@ -162,7 +173,10 @@ def _pattern_for_folder(parts: Sequence[str], folder: str) -> str:
 
 
 def _pattern_for_beginning(stem: str, name: str) -> str:
-    """The name may follow that of a set, as in `train_ann_1`, or have two parts, as `spk_1` has."""
+    """Return a regular expression that finds the beginning `name` in paths like that of `stem`.
+
+    The name may follow a set's name, as in `train_ann_1`, or have two parts, as `spk_1` does.
+    """
     part = "[^/]+?[-_ ]"
     before = "" if stem.startswith((f"{name}_", f"{name}-")) else part
     first_part = part if re.search("[-_]", name) else ""
@@ -170,9 +184,10 @@ def _pattern_for_beginning(stem: str, name: str) -> str:
 
 
 def _by_name(stems: Mapping[str, str]) -> dict[str, Speaker]:
-    """Find the speakers in names such as `ann_001`.
+    """Find the speakers from the beginnings of file names such as `ann_001`.
 
-    A beginning that all the names share may mean anything, except in LibriSpeech's form.
+    A beginning that all the names share is not taken for a speaker, unless the names have
+    LibriSpeech's form.
     """
     kept = _without_sets({path: re.split("[-_]", stem)[:1] for path, stem in stems.items()})
     names = {}
@@ -182,14 +197,17 @@ def _by_name(stems: Mapping[str, str]) -> dict[str, Speaker]:
         if match and _may_be_speakers([match[1]]) and not _names_nobody(rest):
             names[path] = match[1]
     uses = Counter(map(speaker_key, names.values()))
-    # Beginnings that seldom recur may as well be serial numbers.
+    # Beginnings that seldom recur could be serial numbers, so they do not count as known speakers.
     recur = 2 * sum(count for count in uses.values() if count > 1) >= len(names)
     tells = len(uses) > 1 or all(map(_LIBRISPEECH.fullmatch, stems.values()))
     return {path: Speaker(name, _NAMES, recur) for path, name in names.items() if tells}
 
 
 def _without_sets(paths: Mapping[str, list[str]]) -> dict[str, list[str]]:
-    """Leave out the level that says the set, if there is one. A lone `Val` is a speaker."""
+    """Remove from each path the level that names its set, such as `train`, if there is one.
+
+    A single folder such as `Val` among other names is kept, since it may be a speaker.
+    """
     depths, sets = {}, set()
     for path, names in paths.items():
         if named := [depth for depth, name in enumerate(names) if set_named(name)]:
@@ -197,7 +215,8 @@ def _without_sets(paths: Mapping[str, list[str]]) -> dict[str, list[str]]:
             sets.add(set_named(names[named[0]]))
     if len(depths) < len(paths) and not sets > {"train"}:
         return dict(paths)
-    usual = {depth for (depth,) in depths.values()}  # for parts such as `extra`, beside the sets
+    # A folder such as `extra` at the same depth as the sets is removed too.
+    usual = {depth for (depth,) in depths.values()}
     return {
         path: [name for depth, name in enumerate(names) if depth not in depths.get(path, usual)]
         for path, names in paths.items()
@@ -227,7 +246,10 @@ def _names_nobody(name: str) -> bool:
 def _unless_prompts(
     found: dict[str, Speaker], utterances: Iterable[Utterance]
 ) -> dict[str, Speaker]:
-    """Return nothing if each name goes with one transcript, as the digit of `7_ann_0.wav` does."""
+    """Return the speakers that were `found`, or none if their names really identify prompts.
+
+    They do if each name always goes with a transcript of its own, as the 7 of `7_ann_0.wav` does.
+    """
     said = defaultdict(list)
     for one in utterances:
         if one.recording in found:

@@ -21,7 +21,8 @@ from phonefront.corpus.layouts.speaker_names import (
 )
 from phonefront.errors import problem, some_of
 
-_LAYOUTS_WITHOUT_PATHS = ("kaldi", "lhotse")  # their recordings have ids, which follow no rule
+# These layouts name recordings by arbitrary ids instead of paths, so no speaker is inferred.
+_LAYOUTS_WITHOUT_PATHS = ("kaldi", "lhotse")
 
 
 def with_speakers(listed: Sequence[ReadSet], pattern: str | None) -> list[ReadSet]:
@@ -61,14 +62,15 @@ def _by_pattern(utterances: Iterable[Utterance], pattern: str) -> list[Speaker]:
         match = next(filter(None, (re.search(pattern, place) for place in places)), None)
         name = match[min(match.re.groups, 1)] if match else None
         speakers.append(Speaker(as_id(name or one.id), "corpus.speaker_pattern"))
-        unmatched += [one.id] * (not name)
+        if not name:
+            unmatched.append(one.id)
     if unmatched:
         problem(f"corpus.speaker_pattern '{pattern}' finds no speaker in {some_of(unmatched)}")
     return speakers
 
 
 def _in_set(part: ReadSet, by_path: Mapping[str, Speaker]) -> list[Speaker]:
-    """Take what is stated, or else what the path tells, or else the recording."""
+    """Return each utterance's speaker: as stated, or else from its path, or else a made-up one."""
     # Kaldi's manual advises giving an utterance its own id as speaker, if the real one is unknown.
     are_ids = len(part.utterances) > 1 and all(u.speaker == u.id for u in part.utterances)
     channels = defaultdict(set)

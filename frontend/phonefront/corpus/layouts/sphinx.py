@@ -17,7 +17,7 @@ def file_lists(folder: Path) -> list[Path]:
 
 
 class Sphinx(BuiltInReader):
-    """`etc/NAME.fileids` lists the audio in `wav/`; `NAME.transcription` has a line for each."""
+    """Reads `etc/NAME.fileids`, which lists the audio in `wav/`, and `NAME.transcription`."""
 
     name = "sphinx"
 

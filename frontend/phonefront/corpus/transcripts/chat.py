@@ -9,7 +9,7 @@ from phonefront.errors import PhonefrontError
 _MAIN_LINE = re.compile(r"^\*(\w+):(.*)", re.MULTILINE)
 _BULLET = re.compile(r"[\x15•](?:%\w+:\"[^\"]*\"_)?(\d+)_(\d+)-?[\x15•]|(?<!\S)(\d+)_(\d+)\s*$")
 
-# CHAT's codes, in the order in which they are replaced by what was spoken.
+# Patterns for CHAT's codes, each with the text that replaces it. They are applied in this order.
 _CODES = (
     (r"\[[^][]*\]", " "),  # comments, corrections and marks of retracing
     (r"(?<!\S)(\+|&\*|&[{}]|0)\S*", " "),  # terminators, others' words, and words that are left out
@@ -19,7 +19,7 @@ _CODES = (
     (r"&-", ""),  # fillers
     (r"&\S+", "[fragment]"),
     (r"\b(xxx|yyy|www)\b", "[unintelligible]"),
-    (r"@\S+|[:^ˈˌ↑↓⌈⌉⌊⌋°∆∇≈≋‡„→↗↘⇗⇘]", ""),  # kinds of word, and prosody
+    (r"@\S+|[:^ˈˌ↑↓⌈⌉⌊⌋°∆∇≈≋‡„→↗↘⇗⇘]", ""),  # special form markers, and prosody
     (r"[+_]", " "),  # compounds
 )
 

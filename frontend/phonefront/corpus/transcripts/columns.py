@@ -11,7 +11,8 @@ from phonefront.errors import PhonefrontError
 
 Columns = dict[str, int]
 
-# A manifest's headings, and those of transcription tools. Of two in a table, the earlier is taken.
+# The headings that each column may have, in manifests and in the exports of transcription tools. If
+# a table has two headings for one column, the one listed first here is used.
 _HEADINGS = {
     "audio": HEADINGS["audio"],
     "start": HEADINGS["start"] + " from in timestamp timecode time",
@@ -31,7 +32,7 @@ _NAME_WORDS = 3
 
 
 def columns_by_heading(headings: Sequence[str]) -> Columns:
-    """Find the columns that a row names. The result is empty unless it is a transcript's header."""
+    """Return each known column's index, or nothing if the row is not a transcript's header."""
     names = [plain(_UNIT.sub("", heading)) for heading in headings]
     if "offset" in names and {"onset", "start", "begin"} & {*names}:
         names[names.index("offset")] = "end"
@@ -65,7 +66,9 @@ def columns_by_content(path: Path, rows: Sequence[Sequence[str]]) -> Columns:
     # Whole numbers may count the rows, or stand for speakers.
     exact = [pair for pair in pairs if all(re.search("[.,:]", "".join(cells[n])) for n in pair)]
 
-    def variety(n: int) -> int:  # names recur, and text mostly comes last
+    # The text column has the most varied words, since names recur. It is usually the last, so the
+    # last column counts double.
+    def variety(n: int) -> int:
         return len(" ".join(set(cells[n])).split()) * (2 if n == worded[-1] else 1)
 
     text = max(reversed(worded), key=variety)

@@ -45,7 +45,7 @@ def _one_turn_each(line: str) -> list[str]:
 
 
 def _gathered(lines: Iterable[Turn]) -> list[Turn]:
-    """Make turns of lines. A turn's name, time and text may each be on a line of their own."""
+    """Group lines into turns. A turn's name, time and text may each be on a line of their own."""
     turns = [Turn("")]
     for line in lines:
         last = turns[-1]
@@ -61,6 +61,6 @@ def _gathered(lines: Iterable[Turn]) -> list[Turn]:
 
 
 def _is_heading(first: Turn, lines: Sequence[str]) -> bool:
-    """Whether the first turn is a few lines by nobody, which a blank line sets apart."""
+    """Whether the first turn is a heading: a few lines with no speaker, then a blank line."""
     tops = (lines[:n] for n, line in enumerate(lines[: HEADING_LINES + 1]) if not line)
     return any(first == Turn(" ".join(filter(None, top))) for top in tops)

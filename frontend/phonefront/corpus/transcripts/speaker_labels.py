@@ -1,4 +1,4 @@
-"""Speakers' names at the start of lines, as in `ANNA: Good morning`, told apart from prose."""
+"""Finds speaker labels that begin lines, as in `ANNA: Hello`, and tells them from prose."""
 
 import re
 from collections import Counter
@@ -11,7 +11,7 @@ ROLES = (
     "speaker|spk|interviewer|interviewee|respondent|participant|moderator|narrator|host|guest"
     "|caller|agent|customer|teacher|student|doctor|patient|researcher|experimenter|subject|child"
 )
-HEADING_LINES = 10  # the most that may come before a transcript's first label
+HEADING_LINES = 10  # the most lines that may come before a transcript's first label
 
 _NAME = r"[^\W\d_][\w.'’#-]*(?:,? [\w.'’#-]+){0,3}"
 _LABEL = re.compile(
@@ -42,7 +42,7 @@ def is_role(name: str) -> bool:
 
 
 def is_name(text: str) -> bool:
-    """Whether some words could be a person's name. Those of a script without case all could."""
+    """Whether some words could be a person's name. In a script without capitals, most could."""
     words = [word for word in text.split() if word not in _PARTICLES]
     is_prose = any(word[0].islower() or word.lower().strip(".,") in _NOT_NAMES for word in words)
     return is_role(text) or (re.fullmatch(_NAME, text) is not None and not is_prose)
@@ -57,7 +57,7 @@ def split_labels(lines: Sequence[str]) -> list[tuple[str | None, str]]:
     for style in ("colon", "brackets", "dash", "alone"):
         found = {n: match for n, match in enumerate(matches) if match and match[style]}
         names = _names_among({n: match[style] for n, match in found.items()})
-        if style == "alone":  # then the line below a name is speech, though it be only "Yes"
+        if style == "alone":  # the line below a name is speech, even a lone word such as "Yes"
             for number in list(names):
                 if number - 1 in names or number + 1 == len(lines):
                     del names[number]
@@ -68,7 +68,11 @@ def split_labels(lines: Sequence[str]) -> list[tuple[str | None, str]]:
 
 
 def _names_among(candidates: dict[int, str]) -> dict[int, str]:
-    """Keep the candidates that could be names. One in lower case must recur, or be the fashion."""
+    """Keep the candidates that could be names. The keys are line numbers.
+
+    A lower-case candidate is kept only if it recurs, or if at least half of the candidates are
+    single lower-case words.
+    """
     uses = Counter(candidates.values())
     lower = [one for one in candidates.values() if " " not in one and one.islower()]
     allowed = set(lower) if 1 < len(lower) >= len(candidates) / 2 else set()
@@ -82,7 +86,11 @@ def _names_among(candidates: dict[int, str]) -> dict[int, str]:
 
 
 def _are_labels(style: str, names: dict[int, str], texts: Sequence[str]) -> bool:
-    """Decide whether the names, by the numbers of their lines, are labels of these texts."""
+    """Whether the candidate names are speaker labels, and not part of the text.
+
+    `style` is how the names are set off, `names` has them by line number, and `texts` has every
+    line without its name.
+    """
     said, uses = " ".join(texts).strip(), Counter(names.values())
     if not said or _are_phones(list(uses), said):
         return False
@@ -90,11 +98,11 @@ def _are_labels(style: str, names: dict[int, str], texts: Sequence[str]) -> bool
     comes_first, are_roles = not any(texts[: min(names)]), all(map(is_role, uses))
     in_capitals = all(name.isupper() for name in uses) and not said.isupper()
     take_turns = 1 < len(uses) <= 2 * len(names) / 3
-    if style == "alone":  # which must be told from a list of words
+    if style == "alone":  # names on lines of their own could also be a list of words
         has_phrases = any(" " in text for text in texts)
         stand_out = are_roles or take_turns or (in_capitals and len(uses) > 1)
         return comes_first and has_phrases and stand_out
-    if style != "colon":  # which must be told from a noise's tag, or a dash in a sentence
+    if style != "colon":  # brackets could also mark a noise, and a dash could be in a sentence
         return are_roles or (comes_first and (take_turns or len(names) == len(lines) > 1))
     if any(map(is_role, uses)):
         return len(names) > 1 or are_roles
@@ -109,7 +117,10 @@ def _are_labels(style: str, names: dict[int, str], texts: Sequence[str]) -> bool
 
 
 def _are_phones(names: Sequence[str], text: str) -> bool:
-    """In `a: t` and X-SAMPA's `A: t`, the colon marks a long phone."""
+    """Whether the supposed labels and their text are really a string of phones.
+
+    In `a: t`, and in X-SAMPA's `A: t`, the colon marks a long phone.
+    """
     tokens = [*names, *text.split()]
     return not re.search(r"\w[.?!,](\s|$)", text) and all(
         letters_in(token) <= 2 and (token.isascii() or ipa.letters(token)) for token in tokens

@@ -20,8 +20,8 @@ _SIGNS = {
 _WORD_TIME = re.compile(r"<[\d:.]+>")
 _VOICE = re.compile(r"<v(?:\.[^\s>]*)? +([^>]+)>")
 _NOT_SPOKEN = re.compile(r"</?[a-zA-Z][^>]*>|[♪♫]|>>+")
-_SOUND = re.compile(r"^(?:- ?)?\(([^()]*)\)$")  # a whole line in round brackets describes one
-_FLASH = 20  # milliseconds
+_SOUND = re.compile(r"^(?:- ?)?\(([^()]*)\)$")  # a line in round brackets describes a sound
+_FLASH = 20  # milliseconds; a cue this short is only a transition between scrolling captions
 
 
 def subtitle_format(text: str) -> str | None:
@@ -30,7 +30,10 @@ def subtitle_format(text: str) -> str | None:
 
 
 def turns_in_subtitles(path: Path, text: str) -> list[Turn]:
-    """Read each cue as a turn. Its speaker is its voice or actor, or a label in its text."""
+    """Read each cue as a turn.
+
+    The speaker comes from a label in the cue's text, or else from its voice tag or actor field.
+    """
     cues = list(_cues(path, text))
     labelled = iter(split_labels([line for _, lines in cues for line in lines]))
     turns = []
@@ -50,7 +53,8 @@ def _cues(path: Path, text: str) -> Iterator[tuple[Turn, list[str]]]:
 
     form = subtitle_format(text) or path.suffix.lower()[1:]
     if form == "vtt":
-        # pysubs2 would take notes and the cues' names for text, and the words' times for cues.
+        # pysubs2 would read WebVTT's notes and cue identifiers as text, and its word times as new
+        # cues, so they are removed first.
         cues = re.findall(r"(?m)^.*-->.*(?:\n(?!.*-->).+)*", _WORD_TIME.sub("", text))
         text = "\n\n".join(cues)
     try:
@@ -61,7 +65,8 @@ def _cues(path: Path, text: str) -> Iterator[tuple[Turn, list[str]]]:
         raise PhonefrontError(f"{path}: has a cue whose times are not written as 00:01:02.500")
     if text.strip() and not events:
         raise PhonefrontError(f"{path}: holds no subtitles")
-    # Automatic captions scroll: each cue repeats the line before it, with a flash in between.
+    # Automatic captions scroll: each cue repeats the last line of the one before, and a very short
+    # cue comes between them. The repeated lines are dropped.
     scrolls, last = sum(0 < event.duration <= _FLASH for event in events) > len(events) / 4, ""
     for event in events:
         voices = set(_VOICE.findall(event.plaintext)) or {event.name}

@@ -87,7 +87,11 @@ def _table_in(path: Path, text: str) -> _Table | None:
 
 
 def _begins_a_table(path: Path, cells: Sequence[str], delimiter: str, below: Sequence[str]) -> bool:
-    """Whether a row with no header above it has two times. Prose has numbers and commas too."""
+    """Whether a line is the first row of a table that has no header.
+
+    It must have two times. Prose has numbers and commas too, so in a text file that is not
+    separated by tabs, the lines below must have two times as well.
+    """
     times = list(filter(is_time, cells))
     if len(times) < 2 or delimiter == "\t" or path.suffix.lower() in TABLE_SUFFIXES:
         return len(times) > 1
@@ -96,7 +100,10 @@ def _begins_a_table(path: Path, cells: Sequence[str], delimiter: str, below: Seq
 
 
 def _without_header(path: Path, table: Sequence[_Row], width: int) -> _Table | None:
-    """Rows at the top that have no time, or too few cells, are a title or unknown headings."""
+    """Find the columns of a table from its content.
+
+    Rows at the top that have no time, or too few cells, are skipped as a title or unknown headings.
+    """
     body = list(dropwhile(lambda row: len(row[1]) < width or not any(map(is_time, row[1])), table))
     columns = columns_by_content(path, [row for _, row in body])
     if columns and len(body) < len(table):
@@ -121,7 +128,11 @@ def _under_header(path: Path, table: Sequence[_Row], columns: Columns, delimiter
 
 
 def _units_in_a_second(heading: str, times: Sequence[str], audio: Path) -> float:
-    """Times are in seconds, unless the heading differs or only milliseconds fit the audio."""
+    """Return how many of a table's time units make a second.
+
+    Times are in seconds, unless the heading names another unit, or they are whole numbers so large
+    that they must be milliseconds.
+    """
     if "sample" in heading.lower():
         return sample_rate_of(audio) or 16000  # bad audio is reported when it is read
     if re.search(r"(?<!ss\.)(ms|msec|milliseconds)\W*$", heading.lower()):
@@ -134,7 +145,10 @@ def _units_in_a_second(heading: str, times: Sequence[str], audio: Path) -> float
 
 
 def _span(row: dict[str, str], rate: float, are_rough: bool) -> tuple[float | None, float | None]:
-    """Return a row's start and end. A rough start alone is no place to cut the audio at."""
+    """Return a row's start and end in seconds, with None for any that is not given.
+
+    A start that is only given to the second, with no end, is dropped as too rough to cut at.
+    """
     cells = [row.get(name, "") for name in ("start", "end", "duration")]
     if rate > 1 and (grouped := [one for one in cells if re.fullmatch(r"\d+(,\d{3})+", one)]):
         raise ValueError(f"write {grouped[0]} with no thousands separator")
@@ -151,7 +165,10 @@ def _span(row: dict[str, str], rate: float, are_rough: bool) -> tuple[float | No
 
 
 def channel_numbers(path: Path, names: Collection[str]) -> dict[str, int]:
-    """Number the channels from 0. Alone, 1 may be the first or the second, and is left open."""
+    """Map the channel names in a transcript to numbers that count from 0.
+
+    If the only name is 1, it could mean the first or the second channel, and is not mapped.
+    """
     names = [name for name in names if name]
     if all(name.lower() in SIDES for name in names):
         return {name: SIDES[name.lower()] for name in names}
@@ -166,7 +183,11 @@ def channel_numbers(path: Path, names: Collection[str]) -> dict[str, int]:
 
 
 def _by_size(path: Path, turns: list[Turn], kind: str) -> Said | list[Turn]:
-    """Rows of phrases are turns. Rows of single words or phones are too short to cut out."""
+    """Interpret a table's rows by how much text they hold.
+
+    Rows of phrases are turns. Rows of single words or phones are too short to be utterances, so
+    they are joined into turns or become timed labels of the whole recording.
+    """
     if any(" " in turn.text for turn in turns):
         are_words = sum(" " in turn.text for turn in turns) < len(turns) / 20
         return joined(turns) if are_words else turns

@@ -1,4 +1,4 @@
-"""Time stamps in lines of text, as in `[00:01.5] Good morning`, told apart from spoken times."""
+"""Finds time stamps in lines, as in `[00:01.5] Hello`, and tells them from spoken times."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,8 @@ from phonefront.corpus.labels import clock_seconds
 from phonefront.corpus.transcripts.speaker_labels import is_name, is_role
 from phonefront.corpus.turns import Turn
 
-_CLOCK = r"\d{1,3}(?:[:;]\d\d){3}|\d{1,3}(?::\d\d?){1,2}(?:[.,]\d+)?"  # the first counts frames
+# The first alternative is a video timecode, whose last field counts frames.
+_CLOCK = r"\d{1,3}(?:[:;]\d\d){3}|\d{1,3}(?::\d\d?){1,2}(?:[.,]\d+)?"
 _TIME = rf"(?:{_CLOCK}|\d+\.\d+)"
 _RANGE = rf"(?P<start>{_TIME})s? ?(?:-+>|[-–—,]) ?(?P<end>{_TIME})s?"
 _MOMENT = rf"(?P<moment>{_CLOCK}|\d+\.\d+(?=\t))(?:-\d(?=#))?"
@@ -22,9 +23,10 @@ _Stamps = dict[int, re.Match[str]]  # by the numbers of their lines
 
 
 def split_stamps(lines: Sequence[str]) -> list[Turn]:
-    """Return each line without its stamps, with their times and any name that stands by them.
+    """Return each line as a turn, with its stamps removed from the text.
 
-    A time to the whole second is left out, since it is too rough to cut the audio at.
+    The turn has the times of the stamp that begins the line, and any speaker's name beside it. If
+    no stamp is more exact than a whole second, the times are dropped as too rough to cut at.
     """
     stamps = {n: stamp for n, line in enumerate(lines) if (stamp := _leading_stamp(line))}
     stamps = stamps if _are_stamps(stamps, len(lines)) else {}
@@ -55,7 +57,10 @@ def _after(stamp: re.Match[str]) -> str:
 
 
 def _unless_inserted(stamp: re.Match[str]) -> str:
-    """Typists insert stamps such as `[01:30]`, `(00:01)` and `#00:01:30-5#` anywhere in a line."""
+    """Return "" for a stamp that a typist inserted, and otherwise the matched text unchanged.
+
+    Inserted stamps look like `[01:30]`, `(00:01)` or `#00:01:30-5#`, and may be anywhere in a line.
+    """
     is_inserted = re.match(r"[\[<#]\d+:|\((0+:|\d+:\d+:)", stamp[0])
     return "" if is_inserted else stamp[0]
 
