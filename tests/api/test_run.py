@@ -136,8 +136,8 @@ def test_a_runs_arpa_file_gives_its_hypotheses(toy, toy_run, tmp_path):
     ).read_bytes()
 
 
-@pytest.mark.parametrize(("order", "trial_beam"), [(2, 1.5), (4, 1.0)])
-def test_only_a_large_ngram_narrows_the_trials_beam(toy, tmp_path, monkeypatch, order, trial_beam):
+@pytest.mark.parametrize(("order", "tuning_beam"), [(2, 1.5), (4, 1.0)])
+def test_only_a_large_ngram_narrows_the_tuning_beam(toy, tmp_path, monkeypatch, order, tuning_beam):
     monkeypatch.setattr("phonefront.decoding.dev_tuning._MANY_GRAMS", 100)
 
     def decoded(**decoder):
@@ -151,10 +151,10 @@ def test_only_a_large_ngram_narrows_the_trials_beam(toy, tmp_path, monkeypatch, 
     tuned = decoded(beam=1.5)
     chosen = {key: tuned["decoder"][key] for key in ("lm_weight", "insertion_penalty")}
     assert errors(tuned) == errors(decoded(beam=1.5, **chosen))
-    worst = max(tuned["tuning"], key=lambda trial: trial["dev_errors"])
+    worst = max(tuned["tuning"], key=lambda setting: setting["dev_errors"])
     counted, worst = worst["dev_errors"], {key: worst[key] for key in chosen}
     by_beam = {beam: errors(decoded(beam=beam, **worst)) for beam in (1.0, 1.5)}
-    assert [beam for beam, count in by_beam.items() if count == counted] == [trial_beam]
+    assert [beam for beam, count in by_beam.items() if count == counted] == [tuning_beam]
 
 
 def test_words_without_a_lexicon_are_not_taken_for_phones(toy, tmp_path):

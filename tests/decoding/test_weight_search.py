@@ -17,8 +17,8 @@ def test_tuning_finds_the_bottom_of_a_bowl(best):
         ]
         return [round(1000 * (2 * x * x + x * y + y * y)) for x, y in offsets]
 
-    trials = tune(errors, None, None)
-    assert min(trials.values()) <= 5
+    tried = tune(errors, None, None)
+    assert min(tried.values()) <= 5
     assert {weights.lm_weight for weights in tune(errors, 3.0, None)} == {3.0}
 
 
@@ -29,9 +29,9 @@ def test_heavier_weights_are_not_tried_where_lighter_ones_do_better():
             for w in candidates
         ]
 
-    trials = tune(errors, None, None)
-    assert max(weights.lm_weight for weights in trials) == 8
-    assert min(trials, key=trials.get).lm_weight == pytest.approx(6, rel=0.03)
+    tried = tune(errors, None, None)
+    assert max(weights.lm_weight for weights in tried) == 8
+    assert min(tried, key=tried.get).lm_weight == pytest.approx(6, rel=0.03)
 
 
 def test_a_dip_between_the_points_of_the_grid_is_found():
@@ -39,8 +39,8 @@ def test_a_dip_between_the_points_of_the_grid_is_found():
         offsets = [(2 * np.log2(w.lm_weight / 4), w.insertion_penalty) for w in candidates]
         return [round(900 + 9 * (x * x + y * y) - 40 * (x == 0 and y == 0.5)) for x, y in offsets]
 
-    trials = tune(errors, None, None)
-    assert min(trials, key=trials.get) == Weights(4, 0.5)
+    tried = tune(errors, None, None)
+    assert min(tried, key=tried.get) == Weights(4, 0.5)
 
 
 @pytest.mark.parametrize("best", [2e-6, 0.02, 3000, 5e6])

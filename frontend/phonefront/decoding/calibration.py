@@ -1,4 +1,4 @@
-"""Fitting a recogniser's confidence to how often it is right on dev."""
+"""Calibrates a recogniser's confidence scores against how often it is right on the dev set."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -18,6 +18,10 @@ from phonefront.storage.cache import Cache
 
 
 def calibration(recognizer: Recognizer, prepared: PreparedCorpus, name: str) -> np.ndarray | None:
+    """Return the weights that turn the decoder's evidence for a phone into its confidence.
+
+    The result is None if the recogniser finds no phone in the dev set.
+    """
     workers, shards = prepared.workers, prepared.audio["dev"].shards
     judge = partial(_judged, recognizer, prepared.references("dev"), workers.cache)
     with workers.progress.stage(f"{name}: calibrate confidence on dev"):
@@ -32,6 +36,7 @@ def calibration(recognizer: Recognizer, prepared: PreparedCorpus, name: str) -> 
 def _judged(
     recognizer: Recognizer, references: Mapping[str, Sequence[str]], cache: Cache, shard: Shard
 ) -> list[tuple[Evidence, bool]]:
+    """Decode a shard, and return the evidence for each recognised phone and whether it is right."""
     seen, right = list[Evidence](), list[bool]()
 
     def note(evidence: Evidence) -> float:

@@ -1,4 +1,4 @@
-"""The errors that decoder weights make on the dev set."""
+"""Tunes the decoder's weights and beam by counting their errors on the dev set."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -21,16 +21,24 @@ from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.spooled_frames import SpooledFrames, blocks
 
-_MOST_KEPT = 2 << 30  # bytes of scores
+_MOST_SCORE_BYTES = 2 << 30  # larger acoustic scores are recomputed instead of being kept on disk
+# A language model with more n-grams than this is tuned with only this share of the beam, for speed.
 _MANY_GRAMS, _SHARE_OF_BEAM = 5000, 2 / 3
-_WIDER = 4.0  # nats
-_MOST_WIDENINGS = 8  # by then next to nothing is pruned
-_NOTICEABLE = 0.3  # points of the error rate
+_BEAM_STEP = 4.0  # nats
+_MOST_WIDENINGS = 8  # after this many, almost nothing is pruned
+_NOTICEABLE = 0.3  # a change in the error rate, in percentage points
 
 
 @dataclass(frozen=True)
-class DevTrials:
-    """Decodes dev under other weights and beams. Its scores are kept in `scratch` meanwhile."""
+class DevTuner:
+    """Decodes the dev set with different weights and beams, to choose among them.
+
+    Attributes:
+        untuned: The recogniser to tune.
+        prepared: The corpus whose dev set is decoded.
+        name: The system's name, for progress messages.
+        scratch: Holds the acoustic scores between decodings, so that they are computed only once.
+    """
 
     untuned: Recognizer
     prepared: PreparedCorpus
@@ -42,13 +50,14 @@ class DevTrials:
         return self.prepared.references("dev", self.untuned.by_word)
 
     def errors(self, recognizer: Recognizer, candidates: Sequence[Weights]) -> list[int]:
-        """The total errors that each of these weights would give, with that one's pruning."""
+        """Return the total dev errors of each candidate, decoding with `recognizer`'s pruning."""
         workers, shards = self.prepared.workers, self.prepared.audio["dev"].shards
         classifier = recognizer.classifier
         size = 4 * sum(durations(shards)) * classifier.source.rate * len(classifier.hmms)
-        trial = _Trial(recognizer, workers.cache, self.scratch if size < _MOST_KEPT else None)
+        scratch = self.scratch if size < _MOST_SCORE_BYTES else None
+        counter = _ErrorCounter(recognizer, workers.cache, scratch)
         work = [(s, [self._references[one.id] for one in s.utterances]) for s in shards]
-        counts = workers.map(partial(trial.errors, candidates), work, durations(shards))
+        counts = workers.map(partial(counter.errors, candidates), work, durations(shards))
         return [sum(column) for column in zip(*counts, strict=True)]
 
     def _cached(self, stage: str, settings: object, compute: Callable[[], Any]) -> Any:
@@ -66,20 +75,23 @@ class DevTrials:
     ) -> tuple[Recognizer, dict[Weights, int]]:
         """Return the recogniser with its best weights, and the errors of each setting tried.
 
-        If it `widens`, its beam grows until pruning has no part in the error rate.
+        Args:
+            given: The language-model weight and the insertion penalty, each a number or "auto".
+            phone_weights: When a word decoder is tuned, the phone decoder's weights to start from.
+            widens: Whether to widen the beam until pruning no longer changes the error rate.
         """
         dev = self
         for widenings in itertools.count():
-            trials = dev._tune(given, phone_weights)
-            best = min(trials, key=trials.__getitem__, default=None)
+            tried = dev._tune(given, phone_weights)
+            best = min(tried, key=tried.__getitem__, default=None)
             weights = best or Weights.balanced(*map(float, given))
             if not widens or widenings == _MOST_WIDENINGS or not dev._prunes_too_much(weights):
                 break
             dev = replace(dev, untuned=_wider(dev.untuned))
         found = dev.untuned
         if found.words and found.by_word:
-            return replace(found, words=replace(found.words, weights=weights)), trials
-        return replace(found, weights=weights), trials
+            return replace(found, words=replace(found.words, weights=weights)), tried
+        return replace(found, weights=weights), tried
 
     def _tune(
         self, given: Sequence[float | str], phone_weights: Weights | None
@@ -89,10 +101,12 @@ class DevTrials:
         if None not in fixed:
             return {}
         what = "the word decoder" if untuned.by_word else "the decoder"
-        # In a small task the beam saves nothing, and its errors can hide the best weight.
+        # With a small language model, a narrower beam saves no time, and the search errors that it
+        # causes can hide the best weight.
         large = len(untuned.lm.probabilities) > _MANY_GRAMS
         quicker = replace(untuned, beam=_SHARE_OF_BEAM * untuned.beam) if large else untuned
-        # Each trial of words costs more, and they want a little more weight than phones.
+        # Decoding words is slow, so their search starts near its likely end, which is a little
+        # above the weight for phones.
         start = 2**0.5 * phone_weights.lm_weight if phone_weights else None
 
         def search() -> list[tuple[float, ...]]:
@@ -103,6 +117,8 @@ class DevTrials:
         return {Weights(*weights): errors for *weights, errors in found}
 
     def _prunes_too_much(self, weights: Weights) -> bool:
+        """Return whether a wider beam would change the dev error rate noticeably."""
+
         def change() -> int:
             wider, usual = (self.errors(r, [weights]) for r in (_wider(self.untuned), self.untuned))
             return wider[0] - usual[0]
@@ -114,12 +130,14 @@ class DevTrials:
 def _wider(recognizer: Recognizer) -> Recognizer:
     wider, words = replace(recognizer, max_active=2 * recognizer.max_active), recognizer.words
     if words and recognizer.by_word:
-        return replace(wider, words=replace(words, beam=words.beam + _WIDER))
-    return replace(wider, beam=wider.beam + _WIDER)
+        return replace(wider, words=replace(words, beam=words.beam + _BEAM_STEP))
+    return replace(wider, beam=wider.beam + _BEAM_STEP)
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _ErrorCounter:
+    """Counts the errors in one shard, on a worker. With `scratch`, it reuses acoustic scores."""
+
     recognizer: Recognizer
     cache: Cache
     scratch: Cache | None
@@ -141,14 +159,15 @@ class _Trial:
         if self.scratch is None:
             return computed
         files = [self.scratch.path(digest(shard.key, one.id)) for one in shard.utterances]
-        return map(self._read, files) if files[-1].exists() else map(_kept, files, computed)
+        return map(self._read, files) if files[-1].exists() else map(_saved, files, computed)
 
     def _read(self, file: Path) -> Iterator[np.ndarray]:
         states = len(self.recognizer.classifier.hmms)
         return blocks(SpooledFrames(file, (file.stat().st_size // (4 * states), states)))
 
 
-def _kept(file: Path, scores: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+def _saved(file: Path, scores: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Yield blocks of scores, and write them to a file as they pass."""
     with atomic(file) as partial_file, partial_file.open("wb") as opened:
         for block in scores:
             opened.write(np.ascontiguousarray(block, np.float32).data)

@@ -1,4 +1,4 @@
-"""Decoding held-out speakers, without their transcripts."""
+"""Decodes and aligns the held-out sets. Decoding never sees their transcripts."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -17,12 +17,14 @@ from phonefront.storage.keys import digest
 
 
 def held_out_features(frontend: Frontend, cache: Cache, transcripts: str | None = None) -> Features:
-    """Return a frontend's features, by way of the cache.
+    """Return a frontend's features for held-out speech, computed on demand and cached.
 
     Args:
-        frontend: If one of its steps adapts to labels, it gets those of the first pass.
+        frontend: The fitted frontend. A step that adapts to labels, such as fMLLR, gets them from a
+            first decoding pass.
         cache: Keeps each step's output, and the result of the first pass.
-        transcripts: The key of the shards' transcripts, if they are to guide the first pass.
+        transcripts: The cache key of the shards' transcripts. If it is given, the first pass is a
+            forced alignment to them.
     """
     labels = _FirstPassLabels(frontend, cache, transcripts) if frontend.first_pass else None
     audio = Features.of_audio(cache, frontend.chain.source, frontend.effects)
@@ -31,7 +33,7 @@ def held_out_features(frontend: Frontend, cache: Cache, transcripts: str | None 
 
 @dataclass(frozen=True)
 class _FirstPassLabels:
-    """Remembers what `Frontend.first_labels` gives for each shard."""
+    """The labels that `Frontend.first_labels` gives for each shard, kept in the cache."""
 
     frontend: Frontend
     cache: Cache
@@ -62,7 +64,7 @@ def _decoded(recognizer: Recognizer, cache: Cache, shard: Shard) -> list[Alignme
 
 
 def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Shard) -> list[str]:
-    """Align a shard, and return the ids of the utterances that have a transcript and no path."""
+    """Force-align a shard into `labels`, and return the ids of transcripts that did not align."""
 
     def aligned() -> list[Alignment | None]:
         features = held_out_features(recognizer.frontend, labels.cache, transcripts=labels.key)
@@ -75,6 +77,7 @@ def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Sh
 def recognize_shards(
     recognizer: Recognizer, shards: Sequence[Shard], workers: Workers
 ) -> dict[str, Timed]:
+    """Decode the shards on the workers, and return each utterance's timed labels by its id."""
     recognize = partial(_recognize, recognizer, recognizer.key, workers.cache)
     found = workers.map(recognize, shards, durations(shards))
     ids = [utterance.id for shard in shards for utterance in shard.utterances]

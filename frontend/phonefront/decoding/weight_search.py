@@ -1,4 +1,4 @@
-"""Choosing the language-model weight and the insertion penalty."""
+"""Searches for the language-model weight and the insertion penalty that give fewest errors."""
 
 import itertools
 import math
@@ -8,16 +8,19 @@ import numpy as np
 
 from phonefront.hmm.search import Weights
 
-Point = tuple[float, float]
+Point = tuple[float, float]  # grid steps from `_CENTRE`, in the weight and in the penalty
 
 _CENTRE = Weights(lm_weight=4.0, insertion_penalty=0.0)
-_WEIGHT_STEP, _PENALTY_STEP = 2**0.5, 1.0
+_WEIGHT_STEP, _PENALTY_STEP = 2**0.5, 1.0  # a step multiplies the weight, and adds to the penalty
+# The weights to try first, and those to try if the first all give the same errors, in grid steps.
 _FIRST_LOOK = (0, 2, -2, -4)
 _FAR_LOOK = (-8, 8, -14, 14, -20, 20, -28, 28, -36, 36, -44, 44)
 _MAX_MOVES = 100
 _HALF_STEPS = ((0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5))
 _MOST_REFINED = 4
-_NEARLY_BEST = 0.15  # times the root of the errors, which is the scale of the surface's roughness
+# The error surface's roughness grows as the square root of the errors. A point is nearly the best
+# if it is within this multiple of that root.
+_NEARLY_BEST = 0.15
 
 
 def tune(
@@ -26,12 +29,17 @@ def tune(
     insertion_penalty: float | None,
     start: float | None = None,
 ) -> dict[Weights, int]:
-    """Search for whichever of the two is None, and return the errors of each setting tried.
+    """Search for the best decoder weights, and return the errors of each setting that was tried.
 
-    The search walks downhill on a grid until a point beats its eight neighbours, and tries the
-    lowest point of a paraboloid through the nine. The surface is rough, with shallow dips. So it
-    then tries half steps around each point that is nearly the best. It starts from the weight
-    `start`, or without one looks widely first.
+    The search walks downhill on a grid until it reaches a point that none of its eight neighbours
+    beats. It fits a paraboloid to those nine points, and tries its minimum. The error surface is
+    rough, with shallow dips, so it then tries half steps around each point that is nearly the best.
+
+    Args:
+        count_errors: Returns the number of errors for each of several settings.
+        lm_weight: The fixed language-model weight, or None to search for it.
+        insertion_penalty: The fixed insertion penalty, or None to search for it.
+        start: The language-model weight to start from. Without it, a wide range is tried first.
     """
     errors: dict[Weights, int] = {}
     on_grid: dict[Weights, Point] = {}
@@ -59,13 +67,15 @@ def tune(
     if start:
         first_look = [round(math.log(start / _CENTRE.lm_weight, _WEIGHT_STEP))]
     here = best_of((step, 0) for step in first_look)
-    # Scores on a very different scale give one result at every usual weight, so there is no slope.
+    # If the acoustic scores are on a very unusual scale, every usual weight gives the same errors.
+    # There is then no slope to follow, so weights further and further away are tried.
     for step in () if start or lm_weight else _FAR_LOOK:
         if len({errors[weights_at((near, 0))] for near in first_look}) == 1 and total([here]):
             here = best_of([here, (step, 0)])
     for _ in range(_MAX_MOVES):
         around = [(here[0] + x, here[1] + y) for x, y in moves]
-        # The beam widens with the weight, so heavier points cost most: skip them if uphill.
+        # The beam widens with the weight, so larger weights are the slowest to decode. They are
+        # skipped if the errors fall towards smaller weights.
         level, lighter = around[:3], around[3:6]
         if best_of(level + lighter) in lighter and total(lighter) < total(level):
             around = level + lighter
@@ -84,6 +94,8 @@ def tune(
 
 
 def _lowest_point(points: Sequence[tuple[int, ...]], heights: Sequence[int]) -> Point:
+    """Fit a paraboloid by least squares, and return its minimum within one step of the origin."""
+
     def terms(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
 

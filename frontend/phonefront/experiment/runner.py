@@ -1,4 +1,4 @@
-"""From a plan to its folder: each run of a sweep, and each fold and repeat of a run."""
+"""Carries out a plan: each run of a sweep, and each fold and repeat of a run."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -34,7 +34,10 @@ Seconds = Mapping[str, float]
 
 
 class Runner:
-    """Reads each corpus once, and before any training, so that a fault in one costs no work."""
+    """Trains, scores and writes all the runs of a plan.
+
+    Each corpus is read once, before any training, so that a fault in it wastes no work.
+    """
 
     def __init__(self, plan: Plan, workers: Workers, header: dict[str, Any]) -> None:
         self._plan, self._workers, self._header = plan, workers, header
@@ -49,6 +52,7 @@ class Runner:
             check_against_corpus(part.plan, self._prepared(part.plan))
 
     def run(self, output: Path) -> dict[str, Any]:
+        """Write the run or the sweep to `output`, and return the contents of its `results.json`."""
         parts = [part.plan for run in self._runs for part in trainings(run)]
         extract_together(((plan, self._prepared(plan)) for plan in parts), self._workers)
         if not self._plan.variants:
@@ -56,7 +60,8 @@ class Runner:
             return self._run(self._plan, output).results
         labels = [labels for labels, _ in self._plan.variants]
         places = [output / name for name in folder_names(labels)]
-        self._train_side_by_side(self._runs[:1])  # alone, since the rest may share its early stages
+        # The first run goes before the others, which can often reuse its early stages.
+        self._train_side_by_side(self._runs[:1])
         outcomes = [self._run(self._runs[0], places[0])]
         self._train_side_by_side(self._runs[1:])
         outcomes += map(self._run, self._runs[1:], places[1:])
@@ -74,9 +79,10 @@ class Runner:
         return outcome.scores_alone()
 
     def _train_side_by_side(self, runs: Sequence[Plan]) -> None:
-        """Give each worker a whole training, if that keeps more of a cluster busy than shards.
+        """On a cluster, give each worker a whole training, if that keeps more workers busy.
 
-        The work is left in the cache.
+        Otherwise the workers share the shards of one training at a time. The results are left in
+        the cache, where `_train` finds them.
         """
         pool, plans = self._workers.pool, [part.plan for run in runs for part in trainings(run)]
         if not (len(plans) > 1 and pool and pool.remote):
@@ -136,7 +142,10 @@ class Runner:
             "train": describe_set(prepared, "train")
             | {"speakers_known": not corpus.sources["train"].speakers_are_unknown},
             **describe_recognizer(recognizer, prepared),
-            "tuning": [{**vars(weights), "dev_errors": n} for weights, n in system.trials.items()],
+            "tuning": [
+                {**vars(weights), "dev_errors": errors}
+                for weights, errors in system.tuning_errors.items()
+            ],
             "warnings": warnings,
             "seconds": {**self._workers.progress.seconds, **spent, "total": total},
         }
@@ -151,7 +160,8 @@ def decode_sets(plan: Plan, system: System, prepared: PreparedCorpus) -> Iterato
 
 
 def _train_alone(work: Sequence[tuple[Plan, PreparedCorpus]], index: int) -> Seconds:
+    """Train and decode one plan on a single worker, and return the seconds of each stage."""
     plan, prepared = work[index]
-    prepared.workers.progress.seconds.clear()  # the worker may have had another run
+    prepared.workers.progress.seconds.clear()  # they may be left from this worker's last run
     list(decode_sets(plan, System(plan, prepared), prepared))
     return prepared.workers.progress.seconds

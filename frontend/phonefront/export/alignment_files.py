@@ -16,6 +16,7 @@ _FITS = "fit.txt", "phones.fit.txt"
 
 
 def alignment_files(folder: Path, spelled: Collection[Spelled]) -> list[Path]:
+    """List the files that `write_alignments` would write for these utterances."""
     recordings = _recordings(one.utterance for one in spelled)
     return [
         *(folder / f"{tier}.ctm" for tier in _tiers(spelled)),
@@ -28,6 +29,10 @@ def alignment_files(folder: Path, spelled: Collection[Spelled]) -> list[Path]:
 def write_alignments(
     folder: Path, aligned: Mapping[str, Aligned], utterances: Mapping[str, Utterance]
 ) -> None:
+    """Write the CTM files, the fit scores and a TextGrid for each utterance.
+
+    A recording that is cut into utterances also gets one TextGrid with all of them.
+    """
     tiers = _tiers(aligned.values())
     for tier in tiers:
         segments = {key: getattr(one, tier) for key, one in aligned.items()}
@@ -43,7 +48,8 @@ def write_alignments(
     write_file(folder / _FITS[1], ctm_text(rated))
     for key, file in _textgrids(folder, aligned).items():
         labels = {tier: getattr(aligned[key], tier) for tier in tiers}
-        labels |= {"mismatches": notes} if (notes := _mismatches(aligned[key])) else {}
+        if notes := _mismatches(aligned[key]):
+            labels["mismatches"] = notes
         write_file(file, textgrid_text(labels, aligned[key].seconds))
     recordings = _recordings(utterances.values())
     for name, file in _textgrids(folder / "recordings", recordings).items():
@@ -62,7 +68,10 @@ def write_alignments(
 
 
 def _mismatches(aligned: Aligned) -> list[Segment]:
-    """Text that is not spoken takes no time, and is given a little so that it can be seen."""
+    """Return a tier that marks untranscribed speech, and text that is not spoken.
+
+    Unspoken text has no duration, so its mark is given a short one to make it visible.
+    """
     notes = [replace(gap, label="not in the text") for gap in aligned.untranscribed]
     for run in aligned.unspoken:
         start = max(run.start - _MARK_SECONDS, 0)
@@ -76,14 +85,14 @@ def _mismatches(aligned: Aligned) -> list[Segment]:
 
 
 def _append(tier: list[Segment], labels: Iterable[Segment], offset: float) -> None:
-    """Add labels to a tier, clipped where utterances overlap, since intervals may not."""
+    """Shift labels by `offset` and add them to a tier, clipping any that would overlap."""
     for label in labels:
         start = max(round(offset + label.start, 4), tier[-1].end if tier else 0)
         tier.append(Segment(label.label, start, max(round(offset + label.end, 4), start)))
 
 
 def _recordings(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
-    """Give a distinct name to each recording that is cut into several utterances."""
+    """Return the utterances of each recording that is cut into parts, under a distinct name."""
     by_file = defaultdict(list)
     for one in utterances:
         if not (one.command or one.offset):

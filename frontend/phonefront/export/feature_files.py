@@ -1,4 +1,4 @@
-"""Writing features for other tools."""
+"""Writes features as NumPy archives, Kaldi archives or HTK files."""
 
 import re
 import struct
@@ -38,7 +38,7 @@ def writer_for(path: Path, ids: Sequence[str]) -> tuple[Callable[[Path, Items], 
 def _write_npz(path: Path, items: Items) -> None:
     with atomic(path) as unfinished, zipfile.ZipFile(unfinished, "w") as archive:
         for key, frames in items:
-            # Unpacked, no member may land outside the folder.
+            # An id such as `../a` is escaped, or unzipping could write outside the target folder.
             escapes = re.search(r"(^|/)\.{0,2}(/|$)|\\|^.:|\0", key)
             info = zipfile.ZipInfo(f"{file_name(key) if escapes else key}.npy")
             header = {"descr": "<f4", "fortran_order": False, "shape": frames.values.shape}
@@ -53,7 +53,10 @@ def _write_values(file: IO[bytes], frames: Frames, kind: str) -> None:
 
 
 def _write_ark(path: Path, items: Items) -> None:
-    """Write a Kaldi archive. Kaldi's own writer would give a `|` or a `:` in the path a meaning."""
+    """Write a Kaldi archive and its index.
+
+    Kaldi's own writer is not used, because it treats `|` and `:` in a path as special.
+    """
     index = []
     with atomic(path) as unfinished:
         with unfinished.open("wb") as file:
@@ -62,7 +65,8 @@ def _write_ark(path: Path, items: Items) -> None:
                 index.append(f"{key} {path.absolute()}:{file.tell()}\n")
                 file.write(struct.pack("<5sbibi", b"\0BFM ", 4, len(frames), 4, frames.layout.dim))
                 _write_values(file, frames, "<f4")
-        path.with_suffix(".scp").unlink(missing_ok=True)  # it must never index another archive
+        # The old index goes first, so that it can never point into the new archive.
+        path.with_suffix(".scp").unlink(missing_ok=True)
     write_file(path.with_suffix(".scp"), "".join(sorted(index)).encode(errors="surrogateescape"))
 
 

@@ -1,4 +1,4 @@
-"""Timed labels, as other tools read them."""
+"""Formats labels as CTM, sclite's trn and Praat's TextGrid."""
 
 import re
 import tempfile
@@ -25,11 +25,13 @@ def ctm_text(labels: Mapping[str, Labels]) -> str:
 def trn_text(labels: Mapping[str, Sequence[str]]) -> str:
     """Format transcripts for sclite, with its special characters escaped as in a URL."""
 
-    def plain(text: str, special: str = r"[{};%]|^@$|\*\*") -> str:
+    def escaped(text: str, special: str = r"[{};%]|^@$|\*\*") -> str:
         return re.sub(special, lambda match: quote(match[0], safe=""), text)
 
-    lines = ([*map(plain, labels[key]), f"({plain(key, '[()%]')})\n"] for key in sorted(labels))
-    return "".join(map(" ".join, lines))
+    def line(key: str) -> str:
+        return " ".join([*map(escaped, labels[key]), f"({escaped(key, '[()%]')})"])
+
+    return "".join(f"{line(key)}\n" for key in sorted(labels))
 
 
 def textgrid_text(tiers: Mapping[str, Labels], seconds: float) -> str:

@@ -1,1 +1,1 @@
-"""Speech that has been checked and cut into pieces of work."""
+"""Checks a set's audio and divides it into shards, the units of work for the workers."""

@@ -1,4 +1,4 @@
-"""Alignments, a shard at a time, by way of the cache."""
+"""Alignments that are stored in the cache, one entry for each shard."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,14 @@ from phonefront.storage.keys import digest
 
 @dataclass(frozen=True)
 class CachedAlignments:
-    """Alignments in a cache. With `of_originals`, altered copies borrow their original's."""
+    """The alignments of a set, stored in the cache.
+
+    Attributes:
+        key: Identifies these alignments. Each shard's entry is under this and the shard's own key.
+        hmms: The HMMs that the alignments refer to.
+        of_originals: If true, an altered copy of a shard uses the original's alignments, stretched
+            to its own speed. If false, each copy has alignments of its own.
+    """
 
     cache: Cache
     key: str
@@ -23,7 +30,7 @@ class CachedAlignments:
     of_originals: bool = True
 
     def ensure(self, shard: Shard, compute: Callable[[], Sequence[Alignment | None]]) -> list[str]:
-        """Store the shard's alignments if they are not there; return the ids that have none."""
+        """Compute and store a shard's alignments if need be, and return the unaligned ids."""
         self.cache.get(digest(self.key, shard.key), lambda: _pack(compute()))
         pairs = zip(shard.utterances, self.read(shard), strict=True)
         return [shard.identity(utterance)[0] for utterance, alignment in pairs if alignment is None]
@@ -41,7 +48,7 @@ class CachedAlignments:
 
 
 def _silent(alignment: Alignment) -> Alignment:
-    """Return one pause of the same length, all in its middle state."""
+    """Return an alignment of the same length that stays in the middle state of one pause."""
     positions = np.arange(alignment.starts.shape[1])
     starts = alignment.end * (positions > len(positions) // 2)[None]
     return Alignment(np.zeros(1, np.int32), starts, alignment.end, np.full(1, -1))
@@ -60,7 +67,8 @@ def _unpack(packed: dict[str, Any]) -> list[Alignment | None]:
     alignments: list[Alignment | None] = []
     at = 0
     for span in packed["spans"]:
-        rows = slice(at, at := at + (span[0] if span else 0))
+        rows = slice(at, at + (span[0] if span else 0))
+        at = rows.stop
         phones, starts, words = (packed[name][rows] for name in ("phones", "starts", "words"))
         alignments.append(span and Alignment(phones, starts, span[1], words))
     return alignments

@@ -1,4 +1,4 @@
-"""Measuring a set's audio, and finding the bad files before they cost work."""
+"""Measures a set's audio, and finds the bad files before any work is spent on them."""
 
 import statistics
 from collections.abc import Callable, Iterable, Sequence
@@ -17,28 +17,31 @@ from phonefront.storage.cache import Cache
 from phonefront.storage.keys import built_in_key, digest
 
 _BATCH = 32
-_LABEL_OVERSHOOT = 0.1
+_LABEL_OVERSHOOT = 0.1  # the seconds by which timed labels may run past the end of the audio
 
-# The number of samples and their rate; their digest and their spans of sound, if they were read;
-# and the channel that has the speech.
+# The number of samples, the sample rate, the samples' digest (empty if they were not read), the
+# spans that are not digital silence, and the channel that has the speech.
 _Measure = tuple[int, float, str, Sequence[tuple[int, int]], int | None]
 
 
 @dataclass(frozen=True)
 class CheckedSet:
-    """The usable utterances of a set, and why each of the others is not."""
+    """A set's usable utterances in `shards`, and the `faults` of the others by their ids."""
 
     shards: list[Shard]
     faults: dict[str, str]
 
     @property
     def seconds(self) -> float:
-        """The length of the recordings, digital silence included."""
+        """The total length of the usable utterances, including their digital silence."""
         return sum(one.excerpt.whole_seconds for shard in self.shards for one in shard.utterances)
 
 
 def shortest_audio(frontend: Chain) -> float:
-    """The seconds that every extractor needs for one frame: twice the time of its centre."""
+    """Return the seconds of audio that give every extractor at least one frame.
+
+    An extractor needs twice the time at which its first frame is centred.
+    """
     return max(2 * step.layout().start for step in frontend.steps() if step.kind == "extractor")
 
 
@@ -51,10 +54,10 @@ def check_audio(
     hashed: bool = True,
     skips_digital_silence: bool = True,
 ) -> CheckedSet:
-    """Check that a set's audio can be used, and deal it into shards.
+    """Check that a set's audio can be used, and divide it into shards.
 
-    With `hashed`, all of it is read, for the cache's keys and to find its digital silence.
-    Otherwise most files are only opened.
+    With `hashed`, all the audio is read, to compute the cache's keys and to find digital silence.
+    Without it, most files are only opened.
     """
     with workers.progress.stage(f"check {name} audio"):
         outcomes = _inspect_all(utterances, channel, shortest_audio(frontend), workers, hashed)
@@ -88,28 +91,35 @@ def check_audio(
 
 
 def _uncut(utterance: CheckedUtterance) -> CheckedUtterance:
+    """Return the utterance with its digital silence put back."""
     whole = replace(utterance.excerpt, spans=((0, utterance.excerpt.length),))
     return replace(utterance, excerpt=whole, key=digest(utterance.key, whole.spans))
 
 
 def none_usable(name: str, fault: str, count: int) -> PhonefrontError:
-    others = f"\nNone of the {count} {name} utterances can be used."
-    return PhonefrontError(fault + others * (count > 1))
+    """Return the error for a set in which every utterance is bad, given the first fault."""
+    if count > 1:
+        fault += f"\nNone of the {count} {name} utterances can be used."
+    return PhonefrontError(fault)
 
 
 def warn_of_low_rates(sets: Iterable[CheckedSet], rate: float, of_recipe: bool = False) -> None:
+    """Warn of utterances that are sampled below `rate`.
+
+    With `of_recipe`, and if most utterances are, the warning says how to change the recipe's rate.
+    """
     heard = [one for checked in sets for shard in checked.shards for one in shard.utterances]
     if not (narrow := [one for one in heard if one.rate < rate]):
         return
     usual = statistics.median_low(one.rate for one in narrow)
     example = next(one for one in narrow if one.rate == usual)
-    fits = of_recipe and 2 * len(narrow) > len(heard)
-    warn(
+    message = (
         f"{len(narrow)} of {len(heard)} utterance(s) are sampled below {rate:g} Hz, "
         f"so their upper bands are empty, as in {example.audio} ({usual:g} Hz)"
-        + f"; to fit the recipe to them, add --set audio.sample_frequency={usual:g}"
-        * fits
     )
+    if of_recipe and 2 * len(narrow) > len(heard):
+        message += f"; to fit the recipe to them, add --set audio.sample_frequency={usual:g}"
+    warn(message)
 
 
 def total_seconds(utterances: Sequence[Utterance], channel: Channel, workers: Workers) -> float:
@@ -125,13 +135,14 @@ def _inspect_all(
     workers: Workers,
     hashed: bool,
 ) -> list[CheckedUtterance | str]:
+    """Return each utterance checked, or else a message that says why it cannot be used."""
     measure = partial(_hashed, channel, workers.cache) if hashed else partial(_opened, channel)
     inspect, outcomes = partial(_inspect, measure, shortest), {}
     by_recording = sorted(utterances, key=lambda one: (one.command or "", one.audio, one.offset))
     batches = [by_recording[start : start + _BATCH] for start in range(0, len(utterances), _BATCH)]
     for found, batch in zip(workers.map(inspect, batches), batches, strict=True):
         for outcome, utterance in zip(found, batch, strict=True):
-            # A file that only a worker fails on is not bad, and must not be left out.
+            # If only a remote worker cannot read a file, the cluster is at fault, not the file.
             doubted = workers.remote and isinstance(outcome, str)
             if doubted and isinstance(inspect([utterance])[0], CheckedUtterance):
                 raise PhonefrontError(
@@ -147,7 +158,7 @@ def _opened(channel: Channel, batch: Sequence[Utterance]) -> list[_Measure | str
 
 
 def _hashed(channel: Channel, cache: Cache, batch: Sequence[Utterance]) -> list[_Measure | str]:
-    """Check and hash the audio. An unchanged file is not read again, unless it had a fault."""
+    """Read and hash a batch of audio. Unchanged files are read again only if they were bad."""
     measure = partial(_measured, channel, True)
     fresh: dict[int, _Measure | str] = {}
 
@@ -201,7 +212,7 @@ def _checked(
             f"{utterance.audio}: lasts {seconds:.2f} s, but the labels in {utterance.where} "
             f"run to {until:.2f} s"
         )
-    # From here on, only the training set gets its transcripts back.
+    # Transcripts are removed so that decoding cannot see them. Alignment adds them back.
     bare = replace(utterance, text=None, phones=None, segments=None, words=None)
     bare = replace(bare, audio=utterance.audio.absolute(), channel=channel)
     place = {field.name: getattr(bare, field.name) for field in fields(Utterance)}
@@ -211,6 +222,7 @@ def _checked(
 
 
 def _labelled_until(utterance: Utterance) -> float:
+    """Return the time at which the utterance's timed labels end, or 0 if it has none."""
     return max(
         (segment.end for segment in utterance.segments or utterance.words or ()), default=0.0
     )

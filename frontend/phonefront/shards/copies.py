@@ -1,4 +1,4 @@
-"""Altered copies of a set's shards, and what their effects did to each utterance."""
+"""Altered copies of a set's shards, for `augment` and `conditions`, and their effects' notes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,11 +15,16 @@ from phonefront.storage.step_keys import node_key
 
 Notes = dict[str, dict[str, float]]
 
-_MOST_VOICES = 120  # utterances; they go to a worker with each shard
+# The utterances that babble can draw on are limited, since they are sent along with every shard.
+_MOST_VOICES = 120
 
 
 def copies(shards: Sequence[Shard], copy: Copy) -> list[Shard]:
-    """Other speech comes from the same set, so that none passes from one set into another."""
+    """Return copies of the shards, whose audio goes through `copy`'s effects when it is read.
+
+    Only `copy.share` of the shards are copied. An effect such as babble takes its other speakers
+    from the same set, so that no speech leaks from one set into another.
+    """
     voices = []
     if any(effect.needs_other_speech() for effect in copy.effects):
         heard = [one for shard in shards for one in shard.utterances if one.seconds]
@@ -43,7 +48,7 @@ def copies(shards: Sequence[Shard], copy: Copy) -> list[Shard]:
 
 
 def notes_of(shards: Sequence[Shard], workers: Workers) -> Notes:
-    """Return what the effects noted of each utterance, such as the SNR that it got, by its id."""
+    """Return the values that the effects recorded, such as the SNR, by utterance id."""
     by_shard = workers.map(partial(_cached_notes, workers.cache), shards, durations(shards))
     return {key: noted for notes in by_shard for key, noted in notes.items() if noted}
 

@@ -1,6 +1,7 @@
-"""A set's features, a shard at a time, by way of the cache.
+"""A set's features, computed one shard at a time and kept in the cache.
 
-Each step's output is an entry of its own, so a change to one step repeats none of those before it.
+Each step's output is a cache entry of its own, so changing a step does not recompute the steps
+before it.
 """
 
 import itertools
@@ -26,7 +27,10 @@ from phonefront.storage.step_keys import node_key
 
 
 class Labels(Protocol):
-    """What a step such as fMLLR adapts to: alignments in training, and else a first pass."""
+    """The labels that a step such as fMLLR adapts to.
+
+    They are forced alignments in training, and the result of a first decoding pass otherwise.
+    """
 
     @property
     def key(self) -> str: ...
@@ -36,7 +40,13 @@ class Labels(Protocol):
 
 @dataclass(frozen=True)
 class Features(ABC):
-    """The output of a chain. `route` has the steps that lead to it from the audio."""
+    """The output of a chain of steps, which is computed when a shard is asked for.
+
+    Attributes:
+        layout: The columns and the frame rate of the output.
+        key: A digest of the steps and their labels. It does not depend on the audio.
+        route: The steps that lead from the audio to this output.
+    """
 
     cache: Cache
     layout: Layout
@@ -45,10 +55,12 @@ class Features(ABC):
 
     @staticmethod
     def of_audio(cache: Cache, source: Layout, effects: tuple[Effect, ...]) -> "Features":
+        """Return the start of a chain, which is the audio's samples after `effects`."""
         key = digest(source.rate, [node_key(effect) for effect in effects])
         return _Audio(cache, source, key, Chain(()), effects)
 
     def then(self, node: Node, labels: Labels | None = None) -> "Features":
+        """Return the output of one more step, which takes these features as its input."""
         shared, route = (self.cache, node.layout()), Chain((*self.route.nodes, node))
         if isinstance(node, Concat):
             branches = tuple(self.through(branch, labels) for branch in node.branches)
@@ -57,7 +69,7 @@ class Features(ABC):
         key = digest(self.key, node_key(node), labels and labels.key)
         if node.cheap and node.adapts_to() == "nothing":
             return _Recomputed(*shared, key, route, self, node)
-        return _Kept(*shared, key, route, self, node, labels)
+        return _Cached(*shared, key, route, self, node, labels)
 
     def through(self, chain: Chain, labels: Labels | None = None) -> "Features":
         features = self
@@ -66,7 +78,8 @@ class Features(ABC):
         return features
 
     @abstractmethod
-    def speakers(self, shard: Shard) -> Iterator[list[Example]]: ...
+    def speakers(self, shard: Shard) -> Iterator[list[Example]]:
+        """Yield the features of a shard's utterances, in one list for each speaker."""
 
     @abstractmethod
     def some(self, shard: Shard, which: slice) -> Iterable[Example]:
@@ -80,7 +93,7 @@ class Features(ABC):
         return found
 
     def entry(self, shard: Shard) -> str:
-        """Return the key under which a shard's frames are kept, if they are."""
+        """Return the cache key of a shard's frames, whether or not they are in the cache."""
         return digest(self.key, shard.key)
 
 
@@ -97,7 +110,7 @@ class _Audio(Features):
         notes: Notes = {one.id: {} for one in shard.utterances}
         for speaker in shard.speakers:
             yield [self._read(shard, one, notes[one.id]) for one in speaker]
-        if shard.copy:  # or the effects would be run again for them
+        if shard.copy:  # storing the notes now saves running the effects again to get them
             self.cache.get(notes_key(shard), lambda: notes)
 
     def some(self, shard: Shard, which: slice) -> Iterable[Example]:
@@ -106,6 +119,8 @@ class _Audio(Features):
 
 @dataclass(frozen=True)
 class _Recomputed(Features):
+    """The output of a step that is cheaper to compute again than to store."""
+
     parent: Features
     step: Step
 
@@ -121,7 +136,9 @@ class _Recomputed(Features):
 
 
 @dataclass(frozen=True)
-class _Kept(Features):
+class _Cached(Features):
+    """The output of a step that is stored in the cache."""
+
     parent: Features
     step: Step
     labels: Labels | None
@@ -149,6 +166,8 @@ class _Kept(Features):
 
 @dataclass(frozen=True)
 class _Joined(Features):
+    """The outputs of the branches of a `concat`, side by side."""
+
     concat: Concat
     branches: tuple[Features, ...]
 

@@ -1,4 +1,7 @@
-"""Audio that a model is used on. Nothing is cached, so a file is decoded only for the work."""
+"""Runs a model or a frontend on input audio, for `recognize`, `align` and `extract`.
+
+Nothing is cached, so no file has to be read in advance to compute its digest.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -17,7 +20,7 @@ T = TypeVar("T")
 
 
 def jobs_for(count: int, jobs: int | None) -> int | None:
-    """Return the number of workers for so many utterances. A single one needs no workers."""
+    """Return the `jobs` to use for `count` utterances. By default, one utterance gets one job."""
     return jobs or (1 if count == 1 else None)
 
 
@@ -36,10 +39,11 @@ def check_inputs(
 def by_utterance(
     work: Callable[[Speaker], Iterable[T]], checked: CheckedSet, workers: Workers
 ) -> Iterator[tuple[str, float, T]]:
-    """Run `work` on each speaker, and yield each utterance's id, seconds and result.
+    """Run `work` on each speaker, and yield each utterance's id, length in seconds and result.
 
-    A file that proves damaged is warned of, and joins the `faults`.
+    A file that turns out to be damaged is skipped with a warning, and added to `checked.faults`.
     """
+    # Warnings wait until some file has worked, because if none does, one error replaces them all.
     untold, any_sound = list[str](), False
     for results, faults in workers.map(partial(_by_utterance, work), checked.shards):
         checked.faults.update(faults)

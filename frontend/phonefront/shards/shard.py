@@ -1,4 +1,4 @@
-"""A set of utterances, cut into the pieces that workers take."""
+"""Shards: the groups of utterances that a worker processes as one task."""
 
 import itertools
 import pickle
@@ -33,8 +33,11 @@ _VOICE_SECONDS = 10.0
 class CheckedUtterance(Utterance):
     """An utterance whose audio has been checked.
 
-    In a corpus, `samples` is the digest of that audio, and `key` covers its id and speaker too.
-    `excerpt` is the part of it that is heard.
+    Attributes:
+        samples: The digest of the audio's samples; empty if the file was only opened.
+        key: A digest of the samples, their rate, the id and the speaker.
+        excerpt: The spans of the audio that are used, such as all but its digital silence.
+        transcript: What is said, if the shard has been given its transcripts.
     """
 
     samples: str
@@ -51,12 +54,12 @@ class CheckedUtterance(Utterance):
         return self.excerpt.rate
 
     def part(self, start: float, end: float) -> "CheckedUtterance":
-        """Return what is heard of it between two times."""
+        """Return the part of the utterance between two times, in seconds within its excerpt."""
         excerpt = self.excerpt.part(start, end)
         return replace(self, excerpt=excerpt, key=digest(self.key, excerpt.spans))
 
     def heard(self, channel: Channel) -> ExcerptAudio:
-        """Return the excerpt's audio. If it is a small part of the whole, the rest is not read."""
+        """Return the excerpt's audio. If that is under half of the whole, only its span is read."""
         excerpt, stretch, first = self.excerpt, self, 0
         if 0 < 2 * excerpt.seconds < excerpt.whole_seconds:
             origin, first = round(self.start * self.rate), excerpt.spans[0][0]
@@ -67,12 +70,16 @@ class CheckedUtterance(Utterance):
 
 @dataclass(frozen=True)
 class Shard:
-    """Whole speakers; one with over `SPEAKER_SECONDS` of speech counts as several.
+    """The utterances of some speakers, which a worker processes as one task.
+
+    A speaker with more than `SPEAKER_SECONDS` of speech is divided, and counts as several.
 
     Attributes:
-        key: Covers the audio as it will be read, and no transcript.
-        original: The key of the shard that this is an altered copy of, or its own.
-        voices: Utterances of the whole set, for a copy whose effects need other speech.
+        speakers: The utterances of each speaker.
+        key: A digest of the audio as it will be read. It does not depend on the transcripts.
+        original: The key of the shard that this is an altered copy of, or else its own key.
+        copy: The alteration, if this is an altered copy.
+        voices: Utterances from the whole set, for effects such as babble that add other speech.
     """
 
     speakers: tuple[tuple[CheckedUtterance, ...], ...]
@@ -83,8 +90,9 @@ class Shard:
     voices: tuple[CheckedUtterance, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickled once, since it goes to a worker in every pass over the data."""
-        return _unpickled, (self._pickled, self.copy)  # a notebook's effect needs the job's pickler
+        """Reuse one pickle, since the shard is sent to a worker in every pass over the data."""
+        # `copy` is left to the job's own pickler, which can handle effects defined in a notebook.
+        return _unpickled, (self._pickled, self.copy)
 
     @cached_property
     def _pickled(self) -> bytes:
@@ -108,7 +116,7 @@ class Shard:
         return self.stretch * sum(utterance.seconds for utterance in self.utterances)
 
     def identity(self, utterance: CheckedUtterance) -> tuple[str, str]:
-        """The id and speaker. A copy's speakers are not the original's."""
+        """Return an utterance's id and speaker. In a copy, both begin with the copy's name."""
         prefix = f"{self.copy.name}-" if self.copy else ""
         return prefix + utterance.id, prefix + utterance.speaker
 
@@ -134,7 +142,7 @@ class Shard:
         return utterance.transcript if self.keeps_speech else Transcript(())
 
     def files(self) -> Iterator[list[Recording]]:
-        """Return an unperturbed shard's recordings as files, which are read only when used."""
+        """Yield each speaker's recordings, without effects, as files that are read when used."""
         for speaker in self.speakers:
             yield [
                 Recording(u.id, u.speaker, AudioFile(u, self.channel, u.seconds), u.transcript)
@@ -142,7 +150,7 @@ class Shard:
             ]
 
     def heard(self, utterance: CheckedUtterance, notes: dict[str, float] | None = None) -> Audio:
-        """Read an utterance, and take it through the copy's effects, which may leave `notes`."""
+        """Return an utterance's audio after the copy's effects, which may write in `notes`."""
         context = Context(
             self.identity(utterance)[0],
             notes={} if notes is None else notes,
@@ -157,7 +165,7 @@ class Shard:
         return _voice(others[random.integers(len(others))], self.channel, rate)
 
     def notes(self) -> dict[str, dict[str, float]]:
-        """Return what the copy's effects note of each utterance, by its original id."""
+        """Return the values that the copy's effects record, by each utterance's original id."""
         notes: dict[str, dict[str, float]] = {one.id: {} for one in self.utterances}
         for one in self.utterances:
             self.heard(one, notes[one.id])
@@ -190,6 +198,7 @@ def durations(shards: Sequence[Shard]) -> list[float]:
 
 
 def cut(utterances: list[CheckedUtterance], channel: Channel) -> list[Shard]:
+    """Group utterances by speaker, and divide the speakers into shards of similar length."""
     speakers: list[tuple[CheckedUtterance, ...]] = []
     utterances.sort(key=lambda utterance: (utterance.speaker, utterance.id))
     for _, group in itertools.groupby(utterances, key=lambda utterance: utterance.speaker):
@@ -213,4 +222,6 @@ def _runs(lengths: Sequence[float], count: int) -> Iterator[slice]:
     ]
     start = 0
     for _, run in itertools.groupby(places):
-        yield slice(start, start := start + len(list(run)))
+        stop = start + len(list(run))
+        yield slice(start, stop)
+        start = stop

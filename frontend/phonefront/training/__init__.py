@@ -1,1 +1,1 @@
-"""From a plan and a corpus to a model."""
+"""Trains a model from a recipe's plan and a prepared corpus."""

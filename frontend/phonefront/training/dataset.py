@@ -1,4 +1,4 @@
-"""The `Dataset` that steps learn from."""
+"""The implementation of `Dataset` that steps learn from in a run, spread over the workers."""
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,12 +21,19 @@ from phonefront.storage.keys import digest
 
 T = TypeVar("T")
 
-_PROBED = 4  # utterances
+_PROBED = 4  # the number of utterances on which the effect of loudness is measured
 
 
 @dataclass(frozen=True)
 class View:
-    """What a step may see of a shard. This is what travels to the workers."""
+    """The part of a shard's data that a step may see. It is sent to the workers with each task.
+
+    Attributes:
+        features: The step's input frames.
+        labels: The alignments that label the frames, or None if the step gets none.
+        transcripts: Whether the step may see the transcripts.
+        stride: Only every `stride`-th utterance of a shard is used.
+    """
 
     features: Features
     labels: CachedAlignments | None
@@ -44,7 +51,7 @@ class View:
         return len(example.values) > 0 and (self.labels is None or example.alignment is not None)
 
     def examples(self, shard: Shard) -> Iterator[Example | None]:
-        """Yield an example for each utterance of the shard, or None for one that is thinned out."""
+        """Yield an example for each utterance of the shard, or None for one that `stride` skips."""
         alignments = self.alignments(shard)
         if self.stride == 1:
             return map(self.shown, self.features.examples(shard), alignments)
@@ -65,11 +72,13 @@ class View:
 
 @dataclass(frozen=True)
 class ShardedDataset(Dataset):
-    """The `Dataset` of a real run.
+    """A `Dataset` whose utterances are in shards, which the workers process in parallel.
 
     Attributes:
-        key: Covers the data, and the code of the step that gets it.
-        unlabelled: For each time that `relabel` went through all the data, the ids that it lost.
+        scratch: A temporary cache for the alignments that `relabel` makes.
+        key: A digest of the data, and of the code of the step that learns from it.
+        held_out: The dev set, if the step uses it.
+        unlabelled: For each call of `relabel` on all the data, the ids that it could not label.
     """
 
     view: View
@@ -121,7 +130,7 @@ class ShardedDataset(Dataset):
     def thinned(self, seconds: float) -> Dataset:
         stride = self.view.stride * max(round(self.seconds / seconds), 1)
         thin = replace(self, view=replace(self.view, stride=stride))
-        # Each shard gives at least one utterance, which in a large corpus is too much.
+        # Each shard gives at least one utterance, so in a large corpus shards are skipped too.
         return replace(thin, shards=self.shards[:: max(int(thin.seconds / seconds), 1)])
 
     def shuffled(self, seed: int) -> Iterator[Example]:
@@ -163,7 +172,7 @@ def store_labels(
     shards: Sequence[Shard],
     workers: Workers,
 ) -> list[str]:
-    """Label every utterance, and return the ids of those that could not be."""
+    """Label every utterance, store the labels in `into`, and return the ids that failed."""
     by_shard = workers.map(partial(view.label, label, into), shards, durations(shards))
     failed = [key for keys in by_shard for key in keys]
     if len(failed) == sum(len(shard.utterances) for shard in shards):

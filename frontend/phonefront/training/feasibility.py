@@ -1,4 +1,4 @@
-"""Refusing, before any training, a plan that would not fit in memory on this corpus."""
+"""Checks before any training that a plan can run on its corpus, and will fit in memory."""
 
 import itertools
 
@@ -15,22 +15,26 @@ from phonefront.shards.copies import copies
 from phonefront.shards.shard import durations
 from phonefront.training.vocabulary import word_model
 
-_ALWAYS_FITS = 1_000_000  # arcs
+_ALWAYS_FITS = 1_000_000  # a search graph with no more arcs than this needs no check
 
 
 def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
+    """Raise `PhonefrontError` if the plan needs too much memory, or data that the corpus lacks."""
     for copy, name in itertools.product(plan.conditions, prepared.audio.keys() - {"train"}):
-        copies(prepared.audio[name].shards, copy)  # which refuses babble with no other speaker
+        copies(prepared.audio[name].shards, copy)  # refuses babble in a set with one speaker
     for system in plan.systems():
         _check_steps(system, prepared)
         if system.classifier:
-            _check_network(system, prepared)
+            _check_search_graph(system, prepared)
     if plan.classifier and plan.decoder.words:
         word_model(plan.decoder, prepared.corpus, plan.where)
 
 
 def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:
-    """Tied states are not counted yet, so each step is asked again just before it is fitted."""
+    """Check each step's memory for monophone HMMs.
+
+    The number of tied states is not known yet, so each step is checked again before it is fitted.
+    """
     shards = prepared.train
     if not (seconds := sum(durations(shards))):
         raise PhonefrontError(f"{plan.where}: the training set holds nothing but digital silence")
@@ -45,7 +49,8 @@ def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:
             require_memory(held, "give fewer columns, or fewer frames a second")
 
 
-def _check_network(plan: Plan, prepared: PreparedCorpus) -> None:
+def _check_search_graph(plan: Plan, prepared: PreparedCorpus) -> None:
+    """Check that the search graph of the phone n-gram will fit in memory."""
     corpus, options = prepared.corpus, plan.decoder
     phones = len(corpus.phones) * (2 if options.word_ends else 1)
     if options.lm:
@@ -59,7 +64,10 @@ def _check_network(plan: Plan, prepared: PreparedCorpus) -> None:
 
 
 def _histories(prepared: PreparedCorpus, order: int) -> int:
-    """Count the n-gram histories in the transcripts. The real n-gram, with pauses, has more."""
+    """Count the n-gram histories in the training transcripts.
+
+    This is a lower bound, because the trained n-gram also has histories with pauses.
+    """
     spoken = (u.transcript for shard in prepared.train for u in shard.utterances if u.transcript)
     tokens = np.concatenate([[0, *transcript.phones] for transcript in spoken]).astype(np.int64)
     count, grams = 0, tokens

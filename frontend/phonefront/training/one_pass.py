@@ -15,13 +15,16 @@ from phonefront.shards.copies import copies
 from phonefront.shards.features import Features
 from phonefront.shards.shard import Shard, durations
 
-_Work = tuple[Shard, Features, list[Extractor]]  # a shard, its audio, and what is wanted of it
+_Work = tuple[Shard, Features, list[Extractor]]  # a shard, its audio, and the extractors to run
 
 
 def extract_together(
     runs: Iterable[tuple[Plan, PreparedCorpus]], workers: Workers, sets: Sequence[str] = ()
 ) -> None:
-    """Compute in one pass what the runs' extractors can share, for some `sets` or for all."""
+    """Cache the features of all the runs' extractors that can be computed in a shared pass.
+
+    Only the named `sets` are processed, or every set if none is named.
+    """
     wanted: dict[tuple[str, str, str], _Work] = {}
     seen = defaultdict[tuple[str, str, str], set[str]](set)
     for plan, prepared in runs:
@@ -39,6 +42,7 @@ def extract_together(
 
 
 def _mergeable(plan: Plan) -> Iterator[Extractor]:
+    """Yield the plan's extractors that learn nothing and can share a pass with others."""
     for step in steps_in(plan.frontend):
         plain = step.learns_from() == step.adapts_to() == "nothing"
         if isinstance(step, Extractor) and plain and step.merged_with(step):
@@ -54,13 +58,17 @@ def _shards(plan: Plan, prepared: PreparedCorpus, sets: Sequence[str]) -> Iterat
 
 
 def _extract(work: _Work) -> None:
+    """Run each group of extractors that merge as one, and cache each member's own columns."""
     shard, audio, steps = work
     while steps:
-        (whole, *others), parts, steps = steps, steps[:1], []
+        whole, *others = steps
+        parts, steps = [whole], []
         for other in others:
-            merged = whole.merged_with(other)
-            (parts if merged else steps).append(other)
-            whole = merged or whole
+            if merged := whole.merged_with(other):
+                whole = merged
+                parts.append(other)
+            else:
+                steps.append(other)
         chain = Chain((whole.bind(audio.layout),))
         frames = [chain.process([one])[0].values for one in audio.examples(shard)]
         place = {name: index for index, name in enumerate(chain.layout().names)}

@@ -1,4 +1,4 @@
-"""Brings features of an extreme size into the range in which single precision can model them."""
+"""Rescales features that are too large or too small to be modelled in single precision."""
 
 from collections.abc import Iterable
 
@@ -9,14 +9,15 @@ from phonefront.contracts.steps import Step
 from phonefront.discovery.registry import BUILT_IN, registry
 from phonefront.errors import warn
 
-# Outside these root mean squares, squares of features overflow or sink under variance floors.
+# If a column's root mean square is outside this range, its squares may overflow, or its variance
+# may fall below a variance floor.
 _SMALLEST, _LARGEST = 1e-3, 1e5
-_MEASURED = 300.0  # seconds
+_SECONDS_MEASURED = 300.0
 
 
 def sizes_of(data: Dataset) -> np.ndarray:
-    """Return each column's root mean square."""
-    count, squares = data.thinned(_MEASURED).sum(_squares)
+    """Return the root mean square of each column, measured on a sample of the data."""
+    count, squares = data.thinned(_SECONDS_MEASURED).sum(_squares)
     return np.sqrt(np.atleast_1d(squares) / max(count, 1))
 
 
@@ -25,10 +26,11 @@ def _squares(examples: Iterable[Example]) -> tuple[int, np.ndarray | float]:
     return sum(map(len, wide)), sum(np.einsum("td,td->d", one, one) for one in wide)
 
 
-def moderating_step(sizes: np.ndarray, before: str) -> Step | None:
-    """Return a step that multiplies columns of these sizes by powers of two, if any needs it.
+def rescaling_step(sizes: np.ndarray, before: str) -> Step | None:
+    """Return a step that rescales columns of these sizes to about 1, or None if none is extreme.
 
-    As far as possible they share one factor, since methods such as PCA weigh columns by size.
+    The factors are powers of two, which cause no rounding. As far as possible the columns share one
+    factor, since methods such as PCA weight columns by their size.
     """
     if not (extreme := sizes[_is_extreme(sizes)]).size:
         return None

@@ -1,4 +1,4 @@
-"""Training one plan. Each part is made when it is first asked for, and cached."""
+"""Trains the system that one plan describes."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ from phonefront.contracts.labels import GARBAGE, Alignment, HmmSet
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Learned, Step
 from phonefront.decoding.calibration import calibration
-from phonefront.decoding.dev_tuning import DevTrials
+from phonefront.decoding.dev_tuning import DevTuner
 from phonefront.decoding.held_out import held_out_features, store_alignments
 from phonefront.errors import PhonefrontError, named_in_errors, out_of_memory_in, warn
 from phonefront.hmm.alignment import align
@@ -38,18 +38,25 @@ from phonefront.storage.learned import storable
 from phonefront.storage.step_keys import code_key, code_of, node_key
 from phonefront.training.dataset import ShardedDataset, View, store_labels
 from phonefront.training.feasibility import check_against_corpus
-from phonefront.training.scaling import moderating_step, sizes_of
+from phonefront.training.scaling import rescaling_step, sizes_of
 from phonefront.training.vocabulary import word_model
 
 _Step = TypeVar("_Step", bound=Step)
 
 
 class System:
+    """The frontend, classifier, language model and decoder of one plan.
+
+    Each part is trained when it is first asked for, and the costly work is cached. The system that
+    the plan names in `labels_from` is its teacher, whose alignments label the frames. `teaches` is
+    true for such a teacher.
+    """
+
     def __init__(self, plan: Plan, prepared: PreparedCorpus, teaches: bool = False) -> None:
         self._plan, self._prepared, self._workers = plan, prepared, prepared.workers
         self._teaches, teacher = teaches, plan.labels_from
         self._teacher = System(teacher, prepared, teaches=True) if teacher else None
-        _warn_of_doubts(plan.all_effects)
+        _warn_of_uncacheable(plan.all_effects)
         altered = [shard for copy in plan.augment for shard in copies(prepared.train, copy)]
         self._shards: list[Shard] = [*prepared.train, *altered]
 
@@ -63,8 +70,8 @@ class System:
 
     @cached_property
     def features(self) -> Features:
-        """The frontend's output, at a size that a classifier can learn from."""
-        return self._moderated(self._fitted, "the classifier")
+        """The training set's features, rescaled if they are too large or small for a classifier."""
+        return self._rescaled(self._fitted, "the classifier")
 
     @cached_property
     def _fitted(self) -> Features:
@@ -73,24 +80,28 @@ class System:
         return self._fit_chain(self._plan.frontend, audio)
 
     def _fit_chain(self, plans: ChainPlan, features: Features) -> Features:
+        """Fit each step in turn on the output of those before it, and return the last output."""
         for plan in plans:
             if isinstance(plan, ConcatPlan):
                 routes = (self._fit_chain(branch, features).route for branch in plan.branches)
                 shared = len(features.route.nodes)
                 node: Node = Concat(tuple(Chain(route.nodes[shared:]) for route in routes))
             else:
-                # A user's own step may rely on the size of its input, so it gets that as it is.
+                # A user's own step may rely on the scale of its input, so that is not rescaled.
                 learns = plan.step.kind != "extractor" and plan.step.learns_from() != "nothing"
                 if learns and is_built_in(type(plan.step).__module__):
-                    features = self._moderated(features, plan.step.name)
-                checked_layout(plan.step.bind(features.layout), plan)  # its input was only a guess
+                    features = self._rescaled(features, plan.step.name)
+                # The step was checked against a guess at its input, and the real one is now known.
+                checked_layout(plan.step.bind(features.layout), plan)
                 node = self._fit(plan.step, features)
             checked_layout(node, plan)
-            adapts = Chain((node,)).adapts_to_labels  # or else no labels need be made yet
+            # Asking for labels trains the teacher, so only a step that adapts to them gets them.
+            adapts = Chain((node,)).adapts_to_labels
             features = features.then(node, self._given_labels if adapts else None)
         return features
 
-    def _moderated(self, features: Features, before: str) -> Features:
+    def _rescaled(self, features: Features, before: str) -> Features:
+        """Add a rescaling step if any column's size is extreme. `before` names the next step."""
         cache = self._workers.cache
         data = self.dataset(View(features, None, transcripts=False), "sizes", cache)
 
@@ -98,11 +109,12 @@ class System:
             with self._workers.progress.stage(f"{self._plan.name}: features for {before}"):
                 return sizes_of(data)
 
-        step = moderating_step(cache.get(data.key, measured), before)
+        step = rescaling_step(cache.get(data.key, measured), before)
         return features.then(step.bind(features.layout)) if step else features
 
     def _fit(self, step: _Step, features: Features) -> _Step:
-        _warn_of_doubts(with_inner(step))
+        """Return the step, bound to its input and fitted. What it learns is cached."""
+        _warn_of_uncacheable(with_inner(step))
         step = step.bind(features.layout)
         needs = step.learns_from()
         if needs == "nothing":
@@ -127,11 +139,17 @@ class System:
         return step.bind(features.layout, learned)
 
     def _hmms_at(self, rate: float, hmms: HmmSet) -> HmmSet:
-        """Shorten the labels' HMMs for a lower frame rate, or short phones could not be heard."""
-        fitting = HmmSet.positions_at(self._teacher.features.layout.rate if self._teacher else 100)
-        return hmms.shortened(max(hmms.positions * HmmSet.positions_at(rate) // fitting, 1))
+        """Give the HMMs fewer states if the frame rate is lower than that of the labels.
+
+        A phone lasts at least one frame per state, so short phones could otherwise not be
+        recognised.
+        """
+        label_rate = self._teacher.features.layout.rate if self._teacher else 100
+        positions = hmms.positions * HmmSet.positions_at(rate) // HmmSet.positions_at(label_rate)
+        return hmms.shortened(max(positions, 1))
 
     def dataset(self, view: View, user: str, scratch: Cache) -> ShardedDataset:
+        """Return the training set as a `Dataset`, whose cache key includes `user`, its consumer."""
         prepared, labels = self._prepared, view.labels
         key = digest(
             user,
@@ -146,6 +164,7 @@ class System:
     def with_dev(
         self, data: ShardedDataset, features: Features, labels: CachedAlignments | None
     ) -> ShardedDataset:
+        """Return `data` with the dev set attached, taken through the same steps as `features`."""
         shards = self._prepared.audio["dev"].shards
         source = held_out_features(self._frontend_of(features.route), self._workers.cache)
         key = digest(data.key, source.key, [shard.key for shard in shards], labels and labels.key)
@@ -180,7 +199,7 @@ class System:
 
     @cached_property
     def alignments(self) -> CachedAlignments:
-        """The training set as this system aligns it."""
+        """This system's forced alignments of the training set."""
         prepared, classifier, features = self._prepared, self.classifier, self.features
         key = digest("alignments", node_key(classifier), features.key, prepared.transcripts_key)
         labels = CachedAlignments(self._workers.cache, key, classifier.hmms)
@@ -194,7 +213,7 @@ class System:
 
     @cached_property
     def dev_alignments(self) -> CachedAlignments:
-        """The dev set as this system aligns it, for steps that choose settings on it."""
+        """This system's forced alignments of the dev set, for steps that are tuned on it."""
         recognizer = self._untuned
         key = digest("alignments", recognizer.key, self._prepared.key_of_transcripts("dev"))
         labels = CachedAlignments(self._workers.cache, key, self.classifier.hmms)
@@ -207,21 +226,24 @@ class System:
 
     @cached_property
     def lm(self) -> NGram:
-        """Learnt from alignments, which show the pauses and pronunciations that were spoken."""
+        """The phone n-gram, which is read from `decoder.lm` or else estimated from alignments.
+
+        Unlike transcripts, alignments show which pauses and pronunciations were spoken.
+        """
         options, phones = self._plan.decoder, self._prepared.corpus.phones
         if options.lm:
             return read_arpa(options.lm, phones, self._prepared.corpus.rules.silence)
         labels, counts = self._given_labels or self.alignments, Counter[Gram]()
-        real = len(phones) - (GARBAGE in phones)  # garbage comes last, and is never recognised
+        # The garbage phone comes last, and is left out because it is never recognised.
+        real = len(phones) - 1 if GARBAGE in phones else len(phones)
 
         def tokens(said: Alignment) -> list[int]:
             named = with_word_ends(said, len(phones)) if options.word_ends else said.phones
             return named[said.phones < real].tolist()
 
         for shard in self._prepared.train:
-            counts.update(
-                count_grams(map(tokens, filter(None, labels.read(shard))), options.lm_order)
-            )
+            sentences = (tokens(alignment) for alignment in labels.read(shard) if alignment)
+            counts.update(count_grams(sentences, options.lm_order))
         return replace(kneser_ney(counts, real, options.lm_order), phones=len(phones))
 
     @cached_property
@@ -253,12 +275,12 @@ class System:
         # A teacher's own error rate is not reported, so its beam may stay narrow.
         widens = self._plan.decoder.widen_beam and not self._teaches
         with self._workers.cache.scratch() as scratch:
-            dev = DevTrials(untuned, self._prepared, self._plan.name, scratch)
+            dev = DevTuner(untuned, self._prepared, self._plan.name, scratch)
             return dev.tuned(given, phones, widens)
 
     @property
-    def trials(self) -> dict[Weights, int]:
-        """The dev errors of each setting that was tried; empty if the recipe fixes both."""
+    def tuning_errors(self) -> dict[Weights, int]:
+        """The dev errors of each decoder setting tried; empty if the recipe fixes the weights."""
         return self._tuning[1]
 
     @property
@@ -268,7 +290,7 @@ class System:
 
     @cached_property
     def whole(self) -> Recognizer:
-        """The tuned recogniser of phones, and of words too if the recipe asks for them."""
+        """The final recogniser, with calibration and a word decoder if the recipe asks for them."""
         options = self._plan.decoder
         tuned = replace(self.recognizer, sharpens=options.sharpen_boundaries)
         if options.calibrate:
@@ -281,7 +303,7 @@ class System:
         return replace(of_words, by_word=False)
 
 
-def _warn_of_doubts(steps: Iterable[Step]) -> None:
+def _warn_of_uncacheable(steps: Iterable[Step]) -> None:
     for step in steps:
         if (code := code_of(step)) and code.doubt:
             warn(
@@ -292,6 +314,7 @@ def _warn_of_doubts(steps: Iterable[Step]) -> None:
 def train_frontend(
     plan: Plan, jobs: int | None, progress: bool, scheduler: str | None, cache: bool
 ) -> Frontend:
+    """Prepare the plan's corpus and fit its frontend, without training its classifier."""
     with working(jobs, progress, scheduler, cache) as workers:
         workers.expect(plan)
         prepared = prepare(plan, workers, needs_classifier=False)

@@ -1,4 +1,4 @@
-"""The words that a recogniser may give, with their pronunciations and their n-gram."""
+"""The vocabulary of a word recogniser, with its pronunciations and its word n-gram."""
 
 import itertools
 from collections import Counter
@@ -24,7 +24,7 @@ _Spellings = dict[str, Sequence[Spelling]]
 
 
 def word_model(options: DecoderOptions, corpus: Corpus, where: str) -> WordModel:
-    """Build the word n-gram and its lexicon. Its weights are tuned later."""
+    """Build the word n-gram and its lexicon. The decoder's weights are tuned later."""
     if not corpus.lexicon or set(corpus.kinds.values()) != {"words"}:
         raise PhonefrontError(
             f"{where}: decoder.words needs a lexicon, and transcripts of words in every set; "
@@ -45,7 +45,11 @@ def word_model(options: DecoderOptions, corpus: Corpus, where: str) -> WordModel
 def _learnt(
     options: DecoderOptions, corpus: Corpus, lexicon: Lexicon, where: str
 ) -> tuple[_Spellings, NGram]:
-    """Learn the word n-gram. A small lexicon's words join it, unless the recipe lists its own."""
+    """Estimate the word n-gram from the training transcripts.
+
+    The vocabulary is the training words, plus those listed in `decoder.vocabulary`. Without that
+    list, all the lexicon's words are added if they fit within the limit.
+    """
     sentences = [words_of(said, lexicon) for said in corpus.sets["train"]]
     spellings = {word: found for sentence in sentences for word, found in sentence}
     if options.vocabulary:
@@ -78,6 +82,7 @@ def _from_arpa(path: Path, corpus: Corpus, lexicon: Lexicon) -> tuple[_Spellings
 
 
 def _in_lexicon(listed: Iterable[str], lexicon: Lexicon, path: Path) -> Mapping[str, str]:
+    """Map each listed word to its headword in the lexicon, and warn of those that have none."""
     found = {word: lexicon.headword(word) for word in listed if not is_tag(word)}
     if unknown := [word for word, headword in found.items() if not headword]:
         warn(
@@ -88,6 +93,7 @@ def _in_lexicon(listed: Iterable[str], lexicon: Lexicon, path: Path) -> Mapping[
 
 
 def _spelt(words: Iterable[str], corpus: Corpus) -> _Spellings:
+    """Return the pronunciations of each word, leaving out words that have none."""
     assert corpus.lexicon
     found = {word: pronunciations_of(word, corpus.lexicon, corpus.rules) for word in words}
     return {word: spellings for word, spellings in found.items() if spellings}
