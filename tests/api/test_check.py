@@ -1,4 +1,4 @@
-"""What `check` understood of a corpus, and what it doubts."""
+"""`check` shows how it read a corpus, and warns of whatever looks wrong."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""A comparison that is unfair gets no verdict, or says what else differs."""
+"""An unfair comparison gets no verdict, and any other difference in the data is reported."""
 
 import json
 import re
@@ -11,6 +11,8 @@ import soundfile
 
 import phonefront
 from phonefront import HmmSet
+from phonefront.experiment.cautions import objection_to
+from phonefront.experiment.learnt_from import record_of
 from phonefront.model.model_file import read_model, save_model
 from phonefront.recipe.loading import load_plan
 from phonefront.shards.copies import copies
@@ -112,6 +114,38 @@ def test_a_copied_model_gets_a_verdict_on_new_speech_if_it_has_a_record(toy, toy
         assert second["data_changes"][0].startswith("train: unknown")
 
 
+def test_a_model_knows_a_speaker_however_the_name_is_spelt(toy, toy_run, tmp_path):
+    speaker = a_speaker(toy.root, "train")
+    (folder := tmp_path / "corpus" / f"00{speaker.name}").mkdir(parents=True)
+    for audio in sorted(speaker.rglob("*.flac"))[:2]:
+        samples, rate = soundfile.read(audio, dtype="int16")
+        soundfile.write(folder / f"{audio.stem}.wav", samples[9:], rate)
+        (folder / f"{audio.stem}.txt").write_text(" ".join(toy.words[audio.stem]))
+    results = phonefront.evaluate(toy_run[0], folder.parent, tmp_path / "out", jobs=1)
+    (warning,) = marked(results, "NOT HELD OUT")
+    assert warning.endswith(f"too good: {folder.name}")
+
+
+def test_one_recording_of_an_unknown_speaker_leaves_the_others_in_the_record():
+    heard = [SimpleNamespace(speaker=name, samples=name) for name in ("ann", "bob", "rec_001")]
+    audio = SimpleNamespace(shards=[SimpleNamespace(utterances=heard)])
+    source = SimpleNamespace(stand_ins={"rec_001"}, speakers_are_unknown=True)
+    prepared = SimpleNamespace(
+        audio={"train": audio, "dev": audio},
+        corpus=SimpleNamespace(sources={"train": source, "dev": source}),
+    )
+    assert len(record_of(prepared)["train"]["speakers"]) == 2
+
+
+def test_a_leak_into_an_extra_test_set_is_no_objection_on_the_other_sets(toy, tmp_path):
+    shutil.copytree(speaker := a_speaker(toy.root, "train"), tmp_path / "seen" / speaker.name)
+    recipe = {**FAST, "corpus": {"tests": {"seen": tmp_path / "seen"}}, "conditions": [{"snr": 20}]}
+    results = phonefront.run(recipe, toy.root, tmp_path / "run", jobs=1)
+    assert len(marked(results, "NOT HELD OUT")) == 2  # for the speaker, and for the audio
+    refused = {name for name in results["sets"] if objection_to(results, results, name)}
+    assert refused == {"test-seen", "test-seen-white20db"}
+
+
 def test_a_corpus_that_names_no_speaker_is_not_said_to_have_any(toy, toy_run, tmp_path):
     (corpus := tmp_path / "corpus").mkdir()
     for number, audio in enumerate(toy.audio("test")):
@@ -182,6 +216,9 @@ def test_speech_that_the_hmms_cannot_fit_is_counted_and_repeated(toy, toy_run, t
     assert set(lost) <= set(second["cautions"])
     assert second["verdict"] == "none"
     assert not first["cautions"]
+
+    again = phonefront.evaluate(tmp_path / "run", toy.root, tmp_path / "again", jobs=1)
+    assert set(marked(again, "LOST SPEECH")) == set(lost)
 
 
 def test_a_noise_file_counts_with_its_rate(toy, tmp_path):

@@ -1,4 +1,4 @@
-"""A long recording goes through in pieces, and must give what the whole would."""
+"""A long recording is processed in pieces, which must give the same result as the whole."""
 
 import tracemalloc
 

@@ -1,3 +1,4 @@
+import importlib
 import shutil
 from pathlib import Path
 
@@ -27,7 +28,7 @@ def earlier(request, tmp_path):
 
 
 def fail_at(call, monkeypatch, target, error):
-    """The call of that number raises; the others go on as before."""
+    """Make the target raise `error` on call number `call`, and work as usual on the others."""
     holder, name = target
     real, calls = getattr(holder, name), []
 
@@ -93,6 +94,22 @@ def test_a_folder_that_is_being_written_is_refused_to_other_commands(toy, toy_ru
                 other()
         write_run(draft, {}, {})
     assert {path.name for path in tmp_path.iterdir()} == {".phonefront-run", "results.json"}
+
+
+def test_evaluate_holds_its_folder_from_before_it_reads_the_corpus(
+    toy, toy_run, tmp_path, monkeypatch
+):
+    module = importlib.import_module("phonefront.api.evaluate")
+    real = module.prepare_held_out
+
+    def contested(*arguments):
+        with pytest.raises(PhonefrontError, match="another command is writing it"):
+            RunFolder(tmp_path).claim()
+        return real(*arguments)
+
+    monkeypatch.setattr(module, "prepare_held_out", contested)
+    phonefront.evaluate(toy_run[0], toy.root, tmp_path, jobs=1)
+    RunFolder(tmp_path).claim()
 
 
 def test_a_run_that_is_killed_among_its_renames_is_undone_by_the_next(earlier, monkeypatch):

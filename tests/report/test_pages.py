@@ -63,6 +63,13 @@ def test_no_report_shows_an_absolute_path_or_opens_with_a_long_warning(toy, toy_
     assert "a/lm.arpa -&gt; b/lm.arpa" in pages[private / "compared.html"]
 
 
+def test_an_evaluations_title_names_its_model_and_its_corpus(toy, toy_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(toy.root.parent)
+    corpus = f"{toy.root.name}/test"
+    phonefront.evaluate(toy_run[0], corpus, tmp_path, jobs=1)
+    assert f"{toy_run[0].name} on {corpus}" in Page(tmp_path / "report.html").text
+
+
 @pytest.mark.parametrize(
     ("text", "shown"),
     [

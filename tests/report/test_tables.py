@@ -17,7 +17,7 @@ def test_text_that_looks_like_a_formula_stays_text_and_numbers_stay_numbers():
 
 
 def matrix_of(name, form):
-    """The name is that of a system, of a set and, in the legend, of the baseline."""
+    """Return a table in which `name` names the system, the set and the legend's baseline."""
     return matrix_text([{"name": name, "sets": {name: {"per": 1.0}}}], form)
 
 

@@ -56,6 +56,12 @@ def test_speakers_can_be_given(tmp_path):
     assert list(score(both, both, tmp_path / "utt2spk").by_speaker) == ["ann"]
 
 
+def test_names_in_ids_that_differ_only_in_case_are_one_speaker():
+    both = {"Ann-1": "x", "ann-2": "y"}
+    scored = score(both, both)
+    assert (len(scored.by_speaker), scored.interval_over) == (1, "utterances")
+
+
 def test_both_unicode_forms_are_one_phone(tmp_path):
     (tmp_path / "ref").write_text("u \u00e3\n", encoding="utf-8")
     (tmp_path / "hyp").write_text("u\ta\u0303\r\n", encoding="utf-16")

@@ -1,4 +1,4 @@
-"""`score` reads the scorers' forms as what they are, or says that it cannot."""
+"""`score` reads Kaldi's and sclite's file formats, and refuses what it cannot score."""
 
 import pytest
 
@@ -26,8 +26,9 @@ def written(path, form, strings):
 @pytest.mark.parametrize("second", FORMS)
 @pytest.mark.parametrize("first", FORMS)
 def test_any_two_forms_give_the_same_count(first, second, by_suffix, tmp_path, warned):
-    reference = written(tmp_path / f"ref.{first * by_suffix}", first, SAID)
-    scored = score(reference, written(tmp_path / f"hyp.{second * by_suffix}", second, HEARD))
+    names = (f"ref.{first}", f"hyp.{second}") if by_suffix else ("ref", "hyp")
+    reference = written(tmp_path / names[0], first, SAID)
+    scored = score(reference, written(tmp_path / names[1], second, HEARD))
     assert (scored.total.errors, scored.total.ref_phones) == (1, 11)
     assert set(scored.by_speaker) == ({"a", "b"} if first == "stm" else {"ann", "bob"})
     assert not warned

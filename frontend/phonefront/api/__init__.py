@@ -1,1 +1,1 @@
-"""The Python API: one module for each verb."""
+"""The Python API, with one module for each command."""

@@ -1,4 +1,4 @@
-"""`align`: the times of a corpus's words and phones."""
+"""`align`: forced alignment, which finds the times of the words and phones in transcripts."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -44,23 +44,26 @@ def align(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Aligned]:
-    """Align transcripts with their audio. Those that cannot be are warned of and left out.
+    """Find the times of each transcript's words and phones in its audio, by forced alignment.
 
-    Speech that a transcript lacks, and text that is not spoken, are passed over with a warning.
-    Phones in IPA are aligned as the model's nearest, and keep their own symbols.
+    An utterance that cannot be aligned is left out, with a warning. Speech that a transcript lacks,
+    and text that is not spoken, are skipped with a warning. Each IPA phone is aligned as the
+    model's nearest phone, and keeps its own symbol in the output.
 
     Args:
         model: A model file, or a run's folder.
         corpus: A folder of utterances, in any corpus layout; or one audio file, with its
             transcript beside it or in `text`.
         text: What is said, or the name of a file that holds it, if `corpus` is one audio file.
-        output: A folder for `phones.ctm`, `words.ctm`, their fits, and each utterance's TextGrid.
-        lexicon: By default a `lexicon.txt` in or beside `corpus`, or else the model's own, or
-            CMUdict if the model has its phones. Several add up.
-        overrides: How to read it, as `{"corpus.phone_map": "map.txt"}` says.
+        output: The folder to write. It gets `phones.ctm`, `words.ctm`, scores of how well the
+            transcripts fit the audio, and a TextGrid for each utterance.
+        lexicon: A pronunciation lexicon, or several to combine. The default is a `lexicon.txt` in
+            or beside `corpus`, or else the model's own lexicon, or else CMUdict if the model uses
+            CMUdict's phones.
+        overrides: Settings for reading the corpus, such as `{"corpus.phone_map": "map.txt"}`.
         jobs: The number of worker processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, whose workers take their place.
-        progress: Show progress on standard error.
+        scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
+        progress: Whether to show progress on standard error.
 
     Returns:
         The words and phones of each utterance, with their times, by its id.
@@ -142,7 +145,7 @@ def _no_transcript(corpus: Path, audio: Path, text: str | None) -> PhonefrontErr
         )
     if meant:
         return PhonefrontError(f"{meant[0]}: found no transcript that can be read; {SAVE_AS_TEXT}")
-    other_way = "give --text, or " * (corpus == audio)
+    other_way = "give --text, or " if corpus == audio else ""
     return PhonefrontError(
         f"{audio}: has no transcript; {other_way}put it in {audio.with_suffix('.txt')}"
     )
@@ -151,6 +154,7 @@ def _no_transcript(corpus: Path, audio: Path, text: str | None) -> PhonefrontErr
 def _own_lexicon(
     model: StoredModel, corpus: Path, sources: PathLike | Sequence[PathLike] | None
 ) -> Lexicon | None:
+    """Read the lexicon that was given, or one in or beside the corpus; None if there is neither."""
     nearby = (folder / "lexicon.txt" for folder in (corpus, corpus.absolute().parent))
     sources = sources or locate_lexicon(corpus) or next(filter(Path.is_file, nearby), None)
     stressed = bool(model.lexicon and model.lexicon.keep_stress)

@@ -1,4 +1,4 @@
-"""`apply_effects`: effects on samples in memory."""
+"""`apply_effects`: apply audio effects, such as noise or reverberation, to samples in memory."""
 
 from typing import Any
 
@@ -19,17 +19,18 @@ from phonefront.recipe.wiring import check_effects
 def apply_effects(
     effects: Any, samples: np.ndarray, rate: int, *, utterance: str = ""
 ) -> np.ndarray:
-    """Take audio through effects, as a recipe's `augment` or `conditions` would.
+    """Apply effects to audio, as a recipe's `augment` or `conditions` would.
 
     Args:
-        effects: One or a list, each written as in a recipe, or as a class or an instance.
-        samples: Shape (samples,) or (samples, channels), of which the first that has speech is
-            used; int16, int32, or floats from -1 to 1.
-        rate: In Hz.
-        utterance: The id that seeds all that is random.
+        effects: An effect or a list of effects. Each is written as in a recipe, or is a class or
+            an instance.
+        samples: The audio, of shape (samples,) or (samples, channels), as int16, int32, or floats
+            from -1 to 1. Of several channels, the first that has speech is used.
+        rate: The sample rate in Hz.
+        utterance: An utterance id, which seeds the effects' random choices.
 
     Returns:
-        float32 samples at the same rate, on the scale of -1 to 1.
+        The altered samples at the same rate, as float32 with a full scale of -1 to 1.
 
     Example:
         >>> import phonefront, soundfile

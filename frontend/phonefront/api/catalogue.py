@@ -1,4 +1,4 @@
-"""`plugins` and `recipes`: what is installed."""
+"""`plugins` and `recipes`: list and describe the installed steps and recipes."""
 
 import inspect
 import os
@@ -15,7 +15,7 @@ from phonefront.recipe.tree import Item, to_yaml
 
 
 def plugins() -> dict[str, Any]:
-    """List what is installed or registered.
+    """List the steps, corpus readers and commands that are installed or registered.
 
     Returns:
         The `steps`, each as `plugin` describes it; the names of `corpus_readers` and `commands`
@@ -44,11 +44,11 @@ def plugin(name: str) -> dict[str, Any]:
     """Describe one step.
 
     Args:
-        name: What recipes call it.
+        name: The step's name, as it is written in a recipe.
 
     Returns:
-        Its `name`, `kind`, `plugin`, `distribution`, `summary` and `description`, and the JSON
-            Schema of each of its `options`.
+        The step's `name`, `kind`, `plugin`, `distribution`, `summary` and `description`, and the
+            JSON Schema of each of its `options`.
     """
     return _describe(registry().find("step", name))
 
@@ -98,7 +98,7 @@ def _nested(value: object) -> bool:
 
 
 def _anchored(item: Item) -> Any:
-    """Plain values, with the files that lie beside the recipe named in full."""
+    """Return a recipe's plain values, with the paths of files beside the recipe made absolute."""
     if isinstance(item.value, dict):
         return {key: _anchored(member) for key, member in item.value.items()}
     if isinstance(item.value, list):

@@ -1,4 +1,4 @@
-"""`check`: validate a recipe and its corpus, and train nothing."""
+"""`check`: validate a recipe and its corpus, without training anything."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -36,17 +36,18 @@ def check(
     Steps that are not built in also go through the quick checks of `phonefront.testing`.
 
     Args:
-        recipe: A name, a file or a mapping, as `run` takes it.
+        recipe: A recipe's name, a YAML file or a mapping, as `run` takes it.
         corpus: The corpus's folder. Without one, only the recipe is checked.
         overrides: Changes to the recipe, as `run` takes them.
         jobs: The number of worker processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, whose workers take their place.
-        progress: Show progress on standard error.
+        scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
+        progress: Whether to show progress on standard error.
 
     Returns:
-        `frontend` (each step's dimension, frame rate and look-ahead), `classifier`, `labels_from`
-            and `warnings`. With a corpus, also `phones`, `phone_counts`, one `example`, and the
-            size, layout, speakers and kind of transcripts of its `sets`.
+        A dictionary with the `frontend` (each step's dimension, frame rate and look-ahead), the
+            `classifier`, `labels_from` and the `warnings`. With a corpus, it also has the `phones`,
+            their `phone_counts`, an `example` utterance, and the `sets`, each with its size,
+            layout, speakers and kind of transcripts.
 
     Example:
         >>> import phonefront
@@ -78,7 +79,7 @@ def check(
 
 
 def _check_outside_steps(plan: Plan) -> list[str]:
-    """Check the steps that are not built in, and return the names of those that could not be."""
+    """Test the steps that are not built in, and return the names of those not fully tested."""
     passed: dict[tuple[str, str, Layout], bool] = {}
     for system in (system for variant in plan.runs() for system in variant.systems()):
         steps = unfitted_steps(system)
@@ -91,6 +92,7 @@ def _check_outside_steps(plan: Plan) -> list[str]:
 
 
 def _bound_within(step: Step) -> Iterator[Step]:
+    """Yield a step, and every classifier that is nested inside it, each bound to its input."""
     yield step
     for inner in inner_steps(step):
         if isinstance(inner, InnerClassifier):

@@ -1,4 +1,4 @@
-"""`compare`: runs, or any system's output, side by side."""
+"""`compare`: test whether runs, or any recognisers' hypotheses, differ by more than chance."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,30 +27,34 @@ def compare(
     utt2spk: PathLike | None = None,
     output: PathLike | None = None,
 ) -> dict[str, Any]:
-    """Score several systems on the same speech, and test each against the first.
+    r"""Score several systems on the same speech, and test each against the first.
 
     Utterances that only some of the systems have are left out for all.
 
     Args:
         systems: Runs' folders, sweeps' folders, or files of `id phone phone …` lines.
-        set_name: The runs' set to compare; by default test, or else dev. With "all", each row
-            also has `sets`: its PER and verdict on every set, and on the mean of the conditions.
-        reference: The reference phones; needed only if no system is a run.
-        utt2spk: The speakers; by default a run's, or else as `score` finds them.
+        set_name: The set on which runs are compared; by default test, or else dev. With "all",
+            each row also has `sets`, which holds its PER and verdict on every set and on the mean
+            of the conditions.
+        reference: A file of reference phones. It is needed only if no system is a run.
+        utt2spk: A file of `id speaker` lines. By default the speakers are those of the first run,
+            or else are found as `score` finds them.
         output: A folder or an `.html` file for the report.
 
     Returns:
-        The `set`, and a row for each of the `systems`, with its `per` in percent and its
-        `cautions`. Each row but the first has its `recipe_changes` and `data_changes`, its
-        `difference` with a 95% `difference_interval`, and a `verdict`: better, worse or unclear; or
-        none, and then its `objection` says why. `smallest_difference` is the true difference that
-        would be found four times in five, and `seed_allowance` what was allowed for single runs.
+        A dictionary with the name of the `set`, and a row for each of the `systems`. A row has the
+        system's `per` in percent and its `cautions`. Each row but the first also has its
+        `recipe_changes` and `data_changes`, its `difference` from the first with a 95%
+        `difference_interval`, and a `verdict`. The verdict is better, worse, unclear or none; if it
+        is none, `objection` says why. `smallest_difference` is the true difference that would be
+        found four times in five. `seed_allowance` is the standard error that was added for systems
+        with only one seed.
 
     Example:
         >>> import phonefront
         >>> from pathlib import Path
         >>> for name, said in {"ref": "k ae t", "old": "k ah t", "new": "k ae t"}.items():
-        ...     _ = Path(name).write_text("".join(f"speaker{n}-1 {said}\\n" for n in range(12)))
+        ...     _ = Path(name).write_text("".join(f"speaker{n}-1 {said}\n" for n in range(12)))
         >>> old, new = phonefront.compare(["old", "new"], reference="ref")["systems"]
         >>> round(new["difference"], 1), new["verdict"]
         (-33.3, 'better')
@@ -89,6 +93,7 @@ def _runs_or_file(path: Path) -> Sequence[Run | Path]:
 
 
 def _usual_set(runs: Sequence[Run], reference: PathLike | None) -> str:
+    """Return the set to compare by default: test, or else dev, or the reference file's name."""
     names = {"test" if "test" in run.results["sets"] else "dev" for run in runs}
     if len(names) > 1:
         raise PhonefrontError("some runs have no test set; choose among dev, test with --on")
@@ -104,7 +109,8 @@ def _references(label: str, runs: Sequence[Run], given: PathLike | None) -> Path
     if given is None:
         return runs[0].output(label).reference_file
     if runs:
-        own, (read, _) = runs[0].output(label), comparable(*[read_transcripts(Path(given))] * 2)
+        own, written = runs[0].output(label), read_transcripts(Path(given))
+        read, _ = comparable(written, written)  # only to remove sclite's escapes and null words
         if read.phones != own.references:
             raise PhonefrontError(
                 f"{given} and {own.reference_file} differ, so error rates on them do not compare; "

@@ -1,7 +1,7 @@
 """`evaluate`: score a trained model on another corpus, or under other conditions."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 import phonefront
 from phonefront.errors import PhonefrontError, collect_warnings, warn
+from phonefront.experiment.cautions import lost_in_training
 from phonefront.experiment.decoded_sets import DecodedSet, decode_held_out
 from phonefront.experiment.learnt_from import record_in, warn_of_heard_speech
 from phonefront.experiment.outcome import Scored
@@ -17,12 +18,15 @@ from phonefront.experiment.stored_results import read_results
 from phonefront.experiment.summary import describe_recognizer, describe_scored_set
 from phonefront.experiment.utterance_figures import figures_of
 from phonefront.host.files import PathLike, protect_inputs
-from phonefront.model.model_file import read_model
+from phonefront.model.model_file import StoredModel, read_model
+from phonefront.model.recognizer import Recognizer
 from phonefront.parallel.workers import working
-from phonefront.preparation.prepared import prepare_held_out
+from phonefront.preparation.prepared import PreparedCorpus, prepare_held_out
+from phonefront.recipe.copies import Copy
 from phonefront.recipe.loading import conditions_of
 from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.recipe.plan import RecipeSource, reading_options
+from phonefront.report.paths import without_folders
 
 Json = dict[str, Any]
 
@@ -40,24 +44,27 @@ def evaluate(
     progress: bool = False,
     cache: bool = True,
 ) -> dict[str, Any]:
-    """Score a trained model, and write a run's folder that `compare` takes. Nothing is learnt.
+    """Score a trained model on a corpus, and write a folder that `compare` takes as a run.
+
+    Nothing is trained or tuned.
 
     Args:
-        model: A model file, a run's folder, or an installed model. Of a folder with repeats or
+        model: A model file, a run's folder, or an installed model. If the run has repeats or
             folds, the model of every training is scored, and the figures are their means.
-        corpus: Its dev and test sets are scored; or all of it, as test, if it is not split.
+        corpus: The corpus whose dev and test sets are scored. If it is not split into sets, all of
+            it is scored as test.
         output: The folder to write.
         conditions: A recipe, whose `conditions` are scored too.
-        overrides: How to read the corpus, such as `{"corpus.lexicon": "words.txt"}`; and
-            the `recordings` of those conditions.
+        overrides: Settings for reading the corpus, such as `{"corpus.lexicon": "words.txt"}`. They
+            may also set the `recordings` folder that the conditions use.
         jobs: The number of worker processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, whose workers take their place.
-        progress: Show progress on standard error.
-        cache: If false, nothing is taken from the cache, and nothing is left in it.
+        scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
+        progress: Whether to show progress on standard error.
+        cache: Whether to use the cache. If false, it is neither read nor written.
 
     Returns:
-        What is written to `results.json`, as from `run`. Its `train` is None, unless the model is
-        still in its run's folder.
+        The contents of `results.json`, in the same form as `run` returns. The entry `train` is
+        None unless the model is still in its run's folder.
     """
     overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
     began, folder = time.perf_counter(), RunFolder(Path(output))
@@ -72,44 +79,73 @@ def evaluate(
         stored = replace(stored, audio=audio)
         changes = [(key, one) for key, one in parse_overrides(overrides) if key in of_conditions]
         copies = () if conditions is None else conditions_of(conditions, changes)
-        folder.claim()
-        prepared = prepare_held_out(stored, Path(corpus), options, workers)
-        recognizer, described = stored.recognizer, describe_recognizer(stored.recognizer, prepared)
-        in_words = bool(recognizer.words) and set(prepared.corpus.kinds.values()) == {"words"}
-        by_model: list[list[DecodedSet]] = []
-        for path in _models_in(Path(model), training):
-            own = read_model(path) if by_model else stored
-            record = own.learnt_from or record_in(_training_of(path).get("contents", {}))
-            warn_of_heard_speech(model, record, prepared)
-            sets = decode_held_out(str(path), own.recognizer, in_words, copies, prepared)
-            by_model.append(list(sets))
-        decoded = by_model[0]
-        figures = figures_of(decoded, recognizer.frontend, prepared)
-    if not in_words:
-        described.pop("words", None)
-    described["contents"] |= {k: v for k, v in training.get("contents", {}).items() if k == "train"}
-    summary = {
-        "format_version": RESULTS_VERSION,
-        "phonefront": phonefront.__version__,
-        "recipe": f"{model} on {corpus}",
-        "synthetic": False,
-        "sets": {one.label: describe_scored_set(prepared, one, recognizer) for one in decoded},
-        "train": training.get("train"),
-        **described,
-        "tuning": [],
-        **({"repeats": len(by_model)} if len(by_model) > 1 else {}),
-        "warnings": warnings,
-        "seconds": {**workers.progress.seconds, "total": time.perf_counter() - began},
-    }
-    by_set = {each[0].label: list(each) for each in zip(*by_model, strict=True)}
-    scored = Scored(summary, by_set, {}, (), figures, None)
-    with folder.draft() as draft:
-        scored.write_as(summary["recipe"], draft)
+        with folder.draft() as draft:
+            for message in lost_in_training(training):
+                warn(message)
+            prepared = prepare_held_out(stored, Path(corpus), options, workers)
+            by_model = _decode_with_each_model(model, stored, training, copies, prepared)
+            figures = figures_of(by_model[0], stored.recognizer.frontend, prepared)
+            summary = {
+                "format_version": RESULTS_VERSION,
+                "phonefront": phonefront.__version__,
+                "recipe": f"{model} on {corpus}",
+                "synthetic": False,
+                **_describe(stored.recognizer, training, by_model, prepared),
+                "warnings": warnings,
+                "seconds": {**workers.progress.seconds, "total": time.perf_counter() - began},
+            }
+            by_set = {each[0].label: list(each) for each in zip(*by_model, strict=True)}
+            scored = Scored(summary, by_set, {}, (), figures, None)
+            # Shortened together, an absolute path and a relative one would be read as one path.
+            title = " on ".join(without_folders(str(path)) for path in (model, corpus))
+            scored.write_as(title, draft)
     return scored.results
 
 
+def _decode_with_each_model(
+    model: PathLike,
+    first: StoredModel,
+    training: Json,
+    conditions: Sequence[Copy],
+    prepared: PreparedCorpus,
+) -> list[list[DecodedSet]]:
+    """Return the decoded sets of each of a run's models, and warn of speech that it learnt from."""
+    in_words = bool(first.recognizer.words) and set(prepared.corpus.kinds.values()) == {"words"}
+    by_model: list[list[DecodedSet]] = []
+    for path in _models_in(Path(model), training):
+        stored = read_model(path) if by_model else first
+        record = stored.learnt_from or record_in(_training_of(path).get("contents", {}))
+        warn_of_heard_speech(model, record, prepared)
+        sets = decode_held_out(str(path), stored.recognizer, in_words, conditions, prepared)
+        by_model.append(list(sets))
+    return by_model
+
+
+def _describe(
+    recognizer: Recognizer,
+    training: Json,
+    by_model: Sequence[Sequence[DecodedSet]],
+    prepared: PreparedCorpus,
+) -> Json:
+    """Return the entries of `results.json` that describe the sets, the model and its training."""
+    decoded = by_model[0]
+    described: Json = {
+        "sets": {one.label: describe_scored_set(prepared, one, recognizer) for one in decoded},
+        "train": training.get("train"),
+        **describe_recognizer(recognizer, prepared),
+        "tuning": [],
+    }
+    if not decoded[0].words:
+        described.pop("words", None)
+    if "train" in training.get("contents", {}):
+        described["contents"]["train"] = training["contents"]["train"]
+    if len(by_model) > 1:
+        described["repeats"] = len(by_model)
+    return described
+
+
 def _training_of(model: Path) -> Json:
-    """Return the results of the run that a model is still in, or nothing."""
+    """Return the results of the run whose folder holds the model; empty if there is none."""
     with suppress(PhonefrontError):
         if model.is_dir() or model.name == "model.pfm":
             return read_results(model if model.is_dir() else model.parent)
@@ -117,7 +153,7 @@ def _training_of(model: Path) -> Json:
 
 
 def _models_in(model: Path, training: Json) -> list[Path]:
-    """Return the model of each of a run's trainings. The run's own is that of the first."""
+    """Return the path of each training's model. The first is the one in the run's own folder."""
     if "trainings" not in training:
         return [model]
     later = runs_of(model, training)[1:] if model.is_dir() else []

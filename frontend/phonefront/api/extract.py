@@ -1,4 +1,4 @@
-"""`extract`: the features of any audio."""
+"""`extract`: compute a frontend's features for audio files."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -39,17 +39,18 @@ def extract(
     progress: bool = False,
     cache: bool = True,
 ) -> dict[str, Frames]:
-    """Compute the features of audio files. A bad file is warned of and left out.
+    """Compute the features of audio files. A bad file is left out, with a warning.
 
     Args:
         source: A recipe, as `run` takes it, or a model file.
-        inputs: Audio files, whose ids are their stems, or folders in any corpus layout.
-        corpus: What to fit on, if `source` is a recipe with steps that learn.
+        inputs: Audio files, or folders in any corpus layout. A single file's id is its name
+            without the suffix.
+        corpus: The corpus to train on, if `source` is a recipe with steps that learn.
         overrides: Changes to the recipe, as `run` takes them.
         jobs: The number of worker processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, whose workers take their place.
-        progress: Show progress on standard error.
-        cache: If false, nothing is taken from the cache, and nothing is left in it.
+        scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
+        progress: Whether to show progress on standard error.
+        cache: Whether to use the cache. If false, it is neither read nor written.
 
     Returns:
         The frames of each utterance, by its id.
@@ -78,21 +79,21 @@ def extract_to(
     progress: bool = False,
     cache: bool = True,
 ) -> dict[str, int]:
-    """Compute features as `extract` does, and write them as they come, so that memory stays flat.
+    """Compute features as `extract` does, but write them to disk so that memory use stays small.
 
     Args:
         output: A `.npz` file; a Kaldi `.ark`, which gets an `.scp` too; or a folder for HTK files.
         source: A recipe or a model file.
         inputs: Audio files or folders.
-        corpus: What to fit on, if `source` is a recipe with steps that learn.
+        corpus: The corpus to train on, if `source` is a recipe with steps that learn.
         overrides: Changes to the recipe, as `run` takes them.
         jobs: The number of worker processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, whose workers take their place.
-        progress: Show progress on standard error.
-        cache: If false, nothing is taken from the cache, and nothing is left in it.
+        scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
+        progress: Whether to show progress on standard error.
+        cache: Whether to use the cache. If false, it is neither read nor written.
 
     Returns:
-        The counts of `utterances` written and of `bad_audio`.
+        The number of `utterances` written, and the number left out for `bad_audio`.
     """
     found, utterances = _read(source, inputs, corpus, overrides)
     write, files = writer_for(Path(output), [one.id for one in utterances])
@@ -108,11 +109,11 @@ def extract_to(
 def step_inputs(
     model: PathLike, names: Sequence[str], inputs: Inputs = (), *, jobs: int | None = None
 ) -> tuple[Step, dict[str, Frames]]:
-    """Take one fitted step out of a model, with its input, for a plugin's own command to use.
+    """Return one fitted step of a model and the frames that reach it, for a plugin's command.
 
     Args:
         model: A model file, or a run's folder.
-        names: The model's first step that has one of these names is taken.
+        names: The names to look for. The model's first step with one of these names is returned.
         inputs: Audio files or folders.
         jobs: The number of worker processes; by default one for each core.
 
@@ -155,10 +156,8 @@ def _extracting(
     scheduler: str | None,
     cache: bool,
 ) -> Iterator[tuple[Items, CheckedSet]]:
-    frontend, channel = (
-        fitted_frontend(source, jobs, progress, scheduler, cache),
-        source.audio.channel,
-    )
+    frontend = fitted_frontend(source, jobs, progress, scheduler, cache)
+    channel = source.audio.channel
     note_input(*(path for step in frontend.chain.steps() for path in step.files_read()))
     with working(jobs_for(len(utterances), jobs), progress, scheduler, cache) as workers:
         workers.expect(frontend)

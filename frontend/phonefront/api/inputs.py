@@ -1,4 +1,4 @@
-"""The audio that a verb is given: files, and folders in any corpus layout."""
+"""Lists the utterances in a command's inputs: audio files, and folders in any corpus layout."""
 
 import os
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ Inputs = PathLike | Sequence[PathLike]
 
 
 def input_utterances(inputs: Inputs, options: CorpusOptions, channel: Channel) -> list[Utterance]:
+    """Return the utterances of all the inputs, each with its speaker and a distinct id."""
     utterances, settings = [], options.settings(channel)
     with legacy_encoding(options.encoding), counting_unused():
         for path in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):

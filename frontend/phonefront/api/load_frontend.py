@@ -70,6 +70,7 @@ def fitted_frontend(
     scheduler: str | None = None,
     cache: bool = True,
 ) -> Frontend:
+    """Return a model's frontend, or build a recipe's and train those of its steps that learn."""
     if isinstance(plan, StoredModel):
         return plan.recognizer.frontend
     chain = unfitted_chain(plan.frontend)
@@ -80,6 +81,7 @@ def fitted_frontend(
         raise PhonefrontError(
             f"{plan.where}: {learners[0]} has to learn first; give --corpus DIR, or a model file"
         )
-    from phonefront.training.system import train_frontend  # nothing above needs training code
+    # The training code is imported late, so that frontends that learn nothing start quickly.
+    from phonefront.training.system import train_frontend
 
     return train_frontend(plan, jobs, progress, scheduler, cache)

@@ -1,4 +1,4 @@
-"""`load_model`: a recogniser for samples in memory, whole or on a stream."""
+"""`load_model`: load a recogniser for samples in memory, given all at once or as a stream."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`recognize`: the phones in audio files."""
+"""`recognize`: recognise the phones or the words in audio files."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,7 +15,8 @@ from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
 from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
 
-_WORTH_WORKERS = 300.0  # seconds of audio; for less, starting processes takes longer than the work
+# With fewer seconds of audio than this, starting worker processes takes longer than the work.
+_WORTH_WORKERS = 300.0
 
 
 def recognize(
@@ -31,14 +32,16 @@ def recognize(
     """Recognise the phones in audio files.
 
     Args:
-        inputs: Audio files, whose ids are their stems, or folders in any corpus layout.
+        inputs: Audio files, or folders in any corpus layout. A single file's id is its name
+            without the suffix.
         model: A model file, a run's folder, or an installed model; by default the shipped English
             one.
-        words: Give words in place of phones. The model must have been trained with `decoder.words`.
-        overrides: How to read the inputs, such as `{"audio.channel": 1}`.
+        words: Whether to return words instead of phones. The model must have been trained with
+            `decoder.words`.
+        overrides: Settings for reading the inputs, such as `{"audio.channel": 1}`.
         jobs: The number of worker processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, whose workers take their place.
-        progress: Show progress on standard error.
+        scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
+        progress: Whether to show progress on standard error.
 
     Returns:
         The phones of each utterance, with their times, by its id.

@@ -39,13 +39,13 @@ def run(
         corpus: A folder with `train/`, and perhaps `dev/`, `test/` and `lexicon.txt`.
         output: The folder to write; by default `runs/RECIPE`, with any overrides in its name.
         overrides: A mapping from dotted keys to values, or `KEY=VALUE` strings as for `--set`.
-        jobs: How many worker processes to use; by default one a core.
-        scheduler: The address of a Dask scheduler, whose workers take their place.
+        jobs: The number of worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
         progress: Whether to show progress on standard error.
-        cache: If false, nothing is taken from the cache, and nothing is left in it.
+        cache: Whether to use the cache. If false, it is neither read nor written.
 
     Returns:
-        What is written to `results.json`. For a sweep, that is a summary of its `runs`.
+        The contents of `results.json`. For a sweep, that is a summary of its `runs`.
 
     Example:
         >>> import phonefront
@@ -63,6 +63,10 @@ def run(
 def run_plan(
     plan: Plan, output: PathLike, workers: Workers, synthetic: bool = False
 ) -> dict[str, Any]:
+    """Run a plan into the folder `output`, and return the contents of its `results.json`.
+
+    `synthetic` marks the results as coming from synthetic speech, as the demo's do.
+    """
     check_plan(plan, timed=True)
     folder = RunFolder(Path(output))
     header = {

@@ -1,4 +1,4 @@
-"""The recipe language's JSON Schema and reference page, from the option declarations."""
+"""Builds the recipes' JSON Schema and the reference page from the declarations of options."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -22,19 +22,51 @@ _SECTIONS: dict[str, type[Options]] = {
     "decoder": DecoderOptions,
 }
 _KEYS = {
-    "format_version": "A run writes it in its `recipe.yaml`, so that later releases can read that.",
-    "description": "One line, which `phonefront recipes` shows.",
-    "extends": "A recipe to start from, by name or path.",
-    "plugins": "Python files to run as plugins.",
-    "labels_from": "The recipe whose alignment labels the frames, by name or written in place.",
-    "augment": "Altered copies that are added to the training set.",
-    "conditions": "Altered copies of dev and test that are scored as well.",
-    "recordings": "The folder in which `$recordings/NAME` finds the audio file of that name.",
-    "frontend": "Any effects, an extractor, and then selectors and transforms.",
-    "change": "Edits to the inherited frontend, in order.",
-    "repeats": "How often to do the whole training, each time with other seeds.",
-    "classifier": "What scores the HMM states.",
-    "sweep": "Keys with lists of values, or names with named cases; every combination is run.",
+    "format_version": (
+        "The version of the recipe format. A run records it in its `recipe.yaml`, so that later "
+        "releases can read that file. Your own recipes can leave it out."
+    ),
+    "description": ("A one-line description of the recipe, which `phonefront recipes` shows."),
+    "extends": (
+        "The name or path of a recipe to start from. This recipe inherits its keys, and can "
+        "change them."
+    ),
+    "plugins": ("Python files to run, so that the recipe can use the steps that they define."),
+    "labels_from": (
+        "The recipe whose forced alignments label the frames, for steps that learn from labels. "
+        "Give its name or path, or write it in place."
+    ),
+    "augment": (
+        "Data augmentation: altered copies of the training set, such as noisy or faster ones, "
+        "that are trained on together with the original."
+    ),
+    "conditions": (
+        "Altered copies of the dev and test sets, such as noisy ones, that are scored as well as "
+        "the clean sets."
+    ),
+    "recordings": (
+        "A folder of recorded noises and room responses. In an effect's options, "
+        "`$recordings/NAME` means the audio file called NAME in this folder."
+    ),
+    "frontend": (
+        "The steps that turn audio into features, in order: any effects, an extractor, and then "
+        "any selectors and transforms."
+    ),
+    "change": (
+        "Edits that insert, replace or remove steps of the inherited frontend. They are applied "
+        "in order."
+    ),
+    "repeats": (
+        "The number of times that the whole training is done, each time with different random "
+        "seeds. The results are the means, and verdicts use the measured spread between seeds."
+    ),
+    "classifier": (
+        "The acoustic model, which gives each HMM state a score for each frame of features."
+    ),
+    "sweep": (
+        "Settings to compare. Each entry is a dotted key with a list of values, or any name with "
+        "a mapping of named cases. Every combination is run."
+    ),
 }
 
 
@@ -45,7 +77,7 @@ def recipe_schema() -> Json:
     def options(kind: type[Options]) -> Json:
         schema = kind.model_json_schema()
         definitions.update(schema.pop("$defs", {}))
-        schema.pop("required", None)  # `extends` or `sweep` may give it
+        schema.pop("required", None)  # a required option may come from `extends` or `sweep`
         return {**schema, "type": ["object", "null"]}
 
     def step(kinds: tuple[str, ...], extra: Json) -> Json:
@@ -112,6 +144,7 @@ def recipe_schema() -> Json:
 
 
 def reference_page() -> str:
+    """Return the manual's reference page in Markdown, with every recipe key and installed step."""
     lines = [
         "# Reference",
         "",
@@ -132,7 +165,8 @@ def reference_page() -> str:
         ]
     heading = ""
     for step in plugins()["steps"]:
-        if heading != (heading := step["kind"]):
+        if step["kind"] != heading:
+            heading = step["kind"]
             lines += [f"## {heading.title()}s", ""]
         lines += [f"### `{step['name']}`", "", step["description"], "", *_options(step["options"])]
     return "\n".join(lines)
@@ -158,6 +192,7 @@ def option_rows(options: Mapping[str, Json]) -> Iterator[list[str]]:
 
 
 def _values(schema: Json) -> str:
+    """Describe the values that an option's JSON Schema allows, as in `integer ≥ 1`."""
     if "anyOf" in schema:
         return " or ".join(map(_values, schema["anyOf"]))
     if "enum" in schema or "const" in schema:

@@ -1,4 +1,4 @@
-"""What a run's results say against comparing it with another."""
+"""Finds the facts in two runs' results that make a comparison of them unfair or doubtful."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -8,18 +8,29 @@ from phonefront.errors import LOST_SPEECH, NO_VERDICT, NOT_HELD_OUT, some_of
 
 Json = Mapping[str, Any]
 
-# In percent of the speech. Most corpora lose a little, and every run on them loses the same.
+# The percentage of its speech that a run may lose, and how much more it may lose than the other
+# run. A small loss is tolerated, since most corpora have one and all runs on them share it.
 _MOST_LOST, _MOST_LOST_BY_ONE = 50, 5
+_UNALIGNED_IN_TRAINING = re.compile(rf"{LOST_SPEECH}: (?!on dev, ).* could not align ")
+_LEAKY_SETS = re.compile(r"so the (\S+(?: and \S+)*) PER is too good")
 
 
 def marked_warnings(results: Json) -> list[str]:
-    """Return the warnings that bear on a run's error rates, and so go wherever those do."""
+    """Return the warnings that affect a run's error rates, which are shown wherever those are."""
     marks = NOT_HELD_OUT, LOST_SPEECH, NO_VERDICT
     return [text for text in results.get("warnings", ()) if text.startswith(marks)]
 
 
+def lost_in_training(results: Json) -> list[str]:
+    """Return a run's warnings of training speech that could not be aligned.
+
+    These affect the model itself, so they still apply when it is scored on another corpus.
+    """
+    return [text for text in marked_warnings(results) if _UNALIGNED_IN_TRAINING.match(text)]
+
+
 def cautions(results: Json, set_name: str) -> list[str]:
-    """Return a run's marked warnings, and the speech that it could not read or spell."""
+    """Return a run's marked warnings, and counts of the utterances that it could not use."""
     found = marked_warnings(results)
     for name, counts in {"train": results["train"], set_name: results["sets"][set_name]}.items():
         causes = {"bad_audio": "bad audio", "left_out": "no transcript, or unknown words"}
@@ -31,9 +42,21 @@ def cautions(results: Json, set_name: str) -> list[str]:
     return found
 
 
-def objection_to(first: Json, second: Json) -> str | None:
-    """Say why two runs can be given no verdict, if there is a reason. Either may be empty."""
-    marked = [*marked_warnings(first), *marked_warnings(second)]
+def objection_to(first: Json, second: Json, set_name: str | None = None) -> str | None:
+    """Return the reason why two runs can be given no verdict, or None if there is none.
+
+    Args:
+        first: The baseline's results. They are empty for a file of hypotheses.
+        second: The other system's results, which may be empty too.
+        set_name: The set that is compared. If it is given, a warning that concerns only other extra
+            test sets does not count.
+    """
+    marked = [
+        text
+        for run in (first, second)
+        for text in marked_warnings(run)
+        if not (set_name and _is_about_other_tests(text, run["sets"][set_name]["references"]))
+    ]
     if any(text.startswith(NOT_HELD_OUT) for text in marked):
         return f"a run is {NOT_HELD_OUT}, so that says nothing about new speakers"
     if any(text.startswith(NO_VERDICT) for text in marked):
@@ -44,8 +67,18 @@ def objection_to(first: Json, second: Json) -> str | None:
     return None
 
 
+def _is_about_other_tests(warning: str, set_name: str) -> bool:
+    """Return whether a warning names only sets of `corpus.tests`, and not this set."""
+    if not (named := _LEAKY_SETS.search(warning)):
+        return False
+    return all(name.startswith("test-") and name != set_name for name in named[1].split(" and "))
+
+
 def _percent_lost(results: Json) -> float:
-    """The most speech that a run lost at one stage: to bad training audio, or to its HMMs."""
+    """Return the largest percentage of speech that a run lost at any one stage.
+
+    Speech is lost if its training audio is bad, or if the HMMs cannot fit its transcript.
+    """
     lost = " ".join(text for text in marked_warnings(results) if text.startswith(LOST_SPEECH))
     shares = [float(share) for share in re.findall(r"(\d+(?:\.\d+)?)% of the speech", lost)]
     if (train := results.get("train")) and train["utterances"]:
@@ -66,7 +99,8 @@ def _changes(first: Json, second: Json, name: str) -> Iterator[str]:
         run["train"] if name == "train" else run["sets"].get(name) for run in (first, second)
     )
     if not (old and new):
-        yield from ["unknown for a model that was only evaluated"] * (name == "train")
+        if name == "train":
+            yield "unknown for a model that was only evaluated"
         return
     sizes = [
         f"{one['utterances']} utterances of {one['speakers']} speakers, {one['hours']:.3f} h"
@@ -86,11 +120,11 @@ def _changes(first: Json, second: Json, name: str) -> Iterator[str]:
 
 
 def _condition_changes(first: Json, second: Json) -> list[str]:
-    """Name the sets that have one name in both runs, and went through other effects."""
+    """List the sets that have the same name in both runs but went through different effects."""
     old, new = (
         {label: one["effects"] for label, one in run["sets"].items()} for run in (first, second)
     )
     differing = (
-        label for label in old if old[label] and new.get(label, []) not in ([], old[label])
+        label for label in old if old[label] and new.get(label) and new[label] != old[label]
     )
     return [f"{label}: other effects, under the same name" for label in differing]

@@ -1,4 +1,4 @@
-"""A run's held-out sets: decoded, scored, and written as text."""
+"""Decodes and scores a run's held-out sets, and formats their text files."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,10 +19,20 @@ from phonefront.shards.copies import Notes, copies, notes_of
 
 @dataclass(frozen=True)
 class DecodedSet:
-    """The held-out set `name`, in the condition that `label` adds to its name.
+    """One held-out set, decoded either clean or under one condition.
 
-    `words` is the same set in words, if those were decoded. `notes` has what the condition's
-    effects did to each utterance. The utterances with `bad_audio` are scored as deletions.
+    Attributes:
+        name: The name of the clean set, such as `test`.
+        label: The name with the condition's name added, such as `test-white5db`.
+        references: The reference labels of each utterance, by its id.
+        speakers: The speaker of each utterance, by its id.
+        found: The recognised labels of each utterance, with their times.
+        words: The same set decoded as words, if the recipe asks for that.
+        notes: The values that the condition's effects recorded for each utterance, such as its SNR.
+        copy: The condition, or None for the clean set.
+        groups: For each column of `corpus.group_by`, the group of each utterance.
+        speakers_known: False if the corpus does not say who speaks.
+        bad_audio: The ids of utterances whose audio is unusable. They are scored as deletions.
     """
 
     name: str
@@ -33,7 +43,7 @@ class DecodedSet:
     words: "DecodedSet | None" = None
     notes: Notes = field(default_factory=dict)
     copy: Copy | None = None
-    groups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column, then by id
+    groups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     speakers_known: bool = True
     bad_audio: Sequence[str] = ()
 
@@ -60,7 +70,7 @@ class DecodedSet:
 
     @property
     def origin(self) -> dict[str, object]:
-        """The set whose references it has, its condition and what it lacks, for `results.json`."""
+        """The entries of `results.json` for the clean set, the condition and the bad audio."""
         plain = self.copy.to_plain() if self.copy else {"name": None, "effects": []}
         return {
             "references": self.name,
@@ -70,6 +80,7 @@ class DecodedSet:
         }
 
     def files(self, repeat: int = 0) -> dict[str, str]:
+        """Return the text of the set's files by name. Later repeats add only their hypotheses."""
         hypotheses = {hypothesis_file(self.label, repeat): table_text(self.hypotheses)}
         if self.words:
             hypotheses |= self.words.files(repeat)
@@ -99,6 +110,7 @@ def decode_held_out(
     conditions: Sequence[Copy],
     prepared: PreparedCorpus,
 ) -> Iterator[DecodedSet]:
+    """Yield every set but train, decoded clean and then under each condition."""
     of_words = recognizer.of_words() if in_words else None
     for name in (name for name in prepared.audio if name != "train"):
         speakers = {one.utterance.id: one.utterance.speaker for one in prepared.corpus.sets[name]}

@@ -1,4 +1,4 @@
-"""What the steps say that they learnt, as tables and pictures."""
+"""Turns the tables in which steps show what they learnt into files and plots."""
 
 from collections.abc import Sequence
 
@@ -15,13 +15,15 @@ from phonefront.storage.keys import built_in_key, digest
 def explain(
     steps: Sequence[Step], cache: Cache
 ) -> tuple[list[Explanation], dict[str, str | bytes]]:
+    """Return the steps' tables for the report, and their TSV and PNG files by name."""
     explanations, files = [], dict[str, str | bytes]()
     for number, step in enumerate(steps, start=1):
         for table in step.explain():
             stem = f"tables/{number}-{slug(step.name)}-{slug(table.title)}"
             files[f"{stem}.tsv"] = as_tsv(table)
             picture = _picture(table, cache) if table.plot and table.rows else None
-            files |= {f"{stem}.png": picture} if picture else {}
+            if picture:
+                files[f"{stem}.png"] = picture
             explanations.append(Explanation(step.name, table, picture))
     return explanations, files
 

@@ -1,6 +1,6 @@
-"""A model's record of the speech that it learnt from, by which `evaluate` knows it again.
+"""A model's record of the speech that it learnt from, so that `evaluate` can detect a leak.
 
-The record holds digests alone, so a model that is passed on does not list its speakers.
+The record holds only digests, so a model that is passed on does not list its speakers' names.
 """
 
 from collections.abc import Collection, Mapping
@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.corpus.sets import kept_apart
 from phonefront.errors import NO_VERDICT, NOT_HELD_OUT, PhonefrontError, some_of, warn
 from phonefront.preparation.prepared import PreparedCorpus
@@ -20,7 +21,10 @@ _USES = {"train": "trained", "dev": "tuned"}
 
 
 class _Heard(BaseModel):
-    """The digests of one set. The `salt` keeps two models from showing that they share a name."""
+    """The digests of one set's speakers and audio.
+
+    They are salted, so that the same name has different digests in models of different corpora.
+    """
 
     salt: str
     speakers: set[str]
@@ -32,21 +36,22 @@ def record_of(prepared: PreparedCorpus) -> Json:
     record = {}
     for name in _USES:
         heard = [one for shard in prepared.audio[name].shards for one in shard.utterances]
-        unknown = prepared.corpus.sources[name].speakers_are_unknown
-        speakers = () if unknown else {one.speaker for one in heard}
-        record[name] = _digests(speakers, {one.samples for one in heard})
+        record[name] = _digests(_named_speakers(prepared, name), {one.samples for one in heard})
     return record
 
 
 def record_in(contents: Mapping[str, Json]) -> Json | None:
-    """Return as much of a record as the `contents` of a run's results give: the speakers."""
+    """Return a record of the speakers alone, from the `contents` of a run's `results.json`."""
     if "train" not in contents:
         return None
     return {name: _digests(contents[name]["speakers"], ()) for name in _USES if name in contents}
 
 
 def warn_of_heard_speech(model: object, record: Json | None, prepared: PreparedCorpus) -> None:
-    """Mark results as unfit for a verdict, unless the corpus is known to be new to the model."""
+    """Warn if a held-out set has speakers or audio that the model learnt from.
+
+    A model without a record gets a warning too. Both warnings keep `compare` from giving a verdict.
+    """
     if not record:
         warn(
             f"{NO_VERDICT}: {model} has no record of the speech that it learnt from, so this "
@@ -62,8 +67,8 @@ def warn_of_heard_speech(model: object, record: Json | None, prepared: PreparedC
             continue
         heard, salt = learnt[old], learnt[old].salt
         scored = [one for shard in prepared.audio[name].shards for one in shard.utterances]
-        speakers = sorted({one.speaker for one in scored})
-        speakers = [one for one in speakers if _hidden(salt, one) in heard.speakers]
+        named = sorted(_named_speakers(prepared, name))
+        speakers = [one for one in named if _hidden(salt, speaker_key(one)) in heard.speakers]
         same = [one.id for one in scored if _hidden(salt, one.samples) in heard.audio]
         for found, what in (
             (speakers, f"speaker(s) of {name} have the names of speakers"),
@@ -72,18 +77,24 @@ def warn_of_heard_speech(model: object, record: Json | None, prepared: PreparedC
             if found:
                 warn(
                     f"{NOT_HELD_OUT}: {len(found)} {what} that the model was {_USES[old]} on, so "
-                    f"its PER is too good: {some_of(found)}"
+                    f"the {name} PER is too good: {some_of(found)}"
                 )
+
+
+def _named_speakers(prepared: PreparedCorpus, name: str) -> set[str]:
+    """Return a set's speakers, without the placeholders for those that are unknown."""
+    speakers = {one.speaker for shard in prepared.audio[name].shards for one in shard.utterances}
+    return speakers - prepared.corpus.sources[name].stand_ins
 
 
 def _digests(speakers: Collection[str], audio: Collection[str]) -> Json:
     salt = digest(sorted(audio))
     return {
         "salt": salt,
-        "speakers": sorted({_hidden(salt, one) for one in speakers}),
+        "speakers": sorted({_hidden(salt, speaker_key(one)) for one in speakers}),
         "audio": sorted(_hidden(salt, one) for one in audio),
     }
 
 
 def _hidden(salt: str, text: str) -> str:
-    return digest(salt, text.casefold())[:_DIGITS]
+    return digest(salt, text)[:_DIGITS]

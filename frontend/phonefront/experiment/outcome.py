@@ -1,4 +1,4 @@
-"""What a training gives, and what the folds and repeats of a run give together."""
+"""The results of one training, and the pooled results of a run's folds and repeats."""
 
 import operator
 from collections import Counter
@@ -24,7 +24,16 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Scored:
-    """All that a run's folder holds. Each of the `sets` is decoded once for each repeat."""
+    """Everything that is written to a run's folder.
+
+    Attributes:
+        summary: The contents of `results.json`, without the error rates.
+        sets: The decoded sets by label, with one entry in each list for each repeat.
+        files: The contents of further files, by name.
+        explanations: The steps' tables, for the report.
+        figures: The example utterances, for the report.
+        model: The model to save, if there is one.
+    """
 
     summary: Json
     sets: dict[str, list[DecodedSet]]
@@ -42,6 +51,7 @@ class Scored:
 
     @property
     def results(self) -> Json:
+        """The contents of `results.json`: the summary, with each set's error rates added."""
         sets = {
             label: self.summary["sets"][label] | first.origin | self.scores(label).to_json()
             for label, (first, *_) in self.sets.items()
@@ -70,11 +80,13 @@ class Scored:
             if parts[0].total.ref_phones:
                 found[group] = scored = Repeats(parts).to_json()
                 scored["speakers"] = len(scored.pop("by_speaker"))
-                if parts[0].interval_over != "speakers":  # it would pass for the whole group's
+                # An interval over utterances would be mistaken for one that covers the group.
+                if parts[0].interval_over != "speakers":
                     scored["interval"] = None
         return found
 
     def write_as(self, name: str, folder: Path) -> None:
+        """Write the run's folder, with `name` as the title of its report."""
         files, results = dict(self.files), self.results
         for repeats in self.sets.values():
             for repeat, decoded in enumerate(repeats):
@@ -102,7 +114,10 @@ class Outcome(Scored):
 
 
 def pooled(plan: Plan, parts: Sequence[tuple[Training, Outcome]]) -> Outcome:
-    """The folds' utterances are joined. The model, and what is said of it, are the first's."""
+    """Combine the trainings of a run, joining the folds' utterances within each repeat.
+
+    The model, and the tables and figures that describe it, are those of the first training.
+    """
     first, outcomes = parts[0][1], [outcome for _, outcome in parts]
     repeats = [[one for part, one in parts if part.repeat == n] for n in range(plan.repeats)]
     sets = {
@@ -127,6 +142,7 @@ def pooled(plan: Plan, parts: Sequence[tuple[Training, Outcome]]) -> Outcome:
 
 
 def _total(parts: Sequence[Any]) -> Any:
+    """Add up numbers, or nested dictionaries of numbers key by key."""
     if not isinstance(parts[0], dict):
         return sum(parts)
     keys = dict.fromkeys(key for part in parts for key in part)

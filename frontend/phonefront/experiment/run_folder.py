@@ -1,4 +1,4 @@
-"""The folder that a run writes."""
+"""Writes a run's folder, so that a failed or killed run never damages the previous one."""
 
 import json
 import re
@@ -17,21 +17,23 @@ from phonefront.storage.keys import digest
 from phonefront.storage.locks import FOLDER_LOCK, sole_writer
 
 RESULTS_VERSION = 1
-WORDS = ".words"  # after a set's name, in the files that hold its words
+WORDS = ".words"  # follows a set's name in the names of its word-level files
 GUESSES = "guessed_lexicon.txt"
 
 _RESULTS = "results.json"
 _MODEL = "model.pfm"
 _LONGEST_NAME = 70
 _DRAFT = ".phonefront-draft-"
-_MOVES = "moves.json"  # in a draft's folder, while the draft is taking the place of the last run
+_MOVES = "moves.json"  # lists a draft's renames while it replaces a run, so they can be undone
 
 
 class RunFolder:
-    """A run is written as a draft, and takes the place of the last one only when it is whole.
+    """The output folder of a run.
 
-    `results.json` goes first and comes last, so its presence means a whole run. The folder is
-    locked while the draft exists, so that two commands cannot mix their files.
+    A new run is written to a draft folder inside it, and replaces the previous run only when it is
+    complete. The old `results.json` is removed first and the new one is added last, so a folder
+    that has one holds a complete run. The folder is locked while the draft exists, so that two
+    commands cannot mix their files.
     """
 
     def __init__(self, path: Path) -> None:
@@ -50,6 +52,7 @@ class RunFolder:
 
     @contextmanager
     def _held(self) -> Iterator[None]:
+        """Lock the folder, remove the drafts of killed runs, and mark it as a run's folder."""
         with sole_writer(self._path, is_folder=True):
             for abandoned in self._path.glob(f"{_DRAFT}*"):
                 self._discard(abandoned)
@@ -123,10 +126,11 @@ def _written_in(folder: Path) -> Iterator[Path]:
         if file.is_file() and _is_in(file, folder):
             yield file
     runs = []
-    with suppress(OSError, ValueError, LookupError, TypeError):  # absent, damaged, or no sweep
+    with suppress(OSError, ValueError, LookupError, TypeError):  # there may be no inner runs
         runs = runs_of(folder, json.loads((folder / _RESULTS).read_bytes()))
     for run in runs:
-        yield from _written_in(run) if _is_in(run, folder) else ()
+        if _is_in(run, folder):
+            yield from _written_in(run)
     yield marker
 
 
@@ -143,7 +147,7 @@ def runs_of(sweep: Path, results: Mapping[str, Any]) -> list[Path]:
 
 
 def default_folder(recipe: str, overrides: Overrides) -> Path:
-    """Return `runs/NAME`, with any overrides in the name so that they get a folder of their own."""
+    """Return `runs/NAME`. Overrides are added to the name, so that each variant has a folder."""
     changes = [f"{key}={_spelt(value.plain())}" for key, value in parse_overrides(overrides)]
     name = "+".join([recipe, *changes])
     plain = re.sub(r"[^\w.=+-]+", "-", name)[:_LONGEST_NAME] if changes else name
@@ -160,9 +164,9 @@ def write_run(
     results: Mapping[str, Any],
     model: StoredModel | None = None,
 ) -> None:
-    write_file(
-        folder / RUN_MARKER, "".join(f"{name}\n" for name in (*[_MODEL] * bool(model), *files))
-    )
+    """Write a run's files, with a marker that lists them so that a later run can remove them."""
+    names = [_MODEL, *files] if model else list(files)
+    write_file(folder / RUN_MARKER, "".join(f"{name}\n" for name in names))
     if model:
         save_model(folder / _MODEL, model)
     for name, content in files.items():

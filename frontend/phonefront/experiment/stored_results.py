@@ -1,4 +1,4 @@
-"""Reads the `results.json` that any release wrote, in today's form."""
+"""Reads and validates a `results.json` from any release, and upgrades it to today's form."""
 
 import json
 from pathlib import Path
@@ -37,7 +37,7 @@ class _Contents(BaseModel):
 
 
 class _Run(BaseModel):
-    """The keys that are relied on, so that a damaged file is refused here and not deep inside."""
+    """The keys that other code relies on, so that a damaged file gets a clear error here."""
 
     synthetic: bool
     sets: dict[str, _Set]
@@ -48,7 +48,7 @@ class _Run(BaseModel):
 
 
 def read_results(folder: Path) -> Json:
-    """Return the results of a run, or of a sweep, which has `runs` in place of `sets`."""
+    """Return the results of a run or a sweep. A sweep's have `runs` in place of `sets`."""
     if not (file := folder / "results.json").is_file():
         raise PhonefrontError(f"{folder}: has no results.json, so it is not a finished run")
     try:

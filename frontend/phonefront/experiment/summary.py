@@ -1,4 +1,4 @@
-"""A frontend, a set and a trained system as JSON values, for `check` and `results.json`."""
+"""Describes frontends, sets and trained systems as JSON, for `check` and `results.json`."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,10 @@ from phonefront.storage.keys import digest
 
 
 def describe_frontend(chain: Chain, effects: Sequence[Effect] = ()) -> list[dict[str, Any]]:
-    """Describe each step's output, with the look-ahead so far in seconds; None is unbounded."""
+    """Describe each step's output, and the look-ahead of the chain up to that step.
+
+    The look-ahead is in seconds, or None if it is unbounded.
+    """
     chain = chain.preceded_by(effects)
     lookaheads = (Chain(chain.nodes[: end + 1]).lookahead() for end in range(len(chain.nodes)))
     return [

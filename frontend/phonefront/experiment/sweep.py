@@ -1,4 +1,4 @@
-"""What the runs of a sweep say together."""
+"""Compares the runs of a sweep, and writes the sweep's summary, table, plots and report."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -37,6 +37,7 @@ _NO_COMPARISON = no_verdict("it is scored on other speech or phones, so the two 
 
 
 def folder_names(labels: Sequence[Mapping[str, str]]) -> list[str]:
+    """Return a numbered folder name for each run, given its value on each axis of the sweep."""
     shown = enumerate(_without_paths(labels), start=1)
     return [f"{number:02d}-{slug('-'.join(values.values()))}" for number, values in shown]
 
@@ -78,7 +79,7 @@ def write_sweep(
         "protocol": runs[0]["protocol"],
         "warnings": [
             *dict.fromkeys(text for run in runs for text in run["warnings"]),
-            *_twins([row["folder"] for row in rows], outcomes),
+            *_warn_of_identical_runs([row["folder"] for row in rows], outcomes),
         ],
     }
     conditions = {copy.name: copy for outcome in outcomes for copy in outcome.plan.conditions}
@@ -94,7 +95,10 @@ def write_sweep(
 
 
 def _add_verdicts(rows: Sequence[Json], runs: Sequence[Run], outcomes: Sequence[Outcome]) -> None:
-    """Judge the runs from their folders, as `compare` does, on the sets that they share."""
+    """Add to each row its verdict against the first run, on each set that the two share.
+
+    The runs are read from their folders, as `compare` reads them, so that both give one verdict.
+    """
     columns = {}
     for label, (first, *_) in outcomes[0].sets.items():
         sets = {n: one.sets[label][0] for n, one in enumerate(outcomes) if label in one.sets}
@@ -102,7 +106,8 @@ def _add_verdicts(rows: Sequence[Json], runs: Sequence[Run], outcomes: Sequence[
         columns[label] = compare_on(label, [runs[n] for n in alike])
         for n, one in zip(alike, columns[label], strict=True):
             rows[n]["sets"][label] |= one.judged
-            rows[n]["cautions"] += [] if first.copy else one.cautions
+            if not first.copy:  # a condition lacks the same utterances as its clean set
+                rows[n]["cautions"] += one.cautions
         if first.words:
             said = first.words.references
             alike = [n for n in alike if (words := sets[n].words) and words.references == said]
@@ -116,8 +121,8 @@ def _add_verdicts(rows: Sequence[Json], runs: Sequence[Run], outcomes: Sequence[
             row["matrix"] = cells
 
 
-def _twins(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Iterator[str]:
-    """Warn of runs whose recipes differ to no effect, down to the time of every phone."""
+def _warn_of_identical_runs(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Warn of runs with identical output, down to each phone's times, and yield the warnings."""
     alike = defaultdict(list)
     for folder, outcome in zip(folders, outcomes, strict=True):
         sets = [
@@ -133,7 +138,11 @@ def _twins(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Iterator[str]
 
 
 def _chosen_by_fold(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Json:
-    """Pooled dev holds speakers that are tested, so only a choice within each fold is clean."""
+    """Choose the best run on each fold's own dev set, and return the test PER of those choices.
+
+    The pooled dev set has speakers who are tested in other folds, so a choice made on it would
+    leak.
+    """
     folds = outcomes[0].plan.corpus.folds
     if not folds or any(one.plan.corpus != outcomes[0].plan.corpus for one in outcomes):
         return {}
@@ -149,7 +158,7 @@ def _chosen_by_fold(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Json
 
 
 def _figures(steps: Sequence[Json]) -> Iterator[tuple[str, float]]:
-    """The single numbers, and the means, in the steps' summaries."""
+    """Yield the name and value of each single number, and each mean, in the steps' summaries."""
     for step in steps:
         for branch in step.get("branches", ()):
             yield from _figures(branch)
@@ -160,6 +169,7 @@ def _figures(steps: Sequence[Json]) -> Iterator[tuple[str, float]]:
 
 
 def _listing(rows: Sequence[Json]) -> str:
+    """Return `sweep.tsv`, which has a line for each run."""
     sets = list(dict.fromkeys(name for row in rows for name in row["sets"]))
     in_words = [name for name in sets if any("wer" in row["sets"].get(name, ()) for row in rows)]
     figures = list(dict.fromkeys(name for row in rows for name in row["figures"]))

@@ -1,4 +1,4 @@
-"""A sweep's plots. An error bar is the interval of a run's change from the first."""
+"""A sweep's plots. Error bars show the 95% interval of each run's change from the first run."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,7 +12,7 @@ Json = dict[str, Any]
 
 
 def plots_by_axis(title: str, rows: Sequence[Json], sets: Sequence[str]) -> dict[str, bytes]:
-    """Plot a sweep for each set: its last axis along x, and a line for each setting of the rest."""
+    """Plot each set's PER against the sweep's last axis, with a line per setting of the others."""
     axis, legend, points = _along_last_axis(rows)
     return {
         f"sweep-{name}.png": _plot(
@@ -25,7 +25,7 @@ def plots_by_axis(title: str, rows: Sequence[Json], sets: Sequence[str]) -> dict
 
 
 def plots_of_figures(title: str, rows: Sequence[Json]) -> dict[str, bytes]:
-    """Plot in the same way each figure that a step reports as `on_dev`."""
+    """Plot each figure that a step reports as `on_dev` against the sweep's last axis."""
     axis, legend, points = _along_last_axis(rows)
     plots = {}
     for name in sorted({name for row in rows for name in row["figures"]}):
@@ -38,7 +38,7 @@ def plots_of_figures(title: str, rows: Sequence[Json]) -> dict[str, bytes]:
 
 
 def _along_last_axis(rows: Sequence[Json]) -> tuple[str, list[str], dict[Any, Sequence[Json]]]:
-    """Return the last axis, the settings of the others, and the runs at each place along it."""
+    """Return the last axis's name, the other axes' settings, and the runs at each of its values."""
     *others, last = list(rows[0]["values"])
     places = list(dict.fromkeys(row["values"][last] for row in rows))
     numeric = all(place.lstrip("-").replace(".", "", 1).isdecimal() for place in places)
@@ -75,5 +75,8 @@ def _plot(title: str, columns: Sequence[str], points: Mapping[Any, Sequence[Json
 
 
 def _margin(scored: Json | None) -> float | None:
-    interval = scored and scored["difference_interval"]
-    return (interval[1] - interval[0]) / 2 or None if interval else None
+    """Return half the width of the difference's interval, or None if there is no bar to draw."""
+    if not (scored and scored["difference_interval"]):
+        return None
+    low, high = scored["difference_interval"]
+    return (high - low) / 2 or None

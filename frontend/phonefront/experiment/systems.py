@@ -1,4 +1,4 @@
-"""What can be compared: a run in its folder, or a file of any recogniser's hypotheses."""
+"""The two kinds of system that can be compared: a run's folder, and a file of hypotheses."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -24,9 +24,12 @@ class Output:
     """What a system recognised in one set.
 
     Attributes:
-        reference_file: Where the references came from, for messages.
-        hypotheses: One table for each seed.
-        lacking: The utterances of the references that the system never heard.
+        reference_file: The file that the references came from, for messages.
+        references: The reference labels of each utterance, by its id.
+        hypotheses: The recognised labels of each utterance, in one table for each seed.
+        lacking: The ids of utterances that have a reference but that the system never decoded.
+        speakers: The speaker of each utterance, or None to guess the speakers from the ids.
+        speakers_known: False if the names in `speakers` are only placeholders.
     """
 
     reference_file: Path
@@ -39,7 +42,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run, of `run` or of `evaluate`."""
+    """A finished folder that `run` or `evaluate` wrote, with its `results.json`."""
 
     path: Path
     results: Json
@@ -48,7 +51,7 @@ class Run:
         """Read a set's files, and refuse them unless they give the errors in `results.json`."""
         if label not in (sets := self.results["sets"]):
             raise PhonefrontError(f"{self.path}: has no set '{label}', only {some_of(sets)}")
-        stored, suffix = sets[label], WORDS * of_words
+        stored, suffix = sets[label], WORDS if of_words else ""
         seeds = range(len(stored.get("by_seed", ())) or 1)
         files = [self.path / hypothesis_file(label + suffix, seed) for seed in seeds]
         reference = self.path / f"{stored['references']}{suffix}.ref.txt"
@@ -99,9 +102,11 @@ def _table(path: Path) -> dict[str, list[str]]:
 def _require_as_recorded(
     output: Output, files: Sequence[Path], stored: Json, of_words: bool
 ) -> None:
+    """Score a run's files again, and raise an error if they disagree with its `results.json`."""
+
     def changed(file: object, sign: str) -> PhonefrontError:
         return PhonefrontError(
-            f"{file}: has changed since its run wrote it, for {sign}; restore it, or run again"
+            f"{file}: has changed since its run wrote it: {sign}; restore it, or run again"
         )
 
     rate, size = ("wer", "ref_words") if of_words else ("per", "ref_phones")

@@ -1,4 +1,4 @@
-"""The few utterances that a report shows."""
+"""Chooses the example utterances for a run's report, and computes what their figures show."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -21,20 +21,24 @@ from phonefront.shards.shard import Shard
 
 _Features = Callable[[Shard, int], Example]
 
+# The most seconds that a figure shows, and the most for a figure that has audio.
 _LONGEST, _LONGEST_HEARD = 12.0, 5.0
+# The spectrogram's sample rate, FFT size, frame shift in samples, and number of mel bands.
 _RATE, _SIZE, _SHIFT, _BANDS = 16000, 512, 80, 80
 
 
 def figures_of(
     sets: Sequence[DecodedSet], frontend: Frontend, prepared: PreparedCorpus
 ) -> list[UtteranceFigure]:
-    """Show some utterances of the first set, and one to listen to under each of its conditions."""
+    """Return figures for the best, median and worst utterances of the first set.
+
+    If the set has conditions, they are preceded by the median utterance, clean and in each
+    condition, with audio to listen to.
+    """
     features = held_out_features(frontend, prepared.workers.cache).example
     shards = prepared.audio[sets[0].name].shards
-    figures, own = (
-        utterance_figures(shards, sets[0], features),
-        [s for s in sets if s.name == sets[0].name],
-    )
+    figures = utterance_figures(shards, sets[0], features)
+    own = [one for one in sets if one.name == sets[0].name]
     if len(own) == 1 or not (ranked := _ranked(shards, sets[0])):
         return figures
     number, index = ranked[len(ranked) // 2]
@@ -48,16 +52,17 @@ def figures_of(
 def utterance_figures(
     shards: Sequence[Shard], decoded: DecodedSet, features: _Features
 ) -> list[UtteranceFigure]:
-    """Show the best, the median and the worst of the utterances that have audio."""
+    """Return figures for the best, median and worst of the utterances with usable audio."""
     ranked = _ranked(shards, decoded)
     places = {len(ranked) // 2: "median", 0: "best", len(ranked) - 1: "worst"} if ranked else {}
-    among = " with usable audio" * (len(ranked) < sum(map(bool, decoded.references.values())))
+    transcribed = sum(map(bool, decoded.references.values()))
+    among = " with usable audio" if len(ranked) < transcribed else ""
     chosen = ((*ranked[place], f"the {places[place]}{among}") for place in sorted(places))
     return [_figure(shards[n], index, decoded, features, what) for n, index, what in chosen]
 
 
 def _ranked(shards: Sequence[Shard], decoded: DecodedSet) -> list[tuple[int, int]]:
-    """Return the shard and the place in it of each utterance with a reference, the best first."""
+    """Return the shard number and index of each utterance with a reference, lowest PER first."""
     rates = {
         (number, index): decoded.scored.by_utterance[one.id].per or 0
         for number, shard in enumerate(shards)
@@ -79,11 +84,11 @@ def _figure(
     utterance, example = shard.utterances[index], features(shard, index)
     whole, found = shard.stretch * utterance.seconds, decoded.found[utterance.id]
     seconds, rate = min(whole, longest), decoded.scored.by_utterance[utterance.id].per
-    # An effect may depend on the whole utterance, as the SNR does.
+    # An altered copy is read whole, since an effect such as noise at an SNR depends on all of it.
     read = utterance if shard.copy else utterance.part(0, seconds)
     samples = shard.heard(read).resampled(_RATE)[: round(seconds * _RATE)]
     shown = example.layout.times(len(example.values)) < seconds
-    part = f"; its first {seconds:g} s" * (seconds < whole)
+    part = f"; its first {seconds:g} s" if seconds < whole else ""
     return UtteranceFigure(
         title=f"{utterance.id}: {what}, at {rate:.0f}%{part}",
         seconds=seconds,

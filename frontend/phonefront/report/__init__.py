@@ -1,1 +1,1 @@
-"""Tables and figures as files."""
+"""HTML reports, tables and plots, and the sentences that describe results."""

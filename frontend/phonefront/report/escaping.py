@@ -1,13 +1,13 @@
-"""Users' text, written so that it stays text in a spreadsheet, in Markdown and in LaTeX."""
+"""Escapes users' text, so that spreadsheets, Markdown and LaTeX do not interpret it."""
 
 import re
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-# The last three would make links of addresses such as `https://…`, `a@b.org` and `www.a.org`.
+# `:`, `@` and the dot after `www` are escaped so that addresses do not become links.
 _MARKDOWN_SIGNS = re.compile(r"[\\`*_\[\]<>|&~$#:@]|(?<=www)\.", re.IGNORECASE)
 _LATEX_SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    # After the `\\` that ends a row, LaTeX would take these two for its arguments.
+    # At the start of a row, LaTeX would read `[` or `*` as an argument of the preceding `\\`.
     **{sign: f"{{{sign}}}" for sign in "[*"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -38,5 +38,5 @@ def in_latex(text: str) -> str:
 
 
 def _on_one_line(text: str) -> str:
-    """A line break would end a table's row, or a LaTeX comment."""
+    """Replace line breaks, which would end a table's row or a LaTeX comment, with spaces."""
     return " ".join(text.splitlines())

@@ -1,4 +1,4 @@
-"""The matrix of systems by sets, as CSV, Markdown and LaTeX, and as the cells that pages show."""
+"""The table of error rates with systems as rows and sets as columns, in several formats."""
 
 import csv
 import io
@@ -16,7 +16,7 @@ FORMATS = ("text", "csv", "markdown", "latex")
 
 
 def families(rows: Sequence[Json]) -> Iterator[tuple[str, dict[str, str]]]:
-    """Yield each clean set, test before dev, with the heading of each of its columns."""
+    """Yield each clean set, with dev last, and the column headings for it and its conditions."""
     cells = rows[0]["sets"]
     for clean in sorted(
         {one["references"] for one in cells.values()}, key=lambda n: (n == "dev", n)
@@ -32,14 +32,17 @@ def cell_text(cell: Json) -> str:
 def legend(rows: Sequence[Json]) -> str:
     cells = [pair for row in rows[1:] for pair in row["sets"].items()]
     return (
-        f"PER in percent. {MARKS['better']} is lower than {rows[0]['name']}, and {MARKS['worse']} "
-        "higher, by more than chance. A mean is over the conditions, without the clean set. "
-        + wording.verdict_sentences(cells)
+        f"Figures are PER in percent. {MARKS['better']} marks a PER that is lower than that of "
+        f"{rows[0]['name']} by more than chance, and {MARKS['worse']} one that is higher. A mean "
+        "is over the conditions, without the clean set. " + wording.verdict_sentences(cells)
     ).rstrip()
 
 
 def matrix_text(rows: Sequence[Json], form: str) -> str:
-    """Return systems down and sets across. CSV has each verdict in a column of its own."""
+    """Return the table as CSV, Markdown or LaTeX.
+
+    CSV has separate columns for the differences and the verdicts. The others mark the verdicts.
+    """
     labels = list(rows[0]["sets"])
     if form == "csv":
         keys = "difference", "verdict"

@@ -1,6 +1,6 @@
-"""`report.html`: one file that needs no network, and can be passed on.
+"""Renders `report.html`, a single file that needs no network and is safe to pass on.
 
-Every value is escaped, so text stays text. It holds no audio and no absolute path.
+Every value is HTML-escaped, and the file holds no audio and no absolute path.
 """
 
 import base64
@@ -23,8 +23,8 @@ from phonefront.scoring.errors import Score
 
 Json = Mapping[str, Any]
 
-_MOST_PHONES = 80
-_MARK = re.compile(r"[A-Z]+ [A-Z ]+: ")  # such as NOT HELD OUT, which bears on the error rates
+_MOST_PHONES = 80  # in the confusion matrix
+_MARK = re.compile(r"[A-Z]+ [A-Z ]+: ")  # a mark such as NOT HELD OUT; these warnings come first
 _CODE = re.compile(r"`([^`]+)`")
 
 
@@ -42,8 +42,27 @@ def _picture_url(png: bytes) -> Markup:
 
 
 def _shown(value: object) -> object:
-    """Every value passes through here on its way to a page. Markup has done so already."""
+    """Shorten the absolute paths in a value that a template prints.
+
+    Markup is left alone, because it was built from values that have already been shortened.
+    """
     return value if isinstance(value, Markup) else without_folders(str(value))
+
+
+def _marked_first(warnings: Sequence[str]) -> list[str]:
+    return sorted(warnings, key=lambda text: not _MARK.search(text))
+
+
+def _cell(value: object) -> object:
+    if value is None:
+        return ""
+    return f"{value:.4g}" if isinstance(value, float) else value
+
+
+def _with_code(text: str) -> Markup:
+    """Escape text, and set whatever it has between backticks as code."""
+    escaped = str(escape(without_folders(text)))
+    return Markup(_CODE.sub(r"<code>\1</code>", escaped))
 
 
 @cache
@@ -54,15 +73,9 @@ def _templates() -> jinja2.Environment:
     )
     templates.filters["png"] = _picture_url
     templates.filters["without_folders"] = without_folders
-    templates.filters["marked_first"] = lambda texts: sorted(
-        texts, key=lambda text: not _MARK.search(text)
-    )
-    templates.filters["cell"] = lambda v: (
-        "" if v is None else f"{v:.4g}" if isinstance(v, float) else v
-    )
-    templates.filters["code"] = lambda text: Markup(
-        _CODE.sub(r"<code>\1</code>", str(escape(without_folders(text))))
-    )
+    templates.filters["marked_first"] = _marked_first
+    templates.filters["cell"] = _cell
+    templates.filters["code"] = _with_code
     templates.filters["protocol"] = wording.protocol_sentence
     templates.globals |= {"wording": wording, "matrix": matrix, "version": phonefront.__version__}
     return templates
@@ -74,7 +87,11 @@ def run_page(
     explanations: Sequence[Explanation],
     utterance_figures: Sequence[UtteranceFigure],
 ) -> str:
-    """Render a run's report. Its details are of dev, since nothing should be tuned on test."""
+    """Render a run's report.
+
+    The detailed errors are those of `scored`. That is the dev set where there is one, so that
+    nobody is led to tune on test.
+    """
     confusions = scored.confusions
     spoken: dict[str, int] = {}
     for (reference, _), count in confusions.items():

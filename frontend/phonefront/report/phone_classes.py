@@ -1,4 +1,4 @@
-"""The manner of articulation of phones in ARPAbet, TIMIT's set or IPA."""
+"""Groups phones in ARPAbet, TIMIT's set or IPA by their manner of articulation."""
 
 import unicodedata
 from collections import Counter
@@ -27,7 +27,10 @@ _OF_IPA = {letter: name for name, letters in _IPA.items() for letter in letters}
 def errors_by_class(
     said: Mapping[str, int], errors: Mapping[str, int]
 ) -> list[tuple[str, int, int]]:
-    """Return each class with its phones said and its errors; nothing, for another alphabet."""
+    """Return each class's name, its number of reference phones, and its number of errors.
+
+    The list is empty if the phones are in none of the known alphabets.
+    """
     classes = {phone: _OF_ARPABET.get(phone.lower().rstrip("012")) for phone in said}
     if 10 * sum(map(bool, classes.values())) < 9 * len(said):
         is_ipa = any("\u0250" <= letter <= "\u02af" for phone in said for letter in phone)

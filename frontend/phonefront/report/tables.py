@@ -1,4 +1,4 @@
-"""A table as tab-separated text, and as a picture."""
+"""Writes a `Table` as tab-separated text, or plots it."""
 
 import csv
 import io
@@ -10,12 +10,13 @@ import numpy as np
 from phonefront.contracts.tables import Table
 from phonefront.report.escaping import in_spreadsheet
 
+# Lines have markers only up to this many points, and a legend only up to this many lines.
 _MOST_MARKED, _MOST_NAMED = 200, 20
 _MOST_TICKS = 12
 
 
 def slug(text: str) -> str:
-    """Text as part of a file name."""
+    """Return a short form of the text that is safe to use in a file name."""
     return re.sub(r"[^\w.=]+", "-", text.lower()).strip("-.")[:60]
 
 
@@ -33,7 +34,11 @@ def _cell(value: object) -> object:
 
 
 def draw(table: Table, margins: Any = None) -> bytes:
-    """Plot a table as a PNG. For lines, `margins` has each value's error bar, or None."""
+    """Plot a table as a PNG.
+
+    For a line plot, `margins` may give the half-length of each value's error bar, or None for no
+    bar.
+    """
     import matplotlib  # slow to import, and most runs draw nothing
     from matplotlib.figure import Figure
 
@@ -73,18 +78,19 @@ def _draw_series(axes: Any, table: Table, values: np.ndarray, margins: np.ndarra
         else:
             known = ~np.isnan(heights)
             bars = None if margins is None else margins[known, index]
-            # Apart, so that no bar hides another.
-            shift = (margins is not None) * 0.006 * np.ptp(places) * (index - len(series) / 2 + 0.5)
+            # Lines with error bars are shifted slightly apart, so that no bar hides another.
+            spacing = 0.0 if margins is None else 0.006 * np.ptp(places)
+            shift = spacing * (index - len(series) / 2 + 0.5)
             line = {
                 "marker": "o",
-                "markersize": 3 * (len(labels) < _MOST_MARKED),
+                "markersize": 3 if len(labels) < _MOST_MARKED else 0,
                 "elinewidth": 1,
                 "capsize": 2,
             }
             axes.errorbar(places[known] + shift, heights[known], bars, label=name, **line)
     if not numeric:
         crowded = sum(len(str(label)) + 1 for label in labels) > 80
-        axes.set_xticks(places, [str(label) for label in labels], rotation=90 * crowded)
+        axes.set_xticks(places, [str(label) for label in labels], rotation=90 if crowded else 0)
     axes.set_ylabel(table.unit or series[0])
     axes.grid(axis="y", alpha=0.3)
     if 1 < len(series) <= _MOST_NAMED:

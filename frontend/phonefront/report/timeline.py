@@ -1,6 +1,7 @@
 """One utterance in a report: its spectrogram, its features, and its phones along the time axis."""
 
 import io
+import math
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,12 +15,16 @@ from phonefront.scoring.errors import Pair
 _DYNAMIC_RANGE = 14.0  # nats, or about 60 dB
 _MOST_COLUMNS = 160
 _LETTER, _GAP = 7, 5  # pixels, in the page's monospace font
-_LOW_TO_HIGH = np.array([(31, 95, 168), (255, 255, 255), (194, 65, 12)])
+_LOW_TO_HIGH = np.array([(31, 95, 168), (255, 255, 255), (194, 65, 12)])  # blue, white and red
 
 
 @dataclass(frozen=True)
 class Label:
-    """A pair of phones, whose box is at `left` and whose time is at `start` to `end`, in pixels."""
+    """A reference phone and the recognised phone that is aligned with it, placed on a timeline.
+
+    All positions are in pixels. `start` and `end` mark the phone's time, and `left` and `width`
+    place the box that holds its text.
+    """
 
     said: str | None
     heard: str | None
@@ -31,10 +36,14 @@ class Label:
 
 @dataclass(frozen=True)
 class UtteranceFigure:
-    """One utterance's picture for the report. `times` are those of the recognised phones.
+    """The figure of one utterance in a report.
 
-    Its `mp3` is written to `audio_file`, beside the report and not in it, because a report is
-    passed on and the speech may be private.
+    Attributes:
+        pairs: The aligned pairs of a reference phone and a recognised phone.
+        times: The start and end of each recognised phone, in seconds.
+        mp3: The audio to listen to, if there is any.
+        audio_file: Where `mp3` is written, relative to the report. It is not embedded, because
+            reports are passed on and the speech may be private.
     """
 
     pixels_a_second: ClassVar[int] = 320
@@ -53,8 +62,9 @@ class UtteranceFigure:
         return _png(255 * np.minimum(level, 1))
 
     def features_picture(self) -> bytes:
-        """Draw the features, with each column scaled to 2.5 of its own standard deviations."""
-        values = self.features.values[:, :: -(-self.features.layout.dim // _MOST_COLUMNS)]
+        """Draw the features, with colours that span ±2.5 standard deviations of each column."""
+        stride = math.ceil(self.features.layout.dim / _MOST_COLUMNS)
+        values = self.features.values[:, ::stride]
         level = (values - values.mean(axis=0)) / (2.5 * values.std(axis=0, dtype=float) + 1e-9)
         return _png(np.dstack([np.interp(level, (-1, 0, 1), one) for one in _LOW_TO_HIGH.T]))
 
@@ -69,9 +79,9 @@ class UtteranceFigure:
         return labels
 
     def _timed_pairs(self) -> Iterator[tuple[str | None, str | None, float, float]]:
-        """Give a time to each aligned pair of phones.
+        """Yield each aligned pair of phones with its start and end, in pixels.
 
-        A deleted one lies where it would have been.
+        A deleted phone has no duration, and is placed at the end of the phone before it.
         """
         times, end, scale = iter(self.times), 0.0, self.pixels_a_second
         for said, heard in self.pairs:

@@ -1,4 +1,4 @@
-"""Sentences that the terminal and the report share."""
+"""The sentences about results that both the terminal and the HTML reports print."""
 
 import itertools
 from collections import defaultdict
@@ -17,37 +17,48 @@ _REFERENCES = {
 
 
 def protocol_sentence(protocol: Json | None) -> str:
+    """Say what the hypotheses were scored against. `protocol` is None if no system is a run."""
     if protocol is None:
-        return "Symbols are scored as spelt, except pauses and noises that only one side has."
+        return (
+            "Symbols are scored as they are spelt. A label of a pause or a noise is ignored unless "
+            "both the references and the hypotheses use it."
+        )
     reference = _REFERENCES[protocol["transcripts"].get("test") or protocol["transcripts"]["dev"]]
-    held = " Dev is training speakers that were held out." if protocol["dev_from_train"] else ""
+    held = " The dev set was taken from the training set." if protocol["dev_from_train"] else ""
     phones, silence = len(protocol["phones"]), protocol["silence"]
-    return f"Reference: {reference}; {phones} phones; silence {silence}.{held}"
+    return (
+        f"The reference is {reference}, with {phones} distinct phones and silence {silence}.{held}"
+    )
 
 
 def trainings_sentence(results: Json) -> str:
     repeats, folds = results["repeats"], results["folds"]
-    parts = [f"Each speaker is tested once, in one of {folds} folds."] * bool(folds)
-    parts += [f"Figures are means over {repeats} seeds."] * (repeats > 1)
-    return " ".join([*parts, "The model is that of the first training."])
+    parts = []
+    if folds:
+        parts.append(f"Each speaker is tested once, in one of {folds} folds.")
+    if repeats > 1:
+        parts.append(f"Figures are means over {repeats} seeds.")
+    return " ".join([*parts, "The saved model comes from the first training."])
 
 
 def training_speech(train: Json) -> str:
-    return (
-        f"{train['hours']:.2f} h" + f" from {train['speakers']} speakers" * train["speakers_known"]
-    )
+    hours = f"{train['hours']:.2f} h"
+    return f"{hours} from {train['speakers']} speakers" if train["speakers_known"] else hours
 
 
 def interval_sentence(sets: Mapping[str, Json]) -> str:
-    """Say which intervals are not over speakers; nothing, if all are."""
+    """Say which sets' intervals are over utterances. The text is empty if none is."""
     narrow = [name for name, one in sets.items() if one["interval_over"].startswith("utterances")]
-    return bool(narrow) * (
+    if not narrow:
+        return ""
+    return (
         f"For {some_of(narrow, 4)}, there is one speaker or nothing says who speaks. So the "
         "interval is over utterances, and says nothing about other speakers."
     )
 
 
 def change(difference: float | None, interval: Sequence[float] | None, digits: int = 2) -> str:
+    """Format a difference with the half-width of its interval, as in `+1.02 ± 0.64`."""
     if difference is None:
         return ""
     margin = f" ± {interval[1] - difference:.{digits}f}" if interval else ""
@@ -55,7 +66,7 @@ def change(difference: float | None, interval: Sequence[float] | None, digits: i
 
 
 def reason(compared: Json, rate: str = "PER") -> str:
-    """Say why the verdict is what it is."""
+    """Explain a verdict in a sentence or two."""
     if (difference := compared["difference"]) is None:
         return f"{compared['objection'].capitalize()}."
     moved = f"Its {rate} is {abs(difference):.2f} points {'lower' if difference < 0 else 'higher'}"
@@ -65,11 +76,10 @@ def reason(compared: Json, rate: str = "PER") -> str:
     if compared["verdict"] != "unclear":
         return f"{moved}, which is more than chance."
     if not (smallest := compared["smallest_difference"]):
-        return "It makes just as many errors throughout."
-    return (
-        f"{moved}{', which chance could explain' * bool(difference)}. A true difference of "
-        f"{smallest:.2f} points would be found four times in five."
-    )
+        return "It makes the same number of errors for every speaker."
+    if difference:
+        moved += ", which chance could explain"
+    return f"{moved}. A true difference of {smallest:.2f} points would be found four times in five."
 
 
 def verdict(compared: Json) -> str:
@@ -81,23 +91,24 @@ def verdict(compared: Json) -> str:
 def method_sentences(baseline: str, cells: Sequence[tuple[str, Json]]) -> str:
     """Say how differences from the baseline were tested, given each comparison with its set."""
     tested = any(one["difference_interval"] for _, one in cells)
-    intervals = "; 95% intervals and p are over speakers and seeds" * tested
+    intervals = "; 95% intervals and p-values are over speakers and seeds" if tested else ""
     return f"Changes are from {baseline}{intervals}. {verdict_sentences(cells)}".rstrip()
 
 
 def verdict_sentences(cells: Sequence[tuple[str, Json]]) -> str:
-    """Say what the verdicts were corrected for, what they allow for, and why any is missing."""
+    """Explain the correction for multiple comparisons, the seed allowance and missing verdicts."""
     families: dict[int, dict[str, None]] = defaultdict(dict)
     for label, one in cells:
         if (one["comparisons"] or 0) > 1:
             families[one["comparisons"]][label] = None
     counts = [f"{count} comparisons on {some_of(labels, 3)}" for count, labels in families.items()]
-    sentences = [f"Verdicts are corrected for {'; and for '.join(counts)}."] * bool(counts)
+    sentences = [f"Verdicts are corrected for {'; and for '.join(counts)}."] if counts else []
     if allowances := [one["seed_allowance"] for _, one in cells if one["seed_allowance"]]:
         span = " to ".join(dict.fromkeys(f"{bound(allowances):.2g}" for bound in (min, max)))
         sentences.append(
             f"Single runs get an allowance for seed noise, here a standard error of {span} on "
-            "each change. With `repeats: 3` in the recipes, their own seeds replace it."
+            "each change. With `repeats: 3` in the recipes, the measured spread of their seeds "
+            "replaces it."
         )
     objections = dict.fromkeys(one["objection"] for _, one in cells if one["objection"])
     sentences += [f"A change gets no verdict where {objection}." for objection in objections]
@@ -112,7 +123,9 @@ def comparison_method(compared: Json) -> str:
 
 def info_method(baseline: str, cells: Sequence[tuple[str, Json]]) -> str:
     tested = any(one["difference_interval"] for _, one in cells)
-    intervals = ", with 95% intervals over speakers and an allowance for seed noise" * tested
+    intervals = (
+        ", with 95% intervals over speakers and an allowance for seed noise" if tested else ""
+    )
     rest = verdict_sentences([(label, {**one, "seed_allowance": None}) for label, one in cells])
     return f"Changes are from {baseline}{intervals}. {rest}".rstrip()
 
@@ -122,18 +135,18 @@ def run_name(run: Json) -> str:
 
 
 def sweep_matrix(runs: Sequence[Json]) -> list[Json]:
-    """Return a sweep's runs as the rows of a matrix, or nothing if it has no conditions."""
+    """Return a sweep's runs as rows of the systems-by-sets table, if the sweep has that table."""
     return [{"name": run_name(run), "sets": run["matrix"]} for run in runs if "matrix" in run]
 
 
 def sweep_method(summary: Json) -> str:
-    """Explain the tables of `sweep_tables`; nothing, if a matrix with its legend has it all."""
+    """Explain the tables of `sweep_tables`. The text is empty if there are none."""
     if not any(sweep_tables(runs := summary["runs"])):
         return ""
     cells = [pair for run in runs[1:] for pair in run["sets"].items()]
     return (
-        f"{method_sentences('the first run', cells)} Under 'detectable' is the true difference "
-        "that would be found four times in five."
+        f"{method_sentences('the first run', cells)} The column 'detectable' gives the true "
+        "difference that would be found four times in five."
     )
 
 
@@ -146,21 +159,28 @@ def choice_sentence(chosen: Json) -> str:
 
 def words_sentence(words: Json) -> str:
     return (
-        f"Words: {words['vocabulary']:,} in a {words['lm_order']}-gram, weight "
-        f"{words['lm_weight']:g}, insertion penalty {words['insertion_penalty']:g}."
+        f"The vocabulary has {words['vocabulary']:,} words. They are decoded with a "
+        f"{words['lm_order']}-gram of weight {words['lm_weight']:g} and an insertion penalty of "
+        f"{words['insertion_penalty']:g}."
     )
 
 
 def sweep_tables(
     runs: Sequence[Json],
 ) -> Iterator[tuple[str, str, list[tuple[Json, str, str, str, str]]]]:
-    """Tabulate each run's rate, change, verdict and detectable difference, unless a matrix does."""
+    """Yield the set's name, the rate's name and the rows of each of a sweep's tables.
+
+    A row has the run, its error rate, its change, its verdict and the detectable difference. There
+    are no PER tables if `sweep_matrix` already shows those rates.
+    """
     names = dict.fromkeys(name for run in runs for name in run["sets"])
-    for rate, name in itertools.product(["wer"] if sweep_matrix(runs) else ["per", "wer"], names):
+    rates = ["wer"] if sweep_matrix(runs) else ["per", "wer"]
+    for rate, name in itertools.product(rates, names):
         rows = []
         for run in (run for run in runs if rate in run["sets"].get(name, ())):
             scored, said = run["sets"][name], ("", "", "")
-            if run is not runs[0] and (one := scored if rate == "per" else scored.get("words")):
+            one = scored if rate == "per" else scored.get("words")
+            if run is not runs[0] and one:
                 moved = change(one["difference"], one["difference_interval"])
                 smallest = one["smallest_difference"] if one["verdict"] == "unclear" else None
                 said = moved, verdict(one), f"{smallest:.2f}" if smallest else ""

@@ -1,1 +1,1 @@
-"""Error rates and their intervals."""
+"""Error rates, their confidence intervals, and the test that compares two systems."""

@@ -12,7 +12,7 @@ from phonefront.stats.intervals import estimate
 
 Json = dict[str, Any]
 
-_LISTED = 10
+_PHONES_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,20 @@ class Repeats:
 
     @property
     def per(self) -> float:
+        """The phone error rate in percent, averaged over the seeds."""
         return float(self.errors.sum(axis=1).mean() / self.sizes.sum())
 
     @property
     def sizes(self) -> np.ndarray:
-        """Each speaker's reference phones."""
+        """The number of reference phones of each speaker."""
         return np.array([one.ref_phones for one in self.scores[0].by_speaker.values()])
 
     @property
     def errors(self) -> np.ndarray:
-        """100 × the errors, of shape (seeds, speakers), so that ratios to `sizes` are percent."""
+        """The error counts times 100, of shape (seeds, speakers).
+
+        The factor makes their ratio to `sizes` a percentage.
+        """
         return _percent([score.by_speaker for score in self.scores])
 
     def to_json(self) -> Json:
@@ -61,7 +65,7 @@ def _percent(by_seed: Sequence[dict[str, Errors]]) -> np.ndarray:
 
 
 def in_words(scored: Json) -> Json:
-    """Rename the keys of a score that is of words, such as `per` to `wer`."""
+    """Rename a score's keys for use with words, so that `per` becomes `wer`, and so on."""
     names = {"per": "wer", "ref_phones": "ref_words", "phones_moved": "words_moved"}
     renamed = {names.get(key, key): value for key, value in scored.items()}
     if "by_speaker" in scored:
@@ -77,7 +81,7 @@ def _mean(repeats: Sequence[Errors]) -> Json:
 
 
 def what_moved(first: Repeats, second: Repeats) -> Json:
-    """The change in errors by phone, and in the error rate by speaker."""
+    """Return the phones whose error counts changed most, and each speaker's change in PER."""
     by_phone, by_speaker = Counter[str](), Counter[str]()
     for sign, system in ((-1, first), (1, second)):
         share = sign / len(system.scores)
@@ -86,7 +90,7 @@ def what_moved(first: Repeats, second: Repeats) -> Json:
             rates = ((name, errors.per) for name, errors in score.by_speaker.items())
             by_speaker.update({name: share * per for name, per in rates if per is not None})
     whole = {phone: round(change) for phone, change in by_phone.items() if round(change)}
-    moved = sorted(whole, key=lambda phone: (-abs(whole[phone]), phone))[:_LISTED]
+    moved = sorted(whole, key=lambda phone: (-abs(whole[phone]), phone))[:_PHONES_LISTED]
     speakers = by_speaker.items() if first.scores[0].speakers_known else ()
     return {
         "phones_moved": {phone: whole[phone] for phone in moved},

@@ -1,4 +1,4 @@
-"""Phone error rates."""
+"""Phone error rates, from the edit distance between references and hypotheses."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -25,12 +25,14 @@ Pair = tuple[str | None, str | None]
 
 @dataclass(frozen=True)
 class Errors:
-    """The fewest edits that turn references into hypotheses. Two of these can be added.
+    """Counts of the fewest edits that turn references into hypotheses.
+
+    Two `Errors` can be added with `+`.
 
     Attributes:
-        substitutions: Phones that were recognised as others.
-        deletions: Phones that were missed.
-        insertions: Phones that were recognised, and not said.
+        substitutions: The number of phones that were recognised as another phone.
+        deletions: The number of phones that were said but not recognised.
+        insertions: The number of phones that were recognised but not said.
         ref_phones: The number of phones in the references.
         utterances: The number of utterances.
     """
@@ -46,7 +48,7 @@ class Errors:
 
     @property
     def errors(self) -> int:
-        """Substitutions, deletions and insertions together."""
+        """The sum of the substitutions, deletions and insertions."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
@@ -60,9 +62,9 @@ class Errors:
 
 
 def aligned_pairs(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
-    """Align two phone strings by the fewest edits.
+    """Align two phone strings with the fewest edits, and return (reference, hypothesis) pairs.
 
-    None stands against a deletion or an insertion.
+    A deletion has None as its hypothesis, and an insertion has None as its reference.
     """
     number = {phone: index for index, phone in enumerate(sorted({*reference, *hypothesis}))}
     spans = Levenshtein.opcodes([number[p] for p in reference], [number[p] for p in hypothesis])
@@ -81,7 +83,8 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
 
 def _errors_in(pairs: Sequence[Pair]) -> Errors:
     wrong = [(said, heard) for said, heard in pairs if said != heard]
-    deleted, inserted = (sum(pair[side] is None for pair in wrong) for side in (1, 0))
+    deleted = sum(heard is None for _, heard in wrong)
+    inserted = sum(said is None for said, _ in wrong)
     return Errors(len(wrong) - deleted - inserted, deleted, inserted, len(pairs) - inserted, 1)
 
 
@@ -90,11 +93,12 @@ class Score:
     """The errors of a set of utterances, as `score` counts them.
 
     Attributes:
-        by_utterance: The errors of each, by its id.
-        speaker_of: Each utterance's speaker.
-        confusions: How often each pair of a reference phone and a recognised one was aligned. None
-            stands against a deleted or an inserted phone.
-        speakers_known: False if nothing says who speaks, so that `speaker_of` is only a stand-in.
+        by_utterance: The errors of each utterance, by its id.
+        speaker_of: The speaker of each utterance, by its id.
+        confusions: How often each reference phone was aligned with each recognised phone. In a
+            pair, None takes the place of the phone that a deletion or an insertion lacks.
+        speakers_known: False if nothing says who speaks. The names in `speaker_of` are then only
+            placeholders.
     """
 
     by_utterance: dict[str, Errors]
@@ -107,7 +111,7 @@ class Score:
         """Each phone's errors. An insertion counts against the inserted phone."""
         errors = Counter[str]()
         for (said, heard), count in self.confusions.items():
-            errors[str(heard if said is None else said)] += count * (said != heard)
+            errors[str(heard if said is None else said)] += 0 if said == heard else count
         return errors
 
     @cached_property
@@ -125,12 +129,18 @@ class Score:
 
     @property
     def interval_over(self) -> str:
-        """What `interval` resamples: "speakers", or "utterances" if they are unknown or one."""
+        """What `interval` resamples: "speakers" or "utterances".
+
+        Utterances are resampled if the speakers are unknown, or if there is only one.
+        """
         return "speakers" if self.speakers_known and len(self.by_speaker) > 1 else "utterances"
 
     @cached_property
     def interval(self) -> tuple[float, float] | None:
-        """The PER's 95% confidence interval. Over utterances, it says nothing of other speakers."""
+        """The 95% bootstrap confidence interval of the PER; None if there is too little data.
+
+        An interval over utterances says nothing about how other speakers would score.
+        """
         units = self.by_speaker if self.interval_over == "speakers" else self.by_utterance
         counts = np.array([(unit.errors, unit.ref_phones) for unit in units.values()])
         interval = bootstrap_interval(100 * counts[:, 0], counts[:, 1])
@@ -154,15 +164,17 @@ def score(
 ) -> Score:
     """Count the errors of recognised phones against their references.
 
-    Every symbol counts as it is spelt, except a label of a pause or a noise, such as `sil`, that
-    only one side uses. An utterance without a hypothesis is all deletions.
+    Symbols are compared exactly as they are spelt. A label of a pause or a noise, such as `sil`, is
+    ignored unless both the references and the hypotheses use it. If an utterance has no hypothesis,
+    all its phones count as deletions.
 
     Args:
-        reference: The phones of each utterance by its id; or a file of `id phone phone …` lines, or
-            in sclite's trn, ctm or stm form.
-        hypothesis: What was recognised, in either form.
-        utt2spk: Each utterance's speaker, in either form. By default that is its id up to the first
-            `-`, or else the first `_`. Ids such as `utt0001` leave the speakers unknown.
+        reference: The phones that were said, as a mapping from utterance ids to phones, or as a
+            file. The file has `id phone phone …` lines, or is in sclite's trn, ctm or stm format.
+        hypothesis: The phones that were recognised, as a mapping or a file like `reference`.
+        utt2spk: The speaker of each utterance, as a mapping or as a file of `id speaker` lines. By
+            default the speaker is the id up to its first `-`, or else its first `_`. Ids such as
+            `utt0001` leave the speakers unknown.
 
     Returns:
         The errors, in total, by speaker and by utterance.
@@ -184,7 +196,7 @@ def score(
 def read_sides(
     reference: PhoneStrings | PathLike, hypothesis: PhoneStrings | PathLike
 ) -> tuple[Transcripts, Transcripts]:
-    """Read a reference and a hypothesis from any source, and warn of what looks misread."""
+    """Read the references and the hypotheses, and warn of anything that looks misread."""
     ours, theirs = comparable(
         _load(reference, "the reference"), _load(hypothesis, "the hypothesis")
     )
@@ -212,11 +224,14 @@ def score_as_spelt(
     speakers_known: bool = True,
     name: str = "the reference",
 ) -> Score:
-    """Score strings whose symbols need no questioning, such as those of a run."""
+    """Score phone strings exactly as given, with no pause labels removed and no symbols checked."""
     if not any(references.values()):
         raise PhonefrontError(f"{name}: holds no phones")
     if absent := [utterance for utterance in references if utterance not in hypotheses]:
-        warn(f"{len(absent)} utterance(s) have no hypothesis, so all is deleted: {some_of(absent)}")
+        warn(
+            f"{len(absent)} utterance(s) have no hypothesis, so all their phones count as "
+            f"deletions: {some_of(absent)}"
+        )
     speakers, named = speakers_of(list(references), utt2spk)
     pairs = {
         key: aligned_pairs(references[key], hypotheses.get(key, ())) for key in sorted(references)

@@ -8,14 +8,15 @@ from phonefront.lexicon.phones import PhoneRules
 
 PhoneStrings = Mapping[str, Sequence[str]]
 
-# Without NOISE and the like, which may be words that were really said.
+# Labels such as NOISE are not listed, because they may be words that were really said.
 _USUAL = PhoneRules(silence=("sil", "!sil", "h#", "pau", "sp"), garbage=("spn", "nsn"))
 
 
 def one_sided_pauses(sides: Sequence[PhoneStrings]) -> set[str]:
-    """Return the labels of pauses and noises that only some of the sides use, and warn of them.
+    """Return the pause and noise labels that some sets of transcripts use and others do not.
 
-    Such a label could never be right, so to score it would count a convention as errors.
+    Such a label can never match, so scoring it would count a difference of convention as errors. A
+    warning lists the labels.
     """
     used = [{label for said in side.values() for label in said} for side in sides]
     found = set(filter(_is_not_speech, set.union(*used) - set.intersection(*used)))
@@ -28,9 +29,10 @@ def one_sided_pauses(sides: Sequence[PhoneStrings]) -> set[str]:
 
 
 def without(labels: set[str], strings: PhoneStrings) -> dict[str, list[str]]:
+    """Return the phone strings with every one of these labels removed."""
     return {key: [one for one in said if one not in labels] for key, said in strings.items()}
 
 
 def _is_not_speech(label: str) -> bool:
-    plain = re.sub(r"_[BEIS]$", "", label).lower()  # Kaldi marks a phone's place in its word
+    plain = re.sub(r"_[BEIS]$", "", label).lower()  # Kaldi's word-position suffixes
     return _USUAL.scored(_USUAL.modelled(plain)) is None

@@ -1,4 +1,4 @@
-"""Who speaks in the utterances that are scored, and whether that is really known."""
+"""Finds the speaker of each scored utterance, and says whether the speakers are really known."""
 
 import re
 from collections import Counter
@@ -12,12 +12,13 @@ Utt2Spk = Mapping[str, str] | PathLike | None
 
 
 def speakers_of(ids: Sequence[str], utt2spk: Utt2Spk) -> tuple[dict[str, str], bool]:
-    """Return each utterance's speaker, and whether these names stand for people.
+    """Return each utterance's speaker, and whether those names identify real people.
 
-    They do not if each utterance is its own speaker, which is how Kaldi says that it is unknown.
+    They do not if every utterance is its own speaker, which is Kaldi's convention for unknown
+    speakers. Without `utt2spk`, the speakers are guessed from the ids.
     """
     if utt2spk is None:
-        return {key: speaker_in(key) for key in ids}, _name_speakers(ids)
+        return _guessed_speakers(ids), _ids_name_speakers(ids)
     if isinstance(utt2spk, Mapping):
         table, name = utt2spk, "utt2spk"
     else:
@@ -33,10 +34,17 @@ def speaker_in(utterance: str) -> str:
     return utterance.split("-" if "-" in utterance else "_")[0]
 
 
-def _name_speakers(ids: Sequence[str]) -> bool:
-    """Whether most ids share their beginning with another, or are a name and a count, as `ann-1`.
+def _guessed_speakers(ids: Sequence[str]) -> dict[str, str]:
+    """Guess the speakers from the ids. Names that differ only in case are one speaker."""
+    spellings = {speaker_in(key).casefold(): speaker_in(key) for key in sorted(ids)}
+    return {key: spellings[speaker_in(key).casefold()] for key in ids}
 
-    Ids such as `utt0001`, `0001-clean` and `9f3c-41d2` do neither.
+
+def _ids_name_speakers(ids: Sequence[str]) -> bool:
+    """Return whether most of the ids seem to begin with a speaker's name.
+
+    An id does if another id has the same beginning, or if it is a name and a small number, like
+    `ann-1`. Ids such as `utt0001`, `0001-clean` and `9f3c-41d2` do not.
     """
     uses = Counter(map(speaker_in, ids))
     named = sum(

@@ -1,4 +1,4 @@
-"""Reads what `score` is given: Kaldi's tables of `id phone …`, and sclite's trn, ctm and stm."""
+"""Reads transcripts to score: Kaldi's `id phone …` tables, and sclite's trn, ctm and stm."""
 
 import re
 from collections import defaultdict
@@ -11,7 +11,8 @@ from phonefront.errors import PhonefrontError, warn
 from phonefront.host.files import read_lines
 
 _TIME = r"\d+\.\d*(?:e[-+]?\d+)?|\.\d+"
-# A form is told by all its lines, or by the file's suffix. With a suffix, times need no point.
+# A file is in a format if all its lines match. Times need a decimal point, so that they cannot be
+# mistaken for numbered phones, unless the file's suffix names the format.
 _FORMS = {
     "trn": r"(?P<said>.*?)\s*(?<!\S)\((?P<id>[^()]+)\)",
     "stm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<speaker>\S+)\s+(?P<start>TIME)\s+(?P<end>TIME)"
@@ -30,14 +31,20 @@ _IGNORED = "ignore_time_segment_in_scoring"
 _SPHINX_SCORE = re.compile(r"\s+[-+]?\d+\s*$")
 _NO_IDS = "its lines seem to have no ids; each must begin with one, as in `ann-1 sh iy`"
 
-_Line = tuple[str, str]  # where it is, and its text
+_Line = tuple[str, str]  # the line's file and number, and its text
 
 
 @dataclass(frozen=True)
 class Transcripts:
-    """Phone strings by utterance, with the speakers if the file names them.
+    """The phone strings of a reference or of a hypothesis.
 
-    A ctm has the `times` of its phones' middles, and an stm may have spans that are `ignored`.
+    Attributes:
+        name: What messages call the source, such as its path.
+        phones: The phones of each utterance, by its id.
+        form: The file's format: table, trn, ctm or stm.
+        speakers: The speaker of each utterance, if the file names them all.
+        times: For a ctm file, the time of the middle of each phone, in seconds.
+        ignored: For an stm file, the spans of time that are marked as not to be scored.
     """
 
     name: str
@@ -49,12 +56,14 @@ class Transcripts:
 
 
 def read_transcripts(path: Path) -> Transcripts:
+    """Read a file of transcripts, and work out its format from its suffix and its lines."""
     lines = [line for line in read_lines(path) if not line[1].startswith(";;")]
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
     if offered := [where for where, text in lines if _ALTERNATIVES in text.split()]:
         raise PhonefrontError(f"{offered[0]}: only sclite itself can score '{_ALTERNATIVES}'")
     for form, pattern in _FORMS.items():
-        line_form = re.compile(pattern.replace("TIME", _TIME + r"|\d+" * (suffix == form)))
+        time = _TIME + r"|\d+" if suffix == form else _TIME
+        line_form = re.compile(pattern.replace("TIME", time))
         matches = [(where, line_form.fullmatch(text)) for where, text in lines]
         strays = [where for where, match in matches if not match]
         if lines and not strays and (suffix == form or suffix not in _FORMS):
@@ -66,7 +75,10 @@ def read_transcripts(path: Path) -> Transcripts:
 
 
 def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) -> Transcripts:
-    """The timed lines of one recording and channel are joined in order of time."""
+    """Turn the parsed lines of an sclite file into transcripts.
+
+    The timed lines of one recording and channel are joined, in order of time, into one utterance.
+    """
     phones: dict[str, list[str]] = defaultdict(list)
     speakers, channels = defaultdict(set), defaultdict(set)
     times, ignored = defaultdict(list), defaultdict(list)
@@ -82,7 +94,8 @@ def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) ->
             raise PhonefrontError(f"{where}: only sclite itself can score '{found[0]}'")
         if form == "trn" and (key := unquote(key)) in phones:
             raise PhonefrontError(f"{where}: the id '{key}' is there twice")
-        key += f"-{row.get('channel')}" * (len(channels[row["id"]]) > 1)
+        if len(channels[row["id"]]) > 1:
+            key += f"-{row.get('channel')}"
         if form == "stm" and _IGNORED in row["said"].lower():
             ignored[key].append((float(row["start"]), float(row["end"])))
             phones.setdefault(key, [])
@@ -99,7 +112,8 @@ def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) ->
 def _table(path: Path, suffix: str, lines: list[_Line]) -> dict[str, Sequence[str]]:
     rows = [text.split() for _, text in lines]
     others = [name for name, mark in _OTHER_FORMS.items() if lines and re.match(mark, lines[0][1])]
-    others += ["a spreadsheet"] * (suffix == "csv")
+    if suffix == "csv":
+        others.append("a spreadsheet")
     if len(rows) > 1 and all(re.fullmatch(r"([\d.]+\s+){2}\D\S*", text) for _, text in lines):
         others.append("the timed labels of one utterance")
     if others:
@@ -111,7 +125,8 @@ def _table(path: Path, suffix: str, lines: list[_Line]) -> dict[str, Sequence[st
     table: dict[str, Sequence[str]] = {}
     for (where, _), (key, *phones) in zip(lines, rows, strict=True):
         if key in table:
-            raise PhonefrontError(f"{where}: '{key}' is there twice" + f"; {_NO_IDS}" * no_ids)
+            hint = f"; {_NO_IDS}" if no_ids else ""
+            raise PhonefrontError(f"{where}: '{key}' is there twice{hint}")
         table[key] = phones
     if rows and no_ids:
         warn(f"{path}: {_NO_IDS}")
@@ -119,9 +134,11 @@ def _table(path: Path, suffix: str, lines: list[_Line]) -> dict[str, Sequence[st
 
 
 def comparable(reference: Transcripts, hypothesis: Transcripts) -> list[Transcripts]:
-    """Return both sides without ignored spans, sclite's null word and the escapes of our trn files.
+    """Return the reference and the hypothesis with sclite's conventions removed from both.
 
-    `@` is that null word, unless a side shows that it is a phone, as SAMPA's schwa is.
+    Phones in ignored spans are dropped, and the escapes that Phonefront writes in trn files are
+    undone. `@` is dropped as sclite's null word, unless one of the files shows that it is a phone,
+    as it is in SAMPA.
     """
     sides = reference, _outside_ignored_spans(reference, hypothesis)
     spoken = [{phone for said in side.phones.values() for phone in said} for side in sides]

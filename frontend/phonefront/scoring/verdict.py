@@ -1,4 +1,4 @@
-"""The one test by which a system is called better or worse than another."""
+"""The significance test behind every verdict that one system is better or worse than another."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,12 +19,12 @@ _ONE_SPEAKER = "the set has only one speaker, so it may not hold for others"
 
 @dataclass(frozen=True)
 class Measured:
-    """One system's figure on a held-out set, such as its error rate.
+    """One system's result on a held-out set, as a ratio such as its error rate.
 
     Attributes:
-        amounts: The figure's numerator, of shape (seeds, speakers).
-        seed_noise: The standard deviation that the figure is taken to have from seed to seed.
-            It is used only if there is one seed; with more, their own spread replaces it.
+        amounts: The ratio's numerator, such as the errors, of shape (seeds, speakers).
+        seed_noise: The standard deviation that the ratio is assumed to have from seed to seed. It
+            is used only if there is one seed. With more, their measured spread replaces it.
     """
 
     amounts: np.ndarray
@@ -43,19 +43,19 @@ def judge(
     """Say whether the second system is better or worse than the first, on the same speakers.
 
     Args:
-        first: The baseline.
-        second: The system to judge.
-        counts: The figure's denominator for each speaker, such as their reference phones.
-        comparisons: The size of the family of comparisons that this is one of.
-        objection: Why no verdict may be given, if the caller knows of a reason.
-        lower_is_better: True for errors, and false for information.
+        first: The baseline's result.
+        second: The result of the system to judge.
+        counts: The ratio's denominator for each speaker, such as the number of reference phones.
+        comparisons: The number of comparisons that are made together, for Bonferroni's correction.
+        objection: A reason to give no verdict, if the caller knows of one.
+        lower_is_better: True for error rates, and false for measures of information.
 
     Returns:
-        The `difference`, and the `verdict`: better, worse, unclear or none. `difference_interval`
-        and `p_value` are this comparison's alone. The verdict, `p_corrected` and
-        `smallest_difference`, which is the true difference that would be found four times in
-        five, have Bonferroni's correction. `seed_allowance` is the standard error that was added
-        for systems with one seed.
+        The `difference`, and the `verdict`, which is better, worse, unclear or none.
+        `difference_interval` and `p_value` are not corrected for the number of comparisons, whereas
+        the verdict, `p_corrected` and `smallest_difference` are. `smallest_difference` is the true
+        difference that would be found four times in five. `seed_allowance` is the standard error
+        that was added for systems with only one seed.
     """
     change = (second.amounts.sum(axis=1).mean() - first.amounts.sum(axis=1).mean()) / counts.sum()
     found = estimate([second.amounts, -first.amounts], counts)
@@ -80,7 +80,7 @@ def judge(
 
 
 def no_verdict(objection: str, difference: float | None = None) -> Json:
-    """Return what `judge` does for a comparison that would be unfair."""
+    """Return a result with the same keys as `judge` gives, for a comparison that is not tested."""
     untested = "difference_interval", "p_value", "p_corrected", "smallest_difference"
     return {
         "difference": difference,
