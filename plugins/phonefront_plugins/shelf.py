@@ -9,7 +9,7 @@ from phonefront import hookimpl
 @hookimpl
 def register_recipes(register: Callable[[Path], None]) -> None:
     package = Path(__file__).parent
-    # A wheel carries them in this package; a checkout keeps them at its top.
+    # A wheel has the recipes inside this package, and a clone has them at its root.
     shelf = (
         package / "recipes" if (package / "recipes").is_dir() else package.parents[1] / "recipes"
     )

@@ -26,7 +26,7 @@ def envelope_of(carrier, modulation):
 def test_a_modulated_tone_comes_out_of_its_channel_on_time(channel):
     levels = envelope_of(3800 * 2 ** ((channel + 0.5 - 22) / 4), 8)
     times = chain_of("envelopes").layout().times(320)[80:-20]
-    lead = np.arctan(1 / 8)  # of the 1 Hz high-pass filter
+    lead = np.arctan(1 / 8)  # the phase lead of the 1 Hz high-pass filter
     np.testing.assert_allclose(
         levels[:, channel], 500 * np.sin(2 * np.pi * 8 * times + lead), atol=45
     )

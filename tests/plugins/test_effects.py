@@ -1,4 +1,4 @@
-"""Each effect does what it says, measured on its output, and keeps the audio in time."""
+"""Measures each effect's output, and checks that it stays aligned in time with the input."""
 
 import re
 
@@ -67,7 +67,7 @@ def test_noise_has_its_level_and_colour(colour, octave_db):
     assert slope == pytest.approx(octave_db, abs=0.4)
 
 
-def test_each_utterance_and_each_use_draws_its_own():
+def test_each_utterance_and_each_use_gets_different_noise():
     options = {"snr": {"from": 5, "to": 20}}
     snrs = [decibels(SOUND, added(options, utterance=key)) for key in "abcdefga"]
     assert snrs[0] == snrs[-1]
@@ -143,8 +143,8 @@ def test_a_file_that_does_not_decay_is_never_a_room(kind, tmp_path, warned):
     for seed in range(8):
         found = apply_effects({"reverb": {"rooms": tmp_path, "seed": seed}}, SOUND, RATE)
         np.testing.assert_array_equal(found, expected)
-    assert re.search(r"other\.wav: .* no room's response; it is not used", *warned)
-    with pytest.raises(PhonefrontError, match=r"other\.wav: .* no room's response"):
+    assert re.search(r"other\.wav: .* not an impulse response; it is not used", *warned)
+    with pytest.raises(PhonefrontError, match=r"other\.wav: .* not an impulse response"):
         apply_effects({"reverb": {"rooms": other}}, SOUND, RATE)
 
 
@@ -169,14 +169,15 @@ def test_a_simulated_room_has_the_decay_that_was_asked_for(rt60):
     response = apply_effects({"reverb": {"rt60": rt60, "drr": 3}}, np.eye(1, 2 * RATE)[0], RATE)
     assert 10 * np.log10(response[0] ** 2 / (response[1:] ** 2).sum()) == pytest.approx(3, abs=0.01)
     low = signal.lfilter(*signal.butter(6, 1000, fs=RATE), response[1:])
-    decay = 10 * np.log10(np.cumsum(low[::-1] ** 2)[::-1] / (low**2).sum() + 1e-30)  # Schroeder's
+    # The energy decay curve, by Schroeder's backward integration.
+    decay = 10 * np.log10(np.cumsum(low[::-1] ** 2)[::-1] / (low**2).sum() + 1e-30)
     assert 3 * ((decay < -25).argmax() - (decay < -5).argmax()) / RATE == pytest.approx(
         rt60, rel=0.15
     )
 
 
 @pytest.mark.parametrize("rate", [8000, 44100])
-def test_a_band_passes_in_time_and_stops_the_rest(rate):
+def test_band_passes_its_band_without_delay_and_stops_the_rest(rate):
     inside, middle = tone(1000, rate=rate), slice(rate // 4, -rate // 4)
     found = apply_effects("band", inside + tone(150, rate=rate) + tone(3700, rate=rate), rate)
     assert decibels(inside[middle], (found - inside)[middle]) > 40
@@ -184,7 +185,7 @@ def test_a_band_passes_in_time_and_stops_the_rest(rate):
 
 @pytest.mark.parametrize("rate", [8000, 16000, 44100])
 @pytest.mark.parametrize("codec", ["ulaw", "alaw", "gsm", "opus", "mp3"])
-def test_a_codec_loses_something_and_no_time(codec, rate):
+def test_a_codec_distorts_the_audio_but_does_not_delay_it(codec, rate):
     clean = soxr.resample(3 * SOUND[:6001], 6000, rate)
     found = apply_effects({"codec": {"format": codec}}, clean, rate)
     assert len(found) == len(clean)
@@ -207,7 +208,7 @@ def test_speed_and_gain():
 
 
 def log_mmse(samples, floor, smoothing, noise_smoothing):
-    """The two papers' equations, frame by frame, on scipy's transform."""
+    """A reference denoiser, written frame by frame from the two papers' equations."""
     stft = signal.ShortTimeFFT(np.sin(np.pi * (np.arange(512) + 0.5) / 512), 256, RATE)
     spectra, xi1, mean_presence, clean = stft.stft(samples), 10**1.5, 0, 0
     for number, power in enumerate(powers := np.abs(spectra.T) ** 2):

@@ -161,7 +161,7 @@ def test_no_pickle_is_read_and_no_code_of_a_model_is_run(tmp_path):
         ({"model": "nobody/nothing"}, "could not be fetched.*give its folder"),
     ],
 )
-def test_a_mistake_is_named_with_its_cure(options, message):
+def test_a_bad_option_gets_an_error_that_says_how_to_fix_it(options, message):
     with pytest.raises(PhonefrontError, match=f"encoder: .*{message}"):
         phonefront.check({"frontend": [{"encoder": {"model": NAME, **options}}]})
 
@@ -174,7 +174,7 @@ def test_a_folder_is_found_beside_its_recipe(tmp_path, warned):
     assert "it is assumed that its audio is to be normalised" in warned[0]
 
 
-def test_without_the_extra_the_rest_works_and_the_cure_is_named():
+def test_without_torch_the_rest_works_and_the_error_says_what_to_install():
     program = (
         "import sys, phonefront\n"
         "phonefront.plugins(), phonefront.check('mono')\n"

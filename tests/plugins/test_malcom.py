@@ -57,7 +57,7 @@ def test_likelihoods_and_gradients_match_bayes_rule(components):
     np.testing.assert_allclose(model.likelihood(points, codes)[1], expected, atol=1e-5)
 
 
-def test_both_climbs_rise_at_every_step_to_one_smooth_path():
+def test_both_optimisers_improve_at_every_step_and_find_the_same_smooth_path():
     model = replace(random_map(1), variances=np.full((10, 1, 2), 0.5))
     codes, paths = np.random.default_rng(0).integers(-1, 10, (3, 64)), []
     for method, enough in (("gradient", 300), ("conjugate-gradient", 30)):
@@ -74,7 +74,7 @@ def test_both_climbs_rise_at_every_step_to_one_smooth_path():
 
 
 def trajectories(frames, seed):
-    """Three smooth coordinates, seen only as shuffled code numbers, one column for each code."""
+    """Return a smooth path in three dimensions, and the random codes it emits, one-hot encoded."""
     random, centres = np.random.default_rng(seed), np.random.default_rng(99).normal(0, 1.1, (48, 3))
     spectrum = random.normal(size=(frames, 3)) * (np.arange(frames) * 50 / frames < 5)[:, None]
     truth = scipy.fft.idct(spectrum, axis=0)
@@ -108,7 +108,7 @@ def test_planted_trajectories_are_recovered_from_their_codes(step):
     assert canonical_correlations(learnt(components=2)).min() > 0.9
 
 
-def test_the_map_step_never_loses_and_held_out_codes_gain(step):
+def test_training_the_map_lowers_the_bits_of_seen_and_held_out_codes(step):
     _, after_paths, after_map = np.transpose(step.learned["history"])
     assert (after_map <= after_paths).all()
     bits = {name: figure["mean"] for name, figure in step.summary().items()}
@@ -147,13 +147,13 @@ def test_codes_come_back_exactly_and_cost_what_the_models_say(step):
     assert bits["path"] < bits["malcom"] < 8 * len(raw) < bits["unigram"]
 
 
-@pytest.mark.parametrize("at", [0, 6, 16, 23, 60, 200, -1, -20])
+@pytest.mark.parametrize("at", [0, 6, 16, 23, 60, 200, -1, -28])
 def test_a_damaged_file_is_refused(step, at):
     pytest.importorskip("constriction")
     raw = bytearray(coding.pack(step, {"u": step.quantise(trajectories(600, 4)[1])}, 1.5)[0])
     with pytest.raises(ValueError, match=r"truncated|not a MALCOM"):
         coding.unpack(step, bytes(raw[:at]))
-    raw[at - 8 * (at == -20)] ^= 0x55
+    raw[at] ^= 0x55
     with pytest.raises(ValueError, match=r"damaged|another model|not a MALCOM"):
         coding.unpack(step, bytes(raw))
 
@@ -216,5 +216,6 @@ def test_whole_words_are_recognised_by_their_paths(emissions, toy, tmp_path):
     }
     results = phonefront.run(recipe, toy.root, tmp_path, jobs=1)
     assert results["protocol"]["phones"] == ["either", "five", "four", "one", "three", "two"]
-    assert results["sets"]["test"]["wer"] < (35 if emissions == "path" else 12)  # chords jump
+    # The toy corpus jumps from one chord to the next, which a smooth path models poorly.
+    assert results["sets"]["test"]["wer"] < (35 if emissions == "path" else 12)
     assert not any("really phones" in text for text in results["warnings"])

@@ -55,7 +55,7 @@ def test_only_the_joint_criterion_rejects_duplicates():
 def test_taking_a_column_and_its_copy_is_warned_of(criterion, copies, warns, warned):
     fitted(Mmi(count=3, swap=2, criterion=criterion), planted(copies))
     message = "copies of each other: x3 and x5; criterion: joint would avoid that"
-    assert [message in one for one in warned if "copies" in one] == [True] * warns
+    assert [message in one for one in warned if "copies" in one] == ([True] if warns else [])
 
 
 def test_the_swaps_follow_the_papers_step_6():
@@ -64,7 +64,8 @@ def test_the_swaps_follow_the_papers_step_6():
             return np.array([9, 8, 5, 4, 7, 6, 2, 1, 3, 0.5])[columns]
 
     trace = swap_search(Scripted(None, None), list(range(10)), count=4, swap=2)
-    # A rise brings two new features; a fall brings one, and the best of those last removed.
+    # After the score rises, two new features enter. After it falls, one new feature enters, and
+    # the best of those that were last removed returns.
     assert trace.vectors == [[0, 1, 2, 3], [0, 1, 4, 5], [0, 1, 6, 7], [0, 1, 4, 8], [0, 1, 4, 9]]
     assert trace.best == [0, 1, 4, 5]
 

@@ -38,7 +38,7 @@ VOWELS = [
 
 
 def formants_found(formants, pitch):
-    """In a vowel of five resonators, which is whispered if it has no pitch."""
+    """Return the mean peaks in a synthetic vowel, which is whispered if `pitch` is None."""
     signal = np.arange(32000) % (16000 // pitch) == 0 if pitch else noise(32000)
     for hertz, width in zip((*formants, 3500, 4500), (60, 90, 120, 200, 250), strict=True):
         pole = np.exp((-np.pi * width + 2j * np.pi * hertz) / 16000)
@@ -90,7 +90,7 @@ def test_gradients_match_finite_differences(objective, rows):
 
 
 def planted(deviations, means):
-    """Every class is the same cloud of points, scaled and moved, behind one mixing matrix."""
+    """Return classes that are scaled and shifted copies of one cloud, and their mixing matrix."""
     random = np.random.default_rng(0)
     cloud, mixing = (
         random.normal(size=(3000, means.shape[1])),

@@ -14,7 +14,7 @@ from support.memory import MemoryDataset, dataset_of, example_of, fitted
 
 
 def mixed_classes(count=6000, dim=5, classes=8):
-    """Diagonal Gaussians, and their frames behind one mixing matrix."""
+    """Return linearly mixed frames of diagonal Gaussians, their labels and the mixing matrix."""
     random = np.random.default_rng(0)
     labels = random.integers(classes, size=count)
     means, deviations = random.normal(0, 2, (classes, dim)), random.uniform(0.3, 2, (classes, dim))

@@ -1,4 +1,4 @@
-"""Gammatone cepstra: a whole plugin, in a distribution of its own."""
+"""An example of a complete plugin in its own distribution, which extracts gammatone cepstra."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -8,22 +8,28 @@ import numpy as np
 
 from phonefront import Extractor, FramedExtractor, dsp, hookimpl, option
 
-_EAR_Q, _MIN_WIDTH = 9.26449, 24.7  # a filter at f Hz is f / Q + 24.7 Hz wide
+_EAR_Q, _MIN_WIDTH = 9.26449, 24.7  # the ear's bandwidth (ERB) at f Hz is f / Q + 24.7 Hz
 
 
 class Gammatone(FramedExtractor):
     """Cepstra of fourth-order gammatone filters, evenly spaced on the ERB scale.
 
-    The filters weigh each frame's power spectrum, and their outputs are compressed by a root.
+    The filters are applied to each frame's power spectrum. Their outputs are compressed by taking a
+    root, and converted to cepstra by a discrete cosine transform.
     """
 
     name = "gammatone"
 
-    channels: int = option(40, "The number of filters.", ge=2, le=256)
-    low_freq: float = option(100.0, "The lowest filter's centre in Hz.", gt=0)
-    high_freq: float = option(7000.0, "The highest filter's centre in Hz.", gt=0)
-    root: float = option(15.0, "Which root of the power to take.", ge=1)
-    num_ceps: int = option(13, "The number of cepstra.", ge=1, le=256)
+    channels: int = option(40, "The number of filters in the gammatone filter bank.", ge=2, le=256)
+    low_freq: float = option(100.0, "The centre frequency of the lowest filter, in Hz.", gt=0)
+    high_freq: float = option(7000.0, "The centre frequency of the highest filter, in Hz.", gt=0)
+    root: float = option(
+        15.0,
+        "The root that compresses each filter's output power: 3 is a cube root, and a higher root "
+        "compresses more.",
+        ge=1,
+    )
+    num_ceps: int = option(13, "The number of cepstral coefficients in each frame.", ge=1, le=256)
 
     def columns(self) -> Sequence[str]:
         if not self.low_freq < self.high_freq < self.sample_frequency / 2:
@@ -33,7 +39,7 @@ class Gammatone(FramedExtractor):
         return [f"gammatone{index}" for index in range(self.num_ceps)]
 
     def filters(self, hertz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each filter's power response at these frequencies, and its centre."""
+        """Return each filter's power response at the frequencies `hertz`, and its centre."""
         corner = _EAR_Q * _MIN_WIDTH
         centres = (
             np.geomspace(self.low_freq + corner, self.high_freq + corner, self.channels) - corner

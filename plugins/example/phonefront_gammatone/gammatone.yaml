@@ -1,4 +1,4 @@
-description: mono, with gammatone cepstra in place of MFCCs
+description: The recipe `mono`, with gammatone cepstra in place of MFCCs
 extends: mono
 change:
   - {replace: mfcc, with: gammatone}

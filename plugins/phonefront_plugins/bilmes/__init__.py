@@ -1,5 +1,7 @@
-"""Bilmes, "Maximum Mutual Information Based Reduction Strategies for Cross-Correlation Based
-Joint Distributional Modeling".
+"""The modcrossgram, and the sub-band envelopes that it is computed from.
+
+They follow Bilmes, "Maximum Mutual Information Based Reduction Strategies for Cross-Correlation
+Based Joint Distributional Modeling".
 """
 
 from collections.abc import Callable

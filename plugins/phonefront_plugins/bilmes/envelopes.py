@@ -1,4 +1,4 @@
-"""Compressed, band-passed envelopes of quarter-octave channels."""
+"""An extractor of the amplitude envelopes of quarter-octave frequency bands."""
 
 import math
 from functools import cached_property
@@ -22,28 +22,65 @@ from phonefront.simd import summing_kernel
 
 _OVERSAMPLING = 4  # envelopes are low-passed at this multiple of the frame rate
 _LOW_PASS_REACH = 24
-_LONGEST_FILTER = 0.064
-_CYCLES = 3.3  # a Hamming window this many times 1 / bandwidth long leaves little between bands
+_LONGEST_FILTER = 0.064  # seconds
+# A filter is this many times 1 / bandwidth long, so that little leaks into distant bands.
+_CYCLES = 3.3
 
 
 class Envelopes(Extractor):
-    """A bank of FIR filters, each rectified, band-passed, taken to 80 Hz and cube-root compressed.
+    """The amplitude envelopes of a bank of band-pass filters, as in Bilmes's modcrossgram.
 
-    The band-passed envelopes go negative, so the cube root keeps their sign.
+    The output of each FIR filter is rectified, band-pass filtered to keep the modulations of
+    speech, downsampled to the frame rate, and compressed by a cube root. The filtered envelopes can
+    be negative, and the cube root keeps their sign.
     """
 
     name = "envelopes"
 
-    channels: int = option(22, "The number of filters.", ge=1, le=256)
-    channels_per_octave: float = option(4.0, "Their spacing.", ge=0.5, le=48)
-    high_freq: float = option(
-        3800.0, "The top channel's upper edge in Hz; if not positive, from sample_frequency / 2."
+    channels: int = option(
+        22,
+        "The number of band-pass filters, each of which gives one column. More filters extend the "
+        "bank to lower frequencies.",
+        ge=1,
+        le=256,
     )
-    rate: float = option(80.0, "Frames a second, as near as whole samples allow.", ge=10, le=250)
-    low_modulation: float = option(1.0, "The slowest change to keep, in Hz.", gt=0)
-    high_modulation: float = option(35.0, "The fastest change to keep, in Hz.", gt=0)
+    channels_per_octave: float = option(
+        4.0,
+        "The number of filters in each octave. The default gives quarter-octave bands.",
+        ge=0.5,
+        le=48,
+    )
+    high_freq: float = option(
+        3800.0,
+        "The upper edge of the highest band, in Hz. Zero or a negative value is an offset from "
+        "the Nyquist frequency.",
+    )
+    rate: float = option(
+        80.0,
+        "The frame rate of the output, in frames per second. It is adjusted slightly if it does "
+        "not fit a whole number of samples.",
+        ge=10,
+        le=250,
+    )
+    low_modulation: float = option(
+        1.0,
+        "The lowest modulation frequency to keep in the envelopes, in Hz. Slower changes of level "
+        "are filtered out.",
+        gt=0,
+    )
+    high_modulation: float = option(
+        35.0,
+        "The highest modulation frequency to keep in the envelopes, in Hz. It may be at most half "
+        "of `rate`.",
+        gt=0,
+    )
     shuffle: float | None = option(
-        None, "A control: shuffle each utterance in pieces of so many ms first.", ge=1, le=10_000
+        None,
+        "For a control experiment, cut each utterance into pieces of this many milliseconds and "
+        "shuffle them first, which destroys any longer structure. By default, nothing is "
+        "shuffled.",
+        ge=1,
+        le=10_000,
     )
 
     @property
@@ -74,7 +111,7 @@ class Envelopes(Extractor):
 
     @cached_property
     def _bank(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Complex filters, their lengths, and how often in a hop each envelope is sampled."""
+        """The complex filters, their lengths, and how many times per hop each output is sampled."""
         octaves = np.arange(-self.channels, 1) / self.channels_per_octave
         edges = self._top / self.sample_frequency * 2**octaves
         widths = np.diff(edges)
@@ -125,15 +162,18 @@ class Envelopes(Extractor):
 
 @summing_kernel
 def _rectified(
-    samples: np.ndarray, hop: int, filters: np.ndarray, lengths: np.ndarray, looks: np.ndarray
+    samples: np.ndarray, hop: int, filters: np.ndarray, lengths: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
-    """The mean magnitude of each filter's output in each hop, computed only where it is needed."""
+    """Return the mean magnitude of each filter's output in each hop.
+
+    A narrow band's envelope changes slowly, so the output is computed at only a few points per hop.
+    """
     longest = filters.shape[2]
     levels = np.zeros(((len(samples) - longest) // hop, len(filters)), np.float32)
     for channel in range(len(filters)):
         length, cosine, sine = lengths[channel], filters[channel, 0], filters[channel, 1]
-        for look in range(looks[channel]):
-            offset = (longest - length) // 2 + (2 * look + 1) * hop // (2 * looks[channel])
+        for point in range(points[channel]):
+            offset = (longest - length) // 2 + (2 * point + 1) * hop // (2 * points[channel])
             for frame in range(len(levels)):
                 real = imaginary = np.float32(0)
                 window = samples[frame * hop + offset :]
@@ -141,6 +181,6 @@ def _rectified(
                     real += cosine[i] * window[i]
                     imaginary += sine[i] * window[i]
                 levels[frame, channel] += (
-                    np.sqrt(real * real + imaginary * imaginary) / looks[channel]
+                    np.sqrt(real * real + imaginary * imaginary) / points[channel]
                 )
     return levels

@@ -1,4 +1,4 @@
-"""Short-time cross-correlations of just the pairs that matter."""
+"""The modcrossgram: short-time cross-correlations between selected pairs of channels."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -31,40 +31,83 @@ from phonefront_plugins.bilmes.pairs import (
 
 
 class Modcrossgram(WindowTransform):
-    """R_ij(t, ℓ) = Σ_k w_k x_i(t + k) x_j(t + k - ℓ), for pairs ranked by mutual information.
+    """Short-time correlations between pairs of channels, chosen by their mutual information.
 
-    The window w is a Hann window centred on t. A pair gives the column `I*J@-ℓ`, and with `mirror`
-    also `J*I@+ℓ`: the same product, seen from its earlier point. At lag 0 the two are one.
+    A pair is channel i at the current frame and channel j, ℓ frames earlier. Its correlation is
+    R_ij(t, ℓ) = Σ_k w_k x_i(t + k) x_j(t + k - ℓ), where w is a Hann window centred on t.
+
+    A pair gives the column `I*J@-ℓ`. With `mirror` it also gives `J*I@+ℓ`, which is the same
+    product placed at the time of the pair's earlier point. At lag 0 the two columns are equal.
     """
 
     name = "modcrossgram"
 
-    pairs: int = option(100, "K, the number of pairs.", ge=1, le=10_000)
+    pairs: int = option(
+        100,
+        "The number of pairs of channels whose correlations are output. Bilmes calls it K.",
+        ge=1,
+        le=10_000,
+    )
     select: Literal["strongest", "weakest", "random", "squares"] = option(
-        "strongest", "Which pairs; squares, a control, pairs each channel with itself alone."
+        "strongest",
+        "Which pairs to use: those with the most mutual information (`strongest`), those with the "
+        "least (`weakest`), or `random` ones. `squares` is a control that only multiplies each "
+        "channel by itself.",
     )
     mirror: Literal["distinct"] | bool = option(
-        "distinct", "Give both columns of each pair: always, never, or unless they are the same."
+        "distinct",
+        "Whether each pair also gives a mirrored column, which is the same product placed at the "
+        "time of the pair's earlier point. `distinct` adds it except at lag 0, where it would be "
+        "a duplicate.",
     )
-    max_lag: int = option(16, "In frames.", ge=0, le=200)
-    window: int = option(1, "Frames on each side in the correlation's window.", ge=0, le=100)
-    given: Classes | None = option(None, "Rank by I(X; Z | Q), with these classes as Q.")
-    estimator: Estimator = option("gmm", "How information is estimated.")
+    max_lag: int = option(
+        16, "The longest time lag between the two points of a pair, in frames.", ge=0, le=200
+    )
+    window: int = option(
+        1,
+        "The number of frames on each side over which a pair's product is averaged. 0 gives the "
+        "product of single frames.",
+        ge=0,
+        le=100,
+    )
+    given: Classes | None = option(
+        None,
+        "If set, pairs are ranked by their mutual information conditioned on these classes, such "
+        "as `phones`. That discounts whatever the class already explains, and needs labels.",
+    )
+    estimator: Estimator = option(
+        "gmm",
+        "How each pair's mutual information is estimated: from a Gaussian mixture as in Bilmes's "
+        "paper (`gmm`), from the correlation coefficient (`linear`), or from a `histogram`.",
+    )
     components: int = option(
-        5, "Of each pair's mixture.", ge=1, le=32, only_with={"estimator": ["gmm"]}
+        5,
+        "The number of Gaussians in the mixture that is fitted to each pair.",
+        ge=1,
+        le=32,
+        only_with={"estimator": ["gmm"]},
     )
     grid: int = option(
         250,
-        "Points along each axis where a mixture is sampled.",
+        "The number of points along each axis of the grid on which a pair's mixture is evaluated "
+        "to compute its mutual information. Fewer points are faster, and less exact.",
         ge=10,
         le=2000,
         only_with={"estimator": ["gmm"]},
     )
-    minutes: float = option(30.0, "How much speech to estimate from.", gt=0, le=600)
-    study_overlap: bool = option(
-        False, "Also rank on two halves of the speakers, and on the second's augmented copies."
+    minutes: float = option(
+        30.0,
+        "The minutes of training speech from which the mutual information is estimated.",
+        gt=0,
+        le=600,
     )
-    seed: int = option(0, "For the random choice.", ge=0)
+    study_overlap: bool = option(
+        False,
+        "Whether to also report how stable the ranking of pairs is. The ranking from half of the "
+        "speakers is compared with the rankings from the other half and from each augmented copy "
+        "of that half.",
+    )
+    seed: int = option(0, "The random seed for choosing pairs with `select: random`.", ge=0)
 
     def learns_from(self) -> Supervision:
         if self.select == "squares":
@@ -105,13 +148,15 @@ class Modcrossgram(WindowTransform):
 
     @cached_property
     def _products(self) -> list[tuple[int, int, int]]:
-        """For each column: a channel, the other channel, and the other's offset in time."""
+        """For each output column, its two channels and the second one's offset in frames."""
         if self.select == "squares":
             return [(channel, channel, 0) for channel in range(self.source.dim)]
         products = []
         for i, j, lag in self._candidates[self._chosen].tolist():
             mirrored = lag > 0 if self.mirror == "distinct" else self.mirror
-            products += [(i, j, -lag), (j, i, lag)][: 1 + mirrored]
+            products.append((i, j, -lag))
+            if mirrored:
+                products.append((j, i, lag))
         return products
 
     def layout(self) -> Layout:
@@ -119,7 +164,7 @@ class Modcrossgram(WindowTransform):
             raise ValueError("its input's columns and max_lag make over 2,000,000 pairs")
         if self.select != "squares" and self.pairs > len(self._candidates):
             raise ValueError(
-                f"pairs={self.pairs} is more than the {len(self._candidates)} there are"
+                f"pairs={self.pairs} is more than the {len(self._candidates)} possible pairs"
             )
         names = self.source.names
         return self.source.renamed(
@@ -127,7 +172,8 @@ class Modcrossgram(WindowTransform):
         )
 
     def reach(self) -> tuple[int, int]:
-        return self.max_lag + self.window, self.max_lag * bool(self.mirror) + self.window
+        ahead = self.max_lag if self.mirror else 0
+        return self.max_lag + self.window, ahead + self.window
 
     def apply(self, padded: np.ndarray) -> np.ndarray:
         count, channels = len(padded) - sum(self.reach()), np.ascontiguousarray(padded.T)
@@ -197,7 +243,7 @@ def _copies(shard: Iterable[Example]) -> list[str]:
 def _overlaps(
     method: PairInformation, data: Dataset, pieces: Sequence[Piece]
 ) -> dict[str, np.ndarray]:
-    """Half of the speakers, against the other half in each copy of the training set."""
+    """Compare the ranking from half of the speakers with the other half's, in each copy."""
     speakers = sorted({piece.speaker for piece in pieces})
     if len(speakers) < 2:
         raise PhonefrontError("modcrossgram: study_overlap needs at least two speakers")

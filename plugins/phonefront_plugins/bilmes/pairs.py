@@ -29,7 +29,7 @@ def all_pairs(channels: int, max_lag: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """An utterance's frames, with the class of each; all 0 if there are no classes."""
+    """An utterance's frames and the class of each frame, which is 0 if no classes are used."""
 
     speaker: str
     copy: str
@@ -61,12 +61,15 @@ class PairInformation:
     max_lag: int
 
     def measure(self, data: Dataset, pieces: Sequence[Piece]) -> np.ndarray:
-        """Return the bits of each of `all_pairs`, given the class: Σ_q P(q) I(X; Z | Q = q)."""
-        # No pair may straddle two utterances, so a frame counts only if all its past is there.
+        """Return the mutual information in bits of each row of `all_pairs`.
+
+        It is conditioned on the class Q, as Σ_q P(q) I(X; Z | Q = q).
+        """
+        # No pair may straddle two utterances, so the first `max_lag` frames of each are skipped.
         whole = np.concatenate([[], *(np.arange(len(p.values)) >= self.max_lag for p in pieces)])
         if whole.sum() < _FEWEST_FRAMES:
             raise PhonefrontError(
-                f"modcrossgram: too little speech is longer than max_lag={self.max_lag} frames"
+                f"modcrossgram: too few utterances are longer than max_lag={self.max_lag} frames"
             )
         channels = np.ascontiguousarray(np.concatenate([piece.values for piece in pieces]).T)
         classes = np.where(whole, np.concatenate([piece.classes for piece in pieces]), -1)
@@ -95,7 +98,7 @@ class PairInformation:
 
 
 def overlap(first: np.ndarray, second: np.ndarray, bins: int = 20) -> np.ndarray:
-    """Compare two rankings: for each band of ranks, the share of pairs that both put in it."""
+    """Return, for each band of ranks, the fraction of its pairs that two rankings agree on."""
     bands = [
         np.argsort(np.argsort(-bits, kind="stable")) * bins // len(bits) for bits in (first, second)
     ]

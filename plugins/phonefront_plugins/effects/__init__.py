@@ -1,4 +1,4 @@
-"""Effects that damage speech as the world does, and one that repairs it."""
+"""Effects that degrade audio, such as noise and reverberation, and a denoiser."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""An option that is one number, or a range from which each utterance draws its own."""
+"""The type of an option that is a number, or a range that is sampled for each utterance."""
 
 from typing import Annotated, Any, Literal
 
@@ -26,4 +26,5 @@ Decibels = Annotated[Amount, between(-100, 100)]
 
 
 def drawn(amount: Amount, random: np.random.Generator) -> float:
+    """Return the amount if it is a number, or a uniform random draw if it is a range."""
     return random.uniform(amount["from"], amount["to"]) if isinstance(amount, dict) else amount

@@ -1,4 +1,4 @@
-"""Changes of band, level and speed."""
+"""Effects that change the bandwidth, the level or the speed of audio."""
 
 from typing import Self
 
@@ -10,7 +10,7 @@ from phonefront import Context, Effect, Stream, dsp, option
 from phonefront_plugins.effects.amounts import Decibels, drawn
 from phonefront_plugins.effects.convolution import Convolution
 
-_HALF_FILTER = 0.016  # seconds, which makes each edge about 100 Hz wide
+_HALF_FILTER = 0.016  # seconds; this length gives transition bands about 100 Hz wide
 
 
 class Band(Effect):
@@ -19,8 +19,18 @@ class Band(Effect):
     name = "band"
     lookahead = _HALF_FILTER  # type: ignore[assignment]
 
-    low: float = option(300.0, "Its lower edge in Hz, where the gain is -6 dB; 0 for none.", ge=0)
-    high: float = option(3400.0, "Its upper edge, or the Nyquist frequency if lower.", gt=0)
+    low: float = option(
+        300.0,
+        "The lower edge of the pass band in Hz, where the gain is -6 dB. 0 keeps all low "
+        "frequencies.",
+        ge=0,
+    )
+    high: float = option(
+        3400.0,
+        "The upper edge of the pass band in Hz, where the gain is -6 dB. A value above the "
+        "Nyquist frequency keeps all high frequencies.",
+        gt=0,
+    )
 
     @model_validator(mode="after")
     def _is_a_band(self) -> Self:
@@ -40,13 +50,19 @@ class Band(Effect):
 
 
 class Gain(Effect):
-    """Make it louder or softer. Nothing is clipped, unless a codec follows."""
+    """Make the audio louder or softer. Samples are not clipped, unless a codec follows."""
 
     name = "gain"
     lookahead = 0  # type: ignore[assignment]
 
-    db: Decibels = option(0.0, "In dB; or a range, such as `{from: -10, to: 10}`.")
-    seed: int = option(0, "For the draw from a range.", ge=0)
+    db: Decibels = option(
+        0.0,
+        "The gain in dB; a negative gain makes the audio softer. With a range, such as "
+        "`{from: -10, to: 10}`, each utterance gets a random gain from that range.",
+    )
+    seed: int = option(
+        0, "The random seed for drawing each utterance's gain, when `db` is a range.", ge=0
+    )
 
     def apply(self, samples: np.ndarray, rate: int) -> np.ndarray:
         self.context.notes["gain"] = db = drawn(self.db, self.random())
@@ -54,11 +70,19 @@ class Gain(Effect):
 
 
 class Speed(Effect):
-    """Play it faster or slower, which moves pitch and formants too. Labels are stretched alike."""
+    """Speed perturbation: play the audio faster or slower, which also moves pitch and formants.
+
+    The times of the labels are scaled to match.
+    """
 
     name = "speed"
 
-    factor: float = option(1.0, "How much faster.", ge=0.5, le=2)
+    factor: float = option(
+        1.0,
+        "The playback speed. 1.1 is 10% faster than the original, and 0.9 is 10% slower.",
+        ge=0.5,
+        le=2,
+    )
 
     def stretch(self) -> float:
         return 1 / self.factor

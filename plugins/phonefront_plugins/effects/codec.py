@@ -1,4 +1,4 @@
-"""Lossy codecs, by a round trip through libsndfile."""
+"""An effect that passes audio through one of libsndfile's lossy codecs."""
 
 import io
 from functools import cache
@@ -12,7 +12,7 @@ from phonefront import Effect, option, seeded, warn
 
 Format = Literal["ulaw", "alaw", "gsm", "opus", "mp3"]
 
-# libsndfile's container and subtype, and the rates that the codec works at.
+# For each codec: libsndfile's container and subtype, and the sample rates that it supports.
 _CODECS = {
     "ulaw": ("WAV", "ULAW", (8000,)),
     "alaw": ("WAV", "ALAW", (8000,)),
@@ -24,23 +24,28 @@ _CODECS = {
         (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000),
     ),
 }
-_LARGEST = 1 - 2.0**-15  # libsndfile wraps a larger sample round
-_PADDING = 4096  # samples, so that a codec's delay cuts nothing off
+_LARGEST = 1 - 2.0**-15  # a larger sample overflows in libsndfile, and changes sign
+_PADDING = 4096  # samples of silence to append, so that a codec's delay cuts off no speech
 
 
 class Codec(Effect):
-    """Encode and decode, at the codec's nearest rate, and take out its delay.
+    """Encode the audio with a lossy codec and decode it again, which adds the codec's distortion.
 
-    `ulaw` and `alaw` are G.711, and `gsm` is GSM 06.10; these work at 8 kHz. Samples past full
-    scale are clipped first.
+    The audio is resampled to a rate that the codec supports, and back. The codec's delay is
+    removed, so labels stay aligned. Samples beyond full scale are clipped before encoding.
     """
 
     name = "codec"
 
-    format: Format = option("gsm", "Which codec.")
+    format: Format = option(
+        "gsm",
+        "The codec to use. `ulaw` and `alaw` are G.711 and `gsm` is GSM 06.10, which are "
+        "telephone codecs that work at 8 kHz. `opus` and `mp3` also work at higher rates.",
+    )
     compression: float = option(
         0.9,
-        "From 0, the codec's highest bit rate, towards 1, its lowest.",
+        "How strongly Opus or MP3 compresses the audio. 0 gives the codec's highest bit rate, and "
+        "values near 1 give its lowest.",
         ge=0,
         le=0.99,
         only_with={"format": ["opus", "mp3"]},
@@ -72,7 +77,7 @@ def _round_trip(samples: np.ndarray, name: Format, rate: int, compression: float
 
 @cache
 def _delay(name: Format, rate: int, compression: float) -> int:
-    """Measure the delay in samples, since it depends on the library's version and settings."""
+    """Measure a codec's delay in samples, which depends on the library's version and settings."""
     rough = seeded("delay").normal(0, 0.1, rate // 2)
     probe = np.pad(np.convolve(rough, np.full(4, 0.25), "same"), (0, _PADDING))
     decoded, size = _round_trip(probe, name, rate, compression), 2 * len(probe) + _PADDING

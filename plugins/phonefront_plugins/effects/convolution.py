@@ -1,4 +1,4 @@
-"""An FIR filter as a stream, without its delay."""
+"""A streaming FIR filter that compensates for its own delay."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _FEW_PRODUCTS = 1 << 16
 
 
 class Convolution(Stream):
-    """Filters by overlap-add. The tap numbered `delay` falls on each input sample's own time."""
+    """Filters a stream by overlap-add, and moves the output `delay` samples earlier."""
 
     def __init__(self, taps: np.ndarray, delay: int) -> None:
         self._taps, self._delay, self._to_drop = taps.astype(np.float64), delay, delay
@@ -22,10 +22,10 @@ class Convolution(Stream):
             filtered[: len(self._tail)] += self._tail
             parts.append(filtered[: len(block)])
             self._tail = filtered[len(block) :]
-        return self._in_time(np.concatenate(parts))
+        return self._without_delay(np.concatenate(parts))
 
     def flush(self) -> np.ndarray:
-        return self._in_time(self._tail[: self._delay])
+        return self._without_delay(self._tail[: self._delay])
 
     def _filtered(self, block: np.ndarray) -> np.ndarray:
         from scipy import fft  # slow to import
@@ -36,6 +36,6 @@ class Convolution(Stream):
         spectrum = fft.rfft(block.astype(np.float64), size) * fft.rfft(self._taps, size)
         return fft.irfft(spectrum, size)[:length]
 
-    def _in_time(self, samples: np.ndarray) -> np.ndarray:
+    def _without_delay(self, samples: np.ndarray) -> np.ndarray:
         early, self._to_drop = self._to_drop, max(self._to_drop - len(samples), 0)
         return samples[early:].astype(np.float32)

@@ -16,28 +16,54 @@ from phonefront.simd import kernel
 
 _HOP = 0.016  # seconds; a window is two hops
 _FRAMES_AT_ONCE = 256
-_FIRST_FRAMES = 6  # their mean is the first estimate of the noise
+_FIRST_FRAMES = 6  # the mean power of this many frames is the first estimate of the noise
 _SPEECH_SNR = 10**1.5  # the tracker's fixed a priori SNR where speech is present
-_STUCK = 0.99  # a bin that has seemed like speech for long may really hold a louder noise
-_STEPS, _LARGEST_V = 64, 12  # of the table of the exponential integral
+# A bin that has long seemed to hold speech may really hold a louder noise. Its probability of
+# speech is then capped at this value, so that the estimate of the noise can still rise.
+_MOST_PRESENCE = 0.99
+_STEPS, _LARGEST_V = 64, 12  # the exponential integral's table: entries per unit, and its range
 
 
 class Denoise(Effect):
-    """Attenuate noise with the log-MMSE estimator, on a stream. The noise is tracked as it goes."""
+    """Reduce noise with the log-MMSE estimator of Ephraim and Malah.
+
+    The spectrum of the noise is estimated as the audio arrives, so this works on a live stream.
+    """
 
     name = "denoise"
     lookahead = 2 * _HOP  # type: ignore[assignment]
 
-    floor: float = option(-12.0, "The lowest gain in dB; a lower one distorts more.", ge=-80, le=0)
-    smoothing: float = option(0.9, "The last frame's weight in the a priori SNR.", ge=0, lt=1)
-    noise_smoothing: float = option(0.9, "The last frame's weight in the noise.", gt=0, lt=1)
+    floor: float = option(
+        -12.0,
+        "The lowest gain, in dB, that is applied to any frequency. A lower floor removes more "
+        "noise, but distorts the speech more.",
+        ge=-80,
+        le=0,
+    )
+    smoothing: float = option(
+        0.9,
+        "The weight of the previous frame in the decision-directed estimate of the a priori SNR. "
+        "A higher weight gives steadier gains, which react more slowly to speech.",
+        ge=0,
+        lt=1,
+    )
+    noise_smoothing: float = option(
+        0.9,
+        "The weight of the previous estimate when the noise spectrum is updated at each frame. A "
+        "higher weight follows changes in the noise more slowly.",
+        gt=0,
+        lt=1,
+    )
 
     def open(self, context: Context) -> Stream:
         return _Enhancement(self, int(_HOP * self.source.rate))
 
 
 class _Enhancement(Stream):
-    """Overlap-add with square-root Hann windows, which gives the input back at a gain of 1."""
+    """Applies the gains by overlap-add.
+
+    The square-root Hann windows reconstruct the input exactly when every gain is 1.
+    """
 
     def __init__(self, step: Denoise, hop: int) -> None:
         self._settings = 10 ** (step.floor / 20), step.smoothing, step.noise_smoothing
@@ -97,7 +123,10 @@ def _gains_from_powers(
     smoothing: float,
     noise_smoothing: float,
 ) -> None:
-    """Replace each power by its gain. Digital silence says nothing of the noise, and is skipped."""
+    """Replace each power in `powers` by the log-MMSE gain for that frame and frequency.
+
+    Digital silence is skipped, since it tells nothing about the noise.
+    """
     noise, presence, speech, heard = state[0], state[1], state[2], state[3]
     for frame in range(len(powers)):
         for k in range(powers.shape[1]):
@@ -111,8 +140,8 @@ def _gains_from_powers(
                 exponent = min(power / noise[k] * (_SPEECH_SNR / (1 + _SPEECH_SNR)), 50.0)
                 present = 1 / (1 + (1 + _SPEECH_SNR) * math.exp(-exponent))
                 presence[k] = 0.9 * presence[k] + 0.1 * present
-                if presence[k] > _STUCK:
-                    present = min(present, _STUCK)
+                if presence[k] > _MOST_PRESENCE:
+                    present = min(present, _MOST_PRESENCE)
                 noise[k] += (1 - noise_smoothing) * (1 - present) * (power - noise[k])
             posterior = power / noise[k]
             prior = smoothing * speech[k] / noise[k] + (1 - smoothing) * max(posterior - 1, 0.0)

@@ -1,4 +1,4 @@
-"""Pauses as editors and telephones leave them."""
+"""An effect that imitates the pauses left by audio editors and telephone noise gates."""
 
 import numpy as np
 
@@ -12,9 +12,22 @@ class Gate(Effect):
 
     name = "gate"
 
-    below: float = option(25.0, "A pause is so many dB under the loudest 20 ms.", gt=0, le=100)
-    share: float = option(0.7, "Of the pauses, to change.", gt=0, le=1)
-    seed: int = option(0, "For which, and how.", ge=0)
+    below: float = option(
+        25.0,
+        "How quiet audio must be to count as a pause, in dB below the loudest 20 ms of the "
+        "utterance.",
+        gt=0,
+        le=100,
+    )
+    share: float = option(
+        0.7,
+        "The probability that each pause is gated. Pauses shorter than 160 ms are never changed.",
+        gt=0,
+        le=1,
+    )
+    seed: int = option(
+        0, "The random seed that decides which pauses are gated, and what replaces them.", ge=0
+    )
 
     def apply(self, samples: np.ndarray, rate: int) -> np.ndarray:
         random, size, gated = self.random(), max(int(_BLOCK_SECONDS * rate), 1), samples.copy()
@@ -23,7 +36,7 @@ class Gate(Effect):
         edges = size * np.flatnonzero(np.diff(quiet, prepend=False, append=False))
         for start, end in edges.reshape(-1, 2):
             if end - start >= _SHORTEST_PAUSE * rate and random.random() < self.share:
-                # Some of the room's own noise stays beside the speech.
+                # Some of the original background is kept on each side that borders speech.
                 kept = (end - start) * random.uniform(0, 0.5, 2) * [start > 0, end < len(samples)]
                 part = gated[start + int(kept[0]) : end - int(kept[1])]
                 level = samples[start:end].std() * 10 ** (random.uniform(-40, 5) / 20)

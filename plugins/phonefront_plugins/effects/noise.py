@@ -11,34 +11,52 @@ from phonefront import Effect, Sounds, case_hint, option, warn
 from phonefront_plugins.effects.amounts import Decibels, drawn
 from phonefront_plugins.effects.scenes import coloured, scenes
 
-_SLOPES = {"white": 0.0, "pink": 1.0, "brown": 2.0}  # how fast power falls with frequency
-_LOWEST_HERTZ = 50  # no frontend listens below this
-_FAR_DB = 6.0
+_SLOPES = {"white": 0.0, "pink": 1.0, "brown": 2.0}  # power is proportional to 1 / f**slope
+_LOWEST_HERTZ = 50  # frequencies below this hardly reach a frontend's features
+_SNR_TOLERANCE = 6.0  # warn if the SNR above _LOWEST_HERTZ exceeds the requested SNR by this much
 _BLOCK_SECONDS = 0.05
-_SILENT = 2.0**-15  # the deviation of a block that holds only a 16-bit file's last bit
+_SILENT = 2.0**-15  # a block is silent if its standard deviation is within one 16-bit step
 _SILENT_BESIDE_THE_LOUDEST = 1e-3
 _SHORTEST_STRETCH = 3.0  # seconds
 
 
 class Noise(Effect):
-    """Add noise at an SNR over the whole utterance, pauses included.
+    """Add noise at a signal-to-noise ratio (SNR) measured over the whole utterance, with pauses.
 
-    A recorded noise loses its DC offset and its silences, and is looped if it is too short. Babble
-    is made of other speakers of the same set, so held-out speech never reaches training. `scenes`
-    are made up: hums, gusts, knocks, creaks and chords, at changing levels and with gaps.
+    A recorded noise has its DC offset and its silences removed, and is looped if it is too short.
+    Babble is mixed from other speakers of the same set, so held-out speech never reaches training.
+    `scenes` is synthetic background sound: hums, gusts, knocks, creaks and chords, at changing
+    levels and with gaps.
     """
 
     name = "noise"
 
     origin: Literal["white", "pink", "brown", "babble", "scenes"] | Path = option(
-        "white", "One of these, an audio file, or a folder to draw a file from.", alias="source"
+        "white",
+        "The noise to add: white, pink or brown noise, the `babble` of other speakers, synthetic "
+        "`scenes`, an audio file, or a folder from which each utterance gets a random file.",
+        alias="source",
     )
-    snr: Decibels = option(10.0, "In dB; or a range, such as `{from: 5, to: 20}`.")
-    talkers: int = option(6, "In the babble.", ge=1, le=50, only_with={"origin": ["babble"]})
+    snr: Decibels = option(
+        10.0,
+        "The signal-to-noise ratio in dB; a lower value adds more noise. With a range, such as "
+        "`{from: 5, to: 20}`, each utterance gets a random SNR from that range.",
+    )
+    talkers: int = option(
+        6,
+        "The number of voices that are mixed to make babble.",
+        ge=1,
+        le=50,
+        only_with={"origin": ["babble"]},
+    )
     alone: bool = option(
-        False, "Then take the speech away, so that the noise is learnt as a pause."
+        False,
+        "Whether to output the noise alone, without the speech. A model that is trained on such a "
+        "copy learns to treat the noise as a pause.",
     )
-    seed: int = option(0, "For the noise, and for the draw from a range.", ge=0)
+    seed: int = option(
+        0, "The random seed for the noise, and for the SNR when `snr` is a range.", ge=0
+    )
 
     def needs_other_speech(self) -> bool:
         return self.origin == "babble"
@@ -71,15 +89,16 @@ class Noise(Effect):
         snr, level = drawn(self.snr, random), samples.std(dtype=np.float64)
         if not (level and added.std()):
             return samples  # digital silence has no SNR
-        added = (added - added.mean() * (self.origin != "scenes")) * (
-            level / added.std() * 10 ** (-snr / 20)
-        )
+        scale = level / added.std() * 10 ** (-snr / 20)
+        if self.origin != "scenes":  # an offset would fill the silent gaps between scenes
+            added = added - added.mean()
+        added = added * scale
         audible = 10 * math.log10(_audible_power(samples, rate) / _audible_power(added, rate))
         self.context.notes.update(snr=snr, snr_above_50_hz=audible)
-        if audible > snr + _FAR_DB and isinstance(self.origin, Path):
+        if audible > snr + _SNR_TOLERANCE and isinstance(self.origin, Path):
             warn(
                 f"{self.name}: much of {self.origin} is rumble below {_LOWEST_HERTZ} Hz, so the "
-                f"SNR where speech is can be over {_FAR_DB:g} dB higher than was asked for"
+                f"SNR where speech is can be over {_SNR_TOLERANCE:g} dB higher than was asked for"
             )
         return added if self.alone else samples + added
 
@@ -91,22 +110,25 @@ class Noise(Effect):
     def _recorded(
         self, sounds: Sounds, count: int, rate: int, random: np.random.Generator
     ) -> np.ndarray:
-        """Draw a file and a stretch of it, and others for as long as those are silent."""
+        """Return noise from a random part of a random file, trying others while it is silent."""
         seconds, channel = max(count / rate, _SHORTEST_STRETCH), self.context.channel
         for file in (sounds.files[index] for index in random.permutation(len(sounds.files))):
             spare = max(sounds.seconds(file) - seconds, 0)
             starts = [random.uniform(0, spare), *random.permutation(np.arange(0, spare, seconds))]
             for start in [*starts, spare]:
-                stretch = _sounding(sounds.read(file, rate, channel, start, seconds), rate)
+                stretch = _without_silence(sounds.read(file, rate, channel, start, seconds), rate)
                 if len(stretch) >= count:
                     return stretch[random.integers(len(stretch) - count + 1) :][:count]
                 if len(stretch):
                     return _looped(stretch, count, random)
-        raise ValueError(f"{self.origin}: is silent in channel {channel}, so it is no noise")
+        raise ValueError(f"{self.origin}: is silent in channel {channel}, so it adds no noise")
 
 
 def _coloured(slope: float, count: int, rate: int, random: np.random.Generator) -> np.ndarray:
-    """The spectrum is flat at the bottom, or most of the power would go where it is not heard."""
+    """Make noise whose power is proportional to 1 / f**slope.
+
+    The spectrum is flat below `_LOWEST_HERTZ`, or else most of the power would be inaudible rumble.
+    """
     from scipy import fft  # slow to import
 
     size = fft.next_fast_len(count, real=True)
@@ -114,7 +136,7 @@ def _coloured(slope: float, count: int, rate: int, random: np.random.Generator) 
     return coloured(hertz ** (-slope / 2), size, random)[:count]
 
 
-def _sounding(samples: np.ndarray, rate: int) -> np.ndarray:
+def _without_silence(samples: np.ndarray, rate: int) -> np.ndarray:
     size = max(min(int(_BLOCK_SECONDS * rate), len(samples)), 1)
     blocks = samples[: len(samples) // size * size].reshape(-1, size)
     levels = blocks.std(axis=1)

@@ -1,4 +1,4 @@
-"""Reverberation, from rooms that were recorded or simulated."""
+"""Reverberation, from recorded or simulated room impulse responses."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,41 +10,57 @@ from phonefront import Context, Effect, Sounds, Stream, option, warn
 from phonefront_plugins.effects.amounts import Amount, Decibels, between, drawn
 from phonefront_plugins.effects.convolution import Convolution
 
-_BEFORE_THE_PEAK = 0.05  # seconds of a response that are kept
-_LONGEST = 20.0
+_BEFORE_THE_PEAK = 0.05  # seconds of a response that are kept before its largest sample
+_LONGEST = 20.0  # seconds
 _FEW_TAPS = 0.025  # seconds
 _LATEST_ECHO = 0.8  # seconds
 _SLOWEST_HALF = 0.6  # seconds, as in a room whose reverberation time is 14 s
-_EARLY = 0.22
-_FIRST_REFLECTION = 0.003
-_DECAY_AT_8_KHZ = 1.5  # times that of low frequencies, since air and walls absorb high ones more
+_EARLY = 0.22  # the threshold between a decay and a steady sound; see `_decays`
+_FIRST_REFLECTION = 0.003  # seconds after the direct sound
+# Air and walls absorb high frequencies more, so 8 kHz decays this many times as fast as 1 kHz.
+_DECAY_AT_8_KHZ = 1.5
 
 
 class Reverb(Effect):
-    """Convolve with a room's response, whose largest sample is put at time 0 and whose energy is 1.
+    """Add reverberation by convolving the audio with a room impulse response.
 
-    A simulated response is a direct sound and then noise that decays exponentially, as in Polack,
-    "Playing Billiards in the Concert Hall". So it has the reverberation time that is asked for, up
-    to 1 kHz; higher frequencies die away sooner. A file among the `rooms` that does not decay, such
-    as a recording of a room's noise, is named in a warning and not used.
+    The response is scaled to unit energy, and its largest sample is put at time 0, so that labels
+    stay aligned.
+
+    Unless `rooms` is given, the response is simulated as a direct sound followed by exponentially
+    decaying noise, as in Polack, "Playing Billiards in the Concert Hall". It has the requested
+    reverberation time up to 1 kHz, and higher frequencies decay sooner. A file in `rooms` that does
+    not decay, such as a recording of a room's noise, is skipped with a warning.
     """
 
     name = "reverb"
     lookahead = _BEFORE_THE_PEAK  # type: ignore[assignment]
 
-    rooms: Path | None = option(None, "A recorded response, or a folder to draw one from.")
-    channel: int = option(0, "Of a response that has several.", ge=0, only_with={"rooms": True})
+    rooms: Path | None = option(
+        None,
+        "An audio file that holds a room impulse response, or a folder from which each utterance "
+        "gets a random one. By default, rooms are simulated.",
+    )
+    channel: int = option(
+        0,
+        "The channel to use from an impulse response file that has several, counted from 0.",
+        ge=0,
+        only_with={"rooms": True},
+    )
     rt60: Annotated[Amount, between(0.05, 10)] = option(
         {"from": 0.2, "to": 0.8},
-        "The seconds in which a simulated room decays by 60 dB, or a range.",
+        "The reverberation time of a simulated room: the seconds in which sound decays by 60 dB. "
+        "With a range, each utterance gets a random time from that range.",
         only_with={"rooms": False},
     )
     drr: Decibels = option(
         {"from": -5.0, "to": 10.0},
-        "Its ratio of direct to reverberant energy in dB, or a range.",
+        "The ratio of direct to reverberant energy in a simulated room, in dB. A lower ratio "
+        "sounds like a more distant microphone. With a range, each utterance gets a random ratio "
+        "from that range.",
         only_with={"rooms": False},
     )
-    seed: int = option(0, "For the choice of room.", ge=0)
+    seed: int = option(0, "The random seed for choosing or simulating each utterance's room.", ge=0)
 
     def files_read(self) -> Iterable[Path]:
         return Sounds(self.rooms).files if self.rooms else ()
@@ -63,29 +79,33 @@ class Reverb(Effect):
         return Convolution(response * np.sign(response[delay]) / np.linalg.norm(response), delay)
 
     def _recorded(self, rooms: Sounds, rate: int, random: np.random.Generator) -> np.ndarray:
-        """Draw a file, and others for as long as those are no rooms' responses."""
+        """Return the response in a random file, trying other files while it is unusable."""
         left, faults = list(rooms.files), []
         while left:
             file = left.pop(random.integers(len(left)))
             if rooms.seconds(file) > _LONGEST:
-                faults.append(f"{file}: lasts over {_LONGEST:g} s, so it is no room's response")
+                faults.append(
+                    f"{file}: lasts over {_LONGEST:g} s, so it is not an impulse response"
+                )
             elif not (response := rooms.read(file, rate, self.channel)).any():
                 faults.append(f"{file}: its channel {self.channel} is silent")
             elif not _decays(response, rate):
-                faults.append(f"{file}: does not decay, so it is no room's response")
+                faults.append(f"{file}: does not decay, so it is not an impulse response")
             else:
                 for fault in faults:
                     warn(f"{self.name}: {fault}; it is not used")
                 return response
-        others = f", and no other file in {self.rooms} can be used" * (len(faults) > 1)
-        raise ValueError(faults[0] + others)
+        if len(faults) > 1:
+            raise ValueError(f"{faults[0]}, and no other file in {self.rooms} can be used")
+        raise ValueError(faults[0])
 
 
 def _decays(response: np.ndarray, rate: int) -> bool:
-    """Whether most of the energy comes early, as it does in a room and does not in a noise.
+    """Return whether most of the energy comes early, as in an impulse response but not in noise.
 
-    Take the time in which the energy so far goes from 10% to 99% of the whole. It passes 50% after
-    0.13 of that time in an exponential decay of any speed, and after 0.45 in a steady sound.
+    Take the interval in which the cumulative energy rises from 10% to 99% of the total. An
+    exponential decay of any speed reaches 50% after 0.13 of that interval, and a steady sound after
+    0.45.
     """
     energy = np.square(response - np.median(response), dtype=np.float64)
     if np.sort(energy)[-round(_FEW_TAPS * rate) :].sum() >= 0.99 * energy.sum():
@@ -95,7 +115,7 @@ def _decays(response: np.ndarray, rate: int) -> bool:
         return False
     if end - start < _LATEST_ECHO * rate:
         return True
-    # Speech or a gust may also begin loudly, but it comes back.
+    # Speech or a gust may also begin loudly, but its energy rises again later.
     parts = np.array([part.sum() for part in np.array_split(energy[start:end], 16)])
     return not (parts > 2 * np.minimum.accumulate(parts) + 0.02 * parts.sum()).any()
 

@@ -1,16 +1,16 @@
-"""Made-up sounds of many kinds, so that training in noise needs no recordings."""
+"""Synthetic background sounds, so that training in noise needs no recordings."""
 
 import numpy as np
 
 from phonefront_plugins.effects.convolution import Convolution
 
-_MOST_KNOTS = 40  # of a random spectrum, evenly spread in log frequency
-_ROUND_SIZE = 4096  # a multiple of it has a quick FFT
+_MOST_KNOTS = 40  # points that define a random spectrum, evenly spaced in log frequency
+_ROUND_SIZE = 4096  # lengths are rounded up to a multiple of this, for a fast FFT
 _TABLE = 2048  # samples in one period of a note
 
 
 def coloured(gains: np.ndarray, size: int, random: np.random.Generator) -> np.ndarray:
-    """Return noise of that size, with a gain for each frequency of its FFT."""
+    """Return `size` samples of Gaussian noise, shaped by one gain for each bin of the FFT."""
     from scipy import fft  # slow to import
 
     spectrum = random.standard_normal(2 * len(gains), np.float32).view(np.complex64)
@@ -18,7 +18,7 @@ def coloured(gains: np.ndarray, size: int, random: np.random.Generator) -> np.nd
 
 
 def scenes(count: int, rate: int, random: np.random.Generator) -> np.ndarray:
-    """Return one sound after another, each some seconds long and at a level of its own."""
+    """Return `count` samples of random sounds in sequence, each with its own length and level."""
     parts = list[np.ndarray]()
     while sum(map(len, parts)) < count:
         size = int(rate * random.uniform(0.5, 6))
@@ -40,24 +40,24 @@ def _steady(count: int, rate: int, random: np.random.Generator) -> np.ndarray:
     return coloured(gains, size, random)[:count]
 
 
-def _wandering(count: int, rate: int, decibels: float, random: np.random.Generator) -> np.ndarray:
-    """Return a factor near 1 that changes up to a dozen times a second."""
+def _random_gain(count: int, rate: int, decibels: float, random: np.random.Generator) -> np.ndarray:
+    """Return a smooth random gain for each sample, which changes up to a dozen times a second."""
     knots = np.linspace(0, count, int(count / rate * random.uniform(0.5, 12)) + 2)
     return np.interp(np.arange(count), knots, 10 ** (random.normal(0, decibels, len(knots)) / 20))
 
 
 def _gusts(count: int, rate: int, random: np.random.Generator) -> np.ndarray:
-    return _steady(count, rate, random) * _wandering(count, rate, random.uniform(2, 12), random)
+    return _steady(count, rate, random) * _random_gain(count, rate, random.uniform(2, 12), random)
 
 
 def _creaks(count: int, rate: int, random: np.random.Generator) -> np.ndarray:
-    """Pulses at a gliding rate, through a body that does not change as a mouth would."""
-    hertz = 10 ** random.uniform(1.2, 3.3) * _wandering(count, rate, random.uniform(0, 4), random)
+    """Make a pulse train with a gliding rate, through a fixed resonator (unlike a mouth)."""
+    hertz = 10 ** random.uniform(1.2, 3.3) * _random_gain(count, rate, random.uniform(0, 4), random)
     pulses = np.diff(np.floor(np.cumsum(hertz / rate)), prepend=0)
     body = _steady(size := int(rate * 10 ** random.uniform(-2.5, -1.5)) + 2, rate, random)
     ringing = Convolution(body * np.exp(-5 * np.arange(size) / size), 0)
     sound = ringing.run(pulses.astype(np.float32))
-    return sound * _wandering(count, rate, random.uniform(2, 15), random)
+    return sound * _random_gain(count, rate, random.uniform(2, 15), random)
 
 
 def _knocks(count: int, rate: int, random: np.random.Generator) -> np.ndarray:
@@ -70,7 +70,7 @@ def _knocks(count: int, rate: int, random: np.random.Generator) -> np.ndarray:
 
 
 def _music(count: int, rate: int, random: np.random.Generator) -> np.ndarray:
-    """Chords of one instrument: harmonic notes, which are struck or held."""
+    """Make random chords of harmonic notes with one timbre, which either fade or are held."""
     harmonics = np.arange(1, random.integers(2, 16))
     timbre = random.uniform(0.3, 1, len(harmonics)) / harmonics ** random.uniform(0.5, 2)
     beat, fading = int(rate * random.uniform(0.12, 1.5)), random.choice([0, random.uniform(1, 8)])

@@ -1,4 +1,4 @@
-"""Pretrained speech encoders from Hugging Face, by name and layer."""
+"""An extractor that uses any layer of a pretrained speech encoder from Hugging Face."""
 
 from collections.abc import Callable
 

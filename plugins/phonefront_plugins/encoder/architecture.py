@@ -1,4 +1,4 @@
-"""What an encoder's configuration says of its size, its input and its timing."""
+"""Reads an encoder's size, input format and frame timing from its configuration."""
 
 import json
 import math
@@ -16,13 +16,19 @@ _MOONSHINE_CONVOLUTIONS = (127, 7, 3), (64, 3, 2)  # kernels and strides; its co
 
 @dataclass(frozen=True)
 class Architecture:
-    """An encoder without its weights. It is plain data, so a worker needs no library to read it.
+    """A description of an encoder, without its weights.
+
+    It is plain data, so a worker can read it without importing transformers.
 
     Attributes:
         text: The settings of the model and of its preprocessor, as JSON.
-        framing: The samples from one frame to the next, and those that the first one needs.
-        centre: That of the first frame, in samples.
-        longest: The most samples that it takes at once.
+        family: The model's type in transformers, such as "wav2vec2".
+        depth: The number of transformer blocks.
+        width: The number of columns in each layer's output.
+        rate: The sample rate that the model expects, in Hz.
+        framing: The number of samples between frames, and the number that the first frame needs.
+        centre: The time of the first frame's centre, in samples.
+        longest: The maximum number of samples that the model takes at once.
     """
 
     text: str
@@ -45,7 +51,7 @@ def depth_key(family: str) -> str:
 
 
 def configured(text: str, **changes: Any) -> tuple[Any, Any]:
-    """Return the configuration and the preprocessor, in the library's own classes."""
+    """Return the configuration and the preprocessor as objects of the transformers library."""
     transformers, settings = require("transformers"), json.loads(text)
     if (family := settings["config"].get("model_type")) not in _FAMILIES:
         raise ValueError(
@@ -68,7 +74,7 @@ def architecture(text: str) -> Architecture:
     config, preprocessor = configured(text)
     family = config.model_type
     sizes = getattr(config, depth_key(family)), config.hidden_size, preprocessor.sampling_rate
-    if family == "whisper":  # which pads, so that its first frame is at the very start
+    if family == "whisper":  # Whisper pads its input, so its first frame is centred on time 0
         hop = 2 * preprocessor.hop_length
         longest = config.max_source_positions * hop
         return Architecture(text, family, *sizes, (hop, hop // 2), 0, longest)

@@ -1,4 +1,7 @@
-"""Finds an encoder's files, in a folder or on the Hugging Face hub. It raises `ValueError`."""
+"""Finds an encoder's files, in a folder or on the Hugging Face hub.
+
+Any problem is raised as a `ValueError`, and the step adds the model's name to its message.
+"""
 
 import json
 from contextlib import suppress
@@ -24,7 +27,7 @@ def folder_of(model: str | Path, revision: str | None) -> Path:
 
 @lru_cache(16)
 def _downloaded(name: str, revision: str | None) -> Path:
-    """What has been fetched before is used as it is, so the network is needed only once."""
+    """Return a hub model's folder, and download only the files that are not yet cached."""
     hub = require("huggingface_hub")
     try:
         folder = _snapshot(hub, name, revision)
@@ -38,7 +41,7 @@ def _downloaded(name: str, revision: str | None) -> Path:
             "is neither a folder nor a model on the Hugging Face hub; check its spelling, as in "
             "facebook/wav2vec2-base-960h, and for a private or gated one run `hf auth login`"
         ) from None
-    except Exception as error:  # those of the hub's HTTP library have no base in common with it
+    except Exception as error:  # the hub's errors and its HTTP library's share no base class
         cause = str(error.__cause__ or error).strip().partition("\n")[0]
         raise ValueError(
             f"is not a folder, and could not be fetched from the Hugging Face hub ({cause}); check "
@@ -63,7 +66,10 @@ def _lacks_preprocessor(folder: Path) -> bool:
 
 
 def _fetch_preprocessor(hub: Any, name: str, folder: Path) -> None:
-    """Fetch what `AutoModel.from_pretrained` leaves out, unless it is known not to exist."""
+    """Download the preprocessor's settings, unless they are known not to exist.
+
+    They may be missing from the cache because `AutoModel.from_pretrained` does not download them.
+    """
 
     def unknown() -> list[str]:
         known = partial(hub.try_to_load_from_cache, name, revision=folder.name)
@@ -77,9 +83,9 @@ def _fetch_preprocessor(hub: Any, name: str, folder: Path) -> None:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Return the files that are read: the settings, and then the weights."""
+    """Return the files that the step reads from a model's folder: settings, then weights."""
     if not (folder / _SETTINGS[0]).is_file():
-        raise ValueError(f"has no {_SETTINGS[0]}, so it is no model of transformers")
+        raise ValueError(f"has no {_SETTINGS[0]}, so it is not a transformers model")
     return [folder / name for name in _SETTINGS if (folder / name).is_file()] + weights_in(folder)
 
 

@@ -1,4 +1,4 @@
-"""An encoder's first layers, built by transformers. Importing this imports PyTorch."""
+"""Builds and runs an encoder's first layers. Importing this module imports PyTorch."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,18 +15,18 @@ from safetensors import SafetensorError, safe_open
 from phonefront import some_of
 from phonefront_plugins.encoder.architecture import Architecture, configured, depth_key
 
-# These serve only training, or come after the hidden states.
+# These weights are used only in training, or only after the hidden states have been computed.
 _UNUSED = re.compile(r"(^|\.)(decoder|adapter)\.|masked_spec_embed")
 _LAYER = re.compile(r"encoder\.layers\.(\d+)\.")
 _NO_DECODER = {"decoder_layers": 0, "decoder_num_hidden_layers": 0, "vocab_size": 1}
 _NO_TOKENS = {f"{name}_token_id": 0 for name in ("pad", "bos", "eos", "decoder_start")}
 
-# It is not kept in the network, which threads may share.
+# The blocks' inputs are collected here and not in the network, since threads may share a network.
 _block_inputs: ContextVar[list[torch.Tensor]] = ContextVar("block_inputs")
 
 
 def read_weights(files: Sequence[Path], depth: int) -> dict[str, torch.Tensor]:
-    """Read all but the weights of a decoder and of the layers past `depth`, as float32."""
+    """Read the weights as float32, except those of a decoder and of the layers past `depth`."""
     weights = {}
     for path in files:
         try:
@@ -41,11 +41,12 @@ def read_weights(files: Sequence[Path], depth: int) -> dict[str, torch.Tensor]:
 
 
 class Network:
-    """Gives the layers 0 to `depth` of an encoder.
+    """Computes layers 0 to `depth` of an encoder.
 
-    Layer 0 is the input of the first transformer block, and layer n is the output of the nth. Only
-    the last layer of Whisper and of Moonshine goes through the final layer norm. They are read from
-    the blocks themselves, since the library's own `hidden_states` depend on its version.
+    Layer 0 is the input of the first transformer block, and layer n is the output of the nth block.
+    The encoder's final layer norm is applied only to the last layer of Whisper and of Moonshine.
+    The layers are read from the blocks themselves, since the meaning of the library's
+    `hidden_states` depends on its version.
     """
 
     def __init__(self, shape: Architecture, weights: Mapping[str, Any], depth: int) -> None:
@@ -59,7 +60,7 @@ class Network:
                 config=config,
                 state_dict={name: torch.as_tensor(one) for name, one in weights.items()},
                 dtype=torch.float32,
-                ignore_mismatched_sizes=True,  # to name them below
+                ignore_mismatched_sizes=True,  # they are reported by name below
                 output_loading_info=True,
             )
         stable = getattr(config, "do_stable_layer_norm", False)
@@ -79,7 +80,7 @@ class Network:
         return {name: one.numpy() for name, one in held if not _UNUSED.search(name)}
 
     def hidden_states(self, samples: np.ndarray, padded: bool) -> Sequence[torch.Tensor]:
-        """Return each, of shape (1, frames, columns), for samples from -1 to 1."""
+        """Return each layer's output, of shape (1, frames, columns), for samples from -1 to 1."""
         token = _block_inputs.set(inputs := list[torch.Tensor]())
         try:
             last = self._output(samples, padded)
@@ -97,7 +98,7 @@ class Network:
         return encoder(preprocessor(samples, **given).input_values).last_hidden_state
 
     def _of_whisper(self, bands: torch.Tensor, samples: int | None) -> torch.Tensor:
-        """Run the parts one by one, since the encoder itself refuses anything but 30 s."""
+        """Run Whisper's layers one by one, since its encoder accepts only inputs of 30 s."""
         encoder, gelu, hop = self._model.encoder, torch.nn.functional.gelu, self._shape.framing[0]
         bands = bands[..., : samples and 2 * (samples // hop + 1)]
         frames = gelu(encoder.conv2(gelu(encoder.conv1(bands)))).transpose(1, 2)
@@ -114,7 +115,7 @@ def _note_input(_block: torch.nn.Module, arguments: tuple[torch.Tensor, ...]) ->
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Or transformers would list every weight that is left out on purpose."""
+    """Silence transformers, which would list every weight that is left out on purpose."""
     logging = transformers.logging
     verbosity, bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
     logging.set_verbosity_error()

@@ -22,30 +22,44 @@ if TYPE_CHECKING:
 
 Layer = Annotated[int, Field(ge=-1000, le=1000)]
 
-_MOST_NETWORKS = 2  # that a process keeps
+_MOST_NETWORKS = 2  # how many loaded networks a process keeps in memory
 _networks: dict[object, "Network"] = {}
 _loading = threading.Lock()
 
 
 class Encoder(OverlapStep, Extractor):
-    """The hidden states of a pretrained speech model, through Hugging Face's transformers.
+    """The hidden states of a pretrained speech model, computed by Hugging Face's transformers.
 
-    It takes wav2vec 2.0, HuBERT, WavLM, data2vec, UniSpeech, Whisper and Moonshine, and needs the
-    extra `torch`. It runs only the layers that it needs, and the model file holds their weights.
+    It supports wav2vec 2.0, HuBERT, WavLM, data2vec, UniSpeech, Whisper and Moonshine, and needs
+    the extra `torch`. Only the layers up to the chosen one are run, and their weights are stored in
+    the trained model's file.
     """
 
     name = "encoder"
     fixed_rate = True
 
     model: str | Path = option(
-        ..., "A name on the Hugging Face hub, or a folder of safetensors.", or_path=True
+        ...,
+        "The pretrained model: its name on the Hugging Face hub, or a folder that holds its "
+        "configuration and its weights as safetensors.",
+        or_path=True,
     )
     layer: Layer | Annotated[tuple[Layer, ...], Field(min_length=1)] = option(
         -1,
-        "n for the nth block's output, and 0 for the first one's input; or a list, side by side.",
+        "The layer whose output is used. n is the output of the nth transformer block, 0 is the "
+        "input of the first block, and -1 is the last layer. The layers in a list are "
+        "concatenated.",
     )
-    revision: str | None = option(None, "A branch, tag or commit on the hub.")
-    pad: bool = option(True, "Pad Whisper's input to 30 s, as in its training; false is faster.")
+    revision: str | None = option(
+        None,
+        "The branch, tag or commit of the model to download from the Hugging Face hub. By "
+        "default, the main branch is used.",
+    )
+    pad: bool = option(
+        True,
+        "Whether to pad Whisper's input to 30 seconds, as it was padded in training. False is "
+        "faster, but changes the features. Other models ignore this option.",
+    )
 
     @cached_property
     def _stored(self) -> Learned | None:
@@ -70,14 +84,14 @@ class Encoder(OverlapStep, Extractor):
         return [layer % (last + 1) for layer in asked]
 
     @contextmanager
-    def _blamed(self, kind: type[Exception]) -> Iterator[None]:
+    def _naming_the_model(self, kind: type[Exception]) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
             raise kind(f"{self.model}: {error}") from None
 
     def files_read(self) -> Iterable[Path]:
-        with self._blamed(PhonefrontError):
+        with self._naming_the_model(PhonefrontError):
             return [] if self._stored else files_in(self._folder)
 
     def layout(self) -> Layout:
@@ -85,7 +99,7 @@ class Encoder(OverlapStep, Extractor):
 
     @cached_property
     def _layout(self) -> Layout:
-        with self._blamed(ValueError):
+        with self._naming_the_model(ValueError):
             shape, rate = self._shape, self.sample_frequency
             # Whisper's and Moonshine's input follows from the model's own settings.
             if not (self._stored or shape.has_decoder or json.loads(shape.text)["preprocessor"]):
@@ -130,7 +144,7 @@ class Encoder(OverlapStep, Extractor):
         }
 
     def summary(self) -> Mapping[str, Any]:
-        """A folder has no revision, so there the weights' digest serves."""
+        """Return the model's name and revision. A folder's revision is its weights' digest."""
         if self._stored:
             return {"model": self._stored["model"], "revision": self._stored["revision"]}
         revision = self._folder.name
@@ -139,11 +153,15 @@ class Encoder(OverlapStep, Extractor):
         return {"model": str(self.model), "revision": revision}
 
     def _network(self) -> "Network":
-        """A process loads it once, though it gets a new copy of the step for each piece of work."""
+        """Return the network, which each process loads only once.
+
+        It is cached outside the step, since a worker gets a new copy of the step for each piece of
+        work.
+        """
         from phonefront_plugins.encoder.network import Network, read_weights
 
         depth, stored = max(self._layers), self._stored
-        with _loading, self._blamed(PhonefrontError):
+        with _loading, self._naming_the_model(PhonefrontError):
             files = [] if stored else weights_in(self._folder)
             states = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
             key = self._shape, depth, stored and stored["revision"], *states

@@ -20,45 +20,64 @@ from phonefront import (
 )
 from phonefront_plugins.features.online_cmvn import SpeechStream, fit_speech
 
-_VARIANCE_FLOOR = 1e-12  # of the mean square; a smaller variance is only rounding
+_VARIANCE_FLOOR = 1e-12  # times the mean square; a smaller variance is only rounding error
 
 
 class Cmvn(Transform):
-    """Subtract a mean, and perhaps divide by a standard deviation.
+    """Cepstral mean and variance normalisation: subtract each column's mean, and optionally scale.
 
-    `utterance` and `speaker` wait for all of their audio. `global` (the training set's
-    statistics) and `sliding` (as Kaldi's `apply-cmvn-sliding`) run on a live stream. So does
-    `online`, which never waits. It adds `prior_frames` of the training set to the speech so far,
-    and takes the level from the recent peak, so that neither pauses nor gain change its output. If
-    its input does not rise with the audio's level, every frame of the window counts.
+    The scopes `utterance` and `speaker` need all of that audio before they give any output. The
+    other scopes work on a live stream. `global` uses the statistics of the training set, and
+    `sliding` uses a moving window, like Kaldi's `apply-cmvn-sliding`.
+
+    `online` needs no look-ahead. It starts from the training set's statistics, updates them only on
+    frames of speech, and measures the level relative to the recent peak. So neither pauses nor the
+    recording's gain change its output. If the input features do not rise with the audio's level,
+    speech cannot be told from pauses, and every frame in the window counts.
     """
 
     name = "cmvn"
     online_alternative = "its scope online, sliding or global"
 
     scope: Literal["utterance", "speaker", "global", "sliding", "online"] = option(
-        "utterance", "What the statistics are taken over."
+        "utterance",
+        "The frames from which the mean and variance are computed: the `utterance`, all of the "
+        "`speaker`'s audio, the training set (`global`), a `sliding` window, or the speech so far "
+        "(`online`).",
     )
-    norm_vars: bool = option(False, "Also scale to unit variance.")
+    norm_vars: bool = option(
+        False,
+        "Whether to divide each column by its standard deviation, after subtracting its mean.",
+    )
     cmn_window: int = option(
         600,
-        "Sliding, online: the window in frames.",
+        "The number of frames that the scopes `sliding` and `online` take their statistics from. "
+        "A shorter window adapts faster, but gives noisier estimates.",
         ge=1,
         le=1_000_000,
         only_with={"scope": ["sliding", "online"]},
     )
     min_cmn_window: int = option(
         100,
-        "Sliding: frames to wait for at the start, unless centred.",
+        "The number of frames that the scope `sliding` collects at the start of an utterance "
+        "before it gives any output. It is not used when `center` is true.",
         ge=1,
         le=1_000_000,
         only_with={"center": False, "scope": ["sliding"]},
     )
     center: bool = option(
-        False, "Sliding: centre the window on the frame.", only_with={"scope": ["sliding"]}
+        False,
+        "Whether the window of the scope `sliding` is centred on the current frame. If false, the "
+        "window ends at the current frame, which needs less look-ahead.",
+        only_with={"scope": ["sliding"]},
     )
     prior_frames: float = option(
-        30.0, "Online: the training set's weight.", gt=0, le=1e6, only_with={"scope": ["online"]}
+        30.0,
+        "The weight of the training set's statistics in the scope `online`, as a number of "
+        "frames. A larger weight adapts to a new speaker more slowly.",
+        gt=0,
+        le=1e6,
+        only_with={"scope": ["online"]},
     )
 
     def learns_from(self) -> Supervision:
@@ -98,7 +117,7 @@ class Cmvn(Transform):
 
 
 def _moments(values: np.ndarray) -> np.ndarray:
-    """The count, sum and sum of squares of each column."""
+    """Return the count, sum and sum of squares of each column."""
     wide = values.astype(np.float64)
     return np.stack(
         [np.full(wide.shape[1], len(wide)), wide.sum(axis=0), (wide * wide).sum(axis=0)]
@@ -113,9 +132,10 @@ def _normalise(values: np.ndarray, moments: np.ndarray, norm_vars: bool) -> np.n
 
 
 def _running_moments(values: np.ndarray) -> np.ndarray:
-    """Return the moments of the first 1, 2, 3… frames.
+    """Return the count, sum and sum of squares of the first n frames, for each n from 0.
 
-    They are taken about the first frame, so that a constant column has exactly no variance.
+    The first frame is subtracted from all frames, so that a constant column has a variance of
+    exactly 0.
     """
     running = np.zeros((3, len(values) + 1, values.shape[1]))
     offsets = values - values[0].astype(float)

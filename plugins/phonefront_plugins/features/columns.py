@@ -1,4 +1,4 @@
-"""Selection by name."""
+"""A selector that picks columns by name."""
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -11,8 +11,16 @@ class Columns(Selector):
 
     name = "columns"
 
-    keep: tuple[str, ...] = option(("*",), "The columns to keep, in this order.")
-    drop: tuple[str, ...] = option((), "The columns to leave out of those.")
+    keep: tuple[str, ...] = option(
+        ("*",),
+        "The names of the columns to keep, which may contain wildcards. The output has its "
+        "columns in this order.",
+    )
+    drop: tuple[str, ...] = option(
+        (),
+        "The names of the columns to leave out, even if `keep` matches them. They may contain "
+        "wildcards.",
+    )
 
     def selected(self) -> Sequence[str]:
         dropped = set(self._matching(self.drop))

@@ -1,4 +1,4 @@
-"""Transforms that bring in neighbouring frames."""
+"""Transforms that combine each frame with its neighbours in time."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,17 +7,29 @@ from phonefront import Layout, WindowTransform, option
 
 
 class Deltas(WindowTransform):
-    """Append time derivatives, as Kaldi's `add-deltas`.
+    """Append time derivatives (delta features) to each frame, like Kaldi's `add-deltas`.
 
-    The first derivative is Σ n·x[t + n] / Σ n² for n within ±window; each further one applies
-    that filter again. Columns are named `d_NAME`, `dd_NAME` and so on.
+    The first derivative is Σ n·x[t + n] / Σ n², for n from -window to window. Each higher
+    derivative applies the same filter again. The new columns are named `d_NAME`, `dd_NAME` and so
+    on.
     """
 
     name = "deltas"
     cheap = True
 
-    order: int = option(2, "The highest derivative.", ge=1, le=8)
-    window: int = option(2, "Frames on each side in one derivative.", ge=1, le=100)
+    order: int = option(
+        2,
+        "The highest derivative to append: 1 gives deltas, and 2 gives delta-deltas as well.",
+        ge=1,
+        le=8,
+    )
+    window: int = option(
+        2,
+        "The number of frames on each side from which a derivative is estimated. A wider window "
+        "gives smoother derivatives.",
+        ge=1,
+        le=100,
+    )
 
     def reach(self) -> tuple[int, int]:
         return self.order * self.window, self.order * self.window
@@ -40,17 +52,30 @@ class Deltas(WindowTransform):
 
 
 class Splice(WindowTransform):
-    """Put neighbouring frames side by side, as Kaldi's `splice-feats`.
+    """Concatenate each frame with its neighbours in time, like Kaldi's `splice-feats`.
 
-    Columns are named `NAME@-1`, `NAME@0`, `NAME@+1` and so on.
+    The columns are named by their offset in frames: `NAME@-1`, `NAME@0`, `NAME@+1` and so on.
     """
 
     name = "splice"
     cheap = True
 
-    left: int = option(4, "How many earlier frames to take.", ge=0, le=200)
-    right: int = option(4, "How many later frames to take.", ge=0, le=200)
-    stride: int = option(1, "The distance between the frames that are taken.", ge=1, le=50)
+    left: int = option(
+        4, "The number of earlier frames to concatenate with the current frame.", ge=0, le=200
+    )
+    right: int = option(
+        4,
+        "The number of later frames to concatenate with the current frame. Each adds look-ahead.",
+        ge=0,
+        le=200,
+    )
+    stride: int = option(
+        1,
+        "The spacing of the spliced frames. 1 takes adjacent frames, and 3 takes every third "
+        "frame, which spans more time with the same number of columns.",
+        ge=1,
+        le=50,
+    )
 
     def reach(self) -> tuple[int, int]:
         return self.left * self.stride, self.right * self.stride
@@ -66,12 +91,18 @@ class Splice(WindowTransform):
 
 
 class Average(WindowTransform):
-    """A centred moving average. Columns are named `avg_NAME`."""
+    """Replace each column by its centred moving average, named `avg_NAME`."""
 
     name = "average"
     cheap = True
 
-    length: float = option(150.0, "In ms; taken to an odd number of frames.", gt=0, le=60_000)
+    length: float = option(
+        150.0,
+        "The length of the averaging window in milliseconds. It is rounded to an odd number of "
+        "frames.",
+        gt=0,
+        le=60_000,
+    )
 
     def reach(self) -> tuple[int, int]:
         side = int(self.length / 1000 * self.source.rate / 2 + 1e-9)
@@ -88,12 +119,17 @@ class Average(WindowTransform):
 
 
 class Difference(WindowTransform):
-    """Each frame less an earlier one. Columns are named `diff_NAME`."""
+    """Subtract an earlier frame from each frame. The columns are named `diff_NAME`."""
 
     name = "difference"
     cheap = True
 
-    lag: int = option(1, "How many frames earlier.", ge=1, le=1000)
+    lag: int = option(
+        1,
+        "How many frames back the subtracted frame lies. 1 subtracts the previous frame.",
+        ge=1,
+        le=1000,
+    )
 
     def reach(self) -> tuple[int, int]:
         return self.lag, 0

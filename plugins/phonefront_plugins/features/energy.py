@@ -8,7 +8,10 @@ from phonefront_plugins.features.windowed import DitheredExtractor
 
 
 class Energy(DitheredExtractor):
-    """The log of each window's sum of squares, as the first column of Kaldi's MFCCs."""
+    """The log energy of each frame, which is also the first column of Kaldi's MFCCs.
+
+    The energy is the sum of the frame's squared samples.
+    """
 
     name = "energy"
 

@@ -1,4 +1,4 @@
-"""A change of frame rate."""
+"""A transform that changes the frame rate."""
 
 from dataclasses import replace
 
@@ -8,16 +8,18 @@ from phonefront import Context, Layout, Stream, Transform, option
 
 
 class FrameRate(Transform):
-    """Give frames at another rate, by linear interpolation in time.
+    """Resample the frames to another frame rate, by linear interpolation in time.
 
-    The first frame stays where it is. Nothing is smoothed; to lower a rate without aliasing, put
-    `average` first.
+    The first frame keeps its time. No low-pass filter is applied, so to lower the rate without
+    aliasing, put the step `average` before this one.
     """
 
     name = "frame-rate"
     cheap = True
 
-    rate: float = option(100.0, "Frames a second.", ge=1, le=2000)
+    rate: float = option(
+        100.0, "The frame rate of the output, in frames per second.", ge=1, le=2000
+    )
 
     def layout(self) -> Layout:
         return replace(self.source, rate=self.rate)

@@ -8,20 +8,40 @@ import numpy as np
 from phonefront import dsp, option
 from phonefront_plugins.features.windowed import WindowedExtractor
 
-_WHITE_NOISE = 1e-6  # keeps the recursion stable on audio that fills only part of its band
+# A little white noise keeps the Levinson-Durbin recursion stable on band-limited audio.
+_WHITE_NOISE = 1e-6
 
 
 class Lpcc(WindowedExtractor):
-    """The cepstra of an all-pole model of each frame, by the autocorrelation method.
+    """Linear prediction cepstral coefficients (LPCC).
 
-    C0 is the log of the prediction error.
+    An all-pole model is fitted to each frame by the autocorrelation method, and converted to
+    cepstra. C0 is the log of the prediction error.
     """
 
     name = "lpcc"
 
-    lpc_order: int = option(16, "The order of the model.", ge=1, le=256)
-    num_ceps: int = option(13, "The number of cepstra, C0 included.", ge=1, le=1024)
-    cepstral_lifter: float = option(22.0, "The strength of the lifter; 0 for none.", ge=0, le=1e4)
+    lpc_order: int = option(
+        16,
+        "The order of the linear prediction (all-pole) model. A higher order can follow more "
+        "peaks of the spectrum.",
+        ge=1,
+        le=256,
+    )
+    num_ceps: int = option(
+        13,
+        "The number of cepstral coefficients in each frame, counting C0. More of them describe "
+        "finer detail of the spectrum.",
+        ge=1,
+        le=1024,
+    )
+    cepstral_lifter: float = option(
+        22.0,
+        "The constant of the sinusoidal lifter, which scales up the higher cepstral coefficients "
+        "so that all have a similar range. 0 turns liftering off.",
+        ge=0,
+        le=1e4,
+    )
 
     def columns(self) -> Sequence[str]:
         return [f"lpcc{index}" for index in range(self.num_ceps)]

@@ -1,4 +1,7 @@
-"""Kaldi's three mel-scale extractors, with its option names and defaults (but dither is 0)."""
+"""The extractors `fbank`, `mfcc` and `plp`, which follow Kaldi's.
+
+The options have Kaldi's names and defaults, except that `dither` is 0.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,15 +15,48 @@ from phonefront_plugins.features.windowed import WindowedExtractor
 
 
 class MelBands(WindowedExtractor):
-    round_to_power_of_two: bool = option(True, "Pad frames with zeros for the FFT.")
-    num_mel_bins: int = option(23, "The number of triangular filters.", ge=3, le=1024)
-    low_freq: float = option(20.0, "The lowest filter's lower edge in Hz.", ge=0)
-    high_freq: float = option(
-        0.0, "The highest filter's upper edge; if not positive, from Nyquist."
+    """The base of the extractors that use a mel filter bank."""
+
+    round_to_power_of_two: bool = option(
+        True,
+        "Whether to pad each frame with zeros to a length that is a power of two, which makes the "
+        "FFT faster.",
     )
-    vtln_warp: float = option(1.0, "The factor for vocal-tract length; 1 is none.", ge=0.5, le=2)
-    vtln_low: float = option(100.0, "Below this, in Hz, the warp bends back to low_freq.", gt=0)
-    vtln_high: float = option(-500.0, "The same for high_freq; if negative, from Nyquist.")
+    num_mel_bins: int = option(
+        23,
+        "The number of triangular filters in the mel filter bank. More filters resolve finer "
+        "detail of the spectrum.",
+        ge=3,
+        le=1024,
+    )
+    low_freq: float = option(
+        20.0,
+        "The lower edge of the mel filter bank, in Hz. Frequencies below it are ignored.",
+        ge=0,
+    )
+    high_freq: float = option(
+        0.0,
+        "The upper edge of the mel filter bank, in Hz. Zero or a negative value is an offset from "
+        "the Nyquist frequency, so -400 means 7,600 Hz for audio at 16 kHz.",
+    )
+    vtln_warp: float = option(
+        1.0,
+        "The warp factor for vocal-tract length normalisation. The filters' frequencies are "
+        "divided by it, so a factor under 1 suits a shorter vocal tract, and 1 means no warping.",
+        ge=0.5,
+        le=2,
+    )
+    vtln_low: float = option(
+        100.0,
+        "The frequency in Hz below which the vocal-tract warp tapers off, so that `low_freq` "
+        "stays where it is.",
+        gt=0,
+    )
+    vtln_high: float = option(
+        -500.0,
+        "The frequency in Hz above which the vocal-tract warp tapers off, so that `high_freq` "
+        "stays where it is. A negative value is an offset from the Nyquist frequency.",
+    )
 
     def inactive_options(self) -> Mapping[str, str]:
         unwarped = ("vtln_low", "vtln_high") if self.vtln_warp == 1 else ()
@@ -39,7 +75,8 @@ class MelBands(WindowedExtractor):
                 f"low_freq and high_freq give {self.low_freq:g} to {high:g} Hz, "
                 f"which is no band under sample_frequency / 2 = {nyquist:g} Hz"
             )
-        factor, last = self.vtln_warp, self.vtln_high + nyquist * (self.vtln_high < 0)
+        factor = self.vtln_warp
+        last = nyquist + self.vtln_high if self.vtln_high < 0 else self.vtln_high
         inside = self.low_freq < self.vtln_low and last < high
         if factor != 1 and not (inside and self.vtln_low * max(factor, 1 / factor) < last):
             raise ValueError("vtln_warp needs low_freq < vtln_low < vtln_high < high_freq")
@@ -59,18 +96,29 @@ class MelBands(WindowedExtractor):
 
     def layout(self) -> Layout:
         layout = super().layout()
-        self._filters  # noqa: B018  # refuses a filter bank that cannot be built
+        self._filters  # noqa: B018  # raises an error now if the filter bank cannot be built
         return layout
 
 
 class _MelExtractor(MelBands):
     energy_floor: float = option(
-        0.0, "A floor on the energy, before its logarithm.", ge=0, only_with={"use_energy": True}
+        0.0,
+        "The lowest value that a frame's energy may have before its logarithm is taken. It limits "
+        "how low the energy falls in silence. 0 sets no extra floor.",
+        ge=0,
+        only_with={"use_energy": True},
     )
     raw_energy: bool = option(
-        True, "Measure energy before pre-emphasis and windowing.", only_with={"use_energy": True}
+        True,
+        "Whether a frame's energy is measured before pre-emphasis and windowing. If false, it is "
+        "measured after them.",
+        only_with={"use_energy": True},
     )
-    htk_compat: bool = option(False, "Put energy or C0 last, as HTK does.")
+    htk_compat: bool = option(
+        False,
+        "Whether to put the energy or C0 in the last column instead of the first, as HTK does. In "
+        "MFCCs, C0 is then also multiplied by √2.",
+    )
 
     def _filter_bank(self, filters: np.ndarray, **settings: Any) -> dsp.FilterBank:
         return super()._filter_bank(filters, raw_energy=self.raw_energy, **settings)
@@ -82,13 +130,22 @@ class _MelExtractor(MelBands):
 
 
 class Fbank(_MelExtractor):
-    """Log mel filter-bank energies, as Kaldi's `compute-fbank-feats`."""
+    """Log mel filter-bank energies, like those of Kaldi's `compute-fbank-feats`."""
 
     name = "fbank"
 
-    use_energy: bool = option(False, "Add the frame's log energy as a column.")
-    use_log_fbank: bool = option(True, "Take the logarithm of each band.")
-    use_power: bool = option(True, "Filter the power spectrum, not the magnitude.")
+    use_energy: bool = option(
+        False, "Whether to add a column that holds the log energy of the frame."
+    )
+    use_log_fbank: bool = option(
+        True,
+        "Whether to take the logarithm of each filter's output. If false, the outputs are linear.",
+    )
+    use_power: bool = option(
+        True,
+        "Whether the filters are applied to the power spectrum. If false, they are applied to the "
+        "magnitude spectrum.",
+    )
 
     def columns(self) -> Sequence[str]:
         bands = [f"fbank{index}" for index in range(self.num_mel_bins)]
@@ -103,13 +160,29 @@ class Fbank(_MelExtractor):
         bands, energy = self._bank(samples)
         if not self.use_energy:
             return bands
-        return np.insert(bands, self.num_mel_bins * self.htk_compat, self._floored(energy), axis=1)
+        column = self.num_mel_bins if self.htk_compat else 0
+        return np.insert(bands, column, self._floored(energy), axis=1)
 
 
 class _Cepstra(_MelExtractor):
-    num_ceps: int = option(13, "The number of cepstra, C0 included.", ge=1, le=1024)
-    use_energy: bool = option(True, "Replace C0 with the frame's log energy.")
-    cepstral_lifter: float = option(22.0, "The strength of the lifter; 0 for none.", ge=0, le=1e4)
+    num_ceps: int = option(
+        13,
+        "The number of cepstral coefficients in each frame, counting C0. More of them describe "
+        "finer detail of the spectrum.",
+        ge=1,
+        le=1024,
+    )
+    use_energy: bool = option(
+        True,
+        "Whether to replace the first cepstral coefficient, C0, with the log energy of the frame.",
+    )
+    cepstral_lifter: float = option(
+        22.0,
+        "The constant of the sinusoidal lifter, which scales up the higher cepstral coefficients "
+        "so that all have a similar range. 0 turns liftering off.",
+        ge=0,
+        le=1e4,
+    )
 
     def columns(self) -> Sequence[str]:
         first = [f"{self.name}_energy" if self.use_energy else f"{self.name}0"]
@@ -123,7 +196,7 @@ class _Cepstra(_MelExtractor):
 
 
 class Mfcc(_Cepstra):
-    """Mel-frequency cepstra, as Kaldi's `compute-mfcc-feats`."""
+    """Mel-frequency cepstral coefficients (MFCCs), like those of Kaldi's `compute-mfcc-feats`."""
 
     name = "mfcc"
 
@@ -145,13 +218,27 @@ class Mfcc(_Cepstra):
 
 
 class Plp(_Cepstra):
-    """Perceptual linear prediction cepstra, as Kaldi's `compute-plp-feats`."""
+    """Perceptual linear prediction (PLP) cepstra, like those of Kaldi's `compute-plp-feats`."""
 
     name = "plp"
 
-    lpc_order: int = option(12, "The order of the all-pole model.", ge=1, le=256)
-    compress_factor: float = option(0.33333, "The power from intensity to loudness.", gt=0, le=1)
-    cepstral_scale: float = option(1.0, "A factor on all cepstra.", gt=0, le=1e4)
+    lpc_order: int = option(
+        12,
+        "The order of the linear prediction (all-pole) model. A higher order can follow more "
+        "peaks of the spectrum.",
+        ge=1,
+        le=256,
+    )
+    compress_factor: float = option(
+        0.33333,
+        "The exponent to which each band's energy is raised, to convert intensity to perceived "
+        "loudness. The default is a cube root.",
+        gt=0,
+        le=1,
+    )
+    cepstral_scale: float = option(
+        1.0, "A factor by which all the cepstral coefficients are multiplied.", gt=0, le=1e4
+    )
 
     def layout(self) -> Layout:
         if self.num_ceps > self.lpc_order + 1:
@@ -162,7 +249,7 @@ class Plp(_Cepstra):
     def _bank(self) -> dsp.FilterBank:
         filters, centres = self._filters
         weighted = filters * dsp.equal_loudness(centres)[:, None]
-        # The outer bands stand in for 0 Hz and the Nyquist frequency.
+        # The first and last bands are repeated, to extend the spectrum to 0 Hz and to Nyquist.
         return self._filter_bank(np.pad(weighted, ((1, 1), (0, 0)), "edge"), log=False)
 
     @cached_property
@@ -173,6 +260,6 @@ class Plp(_Cepstra):
         bands, energy = self._bank(samples)
         loudness = np.maximum(bands, 1e-10, dtype=np.float64) ** self.compress_factor
         cepstra = dsp.lpc_cepstra(loudness @ self._to_lags, self.num_ceps)
-        cepstra[:, 0] = np.maximum(cepstra[:, 0], 0)  # as Kaldi floors it
+        cepstra[:, 0] = np.maximum(cepstra[:, 0], 0)  # Kaldi floors C0 too
         cepstra *= self.cepstral_scale * dsp.lifter(self.num_ceps, self.cepstral_lifter)
         return self._arranged(cepstra, energy)

@@ -1,9 +1,12 @@
-"""Running statistics of the speech alone, which neither silence nor the recording's level moves.
+"""Online mean and variance normalisation that is unaffected by pauses and by the recording's gain.
 
-Each frame is split into its level, in dB along the direction in which louder audio moves it, and
-its shape, which is the rest. The level is taken relative to the recent peak. The shape's mean is
-over the frames that stand out from the last few tenths of a second, and are near that peak. Other
-frames change nothing, so a pause of any length leaves the statistics as they were.
+Each frame is split into a level and a shape. The level, in dB, is the frame's component along the
+direction in which features move when the audio gets louder. The shape is the remainder.
+
+The level is normalised by subtracting its recent peak, and the shape by subtracting its running
+mean over frames of speech. A frame counts as speech if it is well above the lowest level of the
+last few tenths of a second, and not far below the peak. Other frames do not update the statistics,
+so a pause of any length leaves them as they were.
 """
 
 from collections.abc import Iterable
@@ -16,14 +19,19 @@ from phonefront.simd import kernel
 _FLOOR_SECONDS = 0.3
 _ABOVE_FLOOR, _NEAR_PEAK, _RANGE = 8.0, 25.0, 50.0  # dB
 _USUAL_PEAK = 12.0  # dB above the mean of speech
-_UNHEARD_PEAK = 25.0  # dB above the floor, until there has been speech
+_UNHEARD_PEAK = 25.0  # the peak that is assumed before any speech, in dB above the floor
 _RELEASE = 2.0  # dB that the peak falls in a second of speech
-_EDGE_SECONDS = 0.03  # after digital silence, in which frames are partly silent
-_SPREAD_OF_LEVELS = 3.0, 40.0  # dB; outside this, the frames' level is not that of the audio
+_EDGE_SECONDS = 0.03  # for this long after digital silence, frames are still partly silent
+# If the levels' standard deviation in dB is outside this range, they do not measure loudness.
+_SPREAD_OF_LEVELS = 3.0, 40.0
 
 
 def fit_speech(data: Dataset, moments: np.ndarray) -> Learned:
-    """Return the direction of loudness and the mean shape of speech; or nothing, if none shows."""
+    """Learn how the features change with loudness, and the mean shape of speech.
+
+    The result is empty if the features do not follow the audio's level. Otherwise, `louder` is the
+    change of each column per dB, and `meter` holds the weights that estimate a frame's level in dB.
+    """
     louder = data.change_per_decibel()
     if not louder.any():
         return {}
@@ -55,9 +63,11 @@ class SpeechStream(Stream):
     ) -> None:
         self._speech = speech["louder"], speech["meter"], speech["shape"], speech["variance"]
         self._settings = rate, window, prior_frames, norm_vars
-        self._sums = np.zeros((3, len(speech["shape"])))  # of shapes and squares; the last frame
+        # The rows are the sum of the shapes, the sum of squares, and the previous frame.
+        self._sums = np.zeros((3, len(speech["shape"])))
         self._recent = np.full(max(round(_FLOOR_SECONDS * rate), 2), np.inf)
-        self._state = np.array([-np.inf, 0.0, 0.0, 0.0])  # peak, count, frames seen, edge left
+        # The peak, the frames of speech, all frames, and the partly silent frames still to come.
+        self._state = np.array([-np.inf, 0.0, 0.0, 0.0])
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
         held = self._sums, self._recent, self._state
@@ -90,7 +100,7 @@ def _normalise(
             level += meter[d] * values[t, d]
             repeated &= values[t, d] == sums[2, d]
             sums[2, d] = values[t, d]
-        # Digital silence says nothing of the room, so the floor is sought anew after it.
+        # Digital silence tells nothing about the background, so the noise floor restarts after it.
         edge = _EDGE_SECONDS * rate if repeated else edge - 1
         floor = level
         recent[seen % len(recent)], seen = level, seen + 1
@@ -101,7 +111,8 @@ def _normalise(
         active = level > floor + _ABOVE_FLOOR
         rise, peak = max(level - peak, 0.0), max(level, peak - active * _RELEASE / rate)
         counted = active and level > peak - _NEAR_PEAK
-        # A new peak shows that what came before was quiet, and may not have been speech.
+        # A new peak shows that the earlier frames were quiet and may not have been speech, so
+        # their weight is reduced.
         kept = 10 ** (-rise / 30) * (1 - counted / window)
         count = kept * count + counted
         reference = max(peak, floor + _UNHEARD_PEAK * prior / (prior + count))

@@ -10,7 +10,10 @@ from phonefront.simd import inlined_kernel, kernel
 from phonefront_plugins.features.windowed import WindowedExtractor
 
 _REACH = 2  # frames on each side in the medium-time power
-_RISE, _FALL = 0.999, 0.5  # the asymmetric filter's memory, for input above it and below it
+_RISE, _FALL = (
+    0.999,
+    0.5,
+)  # the asymmetric filter's forgetting factors, for rising and falling input
 _PEAK_DECAY, _MASKED = 0.85, 0.2
 _EXCITATION = 2.0  # a frame with this many times the noise's power holds speech
 _POWER_MEMORY = 0.999
@@ -18,27 +21,58 @@ _SILENT = 1e-6
 
 
 class Pncc(WindowedExtractor):
-    """Power-normalised cepstra: gammatone bands, less their slowly changing noise, to a low power.
+    """Power-normalised cepstral coefficients (PNCC), which are designed to be robust to noise.
 
-    Its running estimates start from the first frame that has sound, and stand still in digital
-    silence.
+    Slowly changing noise is suppressed in each band of a gammatone filter bank. The bands are then
+    compressed by a power law, and converted to cepstra. The running estimates start at the first
+    frame that has sound, and are not updated during digital silence.
     """
 
     name = "pncc"
 
-    num_bands: int = option(40, "The number of gammatone filters.", ge=3, le=256)
-    low_freq: float = option(200.0, "The lowest one's centre in Hz.", gt=0)
-    smoothing: int = option(4, "Bands on each side over which a gain is averaged.", ge=0, le=256)
-    floor: float = option(0.0, "The lowest gain on a band's power; the paper has none.", ge=0, le=1)
-    normalize_power: bool = option(
-        False, "Divide by the running mean of the power, as the paper does; `cmvn` does better."
+    num_bands: int = option(40, "The number of filters in the gammatone filter bank.", ge=3, le=256)
+    low_freq: float = option(
+        200.0, "The centre frequency of the lowest gammatone filter, in Hz.", gt=0
     )
-    exponent: float = option(1 / 15, "Of the power law.", gt=0, le=1)
-    num_ceps: int = option(13, "The number of cepstra, C0 included.", ge=1, le=256)
+    smoothing: int = option(
+        4,
+        "The number of neighbouring bands on each side over which a band's noise-suppression gain "
+        "is averaged. 0 turns this smoothing off.",
+        ge=0,
+        le=256,
+    )
+    floor: float = option(
+        0.0,
+        "The lowest gain that noise suppression may apply to a band's power. A higher floor "
+        "removes less noise. The PNCC paper has no floor.",
+        ge=0,
+        le=1,
+    )
+    normalize_power: bool = option(
+        False,
+        "Whether to divide by the running mean of the power, as the PNCC paper does. It is off by "
+        "default, since the step `cmvn` normalises the level better.",
+    )
+    exponent: float = option(
+        1 / 15,
+        "The exponent of the power law that compresses each band, in place of the logarithm of "
+        "MFCCs. A smaller exponent compresses more.",
+        gt=0,
+        le=1,
+    )
+    num_ceps: int = option(
+        13,
+        "The number of cepstral coefficients in each frame, counting C0. More of them describe "
+        "finer detail of the spectrum.",
+        ge=1,
+        le=256,
+    )
 
     def columns(self) -> Sequence[str]:
-        if self.num_ceps > self.num_bands or self.low_freq >= self.sample_frequency / 2:
-            raise ValueError("num_ceps must be within num_bands, and low_freq under Nyquist")
+        if self.num_ceps > self.num_bands:
+            raise ValueError(f"num_ceps={self.num_ceps} exceeds num_bands={self.num_bands}")
+        if self.low_freq >= self.sample_frequency / 2:
+            raise ValueError("low_freq must be under sample_frequency / 2")
         return [f"pncc{index}" for index in range(self.num_ceps)]
 
     def lookahead(self) -> float:
@@ -94,9 +128,10 @@ def _asymmetric(last: float, given: float) -> float:
 
 @kernel
 def _gains_from_powers(medium: np.ndarray, weakest: np.ndarray, state: np.ndarray) -> None:
-    """Replace each medium-time power by the share of it that is left when the noise is gone.
+    """Replace each medium-time power by the fraction of it that remains after noise suppression.
 
-    `weakest` has the lowest band's power in each frame, and in the frames around them.
+    `weakest` holds the power of the weakest band in each frame, with `_REACH` extra frames at each
+    end. It shows which frames are near digital silence.
     """
     noise, floor, peak = state[0], state[1], state[2]
     for frame in range(len(medium)):
@@ -120,9 +155,9 @@ def _gains_from_powers(medium: np.ndarray, weakest: np.ndarray, state: np.ndarra
 
 @kernel
 def _running_mean(powers: np.ndarray, state: np.ndarray) -> None:
-    """Replace each power by the mean so far, which forgets slowly.
+    """Replace each power by an exponentially weighted mean of the powers so far.
 
-    `state` has its sum and weight.
+    `state` carries the weighted sum and the total weight from one call to the next.
     """
     for frame in range(len(powers)):
         if powers[frame] > _SILENT:

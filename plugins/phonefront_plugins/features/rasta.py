@@ -21,26 +21,56 @@ _REACH = 2
 
 
 class RastaPlp(WindowedExtractor):
-    """PLP cepstra of Bark bands whose compressed energies are band-pass filtered in time.
+    """RASTA-PLP: PLP cepstra from Bark bands whose compressed energies are filtered over time.
 
-    The filter, 0.1 z² (2 + z⁻¹ - z⁻³ - 2 z⁻⁴) / (1 - pole z⁻¹), removes what changes slowly. After
-    log(x) that is the channel; after J-RASTA's log(1 + J x), steady noise as well.
+    The band-pass filter, 0.1 z² (2 + z⁻¹ - z⁻³ - 2 z⁻⁴) / (1 - pole z⁻¹), removes whatever changes
+    slowly. With the compression log(x), it removes the effect of a fixed channel, such as a
+    microphone. With J-RASTA's log(1 + J x), it also reduces steady additive noise.
     """
 
     name = "rasta-plp"
 
-    compression: Literal["log", "j"] = option("log", "Log-RASTA or J-RASTA.")
+    compression: Literal["log", "j"] = option(
+        "log",
+        "How band energies are compressed before the RASTA filter. `log` is log(x), which removes "
+        "channel effects. `j` is J-RASTA's log(1 + J x), which also reduces steady noise.",
+    )
     j: float = option(
         1e-6,
-        "J-RASTA's constant; near 1 / the noise's band energy.",
+        "The constant J in J-RASTA's compression, log(1 + J x). It should be near the reciprocal "
+        "of the noise's energy in a band.",
         gt=0,
         le=1e6,
         only_with={"compression": ["j"]},
     )
-    pole: float = option(0.94, "Of the filter, per frame.", ge=0, lt=1)
-    lpc_order: int = option(12, "The order of the all-pole model.", ge=1, le=256)
-    num_ceps: int = option(13, "The number of cepstra, C0 included.", ge=1, le=1024)
-    cepstral_lifter: float = option(22.0, "The strength of the lifter; 0 for none.", ge=0, le=1e4)
+    pole: float = option(
+        0.94,
+        "The pole of the RASTA filter, which runs at the frame rate. A pole nearer to 1 gives the "
+        "filter a longer memory, so that slower changes pass.",
+        ge=0,
+        lt=1,
+    )
+    lpc_order: int = option(
+        12,
+        "The order of the linear prediction (all-pole) model. A higher order can follow more "
+        "peaks of the spectrum.",
+        ge=1,
+        le=256,
+    )
+    num_ceps: int = option(
+        13,
+        "The number of cepstral coefficients in each frame, counting C0. More of them describe "
+        "finer detail of the spectrum.",
+        ge=1,
+        le=1024,
+    )
+    cepstral_lifter: float = option(
+        22.0,
+        "The constant of the sinusoidal lifter, which scales up the higher cepstral coefficients "
+        "so that all have a similar range. 0 turns liftering off.",
+        ge=0,
+        le=1e4,
+    )
 
     def columns(self) -> Sequence[str]:
         if not self._bands[0].any(axis=1).all():

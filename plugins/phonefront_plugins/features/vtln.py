@@ -15,35 +15,87 @@ from phonefront import Context, Dataset, Example, Layout, Learned, Stream, optio
 from phonefront.stats import Mixtures
 from phonefront_plugins.features.mel import Mfcc
 
-_MOST_SECONDS = 60.0  # of one speaker
+_MOST_SECONDS = 60.0  # the most audio of one speaker that is used to choose a warp
 _TRAINING_SECONDS = 7200.0
 _FRAMES_A_SPEAKER = 2000
-_QUIETEST_SHARE = 0.35  # of the frames; pauses say nothing of the vocal tract
+# This fraction of the frames is ignored, since pauses tell nothing about the vocal tract.
+_QUIETEST_SHARE = 0.35
 
 
 class Vtln(Mfcc):
-    """MFCCs whose filters are warped to suit each speaker's vocal tract.
+    """MFCCs with vocal-tract length normalisation (VTLN): the filters are warped for each speaker.
 
-    A speaker gets the warp under which their louder frames are most likely in one Gaussian mixture,
-    so no transcript is needed. The mixture is trained in turn with the training speakers' warps.
+    Each speaker gets the warp factor that makes their louder frames most likely under one Gaussian
+    mixture, so no transcript is needed. Training alternates between fitting that mixture and
+    choosing the training speakers' warp factors.
     """
 
     name = "vtln"
     online_alternative = "`mfcc`, with a `vtln_warp`"
 
-    num_mel_bins: int = option(30, "The number of triangular filters.", ge=3, le=1024)
-    low_freq: float = option(100.0, "The lowest filter's lower edge in Hz.", ge=0)
-    high_freq: float = option(
-        -400.0, "The highest one's upper edge; if not positive, from Nyquist."
+    num_mel_bins: int = option(
+        30,
+        "The number of triangular filters in the mel filter bank. More filters resolve finer "
+        "detail of the spectrum.",
+        ge=3,
+        le=1024,
     )
-    use_energy: bool = option(False, "Replace C0 with the frame's log energy.")
-    vtln_warp: float = option(1.0, "The warp that the search is centred on.", ge=0.5, le=2)
-    vtln_low: float = option(150.0, "Below this, in Hz, the warp bends back to low_freq.", gt=0)
-    vtln_high: float = option(-800.0, "The same for high_freq; if negative, from Nyquist.")
-    steps: int = option(8, "Warps to try on each side, 2% apart.", ge=1, le=15)
-    gaussians: int = option(128, "In the mixture.", ge=1, le=4096)
-    rounds: int = option(3, "How often to train the mixture anew on warped speech.", ge=0, le=20)
-    min_seconds: float = option(3.0, "A speaker with less audio is not warped.", ge=0, le=60)
+    low_freq: float = option(
+        100.0,
+        "The lower edge of the mel filter bank, in Hz. Frequencies below it are ignored.",
+        ge=0,
+    )
+    high_freq: float = option(
+        -400.0,
+        "The upper edge of the mel filter bank, in Hz. Zero or a negative value is an offset from "
+        "the Nyquist frequency, so -400 means 7,600 Hz for audio at 16 kHz.",
+    )
+    use_energy: bool = option(
+        False,
+        "Whether to replace the first cepstral coefficient, C0, with the log energy of the frame.",
+    )
+    vtln_warp: float = option(
+        1.0,
+        "The warp factor at the centre of the range that is searched for each speaker. 1 means no "
+        "warping.",
+        ge=0.5,
+        le=2,
+    )
+    vtln_low: float = option(
+        150.0,
+        "The frequency in Hz below which the vocal-tract warp tapers off, so that `low_freq` "
+        "stays where it is.",
+        gt=0,
+    )
+    vtln_high: float = option(
+        -800.0,
+        "The frequency in Hz above which the vocal-tract warp tapers off, so that `high_freq` "
+        "stays where it is. A negative value is an offset from the Nyquist frequency.",
+    )
+    steps: int = option(
+        8,
+        "The number of warp factors to try on each side of `vtln_warp`. They are 2% apart, so "
+        "more steps search a wider range.",
+        ge=1,
+        le=15,
+    )
+    gaussians: int = option(
+        128, "The number of Gaussians in the mixture that scores each warp factor.", ge=1, le=4096
+    )
+    rounds: int = option(
+        3,
+        "How many times the training speakers' warp factors are chosen and the Gaussian mixture "
+        "is retrained on the warped speech.",
+        ge=0,
+        le=20,
+    )
+    min_seconds: float = option(
+        3.0,
+        "The least audio, in seconds, from which a speaker's warp factor is estimated. A speaker "
+        "with less gets the factor `vtln_warp`.",
+        ge=0,
+        le=60,
+    )
 
     def inactive_options(self) -> Mapping[str, str]:
         idle = super().inactive_options()
@@ -51,7 +103,7 @@ class Vtln(Mfcc):
 
     @cached_property
     def _warped(self) -> list[Mfcc]:
-        """An extractor for each warp. The middle one, numbered `steps`, is `vtln_warp`'s."""
+        """An MFCC extractor for each warp factor. The one at index `steps` has `vtln_warp`."""
         options = {name: getattr(self, name) for name in Mfcc.model_fields}
         warps = self.vtln_warp * 1.02 ** np.arange(-self.steps, self.steps + 1)
         return [Mfcc(**{**options, "vtln_warp": warp}) for warp in warps.clip(0.5, 2)]
@@ -76,7 +128,7 @@ class Vtln(Mfcc):
     def _samples(
         self, mixture: Mapping[str, Any] | None, shard: Iterable[Example]
     ) -> list[tuple[int, np.ndarray]]:
-        """Return each speaker's warp under the mixture so far, and some frames with that warp."""
+        """Return each speaker's best warp under `mixture`, with a sample of the warped frames."""
         found = []
         for speaker, examples in itertools.groupby(shard, key=lambda example: example.speaker):
             if (audio := self._audio_of(examples)) is not None:
@@ -109,7 +161,11 @@ class Vtln(Mfcc):
         return energies >= np.quantile(energies[energies >= energies.max() - 20], _QUIETEST_SHARE)
 
     def _features(self, audio: np.ndarray, loud: np.ndarray, warp: int) -> np.ndarray:
-        """Standardised, so that no warp gains by shrinking them; that stands for its Jacobian."""
+        """Return the loud frames under one warp, standardised.
+
+        Otherwise a warp could raise the likelihood just by shrinking the features. Standardising
+        takes the place of the warp's Jacobian.
+        """
         frames = self._warped[warp].apply_to_samples(audio)[loud]
         return (frames - frames.mean(axis=0)) / np.maximum(frames.std(axis=0), 1e-3)
 

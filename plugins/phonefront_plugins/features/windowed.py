@@ -1,4 +1,4 @@
-"""What the extractors that follow Kaldi's windowing have in common."""
+"""Base classes for the extractors that dither, pre-emphasise and window frames as Kaldi does."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from phonefront import Context, FramedExtractor, Stream, dsp, option, seeded
 
 
 class _Dithered(Stream):
-    """Adds noise to each sample once, so that chunking cannot change it."""
+    """Adds dither to the samples before framing, so the result does not depend on chunk sizes."""
 
     def __init__(self, inner: Stream, level: float, utterance: str) -> None:
         self._inner, self._level, self._random = inner, level, seeded("dither", utterance)
@@ -22,8 +22,17 @@ class _Dithered(Stream):
 
 
 class DitheredExtractor(FramedExtractor):
-    dither: float = option(0.0, "The deviation of added noise, seeded by utterance.", ge=0, le=1e4)
-    remove_dc_offset: bool = option(True, "Subtract each frame's mean.")
+    dither: float = option(
+        0.0,
+        "The standard deviation of Gaussian noise that is added to the audio, on the scale of "
+        "16-bit samples. The noise is seeded by the utterance's id, so it is repeatable. 0 adds "
+        "none.",
+        ge=0,
+        le=1e4,
+    )
+    remove_dc_offset: bool = option(
+        True, "Whether to subtract the mean of each frame's samples, which removes any DC offset."
+    )
 
     def open(self, context: Context) -> Stream:
         return self._dithered(super().open(context), context)
@@ -37,11 +46,22 @@ class DitheredExtractor(FramedExtractor):
 
 
 class WindowedExtractor(DitheredExtractor):
-    preemphasis_coefficient: float = option(0.97, "Of the high-pass filter.", ge=0, le=1)
-    window_type: dsp.WindowType = option("povey", "The window function.")
+    preemphasis_coefficient: float = option(
+        0.97,
+        "The coefficient a of the pre-emphasis filter, x[n] - a x[n - 1], which boosts high "
+        "frequencies. 0 turns pre-emphasis off.",
+        ge=0,
+        le=1,
+    )
+    window_type: dsp.WindowType = option(
+        "povey",
+        "The window function that tapers each frame before analysis. `povey`, which is Kaldi's "
+        "default, is a Hann window raised to the power 0.85.",
+    )
     blackman_coeff: float = option(
         0.42,
-        "The constant of the Blackman window.",
+        "The constant term in the formula of the Blackman window. 0.42 gives the standard "
+        "Blackman window, and 0.5 gives a Hann window.",
         ge=0,
         le=1,
         only_with={"window_type": ["blackman"]},

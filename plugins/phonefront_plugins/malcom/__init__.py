@@ -1,5 +1,7 @@
-"""Hogden, "An Articulatorily Constrained, Maximum Entropy Approach to Speech Recognition and
-Speech Coding": maximum likelihood continuity mapping.
+"""Maximum likelihood continuity mapping (MALCOM), for recognising and for coding speech.
+
+It follows Hogden, "An Articulatorily Constrained, Maximum Entropy Approach to Speech Recognition
+and Speech Coding".
 """
 
 from collections.abc import Callable

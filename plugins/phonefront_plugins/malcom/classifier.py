@@ -1,4 +1,4 @@
-"""Recognition as the paper proposes it: a smooth path is the model of each word or phone."""
+"""The recogniser that Hogden proposes, which models each word or phone as a smooth path."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -14,30 +14,38 @@ from phonefront_plugins.malcom.continuity_map import ContinuityMap
 from phonefront_plugins.malcom.learning import MalcomLearning
 from phonefront_plugins.malcom.paths import low_cosines
 
-_FLOOR = 0.01  # the share of P(c) in every P(c|x), so that one stray code cannot veto a phone
+# P(c|x) is interpolated with this much of P(c), so that one stray code cannot rule out a phone.
+_FLOOR = 0.01
 
 
 class MalcomPhones(MalcomLearning, Classifier):
-    """Each phone is a short smooth path, and a frame scores log P(code | point on it) / P(code).
+    """A classifier that models each phone as a short smooth path through MALCOM's latent space.
 
-    The points are the states of the phone's HMM, so the search does the time warping. With
-    `corpus.whole_words` each path is a word's, as the paper proposes.
+    Each frame is vector-quantised to a code. The points of a phone's path are the states of its
+    HMM, so the search does the time warping. A frame's score for a state is log(P(code | point) /
+    P(code)). With `corpus.whole_words`, each path models a whole word, as Hogden proposes.
     """
 
     name = "malcom-phones"
     kind = Classifier.kind
 
     points: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = option(
-        "auto", "On each phone's path, and so its fewest frames; auto is 3, or fewer at a low rate."
+        "auto",
+        "The number of points on each phone's path. Each is an HMM state, so this is also the "
+        "fewest frames that a phone can last. `auto` is 3, or fewer at a low frame rate.",
     )
     path_cutoff: float | None = option(
         None,
-        "For those paths, in Hz; by default `cutoff`.",
+        "The highest frequency in Hz that a phone's or word's path may contain. A lower one makes "
+        "these paths smoother. By default it equals `cutoff`.",
         gt=0,
         only_with={"emissions": ["path"]},
     )
     emissions: Literal["path", "histogram"] = option(
-        "path", "histogram, a control, is a discrete HMM on the same codes."
+        "path",
+        "How each state gives the probabilities of the codes. `path` takes them from a point on a "
+        "smooth path. `histogram` is a control that counts them directly, which makes an ordinary "
+        "discrete HMM.",
     )
 
     def layout(self) -> Layout:
@@ -45,7 +53,7 @@ class MalcomPhones(MalcomLearning, Classifier):
         return super().layout()
 
     def fit(self, data: Dataset) -> Learned:
-        learned = self._judged(data, self._learn(data))
+        learned = self._with_dev_bits(data, self._learn(data))
         points = HmmSet.positions_at(self.source.rate) if self.points == "auto" else self.points
         hmms, trained = (
             HmmSet.monophones(data.hmms.phones, points),
@@ -58,19 +66,19 @@ class MalcomPhones(MalcomLearning, Classifier):
             lengths = np.bincount(hmms.phone, frames) / np.maximum(visits[::points], 1)
             cycles = (self.path_cutoff or self.cutoff) * lengths / self.source.rate
             paths = np.array(list(map(partial(phone_path, model), counts, cycles)))
-            chances = model.posteriors(paths.reshape(-1, self.dim))
+            probabilities = model.posteriors(paths.reshape(-1, self.dim))
             smoothed = sum(len(low_cosines(points, most)) < points for most in cycles)
             learned = {**learned, "paths": paths, "smoothed_paths": smoothed}
         else:
-            chances = counts.reshape(-1, self.codes) + model.priors
-            chances /= chances.sum(axis=1, keepdims=True)
-        scores = np.log((1 - _FLOOR) * chances / model.priors + _FLOOR).T.astype(np.float32)
+            probabilities = counts.reshape(-1, self.codes) + model.priors
+            probabilities /= probabilities.sum(axis=1, keepdims=True)
+        scores = np.log((1 - _FLOOR) * probabilities / model.priors + _FLOOR).T.astype(np.float32)
         return {**learned, "hmms": hmms.with_durations(frames, visits), "scores": scores}
 
     def summary(self) -> Mapping[str, Any]:
-        """Return the map's figures, with `smoothed_paths`.
+        """Return the map's figures, and in `smoothed_paths` how many paths the cut-off limits.
 
-        A phone's path that has as many cosines as points does not count as smoothed.
+        A path that has as many cosines as points can take any shape, so it is not counted.
         """
         return {**super().summary(), "smoothed_paths": self.learned.get("smoothed_paths")}
 
@@ -85,13 +93,18 @@ class MalcomPhones(MalcomLearning, Classifier):
 
 
 def phone_path(continuity_map: ContinuityMap, counts: np.ndarray, cycles: float) -> np.ndarray:
-    """The path of at most `cycles` that best explains `counts`, of shape (points, codes)."""
+    """Return the path that makes a phone's codes most likely, of shape (points, dim).
+
+    `counts` holds how often each code occurred at each point, and has shape (points, codes). The
+    path is limited to cosines that make at most `cycles` cycles over its length.
+    """
     points, size = counts.shape
     basis = low_cosines(points, cycles)
-    # Each point is a block that stands still, and meets every code once.
+    # To reuse `along`, each point is treated as a constant path whose frames hold every code once.
     codes = np.tile(np.pad(np.arange(size), (0, -size % LANES), constant_values=-1), (points, 1))
     shares = np.pad(counts, ((0, 0), (0, -size % LANES))) / max(counts.sum(), 1)
-    weight = 1 / max(counts.sum(), 1)  # of a unit Gaussian prior, for phones with few frames
+    # A standard normal prior with this weight regularises the phones that have few frames.
+    weight = 1 / max(counts.sum(), 1)
 
     def likelihood(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         still = np.repeat((basis.T @ coefficients)[:, :, None], codes.shape[1], axis=2)

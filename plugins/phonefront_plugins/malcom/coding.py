@@ -1,6 +1,7 @@
-"""Lossless coding of VQ codes: a quantised path, then each code under P(c|x).
+"""Lossless compression of vector quantisation (VQ) codes with MALCOM.
 
-docs/formats.md describes the file.
+Each block is stored as its quantised path, followed by its codes, which are range-coded with the
+probabilities P(c|x) along that path. docs/formats.md describes the file.
 """
 
 import struct
@@ -31,24 +32,31 @@ def _range_coding() -> Any:
 
 
 class Coder:
-    """`step` is the size of the quantiser's steps on a path's cosine coefficients."""
+    """Encodes and decodes the codes of one utterance.
+
+    `step` is the step size with which the path's cosine coefficients are quantised.
+    """
 
     def __init__(self, malcom: MalcomLearning, step: float) -> None:
         self._stream, self._malcom, self._step = _range_coding(), malcom, step
         self._map, deviations = malcom.continuity_map, malcom.learned["deviations"]
-        # With the coefficients' own cost as the prior, the path is the cheapest overall.
+        # The prior is the distribution that the coefficients are coded with, so the most likely
+        # path is also the one that takes the fewest bits in all.
         self._finder = replace(malcom.finder(self._map), precision=deviations**-2.0)
         self._deviations = np.maximum(deviations / step, 0.05).ravel()
         self._gaussians = self._stream.model.QuantizedGaussian(-_LEVELS, _LEVELS)
         self._categories = self._stream.model.Categorical(perfect=False)
 
-    def _chances(self, levels: np.ndarray, frames: int) -> np.ndarray:
-        """Rounded, so that the last bits of another machine's arithmetic seldom matter."""
+    def _code_weights(self, levels: np.ndarray, frames: int) -> np.ndarray:
+        """Return P(c|x) along a quantised path, as whole-number weights.
+
+        The rounding makes it unlikely that another machine's arithmetic gives other weights.
+        """
         path = self._step * levels.reshape(self._malcom.dim, -1) @ self._finder.basis
         return np.ceil(4096 * self._map.posteriors(path.T[:frames]))
 
     def encode(self, codes: np.ndarray) -> tuple[np.ndarray, int]:
-        """The stream, and how many of its bits the path would take alone."""
+        """Return the compressed 32-bit words, and the number of bits that the path takes."""
         encoder, path_only = self._stream.queue.RangeEncoder(), self._stream.queue.RangeEncoder()
         blocks, zeros = self._malcom.in_blocks(codes), np.zeros(len(self._deviations))
         for block, coefficients in zip(blocks, self._finder.find(blocks), strict=True):
@@ -58,7 +66,7 @@ class Coder:
             for target in (encoder, path_only):
                 target.encode(levels, self._gaussians, zeros, self._deviations)
             real = block[block >= 0].astype(np.int32)
-            encoder.encode(real, self._categories, self._chances(levels, len(real)))
+            encoder.encode(real, self._categories, self._code_weights(levels, len(real)))
         return encoder.get_compressed(), path_only.num_bits()
 
     def decode(self, words: np.ndarray, count: int) -> np.ndarray:
@@ -66,11 +74,13 @@ class Coder:
         codes = [np.empty(0, np.int32)]
         for start in range(0, count, self._malcom.block):
             levels = decoder.decode(self._gaussians, zeros, self._deviations)
-            codes.append(decoder.decode(self._categories, self._chances(levels, count - start)))
+            codes.append(
+                decoder.decode(self._categories, self._code_weights(levels, count - start))
+            )
         return np.concatenate(codes)
 
-    def plain_bits(self, codes: np.ndarray) -> tuple[int, int]:
-        """The sizes of the same codes, range-coded with a unigram and with a bigram."""
+    def ngram_bits(self, codes: np.ndarray) -> tuple[int, int]:
+        """Return the bits that the codes take when range-coded with a unigram, and a bigram."""
         unigram, bigram = self._stream.queue.RangeEncoder(), self._stream.queue.RangeEncoder()
         codes, alone = (
             codes.astype(np.int32),
@@ -93,14 +103,14 @@ def _checksum(array: np.ndarray, kind: str) -> int:
 def pack(
     malcom: MalcomLearning, utterances: Mapping[str, np.ndarray], step: float
 ) -> tuple[bytes, dict[str, int]]:
-    """The file, and the bits of its streams beside those of the plainer codes."""
+    """Return the bytes of a coded file, and its size in bits beside those of n-gram coding."""
     coder, bits = Coder(malcom, step), np.zeros(4, int)
     parts = [MAGIC, struct.pack("<Id", _checksum(malcom.continuity_map.means, "<f8"), step)]
     for key, codes in utterances.items():
         (words, path_bits), name = coder.encode(codes), key.encode()
         header = _HEADER.pack(len(name), len(codes), len(words), _checksum(codes, "<i4"))
         parts += [header, name, words.astype("<u4").tobytes()]
-        bits += [32 * len(words), path_bits, *coder.plain_bits(codes)]
+        bits += [32 * len(words), path_bits, *coder.ngram_bits(codes)]
     return b"".join([*parts, _HEADER.pack(0, 0, 0, 0)]), dict(
         zip(("malcom", "path", "unigram", "bigram"), bits.tolist(), strict=True)
     )

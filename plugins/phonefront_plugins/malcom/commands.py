@@ -1,4 +1,4 @@
-"""`phonefront malcom encode` and `decode`, and the same for Python."""
+"""The commands `phonefront malcom encode` and `decode`, and their Python functions."""
 
 import io
 import sys
@@ -17,11 +17,15 @@ from phonefront_plugins.malcom import coding, voice
 from phonefront_plugins.malcom.learning import MalcomLearning
 
 app = typer.Typer(
-    name="malcom", help="Code speech as a smooth path and VQ codes.", no_args_is_help=True
+    name="malcom",
+    help="Compress speech with a MALCOM model, or decode it again.",
+    no_args_is_help=True,
 )
 
-Model = Annotated[Path, typer.Argument(help="A run's model.pfm, with a malcom step.")]
-DEFAULT_STEP = 3.0  # fewest bits on libri-small's dev set
+Model = Annotated[
+    Path, typer.Argument(help="A trained model that has a `malcom` or `malcom-phones` step.")
+]
+DEFAULT_STEP = 3.0  # this step size gave the fewest bits on libri-small's dev set
 
 
 def _step(model: Path, inputs: Sequence[Path] = ()) -> tuple[MalcomLearning, dict[str, Frames]]:
@@ -33,17 +37,19 @@ def _step(model: Path, inputs: Sequence[Path] = ()) -> tuple[MalcomLearning, dic
 def encode(
     model: Path, inputs: Sequence[Path], output: Path, step: float = DEFAULT_STEP
 ) -> dict[str, float]:
-    """Code speech as MALCOM's smooth path, and its VQ codes given that path.
+    """Compress speech into a file, as a smooth path and the VQ codes given that path.
 
     Args:
-        model: A model file with a MALCOM step.
-        inputs: Audio files or folders.
+        model: A model file that has a `malcom` or `malcom-phones` step.
+        inputs: The audio files to compress, or folders of them.
         output: The file to write.
-        step: The step by which the path is quantised. A larger one spends fewer bits on the path.
+        step: The step size with which the path is quantised. A larger step spends fewer bits on the
+            path, but predicts the codes less well.
 
     Returns:
-        Bits a second: `malcom`, of which the `path`; the `unigram` and `bigram` codings of the same
-            codes; and the whole `file`, with its headers.
+        Bit rates, in bits per second. `malcom` is the rate of the coded speech, and `path` is the
+            part of it that the path takes. `unigram` and `bigram` are the rates of the same codes
+            under those simpler models. `file` is the rate of the whole file, with its headers.
     """
     with protect_inputs():
         malcom, frames = _step(model, inputs)
@@ -55,11 +61,14 @@ def encode(
 
 
 def decode(model: Path, coded: Path) -> dict[str, np.ndarray]:
-    """Return each utterance's VQ codes by its id, exactly as they were, of shape (frames,).
+    """Recover the VQ codes from a compressed file, exactly as they were encoded.
 
     Args:
-        model: The model that coded them.
+        model: The model that the file was encoded with.
         coded: The file that `encode` wrote.
+
+    Returns:
+        Each utterance's codes, of shape (frames,), by the utterance's id.
     """
     malcom, _ = _step(model)
     try:
@@ -69,20 +78,21 @@ def decode(model: Path, coded: Path) -> dict[str, np.ndarray]:
 
 
 def speak(model: Path, coded: Path, output: Path) -> int:
-    """Make speech from coded speech.
+    """Synthesise audio from a compressed file, with a vocoder.
 
     Args:
-        model: The model that coded it.
+        model: The model that the file was encoded with.
         coded: The file that `encode` wrote.
-        output: One `.wav` file, or else a folder that gets an `ID.wav` for each utterance.
+        output: A `.wav` file to write, if there is only one utterance. Any other path is a folder,
+            which gets a file `ID.wav` for each utterance.
 
     Returns:
-        The number of utterances.
+        The number of utterances that were written.
     """
     with protect_inputs(coded):
         malcom, utterances = _step(model)[0], decode(model, coded)
         if "voice" not in malcom.learned:
-            raise PhonefrontError(f"{model}: has not learnt how its codes sound; train it again")
+            raise PhonefrontError(f"{model}: has no vocoder for its codes; train it again")
         one_file = output.suffix.lower() == ".wav"
         if one_file and len(utterances) != 1:
             raise PhonefrontError(f"{coded}: holds {len(utterances)} utterances; give --audio DIR")
@@ -90,7 +100,9 @@ def speak(model: Path, coded: Path, output: Path) -> int:
             source, wave = malcom.source, io.BytesIO()
             samples = voice.synthesise(malcom.learned["voice"], codes, source.rate, source.start)
             soundfile.write(wave, samples, voice.RATE, format="WAV")
-            name = quote(key, safe="").replace(".", "%2E", key.startswith("."))
+            name = quote(key, safe="")
+            if name.startswith("."):  # which would hide the file
+                name = "%2E" + name[1:]
             write_file(output if one_file else output / f"{name}.wav", wave.getvalue())
     return len(utterances)
 
@@ -99,14 +111,21 @@ def speak(model: Path, coded: Path, output: Path) -> int:
 def _encode(
     model: Model,
     inputs: Annotated[
-        list[Path], typer.Argument(metavar="INPUT...", help="Audio files or folders.")
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="The audio files to compress, or folders of them."),
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The compressed file to write.")],
     step: Annotated[
-        float, typer.Option(min=0.001, max=1000, help="Of the path's quantiser.")
+        float,
+        typer.Option(
+            min=0.001,
+            max=1000,
+            help="The step size with which the path is quantised. A larger step spends fewer "
+            "bits on the path, but predicts the codes less well.",
+        ),
     ] = DEFAULT_STEP,
 ) -> None:
-    """Code audio, and print the bits a second."""
+    """Compress audio with a MALCOM model, and print the bit rate."""
     rates = encode(model, inputs, output, step)
     print(f"MALCOM   {rates['malcom']:7.1f} bits/s, of which the path {rates['path']:.1f}")
     print(f"bigram   {rates['bigram']:7.1f} bits/s\nunigram  {rates['unigram']:7.1f} bits/s")
@@ -116,15 +135,27 @@ def _encode(
 @app.command("decode")
 def _decode(
     model: Model,
-    coded: Annotated[Path, typer.Argument(help="What encode wrote.")],
+    coded: Annotated[Path, typer.Argument(help="The file that `phonefront malcom encode` wrote.")],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .wav file, or one for the codes.")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="The file to write. A .wav file gets synthesised speech, and any other file "
+            "gets the codes as text.",
+        ),
     ] = None,
     audio: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write a WAV of each utterance there.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="A folder in which to write a WAV file for each utterance."
+        ),
     ] = None,
 ) -> None:
-    """Give back speech; or the codes, as a line for each utterance, with its id."""
+    """Decode a compressed file to speech, or to its codes.
+
+    By default the codes are printed, with one line for each utterance, which starts with its id.
+    """
     is_wave = output is not None and output.suffix.lower() == ".wav"
     for target in filter(None, (audio, output if is_wave else None)):
         print(f"Wrote {speak(model, coded, target)} utterance(s) to {target}", file=sys.stderr)

@@ -1,4 +1,7 @@
-"""P(x|c): where in the latent space each code is produced, and so P(c|x) by Bayes's rule."""
+"""The continuity map, which says where in the latent space each code is produced.
+
+It models P(x|c), the density of the position x given the code c. Bayes's rule then gives P(c|x).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,15 +18,16 @@ _BLOCK = 2048
 
 @dataclass(frozen=True, eq=False)
 class ContinuityMap:
-    """A mixture of diagonal Gaussians for each code.
+    """A mixture of diagonal Gaussians over the latent space for each code.
 
     Attributes:
-        priors: P(c), shape (codes,).
-        weights: Shape (codes, components).
-        means: Shape (codes, components, dim).
-        variances: Shape (codes, components, dim).
-        starts: Where paths have tended to be at each code, shape (codes, dim). The means may lie
-            far from there, since they are trained to tell codes apart.
+        priors: The probability P(c) of each code, of shape (codes,).
+        weights: The mixture weights, of shape (codes, components).
+        means: The Gaussians' means, of shape (codes, components, dim).
+        variances: The Gaussians' variances, of shape (codes, components, dim).
+        starts: The average position of the paths at each code, of shape (codes, dim), from which
+            the search for a path starts. The means may lie far from these positions, since they are
+            trained to tell the codes apart.
     """
 
     priors: np.ndarray
@@ -40,7 +44,7 @@ class ContinuityMap:
 
     @cached_property
     def terms(self) -> np.ndarray:
-        """log P(x, c, component) as weights on [1, x, x²], one row for each component."""
+        """The coefficients of [1, x, x²] in log P(x, c, component), with a row per component."""
         means, variances = self.means, self.variances
         constant = np.log(self.priors[:, None] * self.weights)
         constant -= 0.5 * (np.log(variances) + means * means / variances).sum(axis=2)
@@ -52,16 +56,17 @@ class ContinuityMap:
         return self.terms.astype(np.float32)
 
     def posteriors(self, points: np.ndarray) -> np.ndarray:
-        """P(c|x) for points of shape (n, dim): shape (n, codes)."""
+        """Return P(c|x), of shape (n, codes), for points of shape (n, dim)."""
         joint = _powers(points) @ self.terms.T
         odds = np.exp(np.maximum(joint - joint.max(axis=1, keepdims=True), -60))
         odds = odds.reshape(len(points), *self.weights.shape).sum(axis=2)
         return odds / odds.sum(axis=1, keepdims=True)
 
     def along(self, paths: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """log P(c(t)|x(t)), and its gradient in x(t). A code of -1 counts for nothing.
+        """Return log P(c(t)|x(t)) along each path, and its gradient with respect to x(t).
 
-        `paths` has shape (blocks, dim, frames) and `codes` (blocks, frames), in whole vectors.
+        `paths` has shape (blocks, dim, frames), and `codes` has shape (blocks, frames). The number
+        of frames must be a multiple of `LANES`. Frames whose code is -1 are ignored.
         """
         if paths.shape[1:] != (self.means.shape[2], codes.shape[1]) or len(paths) != len(codes):
             raise ValueError("paths and codes do not match the map or each other")
@@ -79,14 +84,17 @@ class ContinuityMap:
         return replace(self, means=(self.means - centre) / deviation, variances=variances)
 
     def improved(self, points: np.ndarray, codes: np.ndarray, iterations: int) -> "ContinuityMap":
-        """The φ step: raise Σ log P(c|x) with the points fixed. P(c) stays as it is."""
+        """Return a map with a higher Σ log P(c|x) at these points, and the same priors P(c).
+
+        This is the step of Hogden's algorithm that updates the map's parameters φ.
+        """
         counts, sums, squares = np.split(
             diagonal_moments(points, codes, len(self.priors)), [1, 1 + points.shape[1]], axis=1
         )
         starts = sums / (counts + 1)
         scatter = squares - sums * starts
         spread = (scatter + 10 * scatter.sum(axis=0) / len(codes)) / (counts + 10)
-        # The Gaussians of each code's own points may be a better start than the last round's map.
+        # Gaussians fitted to each code's points may be a better start than the last round's map.
         spread = np.clip(spread, *VARIANCE_RANGE)[:, None] * np.ones_like(self.variances)
         sides = np.sign(self.means - self.means.mean(axis=1, keepdims=True))
         fresh = replace(
@@ -105,7 +113,10 @@ class ContinuityMap:
         return replace(best.moved(unit * step), starts=starts)
 
     def moved(self, step: np.ndarray) -> "ContinuityMap":
-        """Return the map after a step in its log weights, means and log variances, as `terms`."""
+        """Return the map after adding `step` to its log weights, means and log variances.
+
+        `step` has shape (codes, components, 1 + 2 * dim), with the three parts in that order.
+        """
         logits, shift, stretch = np.split(
             np.clip(step, -30, 30), [1, 1 + self.means.shape[2]], axis=2
         )
@@ -115,7 +126,7 @@ class ContinuityMap:
         return replace(self, weights=weights, means=self.means + shift, variances=variances)
 
     def likelihood(self, points: np.ndarray, codes: np.ndarray) -> tuple[float, np.ndarray]:
-        """The mean of log P(c|x), and its gradient along the steps of `moved`."""
+        """Return the mean of log P(c|x), and its gradient with respect to `moved`'s step."""
         total, moments, size = 0.0, np.zeros(self.terms.shape), self.weights.shape[1]
         for start in range(0, len(points), _BLOCK):
             powers = _powers(points[start : start + _BLOCK]).astype(np.float32)
@@ -195,7 +206,7 @@ def _evidence(
     norm: np.ndarray,
     gradient: np.ndarray,
 ) -> None:
-    """For 16 points: each log P(x, component), log P(x), and the gradient of -log P(x)."""
+    """Compute log P(x, component), log P(x) and the gradient of -log P(x), for `LANES` points."""
     dim, frames = paths.shape[1], paths.shape[2]
     for k in range(len(terms)):
         value = splat(terms[k, 0])

@@ -1,4 +1,4 @@
-"""The codebook, and the alternation that learns the map from audio alone."""
+"""Learns the VQ codebook and the continuity map from audio alone, without labels."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
@@ -30,26 +30,86 @@ _BITS = 1 / np.log(2)
 
 
 class MalcomLearning(Step):
-    """Options, `_learn`, and the codes and paths that follow from its result."""
+    """The options and the training that the MALCOM transform and classifier share."""
 
     uses_dev = True
 
-    codes: int = option(256, "The size of the codebook.", ge=2, le=16384)
-    dim: int = option(6, "Of the latent space.", ge=1, le=64)
-    components: int = option(1, "Gaussians in each code's P(x|c).", ge=1, le=16)
-    cutoff: float = option(15.0, "No path has energy above this, in Hz.", gt=0)
-    block: int = option(64, "Frames whose path is found together.", ge=16, le=1024, multiple_of=16)
-    method: Method = option("conjugate-gradient", "How a path climbs.")
-    path_iterations: int = option(10, "Steps of that climb.", ge=1, le=10_000)
+    codes: int = option(
+        256,
+        "The number of codes in the vector quantisation (VQ) codebook. Each frame is replaced by "
+        "its nearest code.",
+        ge=2,
+        le=16384,
+    )
+    dim: int = option(
+        6,
+        "The number of dimensions of the latent space that the smooth paths move through.",
+        ge=1,
+        le=64,
+    )
+    components: int = option(
+        1,
+        "The number of Gaussians that model where in the latent space each code is produced.",
+        ge=1,
+        le=16,
+    )
+    cutoff: float = option(
+        15.0,
+        "The highest frequency in Hz that a path may contain. A lower cut-off makes paths "
+        "smoother.",
+        gt=0,
+    )
+    block: int = option(
+        64,
+        "The number of frames in each block for which a path is found. It must be a multiple of "
+        "16. Longer blocks give the transform `malcom` more look-ahead.",
+        ge=16,
+        le=1024,
+        multiple_of=16,
+    )
+    method: Method = option(
+        "conjugate-gradient",
+        "The optimiser that finds the most likely path: conjugate gradients, or plain gradient "
+        "ascent, which needs more iterations to reach the same path.",
+    )
+    path_iterations: int = option(
+        10,
+        "The number of iterations of the optimiser that finds each block's path.",
+        ge=1,
+        le=10_000,
+    )
     path_prior: float = option(
-        0.5, "The precision of a prior that keeps paths finite.", ge=0, le=1e3
+        0.5,
+        "The precision (inverse variance) of a zero-mean Gaussian prior on paths. It keeps a path "
+        "finite where one code repeats, and a higher value pulls paths towards the origin.",
+        ge=0,
+        le=1e3,
     )
-    alternations: int = option(8, "Rounds of finding paths, then improving the map.", ge=0, le=1000)
+    alternations: int = option(
+        8,
+        "The number of training rounds. Each finds the most likely paths, and then re-estimates "
+        "the map from codes to positions in the latent space.",
+        ge=0,
+        le=1000,
+    )
     map_from: Literal["all", "held-out"] = option(
-        "all", "Improve the map on all codes, as the paper does, or on some hidden from paths."
+        "all",
+        "Which codes the map is re-estimated from. `all` uses every code, as Hogden does. "
+        "`held-out` uses one code in eight, which is hidden while the paths are found; this "
+        "reduces overfitting.",
     )
-    minutes: float = option(20.0, "How much speech to learn the map from.", gt=0, le=600)
-    seed: int = option(0, "For the codebook and the held-out codes.", ge=0, le=2**31)
+    minutes: float = option(
+        20.0,
+        "The minutes of training speech from which the map of the latent space is learnt.",
+        gt=0,
+        le=600,
+    )
+    seed: int = option(
+        0,
+        "The random seed for the codebook, and for choosing which codes are held out.",
+        ge=0,
+        le=2**31,
+    )
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         sample = min(frames, _CODEBOOK_FRAMES_PER_CODE * self.codes)
@@ -60,7 +120,7 @@ class MalcomLearning(Step):
 
     def _check(self) -> None:
         if self.dim >= self.codes:
-            raise ValueError(f"dim={self.dim} needs more than codes={self.codes}")
+            raise ValueError(f"dim={self.dim} must be less than codes={self.codes}")
 
     def _learn(self, data: Dataset) -> Learned:
         own = {name: getattr(self, name) for name in MalcomLearning.model_fields}
@@ -97,11 +157,11 @@ class MalcomLearning(Step):
         heard = data.thinned(_VOICE_SECONDS).sum(partial(sounds, quantiser.quantise, self.codes))
         return learned | ({"voice": voice_of(*heard)} if heard[0].any() else {})
 
-    def _judged(self, data: Dataset, learned: Learned) -> Learned:
-        return {**learned, "dev": data.dev.means(self.bind(self.source, learned).judge)}
+    def _with_dev_bits(self, data: Dataset, learned: Learned) -> Learned:
+        return {**learned, "dev": data.dev.means(self.bind(self.source, learned).prediction_bits)}
 
     def quantise(self, values: np.ndarray) -> np.ndarray:
-        """The nearest code to each frame."""
+        """Return the number of the nearest code to each frame."""
         codebook = self.learned["codebook"]
         standard = (values - self.learned["mean"]) / np.sqrt(self.learned["variance"])
         nearest = [
@@ -133,7 +193,7 @@ class MalcomLearning(Step):
 
     @cached_property
     def bigram(self) -> np.ndarray:
-        """P(code | previous code), by Witten-Bell smoothing."""
+        """The matrix of P(code | previous code), with Witten-Bell smoothing."""
         counts = self.learned["transitions"]
         kinds = np.maximum(np.count_nonzero(counts, axis=1), 1)[:, None]
         return (counts + kinds * self.continuity_map.priors) / (
@@ -147,24 +207,29 @@ class MalcomLearning(Step):
     def alternate(
         self, blocks: np.ndarray, data: Dataset
     ) -> tuple[ContinuityMap, list[list[float]]]:
-        """The map, and the bits a code after each round's path step and φ step."""
+        """Learn the map by finding paths and re-estimating the map in turn.
+
+        Returns:
+            The map, and a row for each round: its number, the bits per code after the paths were
+                found, and the bits per code after the map was re-estimated.
+        """
         continuity_map, history = self._first_map(blocks), []
         parts = np.array_split(np.arange(len(blocks)), min(len(blocks), 8))
         for step in data.rounds(self.alternations):
-            seen = judged = blocks
+            seen = targets = blocks
             if self.map_from == "held-out":
-                seen, judged = self._hold_out(blocks, step)
+                seen, targets = self._hold_out(blocks, step)
             finder = self.finder(continuity_map)
             coefficients = np.concatenate(
                 list(data.parallel(finder.find, [seen[part] for part in parts]))
             )
             points = (coefficients @ finder.basis).transpose(0, 2, 1)
-            # The likelihood cannot see the scale of the space, so it is fixed here.
+            # The likelihood does not determine the scale of the space, so paths are standardised.
             centre, deviation = (
                 points[blocks >= 0].mean(axis=0),
                 points[blocks >= 0].std(axis=0) + 1e-6,
             )
-            points, codes = (points[judged >= 0] - centre) / deviation, judged[judged >= 0]
+            points, codes = (points[targets >= 0] - centre) / deviation, targets[targets >= 0]
             before = continuity_map.rescaled(centre, deviation)
             continuity_map = before.improved(points, codes, _MAP_ITERATIONS)
             history.append(
@@ -176,12 +241,15 @@ class MalcomLearning(Step):
         return continuity_map, history
 
     def _hold_out(self, blocks: np.ndarray, *names: object) -> tuple[np.ndarray, np.ndarray]:
-        """The blocks without some codes, and with only those."""
+        """Split the codes at random into a seen part and a held-out part, with -1 in the gaps."""
         hidden = seeded(self.seed, *names).integers(_HELD_OUT_EVERY, size=blocks.shape) == 0
         return np.where(hidden, -1, blocks), np.where(hidden, blocks, -1)
 
     def _first_map(self, blocks: np.ndarray) -> ContinuityMap:
-        """Make a first map from a code's slowest functions, so that successive codes start near."""
+        """Make an initial map in which codes that often follow each other lie close together.
+
+        Its coordinates are the slowest eigenvectors of the codes' transition matrix.
+        """
         pairs = np.column_stack([blocks[:, :-1].ravel(), blocks[:, 1:].ravel()])
         counts = np.full((self.codes, self.codes), 1 / self.codes)
         np.add.at(counts, tuple(pairs[(pairs >= 0).all(axis=1)].T), 1)
@@ -190,13 +258,18 @@ class MalcomLearning(Step):
         slowest = [self.codes - 1 - self.dim, self.codes - 2]  # the very slowest is a constant
         centres = scipy.linalg.eigh(counts, np.diag(priors), subset_by_index=slowest)[1][:, ::-1]
         shape = (self.codes, self.components, self.dim)
-        means = centres[:, None] + seeded(self.seed).normal(0, 0.2, shape) * (self.components > 1)
+        jitter = 0.2 if self.components > 1 else 0.0  # so that a code's Gaussians start apart
+        means = centres[:, None] + seeded(self.seed).normal(0, jitter, shape)
         return ContinuityMap(
             priors, np.full(shape[:2], 1 / self.components), means, np.full(shape, 0.5), centres
         )
 
-    def judge(self, example: Example) -> dict[str, np.ndarray]:
-        """The bits of codes that the path was not fitted to, beside other ways to predict them."""
+    def prediction_bits(self, example: Example) -> dict[str, np.ndarray]:
+        """Return the bits that each held-out code of an utterance takes, under five predictors.
+
+        They are a path that did not see those codes, a path that did, a bigram that sees both
+        neighbours, a unigram, and an ordinary bigram.
+        """
         codes = self.quantise(example.values)
         blocks, continuity_map = self.in_blocks(codes), self.continuity_map
         finder, (seen, hidden) = self.finder(continuity_map), self._hold_out(blocks, example.id)

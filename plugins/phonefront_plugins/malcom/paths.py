@@ -1,4 +1,4 @@
-"""The most likely smooth path behind a block of codes."""
+"""Finds the smooth path that makes a block of codes most likely."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -12,16 +12,17 @@ Method = Literal["conjugate-gradient", "gradient"]
 
 
 def low_cosines(frames: int, cycles: float) -> np.ndarray:
-    """The orthonormal cosines that make at most that many cycles in `frames`, one a row."""
+    """Return, as rows, the orthonormal cosines with at most `cycles` cycles in `frames`."""
     return dsp.dct_matrix(min(int(2 * cycles + 1e-9) + 1, frames), frames)
 
 
 @dataclass(frozen=True, eq=False)
 class PathFinder:
-    """A path is a weighted sum of the rows of `basis`, so it has nothing above the cut-off.
+    """Optimises paths that are weighted sums of the low-frequency cosines in `basis`.
 
-    Its weights, the coefficients, have shape (blocks, dim, cosines). Mapping a gradient onto them
-    is the paper's low-pass filtering. `precision` is that of a zero-mean prior on them.
+    Such a path has no energy above the cut-off, and projecting a gradient onto the cosines is the
+    low-pass filtering that Hogden describes. The cosines' coefficients have shape (blocks, dim,
+    cosines). `precision` is the inverse variance of a zero-mean Gaussian prior on the coefficients.
     """
 
     continuity_map: ContinuityMap
@@ -33,7 +34,7 @@ class PathFinder:
     def objective(
         self, coefficients: np.ndarray, codes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each block's log P(codes | path) with the prior, and its gradient."""
+        """Return each block's log P(codes | path) plus the log prior, and its gradient."""
         logs, gradient = self.continuity_map.along(coefficients @ self.basis, codes)
         pull = self.precision * coefficients
         return logs.sum(axis=1, dtype=float) - 0.5 * _dot(
@@ -41,7 +42,10 @@ class PathFinder:
         ), gradient @ self.basis.T - pull
 
     def first_guess(self, codes: np.ndarray) -> np.ndarray:
-        """The codes' usual places, low-passed. A missing code takes the last known one's."""
+        """Return the coefficients of a smoothed path through each code's average position.
+
+        A missing code takes the position of the last known code.
+        """
         known = np.maximum.accumulate(np.where(codes >= 0, np.arange(codes.shape[1]), -1), axis=1)
         known = np.where(known < 0, (codes >= 0).argmax(axis=1)[:, None], known)
         return (
@@ -50,9 +54,10 @@ class PathFinder:
         )
 
     def find(self, codes: np.ndarray) -> np.ndarray:
-        """Find each block's most likely path.
+        """Return the coefficients of each block's most likely path.
 
-        Blocks climb apart, and no step lowers one's objective.
+        Each block is optimised independently, and a step that would lower its objective is
+        rejected.
         """
         here = self.first_guess(codes)
         value, gradient = self.objective(here, codes)
@@ -61,17 +66,20 @@ class PathFinder:
             if self.method == "conjugate-gradient":
                 # A secant through a trial step finds where the slope along the line is zero.
                 slope = _dot(gradient, direction)
-                ahead = _dot(self.objective(here + _each(step) * direction, codes)[1], direction)
+                ahead = _dot(
+                    self.objective(here + _per_block(step) * direction, codes)[1], direction
+                )
                 step = step * np.minimum(slope / np.maximum(slope - ahead, 1e-12), 4)
-            trial = here + _each(step) * direction
-            reached, onward = self.objective(trial, codes)
+            trial = here + _per_block(step) * direction
+            reached, new_gradient = self.objective(trial, codes)
             rose = reached > value
             if self.method == "conjugate-gradient":
-                turn = _dot(onward, onward - gradient) / (
+                # This is the Polak-Ribière formula.
+                beta = _dot(new_gradient, new_gradient - gradient) / (
                     _dot(gradient, gradient) + 1e-30
-                )  # Polak-Ribière
-                direction = onward + _each(np.maximum(turn, 0)) * direction
-            here[rose], value[rose], gradient[rose] = trial[rose], reached[rose], onward[rose]
+                )
+                direction = new_gradient + _per_block(np.maximum(beta, 0)) * direction
+            here[rose], value[rose], gradient[rose] = trial[rose], reached[rose], new_gradient[rose]
             restart = ~rose | (_dot(direction, gradient) <= 0) | (self.method == "gradient")
             direction[restart] = gradient[restart]
             step = np.clip(step * np.where(rose, 1.2, 0.3), 1e-6, 100)
@@ -82,5 +90,5 @@ def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (first * second).sum(axis=2).sum(axis=1)
 
 
-def _each(numbers: np.ndarray) -> np.ndarray:
+def _per_block(numbers: np.ndarray) -> np.ndarray:
     return numbers[:, None, None]

@@ -1,4 +1,4 @@
-"""The pseudo-articulator path as features."""
+"""A transform whose output is MALCOM's smooth path, Hogden's pseudo-articulator path."""
 
 import numpy as np
 
@@ -7,9 +7,10 @@ from phonefront_plugins.malcom.learning import MalcomLearning
 
 
 class Malcom(MalcomLearning, Transform):
-    """The smooth path, through a learnt space, that makes the frames' VQ codes most likely.
+    """Replace the frames by a smooth path through a learnt latent space (MALCOM).
 
-    It is found in blocks that overlap by half, each of which fades into the next.
+    Each frame is vector-quantised to a code, and the output is the smooth path that makes those
+    codes most likely. The path is found in blocks that overlap by half, and are cross-faded.
     """
 
     name = "malcom"
@@ -26,11 +27,14 @@ class Malcom(MalcomLearning, Transform):
         return (self.block - self._margin - 1) / self.source.rate
 
     def fit(self, data: Dataset) -> Learned:
-        return {**self._judged(data, self._learn(data)), "margin": 0}
+        return {**self._with_dev_bits(data, self._learn(data)), "margin": 0}
 
     @property
     def _margin(self) -> int:
-        """The frames at each end of a block that go unused, in a model that does not fade."""
+        """The number of frames that are discarded at each end of a block.
+
+        If it is 0, whole blocks are cross-faded instead.
+        """
         return self.learned["margin"] if self.fitted else 0
 
     def open(self, context: Context) -> Stream:

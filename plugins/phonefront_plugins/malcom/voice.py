@@ -1,4 +1,4 @@
-"""What each code sounds like, and speech from codes: a channel vocoder with one fixed pitch."""
+"""A channel vocoder with a fixed pitch, which learns how each code sounds and resynthesises it."""
 
 from collections.abc import Callable, Iterable, Mapping
 
@@ -9,16 +9,17 @@ from phonefront import Example, seeded
 RATE = 16000
 _SIZE, _HOP = 512, 80
 _WINDOW = np.hanning(_SIZE + 1)[:-1]
-_PERIOD = 125  # samples, so 128 Hz
+_PERIOD = 125  # the pitch period in samples, which gives 128 Hz
 _PITCH_LAGS = slice(RATE // 400, RATE // 70)
-_QUEFRENCIES = 40  # fewer than any pitch period, so that the envelope holds no harmonics
+# The cepstrum is cut off before any pitch period, so that the envelope holds no harmonics.
+_QUEFRENCIES = 40
 _BLOCK = 4096
 
 
 def sounds(
     quantise: Callable[[np.ndarray], np.ndarray], codes: int, shard: Iterable[Example]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Add up, for each code, its frames, their log power spectra and their voicing."""
+    """Return each code's number of frames, and the sums of their log spectra and voicing."""
     counts, sums = np.zeros(codes), np.zeros((codes, _SIZE // 2 + 2))
     for example in shard:
         if (samples := example.samples(RATE)) is None:
@@ -39,6 +40,7 @@ def sounds(
 
 
 def voice_of(counts: np.ndarray, sums: np.ndarray) -> dict[str, np.ndarray]:
+    """Turn the totals from `sounds` into each code's mean spectral envelope and voicing."""
     means = (sums + sums.sum(axis=0) / counts.sum()) / (counts[:, None] + 1)
     cepstra = np.fft.irfft(means[:, :-1])[:, :_QUEFRENCIES]
     return {"cepstra": cepstra.astype(np.float32), "voicing": means[:, -1].astype(np.float32)}
@@ -47,7 +49,10 @@ def voice_of(counts: np.ndarray, sums: np.ndarray) -> dict[str, np.ndarray]:
 def synthesise(
     voice: Mapping[str, np.ndarray], codes: np.ndarray, rate: float, start: float
 ) -> np.ndarray:
-    """Make samples from -1 to 1, from codes at that frame `rate` that begin at `start` seconds."""
+    """Return audio samples, from -1 to 1, for a sequence of codes.
+
+    There are `rate` codes per second, and the first is centred at `start` seconds.
+    """
     length = round(RATE * (2 * start + (len(codes) - 1) / rate)) if len(codes) else 0
     speech, random = np.zeros(length + 2 * _SIZE), seeded("voice")
     pulses = np.sqrt(_PERIOD) * (np.arange(len(speech)) % _PERIOD == 0)

@@ -1,5 +1,7 @@
-"""Omar and Hasegawa-Johnson, "Maximum Mutual Information Based Acoustic-Features Representation
-of Phonological Features for Speech Recognition".
+"""Feature selection by maximum mutual information (MMI), for phonological factors.
+
+It follows Omar and Hasegawa-Johnson, "Maximum Mutual Information Based Acoustic-Features
+Representation of Phonological Features for Speech Recognition".
 """
 
 from collections.abc import Callable

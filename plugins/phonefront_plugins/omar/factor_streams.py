@@ -1,4 +1,4 @@
-"""One recogniser for each phonological factor, combined at the output."""
+"""A classifier with one stream for each phonological factor, whose scores are combined."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,14 +18,14 @@ _DEV_FRAMES = 30_000
 
 @dataclass(frozen=True, eq=False)
 class _Stream:
-    """A mixture for each value of a factor at each position in a phone."""
+    """One factor's model: a mixture for each of its values at each position in a phone's HMM."""
 
     columns: list[int]
     mixtures: Mixtures
     class_of_state: np.ndarray
 
     def score(self, values: np.ndarray) -> np.ndarray:
-        """Return the streams' weighted log-likelihoods, of shape (frames, states)."""
+        """Return this stream's log-likelihoods, of shape (frames, states)."""
         return self.mixtures.score(values.take(self.columns, axis=1)).take(
             self.class_of_state, axis=1
         )
@@ -34,8 +34,9 @@ class _Stream:
 class FactorStreams(MmiSelection, Classifier):
     """Score a phone by the weighted log-likelihoods of its voicing, manner, place and duration.
 
-    Each factor has its own features, selected as by `mmi`, and its own Gaussian mixtures. The
-    weights are those that give the dev set's states the highest posteriors.
+    Each of these phonological factors has its own stream: a set of features, selected as the step
+    `mmi` selects them, and Gaussian mixtures over those features. The streams' weights are chosen
+    to maximise the posteriors of the correct states on the dev set.
     """
 
     name = "factor-streams"
@@ -43,9 +44,18 @@ class FactorStreams(MmiSelection, Classifier):
     uses_dev = True
 
     gaussians: int = option(
-        13, "The most for each value of a factor at each position.", ge=1, le=4096
+        13,
+        "The maximum number of Gaussians in each mixture. A stream has one mixture for each value "
+        "of its factor at each position in a phone's HMM.",
+        ge=1,
+        le=4096,
     )
-    training_frames: int = option(600_000, "The size of the mixtures' sample.", ge=100, le=10**8)
+    training_frames: int = option(
+        600_000,
+        "The number of training frames that are sampled to fit each stream's Gaussian mixtures.",
+        ge=100,
+        le=10**8,
+    )
 
     def layout(self) -> Layout:
         self._check()
@@ -127,7 +137,10 @@ class FactorStreams(MmiSelection, Classifier):
 
 
 def _best_weights(scores: np.ndarray, log_priors: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Find the stream weights that best tell the states, from scores (streams, frames, states)."""
+    """Return the stream weights that maximise the log posterior of the true `states`.
+
+    `scores` holds log-likelihoods, of shape (streams, frames, states).
+    """
     scores = np.maximum(scores - scores.max(axis=2, keepdims=True), -200)
     truth = scores[:, np.arange(len(states)), states].mean(axis=1, dtype=np.float64)
 
@@ -149,7 +162,7 @@ def _percent_right(
     log_priors: np.ndarray,
     example: Example,
 ) -> dict[str, np.ndarray]:
-    """Whether each stream alone names the frame's value of its factor."""
+    """Return, for each factor and frame, 100 if the stream alone is right, and 0 if not."""
     states, right = example.states(hmms), {}
     for factor, (stream, values) in streams.items():
         joint = stream.score(example.values) + log_priors

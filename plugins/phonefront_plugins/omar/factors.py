@@ -1,4 +1,4 @@
-"""Which value of each phonological factor a phone has."""
+"""The table that gives each phone's value of each phonological factor."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,11 @@ ENGLISH = Path(__file__).with_name("english.tsv")
 
 @dataclass(frozen=True)
 class FactorTable:
-    """A header of `phone` and the factors' names, then a line for each phone."""
+    """A table of phones and their factors, read from a text file.
+
+    The first line has the word `phone` and the factors' names. Each later line has one phone and
+    its values.
+    """
 
     path: Path
     factors: tuple[str, ...]
@@ -46,7 +50,11 @@ class FactorTable:
         return self.factors.index(factor)
 
     def classes(self, factor: str, phones: Sequence[str]) -> np.ndarray:
-        """The number of each phone's value. `AH0` may stand in the table as `ah`."""
+        """Return each phone's value of one factor, as a class number.
+
+        A phone that is not in the table is looked up in lower case and without its stress mark, so
+        `AH0` finds `ah`.
+        """
         phones = [SILENCE if p == GARBAGE and p not in self.values else p for p in phones]
         rows = [
             self.values.get(p) or self.values.get(re.sub(r"[012]$", "", p.lower())) for p in phones
@@ -60,6 +68,6 @@ class FactorTable:
 
 
 def _cells(line: str) -> list[str]:
-    """Parted by white space; or, in a line with none, as a spreadsheet parts and quotes them."""
+    """Split a line at white space or, if it has none, at commas and semicolons, and unquote it."""
     cells = line.split() if len(line.split()) > 1 else re.split("[,;]", line)
     return [re.sub(r'^"(.*)"$', r"\1", cell) for cell in cells if cell]

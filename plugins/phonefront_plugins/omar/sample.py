@@ -1,4 +1,4 @@
-"""The frames to select on, in three parts with no speaker in common."""
+"""The sample of frames for feature selection, in three parts that share no speaker."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,12 +8,17 @@ import numpy as np
 
 from phonefront import Dataset, Example, HmmSet, seeded, warn
 
-_ENDS = (0.6, 0.8)  # of the part that makes mixtures, and of the one that judges them
+_ENDS = (0.6, 0.8)  # where the first and second parts end, as fractions of the sample
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Standardised. The search sees the frames before `unseen`, and judges by those from `cut`."""
+    """Standardised frames, sorted by speaker, with the phone and the speaker of each.
+
+    The frames before `cut` train the mixtures of the joint criterion, and those from `cut` to
+    `unseen` validate them. The search never sees the frames from `unseen` on, which give the
+    reported figures.
+    """
 
     values: np.ndarray
     phones: np.ndarray
@@ -30,7 +35,10 @@ class Sample:
         speakers = np.repeat(np.unique(names, return_inverse=True)[1], list(map(len, phones)))
         starts = np.flatnonzero(np.diff(speakers)) + 1
         if len(starts) < 2:
-            warn("mmi: with under three speakers, its bits are of speakers that it has seen")
+            warn(
+                "mmi: there are fewer than three training speakers, so the information that it "
+                "reports is measured on speakers that it has seen"
+            )
             starts = np.arange(1, len(speakers))
         cut = starts[np.abs(starts[:-1] - _ENDS[0] * len(speakers)).argmin()]
         later = starts[starts > cut]
@@ -43,10 +51,10 @@ class Sample:
 def _draw(
     phones: HmmSet, share: float, seed: int, shard: Iterable[Example]
 ) -> list[tuple[str, np.ndarray, np.ndarray]]:
-    """Sample a shard's frames, with their speakers. An augmented copy counts as its original's."""
+    """Sample a shard's frames. An augmented copy is given the speaker of its original."""
     drawn = []
     for example in shard:
         chosen = seeded(seed, example.id).random(len(example.values)) < share
-        speaker = example.speaker.removeprefix(f"{example.copy}-" * bool(example.copy))
+        speaker = example.speaker.removeprefix(f"{example.copy}-" if example.copy else "")
         drawn.append((speaker, example.values[chosen], example.states(phones)[chosen]))
     return drawn

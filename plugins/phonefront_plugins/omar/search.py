@@ -1,4 +1,7 @@
-"""The search for the most informative vector of features."""
+"""The search for the vector of features that has the most mutual information with the class.
+
+Step numbers refer to the algorithm in Omar and Hasegawa-Johnson's paper.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,9 +25,9 @@ _FEATURES_AT_ONCE = 16
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Frames in the order of their speakers, and the class of each.
+    """Frames, sorted by speaker, and the class of each.
 
-    Those from `cut` on are of other speakers, by whose frames the joint criterion is judged.
+    The frames from `cut` on belong to held-out speakers, on whom the joint criterion is measured.
     """
 
     values: np.ndarray
@@ -37,7 +40,7 @@ class Problem:
 
     @cached_property
     def _sizes(self) -> np.ndarray:
-        """The paper's 2 to 13 components, by the amount of data."""
+        """The size of each class's mixture: 2 to 13 Gaussians, as in the paper, by its data."""
         return np.clip(np.sqrt(np.bincount(self.classes)) / 10, 2, 13).astype(np.int64)
 
     def mixtures(self, columns: list[int], rows: slice = slice(None)) -> Mixtures:
@@ -46,7 +49,7 @@ class Problem:
         )
 
     def individual(self) -> np.ndarray:
-        """Steps 2 and 3: each feature's bits, under mixtures of its own."""
+        """Return each feature's information in bits, from mixtures of it alone (steps 2, 3)."""
         table = self.values.T
         rows = np.arange(len(table))[:, None]
         models = [
@@ -56,9 +59,10 @@ class Problem:
         return self._bits(self.values, list(range(len(table))), models)
 
     def marginal(self, columns: list[int], values: np.ndarray | None = None) -> np.ndarray:
-        """Steps 6a and 6b: each feature's bits, under the marginals of the vector's mixtures.
+        """Return each feature's information in bits, from the marginals of joint mixtures.
 
-        They are measured on these `values`, or else on the frames that made the mixtures.
+        These are steps 6a and 6b. The information is measured on `values` if they are given, or
+        else on the frames that trained the mixtures.
         """
         mixtures = self.mixtures(columns)
         models = []
@@ -83,7 +87,7 @@ class Problem:
         return np.concatenate(bits)
 
     def joint(self, columns: list[int], mixtures: Mixtures | None = None) -> float:
-        """The whole vector's bits on the last speakers, under mixtures of the others."""
+        """Return the whole vector's information in bits, measured on the held-out speakers."""
         mixtures = mixtures or self.mixtures(columns, slice(self.cut))
         rows = slice(self.cut, None, (len(self.values) - self.cut) // _SCORING_FRAMES + 1)
         scores, classes = (
@@ -94,7 +98,7 @@ class Problem:
         return float(frame_information(scores, self.priors, classes).mean())
 
     def unseen(self, columns: list[int], values: np.ndarray, classes: np.ndarray) -> np.ndarray:
-        """The whole vector's bits in each of these frames, which have no part in the model."""
+        """Return the whole vector's information in bits for each frame of new speakers."""
         mixtures = self.mixtures(columns, slice(self.cut))
         judged = mixtures.score(self.values[self.cut :].take(columns, axis=1))
         factor = calibrate(judged, self.priors, self.classes[self.cut :])
@@ -102,7 +106,7 @@ class Problem:
         return frame_information(scores, self.priors, classes)
 
     def pruned(self, columns: list[int], count: int) -> list[int]:
-        """Drop features one by one, each time the one whose loss costs the vector least."""
+        """Remove features until `count` remain, each time the one that loses least information."""
         mixtures, kept = self.mixtures(columns, slice(self.cut)), list(range(len(columns)))
 
         def without(dropped: int) -> float:
@@ -111,7 +115,7 @@ class Problem:
 
         suspects = kept.copy()
         while len(kept) > count:
-            # Looking again matters: of two duplicates, either may go, but not both.
+            # The scores are recomputed each time: either of two duplicates may go, but not both.
             worst, *suspects = sorted(suspects, key=without, reverse=True)[
                 : 2 * (len(kept) - count)
             ]
@@ -136,7 +140,7 @@ class Trace:
 
 
 def swap_search(problem: Problem, ranking: list[int], count: int, swap: int) -> Trace:
-    """Steps 5 and 6 as published, which score a vector by the mean of its marginals."""
+    """Search as the paper's steps 5 and 6 do, by the mean of a vector's marginal information."""
     trace, vector, waiting, removed_before = Trace(), ranking[:count], ranking[count:], list[int]()
     while True:
         bits = problem.marginal(vector)
@@ -155,7 +159,7 @@ def swap_search(problem: Problem, ranking: list[int], count: int, swap: int) -> 
 
 
 def joint_search(problem: Problem, ranking: list[int], count: int, swap: int) -> Trace:
-    """Offer the features `swap` at a time, and keep those that the whole vector needs most."""
+    """Add `swap` features at a time, and prune back to those that the vector needs most."""
     trace, vector = Trace(), ranking[:count]
     trace.add(vector, problem.joint(vector))
     for start in range(count, len(ranking), swap):

@@ -1,4 +1,4 @@
-"""Selection for one or more targets, as the selector and the classifier both do it."""
+"""The feature selection that the selector `mmi` and the classifier `factor-streams` share."""
 
 import re
 from collections import Counter
@@ -17,23 +17,49 @@ from phonefront_plugins.omar.sample import Sample
 from phonefront_plugins.omar.search import Criterion, Problem, joint_search, swap_search
 
 PHONES = "phones"
-_COPY = 0.995  # a correlation
+_COPY = 0.995  # two columns count as copies if their correlation is higher than this
 
 
 class MmiSelection(Step):
-    """Its `fit` returns what `_select` gives, under "targets"."""
+    """The base of the steps that select features by mutual information.
 
-    count: int = option(39, "M, the number of features to select.", ge=1)
-    swap: int = option(6, "F, the number that are exchanged at a time.", ge=1, le=1000)
+    A subclass's `fit` must return the result of `_select` under the key "targets".
+    """
+
+    count: int = option(
+        39, "The number of features to select. Omar and Hasegawa-Johnson call it M.", ge=1
+    )
+    swap: int = option(
+        6,
+        "The number of features that the search exchanges at each iteration. A larger number "
+        "needs fewer iterations. Omar and Hasegawa-Johnson call it F.",
+        ge=1,
+        le=1000,
+    )
     criterion: Criterion = option(
-        "marginal", "The paper's mean of marginal bits, or the bits of the whole vector."
+        "marginal",
+        "How a set of features is scored. `marginal`, the published criterion, averages the "
+        "features' separate mutual information with the class. `joint` uses the information of "
+        "the whole vector, so it avoids redundant features.",
     )
-    factors: Path | None = option(None, "A table of each phone's factors; by default for ARPAbet.")
+    factors: Path | None = option(
+        None,
+        "A text file that gives each phone's phonological factors, such as voicing and manner. By "
+        "default, a built-in table of English (ARPAbet) phones is used.",
+    )
     baselines: dict[str, tuple[str, ...]] = option(
-        {}, "Named sets of columns, with wildcards, to measure beside the selection."
+        {},
+        "Sets of columns whose information is reported beside that of the selected features, for "
+        "comparison. It maps a name for each set to a list of column names, which may contain "
+        "wildcards.",
     )
-    frames: int = option(60_000, "The size of the sample to select on.", ge=100, le=10_000_000)
-    seed: int = option(0, "For that sample.", ge=0)
+    frames: int = option(
+        60_000,
+        "About how many training frames are sampled for selecting the features.",
+        ge=100,
+        le=10_000_000,
+    )
+    seed: int = option(0, "The random seed for sampling the training frames.", ge=0)
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         return 12 * min(frames, self.frames) * self.source.dim

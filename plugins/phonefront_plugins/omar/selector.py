@@ -1,4 +1,4 @@
-"""Maximum-mutual-information selection, in front of any classifier."""
+"""A selector that chooses features by mutual information, for use before any classifier."""
 
 from collections.abc import Sequence
 
@@ -8,16 +8,21 @@ from phonefront_plugins.omar.selection import PHONES, MmiSelection
 
 
 class Mmi(MmiSelection, Selector):
-    """Keep the features that say most about the phone, or about one phonological factor.
+    """Keep the features that have the most mutual information with the phone or a factor.
 
-    The search starts from the features that are best alone, and exchanges a few at a time.
+    A phonological factor is a property of phones, such as voicing. The search starts from the
+    features that are best on their own, and exchanges a few of them at a time.
     """
 
     name = "mmi"
     kind = Selector.kind
     cheap = True
 
-    target: str = option(PHONES, "phones, or a factor: voicing, manner, place or duration.")
+    target: str = option(
+        PHONES,
+        "What the selected features should be informative about: `phones`, or a factor from the "
+        "table `factors`. The default table has `voicing`, `manner`, `place` and `duration`.",
+    )
 
     def learns_from(self) -> Supervision:
         return "labels"

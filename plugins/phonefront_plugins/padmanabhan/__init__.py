@@ -1,5 +1,7 @@
-"""Padmanabhan, "Maximizing Information Content of Feature Extraction for Improved Classification
-with Applications in Speech Recognition".
+"""Spectral peak features, and linear transforms that maximise mutual information.
+
+They follow Padmanabhan, "Maximizing Information Content of Feature Extraction for Improved
+Classification with Applications in Speech Recognition".
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Linear transforms that maximise the mutual information of Gaussian classes."""
+"""Linear transforms that maximise the mutual information between features and Gaussian classes."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -20,7 +20,7 @@ from phonefront.stats import log_volume, maximise, principal_axes
 
 Objective = Literal["hda", "saon", "type1", "type2"]
 
-_RIDGE = 1e-6  # the means span fewer directions than there are classes
+_RIDGE = 1e-6  # the covariance of the class means is singular if there are few classes
 
 
 def information(
@@ -30,9 +30,10 @@ def information(
     priors: np.ndarray,
     matrix: np.ndarray,
 ) -> tuple[float, np.ndarray]:
-    """The objective in nats, and its gradient: equations 18, 21 and 24, each to be maximised.
+    """Return the objective to maximise, in nats, and its gradient with respect to `matrix`.
 
-    Saon's is equation 18 with the covariance of the class means as `total`.
+    `hda`, `type1` and `type2` are equations 18, 21 and 24 of Padmanabhan's paper. `saon` is
+    equation 18 with the covariance of the class means passed as `total`.
     """
     sources, shares = (classes, priors) if objective == "type2" else (total[None], np.ones(1))
     rise, upward = log_volume(matrix, sources, shares, diagonal=False)
@@ -41,25 +42,53 @@ def information(
 
 
 class MiTransform(AffineTransform):
-    """The matrix that keeps the most information about Gaussian classes.
+    """The linear transform that keeps the most information about the class of each frame.
 
-    `hda` assumes full covariances, and `type1` diagonal ones. Both reward classes that differ in
-    variance alone; `saon`, the HDA of Saon and others, rewards only means that differ. `type2`
-    minimises what the diagonal assumption loses; as a projection it rewards no discrimination, so
-    put it after another.
-    When square, `type1` and `type2` are both MLLT, and `hda` changes only the basis.
+    Each class is modelled as one Gaussian. The objective `hda` (heteroscedastic discriminant
+    analysis) assumes full covariances, and `type1` assumes diagonal ones. Both value a direction in
+    which the classes differ only in variance. `saon`, the HDA of Saon and others, values only
+    directions in which the class means differ.
+
+    `type2` minimises the information that is lost by assuming diagonal covariances. It does not try
+    to separate the classes, so to reduce the dimension, put it after another projection, such as
+    `lda`. When the matrix is square, `type1` and `type2` are both equivalent to MLLT, and `hda`
+    only changes the basis.
     """
 
     name = "mi-transform"
 
-    objective: Objective = option("type1", "Equation 18, Saon's HDA, or equation 21 or 24.")
-    dim: int | None = option(None, "How many columns to keep; by default all.", ge=1)
-    classes: Classes = option("states", "What the information is about.")
+    objective: Objective = option(
+        "type1",
+        "What the transform maximises. `hda` is the information about classes with full "
+        "covariances, and `saon` is its variant that needs the class means to differ. `type1` is "
+        "the information with diagonal covariances. `type2` makes the covariances as diagonal as "
+        "possible.",
+    )
+    dim: int | None = option(
+        None,
+        "The number of output columns. By default it equals the number of input columns, so the "
+        "matrix is square.",
+        ge=1,
+    )
+    classes: Classes = option(
+        "states",
+        "The classes about which information is kept. `states` are the HMM states of the labels, "
+        "`monophone-states` are those states without phonetic context, and `phones` are whole "
+        "phones.",
+    )
     smoothing: float = option(
-        100.0, "Draw covariances to their mean, as by this many frames.", gt=0, le=1e9
+        100.0,
+        "How strongly each class's covariance is smoothed towards the average covariance of the "
+        "classes. The average counts as this many extra frames.",
+        gt=0,
+        le=1e9,
     )
     iterations: int = option(
-        100, "The most steps of L-BFGS, which starts from LDA.", ge=1, le=100_000
+        100,
+        "The maximum number of L-BFGS iterations used to optimise the matrix, which starts as the "
+        "LDA solution.",
+        ge=1,
+        le=100_000,
     )
 
     def learns_from(self) -> Supervision:
@@ -75,7 +104,7 @@ class MiTransform(AffineTransform):
 
     def fit(self, data: Dataset) -> Learned:
         moments = data.class_moments(data.hmms.coarsened(self.classes), pooled=False)
-        # In LDA's basis the search is well conditioned, and LDA itself is the first rows.
+        # In LDA's basis the optimisation is well conditioned, and the identity is the LDA solution.
         spreads, basis = principal_axes(moments.between, moments.within)
         total, classes = np.diag(1 + spreads), basis @ moments.covariances(self.smoothing) @ basis.T
         spread = np.diag(spreads + _RIDGE) if self.objective == "saon" else total

@@ -1,4 +1,4 @@
-"""The adaptive notch filter of the paper's equations 1 to 5, behind a band-pass filter."""
+"""Adaptive notch filters that track spectral peaks, as in Padmanabhan's equations 1 to 5."""
 
 import numpy as np
 
@@ -8,14 +8,18 @@ _POWER_FLOOR = 1e-3
 
 
 class NotchTrackers:
-    """One tracker for each of `filters`, which have linear phase and one odd length.
+    """A band-pass filter followed by an adaptive notch filter, for each of several bands.
+
+    A notch at the angular frequency ω has the coefficient k = 2 sin(ω / 2), which is what adapts.
 
     Args:
-        limits: For each band, the least and the greatest k = 2 sin(ω / 2).
-        gain: G.
-        step: µ.
-        smoothing: The weight of a new sample in the power average.
-        block: How many samples each result sums over.
+        filters: The taps of each band-pass filter. All have linear phase and the same odd length.
+        limits: The lowest and the highest k for each band.
+        gain: The paper's G, which sets the width of the notch.
+        step: The paper's µ, which is the step size of the adaptation.
+        smoothing: The weight of each new sample in the running power that normalises the step.
+        epsilon: The paper's ε, which is added to that running power to avoid division by zero.
+        block: The number of samples that each result is summed over.
     """
 
     def __init__(
@@ -32,10 +36,14 @@ class NotchTrackers:
         self._settings = limits, gain, step, smoothing, epsilon, block
         self._state = np.zeros((len(filters), 4))
         self._state[:, 0] = limits.mean(axis=1)
-        self._kept = np.zeros(self._filters.shape[1] // 2, np.float32)  # this takes out the delay
+        # Starting with half a filter's length of zeros compensates for the filters' delay.
+        self._kept = np.zeros(self._filters.shape[1] // 2, np.float32)
 
     def track(self, chunk: np.ndarray) -> np.ndarray:
-        """The sums of power and of power × k at each peak: shape (blocks, 2, bands)."""
+        """Return each block's sums of the peak's power, and of that power times k.
+
+        The result has shape (blocks, 2, bands).
+        """
         samples, block = np.concatenate([self._kept, chunk], dtype=np.float32), self._settings[-1]
         count = max(len(samples) - self._filters.shape[1] + 1, 0) // block
         self._kept = samples[count * block :].copy()
@@ -45,7 +53,10 @@ class NotchTrackers:
 
 @kernel
 def _filter(samples: np.ndarray, filters: np.ndarray, count: int) -> np.ndarray:
-    """The first `count` outputs of each filter, 32 at a time; `samples` must reach that far."""
+    """Return at least the first `count` outputs of each filter.
+
+    They are computed 2 * LANES at a time, so `samples` must be padded by that many.
+    """
     width, last = count + 2 * LANES, len(filters) - 1
     passed = np.empty((len(filters) + 2, width), np.float32)
     for band in range(0, len(filters), 3):  # three filters share each load of the samples
@@ -81,7 +92,7 @@ def _track(
     sums = np.zeros((count, 2, len(passed)))
     for index in range(count):
         for n in range(index * block, (index + 1) * block):
-            # Bands take turns, so that the processor overlaps their chains of dependence.
+            # Each band's recursion is serial, so bands are interleaved for the CPU to overlap.
             for band in range(len(passed)):
                 k, last, earlier, average = (
                     state[band, 0],
@@ -89,7 +100,8 @@ def _track(
                     state[band, 2],
                     state[band, 3],
                 )
-                sample, resonance = passed[band, n] + 1e-20, (2 - k * k) * last  # no denormals
+                # The tiny offset prevents denormal numbers in silence, which are slow.
+                sample, resonance = passed[band, n] + 1e-20, (2 - k * k) * last
                 inner = sample + (1 - gain) * resonance - (1 - 2 * gain) * earlier
                 notched, sensitivity = inner - resonance + earlier, k * k * last
                 average += smoothing * (sensitivity * sensitivity - average)

@@ -11,35 +11,73 @@ from phonefront import Context, Extractor, Layout, Stream, dsp, option
 from phonefront_plugins.padmanabhan.notch import NotchTrackers
 
 _FILTER_SECONDS = 0.016
-_SKIRT = 0.8 / _FILTER_SECONDS  # in Hz: so far past a band, the filter has fallen to a half
+_SKIRT = 0.8 / _FILTER_SECONDS  # a filter's gain falls to a half this many Hz outside its band
 
 
 class SpectralPeaks(Extractor):
-    """Follow one spectral peak in each of three bands, with adaptive notch filters.
+    """Track the strongest spectral peak in each formant band, with adaptive notch filters.
 
-    A frame has each peak's frequency in Hz, averaged over the window by power, and the log of the
-    mean power at the peak. The band-pass filters' delay is taken out, so frames line up with
-    those of `mfcc`.
+    For each peak, a frame holds its frequency in Hz, as a power-weighted average over the window,
+    and the log of its mean power. The delay of the band-pass filters is compensated, so the frames
+    line up with those of `mfcc`.
     """
 
     name = "spectral-peaks"
 
-    output: Literal["energy", "frequency", "both"] = option("both", "Which columns to give.")
+    output: Literal["energy", "frequency", "both"] = option(
+        "both",
+        "Which features to output for each peak: its log `energy`, its `frequency` in Hz, or "
+        "`both`.",
+    )
     bands: tuple[tuple[float, float], ...] = option(
         ((280.0, 710.0), (870.0, 2250.0), (2250.0, 2890.0)),
-        "Each band's edges in Hz.",
+        "The lower and upper edge, in Hz, of each band in which a peak is tracked. The default "
+        "bands cover the first three formants.",
         min_length=1,
         max_length=32,
     )
-    peaks: int | None = option(None, "Use only the first few bands; the paper uses 2.", ge=1)
-    notch_width: float = option(100.0, "In Hz; G is π times this over the sample rate.", gt=0)
-    step: float = option(0.002, "µ, at 16 kHz; it is scaled to other rates.", gt=0, le=0.1)
-    power_time: float = option(
-        20.0, "The time constant of the power average, in ms.", ge=0.5, le=1000
+    peaks: int | None = option(
+        None,
+        "The number of peaks to track, in the first so many of the `bands`. By default every band "
+        "is used. Padmanabhan uses 2.",
+        ge=1,
     )
-    epsilon: float = option(1.0, "ε, on the scale of 16-bit samples squared.", gt=0)
-    frame_length: float = option(25.0, "The window's length in ms.", ge=1, le=2000)
-    frame_shift: float = option(10.0, "The time between frames in ms.", ge=1, le=2000)
+    notch_width: float = option(
+        100.0,
+        "The bandwidth of each notch filter, in Hz. Padmanabhan's parameter G is π times this "
+        "width, divided by the sample rate.",
+        gt=0,
+    )
+    step: float = option(
+        0.002,
+        "The step size µ with which each notch's frequency adapts. A larger step follows a peak "
+        "faster, but less steadily. It is stated for 16 kHz audio, and is scaled for other rates.",
+        gt=0,
+        le=0.1,
+    )
+    power_time: float = option(
+        20.0,
+        "The time constant, in milliseconds, of the running average of power that normalises each "
+        "notch's adaptation step.",
+        ge=0.5,
+        le=1000,
+    )
+    epsilon: float = option(
+        1.0,
+        "The constant ε that is added to the running power before the adaptation step is divided "
+        "by it. It slows adaptation in near silence, and is on the scale of squared 16-bit "
+        "samples.",
+        gt=0,
+    )
+    frame_length: float = option(
+        25.0,
+        "The length of the window over which each frame's peaks are averaged, in milliseconds.",
+        ge=1,
+        le=2000,
+    )
+    frame_shift: float = option(
+        10.0, "The time from one frame to the next, in milliseconds.", ge=1, le=2000
+    )
 
     @property
     def _edges(self) -> np.ndarray:
@@ -60,8 +98,10 @@ class SpectralPeaks(Extractor):
         rate, (size, shift) = self.sample_frequency, self._framing
         if not all(0 < low < high < rate / 2 for low, high in self._edges):
             raise ValueError(f"each of the bands needs 0 < low < high < {rate / 2:g} Hz")
-        if (self.peaks or 0) > len(self.bands) or self.notch_width > rate / 10:
-            raise ValueError("peaks may not exceed the bands, nor notch_width a tenth of the rate")
+        if (self.peaks or 0) > len(self.bands):
+            raise ValueError(f"peaks={self.peaks} is more than the {len(self.bands)} bands")
+        if self.notch_width > rate / 10:
+            raise ValueError("notch_width must be at most a tenth of sample_frequency")
         return Layout(tuple(self._columns()), rate / shift, size / 2 / rate)
 
     @property
@@ -83,7 +123,8 @@ class SpectralPeaks(Extractor):
             self._filters,
             limits=2 * np.sin(np.pi * self._edges / rate),
             gain=np.pi * self.notch_width / rate,
-            step=self.step * (16000 / rate) ** 2,  # k and the time of a sample both shrink
+            # At a higher rate, k is smaller and it is also updated more often.
+            step=self.step * (16000 / rate) ** 2,
             smoothing=1000 / (self.power_time * rate),
             epsilon=self.epsilon,
             block=block,

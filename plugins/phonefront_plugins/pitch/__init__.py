@@ -1,5 +1,7 @@
-"""Ghahremani, BabaAli, Povey, Riedhammer, Trmal and Khudanpur, "A Pitch Extraction Algorithm Tuned
-for Automatic Speech Recognition".
+"""Kaldi's pitch tracker.
+
+It follows Ghahremani, BabaAli, Povey, Riedhammer, Trmal and Khudanpur, "A Pitch Extraction
+Algorithm Tuned for Automatic Speech Recognition".
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Kaldi's resampling, by a sinc under a Hann window."""
+"""Resampling with a Hann-windowed sinc filter, as Kaldi does it."""
 
 import math
 
@@ -14,11 +14,12 @@ def sinc_weights(offsets: np.ndarray, rate: float, cutoff: float, zeros: int) ->
 
 
 class Downsampler:
-    """In chunks, with zeros beyond the signal's ends."""
+    """Resamples a signal chunk by chunk, and treats it as zero beyond its ends."""
 
     def __init__(self, rate: int, new_rate: int, cutoff: float, zeros: int) -> None:
         common = math.gcd(rate, new_rate)
-        self._taken, self._given = rate // common, new_rate // common  # in one period of the two
+        # The filter's weights repeat after `_taken` input samples, or `_given` output samples.
+        self._taken, self._given = rate // common, new_rate // common
         self._reach = math.ceil(rate * zeros / (2 * cutoff))
         times = np.arange(-self._reach, self._taken + self._reach)[:, None] / rate
         self._weights = sinc_weights(times - np.arange(self._given) / new_rate, rate, cutoff, zeros)

@@ -1,4 +1,7 @@
-"""Kaldi's pitch, with its option names and defaults (but no noise is added to the delta)."""
+"""The extractor `pitch`.
+
+The options have Kaldi's names and defaults, except that no noise is added to the delta pitch.
+"""
 
 import math
 from collections.abc import Callable
@@ -26,98 +29,174 @@ _NUMBERS = 1 << 20  # frames are numbered modulo this, which float32 holds exact
 
 
 class Pitch(Extractor):
-    """Pitch and voicing, as Kaldi's `compute-kaldi-pitch-feats | process-kaldi-pitch-feats`.
+    """Pitch and voicing, like Kaldi's `compute-kaldi-pitch-feats | process-kaldi-pitch-feats`.
 
-    Every frame gets a pitch, voiced or not. The best path through the lags is found over the whole
-    utterance, or on a stream with `max_frames_latency`.
+    It computes the normalised cross-correlation function (NCCF) of each frame at every candidate
+    pitch period, and finds a smooth path through the candidates by a Viterbi search. Every frame
+    gets a pitch, whether or not it is voiced. The search needs the whole utterance, unless
+    `max_frames_latency` is set, which lets it run on a live stream.
     """
 
     name = "pitch"
     online_alternative = "its option max_frames_latency"
 
     output: Literal["processed", "raw"] = option(
-        "processed", "The features that the add_ options choose; or the correlation, and Hz."
+        "processed",
+        "Which features to output. `processed` gives the features for recognition that the `add_` "
+        "options select. `raw` gives the normalised cross-correlation and the pitch in Hz.",
     )
-    frame_length: float = option(25.0, "The window's length in ms.", ge=1, le=500)
-    frame_shift: float = option(10.0, "The time between frames in ms.", ge=1, le=500)
-    snip_edges: bool = option(True, "Use whole windows only; if false, pad the ends with zeros.")
-    min_f0: float = option(50.0, "The lowest pitch in Hz.", ge=10)
-    max_f0: float = option(400.0, "The highest pitch in Hz.", ge=10)
-    soft_min_f0: float = option(10.0, "How much low pitches are held back, in Hz.", ge=0, le=1000)
-    penalty_factor: float = option(0.1, "The cost of a change in log pitch.", ge=1e-4, le=1e4)
-    lowpass_cutoff: float = option(1000.0, "In Hz.", ge=50)
-    resample_frequency: int = option(4000, "The rate that it works at.", ge=200, le=48_000)
-    delta_pitch: float = option(0.005, "The step between pitches, as a share.", ge=5e-4, le=0.5)
-    nccf_ballast: float = option(7000.0, "How much quiet frames are damped.", ge=0, le=1e12)
-    lowpass_filter_width: int = option(1, "Zeros on each side of that filter.", ge=1, le=50)
-    upsample_filter_width: int = option(5, "The same, for the one between lags.", ge=1, le=50)
+    frame_length: float = option(
+        25.0, "The length of each frame's analysis window, in milliseconds.", ge=1, le=500
+    )
+    frame_shift: float = option(
+        10.0, "The time from one frame to the next, in milliseconds.", ge=1, le=500
+    )
+    snip_edges: bool = option(
+        True,
+        "Whether to output only the frames whose windows fit inside the audio. If false, the ends "
+        "are padded with zeros, so the number of frames does not depend on `frame_length`.",
+    )
+    min_f0: float = option(50.0, "The lowest pitch that is searched for, in Hz.", ge=10)
+    max_f0: float = option(400.0, "The highest pitch that is searched for, in Hz.", ge=10)
+    soft_min_f0: float = option(
+        10.0,
+        "A bias against low pitches, in Hz, which guards against finding half of the true pitch. "
+        "A candidate's correlation is multiplied by 1 - soft_min_f0 / pitch.",
+        ge=0,
+        le=1000,
+    )
+    penalty_factor: float = option(
+        0.1,
+        "The weight of the penalty on changes in log pitch from one frame to the next. A higher "
+        "weight gives a smoother pitch track.",
+        ge=1e-4,
+        le=1e4,
+    )
+    lowpass_cutoff: float = option(
+        1000.0,
+        "The cut-off frequency, in Hz, of the low-pass filter that is applied before the pitch is "
+        "tracked.",
+        ge=50,
+    )
+    resample_frequency: int = option(
+        4000,
+        "The sample rate, in Hz, to which the audio is reduced before the pitch is tracked. It "
+        "must be at least twice `lowpass_cutoff`.",
+        ge=200,
+        le=48_000,
+    )
+    delta_pitch: float = option(
+        0.005,
+        "The relative spacing of the candidate pitches: 0.005 puts them 0.5% apart. A smaller "
+        "spacing is more precise, and slower.",
+        ge=5e-4,
+        le=0.5,
+    )
+    nccf_ballast: float = option(
+        7000.0,
+        "The weight of a term that shrinks the correlations of quiet frames. With a higher "
+        "weight, the pitch track passes more smoothly through pauses and unvoiced sounds.",
+        ge=0,
+        le=1e12,
+    )
+    lowpass_filter_width: int = option(
+        1,
+        "The number of zero crossings on each side of the sinc filter that downsamples the audio. "
+        "More give a sharper cut-off.",
+        ge=1,
+        le=50,
+    )
+    upsample_filter_width: int = option(
+        5,
+        "The number of zero crossings on each side of the sinc filter that interpolates the "
+        "correlation between whole-sample lags. More give a more exact interpolation.",
+        ge=1,
+        le=50,
+    )
     max_frames_latency: int | None = option(
-        None, "Stream: decide each frame so many later, with the loudness so far.", ge=0, le=1000
+        None,
+        "The number of later frames to wait for before a frame's pitch is decided. Setting it "
+        "lets the step run on a live stream, where the level is estimated from the audio so far. "
+        "By default, the whole utterance is used.",
+        ge=0,
+        le=1000,
     )
     add_pov_feature: bool = option(
-        True, "Give the voicing, warped to be about Gaussian.", only_with={"output": ["processed"]}
+        True,
+        "Whether to output the probability-of-voicing feature, which is the normalised "
+        "cross-correlation warped to have a roughly Gaussian distribution.",
+        only_with={"output": ["processed"]},
     )
     add_normalized_log_pitch: bool = option(
-        True, "Give log pitch less its mean where voiced.", only_with={"output": ["processed"]}
+        True,
+        "Whether to output the log pitch minus its local mean. The mean is weighted towards "
+        "voiced frames, and removes the speaker's usual pitch.",
+        only_with={"output": ["processed"]},
     )
     add_delta_pitch: bool = option(
-        True, "Give the slope of log pitch.", only_with={"output": ["processed"]}
+        True,
+        "Whether to output the delta pitch, which is the time derivative of the log pitch.",
+        only_with={"output": ["processed"]},
     )
     add_raw_log_pitch: bool = option(
-        False, "Give log pitch itself.", only_with={"output": ["processed"]}
+        False,
+        "Whether to output the log pitch without any normalisation.",
+        only_with={"output": ["processed"]},
     )
     pov_scale: float = option(
         2.0,
-        "The factor on the voicing.",
+        "The factor by which the probability-of-voicing feature is multiplied.",
         ge=-1e4,
         le=1e4,
         only_with={"add_pov_feature": True, "output": ["processed"]},
     )
     pov_offset: float = option(
         0.0,
-        "Added to the voicing.",
+        "A constant that is added to the probability-of-voicing feature after it is scaled.",
         ge=-1e4,
         le=1e4,
         only_with={"add_pov_feature": True, "output": ["processed"]},
     )
     pitch_scale: float = option(
         2.0,
-        "The factor on normalised log pitch.",
+        "The factor by which the normalised log pitch is multiplied.",
         ge=-1e4,
         le=1e4,
         only_with={"add_normalized_log_pitch": True, "output": ["processed"]},
     )
     delta_pitch_scale: float = option(
         10.0,
-        "The factor on the slope.",
+        "The factor by which the delta pitch (the time derivative of the log pitch) is multiplied.",
         ge=-1e4,
         le=1e4,
         only_with={"add_delta_pitch": True, "output": ["processed"]},
     )
     delta_pitch_noise_stddev: float = option(
         0.0,
-        "Noise on it; Kaldi's is 0.005.",
+        "The standard deviation of Gaussian noise that is added to the delta pitch before it is "
+        "scaled, to hide the steps between candidate pitches. Kaldi's default is 0.005.",
         ge=0,
         le=10,
         only_with={"add_delta_pitch": True, "output": ["processed"]},
     )
     delta_window: int = option(
         2,
-        "Frames on each side in the slope.",
+        "The number of frames on each side from which the delta pitch is estimated.",
         ge=1,
         le=100,
         only_with={"add_delta_pitch": True, "output": ["processed"]},
     )
     normalization_left_context: int = option(
         75,
-        "Earlier frames in the mean.",
+        "The number of earlier frames in the local mean that is subtracted from the log pitch.",
         ge=0,
         le=10_000,
         only_with={"add_normalized_log_pitch": True, "output": ["processed"]},
     )
     normalization_right_context: int = option(
         75,
-        "Later frames in the mean.",
+        "The number of later frames in the local mean that is subtracted from the log pitch. They "
+        "add to the look-ahead.",
         ge=0,
         le=10_000,
         only_with={"add_normalized_log_pitch": True, "output": ["processed"]},
@@ -129,8 +208,11 @@ class Pitch(Extractor):
         return int(rate * self.frame_length / 1000), int(rate * self.frame_shift / 1000)
 
     @property
-    def _measured(self) -> tuple[int, int]:
-        """The first and last whole lags, which reach past the pitches for the filter's sake."""
+    def _lag_range(self) -> tuple[int, int]:
+        """The first and last lag, in whole samples, at which the correlation is computed.
+
+        They extend beyond the range of pitches, since the interpolation filter needs a margin.
+        """
         rate, margin = self.resample_frequency, self.upsample_filter_width / 2
         return math.ceil(rate / self.max_f0 - margin), math.floor(rate / self.min_f0 + margin)
 
@@ -142,7 +224,7 @@ class Pitch(Extractor):
     def _lags(self) -> tuple[np.ndarray, np.ndarray]:
         """The candidate lags in seconds, and the matrix that interpolates correlations at them."""
         lags = (1 + self.delta_pitch) ** np.arange(self._lag_count) / self.max_f0
-        rate, (first, last) = self.resample_frequency, self._measured
+        rate, (first, last) = self.resample_frequency, self._lag_range
         offsets = np.arange(first, last + 1)[:, None] / rate - lags
         return lags, sinc_weights(offsets, rate, rate / 2, self.upsample_filter_width)
 
@@ -161,7 +243,7 @@ class Pitch(Extractor):
 
     def layout(self) -> Layout:
         rate, (size, shift) = self.resample_frequency, self._framing
-        if not self.min_f0 < self.max_f0 or self._measured[0] < 0 or size < 2 or shift < 1:
+        if not self.min_f0 < self.max_f0 or self._lag_range[0] < 0 or size < 2 or shift < 1:
             raise ValueError("it needs min_f0 < max_f0, and a resample_frequency well above them")
         if 2 * self.lowpass_cutoff > min(rate, self.sample_frequency):
             raise ValueError("lowpass_cutoff must be at most half of each of the two rates")
@@ -175,18 +257,20 @@ class Pitch(Extractor):
     @property
     def _reach(self) -> tuple[int, int]:
         """How many frames the post-processing needs on each side."""
-        normalised, window = self.add_normalized_log_pitch, self.delta_window
-        sides = self.normalization_left_context, self.normalization_right_context
-        return max(sides[0] * normalised, window), max(sides[1] * normalised, window)
+        window = self.delta_window
+        if not self.add_normalized_log_pitch:
+            return window, window
+        left, right = self.normalization_left_context, self.normalization_right_context
+        return max(left, window), max(right, window)
 
     def lookahead(self) -> float:
         if self.max_frames_latency is None:
             return math.inf
         rate, (size, shift) = self.resample_frequency, self._framing
-        frames = self.max_frames_latency + self._reach[1] * (self.output == "processed")
+        frames = self.max_frames_latency + (self._reach[1] if self.output == "processed" else 0)
         period = 1 / math.gcd(self.sample_frequency, rate)
         filtering = self.lowpass_filter_width / (2 * self.lowpass_cutoff) + period
-        return (frames * shift + size / 2 + self._measured[1] + 1) / rate + filtering
+        return (frames * shift + size / 2 + self._lag_range[1] + 1) / rate + filtering
 
     def open(self, context: Context) -> Stream:
         if self.output == "raw":
@@ -200,9 +284,8 @@ class Pitch(Extractor):
         def process(padded: np.ndarray) -> np.ndarray:
             nonlocal done
             count, (nccf, hertz, number) = len(padded) - before - after, padded.T.astype(float)
-            real = (
-                number == (done - before + np.arange(len(padded))) % _NUMBERS
-            )  # not an edge's copy
+            # The padding repeats the first and last frames, whose numbers then do not fit.
+            real = number == (done - before + np.arange(len(padded))) % _NUMBERS
             done, logs = done + count, np.log(hertz)
 
             def at(values: np.ndarray, offset: int) -> np.ndarray:
@@ -247,12 +330,13 @@ class _Tracking(Stream):
     """Turns samples into each frame's correlation and pitch, and its number if `numbered`."""
 
     def __init__(self, step: Pitch, numbered: bool) -> None:
-        self._step, self._columns, self._latency = step, 2 + numbered, step.max_frames_latency
+        self._step, self._latency = step, step.max_frames_latency
+        self._columns = 3 if numbered else 2
         rates = step.sample_frequency, step.resample_frequency
         self._downsampler = Downsampler(*rates, step.lowpass_cutoff, step.lowpass_filter_width)
-        (self._size, self._shift), (self._first, self._last) = step._framing, step._measured
+        (self._size, self._shift), (self._first, self._last) = step._framing, step._lag_range
         self._span = self._size + self._last
-        # The zeros before the signal; if negative, the samples that the first frame passes over.
+        # How many zeros go before the signal or, if negative, how many samples are skipped.
         self._lead = 0 if step.snip_edges else self._span // 2 - (self._shift + 1) // 2
         self._waiting = [np.zeros(max(self._lead, 0), np.float32)]
         self._past = np.zeros(2)  # the sum and the sum of squares of the samples that were dropped
@@ -297,7 +381,10 @@ class _Tracking(Stream):
         return np.concatenate(found, dtype=np.float32)[:, : self._columns]
 
     def _ballast(self, signal: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        """Return the term that damps quiet frames, from the signal's variance (live: so far)."""
+        """Return the term that shrinks each quiet frame's correlations.
+
+        It grows with the variance of the whole signal or, on a live stream, of the signal so far.
+        """
         if self._latency is None:
             sums = np.array(
                 [signal.sum(dtype=float), np.einsum("t,t", signal, signal, dtype=float)]
@@ -325,7 +412,8 @@ class _Tracking(Stream):
     def _settled(self) -> np.ndarray:
         if self._latency is not None:
             return tracker.decided_late(self._previous, self._best, self._latency)
-        # Paths never cross, so all agree where those of the shortest and the longest lag do.
+        # Viterbi paths never cross. So wherever the paths that end at the shortest and the
+        # longest lag agree, all paths agree, and those frames are final.
         low, high = (tracker.trace(self._previous, lag) for lag in (0, len(self._totals) - 1))
         return low[: np.count_nonzero(low == high)]
 

@@ -1,4 +1,4 @@
-"""The normalised cross-correlation at each lag, and the smoothest good path through the lags."""
+"""The normalised cross-correlation at each lag, and the Viterbi search through the lags."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from phonefront.simd import kernel, summing_kernel
 def correlations(
     signal: np.ndarray, shift: int, size: int, first: int, last: int, ballast: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Compute the normalised cross-correlations at some lags, with the ballast and without."""
+    """Return the normalised cross-correlations at lags `first` to `last`, in two forms.
+
+    The first has each frame's `ballast` added to its denominator, and the second does not.
+    """
     damped, plain = np.zeros((2, len(ballast), last - first + 1))
     centred = np.empty(size + last)
     for frame in range(len(ballast)):
@@ -25,7 +28,7 @@ def correlations(
             for i in range(size):
                 product += centred[i] * later[i]
                 other += later[i] * later[i]
-            if energy * other > 1e-12:  # and so not the rounding of a constant
+            if energy * other > 1e-12:  # anything less is rounding error in a constant signal
                 damped[frame, lag - first] = product / np.sqrt(energy * other + ballast[frame])
                 plain[frame, lag - first] = product / np.sqrt(energy * other)
     return damped, plain
@@ -33,10 +36,13 @@ def correlations(
 
 @kernel
 def advance(totals: np.ndarray, costs: np.ndarray, jump: float) -> tuple[np.ndarray, np.ndarray]:
-    """Viterbi steps, in which a move of n lags costs `jump` × n². It changes `totals` in place.
+    """Advance the Viterbi search through the frames of `costs`, updating `totals` in place.
 
-    Returns each lag's best predecessor, and the best lag, at each frame. The best move to every lag
-    lies on the lower envelope of parabolas, found in linear time (Felzenszwalb and Huttenlocher).
+    A move of n lags costs `jump` × n². So the best move to every lag lies on the lower envelope of
+    a set of parabolas, which Felzenszwalb and Huttenlocher's algorithm finds in linear time.
+
+    Returns:
+        The best predecessor of each lag at each frame, and the best lag at each frame.
     """
     frames, lags = costs.shape
     previous, best = np.empty((frames, lags), np.int16), np.empty(frames, np.int64)
@@ -67,6 +73,7 @@ def advance(totals: np.ndarray, costs: np.ndarray, jump: float) -> tuple[np.ndar
 
 @kernel
 def trace(previous: np.ndarray, lag: int) -> np.ndarray:
+    """Return the best path that ends at `lag`, by following the back-pointers in `previous`."""
     path = np.empty(len(previous), np.int64)
     for frame in range(len(previous) - 1, -1, -1):
         path[frame], lag = lag, previous[frame, lag]

@@ -1,7 +1,8 @@
-"""Kaldi's, HTK's and NumPy's matrices. Each size is checked against the bytes that are there.
+"""Readers for Kaldi's, HTK's and NumPy's matrix files.
 
-kaldi-native-io allocates what a header asks for, and runs the commands in a script file, so it
-does not read users' files here; the tests hold these readers to it.
+The sizes in a header are checked against the data that the file really holds. The library
+kaldi-native-io is not used for this, since it allocates whatever a header claims and runs the
+commands in a script file. The tests compare these readers with it.
 """
 
 import io
@@ -20,7 +21,7 @@ _PLAIN = {b"FM": "<f4", b"DM": "<f8", b"FV": "<f4", b"DV": "<f8"}
 
 
 def _array(raw: Bytes, at: int, kind: str | np.dtype, *shape: int) -> tuple[np.ndarray, int]:
-    """Parse one Kaldi matrix or vector, and return it with the offset at which it ends."""
+    """Read an array of this type and shape at offset `at`, and return it with its end offset."""
     end = at + math.prod(shape) * np.dtype(kind).itemsize
     if min(shape) < 0 or end > len(raw):
         raise ValueError("is truncated, or its header is wrong")
@@ -39,10 +40,10 @@ def kaldi_index(raw: Bytes) -> dict[str, int]:
 
 
 def kaldi_matrix(raw: Bytes, at: int) -> tuple[np.ndarray, int]:
-    """The matrix that begins there, and where it ends. A vector becomes one column."""
+    """Return the Kaldi matrix at offset `at`, and its end offset. A vector becomes a column."""
     if raw[at : at + 2] != b"\0B":
         return _kaldi_text(raw, at)
-    if raw[at + 2 : at + 3] == b"\4":  # integers, each after its size
+    if raw[at + 2 : at + 3] == b"\4":  # a vector of integers, each preceded by its size in bytes
         (count,), at = _array(raw, at + 3, "<i4", 1)
         entries, at = _array(raw, at, np.dtype([("size", "u1"), ("value", "<i4")]), int(count), 1)
         return entries["value"], at
@@ -54,7 +55,7 @@ def kaldi_matrix(raw: Bytes, at: int) -> tuple[np.ndarray, int]:
         )
         return _array(raw, at, _PLAIN[token], *[*sizes["value"].tolist(), 1][:2])
     if token not in (b"CM", b"CM2", b"CM3"):
-        raise ValueError(f"holds {token!r}, which is no matrix")
+        raise ValueError(f"holds {token!r}, which is not a matrix")
     (low, span), at = _array(raw, at, "<f4", 2)
     shape, at = _array(raw, at, "<i4", 2)
     rows, columns = shape.tolist()
@@ -87,7 +88,7 @@ def _kaldi_text(raw: Bytes, at: int) -> tuple[np.ndarray, int]:
 
 
 def htk_matrix(raw: Bytes) -> tuple[np.ndarray, float]:
-    """Parse an HTK feature file, and return its matrix and its frames a second."""
+    """Parse an HTK feature file, and return its matrix and its rate in frames per second."""
     if len(raw) < 12:
         raise ValueError("is too short for an HTK file")
     rows, period, width, kind = struct.unpack_from(">iihh", raw)
@@ -104,10 +105,8 @@ def htk_matrix(raw: Bytes) -> tuple[np.ndarray, float]:
 def numpy_matrix(raw: Bytes) -> np.ndarray:
     try:
         matrix = np.lib.format.read_array(io.BytesIO(raw), allow_pickle=False)
-    except (
-        MemoryError,
-        OverflowError,
-    ):  # NumPy reserves what the header claims, and touches only what is there
+    except (MemoryError, OverflowError):
+        # NumPy reserves the size that the header claims, though it fills only what the file holds.
         raise ValueError("is truncated, or its header is wrong") from None
     while matrix.ndim > 2 and len(matrix) == 1:  # a batch of one, as networks give
         matrix = matrix[0]

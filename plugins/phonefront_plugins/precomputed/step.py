@@ -1,4 +1,4 @@
-"""An extractor that looks its frames up by the utterance's id."""
+"""An extractor that reads each utterance's features from files, by the utterance's id."""
 
 import mmap
 import re
@@ -28,29 +28,43 @@ from phonefront_plugins.precomputed import formats
 Place = tuple[Path, int | str | None]  # a file, and an offset or a member's name in it
 
 _MOST_BYTES = 4 << 30
-# What Kaldi leaves beside the features.
+# Files in a Kaldi feature folder that hold something other than features.
 _NOT_FRAMES = re.compile(
     r"(cmvn|vad)([_.].*)?\.(ark|scp)|.*\.log|utt2(dur|num_frames).*|frame_shift"
 )
 
 
 class Precomputed(Extractor):
-    """Features from Kaldi archives or scripts, `.npz` files, or folders of HTK or `.npy` files.
+    """Read features that another program computed, in Kaldi's, HTK's or NumPy's format.
 
-    They are found by the utterance's id. Its audio is still read, for the labels and to check the
-    lengths. They cannot be computed for augmented copies, or on a stream.
+    Each utterance's features are looked up by its id. The audio is still read, for the labels and
+    to check that the lengths agree. This step cannot give features for augmented copies, or for a
+    live stream.
     """
 
     name = "precomputed"
     online_alternative = "an extractor that computes its own features"
 
     path: Path = option(
-        ..., "A .ark, .scp or .npz file, or a folder of them or of one file an utterance."
+        ...,
+        "Where the features are stored: a Kaldi `.ark` or `.scp` file, a NumPy `.npz` file, or a "
+        "folder. A folder may hold such files, or one HTK or `.npy` file for each utterance, "
+        "named after its id.",
     )
     rate: float | None = option(
-        None, "Frames a second; by default an HTK header's, or 100.", gt=0, le=2000
+        None,
+        "The frame rate of the stored features, in frames per second. By default it is read from "
+        "the header of an HTK file, and is 100 for other formats.",
+        gt=0,
+        le=2000,
     )
-    start: float = option(0.0125, "The time of the first frame's centre, in seconds.", ge=0, le=10)
+    start: float = option(
+        0.0125,
+        "The time of the first frame's centre, in seconds. The default suits a 25 ms window that "
+        "begins at the start of the audio.",
+        ge=0,
+        le=10,
+    )
 
     @cached_property
     def _places(self) -> dict[str, Place]:
@@ -178,7 +192,7 @@ def _index(file: Path) -> Iterator[tuple[str, Place]]:
 
 
 def _read(place: Place) -> tuple[np.ndarray, float | None]:
-    """The matrix, and its frame rate if the file gives one."""
+    """Return the matrix that is stored at `place`, and its frame rate if the file states one."""
     file, inside = place
     with _opened(file) as raw:
         if isinstance(inside, str):

@@ -1,4 +1,4 @@
-"""A step that measures its input."""
+"""A step that measures how much information its input carries about the phone."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,16 +10,22 @@ from phonefront.stats import phone_information
 
 
 class Bits(FrameTransform):
-    """Pass the frames on, and report the bits that one gives about its phone on dev.
+    """Measure how many bits of information a frame gives about its phone, on the dev set.
 
-    The estimate is that of `info`. A sweep plots them beside the error rate.
+    The frames pass through unchanged. The estimate is the same one that `phonefront info` makes,
+    and a sweep plots it beside the error rate.
     """
 
     name = "bits"
     cheap = True
     uses_dev = True
 
-    frames: int = option(150_000, "About how many to learn from, and to measure.", ge=1000)
+    frames: int = option(
+        150_000,
+        "About how many training frames the estimator is fitted on, and how many dev frames it is "
+        "measured on. More frames give a steadier estimate.",
+        ge=1000,
+    )
 
     def learns_from(self) -> Supervision:
         return "labels"

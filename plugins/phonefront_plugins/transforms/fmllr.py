@@ -29,27 +29,61 @@ _BLOCK = 1024
 
 
 class Fmllr(Transform):
-    """Feature-space maximum-likelihood linear regression, or constrained MLLR.
+    """Speaker adaptation by feature-space maximum-likelihood linear regression (fMLLR).
 
-    Each speaker gets the transform under which their frames best fit a target model of the
-    labels' states. The target is trained speaker-adaptively, and so is whatever follows this step.
-    Held-out speakers are labelled by a first pass with the `labels_from` system. A speaker with
-    little speech gets a diagonal transform, or none.
+    The method is also called constrained MLLR. Each speaker gets the affine transform that makes
+    their frames most likely under a target model, which has Gaussians for each state of the labels.
+    The target model is trained on adapted frames, and so is every step that follows this one.
+
+    Held-out speakers have no labels, so they are first decoded by the `labels_from` system. A
+    speaker with little speech gets a diagonal transform, or none.
     """
 
     name = "fmllr"
     online_alternative = "a speaker-independent system, such as the recipe `online`"
 
-    iterations: int = option(3, "Rounds of speaker-adaptive training of the target.", ge=0, le=100)
-    gaussians_per_state: int = option(1, "The target's mean mixture size.", ge=1, le=64)
-    silence_weight: float = option(0.3, "How much frames of silence count.", ge=0, le=1)
+    iterations: int = option(
+        3,
+        "The number of rounds of speaker-adaptive training. Each round estimates the training "
+        "speakers' transforms, and then retrains the target model on the adapted frames.",
+        ge=0,
+        le=100,
+    )
+    gaussians_per_state: int = option(
+        1,
+        "The average number of Gaussians for each state in the target model, to which speakers "
+        "are adapted.",
+        ge=1,
+        le=64,
+    )
+    silence_weight: float = option(
+        0.3,
+        "The weight of a frame of silence when a speaker's transform is estimated. A frame of "
+        "speech has weight 1, and 0 ignores silence.",
+        ge=0,
+        le=1,
+    )
     smoothing: float = option(
-        20.0, "Draw a transform to the identity, as by this many frames.", ge=0.001, le=1e6
+        20.0,
+        "How strongly each speaker's transform is smoothed towards the identity. The identity "
+        "counts as this many extra frames.",
+        ge=0.001,
+        le=1e6,
     )
     full_frames: float = option(
-        12.0, "The frames for each column that a full transform needs.", ge=1, le=1e6
+        12.0,
+        "The number of frames, for each input column, that a speaker needs to get a full "
+        "transform. With 40 columns, the default asks for 480 frames.",
+        ge=1,
+        le=1e6,
     )
-    diagonal_frames: float = option(50.0, "The frames that a diagonal one needs.", ge=1, le=1e9)
+    diagonal_frames: float = option(
+        50.0,
+        "The number of frames that a speaker needs to get a diagonal transform, if there are too "
+        "few for a full one. A speaker with fewer is not adapted.",
+        ge=1,
+        le=1e9,
+    )
 
     def learns_from(self) -> Supervision:
         return "labels"
@@ -68,7 +102,7 @@ class Fmllr(Transform):
             return {"hmms": hmms, "target": target.to_arrays(), "mean": mean, "variance": variance}
 
         for step in data.rounds(self.iterations + 1):
-            moments = data.sum(partial(self.bind(self.source, learned())._expect, step > 0))
+            moments = data.sum(partial(self.bind(self.source, learned())._e_step, step > 0))
             frames = np.bincount(target.owners, moments[:, 0])
             target = target.updated(moments, 0.01 * variance, smoothing=20.0)
             if step < self.iterations - 1:
@@ -80,7 +114,7 @@ class Fmllr(Transform):
     def _target(self) -> Mixtures:
         return Mixtures(**self.learned["target"])
 
-    def _expect(self, adapted: bool, shard: Iterable[Example]) -> np.ndarray:
+    def _e_step(self, adapted: bool, shard: Iterable[Example]) -> np.ndarray:
         moments = np.zeros((len(self._target.weights), 1 + 2 * self.source.dim))
         for _, speaker in itertools.groupby(shard, key=lambda example: example.speaker):
             values, states = self._labelled(list(speaker))
@@ -111,7 +145,7 @@ class Fmllr(Transform):
         full = count >= self.full_frames * dim
         if not full and count < self.diagonal_frames:
             return transform, "none"
-        # Which Gaussian a frame belongs to is seen better once the frames have been adapted.
+        # With mixtures, a second pass helps: the Gaussians' posteriors are better once adapted.
         for _ in range(1 if self._target.sizes.max() == 1 else 2):
             stats = self._statistics(transform, values, states, weights)
             quadratic, linear = (
@@ -124,11 +158,14 @@ class Fmllr(Transform):
     def _statistics(
         self, transform: np.ndarray, values: np.ndarray, states: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """G_i = Σ_t ξ ξᵀ / σ_i² and k_i = Σ_t ξ μ_i / σ_i², with ξ = [x; 1], for each row i."""
+        """Return the fMLLR statistics G_i and k_i for each row i of the transform.
+
+        G_i = Σ_t ξ ξᵀ / σ_i² and k_i = Σ_t ξ μ_i / σ_i², where ξ = [x; 1] is the extended frame.
+        """
         if self._target.sizes.max() == 1:
             return _sums_by_state(self._target, values, states, weights)
-        precision, pull = self._target.expectations(_transformed(transform, values), states)
-        return _sums_by_frame(values, precision * weights[:, None], pull * weights[:, None])
+        precision, scaled_means = self._target.expectations(_transformed(transform, values), states)
+        return _sums_by_frame(values, precision * weights[:, None], scaled_means * weights[:, None])
 
     @cached_property
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
@@ -155,16 +192,16 @@ def _sums_by_state(
     rows = np.column_stack([values[order], np.ones(len(values))]) * np.sqrt(weights[order, None])
     scatters = np.stack([own.T @ own for own in np.split(rows, firsts[1:])])
     precision = 1 / target.variances[seen]
-    pull = precision * target.means[seen]
-    return np.tensordot(precision.T, scatters, 1), pull.T @ scatters[:, -1]
+    scaled_means = precision * target.means[seen]
+    return np.tensordot(precision.T, scatters, 1), scaled_means.T @ scatters[:, -1]
 
 
 def _sums_by_frame(
-    values: np.ndarray, precision: np.ndarray, pull: np.ndarray
+    values: np.ndarray, precision: np.ndarray, scaled_means: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     dim = values.shape[1]
     extended = np.vstack([values.T, np.ones(len(values))])
-    # Centred, so that float32 products keep their precision.
+    # The frames are centred, so that their float32 products keep their precision.
     shift = np.eye(dim + 1)
     shift[:dim, dim] = extended[:dim].mean(axis=1)
     centred = np.ascontiguousarray(np.linalg.inv(shift) @ extended, np.float32)
@@ -174,7 +211,9 @@ def _sums_by_frame(
         for row in range(dim + 1):
             quadratic[row, row:] += (block[row] * block[row:]) @ weights
     upper = quadratic.transpose(2, 0, 1)
-    return shift @ (upper + np.triu(upper, 1).transpose(0, 2, 1)) @ shift.T, (extended @ pull).T
+    return shift @ (upper + np.triu(upper, 1).transpose(0, 2, 1)) @ shift.T, (
+        extended @ scaled_means
+    ).T
 
 
 def _solve_full(

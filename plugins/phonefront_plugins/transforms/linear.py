@@ -1,4 +1,4 @@
-"""One matrix for all speakers."""
+"""Linear transforms that are shared by all speakers: PCA, LDA and MLLT."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,8 +20,14 @@ from phonefront.stats import log_volume, maximise, principal_axes
 
 
 class _Projection(AffineTransform):
-    dim: int = option(40, "How many columns to keep.", ge=1)
-    at_most: bool = option(False, "Take an input of fewer than `dim` columns too, and keep all.")
+    dim: int = option(
+        40, "The number of output columns, which are the best directions of the input.", ge=1
+    )
+    at_most: bool = option(
+        False,
+        "Whether to accept an input that has fewer than `dim` columns, and keep all of its "
+        "dimensions. If false, such an input is an error.",
+    )
 
     def layout(self) -> Layout:
         if self.dim > self.source.dim and not self.at_most:
@@ -40,11 +46,11 @@ class _Projection(AffineTransform):
 
 
 class Pca(_Projection):
-    """Principal components: the directions in which the frames vary most."""
+    """Principal component analysis (PCA): project onto the directions of greatest variance."""
 
     name = "pca"
 
-    whiten: bool = option(False, "Scale each component to unit variance.")
+    whiten: bool = option(False, "Whether to scale each principal component to unit variance.")
 
     def fit(self, data: Dataset) -> Learned:
         moments = data.class_moments(None, pooled=True)
@@ -55,14 +61,19 @@ class Pca(_Projection):
 
 
 class Lda(_Projection):
-    """Linear discriminant analysis: the directions that best separate the classes' means.
+    """Linear discriminant analysis (LDA): project onto the directions that best separate classes.
 
-    The output has unit covariance within a class, on average.
+    The output is scaled so that the average within-class covariance is the identity.
     """
 
     name = "lda"
 
-    classes: Classes = option("states", "What to tell apart.")
+    classes: Classes = option(
+        "states",
+        "The classes that LDA separates. `states` are the HMM states of the labels, "
+        "`monophone-states` are those states without phonetic context, and `phones` are whole "
+        "phones.",
+    )
 
     def learns_from(self) -> Supervision:
         return "labels"
@@ -75,19 +86,34 @@ class Lda(_Projection):
 
 
 class Mllt(AffineTransform):
-    """The square transform under which diagonal Gaussians fit the classes best.
+    """Maximum-likelihood linear transform (MLLT), which suits the features to diagonal Gaussians.
 
-    It maximises log |A| - ½ Σ_c P_c log |diag(A Σ_c Aᵀ)|, and is also called a global
-    semi-tied covariance.
+    It finds the square matrix A that maximises log |A| - ½ Σ_c P_c log |diag(A Σ_c Aᵀ)|, where
+    class c has the prior P_c and the covariance Σ_c. The method is also called a global semi-tied
+    covariance.
     """
 
     name = "mllt"
 
-    classes: Classes = option("states", "Whose covariances to make diagonal.")
-    smoothing: float = option(
-        10.0, "Draw covariances to their mean, as by this many frames.", gt=0, le=1e6
+    classes: Classes = option(
+        "states",
+        "The classes whose covariances are made as diagonal as possible. `states` are the HMM "
+        "states of the labels, `monophone-states` are those states without phonetic context, and "
+        "`phones` are whole phones.",
     )
-    iterations: int = option(100, "The most steps of L-BFGS.", ge=1, le=100_000)
+    smoothing: float = option(
+        10.0,
+        "How strongly each class's covariance is smoothed towards the average covariance of the "
+        "classes. The average counts as this many extra frames.",
+        gt=0,
+        le=1e6,
+    )
+    iterations: int = option(
+        100,
+        "The maximum number of L-BFGS iterations used to optimise the matrix.",
+        ge=1,
+        le=100_000,
+    )
 
     def learns_from(self) -> Supervision:
         return "labels"
@@ -97,7 +123,7 @@ class Mllt(AffineTransform):
 
     def fit(self, data: Dataset) -> Learned:
         moments = data.class_moments(data.hmms.coarsened(self.classes), pooled=False)
-        # The search is well conditioned where the mean covariance is the identity.
+        # Whitening the within-class covariance first makes the optimisation well conditioned.
         whitening = principal_axes(moments.between, moments.within)[1]
         covariances = moments.covariances(self.smoothing)
         priors, mean = moments.priors, moments.mean

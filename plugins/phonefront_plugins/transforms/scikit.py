@@ -1,4 +1,4 @@
-"""Any of scikit-learn's transformers and selectors, as a step."""
+"""Steps that wrap any of scikit-learn's transformers and feature selectors."""
 
 import warnings
 from collections.abc import Sequence
@@ -23,17 +23,32 @@ from phonefront import (
     option,
 )
 
-_ABSURD_DIM = 1_000_000  # even their names would fill the memory
+_ABSURD_DIM = 1_000_000  # with more columns than this, even their names would fill the memory
 
 
 class _Wrapper(Step):
-    estimator: str = option(..., "Its class, such as FastICA or SelectKBest.")
-    params: dict[str, Any] = option(
-        {}, "Its arguments. One that is an estimator is `{estimator: NAME, params: {...}}`."
+    estimator: str = option(
+        ..., "The name of the scikit-learn class to use, such as `FastICA` or `SelectKBest`."
     )
-    classes: Classes | None = option(None, "Its labels; by default phones, if it needs any.")
-    frames: int = option(100_000, "The size of the sample.", ge=10, le=100_000_000)
-    seed: int = option(0, "For the sample and the estimator.", ge=0, le=2**31)
+    params: dict[str, Any] = option(
+        {},
+        "The keyword arguments of the scikit-learn class. Write an argument that is itself an "
+        "estimator as `{estimator: NAME, params: {...}}`.",
+    )
+    classes: Classes | None = option(
+        None,
+        "The classes that the estimator is given as labels: the HMM `states`, `monophone-states` "
+        "without context, or `phones`. By default it gets phones, if it needs labels.",
+    )
+    frames: int = option(
+        100_000,
+        "The number of training frames that are sampled to fit the estimator.",
+        ge=10,
+        le=100_000_000,
+    )
+    seed: int = option(
+        0, "The random seed for sampling the frames, and for the estimator itself.", ge=0, le=2**31
+    )
 
     def _untrained(self, method: str = "transform") -> Any:
         estimator = estimators.create(self.estimator, self.params, self.seed)
@@ -83,7 +98,10 @@ class SklearnTransform(_Wrapper, FrameTransform):
 
     @cached_property
     def _likely_dim(self) -> int:
-        """scikit-learn tells an output's width only after a fit, so try one on noise."""
+        """The output's probable width, from a trial fit on noise.
+
+        scikit-learn gives the width only after fitting, and a recipe is checked before that.
+        """
         estimator, noise = (
             self._untrained(),
             np.random.default_rng(0).random((500, self.source.dim)),
@@ -114,7 +132,7 @@ class SklearnSelect(_Wrapper, Selector):
     cheap = True
 
     def learns_from(self) -> Supervision:
-        # scikit-learn's tags do not say which selectors need labels, and all others do.
+        # scikit-learn's tags do not say which selectors need labels. All but this one do.
         return "frames" if self.estimator.endswith("VarianceThreshold") else "labels"
 
     def fit(self, data: Dataset) -> Learned:

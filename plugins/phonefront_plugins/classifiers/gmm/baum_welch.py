@@ -1,4 +1,4 @@
-"""hmmlearn's Baum-Welch for one phone, with the constraints and floors that it lacks."""
+"""Baum-Welch training of one phone's HMM by hmmlearn, with a final state and variance floors."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from sklearn.cluster import kmeans_plusplus
 
 _FRAMES_PER_GAUSSIAN = 20
 _SEGMENTS_A_SEQUENCE = 100
-_SEPARATOR = 1000.0  # standardised frames never come near it
+_SEPARATOR = 1000.0  # marks the end of a segment; standardised frames never come near this value
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,12 @@ class PhoneModel:
 
 
 class _GuardedHmm(GMMHMM):
-    """The last state emits only separator frames, which stand between the segments.
+    """A `GMMHMM` with an extra last state that emits only the separator frames between segments.
 
-    That makes each segment end in the phone's final state, for which hmmlearn has no setting,
-    and spares its high cost for each sequence. The methods below are those that hmmlearn's manual
-    has a subclass override.
+    This forces each segment to end in the phone's final state, which hmmlearn has no setting for.
+    It also lets many segments be joined into one sequence, which is faster, since hmmlearn has a
+    high overhead for each sequence. The methods below are the ones that hmmlearn's manual tells a
+    subclass to override.
     """
 
     means_: np.ndarray
@@ -35,7 +36,7 @@ class _GuardedHmm(GMMHMM):
     transmat_: np.ndarray
 
     def _init(self, *_: Any) -> None:
-        """The parameters are given; hmmlearn would run k-means all the same."""
+        """Do nothing, since hmmlearn would run k-means even though the parameters are given."""
 
     def _compute_log_likelihood(self, values: np.ndarray) -> np.ndarray:
         scores, separates = super()._compute_log_likelihood(values), values[:, 0] == _SEPARATOR
@@ -50,15 +51,15 @@ class _GuardedHmm(GMMHMM):
         # hmmlearn divides by zero when a Gaussian has no frames, and has no floors.
         trained = stats["post_mix_sum"][..., None] > 1
         self.means_ = np.where(trained, self.means_, means)
-        # It also measures the variances around the old means.
+        # hmmlearn measures the variances around the old means, so they are moved to the new ones.
         centred = self.covars_ - (self.means_ - means) ** 2
         self.covars_ = np.maximum(np.where(trained, centred, variances), self.min_covar)
         weights = np.maximum(stats["post_mix_sum"], 1e-3)
         self.weights_ = weights / weights.sum(axis=1, keepdims=True)
-        self.transmat_ = _cycle(np.diag(self.transmat_)[:-1].clip(0.05, 0.99))
+        self.transmat_ = _cyclic_transitions(np.diag(self.transmat_)[:-1].clip(0.05, 0.99))
 
 
-def _cycle(stay: np.ndarray) -> np.ndarray:
+def _cyclic_transitions(stay: np.ndarray) -> np.ndarray:
     stay = np.append(stay, 0)
     return np.diag(stay) + np.roll(np.diag(1 - stay), 1, axis=1)
 
@@ -73,7 +74,10 @@ def train_phone(
     variance_floor: float,
     seed: int,
 ) -> PhoneModel:
-    """Train a phone's HMM on standardised segments. With none, each state is a standard normal."""
+    """Train one phone's HMM on its segments, whose frames must be standardised.
+
+    If there are no segments, every state gets a standard normal distribution.
+    """
     if not segments:
         ones, rows = np.ones(states), np.ones((states, dim))
         return PhoneModel(ones.astype(int), ones, 0 * rows, rows, 0.7 * ones, np.zeros(iterations))
@@ -97,7 +101,7 @@ def train_phone(
     hmm.means_ = np.array([*means, np.zeros((size, dim))])
     hmm.covars_ = np.repeat(np.array([*variances, np.ones(dim)])[:, None], size, axis=1)
     hmm.weights_ = np.full((states + 1, size), 1 / size)
-    hmm.startprob_, hmm.transmat_ = np.eye(states + 1)[0], _cycle(np.full(states, 0.6))
+    hmm.startprob_, hmm.transmat_ = np.eye(states + 1)[0], _cyclic_transitions(np.full(states, 0.6))
 
     separator = np.full((1, dim), _SEPARATOR)
     closed = [np.vstack([segment, separator]) for segment in segments]

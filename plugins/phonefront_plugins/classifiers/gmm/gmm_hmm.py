@@ -1,4 +1,4 @@
-"""Gaussian-mixture HMMs, by Viterbi training."""
+"""Gaussian-mixture HMMs, trained by Viterbi training."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -18,8 +18,9 @@ Size = Annotated[int, Field(ge=1, le=1_000_000)] | Literal["auto"]
 
 _FRAMES_PER_GAUSSIAN = 20
 _FRAMES_PER_STATE = 50
-_FLAT_SECONDS = 1500.0
-_GROWING_SHARE = 0.7  # of the iterations; the rest let the last Gaussians settle
+_FLAT_SECONDS = 1500.0  # the most speech that a flat start uses
+# Gaussians are split during this fraction of the iterations, so the last ones can still converge.
+_GROWING_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -31,41 +32,84 @@ class _Model:
 
 
 class GmmHmm(MixtureClassifier):
-    """Phone HMMs with a mixture of diagonal Gaussians in each state.
+    """Phone HMMs with a mixture of diagonal-covariance Gaussians in each state.
 
-    It starts from the labels, or flat if there are none. Triphone states are tied by a decision
-    tree. Each iteration is one step of EM under the alignment; in between, the heaviest Gaussians
-    are split, and now and then the transcripts are aligned again.
+    Training starts from the labels, or from a flat start if there are none. Triphone states are
+    tied by a decision tree. Each iteration is one step of expectation-maximisation (EM) with the
+    alignment fixed. Between iterations, the Gaussians with the most weight are split, and a few
+    times the transcripts are aligned again with the current model.
     """
 
     name = "gmm-hmm"
 
-    context: Literal["monophone", "triphone"] = option("monophone", "What a state depends on.")
+    context: Literal["monophone", "triphone"] = option(
+        "monophone",
+        "Whether each phone has one model (`monophone`), or models that depend on its left and "
+        "right neighbours (`triphone`).",
+    )
     states: Size = option(
         "auto",
-        "Triphones: the most tied states; auto follows the data.",
+        "The maximum number of tied triphone states, which are the leaves of the decision tree. "
+        "`auto` chooses it from the amount of training data.",
         only_with={"context": ["triphone"]},
     )
-    gaussians: Size = option("auto", "The most Gaussians in all; auto follows the data.")
-    states_per_phone: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = option(
-        "auto", "The length of each left-to-right HMM; auto is 3, or fewer at a low frame rate."
+    gaussians: Size = option(
+        "auto",
+        "The maximum total number of Gaussians, over all states. `auto` chooses it from the "
+        "amount of training data.",
     )
-    iterations: int = option(16, "Steps of EM.", ge=1, le=1000)
-    realignments: int = option(2, "How many of those align the data anew.", ge=0, le=1000)
+    states_per_phone: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = option(
+        "auto",
+        "The number of states in each phone's left-to-right HMM, which is also the fewest frames "
+        "that a phone can last. `auto` is 3, or fewer at a low frame rate.",
+    )
+    iterations: int = option(
+        16, "The number of iterations of expectation-maximisation (EM) training.", ge=1, le=1000
+    )
+    realignments: int = option(
+        2,
+        "How many times during training the transcripts are force-aligned again with the current "
+        "model. 0 keeps the first alignment throughout.",
+        ge=0,
+        le=1000,
+    )
     flat_iterations: int = option(
-        24, "Without labels: steps before those, each with a new alignment.", ge=1, le=1000
+        24,
+        "The number of flat-start iterations, which come before the main training when there are "
+        "no labels to start from. The transcripts are realigned at each of them.",
+        ge=1,
+        le=1000,
     )
     mmi_iterations: int = option(
-        0, "Steps of discriminative training to finish with; see docs/methods.md.", ge=0, le=100
+        0,
+        "The number of iterations of discriminative training by maximum mutual information (MMI), "
+        "which follow the EM training. Each raises the posterior of every frame's aligned state.",
+        ge=0,
+        le=100,
     )
     mmi_scale: float = option(
-        0.5, "Their factor on log-likelihoods.", gt=0, le=10, only_with={"mmi_iterations": True}
+        0.5,
+        "The acoustic scale for MMI training: the factor on log-likelihoods when state posteriors "
+        "are computed. A smaller scale lets more states compete.",
+        gt=0,
+        le=10,
+        only_with={"mmi_iterations": True},
     )
-    variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
+    variance_floor: float = option(
+        0.01,
+        "The smallest variance that a Gaussian may have, as a fraction of that column's variance "
+        "over all the training frames.",
+        gt=0,
+        le=1,
+    )
     variance_smoothing: float = option(
-        50.0, "Draw variances to their state's mean, as by this many frames.", ge=0, le=1e6
+        50.0,
+        "How strongly each Gaussian's variances are smoothed towards the average variances of its "
+        "state. The average counts as this many extra frames.",
+        ge=0,
+        le=1e6,
     )
-    seed: int = option(0, "For the directions in which Gaussians are split.", ge=0)
+    seed: int = option(0, "The random seed for the directions in which Gaussians are split.", ge=0)
 
     def learns_from(self) -> Supervision:
         return "transcripts"
@@ -104,7 +148,8 @@ class GmmHmm(MixtureClassifier):
 
         if size < len(model.hmms):
             warn(
-                f"{self.name}: gaussians={size} is under one a state, so it uses {len(model.hmms)}"
+                f"{self.name}: gaussians={size} is too few to give each state one, so "
+                f"{len(model.hmms)} are used"
             )
         model.hmms.warn_of_unseen(self.name, model.frames)
         return self._learned_from(model)
@@ -129,14 +174,14 @@ class GmmHmm(MixtureClassifier):
                 mixtures = mixtures.grown(
                     model.frames, target, _FRAMES_PER_GAUSSIAN, seeded(self.seed, step)
                 )
-            moments, frames, visits, likelihood = data.sum(partial(_expect, model.hmms, mixtures))
+            moments, frames, visits, likelihood = data.sum(partial(_e_step, model.hmms, mixtures))
             model = _Model(
                 model.hmms.with_durations(frames, visits),
                 mixtures.updated(moments, floor, self.variance_smoothing),
                 frames,
                 (*model.log_likelihood, likelihood / frames.sum()),
             )
-            del moments  # as large as the model, and the next pass needs the room
+            del moments  # they are as large as the model, and the next pass needs the memory
         return model, data
 
     def _realigned(self, data: Dataset, model: _Model) -> Dataset:
@@ -165,7 +210,7 @@ def _auto_gaussians(frames: float) -> float:
     return min(frames / 60, 13 * frames**0.5)
 
 
-def _expect(
+def _e_step(
     hmms: HmmSet, mixtures: Mixtures, examples: Iterable[Example]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     moments = np.zeros((len(mixtures.weights), 1 + 2 * mixtures.means.shape[1]))

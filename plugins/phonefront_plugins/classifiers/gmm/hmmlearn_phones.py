@@ -1,4 +1,4 @@
-"""Phone models trained by hmmlearn, for Phonefront's search."""
+"""Phone HMMs that are trained by hmmlearn, and decoded by Phonefront's search."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -15,23 +15,46 @@ from phonefront_plugins.classifiers.gmm.mixture_scores import MixtureClassifier
 
 
 class Hmmlearn(MixtureClassifier):
-    """One hmmlearn `GMMHMM` a phone, trained by Baum-Welch on the phone's labelled segments.
+    """One hmmlearn `GMMHMM` for each phone, trained by Baum-Welch on its labelled segments.
 
-    A subclass adds a final state, variance floors, and a guard for Gaussians with no frames.
+    Phonefront adds what hmmlearn lacks: each segment must end in the last state, variances have a
+    floor, and a Gaussian that gets no frames keeps its parameters.
     """
 
     name = "hmmlearn"
 
     states_per_phone: Annotated[int, Field(ge=1, le=8)] | Literal["auto"] = option(
-        "auto", "The length of each left-to-right HMM; auto is 3, or fewer at a low frame rate."
+        "auto",
+        "The number of states in each phone's left-to-right HMM, which is also the fewest frames "
+        "that a phone can last. `auto` is 3, or fewer at a low frame rate.",
     )
     mixtures_per_state: int = option(
-        8, "Gaussians in a state; fewer for rare phones.", ge=1, le=256
+        8,
+        "The number of Gaussians in each state. Phones with little training data get fewer.",
+        ge=1,
+        le=256,
     )
-    iterations: int = option(10, "Steps of Baum-Welch.", ge=1, le=1000)
-    frames_per_phone: int = option(15_000, "The size of each phone's sample.", ge=100, le=10**7)
-    variance_floor: float = option(0.01, "As a share of each column's variance.", gt=0, le=1)
-    seed: int = option(0, "For the sample and the first means.", ge=0, le=2**31)
+    iterations: int = option(10, "The number of iterations of Baum-Welch training.", ge=1, le=1000)
+    frames_per_phone: int = option(
+        15_000,
+        "About how many frames of each phone are sampled for training. More frames take more time "
+        "and memory.",
+        ge=100,
+        le=10**7,
+    )
+    variance_floor: float = option(
+        0.01,
+        "The smallest variance that a Gaussian may have, as a fraction of that column's variance "
+        "over all the training frames.",
+        gt=0,
+        le=1,
+    )
+    seed: int = option(
+        0,
+        "The random seed for sampling the training segments, and for the initial means.",
+        ge=0,
+        le=2**31,
+    )
 
     @property
     def _positions(self) -> int:
@@ -52,9 +75,8 @@ class Hmmlearn(MixtureClassifier):
         return 8 * self.source.dim * phone * (len(hmms.phones) + 2 * gaussians)
 
     def fit(self, data: Dataset) -> Learned:
-        from phonefront_plugins.classifiers.gmm.baum_welch import (
-            train_phone,  # hmmlearn loads slowly
-        )
+        # hmmlearn is slow to import.
+        from phonefront_plugins.classifiers.gmm.baum_welch import train_phone
 
         mean, variance = data.spread()
         scale, whole_phones = np.sqrt(variance), data.hmms.coarsened("phones")

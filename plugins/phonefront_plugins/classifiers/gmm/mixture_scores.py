@@ -1,4 +1,4 @@
-"""What the classifiers that end in one Gaussian mixture a state have in common."""
+"""The base class of the classifiers that score each state with a Gaussian mixture."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -12,7 +12,10 @@ from phonefront.stats import Mixtures
 
 
 class MixtureClassifier(Classifier):
-    """Its `fit` returns "mixtures", with one class for each state."""
+    """Scores frames with the mixtures that a subclass learns.
+
+    The subclass's `fit` must return them under the key "mixtures", with one mixture for each state.
+    """
 
     @cached_property
     def mixtures(self) -> Mixtures:
@@ -22,15 +25,15 @@ class MixtureClassifier(Classifier):
         return self.mixtures.score(values)
 
     @property
-    def _scores_plainly(self) -> bool:
-        """Whether the scores are the mixtures' own, which a subclass's `score` may change."""
+    def _has_default_score(self) -> bool:
+        """Whether `score` is not overridden, so that the search may use the mixtures directly."""
         return type(self).score is MixtureClassifier.score
 
     def open(self, context: Context) -> Stream:
-        return MixtureStream(self.mixtures) if self._scores_plainly else super().open(context)
+        return MixtureStream(self.mixtures) if self._has_default_score else super().open(context)
 
     def open_states(self, context: Context, states: np.ndarray) -> Stream:
-        if self._scores_plainly:
+        if self._has_default_score:
             return MixtureStream(self.mixtures, states)
         return super().open_states(context, states)
 

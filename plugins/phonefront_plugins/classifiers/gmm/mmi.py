@@ -19,9 +19,11 @@ _SMOOTHING_FRAMES = 50.0
 def statistics(
     hmms: HmmSet, mixtures: Mixtures, frames: np.ndarray, scale: float, shard: Iterable[Example]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the moments by the labels (numerator) and by the posteriors (denominator).
+    """Return the numerator and denominator statistics of every Gaussian.
 
-    `frames` is each state's number of training frames, which gives its prior.
+    The numerator counts each frame for its labelled state, and the denominator counts it for every
+    state in proportion to the posterior. `frames` holds each state's number of training frames,
+    which gives its prior.
     """
     numerator, denominator = np.zeros((2, len(mixtures.weights), 1 + 2 * mixtures.means.shape[1]))
     log_priors = np.log(frames + 1e-3).astype(np.float32)
@@ -48,7 +50,8 @@ def updated(
     shift = total - count * means
     scatter = squares - 2 * means * total + count * means * means
 
-    # With m = count + D, a variance stays positive past the larger root of
+    # D is the damping constant of extended Baum-Welch. With m = count + D, a variance stays
+    # positive when m is above the larger root of
     # variance m² + (scatter - count variance) m - shift² = 0.
     linear = scatter - count * variances
     root = (np.sqrt(linear * linear + 4 * variances * shift * shift) - linear) / (2 * variances)

@@ -1,4 +1,4 @@
-"""Gaussian mixtures for the states of the labels."""
+"""A classifier that fits Gaussian mixtures to the labels, without realigning them."""
 
 import numpy as np
 
@@ -11,17 +11,33 @@ _FRAMES_PER_GAUSSIAN = 40
 
 
 class StateMixtures(MixtureClassifier):
-    """A mixture of diagonal Gaussians for each state of the labels, which it takes as they are.
+    """A mixture of diagonal-covariance Gaussians for each state of the given labels.
 
-    It is much quicker to train than `gmm-hmm`, which ties and aligns anew, and so suits `combine`
-    and `tandem`.
+    Unlike `gmm-hmm`, it neither ties states nor realigns the data. So it is much faster to train,
+    which suits its use inside `combine` and `tandem`.
     """
 
     name = "mixtures"
 
-    classes: Classes = option("states", "What to tell apart.")
-    size: int = option(16, "The most Gaussians in a mixture.", ge=1, le=1024)
-    seed: int = option(0, "For the sample, on a corpus of over five hours.", ge=0, le=2**31)
+    classes: Classes = option(
+        "states",
+        "The classes that each get a Gaussian mixture. `states` are the HMM states of the labels, "
+        "`monophone-states` are those states without phonetic context, and `phones` are whole "
+        "phones.",
+    )
+    size: int = option(
+        16,
+        "The maximum number of Gaussians in each mixture. Classes with few frames get fewer.",
+        ge=1,
+        le=1024,
+    )
+    seed: int = option(
+        0,
+        "The random seed for sampling the training frames. It matters only if there are over two "
+        "million frames, which is about five and a half hours.",
+        ge=0,
+        le=2**31,
+    )
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         return 5 * min(frames, _MOST_FRAMES) * self.source.dim
