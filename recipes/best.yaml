@@ -1,8 +1,8 @@
-description: An LSTM, MaxEnt and GMMs together, with speed perturbation and a 5-gram
+description: An LSTM, MaxEnt and GMMs combined, with speed perturbation and a 5-gram phone model
 extends: maxent
 labels_from:
   extends: sat
-  # The fmllr here is the second pass.
+  # This system adapts only once, since the recipe's own fmllr step makes the second pass.
   decoder: {lm_order: 4, lm_weight: 9, insertion_penalty: 0, adaptation_passes: 1}
 augment:
   - speed: 0.9

@@ -1,4 +1,4 @@
-description: Words on a small task of 8 kHz speech, with each of six speakers held out in turn
+description: Word recognition on spoken digits at 8 kHz, with each of six speakers held out in turn
 extends: mono
 audio: {sample_frequency: 8000}
 corpus: {folds: 6}

@@ -1,7 +1,8 @@
-description: The shipped model, which streams, and is trained in rooms, noises and channels
+description: A streaming TDNN, trained with reverberation, noise and telephone channels; the shipped model
 extends: tri
 corpus: {store_lexicon: false}
-labels_from: tri  # wider features would move the boundaries that it learns
+# Labels from features with a wider context would shift the phone boundaries that the TDNN learns.
+labels_from: tri
 augment:
   - {speed: 0.9, effects: [gate]}
   - {speed: 1.1, effects: [noise: {source: scenes, snr: {from: 25, to: 50}}, gate]}

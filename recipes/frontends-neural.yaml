@@ -1,4 +1,4 @@
-description: Every kind of frontend before the network of neural
+description: Compares many frontends, each with the TDNN of the recipe `neural`
 extends: frontends
 labels_from: sat
 augment:

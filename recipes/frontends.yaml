@@ -1,4 +1,4 @@
-description: Every kind of frontend before the same small monophone system
+description: Compares many frontends, each with the same small monophone GMM-HMM
 extends: mono
 labels_from: mono
 classifier:

@@ -1,4 +1,4 @@
-description: Monophones of the size of mono, trained by hmmlearn's Baum-Welch
+description: A monophone GMM-HMM of the same size as `mono`, trained by hmmlearn's Baum-Welch
 extends: mono
 labels_from: mono
 classifier:

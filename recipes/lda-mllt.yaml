@@ -1,4 +1,4 @@
-description: Triphones on spliced MFCCs, through LDA and MLLT
+description: A triphone GMM-HMM on spliced MFCCs that are transformed by LDA and MLLT
 extends: tri
 labels_from: tri
 change:

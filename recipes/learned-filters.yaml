@@ -1,4 +1,4 @@
-description: Whether filters that learn beat the same ones frozen, and mel filters, also under mismatch
+description: Compares learnt filters with frozen ones and with mel filters, on clean and degraded speech
 extends: mismatch
 repeats: 3
 frontend:

@@ -1,4 +1,4 @@
-description: The frontends and conditions of mismatch, with the network of neural
+description: The comparison of the recipe `mismatch`, with the TDNN of `neural` in place of GMMs
 extends: mismatch
 labels_from: sat
 augment:

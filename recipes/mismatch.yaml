@@ -1,4 +1,4 @@
-description: Eleven frontends, trained on clean speech and tested in noise, rooms and a telephone line
+description: Compares eleven frontends, trained on clean speech and tested in noise, in rooms and by telephone
 extends: tri
 labels_from: tri
 conditions:
@@ -30,7 +30,7 @@ sweep:
             - - envelopes: {high_freq: -800}
               - modcrossgram: {pairs: 100, minutes: 5, grid: 60}
               - frame-rate
-              - lda: {dim: 8}  # 200 correlated columns would swamp diagonal Gaussians
+              - lda: {dim: 8}  # diagonal Gaussians would model 200 correlated columns badly
               - cmvn: {scope: speaker, norm_vars: true}
     with spectral peaks: {change: {beside: mfcc, add: {spectral-peaks: {output: energy, peaks: 2}}}}
     with malcom: {change: {after: cmvn, insert: {concat: [columns, malcom: {map_from: held-out}]}}}

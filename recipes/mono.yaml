@@ -1,4 +1,4 @@
-description: Monophone GMM-HMM on MFCCs and deltas
+description: A monophone GMM-HMM on MFCCs and their deltas
 frontend:
   - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
   - cmvn: {scope: speaker, norm_vars: true}

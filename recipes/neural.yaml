@@ -1,4 +1,4 @@
-description: A quick TDNN on filter banks, with a bigram; it takes any frontend
+description: A small TDNN on filter banks, with a bigram; it trains quickly, and works with any frontend
 extends: mono
 labels_from: sat
 augment:

@@ -1,4 +1,4 @@
-description: A hybrid for live audio, with no speaker labels and 173 ms of look-ahead
+description: An MLP-HMM hybrid for live audio, which needs no speaker labels and has 173 ms of look-ahead
 extends: lda-mllt
 corpus: {store_lexicon: false}
 labels_from: lda-mllt
@@ -10,7 +10,7 @@ change:
   - {replace: splice, with: {splice: {left: 4, right: 4}}}
   - {after: mllt, insert: {splice: {left: 4, right: 4, stride: 3}}}
 classifier:
-  # Sized to keep the model file under 5 MB.
+  # The network is small, to keep the model file under 5 MB.
   mlp:
     units: 384
     epochs: 3

@@ -1,4 +1,4 @@
-description: From the encoder's 288 columns to 40, by the papers' methods and by older ones
+description: Compares ways to reduce a pretrained encoder's 288 columns to 40, by selection or projection
 extends: mono
 labels_from: mono
 frontend:
@@ -9,7 +9,7 @@ classifier:
   gmm-hmm: {iterations: 12, realignments: 0, mmi_iterations: 0}
 sweep:
   method:
-    random:  # numpy.random.default_rng(0).choice(288, 40, replace=False)
+    random:  # drawn by numpy.random.default_rng(0).choice(288, 40, replace=False)
       frontend.2:
         columns:
           keep: [

@@ -1,4 +1,4 @@
-description: A pretrained encoder beside MFCCs, scored by an MLP and GMMs together, with a 5-gram
+description: A pretrained encoder's features with MFCCs, scored by an MLP and GMMs combined, with a 5-gram
 extends: lda-mllt
 labels_from: lda-mllt
 augment:
@@ -6,8 +6,8 @@ augment:
   - speed: 1.1
 frontend:
   - concat:
-      - - onnx: {path: moonshine-tiny}  # or any other encoder of samples
-        - frame-rate  # 100 a second, since a phone takes three frames
+      - - onnx: {path: moonshine-tiny}  # any other encoder that takes audio also works
+        - frame-rate  # 100 frames a second, since a phone's HMM needs at least three frames
       - - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
         - cmvn: {scope: utterance, norm_vars: true}
         - deltas

@@ -1,4 +1,4 @@
-description: A TDNN that is trained in made-up rooms, noises and channels, with a 5-gram
+description: A TDNN trained with simulated rooms, noise and telephone channels, with a 5-gram
 extends: lda-mllt
 labels_from: lda-mllt
 augment:

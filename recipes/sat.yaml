@@ -1,6 +1,6 @@
-description: Speaker-adaptive training with fMLLR; decoded in two passes
+description: A triphone GMM-HMM with speaker-adaptive training (fMLLR), decoded in two passes
 extends: lda-mllt
-# These two systems only align, and give a rough first pass, so they can be small.
+# These two systems can be small, since they only align the training data and make a rough first pass.
 labels_from:
   extends: lda-mllt
   labels_from:

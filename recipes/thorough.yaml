@@ -1,8 +1,8 @@
-description: The most from little speech - three TDNNs, each on its own fMLLR, with a 5-gram
+description: Three TDNNs combined, each on its own fMLLR features, with a 5-gram; slow to train, but accurate
 extends: sat
 labels_from:
   extends: sat
-  # The fmllr here is the second pass.
+  # This system adapts only once, since the recipe's own fmllr step makes the second pass.
   decoder: {lm_order: 4, lm_weight: 9, insertion_penalty: 0, adaptation_passes: 1}
 augment:
   - speed: 0.85
@@ -14,7 +14,8 @@ augment:
   - {speed: 0.93, effects: [reverb: {rt60: {from: 0.1, to: 0.5}, drr: {from: 0, to: 12}}]}
   - {speed: 1.07, effects: [noise: {source: pink, snr: {from: 15, to: 35}}]}
 frontend:
-  # Networks with different inputs err differently. These trade context for spectral detail.
+  # Networks with different inputs make different errors, so combining them helps. Each branch has
+  # more spectral detail than the one before it, and less context in time.
   - concat:
       - - mfcc: {use_energy: false, num_mel_bins: 30, low_freq: 100, high_freq: -400}
         - &cmvn {cmvn: {scope: speaker, norm_vars: true}}

@@ -1,4 +1,4 @@
-description: Four layers of wav2vec 2.0, scored by a TDNN and an LSTM, with a 5-gram
+description: Four layers of wav2vec 2.0 as features, scored by a TDNN and an LSTM, with a 5-gram
 extends: whisper
 change:
   - {replace: encoder, with: {encoder: {model: facebook/wav2vec2-base-960h, layer: [8, 9, 10, 11]}}}

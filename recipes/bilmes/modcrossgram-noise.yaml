@@ -1,10 +1,11 @@
-description: The modcrossgram beside MFCCs in pink noise, with envelopes and their squares as controls
+description: Tests whether adding the modcrossgram to MFCCs helps in pink noise, with two controls
 extends: mono
 labels_from: mono
 repeats: 3
 conditions: [{snr: 10, noise: pink}]
 classifier:
   mlp: {layers: 1, parameters: 66000, epochs: 3, learning_rate: 0.01, dropout: 0, input_noise: 0.1}
+# The envelopes and their squares are controls, which show whether the pairs themselves matter.
 sweep:
   added:
     nothing: {}

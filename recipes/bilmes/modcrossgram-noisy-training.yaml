@@ -1,4 +1,4 @@
-description: Whether the modcrossgram's gain in noise survives training in that noise
+description: Tests whether the modcrossgram still helps in noise after training in the same noise
 extends: modcrossgram-triphones
 labels_from: mono
 augment: [{snr: 10, noise: pink}]

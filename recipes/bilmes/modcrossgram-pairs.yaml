@@ -1,5 +1,6 @@
-description: PER as strong or weak pairs join the J-RASTA hybrid, at equal size (figure 5)
+description: Phone error rate as strong or weak modcrossgram pairs are added (Bilmes's figure 5)
 extends: modcrossgram
+# The MLP has the same number of parameters in every run, however many pairs it is given.
 sweep:
   pairs:
     none: {change: [{remove: frame-rate}, {remove: modcrossgram}, {remove: envelopes}]}

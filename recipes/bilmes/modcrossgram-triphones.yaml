@@ -1,4 +1,4 @@
-description: Whether the modcrossgram's gain in noise survives a hybrid over tied triphone states
+description: Tests whether the modcrossgram still helps in noise when the MLP scores triphone states
 extends: modcrossgram-noise
 labels_from: tri
 repeats: 1

@@ -1,4 +1,4 @@
-description: The J-RASTA hybrid, with the modcrossgram of the 100 strongest pairs of envelopes
+description: An MLP on J-RASTA features and the modcrossgram of the 100 strongest pairs of envelopes
 labels_from: mono
 frontend:
   - concat:
@@ -9,7 +9,7 @@ frontend:
         - modcrossgram: {pairs: 100}
         - frame-rate: {rate: 100}
 classifier:
-  # The size of the paper's baseline, 17 inputs and 572 hidden units, with 40 phones.
+  # This is the size of the paper's baseline (17 inputs and 572 hidden units) with 40 phones.
   mlp:
     layers: 1
     parameters: 33216

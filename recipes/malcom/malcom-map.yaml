@@ -1,4 +1,4 @@
-description: The bits of held-out codes, and the PER of phone paths, by cut-off and dimension
+description: Compares MALCOM's cut-offs and dimensions, by the bits of held-out codes and by phone error rate
 extends: mono
 labels_from: mono
 change:

@@ -1,4 +1,4 @@
-description: Each phone as a smooth path, scored by P(codes | path) under time warping
+description: A recogniser that models each phone as a smooth MALCOM path
 extends: mono
 labels_from: mono
 classifier:

@@ -1,4 +1,4 @@
-description: Each word as a smooth path, by cut-off, beside discrete and Gaussian HMMs
+description: Compares MALCOM word models of varying smoothness with discrete and Gaussian HMMs
 extends: digits
 corpus: {whole_words: true}
 labels_from:

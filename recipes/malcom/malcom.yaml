@@ -1,4 +1,4 @@
-description: Monophones on MFCCs and, beside them, MALCOM's smooth path
+description: A monophone GMM-HMM on MFCCs, with MALCOM's smooth path as extra features
 extends: mono
 labels_from: mono
 change:

@@ -1,4 +1,4 @@
-description: MaxEnt with the paper's settings - 117 features, phones, GIIS, 1,600 constraints
+description: MaxEnt with its paper's settings (117 features, phone classes, GIIS, 1,600 constraints)
 labels_from: mono
 frontend:
   - concat:

@@ -1,4 +1,4 @@
-description: Constraints induced by gain against as many random ones, on the paper's features
+description: Compares MaxEnt constraints chosen by likelihood gain with random ones, and with all of them
 extends: maxent-paper
 classifier:
   maxent:

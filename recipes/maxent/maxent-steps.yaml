@@ -1,4 +1,4 @@
-description: What each kind of constraint brings to maxent, and what induction does
+description: Measures what each kind of constraint adds to the recipe `maxent`, and what selecting them costs
 extends: maxent
 classifier:
   maxent: {constraints: 200000, per_step: 20000}

@@ -1,8 +1,9 @@
-description: MaxEnt over the states of sat, with mixtures' scores and posteriors as constraints
+description: A maximum-entropy classifier on the features and states of `sat`, with GMM scores as extra inputs
 extends: sat
 labels_from:
   extends: sat
-  decoder: {adaptation_passes: 1}  # the fmllr here is the second pass
+  # This system adapts only once, since the recipe's own fmllr step makes the second pass.
+  decoder: {adaptation_passes: 1}
 change:
   - after: fmllr
     insert:

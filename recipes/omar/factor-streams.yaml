@@ -1,4 +1,4 @@
-description: Streams for the phonological factors, on jointly selected features, beside mono's GMM
+description: The GMM of `mono`, combined with a stream of selected features for each phonological factor
 extends: mono
 labels_from: mono
 change:

@@ -1,4 +1,4 @@
-description: The paper's marginal criterion against the joint one, in the factor streams
+description: Compares the marginal and the joint criterion for selecting each phonological factor's features
 extends: mmi-factors
 sweep:
   classifier.criterion: [marginal, joint]

@@ -1,7 +1,7 @@
-description: One GMM stream for each phonological factor, each on its own 39 of 111 features
+description: One GMM stream for each phonological factor, each on 39 features selected from 111
 labels_from: mono
 frontend:
-  # Analysed every 5 ms, for the 5 ms differences.
+  # The frame shift is 5 ms here, since the paper uses differences over 5 ms.
   - concat:
       - [lpcc: &window {frame_length: 20, frame_shift: 5, window_type: hamming}]
       - [mfcc: *window]

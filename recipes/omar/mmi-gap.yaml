@@ -1,4 +1,4 @@
-description: From a whole-phone GMM to mmi-factors, one change at a time
+description: Shows why `mmi-factors` is worse than a whole-phone GMM, by making one change at a time
 extends: mmi-factors
 sweep:
   system:

@@ -1,4 +1,4 @@
-description: LDA, HDA and type 1 as projections of spliced cepstra, alone and before type 2
+description: Compares LDA with projections that maximise mutual information, on spliced cepstra
 extends: mono
 labels_from: mono
 change:

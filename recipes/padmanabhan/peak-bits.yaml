@@ -1,5 +1,6 @@
-description: For `info`, the bits that peak frequencies and energies add to 13 cepstra (figure 3)
+description: For `phonefront info`; measures the information that spectral peaks add to 13 cepstra
 extends: spectral-peaks
+# This is the comparison in Padmanabhan's figure 3.
 sweep:
   added:
     nothing: {change: {remove: spectral-peaks}}

@@ -1,12 +1,13 @@
-description: PER against dimension, with peaks in place of two cepstra, and the MI transform (table I)
+description: Compares cepstra with spectral peaks, with and without the MI transform (Padmanabhan's table I)
 extends: mono
 labels_from: mono
 change:
   - {beside: mfcc, add: {spectral-peaks: {output: energy, peaks: 2}}}
   - {before: cmvn, insert: columns}
-  - {after: deltas, insert: {mi-transform: {objective: type1}}}  # when square, type 2 is the same
+  - {after: deltas, insert: {mi-transform: {objective: type1}}}  # a square type 2 would be the same
 classifier:
   gmm-hmm: {iterations: 12, realignments: 0, mmi_iterations: 0}
+# The two peaks take the place of the two highest cepstra, so the number of columns is unchanged.
 sweep:
   columns:
     "39": {frontend.mfcc.num_ceps: 13, frontend.columns.drop: [mfcc11, mfcc12]}

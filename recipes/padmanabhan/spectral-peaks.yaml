@@ -1,4 +1,4 @@
-description: tri, with the energies of two spectral peaks beside the cepstra
+description: The recipe `tri`, with the energies of two spectral peaks added to its cepstra
 extends: tri
 change:
   - {beside: mfcc, add: {spectral-peaks: {output: energy, peaks: 2}}}
