@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-# A warning that begins with one of these bears on a run's error rates, so `compare` repeats it.
+# A warning that begins with one of these casts doubt on a run's scores, so `compare` repeats it.
 NOT_HELD_OUT, LOST_SPEECH, NO_VERDICT = "NOT HELD OUT", "LOST SPEECH", "NO VERDICT"
 
 
 class PhonefrontError(Exception):
-    """A mistake that the user can mend. The message names the place and the cause."""
+    """A mistake that the user can correct. The message names the place and the cause."""
 
 
 class UnreadableFile(PhonefrontError):
-    """One input file cannot be used, though others may be."""
+    """One input file cannot be used, though the command may go on with the others."""
 
 
 class PhonefrontWarning(UserWarning):
@@ -40,7 +40,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collect_warnings(echo: bool = False) -> Iterator[list[str]]:
-    """Gather the distinct messages of `warn`; with `echo`, pass each on as it comes."""
+    """Collect the distinct messages of `warn` in a list. With `echo`, also pass each one on."""
     messages: list[str] = []
     outer = _listener.get() or (lambda text: warnings.warn(text, PhonefrontWarning, stacklevel=4))
 
@@ -56,6 +56,7 @@ def collect_warnings(echo: bool = False) -> Iterator[list[str]]:
 
 @contextmanager
 def send_warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Within the block, have `warn` call this function in place of issuing a Python warning."""
     token = _listener.set(listener)
     try:
         yield
@@ -64,11 +65,11 @@ def send_warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
-    """Return the end of an error message: a valid name that is near to the wrong one, or all.
+    """Return a hint for an error message: the nearest valid name, or else a list of valid names.
 
     Args:
-        name: What the user wrote.
-        valid: What they could have written.
+        name: The unknown name that the user wrote.
+        valid: The names that they could have written.
     """
     from rapidfuzz.distance import OSA  # needed only for a message
 
@@ -92,8 +93,8 @@ def some_of(names: Iterable[str], most: int = 10) -> str:
     """Return a list that is short enough for a message, such as "a, b and 7 more".
 
     Args:
-        names: The whole list.
-        most: How many to name.
+        names: All the names in the list.
+        most: The largest number of names to show. The rest are counted.
     """
     listed = list(names)
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
@@ -114,7 +115,7 @@ def problem(message: str) -> None:
 
 @contextmanager
 def gather_problems() -> Iterator[list[str]]:
-    """Collect what `problem` is told, and raise it as one error when the outermost block ends."""
+    """Collect the messages of `problem`, and raise them together when the outermost block ends."""
     if (outer := _problems.get()) is not None:
         yield outer
         return
@@ -127,9 +128,10 @@ def gather_problems() -> Iterator[list[str]]:
     finally:
         _problems.reset(token)
     if listed := list(dict.fromkeys(noted)):
-        heading = [f"{len(listed)} problems"] * (len(listed) > 1)
-        rest = [f"and {len(listed) - _PROBLEMS_SHOWN} more"] * (len(listed) > _PROBLEMS_SHOWN)
-        raise PhonefrontError("\n  ".join([*heading, *listed[:_PROBLEMS_SHOWN], *rest]))
+        heading = [f"{len(listed)} problems"] if len(listed) > 1 else []
+        if rest := listed[_PROBLEMS_SHOWN:]:
+            listed[_PROBLEMS_SHOWN:] = [f"and {len(rest)} more"]
+        raise PhonefrontError("\n  ".join([*heading, *listed]))
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from phonefront.errors import PhonefrontError, suggest
 
 __all__ = ["blame", "create", "from_array", "to_array"]
 
-# Plain holders of numbers that fitted estimators contain, and that skops does not list itself.
+# Types inside fitted estimators that hold only numbers, but that skops does not trust by default.
 _TRUSTED = [
     "numpy.dtype",
     "sklearn.calibration._CalibratedClassifier",
@@ -28,8 +28,8 @@ _TRUSTED = [
     "sklearn.neural_network._stochastic_optimizers.SGDOptimizer",
     "sklearn.tree._tree.Tree",
 ]
-# The parameters whose text scikit-learn takes for a path, an expression, a chain of attributes or
-# a format; each with the values that are harmless.
+# scikit-learn treats the text of these parameters as a path, an expression, a chain of attributes
+# or a format string. Each has a regular expression for the values that are harmless.
 _PLAIN_ONLY = {
     "memory": "None",
     "pre_dispatch": r"None|all|\d+|[\d.]+ ?\* ?n_jobs",
@@ -46,9 +46,10 @@ def create(name: str, params: Mapping[str, Any], seed: int) -> Any:
     or evaluate text is refused.
 
     Args:
-        name: Its class, such as "LogisticRegression".
-        params: Its arguments. One may itself be `{"estimator": NAME, "params": {...}}`.
-        seed: Its `random_state`, if it has one.
+        name: The name of the estimator's class, such as "LogisticRegression".
+        params: The arguments of that class. An argument that is itself an estimator is given as
+            `{"estimator": NAME, "params": {...}}`.
+        seed: The estimator's `random_state`, if it takes one and `params` gives none.
     """
     from sklearn.utils import all_estimators
 
@@ -87,7 +88,7 @@ def create(name: str, params: Mapping[str, Any], seed: int) -> Any:
 
 
 def _refuse_paths_and_code(value: Any) -> None:
-    """Refuse unsafe parameters at any depth, those of a search's grid (`estimator__memory`) too."""
+    """Refuse unsafe parameters at any depth, even in a grid search, as in `estimator__memory`."""
     if isinstance(value, Mapping):
         for key, member in value.items():
             name = str(key).rpartition("__")[2]
@@ -106,8 +107,8 @@ def to_array(estimator: Any) -> np.ndarray:
     """Return a fitted estimator as an array of bytes, which a step's `fit` may return.
 
     Args:
-        estimator: One of scikit-learn's. It is a `ValueError` if it could not be opened again
-            safely.
+        estimator: A scikit-learn estimator. If it holds anything that could not be loaded again
+            safely, `ValueError` is raised.
     """
     import skops.io
     from skops.io.exceptions import UnsupportedTypeException
@@ -126,7 +127,7 @@ def from_array(stored: np.ndarray) -> Any:
     """Return the estimator that `to_array` stored.
 
     Args:
-        stored: What `to_array` returned.
+        stored: The array of bytes that `to_array` returned.
     """
     import skops.io
 
@@ -141,7 +142,10 @@ def from_array(stored: np.ndarray) -> Any:
 
 
 def _disarm(value: Any, seen: set[int]) -> None:
-    """Check a loaded estimator for unsafe parameters, since it need not match its options."""
+    """Refuse a loaded estimator's unsafe parameters, and turn off its cache on disk.
+
+    Checking the step's options is not enough, since a model file may hold any other estimator.
+    """
     if id(value) in seen or isinstance(value, type):
         return
     seen.add(id(value))
@@ -149,7 +153,7 @@ def _disarm(value: Any, seen: set[int]) -> None:
         if "feature_extraction" in type(value).__module__:
             raise ValueError(f"it holds a {type(value).__name__}, which does not work on frames")
         if "memory" in vars(value):
-            value.memory = None  # only fitting has a use for it
+            value.memory = None  # the cache's folder, which only fitting uses
         value = vars(value)
         _refuse_paths_and_code({key: value[key] for key in value.keys() & _PLAIN_ONLY})
     if isinstance(value, np.ndarray):

@@ -17,80 +17,81 @@ hookimpl = pluggy.HookimplMarker("phonefront")
 
 @hookspec
 def register_effects(register: Callable[[type[Effect]], None]) -> None:
-    """Add steps that map samples to samples.
+    """Add effects, which are steps that map samples to samples.
 
     Args:
-        register: Call it with each class.
+        register: The function to call with each subclass of `Effect`.
     """
 
 
 @hookspec
 def register_extractors(register: Callable[[type[Extractor]], None]) -> None:
-    """Add steps that map samples to frames.
+    """Add extractors, which are steps that map samples to frames.
 
     Args:
-        register: Call it with each class.
+        register: The function to call with each subclass of `Extractor`.
     """
 
 
 @hookspec
 def register_selectors(register: Callable[[type[Selector]], None]) -> None:
-    """Add steps that keep some of their input's columns.
+    """Add selectors, which are steps that keep some of their input's columns.
 
     Args:
-        register: Call it with each class.
+        register: The function to call with each subclass of `Selector`.
     """
 
 
 @hookspec
 def register_transforms(register: Callable[[type[Transform]], None]) -> None:
-    """Add steps that map frames to frames.
+    """Add transforms, which are steps that map frames to frames.
 
     Args:
-        register: Call it with each class.
+        register: The function to call with each subclass of `Transform`.
     """
 
 
 @hookspec
 def register_classifiers(register: Callable[[type[Classifier]], None]) -> None:
-    """Add steps that score HMM states.
+    """Add classifiers, which are steps that give each frame a score for each HMM state.
 
     Args:
-        register: Call it with each class.
+        register: The function to call with each subclass of `Classifier`.
     """
 
 
 @hookspec
 def register_corpus_readers(register: Callable[[type[CorpusReader]], None]) -> None:
-    """Add corpus layouts. They are tried before the built-in ones.
+    """Add readers for further corpus layouts. They are tried before the built-in ones.
 
     Args:
-        register: Call it with each class.
+        register: The function to call with each subclass of `CorpusReader`.
     """
 
 
 @hookspec
 def register_recipes(register: Callable[[Path], None]) -> None:
-    """Add YAML files that can be run by their stem.
+    """Add recipes that can be run by name, which is the file's name without its suffix.
 
     Args:
-        register: Call it with each file's path.
+        register: The function to call with the path of each YAML file.
     """
 
 
 @hookspec
 def register_models(register: Callable[[Path], None]) -> None:
-    """Add model files that can be used by their stem.
+    """Add models that can be used by name, which is the file's name without its suffix.
 
     Args:
-        register: Call it with each file's path.
+        register: The function to call with the path of each model file.
     """
 
 
 @hookspec
 def register_commands(register: Callable[[typer.Typer], None]) -> None:
-    """Add a `typer.Typer(name=...)` to the command line, under that name.
+    """Add commands to the command line.
 
     Args:
-        register: Call it with each application.
+        register: The function to call with each `typer.Typer(name=...)`. Its name becomes the word
+            that follows `phonefront`.
     """

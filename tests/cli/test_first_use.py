@@ -4,7 +4,7 @@ import sys
 
 
 def command(*words, kernels):
-    """It logs each kernel that its own process keeps for later ones, or takes from them."""
+    """Run a command, with numba logging each kernel that it saves or loads."""
     return subprocess.run(
         [sys.executable, "-m", "phonefront", *words],
         env=os.environ | {"NUMBA_CACHE_DIR": str(kernels), "NUMBA_DEBUG_CACHE": "1"},

@@ -59,7 +59,7 @@ def scheduler(tmp_path_factory):
 
 @pytest.fixture
 def cluster(scheduler, empty_cache):
-    """With two workers, one of which has two threads."""
+    """A cluster of two workers, one of which has two threads."""
     if len(scheduler.client.nthreads()) != 2:
         scheduler.remove_workers()
         scheduler.add_workers(1, 2)

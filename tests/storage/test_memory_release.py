@@ -8,7 +8,7 @@ from phonefront.storage.keys import digest
 
 
 def test_arrays_that_were_stored_or_hashed_are_freed_without_the_collector(empty_cache):
-    """The commands seldom run it, so a cycle here would keep a whole corpus's features."""
+    """Commands seldom collect garbage, so a reference cycle would keep a corpus's features."""
     frames = [np.ones((100, 13), np.float32)]
     watched = weakref.ref(frames[0])
     gc.disable()

@@ -1,1 +1,1 @@
-"""From files and streams to samples."""
+"""Reading audio samples from files, streams and arrays."""

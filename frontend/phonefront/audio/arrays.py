@@ -19,9 +19,9 @@ class ArrayReader:
         self._has_warned = False
 
     def read(self, samples: np.ndarray) -> np.ndarray:
-        """Take an array of shape (samples,) or (samples, channels).
+        """Convert an array of shape (samples,) or (samples, channels) to one channel of float32.
 
-        Integers span their type's range, and floats -1 to 1, as audio libraries give them.
+        Integers must span their type's range, and floats -1 to 1, as audio libraries give them.
         """
         samples = np.asarray(samples)
         is_float = samples.dtype.kind == "f"

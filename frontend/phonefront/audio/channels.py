@@ -1,4 +1,4 @@
-"""Which channel of a recording has the speech."""
+"""Finds the channel of a recording that has the speech."""
 
 from typing import Literal
 
@@ -8,7 +8,7 @@ Channel = int | Literal["auto", "mean"]
 
 _WINDOW_SECONDS = 0.03
 _LEVELS = np.arange(-160, 41)  # in dB, where 0 is full scale
-_BACKGROUND = 0.1  # the share of the windows, the quietest, that are taken to hold no speech
+_BACKGROUND = 0.1  # the quantile of the windows' levels that is taken as the noise floor
 _MUCH_WEAKER = 0.1  # as a ratio of powers
 
 

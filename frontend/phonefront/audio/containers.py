@@ -1,7 +1,8 @@
-"""Telling audio formats by their content, and seeing to what libsndfile gets wrong in them.
+"""Identifies audio formats by their content, and opens them with libsndfile or FFmpeg.
 
-It reads a cut file in silence, takes a length of 0 at its word, and guesses an MP3's length.
-Everything here raises `ValueError`, with the cause.
+Some headers are checked by hand, because libsndfile reads a truncated file without an error, reads
+nothing from a WAV file whose header gives a length of 0, and misjudges the length of an MP3 file. A
+bad file raises `ValueError`, with the cause.
 """
 
 import io
@@ -17,7 +18,7 @@ from phonefront.audio import mp3
 
 Sound = Any  # a `soundfile.SoundFile`
 
-UNKNOWN_LENGTH = 0x7FFFF000  # sox writes this to a pipe, and other tools more
+UNKNOWN_LENGTH = 0x7FFFF000  # sox gives this length in a pipe, and other tools a larger one
 
 _SUFFIXES = """.wav .flac .sph .wv1 .wv2 .ogg .opus .mp3 .aiff .aif .aifc .au .caf .w64 .m4a .mp4
 .aac .webm .wma .amr""".split()
@@ -35,14 +36,14 @@ _UNREAD = (
     rb"|\x00\x00\x01\xba[\x21\x44]|\x47\x40[\x00\x11][\x10-\x3f]\x00"  # MPEG's two kinds of stream
 )
 _MOST_DECODED = 1 << 32  # bytes
-# In seconds: how late a track's sound may start, and how far later timestamps may waver, unheeded.
+# Silence is inserted if a track starts later, or its timestamps jump further, than so many seconds.
 _LATE_START, _GAP = 0.01, 0.1
 
 
 def is_audio(path: Path) -> bool:
-    """Whether a file's content or suffix is that of audio.
+    """Return whether a file's content or suffix is that of audio.
 
-    The suffix counts so that a damaged file gets an error, and is not passed over.
+    The suffix counts so that a damaged file gets an error, and is not silently skipped.
     """
     if path.suffix.lower() in _SUFFIXES:
         return True
@@ -56,7 +57,7 @@ def is_audio(path: Path) -> bool:
 
 
 def has_signature(head: bytes) -> bool:
-    """Whether these first bytes are those of a container, and cannot be raw samples by chance."""
+    """Return whether these first bytes mark a container, and cannot be raw samples by chance."""
     known = re.match(_FOR_LIBSNDFILE, head, re.DOTALL) or re.match(_UNREAD, head)
     return bool(known or _ffmpeg_format(head) not in (None, "AAC") or mp3.begins(head))
 
@@ -66,7 +67,11 @@ def _ffmpeg_format(head: bytes) -> str | None:
 
 
 class _Sequential(soundfile.SoundFile):
-    """soundfile seeks after every read, which upsets MP3, and fails in FLAC of unknown length."""
+    """A sound file that is read from start to end, without seeking.
+
+    soundfile would otherwise seek after every read, which disturbs the MP3 decoder, and fails in a
+    FLAC file of unknown length.
+    """
 
     def seekable(self) -> bool:
         return False
@@ -93,7 +98,7 @@ def open_sound(file: BinaryIO) -> Sound:
 
 
 def _after_tags(file: BinaryIO) -> bytes:
-    """Return the first bytes after any ID3 tags, which players put before any format."""
+    """Return the first bytes after any ID3 tags, which music players put before any format."""
     while (head := file.read(16)).startswith(b"ID3") and len(head) == 16:
         footer = 10 if head[5] & 0x10 else 0
         file.seek(mp3.id3_size(head) + footer - len(head), io.SEEK_CUR)
@@ -102,6 +107,10 @@ def _after_tags(file: BinaryIO) -> bytes:
 
 
 def _mended_wave(file: BinaryIO, length_format: str, size: int) -> BinaryIO | None:
+    """Return a copy of a WAV file with its true length, if its header gives 0; or else None.
+
+    Raises `ValueError` if the file holds less audio than its header says.
+    """
     at = 12
     while at + 8 <= size:
         file.seek(at)
@@ -135,7 +144,7 @@ def _check_sphere(head: bytes, size: int) -> None:
 
 
 def wave_in_archive(path: Path, offset: int) -> BinaryIO:
-    """The WAV file at that place in a Kaldi archive."""
+    """Return the WAV file that begins at this byte offset in a Kaldi archive."""
     with path.open("rb") as file:
         file.seek(offset)
         if (head := file.read(8))[:4] != b"RIFF":
@@ -153,13 +162,13 @@ def _by_ffmpeg(file: BinaryIO, kind: str) -> Sound:
         ) from None
     samples = io.BytesIO()
     try:
-        # No other protocol, so that a playlist in disguise can open no file and no address.
+        # Allow no protocol, so that a playlist disguised as audio can open no file or URL.
         options = {"protocol_whitelist": "none"}
         with av.open(file, "r", options=options, metadata_errors="ignore") as container:
             if not container.streams.audio:
                 raise ValueError(f"is {kind} with no audio")
             stream, planar = container.streams.audio[0], av.AudioResampler("fltp")
-            seconds = 0.0  # by the timestamps, in which a whole file may have gaps
+            seconds = 0.0  # taken from timestamps, since even a complete file may have gaps
             origin = max(container.start_time or 0, 0) / av.time_base
             for packet in container.demux():
                 if packet.pts is not None and packet.time_base:
@@ -168,7 +177,7 @@ def _by_ffmpeg(file: BinaryIO, kind: str) -> Sound:
                 frames: Any = packet.decode() if packet.stream is stream else ()
                 for part in (part for frame in frames for part in planar.resample(frame)):
                     if len(container.streams) == 1 and not samples.tell():
-                        origin = part.time or 0  # a lone track has nothing to be later than
+                        origin = part.time or 0  # with no other track to keep time with
                     _move_to_time_of(part, origin, samples)
                     if samples.tell() > _MOST_DECODED:
                         raise ValueError(f"is too long for {kind}; convert it to FLAC")

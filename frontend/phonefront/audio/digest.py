@@ -1,4 +1,4 @@
-"""What an utterance's audio is, as a digest; and how to tell cheaply that it has not changed."""
+"""Digests of an utterance's samples, and a cheap test that its file has not changed."""
 
 import hashlib
 import time
@@ -9,7 +9,7 @@ from phonefront.audio.reading import Audio, Channel, blocks_of
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.excerpt import Excerpt
 
-_SETTLED = 2.0  # seconds; the coarsest clock of a file system
+_SETTLED = 2.0  # seconds, the resolution of the coarsest file systems' timestamps
 
 
 def audio_digest(utterance: Utterance, channel: Channel) -> tuple[str, Excerpt]:
@@ -25,10 +25,11 @@ def audio_digest(utterance: Utterance, channel: Channel) -> tuple[str, Excerpt]:
 
 
 def audio_stamp(utterance: Utterance) -> str | None:
-    """Text that any change to the audio changes, found without reading it.
+    """Return text that changes whenever an utterance's audio does, without reading the audio.
 
-    It holds the time of the file's last change of status, which no program can set back. There is
-    none for a command, nor for a file so new that another change could get the same time.
+    The text includes the file's status change time (ctime), which no program can set back. The
+    result is None for audio that a command writes, and for a file so new that a further change
+    could get the same time.
     """
     with suppress(OSError, ValueError):
         status = utterance.audio.stat()

@@ -1,9 +1,9 @@
-"""Finds digital silence, so that a recogniser need not hear it.
+"""Finds digital silence, so that it can be cut out before the frontend.
 
 Editors, noise gates and codecs leave runs of zeros. Their log energies lie far below those of any
-room, so they ruin a speaker's mean and variance, and a model that has not met them hears phones in
-them. Added noise would still move those statistics, by more the longer the run. So the runs are
-cut out of the audio, which works for every extractor.
+room, so they ruin a speaker's mean and variance, and a model that was not trained on them finds
+phones in them. Filling them with noise would still shift those statistics, and the more so the
+longer the run. So the runs are cut out of the audio, which works for every extractor.
 """
 
 from collections.abc import Iterable, Iterator
@@ -26,18 +26,19 @@ class SoundFinder:
     How the recording is cut into chunks does not change the result.
 
     Attributes:
-        seen: The number of samples that it has taken.
-        spans: The first sample of each stretch of sound so far, and the one after its last.
+        seen: The number of samples that have been pushed so far.
+        spans: For each stretch of sound so far, the index of its first sample and of the one after
+            its last.
     """
 
     def __init__(self, rate: float) -> None:
         self.seen, self.spans = 0, list[tuple[int, int]]()
         self._rate, self._shortest = rate, round(SHORTEST_GAP * rate)
         self._previous = np.zeros(1, np.float32)
-        self._held = np.empty(0, np.float32)  # silence after the last sound, if it is no gap yet
+        self._held = np.empty(0, np.float32)  # trailing silence that is still too short to cut
 
     def push(self, chunk: np.ndarray) -> list[tuple[int, np.ndarray]]:
-        """Return the new runs of sound, each with the number of its first sample."""
+        """Take the next chunk, and return each run of sound as (first sample's index, samples)."""
         offset, runs = self.seen - len(self._held), []
         samples = np.concatenate([self._held, chunk]) if len(self._held) else chunk
         for start, end in (self.seen + self._sounds_in(chunk)).tolist():
@@ -49,7 +50,8 @@ class SoundFinder:
             runs.append((start, samples[start - offset : end - offset]))
         self.seen += len(chunk)
         quiet = self.seen - self.spans[-1][1] if self.spans else 0
-        self._held = samples[len(samples) - quiet * (quiet < self._shortest) :].copy()
+        held = quiet if quiet < self._shortest else 0
+        self._held = samples[len(samples) - held :].copy()
         return runs
 
     def _sounds_in(self, chunk: np.ndarray) -> np.ndarray:
@@ -78,7 +80,7 @@ def sound_in(utterance: str, blocks: Iterable[Audio]) -> Excerpt:
 class ExcerptAudio:
     """An excerpt's samples, which are read each time that they are needed.
 
-    `audio` begins at the utterance's sample number `first`.
+    `first` is the index in the utterance of the first sample of `audio`.
     """
 
     audio: Audio | AudioFile

@@ -46,7 +46,7 @@ class PipedAudio:
             except struct.error:
                 raise AudioError("standard input: its WAV header is cut short") from None
             return
-        self._pending += pipe.read(mp3.frame_size(self._pending))  # an MP3 is told by two frames
+        self._pending += pipe.read(mp3.frame_size(self._pending))  # to reach a second MP3 header
         if has_signature(self._pending):
             raise AudioError(
                 "standard input takes WAV or raw 16-bit PCM; give other formats as files"
@@ -54,6 +54,11 @@ class PipedAudio:
         self._check = RawCheck(self._pending)
 
     def _read_header(self) -> None:
+        """Read a WAV header up to its samples.
+
+        This is done by hand because libsndfile cannot give just the samples that have arrived so
+        far, and the standard library's `wave` reads neither floats nor µ-law.
+        """
         while (header := struct.unpack("<4sI", self._pipe.read(8)))[0] != b"data":
             name, length = header
             if length > 1 << 24:

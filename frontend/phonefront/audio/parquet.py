@@ -1,4 +1,7 @@
-"""Hugging Face's Parquet files, whose rows hold their own audio. It raises `ValueError`."""
+"""Reads Hugging Face's Parquet files, whose rows hold their own audio.
+
+A bad file raises `ValueError`, with the cause.
+"""
 
 import io
 from collections.abc import Iterator
@@ -25,7 +28,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _audio_column(table: Any) -> tuple[str, str] | None:
-    """Return the name of the column that holds recordings, and that of their bytes within it."""
+    """Return the name of the column of recordings and the path of its bytes, or else None."""
     leaves = [table.schema.column(index) for index in range(len(table.schema))]
     found = [
         (leaf.path.removesuffix(".bytes"), leaf.path)
@@ -43,12 +46,16 @@ def _audio_column(table: Any) -> tuple[str, str] | None:
 
 
 def parquet_rows(path: Path) -> Iterator[tuple[dict[str, Any], bool]]:
-    """Yield each row, and whether it holds a recording. Then `audio` is its name, or None."""
+    """Yield each row without its audio, and whether the row holds a recording.
+
+    If the file has a column of recordings, each row's `audio` is its recording's name, or None.
+    """
     with _opened(path) as table:
         column, leaf = _audio_column(table) or ("", "")
         leaves = [table.schema.column(index).path for index in range(len(table.schema))]
         wanted = [name for name in table.schema_arrow.names if name != column]
-        wanted += [f"{column}.path"] * (f"{column}.path" in leaves)
+        if f"{column}.path" in leaves:
+            wanted.append(f"{column}.path")
         for group in range(table.num_row_groups):
             rows = table.read_row_group(group, wanted, use_threads=False).to_pylist()
             size = table.metadata.row_group(group).num_rows

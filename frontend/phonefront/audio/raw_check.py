@@ -1,8 +1,8 @@
-"""Notices when a stream with no header is not the mono 16-bit PCM that it is taken for.
+"""Notices when a stream with no header is not the mono 16-bit PCM that it is assumed to be.
 
-Sound changes little from one sample to the next, but only if its bytes are read in the right way.
-So each stretch of the stream is read in several ways, and votes for the one in which it is
-smoothest. A stretch that could be anything, such as silence, a tone or a hiss, does not vote.
+Sound changes little from one sample to the next, but only if its bytes are decoded in the right
+format. So each stretch of the stream is decoded in several formats, and votes for the one in which
+it is smoothest. A stretch that could be anything, such as silence, a tone or a hiss, does not vote.
 """
 
 import re
@@ -12,19 +12,19 @@ from collections.abc import Callable
 import numpy as np
 
 _STRETCH = 4800  # bytes, which hold a whole number of samples of every width
-_VOTES_TO_REFUSE = 4  # more than there are for mono 16-bit PCM
+_VOTES_TO_REFUSE = 4  # the lead that other formats need over mono 16-bit PCM
 _VOTES_TO_TRUST = 20
-_SMOOTHER = 0.5  # bits for each byte, by which another reading must win
+_SMOOTHER = 0.5  # the margin by which another format must win, in bits per byte
 _LIKE_NOISE = 8000  # the mean step between 16-bit samples; that of random bytes is 21,845
-_OVERHEAD = 2.15  # bits for each sample, with which random bytes take 8 however they are read
+_OVERHEAD = 2.15  # bits added per sample, so that random bytes cost 8 bits each in any format
 _AS_TAKEN = "mono 16-bit PCM"
 
-# How AAC, MP2 and AC-3 begin. So may PCM, and therefore what follows must look random too.
+# The sync words of AAC, MP2 and AC-3. PCM may begin so by chance, so the rest must look random too.
 _SYNC_WORD = rb"\xff[\xe2-\xe5\xf0-\xf5\xf8-\xfd]|\x0b\x77"
 
 
 def _signed(codes: np.ndarray) -> np.ndarray:
-    """Put bytes that hold a sign and a magnitude in the order of the values that they stand for."""
+    """Convert bytes in sign-and-magnitude form to signed integers."""
     return np.where(codes & 0x80, 1, -1) * (codes & 0x7F)
 
 
@@ -47,14 +47,14 @@ _OTHER_READINGS: _Readings = {
 
 
 class RawCheck:
-    """Watches the bytes as they pass, and so delays nothing. It raises `ValueError`."""
+    """Checks a stream's bytes as they pass, with no delay. Another format raises `ValueError`."""
 
     def __init__(self, head: bytes) -> None:
         self._may_be_compressed = bool(re.match(_SYNC_WORD, head))
         self._waiting, self._votes = b"", Counter[str]()
 
     def add(self, more: bytes) -> None:
-        """Take the next bytes. Once enough of them have been as expected, the rest are trusted."""
+        """Check the next bytes. Once enough have looked like mono 16-bit PCM, checking stops."""
         if self._votes[_AS_TAKEN] >= _VOTES_TO_TRUST:
             return
         self._waiting += more
@@ -70,6 +70,7 @@ class RawCheck:
 
 
 def _format_of(raw: np.ndarray, may_be_compressed: bool) -> str | None:
+    """Return the format that a stretch of bytes votes for, or None if it could be any."""
     samples = raw.view("<i2").astype(np.int64)
     pairs = samples.reshape(-1, 2) - samples.reshape(-1, 2).mean(axis=0)
     spectrum = np.abs(np.fft.rfft(pairs.ravel() * np.hanning(len(samples))))
@@ -94,14 +95,14 @@ def _format_of(raw: np.ndarray, may_be_compressed: bool) -> str | None:
 
 
 def _bits_for_each_byte(samples: np.ndarray) -> float:
-    """Return about how many bits it takes to say how each sample differs from the last."""
+    """Estimate the bits needed to code the differences between samples, per byte of the stream."""
     steps = np.abs(np.diff(samples.astype(np.int64)))
     unit = max(np.gcd.reduce(steps), 1)  # audio that was widened from fewer bits has larger steps
     return float((np.log2(1 + steps / unit) + _OVERHEAD).sum()) / _STRETCH
 
 
 def _rises_and_falls(pairs: np.ndarray) -> bool:
-    """Whether the level changes as that of speech does, unlike that of a tone, a hum or a hiss."""
+    """Return whether the level varies as that of speech does, unlike a tone, a hum or a hiss."""
     levels = pairs.reshape(10, -1, 2).std(axis=1).max(axis=1)
     return bool(levels.max() > max(2 * levels.min(), 20))
 

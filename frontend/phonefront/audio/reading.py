@@ -1,4 +1,4 @@
-"""Reading audio: any format, told by content, on Kaldi's scale."""
+"""Reading audio files of any format, with samples on the scale of 16-bit integers as in Kaldi."""
 
 import io
 import subprocess
@@ -21,11 +21,11 @@ from phonefront.errors import UnreadableFile
 from phonefront.host.files import case_hint
 
 MAX_SECONDS = 4 * 3600
-SEGMENT_OVERSHOOT = 0.5
+SEGMENT_OVERSHOOT = 0.5  # seconds by which a segment may run past the end of its recording
 FULL_SCALE = 32768.0
 
 _BLOCK = 1 << 20
-_UNKNOWN = 2**60  # a header with so many samples does not know
+_UNKNOWN = 2**60  # libsndfile reports at least so many samples if the length is unknown
 
 
 class AudioError(UnreadableFile):
@@ -93,6 +93,7 @@ def read_audio(
 
 
 def audio_of(utterance: Utterance, channel: Channel) -> Audio:
+    """Read the whole of an utterance's audio into memory."""
     first, *rest = blocks_of(utterance, channel)
     return Audio(np.concatenate([b.samples for b in (first, *rest)]), first.rate) if rest else first
 
@@ -102,18 +103,18 @@ def blocks_of(utterance: Utterance, channel: Channel) -> Iterator[Audio]:
 
     Damage raises `AudioError`, perhaps after some blocks.
     """
-    with _blamed(utterance), _opened(utterance) as sound:
+    with _named_in_errors(utterance), _opened(utterance) as sound:
         yield from _decode(sound, utterance, channel)
 
 
 def on_speech_channel(utterance: Utterance, channel: Channel) -> Utterance:
     """Return the utterance with the channel that has its speech, if `channel` is "auto".
 
-    One whose channel the corpus states, or whose recording is mono, is returned as it is.
+    The utterance is unchanged if the corpus states its channel, or if its recording is mono.
     """
     if channel != "auto" or utterance.channel is not None:
         return utterance
-    with _blamed(utterance), _opened(utterance) as sound:
+    with _named_in_errors(utterance), _opened(utterance) as sound:
         if sound.channels == 1:
             return utterance
         meter = ChannelMeter(sound.channels, sound.samplerate)
@@ -127,16 +128,17 @@ def length_of(utterance: Utterance, channel: Channel) -> tuple[int, float]:
 
     They come from the header where that is exact, so damage to the file may pass unseen.
     """
-    with _blamed(utterance), _opened(utterance) as sound:
+    with _named_in_errors(utterance), _opened(utterance) as sound:
         _channel_in(sound, utterance, channel)
-        count = _stretch(sound, utterance)[1]
+        count = _sample_range(sound, utterance)[1]
         if not (sound.seekable() and 0 < count < _UNKNOWN) or sound.format in ("OGG", "MP3"):
             count = sum(len(block.samples) for block in _decode(sound, utterance, channel))
         return count, sound.samplerate
 
 
 @contextmanager
-def _blamed(utterance: Utterance) -> Iterator[None]:
+def _named_in_errors(utterance: Utterance) -> Iterator[None]:
+    """Turn an error in the block into an `AudioError` that names the utterance's file."""
     try:
         yield
         return
@@ -155,9 +157,9 @@ def _blamed(utterance: Utterance) -> Iterator[None]:
 
 
 def extent_of(path: Path) -> tuple[float, int]:
-    """Return a file's seconds and its number of channels. It may be of any length."""
+    """Return a file's length in seconds, which may exceed `MAX_SECONDS`, and its channel count."""
     whole = Utterance(id="", speaker="", audio=path)
-    with _blamed(whole), _opened(whole) as sound:
+    with _named_in_errors(whole), _opened(whole) as sound:
         channels, seconds = sound.channels, sound.frames / sound.samplerate
         if sound.seekable() and 0 < sound.frames < _UNKNOWN:
             return seconds, channels
@@ -176,7 +178,7 @@ def sample_rate_of(path: Path) -> int | None:
 def _opened(utterance: Utterance) -> Iterator[Sound]:
     """Open an utterance's recording.
 
-    One that is slow to seek in is decoded once for all segments.
+    If seeking in the recording is slow or impossible, it is decoded once for all its segments.
     """
     key: object = utterance.command
     if not key:
@@ -217,23 +219,25 @@ def check_rate(rate: float) -> None:
 
 
 def _channel_in(sound: Sound, utterance: Utterance, channel: Channel) -> int | Literal["mean"]:
-    """Return the channel to read. Where `on_speech_channel` has named none, "auto" is the first."""
+    """Return the channel to read. "auto" means the first, unless `on_speech_channel` chose one."""
     channel = channel if utterance.channel is None else utterance.channel
     if isinstance(channel, int) and channel >= sound.channels:
         raise ValueError(f"has {sound.channels} channel(s), so no channel {channel} (from 0)")
     return 0 if channel == "auto" else channel
 
 
-def _stretch(sound: Sound, utterance: Utterance) -> tuple[int, int]:
-    """The utterance's first sample, and how many it has by the header."""
+def _sample_range(sound: Sound, utterance: Utterance) -> tuple[int, int]:
+    """Return the index of an utterance's first sample, and its length by the file's header."""
     rate, start, end = sound.samplerate, utterance.start, utterance.end
     length = sound.frames / rate
     if (start and start >= length) or (end is not None and end > length + SEGMENT_OVERSHOOT):
-        hint = "; are those samples or milliseconds? A manifest says so as start_sample or start_ms"
-        raise ValueError(
-            f"lasts {length:.2f} s, but the segment is {start:g} to {end or length:g} s"
-            + hint * ((end or start) > 100 * length > 0)
-        )
+        fault = f"lasts {length:.2f} s, but the segment is {start:g} to {end or length:g} s"
+        if (end or start) > 100 * length > 0:
+            fault += (
+                "; are those samples or milliseconds? A manifest says so as start_sample or "
+                "start_ms"
+            )
+        raise ValueError(fault)
     if MAX_SECONDS < min(length, end or length) - start < 1e9:  # past that, the length is unknown
         raise ValueError(
             f"lasts over {MAX_SECONDS // 3600} hours, by its header; cut it into segments"
@@ -244,16 +248,17 @@ def _stretch(sound: Sound, utterance: Utterance) -> tuple[int, int]:
 
 def _decode(sound: Sound, utterance: Utterance, channel: Channel) -> Iterator[Audio]:
     used = _channel_in(sound, utterance, channel)
-    # libsndfile takes 16-bit samples in one read, and converts to floats in thousands.
-    whole = sound.subtype == "PCM_16" and used != "mean"
-    for block in _all_channels(sound, utterance, "int16" if whole else "float32"):
+    # Integers are faster: libsndfile reads them at once, but makes floats a few thousand at a time.
+    as_int = sound.subtype == "PCM_16" and used != "mean"
+    for block in _all_channels(sound, utterance, "int16" if as_int else "float32"):
         samples = block.mean(axis=1) if used == "mean" else block[:, used]
-        yield Audio(samples.astype(np.float32) if whole else samples * FULL_SCALE, sound.samplerate)
+        scaled = samples.astype(np.float32) if as_int else samples * FULL_SCALE
+        yield Audio(scaled, sound.samplerate)
 
 
 def _all_channels(sound: Sound, utterance: Utterance, dtype: str) -> Iterator[np.ndarray]:
     """Decode in blocks, so that a header that claims a huge length cannot exhaust the memory."""
-    (first, wanted), count = _stretch(sound, utterance), 0
+    (first, wanted), count = _sample_range(sound, utterance), 0
     if sound.seekable() and (first or sound.format == "RAW"):
         sound.seek(first)
     while count < wanted:

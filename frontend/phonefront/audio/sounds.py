@@ -1,4 +1,4 @@
-"""Recordings that an effect draws on, such as noises and rooms' responses."""
+"""Recordings that an effect draws on, such as noises and room impulse responses."""
 
 import math
 from functools import lru_cache
@@ -19,10 +19,10 @@ class Sounds:
     """An audio file, or all of those under a folder, read in bounded memory whatever their size.
 
     Args:
-        path: The file or folder. It is a `ValueError` if it has no audio.
+        path: The file or folder. `ValueError` is raised if it holds no audio.
 
     Attributes:
-        files: In an order that does not depend on the file system.
+        files: The audio files, in an order that does not depend on the file system.
     """
 
     def __init__(self, path: Path) -> None:
@@ -32,24 +32,25 @@ class Sounds:
             raise ValueError(f"{path}: {cause}")
 
     def seconds(self, file: Path) -> float:
-        """Return a file's length.
+        """Return a file's length in seconds.
 
         Args:
-            file: One of the `files`.
+            file: One of the paths in `files`.
         """
         return _extent(file)[0]
 
     def read(
         self, file: Path, rate: int, channel: Channel, start: float = 0, seconds: float = math.inf
     ) -> np.ndarray:
-        """Return a stretch of a file, as read-only floats from -1 to 1. It stops at the file's end.
+        """Return a stretch of a file, as read-only floats from -1 to 1.
 
         Args:
-            file: One of the `files`.
-            rate: The rate in Hz to resample it to.
-            channel: Counted from 0, or "mean". A mono file gives its only one.
-            start: In seconds.
-            seconds: The most to read.
+            file: One of the paths in `files`.
+            rate: The sample rate of the result, in Hz.
+            channel: The channel to read, counted from 0, or "mean" for the mean of all channels. It
+                is ignored for a mono file.
+            start: The time in the file at which the stretch begins, in seconds.
+            seconds: The length of the stretch. It is shorter if the file ends first.
         """
         length, channels = _extent(file)
         channel = channel if channels > 1 else 0

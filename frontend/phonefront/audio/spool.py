@@ -1,4 +1,4 @@
-"""Recordings that had to be decoded from their start, kept on disk for their other segments."""
+"""Keeps decoded copies of recordings that allow no seeking, for reading their segments."""
 
 import tempfile
 import threading
@@ -21,6 +21,7 @@ def _kept() -> OrderedDict[object, tuple[Sound, IO[bytes]]]:
 
 
 def find(key: object) -> Sound | None:
+    """Return the copy that was kept under this key, or None."""
     if key not in _kept():
         return None
     _kept().move_to_end(key)
@@ -28,7 +29,10 @@ def find(key: object) -> Sound | None:
 
 
 def keep(key: object, sound: Sound) -> Sound:
-    """Keep a decoded copy in which one can seek, until `clear` or until many others are kept."""
+    """Decode a recording into a temporary file, and return that copy, which allows seeking.
+
+    The copy lasts until the command ends, or until it must make room for newer ones.
+    """
     file = tempfile.TemporaryFile()  # noqa: SIM115
     while len(block := sound.read((1 << 20) // sound.channels, "float32")):
         file.write(block.tobytes())
@@ -49,7 +53,7 @@ def keep(key: object, sound: Sound) -> Sound:
 
 @reset_between_commands
 def clear() -> None:
-    """Drop every copy, since a pipe may give other audio to the next command."""
+    """Drop every copy, since a pipe in a `wav.scp` may give other audio to the next command."""
     while _kept():
         _drop_oldest()
 

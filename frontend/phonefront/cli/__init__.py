@@ -14,7 +14,7 @@ from phonefront.cli.standard_output import allow_any_text, checked_output
 from phonefront.errors import PhonefrontError, out_of_memory_in, send_warnings_to, suggest, warn
 from phonefront.host.files import protect_inputs
 
-# A plugin may have had one of these names first, and keeps it.
+# A plugin's command with one of these names takes the place of the built-in one, which is newer.
 _LATER_COMMANDS = {"evaluate"}
 
 
@@ -43,7 +43,10 @@ def _app_for(word: str) -> typer.Typer:
 
 
 def _insist_on_ctrl_c(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops an exception in a callback or a finaliser, such as those of numba's loader."""
+    """Raise `KeyboardInterrupt` again if Python has discarded it.
+
+    Python discards any exception in a callback or a finaliser, such as those of numba's loader.
+    """
     if lost.exc_type is KeyboardInterrupt:
         threading.Timer(0.05, _thread.interrupt_main).start()
     else:
@@ -51,14 +54,14 @@ def _insist_on_ctrl_c(lost: "sys.UnraisableHookArgs") -> None:
 
 
 def _exit_in_good_order(number: int, _frame: object) -> None:
-    """Answer `kill`, or the end of a batch job's time, by stopping workers and removing drafts."""
+    """Exit normally on SIGTERM, so that workers are stopped and half-written files are removed."""
     sys.exit(128 + number)
 
 
 def main() -> None:
     allow_any_text()
     signal.signal(signal.SIGTERM, _exit_in_good_order)
-    # Imports leave so many objects that searching them for garbage is a fifth of a short command.
+    # Imports create so many objects that garbage collection would take a fifth of a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     sys.unraisablehook = _insist_on_ctrl_c

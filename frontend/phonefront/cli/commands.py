@@ -27,32 +27,65 @@ app = typer.Typer(
     **SETTINGS,
 )
 
-Recipe = Annotated[str, Argument(help="An installed recipe's name, or a YAML file.")]
+Recipe = Annotated[
+    str, Argument(help="The recipe: a YAML file, or a name that `phonefront recipes` lists.")
+]
 Corpus = Annotated[
     Path | None,
-    Option(metavar="DIR", help="A folder with train/, dev/ and test/; TIMIT; or one set to split."),
+    Option(
+        metavar="DIR",
+        help="The corpus: a folder with train/, dev/ and test/, a copy of TIMIT, or a "
+        "single set of utterances, which is then split.",
+    ),
 ]
 Overrides = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change the recipe, as in decoder.lm_order=3."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change one setting of the recipe, as in decoder.lm_order=3. This option can "
+        "be repeated.",
+    ),
 ]
 Reading = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="How to read the input, as corpus.encoding=cp1252."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change how the input is read, as in corpus.encoding=cp1252 or "
+        "audio.channel=1. This option can be repeated.",
+    ),
 ]
 Jobs = Annotated[
-    int | None, Option("--jobs", "-j", metavar="N", help="Worker processes; by default one a core.")
+    int | None,
+    Option(
+        "--jobs",
+        "-j",
+        metavar="N",
+        help="The number of worker processes, by default one for each core. It does not "
+        "change the results.",
+    ),
 ]
 Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="Run on the workers of the Dask scheduler at this address, such as "
+        "tcp://HOST:8786, in place of local processes.",
+    ),
 ]
 NoCache = Annotated[
     bool, Option("--no-cache", help="Compute everything anew, and keep nothing in the cache.")
 ]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON, in place of text.")]
 Plugins = Annotated[
     list[Path] | None,
-    Option("--plugin", metavar="FILE", help="A .py file with steps that the model needs."),
+    Option(
+        "--plugin",
+        metavar="FILE",
+        help="Load a .py file that defines steps which the model needs. This option can be "
+        "repeated.",
+    ),
 ]
 
 
@@ -62,7 +95,13 @@ def _opt_in(wanted: bool) -> None:
 
 
 RunCommands = Annotated[
-    bool, Option("--run-commands", callback=_opt_in, help="Run the commands in a wav.scp.")
+    bool,
+    Option(
+        "--run-commands",
+        callback=_opt_in,
+        help="Allow the shell commands in a corpus's wav.scp or Lhotse manifest to run. "
+        "Use this only for a corpus that you trust.",
+    ),
 ]
 
 
@@ -104,11 +143,13 @@ def _options(
 
 @app.command()
 def demo(
-    output: Annotated[Path, _output("The folder to write.")] = Path("runs/demo"),
+    output: Annotated[
+        Path, _output("The folder in which to write the results and the report.")
+    ] = Path("runs/demo"),
     jobs: Jobs = None,
     no_cache: NoCache = False,
 ) -> None:
-    """Do the whole job offline, on speech that is synthesised."""
+    """Train and score a recogniser on synthetic speech, offline."""
     display.results(
         phonefront.run_demo(output, jobs=jobs, progress=True, cache=not no_cache), output
     )
@@ -118,14 +159,23 @@ def demo(
 def run(
     recipe: Recipe,
     corpus: Corpus = None,
-    output: Annotated[Path | None, _output("The folder; by default runs/RECIPE+OVERRIDES.")] = None,
+    output: Annotated[
+        Path | None,
+        _output(
+            "The folder for the model, the results and the report. By default it is "
+            "runs/RECIPE, with any --set changes added to its name."
+        ),
+    ] = None,
     overrides: Overrides = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
 ) -> None:
-    """Train, tune on dev, decode and score."""
+    """Train a recipe, and score it on held-out speakers.
+
+    The decoder is tuned on the dev set. The model, the results and a report go into one folder.
+    """
     from phonefront.experiment.run_folder import default_folder
 
     results = phonefront.run(
@@ -151,7 +201,11 @@ def check(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Validate a recipe and corpus; print dimensions and look-ahead."""
+    """Check a recipe and a corpus, without training.
+
+    This prints each step's number of columns, frame rate and look-ahead, and what was found in the
+    corpus.
+    """
     display.check(
         phonefront.check(
             recipe, corpus, overrides=overrides or (), jobs=jobs, scheduler=scheduler, progress=True
@@ -161,9 +215,26 @@ def check(
 
 @app.command()
 def extract(
-    source: Annotated[str, Argument(metavar="RECIPE_OR_MODEL", help="What gives the frontend.")],
-    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Audio files or folders.")],
-    output: Annotated[Path, _output("A .npz, a .ark (with its .scp), or a folder for HTK files.")],
+    source: Annotated[
+        str,
+        Argument(
+            metavar="RECIPE_OR_MODEL",
+            help="The recipe or the trained model whose frontend computes the features.",
+        ),
+    ],
+    inputs: Annotated[
+        list[Path],
+        Argument(
+            metavar="INPUT...", help="The audio files, or folders of them, to compute features for."
+        ),
+    ],
+    output: Annotated[
+        Path,
+        _output(
+            "Where to write the features: a NumPy .npz file, a Kaldi .ark file (whose "
+            ".scp is written beside it), or a folder for HTK files."
+        ),
+    ],
     corpus: Corpus = None,
     overrides: Overrides = None,
     plugin: Plugins = None,
@@ -172,7 +243,10 @@ def extract(
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
 ) -> None:
-    """Write features."""
+    """Compute features for audio files, and write them to disk.
+
+    If a step of the recipe has to be trained, give --corpus, or give a trained model.
+    """
     _use(plugin)
     counts = phonefront.extract_to(
         output,
@@ -193,22 +267,57 @@ def extract(
 def recognize(
     inputs: Annotated[
         list[Path],
-        Argument(metavar="INPUT...", help="Audio files or folders; - reads a live stream."),
+        Argument(
+            metavar="INPUT...",
+            help="The audio files, or folders of them, to recognise. A dash (-) reads a live "
+            "stream from standard input.",
+        ),
     ],
-    model: Annotated[Path, Option(metavar="FILE", help="A run's model.pfm.")] = Path("online"),
-    words: Annotated[bool, Option("--words", help="Give words, by default as ctm.")] = False,
+    model: Annotated[
+        Path,
+        Option(
+            metavar="FILE",
+            help="The model to use, such as a run's model.pfm. `online` is the model that "
+            "ships with Phonefront.",
+        ),
+    ] = Path("online"),
+    words: Annotated[
+        bool,
+        Option(
+            "--words",
+            help="Print words in place of phones. The model must have been trained with "
+            "decoder.words.",
+        ),
+    ] = False,
     form: Annotated[
-        Format | None, Option("--format", help="All but text, the default, and trn have times.")
+        Format | None,
+        Option(
+            "--format",
+            help="The output format. The default is text, or ctm with --words. The formats "
+            "ctm, textgrid and json give times.",
+        ),
     ] = None,
-    output: Annotated[Path | None, _output("A file, or a folder for TextGrids.")] = None,
-    rate: Annotated[int, Option(metavar="HZ", help="Of raw PCM on standard input.")] = 16000,
+    output: Annotated[
+        Path | None,
+        _output(
+            "Write to this file in place of standard output. With --format textgrid, it "
+            "is a folder."
+        ),
+    ] = None,
+    rate: Annotated[
+        int,
+        Option(
+            metavar="HZ",
+            help="The sample rate in Hz of raw PCM on standard input. WAV gives its own rate.",
+        ),
+    ] = 16000,
     overrides: Reading = None,
     plugin: Plugins = None,
     run_commands: RunCommands = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Print phones or words, with times and confidence."""
+    """Recognise the phones or words in audio files or a stream."""
     from phonefront.cli import recognition
 
     _use(plugin)
@@ -219,17 +328,32 @@ def recognize(
 
 @app.command()
 def align(
-    model: Annotated[Path, Argument(help="A run's model.pfm, or `online` for the shipped one.")],
-    corpus: Annotated[Path, Argument(help="A folder of transcribed audio, or one audio file.")],
-    output: Annotated[Path, _output("The folder for CTM and TextGrid files.")],
+    model: Annotated[
+        Path,
+        Argument(
+            help="The model to use: a run's model.pfm, or `online` for the one that ships with "
+            "Phonefront."
+        ),
+    ],
+    corpus: Annotated[
+        Path,
+        Argument(help="The speech to align: a folder of transcribed audio, or one audio file."),
+    ],
+    output: Annotated[Path, _output("The folder in which to write the CTM and TextGrid files.")],
     said: Annotated[
         str | None,
-        Option("--text", metavar="WORDS", help="What one recording says, or a file that holds it."),
+        Option(
+            "--text",
+            metavar="WORDS",
+            help="The transcript of a single audio file, or the name of a file that holds it.",
+        ),
     ] = None,
     lexicon: Annotated[
         list[str] | None,
         Option(
-            metavar="FILE", help="Or cmudict; several add up. By default the corpus's or model's."
+            metavar="FILE",
+            help="A pronunciation lexicon: a file, or `cmudict`. Repeat this option to combine "
+            "several. By default the corpus's lexicon is used, or else the model's.",
         ),
     ] = None,
     overrides: Reading = None,
@@ -238,7 +362,10 @@ def align(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Find the times of words and phones."""
+    """Find the times of a transcript's words and phones.
+
+    This is forced alignment. It writes CTM files, and a TextGrid for each utterance.
+    """
     _use(plugin)
     aligned = phonefront.align(
         model,
@@ -256,24 +383,51 @@ def align(
 
 @app.command()
 def score(
-    ref: Annotated[Path, Argument(help="Lines of an utterance id and its phones.")],
-    hyp: Annotated[Path, Argument(help="The same, from any recogniser.")],
+    ref: Annotated[
+        Path,
+        Argument(
+            help="The reference transcripts: a file in which each line has an utterance's id "
+            "and its phones, or a trn, ctm or stm file."
+        ),
+    ],
+    hyp: Annotated[
+        Path,
+        Argument(
+            help="The hypotheses of any recogniser: a file in which each line has an "
+            "utterance's id and its phones, or a trn or ctm file."
+        ),
+    ],
     utt2spk: Annotated[
-        Path | None, Option(metavar="FILE", help="Speakers; by default ids up to their first dash.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A file in which each line has an utterance's id and its speaker. By default "
+            "the speaker is the id up to its first dash, or else its first underscore.",
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Score any system's output."""
+    """Compute the phone error rate of any recogniser's output."""
     (_print_json if as_json else display.score)(phonefront.score(ref, hyp, utt2spk).to_json())
 
 
 @app.command()
 def evaluate(
-    model: Annotated[Path, Argument(help="A model file, or a run's folder.")],
-    corpus: Annotated[Path, Argument(help="Its dev and test sets are scored, or else all of it.")],
-    output: Annotated[Path, _output("The folder to write.")],
+    model: Annotated[Path, Argument(help="The model to score: a model file, or a run's folder.")],
+    corpus: Annotated[
+        Path,
+        Argument(
+            help="The corpus whose dev and test sets are scored. If it is not split into sets, "
+            "all of it is scored."
+        ),
+    ],
+    output: Annotated[Path, _output("The folder in which to write the results and the report.")],
     conditions: Annotated[
-        str | None, Option(metavar="RECIPE", help="Also score under that recipe's conditions.")
+        str | None,
+        Option(
+            metavar="RECIPE",
+            help="Also score under the test conditions of this recipe, such as added noise.",
+        ),
     ] = None,
     overrides: Reading = None,
     plugin: Plugins = None,
@@ -282,7 +436,7 @@ def evaluate(
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
 ) -> None:
-    """Score a trained model, without training."""
+    """Score a trained model on a corpus, without training."""
     _use(plugin)
     results = phonefront.evaluate(
         model,
@@ -301,19 +455,48 @@ def evaluate(
 @app.command()
 def compare(
     systems: Annotated[
-        list[Path], Argument(metavar="RUN_DIR...", help="Runs, sweeps or hypothesis files.")
+        list[Path],
+        Argument(
+            metavar="RUN_DIR...",
+            help="The systems to compare: folders of runs or sweeps, or files of hypotheses. "
+            "The recipes whose frontends are ranked. The first is the baseline.",
+        ),
     ],
     set_name: Annotated[
-        str | None, Option("--on", metavar="SET", help="By default test, or else dev; or all.")
+        str | None,
+        Option(
+            "--on",
+            metavar="SET",
+            help="The set to compare on. The default is test, or dev if there is no test set. "
+            "`all` gives a table of every set and condition.",
+        ),
     ] = None,
     ref: Annotated[
-        Path | None, Option(metavar="FILE", help="The reference, if none is a run.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="The reference transcripts, which are needed only if none of the systems is a "
+            "run.",
+        ),
     ] = None,
-    utt2spk: Annotated[Path | None, Option(metavar="FILE", help="Speakers, as for score.")] = None,
-    output: Annotated[Path | None, _output("A folder, or an .html file, for a report.")] = None,
+    utt2spk: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A file in which each line has an utterance's id and its speaker. By default "
+            "the speakers come from a run, or else from the ids.",
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, _output("Also write an HTML report, to this folder or .html file.")
+    ] = None,
     as_json: Json = False,
     form: Annotated[
-        str, Option("--format", help="With --on all: text, csv, markdown or latex.")
+        str,
+        Option(
+            "--format",
+            help="The format of the table that --on all prints: text, csv, markdown or latex.",
+        ),
     ] = "text",
 ) -> None:
     """Say whether each system is better or worse than the first."""
@@ -326,10 +509,21 @@ def compare(
 
 @app.command()
 def info(
-    recipes: Annotated[list[str], Argument(metavar="RECIPE...", help="The first is the baseline.")],
+    recipes: Annotated[
+        list[str],
+        Argument(
+            metavar="RECIPE...",
+            help="The recipes whose frontends are ranked. The first is the baseline.",
+        ),
+    ],
     corpus: Corpus = None,
     labels_from: Annotated[
-        str, Option(metavar="RECIPE", help="What labels the frames, without timed phones.")
+        str,
+        Option(
+            metavar="RECIPE",
+            help="The recipe whose forced alignment labels the frames, if the corpus has no "
+            "timed phones.",
+        ),
     ] = "mono",
     overrides: Overrides = None,
     run_commands: RunCommands = False,
@@ -338,7 +532,10 @@ def info(
     no_cache: NoCache = False,
     as_json: Json = False,
 ) -> None:
-    """Rank frontends by bits of phone information on dev."""
+    """Rank frontends by how much they say about the phones.
+
+    The measure is the mutual information between a frame and its phone, in bits, on the dev set.
+    """
     ranking = phonefront.info(
         recipes,
         corpus,
@@ -354,7 +551,14 @@ def info(
 
 @app.command()
 def plugins(
-    name: Annotated[str | None, Argument(help="A step to describe.")] = None, as_json: Json = False
+    name: Annotated[
+        str | None,
+        Argument(
+            help="The name of a step to describe, with its options. Without a name, all steps "
+            "are listed."
+        ),
+    ] = None,
+    as_json: Json = False,
 ) -> None:
     """List the installed steps, or describe one."""
     if name is None:
@@ -365,7 +569,12 @@ def plugins(
 
 @app.command()
 def recipes(
-    name: Annotated[str | None, Argument(help="A recipe to print, to start from.")] = None,
+    name: Annotated[
+        str | None,
+        Argument(
+            help="The name of a recipe to print as YAML. Without a name, all recipes are listed."
+        ),
+    ] = None,
 ) -> None:
     """List the recipes that can be run by name, or print one."""
     from phonefront.api.catalogue import recipe_text
@@ -378,9 +587,11 @@ def recipes(
 
 @app.command()
 def new_plugin(
-    name: Annotated[str, Argument(help="What recipes will call the step.")],
+    name: Annotated[
+        str, Argument(help="The name by which recipes will refer to the new step, such as my-idea.")
+    ],
     kind: Annotated[
-        str, Option(help="effect, extractor, selector, transform or classifier.")
+        str, Option(help="The kind of step: effect, extractor, selector, transform or classifier.")
     ] = "transform",
     output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
 ) -> None:
@@ -390,7 +601,13 @@ def new_plugin(
 
 @app.command()
 def schema(
-    markdown: Annotated[bool, Option("--markdown", help="Print a reference page instead.")] = False,
+    markdown: Annotated[
+        bool,
+        Option(
+            "--markdown",
+            help="Print a Markdown reference of every key and step, in place of the schema.",
+        ),
+    ] = False,
 ) -> None:
     """Print the JSON Schema of recipes, for an editor."""
     from phonefront.api.schema import reference_page
@@ -403,27 +620,42 @@ def schema(
 
 @app.command()
 def download(
-    name: Annotated[str, Argument(help="libri-small or mini-librispeech")],
+    name: Annotated[str, Argument(help="The corpus to get: libri-small or mini-librispeech.")],
     output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
     mirror: Annotated[
-        str | None, Option(metavar="URL", help="Another home of the archives.")
+        str | None,
+        Option(
+            metavar="URL",
+            help="Download LibriSpeech's archives from this URL, in place of OpenSLR.",
+        ),
     ] = None,
     copy: Annotated[
-        Path | None, Option("--from", metavar="DIR", help="Build it from your copy of LibriSpeech.")
+        Path | None,
+        Option(
+            "--from",
+            metavar="DIR",
+            help="Build the corpus from the unpacked copy of LibriSpeech in this folder, and "
+            "download nothing.",
+        ),
     ] = None,
 ) -> None:
-    """Get an open corpus."""
+    """Download an open corpus, and prepare it for training."""
     folder = phonefront.download(name, output, mirror=mirror, copy=copy, progress=True)
     print(f"Now try: phonefront run mono --corpus {folder}")
 
 
 @app.command()
-def cache(clear: Annotated[bool, Option("--clear", help="Empty it.")] = False) -> None:
-    """Show the cache's place and size."""
+def cache(
+    clear: Annotated[
+        bool, Option("--clear", help="Empty the cache. Finished runs are not affected.")
+    ] = False,
+) -> None:
+    """Show the cache's folder and size, or empty it."""
     from phonefront.storage.cache_bound import SIZE_SETTING, cache_limit  # it imports numpy
 
     if clear:
         print(f"Freed {phonefront.clear_cache() / 1e6:,.1f} MB")
     folder, size = phonefront.cache_size()
-    limit = f"; {SIZE_SETTING} allows {cache_limit() / 1e6:,.0f} MB" * (cache_limit() < math.inf)
-    print(f"{folder} holds {size / 1e6:,.1f} MB{limit}")
+    limit = cache_limit()
+    allowed = f"; {SIZE_SETTING} allows {limit / 1e6:,.0f} MB" if limit < math.inf else ""
+    print(f"{folder} holds {size / 1e6:,.1f} MB{allowed}")

@@ -1,4 +1,4 @@
-"""Results as plain text on standard output."""
+"""Prints each command's results as plain text on standard output."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -91,10 +91,12 @@ def _words(run: Json) -> None:
 
 
 def _as_phones(words: Json) -> Json:
+    """Return word errors under the keys of phone errors, so that one table serves for both."""
     return {**words, "per": words["wer"], "ref_phones": words["ref_words"]}
 
 
 def _losses(sets: Mapping[str, Json]) -> None:
+    """Print how much speech each set lost, or kept only with guessed pronunciations."""
     for name, counts in sets.items():
         fate, unknown = (
             "left out" if name == "train" else "scored as deletions",
@@ -222,14 +224,16 @@ def info(ranking: Json) -> None:
     for row in ranking["frontends"]:
         gmm, vq = (
             wording.change(row[f"{kind}_difference"], row[f"{kind}_difference_interval"], 3)
-            * ("verdict" in row)
+            if "verdict" in row
+            else ""
             for kind in ("gmm", "vq")
         )
         bits = [f"{row[kind]:.3f}" for kind in ("gmm", "vq", "vq_train")]
         rows.append(
             [row["name"], row["dim"], bits[0], gmm, row.get("verdict", ""), bits[1], vq, bits[2]]
         )
-        judged += [("dev", row)] * ("verdict" in row)
+        if "verdict" in row:
+            judged.append(("dev", row))
     headings = ["GMM bits", "change", "verdict", "VQ bits", "change", "VQ on train"]
     table(["frontend", "columns", *headings], rows, fit=True)
     print(f"\nBits a frame about the phone, on dev speakers, out of {ranking['entropy']:.2f}.")
@@ -270,7 +274,7 @@ def check(report: Json) -> None:
 def _reading(report: Json) -> None:
     print()
     for name, one in report["sets"].items():
-        some = ", ".join(one["some_speakers"]) + ", ..." * (one["speakers"] > 3)
+        some = ", ".join(one["some_speakers"]) + (", ..." if one["speakers"] > 3 else "")
         speakers = f"speakers from {one['speakers_from']} ({some})"
         kind = _TRANSCRIPTS[one["transcripts"]]
         paragraph(f"{one['layout']} layout; {kind}; {speakers}", f"{name}: ")

@@ -1,4 +1,4 @@
-"""The output of `recognize`, written as it comes."""
+"""The command `recognize`, which prints each result as soon as it is known."""
 
 import io
 import sys
@@ -26,9 +26,14 @@ _LIVE_ID = "stdin"
 
 @dataclass(frozen=True)
 class Request:
-    """What `recognize` was asked to do. `rate` is that of raw PCM on standard input.
+    """What `recognize` was asked to do.
 
-    `channel` is the one that `--set` names for a live stream, if it names any.
+    Attributes:
+        model: The model's file or name.
+        words: Whether to give words in place of phones.
+        form: The output format, such as "ctm".
+        rate: The sample rate in Hz of raw PCM on standard input.
+        channel: The channel of a live stream that `--set` names, or None if it names none.
     """
 
     model: Path
@@ -82,7 +87,8 @@ def recognize(
             print(piece, end="", flush=True)
             line_is_open = not piece.endswith("\n")
     finally:
-        print(end="\n" * line_is_open, flush=True)  # so that an error begins a line of its own
+        if line_is_open:
+            print(flush=True)  # so that an error begins a line of its own
 
 
 def _channel_set_by(overrides: Sequence[str]) -> Channel | None:
@@ -120,7 +126,7 @@ def _text(found: Found, request: Request) -> str:
 def _updates(request: Request) -> Iterator[tuple[Update, float]]:
     """Yield each update of a live stream, with the seconds heard so far. Ctrl-C ends the audio."""
     loaded = load_model(request.model, channel=request.channel)
-    loaded.stream(words=request.words)  # one that cannot says so before any audio is awaited
+    loaded.stream(words=request.words)  # fail before waiting for audio, if it cannot stream
     audio, count = PipedAudio(cast(io.BufferedIOBase, sys.stdin.buffer), request.rate), 0
     if isinstance(request.channel, int) and request.channel >= audio.channels:
         raise PhonefrontError(
@@ -152,10 +158,12 @@ def _live_text(updates: Iterable[tuple[Update, float]], request: Request) -> Ite
             parts, shown = asdict(update), update
             line = {"id": _LIVE_ID, request.unit: parts["final"], "partial": parts["partial"]}
             yield json_text(line) + "\n"
-    yield "\n" * (form == "text")
+    if form == "text":
+        yield "\n"
 
 
 def _whole(request: Request) -> Found:
+    """Recognise a live stream to its end, for a format that cannot be written bit by bit."""
     phones, length = [], 0.0
     for update, length in _updates(request):  # noqa: B007
         phones += update.final

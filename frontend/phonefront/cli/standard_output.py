@@ -46,7 +46,7 @@ class _NamedOutput:
             self._stream.flush()
 
     def finish(self) -> None:
-        """Flush, and raise any earlier failure again, since a library may have passed over it."""
+        """Flush, and raise any earlier failure again, since a library may have swallowed it."""
         self.flush()
         if self._failure:
             raise self._failure

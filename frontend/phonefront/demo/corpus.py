@@ -53,13 +53,13 @@ _WHEN = (
     "near the house, on Thursday, by the garage, after lunch, with pleasure, in the rain, "
     "at the zoo, this morning, under a bridge, without a sound, every year, just in time"
 )
-_SNR = 30.0  # pauses of exact zeros would be unlike any recording
+_SNR = 30.0  # dB; noise is added because pauses of exact zeros are unlike any recording
 
 
 def synthesise(
     root: Path, voices: Mapping[str, Sequence[str]] = VOICES, sentences: int = 6
 ) -> None:
-    """Write `SET/VOICE/N.wav` with `.phn` and `.txt` beside it."""
+    """Write a corpus of `SET/VOICE/N.wav`, with timed phones (`.phn`) and words (`.txt`)."""
     synthesiser = Synthesiser()
     rate = synthesiser.rate
     for name, members in voices.items():

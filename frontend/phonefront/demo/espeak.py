@@ -40,7 +40,11 @@ _Callback = ctypes.CFUNCTYPE(
 
 
 def _for_fopen(path: str) -> bytes:
-    """On Windows a C library takes the local code page, which can spell any short name."""
+    """Encode a path for a C library.
+
+    On Windows the library expects the local code page, which may lack some of the path's
+    characters. So the path's short (8.3) form is used there.
+    """
     if sys.platform != "win32":
         return os.fsencode(path)
     short = ctypes.create_unicode_buffer(32768)
@@ -49,7 +53,7 @@ def _for_fopen(path: str) -> bytes:
 
 
 class Synthesiser:
-    """The library keeps global state, so use one of these at a time."""
+    """eSpeak NG's synthesiser. The library keeps global state, so use one instance at a time."""
 
     def __init__(self) -> None:
         try:

@@ -1,4 +1,4 @@
-"""`demo`: the whole job, with no network and no corpus."""
+"""The command `demo`, which trains and scores a recogniser with no network and no corpus."""
 
 from pathlib import Path
 from typing import Any
@@ -24,11 +24,11 @@ def run_demo(
     Args:
         output: The run's folder. The corpus goes into `corpus/` inside it.
         jobs: The number of worker processes; by default one for each core.
-        progress: Show progress on standard error.
+        progress: Whether to show progress on standard error.
         cache: If false, nothing is taken from the cache, and nothing is left in it.
 
     Returns:
-        The results, as from `run`.
+        The results, in the form that `run` returns.
     """
     RunFolder(Path(output)).claim()
     corpus = Path(output, "corpus")

@@ -18,10 +18,10 @@ FILE_MODULE_PREFIX = "phonefront_file_"
 
 
 class _Neighbours(MetaPathFinder):
-    """Finds modules in plugins' folders, unless an installed library has the name.
+    """Finds modules in the folders of plugin files, unless an installed library has the name.
 
-    `sys.path` would not do: Python keeps a module that has since been edited, and its bytecode
-    misses an edit made within a second.
+    Adding those folders to `sys.path` would not be enough. Python does not reload a module that has
+    been edited, and its cached bytecode misses an edit that is made within a second.
     """
 
     def __init__(self) -> None:
@@ -48,13 +48,16 @@ class _Neighbours(MetaPathFinder):
         return self.given[path] if path in self.given else path.read_bytes()
 
     def enter(self, folder: Path) -> bool:
-        """Look there first from now on. Returns whether any loaded module had to be forgotten."""
+        """Search this folder first from now on, and unload the modules if any is out of date.
+
+        Returns whether the modules were unloaded.
+        """
         if self not in sys.meta_path:
             sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
         self.folders = list(dict.fromkeys([str(folder), *self.folders]))
         sys.path_importer_cache.pop(str(folder), None)  # its listing may be old
         outdated = any(self._outdated(name, folder) for name in self.loaded)
-        while outdated and self.loaded:  # all, since they may hold parts of one another
+        while outdated and self.loaded:  # unload all, since they may import from one another
             sys.modules.pop(self.loaded.popitem()[0], None)
         return outdated
 
@@ -79,7 +82,8 @@ neighbours = _Neighbours()
 
 
 def run_file(path: Path, source: bytes) -> ModuleType:
-    # The name covers the code, so that workers never take an older version for it.
+    """Run a plugin file's source as a new module. An error in it names the file and the line."""
+    # The name holds a hash of the source, so that a worker never confuses two versions of it.
     module = ModuleType(FILE_MODULE_PREFIX + hashlib.sha256(source).hexdigest()[:16])
     module.__file__, sys.modules[module.__name__] = str(path), module
     try:

@@ -37,14 +37,21 @@ _HOOKS: dict[str, tuple[type, str]] = {
 _GIVEN = "register_plugin"
 
 DISTRIBUTION = "phonefront"
-# What is built in is registered with this before its name. The bare name means it too, unless a
-# plugin has that name: so a new built-in never takes a name from a user.
+# Built-in things are registered with this prefix. The name without the prefix finds them too,
+# unless a plugin has that name, so a new built-in never takes a name away from a user's plugin.
 BUILT_IN = f"{DISTRIBUTION}/"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """Something that a plugin registered. `options` are those of a step given as an instance."""
+    """A step, corpus reader, recipe, model or command that a plugin has registered.
+
+    Attributes:
+        value: The class, path or application that was registered.
+        plugin: The name of the plugin that registered it.
+        distribution: The installed package that holds the plugin, or None if it is not installed.
+        options: The options of a step that was given as an instance, which become its defaults.
+    """
 
     value: Any
     plugin: str
@@ -53,7 +60,7 @@ class Entry:
 
 
 class Registry:
-    """What plugins add, by name. One broken plugin does not affect the rest."""
+    """Everything that plugins have registered, by name. A broken plugin affects no other."""
 
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager("phonefront")
@@ -72,7 +79,10 @@ class Registry:
                 self.failures[point.value] = f"{type(error).__name__}: {error}"
 
     def add(self, plugin: object, name: str, distribution: str | None = None) -> None:
-        """Add all that `plugin` registers, in place of any of that name; or raise and add none."""
+        """Add all that a plugin registers, replacing any earlier plugin of the same name.
+
+        If one of its hooks fails, the error is raised and nothing is added.
+        """
         self._remove(name)
         self._manager.register(plugin, name)
         try:
@@ -106,7 +116,7 @@ class Registry:
         return None
 
     def add_class(self, kind: type, options: Mapping[str, Any] = {}) -> None:
-        """Register a step or a reader, in place of any of its name that is not installed."""
+        """Register a step or a corpus reader, replacing any of that name that is not installed."""
         expected = tuple(one for one in _HOOKS.values() if issubclass(kind, one[0]))
         if not expected:
             raise PhonefrontError(
@@ -148,7 +158,7 @@ class Registry:
         self._current_files.add(path)
 
     def sources(self) -> dict[Path, bytes]:
-        """The plugin files and the modules beside them, as they were run."""
+        """Return the source of each plugin file and of the modules beside it, as it was run."""
         return dict(neighbours.loaded.values()) | self.files
 
     def _remove(self, plugin: str) -> None:
@@ -177,11 +187,13 @@ class Registry:
         return sorted({name.removeprefix(BUILT_IN) for name in self._claims[namespace]})
 
     def claims(self, namespace: str, name: str) -> list[Entry]:
+        """Return the entries that have this name. There are several if plugins clash over it."""
         known = self._claims[namespace]
         entries = known.get(name) or known.get(BUILT_IN + name, [])
         return [_as_defined_now(entry) for entry in entries]
 
     def find(self, namespace: str, name: str) -> Entry:
+        """Return the entry with this name, or raise `PhonefrontError` unless there is just one."""
         claims = self.claims(namespace, name)
         if len(claims) > 1:
             rivals = " and ".join(entry.plugin for entry in claims)
@@ -192,7 +204,7 @@ class Registry:
         return claims[0]
 
     def choose(self, namespace: str, name: str) -> Entry:
-        """As `find`, for a name that a user wrote: warn if a built-in has that name too."""
+        """Find the entry for a name that a user wrote, and warn if it hides a built-in one."""
         entry = self.find(namespace, name)
         if self._hides_built_in(namespace, name):
             source = entry.distribution or ("yours" if entry.plugin == _GIVEN else entry.plugin)
@@ -208,10 +220,10 @@ class Registry:
     def name_of(self, kind: type[Step]) -> str:
         """Return the name that a recipe must write to get this class of step."""
         hidden = is_built_in(kind.__module__) and self._hides_built_in("step", kind.name)
-        return BUILT_IN * hidden + kind.name
+        return BUILT_IN + kind.name if hidden else kind.name
 
     def written(self, step: Step) -> dict[str, Any]:
-        """The step as a recipe gives it, with every option."""
+        """Return a step as a recipe would give it, with every option."""
         return {self.name_of(type(step)): step.model_dump(mode="json")}
 
     def failures_note(self) -> str:
@@ -225,7 +237,7 @@ class Registry:
 
 
 def _as_defined_now(entry: Entry) -> Entry:
-    """Return the entry with its class's newest definition, since a cell may run again."""
+    """Return the entry with its class's newest definition, since a notebook may redefine it."""
     old = entry.value
     if entry.distribution or not isinstance(old, type) or old.__module__ != "__main__":
         return entry
@@ -235,7 +247,11 @@ def _as_defined_now(entry: Entry) -> Entry:
 
 
 def _name_by_hooks(plugin: object) -> str:
-    """The same when a cell makes the object again. One with state of its own is told by that."""
+    """Return a plugin name for an object that has hooks, but no name of its own.
+
+    The name is that of its class, so that running a notebook's cell again replaces the plugin. An
+    object with attributes is named by its `repr`, so that several of one class can be registered.
+    """
     state = getattr(plugin, "__dict__", None)
     return repr(plugin) if state else type(plugin).__qualname__
 
@@ -274,7 +290,7 @@ def _name_of(value: Any, expected: type, plugin: str) -> str:
 
 @cache
 def registry() -> Registry:
-    """The registry of this process, with every installed plugin."""
+    """Return the registry of this process, with every installed plugin loaded."""
     installed = Registry()
     installed.load_installed()
     return installed
@@ -283,8 +299,8 @@ def registry() -> Registry:
 def register_plugin(plugin: object) -> None:
     """Make steps that are not installed usable in recipes, in this process.
 
-    Whatever is registered or defined again replaces what it was, so a notebook's cell can be run
-    twice.
+    Registering or defining a step again replaces its earlier version, so a notebook's cell can be
+    run twice.
 
     Args:
         plugin: A step's class; an instance, whose options become the step's defaults; a module; an

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text files as people save them, and writing files atomically: whole or not at all."""
 
 import codecs
 import gzip
@@ -18,10 +18,10 @@ from pathlib import Path
 from phonefront.errors import PhonefrontError, problem
 
 MAX_TEXT_BYTES = 1 << 30
-RUN_MARKER = ".phonefront-run"  # in a run's folder, where it lists the files that the run wrote
+RUN_MARKER = ".phonefront-run"  # a file in a run's folder, which lists what the run wrote
 DRAFT_SUFFIX = ".partial"
 
-_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds between attempts to rename a file
 _UNSAFE_IN_A_NAME = re.compile(
     r'[%/\\:*?"<>|\0-\x1f]|^\.|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$)).', re.IGNORECASE
 )
@@ -46,12 +46,12 @@ _inputs: ContextVar[dict[tuple[int, int], str] | None] = ContextVar("inputs", de
 
 @contextmanager
 def protect_inputs(*paths: PathLike) -> Iterator[None]:
-    """Within the block, Phonefront replaces no file that it has read there.
+    """Within the block, refuse to overwrite any file that Phonefront has read in the block.
 
     Every command runs in such a block. A plugin's function that reads and then writes should, too.
 
     Args:
-        *paths: More files to protect.
+        *paths: Further files to protect, such as those that are read without Phonefront's help.
     """
     outer = _inputs.get()
     token = _inputs.set({} if outer is None else outer)
@@ -63,6 +63,7 @@ def protect_inputs(*paths: PathLike) -> Iterator[None]:
 
 
 def note_input(*paths: PathLike | int) -> None:
+    """Record these files as the command's inputs. The descriptor 0 stands for standard input."""
     if (inputs := _inputs.get()) is not None:
         for path in paths:
             if identity := _identity(path):
@@ -78,7 +79,7 @@ def require_not_inputs(*outputs: Path) -> None:
     inputs = _inputs.get()
     for path in outputs:
         if inputs and (identity := _identity(path)) and identity in inputs:
-            alias = f", as {inputs[identity]}" * (inputs[identity] != str(path))
+            alias = "" if inputs[identity] == str(path) else f", as {inputs[identity]}"
             raise PhonefrontError(
                 f"{path}: is an input of this command{alias}, and would be lost; "
                 "choose another output with -o"
@@ -86,6 +87,7 @@ def require_not_inputs(*outputs: Path) -> None:
 
 
 def _identity(path: PathLike | int) -> tuple[int, int] | None:
+    """Return a regular file's device and inode numbers, or None for anything else."""
     with suppress(OSError, ValueError):
         # Resolved, since `new/../a.wav` leads to a.wav once its folders have been made.
         status = os.stat(path if isinstance(path, int) else os.path.realpath(path))  # noqa: PTH116
@@ -94,7 +96,7 @@ def _identity(path: PathLike | int) -> tuple[int, int] | None:
 
 
 def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The file's text in Unicode normal form C, with plain line ends and no byte-order mark."""
+    """Return a file's text in Unicode normal form C, with LF line ends and no byte-order mark."""
     note_input(path)
     try:
         raw, size = bytearray(), path.stat().st_size
@@ -109,13 +111,13 @@ def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
             f"{path}: is too large; such a text file may hold {most_bytes >> 20} MB"
         )
     text = decode_text(raw, path)
-    # Files joined with `cat` have marks in the middle; DOS tools end a file with Ctrl-Z.
+    # Files joined with `cat` have byte-order marks in the middle; DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
 
 
 def read_start(path: Path, size: int) -> bytes:
-    """Return a file's first bytes, unpacked if it is gzipped; or none if it cannot be read."""
+    """Return a file's first bytes, unpacked if it is gzipped. An unreadable file gives no bytes."""
     with (
         suppress(OSError, EOFError, zlib.error),
         gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file,
@@ -125,24 +127,30 @@ def read_start(path: Path, size: int) -> bytes:
 
 
 def case_hint(path: Path) -> str:
-    """Return the end of a message about a missing path, if another differs from it only in case.
+    """Return a hint for an error message, if a missing path exists in another letter case.
 
-    Such a path works on Windows and macOS, and fails on Linux. Otherwise the result is empty.
+    Such a path works on Windows and macOS, and fails on Linux.
 
     Args:
         path: The file or folder that was not found.
+
+    Returns:
+        Text to append to the message, which is empty if no such path exists.
     """
     found = Path(path.anchor)
     with suppress(OSError, StopIteration, ValueError):
         for part in path.parts[bool(path.anchor) :]:
             if not (found / part).exists():
-                part = next(one.name for one in found.iterdir() if _same(one.name) == _same(part))
+                part = next(
+                    one.name for one in found.iterdir() if _folded(one.name) == _folded(part)
+                )
             found /= part
-        return f"; did you mean {found}, which differs only in case?" * (found != path)
+        if found != path:
+            return f"; did you mean {found}, which differs only in case?"
     return ""
 
 
-def _same(name: str) -> str:
+def _folded(name: str) -> str:
     """Return a name as the file systems of Windows and macOS compare it."""
     return unicodedata.normalize("NFC", name).casefold()
 
@@ -152,7 +160,7 @@ _legacy: ContextVar[str | None] = ContextVar("legacy", default=None)
 
 @contextmanager
 def legacy_encoding(name: str | None) -> Iterator[None]:
-    """Within the block, text with no byte-order mark that is not UTF-8 is in this encoding."""
+    """Within the block, use this encoding for text that has no byte-order mark and is not UTF-8."""
     token = _legacy.set(name)
     try:
         yield
@@ -197,7 +205,7 @@ def read_lines(path: Path) -> Iterator[tuple[str, str]]:
 
 
 def read_table(path: Path) -> dict[str, tuple[str, str]]:
-    """Read a Kaldi-style table: for each line's first field, its `file:line` and the rest."""
+    """Read a Kaldi-style table, as a map from each line's first field to `(file:line, rest)`."""
     table: dict[str, tuple[str, str]] = {}
     for where, line in read_lines(path):
         key, *rest = line.split(maxsplit=1)
@@ -228,12 +236,19 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def draft_stem(path: Path) -> str:
-    """Return how the names of a file's drafts begin. Its own name may be too long to add to."""
+    """Return the prefix of the temporary names under which `atomic` writes this file.
+
+    It is a checksum of the file's name, since the name itself may be too long to take a suffix.
+    """
     return f".{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
 def rename(source: Path, target: Path) -> None:
-    """Windows refuses while anything has either open, as a virus scanner does for a moment."""
+    """Rename a file, replacing the target.
+
+    Windows refuses while either file is open, as it is for a moment when a virus scanner reads it.
+    So on Windows the renaming is tried several times.
+    """
     for pause in _PAUSES if os.name == "nt" else ():
         with suppress(PermissionError):
             source.replace(target)
@@ -243,10 +258,10 @@ def rename(source: Path, target: Path) -> None:
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    """Write a file whole or not at all, with any folders that it needs.
+    """Write a file whole or not at all, and create any folders that it needs.
 
     Args:
-        path: The file. It is an error if the command has read it.
+        path: The file to write. It is an error if the running command has read this file.
         content: Bytes, or text to write as UTF-8.
     """
     with atomic(path) as partial:
@@ -256,12 +271,13 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def require_unused(folder: Path) -> None:
+    """Raise `PhonefrontError` unless the folder is empty or does not exist."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise PhonefrontError(f"{folder}: already exists; choose another folder with -o")
 
 
 def files_under(folder: Path) -> Iterator[Path]:
-    """Yield the files under a folder in a fixed order, but for hidden ones and those of runs.
+    """Yield the files under a folder in a fixed order, skipping hidden files and runs' folders.
 
     Links are followed, and each folder is visited once.
     """
@@ -281,12 +297,15 @@ def files_under(folder: Path) -> Iterator[Path]:
 
 
 def file_name(utterance: str) -> str:
-    """Return an utterance's id as one file name, with what any system refuses escaped."""
+    """Return an utterance's id as a file name, escaping what any operating system would refuse."""
     return _UNSAFE_IN_A_NAME.sub(lambda match: f"%{ord(match[0]):02X}", utterance)
 
 
 class FileNames(dict[str, str]):
-    """Each id's `file_name`. One that differs from an earlier one only in case gets a number."""
+    """Maps utterance ids to file names that stay distinct where the file system ignores case.
+
+    A name that differs from an earlier one only in case gets a number, as in `a%-2`.
+    """
 
     def __init__(self, ids: Iterable[str] = ()) -> None:
         self._uses = Counter[str]()
@@ -295,7 +314,7 @@ class FileNames(dict[str, str]):
 
     def __missing__(self, key: str) -> str:
         name = file_name(key)
-        self._uses[_same(name)] += 1
-        number = self._uses[_same(name)]
-        self[key] = f"{name}%-{number}" if number > 1 else name  # no id can be spelt so
+        self._uses[_folded(name)] += 1
+        number = self._uses[_folded(name)]
+        self[key] = f"{name}%-{number}" if number > 1 else name  # `%` in an id is escaped
         return self[key]

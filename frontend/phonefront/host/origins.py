@@ -1,4 +1,4 @@
-"""Whose code a module is: Phonefront's, an installed library's, or the user's own."""
+"""Tells whether a module belongs to Phonefront, to an installed library or to the user."""
 
 import sys
 import sysconfig
@@ -17,7 +17,7 @@ def is_built_in(module: str | None) -> bool:
 
 
 def is_users_own(module: str | None) -> bool:
-    """Whether a module is a script, a notebook, a plugin file or a package that is being edited."""
+    """Return whether a module is a script, a notebook, a plugin file or an editable package."""
     name = package_of(module)
     if not name or is_built_in(name) or name in sys.builtin_module_names:
         return False

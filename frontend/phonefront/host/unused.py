@@ -1,4 +1,4 @@
-"""Whatever is in a corpus and goes unused is counted, and said once."""
+"""Collects the parts of a corpus that are not used, and lists them in one warning."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from phonefront.errors import warn
+from phonefront.errors import some_of, warn
 from phonefront.host.files import files_under, was_read
 
 _PAPERWORK = re.compile(r"readme|licen[cs]e|copying|notice|changelog|citation", re.IGNORECASE)
@@ -32,7 +32,7 @@ def unused_files(folders: Iterable[Path]) -> None:
 
 @contextmanager
 def counting_unused() -> Iterator[None]:
-    """The outermost such block ends with one warning that lists it all."""
+    """Collect the block's calls of `unused`. The outermost such block ends with one warning."""
     if _tally.get() is not None:
         yield
         return
@@ -41,10 +41,7 @@ def counting_unused() -> Iterator[None]:
         yield
     finally:
         _tally.reset(token)
-        lines = [
-            f"{what}: {places[0]}" + f" and {len(places) - 1} more" * (len(places) > 1)
-            for what, places in tally.items()
-        ]
+        lines = [f"{what}: {some_of(places, 1)}" for what, places in tally.items()]
         if rest := lines[_MOST_KINDS:]:
             lines[_MOST_KINDS:] = [f"and {len(rest)} more kinds"]
         if lines:

@@ -1,1 +1,1 @@
-"""Map and sum, on this machine's processes or on a Dask cluster."""
+"""Runs a function over many items, in this machine's processes or on a Dask cluster."""

@@ -24,10 +24,14 @@ _PATIENCE_SECONDS = 2
 
 
 def _task() -> Callable[[str, bytes], tuple[str, str]]:
-    """Nested, so that it travels whole and can speak for a worker that lacks Phonefront."""
+    """Return the function that a Dask worker runs for each item.
+
+    It is nested so that it is pickled by value. A worker that lacks Phonefront can then still run
+    it, and report what is missing.
+    """
 
     def phonefront(job: str, item: bytes) -> tuple[str, str]:
-        """The outcome's file, or else what is wrong with this worker."""
+        """Return the outcome's file and a complaint about this worker, one of which is empty."""
         from distributed import get_worker
 
         worker = f"the worker at {get_worker().address}"
@@ -63,7 +67,7 @@ class Cluster(Pool):
             return self._client.nthreads()
 
     def require_same_python(self) -> None:
-        """Tasks travel as byte code, which another version of Python cannot read."""
+        """Refuse a cluster with another version of Python, which could not read tasks' bytecode."""
         with self._connected():
             found = self._client.get_versions()
         others = {f"the worker at {address}": one for address, one in found["workers"].items()}
@@ -114,7 +118,7 @@ class Cluster(Pool):
         except (CancelledError, distributed.comm.CommClosedError):
             raise self._lost() from None
         except Exception:
-            self.require_same_python()  # of a worker that joined later
+            self.require_same_python()  # a worker with another Python may have joined since
             raise
         if complaint:
             raise PhonefrontError(complaint)
@@ -140,6 +144,7 @@ class Cluster(Pool):
 
 @contextmanager
 def connected(address: str, cache: Cache) -> Iterator[Cluster]:
+    """Connect to the Dask scheduler at this address, and give the block its pool of workers."""
     if not address.strip():  # Dask would start a cluster of its own
         raise PhonefrontError("the scheduler's address is empty; give one like tcp://HOST:8786")
     try:

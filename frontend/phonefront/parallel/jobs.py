@@ -38,26 +38,30 @@ ONE_THREAD = dict.fromkeys(
     (f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")), "1"
 ) | {"VECLIB_MAXIMUM_THREADS": "1"}
 
-# A worker unpacks a job once, so that the tables which a step derives last from shard to shard.
+# A worker unpacks each job only once, so that the tables that a step computes serve every shard.
 _current = threading.local()
 _unpacking = threading.Lock()
 _matched: set[str] = set()
 
 
 class UnfitWorker(PhonefrontError):
-    """The message goes on from "the worker", whose address only the pool knows."""
+    """A worker cannot run the job.
+
+    The message has no subject, as in "lacks numpy". The pool puts the worker's name before it.
+    """
 
 
 class OtherCode(UnfitWorker):
-    """The worker would run a step otherwise than the process that sent it."""
+    """A worker's code for a step differs from that of the process that sent the job."""
 
 
 @dataclass(frozen=True)
 class Needs:
-    """The code that a worker on another machine must have, for its results to be ours.
+    """The code that a worker on another machine must have, to give the same results as this one.
 
     Attributes:
-        packages: For each, the digest of its code, and a step that it defines.
+        packages: For each package's name, the digest of its code and the name of one of its steps.
+        libraries: The version of each numerical library.
     """
 
     packages: dict[str, tuple[str | None, str]]
@@ -81,10 +85,22 @@ class Needs:
 
 @dataclass(frozen=True)
 class Job:
-    """The function stays packed until the plugin files that it may refer to have been run."""
+    """A pickled function, with what a worker needs in order to run it.
+
+    Attributes:
+        function: The pickle, which is loaded only after the plugin files have been run.
+        code: The keys of the code of the function's steps that are not built in.
+        plugin_files: The `.py` files that the worker must register as plugins.
+        sources: The content of those files and of the modules that they import from beside them.
+        folder: The command's working folder.
+        cache: The folder of the command's cache.
+        needs: The code that a remote worker must have, or None for a local worker.
+        command: The command's id, by which a worker notices that a new command has begun.
+        rehearsal: Whether the job is sent only to check that the worker can load it.
+    """
 
     function: bytes
-    code: frozenset[str]  # the keys of the steps in it that are not built in
+    code: frozenset[str]
     plugin_files: list[Path]
     sources: dict[Path, bytes]
     folder: Path
@@ -95,7 +111,7 @@ class Job:
 
 
 class _Packer(Pickler):
-    """Notes the packages whose steps a worker must import, and the steps that are not built in."""
+    """A pickler that notes the users' steps that it meets, and the packages that define steps."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -104,7 +120,7 @@ class _Packer(Pickler):
 
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, Step):
-            if code := code_of(value):  # before it is pickled, so that it travels too
+            if code := code_of(value):  # stored on the step now, so that it is pickled too
                 self.outside[code.key] = value
             for base in type(value).__mro__:
                 in_file = base.__module__.startswith(FILE_MODULE_PREFIX)
@@ -121,7 +137,7 @@ def _is_importable(kind: type) -> bool:
 def pack(function: Callable[[Any], Any], checked: bool, command: str) -> Job:
     """Pickle a function as a job.
 
-    If it is `checked`, workers first compare their code with ours.
+    If `checked` is true, each worker first compares its installed code with this process's.
     """
     packer = _Packer(file := io.BytesIO())
     packer.dump(function)
@@ -156,6 +172,7 @@ def perform(job: str, item: bytes) -> str:
 
 
 def collect(path: str) -> Outcome:
+    """Read the outcome that `perform` wrote, and delete its file."""
     with Path(path).open("rb") as file:
         outcome = pickle.load(file)
     Path(path).unlink()
@@ -163,6 +180,7 @@ def collect(path: str) -> Outcome:
 
 
 def rehearse(job: Job) -> None:
+    """In a worker, load a job and check its code, without running it."""
     _unpack(replace(job, rehearsal=True))
 
 
@@ -195,16 +213,18 @@ def _unpack(job: Job) -> Callable[[Any], Any]:
         except (ImportError, AttributeError, PhonefrontError) as error:
             raise UnfitWorker(f"lacks code that a plugin needs: {error}") from None
         _match(steps, job.rehearsal)
-        if job.needs:  # someone else started this worker
+        if job.needs:  # a cluster's worker was not started with our limit on threads
             os.environ.update(ONE_THREAD)
             threadpool_limits(1)
     return function
 
 
 def _match(steps: Mapping[str, Step], rehearsal: bool) -> None:
-    """Running a step may change its globals, so each is compared only before it has run.
+    """Raise `OtherCode` unless this worker has the same code for each step as the job's sender.
 
-    A script's class brings its globals along, and so is compared only in a rehearsal.
+    Running a step may change its globals, so each is compared only once, before it has run. A class
+    from a script is pickled with its globals, which may have changed in the sender, and so is
+    compared only in a rehearsal.
     """
     for key in steps.keys() - _matched:
         step, code = steps[key], code_of(steps[key])

@@ -9,7 +9,7 @@ import cloudpickle
 
 class Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: object) -> Any:
-        if isinstance(value, cached_property):  # in Python 3.11 it holds a lock, which cannot go
+        if isinstance(value, cached_property):  # its lock in Python 3.11 cannot be pickled
             return cached_property, (value.func,), {"attrname": value.attrname}
         return super().reducer_override(value)
 

@@ -1,4 +1,4 @@
-"""Where jobs run: what every pool of workers does."""
+"""The base class of pools of workers, which hands out a job's items and collects the outcomes."""
 
 import pickle
 from abc import ABC, abstractmethod
@@ -17,7 +17,12 @@ _TASKS_A_SLOT = 6
 
 
 class Pool(ABC):
-    """Workers that run jobs. The jobs' files go under `folder`, or else the temporary folder."""
+    """Workers that run jobs.
+
+    Attributes:
+        remote: Whether the workers may be on other machines.
+        folder: The folder for the jobs' files, or None for the system's temporary folder.
+    """
 
     remote: bool
     folder: Path | None = None
@@ -25,14 +30,14 @@ class Pool(ABC):
     @property
     @abstractmethod
     def slots(self) -> int:
-        """How many tasks run at once."""
+        """The number of tasks that can run at once."""
 
     @abstractmethod
     def expect(self, job: Job) -> None:
-        """Have every worker unpack this now, so that it is ready or is found wanting."""
+        """Have every worker load a job now, so that a worker that cannot is found early."""
 
     def accepts(self, job: Job) -> bool:
-        """Whether the workers can run this job. If not, it must run in this process."""
+        """Return whether the workers can run this job. If not, it must run in this process."""
         return True
 
     @abstractmethod

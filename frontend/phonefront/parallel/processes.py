@@ -17,14 +17,14 @@ from phonefront.parallel.pools import Pool
 from phonefront.parallel.worker_start import start_worker
 
 _IDLE_SECONDS = 300
-# By default loky takes 300 MB of growth for a leak, and would restart a worker for its network.
+# By default loky treats 300 MB of growth as a leak, and would restart a worker with a large model.
 _ENVIRONMENT = jobs.ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "3e9"}
 
 
 class Processes(Pool):
     remote = False
 
-    # The workers' state: the users' code that they have been found to match; None if none has run.
+    # The keys of the users' code that the workers are known to have; None if no worker has started.
     _matched: ClassVar[frozenset[str] | None] = None
 
     def __init__(self, count: int) -> None:
@@ -37,7 +37,7 @@ class Processes(Pool):
     def _executor(self) -> Any:
         from loky import get_reusable_executor  # not needed for one job
 
-        # loky replaces a worker that has idled or grown, which loses nothing.
+        # loky warns when it replaces an idle or overgrown worker, though no work is lost.
         filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs", UserWarning)
         Processes._matched = Processes._matched or frozenset()
         return get_reusable_executor(
@@ -55,7 +55,11 @@ class Processes(Pool):
                 self._start(jobs.rehearse, job)
 
     def accepts(self, job: Job) -> bool:
-        """New code gets new workers, since the old ones may have imported an earlier version."""
+        """Return whether the workers have the same code for the job's steps as this process.
+
+        For code that they have not run yet, the workers are restarted first, since they may have
+        imported an earlier version of it.
+        """
         if job.code & self._refused:
             return False
         if job.code <= (Processes._matched or frozenset()):
@@ -79,7 +83,7 @@ class Processes(Pool):
             executor = self._executor()
             if os.name == "posix":
                 resource_tracker.ensure_running()
-        with _ctrl_c_held_back():  # apart, since starting a resource tracker undoes the mask
+        with _ctrl_c_held_back():  # again, since starting a resource tracker unblocks the signal
             return executor.submit(*call)
 
     def _result(self, future: Any) -> str:
@@ -109,7 +113,7 @@ class Processes(Pool):
 def _ctrl_c_held_back() -> Iterator[None]:
     """Delay Ctrl-C until the block ends, so that it cannot leave an executor half changed.
 
-    Workers that start in the block inherit the mask, which covers them while they import.
+    Workers that start in the block inherit the signal mask, which shields them during imports.
     """
     in_main = threading.current_thread() is threading.main_thread()
     if not (

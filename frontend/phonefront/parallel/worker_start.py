@@ -1,4 +1,4 @@
-"""What a worker process does first, and so a module that imports nothing large."""
+"""The start-up of a worker process. It imports nothing large, so that it takes effect at once."""
 
 import multiprocessing
 import os

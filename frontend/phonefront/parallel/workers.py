@@ -1,4 +1,4 @@
-"""Map and sum: the one place where work is spread, over this machine or a cluster."""
+"""Maps a function over items and sums the results, on this machine or on a cluster."""
 
 import math
 import uuid
@@ -29,10 +29,14 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Workers:
-    """The pool, cache and progress display of one command. With no pool, this process works.
+    """The workers, cache and progress display of one command.
 
     Attributes:
-        cores: How many of this machine's cores the command may use.
+        cores: The number of this machine's cores that the command may use.
+        progress: The display of the command's stages.
+        cache: The cache that the command uses.
+        pool: The workers, or None if this process does all the work.
+        command: A random id for the command.
     """
 
     cores: int
@@ -48,9 +52,9 @@ class Workers:
     def map(
         self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float] = ()
     ) -> Iterator[T]:
-        """Yield the function of each item in order, from the workers, and pass on their warnings.
+        """Yield the function's result for each item, in order, and pass on the workers' warnings.
 
-        `costs`, in any unit, let long items start first.
+        `costs` estimates each item's time, in any unit, so that long items can start first.
         """
         spread = self.pool and (len(items) > 1 or self.remote)
         if self.pool and spread and self.pool.accepts(job := self._pack(function)):
@@ -59,20 +63,21 @@ class Workers:
             outcomes = (call(function, item) for item in items)
         with closing(outcomes):
             for _ in self.progress.count(range(len(items)), len(items)):
-                yield _announced(*next(outcomes))  # unnamed, so that it is not kept here
+                yield _announced(*next(outcomes))  # no variable keeps a large result alive
 
     def sum(self, function: Callable[[S], T], items: Sequence[S], costs: Sequence[float]) -> T:
-        """Add up a function of the items. Each worker adds a batch, so that few large sums travel.
+        """Add up a function of the items. Each worker adds a batch, so that few sums are sent.
 
-        The runs depend on the number of items alone, and so the rounding does too.
+        The batches depend only on the number of items, so the rounding is the same for any number
+        of workers.
         """
         size = max(math.isqrt(len(items)) // 2, 1)
-        runs = [slice(start, start + size) for start in range(0, len(items), size)]
-        by_run = [items[run] for run in runs], [sum(costs[run]) for run in runs]
-        return add_up(self.map(partial(_sum_of, function), *by_run))
+        batches = [slice(start, start + size) for start in range(0, len(items), size)]
+        by_batch = [items[batch] for batch in batches], [sum(costs[batch]) for batch in batches]
+        return add_up(self.map(partial(_sum_of, function), *by_batch))
 
     def expect(self, needed: object) -> None:
-        """Have the workers load the steps in `needed`, so that one which cannot says so now."""
+        """Have the workers load the steps in `needed` now, so that a failure comes early."""
         if self.pool:
             self.pool.expect(self._pack(partial(_nothing, needed)))
 
@@ -104,7 +109,7 @@ def working(
 ) -> Iterator[Workers]:
     """Give the block a scheduler's workers, or `jobs` processes, and limit BLAS to one thread here.
 
-    Without `cache`, the command has an empty one of its own, which ends with it.
+    If `cache` is false, the block gets an empty temporary cache, which is removed afterwards.
     """
     if jobs is not None and not 1 <= jobs <= 1024:
         raise PhonefrontError(f"the number of jobs must be from 1 to 1024, not {jobs}")

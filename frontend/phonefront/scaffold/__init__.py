@@ -1,1 +1,1 @@
-"""`new-plugin`."""
+"""The command `new-plugin`, which writes a plugin package to start from."""

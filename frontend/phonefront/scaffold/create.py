@@ -1,4 +1,4 @@
-"""A new plugin package, from templates."""
+"""Writes a new plugin package from templates."""
 
 import keyword
 import re
@@ -17,11 +17,11 @@ def new_plugin(name: str, kind: str = "transform", output: PathLike | None = Non
 
     Args:
         name: The step's name, such as `my-idea`.
-        kind: "effect", "extractor", "selector", "transform" or "classifier".
+        kind: The kind of step: "effect", "extractor", "selector", "transform" or "classifier".
         output: The folder to write; by default `name`.
 
     Returns:
-        That folder.
+        The folder that was written.
     """
     if kind not in KINDS:
         raise PhonefrontError(f"there is no kind '{kind}'; {suggest(kind, KINDS)}")

@@ -69,7 +69,7 @@ def _used_by(function: FunctionType, enclosed: list[object]) -> list[object]:
     """Return the enclosed values, the globals that it names, and what it takes from modules."""
     names = sorted(_names_in(function.__code__))
     used = enclosed + [function.__globals__[n] for n in names if n in function.__globals__]
-    for module in used:  # which grows, so that `package.module.name` is followed
+    for module in used:  # the list grows, so that `package.module.name` is followed
         if isinstance(module, ModuleType) and package_of(module.__name__) not in _KNOWN_TO_NUMBA:
             members = [vars(module)[name] for name in names if name in vars(module)]
             visited = {id(one) for one in used if isinstance(one, ModuleType)}
@@ -89,5 +89,6 @@ def _digest_of_file(file: str) -> str:
     return ""
 
 
-# No kernel names the code of `+` for vectors. It is read now, as it was when it was imported.
+# Kernels use the vector operators without naming them, so their file is part of every digest. It is
+# read at import, so that the digest is of the code that is running.
 _VECTOR_OPERATORS = _digest_of_file(instructions.__file__)

@@ -1,1 +1,1 @@
-"""Archives, the keys that name them, and the cache."""
+"""The format of model files, and the cache with its keys and locks."""

@@ -22,16 +22,20 @@ from phonefront.contracts.labels import HmmSet
 from phonefront.host.files import atomic
 
 MAX_BYTES = 8 << 30
-_MOST_COMPRESSED = 50 << 20  # more is a network's weights, which shrink little and slowly
+# An archive of more bytes holds a neural network's weights, which compress little and slowly.
+_MOST_COMPRESSED = 50 << 20
 _DOCUMENT = "contents.json"
 
 
 class Damaged(Exception):
-    """The file is not a whole archive."""
+    """The file is not a complete, valid archive."""
 
 
 def flatten(tree: Any) -> tuple[Any, list[np.ndarray]]:
-    """The JSON document and its arrays. Raises `TypeError` for anything that would need pickle."""
+    """Split nested dicts and lists into a JSON document and the arrays that it refers to.
+
+    Raises `TypeError` for any value that could be stored only with pickle.
+    """
     arrays: list[np.ndarray] = []
     return _encoded(tree, arrays), arrays
 
@@ -39,7 +43,8 @@ def flatten(tree: Any) -> tuple[Any, list[np.ndarray]]:
 def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
     """Encode a value as JSON, and move its arrays to a list.
 
-    A closure would form a cycle, and so hold the arrays until garbage is collected.
+    This is not nested in `flatten`, because a recursive closure is a reference cycle, and would
+    keep the arrays in memory until the next garbage collection.
     """
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         arrays.append(np.asarray(value, order="C"))
@@ -62,6 +67,7 @@ def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
 
 
 def unflatten(document: Any, array: Callable[[int], np.ndarray]) -> Any:
+    """Undo `flatten`, given a function that returns each array by its number."""
     if isinstance(document, list):
         return [unflatten(member, array) for member in document]
     if not isinstance(document, dict):
@@ -95,7 +101,10 @@ def write_array(
 
 
 def load(path: Path, part: Callable[[Any], Any] = lambda document: document) -> Any:
-    """The tree, or the `part` of it that is wanted; other arrays are not read."""
+    """Return what `save` stored, or raise `Damaged`.
+
+    `part` selects a piece of the JSON document, and only that piece's arrays are read.
+    """
     with _damage_as_one_error(), zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise Damaged(f"it unpacks to over {MAX_BYTES >> 30} GB")
@@ -104,13 +113,17 @@ def load(path: Path, part: Callable[[Any], Any] = lambda document: document) -> 
 
 
 def _array(member: bytes) -> np.ndarray:
-    """Unlike `np.load`, this allocates by the bytes that are there and not by the header."""
+    """Parse a `.npy` file.
+
+    Memory is allocated for the data that the file holds. `np.load` would allocate the size that its
+    header claims.
+    """
     start = 10 + int.from_bytes(member[8:10], "little")
     shape, dtype = _header(member[:start])
     return np.frombuffer(member, dtype, math.prod(shape), start).reshape(shape).copy()
 
 
-@lru_cache(4096)  # parsing one takes as long as reading an utterance's features
+@lru_cache(4096)  # parsing a header takes as long as reading an utterance's features
 def _header(raw: bytes) -> tuple[tuple[int, ...], np.dtype]:
     np.lib.format.read_magic(file := io.BytesIO(raw))
     shape, _, dtype = np.lib.format.read_array_header_1_0(file)

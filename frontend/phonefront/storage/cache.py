@@ -1,4 +1,4 @@
-"""Finished work, kept on disk under the digest of all that it depends on."""
+"""The cache, which keeps each result on disk under a digest of everything that it depends on."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -20,12 +20,13 @@ _stand_in: ContextVar["Cache | None"] = ContextVar("stand_in", default=None)
 
 @dataclass(frozen=True)
 class Cache:
-    """A folder of results by key. Entries appear whole, so several runs can share it."""
+    """A folder of results, by key. Entries are written atomically, so runs can share it."""
 
     folder: Path
 
     @classmethod
     def default(cls) -> "Cache":
+        """Return the cache that `PHONEFRONT_CACHE` names, or else the one in the user's folders."""
         if stand_in := _stand_in.get():
             return stand_in
         if named := os.environ.get("PHONEFRONT_CACHE"):
@@ -55,15 +56,16 @@ class Cache:
         return self._used(key).exists()
 
     def _used(self, key: str) -> Path:
-        """Mark an entry as just used, for `cache_bound`, and return its file."""
+        """Mark an entry as just used, so that `cache_bound` keeps it, and return its file."""
         with suppress(OSError):
             os.utime(self.path(key))
         return self.path(key)
 
     def get(self, key: str, compute: Callable[[], Any], must_keep: bool = True) -> Any:
-        """The entry, computed first if it is missing or damaged. Its warnings are given again.
+        """Return an entry's value, which is computed and stored if it is missing or damaged.
 
-        Unless it `must_keep` the entry, a cache that cannot be written to is no error.
+        The warnings of the computation are stored too, and are repeated at every use. If
+        `must_keep` is false, a failure to write the entry is not an error.
         """
         entry, damaged = None, self.path(key).exists()
         with suppress(archive.Damaged):
@@ -71,7 +73,7 @@ class Cache:
         if entry is None:
             with collect_warnings() as warnings:
                 document, arrays = archive.flatten({"value": compute(), "warnings": warnings})
-            # Through the stored form, so that a first run sees what a second would.
+            # Convert to the stored form and back, so that a first run sees what a second would.
             entry = archive.unflatten(document, arrays.__getitem__)
             try:
                 # Another process may have been quicker, and Windows cannot replace an open file.
@@ -93,7 +95,7 @@ class Cache:
 
     @property
     def opened_folder(self) -> Path:
-        """Where `opened_files` keeps its records."""
+        """The folder in which `opened_files` records the files that users' steps have read."""
         return self.folder / "opened"
 
     @property

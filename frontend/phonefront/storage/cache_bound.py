@@ -1,7 +1,8 @@
-"""Holds the cache to its size, by dropping the entries that were used longest ago.
+"""Limits the cache's size, by removing the least recently used entries.
 
-Using an entry sets its time of modification. Each command holds a lease, a locked file, while it
-runs. Whatever has been used since the oldest lease began may still be needed, and is not dropped.
+Using an entry sets its modification time. While a command runs, it holds a lease: an empty file
+whose modification time says when the command began, with a lock that shows that it is still alive.
+Any entry that has been used since the oldest lease began may still be needed, and is not removed.
 """
 
 import itertools
@@ -21,11 +22,11 @@ from phonefront.storage.locks import locked, remove_abandoned
 
 SIZE_SETTING, DEFAULT_SIZE = "PHONEFRONT_CACHE_SIZE", "20GB"
 
-_LONGEST_LEASE = 14 * 24 * 3600  # seconds, on a file system that has no locks
+_LONGEST_LEASE = 14 * 24 * 3600  # seconds until a lease expires, if the file system has no locks
 
 
 def cache_limit() -> float:
-    """Return the bytes that the cache may hold when no command is running."""
+    """Return the number of bytes that the cache may hold when no command is running."""
     given = os.environ.get(SIZE_SETTING, "").strip() or DEFAULT_SIZE
     if given.lower() in ("none", "unlimited"):
         return math.inf
@@ -37,7 +38,7 @@ def cache_limit() -> float:
 
 @contextmanager
 def bounded(cache: Cache) -> Iterator[None]:
-    """Protect all that the block uses, and bring the cache back to its size afterwards."""
+    """Keep every entry that the block uses, and trim the cache to its limit afterwards."""
     limit, lease = cache_limit(), cache.folder / "leases" / f"{uuid.uuid4().hex}.lease"
     with ExitStack() as stack:
         remove_abandoned(cache.scratch_folder)
@@ -93,7 +94,10 @@ def _trim(cache: Cache, limit: float) -> None:
 
 
 def _dropped(file: Path, last_used: int) -> bool:
-    """Remove a file, unless a command has used it since it was listed."""
+    """Remove a file, unless a command has used it since it was listed. Return whether it is gone.
+
+    The file is renamed before its time is checked again, so that no use can go unnoticed.
+    """
     aside = file.with_name(f".{uuid.uuid4().hex}{DRAFT_SUFFIX}")
     with suppress(OSError):  # another command may have dropped it, or on Windows have it open
         if file.stat().st_mtime_ns == last_used:
@@ -121,7 +125,7 @@ def cache_size() -> tuple[Path, int]:
 
 
 def clear_cache() -> int:
-    """Empty the cache. The folders of finished runs do not need it.
+    """Empty the cache. Finished runs and their models do not depend on it.
 
     Returns:
         The number of bytes that were freed.

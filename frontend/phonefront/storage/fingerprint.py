@@ -1,7 +1,7 @@
-"""A digest of all that a class can reach, taken from the objects in memory and not from files.
+"""Hashes a class and everything that it refers to, from the objects in memory and not from files.
 
-The user's own functions count by their bytecode and by every global, default and closure that
-they use, at any depth. Installed libraries count by name and version.
+The user's own functions are identified by their bytecode and by every global, default and closure
+that they use, at any depth. Installed libraries are identified by name and version.
 """
 
 import ast
@@ -28,7 +28,8 @@ from phonefront.host.origins import is_built_in, is_installed, is_users_own, pac
 
 _MOST_OBJECTS = 1_000_000
 _PLAIN = (type(None), type(...), bool, int, float, complex, bytes, str)
-# What no key can follow, by module. An empty set stands for all of a module.
+# For each module, the names whose results no digest can cover, such as the environment or the
+# network. An empty set stands for the whole module.
 _REACHES_OUTSIDE: dict[str, set[str]] = {
     "builtins": {"eval", "exec", "globals", "input", "__import__"},
     "importlib": {"import_module"},
@@ -41,12 +42,15 @@ _compiled_from: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 
 
 class Fingerprint:
-    """Digests all that a value refers to. `packages` count as the user's even if installed.
+    """Computes a digest of a value and of everything that it refers to.
+
+    Args:
+        packages: The packages to treat as the user's own code, even if they are installed.
 
     Attributes:
-        texts: Every string and path that was met, since any may name a file.
-        libraries: The files of the installed modules that were met.
-        doubt: Why the digest may miss something, if it may.
+        texts: Every string and path that was found, since any of them may name a file.
+        libraries: The files of the installed modules that were found.
+        doubt: The reason why the digest may miss a change, or an empty string if there is none.
     """
 
     def __init__(self, packages: Collection[str]) -> None:
@@ -139,7 +143,7 @@ class Fingerprint:
             if name == "__private_attributes__":  # where pydantic puts `_gain = 2`
                 yield [(key, one.default, one.default_factory) for key, one in value.items()]
             elif not name.startswith(("__", "_abc_")) or isinstance(value, FunctionType):
-                # A class that is sent to a worker loses what it only repeats from a base.
+                # Skip a member that a base has too, since pickling for a worker drops it.
                 repeated = (vars(base).get(name, kind) for base in kind.__mro__[1:])
                 if next((one for one in repeated if one is not kind), kind) is not value:
                     yield self._named(name, value)
@@ -167,7 +171,7 @@ class Fingerprint:
         return code.co_code, code.co_consts, " ".join(code.co_names), code.co_exceptiontable
 
     def _named_in(self, function: FunctionType) -> Iterator[object]:
-        """The globals that it uses and the modules that it imports, with what it takes of them."""
+        """Yield the globals that a function uses, its imports, and the members it takes of them."""
         space, found, attributes = function.__globals__, dict[str, object](), set[str]()
         imported = set[str]()
         for steps in _instructions(function.__code__):
@@ -202,7 +206,7 @@ class Fingerprint:
                     yield value
 
     def _notice(self, module: object, used: set[str]) -> None:
-        """Doubt the digest if these members of that module reach outside the program."""
+        """Set `doubt` if the `used` members of a module depend on what no digest can cover."""
         package = package_of(module) if isinstance(module, str) else ""
         if (names := _REACHES_OUTSIDE.get(package)) is not None and (names & used or not names):
             self._unsure(f"its code uses `{min(names & used, default=package)}`")
@@ -210,7 +214,7 @@ class Fingerprint:
     def _imported(self, space: dict[str, Any], name: str, members: Any, level: int) -> object:
         """Return the module that a function imports.
 
-        A library counts by name, and is not imported.
+        For an installed library only its name is returned, which saves importing it.
         """
         package = package_of(name)
         try:
@@ -222,7 +226,7 @@ class Fingerprint:
                 self.libraries.add(place)
                 return name
             module = __import__(name, space, None, members, level)
-        except Exception:  # the step may well expect that
+        except Exception:  # the step may itself catch a failed import
             return None
         beside = Path(space.get("__file__") or "").parent / f"{package}.py"
         in_file = space.get("__name__", "").startswith(FILE_MODULE_PREFIX)
@@ -236,14 +240,16 @@ class Fingerprint:
     def _object(self, value: Any) -> Iterable[object]:
         if callable(value) and hasattr(type(value), "recompile"):
             return self._kernel(value)
-        if hasattr(type(value), "cache_clear"):  # what it remembers may be of older code or files
+        if hasattr(
+            type(value), "cache_clear"
+        ):  # its cached results may be from older code or files
             if self._owns(value.__module__):
                 value.cache_clear()
             return [value.__wrapped__]
         try:
             reducer = copyreg.dispatch_table.get(type(value))
             reduced = reducer(value) if reducer else value.__reduce_ex__(4)
-        except Exception:  # an object may refuse in any way
+        except Exception:  # an object that cannot be pickled may raise anything
             if inspect.isdatadescriptor(value) or inspect.isroutine(value):
                 return self._library(value)
             return self._unsure(f"it uses a {type(value).__name__}, whose state cannot be seen")
@@ -252,7 +258,10 @@ class Fingerprint:
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
     def _kernel(self, dispatcher: Any) -> Iterable[object]:
-        """numba freezes the globals into the machine code, so a change needs it compiled again."""
+        """Digest a numba function, and compile it again if the digest has changed.
+
+        numba freezes the values of globals into the machine code, which would otherwise be stale.
+        """
         now = self._digest(dispatcher.py_func)
         if _compiled_from.setdefault(dispatcher, now) != now:
             dispatcher.recompile()
@@ -265,7 +274,11 @@ class Fingerprint:
 
 
 class PortableFingerprint(Fingerprint):
-    """The same on any machine, Python and libraries: only the user's source and values count."""
+    """A fingerprint that is the same on any machine, and with any version of Python or a library.
+
+    It covers only the user's source code and values. A model file stores it, so that a later change
+    to a plugin can be noticed.
+    """
 
     def _plain(self, value: object) -> str:
         is_path = isinstance(value, str) and PurePath(value).is_absolute()
@@ -274,6 +287,7 @@ class PortableFingerprint(Fingerprint):
     def _array(self, array: np.ndarray) -> Iterable[object]:
         if array.dtype.kind not in "fc":
             return super()._array(array)
+        # A summary, and not a hash, since the last bits of floats vary from machine to machine.
         weights = 2 + np.sin(np.arange(array.size))
         return array.shape, float(weights @ np.abs(array).ravel()), int((array.real < -1e-6).sum())
 
@@ -281,7 +295,7 @@ class PortableFingerprint(Fingerprint):
         return [getattr(value, "__name__", "").rpartition(".")[2]]
 
     def _named(self, name: str, value: object) -> object:
-        # Most likely a memo, which fills as the step runs.
+        # A private dict or set is most likely a cache, which fills as the step runs.
         return None if name.startswith("_") and isinstance(value, dict | set) else (name, value)
 
     def _class(self, kind: type) -> Iterator[object]:
@@ -298,7 +312,7 @@ class PortableFingerprint(Fingerprint):
 
 
 def _is_generated(member: Any) -> bool:
-    """Whether pydantic or dataclasses wrote a class's member, which their versions vary."""
+    """Return whether pydantic or dataclasses wrote a member, which then varies by their version."""
     name, value = member if isinstance(member, tuple) else ("", None)
     if name.startswith("__") and isinstance(value, FunctionType):
         return inspect.unwrap(value).__code__.co_filename == "<string>" or name == "__replace__"

@@ -1,14 +1,14 @@
 """The digests that name cache entries.
 
-An entry's key is a digest of all that its content depends on. So an entry is never out of date:
-after a change, the key is another, and the work is done again. Keys build on each other:
+An entry's key is a digest of everything that its content depends on. So an entry is never out of
+date: a change gives a different key, and the work is done again. Keys build on each other:
 
-- A shard of audio is known by its files' content, and by how it is cut and perturbed.
-- A step is known by its options, its code, the files that it reads and what it has learnt
-  (`step_keys`). Built-in code counts by its source files and the numerical libraries' versions, and
-  a user's code by what is in memory (`fingerprint`).
-- A step's output is known by the key of its input and that of the step. What a step learns is known
-  by the keys of its training data and labels, and of the unfitted step.
+- The key of a shard of audio covers its files' content, and how it is cut and perturbed.
+- The key of a step covers its options, its code, the files that it reads and what it has learnt
+  (`step_keys`). Built-in code is identified by its source files and the numerical libraries'
+  versions, and a user's code by the objects in memory (`fingerprint`).
+- The key of a step's output combines the key of its input with that of the step. The key of what a
+  step learns combines those of its training data, its labels and the unfitted step.
 
 So changing the classifier reuses the features, and changing the decoder reuses the model.
 """
@@ -29,6 +29,7 @@ _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "soxr", "scikit-learn", "hmml
 
 
 def digest(*parts: Any) -> str:
+    """Return a hash of 32 hexadecimal digits, for any values that an archive can hold."""
     document, arrays = flatten(parts)
     hashed = hashlib.sha256(json.dumps(document).encode())
     for array in arrays:
@@ -38,6 +39,7 @@ def digest(*parts: Any) -> str:
 
 
 def file_key(path: Path) -> str:
+    """Return a hash of a file's content, which is read again only if its size or times change."""
     status = path.stat()
     return _content_key(path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
@@ -58,7 +60,7 @@ def library_versions() -> dict[str, str]:
 
 
 def _is_source(file: Path) -> bool:
-    """Whether a package's file can affect its results. Compiled files and recipes cannot."""
+    """Return whether a package's file counts as its code. Bytecode, recipes and models do not."""
     return (
         file.is_file() and "__pycache__" not in file.parts and file.suffix not in (".yaml", ".pfm")
     )

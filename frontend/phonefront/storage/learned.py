@@ -1,4 +1,4 @@
-"""What `fit` returns, as a model file can hold it."""
+"""Checks that a model file can hold what a step's `fit` returns."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,12 +14,12 @@ _ESTIMATORS = (
 
 
 def storable(step: Step, returned: Any, hmms: HmmSet) -> Learned:
-    """Check that what `fit` returned can be saved, or raise `ValueError` with advice.
+    """Return what `fit` returned as a dict, or raise `ValueError` if it cannot be saved.
 
-    A classifier that returned no HMMs gets `hmms`.
+    If the step is a classifier and returned no HMMs of its own, `hmms` is added.
     """
     members = returned.values() if isinstance(returned, Mapping) else [returned]
-    hint = _ESTIMATORS * any(hasattr(member, "get_params") for member in members)
+    hint = _ESTIMATORS if any(hasattr(member, "get_params") for member in members) else ""
     if not isinstance(returned, Mapping):
         raise ValueError(
             f"fit() must return a dict of what it learnt, not {type(returned).__name__}{hint}"

@@ -27,9 +27,10 @@ _TEMPORARY = f"phonefront-{digest(platform.node())[:8]}-"
 
 @contextmanager
 def locked(file: Path, wait: bool = False) -> Iterator[bool]:
-    """Hold a lock, whose file exists only for the block. Raises `TimeoutError` if it is taken.
+    """Hold a lock, whose file exists only for the block.
 
-    The block is given False if the file system has no locks.
+    If another holds it, wait or else raise `TimeoutError`. The block is given True, or False if the
+    file system has no locks.
     """
     from filelock import FileLock  # slow to import
 
@@ -79,9 +80,10 @@ def _remove_if_empty(folder: Path) -> None:
 
 @contextmanager
 def temporary_folder(parent: Path | None = None) -> Iterator[Path]:
-    """Give the block a folder that only this user can read, by default among the system's own.
+    """Give the block a private folder under `parent`, by default the system's temporary folder.
 
-    If the process is killed, `remove_abandoned` removes the folder later.
+    Unlike a folder from `tempfile`, it has a lock, so that `remove_abandoned` can remove it later
+    if this process is killed.
     """
     folder = Path(parent or tempfile.gettempdir(), _TEMPORARY + uuid.uuid4().hex)
     with ExitStack() as stack:
@@ -98,6 +100,7 @@ def temporary_folder(parent: Path | None = None) -> Iterator[Path]:
 def remove_abandoned(parent: Path | None = None) -> None:
     """Remove the temporary folders that killed processes left in `parent`."""
     for lock in Path(parent or tempfile.gettempdir()).glob(f"{_TEMPORARY}*.lock"):
-        with suppress(OSError), locked(lock) as is_abandoned:  # or in use, or another user's
+        # Taking the lock fails if the folder is in use, or is another user's.
+        with suppress(OSError), locked(lock) as is_abandoned:
             if is_abandoned:
                 shutil.rmtree(lock.with_suffix(""), ignore_errors=True)

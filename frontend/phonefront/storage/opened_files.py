@@ -33,18 +33,18 @@ _busy = threading.local()
 
 
 class Record:
-    """The files that were opened for some code. It is added to for as long as it exists.
+    """The files that a user's step has opened. It notes more for as long as it exists.
 
     Attributes:
-        name: For the cache's keys.
-        packages: Those whose code counts as the user's, though they are installed.
+        name: A digest that names the record's folder, and is part of the step's cache key.
+        packages: The packages to treat as the user's own code, even if they are installed.
     """
 
     def __init__(self, name: str, packages: list[str]) -> None:
         self.name, self.packages = name, packages
         self._file, self._noted = f"{uuid.uuid4().hex}.opened", set[tuple[Path, str]]()
         self._lines = set[str]()
-        _listen()
+        _install_audit_hook()
         _records.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -103,7 +103,7 @@ def recorded_in(used: Cache) -> Iterator[None]:
 
 
 def state_of(path: Path) -> object:
-    """Return what changes whenever a file does, or the names in a folder; None if it is absent."""
+    """Return a file's size and times, a digest of a folder's listing, or None if it is absent."""
     try:
         if path.is_dir():
             return digest(sorted(member.name for member in path.iterdir()))
@@ -114,16 +114,19 @@ def state_of(path: Path) -> object:
 
 
 def _line_for(path: str) -> str:
-    """A relative path is kept as it is, since in another folder it means another file."""
+    """Return a record's line for a file: its path and its present state, as JSON.
+
+    A relative path stays relative, since from another folder it means another file.
+    """
     return json.dumps([path, state_of(Path(path))])
 
 
 @cache
-def _listen() -> None:
-    sys.addaudithook(_heard)
+def _install_audit_hook() -> None:
+    sys.addaudithook(_on_audit_event)
 
 
-def _heard(event: str, arguments: tuple[Any, ...]) -> None:
+def _on_audit_event(event: str, arguments: tuple[Any, ...]) -> None:
     if event not in _EVENTS or not _records or getattr(_busy, "now", False):
         return
     path = "." if arguments[0] is None else arguments[0]
@@ -142,14 +145,14 @@ def _heard(event: str, arguments: tuple[Any, ...]) -> None:
 
 
 def _is_for_a_step(frame: FrameType | None, packages: set[str]) -> bool:
-    """Whether the user's code, directly or through libraries, is opening a file for Phonefront."""
+    """Return whether a user's code that Phonefront called is opening the file, even indirectly."""
     by_user = False
     while frame:
         module = frame.f_globals.get("__name__") or ""
         if is_built_in(module) and module not in (__name__, "phonefront.host.files"):
             return by_user
         if not by_user and module.startswith(("importlib._", "linecache")):
-            return False  # code, which has its own place in a key
+            return False  # Python is reading code, which the fingerprint already covers
         by_user = by_user or package_of(module) in packages or is_users_own(module)
         frame = frame.f_back
     return by_user and threading.current_thread() is not threading.main_thread()

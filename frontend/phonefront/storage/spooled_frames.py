@@ -31,7 +31,7 @@ class SpooledFrames:
 
 
 def spooled(pieces: Iterable[np.ndarray], folder: Path) -> np.ndarray:
-    """The pieces joined; or if they are large, as `SpooledFrames` in the folder."""
+    """Join pieces of frames into one array, or into `SpooledFrames` in `folder` if it is large."""
     held, pieces = list[np.ndarray](), iter(pieces)
     while sum(piece.nbytes for piece in held) <= _MOST_IN_MEMORY:
         if (piece := next(pieces, None)) is None:

@@ -20,14 +20,15 @@ _MANY_FILES = 200
 
 @dataclass(frozen=True)
 class Code:
-    """The code of a step that is not built in, as it stood when a command began.
+    """The digests of a user's step's code, as it was when the command began.
 
     Attributes:
-        key: For the cache.
-        running: Of what is in memory, which a worker must match.
-        portable: For a model file.
-        opened: Records the files that the code opens. Its name is part of the key.
-        doubt: Why the key cannot be sure, and so is one that no other command will have.
+        key: The digest that goes into cache keys. It also covers the files that the code uses.
+        running: The digest of the code in memory, which a worker's copy must match.
+        portable: The digest that a model file stores, which is the same on any machine.
+        opened: The record of the files that the code opens. Its name is part of `key`.
+        doubt: The reason why the digests may miss a change, or an empty string. If there is a
+            reason, `key` is unique to this command, so that no later one reuses its results.
     """
 
     key: str
@@ -38,7 +39,7 @@ class Code:
 
 
 def node_key(node: Node | Chain) -> str:
-    """Return a digest of all that a bound step or chain's output depends on, but its input."""
+    """Return a digest of all that a bound step's or chain's output depends on, except its input."""
     if isinstance(node, Chain):
         return digest([node_key(member) for member in node.nodes])
     if isinstance(node, Concat):
@@ -70,7 +71,7 @@ def code_of(step: Step) -> Code | None:
 
 
 def pin_code(steps: Iterable[Step]) -> None:
-    """Take these steps' code now, before running them has changed any of their globals."""
+    """Digest these steps' code now, before running them has changed any of their globals."""
     command = uuid.uuid4().hex
     for step in steps:
         if "_code" not in vars(step):
