@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from rapidfuzz.distance import Levenshtein
 
-from phonefront import Example, HmmSet, SeriesStream, Transcript
+from phonefront import Classifier, Example, HmmSet, PhonefrontError, SeriesStream, Transcript
 from phonefront.hmm import MixtureStream, align
 from phonefront.hmm.decoder import Decoder
 from phonefront.hmm.graph import transcript_graph
@@ -18,7 +18,7 @@ PHONES, DIM = 150, 4
 
 
 class Opaque(GmmHmm):
-    """Its stream might have a memory, so every state must be scored at every frame."""
+    """Hides its `MixtureStream`, so that every state is scored in every frame."""
 
     def open_states(self, context, states):
         return SeriesStream([super().open_states(context, states)])
@@ -40,7 +40,7 @@ def planted(frames_a_state):
 
 @pytest.mark.parametrize("frames_a_state", [1, 2, 6])
 def test_skipping_the_states_out_of_reach_changes_no_path(frames_a_state):
-    """At one frame a state, the best path runs along the very edge of what can be reached."""
+    """With one frame in each state, the best path enters every state as early as it can."""
     example, learned, spoken = planted(frames_a_state)
     narrow, full = (
         align(kind().bind(example.layout, learned), example) for kind in (GmmHmm, Opaque)
@@ -79,10 +79,41 @@ def test_decoding_with_scores_on_demand_gives_the_path_of_all_the_scores():
     assert Levenshtein.distance(full.phones.tolist(), spoken) < 0.1 * len(spoken)
 
 
-def test_a_plugin_decodes_by_its_own_scores_though_it_aligns_by_mixtures():
-    class Deaf(GmmHmm):
+class OwnMixtures(Classifier):
+    """A third party's classifier, which shares no code with the built-in GMM."""
+
+    name = "own-mixtures"
+
+    def score(self, values):
+        return Mixtures(**self.learned["mixtures"]).score(values)
+
+    def open(self, context):
+        return MixtureStream(Mixtures(**self.learned["mixtures"]))
+
+
+def test_any_mixture_stream_is_scored_on_demand_and_an_overridden_score_is_not(monkeypatch):
+    class OnlyPhoneSeven(GmmHmm):
         def score(self, values):
             return np.tile(np.float32(self.hmms.phone == 7), (len(values), 1))
 
+    example, learned, spoken = planted(3)
+    decoder = decoder_of(OwnMixtures, example, learned)
+    (dense,) = decoder.best_paths([decoder.classifier.score(example.values)], [Weights()])
+    assert Levenshtein.distance(dense.phones.tolist(), spoken) < 0.1 * len(spoken)
+
+    monkeypatch.setattr(Mixtures, "score", lambda *_, **__: pytest.fail("every state was scored"))
+    found = decoder.decode(example, Weights())
+    assert found.phones.tolist() == dense.phones.tolist()
+    assert np.array_equal(found.starts, dense.starts)
+    overridden = decoder_of(OnlyPhoneSeven, example, learned).decode(example, Weights())
+    assert set(overridden.phones) == {7}
+
+
+def test_a_mixture_stream_that_ignores_the_states_asked_for_is_refused():
+    class AllStates(OwnMixtures):
+        def open_states(self, context, states):
+            return self.open(context)
+
     example, learned, _ = planted(1)
-    assert set(decoder_of(Deaf, example, learned).decode(example, Weights()).phones) == {7}
+    with pytest.raises(PhonefrontError, match="own-mixtures gave shape"):
+        align(AllStates().bind(example.layout, learned), example)

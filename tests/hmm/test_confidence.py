@@ -35,6 +35,6 @@ def test_the_evidence_sums_up_a_phone_and_keeps_that_of_the_one_before():
     first = evidence_of(chances, 1, Evidence())
     lead = np.log(0.8 * 0.5 / (0.1 * 0.3)) / 2
     own = np.log(2), np.log(4), np.log(4) / 2, 0, 0.65, lead, np.tanh(lead)
-    assert first.figures == pytest.approx(2 * own, abs=1e-6)
+    assert first.features == pytest.approx(2 * own, abs=1e-6)
     second = evidence_of(chances[:0], 2, first)
-    assert (second.before, second.phone, second.figures[7:]) == (1, 2, first.figures[:7])
+    assert (second.before, second.phone, second.features[7:]) == (1, 2, first.features[:7])

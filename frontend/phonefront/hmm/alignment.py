@@ -14,12 +14,12 @@ from phonefront.contracts.streams import Stream
 from phonefront.errors import PhonefrontError
 from phonefront.hmm.graph import transcript_graph
 from phonefront.hmm.network import expand
-from phonefront.hmm.on_demand import MixtureStream, on_demand
+from phonefront.hmm.on_demand import can_score_on_demand, on_demand
 from phonefront.hmm.search import Search, Weights
 from phonefront.hmm.spans import span_by_span
 
 _WEIGHTS = Weights(lm_weight=5.0)
-_BEAMS = (24.0, 120.0, 5000.0)
+_BEAMS = (24.0, 120.0, 5000.0)  # each is tried in turn, until a path reaches the transcript's end
 _MAX_ACTIVE = 5000
 _BLOCK = 1024
 
@@ -32,14 +32,14 @@ def score_blocks(scorer: Stream, values: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def align(classifier: Classifier, example: Example) -> Alignment | None:
-    """Find the best path through an utterance's transcript (forced alignment).
+    """Do forced alignment: find the best path through the HMM states of an utterance's transcript.
 
     Args:
-        classifier: A fitted one.
+        classifier: The fitted classifier that scores the frames.
         example: The utterance, with its transcript.
 
     Returns:
-        The times of its phones; None if it has too few frames for them.
+        The phones with their times; or None if the utterance has too few frames for its transcript.
     """
     if example.transcript is None:
         raise PhonefrontError(f'{example.id}: alignment needs learns_from() to be "transcripts"')
@@ -49,12 +49,12 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
     network = expand(transcript_graph(example.transcript, len(hmms.phones)), hmms)
     needed, column = np.unique(network.arcs.column, return_inverse=True)
     network = replace(network, arcs=network.arcs._replace(column=column.astype(np.uint32)))
-    plain = classifier.open_states(context, needed)
+    stream = classifier.open_states(context, needed)
     for beam in _BEAMS:
         search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
         for scores in (
-            on_demand(plain, example.values)
-            if type(plain) is MixtureStream
+            on_demand(stream, example.values)
+            if can_score_on_demand(stream, len(needed))
             else score_blocks(open_states_guarded(classifier, context, needed), example.values)
         ):
             search.push(scores)
@@ -64,13 +64,15 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
 
 
 def even_alignment(example: Example) -> Alignment | None:
-    """Make a flat start: the transcript's phones, between two silences, all of one length.
+    """Make the alignment for a flat start, in which every phone has the same duration.
+
+    The phones are those of the transcript, with a silence before and after them.
 
     Args:
         example: The utterance, with its transcript.
 
     Returns:
-        That alignment; None if there is no transcript, or no frame.
+        The alignment; or None if the example has no transcript, or no frames.
     """
     if example.transcript is None or not len(example.values):
         return None

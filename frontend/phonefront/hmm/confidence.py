@@ -1,4 +1,8 @@
-"""How likely a recognised phone is to be right: a logistic function of what the decoder saw."""
+"""Calibrated confidence: the probability that a recognised phone is correct.
+
+It is a logistic regression on features of two kinds of phone posterior: those of the search, and
+acoustic ones from the classifier alone.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,22 +13,32 @@ import numpy as np
 from phonefront.contracts.labels import HmmSet
 from phonefront.simd import kernel
 
-SHARPNESS = 3.0  # times the search's scale of the scores, for the posteriors by sound
+SHARPNESS = 3.0  # acoustic posteriors use this many times the acoustic scale of the search
 
 _SMALLEST = 1e-4
-_FLOOR = -60  # lower odds would be denormal, and slow
+_FLOOR = -60  # the exponential of a lower log score could become denormal, which is slow
 
 
 class Evidence(NamedTuple):
-    """What was seen of a phone and, since errors come in runs, of the one before it."""
+    """The input of the confidence model for one recognised phone.
+
+    Attributes:
+        before: The number of the previous phone.
+        phone: The number of this phone.
+        features: The features of this phone and then, since errors come in runs, of the previous
+            one.
+    """
 
     before: int = 0
     phone: int = 0
-    figures: tuple[float, ...] = ()
+    features: tuple[float, ...] = ()
 
 
 def phone_pooling(hmms: HmmSet, scale: float) -> Callable[[np.ndarray], np.ndarray]:
-    """Return the function from states' scores to phones' posteriors, with equal priors."""
+    """Return a function that turns state scores into phone posteriors, with equal priors.
+
+    The scores are first multiplied by `scale`.
+    """
     prior = -np.log(np.bincount(hmms.phone))[hmms.phone].astype(np.float32)
     pooling = np.eye(len(hmms.phones), dtype=np.float32)[hmms.phone]
 
@@ -37,47 +51,65 @@ def phone_pooling(hmms: HmmSet, scale: float) -> Callable[[np.ndarray], np.ndarr
 
 
 def evidence_of(posteriors: np.ndarray, phone: int, before: Evidence) -> Evidence:
-    """Sum up a phone's frames, each of which has posteriors in the search and by sound alone."""
+    """Summarise a recognised phone's frames as features for the confidence model.
+
+    `posteriors` has shape (frames, kinds of posterior, phones), and `before` is the previous
+    phone's evidence.
+    """
     own = [math.log(max(len(posteriors), 1))]
     posteriors = posteriors if len(posteriors) else np.zeros((1, *posteriors.shape[1:]), np.float32)
-    chances = posteriors.clip(_SMALLEST, 1 - _SMALLEST)
-    logs = np.log(chances).sum(axis=0)
+    clipped = posteriors.clip(_SMALLEST, 1 - _SMALLEST)
+    logs = np.log(clipped).sum(axis=0)
     for kind in range(len(logs)):
-        own += _figures(chances, logs, kind, int(phone))
-    return Evidence(before.phone, phone, (*own, *(before.figures[: len(own)] or own)))
+        own += _features(clipped, logs, kind, int(phone))
+    return Evidence(before.phone, phone, (*own, *(before.features[: len(own)] or own)))
 
 
 @kernel
-def _figures(chances: np.ndarray, logs: np.ndarray, kind: int, phone: int) -> tuple[float, ...]:
-    """Return the highest, mean and last log odds, the mean chance, and the lead over any rival."""
-    highest, odds, all_odds, all_chances, rival = -np.inf, 0.0, 0.0, 0.0, -np.inf
-    count = len(chances)
+def _features(clipped: np.ndarray, logs: np.ndarray, kind: int, phone: int) -> tuple[float, ...]:
+    """Return the features of one kind of posterior over a phone's frames.
+
+    They are the highest, mean and last log odds; the mean posterior; and the margin in mean log
+    posterior over the best other phone, with its tanh.
+    """
+    highest, odds, odds_sum, posterior_sum, rival = -np.inf, 0.0, 0.0, 0.0, -np.inf
+    count = len(clipped)
     for frame in range(count):
-        chance = chances[frame, kind, phone]
-        odds = math.log(chance / (1 - chance))
-        highest, all_odds, all_chances = max(highest, odds), all_odds + odds, all_chances + chance
+        posterior = clipped[frame, kind, phone]
+        odds = math.log(posterior / (1 - posterior))
+        highest = max(highest, odds)
+        odds_sum += odds
+        posterior_sum += posterior
     for other in range(logs.shape[1]):
         rival = rival if other == phone else max(rival, logs[kind, other])
     lead = (logs[kind, phone] - rival) / count
-    return highest, all_odds / count, odds, all_chances / count, lead, math.tanh(lead)
+    return highest, odds_sum / count, odds, posterior_sum / count, lead, math.tanh(lead)
 
 
 def chance_of(weights: np.ndarray, seen: Evidence) -> float:
-    """The weights are those of the figures, and then a bias for each pair of phones."""
-    slopes, biases = weights[: len(seen.figures)], weights[len(seen.figures) :]
-    logit = slopes @ seen.figures + biases[seen.before * math.isqrt(len(biases)) + seen.phone]
+    """Return the probability that a phone is correct.
+
+    `weights` holds a slope for each feature, and then a bias for each pair of previous phone and
+    phone.
+    """
+    slopes, biases = weights[: len(seen.features)], weights[len(seen.features) :]
+    logit = slopes @ seen.features + biases[seen.before * math.isqrt(len(biases)) + seen.phone]
     return float(0.5 + 0.5 * np.tanh(logit / 2))
 
 
 def fit_weights(seen: Sequence[Evidence], right: Sequence[bool], phones: int) -> np.ndarray:
-    """Learn from recognised phones. A rare pair keeps the bias of its second phone."""
+    """Fit the weights of `chance_of` to recognised phones, given which of them were correct.
+
+    Each phone has a bias, to which each pair adds its own. Regularisation keeps the latter small
+    for a rare pair.
+    """
     from scipy import sparse
     from sklearn.linear_model import LogisticRegression  # slow to import
 
-    # One more right and one more wrong phone, so that there are always both.
-    before, phone, figures = map(np.array, zip(*seen, seen[0], seen[0], strict=True))
+    # One correct and one wrong phone are added, since the regression needs both classes.
+    before, phone, features = map(np.array, zip(*seen, seen[0], seen[0], strict=True))
     one_hot = sparse.identity(phones**2, format="csr")
-    given = sparse.hstack([figures, one_hot[phone, :phones], one_hot[before * phones + phone]])
+    given = sparse.hstack([features, one_hot[phone, :phones], one_hot[before * phones + phone]])
     model = LogisticRegression(C=0.3, solver="newton-cg").fit(given, [*right, True, False])
-    slopes, own, pairs = np.split(model.coef_[0], np.cumsum([figures.shape[1], phones]))
+    slopes, own, pairs = np.split(model.coef_[0], np.cumsum([features.shape[1], phones]))
     return np.concatenate([slopes, pairs + np.tile(own, phones) + model.intercept_])

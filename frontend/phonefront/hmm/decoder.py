@@ -1,4 +1,4 @@
-"""Recognition: a classifier's scores and a language model, through the search."""
+"""Recognition: the search for the best path, given a classifier and a language model's network."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,16 +16,25 @@ from phonefront.contracts.streams import Stream
 from phonefront.hmm.alignment import score_blocks
 from phonefront.hmm.confidence import SHARPNESS, Evidence, evidence_of, phone_pooling
 from phonefront.hmm.network import Network
-from phonefront.hmm.on_demand import MixtureStream, on_demand
+from phonefront.hmm.on_demand import MixtureStream, can_score_on_demand, on_demand
 from phonefront.hmm.search import Search, Weights
 
 _Part = tuple[float, float]  # a phone's start and confidence
 
-_MOST_POSTERIORS = 6000
+_MOST_POSTERIORS = 6000  # the number of frames whose posteriors are kept for confidences
 
 
 @dataclass(frozen=True)
 class Decoder:
+    """A classifier, a search network and the pruning settings, which decode any utterance.
+
+    Attributes:
+        beam: The width of beam pruning, in the units of the language model's log probabilities.
+        max_active: The largest number of states that stay active in a frame.
+        max_delay: The seconds after which the search commits to its best path, or None for never.
+        by_word: Whether the network gives words, and not phones.
+    """
+
     classifier: Classifier
     network: Network
     beam: float
@@ -50,7 +59,7 @@ class Decoder:
     def _mixtures(self) -> MixtureStream | None:
         """The classifier's stream, if the search can compute its scores as it needs them."""
         stream = self.classifier.open(Context())
-        return stream if type(stream) is MixtureStream else None
+        return stream if can_score_on_demand(stream, len(self.classifier.hmms)) else None
 
     def decode(self, example: Example, weights: Weights) -> Alignment:
         search, mixtures = self.search(weights), self._mixtures
@@ -64,7 +73,7 @@ class Decoder:
     def best_paths(
         self, blocks: Iterable[np.ndarray], candidates: Sequence[Weights]
     ) -> list[Alignment]:
-        """The best path under each of these weights. The scores are gone through once for all."""
+        """Return the best path under each candidate's weights, in one pass over the scores."""
         searches = [self.search(weights) for weights in candidates]
         for scores in blocks:
             for search in searches:
@@ -73,10 +82,11 @@ class Decoder:
 
 
 class Decoding:
-    """Decodes one utterance from chunks of frames, into phones or words with confidences.
+    """The decoding of one utterance, from chunks of frames to phones or words with confidences.
 
-    A phone's confidence is what `judge` makes of its evidence, or else its highest posterior in the
-    search. A word's is the mean of its phones'.
+    A phone's confidence is the result of the function `calibrated` on its evidence. Without that
+    function, it is the phone's highest posterior in the search. A word's confidence is the mean of
+    its phones' confidences.
     """
 
     def __init__(
@@ -85,7 +95,7 @@ class Decoding:
         weights: Weights,
         spelling: Sequence[str | None],
         utterance: str,
-        judge: Callable[[Evidence], float] | None = None,
+        calibrated: Callable[[Evidence], float] | None = None,
     ) -> None:
         self._search, self._layout = decoder.search(weights), decoder.classifier.source
         self._scorer, self._names, self._by_word = (
@@ -93,11 +103,13 @@ class Decoding:
             spelling,
             decoder.by_word,
         )
-        hmms, self._judge = decoder.classifier.hmms, judge
-        self._by_sound = phone_pooling(hmms, SHARPNESS / weights.lm_weight) if judge else None
-        # Each frame's posteriors in the search, and for a judge those by the classifier alone.
-        self._posteriors = np.empty((0, 1 + bool(judge), len(hmms.phones)), np.float32)
-        self._forgotten, self._begun, self._last_seen = 0, list[_Part](), Evidence()
+        hmms, self._calibrated = decoder.classifier.hmms, calibrated
+        self._acoustic_posteriors = (
+            phone_pooling(hmms, SHARPNESS / weights.lm_weight) if calibrated else None
+        )
+        # Each frame's phone posteriors from the search and, for calibration, the acoustic ones.
+        self._posteriors = np.empty((0, 2 if calibrated else 1, len(hmms.phones)), np.float32)
+        self._dropped_frames, self._unfinished_word, self._last_seen = 0, list[_Part](), Evidence()
 
     def push(self, values: np.ndarray) -> list[Phone]:
         """Decode more frames, and return the phones or words that they have made final."""
@@ -105,14 +117,12 @@ class Decoding:
         for start in range(0, len(values), 256):
             self._take(self._scorer.push(values[start : start + 256]))
             settled = self._search.settle(self._layout)
-            units, self._begun, self._last_seen = self._units(settled)
+            units, self._unfinished_word, self._last_seen = self._units(settled)
             final += units
             if len(settled.phones):
-                done = self._frame_at(settled.end) - self._forgotten
-                self._posteriors, self._forgotten = self._posteriors[done:], self._forgotten + done
-            # Only a pause, or a fault, lasts so long; its posteriors must not pile up.
-            excess = max(len(self._posteriors) - _MOST_POSTERIORS, 0)
-            self._posteriors, self._forgotten = self._posteriors[excess:], self._forgotten + excess
+                self._drop_posteriors(self._frame_at(settled.end) - self._dropped_frames)
+            # A long pause is one unfinished phone, whose posteriors must not fill the memory.
+            self._drop_posteriors(max(len(self._posteriors) - _MOST_POSTERIORS, 0))
         return final
 
     def partial(self) -> list[Phone]:
@@ -125,26 +135,34 @@ class Decoding:
 
     def _take(self, scores: np.ndarray) -> None:
         found = [self._search.push(scores, self._posteriors.shape[2])]
-        found += [self._by_sound(scores)] if self._by_sound else []
+        found += [self._acoustic_posteriors(scores)] if self._acoustic_posteriors else []
         self._posteriors = np.concatenate([self._posteriors, np.stack(found, axis=1)])
+
+    def _drop_posteriors(self, frames: int) -> None:
+        self._posteriors = self._posteriors[frames:]
+        self._dropped_frames += frames
 
     def _frame_at(self, time: float) -> int:
         return round((time - self._layout.start) * self._layout.rate + 0.5) if time else 0
 
     def _units(self, alignment: Alignment) -> tuple[list[Phone], list[_Part], Evidence]:
-        """Return the phones or words that end in an alignment, and those of an unfinished word."""
-        units, parts, seen = [], list(self._begun), self._last_seen
+        """Turn an alignment into phones or words.
+
+        Return those that end in it, the phones of any word that it leaves unfinished, and the
+        evidence of its last phone.
+        """
+        units, parts, seen = [], list(self._unfinished_word), self._last_seen
         marks = alignment.words if self._by_word else alignment.phones
         times = alignment.starts[:, 0].tolist(), alignment.ends.tolist()
         for phone, mark, start, end in zip(alignment.phones, marks, *times, strict=True):
-            first, last = (max(self._frame_at(t) - self._forgotten, 0) for t in (start, end))
+            first, last = (max(self._frame_at(t) - self._dropped_frames, 0) for t in (start, end))
             if phone or parts or mark >= 0:
                 own = self._posteriors[first:last]
-                if self._judge:
-                    sure = self._judge(seen := evidence_of(own, phone, seen))
+                if self._calibrated:
+                    own_confidence = self._calibrated(seen := evidence_of(own, phone, seen))
                 else:
-                    sure = float(own[:, 0, phone].max(initial=0))
-                parts.append((start, sure))
+                    own_confidence = float(own[:, 0, phone].max(initial=0))
+                parts.append((start, own_confidence))
             if mark >= 0:
                 confidence = round(sum(posterior for _, posterior in parts) / len(parts), 4)
                 if name := self._names[mark]:
