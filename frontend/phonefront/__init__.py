@@ -1,7 +1,7 @@
 """Phonefront: a plugin-based speech frontend that tells you whether your idea helps.
 
-The public API is `__all__` here, and in the modules `dsp`, `stats`, `hmm`, `simd`, `estimators`
-and `testing`. Each name is imported on first use, so that the command line starts at once.
+The public API is `__all__` here, and in the modules `dsp`, `stats`, `hmm`, `simd`, `estimators`,
+`torch` and `testing`. Each name is imported on first use, so that the command line starts at once.
 """
 
 import lazy_loader

@@ -20,7 +20,7 @@ from support.toy_corpus import FAST
 
 class Hop(Extractor):
     name = "hop"
-    samples: int = option(128, "Between frames, of which it claims 100 a second.")
+    samples: int = option(128, "The samples between frames. Its layout claims 160.")
 
     def layout(self):
         return Layout(("peak",), 100, 0.0125)

@@ -9,7 +9,8 @@ from phonefront.discovery.registry import registry
 from phonefront.testing import check_step
 from support import marks_of
 
-# Every registered step is checked with its defaults, or with each of these: small, and varied.
+# Every registered step is checked: with each set of options that is listed here, which keep it
+# small and cover its variants, or else with its defaults.
 SMALL_MAXENT = {"constraints": 20, "per_step": 10}
 OPTIONS = {
     "mfcc": [{}, {"dither": 1, "snip_edges": False}],
@@ -51,7 +52,7 @@ STEPS = [
         marks=marks_of(step["name"]),
     )
     for step in phonefront.plugins()["steps"]
-    if step["name"] not in ("precomputed", "onnx", "encoder")  # their own tests have their files
+    if step["name"] not in ("precomputed", "onnx", "encoder")  # these need files of their own
     for options in OPTIONS.get(step["name"], [{}])
 ]
 

@@ -1,1 +1,1 @@
-"""What the core and plugins agree on. Plugins import these names from `phonefront` itself."""
+"""The base classes and data types of plugins, which import them from `phonefront` itself."""

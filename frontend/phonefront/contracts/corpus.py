@@ -1,4 +1,4 @@
-"""Utterances and their timed labels, and the readers that find them."""
+"""Utterances and their timed labels, and the base class of corpus readers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -9,12 +9,12 @@ from typing import ClassVar
 
 @dataclass(frozen=True)
 class Segment:
-    """A stretch of an utterance that a corpus has labelled.
+    """A stretch of an utterance with a label, as a corpus or a forced alignment gives it.
 
     Attributes:
         label: The phone or word.
-        start: When it begins, in seconds.
-        end: When it ends.
+        start: The time at which the stretch begins, in seconds.
+        end: The time at which the stretch ends, in seconds.
     """
 
     label: str
@@ -24,14 +24,15 @@ class Segment:
 
 @dataclass(frozen=True)
 class Phone:
-    """A recognised phone, or word.
+    """A phone or a word that has been recognised, with its times and its confidence.
 
     Attributes:
-        label: Its name.
-        start: When it begins, in seconds from the start of the audio.
-        end: When it ends.
-        confidence: From 0 to 1. With `decoder.calibrate`, as in the shipped model, it is the chance
-            that a phone is right; otherwise its highest posterior in the search.
+        label: The name of the phone, or the word.
+        start: The time at which it begins, in seconds from the start of the audio.
+        end: The time at which it ends, in seconds from the start of the audio.
+        confidence: A number from 0 to 1. In a model trained with `decoder.calibrate`, such as the
+            shipped one, it is the probability that the phone is correct. Otherwise it is the
+            highest posterior that the phone had in the search.
     """
 
     label: str
@@ -45,25 +46,29 @@ class Utterance:
     """A stretch of audio and what is known to have been said in it.
 
     Attributes:
-        id: Unique in its set, with no white space.
-        speaker: Who speaks. A reader leaves it empty if the corpus does not say.
-        audio: The audio file; or, with `command`, the file that lists it.
-        recording: What the corpus calls that audio: an id, or a path such as `ann/001`, without
-            its suffix. If no speaker is stated, Phonefront looks for one in this path.
-        command: A shell command that prints the audio. It runs only if the user opts in.
-        offset: The byte at which its WAV begins, if `audio` is a Kaldi archive; or its row, counted
-            from 1, if that is a Parquet file.
-        channel: Its channel, from 0, if the corpus says; otherwise the recipe does.
-        start: Where in the file it begins, in seconds.
-        end: Where it ends; None for the end of the file.
-        text: Words, or phones if the corpus has no lexicon.
-        phones: Phones without times.
-        segments: Phones with times, counted from `start`.
-        words: Words or phrases with such times, inside which alignment keeps them.
-        split: The set that a corpus in one piece puts it in, such as "train" or "validation".
-        columns: Pairs of a heading in lower case and a value, such as `("accent", "scottish")`, for
-            `corpus.group_by`.
-        where: The `file:line` of its transcript, for messages.
+        id: A name that is unique within the utterance's set, and has no white space.
+        speaker: The speaker's name. A reader leaves it empty if the corpus does not state it.
+        audio: The path of the audio file. With `command`, the path of the file that lists the
+            command.
+        recording: The corpus's name for the audio: an id, or a path without its suffix, such as
+            `ann/001`. If no speaker is stated, Phonefront looks for one in this path.
+        command: A shell command that writes the audio to standard output. It is run only if the
+            user gives `--run-commands`.
+        offset: If `audio` is a Kaldi archive, the byte at which the utterance's WAV data begins. If
+            it is a Parquet file, the utterance's row, counted from 1.
+        channel: The audio channel to use, counted from 0. With None, the recipe chooses.
+        start: The time in the file at which the utterance begins, in seconds.
+        end: The time in the file at which the utterance ends, in seconds; None for the file's end.
+        text: The transcript, in words; or in phones, if the corpus has no lexicon.
+        phones: The phones that were said, without times.
+        segments: The phones that were said, with times that are counted from `start`.
+        words: Words or phrases, with times that are counted from `start`. Forced alignment keeps
+            each of them within its times.
+        split: The set that the utterance belongs to, such as "train" or "validation", in a corpus
+            that lists all its sets in one place.
+        columns: Other facts about the utterance, by which `corpus.group_by` can group the results.
+            Each is a heading in lower case and a value, such as `("accent", "scottish")`.
+        where: The place of the transcript, as `file:line`, for warnings and errors.
     """
 
     id: str
@@ -85,10 +90,11 @@ class Utterance:
 
 
 class CorpusReader(ABC):
-    """Reads one way of laying out a set of utterances.
+    """The base class of readers, each of which finds the utterances in one layout of corpus.
 
-    Give a subclass to the hook `register_corpus_readers`. It is made with no arguments, and asked
-    about each set's path before the built-in layouts are.
+    Write `name`, `recognises` and `read`, and give the class to `register_plugin` or to the hook
+    `register_corpus_readers`. Phonefront creates the reader with no arguments, and offers it the
+    path of each set before it tries the built-in layouts.
 
     Example:
         >>> from phonefront import CorpusReader, Utterance
@@ -107,14 +113,14 @@ class CorpusReader(ABC):
     """
 
     name: ClassVar[str]
-    """What `phonefront plugins` calls it."""
+    """The reader's name, which `phonefront plugins` lists."""
 
     speakers_from: str = "its reader"
-    """Where `read` found the speakers, for `phonefront check` to say."""
+    """A phrase that says where `read` finds the speakers, which `phonefront check` prints."""
 
     @abstractmethod
     def recognises(self, path: Path) -> bool:
-        """Return whether a set is in this layout.
+        """Return whether a set of utterances is in the layout that this reader reads.
 
         Args:
             path: The set's folder or file.

@@ -1,4 +1,4 @@
-"""The training set, as a learning step sees it."""
+"""The training set, as a step's `fit` sees it."""
 
 import itertools
 from abc import ABC, abstractmethod
@@ -23,16 +23,18 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """One utterance's frames, and as much as the step may know about them.
+    """One utterance's frames, with its transcript and alignment if the step may see them.
 
     Attributes:
         id: The utterance's id.
-        speaker: Who speaks.
-        values: float32, of shape (frames, columns).
-        layout: The columns' names and the frames' timing.
-        transcript: What was said, for a step that learns from transcripts.
-        alignment: When each phone was said, for a step that learns from labels.
-        copy: Empty for an original; for an augmented copy, its alteration, such as `speed0.9`.
+        speaker: The speaker's name.
+        values: The frames, as float32 of shape (frames, columns).
+        layout: The names of the columns, and the timing of the frames.
+        transcript: What was said. It is None unless the step learns from "transcripts".
+        alignment: The time of each phone. It is None unless the step asks for labels, and they
+            exist.
+        copy: For a copy made by data augmentation, the name of its alteration, such as `speed0.9`.
+            It is empty for an original utterance.
     """
 
     id: str
@@ -49,29 +51,31 @@ class Example:
         """Read the utterance's audio, for a step that needs more than its frames.
 
         Args:
-            rate: The rate in Hz to resample it to.
+            rate: The sample rate to resample the audio to, in Hz.
 
         Returns:
-            The samples, on the scale of 16-bit integers; or None if it has no audio.
+            The samples, on the scale of 16-bit integers; or None if the example has no audio.
         """
         return self._listen(rate) if self._listen else None
 
     def contexts(self, positions: int) -> tuple[np.ndarray, ...]:
-        """Label each frame with its triphone, and its position in the phone's HMM.
+        """Label each frame with its triphone and its position in the phone's HMM.
 
         Args:
             positions: The number of states in each phone's HMM.
 
         Returns:
-            The left phones, phones, right phones and positions, each of shape (frames,).
+            Four arrays of shape (frames,): the number of the previous phone, of the frame's own
+            phone and of the next phone, and the position, counted from 0.
         """
         return self._labels().contexts(self.layout.times(len(self.values)), positions)
 
     def states(self, hmms: HmmSet) -> np.ndarray:
-        """Return each frame's state, of shape (frames,).
+        """Return the HMM state that each frame is aligned to, as numbers of shape (frames,).
 
         Args:
-            hmms: Any HMMs of the corpus's phones, such as `data.hmms`.
+            hmms: The HMMs whose states are wanted, such as `data.hmms`. They must have the corpus's
+                phones, but need not be the HMMs that made the alignment.
         """
         return hmms.states(self._labels(), self.layout.times(len(self.values)))
 
@@ -85,17 +89,25 @@ class Example:
 
 
 class Dataset(ABC):
-    """The training set in shards, which stay on disk until a worker reads them.
+    """The training set that a step's `fit` is given, as `Example`s in shards.
 
-    A shard holds whole speakers, one after another. Shards do not depend on the number of
-    workers, so neither does anything that is learnt from them.
+    A shard is a part of the set that holds whole speakers, one after another. It stays on disk
+    until a worker process reads it. The shards do not depend on the number of workers, so neither
+    does anything that is learnt from them.
+
+    Use `sum` or `map` to compute statistics of all the data, and `sample` or `buffers` to draw
+    frames at random. A function that is given to the workers may run in another process, so it must
+    return its result and change nothing else.
 
     Attributes:
         layout: The layout of every example's frames.
-        hmms: The HMMs of the system that made the labels; otherwise three-state monophones.
-        labelled: Whether examples have alignments. If so, those without one are left out.
-        seconds: How much speech there is, augmented copies included.
-        cores: How many threads `fit` itself may keep busy. BLAS starts out limited to one.
+        hmms: The HMMs of the system that aligned the data. If there is no such system, they are
+            monophone HMMs of three states.
+        labelled: Whether the examples have alignments. If they do, any utterance that could not be
+            aligned is left out.
+        seconds: The total duration of the utterances, including augmented copies.
+        cores: The number of threads that `fit` may use in its own process. BLAS is limited to one
+            thread until `fit` raises the limit.
     """
 
     layout: Layout
@@ -107,7 +119,7 @@ class Dataset(ABC):
 
     @property
     def dev(self) -> "Dataset":
-        """The dev speakers, for a step with `uses_dev`. They have labels if this set has."""
+        """The dev set, for a step that sets `uses_dev`. It is labelled if the training set is."""
         if self._dev is None:
             raise PhonefrontError("a step asked for the dev set; it must set uses_dev = True")
         return self._dev
@@ -117,75 +129,79 @@ class Dataset(ABC):
         """Cache a slow part of `fit`, so that a change to other options does not repeat it.
 
         Args:
-            key: The options that this part uses, and no others.
-            compute: Does the work, if the cache does not have it.
+            key: The values of the options that this part depends on, and of no others. The data and
+                the step's code are added to the key automatically.
+            compute: The function that does the work. It is called only if the cache has no result.
 
         Returns:
-            What `compute` returned, now or earlier.
+            What `compute` returned, in this run or an earlier one.
         """
 
     @abstractmethod
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
-        """Yield a function's result for each shard, in order. The workers compute them.
+        """Have the workers call a function on each shard, and yield the results in order.
 
         Args:
-            function: It takes the examples of one shard.
+            function: A function that takes the examples of one shard.
         """
 
     @abstractmethod
     def relabel(self, label: Callable[[Example], Alignment | None]) -> "Dataset":
-        """Return the same frames with new alignments, which the workers compute.
+        """Return a dataset of the same frames with new alignments, which the workers compute.
 
         Args:
-            label: It gives an example's alignment, or None to leave the example out.
+            label: A function that returns an example's new alignment, or None to leave the example
+                out.
         """
 
     @abstractmethod
     def thinned(self, seconds: float) -> "Dataset":
-        """Return a smaller set, of utterances taken evenly from the whole.
+        """Return a smaller dataset, whose utterances are taken evenly from all of this one.
 
         Args:
-            seconds: About how much speech to keep.
+            seconds: The approximate duration of speech to keep.
         """
 
     @abstractmethod
     def shuffled(self, seed: int) -> Iterator[Example]:
-        """Yield every example once, in a random order, in this process.
+        """Yield every example once, in a random order. They are read in the calling process.
 
         Args:
-            seed: It decides the order.
+            seed: The seed of the random order.
         """
 
     @abstractmethod
     def rounds(self, count: int) -> Iterator[int]:
-        """Yield the numbers of `range(count)`, and show them as a progress bar.
+        """Yield the numbers of `range(count)` for a training loop, and show its progress.
 
         Args:
-            count: How many rounds the training has.
+            count: The number of iterations of the loop.
         """
 
     @abstractmethod
     def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-        """Yield a function's result for each item, in order. The workers compute them.
+        """Have the workers call a function on each item, and yield the results in order.
+
+        Use it for work that is not divided by shard, such as training one model for each class.
 
         Args:
-            function: It takes one item.
-            items: The pieces of work that does not divide by shard, such as one for each class.
+            function: A function that takes one item.
+            items: The pieces of work.
         """
 
     def sum(self, function: Callable[[Iterable[Example]], T]) -> T:
-        """Return the sum of a function's results over the shards.
+        """Have the workers call a function on each shard, and return the sum of the results.
 
         Args:
-            function: It takes the examples of one shard, and returns numbers or arrays. Tuples of
-                them are added member by member.
+            function: A function that takes the examples of one shard, and returns a number, an
+                array or anything else that can be added. Tuples are added member by member.
         """
         return add_up(self.map(function))
 
     def spread(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each column's mean and variance.
+        """Return the mean and the variance of each column, each of shape (columns,).
 
-        A constant one is warned of, and gets variance 1.
+        A column that is constant causes a warning, and is given a variance of 1.
         """
         count, total, squares = self.sum(_moments)
         if not count:
@@ -198,9 +214,10 @@ class Dataset(ABC):
         return mean, np.where(constant, 1.0, square - mean * mean)
 
     def change_per_decibel(self) -> np.ndarray:
-        """Return how much each column rises, on average, when the audio is 1 dB louder.
+        """Return how much each column typically rises when the audio is made 1 dB louder.
 
-        It is all zeros where that is not known, as for frames that come with no audio.
+        The result has shape (columns,). It is all zeros if the change cannot be measured, as for
+        frames that have no audio.
         """
         return np.zeros(self.layout.dim)
 
@@ -208,28 +225,31 @@ class Dataset(ABC):
         """Return the counts, sums and sums of outer products of the frames, by class.
 
         Args:
-            hmms: Their states are the classes. With None, all frames are one class.
-            pooled: Keep one sum of outer products for all classes, which is enough for LDA.
+            hmms: The HMMs whose states are the classes. With None, all frames are in one class.
+            pooled: Whether to keep one sum of outer products for all the classes together, which
+                saves memory and is enough for LDA.
         """
         return self.sum(partial(_class_moments, hmms, self.layout.dim, pooled))
 
     def durations(self, hmms: HmmSet) -> tuple[np.ndarray, np.ndarray]:
-        """Count how long the labels stay in each state.
+        """Count the frames that are aligned to each state, and the times that it is entered.
 
         Args:
             hmms: The HMMs whose states are counted.
 
         Returns:
-            The number of frames and the number of visits, each of shape (states,).
+            The numbers of frames and the numbers of visits, each of shape (states,).
         """
         return self.sum(partial(_durations, hmms))
 
     def counted_classes(self, classes: Classes, step: str) -> tuple[HmmSet, np.ndarray]:
-        """Prepare the classes of a classifier that estimates posteriors, and warn of unseen phones.
+        """Prepare the output classes of a classifier that estimates posteriors.
+
+        It warns of any phone that has no training frames.
 
         Args:
-            classes: What it tells apart.
-            step: Its name, for the warning.
+            classes: The classes to tell apart: "states", "monophone-states" or "phones".
+            step: The classifier's name, for the warning.
 
         Returns:
             The classes' HMMs, with self-loops that fit the labels; and each class's number of
@@ -241,13 +261,15 @@ class Dataset(ABC):
         return hmms.with_durations(frames, visits), frames
 
     def means(self, function: Callable[[Example], Mapping[str, np.ndarray]]) -> dict[str, Any]:
-        """Average some figures over the frames, with a confidence interval over speakers.
+        """Average some per-frame values over the dataset, each with a confidence interval.
 
         Args:
-            function: It gives an example's figures by name, each of shape (frames,).
+            function: A function that takes an example, and returns a mapping from names to arrays
+                of shape (frames,).
 
         Returns:
-            For each name, the "mean" and its 95% "interval".
+            For each name, a dictionary with the "mean" over all frames and its 95% "interval". The
+            interval comes from resampling the speakers, and is None if there is only one.
         """
         frames, totals = Counter[str](), defaultdict[str, Counter[str]](Counter)
         for shard in self.map(partial(_totals, function)):
@@ -277,19 +299,20 @@ class Dataset(ABC):
         """Draw frames at random from all the data, as in `data.sample(50_000, hmms=data.hmms)`.
 
         Args:
-            frames: About how many to draw. If there are fewer, all are taken.
-            seed: It decides which.
+            frames: The approximate number of frames to draw. If the dataset has fewer, all are
+                taken.
+            seed: The seed of the random choice.
             hmms: The HMMs whose states label the frames.
-            columns: The numbers of the columns to keep; by default all.
+            columns: The indices of the columns to keep; by default all.
 
         Returns:
-            The frames, of shape (n, columns), and their states, of shape (n,). Without `hmms` every
-                state is -1.
+            The frames, of shape (n, columns), and their states, of shape (n,). Without `hmms`,
+            every state is -1.
         """
         draw = partial(_draw, frames / (self.seconds * self.layout.rate), seed, hmms, columns)
         drawn = itertools.chain.from_iterable(self.map(draw))
         first, first_states = next(drawn)
-        # Bytes grow in place, where joining arrays would hold every frame twice.
+        # A bytearray grows in place, whereas concatenating arrays would hold every frame twice.
         held, states = bytearray(first.tobytes()), [first_states]
         for values, own_states in drawn:
             held += values.astype(first.dtype, copy=False).tobytes()
@@ -300,16 +323,19 @@ class Dataset(ABC):
     def buffers(
         self, hmms: HmmSet, size: int, seed: int = 0
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Go through shuffled utterances without end, for training by minibatches.
+        """Fill buffers with the frames of shuffled utterances, for minibatch training.
+
+        It goes through the dataset again and again, and never stops. The frames of an utterance
+        stay in their order.
 
         Args:
             hmms: The HMMs whose states label the frames.
-            size: How many frames to give at a time.
-            seed: It decides the order.
+            size: The number of frames in a buffer.
+            seed: The seed of the utterances' order.
 
         Yields:
-            Frames of shape (size, columns) and states of shape (size,). The same two arrays are
-                filled anew each time.
+            Frames of shape (size, columns), and their states, of shape (size,). The same two arrays
+            are overwritten each time, so copy anything that must be kept.
         """
         values, states = np.empty((size, self.layout.dim), np.float32), np.empty(size, np.int32)
         filled = 0
@@ -325,10 +351,11 @@ class Dataset(ABC):
 
 
 def seeded(*names: object) -> np.random.Generator:
-    """Return a random generator that is the same in every process and every run.
+    """Return a random generator that gives the same numbers in every process and every run.
 
     Args:
-        *names: All that it depends on, such as a step's seed and an utterance's id.
+        *names: The values from which the seed is made, such as a step's option `seed` and an
+            utterance's id.
     """
     return np.random.default_rng(list("\0".join(map(str, names)).encode()))
 
@@ -336,16 +363,16 @@ def seeded(*names: object) -> np.random.Generator:
 def add_up(terms: Iterable[T]) -> T:
     """Sum the terms in place, so that only the total and one term are in memory at a time."""
     rest = iter(terms)
-    total = _own(next(rest))
+    total = _copied(next(rest))
     for term in rest:
         total = _add(total, term)
         del term
     return total
 
 
-def _own(term: Any) -> Any:
-    """A deep copy. A tuple's members are copied one by one, since it may hold one array twice."""
-    return tuple(map(_own, term)) if isinstance(term, tuple) else deepcopy(term)
+def _copied(term: Any) -> Any:
+    """Return a deep copy. A tuple is copied member by member, as it may hold one array twice."""
+    return tuple(map(_copied, term)) if isinstance(term, tuple) else deepcopy(term)
 
 
 def _add(total: Any, term: Any) -> Any:

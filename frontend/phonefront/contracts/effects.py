@@ -1,4 +1,4 @@
-"""Effects: steps from samples to samples, which damage audio or repair it."""
+"""Effects: steps from samples to samples, which degrade audio or enhance it."""
 
 import math
 from collections.abc import Callable
@@ -13,13 +13,14 @@ from phonefront.contracts.streams import Stream
 
 
 class Effect(Step):
-    """A step that turns samples into samples: write `apply`, or for a stream with a state, `open`.
+    """A step that turns samples into samples. Write `apply`, or `open` if it must keep state.
 
-    It can stand in `augment`, in `conditions`, or before the extractor. It works at the recording's
-    own rate, on floats from -1 to 1. It must take out its own delay, so that labels stay in time.
+    A recipe can use an effect in `augment`, in `conditions`, or in `frontend` before the extractor.
+    The effect works at the recording's own sample rate, on floats from -1 to 1. It must compensate
+    for any delay that it causes, so that the labels still match the audio.
 
-    `apply` gets a whole utterance. If it treats each sample alone, set `lookahead = 0`, and it can
-    run on a live stream.
+    By default `apply` is given a whole utterance, and the look-ahead is infinite. If it treats each
+    sample alone, set `lookahead = 0`, and the effect can then run on a live stream.
 
     Example:
         >>> import numpy as np
@@ -35,56 +36,59 @@ class Effect(Step):
     kind = "effect"
 
     def apply(self, samples: np.ndarray, rate: int) -> np.ndarray:
-        """Change some audio.
+        """Apply the effect to some audio.
 
         Args:
-            samples: float32 from -1 to 1, of shape (samples,). There is at least one.
-            rate: In Hz.
+            samples: The audio, as float32 from -1 to 1, of shape (samples,). It is never empty.
+            rate: The sample rate, in Hz.
 
         Returns:
-            As many samples, or `stretch()` times as many, at the same rate.
+            The new audio at the same rate. It has `stretch()` times as many samples as the input.
         """
         raise NotImplementedError(f"{self.name} must define apply() or open()")
 
     def stretch(self) -> float:
-        """Return how many times as long it makes the audio. Before the extractor it must be 1."""
+        """Return the output's duration divided by the input's. In a frontend it must be 1."""
         return 1.0
 
     def keeps_speech(self) -> bool:
-        """Return whether speech is left in its output. If not, its copy is labelled as silence."""
+        """Return whether the output still holds the speech. If not, it is labelled as silence."""
         return True
 
     def needs_other_speech(self) -> bool:
-        """Return whether it uses `context.other_speech`, which only a corpus can give."""
+        """Return whether the effect uses `context.other_speech`, which needs a corpus."""
         return False
 
     @property
     def context(self) -> Context:
-        """Within `apply`, that of the utterance at hand."""
+        """The `Context` of the current utterance, for use inside `apply`."""
         return vars(self).get("_context") or Context()
 
     def random(self, context: Context | None = None) -> np.random.Generator:
-        """Return a generator that is seeded by the utterance, and by the option `seed` if any.
+        """Return a random generator for the current utterance, which is the same in every run.
+
+        It is seeded by the effect's name, the utterance's id, and the option `seed` if there is
+        one.
 
         Args:
-            context: What `open` was given. Within `apply` it is not needed.
+            context: The context that `open` was given. Inside `apply` it can be left out.
         """
         seed = getattr(self, "seed", 0)
         return seeded(self.name, (context or self.context).utterance, *([seed] if seed else []))
 
     def layout(self) -> Layout:
-        """Return the input's, with as many samples as each second of input gives.
+        """Return the input's layout, with its rate multiplied by `stretch()`.
 
-        Raise `ValueError` here if the options are wrong.
+        Override this to raise `ValueError` if the options are wrong.
         """
         return replace(self.source, rate=self.source.rate * self.stretch())
 
     def lookahead(self) -> float:
-        """Return the seconds that a sample waits for; by default the whole utterance."""
+        """Return the seconds of later input that a sample needs; by default, all the utterance."""
         return math.inf
 
     def open(self, context: Context) -> Stream:
-        """Return a stream whose chunks, in and out, have shape (samples,), at `source.rate`."""
+        """Return a stream that takes and gives chunks of shape (samples,), at `source.rate`."""
         own = self.bind(self.source, vars(self).get("_learned"))
         vars(own)["_context"] = context
         rate = round(self.source.rate)
@@ -92,6 +96,8 @@ class Effect(Step):
 
 
 class _Applied(Stream):
+    """The stream of an effect's `apply`. If it `waits`, it applies it once, to all the audio."""
+
     def __init__(self, function: Callable[[np.ndarray], np.ndarray], waits: bool) -> None:
         self._function, self._waits = function, waits
         self._held = [np.empty(0, np.float32)]

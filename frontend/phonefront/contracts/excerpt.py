@@ -1,4 +1,4 @@
-"""The part of an utterance that a recogniser hears."""
+"""The part of an utterance that a recogniser is given."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Some stretches of an utterance's audio, which are heard end to end.
+    """Some stretches of an utterance's audio, which are joined end to end for the frontend.
 
-    Digital silence is left out before the frontend, and a long training recording is cut into
-    pieces. An extractor needs to know of this only if it looks up data by the utterance's id.
+    Digital silence is removed before the frontend, and a long training recording is cut into
+    pieces. So a time in the audio that an extractor is given ("heard") may differ from the time in
+    the whole utterance ("recorded"). That matters only to an extractor that looks up data by the
+    utterance's id.
 
     Attributes:
         utterance: The id of the whole utterance.
-        rate: The sample rate of its recording, in Hz.
+        rate: The sample rate of the recording, in Hz.
         length: The number of samples in the whole utterance.
-        spans: For each stretch, its first sample and the one after its last.
+        spans: For each stretch, the index of its first sample and of the sample after its last.
 
     Example:
         >>> from phonefront import Excerpt
@@ -34,29 +36,30 @@ class Excerpt:
 
     @property
     def seconds(self) -> float:
-        """The length of what is heard."""
+        """The total duration of the stretches."""
         return sum(end - start for start, end in self.spans) / self.rate
 
     @property
     def whole_seconds(self) -> float:
-        """The length of the whole utterance."""
+        """The duration of the whole utterance."""
         return self.length / self.rate
 
     @cached_property
     def _edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """When each stretch begins and ends: in the utterance, and in what is heard."""
+        """The start and end of each stretch in seconds: in the utterance, and in the excerpt."""
         recorded = np.array(self.spans or [(0, 0)])
         lengths = np.diff(recorded)
         heard = lengths.cumsum(axis=0) - lengths * [1, 0]
         return recorded / self.rate, heard / self.rate
 
     def recorded_times(self, times: ArrayLike, beside: ArrayLike | None = None) -> np.ndarray:
-        """Return the times in the whole utterance of some times in what is heard.
+        """Convert times in the excerpt to times in the whole utterance.
 
         Args:
-            times: In seconds.
-            beside: For each of them, a time in whose stretch it must stay. Give a phone's middle,
-                so that its start and its end do not fall on two sides of a gap.
+            times: The times in the excerpt, in seconds.
+            beside: For each time, another time in the excerpt, which chooses the stretch that the
+                result must lie in. Give a phone's midpoint, so that its start and its end do not
+                fall on opposite sides of a gap.
         """
         recorded, heard = self._edges
         own = np.searchsorted(heard[1:, 0], np.asarray(times if beside is None else beside))
@@ -64,20 +67,21 @@ class Excerpt:
         return np.clip(moved, recorded[own, 0], recorded[own, 1])
 
     def heard_times(self, times: ArrayLike) -> np.ndarray:
-        """Return the times in what is heard of some times in the whole utterance.
+        """Convert times in the whole utterance to times in the excerpt.
 
         Args:
-            times: In seconds. All those in one gap give the same result.
+            times: The times in the whole utterance, in seconds. All the times in one gap between
+                stretches give the same result.
         """
         recorded, heard = self._edges
         return np.interp(np.asarray(times), recorded.ravel(), heard.ravel())
 
     def part(self, start: float, end: float) -> "Excerpt":
-        """Return the excerpt that is heard between two times.
+        """Return the part of this excerpt that lies between two times.
 
         Args:
-            start: In seconds of what is heard.
-            end: The same.
+            start: The time at which the part begins, in seconds from the start of this excerpt.
+            end: The time at which the part ends, in seconds from the start of this excerpt.
         """
         first, last = np.rint(self.recorded_times([start, end]) * self.rate).astype(int).tolist()
         clipped = ((max(begin, first), min(stop, last)) for begin, stop in self.spans)

@@ -1,4 +1,4 @@
-"""Frames, and what they know about themselves."""
+"""Feature matrices, and the layouts that give their column names and timing."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -9,13 +9,14 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Layout:
-    """What the rows and columns of a feature matrix mean.
+    """The names of a feature matrix's columns, and the times of its rows, which are frames.
 
-    A transform derives its own from its input's, as in `self.source.numbered("pc", 20)`.
+    A transform derives its output's layout from its input's, as in
+    `self.source.numbered("pc", 20)`.
 
     Attributes:
         names: One distinct name for each column.
-        rate: Frames a second.
+        rate: The number of frames per second.
         start: The time of the first frame's centre, in seconds.
 
     Example:
@@ -35,10 +36,10 @@ class Layout:
         return len(self.names)
 
     def times(self, count: int) -> np.ndarray:
-        """Return the centres of the first frames, in seconds.
+        """Return the time of each frame's centre, in seconds, of shape (count,).
 
         Args:
-            count: How many frames.
+            count: The number of frames, from the first one on.
         """
         return self.start + np.arange(count) / self.rate
 
@@ -54,19 +55,19 @@ class Layout:
         """Return a layout with the same timing, and columns such as `pc0`, `pc1` and `pc2`.
 
         Args:
-            prefix: What each name starts with.
-            count: How many columns.
+            prefix: The text that each column's name starts with.
+            count: The number of columns.
         """
         return self.renamed(f"{prefix}{index}" for index in range(count))
 
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """The features of one utterance. `np.asarray` gives the matrix.
+    """The features of one utterance, with their layout. `np.asarray` turns it into the matrix.
 
     Attributes:
-        values: float32, of shape (frames, columns).
-        layout: The columns' names and the frames' timing.
+        values: The features, as float32 of shape (frames, columns).
+        layout: The names of the columns, and the timing of the frames.
     """
 
     values: np.ndarray
@@ -77,14 +78,14 @@ class Frames:
 
     @property
     def times(self) -> np.ndarray:
-        """Each frame's centre, in seconds."""
+        """The time of each frame's centre, in seconds."""
         return self.layout.times(len(self))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype, copy=copy)
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the columns against time.
+        """Draw the features as an image, with time along the x axis.
 
         Args:
             axes: The matplotlib axes to draw on; by default those of a new figure.
@@ -109,5 +110,5 @@ class Frames:
 
 
 def audio_layout(sample_rate: float) -> Layout:
-    """The layout of what an extractor takes: a one-dimensional array of samples."""
+    """Return the layout of audio, which an extractor takes as a one-dimensional array."""
     return Layout(("sample",), float(sample_rate))

@@ -1,4 +1,4 @@
-"""What the core puts around a step's stream, so that a faulty step cannot pass unnoticed."""
+"""Checks on the output of every step's stream, so that a faulty step cannot pass unnoticed."""
 
 import math
 
@@ -10,20 +10,22 @@ from phonefront.contracts.streams import MapStream, Stream, WindowStream
 from phonefront.errors import PhonefrontError, warn
 from phonefront.host.origins import is_built_in
 
-_SLACK = 3  # frames, for the ways in which a signal's ends may be framed
-_DRIFT = 0.005  # a rate that is only rounded, as 100 for 100.2, is off by less
+# How far the number of frames may be from what a layout implies.
+_SLACK = 3  # frames, since extractors treat the ends of a signal in different ways
+_DRIFT = 0.005  # a share of the frames, which allows for a rounded rate, such as 100 for 100.2
 
 
 def implied_frames(source: Layout, layout: Layout, count: int) -> tuple[float, float]:
-    """Return how many frames `count` inputs should give, and by how many a step may differ."""
+    """Return the number of frames that `count` input rows should give, and its tolerance."""
     seconds = count / source.rate - 2 * max(layout.start - source.start, 0)
     return max(seconds, 0) * layout.rate, _SLACK * max(layout.rate / source.rate, 1)
 
 
 class _Guard(Stream):
-    """Checks a stream's output against its `layout`, and names the step in any error.
+    """A wrapper that checks a stream's output against its layout, and names the step in errors.
 
-    A step that is not built in works on copies, so it may change its input or reuse its output.
+    For a step that is not built in, the input and the output are copied. Such a step may therefore
+    change its input in place, or reuse its output array.
     """
 
     def __init__(self, step: Step, stream: Stream, layout: Layout, utterance: str) -> None:
@@ -40,13 +42,13 @@ class _Guard(Stream):
     def push(self, chunk: np.ndarray) -> np.ndarray:
         self._taken += len(chunk)
         frames = self._checked(self._stream.push(chunk if self._trusted else chunk.copy()))
-        if not self._trusted:  # a live stream may never end
-            self._count(ended=False)
+        if not self._trusted:  # check now, since a live stream may never be flushed
+            self._check_count(ended=False)
         return frames
 
     def flush(self) -> np.ndarray:
         frames = self._checked(self._stream.flush())
-        self._count(ended=True)
+        self._check_count(ended=True)
         return frames
 
     def _checked(self, frames: np.ndarray) -> np.ndarray:
@@ -61,7 +63,7 @@ class _Guard(Stream):
         self._given += len(frames)
         return frames
 
-    def _count(self, ended: bool) -> None:
+    def _check_count(self, ended: bool) -> None:
         if self._one_for_one:
             due = ended or isinstance(self._stream, MapStream)
             if due and self._given != self._taken:
@@ -85,16 +87,17 @@ class _Guard(Stream):
             )
 
     def _fault(self, given: str, wanted: str) -> PhonefrontError:
-        where = f" for {self._utterance}" * bool(self._utterance)
+        where = f" for {self._utterance}" if self._utterance else ""
         return PhonefrontError(f"{self._name} gave {given}{where}, but {wanted}")
 
 
 def open_guarded(step: Step, context: Context, layout: Layout | None = None) -> Stream:
-    """Open a step's stream, and check all that it gives. Pass its `layout` if that is at hand."""
+    """Open a step's stream with its output checked. Passing `layout` saves computing it again."""
     return _Guard(step, step.open(context), layout or step.layout(), context.utterance)
 
 
 def open_states_guarded(classifier: Classifier, context: Context, states: np.ndarray) -> Stream:
+    """Open a classifier's stream for some states, with its output checked unless it is built in."""
     stream = classifier.open_states(context, states)
     if is_built_in(type(classifier).__module__):
         return stream

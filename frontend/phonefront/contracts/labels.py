@@ -1,4 +1,4 @@
-"""What was said, when it was said, and the HMM states that model it."""
+"""Transcripts, alignments, and the phone HMMs whose states label the frames."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -11,31 +11,38 @@ from phonefront.contracts.excerpt import Excerpt
 from phonefront.errors import some_of, warn
 
 SILENCE = "<sil>"
-"""The name of phone 0, whatever the corpus calls its pauses."""
+"""The name of phone 0, which is silence, whatever the corpus calls its pauses."""
 
 GARBAGE = "<garbage>"
-"""The last phone, if the training set has noises or words that cannot be spelt. It takes their
-frames, so that they train no real phone, and it is never recognised.
+"""The name of the phone that models noises, and words that have no pronunciation.
+
+It exists only if the training set has such things, and is then the last phone. Their frames train
+it, and so no real phone. It is never output in recognition.
 """
 
 _SHORT_PHONE = 0.05  # seconds
 
-ANY_PHONES = -1  # in a transcript: one or more phones of any kind
+ANY_PHONES = -1  # in a transcript, this stands for one or more phones of any kind
 
 Pronunciation = tuple[int, ...]
 Classes = Literal["states", "monophone-states", "phones"]
-"""What a step tells apart: the labels' tied states, states without context, or whole phones."""
+"""The classes that a step learns to tell apart.
+
+They are "states", the tied HMM states of the labels; "monophone-states", which ignore the
+neighbouring phones; or whole "phones".
+"""
 
 
 @dataclass(frozen=True)
 class Transcript:
-    """The phone sequences that an utterance may hold.
+    """What was said in an utterance, as the phone sequences that forced alignment chooses from.
 
     Attributes:
-        words: For each word, its pronunciations as phone numbers. In a phone string, each phone
-            is a word.
+        words: For each word, its pronunciations, each a tuple of phone numbers. In a transcript of
+            phones, each phone counts as a word.
         pause: The probability of a silence between two words.
-        spans: For each word, the seconds between which it must lie, if the corpus says.
+        spans: For each word, the start and end in seconds between which it must lie. It is empty if
+            the corpus gives no times.
     """
 
     words: tuple[tuple[Pronunciation, ...], ...]
@@ -44,14 +51,14 @@ class Transcript:
 
     @property
     def phones(self) -> list[int]:
-        """Every word's first pronunciation, with no added silence."""
+        """The phones of each word's first pronunciation, in order, with no silence added."""
         return [phone for word in self.words for phone in word[0]]
 
     def heard_in(self, excerpt: Excerpt) -> "Transcript":
-        """Return the transcript with its `spans` in the times of an excerpt.
+        """Return the transcript with its `spans` converted to times in an excerpt.
 
         Args:
-            excerpt: The part of the utterance that is heard.
+            excerpt: The part of the utterance that the frontend is given.
         """
         if not self.spans:
             return self
@@ -60,13 +67,18 @@ class Transcript:
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """Phones in time. It labels frames at any rate, and under any state tying.
+    """The phones of an utterance, and the time at which each of their HMM states begins.
+
+    It holds times and not frame numbers, so it can label frames at any rate, and for any state
+    tying.
 
     Attributes:
-        phones: Phone numbers, shape (n,).
-        starts: When each HMM state of each phone begins, in seconds, shape (n, positions).
-        end: When the last phone ends.
-        words: The transcript's word that each phone belongs to, or -1; shape (n,).
+        phones: The numbers of the n phones, of shape (n,).
+        starts: The time at which each HMM state of each phone begins, in seconds, of shape (n,
+            positions).
+        end: The time at which the last phone ends, in seconds.
+        words: The index in the transcript of the word that each phone belongs to, or -1 if it
+            belongs to none; of shape (n,).
     """
 
     phones: np.ndarray
@@ -76,33 +88,33 @@ class Alignment:
 
     @classmethod
     def from_boundaries(cls, phones: Sequence[int], boundaries: Sequence[float]) -> "Alignment":
-        """Return the alignment of phones whose states' times are not known.
+        """Return an alignment from the boundaries of phones, without those of their HMM states.
 
         Args:
             phones: The numbers of n phones.
-            boundaries: The n + 1 times that bound them, in seconds.
+            boundaries: The start of each phone and then the end of the last, in seconds.
         """
         starts = np.array(boundaries[:-1], np.float64)[:, None]
         return cls(np.array(phones, np.int32), starts, boundaries[-1], np.full(len(phones), -1))
 
     @property
     def ends(self) -> np.ndarray:
-        """When each phone ends, in seconds, of shape (n,)."""
+        """The time at which each phone ends, in seconds, of shape (n,)."""
         return np.append(self.starts[1:, 0], self.end)[: len(self.phones)]
 
     def stretched(self, factor: float) -> "Alignment":
         """Return the alignment of the same speech at another speed.
 
         Args:
-            factor: What every time is multiplied by.
+            factor: The number that every time is multiplied by.
         """
         return replace(self, starts=self.starts * factor, end=self.end * factor)
 
     def heard_in(self, excerpt: Excerpt) -> "Alignment | None":
-        """Return the alignment in the times of an excerpt; None if no phone is heard in it.
+        """Return the alignment in the times of an excerpt, or None if no phone lies in it.
 
         Args:
-            excerpt: The part of the utterance that is heard.
+            excerpt: The part of the utterance that the frontend is given.
         """
         starts, ends = excerpt.heard_times(self.starts), excerpt.heard_times(self.ends)
         if not (kept := ends > starts[:, 0]).any():
@@ -110,15 +122,16 @@ class Alignment:
         return Alignment(self.phones[kept], starts[kept], float(ends[-1]), self.words[kept])
 
     def contexts(self, times: np.ndarray, positions: int) -> tuple[np.ndarray, ...]:
-        """Look up the triphone and the HMM position at some times.
+        """Look up the triphone, and the position in the phone's HMM, at each of some times.
 
         Args:
-            times: In seconds, of shape (frames,).
-            positions: The number of states in each phone's HMM. If this alignment has another
-                number, each phone is divided evenly.
+            times: The times in seconds, of shape (frames,).
+            positions: The number of states in each phone's HMM. If the alignment was made with
+                another number, each phone is divided into equal parts.
 
         Returns:
-            The left phones, phones, right phones and positions, each of shape (frames,).
+            Four arrays of shape (frames,): the number of the previous phone, of the phone itself
+            and of the next phone, and the position, counted from 0.
         """
         starts = self.starts
         if starts.shape[1] != positions:
@@ -132,18 +145,20 @@ class Alignment:
 
 @dataclass(frozen=True, eq=False)
 class HmmSet:
-    """Left-to-right phone HMMs, and the tied states that a classifier scores.
+    """The left-to-right HMMs of all the phones, and the tied states that a classifier scores.
 
-    A tied state serves one phone, at some positions in its HMM, between some left and some right
-    neighbours. Silence is the neighbour at the ends of an utterance.
+    A position is a place in a phone's HMM, such as the first of three. A tied state is a class of
+    frames: it models one phone, at one or more positions, between certain left and right
+    neighbours. At the ends of an utterance the neighbour is silence. `len` gives the number of tied
+    states.
 
     Attributes:
-        phones: Phone names. The first is `SILENCE`.
-        phone: The phone of each state, shape (states,).
-        position: Boolean, shape (states, positions).
-        left: Boolean, shape (states, phones).
-        right: Boolean, shape (states, phones).
-        stay: The probability of each state's self-loop, shape (states,).
+        phones: The names of the phones, in the order of their numbers. The first is `SILENCE`.
+        phone: The number of the phone that each state models, of shape (states,).
+        position: Whether each state is used at each position, of shape (states, positions).
+        left: Whether each state is used after each phone, of shape (states, phones).
+        right: Whether each state is used before each phone, of shape (states, phones).
+        stay: The probability of each state's self-loop, of shape (states,).
     """
 
     phones: tuple[str, ...]
@@ -158,9 +173,10 @@ class HmmSet:
         """Return HMMs whose states do not depend on the neighbouring phones.
 
         Args:
-            phones: Their names, of which the first is `SILENCE`.
-            positions: The length of each left-to-right HMM, and so a phone's fewest frames.
-            tied: Let all the positions of a phone share one state.
+            phones: The names of the phones, of which the first is `SILENCE`.
+            positions: The length of each left-to-right HMM, which is also the fewest frames that a
+                phone can last.
+            tied: Whether all the positions of a phone share one state.
         """
         each = np.ones((1, positions), bool) if tied else np.eye(positions, dtype=bool)
         phone = np.repeat(np.arange(len(phones)), len(each))
@@ -170,20 +186,22 @@ class HmmSet:
 
     @staticmethod
     def positions_at(rate: float) -> int:
-        """Return the length of HMM that suits a frame rate: 3, or fewer if they would last 50 ms.
+        """Return the length of HMM, from 1 to 3, that suits a frame rate.
 
-        A phone lasts at least a frame for each position, and many phones are not much longer.
+        A phone lasts at least one frame for each position, and many phones last only about 50 ms.
+        So the length is the number of frames that fit in that time.
 
         Args:
-            rate: Frames a second.
+            rate: The number of frames per second.
         """
         return min(max(int(rate * _SHORT_PHONE + 1e-6), 1), 3)
 
     def shortened(self, positions: int) -> "HmmSet":
-        """Return these HMMs with only some of their positions, evenly spread, if they have more.
+        """Return shorter HMMs, which keep an evenly spread choice of these HMMs' positions.
 
         Args:
-            positions: How many to keep. The states that stay keep their tying.
+            positions: The number of positions to keep. Their states stay tied as they were. HMMs
+                that are no longer than this are returned unchanged.
         """
         if positions >= self.positions:
             return self
@@ -202,12 +220,12 @@ class HmmSet:
 
     @property
     def positions(self) -> int:
-        """The length of each phone's HMM, and so the fewest frames that a phone lasts."""
+        """The length of each phone's HMM, which is also the fewest frames that a phone can last."""
         return self.position.shape[1]
 
     @cached_property
     def table(self) -> np.ndarray:
-        """The state of each (left phone, phone, right phone, position)."""
+        """The number of the tied state, indexed by [left phone, phone, right phone, position]."""
         size = len(self.phones)
         sides = 1 if self.left.all() and self.right.all() else size
         table = np.zeros((sides, size, sides, self.positions), np.min_scalar_type(len(self)))
@@ -219,7 +237,10 @@ class HmmSet:
 
     @cached_property
     def left_twins(self) -> np.ndarray:
-        """For each (left phone, phone), the first left phone that gives the same states."""
+        """The first left neighbour that gives the same states, indexed by [left phone, phone].
+
+        The search uses it to merge left contexts that the state tying does not tell apart.
+        """
         twins = np.zeros((len(self.phones), len(self.phones)), np.int64)
         for phone in range(len(self.phones)):
             first: dict[bytes, int] = {}
@@ -231,17 +252,17 @@ class HmmSet:
         """Return the tied state at each of some times, of shape (frames,).
 
         Args:
-            alignment: The utterance's phones.
-            times: In seconds, of shape (frames,).
+            alignment: The phones of the utterance, with their times.
+            times: The times in seconds, of shape (frames,).
         """
         return self.table[alignment.contexts(times, self.positions)].astype(np.int32)
 
     def coarsened(self, classes: Classes) -> "HmmSet":
-        """Return these HMMs, or ones with fewer states.
+        """Return HMMs whose states are the given kind of class.
 
         Args:
-            classes: "states" keeps them; "monophone-states" drops the context; "phones" leaves one
-                state for each phone.
+            classes: With "states", these HMMs are returned. With "monophone-states", the states
+                ignore the neighbouring phones. With "phones", each phone has a single state.
         """
         if classes == "states":
             return self
@@ -252,17 +273,17 @@ class HmmSet:
 
         Args:
             step: The name of the step that is learning, for the message.
-            frames: How many each state has, of shape (states,).
+            frames: The number of training frames of each state, of shape (states,).
         """
         if unseen := list(np.array(self.phones)[np.bincount(self.phone, frames) == 0]):
             warn(f"{step}: no training frames for the phone(s) {some_of(unseen, 50)}")
 
     def with_durations(self, frames: np.ndarray, visits: np.ndarray) -> "HmmSet":
-        """Return these HMMs, with self-loop probabilities that fit the states' durations.
+        """Return these HMMs with self-loop probabilities estimated from the states' durations.
 
         Args:
-            frames: How many frames each state had, as `Dataset.durations` counts them.
-            visits: How often each state was entered.
+            frames: The number of frames aligned to each state, as `Dataset.durations` counts it.
+            visits: The number of times that each state was entered.
         """
         prior_visits = 2.0
         stay = 1 - (visits + prior_visits) / (frames + prior_visits / 0.3)

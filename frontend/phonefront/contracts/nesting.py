@@ -1,4 +1,4 @@
-"""Steps that are the options of other steps."""
+"""Finding and changing the steps that other steps hold as options, such as inner classifiers."""
 
 from collections.abc import Callable, Iterator
 
@@ -13,13 +13,15 @@ def inner_steps(step: Step) -> Iterator[Step]:
 
 
 def with_inner(step: Step) -> Iterator[Step]:
-    """The step, and all that are in it at any depth."""
+    """Yield the step, and then every step that it holds, at any depth."""
     yield step
     for inner in inner_steps(step):
         yield from with_inner(inner)
 
 
 def changed_throughout(change: Callable[[Step], Step], step: Step) -> Step:
+    """Return the step with `change` applied to every step that it holds, and then to itself."""
+
     def changed(value: object) -> object:
         if isinstance(value, list | tuple):
             return type(value)(map(changed, value))

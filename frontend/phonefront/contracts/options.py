@@ -1,4 +1,4 @@
-"""Options, declared once for validation, `phonefront plugins` and the docs."""
+"""Typed options, whose one declaration serves validation, `phonefront plugins` and the manual."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,26 +14,29 @@ def option(
     or_path: bool = False,
     **limits: Any,
 ) -> Any:
-    """Declare an option of a step.
+    """Declare an option of a step, as the value of an annotated attribute of its class.
 
     Args:
-        default: Its value when a recipe gives none; `...` if a recipe must give one.
-        help: What it does, for `phonefront plugins`.
-        only_with: What it needs of other options to have any effect: a list of their values,
-            `True` for one that is set, or `False` for one that is not. A recipe that sets it
-            without them gets a warning.
-        or_path: For the type `str | Path`: text becomes a `Path` if a file or folder has that name.
-        **limits: Limits on its value, in pydantic's words, such as `ge=1`.
+        default: The value when a recipe gives none; or `...` if a recipe must give one.
+        help: What the option is and does, which `phonefront plugins` shows.
+        only_with: The settings of other options without which this one has no effect. It maps each
+            one's name to a list of allowed values, to `True` if it must be set, or to `False` if it
+            must not be. A recipe that sets this option in vain gets a warning.
+        or_path: For an option of type `str | Path`, whether text is turned into a `Path` when a
+            file or folder has that name.
+        **limits: Limits on the value, as arguments of pydantic's `Field`, such as `ge=1`.
 
     Returns:
-        The field, to assign to an annotated attribute of the class.
+        A pydantic field.
 
     Example:
         >>> from phonefront import Transform, option
         >>> class Smoothing(Transform):
         ...     def open(self, context): ...
-        ...     smooth: bool = option(False, "Average over time.")
-        ...     frames: int = option(5, "How many to average.", ge=1, only_with={"smooth": True})
+        ...     smooth: bool = option(False, "Whether to average over time.")
+        ...     frames: int = option(
+        ...         5, "The number of frames to average.", ge=1, only_with={"smooth": True}
+        ...     )
         >>> Smoothing(frames=9).inactive_options()
         {'frames': 'without `smooth`'}
     """
@@ -44,27 +47,28 @@ def option(
 
 
 class Options(BaseModel):
-    """A frozen set of typed options that refuses unknown names."""
+    """An immutable set of typed options, which refuses unknown names."""
 
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
-        coerce_numbers_to_str=True,  # a phone may be spelt 9
+        coerce_numbers_to_str=True,  # YAML reads a phone such as X-SAMPA's 9 as a number
         defer_build=True,
-        serialize_by_alias=True,  # an option may be written as a name that a step uses itself
+        # An option needs an alias if the step already uses its name, as with `source`.
+        serialize_by_alias=True,
     )
 
     def inactive_options(self) -> Mapping[str, str]:
-        """Name the options that cannot act, given the values of the others.
+        """Return the options that have no effect, given the values of the other options.
 
         A recipe that sets one of them gets a warning, and a sweep over one is known to train the
-        same system each time.
+        same system each time. By default they follow from each option's `only_with`. Override this
+        method for a rule that `only_with` cannot state.
 
         Returns:
-            For each such option, the end of the sentence "it has no effect ...". For example,
-            `{"frames": "without smooth"}`. By default these follow from each option's
-            `only_with`; override this for a rule that `only_with` cannot state.
+            For each such option, the words that complete the sentence "it has no effect ...", as in
+            `{"frames": "without smooth"}`.
         """
         inactive, fields = {}, type(self).model_fields
         for name, field in fields.items():
@@ -81,7 +85,7 @@ class Options(BaseModel):
 
 
 def attributes_of(kind: type[Options]) -> dict[str, str]:
-    """Return the attribute that holds each option, by the name that recipes write."""
+    """Return a mapping from each option's name in recipes to the attribute that holds it."""
     by_name = {
         name: name for name in kind.model_fields if kind.model_config.get("validate_by_name")
     }

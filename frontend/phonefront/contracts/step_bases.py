@@ -1,4 +1,4 @@
-"""Base classes that make the common extractors and transforms short."""
+"""Base classes with which the common kinds of extractor and transform take a few lines."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from phonefront.contracts.streams import (
 
 
 class FramedExtractor(Extractor):
-    """An extractor that maps each window of samples to a frame: write `columns` and `apply`.
+    """An extractor that maps each window of samples to one frame. Write `columns` and `apply`.
 
     Example:
         >>> import numpy as np
@@ -35,9 +35,23 @@ class FramedExtractor(Extractor):
         (98, 1)
     """
 
-    frame_length: float = option(25.0, "The window's length in ms.", gt=0, le=2000)
-    frame_shift: float = option(10.0, "The time between frames in ms.", gt=0, le=2000)
-    snip_edges: bool = option(True, "Use whole windows only; if false, mirror the signal's ends.")
+    frame_length: float = option(
+        25.0,
+        "The length of the window of audio that each frame is computed from, in milliseconds.",
+        gt=0,
+        le=2000,
+    )
+    frame_shift: float = option(
+        10.0,
+        "The time from one frame to the next, in milliseconds. A smaller shift gives more frames.",
+        gt=0,
+        le=2000,
+    )
+    snip_edges: bool = option(
+        True,
+        "Whether to use only the windows that fit wholly inside the audio. If false, the audio is "
+        "mirrored at its ends, and there is one frame for each frame shift.",
+    )
 
     @property
     def window_size(self) -> int:
@@ -57,28 +71,31 @@ class FramedExtractor(Extractor):
         """Compute a frame from each window.
 
         Args:
-            windows: Read-only samples, of shape (frames, window_size).
+            windows: The samples of each window, as a read-only array of shape (frames,
+                window_size).
 
         Returns:
-            Shape (frames, columns).
+            The frames, of shape (frames, columns).
         """
         raise NotImplementedError(f"{self.name} must define apply() or apply_to_samples()")
 
     def apply_to_samples(self, samples: np.ndarray) -> np.ndarray:
-        """Compute the frames from uncut samples.
+        """Compute the frames from samples that have not been cut into windows.
 
-        Compiled code may override this in place of `apply`.
+        Override this in place of `apply` if your code does its own framing, as `dsp.FilterBank`
+        does.
 
         Args:
-            samples: Those of a whole number of windows, of which the first starts at index 0.
+            samples: The samples that cover a whole number of windows, the first of which starts at
+                index 0.
 
         Returns:
-            Shape (frames, columns).
+            The frames, of shape (frames, columns).
         """
         return self.apply(sliding_window_view(samples, self.window_size)[:: self.window_shift])
 
     def layout(self) -> Layout:
-        """Return the `columns`, with a frame at the centre of each window."""
+        """Return a layout with the names from `columns`, and a frame at each window's centre."""
         if self.window_size < 2 or self.window_shift < 1:
             raise ValueError("frame_length must cover two samples, and frame_shift one")
         centre = (self.window_size if self.snip_edges else self.window_shift) / 2
@@ -102,7 +119,7 @@ class FramedExtractor(Extractor):
 
 
 class FrameTransform(Transform):
-    """A transform that treats each frame alone: write `apply`, and `layout` if columns change.
+    """A transform that treats each frame alone. Write `apply`, and `layout` if columns change.
 
     Example:
         >>> import numpy as np
@@ -121,10 +138,10 @@ class FrameTransform(Transform):
         """Transform some frames.
 
         Args:
-            values: Shape (frames, source.dim).
+            values: The input frames, of shape (frames, source.dim).
 
         Returns:
-            Shape (frames, layout().dim).
+            One output frame for each input frame, of shape (frames, layout().dim).
         """
 
     def open(self, context: Context) -> Stream:
@@ -133,7 +150,10 @@ class FrameTransform(Transform):
 
 
 class AffineTransform(FrameTransform):
-    """The transform y = A (x - c): write `layout`, and a `fit` that returns "matrix" and "centre".
+    """The learnt transform y = A (x - c). Write `fit`, and `layout` if the columns change.
+
+    `fit` must return A under the key "matrix", with shape (outputs, inputs), and c under the key
+    "centre", with shape (inputs,).
 
     Example:
         >>> import numpy as np
@@ -149,15 +169,16 @@ class AffineTransform(FrameTransform):
     """
 
     def apply(self, values: np.ndarray) -> np.ndarray:
-        """Return the frames less the centre, times the matrix."""
+        """Subtract the centre from each frame, and multiply the result by the matrix."""
         # In float64, so that the rounding does not depend on the size of the chunk.
         return (values.astype(np.float64) - self.learned["centre"]) @ self.learned["matrix"].T
 
 
 class WindowTransform(Transform):
-    """A transform that sees a fixed number of neighbouring frames: write `reach` and `apply`.
+    """A transform that sees a fixed number of neighbouring frames. Write `reach` and `apply`.
 
-    The first and last frames of an utterance are repeated to give them neighbours.
+    The first and last frames of an utterance are repeated to give them neighbours. The look-ahead
+    follows from `reach`.
 
     Example:
         >>> import numpy as np
@@ -175,21 +196,22 @@ class WindowTransform(Transform):
 
     @abstractmethod
     def reach(self) -> tuple[int, int]:
-        """Return how many frames it needs before and after each frame."""
+        """Return the numbers of frames that are needed before and after each frame."""
 
     @abstractmethod
     def apply(self, padded: np.ndarray) -> np.ndarray:
         """Transform n frames, given their neighbours.
 
         Args:
-            padded: Shape (before + n + after, source.dim).
+            padded: The n frames with their neighbours on both sides, of shape (before + n + after,
+                source.dim), where `reach` gives before and after.
 
         Returns:
-            The n frames in the middle, of shape (n, layout().dim).
+            The output for the n frames in the middle, of shape (n, layout().dim).
         """
 
     def lookahead(self) -> float:
-        """Return the seconds that the later frames of `reach` cover."""
+        """Return the duration in seconds of the later frames that `reach` asks for."""
         return self.reach()[1] / self.source.rate
 
     def open(self, context: Context) -> Stream:

@@ -1,4 +1,4 @@
-"""Steps, and the kinds of step that give frames."""
+"""`Step`, and the base classes of extractors, transforms, selectors and classifiers."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,26 +22,33 @@ from phonefront.contracts.tables import Table
 from phonefront.errors import PhonefrontError
 
 Learned = Mapping[str, Any]
-"""Numeric arrays, JSON values and HMM sets, in dictionaries and lists of any depth."""
+"""The type of what `fit` and `adapt` return.
+
+It maps names to numeric arrays, JSON values and `HmmSet`s, which may be nested in dictionaries and
+lists to any depth.
+"""
 
 KINDS = ("effect", "extractor", "selector", "transform", "classifier")
 
 Supervision = Literal["nothing", "frames", "labels", "transcripts"]
-"""What `fit` may see: no data, bare frames, aligned frames, or frames and what was said."""
+"""The type of what `learns_from` returns, which says what data a step's `fit` is given."""
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a stream may know about its utterance.
+    """What a step's `open` is told about the utterance that its stream will process.
 
     Attributes:
-        utterance: Its id, from which anything random must be seeded.
-        adaptation: What the step's `adapt` returned for its speaker.
-        notes: An effect may put numbers here, such as the SNR that it drew, for the results.
-        other_speech: For an effect that asks for it: given a generator and a rate in Hz, it returns
-            the samples of an utterance by another speaker of the same set.
+        utterance: The utterance's id. Seed anything random from it, as `seeded(context.utterance)`.
+        adaptation: What the step's `adapt` returned for the utterance's speaker.
+        notes: A dictionary in which an effect may record numbers for the results, such as the SNR
+            that it drew.
+        other_speech: A function that takes a random generator and a sample rate in Hz, and returns
+            the samples of an utterance by another speaker of the same set. It is given to an effect
+            whose `needs_other_speech` returns true.
         channel: For an effect, the recipe's `audio.channel`, or 0 if that is "auto".
-        excerpt: For an extractor, the part of the utterance that it is given; None means all of it.
+        excerpt: For an extractor, the part of the utterance that it is given, or None if it is
+            given all of it.
     """
 
     utterance: str = ""
@@ -53,9 +60,10 @@ class Context:
 
 
 class _Declared(Options):
-    """Lets a step write `learns_from = "labels"` in place of a method that returns "labels".
+    """A base that lets a step write `learns_from = "labels"` in place of a method.
 
-    The same goes for `adapts_to` and `lookahead`.
+    The constant is replaced by a method that returns it. `adapts_to` and `lookahead` may be written
+    in the same way.
     """
 
     learns_from: ClassVar[Any]
@@ -66,7 +74,7 @@ class _Declared(Options):
         super().__init_subclass__(**rest)
         for key in _Declared.__annotations__:
             if isinstance(value := vars(cls).get(key), str | int | float):
-                cls.__annotations__.pop(key, None)  # or it would be an option
+                cls.__annotations__.pop(key, None)  # or pydantic would take it for an option
                 setattr(cls, key, _returning(value))
 
 
@@ -75,33 +83,39 @@ def _returning(value: object) -> Callable[[object], object]:
 
 
 class Step(_Declared):
-    """One stage of a system. Its fields are its options.
+    """The base class of every stage of a system, from an effect to a classifier.
 
-    A step never changes. `bind` gives a copy that knows its input, as `source`, and what `fit`
-    returned, as `learned`; so a step that was just fitted is the same as one that was loaded.
+    Subclass one of its kinds, give the class a `name`, and declare its options with `option`. Every
+    method but `open` has a default. `learns_from`, `adapts_to` and `lookahead` may be written as
+    constants, as in `learns_from = "labels"`.
+
+    A step is immutable, so `fit` returns what it has learnt and does not store it. Phonefront then
+    calls `bind`, which makes a copy that has that result as `learned`, and the layout of its input
+    as `source`. A step that was just fitted is thus the same as one that was loaded from a model
+    file.
     """
 
     name: ClassVar[str]
-    """What recipes call it."""
+    """The name by which recipes refer to the step."""
 
     kind: ClassVar[str]
-    """What it maps, such as "extractor" or "transform". Its base class sets it."""
+    """The kind of step, such as "extractor" or "transform". The base class of each kind sets it."""
 
     cheap: ClassVar[bool] = False
-    """Whether computing its output again costs less than keeping it on disk."""
+    """Whether the step's output is so quick to compute that it is not worth caching on disk."""
 
     online_alternative: ClassVar[str] = "a step with a bounded look-ahead"
-    """What to use on a live stream, if this step can need a whole utterance or speaker."""
+    """What an error advises in place of this step, if the step cannot run on a live stream."""
 
     uses_dev: ClassVar[bool] = False
-    """Whether `fit` needs `data.dev`, to choose a few settings or to report on itself."""
+    """Whether `fit` needs `data.dev`, to choose a few settings or to report how well it did."""
 
     def bind(self, source: Layout, learned: Learned | None = None) -> Self:
-        """Return a copy of the step that knows its input, and perhaps what it has learnt.
+        """Return a copy of the step with its `source` and `learned` set.
 
         Args:
-            source: The layout of its input.
-            learned: What `fit` returned, or None if it has not been fitted.
+            source: The layout of the step's input.
+            learned: What `fit` returned, or None if the step has not been fitted.
         """
         options = {name: getattr(self, name) for name in type(self).model_fields}
         bound = self.model_construct(self.model_fields_set, **options)
@@ -112,17 +126,17 @@ class Step(_Declared):
 
     @property
     def source(self) -> Layout:
-        """The layout of the input."""
+        """The layout of the step's input."""
         return self._bound("_source", "does not know its input yet; call bind()")
 
     @property
     def learned(self) -> Learned:
-        """What `fit` returned."""
+        """What `fit` returned. Reading it before the step has been fitted is an error."""
         return self._bound("_learned", "has not been fitted")
 
     @property
     def fitted(self) -> bool:
-        """Whether it has all that it needs to open a stream."""
+        """Whether the step has been fitted, or has nothing to learn."""
         return vars(self).get("_learned") is not None or self.learns_from() == "nothing"
 
     def _bound(self, attribute: str, complaint: str) -> Any:
@@ -132,20 +146,26 @@ class Step(_Declared):
         return value
 
     def layout(self) -> Layout:
-        """Return the layout of the output. Raise `ValueError` if the options do not fit the input.
+        """Return the layout of the step's output, which by default is that of its input.
 
-        It is also called before `fit`, to check a recipe.
+        Raise `ValueError` here if the options do not suit the input. This method is also called
+        before `fit`, when a recipe is checked, so it must work without `learned`.
         """
         return self.source
 
     def lookahead(self) -> float:
-        """Return the seconds of input that a frame needs past its own time; `inf` for all of it."""
+        """Return the seconds of input that an output frame needs beyond its own time.
+
+        The default is 0. Return `math.inf` if the step needs the whole utterance.
+        """
         return 0.0
 
     def learns_from(self) -> Supervision:
-        """Return what `fit` needs to see.
+        """Return what data `fit` needs. The default is "frames" if the step defines `fit`.
 
-        With "transcripts" it also gets labels, if there are any.
+        With "nothing", `fit` is not called. With "frames", it is given frames alone. With "labels",
+        each example has its alignment too. With "transcripts", each has its transcript, and also
+        its alignment if the recipe provides labels.
         """
         return "nothing" if type(self).fit is Step.fit else "frames"
 
@@ -153,64 +173,66 @@ class Step(_Declared):
         """Learn from the training set.
 
         Args:
-            data: The training utterances, as the steps before this one give them.
+            data: The training utterances, after they have passed through the earlier steps.
 
         Returns:
-            What was learnt. It is cached and saved in the model, and the step finds it in
-                `learned`.
+            What was learnt, as arrays and JSON values by name. It is cached and saved in the model,
+            and the step's other methods find it in `self.learned`.
         """
         return {}
 
     def adapts_to(self) -> Literal["nothing", "frames", "labels"]:
-        """Return what `adapt` needs of each speaker.
+        """Return what data `adapt` needs. The default is "frames" if the step defines `adapt`.
 
-        Held-out speakers get labels from a first pass.
+        With "nothing", `adapt` is not called. With "labels", each example has an alignment, which
+        for held-out speakers comes from a first pass of recognition.
         """
         return "nothing" if type(self).adapt is Step.adapt else "frames"
 
     def adapt(self, speaker: Sequence[Example]) -> Learned:
-        """Learn from one speaker, as per-speaker CMVN and fMLLR do.
+        """Adapt to one speaker, as per-speaker CMVN and fMLLR do.
 
         Args:
-            speaker: All of that speaker's utterances.
+            speaker: All of the speaker's utterances.
 
         Returns:
-            What `open` finds in `context.adaptation`, for each of those utterances.
+            Arrays and JSON values by name, which `open` finds in `context.adaptation` for each of
+            the speaker's utterances.
         """
         return {}
 
     def files_read(self) -> Iterable[Path]:
-        """Return the files that the output depends on, so that the cache notices a change.
+        """Return the files that the output depends on, so that the cache notices if they change.
 
-        By default they are the options of type `Path`. Files that Python opens are noticed anyway,
-        so override this only for others that a compiled library reads.
+        By default they are the files that options of type `Path` name. Files that Python code opens
+        are noticed anyway, so override this only for other files that a compiled library reads.
         """
         options = (getattr(self, name) for name in type(self).model_fields)
         listed = (v for one in options for v in (one if isinstance(one, list | tuple) else [one]))
         return [value for value in listed if isinstance(value, Path) and value.is_file()]
 
     def carried(self) -> Learned | None:
-        """Return what a model file should hold in place of the files that the step reads.
+        """Return the data that a model file should store, in place of files that the step reads.
 
-        It is for a step that does not learn, such as a pretrained encoder. When the model is
-        opened, the step finds it in `learned`.
+        Override it in a step that has no `fit` but loads something, such as a pretrained encoder's
+        weights. When the model is opened, the step finds the data in `self.learned`.
         """
         return None
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
-        """Estimate the memory that `fit` needs, so that too large a recipe is refused at once.
+        """Estimate the memory that `fit` needs, so that a recipe that needs too much fails early.
 
         Args:
-            frames: How many training frames there are.
-            hmms: The HMMs of the labels.
+            frames: The number of training frames.
+            hmms: The HMMs whose states label the frames.
 
         Returns:
-            Roughly the bytes that one process needs.
+            The approximate number of bytes that one process needs.
         """
         return 0.0
 
     def summary(self) -> Mapping[str, Any]:
-        """Return JSON values that say what was learnt, for `results.json`."""
+        """Return a few JSON values that describe what was learnt, for the run's `results.json`."""
         return {}
 
     def explain(self) -> Iterable[Table]:
@@ -219,45 +241,50 @@ class Step(_Declared):
 
     @abstractmethod
     def open(self, context: Context) -> Stream:
-        """Begin an utterance.
+        """Create the stream that processes one utterance.
 
         Args:
-            context: The utterance's id, and what was learnt from its speaker.
+            context: The utterance's id, and what `adapt` learnt from its speaker.
 
         Returns:
-            A new stream, which takes the utterance in chunks and gives this step's frames.
+            A new stream, which takes the utterance in chunks and gives this step's output.
         """
 
 
 class Extractor(Step):
-    """The first step of a frontend, which turns samples into frames.
+    """A step that turns samples into frames. Write `layout`, `lookahead` and `open`.
 
-    Samples are float32, on the scale of 16-bit integers, as in Kaldi.
+    The samples are float32, on the scale of 16-bit integers, as in Kaldi. `FramedExtractor` is
+    easier to subclass if each frame comes from one window of samples.
     """
 
     kind = "extractor"
     fixed_rate: ClassVar[bool] = False
-    """Whether it works at its own `sample_frequency` alone, whatever the recipe's `audio` says."""
+    """Whether the extractor keeps its `sample_frequency`, whatever the recipe's `audio` says."""
     after_frames: ClassVar["type[Transform] | None"] = None
-    """The transform that its name stands for after another step, if there is one."""
+    """The transform that this extractor's name stands for when it follows another step."""
 
     sample_frequency: int = option(
-        16000, "The rate in Hz that audio is resampled to.", ge=1000, le=384_000
+        16000,
+        "The sample rate that the extractor works at, in Hz. Audio at another rate is resampled.",
+        ge=1000,
+        le=384_000,
     )
 
     @property
     def source(self) -> Layout:
-        """The layout of the audio: samples at `sample_frequency`."""
+        """The layout of the input, which is audio at `sample_frequency`."""
         return audio_layout(self.sample_frequency)
 
     @abstractmethod
     def layout(self) -> Layout:
-        """Return the names of the output's columns, with the rate and start of its frames."""
+        """Return the output's column names, its frame rate and the time of its first frame."""
 
     def merged_with(self, other: "Extractor") -> "Extractor | None":
-        """Return one extractor that gives the columns of both, if that saves work; or else None.
+        """Return one extractor that gives the columns of this one and another, to save work.
 
-        A sweep over an encoder's layers then reads the audio and runs the network only once.
+        The default is None, which means that they cannot be merged. Merging lets a sweep over an
+        encoder's layers read the audio and run the network only once.
 
         Args:
             other: An extractor of the same name, perhaps this one itself.
@@ -266,13 +293,18 @@ class Extractor(Step):
 
 
 class Transform(Step):
-    """A step that turns frames into other frames. Its subclasses cover the common cases."""
+    """A step that turns frames into other frames. Write `open`, `layout` and `lookahead`.
+
+    The last two are needed only if the columns or timing change, or if a frame depends on later
+    ones. `FrameTransform`, `WindowTransform` and `AffineTransform` are easier to subclass, and
+    cover the common cases.
+    """
 
     kind = "transform"
 
 
 class Selector(Step):
-    """A step that keeps some of its input's columns: write `selected`, and `fit` if it learns.
+    """A step that keeps some of its input's columns. Write `selected`, and `fit` if it learns.
 
     Example:
         >>> from phonefront import Layout, Selector
@@ -289,9 +321,10 @@ class Selector(Step):
 
     @abstractmethod
     def selected(self) -> Sequence[str]:
-        """Return the names to keep, in order.
+        """Return the names of the columns to keep, in the order of the output.
 
-        Before `fit`, any choice of the right size will do.
+        It is also called before `fit`, when a recipe is checked. Any choice of the right number of
+        columns will do then.
         """
 
     def layout(self) -> Layout:
@@ -306,9 +339,11 @@ class Selector(Step):
 
 
 class Classifier(Step):
-    """The last step, which gives a log score for each HMM state: write `fit` and `score`.
+    """The last step, which gives each frame a log score for each HMM state.
 
-    The states are those of the labels, unless `fit` returns others under the key "hmms".
+    Write `fit` and `score`. By default a classifier learns from "labels", and scores the states of
+    `data.hmms`. To score other states, return their `HmmSet` from `fit`, under the key "hmms". If a
+    frame's scores depend on its neighbours, also write `open` and `lookahead`.
 
     Example:
         >>> import numpy as np
@@ -329,7 +364,7 @@ class Classifier(Step):
 
     @property
     def hmms(self) -> HmmSet:
-        """The HMMs whose states it scores, once it has been fitted."""
+        """The HMMs whose states the classifier scores, once it has been fitted."""
         return self.learned["hmms"]
 
     def learns_from(self) -> Supervision:
@@ -338,13 +373,14 @@ class Classifier(Step):
 
     @abstractmethod
     def score(self, values: np.ndarray) -> np.ndarray:
-        """Score some frames.
+        """Score some frames against every HMM state.
 
         Args:
-            values: Shape (frames, source.dim).
+            values: The frames, of shape (frames, source.dim).
 
         Returns:
-            Natural log-likelihoods of shape (frames, states), up to a constant in each frame.
+            Natural log-likelihoods, of shape (frames, states). Adding a constant to all the scores
+            of one frame changes nothing.
         """
 
     def layout(self) -> Layout:
@@ -356,14 +392,16 @@ class Classifier(Step):
         return MapStream(self.score, len(self.hmms))
 
     def open_states(self, context: Context, states: np.ndarray) -> Stream:
-        """Begin an utterance that is to be aligned. Override it if scoring fewer states saves work.
+        """Create a stream that scores only some states, for the forced alignment of an utterance.
+
+        By default it scores every state and picks these. Override it if scoring fewer saves work.
 
         Args:
-            context: As for `open`.
+            context: The context of the utterance.
             states: The numbers of the states that the transcript needs.
 
         Returns:
-            A stream whose frames have a column for each of those states.
+            A stream whose output has one column for each of those states, in their order.
         """
         pick = MapStream(lambda scores: scores.take(states, axis=1), len(states))
         return SeriesStream([self.open(context), pick])

@@ -1,4 +1,4 @@
-"""Streams, and the buffering that most steps share."""
+"""`Stream`, and ready-made streams that do the buffering for the common kinds of step."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -7,22 +7,28 @@ import numpy as np
 
 ArrayFunction = Callable[[np.ndarray], np.ndarray]
 
-_MOST_WINDOWED = 1 << 24  # samples, counted once for each window that holds them
+# The most samples that are framed at once, counting each once for every window that holds it.
+_MOST_WINDOWED = 1 << 24
 
 
 def no_frames(dim: int) -> np.ndarray:
+    """Return an empty array of frames with `dim` columns."""
     return np.empty((0, dim), np.float32)
 
 
 def join(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-    """Concatenate in time, with no copy when one side is empty."""
+    """Concatenate two arrays in time, without copying if either is empty."""
     if not len(later):
         return earlier
     return np.concatenate([earlier, later]) if len(earlier) else later
 
 
 class Stream(ABC):
-    """One utterance passing through a step. How the input is cut must not change the output.
+    """The processing of one utterance by one step, which takes the input in chunks.
+
+    A step's `open` returns a new stream for each utterance, and the stream holds any state. Offline
+    use gives it the whole utterance as one chunk. The output must be the same however the input is
+    cut into chunks.
 
     Example:
         >>> import numpy as np
@@ -45,7 +51,8 @@ class Stream(ABC):
         """Take the next chunk of input.
 
         Args:
-            chunk: Shape (samples,) for an extractor, or else (frames, columns). It may be empty.
+            chunk: The input, of shape (samples,) for an effect or an extractor, and otherwise
+                (frames, columns). It may be empty.
 
         Returns:
             The output frames that are now complete, of shape (frames, columns); there may be none.
@@ -53,22 +60,22 @@ class Stream(ABC):
 
     @abstractmethod
     def flush(self) -> np.ndarray:
-        """Return the frames that were waiting for more input, since the utterance has ended."""
+        """End the utterance, and return the output frames that were waiting for more input."""
 
     def run(self, whole: np.ndarray) -> np.ndarray:
-        """Return all the frames of an utterance that is given at once.
+        """Push all the remaining input, flush the stream, and return the output of both.
 
         Args:
-            whole: All the input, or all that has not been pushed yet.
+            whole: The whole utterance, or the part of it that has not been pushed yet.
         """
         return join(self.push(whole), self.flush())
 
 
 class MapStream(Stream):
-    """A stream for a function that treats each frame alone.
+    """A stream that applies a function which treats each frame alone.
 
     Args:
-        function: It maps shape (frames, input columns) to shape (frames, dim).
+        function: A function from shape (frames, input columns) to shape (frames, dim).
         dim: The number of output columns.
     """
 
@@ -76,22 +83,22 @@ class MapStream(Stream):
         self._function, self._dim = function, dim
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        """Return the function of the chunk."""
+        """Return the function's result for the chunk."""
         return np.asarray(self._function(chunk), np.float32) if len(chunk) else self.flush()
 
     def flush(self) -> np.ndarray:
-        """Return no frames, since none wait."""
+        """Return no frames, since this stream holds none back."""
         return no_frames(self._dim)
 
 
 class WholeStream(Stream):
-    """A stream for a function that needs the whole utterance.
+    """A stream that collects the whole utterance, and applies a function to it at the end.
 
-    A step returns one from `open`, and `math.inf` from `lookahead`.
+    A step that returns one from `open` must have a `lookahead` of `math.inf`.
 
     Args:
-        function: It maps all the samples or frames, of which there is at least one, to shape
-            (frames, dim).
+        function: A function from all the samples or frames of the utterance to shape (frames, dim).
+            It is never called with empty input.
         dim: The number of output columns.
     """
 
@@ -104,20 +111,23 @@ class WholeStream(Stream):
         return self._whole.flush()
 
     def flush(self) -> np.ndarray:
-        """Return the function of all the chunks."""
+        """Return the function's result for all the chunks together."""
         return (
             self._whole.run(np.concatenate(self._chunks)) if self._chunks else self._whole.flush()
         )
 
 
 class WindowStream(Stream):
-    """A stream for a function that sees each frame's neighbours. The edge frames are repeated.
+    """A stream that applies a function which needs each frame's neighbours.
+
+    The first and last frames of the utterance are repeated to give them neighbours.
 
     Args:
-        function: It maps `left + n + right` frames to shape (n, dim).
+        function: A function from `left + n + right` frames to the output for the n frames in the
+            middle, of shape (n, dim).
         dim: The number of output columns.
-        left: How many earlier frames it needs.
-        right: How many later ones.
+        left: The number of earlier frames that each frame needs.
+        right: The number of later frames that each frame needs.
     """
 
     def __init__(self, function: ArrayFunction, dim: int, left: int, right: int) -> None:
@@ -126,7 +136,7 @@ class WindowStream(Stream):
         self._last = no_frames(0)
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        """Return the frames whose later neighbours have now come."""
+        """Return the output for the frames whose later neighbours have now arrived."""
         if not len(chunk):
             return self._apply.flush()
         if self._kept is None:
@@ -137,20 +147,23 @@ class WindowStream(Stream):
         return self._apply.push(padded) if ready else self._apply.flush()
 
     def flush(self) -> np.ndarray:
-        """Return the last `right` frames."""
+        """Return the output for the last `right` frames."""
         return self.push(np.repeat(self._last, self._right, axis=0))
 
 
 class OverlapStream(Stream):
-    """A stream for a network that wants a long stretch at once. The stretches overlap.
+    """A stream that applies a function, such as a network, to long windows that overlap.
+
+    A row of input is a sample or a frame.
 
     Args:
-        function: It maps up to `length` samples or frames to shape (frames, dim).
+        function: A function from up to `length` rows to shape (frames, dim).
         dim: The number of output columns.
-        length: The input rows in one stretch.
-        margin: The output frames to drop on each side of a join, where the network lacked context.
-        hop: The input rows from one output frame to the next.
-        first: The input rows that the first output frame needs.
+        length: The number of input rows in a window.
+        margin: The number of output frames to drop from each end of a window that meets another,
+            since the function had too little context for them.
+        hop: The number of input rows from one output frame to the next.
+        first: The number of input rows that are needed to give the first output frame.
     """
 
     def __init__(
@@ -167,7 +180,7 @@ class OverlapStream(Stream):
         self._kept, self._held, self._skip = list[np.ndarray](), 0, 0
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        """Return the frames of each stretch that is now full."""
+        """Return the frames of each window that is now full."""
         self._kept.append(chunk.copy())
         self._held += len(chunk)
         found = [self._nothing]
@@ -182,23 +195,24 @@ class OverlapStream(Stream):
         return np.concatenate(found)
 
     def flush(self) -> np.ndarray:
-        """Return the frames of the last stretch, which may be short."""
+        """Return the frames of the last window, which may be shorter than the others."""
         if self._held < self._first:
             return self._nothing
         return self._function(np.concatenate(self._kept))[self._skip :]
 
 
 class FramingStream(Stream):
-    """A stream that cuts samples into windows by Kaldi's rule.
+    """A stream that cuts samples into windows as Kaldi does, and gives one frame for each.
 
     Args:
-        function: It maps the samples of a whole number of windows, of which the first starts at
-            index 0, to shape (windows, dim).
+        function: A function that returns the frames, of shape (windows, dim). It takes the samples
+            that cover a whole number of windows, the first of which starts at index 0.
         dim: The number of output columns.
-        length: The samples in a window.
-        shift: The samples from one window to the next.
-        snip_edges: Use whole windows only. Otherwise windows are centred on the shifts, and the
-            signal is mirrored at its ends.
+        length: The number of samples in a window.
+        shift: The number of samples from one window to the next.
+        snip_edges: Whether to use only the windows that fit wholly inside the signal. If false, a
+            window is centred on each stretch of `shift` samples, and the signal is mirrored at its
+            ends.
     """
 
     def __init__(
@@ -237,12 +251,12 @@ class FramingStream(Stream):
             covered = padded[first + before : last + before]
             self._next += count * self._shift
             self._emitted += count
-        # A window more than is due stays, for the mirror at the end.
+        # One more window of samples is kept, in case the signal ends and must be mirrored.
         self._kept = samples[max(min(self._next - offset, len(samples)) - self._length, 0) :].copy()
         return self._in_blocks(covered, count)
 
     def _in_blocks(self, covered: np.ndarray, count: int) -> np.ndarray:
-        """Apply the function to a few windows at a time, or they could fill the memory."""
+        """Apply the function to a limited number of windows at a time, to bound its memory."""
         most = max(_MOST_WINDOWED // self._length, 1)
         if count <= most:
             return self._apply.push(covered)
@@ -253,17 +267,17 @@ class FramingStream(Stream):
 
 
 class SeriesStream(Stream):
-    """Several streams as one, each of which feeds the next.
+    """Several streams in series, in which the output of each is the input of the next.
 
     Args:
-        streams: From first to last.
+        streams: The streams, from first to last.
     """
 
     def __init__(self, streams: Sequence[Stream]) -> None:
         self._streams = streams
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        """Return what the last stream gives."""
+        """Pass the chunk through every stream, and return the output of the last."""
         for stream in self._streams:
             chunk = stream.push(chunk)
         return chunk

@@ -1,4 +1,4 @@
-"""How a step explains what it learnt."""
+"""The tables with which a step explains what it has learnt."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +10,12 @@ class Table:
     """Rows of text and numbers, which a step's `explain` returns for the run's report.
 
     Attributes:
-        title: Its heading, which also names its files.
-        columns: The columns' headings. The first column is the x axis of a plot.
-        rows: A value for each column; None is a missing one.
-        plot: "lines" and "bars" draw each column but the first; "map" draws their values as
-            colours.
-        unit: That of the values, for the plot's label.
+        title: The table's heading, from which the names of its files are also made.
+        columns: The heading of each column.
+        rows: The rows, each with one value for each column. None marks a missing value.
+        plot: How the report draws the table, if it does. "lines" and "bars" plot the other columns
+            against the first one, and "map" shows their values as colours.
+        unit: The unit of the values, for the plot's label.
 
     Example:
         >>> from phonefront import Table

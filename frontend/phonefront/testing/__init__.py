@@ -1,12 +1,12 @@
-"""A conformance kit for steps.
+"""Tests that a step keeps its contract, and small datasets for a plugin's own tests.
 
     from phonefront.testing import check_step
 
     def test_conformance():
         check_step(MyStep(option=3))
 
-`CHECKS` names the checks, for `pytest.mark.parametrize`. `MemoryDataset` and `planted_dataset`
-help to test what a step learns.
+`CHECKS` names the checks, for `pytest.mark.parametrize`. `MemoryDataset` and `planted_dataset` help
+to test what a step learns.
 """
 
 from phonefront.testing.checks import CHECKS, check_step

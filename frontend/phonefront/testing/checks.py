@@ -1,4 +1,4 @@
-"""What every step must do. Each failure says what to mend."""
+"""The checks that every step must pass. The message of each failure says what to change."""
 
 import itertools
 import math
@@ -33,13 +33,22 @@ _TOLERANCE = 1e-4
 
 
 @dataclass
-class _Subject:
+class _StepUnderTest:
+    """A step under test, with its synthetic data.
+
+    Attributes:
+        strict: Whether to apply every rule, or only those whose breach could make a run's results
+            wrong.
+        doing: How far the step has got with its first utterance, which shows where an error arose.
+        asked: One entry for each time that the step read the utterance's id from its context.
+    """
+
     unfitted: Step
     data: MemoryDataset
     random: np.random.Generator
-    strict: bool  # if not, only what could make a run's results wrong is a fault
-    doing: Literal["learning", "streaming", "done"] = "learning"  # with its first utterance
-    asked: list[str] = field(default_factory=list)  # for the utterance's id
+    strict: bool
+    doing: Literal["learning", "streaming", "done"] = "learning"
+    asked: list[str] = field(default_factory=list)
 
     def learn(self) -> Learned | None:
         step, needs = self.unfitted, self.unfitted.learns_from()
@@ -89,7 +98,10 @@ class _Subject:
     def run(
         self, values: np.ndarray, sizes: Iterable[int] = (), step: Step | None = None
     ) -> np.ndarray:
-        """Whole, or in chunks of these sizes. Each is then spoilt, as a reused buffer would be."""
+        """Return the step's output for some input, fed whole or in chunks of the given sizes.
+
+        Each chunk is overwritten after it has been pushed, as a reused buffer would be.
+        """
         step = step or self.step
         context = self.context(step)
         if self.doing == "learning":
@@ -120,14 +132,14 @@ class _Subject:
             first.shape == second.shape,
             f"{when} gives {len(second)} frames, not {len(first)}; {advice}",
         )
-        # Large values, such as log-likelihoods, get the few units in the last place of a float32.
+        # Large values, such as log-likelihoods, may also differ by float32's rounding error.
         scale = 2e-6 * np.abs(first) if self.strict else 1e-3 * np.abs(first).max(initial=0)
         gap = (np.abs(first - second) - scale).max(initial=0)
         _require(gap <= _TOLERANCE, f"{when} changes the output by {gap:.3g}; {advice}")
 
 
 class _AsColumn(Stream):
-    """An effect's samples as frames of one column, so that it takes the same checks as any step."""
+    """An effect's stream with its samples as one column, so that the checks for frames apply."""
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
@@ -150,7 +162,7 @@ def _require(holds: object, advice: str) -> None:
         raise AssertionError(advice)
 
 
-def _names_and_shapes(subject: _Subject) -> None:
+def _names_and_shapes(subject: _StepUnderTest) -> None:
     step, layout = subject.step, subject.step.layout()
     _require(isinstance(getattr(step, "name", None), str), "give the class a `name`")
     if subject.strict:
@@ -165,7 +177,7 @@ def _names_and_shapes(subject: _Subject) -> None:
         _require(
             {*layout.names} <= {*step.source.names}, "selected() must return names of its input"
         )
-    subject.unfitted.layout()  # `phonefront check` asks before anything is fitted
+    subject.unfitted.layout()  # `phonefront check` calls it before anything is fitted
     output = subject.run(subject.values)
     _require(
         output.dtype == np.float32 or not subject.strict,
@@ -180,7 +192,7 @@ def _names_and_shapes(subject: _Subject) -> None:
     )
 
 
-def _chunking(subject: _Subject) -> None:
+def _chunking(subject: _StepUnderTest) -> None:
     whole, count = subject.run(subject.values), len(subject.values)
     for largest in (1, 7, count // 20 + 2, count // 2 + 2):
         sizes = subject.random.integers(0, largest + 1, 3000)
@@ -193,7 +205,7 @@ def _chunking(subject: _Subject) -> None:
         )
 
 
-def _lookahead(subject: _Subject) -> None:
+def _lookahead(subject: _StepUnderTest) -> None:
     step, values = subject.step, subject.values
     if not math.isfinite(declared := step.lookahead()):
         return
@@ -213,14 +225,14 @@ def _lookahead(subject: _Subject) -> None:
             )
 
 
-def _empty_input(subject: _Subject) -> None:
+def _empty_input(subject: _StepUnderTest) -> None:
     _require(not len(subject.run(subject.values[:0])), "no input must give no frames")
     for count in (1, 2, 5):
         output = subject.run(subject.values[:count], [0, 1, 0])
         _require(np.isfinite(output).all(), f"an input of length {count} gives NaN or infinity")
 
 
-def _silent_input(subject: _Subject) -> None:
+def _silent_input(subject: _StepUnderTest) -> None:
     loud = 32767 if isinstance(subject.step, Effect | Extractor) else 30
     inputs = {
         "zeros": 0 * subject.values,
@@ -236,7 +248,7 @@ def _silent_input(subject: _Subject) -> None:
         )
 
 
-def _determinism(subject: _Subject) -> None:
+def _determinism(subject: _StepUnderTest) -> None:
     first = subject.run(subject.values)
     subject.run(subject.data.examples[1].values)
     advice = (
@@ -254,7 +266,7 @@ def _determinism(subject: _Subject) -> None:
     )
 
 
-def _save_and_load(subject: _Subject) -> None:
+def _save_and_load(subject: _StepUnderTest) -> None:
     step, expected = subject.step, subject.run(subject.values)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "step")
@@ -281,7 +293,7 @@ def _save_and_load(subject: _Subject) -> None:
         )
 
 
-_CHECKS: dict[str, Callable[[_Subject], None]] = {
+_CHECKS: dict[str, Callable[[_StepUnderTest], None]] = {
     "names and shapes": _names_and_shapes,
     "determinism": _determinism,
     "chunking": _chunking,
@@ -291,26 +303,28 @@ _CHECKS: dict[str, Callable[[_Subject], None]] = {
     "save and load": _save_and_load,
 }
 CHECKS = tuple(_CHECKS)
-"""The names of the checks."""
+"""The names of the checks that `check_step` runs."""
 
 
 def check_step(
     step: Step, checks: str | Sequence[str] = CHECKS, *, source: Layout | None = None, seed: int = 0
 ) -> None:
-    """Fit `step` on planted data if it learns; raise `AssertionError` at the first failure.
+    """Check that a step keeps its contract, and raise `AssertionError` at the first failure.
+
+    A step that learns is first fitted on the synthetic data of `planted_dataset`.
 
     Args:
-        step: An instance, with the options to try.
-        checks: Some of `CHECKS`.
-        source: The layout of its input, unless it is an extractor. By default there are 48
-            columns, `x0` to `x47`, at 100 frames a second; an effect gets audio at 16 kHz.
-        seed: For the data and the chunking.
+        step: An instance of the step, with the options to test.
+        checks: The name or names of the checks to run, from `CHECKS`; by default all.
+        source: The layout of the step's input, which an extractor ignores. By default there are 48
+            columns, `x0` to `x47`, at 100 frames per second, and an effect gets audio at 16 kHz.
+        seed: The seed of the synthetic data and of the chunks' sizes.
     """
     default = Layout(tuple(f"x{index}" for index in range(48)), 100.0, 0.0125)
     default = audio_layout(16000) if isinstance(step, Effect) else default
     source = step.source if isinstance(step, Extractor) else source or default
     data, random = planted_dataset(source, seed), np.random.default_rng(seed)
-    _hold_to(checks, _Subject(step.bind(source), data, random, strict=True))
+    _run_checks(checks, _StepUnderTest(step.bind(source), data, random, strict=True))
 
 
 def check_quickly(step: Step) -> bool:
@@ -318,9 +332,11 @@ def check_quickly(step: Step) -> bool:
 
     It is for `phonefront check`, and fits the step at most once.
     """
-    subject = _Subject(step, planted_dataset(step.source), np.random.default_rng(0), strict=False)
+    subject = _StepUnderTest(
+        step, planted_dataset(step.source), np.random.default_rng(0), strict=False
+    )
     try:
-        _hold_to([name for name in CHECKS if name != "save and load"], subject)
+        _run_checks([name for name in CHECKS if name != "save and load"], subject)
     except AssertionError as fault:
         cause = fault.__cause__
         if cause is None:
@@ -339,7 +355,7 @@ def check_quickly(step: Step) -> bool:
     return True
 
 
-def _hold_to(checks: str | Sequence[str], subject: _Subject) -> None:
+def _run_checks(checks: str | Sequence[str], subject: _StepUnderTest) -> None:
     for name in [checks] if isinstance(checks, str) else checks:
         if name not in _CHECKS:
             raise ValueError(f"there is no check '{name}'; {suggest(name, CHECKS)}")

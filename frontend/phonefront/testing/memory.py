@@ -1,4 +1,4 @@
-"""Datasets in memory."""
+"""Datasets that are held in memory, for tests."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,15 +17,15 @@ _PHONES = (SILENCE, "aa", "iy", "m", "s", "t")
 
 
 class MemoryDataset(Dataset):
-    """A `Dataset` of examples in a list, with each speaker as a shard, for tests.
+    """A `Dataset` that holds its examples in a list, for tests. Each speaker is one shard.
 
     Args:
-        examples: The utterances, with each speaker's together.
-        hmms: The HMMs of their labels.
+        examples: The utterances, with those of each speaker next to one another.
+        hmms: The HMMs whose states label the frames.
         dev: The dev set, for a step that uses one.
 
     Attributes:
-        examples: The utterances.
+        examples: The utterances, as a list.
     """
 
     cores = 1
@@ -38,16 +38,16 @@ class MemoryDataset(Dataset):
         self.seconds = sum(len(example.values) for example in examples) / self.layout.rate
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:
-        """Return what `compute` does; there is no cache."""
+        """Call `compute` and return its result, since this dataset has no cache."""
         return compute()
 
     def map(self, function: Callable[[Iterable[Example]], T]) -> Iterator[T]:
-        """Yield the function of each speaker's examples."""
+        """Yield the function's result for each speaker's examples."""
         speakers = itertools.groupby(self.examples, key=lambda example: example.speaker)
         return (function(shard) for _, shard in speakers)
 
     def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-        """Yield the function of each item, in this process."""
+        """Yield the function's result for each item, computed in this process."""
         return (function(item) for item in items)
 
     def relabel(self, label: Callable[[Example], Alignment | None]) -> Dataset:
@@ -56,7 +56,7 @@ class MemoryDataset(Dataset):
         return MemoryDataset([e for e in labelled if e.alignment], self.hmms, self._dev)
 
     def thinned(self, seconds: float) -> Dataset:
-        """Return every nth example, for about that much speech."""
+        """Return every nth example, with n chosen to keep about that many seconds of speech."""
         return MemoryDataset(
             self.examples[:: max(round(self.seconds / seconds), 1)], self.hmms, self._dev
         )
@@ -72,12 +72,15 @@ class MemoryDataset(Dataset):
 
 
 def planted_dataset(layout: Layout, seed: int = 0) -> MemoryDataset:
-    """Return a few made-up speakers of six phones, with labels, transcripts and a dev set.
+    """Return a small synthetic dataset with alignments, transcripts and a dev set.
+
+    It has three training speakers and two dev speakers, with four utterances each. There are six
+    phones, including silence.
 
     Args:
-        layout: That of the frames, in which each phone is a Gaussian. If it is that of audio, each
-            phone is a chord.
-        seed: It decides the data.
+        layout: The layout of the frames, which are drawn from one Gaussian for each phone. With the
+            layout of audio, such as an extractor's `source`, each phone is a sum of three tones.
+        seed: The seed of the random data.
     """
     random = np.random.default_rng(seed)
     means = random.normal(0, 1.5, (len(_PHONES), layout.dim))
