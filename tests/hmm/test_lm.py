@@ -38,7 +38,8 @@ def estimated(order, phones=5):
 
 def test_kneser_ney_by_hand():
     lm = kneser_ney(count_grams([[1, 2], [1, 2], [1]], 2), 3, 2)
-    # Predecessors: one for each of phones 1 and 2, two for the end. Half the mass is discounted.
+    # Phones 1 and 2 each follow one distinct token, and the end follows two. Discounting leaves
+    # half of the unigram probability to the uniform distribution.
     phone_two, unseen = 0.5 / 4 + 0.5 / 4, 0.5 / 4
     assert math.exp(log_probability(lm, (1,), 2)) == pytest.approx(1 / 3 + 1.5 / 3 * phone_two)
     assert math.exp(log_probability(lm, (1,), 0)) == pytest.approx(1.5 / 3 * unseen)

@@ -19,9 +19,8 @@ def words(count, seed):
 def heard(said):
     """Posteriors in which one phone in four is mistaken, with a pause after every tenth word."""
     random = np.random.default_rng(0)
-    phones = np.array(
-        [p for n, (one,) in enumerate(said, 1) for p in one + (0,) * 4 * (n % 10 == 0)]
-    )
+    spoken = [(*one, 0, 0, 0, 0) if n % 10 == 0 else one for n, (one,) in enumerate(said, 1)]
+    phones = np.concatenate(spoken)
     wrong = (random.random(len(phones)) < 0.25) & (phones > 0)
     found = np.where(wrong, random.integers(1, PHONES, len(phones)), phones)
     odds = (np.eye(PHONES)[found] + 0.1 * np.eye(PHONES)[phones] + 0.002).repeat(FRAMES, axis=0)
@@ -33,7 +32,7 @@ def matched(spoken, written):
 
 
 A, B, C = words(100, 1), words(100, 2), words(100, 3)
-SECONDS = 110 * 4 * FRAMES / 100  # of each
+SECONDS = 110 * 4 * FRAMES / 100  # the duration of each of A, B and C
 
 
 def test_a_right_transcript_is_only_cut_at_pauses():

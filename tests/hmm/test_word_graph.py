@@ -1,4 +1,4 @@
-"""The search through words, against the enumeration of every sentence."""
+"""Compares the search through a word graph with an enumeration of every sentence."""
 
 import itertools
 import math
@@ -20,7 +20,7 @@ FRAMES, WEIGHTS = 6, Weights(1.5, 0.7)
 
 
 def triphones():
-    """One state a phone, which depends on whether each neighbour is odd or even."""
+    """Return one-state HMMs, whose state depends on whether each neighbour is odd or even."""
     odd = np.arange(4) % 2 == 1
     sides = list(itertools.product(range(4), (odd, ~odd), (odd, ~odd)))
     phone, left, right = map(np.array, zip(*sides, strict=True))
@@ -54,7 +54,7 @@ def sentences(said=(), phones=()):
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_the_search_finds_the_best_of_all_sentences(order, exact, seed, monkeypatch):
-    monkeypatch.setattr(module, "_EXACT", 10**9 * exact)
+    monkeypatch.setattr(module, "_EXACT", 10**9 if exact else 0)
     random, hmms = np.random.default_rng(seed), triphones()
     text = [random.integers(len(LEXICON), size=3).tolist() for _ in range(4)]
     lm = kneser_ney(count_grams(text, order), len(LEXICON), order)

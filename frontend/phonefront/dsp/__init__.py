@@ -1,4 +1,4 @@
-"""Signal-processing kernels that extractors share."""
+"""Signal processing for extractors: windows, filter banks, cepstra and linear prediction."""
 
 from phonefront.dsp.filters import (
     WindowType,

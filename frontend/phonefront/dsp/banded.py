@@ -1,4 +1,8 @@
-"""A matrix whose rows are mostly zeros, such as a filter bank, times a frame in each lane."""
+"""The product of a banded matrix, such as a filter bank, with several frames at once.
+
+Each row of the matrix is zero outside one run of columns, and only that run is multiplied. Each
+lane of a vector holds one frame.
+"""
 
 import numpy as np
 
@@ -6,11 +10,20 @@ from phonefront.simd import inner_kernel, store
 from phonefront.simd.native import LANES, load, splat
 
 ROWS = 4
-"""Sums that run together, which hides each one's latency. Results are padded to a multiple."""
+"""The number of rows whose sums are interleaved, so that no addition waits for the last one.
+
+The matrix and the result are padded to a multiple of this many rows.
+"""
 
 
 def pack(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weights in the order of their use; and for each few rows, their starts and length."""
+    """Rearrange a matrix for `multiply`.
+
+    Returns:
+        The weights, in the order in which they are used; and a table with a line for each group of
+        `ROWS` rows, which gives the first column of each row's run and then the runs' common
+        length.
+    """
     width, weights, groups = matrix.shape[1], [np.empty(0)], []
     for rows in np.pad(matrix, ((0, -len(matrix) % ROWS), (0, 0))).reshape(-1, ROWS, width):
         used = rows != 0
@@ -27,6 +40,7 @@ def pack(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def multiply(
     weights: np.ndarray, groups: np.ndarray, vectors: np.ndarray, result: np.ndarray
 ) -> None:
+    """Store in `result` the product of a matrix that `pack` has rearranged with `vectors`."""
     used = 0
     for group in range(len(groups)):
         w, x, y, z = groups[group, 0], groups[group, 1], groups[group, 2], groups[group, 3]

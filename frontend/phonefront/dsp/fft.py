@@ -11,14 +11,19 @@ from phonefront.simd.instructions import multiply_add
 from phonefront.simd.native import LANES, load, splat
 
 GAIN = 4
-"""The power comes out this many times too large, which costs less to mend in the filters."""
+"""The factor by which the power is too large. It is cheaper to divide the filters by it."""
 
 _COMPLEX = 2 * LANES
 _Complex = tuple[Vector, Vector]
 
 
 def fft_tables(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The roots of unity, and where the FFT leaves each bin (empty unless size is 2, 4, 8 …)."""
+    """Return the tables for an FFT of `size` real samples.
+
+    Returns:
+        The roots of unity, and the index at which the FFT leaves each bin. The second is empty
+        unless `size` is a power of two.
+    """
     angle = -2 * np.pi * np.arange(size) / size
     roots = np.stack([np.cos(angle), np.sin(angle)], axis=1).astype(np.float32)
     if size & (size - 1):
@@ -36,7 +41,7 @@ def fft_tables(size: int) -> tuple[np.ndarray, np.ndarray]:
 def fast_power(
     signal: np.ndarray, roots: np.ndarray, places: np.ndarray, power: np.ndarray
 ) -> None:
-    """Write the bins below the Nyquist frequency to `power`. `signal` is overwritten."""
+    """Write the power of each bin below the Nyquist frequency to `power`, overwriting `signal`."""
     half = len(places)
     _complex_fft(signal, roots, half)
     direct_current = load(signal, 0) + load(signal, LANES)
@@ -52,23 +57,23 @@ def fast_power(
 
 @inlined_kernel
 def _complex_fft(data: np.ndarray, roots: np.ndarray, size: int) -> None:
-    """Radix 4, decimation in frequency, in place; the output is in digit-reversed order."""
+    """Do a radix-4 decimation-in-frequency FFT in place, leaving it in digit-reversed order."""
     span, root_step = size, 2
     while span >= 4:
         quarter = span // 4 * _COMPLEX
-        for at in range(0, size * _COMPLEX, span * _COMPLEX):  # where every root is 1
+        for at in range(0, size * _COMPLEX, span * _COMPLEX):  # these twiddle factors are all 1
             first, second, third = _butterfly(data, at, quarter)
             _put(data, at + quarter, first)
             _put(data, at + 2 * quarter, second)
             _put(data, at + 3 * quarter, third)
         for k in range(1, span // 4):
             root, at = k * root_step, k * _COMPLEX
-            turns = _root(roots, root), _root(roots, 2 * root), _root(roots, 3 * root)
-            while at < size * _COMPLEX:  # a range would divide, to count its steps
+            twiddles = _root(roots, root), _root(roots, 2 * root), _root(roots, 3 * root)
+            while at < size * _COMPLEX:  # `range` would cost a division to count its steps
                 first, second, third = _butterfly(data, at, quarter)
-                _put(data, at + quarter, _times(first, turns[0]))
-                _put(data, at + 2 * quarter, _times(second, turns[1]))
-                _put(data, at + 3 * quarter, _times(third, turns[2]))
+                _put(data, at + quarter, _times(first, twiddles[0]))
+                _put(data, at + 2 * quarter, _times(second, twiddles[1]))
+                _put(data, at + 3 * quarter, _times(third, twiddles[2]))
                 at += span * _COMPLEX
         span, root_step = span // 4, root_step * 4
     if span == 2:
@@ -81,7 +86,7 @@ def _complex_fft(data: np.ndarray, roots: np.ndarray, size: int) -> None:
 
 @inner_kernel
 def _butterfly(data: np.ndarray, at: int, quarter: int) -> tuple[_Complex, _Complex, _Complex]:
-    """A DFT of four points. It stores their sum, and returns the other three bins."""
+    """Do a four-point DFT. Store its first bin, and return the other three."""
     a_re, a_im = _get(data, at)
     b_re, b_im = _get(data, at + quarter)
     c_re, c_im = _get(data, at + 2 * quarter)

@@ -5,16 +5,16 @@ from typing import Literal
 import numpy as np
 
 WindowType = Literal["povey", "hamming", "hanning", "blackman", "sine", "rectangular"]
-"""The windows that Kaldi has, by its names."""
+"""The names of the window functions, which are the same as Kaldi's."""
 
 
 def window_function(kind: WindowType, size: int, blackman_coeff: float = 0.42) -> np.ndarray:
     """Return a window's weights by Kaldi's formulas, of shape (size,).
 
     Args:
-        kind: Which window.
-        size: Its length in samples.
-        blackman_coeff: The constant of the Blackman window.
+        kind: The name of the window function.
+        size: The window's length in samples.
+        blackman_coeff: The constant term of the Blackman window. The other windows ignore it.
     """
     angle = 2 * np.pi * np.arange(size) / (size - 1)
     hann = 0.5 - 0.5 * np.cos(angle)
@@ -39,14 +39,14 @@ def mel_filters(
     """Make triangular filters that are evenly spaced on the mel scale.
 
     Args:
-        count: How many.
+        count: The number of filters.
         fft_size: The length of the FFT.
-        sample_rate: In Hz.
+        sample_rate: The sample rate of the audio, in Hz.
         low: The lower edge of the first filter, in Hz.
-        high: The upper edge of the last.
-        warp: Kaldi's warp for vocal-tract length: a factor that divides the filters' frequencies,
-            and the two frequencies past which it bends, so that `low` and `high` stay where they
-            are.
+        high: The upper edge of the last filter, in Hz.
+        warp: Kaldi's piecewise linear warp for vocal tract length normalisation (VTLN). It gives
+            the factor that divides the filters' frequencies, and a lower and an upper cut-off in
+            Hz. Outside those the warp bends, so that `low` and `high` do not move.
 
     Returns:
         The weights, of shape (count, fft_size // 2), and the filters' centres in Hz.
@@ -70,11 +70,13 @@ def mel_filters(
 
 
 def bark_filters(fft_size: int, sample_rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Make Hermansky's critical bands, about one Bark apart, without those at 0 Hz and Nyquist.
+    """Make Hermansky's critical-band filters for PLP, which are about one Bark apart.
+
+    The filters that would be centred at 0 Hz and at the Nyquist frequency are left out.
 
     Args:
         fft_size: The length of the FFT.
-        sample_rate: In Hz.
+        sample_rate: The sample rate of the audio, in Hz.
 
     Returns:
         The weights, of shape (bands, fft_size // 2), and the bands' centres in Hz.
@@ -89,10 +91,10 @@ def bark_filters(fft_size: int, sample_rate: float) -> tuple[np.ndarray, np.ndar
 
 
 def equal_loudness(hertz: np.ndarray) -> np.ndarray:
-    """Return Hermansky's approximation to the ear's sensitivity, as a factor on power.
+    """Return Hermansky's equal-loudness curve, which weights power by the ear's sensitivity.
 
     Args:
-        hertz: The frequencies.
+        hertz: The frequencies at which to evaluate the curve, in Hz.
     """
     squared = hertz**2
     return (squared / (squared + 1.6e5)) ** 2 * (squared + 1.44e6) / (squared + 9.61e6)
@@ -102,7 +104,7 @@ def dct_matrix(rows: int, size: int) -> np.ndarray:
     """Return the first rows of the orthonormal DCT-II, of shape (rows, size).
 
     Args:
-        rows: How many coefficients to keep.
+        rows: The number of coefficients to keep.
         size: The number of inputs, such as mel bands.
     """
     basis = np.cos(np.pi / size * np.outer(np.arange(rows), np.arange(size) + 0.5))
@@ -111,11 +113,11 @@ def dct_matrix(rows: int, size: int) -> np.ndarray:
 
 
 def lifter(count: int, strength: float) -> np.ndarray:
-    """Return the sinusoidal weights that Kaldi and HTK give cepstra, of shape (count,).
+    """Return the weights of the sinusoidal cepstral lifter of Kaldi and HTK, of shape (count,).
 
     Args:
-        count: The number of cepstra.
-        strength: Usually 22; with 0 every weight is 1.
+        count: The number of cepstral coefficients.
+        strength: The liftering coefficient, which is usually 22. With 0, every weight is 1.
     """
     if strength == 0:
         return np.ones(count)
@@ -126,9 +128,9 @@ def band_pass(low: float, high: float, taps: int) -> np.ndarray:
     """Design a linear-phase band-pass FIR filter, with a Hamming window.
 
     Args:
-        low: The band's lower edge, in cycles a sample.
-        high: Its upper edge.
-        taps: The filter's length.
+        low: The band's lower edge, in cycles per sample.
+        high: The band's upper edge, in cycles per sample.
+        taps: The filter's length in samples.
 
     Returns:
         Complex taps. Their real part is the band-pass filter, and the magnitude of the complex

@@ -6,11 +6,15 @@ from phonefront.simd import kernel, summing_kernel
 
 
 def spectrum_to_autocorrelation(points: int, order: int) -> np.ndarray:
-    """Return the matrix, of shape (points, order + 1), from a power spectrum to its lags.
+    """Return the matrix that turns a power spectrum into its autocorrelation.
 
     Args:
-        points: The spectrum's length. It runs evenly from 0 Hz to Nyquist, both included.
-        order: The last lag.
+        points: The number of points in the spectrum, which are evenly spaced from 0 Hz to the
+            Nyquist frequency, both included.
+        order: The highest lag.
+
+    Returns:
+        A matrix of shape (points, order + 1), to be used as `spectra @ matrix`.
     """
     basis = np.cos(np.pi / (points - 1) * np.outer(np.arange(points), np.arange(order + 1)))
     basis[[0, -1]] /= 2
@@ -24,10 +28,10 @@ def autocorrelation(
     """Return each frame's autocorrelation, of shape (frames, order + 1).
 
     Args:
-        frames: Samples, of shape (frames, window length).
-        window: The weights that are applied after pre-emphasis.
-        preemphasis: The coefficient of the first-order high-pass filter.
-        order: The last lag.
+        frames: The samples of each frame, of shape (frames, window length).
+        window: The window function, which is applied after pre-emphasis.
+        preemphasis: The coefficient of the pre-emphasis filter, such as 0.97; 0 turns it off.
+        order: The highest lag.
     """
     size = min(frames.shape[1], len(window))
     lags, shaped = np.empty((len(frames), order + 1)), np.zeros(size + order)
@@ -49,11 +53,11 @@ def lpc_cepstra(correlations: np.ndarray, count: int) -> np.ndarray:
 
     Args:
         correlations: Each frame's autocorrelation, of shape (frames, order + 1).
-        count: How many cepstra.
+        count: The number of cepstral coefficients.
 
     Returns:
-        Shape (frames, count), finite even for silence or a pure tone. Column 0 is the log of the
-            prediction error.
+        The cepstra, of shape (frames, count), which are finite even for silence or a pure tone.
+        Column 0 is the logarithm of the prediction error.
     """
     order = correlations.shape[1] - 1
     cepstra = np.zeros((len(correlations), count))

@@ -1,4 +1,4 @@
-"""Filters with a memory, for streams of frames."""
+"""A first-order recursive (IIR) filter for streams of frames."""
 
 import numpy as np
 
@@ -6,11 +6,14 @@ from phonefront.simd import kernel
 
 
 class RecursiveFilter:
-    """The filter y[t] = x[t] + pole y[t - 1] on each column, which keeps its state between calls.
+    """The filter `y[t] = x[t] + pole * y[t - 1]`, applied along time to each column.
+
+    It keeps its state from one call to the next, so create one for each utterance.
 
     Args:
-        pole: The weight of the last output.
-        highpass: Take differences of x first, as if the first frame had always been there.
+        pole: The weight of the previous output.
+        highpass: Whether to make it a high-pass filter, by replacing `x[t]` with
+            `(x[t] - x[t - 1]) * (1 + pole) / 2`. The first difference is taken to be 0.
     """
 
     def __init__(self, pole: float, highpass: bool = False) -> None:
@@ -18,10 +21,10 @@ class RecursiveFilter:
         self._last: np.ndarray | None = None  # the last input and output
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        """Return the next frames filtered, in float64.
+        """Filter the next frames, and return the result in float64.
 
         Args:
-            values: Shape (frames, columns).
+            values: The frames, of shape (frames, columns).
         """
         values = np.require(values, np.float64, ["C", "W"])
         if not len(values):

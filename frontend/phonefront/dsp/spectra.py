@@ -1,4 +1,4 @@
-"""From samples to filter-bank outputs in one pass, a frame in each vector lane."""
+"""Filter-bank analysis in one compiled pass, with one frame in each lane of a vector."""
 
 import numpy as np
 
@@ -13,20 +13,21 @@ _EPSILON = float(np.finfo(np.float32).eps)
 
 
 class FilterBank:
-    """Kaldi's analysis: remove DC, pre-emphasise, window, take the spectrum, apply filters.
+    """Kaldi's filter-bank analysis: DC removal, pre-emphasis, a window, the FFT and filters.
 
-    A frame's result does not depend on the frames that it is computed with, to the last bit.
+    A frame's result is the same to the last bit, whichever other frames it is computed with.
 
     Args:
-        window: The window function; its length is the frame's.
-        shift: Samples between frames.
-        fft_size: At least the frame's length.
-        filters: Weights on the spectrum, shape (bands, fft_size // 2).
-        preemphasis: The coefficient of the first-order high-pass filter.
-        remove_dc: Subtract each frame's mean.
-        raw_energy: Measure a frame's energy before pre-emphasis and windowing, not after.
-        power: Filter the power spectrum, not the magnitude.
-        log: Take the logarithm of each band.
+        window: The window function, whose length is the number of samples in a frame.
+        shift: The number of samples from one frame to the next.
+        fft_size: The length of the FFT, which must be at least that of the window.
+        filters: Each filter's weights on the spectrum, of shape (bands, fft_size // 2).
+        preemphasis: The coefficient of the pre-emphasis filter; 0 turns it off.
+        remove_dc: Whether to subtract each frame's mean first.
+        raw_energy: Whether a frame's energy is measured before pre-emphasis and windowing, rather
+            than after.
+        power: Whether the filters are applied to the power spectrum, rather than the magnitude.
+        log: Whether to take the natural logarithm of each filter's output.
         projection: A matrix of shape (outputs, bands) to apply last, such as a DCT.
 
     Example:
@@ -61,7 +62,7 @@ class FilterBank:
             raise ValueError("the projection needs one column for each filter")
         self._size, self._shift = len(window), shift
         self._outputs = len(projection) or len(filters)
-        self._rooms = (
+        self._scratch_sizes = (
             fft_size + LANES,
             fft_size // 2,
             len(filters) + 2 * LANES,
@@ -81,27 +82,27 @@ class FilterBank:
         )
 
     def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Analyse each whole window of some audio.
+        """Analyse each window that fits wholly inside some audio.
 
         Args:
-            samples: Shape (samples,).
+            samples: The audio, of shape (samples,).
 
         Returns:
             The outputs, of shape (frames, outputs), and the log energies, of shape (frames,).
         """
         count = max((len(samples) - self._size) // self._shift + 1, 0)
-        # The kernel writes whole tiles, which may spill past the last frame.
+        # The kernel writes LANES frames at a time, and so needs room past the last frame.
         outputs = np.empty((count + 2 * LANES, self._outputs), np.float32)
         energy = np.empty(count + LANES, np.float32)
         if not (samples := np.asarray(samples, np.float32)).flags.carray:
             samples = samples.copy()  # numba would compile anew for strided or read-only ones
-        # It also reads whole tiles, so the last few get a copy with zeros after it.
+        # It also reads LANES frames at a time, so the last frames come from a zero-padded copy.
         extent = (LANES - 1) * self._shift + self._size + LANES
         safe = min(max((len(samples) - extent) // (LANES * self._shift) + 1, 0) * LANES, count)
         rest = samples[safe * self._shift :]
         tail = np.zeros(len(rest) + extent, np.float32)
         tail[: len(rest)] = rest
-        signal, spectrum, bands, projected = scratch(*self._rooms)
+        signal, spectrum, bands, projected = scratch(*self._scratch_sizes)
         shared = signal, spectrum, bands, projected, *self._settings
         for part, first, last in ((samples, 0, safe), (tail, safe, count)):
             if last > first:
@@ -140,9 +141,11 @@ def _analyse(
         total = _gather(samples, first * shift, shift, size, signal)
         mean = total / size if remove_dc else splat(0.0)
         ahead = (first + LANES - 1) * shift + size
-        energy = _condition(signal, mean, window, fft_size, preemphasis, raw_energy, samples, ahead)
+        energy = _prepare_for_fft(
+            signal, mean, window, fft_size, preemphasis, raw_energy, samples, ahead
+        )
         store(log_energy, first, simd.log(simd.maximum(energy, _EPSILON)))
-        if direct is None:  # in which case numba does not compile the other branch
+        if direct is None:  # with None, unlike False, numba leaves the other branch uncompiled
             fast_power(signal, roots, places, spectrum)
         else:
             direct_power(signal, roots, spectrum)
@@ -155,7 +158,7 @@ def _analyse(
                 store(bands, at, simd.log(simd.maximum(load(bands, at), _EPSILON)))
         banded.multiply(projection, projection_groups, bands, projected)
         result = projected if len(projection_groups) else bands
-        # Last tile first: what it spills into the next row is then overwritten.
+        # A row's last tile may overrun into the next row, so it is written before the others.
         for column in range((width - 1) // LANES * LANES, -1, -LANES):
             transpose(result, column * LANES, LANES, outputs, first * width + column, width)
 
@@ -176,7 +179,7 @@ def _gather(samples: np.ndarray, start: int, shift: int, size: int, signal: np.n
 
 
 @inlined_kernel
-def _condition(
+def _prepare_for_fft(
     signal: np.ndarray,
     mean: Vector,
     window: np.ndarray,
@@ -186,10 +189,10 @@ def _condition(
     samples: np.ndarray,
     ahead: int,
 ) -> Vector:
-    """Prepare the frames for the FFT, and return their energies.
+    """Remove DC, pre-emphasise, window and zero-pad the frames, and return their energies.
 
-    Meanwhile it fetches the next frames' samples, from `ahead`: `_gather` reads them in an order
-    that the processor cannot foresee.
+    It also prefetches the next frames' samples, from the index `ahead` on, because `_gather` reads
+    them in an order that the processor cannot predict.
     """
     energy, previous = splat(0.0), load(signal, 0) - mean
     for i in range(len(window)):

@@ -1,4 +1,4 @@
-"""Alignment, state tying and a plain recogniser, for classifiers that train their own HMMs."""
+"""Forced alignment, state tying and a simple recogniser, for classifiers that train HMMs."""
 
 from phonefront.hmm.alignment import align, even_alignment
 from phonefront.hmm.on_demand import MixtureStream

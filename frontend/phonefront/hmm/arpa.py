@@ -1,4 +1,4 @@
-"""ARPA language-model files."""
+"""Reading and writing n-gram language models in the ARPA format."""
 
 import math
 import re
@@ -16,8 +16,8 @@ Entry = tuple[list[str], float, float]  # an n-gram, its log probability and its
 
 _LN10 = math.log(10)
 _LONGEST_HEADER = 1 << 20  # bytes
-_QUICKLY_READ = 200_000  # n-grams
-_MOST_SYMBOLS_A_PHONE = 20  # with marks of stress and of place in the word
+_QUICKLY_READ = 200_000  # a file with fewer n-grams is read without first checking its header
+_MOST_SYMBOLS_A_PHONE = 20  # since a phone may be marked for stress and for its place in a word
 _BINARY_FORMS = {
     b"mmap lm http": "KenLM's binary form",
     b"Trie Language Model": "Sphinx's binary form",
@@ -28,7 +28,7 @@ _BINARY_FORMS = {
 
 
 def format_arpa(model: NGram, phones: Sequence[str]) -> str:
-    names = {START: "<s>", END: "</s>", **dict(enumerate([*phones, *_marked(phones)]))}
+    names = {START: "<s>", END: "</s>", **dict(enumerate([*phones, *_word_final_names(phones)]))}
     sections: list[list[str]] = [[] for _ in range(model.order)]
     for gram, value in sorted({(START,): -99 * _LN10, **model.probabilities}.items()):
         backoff = f"\t{model.backoffs[gram] / _LN10:.7f}" if gram in model.backoffs else ""
@@ -41,19 +41,22 @@ def format_arpa(model: NGram, phones: Sequence[str]) -> str:
 
 
 def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) -> NGram:
-    """The model restricted to `phones`. It must know them all, except perhaps silence."""
-    tokens = {name: n for n, name in enumerate(_marked(phones), start=len(phones))}
+    """Read an n-gram of phones, and drop its entries for symbols that are not among `phones`.
+
+    The file must have a 1-gram for every phone, except silence and the garbage phone.
+    """
+    tokens = {name: n for n, name in enumerate(_word_final_names(phones), start=len(phones))}
     tokens |= dict.fromkeys(silence, 0) | {p: n for n, p in enumerate(phones) if p != GARBAGE}
-    _require_of_phones(path, len(phones))
+    _check_header(path, len(phones))
     entries = list(arpa_entries(path))
     listed = {names[0] for names, _, _ in entries if len(names) == 1}
     # Case is folded only where that is not ambiguous, since in X-SAMPA it tells phones apart.
     absent = defaultdict(set)
     for name in tokens.keys() - listed:
         absent[name.casefold()].add(tokens[name])
-    strangers = Counter(name.casefold() for name in listed - tokens.keys())
+    unmatched = Counter(name.casefold() for name in listed - tokens.keys())
     for name in listed - tokens.keys():
-        if len(meant := absent[name.casefold()]) == strangers[name.casefold()] == 1:
+        if len(meant := absent[name.casefold()]) == unmatched[name.casefold()] == 1:
             tokens[name] = min(meant)
     model = restricted(path, entries, tokens, len(phones))
     unknown = (p for p in phones[1:] if p != GARBAGE and (tokens[p],) not in model.probabilities)
@@ -62,8 +65,11 @@ def read_arpa(path: Path, phones: Sequence[str], silence: Collection[str] = ()) 
     return model
 
 
-def _require_of_phones(path: Path, phones: int) -> None:
-    """Refuse by its header a file that would take long to read, and could not be used."""
+def _check_header(path: Path, phones: int) -> None:
+    """Refuse a large file before it is read, if its header shows that it cannot be used.
+
+    That is so if it seems to be a model of words, or if its search network would be too large.
+    """
     declared = declared_counts(path)
     if declared.total() < _QUICKLY_READ:
         return
@@ -77,7 +83,7 @@ def _require_of_phones(path: Path, phones: int) -> None:
 
 
 def declared_counts(path: Path) -> Counter[int]:
-    """Return how many n-grams of each order the header promises, without reading the rest."""
+    """Return the number of n-grams of each order that the header declares, reading no further."""
     start = read_start(path, _LONGEST_HEADER)
     for magic, form in _BINARY_FORMS.items():
         if magic in start[:64]:
@@ -87,13 +93,16 @@ def declared_counts(path: Path) -> Counter[int]:
     return Counter({int(order): int(count) for order, count in counts})
 
 
-def _marked(phones: Sequence[str]) -> list[str]:
+def _word_final_names(phones: Sequence[str]) -> list[str]:
     """Return the phones' names as Kaldi writes them at the end of a word."""
     return [f"{phone}_E" for phone in phones]
 
 
 def restricted(path: Path, entries: Iterable[Entry], tokens: Mapping[str, int], size: int) -> NGram:
-    """The n-grams that hold nothing but these `tokens`, which are numbered below `size`."""
+    """Build a model from the entries whose symbols are all among `tokens`, `<s>` and `</s>`.
+
+    `tokens` gives the number of each symbol, and `size` is the number of phones or words.
+    """
     numbers = {"<s>": START, "</s>": END, **tokens}
     probabilities, backoffs = dict[Gram, float](), dict[Gram, float]()
     for names, probability, backoff in entries:
@@ -133,7 +142,10 @@ def arpa_entries(path: Path) -> Iterator[Entry]:
 
 
 def _data_lines(path: Path) -> Iterator[tuple[str, str]]:
-    """Pass over any preamble. Only spaces and tabs are blank, since other spaces may be words."""
+    """Yield the place and text of each line after any preamble.
+
+    Only ASCII spaces and tabs are stripped, since another kind of space may be a word.
+    """
     declared_counts(path)
     lines = [line.strip(" \t") for line in read_text(path).split("\n")]
     first = lines.index("\\data\\") if "\\data\\" in lines else 0

@@ -1,4 +1,4 @@
-"""Weighted graphs of phones: what a transcript or a language model allows."""
+"""Weighted graphs of the phone sequences that a transcript or a language model allows."""
 
 import math
 from dataclasses import dataclass
@@ -11,16 +11,18 @@ from phonefront.contracts.labels import ANY_PHONES, Transcript
 
 @dataclass(frozen=True, eq=False)
 class PhoneGraph:
-    """Each node but the start, node 0, speaks one phone. Weights are log probabilities.
+    """A graph in which every node is one phone, except node 0, which is the start.
+
+    All weights are natural log probabilities.
 
     Attributes:
-        phone: Of each node. The start counts as silence, as the first phone's left neighbour.
-        word: The transcript's word that each node belongs to, or -1.
-        final: The weight of stopping after each node; -inf where a path cannot stop.
-        source: Where each arc begins.
-        target: Where each arc ends.
-        weight: Of each arc.
-        by_word: Whether the insertion penalty falls only on the nodes that have a `word`.
+        phone: The phone of each node. The start has silence, as the first phone's left context.
+        word: The number of the word that each node belongs to, or -1.
+        final: The weight of ending after each node; -inf where a path cannot end.
+        source: The node at which each arc begins.
+        target: The node at which each arc ends.
+        weight: The weight of each arc.
+        by_word: Whether the insertion penalty is charged only at the nodes that have a `word`.
     """
 
     phone: np.ndarray
@@ -36,7 +38,7 @@ class PhoneGraph:
 def transcript_graph(transcript: Transcript, phones: int = 1) -> PhoneGraph:
     """Build the graph of a transcript: every pronunciation, with optional silence between words.
 
-    `ANY_PHONES` is a loop of that many `phones`.
+    `ANY_PHONES` becomes a loop over all phones, and `phones` is their number.
     """
     nodes = [(0, -1)]
     arcs: list[tuple[int, int, float]] = []
@@ -52,9 +54,9 @@ def transcript_graph(transcript: Transcript, phones: int = 1) -> PhoneGraph:
             append(phone, word, [(node, weight - math.log(phones)) for node, weight in after + own])
         return own
 
-    def allow_pause(ends: list[tuple[int, float]], chance: float) -> list[tuple[int, float]]:
-        silence = append(0, -1, [(node, weight + math.log(chance)) for node, weight in ends])
-        return [(node, weight + math.log1p(-chance)) for node, weight in ends] + silence
+    def allow_pause(ends: list[tuple[int, float]], probability: float) -> list[tuple[int, float]]:
+        silence = append(0, -1, [(node, weight + math.log(probability)) for node, weight in ends])
+        return [(node, weight + math.log1p(-probability)) for node, weight in ends] + silence
 
     ends = [(0, 0.0)]
     words = [word[0] for word in transcript.words]

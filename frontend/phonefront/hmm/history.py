@@ -1,7 +1,8 @@
-"""The search's memory: for each change of node on a path, a record that points to the one before.
+"""The search's back-pointers: a record of each change of node, which points to the one before.
 
-Records are made in order of time, so an ancestor always has the lower index. The kernels are given
-their working arrays, since one that makes an array takes twice as long to compile.
+Records are made in order of time, so an ancestor always has a lower index than its descendants. The
+kernels are passed their working arrays, because a kernel that allocates one takes twice as long to
+compile.
 """
 
 import numpy as np
@@ -39,7 +40,8 @@ def _compact(tokens: np.ndarray, records: np.ndarray, place: np.ndarray) -> int:
 
 
 def trace(records: np.ndarray, last: int) -> np.ndarray:
-    """The records that lead to that one, in order. There is at most one for each frame."""
+    """Return the indices of the records on the path that ends at `last`, earliest first."""
+    # A path has at most one record for each frame.
     chain = np.empty(min(last, records["frame"][last]) + 1 if last >= 0 else 0, np.int64)
     return chain[_trace(records, int(last), chain) :]
 
@@ -54,7 +56,7 @@ def _trace(records: np.ndarray, record: int, chain: np.ndarray) -> int:
 
 
 def common_record(tokens: np.ndarray, records: np.ndarray) -> int:
-    """The latest record that every token descends from, or -1."""
+    """Return the latest record that every token descends from, or -1 if there is none."""
     return _common_record(tokens, records, np.zeros(len(records) + 1, bool))
 
 
@@ -74,7 +76,7 @@ def _common_record(tokens: np.ndarray, records: np.ndarray, reached: np.ndarray)
 
 
 def follow_best(tokens: np.ndarray, records: np.ndarray, frame: int) -> int:
-    """Keep the tokens whose path up to `frame` is the best token's; return how many there are."""
+    """Keep only the tokens that share the best token's path up to `frame`; return their number."""
     past = tokens["record"].copy()
     _rewind(past, records, frame)
     kept = tokens[past == past[tokens["score"].argmax()]] if len(tokens) else tokens

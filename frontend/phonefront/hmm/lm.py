@@ -1,4 +1,4 @@
-"""N-grams of phones, or of words."""
+"""N-gram language models of phones or words, and their estimation by Kneser-Ney smoothing."""
 
 import math
 from collections import Counter, defaultdict
@@ -22,10 +22,15 @@ Gram = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class NGram:
-    """A back-off model over phone numbers, `START` and `END`, in natural logarithms.
+    """A back-off n-gram model, whose tokens are phone numbers, `START` and `END`.
 
-    In a model of words, `phones` counts those. In one that marks the ends of words, the token
-    `phones` + p is phone p as a word's last.
+    In a model that marks the ends of words, the token `phones + p` stands for phone p at the end of
+    a word.
+
+    Attributes:
+        phones: The number of phones; or, in a model of words, the number of words.
+        probabilities: The natural log probability of each n-gram that is listed.
+        backoffs: The natural log of each history's back-off weight.
     """
 
     phones: int
@@ -84,7 +89,7 @@ class NGram:
         histories, weights, following = self._dense()
         phone = np.array([max(history[-1], 0) % self.phones for history in histories])
         if (0,) not in self.probabilities:
-            # The model knows no silence: give each history a pause that leaves it as it is.
+            # The model has no silence, so each history gets a pause that leaves it unchanged.
             count = len(histories)
             weights, following = np.tile(weights, (2, 1)), np.tile(following, (2, 1))
             weights[:count, 0], following[:count, 0] = _PAUSE_WEIGHT, count + np.arange(count)
@@ -94,7 +99,12 @@ class NGram:
         return PhoneGraph(phone, np.full(len(phone), -1), weights[:, END], source, target, weight)
 
     def _dense(self) -> tuple[list[Gram], np.ndarray, np.ndarray]:
-        """The histories; each one's weight for every token and `END`; and the history after."""
+        """Work out every back-off, and return the model as dense tables.
+
+        Returns:
+            The histories; the log probability of every token and of `END` after each history; and
+            the index of the history that each token leads to.
+        """
         histories = self.histories
         row = {history: index for index, history in enumerate([*histories, ()])}
         successors = defaultdict(list)
@@ -120,13 +130,13 @@ class NGram:
 
 
 def with_word_ends(alignment: Alignment, phones: int) -> np.ndarray:
-    """Return an alignment's phones as n-gram tokens, in which a word's last phone has its own."""
+    """Return an alignment's phones as n-gram tokens, with each word's last phone marked."""
     is_last = np.diff(alignment.words, append=-1) != 0
     return alignment.phones + phones * (is_last & (alignment.words >= 0) & (alignment.phones > 0))
 
 
 def count_grams(sequences: Iterable[Sequence[int]], order: int) -> Counter[Gram]:
-    """The n-gram that ends at each token; near the start of a sequence it is shorter."""
+    """Count the n-gram that ends at each token. Those near a sequence's start are shorter."""
     counts = Counter[Gram]()
     for sequence in sequences:
         tokens = (START, *sequence, END)
@@ -135,15 +145,17 @@ def count_grams(sequences: Iterable[Sequence[int]], order: int) -> Counter[Gram]
 
 
 def kneser_ney(counts: Counter[Gram], phones: int, order: int) -> NGram:
-    """Interpolated modified Kneser-Ney smoothing, down to a uniform distribution.
+    """Estimate a model by interpolated modified Kneser-Ney smoothing, from `count_grams`.
 
-    Chen and Goodman, "An Empirical Study of Smoothing Techniques for Language Modeling".
+    The lowest order is interpolated with a uniform distribution. See Chen and Goodman, "An
+    Empirical Study of Smoothing Techniques for Language Modeling".
     """
     levels = [Counter[Gram]() for _ in range(order)]
     for gram, count in counts.items():
         levels[len(gram) - 1][gram] = count
     for lower, higher in zip(levels[-2::-1], levels[:0:-1], strict=True):
-        lower.update(gram[1:] for gram in higher)  # how many tokens precede it, not how often
+        # A lower order counts the distinct tokens that precede each n-gram, not its occurrences.
+        lower.update(gram[1:] for gram in higher)
     levels[0].update({(token,): 0 for token in (END, *range(phones))})
 
     probability: dict[Gram, float] = {(): 1 / len(levels[0])}

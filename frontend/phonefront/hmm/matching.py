@@ -1,9 +1,10 @@
-"""Matches a transcript to its audio roughly, where either may have stretches that the other lacks.
+"""A rough match of a transcript to its audio, where each may have stretches that the other lacks.
 
-It is a Viterbi search in steps of 30 ms, with one state for each phone, on the phones' posteriors.
-Before each word stand two more states: a pause, and a *gap*, which takes any speech at a middling
-score. A path pays once to enter a gap, and may then also pass over any number of words. The states
-are so cheap that the beam can be many minutes wide, which the real HMMs could not afford.
+It is a Viterbi search on phone posteriors, in steps of 30 ms, with one state for each phone. Two
+more states come before each word: a pause, and a *gap*, which accepts any speech at a moderate
+score. A path pays a penalty to enter a gap, and from there may skip any number of words. These
+states are so cheap that the beam can span many minutes of text, which would be too slow with the
+real HMMs.
 """
 
 import itertools
@@ -19,18 +20,24 @@ from phonefront.simd import kernel
 Span = tuple[float, float]
 
 _STEP_SECONDS = 0.03
-_WORST = -4.0  # nats, for a frame's phone beside its likeliest
-_SHARE_OF_CHANCE = 0.4  # a gap scores this much of what a phone at random would lose
-_ENTRY, _SKIP = 25.0, 0.03  # nats: for a gap, and for each state that is passed over
+_SCORE_FLOOR = -4.0  # the lowest log posterior of a phone, relative to the frame's likeliest one
+_SHARE_OF_CHANCE = 0.4  # a gap's score, as a fraction of the negative score of a random phone
+_GAP_PENALTY, _SKIP_PENALTY = 25.0, 0.03  # nats, to enter a gap and for each state that is skipped
 _PAUSE_FACTOR = 3
-_BLOCK = 512  # steps between those whose scores are kept, from which the path is found again
+_BLOCK = 512  # steps between checkpoints, from which the search is repeated to trace the path back
 _SHORTEST_GAP, _LONG_TAG = 0.5, 1.0  # seconds
 _FEW_PHONES, _FEW_SECONDS = 10, 1.5
 
 
 @dataclass(frozen=True)
 class Match:
-    """The spoken words, with spans to find them in; their numbers; and the other speech."""
+    """The part of a transcript that was found in the audio.
+
+    Attributes:
+        transcript: The words that are spoken, with the spans of time in which to align them.
+        words: The index of each of those words in the original transcript.
+        untranscribed: The start and end, in seconds, of each stretch of speech that has no text.
+    """
 
     transcript: Transcript
     words: np.ndarray
@@ -40,18 +47,26 @@ class Match:
 def match(
     posteriors: Iterable[np.ndarray],
     layout: Layout,
-    least: int,
+    min_frames: int,
     said: Transcript,
     beam: float = 800.0,
     piece: float = 20.0,
     pause: float = 0.3,
 ) -> Match:
-    """Find the words of a transcript. One that fits nowhere is left whole, without spans.
+    """Find which words of a transcript are spoken, and roughly when.
 
-    A phone takes at `least` so many frames, and the `beam` is in nats. A span that has lasted
-    `piece` seconds ends at the next pause that lasts `pause` seconds.
+    A transcript that fits nowhere is returned whole, without spans.
+
+    Args:
+        posteriors: The phone posteriors, in blocks of shape (frames, phones).
+        layout: The timing of those frames.
+        min_frames: The fewest frames that a phone can last.
+        said: The transcript.
+        beam: The width of beam pruning, in nats.
+        piece: The seconds after which a span is ended at the next pause.
+        pause: The seconds that such a pause must last.
     """
-    count, size = len(said.words), max(round(_STEP_SECONDS * layout.rate), least)
+    count, size = len(said.words), max(round(_STEP_SECONDS * layout.rate), min_frames)
     whole = Match(said, np.arange(count), [])
     if said.spans or not count:
         return whole
@@ -67,17 +82,17 @@ def match(
 
     times = layout.start + (np.arange(len(path) + 1) * size - 0.5) / layout.rate
     times[0], times[-1], step = 0, times[-1] + 1, size / layout.rate
-    # A long stretch that a tag stands for is no speech to align, and no fault of the text.
+    # A long stretch under a tag, such as <noise>, is neither aligned nor reported as untranscribed.
     tagged = np.array([() in one for one in said.words]) & (spoken * step > _LONG_TAG)
     in_tag = (place > 1) & np.append(tagged, False)[word]
     in_gap, in_word = place == 1, place > 1
     phones_before = firsts - 2 * np.arange(len(firsts))
-    # A word or two amid text that is not spoken fit only by chance.
+    # A word or two that match in the middle of unspoken text have matched only by chance.
     for first, last in _runs(spoken > 0):
         if 0 < first < last < count and phones_before[last] - phones_before[first] <= _FEW_PHONES:
             own = (first <= word) & (word < last)
             spoken[first:last], in_gap, in_word = 0, in_gap | own, in_word & ~own
-    # A word or two that fit badly are more often said otherwise than missing, so they stay.
+    # A word or two that match badly are more often mispronounced than missing, so they are kept.
     for first, last in _runs(spoken == 0):
         own = in_gap & (first <= word) & (word <= last)
         few = phones_before[last] - phones_before[first] <= _FEW_PHONES
@@ -97,10 +112,10 @@ def match(
 
 
 def _scores(posteriors: Iterable[np.ndarray], size: int, phones: list[int]) -> np.ndarray:
-    """Return each step's score for each phone, at most 0, and last for the gap."""
+    """Return each step's log score for each phone, at most 0, with the gap's in a last column."""
     steps, rest = [], None
     for block in posteriors:
-        block = np.maximum(np.log(block / block.max(axis=1, keepdims=True) + 1e-30), _WORST)
+        block = np.maximum(np.log(block / block.max(axis=1, keepdims=True) + 1e-30), _SCORE_FLOOR)
         block = block if rest is None else np.concatenate([rest, block])
         block, rest = np.split(block, [len(block) // size * size])
         steps.append(block.reshape(-1, size, block.shape[1]).sum(axis=1))
@@ -108,7 +123,7 @@ def _scores(posteriors: Iterable[np.ndarray], size: int, phones: list[int]) -> n
     scores -= scores.max(axis=1, keepdims=True, initial=-np.inf)
     uses = np.bincount([phone for phone in phones if phone > 0] or [0], minlength=scores.shape[1])
     chance = scores @ (uses / uses.sum())
-    # Classifiers seldom rule silence out, and a pause would then take speech as well as a gap does.
+    # Classifiers seldom rule silence out, so it is penalised, or pauses would absorb speech.
     scores[:, 0] = np.minimum(scores[:, 0], np.maximum(_PAUSE_FACTOR * scores[:, 0], chance))
     gap = np.maximum(_SHARE_OF_CHANCE * chance, scores[:, 0])
     return np.column_stack([scores, gap]).astype(np.float32)
@@ -125,7 +140,7 @@ def _trimmed(sounds: np.ndarray, first: int, last: int) -> tuple[int, int]:
 
 
 def _pauses(silent: np.ndarray, piece: float, pause: float) -> list[tuple[int, int]]:
-    """Choose places to cut a long recording at, so that the exact search cannot stray."""
+    """Choose pauses at which to cut a long recording, so that forced alignment cannot drift."""
     cuts, last_cut = [], 0
     for first, last in _runs(silent):
         if last - first >= pause and min(first - last_cut, len(silent) - last) > piece:
@@ -137,7 +152,11 @@ def _pauses(silent: np.ndarray, piece: float, pause: float) -> list[tuple[int, i
 def _best_path(
     scores: np.ndarray, columns: np.ndarray, firsts: np.ndarray, beam: float
 ) -> np.ndarray:
-    """Return the state at each step. To save memory, each block is searched again, last first."""
+    """Return the state at each step.
+
+    To save memory, the forward pass keeps only a checkpoint for each block. Each block is then
+    searched again with back-pointers, from the last to the first.
+    """
     totals, words = np.full(len(columns), -np.inf, np.float32), len(firsts) - 1
     totals[0], low, high, saved = 0, 0, 1, []
     starts, unused = range(0, len(scores), _BLOCK), np.empty((1, len(columns)), np.int32)
@@ -146,10 +165,10 @@ def _best_path(
         block = scores[start : start + _BLOCK]
         low, high = _advance(block, columns, firsts, totals, low, high, words, unused, 0, beam)
 
-    # The text may go on after the audio; that costs what it would to pass over it.
-    endings = totals - _ENTRY
+    # The text may go on after the audio ends, which costs as much as skipping the rest of it.
+    endings = totals - _GAP_PENALTY
     endings[firsts[:-1] + 1], endings[-3:] = totals[firsts[:-1] + 1], totals[-3:]
-    state = int((endings - _SKIP * np.arange(len(totals))[::-1]).argmax())
+    state = int((endings - _SKIP_PENALTY * np.arange(len(totals))[::-1]).argmax())
     path = np.empty(len(scores), np.int64)
     for start, (low, own) in zip(starts[::-1], saved[::-1], strict=True):
         totals[:] = -np.inf
@@ -158,10 +177,10 @@ def _best_path(
             int(np.searchsorted(firsts, state, side="right")),
             scores[start : start + _BLOCK],
         )
-        came = np.empty((len(block), firsts[last] - firsts[low]), np.int32)
-        _advance(block, columns, firsts, totals, low, last, last, came, firsts[low], np.inf)
+        backpointers = np.empty((len(block), firsts[last] - firsts[low]), np.int32)
+        _advance(block, columns, firsts, totals, low, last, last, backpointers, firsts[low], np.inf)
         for step in reversed(range(len(block))):
-            path[start + step], state = state, came[step, state - firsts[low]]
+            path[start + step], state = state, backpointers[step, state - firsts[low]]
     return path
 
 
@@ -174,25 +193,27 @@ def _advance(
     low: int,
     high: int,
     words: int,
-    came: np.ndarray,
+    backpointers: np.ndarray,
     offset: int,
     beam: float,
 ) -> tuple[int, int]:
-    """Search some steps over the words from `low` to `high`, and return the new such bounds.
+    """Search some steps, and return the new range of active words, which was `low:high`.
 
-    `came` gets the state that each was reached from, for each step if it has a row for each.
+    `backpointers` receives the state that each state was reached from. It has a row for each step,
+    or a single row if the back-pointers are not needed.
     """
     nothing, best = np.float32(-np.inf), np.float32(0)
     for step in range(len(scores)):
-        row, origin = scores[step] - best, came[min(step, len(came) - 1)]
+        row, origin = scores[step] - best, backpointers[min(step, len(backpointers) - 1)]
         best, before, passing, passed, word = nothing, nothing, nothing, 0, low
-        # `before` is the old total of the state before; `passing` the best to skip to here.
+        # `before` is the previous state's total at the last step, and `passing` is the best total
+        # of a path that skips words to get here.
         while word < words and (word < high or max(before, passing) > -beam):
             pause, gap = firsts[word], firsts[word] + 1
             ready, readied = (
                 (before, pause - 1) if before > totals[pause] else (totals[pause], pause)
             )
-            entered = ready - np.float32(_ENTRY)
+            entered = ready - np.float32(_GAP_PENALTY)
             if entered > passing:
                 passing, passed = entered, readied
             if totals[gap] >= passing:
@@ -206,7 +227,7 @@ def _advance(
                 totals[state] = max(own, before) + row[columns[state]]
                 origin[state - offset] = previous if before > own else state
                 best, before, previous = max(best, totals[state]), own, state
-            passing -= np.float32(_SKIP * (firsts[word + 1] - pause))
+            passing -= np.float32(_SKIP_PENALTY * (firsts[word + 1] - pause))
             word += 1
         high = word
         while low < high - 1 and totals[firsts[low] : firsts[low + 1]].max() < best - beam:

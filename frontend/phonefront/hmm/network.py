@@ -1,8 +1,9 @@
-"""A phone graph, expanded into the HMM states that the search walks.
+"""The search network: a phone graph in which each phone has been expanded into its HMM states.
 
-A *junction* is a phone in its left context. Its HMMs, one for each phone that may follow, form a
-prefix tree, whose leaves lead to the junctions of those phones. Each weight is moved as near to
-the tree's root as it can go, so that pruning sees the next phone's probability early.
+A *junction* is a node that stands for a phone in its left context. The phone has one HMM for each
+phone that may follow it. These HMMs form a prefix tree, whose leaves lead to the junctions of the
+following phones. Weights are pushed as near to the tree's root as they can go, so that pruning sees
+the next phone's probability early.
 """
 
 from dataclasses import dataclass, replace
@@ -22,12 +23,15 @@ _FEW_ARCS = 100_000
 
 
 class Arcs(NamedTuple):
-    """What the compiled search reads. Nodes are the start, the HMM states, then the junctions."""
+    """The arrays that the compiled search reads.
 
-    column: np.ndarray  # which score each HMM state takes
-    stay: np.ndarray
-    leave: np.ndarray
-    first: np.ndarray  # node n's arcs are first[n] : first[n + 1], the heaviest first
+    The nodes are numbered with the start first, then the HMM states, and then the junctions.
+    """
+
+    column: np.ndarray  # for each HMM state, its column in the classifier's scores
+    stay: np.ndarray  # the log probability of each HMM state's self-loop
+    leave: np.ndarray  # the log probability of leaving each HMM state
+    first: np.ndarray  # node n's arcs are first[n] : first[n + 1], by falling weight
     target: np.ndarray
     weight: np.ndarray
     penalised: np.ndarray  # for each junction, 1 if it costs the insertion penalty, and else 0
@@ -35,6 +39,8 @@ class Arcs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """A search network, with each HMM state's final weight, phone and word."""
+
     arcs: Arcs
     final: np.ndarray
     phone: np.ndarray
@@ -50,7 +56,7 @@ class Network:
         return replace(self, arcs=self.arcs._replace(stay=stay, leave=leave))
 
     def with_silence_boost(self, boost: float) -> "Network":
-        """Return the network in which each frame of silence scores so much more."""
+        """Return the network with `boost` added to the log score of each frame of silence."""
         arcs, extra = self.arcs, np.float32(boost) * (self.phone == 0)
         return replace(self, arcs=arcs._replace(stay=arcs.stay + extra, leave=arcs.leave + extra))
 
@@ -67,12 +73,13 @@ def require_room_for(arcs: int) -> None:
 
 
 def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:
+    """Build the search network of a phone graph, with each phone's HMM chosen by its context."""
     size = len(hmms.phones)
     left = hmms.left_twins[graph.phone[graph.source], graph.phone[graph.target]]
     junctions, junction_of_arc = np.unique(graph.target * size + left, return_inverse=True)
     junction_node, junction_left = np.divmod(junctions, size)
 
-    # Stopping is one more arc, to junction -1, with silence as the right context.
+    # Ending is treated as one more arc, to junction -1, with silence as the right context.
     stops = np.flatnonzero(np.isfinite(graph.final))
     owner, arc = _arcs_of(junction_node, np.concatenate([graph.source, stops]))
     onward = np.concatenate([junction_of_arc, np.full(len(stops), -1)])[arc]
@@ -80,7 +87,7 @@ def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:
     weight = np.concatenate([graph.weight, graph.final[stops]])[arc]
     states = hmms.table[junction_left[owner], graph.phone[junction_node[owner]], right]
 
-    # Until the states are counted, junction j goes by the number -1 - j.
+    # The number of HMM states is not known yet, so junction j is numbered -1 - j until `_pack`.
     opening = graph.source == 0
     arcs = [(graph.source[opening], -1 - junction_of_arc[opening], graph.weight[opening])]
     column, origin = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
@@ -107,7 +114,7 @@ def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:
 
 
 def _arcs_of(nodes: np.ndarray, source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every pair of an index into `nodes` and an arc that leaves that node."""
+    """Return every pair of an index into `nodes` and an arc that leaves that node."""
     order = np.argsort(source, kind="stable")
     first, last = np.searchsorted(source[order], [nodes, nodes + 1])
     counts = last - first

@@ -1,4 +1,4 @@
-"""A plain phone recogniser, by which a step may judge scores on the dev set."""
+"""A simple phone recogniser, with which a step can count its errors on the dev set."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -20,17 +20,18 @@ _BEAM, _MAX_ACTIVE = 9.0, 2000
 
 @dataclass(frozen=True, eq=False)
 class PhoneLoop:
-    """A plain phone recogniser, with which a step can count its errors while it learns.
+    """A simple phone recogniser, with which a step can count its errors while it learns.
 
-    It searches with a bigram of the training labels, at a language-model weight of 4.
+    Create one with `learn`. It decodes with a bigram of the training labels, at a fixed
+    language-model weight of 4.
     """
 
     _network: Network
-    _real: int  # the phones from this number on are garbage
+    _real: int  # the number of phones, not counting the garbage phone, which is last
 
     @classmethod
     def learn(cls, data: Dataset, hmms: HmmSet) -> "PhoneLoop":
-        """Return the recogniser for a training set.
+        """Estimate the bigram from a training set, and return the recogniser.
 
         Args:
             data: Labelled utterances, from which the bigram is learnt.
@@ -45,11 +46,11 @@ class PhoneLoop:
         return cls(expand(kneser_ney(data.sum(count), real, 2).graph(), hmms), real)
 
     def errors(self, scores: np.ndarray, example: Example) -> int:
-        """Return the number of phone errors in one utterance.
+        """Decode one utterance, and return its substitutions, deletions and insertions in all.
 
         Args:
-            scores: Log-likelihoods, of shape (frames, states).
-            example: The utterance, whose labels are the reference.
+            scores: The log-likelihood of each frame under each state, of shape (frames, states).
+            example: The utterance, whose alignment gives the reference phones.
         """
         search = Search(self._network, _WEIGHTS, _BEAM, _MAX_ACTIVE)
         search.push(scores)

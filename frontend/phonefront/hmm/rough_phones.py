@@ -1,11 +1,14 @@
-"""Learns rough phone models from long recordings with untimed transcripts, in any language.
+"""Rough phone models, learnt from long recordings with untimed transcripts, in any language.
 
 A flat start spreads a transcript evenly over its audio, which in a long recording puts each phone
-many seconds from its place. But near either end of the recording it is not far off. So one
-Gaussian for each phone is trained by Baum-Welch on the first half minute, and then on ever more.
-That succeeds only if the speaking rate is guessed about right, so several rates are tried, from
-both ends, and then after several lengths of untranscribed introduction. A model has found the
-transcript if the true word order fits much better than a random one.
+many seconds from its true place. Near either end of the recording, however, it is not far off. So
+one Gaussian for each phone is trained by Baum-Welch on the first half minute, and then on longer
+and longer stretches.
+
+That succeeds only if the speaking rate is guessed about right. Several rates are therefore tried,
+from both ends of the recordings, and then after skipping several lengths of untranscribed
+introduction. A model is accepted if the true order of the words fits the audio much better than a
+random order does.
 """
 
 import itertools
@@ -25,14 +28,15 @@ _FIRST_STEPS, _LATER_STEPS = 8000, 40_000  # of all recordings together
 _TEMPOS = (1, 1.12, 0.89, 1.25, 0.8, 1.4, 0.71)
 _INTRODUCTIONS = range(150, 1100, 150)
 _GUESSES = (*itertools.product([0], _TEMPOS), *itertools.product(_INTRODUCTIONS, _TEMPOS[:3]))
-# With a wrong transcript, a step of speech gains up to this many nats times √(phones / steps),
-# since the model is fitted to whatever order it is given. Gains are counted in that unit.
+# A model fits the word order that it was trained on better than a shuffled one, even if the
+# transcript is wrong. By chance alone, each step of speech gains up to this many nats times
+# √(phones / steps). The two thresholds below are multiples of that gain.
 _GAIN_BY_CHANCE = 7.6
 _FOUND, _SURELY_FOUND = 1.4, 1.7
-_BAND = 300  # states, around the likeliest one
+_BAND = 300  # the number of states that are followed, around the likeliest one
 _PAUSES_A_PHONE = 0.04
 _PRIOR_STEPS = 10
-_WORST = -10.0  # nats, for a step's phone beside its likeliest
+_SCORE_FLOOR = -10.0  # the lowest log-likelihood of a phone, relative to the step's likeliest one
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,7 @@ class Reading:
 
     Attributes:
         values: Features with a mean of 0 and a variance of 1 in speech, of shape (steps, columns).
-        is_quiet: Which steps seem to be in a pause, by their energy.
+        is_quiet: Whether each step seems to be in a pause, judged by its energy.
         words: The phones of each word. Phone 0 is silence.
     """
 
@@ -51,7 +55,7 @@ class Reading:
 
     @cached_property
     def row(self) -> np.ndarray:
-        """The phones, with -1 before and after each word, where there may be a pause."""
+        """The phones in order, with -1 before and after each word to mark an optional pause."""
         return np.array([-1, *(phone for word in self.words for phone in (*word, -1))])
 
     def backwards(self) -> "Reading":
@@ -83,12 +87,12 @@ class RoughPhones:
         precisions = 1 / self.variances
         constants = (self.means**2 * precisions + np.log(self.variances)).sum(axis=1)
         scores = values @ (self.means * precisions).T - 0.5 * (values**2 @ precisions.T + constants)
-        scores = np.maximum(scores - scores.max(axis=1, keepdims=True), _WORST)
+        scores = np.maximum(scores - scores.max(axis=1, keepdims=True), _SCORE_FLOOR)
         return softmax(scale * scores, axis=1)
 
 
 def learn_rough_phones(readings: Sequence[Reading], phones: int) -> RoughPhones | None:
-    """Return models of so many phones; or None, if they cannot find the transcripts."""
+    """Return a model of this many phones, or None if no model matches the transcripts."""
     attempts = []
     directions = readings, [one.backwards() for one in readings]
     for (introduction, tempo), whole in itertools.product(_GUESSES, directions):
@@ -97,18 +101,18 @@ def learn_rough_phones(readings: Sequence[Reading], phones: int) -> RoughPhones 
         model = _flat_start(few, phones)
         for length in _FIRST_LENGTHS:
             model, _ = _reestimated(model, few, length, tempo)
-        attempts.append((_gain(model, few, 2 * length), model, turned))
+        attempts.append((_gain_over_shuffled(model, few, 2 * length), model, turned))
         if attempts[-1][0] > _SURELY_FOUND:
             break
     _, model, turned = max(attempts, key=lambda attempt: attempt[0])
     many = _first_of(turned, _LATER_LENGTHS[0], _LATER_STEPS)
     for length in np.minimum(_LATER_LENGTHS, max(_LATER_STEPS // len(many), _LATER_LENGTHS[0])):
         model, _ = _reestimated(model, many, length)
-    return model if _gain(model, many, length) > _FOUND else None
+    return model if _gain_over_shuffled(model, many, length) > _FOUND else None
 
 
 def _first_of(readings: Sequence[Reading], length: int, total: int) -> Sequence[Reading]:
-    """Return enough of the readings for so many steps, if at most `length` of each are used."""
+    """Return the first readings that make up `total` steps, using at most `length` of each."""
     steps = np.cumsum([min(len(one.values), length) for one in readings])
     return readings[: int(np.searchsorted(steps, total)) + 1]
 
@@ -119,7 +123,7 @@ def _flat_start(readings: Sequence[Reading], phones: int) -> RoughPhones:
     return RoughPhones.fit(values, is_quiet[:, None] == (np.arange(phones) == 0))
 
 
-def _gain(model: RoughPhones, readings: Sequence[Reading], length: int) -> float:
+def _gain_over_shuffled(model: RoughPhones, readings: Sequence[Reading], length: int) -> float:
     shuffled = [one.with_shuffled_words() for one in readings]
     true, false = (_reestimated(model, some, length)[1] for some in (readings, shuffled))
     steps = sum(np.count_nonzero(~one.is_quiet[:length]) for one in readings)
@@ -129,21 +133,25 @@ def _gain(model: RoughPhones, readings: Sequence[Reading], length: int) -> float
 def _reestimated(
     model: RoughPhones, readings: Sequence[Reading], length: int, tempo: float = 1.0
 ) -> tuple[RoughPhones, float]:
-    """Do a step of Baum-Welch on the readings' beginnings. Also return the log-likelihood."""
+    """Do one Baum-Welch iteration on the first `length` steps of each reading.
+
+    Return the new model, and the log-likelihood under the old one.
+    """
     values, posteriors, total = [], [], 0.0
     for one in readings:
         values.append(one.values[:length])
-        chances, ends = model.posteriors(values[-1]), length >= len(one.values)
-        posteriors.append(np.zeros_like(chances))
-        total += _forward_backward(chances, *_states(one, tempo), ends, posteriors[-1])
+        emissions, ends = model.posteriors(values[-1]), length >= len(one.values)
+        posteriors.append(np.zeros_like(emissions))
+        total += _forward_backward(emissions, *_states(one, tempo), ends, posteriors[-1])
     return RoughPhones.fit(np.concatenate(values), np.concatenate(posteriors)), total
 
 
 def _states(reading: Reading, tempo: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the phone of each state in a reading's `row`, and the chances of reaching it.
+    """Return the phone of each state in a reading's `row`, and the transition probabilities.
 
-    A state is reached from itself, from the state before, or from the one before that, past a
-    pause. Both arrays are padded, so that a band fits at the last state.
+    These have three rows, for reaching a state from itself, from the state before it, and from two
+    states before it by skipping a pause. Both arrays are padded, so that a whole band fits at the
+    last state.
     """
     is_pause = reading.row < 0
     phone = reading.row.clip(0)
@@ -161,14 +169,15 @@ def _states(reading: Reading, tempo: float) -> tuple[np.ndarray, np.ndarray]:
 
 @summing_kernel
 def _forward_backward(
-    chances: np.ndarray, phone: np.ndarray, arcs: np.ndarray, ends: bool, posteriors: np.ndarray
+    emissions: np.ndarray, phone: np.ndarray, arcs: np.ndarray, ends: bool, posteriors: np.ndarray
 ) -> float:
-    """Fill in each step's posteriors of the phones, and return the log-likelihood.
+    """Run the forward-backward algorithm: fill in `posteriors`, and return the log-likelihood.
 
-    Only a band of states is followed. `forward[t, 2 + i]` is the chance of the state `lows[t] + i`
-    after t steps. If the audio `ends` here, so must the transcript.
+    Only a band of states is followed. `forward[t, 2 + i]` is the probability of the state
+    `lows[t] + i` after t steps. If `ends` is true, these steps are the whole recording, so the path
+    must end at the end of the transcript.
     """
-    steps, states, total = len(chances), len(phone) - _BAND, 0.0
+    steps, states, total = len(emissions), len(phone) - _BAND, 0.0
     forward, lows = np.zeros((steps + 1, _BAND + 4)), np.zeros(steps + 2, np.int64)
     forward[0, 2] = 1
     for t in range(steps):
@@ -179,7 +188,7 @@ def _forward_backward(
             now[i] = before[i + 2] * stay[i] + before[i + 1] * enter[i] + before[i] * skip[i]
         mass = centre = 0.0
         for i in range(_BAND):
-            now[i] *= chances[t, own[i]]
+            now[i] *= emissions[t, own[i]]
             mass, centre = mass + now[i], centre + i * now[i]
         for i in range(_BAND):  # smaller numbers would soon be denormal, and slow
             now[i] = now[i] * (1 / mass) if now[i] > 1e-200 else 0.0

@@ -5,9 +5,9 @@ take none. A token is the best path so far into one state. For each frame:
 
 1. Every token takes its state's self-loop. The best of these gives a first pruning threshold.
 2. Every token follows its state's arcs. One that reaches a junction pays the insertion penalty, and
-goes on along the junction's arcs in the same frame. Where paths meet, the best is kept.
+   goes on along the junction's arcs in the same frame. Where paths meet, the best is kept.
 3. Tokens more than the beam behind the best are dropped. If over `max_active` would be left, the
-beam is narrowed for this frame.
+   beam is narrowed for this frame.
 
 A token that enters a new state adds a record that points to its previous one (see `history`), and
 the best path is read back along those. Once all tokens descend from one record, the phones before
@@ -29,14 +29,15 @@ from phonefront.simd import LANES, inlined_kernel, kernel
 from phonefront.simd.instructions import prefetch
 
 _BINS = 128
-_DECIDE_EVERY = 25
+_DECIDE_EVERY = 25  # frames between the times at which `max_delay` is enforced
 
 
 @dataclass(frozen=True)
 class Weights:
-    """How the parts of a path's score are weighed against its acoustic scores.
+    """The weights of the other parts of a path's score, relative to its acoustic scores.
 
-    It is acoustics + transition_weight × transitions + lm_weight × (graph − penalty × units).
+    The score is acoustics + transition_weight × transitions + lm_weight × (graph −
+    insertion_penalty × units), where the units are the path's phones or words.
     """
 
     lm_weight: float = 1.0
@@ -45,13 +46,17 @@ class Weights:
 
     @classmethod
     def balanced(cls, lm_weight: float, insertion_penalty: float) -> "Weights":
-        """Let transitions weigh no more than the graph, or they would drown out faint scores."""
+        """Return weights in which HMM transitions count for no more than the language model.
+
+        A small `lm_weight` means that the acoustic scores are small, and transitions at their full
+        weight would overwhelm them.
+        """
         return cls(lm_weight, insertion_penalty, min(lm_weight, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """The best path. If it is not `complete`, the frames ended where the graph cannot."""
+    """The best path. It is `complete` if it ends at a node at which the graph allows it to."""
 
     alignment: Alignment
     score: float
@@ -59,11 +64,18 @@ class Path:
 
 
 class Search:
-    """Takes an utterance's scores in chunks. Memory grows with the phones found, not the frames.
+    """The search through one utterance, which takes its scores in chunks.
+
+    Its memory grows with the number of phones that it finds, and not with the number of frames.
 
     Args:
-        beam: In the units of the graph's weights, so that one value suits every classifier.
-        max_delay: Paths that still differ from the best this many frames back are dropped.
+        network: The network to search.
+        weights: The weights of the language model and the transitions.
+        beam: The width of beam pruning. It is multiplied by `lm_weight`, so that one value suits
+            the scores of every classifier.
+        max_active: The approximate limit on the number of tokens that survive a frame.
+        max_delay: A number of frames. A path that differed from the best one longer ago than this
+            is dropped, which bounds the delay of a live stream.
     """
 
     def __init__(
@@ -92,7 +104,8 @@ class Search:
     def push(self, given: np.ndarray | OnDemand, phones: int = 0) -> np.ndarray:
         """Search more frames, given their scores or a way to compute them.
 
-        With a number of `phones`, return their posteriors in each frame.
+        If `phones` gives the number of phones, return the posterior of each phone in each frame, as
+        its share of the active tokens' probability.
         """
         if isinstance(given, OnDemand):
             scores, lazy = given.scores.T[:-LANES], given
@@ -106,7 +119,7 @@ class Search:
         while at < len(scores):
             if self._recorded + len(self._tokens) > len(self._records):
                 self._make_room()
-            # Decisions fall on fixed frames, so that chunking cannot move them.
+            # `max_delay` is enforced at fixed frames, so that the chunks do not affect the result.
             until = at + _DECIDE_EVERY - self._frame % _DECIDE_EVERY if self._max_delay else None
             done, self._active, self._recorded = _advance(
                 self._network.arcs,
@@ -149,7 +162,7 @@ class Search:
             self._records = grown
 
     def settle(self, layout: Layout) -> Alignment:
-        """The phones that every path now agrees on. They are given once, and then forgotten."""
+        """Return the phones that all paths now agree on, and forget them so they are given once."""
         shared = history.common_record(
             self._tokens[: self._active], self._records[: self._recorded]
         )
@@ -162,9 +175,10 @@ class Search:
         return self._alignment(chain[:whole], self._records["frame"][chain[whole]], layout)
 
     def finish(self, layout: Layout, ended: bool = True) -> Path:
-        """The best path not yet settled, timed by the layout of the frames that were pushed.
+        """Return the best path, apart from the phones that `settle` has already given.
 
-        Unless the utterance has `ended`, the path may stop anywhere.
+        `layout` gives the times of the frames. If the utterance has not `ended`, the path may stop
+        at any node.
         """
         network, tokens = self._network, self._tokens[: self._active]
         nodes = tokens["node"]
@@ -213,9 +227,9 @@ def _advance(
     beam: float,
     max_active: int,
 ) -> tuple[int, int, int]:
-    """Search frames until they, or the room for records, run out.
+    """Search frames until there are no more, or until there is no room for more records.
 
-    Returns the numbers of frames searched, of active tokens and of records.
+    Return the numbers of frames searched, of active tokens and of records.
     """
     column, stay, leave, first, target, weight, penalised = arcs
     states = len(column)
@@ -313,7 +327,7 @@ def _advance(
 def _narrow(
     tokens: np.ndarray, count: int, best: float, beam: float, max_active: int, histogram: np.ndarray
 ) -> float:
-    """The beam that leaves about `max_active` tokens, from a histogram of their scores."""
+    """Return the beam that leaves about `max_active` tokens, by histogram pruning."""
     for bin_ in range(_BINS):
         histogram[bin_] = 0
     for i in range(count):

@@ -1,4 +1,4 @@
-"""Aligning a transcript whose words must stay inside given spans of time."""
+"""Forced alignment of a transcript whose words must stay inside given spans of time."""
 
 import itertools
 from collections.abc import Callable
@@ -11,9 +11,14 @@ from phonefront.contracts.labels import Alignment
 
 Aligner = Callable[[Example], Alignment | None]
 
+_SHORTEST_SILENCE = 0.015  # seconds; a shorter gap between two spans gets no silence
+
 
 def span_by_span(align: Aligner, example: Example) -> Alignment | None:
-    """The gaps are silence. A span that is too short for its words is joined to a neighbour."""
+    """Align the words of each span separately, and fill the gaps between spans with silence.
+
+    A span that is too short for its words is joined to a neighbour. Return None if even that fails.
+    """
     assert example.transcript
     spans, parts = example.transcript.spans, list[tuple[int, Alignment]]()
     ends = itertools.accumulate(len(list(words)) for _, words in itertools.groupby(spans))
@@ -57,10 +62,10 @@ def _joined(parts: list[Alignment], end: float) -> Alignment:
     positions = parts[0].starts.shape[1]
 
     def silence(start: float, until: float) -> list[Alignment]:
+        if until - start <= _SHORTEST_SILENCE:
+            return []
         starts = np.linspace(start, until, positions, endpoint=False)[None]
-        return [Alignment(np.zeros(1, np.int32), starts, until, np.full(1, -1))] * bool(
-            until - start > 0.015
-        )
+        return [Alignment(np.zeros(1, np.int32), starts, until, np.full(1, -1))]
 
     pieces, reached = [], 0.0
     for part in parts:
@@ -71,5 +76,5 @@ def _joined(parts: list[Alignment], end: float) -> Alignment:
         np.concatenate([getattr(piece, name) for piece in pieces])
         for name in ("phones", "starts", "words")
     )
-    kept = (phones > 0) | (np.diff(phones, prepend=1) != 0)  # silences that meet are one
+    kept = (phones > 0) | (np.diff(phones, prepend=1) != 0)  # adjacent silences are merged
     return Alignment(phones[kept], starts[kept], pieces[-1].end, words[kept])

@@ -19,11 +19,15 @@ _LEFT, _PHONE, _RIGHT, _POSITION = range(4)
 
 @dataclass(frozen=True, eq=False)
 class ContextMoments:
-    """Diagonal moments of the frames in each context that was seen. They add up across shards.
+    """The statistics that `tie_states` needs: moments of the frames in each triphone context.
+
+    The moments of two sets of utterances can be added with `+`.
 
     Attributes:
-        contexts: Rows of left phone, phone, right phone and position.
-        moments: For each context, its count, sums and sums of squares; shape (n, 1 + 2 dim).
+        contexts: The n contexts that were seen, of shape (n, 4). Each is a left phone, a phone, a
+            right phone and a position in the phone's HMM.
+        moments: The count, sums and sums of squares of each context's frames, of shape (n, 1 + 2 ×
+            dim).
     """
 
     contexts: np.ndarray
@@ -67,26 +71,27 @@ def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class _Leaf:
     phone: int
     position: int
-    sides: dict[int, np.ndarray]  # the phones that it serves on the left and on the right
-    rows: np.ndarray
+    sides: dict[int, np.ndarray]  # masks of the left and the right neighbours that it covers
+    rows: np.ndarray  # the indices of its contexts in the statistics
 
 
 def tie_states(
     stats: ContextMoments, phones: Sequence[str], positions: int, states: int, min_frames: int
 ) -> HmmSet:
-    """Grow the decision trees that tie triphone states, the split with the best gain first.
+    """Tie triphone states by growing a decision tree for each position of each phone.
 
-    Silence stays free of context.
+    The split that gains the most likelihood is always made first. Silence is never split, so it
+    stays independent of its context.
 
     Args:
         stats: The moments of the whole training set.
         phones: The phones' names.
         positions: The number of states in each phone's HMM.
-        states: The most tied states.
+        states: The largest number of tied states.
         min_frames: The fewest frames that a split may leave on either side.
 
     Returns:
-        The tied HMMs.
+        The HMMs with their tied states.
     """
     size, (contexts, moments) = len(phones), (stats.contexts, stats.moments)
     floor = 0.01 * _variance(moments.sum(axis=0)) + 1e-10
@@ -144,11 +149,11 @@ def tie_states(
 
 
 def _questions(monophones: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Make the trees' questions: the sets of phones that bottom-up clustering finds alike."""
+    """Make the trees' questions, which are the sets of phones that bottom-up clustering finds."""
     size, positions, _ = monophones.shape
     found = list(np.eye(size, dtype=bool))
     for view in (monophones, *np.split(monophones, positions, axis=1)):
-        # Every phone weighs the same, so that rare ones join their like and not each other.
+        # Phones get equal weight, or rare ones would be merged together however they sound.
         clusters = view / np.maximum(view[..., :1], 1)
         members, alive = np.eye(size, dtype=bool), np.ones(size, bool)
         loss = np.array([_merge_loss(clusters, one, floor) for one in range(size)])
@@ -177,5 +182,5 @@ def _variance(moments: np.ndarray) -> np.ndarray:
 
 
 def _likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Return the frames' log-likelihood under one Gaussian, less terms that no split changes."""
+    """Return the frames' log-likelihood under one Gaussian, without its constant terms."""
     return -0.5 * moments[..., 0] * np.log(np.maximum(_variance(moments), floor)).sum(axis=-1)

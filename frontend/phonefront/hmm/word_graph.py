@@ -1,8 +1,9 @@
-"""A lexicon and a word n-gram, as the graph of phones that they allow.
+"""The phone graph for word recognition, which is built from a lexicon and a word n-gram.
 
-The words that may follow a history form a prefix tree, in which each weight is paid as early as
-it can be. Once a path has only one word left, it joins that word's tail, which all histories that
-lead to the same next history share. Only a word's last phone is marked with the word.
+The pronunciations of the words that may follow a history form a prefix tree, whose weights are
+pushed towards its root. Once a path has only one word left, it joins a chain of that word's
+remaining phones, called a tail. The tail is shared by all the histories that the word turns into
+the same next history. Only the node of a word's last phone is marked with the word.
 """
 
 import math
@@ -16,7 +17,7 @@ from phonefront.contracts.labels import Pronunciation
 from phonefront.hmm.graph import PhoneGraph
 from phonefront.hmm.lm import END, START, Gram, NGram
 
-_EXACT = 40_000  # words × histories
+_EXACT = 40_000  # every back-off is worked out if words × histories is no more than this
 _NEVER = -200.0  # ARPA files write a probability of 0 as 10 to the -99
 _PAUSE = math.log(0.5)
 
@@ -26,15 +27,15 @@ _Arcs = list[tuple[int, float]]
 class _Entry(NamedTuple):
     phones: Pronunciation
     word: int
-    history: Gram  # the one that follows it
+    history: Gram  # the n-gram history after this word
     weight: float
 
 
 def word_graph(lm: NGram, pronunciations: Sequence[Sequence[Pronunciation]]) -> PhoneGraph:
     """Build the graph that decodes words through their pronunciations, with optional silences.
 
-    In a small model every back-off is worked out. In a large one, as in Kaldi, a path may back off
-    even where the longer n-gram is listed.
+    For a small model, every word gets its exact probability after every history. For a large one,
+    as in Kaldi, a path may back off even where the longer n-gram is listed.
     """
     return _Builder(lm, pronunciations).graph()
 
@@ -51,7 +52,7 @@ class _Builder:
         self._arcs: list[tuple[int, int, float]] = []
         self._tails: dict[tuple[Pronunciation, int, Gram], int] = {}
         self._entrances: dict[Gram, _Arcs] = {}
-        self._ends: dict[Gram, list[int]] = {(START,): [0]}  # the nodes that each one follows
+        self._ends: dict[Gram, list[int]] = {(START,): [0]}  # the nodes that lead to each history
         self._waiting: list[Gram] = [(START,)]
 
     def graph(self) -> PhoneGraph:
@@ -75,7 +76,7 @@ class _Builder:
         return PhoneGraph(phone, word, final, source.astype(int), target.astype(int), weight, True)
 
     def _entrance(self, history: Gram) -> _Arcs:
-        """The arcs into the first phones of the words that may follow it."""
+        """Return the arcs into the first phones of the words that may follow a history."""
         if history not in self._entrances:
             entries = [
                 _Entry(phones, word, self._longest((*history, word)), weight)
@@ -96,7 +97,7 @@ class _Builder:
         return gram
 
     def _tree(self, entries: Sequence[_Entry], depth: int) -> _Arcs:
-        """Build a prefix tree of pronunciations, whose arcs weigh as their best word."""
+        """Build a prefix tree of pronunciations, in which an arc has its best word's weight."""
         arcs, by_phone = [], defaultdict(list)
         for entry in entries:
             if len(entry.phones) == depth + 1:
@@ -120,7 +121,8 @@ class _Builder:
             if phones[1:]:
                 self._arcs.append((node, self._tail(phones[1:], entry), 0.0))
             else:
-                self._waiting += [entry.history] * (entry.history not in self._ends)
+                if entry.history not in self._ends:
+                    self._waiting.append(entry.history)
                 self._ends.setdefault(entry.history, []).append(node)
         return self._tails[key]
 

@@ -1,4 +1,4 @@
-"""A model's alignment of transcripts: from text to its phone numbers, and back to named times."""
+"""The text side of forced alignment: from text to phone numbers, and back to timed labels."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -23,22 +23,25 @@ from phonefront.model.guessing import guess_for
 from phonefront.model.posteriors import Fitted
 from phonefront.settings.corpus import CorpusOptions
 
-POOR_FIT = 0.55  # on libri-small's dev set, it parts right transcripts from swapped ones
+POOR_FIT = 0.55  # on libri-small's dev set, correct transcripts fit better and swapped ones worse
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """An utterance's words and phones, in seconds from its start. Pauses are the gaps.
+    """The result of forced alignment: an utterance's words and phones, with their times.
+
+    Times are in seconds from the start of the utterance. Pauses are not listed, and appear as gaps.
 
     Attributes:
         words: The transcript's words, with their times.
-        phones: Their phones, with their times.
-        seconds: The length of the audio.
-        fit: How well the audio bears the transcript out, from 0 to 1.
-        phone_fits: The same for each of the `phones`.
-        untranscribed: Stretches of speech that the transcript lacks. They have no label.
-        unspoken: Runs of the transcript that are not in the audio, and so not among the `words`.
-            Each has its text, and the time at which it would have come.
+        phones: The phones of those words, with their times.
+        seconds: The duration of the audio.
+        fit: How well the transcript matches the audio, from 0 to 1. It compares the posteriors of
+            the aligned phones with those of the likeliest phones.
+        phone_fits: How well each of the `phones` matches its audio, from 0 to 1.
+        untranscribed: The stretches of speech that the transcript lacks. Their labels are empty.
+        unspoken: The parts of the transcript that are not in the audio, and so are not among the
+            `words`. Each has its text, and the time at which it would have come.
     """
 
     words: tuple[Segment, ...]
@@ -66,9 +69,10 @@ def warn_of_misfits(aligned: Mapping[str, Aligned]) -> None:
 
 @dataclass(frozen=True)
 class Speller:
-    """Turns text into a model's phone numbers, and an alignment back into names.
+    """The converter from text to a model's phone numbers, and from an alignment back to names.
 
-    With `expects_words`, the lexicon came with the transcripts, so they are not taken for phones.
+    `expects_words` means that the lexicon came with the transcripts, so that they are known to be
+    words and not phones.
     """
 
     phones: Sequence[str]
@@ -86,15 +90,15 @@ class Speller:
     def spell(
         self, name: str, utterances: Sequence[Utterance], options: CorpusOptions
     ) -> dict[str, Spelled]:
-        """Spell the transcripts in the model's phones, by id.
+        """Return each transcript in the model's phones, by the utterance's id.
 
-        Those that cannot be are warned of.
+        A transcript that cannot be converted is left out, with a warning.
         """
         known, given = {*self.phones, GARBAGE}, self._phone_map(options.phone_map)
-        kind, lexicon = self._reading(name, utterances, given, options.transcripts)
-        strange = [label for label in labels_of(utterances, kind) if label not in known]
+        kind, lexicon = self._kind_and_lexicon(name, utterances, given, options.transcripts)
+        foreign_labels = [label for label in labels_of(utterances, kind) if label not in known]
         rules = replace(self.rules, garbage=[one for one in options.garbage if one not in known])
-        rules = with_marks_folded(rules, strange, keep_stress=False)
+        rules = with_marks_folded(rules, foreign_labels, keep_stress=False)
         guess = guess_for(lexicon, options.unknown_words)
         spelled, _ = spell(name, utterances, kind, lexicon, rules, guess)
         spelled = in_model_phones(name, spelled, self.phones, given)
@@ -111,7 +115,7 @@ class Speller:
             raise PhonefrontError(f"{name}: no utterance has a transcript that can be used")
         return usable
 
-    def _reading(
+    def _kind_and_lexicon(
         self,
         name: str,
         utterances: Sequence[Utterance],
@@ -135,13 +139,16 @@ class Speller:
         return "words" if is_words else best_kind(utterances, lexicon), lexicon
 
     def _are_phones(self, name: str, tokens: Sequence[str]) -> bool:
-        """Whether the tokens are the model's phones or IPA. It is an error if they may be words."""
+        """Return whether the tokens are phones, in the model's symbols or IPA, and not words.
+
+        Raise an error if they could be either.
+        """
         own = {phone.lower().rstrip("012") for phone in self.phones}
         are_own = all(token.lower().rstrip("012") in own for token in tokens)
         if not (are_own or ipa.is_transcription(tokens)):
             return False
         if self.lexicon:
-            # A lexicon may have the letters' names, so only longer words show that these are words.
+            # A lexicon may list single letters, so only longer matches show that these are words.
             words = [word for word, found in self.lexicon.look_up(" ".join(tokens)) if found]
             if 2 * sum(len(word) > 1 for word in words) >= len(tokens):
                 return False
@@ -159,9 +166,9 @@ class Speller:
         return said.transcript(number | {GARBAGE: ANY_PHONES})
 
     def named(self, fitted: Fitted, said: Spelled, seconds: float) -> Aligned:
-        """Name an alignment's words and phones.
+        """Turn an alignment into words and phones with names and times.
 
-        An unspelt word has no phones, and a tag is left out.
+        A word with no pronunciation is listed without phones. A tag, such as <noise>, is left out.
         """
         alignment, fit, fits, gaps = fitted
         times = [

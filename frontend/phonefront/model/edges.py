@@ -1,8 +1,9 @@
-"""Moves an alignment's boundaries to where the sound changes.
+"""Refining an alignment's boundaries, by moving them to where the sound changes.
 
-A model works in steps of 10 ms and sees some way past each, so its boundaries are blurred, and it
-takes a little of a pause for the speech beside it. Here the audio around each boundary is cut in
-two where that leaves the least variance in the energies of a few bands.
+A model's frames are 10 ms apart and each sees some audio on either side, so its boundaries are
+blurred, and it counts a little of a pause as part of the speech beside it. Here the audio around
+each boundary is split in two, at the point that leaves the least variance in the log energies of a
+few frequency bands.
 """
 
 from collections.abc import Iterable
@@ -18,12 +19,14 @@ from phonefront.dsp import FilterBank, mel_filters
 RATE = 16000
 
 _WINDOW, _SHIFT, _SIZE, _BANDS = 160, 80, 256, 6
-_LEAST_CHANGE = 1.4  # nats, or 6 dB, in some band; with less, the model knows better
-_OF_A_PAUSE, _OF_A_PHONE, _FARTHEST, _SHORTEST_PHONE = 0.1, 0.04, 0.015, 0.03  # seconds
+_LEAST_CHANGE = 1.4  # a boundary moves only if some band's log energy changes by this, or 6 dB
+_PAUSE_CONTEXT, _PHONE_CONTEXT = 0.1, 0.04  # the most seconds of a pause or a phone to examine
+_LONGEST_MOVE = 0.015  # seconds, for a boundary between two phones
+_SHORTEST_PHONE = 0.03  # seconds that a phone keeps when it gives time to a pause
 
 
 def band_levels(pieces: Iterable[np.ndarray]) -> Frames:
-    """Return log energies every 5 ms, from pieces of audio at `RATE`."""
+    """Return the log energies of a few mel bands every 5 ms, from pieces of audio at `RATE`."""
     filters, _ = mel_filters(_BANDS, _SIZE, RATE, 100, RATE / 2)
     bank = FilterBank(np.hanning(_WINDOW), _SHIFT, _SIZE, filters)
     stream = FramingStream(lambda samples: bank(samples)[0], _BANDS, _WINDOW, _SHIFT, True)
@@ -32,6 +35,7 @@ def band_levels(pieces: Iterable[np.ndarray]) -> Frames:
 
 
 def with_sharp_edges(alignment: Alignment, levels: Frames) -> Alignment:
+    """Return the alignment with its boundaries refined, given the audio's `band_levels`."""
     alignment = _between_pauses(alignment)
     times, edges = levels.times, np.append(alignment.starts[:, 0], alignment.end)
     half_step, silent = 0.5 / levels.layout.rate, alignment.phones == 0
@@ -52,16 +56,16 @@ def with_sharp_edges(alignment: Alignment, levels: Frames) -> Alignment:
 
 
 def _room(seconds: float, is_pause: bool, beside_pause: bool) -> tuple[float, float]:
-    """Return how much of a segment is looked at, and how far into it its boundary may move."""
+    """Return the seconds of a segment to examine, and how far into it a boundary may move."""
     if is_pause:
-        return min(seconds, _OF_A_PAUSE), min(seconds, _SHIFT / RATE)
+        return min(seconds, _PAUSE_CONTEXT), min(seconds, _SHIFT / RATE)
     if beside_pause:
         return seconds, seconds - _SHORTEST_PHONE
-    return min(0.75 * seconds, _OF_A_PHONE), min(seconds - _FARTHEST, _FARTHEST)
+    return min(0.75 * seconds, _PHONE_CONTEXT), min(seconds - _LONGEST_MOVE, _LONGEST_MOVE)
 
 
 def _between_pauses(alignment: Alignment) -> Alignment:
-    """Add a pause of no length at each end that has none, since a model misses a short one."""
+    """Add an empty pause at each end that has none, since a model misses a short pause there."""
     added = int(alignment.phones[0] > 0), int(alignment.phones[-1] > 0)
     starts = np.pad(alignment.starts, (added, (0, 0)))
     starts[len(starts) - added[1] :] = alignment.end
@@ -70,7 +74,7 @@ def _between_pauses(alignment: Alignment) -> Alignment:
 
 
 def _gains(values: np.ndarray) -> np.ndarray:
-    """Return how much of the summed squares a cut after each row but the last would remove."""
+    """Return how much a split after each row but the last would reduce the squared error."""
     before = np.arange(1, len(values))
     sums = (values - values.mean(axis=0)).cumsum(axis=0)[:-1]
     return np.square(sums).sum(axis=1) / (before * before[::-1])

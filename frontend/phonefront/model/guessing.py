@@ -1,4 +1,4 @@
-"""The guesser of a lexicon's unknown words, by way of the cache."""
+"""Guessing the pronunciations of words that a lexicon lacks, with a cached G2P model."""
 
 from functools import cache
 
@@ -10,9 +10,9 @@ from phonefront.storage.keys import built_in_key, digest
 
 
 def guess_for(lexicon: Lexicon | None, policy: UnknownWords) -> Guess | None:
-    """Return the function that guesses unknown words.
+    """Return a function that guesses an unknown word's phones, or None if nothing is guessed.
 
-    It is trained only when it is first needed.
+    The grapheme-to-phoneme model is trained on the lexicon only when it is first needed.
     """
     if lexicon is None or policy == "skip":
         return None

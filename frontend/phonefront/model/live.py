@@ -1,4 +1,4 @@
-"""A model for arrays of samples, whole or in chunks."""
+"""`Model`, which recognises and aligns arrays of samples, given whole or in chunks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -35,11 +35,12 @@ _END_OF_UTTERANCE = 1.0  # seconds of digital silence
 
 @dataclass(frozen=True)
 class Update:
-    """What a chunk of audio has changed.
+    """What a `PhoneStream` has recognised after one more chunk of audio.
 
     Attributes:
-        final: Phones that will not change. Each is given once.
-        partial: The best guess at what follows them, which replaces the last guess.
+        final: The new phones that will not change any more. Each is given only once.
+        partial: The current best guess at the phones after the final ones. It replaces the previous
+            guess.
     """
 
     final: list[Phone]
@@ -47,14 +48,11 @@ class Update:
 
 
 class PhoneStream:
-    """Turns chunks of samples into phones, in constant memory. Get one from `Model.stream`.
+    """A live recogniser, which turns chunks of samples into phones in constant memory.
 
-    The final phones are those that the whole audio would give at once, unless it holds a second of
-    digital silence. That ends an utterance, and the next sound begins a new one.
-
-    Args:
-        features: The stream of the model's frontend.
-        recognizer: What decodes its frames.
+    Get one from `Model.stream`. Its final phones are the same as `Model.recognize` gives for the
+    whole audio, unless that holds a second or more of digital silence. Such a silence ends an
+    utterance, and the next sound begins a new one.
     """
 
     def __init__(self, features: FeatureStream, recognizer: Recognizer) -> None:
@@ -74,21 +72,21 @@ class PhoneStream:
         return Update(final, list(self._partial))
 
     def flush(self) -> Update:
-        """Return all the phones that are left, as final ones, and end the audio."""
+        """End the audio, and return all the remaining phones as final ones."""
         return Update(self._decoding.push(self._features.flush()) + self._decoding.flush(), [])
 
 
 class _SkippingStream(PhoneStream):
-    """Gives a plain stream the sound alone, and puts its phones back at their true times.
+    """A stream that removes digital silence before a plain stream, and corrects the phones' times.
 
-    No frames come during digital silence, so the last phones before it would wait for the next
-    sound. A long silence therefore ends the plain stream.
+    No frames are made during digital silence, so the last phones before it would have to wait for
+    the next sound. A long silence therefore flushes the plain stream, and a new one is begun.
     """
 
     def __init__(self, plain: Callable[[], PhoneStream], reader: ArrayReader, rate: float) -> None:
         self._plain, self._reader, self._rate = plain, reader, rate
         self._stream, self._finder, self._partial = plain(), SoundFinder(rate), list[Phone]()
-        self._heard = list[tuple[int, int]]()  # the samples that this plain stream has had
+        self._heard = list[tuple[int, int]]()  # the spans of samples given to the plain stream
 
     def push(self, samples: np.ndarray) -> Update:
         final = []
@@ -96,12 +94,12 @@ class _SkippingStream(PhoneStream):
             final += self._end_if_silent_until(start)
             goes_on = self._heard and self._heard[-1][1] == start
             self._heard.append((self._heard.pop()[0] if goes_on else start, start + len(sound)))
-            final += self._taken(self._stream.push(sound / np.float32(FULL_SCALE)))
+            final += self._in_recorded_times(self._stream.push(sound / np.float32(FULL_SCALE)))
         final += self._end_if_silent_until(self._finder.seen)
         return Update(final, list(self._partial))
 
     def flush(self) -> Update:
-        return Update(self._taken(self._stream.flush()), [])
+        return Update(self._in_recorded_times(self._stream.flush()), [])
 
     def _end_if_silent_until(self, sample: int) -> list[Phone]:
         if not self._heard or sample - self._heard[-1][1] < _END_OF_UTTERANCE * self._rate:
@@ -110,7 +108,7 @@ class _SkippingStream(PhoneStream):
         self._stream, self._heard = self._plain(), []
         return final
 
-    def _taken(self, update: Update) -> list[Phone]:
+    def _in_recorded_times(self, update: Update) -> list[Phone]:
         excerpt = Excerpt("", self._rate, self._finder.seen, tuple(self._heard))
         self._partial = recorded_phones(update.partial, excerpt)
         return recorded_phones(update.final, excerpt)
@@ -119,17 +117,11 @@ class _SkippingStream(PhoneStream):
 class Model:
     """A trained recogniser, for samples in memory. Get one from `load_model`.
 
-    Samples have shape (samples,) or (samples, channels). They are int16, int32, or floats from -1
-    to 1.
-
-    Args:
-        recognizer: The frontend, classifier and decoder.
-        channel: The number of the channel to use, or "auto" or "mean".
-        rules: Which labels of a transcript mean which phones.
-        lexicon: The pronunciations that `align` uses.
+    Its methods take samples of shape (samples,) or (samples, channels), as int16, int32, or floats
+    from -1 to 1.
 
     Attributes:
-        phones: The names of the phones that it can recognise.
+        phones: The names of the phones that the model can recognise.
     """
 
     def __init__(
@@ -158,26 +150,28 @@ class Model:
     def recognize(
         self, samples: np.ndarray, sample_rate: float, *, words: bool = False
     ) -> list[Phone]:
-        """Return the phones of one utterance, which counts as a speaker of its own.
+        """Recognise one utterance, and return its phones with their times and confidences.
+
+        A model that adapts to speakers adapts to this utterance alone.
 
         Args:
             samples: The audio.
-            sample_rate: In Hz.
-            words: Give words in place of phones. The model must have been trained with
+            sample_rate: The sample rate of the audio, in Hz.
+            words: Whether to give words in place of phones. The model must have been trained with
                 `decoder.words`.
         """
         recognizer = self._of_words if words else self._recognizer
         return next(recognizer.transcribe([self._input._recording(samples, sample_rate)]))
 
     def posteriors(self, samples: np.ndarray, sample_rate: float) -> Frames:
-        """Compute the probability of each phone in each frame, by the classifier alone.
+        """Compute the posterior probability of each phone in each frame, by the classifier alone.
 
-        No language model counts. All phones are equally likely beforehand, as are the states of
-        each.
+        No language model is used. All phones have the same prior, and so do the states within a
+        phone.
 
         Args:
             samples: The audio.
-            sample_rate: In Hz.
+            sample_rate: The sample rate of the audio, in Hz.
 
         Returns:
             Frames with a column for `SILENCE` and one for each of the `phones`. Each row sums to 1.
@@ -193,12 +187,12 @@ class Model:
     def align(
         self, samples: np.ndarray, sample_rate: float, text: str, lexicon: PathLike | None = None
     ) -> Aligned:
-        """Return the times of the words and phones of a text, as `phonefront.align` finds them.
+        """Find the times of a text's words and phones in the audio, as `phonefront.align` does.
 
         Args:
             samples: The audio.
-            sample_rate: In Hz.
-            text: What is said in it.
+            sample_rate: The sample rate of the audio, in Hz.
+            text: The transcript of the audio.
             lexicon: A file of pronunciations, to use in place of the model's.
         """
         speller, recording = self._speller, self._input._recording(samples, sample_rate)
@@ -220,8 +214,8 @@ class Model:
         """Return a stream for live audio. It is an error if a step needs a whole utterance.
 
         Args:
-            sample_rate: That of the chunks, in Hz.
-            words: Give words in place of phones.
+            sample_rate: The sample rate of the chunks that will be pushed, in Hz.
+            words: Whether to give words in place of phones.
         """
         Chain(
             (*self._recognizer.frontend.chain.nodes, self._recognizer.classifier)

@@ -1,4 +1,7 @@
-"""`model.pfm`: all that is needed to use a run on other audio. docs/formats.md describes it."""
+"""Reading and writing `model.pfm`, which holds all that is needed to use a run on other audio.
+
+docs/formats.md describes the format.
+"""
 
 import zipfile
 from dataclasses import dataclass
@@ -37,7 +40,7 @@ class StoredModel:
     audio: AudioOptions
     rules: PhoneRules
     lexicon: Lexicon | None
-    learnt_from: dict[str, Any] | None = None  # digests of its speech, if it has recorded them
+    learnt_from: dict[str, Any] | None = None  # digests of the training speech, if stored
 
 
 def is_model_file(path: Path) -> bool:
@@ -98,7 +101,7 @@ def _origin(step: Step) -> dict[str, Any]:
 
 
 def read_model(path: Path) -> StoredModel:
-    """Open a file, a run's folder or an installed model. It holds no code, and imports none."""
+    """Open a model file, a run's folder or an installed model, without running code from it."""
     if not is_model_file(path) and registry().claims("model", str(path)):
         path = registry().choose("model", str(path)).value
     path = path / "model.pfm" if path.is_dir() else path
@@ -179,8 +182,11 @@ def _chain(trees: list[dict[str, Any]], source: Layout | None) -> Chain:
     return Chain(tuple(nodes))
 
 
-def _trained_with(origin: dict[str, Any]) -> str:
-    """Return the name that now gets a stored step. A built-in never stands in for a plugin's."""
+def _registered_name(origin: dict[str, Any]) -> str:
+    """Return the name under which a stored step is now found in the registry.
+
+    A built-in step is never used in place of a plugin's step of the same name.
+    """
     name, distribution = origin["step"], origin["distribution"]
     if distribution == DISTRIBUTION and registry().claims("step", BUILT_IN + name):
         return BUILT_IN + name
@@ -189,7 +195,7 @@ def _trained_with(origin: dict[str, Any]) -> str:
         remedy = (
             f"install {distribution}" if distribution else "give its plugin's file with --plugin"
         )
-        whose = ", and not the built-in one" * bool(claims and distribution != DISTRIBUTION)
+        whose = ", and not the built-in one" if claims and distribution != DISTRIBUTION else ""
         raise PhonefrontError(
             f"needs the step '{name}'{whose}; {remedy}{registry().failures_note()}"
         )
@@ -197,20 +203,22 @@ def _trained_with(origin: dict[str, Any]) -> str:
 
 
 def _with_built_ins(options: Any, names: set[str]) -> Any:
-    """Stored options, in which the inner classifiers of these names mean the built-in ones."""
+    """Return stored options with the inner classifiers of these names marked as built in."""
     if isinstance(options, list):
         return [_with_built_ins(member, names) for member in options]
     if not isinstance(options, dict):
         return options
     options = {key: _with_built_ins(value, names) for key, value in options.items()}
     if isinstance(inner := options.get("classifier"), dict):
-        options["classifier"] = {BUILT_IN * (key in names) + key: inner[key] for key in inner}
+        options["classifier"] = {
+            (BUILT_IN + key if key in names else key): value for key, value in inner.items()
+        }
     return options
 
 
 def _step(tree: dict[str, Any], source: Layout | None) -> Step:
     name, origins = tree["step"], [tree, *tree["inner"]]
-    outer, *inner = map(_trained_with, origins)
+    outer, *inner = map(_registered_name, origins)
     built_in = {one.removeprefix(BUILT_IN) for one in inner} - set(inner)
     kind = registry().step(outer)
     options = _with_built_ins(tree["options"], built_in)
@@ -229,5 +237,6 @@ def _step(tree: dict[str, Any], source: Layout | None) -> Step:
         and is_built_in(kind.__module__)
         and kind.carried is not Step.carried
     ):
-        raise ValueError(f"the step '{name}' lacks what it carries")  # and must not seek it by path
+        # Otherwise the step would read whatever path the model file names in its options.
+        raise ValueError(f"the step '{name}' lacks what it carries")
     return step

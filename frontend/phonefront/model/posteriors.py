@@ -1,4 +1,4 @@
-"""P(phone | frame) by a model's classifier alone, and how well an alignment agrees with it."""
+"""Phone posteriors from a model's classifier alone, and how well an alignment agrees with them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,12 +17,12 @@ from phonefront.hmm.matching import Span, match
 from phonefront.model.edges import with_sharp_edges
 from phonefront.storage.spooled_frames import blocks, discard, spooled
 
-# With its fit, each of its phones' fits, and the times of speech that the transcript lacks.
+# An alignment, its fit to the audio, each phone's fit, and the spans of untranscribed speech.
 Fitted = tuple[Alignment, float, np.ndarray, list[Span]]
 
 
 def phone_posteriors(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
-    """Yield the phones' posteriors by blocks of frames, with equal priors for phones and states."""
+    """Yield the phones' posteriors in blocks of frames, with equal priors for phones and states."""
     return map(phone_pooling(classifier.hmms, 1.0), _scores(classifier, example))
 
 
@@ -34,7 +34,16 @@ def align_with_fits(
     power: float,
     folder: Path,
 ) -> Fitted | None:
-    """Align a transcript that may be flawed. A long recording's posteriors wait in the folder."""
+    """Align a transcript that may have missing or extra text, and measure how well it fits.
+
+    Args:
+        classifier: The fitted classifier.
+        example: The utterance, with its transcript.
+        levels: The audio's `band_levels`, with which the boundaries are refined; or None.
+        scale: The factor on the classifier's scores when they are turned into posteriors.
+        power: The power that the posteriors are raised to when the fit is measured.
+        folder: A temporary folder, in which a long recording's posteriors are kept.
+    """
     assert example.transcript
     hmms, layout, fitted = classifier.hmms, example.layout, None
     posteriors = spooled(map(phone_pooling(hmms, scale), _scores(classifier, example)), folder)
@@ -54,11 +63,11 @@ def _scores(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
 def _fits(
     posteriors: np.ndarray, power: float, layout: Layout, alignment: Alignment
 ) -> tuple[float, np.ndarray]:
-    """Return the whole alignment's fit, and each of its phones'.
+    """Return the fit of the whole alignment, and the fit of each of its phones.
 
-    A fit is the posterior of the aligned phone as a share of that of the likeliest, over the
-    frames. Posteriors are first raised to the power. Frames that both take for silence do not
-    count.
+    A fit is the sum over frames of the aligned phone's posterior, divided by the same sum for the
+    likeliest phone. The posteriors are first raised to `power` and normalised again. A frame does
+    not count if both phones are silence.
     """
     times = layout.times(len(posteriors))
     segment = np.maximum(np.searchsorted(alignment.starts[:, 0], times, side="right") - 1, 0)
@@ -69,9 +78,9 @@ def _fits(
         own = segment[at : (at := at + len(block))]
         aligned = alignment.phones[own]
         counted = (aligned > 0) | (block.argmax(axis=1) > 0)
-        for total, chance in zip(
+        for total, posterior in zip(
             sums, (block[range(len(block)), aligned], block.max(axis=1)), strict=True
         ):
-            total += np.bincount(own, chance * counted, len(total))
+            total += np.bincount(own, posterior * counted, len(total))
     whole = sums[0].sum() / sums[1].sum() if sums[1].any() else 1.0
     return float(whole), sums[0] / np.maximum(sums[1], 1e-9)

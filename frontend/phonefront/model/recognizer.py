@@ -1,4 +1,4 @@
-"""A trained recogniser."""
+"""A trained recogniser: its frontend, classifier, language model and decoder settings."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -39,7 +39,7 @@ from phonefront.storage.step_keys import node_key
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """An utterance's audio, in memory or in its file. It may be only an `excerpt`."""
+    """An utterance's audio, in memory or in a file. With `excerpt`, it is only that part of it."""
 
     id: str
     speaker: str
@@ -84,13 +84,17 @@ SpeakerLabels = Sequence[Alignment | None]
 Timed = Sequence[tuple[str, float, float]]
 Found = tuple[str, list[Phone], float]  # an utterance's id, its phones and its seconds
 
-# A network's posteriors are so flat at the search's scale that any transcript would seem to fit.
+# At the acoustic scale of the search, a neural network's posteriors are so flat that any transcript
+# would seem to fit. They are sharpened by raising them to this power.
 _FIT_POWER = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Frontend:
-    """Effects and a fitted chain, with the recogniser whose first pass it adapts to, if any."""
+    """A fitted frontend: its effects and its chain of steps.
+
+    If a step adapts to a speaker's labels, `first_pass` is the recogniser that provides them.
+    """
 
     chain: Chain
     first_pass: "Recognizer | None" = None
@@ -130,7 +134,7 @@ class Frontend:
         return self.first_pass.align(speaker) if guided else self.first_pass.recognize(speaker)
 
     def unadapted(self, speaker: Speaker) -> list[Example]:
-        """The output of the steps that come before any which adapts to labels."""
+        """Return the output of the steps before the first one that adapts to labels."""
         head, rest = self.chain.split_at_labels()[0].split_at_adaptation()
         speaker = [recording.after(self.effects) for recording in speaker]
         if not head.nodes:
@@ -148,10 +152,12 @@ class Frontend:
 
 @dataclass(frozen=True, eq=False)
 class Recognizer:
+    """Everything that is needed to recognise or align a speaker's recordings."""
+
     frontend: Frontend
     classifier: Classifier
     lm: NGram
-    spelling: tuple[str | None, ...]  # what each phone is scored as; None leaves it out
+    spelling: tuple[str | None, ...]  # each phone's name in the output; None leaves the phone out
     weights: Weights
     beam: float
     max_active: int
@@ -159,10 +165,10 @@ class Recognizer:
     max_delay: float | None
     silence_boost: float = 0.0
     words: WordModel | None = None
-    calibration: np.ndarray | None = None  # the weights of `hmm.confidence`
-    sharpens: bool = False  # whether `align_with_fits` moves boundaries by `model.edges`
-    skips_digital_silence: bool = True  # as it did in training
-    by_word: bool = False  # whether it gives words; it still adapts to a speaker by phones
+    calibration: np.ndarray | None = None  # the weights of the model in `hmm.confidence`
+    sharpens: bool = False  # whether `align_with_fits` refines boundaries with `model.edges`
+    skips_digital_silence: bool = True  # whether digital silence was removed in training
+    by_word: bool = False  # whether it outputs words; speaker adaptation still decodes phones
 
     def of_words(self) -> "Recognizer":
         if self.words is None:
@@ -217,7 +223,10 @@ class Recognizer:
         return {name: value for name, value in vars(self).items() if not name.endswith("decoder")}
 
     def as_heard(self, speaker: Speaker) -> Speaker:
-        """Return whole recordings as this recogniser hears them. A corpus's shards already are."""
+        """Remove digital silence from whole recordings, if that was done in training.
+
+        The recordings in a corpus's shards have been through this already.
+        """
         skips = self.skips_digital_silence
         return [one.without_digital_silence() if skips else one for one in speaker]
 
@@ -257,7 +266,7 @@ class Recognizer:
         return [self._phone_decoder.decode(example, self.weights) for example in features]
 
     def align(self, speaker: Speaker) -> list[Alignment | None]:
-        """Align recordings with their transcripts, which then guide adaptation too."""
+        """Force-align a speaker's recordings, whose transcripts also guide the adaptation."""
         return list(map(self.aligned, self.frontend.process(speaker, guided=True)))
 
     def align_with_fits(self, speaker: Speaker) -> Iterator[Fitted | None]:
@@ -278,7 +287,10 @@ class Recognizer:
         return align(self.classifier, example) if example.transcript else None
 
     def timed(self, alignment: Alignment) -> Timed:
-        """The phones as they are scored, each with its start and end; a word has its last one's."""
+        """Return an alignment's phones or words by name, each with its start and end.
+
+        A word is given the times of its last phone.
+        """
         marks, names = alignment.phones, self.spelling
         if self._words:
             marks, names = alignment.words, (*self._words.vocabulary, None)

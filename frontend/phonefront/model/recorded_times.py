@@ -1,4 +1,4 @@
-"""Puts what a recogniser found in an excerpt back at its times in the whole recording."""
+"""Converting a recogniser's results from times in an excerpt to times in the whole recording."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -22,7 +22,10 @@ def recorded_phones(phones: Iterable[Phone], excerpt: Excerpt) -> list[Phone]:
 
 
 def recorded_alignment(fitted: Fitted, excerpt: Excerpt) -> Fitted:
-    """A gap between two words becomes a pause. One inside a word lengthens a phone."""
+    """Return an alignment in the times of the whole recording.
+
+    Audio that was left out between two words becomes a pause. Inside a word, it lengthens a phone.
+    """
     path, fit, fits, untranscribed = fitted
     middles = (path.starts[:, 0] + path.ends) / 2
     starts = excerpt.recorded_times(path.starts, middles[:, None])
@@ -40,7 +43,7 @@ def recorded_alignment(fitted: Fitted, excerpt: Excerpt) -> Fitted:
 
 
 def recorded_posteriors(posteriors: Frames, excerpt: Excerpt) -> Frames:
-    """In a gap, the first column, which is silence, has all the probability."""
+    """Return posteriors for the whole recording, with certain silence where audio was left out."""
     layout, values = posteriors.layout, posteriors.values
     left_out = round((excerpt.whole_seconds - excerpt.seconds) * layout.rate)
     times = layout.times(len(values) + left_out)

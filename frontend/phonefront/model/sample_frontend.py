@@ -21,15 +21,10 @@ from phonefront.pipeline.effects import open_effects
 
 
 class FeatureStream:
-    """Turns chunks of samples into frames, which are the same however the audio is cut.
+    """A live frontend, which turns chunks of samples into frames.
 
-    Get one from a frontend's `stream`.
-
-    Args:
-        chain: The frontend's steps.
-        channel: The number of the channel to use, or "auto" or "mean".
-        sample_rate: That of the chunks, in Hz.
-        effects: What the chunks go through first.
+    Get one from a frontend's `stream`. The frames are the same however the audio is cut into
+    chunks.
     """
 
     def __init__(
@@ -52,7 +47,7 @@ class FeatureStream:
         return self._stream.push(self._resampled(self._reader.read(samples), last=False))
 
     def flush(self) -> np.ndarray:
-        """Return the last frames, and end the audio."""
+        """End the audio, and return the remaining frames."""
         return self._stream.run(self._resampled(np.empty(0, np.float32), last=True))
 
     def _resampled(self, samples: np.ndarray, last: bool) -> np.ndarray:
@@ -77,15 +72,16 @@ class SampleFrontend:
 
     @property
     def lookahead(self) -> float:
-        """The seconds of audio that a frame needs past its time; `inf` for a whole utterance."""
+        """The seconds of later audio that a frame needs; `inf` if it needs the whole utterance."""
         return self._frontend.chain.preceded_by(self._frontend.effects).lookahead()
 
     def __call__(self, samples: np.ndarray, sample_rate: float) -> Frames:
-        """Return the frames of one utterance, which counts as a speaker of its own.
+        """Return the frames of one utterance. Steps that adapt to a speaker adapt to it alone.
 
         Args:
-            samples: Shape (samples,) or (samples, channels); int16, int32, or floats from -1 to 1.
-            sample_rate: In Hz.
+            samples: The audio, of shape (samples,) or (samples, channels), as int16, int32, or
+                floats from -1 to 1.
+            sample_rate: The sample rate of the audio, in Hz.
         """
         (example,) = self._frontend.process([self._recording(samples, sample_rate)])
         return Frames(example.values, example.layout)
@@ -94,7 +90,7 @@ class SampleFrontend:
         """Return a stream for live audio. It is an error if a step needs a whole utterance.
 
         Args:
-            sample_rate: That of the chunks, in Hz.
+            sample_rate: The sample rate of the chunks that will be pushed, in Hz.
         """
         chain, effects = self._frontend.chain, self._frontend.effects
         return FeatureStream(chain, self._channel, self._checked(sample_rate), effects)

@@ -18,17 +18,13 @@ from phonefront.model.sample_frontend import SampleFrontend
 class FittedFrontend(SampleFrontend, BaseEstimator):
     """A frontend that is ready for use: call it with samples and their rate.
 
-    Get one from `load_frontend`. It is also a scikit-learn transformer, whose samples are
-    utterances: audio files, pairs of samples and their rate, or samples at the frontend's rate.
-
-    Args:
-        frontend: The fitted steps.
-        channel: The number of the channel to use, or "auto" or "mean".
-        parts: See the attribute.
+    Get one from `load_frontend`. It is also a scikit-learn transformer, whose input is a list of
+    utterances. Each is an audio file, a pair of samples and their rate, or samples at the
+    frontend's own rate.
 
     Attributes:
-        parts: `transform` cuts each utterance into so many equal stretches, and joins their mean
-            frames into one row. With None, each frame is a row.
+        parts: The number of equal stretches into which `transform` cuts each utterance. Their mean
+            frames are joined into one row. With None, each frame is a row.
     """
 
     def __init__(self, frontend: Frontend, channel: Channel, parts: int | None = 4) -> None:
@@ -39,33 +35,35 @@ class FittedFrontend(SampleFrontend, BaseEstimator):
         """Return the frontend as it is, since it has been fitted already.
 
         Args:
-            utterances: Not used.
-            labels: Not used.
+            utterances: Ignored; scikit-learn passes it.
+            labels: Ignored; scikit-learn passes it.
         """
         return self
 
     def transform(self, utterances: Iterable[Any]) -> np.ndarray:
-        """Return a row of `parts` × columns for each utterance, or with no `parts`, all the frames.
+        """Return one row of `parts` × columns values for each utterance.
+
+        If `parts` is None, return the frames of all the utterances, one after another.
 
         Args:
-            utterances: Files, pairs of samples and their rate, or samples.
+            utterances: Audio files, pairs of samples and their rate, or arrays of samples.
         """
         return np.concatenate([self._rows(self._frames_of(one)) for one in utterances])
 
     def fit_transform(self, utterances: Iterable[Any], labels: Any = None) -> np.ndarray:
-        """Return what `transform` does.
+        """Return the same as `transform`, since there is nothing to fit.
 
         Args:
-            utterances: As for `transform`.
-            labels: Not used.
+            utterances: Audio files, pairs of samples and their rate, or arrays of samples.
+            labels: Ignored; scikit-learn passes it.
         """
         return self.transform(utterances)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the one setting that a search may change, which is `parts`.
+        """Return `parts`, which is the only parameter that scikit-learn's searches may change.
 
         Args:
-            deep: Not used.
+            deep: Ignored; scikit-learn passes it.
         """
         return {"parts": self.parts}
 

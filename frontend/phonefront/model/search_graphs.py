@@ -1,4 +1,4 @@
-"""Search networks, by way of the cache: a long n-gram takes seconds to expand."""
+"""Building search networks, and caching them, since a high-order n-gram takes seconds to expand."""
 
 from collections.abc import Callable
 from dataclasses import fields

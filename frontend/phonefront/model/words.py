@@ -1,4 +1,4 @@
-"""What a recogniser needs to give words."""
+"""The vocabulary, lexicon and language model with which a recogniser outputs words."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,10 @@ from phonefront.hmm.search import Weights
 
 @dataclass(frozen=True, eq=False)
 class WordModel:
-    """The n-gram's tokens, and the `pronunciations`, are in the order of the `vocabulary`."""
+    """A vocabulary with its pronunciations, its word n-gram and the settings for decoding it.
+
+    The n-gram's tokens and the `pronunciations` are in the order of the `vocabulary`.
+    """
 
     vocabulary: Sequence[str]
     pronunciations: Sequence[Sequence[Pronunciation]]

@@ -1,1 +1,1 @@
-"""Steps wired into one stream."""
+"""Steps joined in series and in parallel, so that they run as one stream."""

@@ -1,4 +1,4 @@
-"""Bound steps in series and in parallel."""
+"""`Chain` and `Concat`, which run bound steps in series and in parallel."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -16,12 +16,12 @@ from phonefront.errors import PhonefrontError, out_of_memory_in
 from phonefront.host.origins import is_built_in
 from phonefront.pipeline.concat import ConcatStream, frame_offsets, joined_layout
 
-PIECE_SECONDS = 60
+PIECE_SECONDS = 60  # longer input is fed to a stream in pieces, to bound its memory
 
 
 @dataclass(frozen=True, eq=False)
 class Concat:
-    """Branches that take the same input."""
+    """Parallel chains that take the same input, and whose output columns are put side by side."""
 
     branches: tuple["Chain", ...]
 
@@ -66,7 +66,7 @@ class Concat:
 
 @dataclass
 class _Finished(Stream):
-    """A branch whose frames are all known."""
+    """A stream that stands in for a branch whose frames have already been computed."""
 
     values: np.ndarray
 
@@ -82,7 +82,7 @@ Node = Step | Concat
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Nodes in series."""
+    """Steps in series. Each of its nodes is a step, or a `Concat` of further chains."""
 
     nodes: tuple[Node, ...]
 
@@ -102,14 +102,15 @@ class Chain:
         )
 
     def preceded_by(self, effects: Sequence[Step]) -> "Chain":
-        """Return the chain with effects before it, to describe or to ask its look-ahead.
+        """Return the chain with effects before it, in order to describe it or find its look-ahead.
 
-        It is not for running, since effects act at the recording's own rate.
+        The result must not be run, because effects work at the recording's own sample rate, which
+        may not be the chain's.
         """
         return Chain((*(effect.bind(self.source) for effect in effects), *self.nodes))
 
     def steps(self) -> Iterator[Step]:
-        """Every step, those in branches included."""
+        """Yield every step, including those in branches."""
         for node in self.nodes:
             if isinstance(node, Concat):
                 for branch in node.branches:
@@ -118,7 +119,7 @@ class Chain:
                 yield node
 
     def route_to(self, names: Collection[str]) -> tuple[Node, ...] | None:
-        """The nodes that lead to the first step with one of these names, and the step itself."""
+        """Return the nodes up to and including the first step with one of these names, or None."""
         for index, node in enumerate(self.nodes):
             if isinstance(node, Concat):
                 rest = next(
@@ -139,11 +140,11 @@ class Chain:
         return any(step.adapts_to() == "labels" for step in self.steps())
 
     def split_at_labels(self) -> tuple["Chain", "Chain"]:
-        """The nodes that need no labels of a speaker, and the rest from the first that does."""
+        """Split the chain before the first node that adapts to a speaker's labels."""
         return self._split_before(lambda node: node.adapts_to_labels)
 
     def split_at_adaptation(self) -> tuple["Chain", "Chain"]:
-        """The nodes that need nothing of a speaker, and the rest from the first that does."""
+        """Split the chain before the first node that adapts to a speaker in any way."""
         return self._split_before(lambda node: node.adapts)
 
     def _split_before(self, is_first: Callable[["Chain"], bool]) -> tuple["Chain", "Chain"]:
@@ -160,6 +161,7 @@ class Chain:
         )
 
     def require_online(self) -> None:
+        """Raise an error if any step needs a whole utterance or a whole speaker."""
         self._refuse(step for step in self.steps() if math.isinf(Chain((step,)).lookahead()))
 
     @staticmethod
@@ -176,7 +178,7 @@ class Chain:
             )
 
     def process(self, speaker: Sequence[Example]) -> list[Example]:
-        """Take one speaker's utterances through every node, adapting where a step asks to."""
+        """Pass one speaker's utterances through every node, adapting the steps that adapt."""
         examples = list(speaker)
         for node in self.nodes:
             with out_of_memory_in("concat" if isinstance(node, Concat) else node.name):

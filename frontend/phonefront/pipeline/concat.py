@@ -1,4 +1,4 @@
-"""Branches side by side, joined by time."""
+"""Joining the frames of parallel branches side by side, matched by their times."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +10,10 @@ from phonefront.contracts.streams import Stream, join, no_frames
 
 
 def joined_layout(layouts: Sequence[Layout]) -> Layout:
-    """The first branch's timing. A name that several branches use gets the branch's number."""
+    """Return the layout of the joined columns, which has the first branch's timing.
+
+    A column name that several branches use gets its branch's number, as in `mfcc1#0`.
+    """
     if not np.allclose([layout.rate for layout in layouts], layouts[0].rate, rtol=1e-9):
         rates = " and ".join(f"{layout.rate:g}" for layout in layouts)
         raise ValueError(f"its branches must have one frame rate, not {rates} frames a second")
@@ -23,14 +26,14 @@ def joined_layout(layouts: Sequence[Layout]) -> Layout:
 
 
 def frame_offsets(layouts: Sequence[Layout]) -> list[int]:
-    """Frame t of the first branch is nearest in time to frame t + offset of each branch."""
+    """Return for each branch the k for which its frame t + k is nearest the first branch's t."""
     first = layouts[0]
     # Ties go to the earlier frame, whichever way the subtraction was rounded.
     return [round((first.start - layout.start) * first.rate - 1e-6) for layout in layouts]
 
 
 class ConcatStream(Stream):
-    """Gives each frame of the first branch the nearest frame of every other."""
+    """A stream that joins each frame of the first branch to the nearest frame of every other."""
 
     def __init__(self, streams: Sequence[Stream], layouts: Sequence[Layout]) -> None:
         self._streams, self._offsets = streams, frame_offsets(layouts)

@@ -1,4 +1,4 @@
-"""Takes a recording through effects, at its own rate, before anything else hears it."""
+"""Passing a recording through effects, at its own sample rate, before the extractor."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,7 +14,7 @@ from phonefront.contracts.steps import Context
 from phonefront.contracts.streams import SeriesStream, Stream
 from phonefront.errors import PhonefrontError, named_in_errors
 
-_SLACK = 2  # samples, for the rounding of a stretched length
+_SLACK = 2  # samples by which an effect's output may be too long or too short, through rounding
 
 
 def open_effects(effects: Sequence[Effect], rate: float, context: Context) -> Stream:
@@ -39,7 +39,7 @@ def with_effects(effects: Sequence[Effect], audio: Audio, context: Context) -> A
 
 @dataclass(frozen=True, eq=False)
 class AffectedAudio:
-    """Audio that goes through effects each time that it is read, so that none has to be kept."""
+    """Audio that passes through effects each time that it is read, so the result is not stored."""
 
     audio: Audio | AudioFile | ExcerptAudio
     effects: Sequence[Effect]
@@ -65,7 +65,10 @@ class AffectedAudio:
 
 
 class _Guarded(Stream):
-    """Converts the scale, and holds an effect to finite samples of the length that it declares."""
+    """An effect's stream for samples on the 16-bit scale, with its output checked.
+
+    The output must be finite, and as long as the effect's `stretch` declares.
+    """
 
     def __init__(self, effect: Effect, context: Context) -> None:
         self._effect, self._context = effect, context
@@ -98,5 +101,5 @@ class _Guarded(Stream):
         return samples.ravel() * np.float32(FULL_SCALE)
 
     def _fault(self, given: str) -> PhonefrontError:
-        where = f"for {self._context.utterance}, " * bool(self._context.utterance)
+        where = f"for {self._context.utterance}, " if self._context.utterance else ""
         return PhonefrontError(f"{where}{self._effect.name} gave {given}")

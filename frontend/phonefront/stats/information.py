@@ -15,28 +15,32 @@ _CALIBRATION_SHARE = 0.15
 
 
 def discrete_information(joint: np.ndarray) -> np.ndarray:
-    """Return the mutual information of a table's rows and columns, in bits.
+    """Return the mutual information between two discrete variables, in bits, of shape (...).
 
     Args:
-        joint: Counts or probabilities, of shape (..., rows, columns).
+        joint: Their joint counts or probabilities, of shape (..., rows, columns).
     """
     joint = joint / joint.sum(axis=(-2, -1), keepdims=True)
     return _entropy(joint.sum(-1)) + _entropy(joint.sum(-2)) - _entropy(joint).sum(-1)
 
 
-def _entropy(chances: np.ndarray) -> np.ndarray:
-    return -(chances * np.log2(np.maximum(chances, 1e-30))).sum(axis=-1, dtype=np.float64)
+def _entropy(probabilities: np.ndarray) -> np.ndarray:
+    return -(probabilities * np.log2(np.maximum(probabilities, 1e-30))).sum(
+        axis=-1, dtype=np.float64
+    )
 
 
 def gaussian_information(moments: ClassMoments, diagonal: bool = False) -> float:
-    """Return the bits that a frame gives about its class, if each class is one Gaussian.
+    """Estimate the mutual information of frames and classes in bits, with one Gaussian a class.
 
-    That is ½ log |Σ| - ½ Σ_c P_c log |Σ_c|. It is too high as far as the frames as a whole are not
-    Gaussian.
+    The estimate is `½ log |Σ| - ½ Σ_c P_c log |Σ_c|`, where Σ is the covariance of all frames, and
+    class c has the prior `P_c` and the covariance `Σ_c`. It is too high if the frames as a whole
+    are not Gaussian.
 
     Args:
-        moments: Those of the frames, not pooled.
-        diagonal: Keep only the diagonals of the classes' covariances, which may make it negative.
+        moments: The frames' moments by class, which must not be pooled.
+        diagonal: Whether to keep only the diagonals of the classes' covariances. The estimate may
+            then be negative.
     """
     identity = np.eye(moments.sums.shape[1])
     within, _ = log_volume(identity, moments.covariances(1.0), moments.priors, diagonal)
@@ -50,14 +54,15 @@ def _log_posteriors(scores: np.ndarray, priors: np.ndarray) -> np.ndarray:
 
 
 def mixture_information(scores: np.ndarray, priors: np.ndarray) -> np.ndarray:
-    """Return the bits that a model claims a frame gives about its class, of shape (...).
+    """Estimate the mutual information of frames and classes in bits, from a model's scores alone.
 
-    That is the mean over frames y of Σ_c P(c|y) log(P(y|c) / P(y)). It is too high if the model is
-    too sure of itself; `frame_information` checks against labels.
+    The estimate is the mean over frames y of `Σ_c P(c|y) log(P(y|c) / P(y))`, and has shape (...).
+    It is too high if the model is overconfident; `frame_information` uses the true classes, and is
+    not.
 
     Args:
-        scores: log P(y|c), of shape (..., frames, classes).
-        priors: P(c), of shape (classes,).
+        scores: The log-likelihoods log P(y|c), of shape (..., frames, classes).
+        priors: The prior probabilities P(c), of shape (classes,).
     """
     posteriors = _log_posteriors(scores, priors)
     gains = np.exp(posteriors) * (
@@ -69,24 +74,28 @@ def mixture_information(scores: np.ndarray, priors: np.ndarray) -> np.ndarray:
 def frame_information(scores: np.ndarray, priors: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Return log₂(P(c|y) / P(c)) for each frame y and its true class c, of shape (frames,).
 
-    On frames that the model has not seen, the mean is a lower bound on the mutual information.
+    On frames that the model was not trained on, the mean of these values is a lower bound on the
+    mutual information of frames and classes, in bits.
 
     Args:
-        scores: log P(y|c), of shape (frames, classes).
-        priors: P(c), of shape (classes,).
-        classes: The true ones, of shape (frames,).
+        scores: The log-likelihoods log P(y|c), of shape (frames, classes).
+        priors: The prior probabilities P(c), of shape (classes,).
+        classes: The true class of each frame, of shape (frames,).
     """
     truth = _log_posteriors(scores, priors)[np.arange(len(classes)), classes]
     return (truth - np.log(np.maximum(priors, 1e-10))[classes]) / np.log(2)
 
 
 def calibrate(scores: np.ndarray, priors: np.ndarray, classes: np.ndarray) -> float:
-    """Return the factor on the scores that gives the most `frame_information`.
+    """Return the factor on the scores that maximises the mean of `frame_information`.
+
+    This is temperature scaling, which corrects a model that is too confident or not confident
+    enough. The factor is at most 4.
 
     Args:
-        scores: log P(y|c), of shape (frames, classes).
-        priors: P(c), of shape (classes,).
-        classes: The true ones, of shape (frames,).
+        scores: The log-likelihoods log P(y|c), of shape (frames, classes).
+        priors: The prior probabilities P(c), of shape (classes,).
+        classes: The true class of each frame, of shape (frames,).
     """
     scores = np.maximum(scores - scores.max(axis=1, keepdims=True), -1000)
     truth, factor = scores[np.arange(len(classes)), classes].mean(), 0.3
@@ -108,15 +117,15 @@ def phone_information(
     other_values: np.ndarray,
     other_phones: np.ndarray,
 ) -> tuple[float, np.ndarray]:
-    """Estimate what frames say about their phones, by a small mixture for each HMM state.
+    """Estimate the mutual information of frames and phones, with a small GMM for each HMM state.
 
     Args:
-        values: The frames to learn from, of shape (frames, dim), one speaker after another. The
-            last of them calibrate the mixtures.
-        states: Their states, of shape (frames,).
-        phone_of: Each state's phone.
-        other_values: Held-out frames.
-        other_phones: Their phones.
+        values: The training frames, of shape (frames, dim), one speaker after another. The last 15%
+            are kept out of the mixtures' training, and used to calibrate their scores.
+        states: The HMM state of each training frame, of shape (frames,).
+        phone_of: The phone of each state, of shape (states,).
+        other_values: The held-out frames, on which the information is measured.
+        other_phones: The phone of each held-out frame.
 
     Returns:
         The entropy of the held-out phones in bits, and each held-out frame's `frame_information`.
@@ -140,20 +149,21 @@ def quantised_information(
     other_classes: np.ndarray,
     per_class: int = 10,
 ) -> tuple[float, np.ndarray]:
-    """Estimate mutual information by vector quantisation, as Padmanabhan does.
+    """Estimate the mutual information of frames and classes by vector quantisation.
 
-    k-means gives each class some diagonal Gaussians, which act as codes.
+    This is Padmanabhan's method. The frames of each class are clustered by k-means, and each
+    cluster becomes a diagonal Gaussian. A frame's code is the Gaussian under which it is likeliest.
 
     Args:
-        values: The frames that build the codebook, of shape (frames, dim).
-        classes: Their classes, of shape (frames,).
-        other_values: Held-out frames.
-        other_classes: Their classes.
-        per_class: The number of codes for each class.
+        values: The training frames, from which the codebook is built, of shape (frames, dim).
+        classes: The class of each training frame, of shape (frames,).
+        other_values: The held-out frames.
+        other_classes: The class of each held-out frame.
+        per_class: The largest number of codes for each class.
 
     Returns:
-        The bits between codes and classes in the first frames, which is biased upward; and the
-            `frame_information` of each held-out frame by the same table.
+        The mutual information of codes and classes in the training frames, in bits, which is biased
+        upward; and each held-out frame's `frame_information`, under the same table of counts.
     """
     count = int(max(classes.max(), other_classes.max())) + 1
     codebook = _codebook(values, classes, per_class)
@@ -165,7 +175,8 @@ def quantised_information(
     joint = np.zeros((len(codebook.sizes), count))
     np.add.at(joint, (codes(values), classes), 1)
     priors = (joint.sum(axis=0) + 0.5) / (joint.sum() + 0.5 * count)
-    ratios = (joint / priors + 5) / (joint.sum(axis=1, keepdims=True) + 5)  # 5 frames of the prior
+    # Each code's counts are smoothed with five frames that are distributed as the priors are.
+    ratios = (joint / priors + 5) / (joint.sum(axis=1, keepdims=True) + 5)
     return float(discrete_information(joint)), np.log2(ratios[codes(other_values), other_classes])
 
 

@@ -1,4 +1,4 @@
-"""How far a rate would move on other speakers, and with other seeds."""
+"""Confidence intervals for rates, such as error rates, that vary with speakers and seeds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,25 +11,33 @@ _DRAWS_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value, its standard error, and the degrees of `freedom` of Student's t for the two."""
+    """An estimate whose error follows Student's t distribution.
+
+    Attributes:
+        value: The estimate itself.
+        deviation: Its standard error.
+        freedom: The degrees of freedom of the t distribution.
+    """
 
     value: float
     deviation: float
     freedom: float
 
     def margin(self, level: float = 0.05) -> float:
+        """Return half the width of the confidence interval, at this significance level."""
         from scipy.special import stdtrit  # slow to import
 
         return float(stdtrit(self.freedom, 1 - level / 2) * self.deviation)
 
     def detectable(self, level: float, power: float) -> float:
-        """The true value that a test at this level would tell from 0 with the chance `power`."""
+        """Return the smallest true value that a test of this level and power can tell from 0."""
         from scipy.special import stdtrit
 
         return self.margin(level) + float(stdtrit(self.freedom, power) * self.deviation)
 
     @property
     def interval(self) -> list[float]:
+        """The lower and upper ends of the 95% confidence interval."""
         return [self.value - self.margin(), self.value + self.margin()]
 
     @property
@@ -41,22 +49,32 @@ class Estimate:
 
 
 def bootstrap_interval(amounts: np.ndarray, counts: np.ndarray) -> list[float] | None:
-    """Return a 95% confidence interval for a rate, such as errors per phone; None for one unit.
+    """Return a 95% confidence interval for the rate `amounts.sum() / counts.sum()`.
+
+    The interval comes from resampling independent units, such as speakers. With fewer than two
+    units there is none, and the result is None.
 
     Args:
-        amounts: The numerator of each independent unit, such as a speaker.
-        counts: The denominator of each.
+        amounts: Each unit's part of the numerator, such as a speaker's errors.
+        counts: Each unit's part of the denominator, such as a speaker's phones.
     """
     found = estimate([amounts[None]], counts)
     return found.interval if found else None
 
 
 def estimate(terms: Sequence[np.ndarray], counts: np.ndarray) -> Estimate | None:
-    """The sum of the terms' ratios to `counts`; None with under two units, such as speakers.
+    """Estimate a sum of rates, with an error that covers both the units and the training seeds.
 
-    Each term has a row of the units' amounts for each seed. The units' variance, taken after the
-    mean over seeds, already holds the part of the seeds' noise that differs from unit to unit. To
-    it is added the part that moves all units together. Satterthwaite gives the degrees of freedom.
+    The variance over units is taken after averaging the seeds, so it already holds the part of the
+    seeds' noise that differs from unit to unit. The part that moves all units together is added to
+    it. The degrees of freedom come from the Welch-Satterthwaite equation.
+
+    Args:
+        terms: The numerators of each rate, of shape (seeds, units). A unit is usually a speaker.
+        counts: The denominators that all the rates share, of shape (units,).
+
+    Returns:
+        The estimate, or None if there are fewer than two units.
     """
     if np.count_nonzero(counts) < 2:
         return None
@@ -82,9 +100,10 @@ def estimate(terms: Sequence[np.ndarray], counts: np.ndarray) -> Estimate | None
 
 
 def _bootstrap_variance(amounts: np.ndarray, counts: np.ndarray) -> float:
-    """Estimate the ratio's variance by resampling the units.
+    """Estimate the rate's variance by resampling the units.
 
-    The bootstrap's percentiles would be too narrow for the ten or so speakers of a usual test set.
+    Only the variance is used, because an interval from the bootstrap's percentiles would be too
+    narrow for the ten or so speakers of a usual test set.
     """
     units = len(amounts)
     random, batch = np.random.default_rng(0), max(_DRAWS_AT_ONCE // units, 1)

@@ -1,7 +1,8 @@
-"""The inner loops of `Mixtures`.
+"""The compiled inner loops of `Mixtures`.
 
-Where a frame's class is known, its columns lie across the lanes, and rows are padded with zeros to
-whole vectors. Where it is not, frames do.
+In training, where each frame's class is known, a vector holds successive columns of one frame, and
+rows are padded with zeros to a whole number of vectors. In scoring, a vector holds one value of
+successive frames.
 """
 
 import numpy as np
@@ -10,10 +11,11 @@ from phonefront import simd
 from phonefront.simd import LANES, kernel, load, native, store
 from phonefront.simd.instructions import largest_lane, sum_of_lanes
 
-_NEGLIGIBLE = 1e-4
+_NEGLIGIBLE = 1e-4  # a Gaussian with a lower posterior than this is skipped
 
 
 def padded(rows: np.ndarray) -> np.ndarray:
+    """Return a float32 copy whose rows are aligned in memory, and padded to whole vectors."""
     width = -(-rows.shape[1] // LANES) * LANES
     room = np.zeros(len(rows) * width + LANES, np.float32)
     aligned = room[-room.ctypes.data // 4 % LANES :][: len(rows) * width].reshape(-1, width)
@@ -23,6 +25,13 @@ def padded(rows: np.ndarray) -> np.ndarray:
 
 @kernel
 def log_sum(densities: np.ndarray, offsets: np.ndarray, by_class: np.ndarray) -> None:
+    """Turn the log densities of Gaussians into those of their mixtures, in `by_class`.
+
+    Args:
+        densities: The weighted log densities, of shape (gaussians, frames).
+        offsets: The first Gaussian of each mixture, and then the end of the last mixture.
+        by_class: The output, with a row for each mixture.
+    """
     width = densities.shape[1]
     for index in range(len(offsets) - 1):
         first, last = offsets[index] - offsets[0], offsets[index + 1] - offsets[0]
@@ -32,7 +41,7 @@ def log_sum(densities: np.ndarray, offsets: np.ndarray, by_class: np.ndarray) ->
 
 @simd.inlined_kernel
 def log_sum_of(densities: np.ndarray, first: int, last: int, frame: int) -> simd.Vector:
-    """Return the log of the sum of some rows' densities, for the frames from this one on."""
+    """Return the log-sum-exp of the rows `first:last`, for a vector of frames from `frame` on."""
     width = densities.shape[1]
     peak = load(densities, first * width + frame)
     for gaussian in range(first + 1, last):
@@ -47,9 +56,10 @@ def log_sum_of(densities: np.ndarray, first: int, last: int, frame: int) -> simd
 
 @kernel
 def transpose(by_class: np.ndarray, scores: np.ndarray) -> None:
+    """Copy scores of shape (classes, frames) into an array of shape (frames, classes)."""
     width, count = by_class.shape[1], scores.shape[1]
     for frame in range(0, width, native.LANES):
-        # Last tile first: what it spills into the next row is then overwritten.
+        # A row's last tile may overrun into the next row, so it is written before the others.
         for first in range((count - 1) // native.LANES * native.LANES, -1, -native.LANES):
             native.transpose(
                 by_class, first * width + frame, width, scores, frame * count + first, count
@@ -66,9 +76,10 @@ def posteriors(
     half_precisions: np.ndarray,
     shares: np.ndarray,
 ) -> float:
-    """Fill each frame's row of `shares`, for so many Gaussians from its first on.
+    """Compute the posteriors of the Gaussians in each frame's own mixture.
 
-    Returns the frames' total log-likelihood.
+    The mixture of frame t has `counts[t]` Gaussians, from `firsts[t]` on. Their posteriors are
+    written to `shares[t]`, and the frames' total log-likelihood is returned.
     """
     width, room, likelihood = values.shape[1], shares.shape[1], 0.0
     for t in range(len(values)):
@@ -104,6 +115,7 @@ def accumulate(
     weights: np.ndarray,
     moments: np.ndarray,
 ) -> None:
+    """Add each frame's 1, x and x² to its Gaussians' `moments`, weighted by their posteriors."""
     dim = moments.shape[1] // 2
     powers, likely = np.ones(1 + 2 * dim), np.empty(shares.shape[1] + 1, np.uint64)
     for t in range(len(values)):
@@ -111,7 +123,7 @@ def accumulate(
             powers[np.uint64(1 + d)] = value = np.float64(values[t, d])
             powers[np.uint64(1 + dim + d)] = value * value
         found = 0
-        for index in range(counts[t]):  # without branches, which the processor could not predict
+        for index in range(counts[t]):  # no `if`, since the processor could not predict it
             likely[np.uint64(found)] = index
             found += shares[t, index] > _NEGLIGIBLE
         for place in range(found):
@@ -129,16 +141,18 @@ def expectations(
     means: np.ndarray,
     half_precisions: np.ndarray,
     precision: np.ndarray,
-    pull: np.ndarray,
+    scaled_mean: np.ndarray,
 ) -> None:
+    """Average 1 / variance and mean / variance over each frame's Gaussians, by their posteriors."""
     width = means.shape[1]
     for t in range(len(firsts)):
         for lane in range(0, width, LANES):
-            precisions = pulls = simd.splat(0.0)
+            precisions = scaled_means = simd.splat(0.0)
             for index in range(counts[t]):
                 if shares[t, index] > _NEGLIGIBLE:
                     at = (firsts[t] + index) * width + lane
                     part = load(half_precisions, at) * (2 * shares[t, index])
-                    precisions, pulls = precisions + part, pulls + part * load(means, at)
+                    precisions = precisions + part
+                    scaled_means = scaled_means + part * load(means, at)
             store(precision, t * width + lane, precisions)
-            store(pull, t * width + lane, pulls)
+            store(scaled_mean, t * width + lane, scaled_means)

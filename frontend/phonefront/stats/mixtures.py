@@ -18,18 +18,21 @@ _BLOCK = 256
 _LABELLED_BLOCK = 2048
 _GAUSSIANS_AT_ONCE = 384  # so that a block's products stay in the processor's cache
 
-_Posteriors = tuple[np.ndarray, np.ndarray, np.ndarray]  # by frame: first Gaussian, count, shares
+# For each frame: the first Gaussian of its mixture, the number of Gaussians, and their posteriors.
+_Posteriors = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Mixtures:
-    """A diagonal Gaussian mixture for each class, all in one table, class after class.
+    """One Gaussian mixture model (GMM) for each class, with diagonal covariances.
+
+    All the Gaussians are in the same arrays: those of class 0, then those of class 1, and so on.
 
     Attributes:
-        sizes: How many Gaussians each class has, at least one.
-        weights: Shape (gaussians,); each class's sum to 1.
-        means: Shape (gaussians, dim).
-        variances: Shape (gaussians, dim).
+        sizes: The number of Gaussians of each class, which is at least 1; of shape (classes,).
+        weights: The mixture weights, of shape (gaussians,). Those of each class sum to 1.
+        means: The Gaussians' means, of shape (gaussians, dim).
+        variances: The Gaussians' variances, of shape (gaussians, dim).
 
     Example:
         >>> import numpy as np
@@ -47,19 +50,19 @@ class Mixtures:
     variances: np.ndarray
 
     def __post_init__(self) -> None:
-        """Compiled code trusts these shapes, and they may have come from a file."""
+        """Check the shapes, which may have come from a file, since compiled code relies on them."""
         agree = self.means.shape == self.variances.shape and len(self.weights) == len(self.means)
         if not agree or self.sizes.min(initial=1) < 1 or self.sizes.sum() != len(self.means):
             raise ValueError("the mixtures' sizes, weights, means and variances do not agree")
 
     @classmethod
     def flat(cls, classes: int, mean: np.ndarray, variance: np.ndarray) -> "Mixtures":
-        """Return mixtures in which every class has the same single Gaussian.
+        """Return mixtures in which every class has the same single Gaussian, for a flat start.
 
         Args:
-            classes: How many classes.
-            mean: Shape (dim,).
-            variance: Shape (dim,).
+            classes: The number of classes.
+            mean: The Gaussian's mean, of shape (dim,).
+            variance: The Gaussian's variance, of shape (dim,).
         """
         tiled = (np.tile(row, (classes, 1)) for row in (mean, variance))
         return cls(np.ones(classes, np.int64), np.ones(classes), *tiled)
@@ -73,14 +76,16 @@ class Mixtures:
         steps: int = 4,
         smoothing: float = 2.0,
     ) -> "Mixtures":
-        """Return mixtures that are trained on frames in memory, by splitting and EM.
+        """Train mixtures on frames in memory, by splitting Gaussians and running EM in turn.
 
         Args:
-            values: Shape (frames, dim).
+            values: The frames, of shape (frames, dim).
             classes: Each frame's class, of shape (frames,).
-            sizes: About how many Gaussians each class should get, of shape (classes,).
-            steps: Steps of EM after each doubling.
-            smoothing: As for `updated`.
+            sizes: The number of Gaussians wanted for each class, of shape (classes,). A class with
+                few frames gets fewer.
+            steps: The number of EM iterations after each doubling of the Gaussians.
+            smoothing: The weight, in frames, with which each variance is shrunk towards the mean
+                variance of its class.
         """
         mean = values.mean(axis=0, dtype=np.float64)
         # By block, since `var` would copy all the frames in double precision.
@@ -101,15 +106,15 @@ class Mixtures:
         return mixtures
 
     def marginal(self, columns: Sequence[int]) -> "Mixtures":
-        """Return the mixtures of some columns alone.
+        """Return the marginal distributions of some columns, as mixtures.
 
         Args:
-            columns: Their numbers.
+            columns: The indices of the columns to keep.
         """
         return replace(self, means=self.means[:, columns], variances=self.variances[:, columns])
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """Return the arrays by name, for `fit` to store and `Mixtures(**arrays)` to take back."""
+        """Return the arrays by name, from which `Mixtures(**arrays)` makes the mixtures."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -117,7 +122,7 @@ class Mixtures:
 
     @cached_property
     def owners(self) -> np.ndarray:
-        """The class of each Gaussian."""
+        """The class that each Gaussian belongs to, of shape (gaussians,)."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     @cached_property
@@ -136,17 +141,18 @@ class Mixtures:
     @cached_property
     def _product_form(self) -> tuple[np.ndarray, np.ndarray]:
         """A centre, and the matrix that maps [1, x, x²] of centred x to log densities."""
-        centre = self.means.mean(axis=0).astype(np.float32)  # float32 would lose far-off frames
+        # Without centring, float32 would lose the precision of frames that are far from zero.
+        centre = self.means.mean(axis=0).astype(np.float32)
         means = self.means - centre
         constants = self._log_scales - 0.5 * (means * means / self.variances).sum(axis=1)
         matrix = np.hstack([constants[:, None], means / self.variances, -0.5 / self.variances])
         return centre, matrix.astype(np.float32)
 
     def score(self, values: np.ndarray, classes: np.ndarray | None = None) -> np.ndarray:
-        """Return the natural log-likelihood of each frame under each class, as (frames, classes).
+        """Return each frame's natural log-likelihood under each class, of shape (frames, classes).
 
         Args:
-            values: Shape (frames, dim).
+            values: The frames, of shape (frames, dim).
             classes: The classes to score, in order; by default all.
         """
         matrix, offsets = self._product_form[1], self._offsets
@@ -161,7 +167,7 @@ class Mixtures:
         scores = np.empty((len(values) + 3 * LANES, count), np.float32)
         for start in range(0, len(values), _BLOCK):
             block = values[start : start + _BLOCK]
-            lanes = LANES if len(block) <= LANES else 2 * LANES  # as `product` is quickest
+            lanes = LANES if len(block) <= LANES else 2 * LANES  # `product` is fastest at LANES
             _, powers = factors(self, block, -(-len(block) // lanes) * lanes)
             by_class = np.empty((count + LANES, powers.shape[1]), np.float32)
             for first, last in spans:
@@ -177,14 +183,14 @@ class Mixtures:
         moments: np.ndarray,
         weights: np.ndarray | None = None,
     ) -> float:
-        """Do the E-step for frames of known class.
+        """Do the E-step of EM for frames whose classes are known, and add up their statistics.
 
         Args:
-            values: Shape (frames, dim).
-            classes: Shape (frames,).
-            moments: It is added to. Each Gaussian's count, sums and sums of squares, of shape
-                (gaussians, 1 + 2 dim).
-            weights: How much each frame counts; by default 1.
+            values: The frames, of shape (frames, dim).
+            classes: The class of each frame, of shape (frames,).
+            moments: The array that the statistics are added to, of shape (gaussians, 1 + 2 × dim).
+                It holds each Gaussian's count, sums and sums of squares.
+            weights: The weight of each frame; by default 1.
 
         Returns:
             The frames' total log-likelihood.
@@ -203,20 +209,20 @@ class Mixtures:
         return total
 
     def expectations(self, values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Average over the Gaussians of each frame's class by their posteriors, as fMLLR needs.
+        """Average the Gaussians of each frame's class, weighted by their posteriors, for fMLLR.
 
         Args:
-            values: Shape (frames, dim).
-            classes: Shape (frames,).
+            values: The frames, of shape (frames, dim).
+            classes: The class of each frame, of shape (frames,).
 
         Returns:
             The averages of 1 / variance and of mean / variance, each of shape (frames, dim).
         """
         _, means, half_precisions = self._direct_form
-        precision, pull = np.empty((2, len(values), means.shape[1]), np.float32)
+        precision, scaled_mean = np.empty((2, len(values), means.shape[1]), np.float32)
         for rows, _, found, _ in self._posteriors(values, classes):
-            kernels.expectations(*found, means, half_precisions, precision[rows], pull[rows])
-        return precision[:, : values.shape[1]], pull[:, : values.shape[1]]
+            kernels.expectations(*found, means, half_precisions, precision[rows], scaled_mean[rows])
+        return precision[:, : values.shape[1]], scaled_mean[:, : values.shape[1]]
 
     def _posteriors(
         self, values: np.ndarray, classes: np.ndarray
@@ -236,21 +242,22 @@ class Mixtures:
     def updated(
         self, moments: np.ndarray, floor: np.ndarray, smoothing: float = 0.0, min_count: float = 3.0
     ) -> "Mixtures":
-        """Return the mixtures after an M-step.
+        """Do the M-step of EM, and return the new mixtures.
 
         Args:
-            moments: What `accumulate` added up.
-            floor: The least variance of each column.
-            smoothing: Draw each variance towards the mean of its class's, as if by so many frames.
-            min_count: A Gaussian with fewer frames is removed; or, if it is its class's heaviest,
-                left as it was.
+            moments: The statistics that `accumulate` added up.
+            floor: The variance floor of each column, of shape (dim,).
+            smoothing: The weight, in frames, with which each variance is shrunk towards the mean
+                variance of its class.
+            min_count: The fewest frames that a Gaussian needs. One with fewer is removed, unless it
+                has the most in its class, in which case it keeps its mean and variance.
         """
         classes, owners, dim = len(self.sizes), self.owners, self.means.shape[1]
         counts = moments[:, :1]
         trained = counts >= min_count
         means = np.where(trained, moments[:, 1 : 1 + dim] / np.maximum(counts, 1e-10), self.means)
         scatter = np.where(trained, moments[:, 1 + dim :] - counts * means * means, 0)
-        # By class until the last moment, and in place: there may be many Gaussians.
+        # There may be many Gaussians, so the prior is kept by class, and arrays change in place.
         frames = sum_by(owners, counts * trained, classes)
         prior = sum_by(owners, scatter, classes) / np.maximum(frames, 1e-10)
         variances = np.add(scatter, (smoothing * prior)[owners], out=scatter)
@@ -266,13 +273,16 @@ class Mixtures:
     def grown(
         self, frames: np.ndarray, total: int, frames_each: float, random: np.random.Generator
     ) -> "Mixtures":
-        """Return the mixtures with their heaviest Gaussians split. A class at most doubles.
+        """Return larger mixtures, made by splitting the Gaussians that have the most weight.
+
+        No class more than doubles its number of Gaussians in one call.
 
         Args:
-            frames: Each class's number of frames. Classes share the Gaussians by its fourth root.
-            total: How many Gaussians there should be in all.
-            frames_each: A class gets at most one Gaussian for so many frames.
-            random: For the directions in which the means part.
+            frames: The number of training frames of each class. The classes get Gaussians in
+                proportion to its fourth root.
+            total: The number of Gaussians wanted in all the classes together.
+            frames_each: The fewest frames per Gaussian that a class may be left with.
+            random: The generator that chooses the directions in which split means move apart.
         """
         sizes, claim = self.sizes.copy(), frames**0.25
         most = np.minimum(frames // frames_each, 2 * sizes)
@@ -299,9 +309,9 @@ class Mixtures:
 
 
 def factors(mixtures: Mixtures, values: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return two matrices whose product has the log densities, of shape (gaussians, width).
+    """Return two matrices whose product is the weighted log density of each Gaussian and frame.
 
-    The columns after those of the frames are padding.
+    The product has shape (gaussians, width). Its columns after those of the frames are padding.
     """
     (centre, matrix), dim = mixtures._product_form, values.shape[1]
     powers = np.ones((matrix.shape[1], width), np.float32)

@@ -1,4 +1,4 @@
-"""Sums by class."""
+"""Sums of frames by class."""
 
 import numpy as np
 
@@ -6,17 +6,17 @@ from phonefront.simd import kernel
 
 
 def sum_by(classes: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-    """The sum of each class's rows, shape (count, columns), in float64."""
+    """Return the sum of each class's rows, in float64, of shape (count, columns)."""
     check_classes(classes, len(rows), count)
     return _sum_by(classes.astype(np.int64), np.require(rows, np.float64, ["C", "W"]), count)
 
 
 def diagonal_moments(values: np.ndarray, classes: np.ndarray, count: int) -> np.ndarray:
-    """Return each class's count, sums and sums of squares, of shape (count, 1 + 2 dim).
+    """Return each class's count, sums and sums of squares, of shape (count, 1 + 2 × dim).
 
     Args:
-        values: Shape (frames, dim).
-        classes: Shape (frames,).
+        values: The frames, of shape (frames, dim).
+        classes: The class of each frame, of shape (frames,).
         count: The number of classes.
     """
     wide = values.astype(np.float64)

@@ -1,7 +1,4 @@
-"""Mutual information between pairs of variables, in bits.
-
-`table` holds one variable in each row, and `pairs`, of shape (n, 2), names rows of it.
-"""
+"""Three estimates of the mutual information between pairs of continuous variables, in bits."""
 
 import numpy as np
 
@@ -12,11 +9,13 @@ _GRID_POINTS_AT_ONCE = 1 << 19
 
 
 def linear_information(table: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Return the bits between pairs of variables as -½ log₂(1 - ρ²), which is exact for Gaussians.
+    """Estimate the mutual information of pairs of variables in bits, from their correlation ρ.
+
+    The estimate is -½ log₂(1 - ρ²), which is exact for Gaussian variables.
 
     Args:
-        table: Shape (variables, samples).
-        pairs: Numbers of variables, of shape (pairs, 2).
+        table: The samples of each variable, of shape (variables, samples).
+        pairs: The two rows of `table` that make up each pair, of shape (pairs, 2).
     """
     covariance = np.cov(table)
     variance = np.maximum(np.diag(covariance), 1e-30)
@@ -25,12 +24,14 @@ def linear_information(table: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 
 def histogram_information(table: np.ndarray, pairs: np.ndarray, bins: int = 32) -> np.ndarray:
-    """Return the bits between pairs of variables from histograms, less the Miller-Madow bias.
+    """Estimate the mutual information of pairs of variables in bits, from joint histograms.
+
+    The Miller-Madow correction removes most of the estimate's bias.
 
     Args:
-        table: Shape (variables, samples).
-        pairs: Numbers of variables, of shape (pairs, 2).
-        bins: For each variable. They hold equal numbers of samples.
+        table: The samples of each variable, of shape (variables, samples).
+        pairs: The two rows of `table` that make up each pair, of shape (pairs, 2).
+        bins: The number of bins for each variable. Its bins hold equal numbers of samples.
     """
     edges = np.quantile(table, np.arange(1, bins) / bins, axis=1).T
     binned = [np.searchsorted(edge, row) for edge, row in zip(edges, table, strict=True)]
@@ -44,11 +45,14 @@ def histogram_information(table: np.ndarray, pairs: np.ndarray, bins: int = 32) 
 
 
 def grid_information(mixtures: SmallMixtures, points: int = 250) -> np.ndarray:
-    """Return the bits between the two variables of each mixture, by Bilmes's sum over a grid.
+    """Return the mutual information of the two variables of each Gaussian mixture, in bits.
+
+    As in Bilmes's method, the density is summed over a grid.
 
     Args:
-        mixtures: Two-dimensional ones.
-        points: Along each axis. The grid reaches three deviations past the outermost components.
+        mixtures: Mixtures in two dimensions.
+        points: The number of grid points along each axis. The grid reaches three standard
+            deviations past the outermost components.
     """
     reach = 3 * np.sqrt(np.diagonal(mixtures.covariances, axis1=2, axis2=3))
     low, high = (mixtures.means - reach).min(axis=1), (mixtures.means + reach).max(axis=1)

@@ -1,4 +1,4 @@
-"""A large matrix times frames, as scoring asks for it."""
+"""The product of a large matrix with a few frames, which is most of the work of live scoring."""
 
 import numpy as np
 
@@ -6,13 +6,14 @@ from phonefront.simd import LANES, kernel, load, splat, store
 
 
 def product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return `matrix @ columns`, which is faster than BLAS for 16 float32 columns.
+    """Return `matrix @ columns`, faster than BLAS does if there are exactly 16 float32 columns.
 
-    BLAS first copies `matrix`, which is most of the work for the few frames of a live stream.
+    BLAS first copies `matrix`, which is most of the work for the few frames of a live stream. Other
+    shapes and types are passed on to numpy.
 
     Args:
-        matrix: Shape (rows, depth).
-        columns: Shape (depth, frames).
+        matrix: The left factor, of shape (rows, depth).
+        columns: The right factor, with a column for each frame, of shape (depth, frames).
     """
     plain = all(one.dtype == np.float32 and one.flags.c_contiguous for one in (matrix, columns))
     if plain and matrix.ndim == 2 and columns.shape == (matrix.shape[1], LANES):
@@ -26,8 +27,11 @@ def product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
 def narrow_product(
     matrix: np.ndarray, first: int, last: int, columns: np.ndarray, start: int, result: np.ndarray
 ) -> None:
-    """Multiply some rows by the 16 columns from `start` on. `result` needs three spare rows."""
-    for row in range(first, last, 4):  # four sums at once hide each one's latency
+    """Multiply the rows `first:last` by the 16 columns from `start` on, into `result`.
+
+    Rows are done four at a time, so `result` needs three spare rows.
+    """
+    for row in range(first, last, 4):  # interleaved, so that no addition waits for the last one
         w, x = matrix[row], matrix[min(row + 1, last - 1)]
         y, z = matrix[min(row + 2, last - 1)], matrix[min(row + 3, last - 1)]
         a = b = c = d = splat(0.0)

@@ -17,12 +17,16 @@ _RIDGE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class ClassMoments:
-    """Counts, sums and outer products of frames. They add up across shards.
+    """The counts, sums and sums of outer products of frames, by class.
+
+    They give the covariances that PCA, LDA and MLLT need. The moments of two sets of frames can be
+    added with `+`.
 
     Attributes:
-        counts: Shape (classes,).
-        sums: Shape (classes, dim).
-        products: Σ x xᵀ, of shape (classes, dim, dim), or (1, dim, dim) if pooled.
+        counts: The number of frames in each class, of shape (classes,).
+        sums: The sum of each class's frames, of shape (classes, dim).
+        products: The sum of x xᵀ over each class's frames x, of shape (classes, dim, dim). If the
+            moments are pooled, there is one sum over all frames, of shape (1, dim, dim).
     """
 
     counts: np.ndarray
@@ -31,22 +35,23 @@ class ClassMoments:
 
     @classmethod
     def zeros(cls, classes: int, dim: int, pooled: bool) -> "ClassMoments":
-        """Return the moments of no frames.
+        """Return moments that are all zero, to which frames can then be added.
 
         Args:
             classes: The number of classes.
             dim: The number of columns.
-            pooled: Keep one sum of outer products for all classes, which is enough for LDA.
+            pooled: Whether to keep one sum of outer products for all the classes together, which
+                saves memory and is enough for LDA.
         """
         products = np.zeros((1 if pooled else classes, dim, dim))
         return cls(np.zeros(classes), np.zeros((classes, dim)), products)
 
     def add(self, values: np.ndarray, classes: np.ndarray) -> None:
-        """Add frames, in place.
+        """Add some frames to the moments, in place.
 
         Args:
-            values: Shape (frames, dim).
-            classes: Shape (frames,).
+            values: The frames, of shape (frames, dim).
+            classes: The class of each frame, of shape (frames,).
         """
         wide = values.astype(np.float64)
         self.sums[:] += sum_by(classes, wide, len(self.counts))
@@ -80,18 +85,22 @@ class ClassMoments:
 
     @property
     def total(self) -> np.ndarray:
-        """The covariance of all frames."""
+        """The covariance of all frames, of shape (dim, dim)."""
         return self.products.sum(axis=0) / self.counts.sum() - np.outer(self.mean, self.mean)
 
     @property
     def between(self) -> np.ndarray:
-        """The covariance of the class means."""
+        """The between-class covariance, which is that of the class means, of shape (dim, dim)."""
         offsets = self.sums / np.maximum(self.counts, 1)[:, None] - self.mean
         return offsets.T @ (self.priors[:, None] * offsets)
 
     @property
     def within(self) -> np.ndarray:
-        """The mean covariance of a class. It is kept invertible, even with constant columns."""
+        """The within-class covariance, of shape (dim, dim).
+
+        It is regularised so that it can be inverted, even if a column is constant. With too few
+        frames it is shrunk towards a diagonal matrix, with a warning.
+        """
         within, dim = self.total - self.between, self.sums.shape[1]
         variances = np.diag(self.total)
         variances = np.where(variances > 1e-10 * self.mean**2 + 1e-20, variances, 1.0)
@@ -106,10 +115,10 @@ class ClassMoments:
         return trust * within + (1 - trust) * np.diag(variances)
 
     def covariances(self, smoothing: float) -> np.ndarray:
-        """Return each class's covariance, of shape (classes, dim, dim).
+        """Return each class's covariance, of shape (classes, dim, dim), from unpooled moments.
 
         Args:
-            smoothing: Draw each towards `within`, as if by so many frames.
+            smoothing: The weight, in frames, with which each is shrunk towards `within`.
         """
         means = self.sums / np.maximum(self.counts, 1)[:, None]
         result = self.sums[:, :, None] * -means[:, None, :]
@@ -125,8 +134,10 @@ def principal_axes(
     """Solve the eigenproblem of PCA or LDA.
 
     Args:
-        spread: A covariance, of shape (dim, dim); for LDA, that between the classes.
-        metric: The covariance in which each axis has length 1; for LDA, that within the classes.
+        spread: The covariance to maximise, of shape (dim, dim). For PCA it is the total covariance,
+            and for LDA the between-class one.
+        metric: The covariance under which each axis is to have a variance of 1. For LDA it is the
+            within-class covariance; for PCA, leave it out.
 
     Returns:
         The eigenvalues, largest first, and the axes as the rows of a matrix.
@@ -140,16 +151,18 @@ def principal_axes(
 def log_volume(
     matrix: np.ndarray, covariances: np.ndarray, priors: np.ndarray, diagonal: bool
 ) -> tuple[float, np.ndarray]:
-    """Compute ½ Σ_c P_c log |A Σ_c Aᵀ|: the mean entropy of projected Gaussians, less a constant.
+    """Compute `½ Σ_c P_c log |A Σ_c Aᵀ|` and its gradient, for learning a linear transform A.
+
+    Apart from a constant, this is the mean entropy of the classes' Gaussians after the transform.
 
     Args:
-        matrix: A, of shape (outputs, dim).
-        covariances: Σ_c, of shape (classes, dim, dim).
-        priors: P_c, of shape (classes,).
-        diagonal: Keep only the diagonals of the projected covariances.
+        matrix: The transform A, of shape (outputs, dim).
+        covariances: The covariance `Σ_c` of each class, of shape (classes, dim, dim).
+        priors: The prior `P_c` of each class, of shape (classes,).
+        diagonal: Whether to keep only the diagonals of the transformed covariances.
 
     Returns:
-        The value in nats, and its gradient in A.
+        The value in nats, and its gradient with respect to A.
     """
     classes, dim, _ = covariances.shape
     mapped = (covariances.reshape(-1, dim) @ matrix.T).reshape(classes, dim, -1)
@@ -163,22 +176,22 @@ def log_volume(
 
 
 def maximise(objective: Objective, start: np.ndarray, iterations: int) -> tuple[np.ndarray, float]:
-    """Climb a function of a matrix by L-BFGS.
+    """Maximise a function of a matrix by L-BFGS.
 
     Args:
-        objective: It gives its value and its gradient at a matrix.
-        start: The first matrix.
-        iterations: The most steps.
+        objective: A function that takes a matrix, and returns the value and the gradient there.
+        start: The matrix to start from.
+        iterations: The largest number of iterations.
 
     Returns:
-        The last matrix, and how much the objective rose.
+        The matrix that was reached, and how much higher the objective is there than at the start.
     """
     from scipy.optimize import minimize  # slow to import, and not needed to apply a transform
 
-    def downhill(flat: np.ndarray) -> tuple[float, np.ndarray]:
+    def negated(flat: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = objective(flat.reshape(start.shape))
         return -value, -gradient.ravel()
 
     limits = {"maxiter": iterations, "ftol": 1e-10, "gtol": 1e-7}
-    found = minimize(downhill, start.ravel(), jac=True, method="L-BFGS-B", options=limits)
+    found = minimize(negated, start.ravel(), jac=True, method="L-BFGS-B", options=limits)
     return found.x.reshape(start.shape), float(-found.fun - objective(start)[0])

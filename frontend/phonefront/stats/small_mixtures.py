@@ -8,7 +8,9 @@ import numpy as np
 from phonefront import simd
 from phonefront.simd import LANES, Vector, kernel, load, splat, store
 
-_TERMS = 6  # 1, x, y, x², xy, y²; in one dimension y is x again, and its terms go unused
+# A Gaussian's log density is a polynomial with the terms 1, x, y, x², xy and y². In one dimension
+# y is a copy of x, and its terms are not used.
+_TERMS = 6
 _USED_TERMS = {1: [0, 1, 3], 2: [0, 1, 2, 3, 4, 5]}
 _BLOCK = 128 * LANES  # float32 sums stay accurate over this many samples
 _SEEDING_SAMPLES = 1024
@@ -16,15 +18,15 @@ _SEEDING_SAMPLES = 1024
 
 @dataclass(frozen=True, eq=False)
 class SmallMixtures:
-    """Full-covariance mixtures, one for each problem.
+    """Many full-covariance Gaussian mixtures in one or two dimensions, fitted as one batch.
 
-    Data comes as a `table` with one variable in each row, and `rows`, of shape (problems, dim),
-    which says what each problem models.
+    Each mixture is called a problem. The data is a `table` with the samples of one variable in each
+    row, and an array `rows` says which one or two variables each problem models.
 
     Attributes:
-        weights: Shape (problems, components).
-        means: Shape (problems, components, dim).
-        covariances: Shape (problems, components, dim, dim).
+        weights: The mixture weights, of shape (problems, components).
+        means: The components' means, of shape (problems, components, dim).
+        covariances: The components' covariances, of shape (problems, components, dim, dim).
     """
 
     weights: np.ndarray
@@ -46,25 +48,29 @@ class SmallMixtures:
         """Return a mixture for each problem, trained by EM.
 
         Args:
-            table: Shape (variables, samples).
-            rows: The variables that each problem models, of shape (problems, dim).
-            components: The Gaussians in each mixture.
-            iterations: The most steps.
-            tolerance: Stop when a step adds less than this to the mean log-likelihood.
-            ridge: The share of each variable's variance that is added to every component's.
-            start: The mixtures to start from; by default k-means gives them.
+            table: The samples of each variable, of shape (variables, samples).
+            rows: The rows of `table` that each problem models, of shape (problems, dim).
+            components: The number of Gaussians in each mixture.
+            iterations: The largest number of EM iterations.
+            tolerance: A problem stops when an iteration changes its mean log-likelihood by less
+                than this.
+            ridge: The fraction of each variable's variance that is added to the variance of every
+                component, to keep it from collapsing.
+            start: The mixtures to start from. By default they are initialised by k-means.
         """
         mean, deviation = table.mean(axis=1, dtype=float), table.std(axis=1, dtype=float)
         deviation[deviation < 1e-10] = 1
         standard = _padded((table - mean[:, None].astype("f4")) / deviation[:, None].astype("f4"))
-        count, both = table.shape[1], _both(rows, len(table))
+        count, pairs = table.shape[1], _row_pairs(rows, len(table))
         if start is None:
-            model = cls._from_moments(_k_means(standard, both, count, components), rows, ridge)
+            model = cls._from_moments(_k_means(standard, pairs, count, components), rows, ridge)
         else:
             model = start.rescaled(1 / deviation[rows], -mean[rows] / deviation[rows])
         active, likelihood = np.arange(len(rows)), np.full(len(rows), -np.inf)
         for _ in range(iterations):
-            moments, reached = _expect(standard, both[active], count, model.subset(active)._terms())
+            moments, reached = _e_step(
+                standard, pairs[active], count, model.subset(active)._terms()
+            )
             for name, update in cls._from_moments(moments, rows, ridge).to_arrays().items():
                 getattr(model, name)[active] = update
             rising = np.abs(reached - likelihood[active]) >= tolerance
@@ -82,23 +88,23 @@ class SmallMixtures:
         return cls((counts / counts.sum(axis=1, keepdims=True))[..., 0], means, covariances)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """Return the arrays by name, which `SmallMixtures(**arrays)` takes back."""
+        """Return the arrays by name, from which `SmallMixtures(**arrays)` makes the mixtures."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def subset(self, problems: Any) -> "SmallMixtures":
         """Return the mixtures of some problems.
 
         Args:
-            problems: Their numbers, a mask or a slice.
+            problems: The problems to keep, as indices, a Boolean mask or a slice.
         """
         return SmallMixtures(*(array[problems] for array in self.to_arrays().values()))
 
     def rescaled(self, scale: np.ndarray, shift: np.ndarray) -> "SmallMixtures":
-        """Return the mixtures of scale × x + shift.
+        """Return the distributions of scale × x + shift, where x follows these mixtures.
 
         Args:
-            scale: Shape (problems, dim).
-            shift: Shape (problems, dim).
+            scale: The factor for each variable of each problem, of shape (problems, dim).
+            shift: The offset for each variable of each problem, of shape (problems, dim).
         """
         stretch = scale[:, None, :, None] * scale[:, None, None, :]
         means = self.means * scale[:, None] + shift[:, None]
@@ -108,13 +114,13 @@ class SmallMixtures:
         """Return each problem's log density at each sample, of shape (problems, samples).
 
         Args:
-            table: Shape (variables, samples). The work is in float32, so standardise far-off
-                variables.
-            rows: The variables that each problem models, of shape (problems, dim).
+            table: The samples of each variable, of shape (variables, samples). The arithmetic is in
+                float32, so standardise any variable whose mean is far from zero.
+            rows: The rows of `table` that each problem models, of shape (problems, dim).
         """
         if len(rows) != len(self.weights):
             raise ValueError("rows needs one entry for each problem")
-        density = _log_density(_padded(table), _both(rows, len(table)), self._terms())
+        density = _log_density(_padded(table), _row_pairs(rows, len(table)), self._terms())
         return density[:, : table.shape[1]]
 
     def _terms(self) -> np.ndarray:
@@ -143,7 +149,8 @@ def _padded(table: np.ndarray) -> np.ndarray:
     return padded
 
 
-def _both(rows: np.ndarray, variables: int) -> np.ndarray:
+def _row_pairs(rows: np.ndarray, variables: int) -> np.ndarray:
+    """Return two rows for each problem, repeating the row of a one-dimensional problem."""
     if rows.shape[1] not in _USED_TERMS or (
         rows.size and not 0 <= rows.min() <= rows.max() < variables
     ):
@@ -153,7 +160,7 @@ def _both(rows: np.ndarray, variables: int) -> np.ndarray:
 
 @kernel
 def _k_means(table: np.ndarray, rows: np.ndarray, count: int, components: int) -> np.ndarray:
-    """The moments of k-means clusters of a sample, from k-means++ seeds that are never random."""
+    """Return the moments of k-means clusters of some samples, seeded by a fixed k-means++."""
     picked = np.arange(0, count, max(count // _SEEDING_SAMPLES, 1))
     moments = np.zeros((len(rows), components, _TERMS))
     centres, distance = np.empty((components, 2)), np.empty(len(picked))
@@ -187,8 +194,13 @@ def _k_means(table: np.ndarray, rows: np.ndarray, count: int, components: int) -
 
 
 @kernel
-def _odds(x: Vector, y: Vector, terms: np.ndarray, odds: np.ndarray) -> tuple[Vector, Vector]:
-    """Store each component's density over the largest; return that one's log, and their sum."""
+def _relative_densities(
+    x: Vector, y: Vector, terms: np.ndarray, odds: np.ndarray
+) -> tuple[Vector, Vector]:
+    """Store in `odds` each component's density divided by the largest of them.
+
+    Return the logarithm of the largest density, and the sum of the stored ratios.
+    """
     for k in range(len(terms)):
         along_x = terms[k, 1] + terms[k, 3] * x + terms[k, 4] * y
         store(odds, k * LANES, terms[k, 0] + along_x * x + (terms[k, 2] + terms[k, 5] * y) * y)
@@ -202,15 +214,18 @@ def _log_density(table: np.ndarray, rows: np.ndarray, terms: np.ndarray) -> np.n
     for problem in range(len(rows)):
         first, second, own = rows[problem, 0] * width, rows[problem, 1] * width, terms[problem]
         for at in range(0, width, LANES):
-            peak, total = _odds(load(table, first + at), load(table, second + at), own, odds)
+            peak, total = _relative_densities(
+                load(table, first + at), load(table, second + at), own, odds
+            )
             store(density, problem * width + at, peak + simd.log(total))
     return density
 
 
 @kernel
-def _expect(
+def _e_step(
     table: np.ndarray, rows: np.ndarray, count: int, terms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return each component's weighted moments, and each problem's mean log-likelihood."""
     width, components = table.shape[1], terms.shape[1]
     moments, likelihood = np.zeros(terms.shape), np.zeros(len(rows))
     odds, sums, real = (
@@ -225,7 +240,7 @@ def _expect(
             sums[:] = 0
             for at in range(block, min(block + _BLOCK, width), LANES):
                 x, y = load(table, first + at), load(table, second + at)
-                peak, total = _odds(x, y, own, odds)
+                peak, total = _relative_densities(x, y, own, odds)
                 weight = load(real, 0) if at + LANES == width else splat(1.0)
                 _add(sums, components * _TERMS, weight * (peak + simd.log(total)))
                 weight = weight / total

@@ -1,4 +1,4 @@
-"""What the n-grams of phones and of graphones share."""
+"""Kneser-Ney discounts, which the n-grams of phones and of graphones both use."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,11 @@ import numpy as np
 
 
 def discounts(having: Mapping[int, int] | np.ndarray) -> list[float]:
-    """Modified Kneser-Ney's for counts of 0, 1, 2 and more; `having[n]` grams have count n."""
+    """Return the modified Kneser-Ney discounts for counts of 0, 1, 2, and 3 or more.
+
+    `having[n]` is the number of n-grams that were seen exactly n times. If there are too few to
+    estimate from, fixed discounts are returned.
+    """
     if all(having[count] for count in (1, 2, 3, 4)):
         ratio = having[1] / (having[1] + 2 * having[2])
         estimates = [n - (n + 1) * ratio * having[n + 1] / having[n] for n in (1, 2, 3)]
