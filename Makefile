@@ -31,6 +31,7 @@ bench: .venv/.installed
 docs: .venv/.installed
 	.venv/bin/phonefront schema --markdown > docs/reference.md
 	.venv/bin/phonefront schema > docs/recipe.schema.json
+	.venv/bin/python tests/docs/python_reference.py
 	.venv/bin/python tests/test_public_api.py
 
 site: .venv/.installed

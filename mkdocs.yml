@@ -6,22 +6,6 @@ theme:
 hooks: [tests/docs/site_hooks.py]
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 markdown_extensions: [pymdownx.superfences, tables, {toc: {permalink: true, toc_depth: 3}}]
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [frontend]
-          options:
-            docstring_section_style: list
-            docstring_options: {returns_multiple_items: false, returns_named_value: false}
-            extensions: [tests/docs/site_hooks.py]
-            filters: ["!^_", "^__call__$", "!^model_"]
-            inherited_members: [__call__, stream]
-            merge_init_into_class: true
-            show_root_heading: true
-            show_signature_annotations: true
-            show_source: false
 nav:
   - Start: [index.md, tutorial.md, glossary.md]
   - Use: [commands.md, notebooks.md, corpora.md, transcripts.md, audio.md, recipes.md, effects.md, recognition.md, pretrained.md, clusters.md]

@@ -1,84 +1,76 @@
-"""What is public is kept for good, so each part of it is listed in public_api.txt.
+"""public_api.txt lists what the manual shows, so that no part of it is removed by accident.
 
-`make docs` adds the lines of anything new. A line that is there may never go.
+That is the Python reference, the commands with their flags, the recipe keys, and the steps with
+their options. `make docs` writes the list anew.
 """
 
-import importlib
-import inspect
 from pathlib import Path
 
 import typer
 
 import phonefront
-from phonefront import hookspecs
+from docs import python_reference
 from phonefront.cli.commands import app
+from phonefront.discovery.registry import DISTRIBUTION, registry
 
 LISTING = Path(__file__).with_name("public_api.txt")
-MODULES = ("", ".dsp", ".estimators", ".hmm", ".simd", ".stats", ".testing", ".torch")
 
 
-def parameters(name, function):
-    try:
-        listed = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return
-    place = 0
-    for one in listed:
-        if one.name != "self" and not one.name.startswith("_"):
-            yield f"{name}({'' if one.kind is one.KEYWORD_ONLY else f'{place}: '}{one.name})"
-        place += one.kind is not one.KEYWORD_ONLY
+def command_lines(path, command):
+    yield from (f"{path} {flag}" for one in command.params for flag in one.opts if flag[0] == "-")
+    for name, inner in getattr(command, "commands", {}).items():
+        yield f"{path} {name}"
+        yield from command_lines(f"{path} {name}", inner)
 
 
-def members(kind):
-    """Its own, and those of our bases that are not public. scikit-learn adds the `_request`s."""
-    for base in kind.__mro__:
-        hidden = (
-            base.__module__.startswith("phonefront") and base.__name__ not in phonefront.__all__
-        )
-        if base is kind or hidden:
-            yield from (name for name in vars(base) if not name.endswith("_request"))
+def commands():
+    yield from command_lines("command", typer.main.get_command(app))
+    for name in registry().names("command"):
+        if (entry := registry().find("command", name)).distribution == DISTRIBUTION:
+            group = typer.Typer(add_completion=False)
+            group.add_typer(entry.value)
+            yield from command_lines("command", typer.main.get_command(group))
 
 
-def python_names():
-    for module in (importlib.import_module(f"phonefront{suffix}") for suffix in MODULES):
-        for name in module.__all__:
-            value, path = getattr(module, name), f"{module.__name__}.{name}"
-            yield path
-            if not getattr(value, "__module__", "").startswith("phonefront"):
-                continue
-            if inspect.isfunction(getattr(value, "py_func", value)):
-                yield from parameters(path, getattr(value, "py_func", value))
-            if inspect.isclass(value) and "__init__" in vars(value):
-                yield from parameters(path, value)
-            for member in members(value) if inspect.isclass(value) else ():
-                if not member.startswith(("_", "model_")):
-                    yield f"{path}.{member}"
-                    if inspect.isroutine(method := getattr(value, member)):
-                        yield from parameters(f"{path}.{member}", method)
+def recipe_keys():
+    for key, schema in phonefront.recipe_schema()["properties"].items():
+        yield f"recipe {key}"
+        if key != "classifier":  # whose keys are the names of steps
+            for form in schema.get("anyOf", [schema]):
+                yield from (f"recipe {key}.{name}" for name in form.get("properties", ()))
+
+
+def steps():
+    for step in phonefront.plugins()["steps"]:
+        if step["distribution"] == DISTRIBUTION:
+            yield f"step {step['name']}"
+            yield from (f"step {step['name']}.{name}" for name in step["options"])
 
 
 def public_api():
-    lines = [*python_names(), *(f"hook {n}" for n in vars(hookspecs) if n.startswith("register_"))]
-    for name, command in typer.main.get_command(app).commands.items():
-        flags = [flag for one in command.params for flag in one.opts if flag.startswith("-")]
-        lines += [f"command {name}", *(f"command {name} {flag}" for flag in flags)]
-    for key, schema in phonefront.recipe_schema()["properties"].items():
-        lines += [f"recipe {key}", *(f"recipe {key}.{n}" for n in schema.get("properties", ()))]
-    for step in phonefront.plugins()["steps"]:
-        if step["distribution"] == "phonefront":
-            lines += [
-                f"step {step['name']}",
-                *(f"step {step['name']}.{n}" for n in step["options"]),
-            ]
-    return set(lines)
+    return {*python_reference.python_names(), *commands(), *recipe_keys(), *steps()}
 
 
-def test_nothing_public_is_lost_or_added_unawares():
-    listed, present = set(LISTING.read_text().splitlines()), public_api()
-    assert not listed - present, "programs that use these would break"
-    assert not present - listed, "if these are to be kept for good, run `make docs`"
+def test_the_list_is_what_the_manual_shows():
+    listed, shown = set(LISTING.read_text(encoding="utf-8").splitlines()), public_api()
+    assert not listed - shown, (
+        f"programs that use {sorted(listed - shown)} would break; if that is meant, give the "
+        "upgrade step in CHANGELOG.md, and then run `make docs`"
+    )
+    assert not shown - listed, f"if {sorted(shown - listed)} are to be public, run `make docs`"
+
+
+def test_the_python_reference_is_current():
+    is_current = python_reference.PAGE.read_text(encoding="utf-8") == python_reference.page()
+    assert is_current, "docs/python.md is out of date; run `make docs`"
+
+
+def test_everything_in_the_python_reference_has_a_docstring():
+    entries = [entry for section in python_reference.sections() for entry in section.entries]
+    entries += [member for entry in entries for member in entry.members]
+    assert not [entry.name for entry in entries if not entry.text]
 
 
 if __name__ == "__main__":
-    lines = {*LISTING.read_text().splitlines(), *public_api()}
-    LISTING.write_text("".join(f"{line}\n" for line in sorted(lines)))
+    text = "".join(f"{line}\n" for line in sorted(public_api()))
+    LISTING.write_text(text, encoding="utf-8", newline="\n")
