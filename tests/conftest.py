@@ -34,7 +34,8 @@ def _own_cache(tmp_path_factory):
 def _small_encoder(tmp_path_factory):
     """In the place of the one that `phonefront onnx download` gets."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
+        for name in ("XDG_DATA_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"):
+            patch.setenv(name, str(tmp_path_factory.mktemp("data")))
         moonshine_file().parent.mkdir()
         spectrum_encoder(moonshine_file(), width=288)
         yield

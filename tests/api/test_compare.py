@@ -63,7 +63,7 @@ def hypotheses(folder, ids="s{}-1", **errors_by_speaker):
 
 
 def test_verdicts_are_corrected_for_their_number(tmp_path, command):
-    slight = [20 + n for n in (-9, -8, -8, -7, -7, -4, -1, 0, 1, 0)]
+    slight = [20 + n for n in (-9, -8, -8, -7, -7, -3, 0, 0, 2, 1)]
     files = hypotheses(tmp_path, base=[20] * 10, slight=slight, bad=[30, 31] * 5, same=[20] * 10)
     alone = phonefront.compare(files[:2], reference=tmp_path / "ref")["systems"][1]
     among = phonefront.compare(files, reference=tmp_path / "ref")["systems"][1:]

@@ -20,7 +20,7 @@ from phonefront.parallel.workers import working
 from phonefront.recipe.loading import plan_for
 from phonefront.recipe.repeats import trainings
 from phonefront.scoring.comparison import Repeats
-from phonefront.scoring.seed_noise import error_rate_noise, information_noise
+from phonefront.scoring.seed_noise import INFORMATION_NOISE, error_rate_noise
 from phonefront.scoring.verdict import Measured, judge
 
 # The recipe, the corpus, the share of its training set, and the number of seeds.
@@ -94,7 +94,7 @@ def error_rates(data, folder):
             )
             both = np.hstack([dev.errors, test.errors]), np.hstack([dev.sizes, test.sizes])
             rates = both[0].sum(axis=1) / both[1].sum()
-            noise = error_rate_noise(rates.mean(), hours, bool(suffix))
+            noise = error_rate_noise(rates.mean())
             sets = (dev.errors, dev.sizes), (test.errors, test.sizes), both
             alarms = [
                 [alarm for one in sets for alarm in told_apart(*one, *how)]
@@ -122,7 +122,7 @@ def information(data, folder, share=0.1):
     )
     rates = bits.sum(axis=1) / frames[0].sum()
     print(f"info: {rates.mean():.3f} bits, with a spread of {rates.std(ddof=1):.4f}")
-    for noise in (0, information_noise(0.17)):
+    for noise in (0, INFORMATION_NOISE):
         alarms = told_apart(bits, frames[0], noise)
         print(f"  with an allowance of {noise:.3f}, {sum(alarms)} of {len(alarms)} pairs differ")
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from closed_vocabulary import closed_vocabulary
 
-from phonefront.decoding.dev_tuning import DevTrials
+from phonefront.decoding.dev_tuning import DevTuner
 from phonefront.hmm.search import Weights
 from phonefront.parallel.workers import working
 from phonefront.preparation.prepared import prepare
@@ -51,7 +51,7 @@ def gap(corpus, recipe, overrides):
         grid = [
             Weights(2 ** ((middle[0] + x) / 4), (middle[1] + y) / 2) for x in steps for y in steps
         ]
-        own, *others = DevTrials(tuned, prepared, recipe, kept).errors(tuned, [found, *grid])
+        own, *others = DevTuner(tuned, prepared, recipe, kept).errors(tuned, [found, *grid])
     size = sum(map(len, references.values()))
     return found, 100 * own / size, 100 * min(others) / size
 

@@ -16,7 +16,7 @@ def test_with_equal_speakers_the_p_value_is_the_paired_t_tests():
 
 
 @pytest.mark.parametrize(("speakers", "spread"), [(5, 0.2), (10, 0.2), (10, 0.8), (24, 0.5)])
-def test_the_test_keeps_its_level_where_resampling_utterances_does_not(speakers, spread):
+def test_false_alarms_stay_at_5_percent_where_resampling_utterances_gives_more(speakers, spread):
     """Neither system is better, but each suits some speakers, whose shares vary by `spread`."""
     random, by_speaker, by_utterance = np.random.default_rng(0), [], []
     for trial in range(1000):
@@ -45,7 +45,7 @@ def test_when_only_the_seeds_vary_it_is_welchs_test():
 
 
 @pytest.mark.parametrize(("seeds", "luck"), [(2, 0.5), (3, 0), (3, 0.5), (3, 1.5), (6, 1.5)])
-def test_repeats_keep_the_level_where_a_seeds_luck_moves_every_speaker(seeds, luck):
+def test_repeats_limit_false_alarms_where_a_seeds_luck_moves_every_speaker(seeds, luck):
     """Ten speakers. A seed moves them all by about `luck` points, and each by one more."""
     random, counted, ignored = np.random.default_rng(0), [], []
     for _ in range(600):
@@ -74,7 +74,7 @@ def single_runs(random, speakers, luck, gain=0.0):
 
 
 @pytest.mark.parametrize("speakers", [2, 10, 30])
-def test_the_allowance_keeps_the_level_of_single_runs(speakers):
+def test_the_allowance_limits_the_false_alarms_of_single_runs(speakers):
     random = np.random.default_rng(0)
     verdicts = [single_runs(random, speakers, luck=1)["verdict"] for _ in range(400)]
     assert verdicts.count("unclear") >= 0.94 * len(verdicts)

@@ -20,7 +20,7 @@ from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.wiring import check_plan
-from phonefront.scoring.seed_noise import information_noise
+from phonefront.scoring.seed_noise import INFORMATION_NOISE
 from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, Measured, judge
 from phonefront.shards.alignments import CachedAlignments
 from phonefront.stats import phone_information, quantised_information
@@ -51,19 +51,20 @@ def info(
     the same labels: the corpus's timed phones, or else the alignments of `labels_from`.
 
     Args:
-        recipes: One or several, each as `run` takes it. They need no classifier.
+        recipes: One recipe or several, each in any form that `run` takes. They need no classifier.
         corpus: The corpus's folder.
-        labels_from: The recipe that aligns the corpus, if it has no timed phones.
-        overrides: Changes to every recipe, as `run` takes them.
-        jobs: The number of worker processes; by default one for each core.
-        scheduler: The address of a Dask scheduler, whose workers take their place.
-        progress: Show progress on standard error.
-        cache: If false, nothing is taken from the cache, and nothing is left in it.
+        labels_from: The recipe whose system aligns the corpus, if the corpus has no timed phones.
+        overrides: Changes to every recipe, in any form that `run` takes.
+        jobs: The number of worker processes. By default there is one for each core.
+        scheduler: The address of a Dask scheduler. Its workers are used in place of local ones.
+        progress: Whether to show progress on standard error.
+        cache: Whether to reuse and keep the results of each stage in the cache.
 
     Returns:
-        `frontends`, the most informative first, each with `gmm`, `vq` and `vq_train` in bits and
-        with its differences from the `baseline`, the first given; and the phones' `entropy`.
-        Each but the baseline has a `verdict` on its `gmm`, with the keys that `compare` gives.
+        A dictionary. Its `frontends` are listed with the most informative first, and each has three
+        estimates in bits: `gmm`, `vq` and `vq_train`. The frontend that was given first is the
+        `baseline`. Each of the others has its differences from the baseline, and a `verdict` on its
+        `gmm` with the keys that `compare` gives. `entropy` is the most that a frame could give.
 
     Example:
         >>> import phonefront
@@ -97,12 +98,12 @@ def info(
     known = not prepared.corpus.sources["dev"].speakers_are_unknown
     shared = {"warnings": warnings}  # every frontend has the same corpus and labels
     objection = objection_to(shared, shared) or (None if known else SPEAKERS_UNKNOWN)
-    noise = information_noise(prepared.audio["train"].seconds / 3600)
     for row, estimator in itertools.product(rows, ("gmm", "vq")):
         bits, baseline, frames = _by_speaker(estimator, row["by_speaker"], rows[0]["by_speaker"])
+        noise = 0.0 if row is rows[0] else INFORMATION_NOISE
         judged = judge(
-            Measured(baseline[None], noise * (row is not rows[0])),
-            Measured(bits[None], noise * (row is not rows[0])),
+            Measured(baseline[None], noise),
+            Measured(bits[None], noise),
             frames,
             comparisons=max(len(rows) - 1, 1),
             objection=objection,
@@ -114,7 +115,8 @@ def info(
             f"{estimator}_difference": judged["difference"],
             f"{estimator}_difference_interval": judged["difference_interval"],
         }
-        row |= judged if estimator == "gmm" and row is not rows[0] else {}
+        if estimator == "gmm" and row is not rows[0]:
+            row |= judged
     return {
         "baseline": rows[0]["name"],
         "entropy": rows[0]["entropy"],

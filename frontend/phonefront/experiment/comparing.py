@@ -123,12 +123,11 @@ def _verdicts(
 ) -> list[Json]:
     """Judge each system by the mean of its `scores`, which are on one set or on its conditions."""
     sets = [system.results["sets"] for system in systems if system.results]
-    mismatched = bool(sets) and label not in ("dev", "test")
-    measured = []
-    for system, each in zip(systems, scores, strict=True):
-        rate, train = float(np.mean([one.per for one in each])), system.results.get("train")
-        noise = error_rate_noise(rate, train["hours"] if train else None, mismatched)
-        measured.append(Measured(np.mean([one.errors for one in each], axis=0), noise))
+    rates = (float(np.mean([one.per for one in each])) for each in scores)
+    measured = [
+        Measured(np.mean([one.errors for one in each], axis=0), error_rate_noise(rate))
+        for each, rate in zip(scores, rates, strict=True)
+    ]
     first = scores[0][0]
     unknown = None if first.scores[0].speakers_known else SPEAKERS_UNKNOWN
     return [{}] + [
@@ -137,7 +136,7 @@ def _verdicts(
             own,
             first.sizes,
             comparisons=(len(systems) - 1) * _columns_in_family(label, sets),
-            objection=objection_to(systems[0].results, system.results) or unknown,
+            objection=objection_to(systems[0].results, system.results, label) or unknown,
         )
         for system, own in zip(systems[1:], measured[1:], strict=True)
     ]

@@ -1,6 +1,20 @@
-def error_rate_noise(rate: float, hours: float | None, mismatched: bool) -> float:
-    return 0.5
+"""How far another seed is assumed to move the result of a single run.
+
+Each figure is the largest that tests/benchmarks/seed_noise.py measures, rounded up. It is the
+standard deviation of what a seed adds to all speakers alike, which resampling them cannot see.
+"""
+
+import math
+
+INFORMATION_NOISE = 0.01  # bits a frame
+
+_POINTS_PER_ROOT = 0.12
 
 
-def information_noise(hours: float) -> float:
-    return 0.01
+def error_rate_noise(rate: float) -> float:
+    """Return the allowance for an error rate, both in percent.
+
+    It grows with the square root of the rate, as the spread of a count of errors does. A fixed
+    allowance that suits weak systems would hide a doubling of a strong system's errors.
+    """
+    return _POINTS_PER_ROOT * math.sqrt(rate)
