@@ -311,5 +311,7 @@ def plugins(installed: Json) -> None:
 def plugin(step: Json) -> None:
     from phonefront.api.schema import option_rows  # too slow to import for --help
 
-    print(f"{step['name']} ({step['kind']}, from {step['plugin']})\n\n{step['description']}\n")
-    table(["option", "values", "default", "meaning"], option_rows(step["options"]), text_columns=4)
+    print(f"{step['name']} ({step['kind']}, from {step['plugin']})\n\n{step['description']}")
+    for name, values, default, meaning in option_rows(step["options"]):
+        print(f"\n{name}: {values}; default {default}" if default else f"\n{name}: {values}")
+        paragraph(meaning, "  ")
