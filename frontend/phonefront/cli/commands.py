@@ -459,7 +459,7 @@ def compare(
         Argument(
             metavar="RUN_DIR...",
             help="The systems to compare: folders of runs or sweeps, or files of hypotheses. "
-            "The recipes whose frontends are ranked. The first is the baseline.",
+            "The first is the baseline.",
         ),
     ],
     set_name: Annotated[
