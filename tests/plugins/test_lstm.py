@@ -67,9 +67,3 @@ def test_it_finds_a_label_that_only_earlier_and_later_frames_tell():
     step = fitted(step, dataset_of(*planted(0, 20_000)))
     values, labels = planted(1, 501)
     assert (step.score(values).argmax(axis=1) == labels)[4:-2].mean() > 0.99
-
-
-def test_each_frame_is_trained_on_once_and_in_order():
-    batches = Lstm(steps=5, batch_size=2)._batches(90, np.random.default_rng(0))
-    assert sorted(batches.ravel()) == list(range(90))
-    assert (np.diff(batches, axis=1) % 90 == 3).all()

@@ -4,10 +4,9 @@ import torch
 from torch.nn import functional
 
 from phonefront import Context, HmmSet, Layout
-from phonefront.stats import AdamW
 from phonefront_plugins.classifiers import Tdnn
-from phonefront_plugins.classifiers.neural.sequences import distorted, paced, with_phones
-from phonefront_plugins.classifiers.neural.soap import Soap
+from phonefront_plugins.classifiers.neural.augmentation import distort, perturb_tempo
+from phonefront_plugins.classifiers.neural.losses import state_and_phone_loss
 from phonefront_plugins.classifiers.neural.tdnn_network import Network
 from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
 from support import in_chunks
@@ -69,7 +68,7 @@ def test_the_gradient_is_pytorchs(gated, phone_weight):
     padded, states = random.random((34, 2, 4), np.float32), random.integers(6, size=(2, 30, 2))
     shares = random.random((30, 2), np.float32)
     targets = [(states[0], shares), (states[1], 1 - shares)]
-    criterion = with_phones(HmmSet.monophones(["sil", "a"]), phone_weight)
+    criterion = state_and_phone_loss(HmmSet.monophones(["sil", "a"]), phone_weight)
     loss, gradients = network.loss_and_gradients(
         padded, targets, criterion, 0, np.random.default_rng(2)
     )
@@ -119,8 +118,8 @@ def test_made_up_speakers_teach_it_to_ignore_a_new_speakers_offset():
 
 def test_a_varied_tempo_keeps_the_order_of_frames_and_stays_within_its_range():
     starts, random = 1000 * np.arange(200), np.random.default_rng(0)
-    assert (paced(starts, 100, 0, random) == starts + np.arange(100)[:, None]).all()
-    rows = paced(starts, 100, np.log(2), random)
+    assert (perturb_tempo(starts, 100, 0, random) == starts + np.arange(100)[:, None]).all()
+    rows = perturb_tempo(starts, 100, np.log(2), random)
     assert set(np.diff(rows, axis=0).ravel()) == {0, 1, 2}
     taken = rows[19] - starts
     assert 10 <= taken.min() < 12 and 36 < taken.max() <= 40
@@ -129,7 +128,7 @@ def test_a_varied_tempo_keeps_the_order_of_frames_and_stays_within_its_range():
 def test_a_distortion_is_one_affine_map_for_each_sequence_and_has_the_size_asked():
     random = np.random.default_rng(0)
     values = random.standard_normal((300, 200, 10), np.float32)
-    moves = distorted(values, 0.4, random) - values
+    moves = distort(values, 0.4, random) - values
     with_ones = np.concatenate([values, np.ones((300, 200, 1))], axis=2)
     maps = np.array([np.linalg.lstsq(with_ones[:, n], moves[:, n], None)[0] for n in range(200)])
     np.testing.assert_allclose(np.einsum("tni,nij->tnj", with_ones, maps), moves, atol=1e-5)
@@ -142,19 +141,3 @@ def test_it_looks_no_further_ahead_than_it_may():
     assert Tdnn(layers=8, ahead=0.29).bind(source).lookahead() == pytest.approx(0.28)
     with pytest.raises(ValueError, match=r"at least 0\.04"):
         Tdnn(ahead=0.03).bind(source).layout()
-
-
-def test_soap_solves_a_regression_on_correlated_inputs_long_before_adam_does():
-    random = np.random.default_rng(0)
-    mixing = np.linalg.qr(random.normal(size=(20, 20)))[0] * np.logspace(0, -1.5, 20)
-    truth = random.normal(0, 0.3, (20, 5)).astype(np.float32)
-
-    def distance(make):
-        weights = np.zeros_like(truth)
-        optimiser = make([weights])
-        for step in range(300):
-            given = (random.normal(size=(64, 20)) @ mixing.T).astype(np.float32)
-            optimiser.step([given.T @ (given @ (weights - truth))], 0.05 * (1 - step / 300))
-        return np.linalg.norm(weights - truth) / np.linalg.norm(truth)
-
-    assert distance(lambda arrays: Soap(arrays, 0, map)) < distance(AdamW) / 2

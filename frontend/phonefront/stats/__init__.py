@@ -1,4 +1,4 @@
-"""Statistics that plugins share: mixtures, class moments, projections, mutual information."""
+"""Statistics that plugins share: mixtures, projections, mutual information and a trainer."""
 
 from phonefront.stats.adam import AdamW
 from phonefront.stats.information import (
@@ -18,24 +18,28 @@ from phonefront.stats.pair_information import (
     histogram_information,
     linear_information,
 )
-from phonefront.stats.posteriors import log_posteriors, prior_bonus
+from phonefront.stats.posteriors import divide_by_priors, log_posteriors, prior_bonus
 from phonefront.stats.products import product
 from phonefront.stats.projections import ClassMoments, log_volume, maximise, principal_axes
 from phonefront.stats.small_mixtures import SmallMixtures
+from phonefront.stats.training import Schedule, initial_layer, train
 
 __all__ = [
     "AdamW",
     "ClassMoments",
     "Mixtures",
+    "Schedule",
     "SmallMixtures",
     "bootstrap_interval",
     "calibrate",
     "diagonal_moments",
     "discrete_information",
+    "divide_by_priors",
     "frame_information",
     "gaussian_information",
     "grid_information",
     "histogram_information",
+    "initial_layer",
     "linear_information",
     "log_posteriors",
     "log_volume",
@@ -46,4 +50,5 @@ __all__ = [
     "prior_bonus",
     "product",
     "quantised_information",
+    "train",
 ]

@@ -25,7 +25,8 @@ from phonefront.contracts.steps import (
 from phonefront.contracts.streams import OverlapStream, Stream
 from phonefront.contracts.tables import Table
 from phonefront.errors import PhonefrontError
-from phonefront.stats.posteriors import log_posteriors, prior_bonus
+from phonefront.stats.posteriors import divide_by_priors, log_posteriors
+from phonefront.stats.training import Schedule
 from phonefront.torch.bounded_stream import BoundedStream
 from phonefront.torch.probing import Shape, probe
 from phonefront.torch.runtime import inference, require, seeded_torch, threads
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 _WINDOW, _MARGIN = 30.0, 3.0  # seconds, for a module whose context has no bound
 _HEAD_RATE = 0.003
+_FEWEST_UPDATES = 200
 
 
 class TorchStep(Step):
@@ -102,12 +104,17 @@ class TorchStep(Step):
             return learned | self.bind(self.source, learned)._learn(data)
 
     def _learn(self, data: Dataset) -> dict[str, Any]:
-        from phonefront.torch.training import Crops, Head, train, updates_for
+        from phonefront.torch.training import Head, crops, train
 
         torch, hmms, output = require("torch"), self.learned["hmms"], TorchStep.layout(self)
         frames = max(round(self.crop * output.rate), math.ceil(self._shape.first / self._shape.hop))
-        count = data.seconds * output.rate / frames
-        updates, size = updates_for(self.epochs, count, self.batch_size)
+        schedule = Schedule(
+            data.seconds * output.rate,
+            self.epochs,
+            self.batch_size,
+            length=frames,
+            fewest_updates=_FEWEST_UPDATES,
+        )
         network = self._built()
         head = torch.nn.Identity() if self.kind == "classifier" else Head(output.dim, len(hmms))
         whole, device = torch.nn.Sequential(network, head), self._device()
@@ -118,10 +125,10 @@ class TorchStep(Step):
                 {"params": head.parameters(), "lr": _HEAD_RATE},
             ]
         )
-        losses = []
-        if updates:
-            crops = Crops(data, hmms, output, self._shape.hop, frames, size, self.seed)
-            losses = train(lambda x: whole(self._given(x).to(device)), optimiser, crops, updates)
+        batches = crops(data, hmms, output, self._shape.hop, schedule, self.seed)
+        losses = train(
+            lambda x: whole(self._given(x).to(device)), optimiser, batches, schedule, data.rounds
+        )
         weights = {name: one.cpu().numpy() for name, one in network.state_dict().items()}
         return {"weights": weights, "loss": losses}
 
@@ -277,8 +284,8 @@ class TorchClassifier(TorchStep, Classifier):
         )
 
     def _output(self, values: np.ndarray) -> np.ndarray:
-        bonus = prior_bonus(self.learned["frames"], self.prior_scale)
-        return log_posteriors(super()._output(values)) + bonus
+        logs = log_posteriors(super()._output(values))
+        return divide_by_priors(logs, self.learned["frames"], self.prior_scale)
 
 
 def _frames_of(module: "torch.nn.Module", given: "torch.Tensor") -> np.ndarray:

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -12,11 +11,9 @@ from torch import nn
 from phonefront.contracts.data import Dataset, seeded
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import HmmSet
+from phonefront.stats.training import Progress, Schedule
 
 _BUFFER_VALUES = 20_000_000
-_POINTS = 20  # of the loss curve
-_WARM_UP = 0.05
-_FEWEST_UPDATES = 200
 _HEAD_UNITS = 256
 
 
@@ -35,76 +32,58 @@ class Head(nn.Module):
         return self.output(self.hidden(self.norm(frames.transpose(1, 2))).transpose(1, 2))
 
 
-@dataclass(frozen=True)
-class Crops:
-    """Batches of stretches of the training set, with the state at each frame of a step's output.
+def crops(
+    data: Dataset, hmms: HmmSet, output: Layout, hop: int, schedule: Schedule, seed: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield minibatches of a module's input, with the state of each frame of its output.
 
-    Utterances are put end to end and then cut, so that nothing is padded.
+    Utterances are put end to end and then cut, so that no crop is padded. The module gives a frame
+    for every `hop` rows of input, at the times of the layout `output`.
     """
-
-    data: Dataset
-    hmms: HmmSet
-    output: Layout
-    hop: int
-    frames: int  # of output, in a crop
-    size: int  # of a batch
-    seed: int
-
-    @property
-    def in_an_epoch(self) -> float:
-        return self.data.seconds * self.output.rate / self.frames
-
-    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        random, crop = seeded("crops", self.seed), self.frames * self.hop
-        crops = min(_BUFFER_VALUES / (crop * self.data.layout.dim), self.in_an_epoch)
-        wanted = max(int(crops / self.size), 1) * self.size * self.frames
-        values, states, held = [], [], 0
-        for own_values, own_states in self._utterances():
-            values.append(own_values)
-            states.append(own_states)
-            held += len(own_states)
-            while held >= wanted:
-                rows, labels = np.concatenate(values), np.concatenate(states)
-                values, states = [rows[wanted * self.hop :]], [labels[wanted:]]
-                held -= wanted
-                rows = rows[: wanted * self.hop].reshape(-1, crop, *rows.shape[1:])
-                labels = labels[:wanted].reshape(-1, self.frames)
-                for batch in random.permutation(len(rows)).reshape(-1, self.size):
-                    yield rows[batch], labels[batch]
-
-    def _utterances(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for epoch in itertools.count():
-            for example in self.data.shuffled(self.seed * 100_000 + epoch):
-                assert example.alignment
-                count = math.ceil(len(example.values) / self.hop)
-                rows = np.minimum(np.arange(len(example.values), count * self.hop), -1)
-                values = np.concatenate([example.values, example.values[rows]])
-                yield values, self.hmms.states(example.alignment, self.output.times(count))
+    size = schedule.buffer_size(hop * data.layout.dim, _BUFFER_VALUES)
+    buffers = _buffers(data, hmms, output, hop, size, seed)
+    for values, states, rows in schedule.minibatches(buffers, seeded("crops", seed)):
+        yield values[rows].reshape(len(rows), -1, *values.shape[2:]), states[rows]
 
 
-def updates_for(epochs: float, crops: float, most: int) -> tuple[int, int]:
-    """Return the number of updates and the size of a batch, which is smaller on a tiny corpus."""
-    size = int(np.clip(epochs * crops / _FEWEST_UPDATES, min(2, most), most))
-    return math.ceil(epochs * crops / size), size
+def _buffers(
+    data: Dataset, hmms: HmmSet, output: Layout, hop: int, size: int, seed: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Do what `Dataset.buffers` does, but with `hop` rows of input for each state."""
+    values, states, held = [], [], 0
+    for epoch in itertools.count():
+        for example in data.shuffled(seed * 100_000 + epoch):
+            assert example.alignment
+            count = math.ceil(len(example.values) / hop)
+            rows = np.arange(count * hop).reshape(count, hop)
+            values.append(example.values.take(rows, axis=0, mode="clip"))
+            states.append(hmms.states(example.alignment, output.times(count)))
+            held += count
+            while held >= size:
+                joined, labels = np.concatenate(values), np.concatenate(states)
+                values, states, held = [joined[size:]], [labels[size:]], held - size
+                yield joined[:size], labels[:size]
 
 
 def train(
     logits_of: Callable[[np.ndarray], torch.Tensor],
     optimiser: torch.optim.Optimizer,
-    crops: Crops,
-    updates: int,
+    batches: Iterator[tuple[np.ndarray, np.ndarray]],
+    schedule: Schedule,
+    progress: Progress,
 ) -> list[float]:
-    """Minimise the cross-entropy, at rates that rise and then fall to zero. Return its curve."""
-    groups, batches, losses = optimiser.param_groups, iter(crops), []
+    """Minimise the cross-entropy, and return the loss curve.
+
+    The learning rate of each of the optimiser's groups is taken as the peak of its schedule.
+    """
+    groups, losses = optimiser.param_groups, []
     peaks = [group["lr"] for group in groups]
     parameters = [one for group in groups for one in group["params"]]
-    points = np.array_split(np.arange(updates), min(_POINTS, updates))
-    for point in crops.data.rounds(len(points)):
+    for updates in schedule.rounds(progress):
         total = 0.0
-        for update in points[point]:
-            done = (update + 0.5) / updates
+        for update in updates:
             for group, peak in zip(groups, peaks, strict=True):
-                group["lr"] = float(peak * min(done / _WARM_UP, 1 - done))
+                group["lr"] = schedule.rate(update, peak)
             values, states = next(batches)
             logits = logits_of(values)[:, : states.shape[1]]
             truth = torch.from_numpy(states[:, : logits.shape[1]]).to(logits.device, torch.long)
@@ -118,5 +97,5 @@ def train(
                 )
             optimiser.step()
             total += loss.item()
-        losses.append(total / len(points[point]))
+        losses.append(total / len(updates))
     return losses

@@ -10,18 +10,17 @@ import numpy as np
 from pydantic import Field
 
 from phonefront import Dataset, HmmSet, Learned, option, seeded, suggest
-from phonefront.stats import Mixtures
+from phonefront.stats import Mixtures, Schedule, train
 from phonefront_plugins.maxent.constraints import constraint_curves
 from phonefront_plugins.maxent.curves import KNOTS
 from phonefront_plugins.maxent.families import Curves, Family, Groups, Raw
 from phonefront_plugins.maxent.learning import BITS, MaxEntLearning, Selection
-from phonefront_plugins.maxent.minibatches import ClassSets, Descent, entropy_of
+from phonefront_plugins.maxent.minibatches import Batch, ClassSets, Descent, entropy_of
 
 _BUFFER_VALUES = 60_000_000
 _BATCH = 1024
 _FEWEST_UPDATES = 500
 _ENOUGH_FRAMES = 4_000_000  # to train on, counting each pass
-_WARM_UP = 30  # updates
 _INDUCING_SHARE = 0.4
 _DEV_FRAMES = 4000
 _FRAMES_PER_GAUSSIAN = 40
@@ -97,8 +96,7 @@ class AllFrames(MaxEntLearning):
 
         frames, sets = counts.sum(), ClassSets(hmms)
         epochs = np.clip(_ENOUGH_FRAMES / frames, 1, 2) if self.epochs == "auto" else self.epochs
-        batch = int(np.clip(epochs * frames / _FEWEST_UPDATES, 8, _BATCH))
-        updates = max(round(epochs * frames / batch), 2)
+        schedule = Schedule(frames, epochs, _BATCH, fewest_updates=_FEWEST_UPDATES)
         penalty = 1 / (self.prior_variance * frames) if self.prior_variance else 0
         with ThreadPoolExecutor(data.cores) as threads:
             priors = np.log((counts + 0.1) / frames)
@@ -106,23 +104,32 @@ class AllFrames(MaxEntLearning):
             open_ = self._candidates(sets, descent.active.shape)
             if selection != "gain":
                 descent.active |= self._without_induction(selection, open_) & open_
-            wanted = min(self.constraints, open_.sum()) * (selection == "gain")
-            steps = min(-(-wanted // self.per_step), max(int(_INDUCING_SHARE * updates), 1))
-            every = max(int(_INDUCING_SHARE * updates / max(steps, 1)), 1)
-            history, entropies = list[list[float]](), []
-            batches = self._batches(data, hmms, batch, mean, scale)
-            for update in data.rounds(updates):
-                rate = self.learning_rate * min((update + 1) / _WARM_UP, 1 - update / updates)
-                entropies.append(descent.step(*next(batches), rate, len(history) < steps))
-                if update + 1 == updates or (len(history) < steps and not (update + 1) % every):
-                    chosen = int(descent.active[:-1].sum())
-                    held_out = entropy_of(descent.model, *dev)
-                    history.append([chosen, BITS * np.mean(entropies[-every:]), BITS * held_out])
-                    if count := (
-                        wanted * len(history) // steps - chosen if len(history) <= steps else 0
-                    ):
-                        gains = np.where(open_ & ~descent.active, descent.gains(), -1)
-                        descent.active.flat[np.argpartition(-gains, count - 1, None)[:count]] = True
+            wanted = min(self.constraints, int(open_.sum())) if selection == "gain" else 0
+            inducing_updates = max(int(_INDUCING_SHARE * schedule.updates), 1)
+            steps = min(-(-wanted // self.per_step), inducing_updates)
+            every, history = inducing_updates // max(steps, 1), list[list[float]]()
+
+            def record() -> None:
+                chosen, recent = int(descent.active[:-1].sum()), np.mean(descent.losses[-every:])
+                history.append([chosen, BITS * recent, BITS * entropy_of(descent.model, *dev)])
+
+            def induce() -> None:
+                if descent.inducing and not len(descent.losses) % every:
+                    record()
+                    descent.activate(wanted * len(history) // steps, open_)
+                    descent.inducing = len(history) < steps
+
+            descent.inducing = steps > 0
+            train(
+                [descent.weights],
+                descent.loss_and_gradients,
+                self._batches(data, hmms, schedule, mean, scale),
+                schedule,
+                self.learning_rate,
+                progress=data.rounds,
+                after_update=induce,
+            )
+            record()
         return learned | {
             "weights": sets.by_class(descent.weights),
             "active": descent.active[:-1],
@@ -177,18 +184,18 @@ class AllFrames(MaxEntLearning):
         }
 
     def _batches(
-        self, data: Dataset, hmms: HmmSet, batch: int, mean: np.ndarray, scale: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
-        """Standardised frames, their classes, and any noise for their raw constraints."""
-        frames, random = data.seconds * data.layout.rate, seeded(self.seed, "minibatches")
-        size = max(int(min(_BUFFER_VALUES / data.layout.dim, frames / 2) / batch), 1) * batch
-        # A stretch of a pool: drawing it all anew would cost as much as the scores.
+        self, data: Dataset, hmms: HmmSet, schedule: Schedule, mean: np.ndarray, scale: np.ndarray
+    ) -> Iterator[Batch]:
+        random, batch = seeded(self.seed, "minibatches"), schedule.batch_size
+        buffers = data.buffers(hmms, schedule.buffer_size(len(mean), _BUFFER_VALUES), self.seed)
+        # Each minibatch gets a random stretch of this noise, since drawing it afresh would cost as
+        # much as computing the scores.
         width = len(self._columns(self.raw))
         noise = self.input_noise * random.standard_normal((4 * batch + 1) * width, np.float32)
-        for values, classes in data.buffers(hmms, size, self.seed):
-            values -= mean
-            values *= scale
-            for rows in random.permutation(size).reshape(-1, batch):
-                stretch = noise[random.integers(3 * batch * width + 1) :][: batch * width]
-                added = stretch.reshape(batch, width) if self.input_noise and width else None
-                yield values[rows], classes[rows], added
+        for values, classes, rows in schedule.minibatches(buffers, random):
+            standardised = values[rows[:, 0]]
+            standardised -= mean
+            standardised *= scale
+            stretch = noise[random.integers(3 * batch * width + 1) :][: batch * width]
+            added = stretch.reshape(batch, width) if self.input_noise and width else None
+            yield standardised, classes[rows[:, 0]], added

@@ -7,8 +7,11 @@ from functools import partial
 import numpy as np
 
 from phonefront import HmmSet
-from phonefront.stats import AdamW, log_posteriors
+from phonefront.stats import log_posteriors
 from phonefront_plugins.maxent.families import Family, Model
+
+# Standardised frames, their classes, and any noise to add to the raw constraints.
+Batch = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
 _PIECES = 2  # of a minibatch, for threads; fixed, so that no result depends on the cores
 _CURVATURE_EVERY = 8
@@ -58,7 +61,7 @@ class Descent:
         self.weights[-1, : len(log_priors)] = log_priors
         self.active = np.zeros(self.weights.shape, bool)
         self.active[-1, : len(log_priors)] = True
-        self._adam = AdamW([self.weights])
+        self.inducing, self.losses = False, list[float]()
         self._forget()
 
     def _forget(self) -> None:
@@ -69,34 +72,31 @@ class Descent:
     def model(self) -> Model:
         return Model(self._families, self._sets.by_class(self.weights))
 
-    def step(
-        self,
-        values: np.ndarray,
-        classes: np.ndarray,
-        noise: np.ndarray | None,
-        rate: float,
-        inducing: bool,
-    ) -> float:
-        """Train on one minibatch, and return its entropy in nats.
-
-        The last family gets the `noise`.
-        """
-        curves = inducing and not self._steps % _CURVATURE_EVERY
+    def loss_and_gradients(self, batch: Batch) -> tuple[float, list[np.ndarray]]:
+        """Return a minibatch's cross-entropy in nats, and the gradient of the active weights."""
+        values, classes, noise = batch
+        curves = self.inducing and not self._steps % _CURVATURE_EVERY
         noises = [None] * _PIECES if noise is None else np.array_split(noise, _PIECES)
         pieces = np.array_split(values, _PIECES), np.array_split(classes, _PIECES), noises
         found = zip(*self._threads.map(partial(_piece, self.model, curves), *pieces), strict=True)
         entropy, slope, curvature = (sum(parts[1:], parts[0]) / len(values) for parts in found)
         gradient = self._sets.by_set(slope)
-        if inducing:
+        if self.inducing:
             self._slope += gradient
             self._curvature += self._sets.by_set(curvature) if curves else 0
             self._steps += 1
         if self._penalty:
             gradient[:-1] += self._penalty * self.weights[:-1]
-        self._adam.step([gradient * self.active], rate)
-        return float(entropy)
+        self.losses.append(float(entropy))
+        return self.losses[-1], [gradient * self.active]
 
-    def gains(self) -> np.ndarray:
+    def activate(self, total: int, candidates: np.ndarray) -> None:
+        """Activate the candidates with the largest gains, until `total` constraints are active."""
+        if count := total - int(self.active[:-1].sum()):
+            gains = np.where(candidates & ~self.active, self._gains(), -1)
+            self.active.flat[np.argpartition(-gains, count - 1, None)[:count]] = True
+
+    def _gains(self) -> np.ndarray:
         """Return each constraint's gain in nats, to second order, since the last call."""
         slope = self._slope / self._steps
         curvature = self._curvature / -(-self._steps // _CURVATURE_EVERY)

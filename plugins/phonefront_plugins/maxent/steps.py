@@ -17,7 +17,7 @@ from phonefront import (
     Supervision,
     option,
 )
-from phonefront.stats import log_posteriors, prior_bonus
+from phonefront.stats import divide_by_priors, log_posteriors
 from phonefront_plugins.maxent.all_frames import AllFrames
 from phonefront_plugins.maxent.families import Model
 from phonefront_plugins.maxent.learning import MaxEntLearning, Selection
@@ -90,7 +90,8 @@ class MaxEnt(AllFrames, Classifier):
         return log_posteriors(self._model.scores(read))
 
     def score(self, values: np.ndarray) -> np.ndarray:
-        return self._log_posteriors(values) + prior_bonus(self.learned["frames"], self.prior_scale)
+        logs = self._log_posteriors(values)
+        return divide_by_priors(logs, self.learned["frames"], self.prior_scale)
 
     def _judge(self, example: Example) -> dict[str, np.ndarray]:
         logs, states, phone = (

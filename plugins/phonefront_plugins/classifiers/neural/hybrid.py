@@ -1,6 +1,7 @@
 """What the classifiers that estimate posteriors have in common."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -16,11 +17,12 @@ from phonefront import (
     Table,
     option,
 )
-from phonefront.stats import prior_bonus
+from phonefront.stats import Schedule, divide_by_priors
 from phonefront_plugins.classifiers.combining.score_sums import weighted_sum
 from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
 
-_WARM_UP = 0.03
+Buffer = tuple[np.ndarray, np.ndarray]  # frames and their states
+Minibatch = tuple[np.ndarray, np.ndarray, np.ndarray]  # as `Schedule.minibatches` yields it
 
 
 class Hybrid(Classifier):
@@ -49,7 +51,7 @@ class Hybrid(Classifier):
         """Learn from frames standardised as (x - mean) × scale."""
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
-        return self._mixtures.memory(frames, hmms) * bool(self.mixture_weight)
+        return self._mixtures.memory(frames, hmms) if self.mixture_weight else 0.0
 
     def fit(self, data: Dataset) -> Learned:
         hmms, frames = data.counted_classes(self.classes, self.name)
@@ -67,10 +69,6 @@ class Hybrid(Classifier):
         inner = InnerClassifier(classifier=mixtures, columns=self.mixture_columns)
         return inner.bind(self.source, self.learned if self.fitted else None)
 
-    @cached_property
-    def _bonus(self) -> np.ndarray:
-        return prior_bonus(self.learned["frames"], self.prior_scale)
-
     def layout(self) -> Layout:
         self._mixtures.layout()
         return super().layout()
@@ -79,24 +77,39 @@ class Hybrid(Classifier):
         return (values - self.learned["mean"]) * self.learned["scale"]
 
     def _scores(self, log_posteriors: np.ndarray, values: np.ndarray) -> np.ndarray:
-        scores = log_posteriors + self._bonus
+        scores = divide_by_priors(log_posteriors, self.learned["frames"], self.prior_scale)
         if not self.mixture_weight:
             return scores
         return weighted_sum([scores, self._mixtures.score(values)], [1, self.mixture_weight])
 
 
-def rate_at(done: float, peak: float) -> float:
-    """The learning rate when that share of the training is done: it rises, then falls to zero."""
-    return peak * min(done / _WARM_UP, 1 - done)
+class NeuralHybrid(Hybrid):
+    """A hybrid whose posteriors come from a neural network that learns from minibatches."""
 
+    epochs: float = option(
+        5.0,
+        "The number of passes over the training set, including its augmented copies.",
+        gt=0,
+        le=10_000,
+    )
+    weight_decay: float = option(
+        0.05,
+        "At each update, the weights shrink by this factor times the learning rate. A larger "
+        "value regularises more.",
+        ge=0,
+        le=1,
+    )
 
-def softmax_over(count: int, logits: np.ndarray) -> None:
-    """Replace each row by its softmax divided by `count`, as the gradient of a mean loss wants."""
-    logits -= logits.max(axis=1, keepdims=True)
-    np.exp(np.maximum(logits, -40, out=logits), out=logits)  # denormals are very slow
-    logits /= count * logits.sum(axis=1, keepdims=True)
+    def _buffers(
+        self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray, schedule: Schedule
+    ) -> Iterator[Buffer]:
+        """Yield buffers of standardised frames and their states, without end."""
+        for values, states in data.buffers(hmms, schedule.buffer_size(len(mean)), self.seed):
+            values -= mean
+            values *= scale
+            yield values, states
 
-
-def learning_curve(epochs: float, losses: list[float]) -> Table:
-    rows = [[epochs * step / len(losses), loss] for step, loss in enumerate(losses, start=1)]
-    return Table("Training", ["epoch", "cross-entropy in nats"], rows, "lines")
+    def explain(self) -> Iterator[Table]:
+        losses = self.learned["loss"]
+        rows = [[self.epochs * n / len(losses), loss] for n, loss in enumerate(losses, start=1)]
+        yield Table("Training", ["epoch", "cross-entropy in nats"], rows, "lines")

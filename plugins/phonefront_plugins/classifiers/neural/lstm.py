@@ -1,6 +1,6 @@
 """The LSTM/HMM hybrid."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, Literal
@@ -16,21 +16,17 @@ from phonefront import (
     Learned,
     OverlapStream,
     Stream,
-    Table,
     option,
     seeded,
 )
 from phonefront.simd import LANES
-from phonefront.stats import AdamW, log_posteriors
-from phonefront_plugins.classifiers.neural.hybrid import Hybrid, learning_curve, rate_at
+from phonefront.stats import Schedule, log_posteriors, train
+from phonefront_plugins.classifiers.neural.augmentation import mixup
+from phonefront_plugins.classifiers.neural.hybrid import Minibatch, NeuralHybrid
 from phonefront_plugins.classifiers.neural.lstm_network import Network
-from phonefront_plugins.classifiers.neural.sequences import Targets, blended, clipped
-from phonefront_plugins.classifiers.neural.soap import Soap
-
-_BUFFER_VALUES = 40_000_000
 
 
-class Lstm(Hybrid):
+class Lstm(NeuralHybrid):
     """A bidirectional LSTM, as a hybrid over the states of the labels.
 
     It steps over several frames at a time, so each frame should know its neighbours, by deltas or
@@ -43,13 +39,9 @@ class Lstm(Hybrid):
     units: int = option(192, f"In each direction; a multiple of {LANES}.", ge=LANES, le=4096)
     stride: int = option(3, "Frames from one step of a sequence to the next.", ge=1, le=100)
     steps: int = option(48, "In a training sequence; twice as many in scoring.", ge=3, le=1000)
-    epochs: float = option(5.0, "Passes over the training set and its copies.", gt=0, le=10_000)
     batch_size: int = option(16, "Sequences in an update.", ge=2, le=1024)
     optimiser: Literal["adam", "soap"] = option("adam", "SOAP's updates cost more, and gain more.")
     learning_rate: float = option(0.006, "At its peak.", gt=0, le=1)
-    weight_decay: float = option(
-        0.05, "Shrink weights by this times the learning rate.", ge=0, le=1
-    )
     dropout: float = option(0.1, "The share of outputs dropped in training.", ge=0, le=0.9)
     input_noise: float = option(
         0.2, "Noise added in training, in standard deviations.", ge=0, le=10
@@ -78,45 +70,32 @@ class Lstm(Hybrid):
 
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
         frames, random = data.seconds * data.layout.rate, seeded(self.seed)
-        batch = self.batch_size * self.steps
-        room = min(_BUFFER_VALUES / data.layout.dim, frames / 2)
-        updates = max(int(room / batch / self.stride), 1) * self.stride
-        rounds = max(round(self.epochs * frames / (updates * batch)), 1)
+        schedule = Schedule(
+            frames, self.epochs, self.batch_size, length=self.steps, stride=self.stride
+        )
         network = Network.initial(data.layout.dim, self.units, self.layers, len(hmms), random)
-        buffers, losses = data.buffers(hmms, updates * batch, self.seed), np.zeros(rounds)
-        with threadpool_limits(1), ThreadPoolExecutor(min(data.cores, 2)) as threads:
-            optimiser: AdamW | Soap = AdamW(network.parameters, self.weight_decay)
-            if self.optimiser == "soap":
-                optimiser = Soap(network.parameters, self.weight_decay, threads.map)
-            for round_ in data.rounds(rounds):
-                values, states = next(buffers)
-                values -= mean
-                values *= scale
-                for update, rows in enumerate(self._batches(len(values), random)):
-                    loss, gradients = network.loss_and_gradients(
-                        *self._disturbed(values[rows], states[rows], random),
-                        self.dropout,
-                        random,
-                        threads.map,
-                    )
-                    done = (round_ + (update + 0.5) / updates) / rounds
-                    optimiser.step(clipped(gradients), rate_at(done, self.learning_rate))
-                    losses[round_] += loss / updates
-        return {"network": vars(network), "loss": losses.tolist()}
+        threads = min(data.cores, 2)
 
-    def _batches(self, frames: int, random: np.random.Generator) -> np.ndarray:
-        """Deal the frames' numbers into batches, each of shape (time steps, sequences)."""
-        strands = np.arange(frames).reshape(-1, self.stride).T
-        shifted = [np.roll(strand, random.integers(self.steps)) for strand in strands]
-        sequences = random.permutation(np.reshape(shifted, (-1, self.steps)))
-        return sequences.reshape(-1, self.batch_size, self.steps).transpose(0, 2, 1)
+        def loss_and_gradients(batch: Minibatch) -> tuple[float, list[np.ndarray]]:
+            values, states, rows = batch
+            inputs, targets = mixup(values[rows.T], states[rows.T], self.mixup, random)
+            inputs += self.input_noise * random.standard_normal(inputs.shape, np.float32)
+            return network.loss_and_gradients(inputs, targets, self.dropout, random, pool.map)
 
-    def _disturbed(
-        self, values: np.ndarray, states: np.ndarray, random: np.random.Generator
-    ) -> tuple[np.ndarray, Targets]:
-        values, targets = blended(values, states, self.mixup, random)
-        values += self.input_noise * random.standard_normal(values.shape, np.float32)
-        return values, targets
+        with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+            losses = train(
+                network.parameters,
+                loss_and_gradients,
+                schedule.minibatches(self._buffers(data, hmms, mean, scale, schedule), random),
+                schedule,
+                self.learning_rate,
+                weight_decay=self.weight_decay,
+                optimiser=self.optimiser,
+                max_norm=1,  # a recurrent network's gradient can explode
+                threads=threads,
+                progress=data.rounds,
+            )
+        return {"network": vars(network), "loss": losses}
 
     @cached_property
     def _network(self) -> Network:
@@ -138,6 +117,3 @@ class Lstm(Hybrid):
     def summary(self) -> Mapping[str, Any]:
         parameters = sum(array.size for array in self._network.parameters)
         return {"parameters": parameters, "loss": self.learned["loss"]}
-
-    def explain(self) -> Iterator[Table]:
-        yield learning_curve(self.epochs, self.learned["loss"])

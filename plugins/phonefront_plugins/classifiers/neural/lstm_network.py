@@ -1,13 +1,18 @@
 """A stack of bidirectional LSTM layers under a softmax, and its gradient."""
 
 import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from phonefront.stats import initial_layer
+from phonefront_plugins.classifiers.neural.losses import Targets, cross_entropy
 from phonefront_plugins.classifiers.neural.lstm_layer import Direction, Trace, backward, forward
-from phonefront_plugins.classifiers.neural.sequences import Map, Targets, cross_entropy
+
+Map = Callable[..., Iterable[Any]]  # the built-in `map`, or that of a pool of threads
 
 _ORDERS = (slice(None), slice(None, None, -1))
 
@@ -21,16 +26,14 @@ class Network:
     def initial(
         cls, dim: int, units: int, layers: int, classes: int, random: np.random.Generator
     ) -> "Network":
-        def drawn(fan_in: int, *shapes: tuple[int, ...]) -> list[np.ndarray]:
-            bound = fan_in**-0.5
-            return [random.uniform(-bound, bound, shape).astype(np.float32) for shape in shapes]
+        def direction(inputs: int) -> Direction:
+            # The gates are one affine layer on the inputs and the direction's own last output.
+            weights, bias = initial_layer(inputs + units, 4 * units, random)
+            return [weights[:inputs], weights[inputs:], bias]
 
-        gates = 4 * units
-        stack = [
-            [drawn(units, (inputs, gates), (units, gates), (gates,)) for _ in _ORDERS]
-            for inputs in (dim, *[2 * units] * (layers - 1))
-        ]
-        return cls(stack, drawn(2 * units, (2 * units, classes), (classes,)))
+        widths = dim, *[2 * units] * (layers - 1)
+        stack = [[direction(inputs) for _ in _ORDERS] for inputs in widths]
+        return cls(stack, initial_layer(2 * units, classes, random))
 
     @property
     def parameters(self) -> list[np.ndarray]:

@@ -1,6 +1,7 @@
 """The MLP/HMM hybrid."""
 
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -9,19 +10,19 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from phonefront import Dataset, HmmSet, Layout, Learned, Table, option, seeded
+from phonefront import Dataset, HmmSet, Layout, Learned, option, seeded
 from phonefront.simd import LANES
-from phonefront.stats import log_posteriors, product
-from phonefront_plugins.classifiers.neural.hybrid import Hybrid, learning_curve
-from phonefront_plugins.classifiers.neural.mlp_training import Schedule, Trainer
+from phonefront.stats import Schedule, initial_layer, log_posteriors, product, train
+from phonefront_plugins.classifiers.neural.hybrid import Minibatch, NeuralHybrid
+from phonefront_plugins.classifiers.neural.mlp_network import Layer, loss_and_gradients
 
 Width = Annotated[int, Field(ge=1, le=16384)]
 
-_BUFFER_VALUES = 40_000_000
 _FEWEST_UPDATES = 500
+_NOISE_BATCHES = 32  # the size of the pool of input noise, in minibatches
 
 
-class Mlp(Hybrid):
+class Mlp(NeuralHybrid):
     """A multi-layer perceptron, as a hybrid over the states of the labels.
 
     It is trained by Adam on frames that stream from disk, with a learning rate that falls to
@@ -36,12 +37,8 @@ class Mlp(Hybrid):
         None, "Choose the units so that a network has about this many weights.", ge=1, le=10**9
     )
     networks: int = option(1, "How many networks to train and average.", ge=1, le=32)
-    epochs: float = option(5.0, "Passes over the training set and its copies.", gt=0, le=10_000)
     batch_size: int = option(512, "Frames in an update; fewer on a tiny corpus.", ge=8, le=65536)
     learning_rate: float = option(0.002, "At its peak.", gt=0, le=1)
-    weight_decay: float = option(
-        0.05, "Shrink weights by this times the learning rate.", ge=0, le=1
-    )
     dropout: float = option(0.1, "The share of hidden units dropped in training.", ge=0, le=0.9)
     input_noise: float = option(
         0.4, "Noise added in training, in standard deviations.", ge=0, le=10
@@ -54,42 +51,54 @@ class Mlp(Hybrid):
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         states = len(hmms.coarsened(self.classes))
-        units, batch = self._units(frames, states), self._batch(frames)
+        units, batch = self._units(frames, states), self._schedule(frames).batch_size
         weights = units * (self.source.dim + (self.layers - 1) * units + states)
-        held = batch * (32 * self.source.dim + (self.layers + 1) * units)  # noise, and activations
+        held = batch * (_NOISE_BATCHES * self.source.dim + (self.layers + 1) * units)
         return max(4 * self.networks * (4 * weights + held), super().memory(frames, hmms))
 
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
         frames = data.seconds * data.layout.rate
-        units = self._units(frames, len(hmms))
-        batch = self._batch(frames)
-        size = max(int(min(_BUFFER_VALUES / data.layout.dim, frames / 2) / batch), 1) * batch
-        rounds = max(round(self.epochs * frames / size), 1)
-        schedule = Schedule(
-            rounds * size,
-            batch,
-            self.learning_rate,
-            self.weight_decay,
-            self.dropout,
-            self.input_noise,
-        )
-        widths = data.layout.dim, *[units] * self.layers, len(hmms)
-        trainers = [Trainer(widths, schedule, seeded(self.seed, n)) for n in range(self.networks)]
-        buffers, losses = data.buffers(hmms, size, self.seed), []
-        with (
-            threadpool_limits(max(data.cores // self.networks, 1)),
-            ThreadPoolExecutor(data.cores) as threads,
-        ):
-            for _ in data.rounds(rounds):
-                values, states = next(buffers)
-                values -= mean
-                values *= scale
-                working = [threads.submit(one.learn, values, states) for one in trainers]
-                losses.append(float(np.mean([work.result() for work in working])))
-        return {"networks": [one.layers for one in trainers], "loss": losses}
+        schedule, threads = self._schedule(frames), min(data.cores, self.networks)
+        widths = data.layout.dim, *[self._units(frames, len(hmms))] * self.layers, len(hmms)
+        randoms = [seeded(self.seed, n) for n in range(self.networks)]
+        networks = [
+            [initial_layer(*sizes, random) for sizes in itertools.pairwise(widths)]
+            for random in randoms
+        ]
+        # Each minibatch gets a random stretch of this noise, since drawing it afresh is slow.
+        size = _NOISE_BATCHES * schedule.batch_size * data.layout.dim
+        noise = self.input_noise * seeded(self.seed, "noise").standard_normal(size, np.float32)
 
-    def _batch(self, frames: float) -> int:
-        return int(np.clip(self.epochs * frames / _FEWEST_UPDATES, 8, self.batch_size))
+        def of_one(
+            layers: list[Layer], batch: Minibatch, random: np.random.Generator
+        ) -> tuple[float, list[np.ndarray]]:
+            values, states, rows = batch
+            noisy, states = values[rows[:, 0]], states[rows[:, 0]]
+            noisy += noise[random.integers(size - noisy.size) :][: noisy.size].reshape(noisy.shape)
+            return loss_and_gradients(layers, noisy, states, self.dropout, random)
+
+        def of_all(batches: tuple[Minibatch, ...]) -> tuple[float, list[np.ndarray]]:
+            work = of_one, networks, batches, randoms
+            losses, gradients = zip(*(pool.map(*work) if threads > 1 else map(*work)), strict=True)
+            return sum(losses) / len(losses), list(itertools.chain(*gradients))
+
+        # The networks train in step on the same buffers, each in an order of its own.
+        buffers = itertools.tee(self._buffers(data, hmms, mean, scale, schedule), self.networks)
+        with threadpool_limits(data.cores // threads), ThreadPoolExecutor(threads) as pool:
+            losses = train(
+                [array for layers in networks for layer in layers for array in layer],
+                of_all,
+                zip(*map(schedule.minibatches, buffers, randoms), strict=True),
+                schedule,
+                self.learning_rate,
+                weight_decay=self.weight_decay,
+                threads=threads,
+                progress=data.rounds,
+            )
+        return {"networks": networks, "loss": losses}
+
+    def _schedule(self, frames: float) -> Schedule:
+        return Schedule(frames, self.epochs, self.batch_size, fewest_updates=_FEWEST_UPDATES)
 
     def _units(self, frames: float, classes: int) -> int:
         if self.parameters is None:
@@ -128,9 +137,6 @@ class Mlp(Hybrid):
             array for network in self.learned["networks"] for layer in network for array in layer
         )
         return {"parameters": sum(array.size for array in arrays), "loss": self.learned["loss"]}
-
-    def explain(self) -> Iterator[Table]:
-        yield learning_curve(self.epochs, self.learned["loss"])
 
 
 def _auto_units(frames: float) -> int:

@@ -1,6 +1,6 @@
 """The TDNN/HMM hybrid."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from typing import Any
@@ -8,26 +8,19 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from phonefront import Context, Dataset, HmmSet, Layout, Learned, Stream, Table, option, seeded
-from phonefront.stats import log_posteriors
-from phonefront_plugins.classifiers.neural.hybrid import Hybrid, learning_curve, rate_at
-from phonefront_plugins.classifiers.neural.sequences import (
-    Criterion,
-    blended,
-    distorted,
-    paced,
-    with_phones,
-)
-from phonefront_plugins.classifiers.neural.soap import Soap
+from phonefront import Context, Dataset, HmmSet, Layout, Learned, Stream, option, seeded
+from phonefront.stats import Schedule, log_posteriors, train
+from phonefront_plugins.classifiers.neural.augmentation import distort, mixup, perturb_tempo
+from phonefront_plugins.classifiers.neural.hybrid import Minibatch, NeuralHybrid
+from phonefront_plugins.classifiers.neural.losses import Criterion, state_and_phone_loss
 from phonefront_plugins.classifiers.neural.tdnn_network import NEIGHBOURS, Network, Offsets
 from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
 
-_BUFFER_VALUES = 40_000_000
 _FEWEST_UPDATES = 300
 _WIDEST_GAP = 3  # steps between those that a block splices
 
 
-class Tdnn(Hybrid):
+class Tdnn(NeuralHybrid):
     """A time-delay neural network, as a hybrid over the states of the labels.
 
     It brings its own context, so it takes any frontend as it is, and it streams. It steps over
@@ -48,12 +41,8 @@ class Tdnn(Hybrid):
         None, "The most seconds to look ahead; by default as far as it looks back.", ge=0, le=100
     )
     steps: int = option(40, "In a training sequence.", ge=3, le=1000)
-    epochs: float = option(5.0, "Passes over the training set and its copies.", gt=0, le=10_000)
     batch_size: int = option(24, "Sequences in an update; fewer on a tiny corpus.", ge=2, le=1024)
     learning_rate: float = option(0.008, "At its peak.", gt=0, le=1)
-    weight_decay: float = option(
-        0.05, "Shrink weights by this times the learning rate.", ge=0, le=1
-    )
     dropout: float = option(0.0, "The share of units dropped in training.", ge=0, le=0.9)
     input_noise: float = option(
         0.1, "Noise added in training, in standard deviations.", ge=0, le=10
@@ -109,38 +98,42 @@ class Tdnn(Hybrid):
         return max(4 * (8 * weights + held), super().memory(frames, hmms))
 
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
-        frames, length = data.seconds * data.layout.rate, self.steps * self.stride
-        most = self.batch_size // 2
-        half = int(np.clip(self.epochs * frames / length / _FEWEST_UPDATES / 2, 1, most))
-        room = min(_BUFFER_VALUES / data.layout.dim, frames / 2)
-        updates = max(int(room / (2 * half * length)), 1)
-        rounds = max(round(self.epochs * frames / (updates * 2 * half * length)), 1)
+        # A batch is always two halves, so that the number of cores does not change the result.
+        schedule = Schedule(
+            data.seconds * data.layout.rate,
+            self.epochs,
+            self.batch_size // 2 * 2,
+            length=self.steps * self.stride,
+            fewest_updates=_FEWEST_UPDATES,
+        )
         random, *of_halves = (seeded(self.seed, part) for part in range(3))
         widths = data.layout.dim, self.units, self.bottleneck, len(hmms)
         network = Network.initial(widths, self._offsets, self.stride, random, self.gated)
-        criterion = with_phones(hmms, self.phone_weight)
-        buffers, losses = (
-            data.buffers(hmms, updates * 2 * half * length, self.seed),
-            np.zeros(rounds),
-        )
-        # A batch is always two halves, so that the number of cores changes nothing.
-        with threadpool_limits(1), ThreadPoolExecutor(min(data.cores, 2)) as threads:
-            optimiser = Soap(network.parameters, self.weight_decay, threads.map)
-            for round_ in data.rounds(rounds):
-                values, states = next(buffers)
-                values -= mean
-                values *= scale
-                starts = length * random.permutation(updates * 2 * half) + random.integers(length)
-                learn = partial(self._gradients, network, criterion, values, states)
-                for update, halves in enumerate(starts.reshape(updates, 2, half)):
-                    (loss, gradients), (more, others) = threads.map(learn, halves, of_halves)
-                    for gradient, other in zip(gradients, others, strict=True):
-                        gradient += other
-                    done = (round_ + (update + 0.5) / updates) / rounds
-                    optimiser.step(gradients, rate_at(done, self.learning_rate))
-                    losses[round_] += (loss + more) / 2 / updates
+        criterion, threads = state_and_phone_loss(hmms, self.phone_weight), min(data.cores, 2)
+
+        def loss_and_gradients(batch: Minibatch) -> tuple[float, list[np.ndarray]]:
+            values, states, rows = batch
+            of_half = partial(self._gradients, network, criterion, values, states)
+            halves = pool.map(of_half, rows[:, 0].reshape(2, -1), of_halves)
+            (loss, gradients), (other_loss, others) = halves
+            for gradient, other in zip(gradients, others, strict=True):
+                gradient += other  # twice the mean will do, since SOAP ignores a gradient's scale
+            return (loss + other_loss) / 2, gradients
+
+        with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+            losses = train(
+                network.parameters,
+                loss_and_gradients,
+                schedule.minibatches(self._buffers(data, hmms, mean, scale, schedule), random),
+                schedule,
+                self.learning_rate,
+                weight_decay=self.weight_decay,
+                optimiser="soap",
+                threads=threads,
+                progress=data.rounds,
+            )
         weights = [array.astype(np.float16) for array in network.parameters]
-        return {"weights": weights, "loss": losses.tolist()}
+        return {"weights": weights, "loss": losses}
 
     def _gradients(
         self,
@@ -152,9 +145,9 @@ class Tdnn(Hybrid):
         random: np.random.Generator,
     ) -> tuple[float, list[np.ndarray]]:
         length = self.steps * self.stride + 2 * NEIGHBOURS
-        rows = paced(starts - NEIGHBOURS, length, self.tempo, random) % len(values)
-        given = distorted(values[rows], self.distortion, random)
-        given, targets = blended(given, states[rows], self.mixup, random)
+        rows = perturb_tempo(starts - NEIGHBOURS, length, self.tempo, random) % len(values)
+        given = distort(values[rows], self.distortion, random)
+        given, targets = mixup(given, states[rows], self.mixup, random)
         # Uniform noise serves as well as Gaussian, and is drawn several times as fast.
         given += (random.random(given.shape, np.float32) - 0.5) * (12**0.5 * self.input_noise)
         targets = [(own[NEIGHBOURS:], shares[NEIGHBOURS:]) for own, shares in targets]
@@ -179,6 +172,3 @@ class Tdnn(Hybrid):
     def summary(self) -> Mapping[str, Any]:
         parameters = sum(array.size for array in self.learned["weights"])
         return {"parameters": parameters, "loss": self.learned["loss"]}
-
-    def explain(self) -> Iterator[Table]:
-        yield learning_curve(self.epochs, self.learned["loss"])

@@ -11,12 +11,14 @@ matrix makes the states' logits.
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from phonefront.simd import kernel, summing_kernel
-from phonefront_plugins.classifiers.neural.sequences import Criterion, Targets
+from phonefront.stats import initial_layer
+from phonefront_plugins.classifiers.neural.losses import Criterion, Targets
 
 Offsets = tuple[int, int, int]
 
@@ -44,10 +46,7 @@ class Network:
         random: np.random.Generator,
         gated: bool,
     ) -> "Network":
-        def layer(inputs: int, outputs: int) -> list[np.ndarray]:
-            drawn = random.uniform(-1, 1, (inputs, outputs)) * inputs**-0.5
-            return [drawn.astype(np.float32), np.zeros(outputs, np.float32)]
-
+        layer = partial(initial_layer, random=random)
         dim, units, narrow, classes = widths
         first = layer(dim * (stride + 2 * NEIGHBOURS), units)
         wide = 2 * units if gated else units
