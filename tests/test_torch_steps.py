@@ -130,6 +130,11 @@ def test_they_conform(kind):
     check_step(kind(epochs=0.2))
 
 
+class Transposed(nn.Module):
+    def forward(self, values):
+        return values.mT
+
+
 class Root(nn.Linear):
     def forward(self, values):
         return super().forward(values).sqrt()
@@ -143,6 +148,7 @@ class Root(nn.Linear):
         (lambda: nn.Flatten(), r"must return \(batch, time, columns\)"),
         (lambda: nn.GRU(39, 2), "gave a tuple"),
         (lambda: Over(nn.AdaptiveAvgPool1d(1)), r"must return \(batch, time, columns\)"),
+        (lambda: Over(Transposed()), "time is its last axis"),
         (lambda: "linear", "must return a torch.nn.Module"),
     ],
 )

@@ -3,22 +3,22 @@
 import numpy as np
 
 from phonefront.contracts.streams import Stream, join, no_frames
-from phonefront.torch.probing import Run, Shape
+from phonefront.torch.probing import Run, Timing
 
 
 class BoundedStream(Stream):
     """Gives each frame as soon as its context has come, as it would be from the whole utterance."""
 
-    def __init__(self, run: Run, shape: Shape, context: tuple[int, int], dim: int) -> None:
-        self._run, self._shape, (self._before, self._after) = run, shape, context
+    def __init__(self, run: Run, timing: Timing, context: tuple[int, int], dim: int) -> None:
+        self._run, self._timing, (self._before, self._after) = run, timing, context
         self._nothing = no_frames(dim)
         self._kept = np.empty(0, np.float32)
         self._given = 0  # of the frames that the kept rows make
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        hop = self._shape.hop
+        hop = self._timing.hop
         self._kept = join(self._kept, chunk.copy())
-        needed = max(self._after + 1, self._shape.first)
+        needed = max(self._after + 1, self._timing.first)
         if (ready := (len(self._kept) - needed) // hop + 1) <= self._given:
             return self._nothing
         frames = self._run(self._kept)[self._given : ready]
@@ -27,6 +27,6 @@ class BoundedStream(Stream):
         return frames
 
     def flush(self) -> np.ndarray:
-        if len(self._kept) < max(self._given * self._shape.hop + self._shape.first, 1):
+        if len(self._kept) < max(self._given * self._timing.hop + self._timing.first, 1):
             return self._nothing
         return self._run(self._kept)[self._given :]

@@ -28,7 +28,7 @@ from phonefront.errors import PhonefrontError
 from phonefront.stats.posteriors import divide_by_priors, log_posteriors
 from phonefront.stats.training import Schedule
 from phonefront.torch.bounded_stream import BoundedStream
-from phonefront.torch.probing import Shape, probe
+from phonefront.torch.probing import Timing, probe, probe_context
 from phonefront.torch.runtime import inference, require, seeded_torch, threads
 
 if TYPE_CHECKING:
@@ -74,18 +74,18 @@ class TorchStep(Step):
 
     def layout(self) -> Layout:
         """Return the module's columns, with each frame at the centre of the rows that it needs."""
-        shape, source = self._shape, self.source
+        timing, source = self._timing, self.source
         # A sample's time is that of its start, and a frame's that of its centre.
-        centre = (max(shape.first, 1) - bool(self._columns)) / 2 / source.rate
-        timing = Layout((), source.rate / shape.hop, source.start + centre)
-        return timing.numbered(self.name, shape.width)
+        centre = (max(timing.first, 1) - bool(self._columns)) / 2 / source.rate
+        unnamed = Layout((), source.rate / timing.hop, source.start + centre)
+        return unnamed.numbered(self.name, timing.width)
 
     def lookahead(self) -> float:
         """Return how far ahead the module looks, in seconds; `inf` if that has no bound."""
-        shape, source = self._shape, self.source
-        if not shape.context:
+        (timing, context), source = self._probed, self.source
+        if not context:
             return math.inf
-        rows = max(shape.context[1] + 1, shape.first) - bool(self._columns)
+        rows = max(context[1] + 1, timing.first) - bool(self._columns)
         return rows / source.rate + source.start - TorchStep.layout(self).start
 
     def fit(self, data: Dataset) -> Learned:
@@ -107,7 +107,8 @@ class TorchStep(Step):
         from phonefront.torch.training import Head, crops, train
 
         torch, hmms, output = require("torch"), self.learned["hmms"], TorchStep.layout(self)
-        frames = max(round(self.crop * output.rate), math.ceil(self._shape.first / self._shape.hop))
+        hop, first = self._timing.hop, self._timing.first
+        frames = max(round(self.crop * output.rate), math.ceil(first / hop))
         schedule = Schedule(
             data.seconds * output.rate,
             self.epochs,
@@ -125,7 +126,7 @@ class TorchStep(Step):
                 {"params": head.parameters(), "lr": _HEAD_RATE},
             ]
         )
-        batches = crops(data, hmms, output, self._shape.hop, schedule, self.seed)
+        batches = crops(data, hmms, output, hop, schedule, self.seed)
         losses = train(
             lambda x: whole(self._given(x).to(device)), optimiser, batches, schedule, data.rounds
         )
@@ -142,11 +143,11 @@ class TorchStep(Step):
 
     def open(self, context: Context) -> Stream:
         """Return a stream of the module's output. With no bound, it takes 30 s at a time."""
-        shape, rate = self._shape, self.source.rate
-        if shape.context:
-            return BoundedStream(self._output, shape, shape.context, self.layout().dim)
-        window = round(_WINDOW * rate), round(_MARGIN * rate / shape.hop)
-        return OverlapStream(self._output, self.layout().dim, *window, shape.hop, shape.first)
+        (timing, bounds), rate = self._probed, self.source.rate
+        if bounds:
+            return BoundedStream(self._output, timing, bounds, self.layout().dim)
+        window = round(_WINDOW * rate), round(_MARGIN * rate / timing.hop)
+        return OverlapStream(self._output, self.layout().dim, *window, timing.hop, timing.first)
 
     def summary(self) -> Mapping[str, Any]:
         """Return the number of parameters, and the loss curve."""
@@ -183,14 +184,23 @@ class TorchStep(Step):
         return network
 
     @cached_property
-    def _shape(self) -> Shape:
+    def _probed(self) -> tuple[Timing, tuple[int, int] | None]:
+        """The module's timing, and its context if that is bounded."""
         with seeded_torch(0), inference():
             module, torch = self._new_module().eval(), require("torch")
 
             def run(values: np.ndarray) -> np.ndarray:
                 return _frames_of(module, torch.tensor(values[None]))
 
-            return probe(run, self._columns, self.source.rate)
+            timing = probe(run, self._columns, self.source.rate)
+            if not timing or timing.time_last:
+                found = "time is its last axis" if timing else "neither axis alone follows time"
+                raise ValueError(f"its module must return (batch, time, columns), but {found}")
+            return timing, probe_context(run, self._columns, self.source.rate, timing.hop)
+
+    @property
+    def _timing(self) -> Timing:
+        return self._probed[0]
 
     @cached_property
     def _network(self) -> "torch.nn.Sequential":
@@ -206,17 +216,13 @@ class TorchStep(Step):
         return require("torch").from_numpy(standard.astype(np.float32, copy=False))
 
     def _output(self, values: np.ndarray) -> np.ndarray:
-        network, shape = self._network, self._shape
-        count = (len(values) - shape.first) // shape.hop + 1
+        network, timing = self._network, self._timing
+
+        def run(rows: np.ndarray) -> np.ndarray:
+            return _frames_of(network, self._given(rows[None]))
+
         with _blamed(self.name), inference():
-            try:
-                return _frames_of(network, self._given(values[None]))
-            except ValueError:
-                if len(values) > self.source.rate:
-                    raise
-                # Padding inside a module often needs more input than its first frame does.
-                padding = [(0, round(self.source.rate)), *[(0, 0)] * len(self._columns)]
-                return _frames_of(network, self._given(np.pad(values, padding)[None]))[:count]
+            return timing.frames(run, values, self.source.rate)
 
 
 class TorchExtractor(TorchStep, Extractor):
@@ -262,7 +268,7 @@ class TorchClassifier(TorchStep, Classifier):
 
     def layout(self) -> Layout:
         """Return the input's timing, with a column for each state."""
-        if (self._shape.hop, self._shape.first) != (1, 1):
+        if (self._timing.hop, self._timing.first) != (1, 1):
             raise ValueError("its module must give a frame for each frame; pad its convolutions")
         return Classifier.layout(self)
 
@@ -278,7 +284,7 @@ class TorchClassifier(TorchStep, Classifier):
         return self.open(Context()).run(values)
 
     def _built(self) -> "torch.nn.Sequential":
-        network, sizes = super()._built(), (self._shape.width, len(self.hmms))
+        network, sizes = super()._built(), (self._timing.width, len(self.hmms))
         return (
             network if sizes[0] == sizes[1] else network.append(require("torch").nn.Linear(*sizes))
         )

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -18,10 +18,11 @@ from phonefront import (
     Transform,
     case_hint,
     option,
+    suggest,
 )
+from phonefront.torch import Timing, probe
 from phonefront_plugins.onnx.download import MOONSHINE, moonshine_file
 from phonefront_plugins.onnx.graph import Graph
-from phonefront_plugins.onnx.probing import Timing, probe
 
 
 class _Encoder(OverlapStep):
@@ -77,12 +78,12 @@ class _Encoder(OverlapStep):
         return _graph(self._held, self._columns)
 
     @property
-    def _timing(self) -> Timing:
+    def _probed(self) -> tuple[str, Timing]:
         held, hop = self._held, self.source.rate / self.rate if self.rate else None
         with self._blamed(ValueError):
             if hop and abs(hop - round(hop)) > 1e-3 * hop:
                 raise ValueError(f"rate={self.rate:g} must divide its input's {self.source.rate:g}")
-            return _timing(held, self._columns, self.source.rate, self.output, hop and round(hop))
+            return _probe(held, self._columns, self.source.rate, self.output, hop and round(hop))
 
     @contextmanager
     def _blamed(self, kind: type[Exception]) -> Iterator[None]:
@@ -92,13 +93,14 @@ class _Encoder(OverlapStep):
             raise kind(f"{self._file.name}: {error}") from None
 
     def framing(self) -> tuple[int, int]:
-        return self._timing.hop, self._timing.first
+        _, timing = self._probed
+        return timing.hop, timing.first
 
     def window_length(self) -> int:
         return self._graph.length or super().window_length()
 
     def layout(self) -> Layout:
-        timing, source = self._timing, self.source
+        (_, timing), source = self._probed, self.source
         self.margin()
         # A sample's time is that of its start, and a frame's that of its centre.
         centre = source.start + (timing.first - bool(self._columns)) / 2 / source.rate
@@ -106,22 +108,14 @@ class _Encoder(OverlapStep):
         return Layout(names, source.rate / timing.hop, centre if self.start is None else self.start)
 
     def encode(self, values: np.ndarray) -> np.ndarray:
-        timing = self._timing
+        output, timing = self._probed
         values = values * np.float32(self.scale or (1 if self._columns else 2**-15))
         if self.normalize:
             wide = values.astype(float)
             values = (wide - wide.mean(axis=0)) / np.sqrt(wide.var(axis=0) + 1e-7)
-        count = (len(values) - timing.first) // timing.hop + 1
         with self._blamed(PhonefrontError):
-            try:
-                frames = self._graph.run(values, timing.output)
-            except ValueError:
-                if len(values) > self.source.rate:
-                    raise
-                # Padding inside a graph often needs more input than its first frame does.
-                padding = [(0, round(self.source.rate)), *[(0, 0)] * len(self._columns)]
-                frames = self._graph.run(np.pad(values, padding), timing.output)
-        return (frames.T if timing.time_last else frames)[:count].astype(np.float32)
+            run = partial(self._graph.run, output=output)
+            return timing.frames(run, values, self.source.rate).astype(np.float32)
 
 
 class OnnxOfFrames(_Encoder, Transform):
@@ -166,7 +160,19 @@ def _graph(held: _Held, columns: tuple[int, ...]) -> Graph:
 
 
 @lru_cache(8)
-def _timing(
+def _probe(
     held: _Held, columns: tuple[int, ...], rate: float, output: str | None, hop: int | None
-) -> Timing:
-    return probe(_graph(held, columns), columns, rate, output, hop)
+) -> tuple[str, Timing]:
+    """Return the name and timing of `output`, or else of the first output that follows time."""
+    graph = _graph(held, columns)
+    if output is not None and output not in graph.outputs:
+        raise ValueError(f"has no output '{output}'; {suggest(output, graph.outputs)}")
+    advice = "; set `rate` to its frames a second, and `start` to the time of its first"
+    for name in [output] if output else graph.outputs:
+        run = partial(graph.run, output=name)
+        if timing := probe(run, columns, rate, hop=hop, length=graph.length, advice=advice):
+            return name, timing
+    raise ValueError(
+        f"gives no row for each frame in {output or ' or '.join(graph.outputs)}; set `output` to "
+        "another, or for an input of fixed length set `rate`"
+    )
