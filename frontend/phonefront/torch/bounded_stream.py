@@ -7,15 +7,16 @@ from phonefront.torch.probing import Run, Timing
 
 
 class BoundedStream(Stream):
-    """Gives each frame as soon as its context has come, as it would be from the whole utterance."""
+    """Gives each frame as soon as its context has arrived, with the value that it has offline."""
 
     def __init__(self, run: Run, timing: Timing, context: tuple[int, int], dim: int) -> None:
         self._run, self._timing, (self._before, self._after) = run, timing, context
         self._nothing = no_frames(dim)
         self._kept = np.empty(0, np.float32)
-        self._given = 0  # of the frames that the kept rows make
+        self._given = 0  # how many of the frames that `_kept` makes have been returned
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
+        """Return the frames whose context is now complete."""
         hop = self._timing.hop
         self._kept = join(self._kept, chunk.copy())
         needed = max(self._after + 1, self._timing.first)
@@ -27,6 +28,7 @@ class BoundedStream(Stream):
         return frames
 
     def flush(self) -> np.ndarray:
+        """Return the last frames, whose context the end of the input cuts short."""
         if len(self._kept) < max(self._given * self._timing.hop + self._timing.first, 1):
             return self._nothing
         return self._run(self._kept)[self._given :]

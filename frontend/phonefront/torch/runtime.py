@@ -1,4 +1,4 @@
-"""Importing PyTorch when it is needed, and holding it to its share of the machine."""
+"""Importing PyTorch only when it is needed, and controlling its threads and random numbers."""
 
 import os
 from collections.abc import Iterator
@@ -11,9 +11,9 @@ def require(library: str) -> Any:
     """Return a library of the extra `torch`, or raise a `ValueError` that says how to get it.
 
     Args:
-        library: Such as "torch" or "transformers".
+        library: The name of the library, such as "torch" or "transformers".
     """
-    # oneDNN keeps a plan for each length that it convolves, by default 1,024, which cost gigabytes.
+    # oneDNN caches a plan for each input length. Its default of 1,024 plans can take gigabytes.
     for setting in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
         os.environ.setdefault(setting, "16")
     try:
@@ -27,6 +27,7 @@ def require(library: str) -> Any:
 
 @contextmanager
 def threads(count: int) -> Iterator[None]:
+    """Let PyTorch use `count` threads within the block."""
     torch = require("torch")
     before = torch.get_num_threads()
     torch.set_num_threads(count)

@@ -34,30 +34,79 @@ from phonefront.torch.runtime import inference, require, seeded_torch, threads
 if TYPE_CHECKING:
     import torch
 
-_WINDOW, _MARGIN = 30.0, 3.0  # seconds, for a module whose context has no bound
+_WINDOW, _MARGIN = 30.0, 3.0  # in seconds, for a module whose context has no bound
 _HEAD_RATE = 0.003
 _FEWEST_UPDATES = 200
 
 
 class TorchStep(Step):
-    """What the three kinds share: a `module`, which learns from the aligned states.
+    """The base of the steps that are a PyTorch `module`, trained to predict the aligned states.
 
-    The module's width, frame rate and context are found by running it. If its context is bounded,
-    the step streams. What it learns is stored as arrays, so `module` must build the same thing
-    from the same options.
+    The module's width, frame rate and context are found by running it on noise. If its context is
+    bounded, the step streams. Only its weights are stored, so `module` must always build the same
+    architecture from the same options.
     """
 
     online_alternative = "a module that sees a bounded stretch of time"
 
-    classes: Classes = option("states", "What it learns to tell apart.")
-    epochs: float = option(3.0, "Passes over the training set and its copies.", ge=0, le=10_000)
-    batch_size: int = option(16, "Crops in an update; fewer on a tiny corpus.", ge=1, le=4096)
-    crop: float = option(1.0, "The length of one, in seconds.", gt=0, le=60)
-    learning_rate: float = option(0.003, "The module's, at its peak.", gt=0, le=10)
-    weight_decay: float = option(0.0, "Shrink weights by this times that rate.", ge=0, le=1)
-    device: str = option("cpu", "Where it trains, such as cuda. Afterwards it runs on the CPU.")
-    threads: int = option(1, "That train it. Another number rounds differently.", ge=1, le=1024)
-    seed: int = option(0, "For everything random in training.", ge=0, le=2**31)
+    classes: Classes = option(
+        "states",
+        "The classes that the step learns to tell apart: the tied `states` of the labels, "
+        "`monophone-states`, or whole `phones`.",
+    )
+    epochs: float = option(
+        3.0,
+        "The number of passes over the training set, including its augmented copies. With 0, the "
+        "module keeps its starting weights.",
+        ge=0,
+        le=10_000,
+    )
+    batch_size: int = option(
+        16,
+        "The number of crops in a minibatch. It is lowered on a tiny corpus, so that there are "
+        "enough updates.",
+        ge=1,
+        le=4096,
+    )
+    crop: float = option(
+        1.0,
+        "The length, in seconds, of the crops that the training speech is cut into.",
+        gt=0,
+        le=60,
+    )
+    learning_rate: float = option(
+        0.003,
+        "The module's peak learning rate. The rate rises to it over the first 3% of the updates, "
+        "and then falls linearly to zero.",
+        gt=0,
+        le=10,
+    )
+    weight_decay: float = option(
+        0.0,
+        "At each update, the module's weights shrink by this factor times the learning rate. A "
+        "larger value regularises more.",
+        ge=0,
+        le=1,
+    )
+    device: str = option(
+        "cpu",
+        "The PyTorch device to train on, such as `cuda`. After training, the step always runs on "
+        "the CPU.",
+    )
+    threads: int = option(
+        1,
+        "The number of threads used for training. Changing it changes the result slightly, "
+        "through rounding.",
+        ge=1,
+        le=1024,
+    )
+    seed: int = option(
+        0,
+        "The seed of all the random choices in training. Another seed gives a slightly different "
+        "model.",
+        ge=0,
+        le=2**31,
+    )
 
     @abstractmethod
     def module(self) -> "torch.nn.Module":
@@ -69,7 +118,7 @@ class TorchStep(Step):
         return self._network[0]
 
     def learns_from(self) -> Supervision:
-        """Return "labels"."""
+        """Return "labels", since the module is trained on aligned frames."""
         return "labels"
 
     def layout(self) -> Layout:
@@ -100,7 +149,7 @@ class TorchStep(Step):
         hmms, frames = data.counted_classes(self.classes, self.name)
         mean, variance = data.spread() if self._columns else (np.zeros(1), np.ones(1))
         learned = {"hmms": hmms, "frames": frames, "mean": mean, "scale": variance**-0.5}
-        with _blamed(self.name), seeded_torch(self.seed), threads(self.threads):
+        with _naming_the_step(self.name), seeded_torch(self.seed), threads(self.threads):
             return learned | self.bind(self.source, learned)._learn(data)
 
     def _learn(self, data: Dataset) -> dict[str, Any]:
@@ -128,7 +177,11 @@ class TorchStep(Step):
         )
         batches = crops(data, hmms, output, hop, schedule, self.seed)
         losses = train(
-            lambda x: whole(self._given(x).to(device)), optimiser, batches, schedule, data.rounds
+            lambda x: whole(self._standardised(x).to(device)),
+            optimiser,
+            batches,
+            schedule,
+            data.rounds,
         )
         weights = {name: one.cpu().numpy() for name, one in network.state_dict().items()}
         return {"weights": weights, "loss": losses}
@@ -142,7 +195,7 @@ class TorchStep(Step):
             raise ValueError(f"cannot use device={self.device}: {cause}") from None
 
     def open(self, context: Context) -> Stream:
-        """Return a stream of the module's output. With no bound, it takes 30 s at a time."""
+        """Return a stream of the module's output, in 30 s windows if its context is unbounded."""
         (timing, bounds), rate = self._probed, self.source.rate
         if bounds:
             return BoundedStream(self._output, timing, bounds, self.layout().dim)
@@ -205,12 +258,12 @@ class TorchStep(Step):
     @cached_property
     def _network(self) -> "torch.nn.Sequential":
         torch = require("torch")
-        with _blamed(self.name), seeded_torch(self.seed):
+        with _naming_the_step(self.name), seeded_torch(self.seed):
             network, weights = self._built(), self.learned["weights"]
             network.load_state_dict({name: torch.tensor(one) for name, one in weights.items()})
         return network.eval()
 
-    def _given(self, values: np.ndarray) -> "torch.Tensor":
+    def _standardised(self, values: np.ndarray) -> "torch.Tensor":
         scale = self.learned["scale"] if self._columns else 2.0**-15
         standard = (values - np.float32(self.learned["mean"])) * np.float32(scale)
         return require("torch").from_numpy(standard.astype(np.float32, copy=False))
@@ -219,9 +272,9 @@ class TorchStep(Step):
         network, timing = self._network, self._timing
 
         def run(rows: np.ndarray) -> np.ndarray:
-            return _frames_of(network, self._given(rows[None]))
+            return _frames_of(network, self._standardised(rows[None]))
 
-        with _blamed(self.name), inference():
+        with _naming_the_step(self.name), inference():
             return timing.frames(run, values, self.source.rate)
 
 
@@ -251,19 +304,25 @@ class TorchTransform(TorchStep, Transform):
 
 
 class TorchClassifier(TorchStep, Classifier):
-    """A classifier that is a module, which takes standardised frames and gives as many.
+    """A classifier that is a module, which gives a frame for each standardised frame of input.
 
-    If they have `len(self.hmms)` columns, they are the states' logits. Otherwise a linear layer
-    makes them so. A state's score is its posterior divided by its prior.
+    If the module's output has `len(self.hmms)` columns, they are the states' logits. Otherwise a
+    linear layer is added to map it to them. A state's score is its posterior divided by its prior.
     """
 
     kind = Classifier.kind
 
-    prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
+    prior_scale: float = option(
+        1.0,
+        "The power to which the class priors are raised before the posteriors are divided by "
+        "them. With 1 the division is Bayes' rule, and with 0 there is none.",
+        ge=0,
+        le=2,
+    )
 
     @property
     def hmms(self) -> HmmSet:
-        """The HMMs whose states it scores. While a recipe is checked, a few stand in for them."""
+        """The HMMs whose states it scores. Until it is fitted, this is one placeholder HMM."""
         return self.learned["hmms"] if self.fitted else HmmSet.monophones([SILENCE])
 
     def layout(self) -> Layout:
@@ -310,8 +369,8 @@ def _frames_of(module: "torch.nn.Module", given: "torch.Tensor") -> np.ndarray:
 
 
 @contextmanager
-def _blamed(name: str) -> Iterator[None]:
+def _naming_the_step(name: str) -> Iterator[None]:
     try:
         yield
-    except (RuntimeError, ValueError) as error:  # PyTorch raises the first for a wrong shape
+    except (RuntimeError, ValueError) as error:  # PyTorch raises RuntimeError for a wrong shape
         raise PhonefrontError(f"{name}: {error}") from None

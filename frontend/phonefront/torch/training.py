@@ -1,4 +1,4 @@
-"""The one trainer of every step that is a module. Importing this imports PyTorch."""
+"""The training loop of the steps that are PyTorch modules. Importing this imports PyTorch."""
 
 import itertools
 import math
@@ -18,7 +18,10 @@ _HEAD_UNITS = 256
 
 
 class Head(nn.Module):
-    """The small network through which a frontend learns. It is thrown away afterwards."""
+    """A small classifier on a frontend's output, which gives the frontend a loss to learn from.
+
+    It is thrown away after training.
+    """
 
     def __init__(self, columns: int, classes: int) -> None:
         super().__init__()
@@ -29,6 +32,7 @@ class Head(nn.Module):
         self.output = nn.Linear(_HEAD_UNITS, classes)
 
     def forward(self, frames: torch.Tensor) -> torch.Tensor:
+        """Map frames of shape (batch, time, columns) to logits of shape (batch, time, classes)."""
         return self.output(self.hidden(self.norm(frames.transpose(1, 2))).transpose(1, 2))
 
 

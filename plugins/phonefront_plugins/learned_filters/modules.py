@@ -6,15 +6,15 @@ import numpy as np
 import torch
 from torch import nn
 
-_GABOR_WIDTH = math.sqrt(math.log(2)) / math.pi  # the half-power bandwidth times the deviation
+_GABOR_WIDTH = math.sqrt(math.log(2)) / math.pi  # half-power bandwidth × σ of the envelope
 
 
 class Filters(nn.Module):
     """Gives the energy of each windowed frame after each filter, of shape (batch, time, filters).
 
-    By Parseval's theorem that is the frame's power spectrum times the filter's, summed, which costs
-    far less than filtering. Frequencies are in cycles a sample. They are learnt as logarithms, so
-    that one rate suits low and high filters alike, and none can reach zero.
+    By Parseval's theorem, that energy is the sum of the frame's power spectrum times the filter's,
+    which costs far less than filtering. Frequencies are in cycles per sample. They are learnt as
+    logarithms, so that one learning rate suits low and high filters alike, and none can reach zero.
     """
 
     def __init__(
@@ -24,10 +24,10 @@ class Filters(nn.Module):
         self._shape, self._size, self._shift = shape, size, shift
         self.log_centres = nn.Parameter(torch.tensor(centres).float().log())
         self.log_widths = nn.Parameter(torch.tensor(widths).float().log())
-        self._fft_size = 1 << (2 * size).bit_length()  # so that nothing wraps round
+        self._fft_size = 1 << (2 * size).bit_length()  # so that the convolution is not circular
 
     def bands(self) -> tuple[torch.Tensor, torch.Tensor]:
-        """Return the centres and the bandwidths, which a filter of this length can have."""
+        """Return the centres and bandwidths, clamped to what a filter of this length can have."""
         widths = self.log_widths.exp().clamp(1 / self._size, 0.5)
         return self.log_centres.exp().clamp(max=0.5), widths
 
@@ -52,17 +52,16 @@ class Filters(nn.Module):
         window, half = torch.hann_window(self._size, False).to(frames), self._fft_size // 2
         spectra = _power(torch.fft.rfft(frames * window, self._fft_size))
         gains = self.responses()
-        negative = nn.functional.pad(
-            gains[:, half + 1 :].flip(1), (1, 1)
-        )  # real audio mirrors them
+        # A real signal's spectrum is symmetric, so fold the negative frequencies' gains over.
+        negative = nn.functional.pad(gains[:, half + 1 :].flip(1), (1, 1))
         return spectra @ (gains[:, : half + 1] + negative).T / self._fft_size
 
 
 class Pcen(nn.Module):
-    """Divides each band by a power of its recent mean, and takes a root, all learnt for each band.
+    """Per-channel energy normalisation, with parameters that are learnt for each band.
 
-    The mean is over the last `memory` frames, so that the step can stream. At the start it is over
-    those that there are.
+    It divides each band by a power of its recent mean, and takes a root. The mean is over the last
+    `memory` frames, so that the step can stream, or over fewer at the start of an utterance.
     """
 
     def __init__(self, bands: int, memory: int) -> None:
@@ -73,7 +72,7 @@ class Pcen(nn.Module):
         self.log_power = nn.Parameter(torch.full((bands,), math.log(0.1)))
 
     def forward(self, energies: torch.Tensor) -> torch.Tensor:
-        energies = energies * 2.0**30  # as of 16-bit samples, whose smallest is 1
+        energies = energies * 2.0**30  # to the scale of 16-bit samples, whose smallest step is 1
         frames = torch.arange(1, energies.shape[1] + 1).to(energies).clamp(max=self._memory)
         padded = nn.functional.pad(energies.transpose(1, 2), (self._memory - 1, 0))
         sums = nn.functional.avg_pool1d(padded, self._memory, 1).transpose(1, 2) * self._memory

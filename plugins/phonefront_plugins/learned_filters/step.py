@@ -23,18 +23,58 @@ class LearnedFilters(TorchExtractor):
 
     name = "learned-filters"
 
-    shape: Literal["gabor", "sinc"] = option("gabor", "The kind of filter.")
-    filters: int = option(30, "How many.", ge=2, le=512)
-    low_freq: float = option(100.0, "Where the lowest begins at first, in Hz.", ge=0)
-    high_freq: float = option(-400.0, "Where the highest ends; if not positive, from Nyquist.")
-    frame_length: float = option(25.0, "Of a frame, and of a filter, in ms.", ge=1, le=200)
-    frame_shift: float = option(10.0, "The time between frames in ms.", ge=1, le=200)
-    memory_seconds: float = option(0.5, "How far back PCEN's mean goes.", gt=0, le=3)
-    classes: Classes = option("monophone-states", "What it learns to tell apart.")
-    crop: float = option(2.0, "The length of a crop in training, in seconds.", gt=0, le=60)
-    batch_size: int = option(8, "Crops in an update; fewer on a tiny corpus.", ge=1, le=4096)
+    shape: Literal["gabor", "sinc"] = option(
+        "gabor", "The shape of the band-pass filters: Gabor, or windowed sinc."
+    )
+    filters: int = option(30, "The number of filters, and so of output columns.", ge=2, le=512)
+    low_freq: float = option(
+        100.0, "The lower edge of the lowest filter before training, in Hz.", ge=0
+    )
+    high_freq: float = option(
+        -400.0,
+        "The upper edge of the highest filter before training, in Hz. A value of 0 or less is an "
+        "offset from the Nyquist frequency.",
+    )
+    frame_length: float = option(
+        25.0,
+        "The length of each frame, and of each filter's impulse response, in milliseconds.",
+        ge=1,
+        le=200,
+    )
+    frame_shift: float = option(
+        10.0, "The time from one frame to the next, in milliseconds.", ge=1, le=200
+    )
+    memory_seconds: float = option(
+        0.5,
+        "The length of the past, in seconds, over which PCEN averages each band's energy to "
+        "normalise it.",
+        gt=0,
+        le=3,
+    )
+    classes: Classes = option(
+        "monophone-states",
+        "The classes that the step learns to tell apart: the tied `states` of the labels, "
+        "`monophone-states`, or whole `phones`.",
+    )
+    crop: float = option(
+        2.0,
+        "The length, in seconds, of the crops that the training speech is cut into.",
+        gt=0,
+        le=60,
+    )
+    batch_size: int = option(
+        8,
+        "The number of crops in a minibatch. It is lowered on a tiny corpus, so that there are "
+        "enough updates.",
+        ge=1,
+        le=4096,
+    )
     learning_rate: float = option(
-        0.005, "The filters' own: about the share of a frequency that an update moves.", gt=0, le=1
+        0.005,
+        "The peak learning rate of the filters and of PCEN. One update can change a centre "
+        "frequency or a bandwidth by about this share.",
+        gt=0,
+        le=1,
     )
 
     def layout(self) -> Layout:
@@ -61,7 +101,7 @@ class LearnedFilters(TorchExtractor):
         return {"before": next(self.module().children()), "after": next(self.trained.children())}
 
     def _hertz(self) -> np.ndarray:
-        """The centres and the bandwidths before learning, and then after, of shape (4, filters)."""
+        """Return the centres and bandwidths before training and after it, of shape (4, filters)."""
         with inference():
             bands = [one.numpy() for bank in self._banks().values() for one in bank.bands()]
         return self.sample_frequency * np.array(bands, float)

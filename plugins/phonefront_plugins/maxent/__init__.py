@@ -1,5 +1,7 @@
-"""Abdel-Haleem, Renals and Lawrence, "Acoustic Space Dimensionality Selection and Combination
-Using the Maximum Entropy Principle".
+"""A maximum-entropy classifier and feature selector.
+
+They follow Abdel-Haleem, Renals and Lawrence, "Acoustic Space Dimensionality Selection and
+Combination Using the Maximum Entropy Principle".
 """
 
 from collections.abc import Callable

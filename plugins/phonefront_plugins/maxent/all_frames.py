@@ -1,4 +1,4 @@
-"""From a dataset to a model with all three kinds of constraint: the trainer `adam`."""
+"""The trainer `adam`, which learns all three kinds of constraint from all the frames."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,12 +15,12 @@ from phonefront_plugins.maxent.constraints import constraint_curves
 from phonefront_plugins.maxent.curves import KNOTS
 from phonefront_plugins.maxent.families import Curves, Family, Groups, Raw
 from phonefront_plugins.maxent.learning import BITS, MaxEntLearning, Selection
-from phonefront_plugins.maxent.minibatches import Batch, ClassSets, Descent, entropy_of
+from phonefront_plugins.maxent.minibatches import Batch, ClassSets, InducedModel, entropy_of
 
 _BUFFER_VALUES = 60_000_000
 _BATCH = 1024
 _FEWEST_UPDATES = 500
-_ENOUGH_FRAMES = 4_000_000  # to train on, counting each pass
+_ENOUGH_FRAMES = 4_000_000  # `epochs: auto` aims to train on this many, over all its passes
 _INDUCING_SHARE = 0.4
 _DEV_FRAMES = 4000
 _FRAMES_PER_GAUSSIAN = 40
@@ -29,25 +29,46 @@ _FRAMES_PER_GAUSSIAN = 40
 class AllFrames(MaxEntLearning):
     """The options and the learning that need `trainer: adam`."""
 
-    curves: str | None = option("*", "adam: the columns that have one-feature constraints.")
-    raw: str | None = option(None, "adam: the columns that are constraints as they are.")
+    curves: str | None = option(
+        "*",
+        "The columns that each get a one-feature constraint for every class, as a name that may "
+        "hold wildcards, or null for none. Any value but `*` needs `trainer: adam`.",
+    )
+    raw: str | None = option(
+        None,
+        "The columns whose standardised values are themselves constraints, as in logistic "
+        "regression, as a name that may hold wildcards. It needs `trainer: adam`.",
+    )
     groups: tuple[str, ...] = option(
-        (), "adam: groups of columns, each a name with wildcards, for multivariate mixtures."
+        (),
+        "Groups of columns, each as a name with wildcards. A group's log-likelihood under each "
+        "class's multivariate Gaussian mixture is a constraint. It needs `trainer: adam`.",
     )
     group_components: int = option(
-        16, "adam: the most Gaussians in one of those.", ge=1, le=1024, only_with={"groups": True}
+        16,
+        "The largest number of Gaussians in each class's mixture for one of the `groups`.",
+        ge=1,
+        le=1024,
+        only_with={"groups": True},
     )
     epochs: Annotated[float, Field(gt=0, le=10_000)] | Literal["auto"] = option(
         "auto",
-        "adam: passes over all the frames; auto is 2, and falls to 1 on a large corpus.",
+        "The number of passes that the trainer `adam` makes over all the frames. With `auto` it "
+        "is 2, and falls to 1 on a large corpus.",
         only_with={"trainer": ["adam"]},
     )
     learning_rate: float = option(
-        0.003, "adam: at its peak.", gt=0, le=1, only_with={"trainer": ["adam"]}
+        0.003,
+        "The peak learning rate of the trainer `adam`. The rate rises to it over the first 3% of "
+        "the updates, and then falls linearly to zero.",
+        gt=0,
+        le=1,
+        only_with={"trainer": ["adam"]},
     )
     input_noise: float = option(
         0.0,
-        "adam: noise on the raw constraints, in standard deviations.",
+        "The standard deviation of the noise that is added to the standardised `raw` constraints "
+        "in training. More noise regularises more.",
         ge=0,
         le=10,
         only_with={"raw": True},
@@ -61,7 +82,7 @@ class AllFrames(MaxEntLearning):
         return np.array(found, np.int64)
 
     def _rows(self) -> list[str]:
-        """Return the name of what each row of weights is a constraint on."""
+        """Return the name of the feature or group that each row of weights belongs to."""
         names = np.array(self.source.names)
         raw = [f"raw {name}" for name in names[self._columns(self.raw)]]
         groups = [f"group {name}" for name in self.groups if len(self._columns(name))]
@@ -84,9 +105,10 @@ class AllFrames(MaxEntLearning):
         ]
         return [family for family in families if len(family)]
 
-    def _descend(
+    def _learn_by_adam(
         self, data: Dataset, hmms: HmmSet, counts: np.ndarray, selection: Selection
     ) -> Learned:
+        """Train the weights by Adam, and induce constraints during the first 40% of the updates."""
         mean, variance = data.spread()
         mean, scale = mean.astype(np.float32), (variance**-0.5).astype(np.float32)
         learned = {"hmms": hmms, "mean": mean, "scale": scale}
@@ -100,29 +122,29 @@ class AllFrames(MaxEntLearning):
         penalty = 1 / (self.prior_variance * frames) if self.prior_variance else 0
         with ThreadPoolExecutor(data.cores) as threads:
             priors = np.log((counts + 0.1) / frames)
-            descent = Descent(self._families(learned), sets, priors, penalty, threads)
-            open_ = self._candidates(sets, descent.active.shape)
+            induced = InducedModel(self._families(learned), sets, priors, penalty, threads)
+            candidates = self._candidates(sets, induced.active.shape)
             if selection != "gain":
-                descent.active |= self._without_induction(selection, open_) & open_
-            wanted = min(self.constraints, int(open_.sum())) if selection == "gain" else 0
+                induced.active |= self._without_induction(selection, candidates) & candidates
+            wanted = min(self.constraints, int(candidates.sum())) if selection == "gain" else 0
             inducing_updates = max(int(_INDUCING_SHARE * schedule.updates), 1)
             steps = min(-(-wanted // self.per_step), inducing_updates)
             every, history = inducing_updates // max(steps, 1), list[list[float]]()
 
             def record() -> None:
-                chosen, recent = int(descent.active[:-1].sum()), np.mean(descent.losses[-every:])
-                history.append([chosen, BITS * recent, BITS * entropy_of(descent.model, *dev)])
+                chosen, recent = int(induced.active[:-1].sum()), np.mean(induced.losses[-every:])
+                history.append([chosen, BITS * recent, BITS * entropy_of(induced.model, *dev)])
 
             def induce() -> None:
-                if descent.inducing and not len(descent.losses) % every:
+                if induced.inducing and not len(induced.losses) % every:
                     record()
-                    descent.activate(wanted * len(history) // steps, open_)
-                    descent.inducing = len(history) < steps
+                    induced.activate(wanted * len(history) // steps, candidates)
+                    induced.inducing = len(history) < steps
 
-            descent.inducing = steps > 0
+            induced.inducing = steps > 0
             train(
-                [descent.weights],
-                descent.loss_and_gradients,
+                [induced.weights],
+                induced.loss_and_gradients,
                 self._batches(data, hmms, schedule, mean, scale),
                 schedule,
                 self.learning_rate,
@@ -131,24 +153,26 @@ class AllFrames(MaxEntLearning):
             )
             record()
         return learned | {
-            "weights": sets.by_class(descent.weights),
-            "active": descent.active[:-1],
+            "weights": sets.by_class(induced.weights),
+            "active": induced.active[:-1],
             "phone_of_set": sets.phone,
             "history": history,
             "naive_bayes_bits": None,
         }
 
     def _candidates(self, sets: ClassSets, shape: tuple[int, ...]) -> np.ndarray:
-        open_ = np.zeros(shape, bool)
-        open_[:-1] = sets.distinct & (self.select_silence | (sets.phone != 0))
-        open_[-1 - len(self._columns(self.raw)) :, -1] = (
-            False  # the same for all classes, and so idle
-        )
-        return open_
+        """Return a mask of the constraints that may be chosen, in the shape of the weights."""
+        candidates = np.zeros(shape, bool)
+        candidates[:-1] = sets.distinct & (self.select_silence | (sets.phone != 0))
+        # A raw constraint that all the classes share adds the same to every score, so it is no use.
+        candidates[-1 - len(self._columns(self.raw)) :, -1] = False
+        return candidates
 
     def _constraints(
         self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray
     ) -> dict[str, object]:
+        """Fit the Gaussian mixtures behind the curves and the groups, on a sample of the frames."""
+
         def sample(pattern: str | None) -> tuple[np.ndarray, np.ndarray]:
             columns = self._columns(pattern)
             values, classes = data.sample(self.frames, self.seed, hmms, columns.tolist())

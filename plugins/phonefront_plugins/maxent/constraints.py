@@ -19,7 +19,10 @@ _LOG_FLOOR = -15.0
 def constraint_curves(
     data: Dataset, values: np.ndarray, classes: np.ndarray, count: int, form: Form, components: int
 ) -> np.ndarray:
-    """g(x, y) at the knots, shape (features, KNOTS, classes), from standardised frames."""
+    """Tabulate each constraint g(x, y) at the knots, as shape (features, KNOTS, classes).
+
+    `values` are standardised frames, and `count` is the number of classes.
+    """
     if form == "raw":
         return np.tile(knot_values()[:, None], (values.shape[1], 1, count))
     own_frames = [values[classes == label] for label in range(count)]

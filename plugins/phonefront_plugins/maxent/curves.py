@@ -1,8 +1,9 @@
 """Functions of one feature and one class, held as tables and read by linear interpolation.
 
-Every constraint is such a curve, and so is each feature's part of a class's score. One pass over
-the frames then scores all classes, or sums over all constraints, whichever of them are in the
-model; the matrix of frames by constraints never exists.
+The points of a table are called knots. Every one-feature constraint is such a curve, and so is each
+feature's part of a class's score. One pass over the frames can then score all classes, or sum over
+all constraints, whether or not they are in the model. The matrix of frames by constraints is never
+built.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from phonefront.simd import LANES, kernel, load, splat, store
 
 KNOTS = 81
-_REACH = 5.0  # standard deviations on each side
+_REACH = 5.0  # the knots span this many standard deviations on each side of the mean
 
 
 def knot_values() -> np.ndarray:
@@ -28,7 +29,10 @@ def padded(table: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Where frames fall among the knots. Both arrays have shape (features, frames)."""
+    """Where frames fall among the knots. Both arrays have shape (features, frames).
+
+    `knot` is the knot below each value, and `share` is how far the value lies towards the next.
+    """
 
     knot: np.ndarray
     share: np.ndarray
@@ -48,13 +52,19 @@ class Places:
         return _read(self.knot, self.share, np.require(curves, np.float32, ["C", "W"]), features)
 
     def total(self, table: np.ndarray) -> np.ndarray:
-        """Add up the features' curves: from `padded` (features, KNOTS, classes) to frames."""
+        """Return the sum of the features' curves at each frame, of shape (frames, classes).
+
+        `table` has the shape (features, KNOTS, classes), and must come from `padded`.
+        """
         if table.shape[:2] != (len(self.knot), KNOTS) or table.shape[2] % LANES:
             raise ValueError("the table does not fit the frames")
         return _total(self.knot, self.share, table)
 
     def spread(self, weights: np.ndarray) -> np.ndarray:
-        """The transpose of `total`: each frame's `padded` weights, shared out over its knots."""
+        """Share each frame's weights between its two knots, which is the transpose of `total`.
+
+        `weights` has the shape (frames, classes), and must come from `padded`.
+        """
         return _spread(self.knot, self.share, weights)
 
 

@@ -1,8 +1,4 @@
-"""The three kinds of constraint. Each has a row of weights for each feature or group of them.
-
-`read` turns standardised frames into what the other methods take. `sums` gives Σ w g or Σ w g²
-over those frames, for weights w of shape (frames, classes).
-"""
+"""The three kinds of constraint. Each has a row of weights for each feature or group."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +14,12 @@ _FLOOR, _UNIT = -60.0, 10.0  # nats
 
 
 class Family(Protocol):
+    """One kind of constraint, g.
+
+    `read` turns standardised frames, and `scorer` turns weights, into the forms that `scores`
+    takes. `sums` gives Σ w g or Σ w g² over the frames, for weights w of shape (frames, classes).
+    """
+
     def __len__(self) -> int: ...
 
     def read(self, values: np.ndarray) -> Any: ...
@@ -31,7 +33,10 @@ class Family(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Raw:
-    """The features themselves. One weight on a curve cannot move a class's mean, and these can."""
+    """Constraints that are the features themselves.
+
+    Unlike the single weight on a curve, their weights can move a class's mean.
+    """
 
     columns: np.ndarray
 
@@ -53,7 +58,10 @@ class Raw:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Each feature's score under a class's own mixture; shape (features, knots, classes)."""
+    """Constraints that are each one feature's score under one class's Gaussian mixture.
+
+    `curves` has the shape (features, knots, classes).
+    """
 
     columns: np.ndarray
     curves: np.ndarray
@@ -82,9 +90,10 @@ class Curves:
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """The paper's equations 4 to 6: a group of features under a class's multivariate mixture.
+    """Constraints that are each a group's log-likelihood under a class's multivariate mixture.
 
-    A log-likelihood is counted from that of the frame's best class, and has a floor.
+    These are the paper's equations 4 to 6. A log-likelihood is taken relative to that of the
+    frame's best class, and has a floor.
     """
 
     columns: Sequence[np.ndarray]
@@ -110,7 +119,10 @@ class Groups:
 
 
 class Model:
-    """Weights have a row for each feature or group of each family, and a last one for the bias."""
+    """A log-linear model over several families of constraints.
+
+    Its weights have a row for each feature or group of each family, and a last row for the bias.
+    """
 
     def __init__(self, families: Sequence[Family], weights: np.ndarray) -> None:
         *rows, self._bias = np.split(weights, np.cumsum([len(one) for one in families]))

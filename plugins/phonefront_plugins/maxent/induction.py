@@ -1,4 +1,4 @@
-"""Adding the constraints that gain most, a few at a time."""
+"""Feature induction: finding the constraints that would raise the likelihood most."""
 
 import numpy as np
 
@@ -12,9 +12,11 @@ _RELEVANT = 1e-4
 def exact_gain(
     values: np.ndarray, posterior: np.ndarray, is_class: np.ndarray
 ) -> tuple[float, float]:
-    """The most of β p̃(g) - Σ_x p̃(x) log Z_g(x), with the other weights fixed; and that β.
+    """Return a new constraint's gain in log-likelihood, and the weight β that reaches it.
 
-    A constraint is 0 for every class but its own, so Z_g = 1 - p + p exp(β g).
+    The gain is the maximum over β of β p̃(g) - Σ_x p̃(x) log Z_g(x), with the other weights fixed.
+    A constraint is 0 for every class but its own, so Z_g = 1 - p + p exp(β g), where p is the
+    posterior of that class.
     """
     empirical, count = values[is_class].sum(), len(values)
     # A frame that the class cannot explain matters only if exp(β g) gets very large.
@@ -33,15 +35,17 @@ def exact_gain(
 
 
 def best_candidates(
-    sample: Sample, weights: np.ndarray, open_: np.ndarray, count: int
+    sample: Sample, weights: np.ndarray, candidates: np.ndarray, count: int
 ) -> list[tuple[int, int, float]]:
-    """The feature, class and gain of the `count` best constraints among those still `open_`.
+    """Return the feature, class and gain of the `count` best constraints in the mask `candidates`.
 
-    All are ranked by the gain's quadratic approximation, and the leaders by the gain itself.
+    All are ranked by a quadratic approximation of the gain, and the leaders by the exact gain.
     """
     gradient = sample.likelihood(weights)[1]
-    promise = np.where(open_, gradient**2 / (sample.curvature(weights) + 1e-10), -1)
-    order = np.argsort(-promise, axis=None, kind="stable")[: min(count + _RUNNERS_UP, open_.sum())]
+    promise = np.where(candidates, gradient**2 / (sample.curvature(weights) + 1e-10), -1)
+    order = np.argsort(-promise, axis=None, kind="stable")[
+        : min(count + _RUNNERS_UP, candidates.sum())
+    ]
     posteriors, found = sample.posteriors(weights), []
     for row, label in zip(*np.unravel_index(order, promise.shape), strict=True):
         values = sample.values(np.array([row]), np.array([label]))[0]

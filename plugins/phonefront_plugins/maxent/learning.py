@@ -1,4 +1,4 @@
-"""From a dataset to a model, as the classifier and the selector both do it."""
+"""Training by L-BFGS or GIIS on a sample of frames, which the classifier and selector share."""
 
 import re
 from collections import Counter
@@ -21,50 +21,85 @@ BITS = 1 / np.log(2)
 
 
 class MaxEntLearning(Step):
-    """Options, `_learn` and the tables that explain its result."""
+    """The options, the training and the report's tables that both MaxEnt steps have."""
 
     uses_dev = True
 
-    classes: Classes = option("phones", "What to tell apart; the paper uses phones.")
-    form: Form = option("log-likelihood", "Of each constraint: its mixture's, or the bare feature.")
+    classes: Classes = option(
+        "phones",
+        "The classes that the step learns to tell apart: the tied `states` of the labels, "
+        "`monophone-states`, or whole `phones`. The paper uses phones.",
+    )
+    form: Form = option(
+        "log-likelihood",
+        "What a one-feature constraint measures: the feature's `log-likelihood` or `likelihood` "
+        "under a class's Gaussian mixture, or its `raw` value.",
+    )
     components: int = option(
         4,
-        "Gaussians in each constraint's mixture.",
+        "The largest number of Gaussians in the mixture of each one-feature constraint.",
         ge=1,
         le=32,
         only_with={"form": ["log-likelihood", "likelihood"]},
     )
-    constraints: int = option(1600, "The most to choose.", ge=1, le=10**7)
-    per_step: int = option(20, "How many to add between re-estimations.", ge=1, le=10**6)
-    select_silence: bool = option(False, "Let silence have constraints; the paper does not.")
+    constraints: int = option(1600, "The largest number of constraints to choose.", ge=1, le=10**7)
+    per_step: int = option(
+        20,
+        "The number of constraints that each step of induction adds before the weights are "
+        "estimated again.",
+        ge=1,
+        le=10**6,
+    )
+    select_silence: bool = option(
+        False, "Let constraints be chosen for silence too. The paper leaves silence out."
+    )
     patience: int | None = option(
         10,
-        "Stop after this many steps with no fall in the dev set's entropy.",
+        "Stop induction after this many steps without a fall in the dev set's cross-entropy, and "
+        "keep the best step. With null, it never stops early.",
         ge=1,
         only_with={"trainer": ["lbfgs", "giis"]},
     )
     trainer: Literal["lbfgs", "giis", "adam"] = option(
-        "lbfgs", "GIIS is the paper's, and much slower. adam, for `maxent`, takes all the frames."
+        "lbfgs",
+        "The algorithm that estimates the weights. `lbfgs` and `giis` train on a sample of the "
+        "frames; `giis` is the paper's iterative scaling, and is much slower. `adam` trains on "
+        "all the frames, and only the classifier `maxent` has it.",
     )
     step_iterations: int = option(
         5,
-        "Of the trainer, after each step.",
+        "The number of iterations of L-BFGS or GIIS after each step of induction.",
         ge=1,
         le=100_000,
         only_with={"trainer": ["lbfgs", "giis"]},
     )
-    prior_variance: float | None = option(None, "Of a Gaussian prior on the weights.", gt=0)
+    prior_variance: float | None = option(
+        None,
+        "The variance of a Gaussian prior on the weights. A smaller variance regularises more, "
+        "and null means no prior.",
+        gt=0,
+    )
     frames: int = option(
-        300_000, "The size of the sample; adam fits only the mixtures on it.", ge=100, le=10**8
+        300_000,
+        "The number of frames that are drawn at random to train on. The trainer `adam` fits only "
+        "the constraints' Gaussian mixtures on them.",
+        ge=100,
+        le=10**8,
     )
     induction_frames: int = option(
         100_000,
-        "How much of it to choose on.",
+        "The largest number of the sampled frames on which constraints are chosen. Fewer make "
+        "induction faster.",
         ge=100,
         le=10**8,
         only_with={"trainer": ["lbfgs", "giis"]},
     )
-    seed: int = option(0, "For the samples, and for random selection.", ge=0)
+    seed: int = option(
+        0,
+        "The seed of all the random choices in training. Another seed gives a slightly different "
+        "model.",
+        ge=0,
+    )
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         classes = len(hmms.coarsened(self.classes))
@@ -98,16 +133,16 @@ class MaxEntLearning(Step):
         naive_bits = BITS * dev.entropy(naive) if self.form == "log-likelihood" else None
         curves -= _class_means(train)[:, None, :]  # the bias absorbs this, and training is quicker
 
-        open_ = np.zeros(train.shape, bool)
-        open_[:-1] = self.select_silence | (hmms.phone > 0)
+        candidates = np.zeros(train.shape, bool)
+        candidates[:-1] = self.select_silence | (hmms.phone > 0)
         gains, history = np.zeros(train.shape), list[list[float]]()
         if selection == "gain":
             every = len(values) // self.induction_frames + 1
             part = sample(values[::every], classes[::every])
-            weights, gains, history = self._induce(data, part, dev, weights, open_)
+            weights, gains, history = self._induce(data, part, dev, weights, candidates)
             active = gains > 0
         else:
-            active = self._without_induction(selection, open_)
+            active = self._without_induction(selection, candidates)
         active[-1] = True
         if iterations:
             weights = self._train(train, weights, active, iterations)
@@ -123,11 +158,13 @@ class MaxEntLearning(Step):
             "hmms": hmms,
         }
 
-    def _without_induction(self, selection: Selection, open_: np.ndarray) -> np.ndarray:
+    def _without_induction(self, selection: Selection, candidates: np.ndarray) -> np.ndarray:
         if selection == "all":
-            return np.ones_like(open_)
-        active = np.zeros_like(open_)
-        active.flat[seeded(self.seed).permutation(np.flatnonzero(open_))[: self.constraints]] = True
+            return np.ones_like(candidates)
+        active = np.zeros_like(candidates)
+        active.flat[
+            seeded(self.seed).permutation(np.flatnonzero(candidates))[: self.constraints]
+        ] = True
         return active
 
     def _train(
@@ -139,17 +176,28 @@ class MaxEntLearning(Step):
         return train(sample, weights, active, penalty, iterations)
 
     def _induce(
-        self, data: Dataset, sample: Sample, dev: Sample, weights: np.ndarray, open_: np.ndarray
+        self,
+        data: Dataset,
+        sample: Sample,
+        dev: Sample,
+        weights: np.ndarray,
+        candidates: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, list[list[float]]]:
-        """The weights and gains of the last or the best step, and every step's entropies."""
+        """Add constraints a few at a time, and estimate the weights again after each step.
+
+        Return the weights and gains of the step that is best on dev, or of the last if there is no
+        `patience`, and the cross-entropies after every step.
+        """
         gains, history = (
             np.zeros(sample.shape),
             [[0, BITS * sample.entropy(weights), BITS * dev.entropy(weights)]],
         )
-        wanted, best, waited = min(self.constraints, open_.sum()), (np.inf, weights, gains), 0
+        wanted, best, waited = min(self.constraints, candidates.sum()), (np.inf, weights, gains), 0
         for step in data.rounds(-(-wanted // self.per_step)):
             count, gains = min(self.per_step, wanted - step * self.per_step), gains.copy()
-            for row, label, gain in best_candidates(sample, weights, open_ & (gains == 0), count):
+            for row, label, gain in best_candidates(
+                sample, weights, candidates & (gains == 0), count
+            ):
                 gains[row, label] = max(gain, 1e-12)
             active = gains > 0
             active[-1] = True

@@ -1,4 +1,4 @@
-"""Training on all the frames, a minibatch at a time, with constraints induced on the way."""
+"""The gradient of a MaxEnt model on a minibatch, and the gains by which constraints are induced."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -13,15 +13,17 @@ from phonefront_plugins.maxent.families import Family, Model
 # Standardised frames, their classes, and any noise to add to the raw constraints.
 Batch = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
-_PIECES = 2  # of a minibatch, for threads; fixed, so that no result depends on the cores
+# Threads share a minibatch in a fixed number of pieces, so that no result depends on the cores.
+_PIECES = 2
 _CURVATURE_EVERY = 8
-_SHARED_PACE = 10.0
+_SHARED_SCALE = 10.0  # makes a weight that all the classes share learn faster
 
 
 class ClassSets:
-    """What a constraint may hold for: one state; those of a phone at one position; or all.
+    """The sets of classes that can share a constraint's weight.
 
-    A weight for many states is learnt from many frames, so a state's own need only correct it.
+    A set is one state, all the states at one position in a phone, or all the states. A shared
+    weight is learnt from many frames, so a state's own weight need only correct it.
     """
 
     def __init__(self, hmms: HmmSet) -> None:
@@ -37,16 +39,25 @@ class ClassSets:
         return len(self.phone)
 
     def by_class(self, weights: np.ndarray) -> np.ndarray:
+        """Return each class's total weights, from weights that have a column for each set."""
         own, shared = weights[:, : self._classes], weights[:, self._classes : -1]
-        return own + (shared + _SHARED_PACE * weights[:, -1:]).take(self._set_of, axis=1)
+        return own + (shared + _SHARED_SCALE * weights[:, -1:]).take(self._set_of, axis=1)
 
     def by_set(self, sums: np.ndarray) -> np.ndarray:
+        """Turn sums with a column for each class into sums for each set: `by_class` transposed."""
         shared = sums @ self._members
-        return np.hstack([sums, shared, _SHARED_PACE * shared.sum(axis=1, keepdims=True)])
+        return np.hstack([sums, shared, _SHARED_SCALE * shared.sum(axis=1, keepdims=True)])
 
 
-class Descent:
-    """Adam on the `active` weights, of shape (rows, sets). It keeps what `gains` needs of all."""
+class InducedModel:
+    """A model in training, which also gathers what induction needs to know.
+
+    Attributes:
+        weights: A row for each feature or group and for the bias, and a column for each class set.
+        active: The mask of the weights that are trained. The others stay at zero.
+        inducing: Whether to add up every weight's gradient and curvature, to estimate its gain.
+        losses: The cross-entropy of each minibatch so far, in nats.
+    """
 
     def __init__(
         self,
@@ -62,9 +73,9 @@ class Descent:
         self.active = np.zeros(self.weights.shape, bool)
         self.active[-1, : len(log_priors)] = True
         self.inducing, self.losses = False, list[float]()
-        self._forget()
+        self._reset_sums()
 
-    def _forget(self) -> None:
+    def _reset_sums(self) -> None:
         self._slope, self._curvature = np.zeros((2, *self.weights.shape), np.float32)
         self._steps = 0
 
@@ -75,15 +86,17 @@ class Descent:
     def loss_and_gradients(self, batch: Batch) -> tuple[float, list[np.ndarray]]:
         """Return a minibatch's cross-entropy in nats, and the gradient of the active weights."""
         values, classes, noise = batch
-        curves = self.inducing and not self._steps % _CURVATURE_EVERY
+        with_curvature = self.inducing and not self._steps % _CURVATURE_EVERY
         noises = [None] * _PIECES if noise is None else np.array_split(noise, _PIECES)
         pieces = np.array_split(values, _PIECES), np.array_split(classes, _PIECES), noises
-        found = zip(*self._threads.map(partial(_piece, self.model, curves), *pieces), strict=True)
+        found = zip(
+            *self._threads.map(partial(_piece, self.model, with_curvature), *pieces), strict=True
+        )
         entropy, slope, curvature = (sum(parts[1:], parts[0]) / len(values) for parts in found)
         gradient = self._sets.by_set(slope)
         if self.inducing:
             self._slope += gradient
-            self._curvature += self._sets.by_set(curvature) if curves else 0
+            self._curvature += self._sets.by_set(curvature) if with_curvature else 0
             self._steps += 1
         if self._penalty:
             gradient[:-1] += self._penalty * self.weights[:-1]
@@ -100,7 +113,7 @@ class Descent:
         """Return each constraint's gain in nats, to second order, since the last call."""
         slope = self._slope / self._steps
         curvature = self._curvature / -(-self._steps // _CURVATURE_EVERY)
-        self._forget()
+        self._reset_sums()
         return slope**2 / (2 * (curvature + 0.01 * curvature.mean()) + 1e-20)
 
 
@@ -110,16 +123,22 @@ def entropy_of(model: Model, values: np.ndarray, classes: np.ndarray) -> float:
 
 
 def _piece(
-    model: Model, curves: bool, values: np.ndarray, classes: np.ndarray, noise: np.ndarray | None
+    model: Model,
+    with_curvature: bool,
+    values: np.ndarray,
+    classes: np.ndarray,
+    noise: np.ndarray | None,
 ) -> tuple[np.floating, np.ndarray, np.ndarray]:
     read, truth = model.read(values), (np.arange(len(values)), classes)
     if noise is not None:
         read[-1] = read[-1] + noise
-    chances = model.scores(read)
-    chances -= chances.max(axis=1, keepdims=True)
-    np.exp(np.maximum(chances, -30, out=chances), out=chances)  # denormals are very slow
-    chances /= chances.sum(axis=1, keepdims=True)
-    entropy = -np.log(chances[truth]).sum()
-    curvature = model.sums(read, chances * (1 - chances), 2) if curves else np.zeros(())
-    chances[truth] -= 1
-    return entropy, model.sums(read, chances), curvature
+    posteriors = model.scores(read)
+    posteriors -= posteriors.max(axis=1, keepdims=True)
+    np.exp(np.maximum(posteriors, -30, out=posteriors), out=posteriors)  # denormals are very slow
+    posteriors /= posteriors.sum(axis=1, keepdims=True)
+    entropy = -np.log(posteriors[truth]).sum()
+    curvature = (
+        model.sums(read, posteriors * (1 - posteriors), 2) if with_curvature else np.zeros(())
+    )
+    posteriors[truth] -= 1
+    return entropy, model.sums(read, posteriors), curvature

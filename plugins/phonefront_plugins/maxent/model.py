@@ -29,9 +29,10 @@ def score_table(curves: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 class Sample:
-    """Weights, and sums over constraints, have shape (features + 1, classes).
+    """Labelled frames, on which the model's likelihood and its derivatives are computed.
 
-    The extra row is a constraint that is 1 for its class, and so matches the class frequencies.
+    Weights, and sums over constraints, have the shape (features + 1, classes). The last row is the
+    bias: a constraint that is 1 for its class, and so makes the model match the class frequencies.
     """
 
     def __init__(
@@ -68,19 +69,21 @@ class Sample:
         return np.hstack(list(self.each(lambda block: np.exp(self.log_posteriors(table, block)).T)))
 
     def entropy(self, weights: np.ndarray) -> float:
-        """The mean of -log p(y|x), in nats."""
+        """Return the cross-entropy, which is the mean of -log p(y|x), in nats."""
         table = score_table(self.curves, weights)
-        return -sum(self.each(lambda b: _truth(self.log_posteriors(table, b), b))) / len(self)
+        return -sum(self.each(lambda b: _log_likelihood(self.log_posteriors(table, b), b))) / len(
+            self
+        )
 
     def likelihood(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
-        """The mean of log p(y|x), and its gradient: empirical less model expectations."""
+        """Return the mean of log p(y|x), and its gradient: empirical minus model expectations."""
         table = score_table(self.curves, weights)
 
         def of_block(block: Block) -> tuple[float, np.ndarray]:
             logs = self.log_posteriors(table, block)
             residual = -np.exp(np.maximum(logs, -30))
             residual[np.arange(len(logs)), block.classes] += 1
-            return _truth(logs, block), block.places.spread(padded(residual))
+            return _log_likelihood(logs, block), block.places.spread(padded(residual))
 
         total, mass = 0.0, np.zeros(table.shape)
         for part, spread in self.each(of_block):
@@ -89,14 +92,14 @@ class Sample:
         return total / len(self), self._sums(mass, self.curves) / len(self)
 
     def moments(self, weigh: Callable[[Block], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """The means of w g and of w g², for weights w of shape (frames, classes)."""
+        """Return the means of w g and of w g², where `weigh` gives w of shape (frames, classes)."""
         mass = sum(self.each(lambda block: block.places.spread(padded(weigh(block)))), np.zeros(()))
         return self._sums(mass, self.curves) / len(self), self._sums(mass, self.curves**2) / len(
             self
         )
 
     def curvature(self, weights: np.ndarray) -> np.ndarray:
-        """Nearly the diagonal of the Hessian of the entropy."""
+        """Return an approximation of the diagonal of the Hessian of the cross-entropy."""
         table = score_table(self.curves, weights)
 
         def variance(block: Block) -> np.ndarray:
@@ -117,5 +120,5 @@ class Sample:
         return np.hstack([block.places.read(curves, features) for block in self.blocks])
 
 
-def _truth(logs: np.ndarray, block: Block) -> float:
+def _log_likelihood(logs: np.ndarray, block: Block) -> float:
     return float(logs[np.arange(len(logs)), block.classes].sum(dtype=np.float64))

@@ -1,4 +1,4 @@
-"""The classifier and the selector."""
+"""The classifier `maxent` and the selector `maxent-select`."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -35,15 +35,26 @@ class MaxEnt(AllFrames, Classifier):
     name = "maxent"
     kind = Classifier.kind
 
-    selection: Selection = option("gain", "How constraints are chosen.")
+    selection: Selection = option(
+        "gain",
+        "How the constraints are chosen: by their `gain` in likelihood, at `random`, or by taking "
+        "`all` of them.",
+    )
     iterations: int = option(
         100,
-        "Of the trainer, at the end.",
+        "The number of iterations of L-BFGS or GIIS that train the final weights, once the "
+        "constraints have been chosen.",
         ge=1,
         le=1_000_000,
         only_with={"trainer": ["lbfgs", "giis"]},
     )
-    prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
+    prior_scale: float = option(
+        1.0,
+        "The power to which the class priors are raised before the posteriors are divided by "
+        "them. With 1 the division is Bayes' rule, and with 0 there is none.",
+        ge=0,
+        le=2,
+    )
 
     def inactive_options(self) -> Mapping[str, str]:
         idle = dict(super().inactive_options())
@@ -75,11 +86,11 @@ class MaxEnt(AllFrames, Classifier):
     def fit(self, data: Dataset) -> Learned:
         hmms, frames = data.counted_classes(self.classes, self.name)
         if self.trainer == "adam":
-            learned = self._descend(data, hmms, frames, self.selection)
+            learned = self._learn_by_adam(data, hmms, frames, self.selection)
         else:
             learned = self._learn(data, hmms, self.selection, self.iterations)
         learned = {**learned, "frames": frames}
-        return {**learned, "dev": data.dev.means(self.bind(self.source, learned)._judge)}
+        return {**learned, "dev": data.dev.means(self.bind(self.source, learned)._frame_metrics)}
 
     @cached_property
     def _model(self) -> Model:
@@ -93,7 +104,7 @@ class MaxEnt(AllFrames, Classifier):
         logs = self._log_posteriors(values)
         return divide_by_priors(logs, self.learned["frames"], self.prior_scale)
 
-    def _judge(self, example: Example) -> dict[str, np.ndarray]:
+    def _frame_metrics(self, example: Example) -> dict[str, np.ndarray]:
         logs, states, phone = (
             self._log_posteriors(example.values),
             example.states(self.hmms),
@@ -114,13 +125,13 @@ class MaxEnt(AllFrames, Classifier):
 
 
 class MaxEntSelect(MaxEntLearning, Selector):
-    """Keep the features whose constraints gained most when a MaxEnt model was induced."""
+    """Train a MaxEnt model, and keep the features whose constraints raised its likelihood most."""
 
     name = "maxent-select"
     kind = Selector.kind
     cheap = True
 
-    count: int = option(39, "How many features to keep.", ge=1)
+    count: int = option(39, "The number of features to keep.", ge=1)
 
     def learns_from(self) -> Supervision:
         return "labels"

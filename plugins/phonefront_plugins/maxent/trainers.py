@@ -1,6 +1,8 @@
-"""Two ways to the one optimum. Each changes only the `active` weights.
+"""L-BFGS and generalised improved iterative scaling (GIIS), which both find the same weights.
 
-`penalty` is 1 / (σ² frames) for each weight with a Gaussian prior of variance σ², and else 0.
+Each maximises the likelihood of a sample, and changes only the weights in the mask `active`.
+`penalty` is 1 / (σ² frames) for a weight that has a Gaussian prior of variance σ², and 0 for any
+other.
 """
 
 import numpy as np
@@ -14,7 +16,7 @@ _NEWTON_STEPS = 3
 def lbfgs(
     sample: Sample, weights: np.ndarray, active: np.ndarray, penalty: np.ndarray, iterations: int
 ) -> np.ndarray:
-    # In units of each weight's curvature, rare and common classes move at one pace.
+    # Scaling each weight by its curvature makes rare and common classes converge equally fast.
     curvature = (sample.curvature(weights) + penalty)[active]
     unit = 1 / np.sqrt(curvature + 1e-3 * curvature.mean() + 1e-12)
     unit *= 0.2  # L-BFGS's first step has length 1

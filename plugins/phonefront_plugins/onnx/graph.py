@@ -1,4 +1,4 @@
-"""Running an exported graph on one stretch of input. Everything here raises `ValueError`."""
+"""Running an ONNX graph on one window of input. Every fault is raised as a `ValueError`."""
 
 import re
 from collections.abc import Iterator
@@ -11,13 +11,14 @@ _TYPES = {"float": "f4", "float16": "f2", "double": "f8", "int64": "i8", "int32"
 
 
 class Graph:
-    """Its first input of floats takes the samples, or the frames if they have a `width`.
+    """An ONNX graph, loaded and ready to run.
 
-    Each other input must be a mask or a length.
+    Its first floating-point input takes frames of `width` columns, or samples if `width` is None.
+    Every other input must be a mask or a length.
 
     Attributes:
-        outputs: The names of those that hold floats.
-        length: The only length that it takes, if it is fixed.
+        outputs: The names of the outputs that hold floating-point numbers.
+        length: The number of input rows if the graph fixes it, and otherwise None.
     """
 
     def __init__(self, raw: bytes, width: int | None) -> None:
@@ -71,7 +72,7 @@ def _is_length(port: Any) -> bool:
 
 
 def _axes(shape: list[Any], width: int | None) -> tuple[int, int | None]:
-    """Find the time axis and the column axis of a shape. A spare first axis is the batch's."""
+    """Find the time axis and the column axis of a shape. An extra first axis is the batch axis."""
     needed = 1 if width is None else 2
     axes = list(range(len(shape) > needed, len(shape)))
     axes = [axis for axis in axes if shape[axis] != 1] if len(axes) > needed else axes
@@ -103,18 +104,19 @@ def _open(raw: bytes) -> Any:
     except ImportError:
         raise ValueError("needs the extra `onnx`; run `pip install onnxruntime onnx`") from None
     options, is_ort = onnxruntime.SessionOptions(), raw[4:8] == b"ORTM"
-    options.intra_op_num_threads = options.inter_op_num_threads = 1  # each core has a worker
+    options.intra_op_num_threads = options.inter_op_num_threads = 1  # each core has its own worker
     options.log_severity_level, options.enable_cpu_mem_arena = 4, False
     options.add_session_config_entry("session.load_model_format", "ORT" if is_ort else "ONNX")
     try:
-        if not is_ort:  # which has no way to name another file
-            _require_whole(onnx.load_model_from_string(raw))
+        if not is_ort:  # the ORT format cannot refer to other files
+            _require_self_contained(onnx.load_model_from_string(raw))
         return onnxruntime.InferenceSession(raw, options, ["CPUExecutionProvider"])
     except Exception as error:  # the bytes may be anything
         raise ValueError(f"cannot be loaded: {error}") from None
 
 
-def _require_whole(model: Any) -> None:
+def _require_self_contained(model: Any) -> None:
+    """Refuse a graph that refers to other files, or that needs a library of operators."""
     own = {function.domain for function in model.functions}
     for part in _parts(model):
         kind = part.DESCRIPTOR.name

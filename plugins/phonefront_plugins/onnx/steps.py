@@ -1,4 +1,4 @@
-"""The step, as an extractor and after one."""
+"""The step `onnx`, which is an extractor when it comes first and a transform otherwise."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -29,18 +29,39 @@ class _Encoder(OverlapStep):
     name = "onnx"
 
     path: Literal["moonshine-tiny"] | Path = option(
-        ..., "A .onnx or .ort file; or the encoder that `phonefront onnx download` gets."
+        ...,
+        "The encoder's .onnx or .ort file, or `moonshine-tiny` for the encoder that `phonefront "
+        "onnx download` fetches.",
     )
-    output: str | None = option(None, "Which; by default the first that has a row for each frame.")
+    output: str | None = option(
+        None,
+        "The name of the graph's output to use. By default it is the first that has a row for "
+        "each frame.",
+    )
     scale: float | None = option(
-        None, "The factor on its input; by default, samples span -1 to 1.", gt=0, le=1e6
+        None,
+        "The factor by which the encoder's input is multiplied. By default, 16-bit samples are "
+        "scaled to span -1 to 1, and frames are left as they are.",
+        gt=0,
+        le=1e6,
     )
     normalize: bool = option(
-        False, "Give each window's input mean 0 and variance 1, as wav2vec 2.0 wants."
+        False,
+        "Normalise the input of each window to mean 0 and variance 1, as wav2vec 2.0 expects.",
     )
-    rate: float | None = option(None, "Its frames a second, if probing fails.", gt=0, le=10_000)
+    rate: float | None = option(
+        None,
+        "The number of frames that the encoder gives in a second. Set it only if running the "
+        "encoder on noise fails to find it.",
+        gt=0,
+        le=10_000,
+    )
     start: float | None = option(
-        None, "The time of its first frame's centre, if it is not as probed.", ge=-10, le=10
+        None,
+        "The time of the centre of the encoder's first frame, in seconds. By default it is found "
+        "by running the encoder on noise.",
+        ge=-10,
+        le=10,
     )
 
     @property
@@ -48,18 +69,19 @@ class _Encoder(OverlapStep):
         return moonshine_file() if self.path == MOONSHINE else Path(self.path)
 
     @cached_property
-    def _from_model(self) -> "_Held | None":
+    def _from_model(self) -> "_GraphBytes | None":
         with suppress(PhonefrontError):  # a step that is not from a model file has learnt nothing
-            return _Held(self.learned["graph"].tobytes())
+            return _GraphBytes(self.learned["graph"].tobytes())
         return None
 
     @property
-    def _held(self) -> "_Held":
+    def _bytes(self) -> "_GraphBytes":
         if self._from_model:
             return self._from_model
         if not self._file.is_file():
-            hint = "; run `phonefront onnx download`" * (self.path == MOONSHINE)
-            raise ValueError(f"{self._file}: no such file{hint or case_hint(self._file)}")
+            download = "; run `phonefront onnx download`"
+            hint = download if self.path == MOONSHINE else case_hint(self._file)
+            raise ValueError(f"{self._file}: no such file{hint}")
         status = self._file.stat()
         return _read(self._file, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
@@ -67,7 +89,7 @@ class _Encoder(OverlapStep):
         return [] if self._from_model else [self._file]
 
     def carried(self) -> Learned:
-        return {"graph": np.frombuffer(self._held.raw, np.uint8)}
+        return {"graph": np.frombuffer(self._bytes.raw, np.uint8)}
 
     @property
     def _columns(self) -> tuple[int, ...]:
@@ -75,18 +97,20 @@ class _Encoder(OverlapStep):
 
     @property
     def _graph(self) -> Graph:
-        return _graph(self._held, self._columns)
+        return _graph(self._bytes, self._columns)
 
     @property
     def _probed(self) -> tuple[str, Timing]:
-        held, hop = self._held, self.source.rate / self.rate if self.rate else None
-        with self._blamed(ValueError):
+        contents, hop = self._bytes, self.source.rate / self.rate if self.rate else None
+        with self._naming_the_file(ValueError):
             if hop and abs(hop - round(hop)) > 1e-3 * hop:
                 raise ValueError(f"rate={self.rate:g} must divide its input's {self.source.rate:g}")
-            return _probe(held, self._columns, self.source.rate, self.output, hop and round(hop))
+            return _probe(
+                contents, self._columns, self.source.rate, self.output, hop and round(hop)
+            )
 
     @contextmanager
-    def _blamed(self, kind: type[Exception]) -> Iterator[None]:
+    def _naming_the_file(self, kind: type[Exception]) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
@@ -113,22 +137,24 @@ class _Encoder(OverlapStep):
         if self.normalize:
             wide = values.astype(float)
             values = (wide - wide.mean(axis=0)) / np.sqrt(wide.var(axis=0) + 1e-7)
-        with self._blamed(PhonefrontError):
+        with self._naming_the_file(PhonefrontError):
             run = partial(self._graph.run, output=output)
             return timing.frames(run, values, self.source.rate).astype(np.float32)
 
 
 class OnnxOfFrames(_Encoder, Transform):
-    """`onnx`, after another step."""
+    """The step `onnx` when it follows another step, and so takes frames and not samples."""
 
     kind = Transform.kind
 
 
 class Onnx(_Encoder, Extractor):
-    """A pretrained encoder, by onnxruntime: of samples as the first step, or else of frames.
+    """A pretrained encoder in ONNX format, which onnxruntime runs.
 
-    Its frame rate, start and width are found by probing. A mask or a length is filled in. Long
-    audio goes in overlapping windows. The model file holds the encoder.
+    As the first step it takes samples, and after another step it takes frames. Its frame rate,
+    start time and width are found by running it on noise. If the graph also takes a mask or a
+    length, that is supplied. Long audio is encoded in overlapping windows. The model file holds a
+    copy of the encoder.
     """
 
     kind = Extractor.kind
@@ -136,7 +162,7 @@ class Onnx(_Encoder, Extractor):
     fixed_rate = True
 
 
-class _Held:
+class _GraphBytes:
     """A graph's bytes, as a key for the caches below."""
 
     def __init__(self, raw: bytes) -> None:
@@ -146,25 +172,29 @@ class _Held:
         return hash(self._digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Held) and self._digest == other._digest
+        return isinstance(other, _GraphBytes) and self._digest == other._digest
 
 
 @lru_cache(2)
-def _read(file: Path, *_state: int) -> _Held:
-    return _Held(file.read_bytes())
+def _read(file: Path, *_state: int) -> _GraphBytes:
+    return _GraphBytes(file.read_bytes())
 
 
 @lru_cache(2)
-def _graph(held: _Held, columns: tuple[int, ...]) -> Graph:
-    return Graph(held.raw, *columns or [None])
+def _graph(contents: _GraphBytes, columns: tuple[int, ...]) -> Graph:
+    return Graph(contents.raw, *columns or [None])
 
 
 @lru_cache(8)
 def _probe(
-    held: _Held, columns: tuple[int, ...], rate: float, output: str | None, hop: int | None
+    contents: _GraphBytes,
+    columns: tuple[int, ...],
+    rate: float,
+    output: str | None,
+    hop: int | None,
 ) -> tuple[str, Timing]:
     """Return the name and timing of `output`, or else of the first output that follows time."""
-    graph = _graph(held, columns)
+    graph = _graph(contents, columns)
     if output is not None and output not in graph.outputs:
         raise ValueError(f"has no output '{output}'; {suggest(output, graph.outputs)}")
     advice = "; set `rate` to its frames a second, and `start` to the time of its first"

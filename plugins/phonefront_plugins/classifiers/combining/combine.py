@@ -1,4 +1,4 @@
-"""Classifiers together."""
+"""The classifier `combine`, which adds up the log scores of several others."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -34,40 +34,44 @@ from phonefront_plugins.classifiers.combining.score_sums import (
 
 _DEV_SECONDS = 1200.0
 _CALIBRATION_SECONDS = 60.0
-_SPREADS = (0.7, 0.45, 0.3)  # of the logarithms of the weights, in each round
-_TRIALS_A_WEIGHT = 6
+_SPREADS = (0.7, 0.45, 0.3)  # the standard deviation of the log weights in each round of the search
+_CANDIDATES_PER_WEIGHT = 6
 
 
 class Part(InnerClassifier):
     """One of the classifiers that are combined."""
 
     weight: Annotated[float, Field(ge=0, le=100)] | Literal["auto"] = option(
-        "auto", "The factor on its scores; auto chooses it on dev."
+        "auto",
+        "The factor on this classifier's log scores. With `auto`, it is chosen to lower the phone "
+        "error rate on the dev set.",
     )
 
 
 class Combine(Classifier):
-    """The weighted sum of several classifiers' scores, each from its own columns.
+    """The weighted sum of several classifiers' log scores, each from its own choice of columns.
 
-    Models that err differently do better together. They may have different states.
+    Classifiers that make different errors do better together. They need not have the same HMM
+    states.
     """
 
     name = "combine"
 
     classifiers: tuple[Part, ...] = option(
         ...,
-        "Each is a classifier, or `{classifier: ..., columns: NAMES, weight: auto}`.",
+        "The classifiers to combine. Write each as a classifier, or as `{classifier: ..., "
+        "columns: NAMES, weight: auto}`.",
         min_length=1,
         max_length=16,
     )
-    seed: int = option(0, "For the weights that are tried on dev.", ge=0)
+    seed: int = option(0, "The seed of the random search for the weights on the dev set.", ge=0)
 
     @property
     def uses_dev(self) -> bool:  # type: ignore[override]
-        return self._chooses or any(part.uses_dev for part in self.classifiers)
+        return self._has_auto_weights or any(part.uses_dev for part in self.classifiers)
 
     @property
-    def _chooses(self) -> bool:
+    def _has_auto_weights(self) -> bool:
         return any(part.weight == "auto" for part in self.classifiers)
 
     @cached_property
@@ -97,17 +101,18 @@ class Combine(Classifier):
         parts = [part.bind(self.source, part.fit(data)) for part in self._parts]
         hmms, states = shared_states([part.hmms for part in parts])
         weights = [part.weight for part in parts]
-        if self._chooses:
-            weights = self._chosen(data, parts, hmms, states).tolist()
+        if self._has_auto_weights:
+            weights = self._search_weights(data, parts, hmms, states).tolist()
         learned = [part.learned for part in parts]
         return {"hmms": hmms, "classifiers": learned, "states": states, "weights": weights}
 
-    def _chosen(
+    def _search_weights(
         self, data: Dataset, parts: Sequence[Part], hmms: HmmSet, states: np.ndarray
     ) -> np.ndarray:
-        """Search for the weights on dev. Each round tries some, and moves to the best third's mean.
+        """Find the weights by a random search on the dev set.
 
-        An average is less swayed by the luck of a small dev set than the best trial would be.
+        Each round decodes with random weights near the current ones, and moves to the mean of the
+        best third. On a small dev set, that mean depends less on luck than the single best would.
         """
         loop, dev = PhoneLoop.learn(data, hmms), data.dev.thinned(_DEV_SECONDS)
         free, random = np.array([part.weight == "auto" for part in parts]), seeded(self.seed)
@@ -117,13 +122,15 @@ class Combine(Classifier):
                 for part in parts
             ]
         )
-        scale = 1.0  # stands in for the language model's weight, if some weights cannot move
+        # If some weights are fixed, a common factor on all of them is searched too. It takes the
+        # place of the language model's weight, which is tuned later.
+        scale = 1.0
         for round_ in data.rounds(len(_SPREADS)):
-            size = _TRIALS_A_WEIGHT * (free.sum() + (not free.all())) // 2, len(parts) + 1
+            size = _CANDIDATES_PER_WEIGHT * (free.sum() + (not free.all())) // 2, len(parts) + 1
             steps = random.normal(0, _SPREADS[round_], size) * [*free, not free.all()]
             steps = np.concatenate([steps, -steps])
-            trials = scale * weights * np.exp(steps[:, :-1] + steps[:, -1:])
-            errors = dev.sum(partial(_errors, loop, parts, states, trials))
+            candidates = scale * weights * np.exp(steps[:, :-1] + steps[:, -1:])
+            errors = dev.sum(partial(_errors, loop, parts, states, candidates))
             good = errors <= np.quantile(errors, 1 / 3)
             *moves, rescaled = np.exp(steps[good].mean(axis=0))
             weights, scale = weights * moves, scale * rescaled
@@ -154,7 +161,7 @@ class Combine(Classifier):
 
 
 def _first_guess(data: Dataset, part: Part) -> float:
-    """Half as much again as the factor that best predicts the states of dev's frames."""
+    """Return 1.5 times the factor on a part's scores that best predicts the dev set's states."""
     by_shard = data.dev.thinned(_CALIBRATION_SECONDS).map(partial(_some_scores, part))
     scores, states = map(np.concatenate, zip(*itertools.chain(*by_shard), strict=True))
     frames = data.durations(part.hmms)[0] + 0.1
@@ -173,14 +180,14 @@ def _errors(
     loop: PhoneLoop,
     parts: Sequence[Part],
     states: np.ndarray,
-    trials: np.ndarray,
+    candidates: np.ndarray,
     shard: Iterable[Example],
 ) -> np.ndarray:
-    errors = np.zeros(len(trials), int)
+    errors = np.zeros(len(candidates), int)
     for example in shard:
         scores = [
             _scores(part, example).take(own, axis=1)
             for part, own in zip(parts, states, strict=True)
         ]
-        errors += [loop.errors(weighted_sum(scores, weights), example) for weights in trials]
+        errors += [loop.errors(weighted_sum(scores, weights), example) for weights in candidates]
     return errors

@@ -10,15 +10,16 @@ from phonefront import HmmSet, Stream
 def weighted_sum(scores: Sequence[np.ndarray], weights: Sequence[float]) -> np.ndarray:
     total = np.zeros(scores[0].shape, np.float32)
     for one, weight in zip(scores, weights, strict=True):
-        if weight:  # or -inf would give NaN
+        if weight:  # 0 times a score of -inf would be NaN
             total += np.float32(weight) * one
     return total
 
 
 def shared_states(sets: Sequence[HmmSet]) -> tuple[HmmSet, np.ndarray]:
-    """The fewest states that tell apart all that any of these sets does; and each in each set.
+    """Return the smallest HMM set that makes every distinction that any of these sets makes.
 
-    The HMMs are as long as the longest, whose first set gives the self-loops.
+    The second result, of shape (sets, states), gives each new state's number in each of the sets.
+    The first set with the longest HMMs decides their length and self-loop probabilities.
     """
     longest = max(range(len(sets)), key=lambda index: sets[index].positions)
     length = sets[longest].positions
@@ -42,7 +43,10 @@ def shared_states(sets: Sequence[HmmSet]) -> tuple[HmmSet, np.ndarray]:
 
 
 class SumStream(Stream):
-    """Gives a frame's sum once every scorer has given its part. `states` picks from each."""
+    """Yields a frame's weighted sum once every scorer has scored that frame.
+
+    `states` gives, for each scorer, which of its columns goes into each column of the sum.
+    """
 
     def __init__(
         self, scorers: Sequence[Stream], states: Sequence[np.ndarray], weights: Sequence[float]

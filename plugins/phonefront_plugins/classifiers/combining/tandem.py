@@ -31,25 +31,39 @@ _USUAL_COUNTS = {"phones": 40, "monophone-states": 120, "states": 1000}
 
 
 class Tandem(Transform):
-    """The log posteriors of any classifier, as the columns `post_CLASS`.
+    """The log posteriors of any classifier, as features in the columns `post_CLASS`.
 
-    Their number is not known until it is fitted, so `check` shows a guess. For Gaussians with
-    diagonal covariances, follow it with `pca`.
+    The number of columns is not known until the step is fitted, so `check` shows a guess. Before
+    Gaussians with diagonal covariances, follow it with `pca` to decorrelate the columns.
     """
 
     name = "tandem"
 
     classifier: InnerClassifier = option(
-        ..., "A classifier, or `{classifier: ..., columns: NAMES}`."
+        ...,
+        "The classifier whose posteriors become features. Write it as a classifier, or as "
+        "`{classifier: ..., columns: NAMES}`.",
     )
-    classes: Classes = option("phones", "What its states' posteriors are added up by.")
+    classes: Classes = option(
+        "phones",
+        "The classes that each get an output column. The posteriors of the classifier's states "
+        "are summed within each class.",
+    )
     scale: float = option(
-        1.0, "The factor on its scores; Gaussians are too sure at 1.", gt=0, le=10
+        1.0,
+        "The factor on the classifier's log scores before they become posteriors. Use less than 1 "
+        "for Gaussian mixtures, which are overconfident.",
+        gt=0,
+        le=10,
     )
-    output: Literal["log", "root"] = option("log", "The square root suits a log-linear model.")
+    output: Literal["log", "root"] = option(
+        "log",
+        "Whether to give the logarithm or the square root of each posterior. The square root "
+        "suits a log-linear model.",
+    )
     floor: float = option(
         1e-6,
-        "Added to the posteriors, under the logarithm.",
+        "A number that is added to each posterior before its logarithm is taken.",
         gt=0,
         le=1,
         only_with={"output": ["log"]},

@@ -1,4 +1,4 @@
-"""What the classifiers that estimate posteriors have in common."""
+"""The base classes of the hybrids, which score HMM states by estimating their posteriors."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -26,29 +26,54 @@ Minibatch = tuple[np.ndarray, np.ndarray, np.ndarray]  # as `Schedule.minibatche
 
 
 class Hybrid(Classifier):
-    """Scores a state by its posterior divided by its prior. Inputs are standardised."""
+    """A classifier that scores a state by its posterior divided by its prior.
 
-    classes: Classes = option("states", "What to tell apart.")
-    prior_scale: float = option(1.0, "The power of the priors that are divided by.", ge=0, le=2)
+    It standardises its input, and can add the scores of Gaussian mixtures to its own.
+    """
+
+    classes: Classes = option(
+        "states",
+        "The classes that the step learns to tell apart: the tied `states` of the labels, "
+        "`monophone-states`, or whole `phones`.",
+    )
+    prior_scale: float = option(
+        1.0,
+        "The power to which the class priors are raised before the posteriors are divided by "
+        "them. With 1 the division is Bayes' rule, and with 0 there is none.",
+        ge=0,
+        le=2,
+    )
     mixture_weight: float = option(
         0.0,
-        "Add this much of the scores of `mixtures`, as `combine` would.",
+        "If this is above 0, a Gaussian mixture is also trained for each class, and its "
+        "log-likelihood is added to the score with this weight.",
         ge=0,
         le=100,
     )
     mixture_columns: str = option(
         "*",
-        "What those mixtures model, as a name with wildcards.",
+        "The input columns that the added Gaussian mixtures model, as a name that may hold "
+        "wildcards.",
         only_with={"mixture_weight": True},
     )
     mixture_size: int = option(
-        16, "The most Gaussians in one of them.", ge=1, le=1024, only_with={"mixture_weight": True}
+        16,
+        "The largest number of Gaussians in each of the added mixtures.",
+        ge=1,
+        le=1024,
+        only_with={"mixture_weight": True},
     )
-    seed: int = option(0, "For everything random in training.", ge=0, le=2**31)
+    seed: int = option(
+        0,
+        "The seed of all the random choices in training. Another seed gives a slightly different "
+        "model.",
+        ge=0,
+        le=2**31,
+    )
 
     @abstractmethod
     def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
-        """Learn from frames standardised as (x - mean) × scale."""
+        """Learn the posteriors from frames that are standardised as (x - mean) × scale."""
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         return self._mixtures.memory(frames, hmms) if self.mixture_weight else 0.0
@@ -64,7 +89,7 @@ class Hybrid(Classifier):
 
     @cached_property
     def _mixtures(self) -> InnerClassifier:
-        """The second part of a `combine` with fixed weights."""
+        """The Gaussian mixtures whose scores are added if `mixture_weight` is not 0."""
         mixtures = StateMixtures(classes=self.classes, size=self.mixture_size, seed=self.seed)
         inner = InnerClassifier(classifier=mixtures, columns=self.mixture_columns)
         return inner.bind(self.source, self.learned if self.fitted else None)

@@ -27,28 +27,66 @@ from phonefront_plugins.classifiers.neural.lstm_network import Network
 
 
 class Lstm(NeuralHybrid):
-    """A bidirectional LSTM, as a hybrid over the states of the labels.
+    """A bidirectional LSTM, whose posteriors are divided by the priors to score HMM states.
 
-    It steps over several frames at a time, so each frame should know its neighbours, by deltas or
-    by LDA on spliced frames. It scores overlapping windows, and so streams, seconds behind.
+    A sequence takes only one frame in every `stride`, so each frame should describe its neighbours
+    too, through deltas or LDA on spliced frames. The network scores overlapping windows, so it can
+    stream, with a delay of some seconds.
     """
 
     name = "lstm"
 
-    layers: int = option(2, "The number of layers.", ge=1, le=16)
-    units: int = option(192, f"In each direction; a multiple of {LANES}.", ge=LANES, le=4096)
-    stride: int = option(3, "Frames from one step of a sequence to the next.", ge=1, le=100)
-    steps: int = option(48, "In a training sequence; twice as many in scoring.", ge=3, le=1000)
-    batch_size: int = option(16, "Sequences in an update.", ge=2, le=1024)
-    optimiser: Literal["adam", "soap"] = option("adam", "SOAP's updates cost more, and gain more.")
-    learning_rate: float = option(0.006, "At its peak.", gt=0, le=1)
-    dropout: float = option(0.1, "The share of outputs dropped in training.", ge=0, le=0.9)
+    layers: int = option(2, "The number of bidirectional LSTM layers.", ge=1, le=16)
+    units: int = option(
+        192,
+        "The number of units in each direction of each layer. It must be a multiple of 16.",
+        ge=LANES,
+        le=4096,
+    )
+    stride: int = option(
+        3,
+        "The number of frames from one time step of a sequence to the next. With 3, the frames "
+        "form three interleaved sequences.",
+        ge=1,
+        le=100,
+    )
+    steps: int = option(
+        48,
+        "The number of time steps in a training sequence. Scoring uses windows twice as long, so "
+        "more steps mean more look-ahead.",
+        ge=3,
+        le=1000,
+    )
+    batch_size: int = option(16, "The number of sequences in a minibatch.", ge=2, le=1024)
+    optimiser: Literal["adam", "soap"] = option(
+        "adam",
+        "The optimiser. Each update of SOAP takes longer than one of Adam, but lowers the loss "
+        "more.",
+    )
+    learning_rate: float = option(
+        0.006,
+        "The peak learning rate. The rate rises to it over the first 3% of the updates, and then "
+        "falls linearly to zero.",
+        gt=0,
+        le=1,
+    )
+    dropout: float = option(
+        0.1,
+        "The share of each layer's outputs that are dropped at random in training.",
+        ge=0,
+        le=0.9,
+    )
     input_noise: float = option(
-        0.2, "Noise added in training, in standard deviations.", ge=0, le=10
+        0.2,
+        "The standard deviation of the noise that is added to the standardised input in training. "
+        "More noise regularises more.",
+        ge=0,
+        le=10,
     )
     mixup: float = option(
         0.4,
-        "Blend up to this much of another sequence, and of its labels, into each.",
+        "The strength of mixup: in training, each sequence and its labels are mixed with a random "
+        "share of another, up to this share. 0 turns it off.",
         ge=0,
         le=0.5,
     )

@@ -1,6 +1,7 @@
-"""One direction of one LSTM layer. Arrays run over time, then sequences, then columns.
+"""One direction of one LSTM layer, and its gradient.
 
-The columns of its weights are the input, forget, cell and output gates, in that order.
+Arrays have the shape (time, sequences, columns). The columns of the weights belong to the input,
+forget, cell and output gates, in that order.
 """
 
 from dataclasses import dataclass
@@ -11,14 +12,17 @@ import numpy as np
 from phonefront import simd
 from phonefront.simd import LANES, kernel, load, store
 
-Direction = list[np.ndarray]  # the weights on its inputs, those on its own last output, and biases
+Direction = list[np.ndarray]  # the input weights, the recurrent weights and the biases
 
 _SATURATED = 15.0  # keeps products of gates out of the slow denormal range
 
 
 @dataclass(frozen=True)
 class Trace:
-    """What a pass leaves for the gradient. `cells` and `outputs` begin with the zero state."""
+    """The activations of a forward pass, which the backward pass needs.
+
+    The first time step of `cells` and `outputs` is the initial state, which is zero.
+    """
 
     inputs: np.ndarray
     gates: np.ndarray

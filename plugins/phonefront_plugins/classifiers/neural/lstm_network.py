@@ -54,7 +54,10 @@ class Network:
         random: np.random.Generator,
         each: Map = map,
     ) -> tuple[float, list[np.ndarray]]:
-        """The mean cross-entropy, and its gradient in each of the `parameters`."""
+        """Return the mean cross-entropy, and its gradient for each of the `parameters`.
+
+        `each` may run two pieces of work at once, such as the two directions of a layer.
+        """
         passes = []
         for layer in self.layers:
             values, traces = _both_ways(layer, values, each)
@@ -77,7 +80,7 @@ class Network:
     def _softmax(
         self, values: np.ndarray, targets: Targets, times: slice
     ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """Return the loss at some times, and its gradient in the values, weights and biases."""
+        """Return the loss at some time steps, and its gradients for values, weights and biases."""
         (weights, bias), count = self.output, values[..., 0].size
         given = values[times].reshape(-1, len(weights))
         error = given @ weights

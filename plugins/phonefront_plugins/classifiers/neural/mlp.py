@@ -23,25 +23,56 @@ _NOISE_BATCHES = 32  # the size of the pool of input noise, in minibatches
 
 
 class Mlp(NeuralHybrid):
-    """A multi-layer perceptron, as a hybrid over the states of the labels.
+    """A multi-layer perceptron, whose posteriors are divided by the priors to score HMM states.
 
-    It is trained by Adam on frames that stream from disk, with a learning rate that falls to
-    zero. Several networks train side by side, and their log posteriors are averaged.
+    It is trained by Adam on frames that stream from disk, with a learning rate that falls to zero.
+    Several networks can be trained side by side, and their log posteriors averaged.
     """
 
     name = "mlp"
 
     layers: int = option(2, "The number of hidden layers.", ge=1, le=16)
-    units: Width | Literal["auto"] = option("auto", "In each hidden layer; auto follows the data.")
-    parameters: int | None = option(
-        None, "Choose the units so that a network has about this many weights.", ge=1, le=10**9
+    units: Width | Literal["auto"] = option(
+        "auto",
+        "The number of units in each hidden layer. With `auto`, a larger training set gets more.",
     )
-    networks: int = option(1, "How many networks to train and average.", ge=1, le=32)
-    batch_size: int = option(512, "Frames in an update; fewer on a tiny corpus.", ge=8, le=65536)
-    learning_rate: float = option(0.002, "At its peak.", gt=0, le=1)
-    dropout: float = option(0.1, "The share of hidden units dropped in training.", ge=0, le=0.9)
+    parameters: int | None = option(
+        None,
+        "The approximate number of weights in each network. If it is given, the number of hidden "
+        "units is chosen to match.",
+        ge=1,
+        le=10**9,
+    )
+    networks: int = option(
+        1,
+        "The number of networks to train from different starting weights. Their log posteriors "
+        "are averaged.",
+        ge=1,
+        le=32,
+    )
+    batch_size: int = option(
+        512,
+        "The number of frames in a minibatch. It is lowered on a tiny corpus, so that there are "
+        "enough updates.",
+        ge=8,
+        le=65536,
+    )
+    learning_rate: float = option(
+        0.002,
+        "The peak learning rate. The rate rises to it over the first 3% of the updates, and then "
+        "falls linearly to zero.",
+        gt=0,
+        le=1,
+    )
+    dropout: float = option(
+        0.1, "The share of the hidden units that are dropped at random in training.", ge=0, le=0.9
+    )
     input_noise: float = option(
-        0.4, "Noise added in training, in standard deviations.", ge=0, le=10
+        0.4,
+        "The standard deviation of the noise that is added to the standardised input in training. "
+        "More noise regularises more.",
+        ge=0,
+        le=10,
     )
 
     def layout(self) -> Layout:

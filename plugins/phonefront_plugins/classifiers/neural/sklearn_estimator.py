@@ -12,17 +12,28 @@ from phonefront_plugins.classifiers.neural.hybrid import Hybrid
 class Sklearn(Hybrid):
     """A scikit-learn classifier that has `predict_proba`, trained on a sample of the frames.
 
-    It is stored by skops, without pickle. One that cannot be is refused, by name.
+    Its posteriors are divided by the priors to score HMM states. It is stored with skops, and not
+    with pickle. An estimator that cannot be stored that way is refused.
     """
 
     name = "sklearn"
 
-    estimator: str = option(..., "Its class, such as LogisticRegression.")
+    estimator: str = option(..., "The name of the scikit-learn class, such as LogisticRegression.")
     params: dict[str, Any] = option(
-        {}, "Its arguments. One that is an estimator is `{estimator: NAME, params: {...}}`."
+        {},
+        "The arguments of the scikit-learn class. Write an argument that is itself an estimator "
+        "as `{estimator: NAME, params: {...}}`.",
     )
-    frames: int = option(100_000, "The size of the sample.", ge=10, le=100_000_000)
-    posterior_floor: float = option(1e-5, "Added to posteriors, which may be 0.", gt=0, le=1)
+    frames: int = option(
+        100_000, "The number of frames that are drawn at random to train on.", ge=10, le=100_000_000
+    )
+    posterior_floor: float = option(
+        1e-5,
+        "A number that is added to each posterior before its logarithm is taken, since a "
+        "posterior may be 0.",
+        gt=0,
+        le=1,
+    )
 
     def layout(self) -> Layout:
         if not self.fitted and not hasattr(self._untrained(), "predict_proba"):

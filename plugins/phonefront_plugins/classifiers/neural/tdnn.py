@@ -17,58 +17,117 @@ from phonefront_plugins.classifiers.neural.tdnn_network import NEIGHBOURS, Netwo
 from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
 
 _FEWEST_UPDATES = 300
-_WIDEST_GAP = 3  # steps between those that a block splices
+_WIDEST_GAP = 3  # the gaps between the time steps that blocks splice cycle from 1 to this
 
 
 class Tdnn(NeuralHybrid):
-    """A time-delay neural network, as a hybrid over the states of the labels.
+    """A time-delay neural network, whose posteriors are divided by the priors to score HMM states.
 
-    It brings its own context, so it takes any frontend as it is, and it streams. It steps over
-    several frames at a time, and is trained by SOAP on two threads. Weights are kept as float16.
+    It sees the neighbouring frames by itself, so its frontend needs no deltas or splicing, and it
+    streams. Each of its time steps covers several frames. It is trained by the optimiser SOAP on
+    two threads, and its weights are stored as float16.
     """
 
     name = "tdnn"
 
     layers: int = option(6, "The number of residual blocks.", ge=1, le=64)
-    units: int = option(192, "The width of each.", ge=4, le=4096)
-    bottleneck: int = option(64, "What a block narrows to before it splices.", ge=2, le=1024)
-    gated: bool = option(False, "Give each unit a gate. A block then costs more, and learns more.")
-    stride: int = option(3, "Frames from one step to the next.", ge=1, le=100)
+    units: int = option(192, "The number of units in each residual block.", ge=4, le=4096)
+    bottleneck: int = option(
+        64,
+        "The number of columns that each block projects its input down to, before it splices "
+        "three time steps together.",
+        ge=2,
+        le=1024,
+    )
+    gated: bool = option(
+        False,
+        "Use gated linear units in place of plain rectifiers. A block then takes longer to run, "
+        "but can learn more.",
+    )
+    stride: int = option(
+        3,
+        "The number of frames from one time step of the network to the next. A larger stride is "
+        "faster, and every frame still gets its own scores.",
+        ge=1,
+        le=100,
+    )
     every_shift: bool = option(
-        False, "Score once for each frame that the steps could start at, and take the mean."
+        False,
+        "Run the network once for each of the `stride` frames at which its time steps could "
+        "start, and average the logits. Scoring then takes longer.",
     )
     ahead: float | None = option(
-        None, "The most seconds to look ahead; by default as far as it looks back.", ge=0, le=100
+        None,
+        "The longest look-ahead that the network may have, in seconds. By default it looks as far "
+        "ahead as it looks back.",
+        ge=0,
+        le=100,
     )
-    steps: int = option(40, "In a training sequence.", ge=3, le=1000)
-    batch_size: int = option(24, "Sequences in an update; fewer on a tiny corpus.", ge=2, le=1024)
-    learning_rate: float = option(0.008, "At its peak.", gt=0, le=1)
-    dropout: float = option(0.0, "The share of units dropped in training.", ge=0, le=0.9)
+    steps: int = option(
+        40,
+        "The number of time steps in a training sequence, each of `stride` frames.",
+        ge=3,
+        le=1000,
+    )
+    batch_size: int = option(
+        24,
+        "The number of sequences in a minibatch, rounded down to an even number. It is lowered on "
+        "a tiny corpus, so that there are enough updates.",
+        ge=2,
+        le=1024,
+    )
+    learning_rate: float = option(
+        0.008,
+        "The peak learning rate. The rate rises to it over the first 3% of the updates, and then "
+        "falls linearly to zero.",
+        gt=0,
+        le=1,
+    )
+    dropout: float = option(
+        0.0, "The share of each block's units that are dropped at random in training.", ge=0, le=0.9
+    )
     input_noise: float = option(
-        0.1, "Noise added in training, in standard deviations.", ge=0, le=10
+        0.1,
+        "The standard deviation of the noise that is added to the standardised input in training. "
+        "More noise regularises more.",
+        ge=0,
+        le=10,
     )
     mixup: float = option(
         0.0,
-        "Blend up to this much of another sequence, and of its labels, into each.",
+        "The strength of mixup: in training, each sequence and its labels are mixed with a random "
+        "share of another, up to this share. 0 turns it off.",
         ge=0,
         le=0.5,
     )
     tempo: float = option(
-        0.0, "In training, speak faster or slower at random, by up to about this share.", ge=0, le=1
+        0.0,
+        "The strength of tempo perturbation: in training, frames are skipped or repeated to make "
+        "the speech faster or slower by up to about this share. 0 turns it off.",
+        ge=0,
+        le=1,
     )
     distortion: float = option(
         0.0,
-        "Give each training sequence a random affine map that moves it by this many deviations.",
+        "The size, in standard deviations of the input, of a random affine map that is applied to "
+        "each training sequence to imitate new speakers. 0 turns it off.",
         ge=0,
         le=10,
     )
     phone_weight: float = option(
-        0.0, "Add this much of the phones' cross-entropy to that of the states.", ge=0, le=100
+        0.0,
+        "The weight of the phones' cross-entropy, which is added to the states' in the loss. A "
+        "wrong state of the right phone then costs less than a wrong phone.",
+        ge=0,
+        le=100,
     )
 
     @property
     def _offsets(self) -> list[Offsets]:
-        """A block that may not look ahead looks twice as far back."""
+        """The time steps that each block splices, relative to its own.
+
+        A block that would exceed the limit `ahead` looks twice as far back, and not ahead.
+        """
         frames = np.inf if self.ahead is None else round(self.ahead * self.source.rate, 6)
         spare, offsets = frames - (self.stride - 1 + NEIGHBOURS), []
         if spare < 0:
@@ -78,7 +137,8 @@ class Tdnn(NeuralHybrid):
             gap = layer % _WIDEST_GAP + 1
             fits = gap * self.stride <= spare
             offsets.append((-gap, 0, gap) if fits else (-2 * gap, -gap, 0))
-            spare -= gap * self.stride * fits
+            if fits:
+                spare -= gap * self.stride
         return offsets
 
     def layout(self) -> Layout:
@@ -92,7 +152,7 @@ class Tdnn(NeuralHybrid):
     def memory(self, frames: float, hmms: HmmSet) -> float:
         inputs = self.source.dim * (self.stride + 2 * NEIGHBOURS)
         states = len(hmms.coarsened(self.classes))
-        blocks = self.layers * self.units * (1 + self.gated)
+        blocks = self.layers * self.units * (2 if self.gated else 1)
         weights = self.units * inputs + self.bottleneck * (4 * blocks + states)
         held = self.steps * self.batch_size * (3 * inputs + 4 * blocks + states)
         return max(4 * (8 * weights + held), super().memory(frames, hmms))

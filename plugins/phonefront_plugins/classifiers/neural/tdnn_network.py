@@ -1,11 +1,12 @@
-"""A residual time-delay network, and its gradient. Arrays run over time, sequences and columns.
+"""A residual time-delay network, and its gradient.
 
-It takes a step for every few frames. Each block normalises its input, narrows it, splices three
-steps, widens it again, rectifies it and adds it on: the factorised layer of Povey and others,
-"Semi-Orthogonal Low-Rank Matrix Factorization for Deep Neural Networks". A gated block widens to
-twice the units, and multiplies one half by the other rectified (Shazeer, "GLU Variants Improve
-Transformer"). The last layer gives a short vector for each frame of a step, from which one shared
-matrix makes the states' logits.
+Arrays have the shape (time, sequences, columns), and each time step covers `stride` frames. Each
+block normalises its input, projects it to a bottleneck, splices three time steps, projects them
+back up, applies a ReLU and adds the result to its input. That is the factorised layer of Povey and
+others, "Semi-Orthogonal Low-Rank Matrix Factorization for Deep Neural Networks". A gated block
+projects up to twice the units, and multiplies one half by the ReLU of the other (Shazeer, "GLU
+Variants Improve Transformer"). The last layer gives an embedding for each frame of a time step,
+from which one shared matrix makes the states' logits.
 """
 
 import itertools
@@ -28,7 +29,11 @@ _FEW_ROWS = 6
 
 @dataclass(frozen=True)
 class Network:
-    """Each layer is its weights and biases; a block's come after the matrix that narrows."""
+    """The weights of a network, with a method for each stage of its forward pass.
+
+    Each layer is a list of its weights and biases. In a block, the matrix that projects to the
+    bottleneck comes before those.
+    """
 
     first: list[np.ndarray]
     blocks: list[list[np.ndarray]]
@@ -68,30 +73,30 @@ class Network:
         return [*self.first, *itertools.chain(*self.blocks), *self.last, *self.output]
 
     def windows(self, padded: np.ndarray) -> np.ndarray:
-        """Return each step's frames side by side, from frames that have their `NEIGHBOURS`."""
+        """Return each time step's frames side by side, from frames padded with `NEIGHBOURS`."""
         size = self.stride + 2 * NEIGHBOURS
         found = np.moveaxis(sliding_window_view(padded, size, axis=0)[:: self.stride], -1, -2)
         return found.reshape(*found.shape[:-2], -1)
 
-    def begin(self, windows: np.ndarray) -> np.ndarray:
+    def input_layer(self, windows: np.ndarray) -> np.ndarray:
         return np.maximum(_product(windows, self.first[0]) + self.first[1], 0)
 
-    def narrowed(self, block: int, hidden: np.ndarray) -> np.ndarray:
+    def bottleneck(self, block: int, hidden: np.ndarray) -> np.ndarray:
         return _product(_normalised(hidden)[0], self.blocks[block][0])
 
-    def added(self, block: int, spliced: np.ndarray) -> np.ndarray:
+    def residual(self, block: int, spliced: np.ndarray) -> np.ndarray:
         narrow, weights, bias = self.blocks[block]
         sums, units = _product(spliced, weights) + bias, len(narrow)
         rectified = np.maximum(sums[:, :units], 0)
         return rectified * sums[:, units:] if self.gated else rectified
 
-    def short(self, hidden: np.ndarray) -> np.ndarray:
-        """Return a row for each frame of these steps."""
-        short = _product(_normalised(hidden)[0], self.last[0]) + self.last[1]
-        return short.reshape(-1, len(self.output[0]))
+    def embed(self, hidden: np.ndarray) -> np.ndarray:
+        """Return an embedding for each frame of these time steps."""
+        embeddings = _product(_normalised(hidden)[0], self.last[0]) + self.last[1]
+        return embeddings.reshape(-1, len(self.output[0]))
 
-    def logits(self, short: np.ndarray) -> np.ndarray:
-        return _product(short, self.output[0]) + self.output[1]
+    def logits(self, embeddings: np.ndarray) -> np.ndarray:
+        return _product(embeddings, self.output[0]) + self.output[1]
 
     def loss_and_gradients(
         self,
@@ -101,14 +106,15 @@ class Network:
         dropout: float,
         random: np.random.Generator,
     ) -> tuple[float, list[np.ndarray]]:
-        """Return the mean loss of one frame in each step, and its gradients.
+        """Return the mean loss of one random frame in each time step, and its gradients.
 
-        Neighbouring frames teach nearly the same, and their logits are much of the cost.
+        The other frames are left out because neighbouring frames have nearly the same gradient, and
+        computing their logits would be much of the cost.
         """
         windows = self.windows(padded)
         steps, batch = windows.shape[:2]
         windows = windows.reshape(steps * batch, -1)
-        opening = self.begin(windows)
+        opening = self.input_layer(windows)
         hidden, passes = opening.copy(), []
         add = _add_gated if self.gated else _add_rectified
         for (narrow, weights, bias), offsets in zip(self.blocks, self.offsets, strict=True):
@@ -119,21 +125,21 @@ class Network:
             passes.append((normal, scales, spliced, slopes))
 
         normal, scales = _normalised(hidden)
-        short = (normal @ self.last[0] + self.last[1]).reshape(steps, batch, self.stride, -1)
+        embeddings = (normal @ self.last[0] + self.last[1]).reshape(steps, batch, self.stride, -1)
         phases = random.integers(self.stride, size=steps)
         frames, chosen = (
             self.stride * np.arange(steps) + phases,
             (np.arange(steps), slice(None), phases),
         )
-        taken = short[chosen].reshape(steps * batch, -1)
+        taken = embeddings[chosen].reshape(steps * batch, -1)
         error = taken @ self.output[0]
         error += self.output[1]
         loss = criterion(error, [(a[frames], b[frames]) for a, b in targets], len(error))
 
         gradients = [taken.T @ error, error.sum(axis=0)]
-        short[:] = 0
-        short[chosen] = (error @ self.output[0].T).reshape(steps, batch, -1)
-        error, back = short.reshape(steps * batch, -1), np.zeros_like(hidden)
+        embeddings[:] = 0
+        embeddings[chosen] = (error @ self.output[0].T).reshape(steps, batch, -1)
+        error, back = embeddings.reshape(steps * batch, -1), np.zeros_like(hidden)
         gradients[:0] = normal.T @ error, error.sum(axis=0)
         _add_through_norm(back, error @ self.last[0].T, normal, scales)
         for (narrow, weights, _), offsets in zip(
@@ -149,7 +155,10 @@ class Network:
 
 
 def _product(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """BLAS first copies the weights, which is most of the work for a live stream's few rows."""
+    """Return `rows @ weights`, without BLAS if there are only a few rows, as on a live stream.
+
+    BLAS first copies the weights, which would then be most of the work.
+    """
     few = len(rows) <= _FEW_ROWS and rows.shape[1] == len(weights) and len(weights) % 4 == 0
     return _product_of_few(rows, weights) if few else rows @ weights
 
@@ -184,6 +193,7 @@ def _normalised(hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _add_through_norm(
     back: np.ndarray, error: np.ndarray, normal: np.ndarray, scales: np.ndarray
 ) -> None:
+    """Backpropagate `error` through `_normalised`, and add the result to `back`."""
     for row in range(len(back)):
         along, scale = np.float32(0), scales[row]
         for unit in range(back.shape[1]):
@@ -197,7 +207,10 @@ def _add_through_norm(
 def _add_rectified(
     hidden: np.ndarray, sums: np.ndarray, bias: np.ndarray, kept: np.ndarray
 ) -> None:
-    """Each sum is replaced by the slope there. A sequence drops the same units at every step."""
+    """Add the ReLU of `sums + bias` to `hidden`, and replace each sum by the derivative there.
+
+    `kept` is the dropout mask. A sequence drops the same units at every time step.
+    """
     for row in range(len(hidden)):
         own = kept[row % len(kept)]
         for unit in range(len(bias)):
@@ -208,7 +221,7 @@ def _add_rectified(
 
 @kernel
 def _add_gated(hidden: np.ndarray, sums: np.ndarray, bias: np.ndarray, kept: np.ndarray) -> None:
-    """As `_add_rectified`, but the first half of the sums are gates on the second."""
+    """Do what `_add_rectified` does, but with the first half of the sums as gates on the second."""
     units = hidden.shape[1]
     gate_bias, value_bias, value = bias[:units], bias[units:], np.empty(units, np.float32)
     for row in range(len(hidden)):
@@ -224,7 +237,7 @@ def _add_gated(hidden: np.ndarray, sums: np.ndarray, bias: np.ndarray, kept: np.
 
 
 def _spliced(narrow: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Put the rows at these distances side by side, with zeros past the ends."""
+    """Put the rows that are `shifts` away from each row side by side, with zeros past the ends."""
     spliced = np.zeros((len(narrow), 3, narrow.shape[1]), np.float32)
     for place, shift in enumerate(shifts):
         spliced[_kept(-shift), place] = narrow[_kept(shift)]
@@ -232,6 +245,7 @@ def _spliced(narrow: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 def _unspliced(error: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Backpropagate `error` through `_spliced`."""
     error = error.reshape(len(error), 3, -1)
     narrow = np.zeros_like(error[:, 0])
     for place, shift in enumerate(shifts):

@@ -1,4 +1,4 @@
-"""A time-delay network on a stream. Each layer keeps what it needs, so no work is repeated."""
+"""A time-delay network on a stream. Each layer keeps its context, so no work is repeated."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ Finish = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from logits and their
 
 
 class TdnnStream(Stream):
-    """Runs the network with its steps shifted by 0, 1… frames, and takes the mean of the logits."""
+    """Runs the network `shifts` times, each offset by one more frame, and averages the logits."""
 
     def __init__(
         self,
@@ -35,22 +35,22 @@ class TdnnStream(Stream):
         standardised = self._standardise(chunk)
         ready = min(len(unscored), *(run.push(standardised, ended) for run in self._runs))
         frames, self._unscored = unscored[:ready], unscored[ready:]
-        short = np.add.reduce([run.take(ready) for run in self._runs]) / len(self._runs)
-        logits = self._network.logits(short)
+        embeddings = np.add.reduce([run.take(ready) for run in self._runs]) / len(self._runs)
+        logits = self._network.logits(embeddings)
         return self._finish(logits, frames) if ready else logits
 
 
 class _Run:
-    """Gives each frame's short vector, with the first step `shift` frames before the start."""
+    """One pass of the network, whose first time step begins `shift` frames before the input."""
 
     def __init__(self, network: Network, shift: int) -> None:
         self._network, self._unwanted = network, shift
         self._padded = np.empty((0, network.dim), np.float32)
-        self._short = np.empty((0, len(network.output[0])), np.float32)
+        self._embeddings = np.empty((0, len(network.output[0])), np.float32)
         self._blocks = [_Block(network, index) for index in range(len(network.blocks))]
 
     def push(self, frames: np.ndarray, ended: bool) -> int:
-        """Return how many vectors can now be taken."""
+        """Take in more frames, and return the number of embeddings that are ready."""
         network = self._network
         before = frames[:1].repeat(0 if len(self._padded) else NEIGHBOURS + self._unwanted, axis=0)
         padded = np.concatenate([self._padded, before, frames], dtype=np.float32)
@@ -60,16 +60,18 @@ class _Run:
         steps = max(len(padded) - 2 * NEIGHBOURS, 0) // network.stride
         self._padded = padded[steps * network.stride :]
         windows = network.windows(padded) if steps else np.empty((0, len(network.first[0])), "f4")
-        hidden = network.begin(windows)
+        hidden = network.input_layer(windows)
         for block in self._blocks:
             hidden = block.push(hidden, ended)
         if len(hidden):
-            self._short = np.concatenate([self._short, network.short(hidden)[self._unwanted :]])
+            self._embeddings = np.concatenate(
+                [self._embeddings, network.embed(hidden)[self._unwanted :]]
+            )
             self._unwanted = 0
-        return len(self._short)
+        return len(self._embeddings)
 
     def take(self, count: int) -> np.ndarray:
-        taken, self._short = self._short[:count], self._short[count:]
+        taken, self._embeddings = self._embeddings[:count], self._embeddings[count:]
         return taken
 
 
@@ -82,8 +84,8 @@ class _Block:
 
     def push(self, hidden: np.ndarray, ended: bool) -> np.ndarray:
         earliest, _, latest = self._offsets
-        past_the_end = np.zeros((latest * ended, self._narrow.shape[1]), np.float32)
-        narrow = self._network.narrowed(self._index, hidden)
+        past_the_end = np.zeros((latest if ended else 0, self._narrow.shape[1]), np.float32)
+        narrow = self._network.bottleneck(self._index, hidden)
         narrow = np.concatenate([self._narrow, narrow, past_the_end])
         hidden, ready = (
             np.concatenate([self._hidden, hidden]),
@@ -92,4 +94,4 @@ class _Block:
         self._narrow, self._hidden = narrow[ready:], hidden[ready:]
         parts = [narrow[offset - earliest :][:ready] for offset in self._offsets]
         spliced = np.concatenate(parts, axis=1)
-        return hidden[:ready] + self._network.added(self._index, spliced)
+        return hidden[:ready] + self._network.residual(self._index, spliced)
