@@ -20,6 +20,7 @@ from .contracts.frames import Frames, Layout
 from .contracts.labels import GARBAGE, SILENCE, Alignment, Classes, HmmSet, Transcript
 from .contracts.options import option
 from .contracts.overlap import OverlapStep, framing_of
+from .contracts.probing import Timing, probe
 from .contracts.step_bases import AffineTransform, FramedExtractor, FrameTransform, WindowTransform
 from .contracts.steps import (
     Classifier,
@@ -101,6 +102,7 @@ __all__ = [
     "Stream",
     "Supervision",
     "Table",
+    "Timing",
     "Transcript",
     "Transform",
     "Update",
@@ -128,6 +130,7 @@ __all__ = [
     "option",
     "plugin",
     "plugins",
+    "probe",
     "protect_inputs",
     "read_lines",
     "recipe_schema",

@@ -1,3 +1,5 @@
+"""Lets `python -m phonefront` run the command line."""
+
 from phonefront.cli import main
 
 main()

@@ -31,7 +31,7 @@ and options of its base classes, and they are not repeated under it.
 SECTIONS = {
     "Writing a step": """Step option Learned Supervision Context Table Effect Extractor
         FramedExtractor Transform FrameTransform WindowTransform AffineTransform Selector Classifier
-        InnerClassifier OverlapStep framing_of""",
+        InnerClassifier OverlapStep framing_of probe Timing""",
     "Frames and training data": """Layout Frames Dataset Example Transcript Alignment HmmSet Classes
         SILENCE GARBAGE Excerpt""",
     "Streams": """Stream MapStream WholeStream WindowStream FramingStream OverlapStream

@@ -6,7 +6,7 @@ standard deviation of what a seed adds to all speakers alike, which resampling t
 
 import math
 
-INFORMATION_NOISE = 0.01  # bits a frame
+INFORMATION_NOISE = 0.005  # bits a frame
 
 _POINTS_PER_ROOT = 0.12
 

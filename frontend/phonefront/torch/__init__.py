@@ -3,17 +3,14 @@
 Importing this does not import PyTorch, so a plugin can be listed without it.
 """
 
-from phonefront.torch.probing import Timing, probe
 from phonefront.torch.runtime import inference, require
 from phonefront.torch.steps import TorchClassifier, TorchExtractor, TorchStep, TorchTransform
 
 __all__ = [
-    "Timing",
     "TorchClassifier",
     "TorchExtractor",
     "TorchStep",
     "TorchTransform",
     "inference",
-    "probe",
     "require",
 ]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from phonefront.contracts.probing import Run, Timing
 from phonefront.contracts.streams import Stream, join, no_frames
-from phonefront.torch.probing import Run, Timing
 
 
 class BoundedStream(Stream):

@@ -13,6 +13,7 @@ from phonefront.contracts.data import Dataset
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import SILENCE, Classes, HmmSet
 from phonefront.contracts.options import option
+from phonefront.contracts.probing import Timing, probe, probe_context
 from phonefront.contracts.steps import (
     Classifier,
     Context,
@@ -28,7 +29,6 @@ from phonefront.errors import PhonefrontError
 from phonefront.stats.posteriors import divide_by_priors, log_posteriors
 from phonefront.stats.training import Schedule
 from phonefront.torch.bounded_stream import BoundedStream
-from phonefront.torch.probing import Timing, probe, probe_context
 from phonefront.torch.runtime import inference, require, seeded_torch, threads
 
 if TYPE_CHECKING:

@@ -15,12 +15,13 @@ from phonefront import (
     Learned,
     OverlapStep,
     PhonefrontError,
+    Timing,
     Transform,
     case_hint,
     option,
+    probe,
     suggest,
 )
-from phonefront.torch import Timing, probe
 from phonefront_plugins.onnx.download import MOONSHINE, moonshine_file
 from phonefront_plugins.onnx.graph import Graph
 

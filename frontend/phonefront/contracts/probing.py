@@ -1,6 +1,6 @@
 """Finding a network's width, frame rate and context by running it on noise.
 
-Nothing here needs PyTorch: a network is any function from an array to an array. A row of input is
+A network is any function from an array to an array, in whatever framework. A row of its input is
 a sample of audio, or a frame of an earlier step.
 """
 
@@ -67,8 +67,6 @@ def probe(
 ) -> Timing | None:
     """Find a network's width and timing, by running it on noise of several lengths.
 
-    The network may be of any framework, and this function does not need PyTorch.
-
     Args:
         run: A function that runs the network on an array of shape (rows, *columns), and returns
             its output with no batch axis. If the network fails, it must raise `ValueError`.
@@ -86,7 +84,7 @@ def probe(
 
     Example:
         >>> import numpy as np
-        >>> from phonefront.torch import probe
+        >>> from phonefront import probe
         >>> def windows(samples):
         ...     return np.lib.stride_tricks.sliding_window_view(samples, 400)[::160]
         >>> probe(windows, (), 16000)
