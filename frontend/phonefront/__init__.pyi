@@ -11,6 +11,7 @@ from .api.load_model import load_model
 from .api.recognize import recognize
 from .api.run import run
 from .api.schema import recipe_schema
+from .api.trial import trial
 from .audio.sounds import Sounds
 from .contracts.corpus import CorpusReader, Phone, Segment, Utterance
 from .contracts.data import Dataset, Example, seeded
@@ -144,6 +145,7 @@ __all__ = [
     "some_of",
     "step_inputs",
     "suggest",
+    "trial",
     "warn",
     "write_file",
 ]

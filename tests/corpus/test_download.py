@@ -114,7 +114,7 @@ def test_a_copy_that_differs_is_named(librispeech, tmp_path, warned):
     listing = chapter / "5683-32879.trans.txt"
     listing.write_text(listing.read_text().replace("WOMEN", "MEN"))
     phonefront.download("libri-small", tmp_path / "changed", copy=librispeech)
-    assert "are not libri-small's" in warned[0]
+    assert "are not the usual ones" in warned[0]
     (chapter / "5683-32879-0005.flac").unlink()
     with pytest.raises(PhonefrontError, match=r"32879: lacks the FLAC files of .?5683-32879-0005"):
         phonefront.download("libri-small", tmp_path / "lacking", copy=librispeech)

@@ -21,7 +21,7 @@ from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.wiring import check_plan
 from phonefront.scoring.seed_noise import INFORMATION_NOISE
-from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, Measured, judge
+from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, Measured, Rule, judge
 from phonefront.shards.alignments import CachedAlignments
 from phonefront.stats import phone_information, quantised_information
 from phonefront.stats.intervals import bootstrap_interval
@@ -105,9 +105,9 @@ def info(
             Measured(baseline[None], noise),
             Measured(bits[None], noise),
             frames,
+            Rule(lower_is_better=False),
             comparisons=max(len(rows) - 1, 1),
             objection=objection,
-            lower_is_better=False,
         )
         row |= {
             estimator: bits.sum() / frames.sum(),

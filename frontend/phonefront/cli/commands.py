@@ -156,6 +156,84 @@ def demo(
 
 
 @app.command()
+def trial(
+    ideas: Annotated[
+        list[str],
+        Argument(
+            metavar="IDEA...",
+            help="The idea's recipe. Of several ideas, or of a sweep, the best on dev is tested. "
+            "An earlier trial's folder repeats that trial.",
+        ),
+    ],
+    corpus: Corpus = None,
+    output: Annotated[
+        Path | None,
+        _output("The folder for the runs and the report. By default it is runs/IDEA-trial."),
+    ] = None,
+    against: Annotated[
+        str | None,
+        Option(metavar="RECIPE", help="The baseline, by default the recipe that the idea extends."),
+    ] = None,
+    classifier: Annotated[
+        str | None,
+        Option(
+            metavar="RECIPE",
+            help="Put both frontends before this recipe's classifier, with its labels, "
+            "augmentation and decoder.",
+        ),
+    ] = None,
+    conditions: Annotated[
+        str | None,
+        Option(
+            metavar="RECIPE",
+            help="Also test in this recipe's conditions, such as noises, rooms and channels.",
+        ),
+    ] = None,
+    margin: Annotated[
+        float | None,
+        Option(
+            metavar="POINTS",
+            help="The largest difference in PER that counts as the same. By default it is 2% of "
+            "the baseline's PER.",
+        ),
+    ] = None,
+    max_seeds: Annotated[
+        int | None,
+        Option(metavar="N", help="The most seeds to train each system with, by default 6."),
+    ] = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+    run_commands: RunCommands = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
+) -> None:
+    """Say whether an idea is better than its baseline.
+
+    Both are trained with as many seeds as the verdict needs, and scored on the test set.
+    """
+    results = phonefront.trial(
+        ideas,
+        corpus,
+        output,
+        against=against,
+        classifier=classifier,
+        conditions=conditions,
+        margin=margin,
+        max_seeds=max_seeds,
+        overrides=overrides or (),
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
+        cache=not no_cache,
+    )
+    if as_json:
+        _print_json(results)
+    else:
+        display.trial(results, output or Path("runs", results["folder"]))
+
+
+@app.command()
 def run(
     recipe: Recipe,
     corpus: Corpus = None,
@@ -620,7 +698,9 @@ def schema(
 
 @app.command()
 def download(
-    name: Annotated[str, Argument(help="The corpus to get: libri-small or mini-librispeech.")],
+    name: Annotated[
+        str, Argument(help="The corpus to get: libri-small, libri-bench or mini-librispeech.")
+    ],
     output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
     mirror: Annotated[
         str | None,

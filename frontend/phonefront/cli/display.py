@@ -8,7 +8,7 @@ from typing import Any
 from phonefront.cli.text import paragraph, table
 from phonefront.errors import warn
 from phonefront.experiment.cautions import marked_warnings
-from phonefront.report import matrix, wording
+from phonefront.report import matrix, trial_wording, wording
 
 Json = Mapping[str, Any]
 
@@ -66,6 +66,35 @@ def results(run: Json, folder: Path) -> None:
         print(f"The guesses are in {folder / 'guessed_lexicon.txt'}, for you to correct.")
     for warning in marked_warnings(run):
         print(warning)
+    print(f"The report is {folder / 'report.html'}")
+
+
+def trial(tried: Json, folder: Path) -> None:
+    """Print the details first, so that the verdict is the last thing on the screen."""
+    systems = tried["baseline"], tried["idea"]
+    if tried["synthetic"]:
+        print(_SYNTHETIC)
+    if candidates := tried["candidates"]:
+        table(
+            ["Idea", "Dev PER"], ([c["name"], f"{c['dev_per']:.2f}"] for c in candidates), fit=True
+        )
+        print()
+    print(f"From {systems[0]['name']} to {systems[1]['name']}:")
+    for change in tried["recipe_changes"][:_CHANGES_SHOWN]:
+        paragraph(change, "  ", most_lines=3)
+    for change in tried["data_changes"]:
+        paragraph(change, "  The data differs. ")
+    print()
+    table(["Cost", "baseline", "idea"], trial_wording.cost_rows(tried), fit=True)
+    print()
+    sets = trial_wording.tables_of_changes(tried)[0]
+    headings = ["PER %", "baseline", "idea", *trial_wording.headings(tried, sets)[3:]]
+    table(headings, map(trial_wording.cells, sets.rows), fit=True)
+    for verdict, parts in trial_wording.clear_changes(tried):
+        paragraph(parts, f"{verdict.capitalize()} for ", most_lines=3)
+    _cautions((system["name"], system["cautions"]) for system in systems)
+    print()
+    paragraph(f"{trial_wording.verdict_sentence(tried)} {trial_wording.evidence_sentences(tried)}")
     print(f"The report is {folder / 'report.html'}")
 
 

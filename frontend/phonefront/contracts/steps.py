@@ -211,6 +211,13 @@ class Step(_Declared):
         listed = (v for one in options for v in (one if isinstance(one, list | tuple) else [one]))
         return [value for value in listed if isinstance(value, Path) and value.is_file()]
 
+    def pinned(self) -> Self:
+        """Return the step as a stored recipe should give it, with nothing left to a later lookup.
+
+        Override it if an option means "the latest", such as a downloaded model's revision.
+        """
+        return self
+
     def carried(self) -> Learned | None:
         """Return the data that a model file should store, in place of files that the step reads.
 

@@ -45,7 +45,8 @@ def _build_mini_librispeech(librispeech: Path, corpus: Path) -> None:
 
 
 CORPORA = {
-    "libri-small": Source((_TRAIN_CLEAN_5, _TEST_CLEAN), libri_small.build),
+    "libri-small": Source((_TRAIN_CLEAN_5, _TEST_CLEAN), libri_small.build_small),
+    "libri-bench": Source((_TRAIN_CLEAN_5, _TEST_CLEAN), libri_small.build_bench),
     "mini-librispeech": Source((_TRAIN_CLEAN_5, _DEV_CLEAN_2), _build_mini_librispeech),
 }
 
@@ -64,7 +65,7 @@ def download(
     in `OUTPUT.downloads`, so that a second call resumes an interrupted download.
 
     Args:
-        name: The corpus to build: `libri-small` or `mini-librispeech`.
+        name: The corpus to build: `libri-small`, `libri-bench` or `mini-librispeech`.
         output: The folder to write, which must be new or empty; by default `name`.
         mirror: The URL of a folder that has the archives, to use in place of OpenSLR.
         copy: A folder with the unpacked parts of LibriSpeech, such as `test-clean`. With it,

@@ -1,6 +1,7 @@
-"""Builds libri-small, the corpus of the manual's figures, out of a copy of LibriSpeech.
+"""Builds libri-small and libri-bench, the corpora of the manual's figures, out of LibriSpeech.
 
 Each line of `libri_small.txt` has a set, a chapter, and the numbers of its chosen utterances.
+libri-bench has the same training and dev sets, and a test set ten times as large.
 """
 
 import hashlib
@@ -18,12 +19,41 @@ _TAKEN_FROM = {
     "dev": ("test-clean",),
     "test": ("test-clean",),
 }
-_MD5_OF_REFERENCES = "64a59a0e7a2f04a7bdef94655b79cf67"
+_MD5_OF_SMALL = "64a59a0e7a2f04a7bdef94655b79cf67"  # of the reference phones of all three sets
+_MD5_OF_BENCH = "0"
+_BENCH_UTTERANCES = 1416
+
+_Chapter = tuple[str, str, list[str]]  # a set, a chapter, and the ids of its chosen utterances
 
 
-def build(librispeech: Path, corpus: Path) -> None:
-    lexicon, references = _first_pronunciations(), defaultdict[str, list[str]](list)
-    for name, chapter, utterances in _chosen():
+def build_small(librispeech: Path, corpus: Path) -> None:
+    _build(librispeech, corpus, _chosen(), _first_pronunciations(), _MD5_OF_SMALL)
+
+
+def build_bench(librispeech: Path, corpus: Path) -> None:
+    """The test set is all of `test-clean` that the lexicon can spell, but for the dev speakers."""
+    lexicon, chapters = _first_pronunciations(), [one for one in _chosen() if one[0] != "test"]
+    in_dev = {chapter.partition("-")[0] for name, chapter, _ in chapters if name == "dev"}
+    for listing in sorted(librispeech.glob("test-clean/*/*/*.trans.txt")):
+        if (chapter := listing.name.partition(".")[0]).partition("-")[0] not in in_dev:
+            texts = read_table(listing).items()
+            if spelt := [key for key, (_, text) in texts if lexicon.keys() >= {*text.split()}]:
+                chapters.append(("test", chapter, spelt))
+    if (
+        count := sum(len(keys) for name, _, keys in chapters if name == "test")
+    ) < _BENCH_UTTERANCES:
+        raise PhonefrontError(
+            f"{librispeech / 'test-clean'}: gives {count} of libri-bench's {_BENCH_UTTERANCES} "
+            "test utterances; it needs the whole of test-clean"
+        )
+    _build(librispeech, corpus, chapters, lexicon, _MD5_OF_BENCH)
+
+
+def _build(
+    librispeech: Path, corpus: Path, chapters: list[_Chapter], lexicon: dict[str, str], md5: str
+) -> None:
+    references = defaultdict[str, list[str]](list)
+    for name, chapter, utterances in chapters:
         place = Path(*chapter.split("-"))
         source = _chapter_in([librispeech / part / place for part in _TAKEN_FROM[name]], utterances)
         listing = source / f"{chapter}.trans.txt"
@@ -42,14 +72,14 @@ def build(librispeech: Path, corpus: Path) -> None:
         write_file(corpus / f"{name}.phones.txt", text)
     write_file(corpus / "lexicon.txt", _lines([f"{w} {lexicon[w]}" for w in sorted(lexicon)]))
     digest = hashlib.md5("".join(texts.values()).encode(), usedforsecurity=False).hexdigest()
-    if digest != _MD5_OF_REFERENCES:
+    if digest != md5:
         warn(
-            "the reference phones are not libri-small's, so figures will not match the manual's: "
+            "the reference phones are not the usual ones, so figures will not match the manual's: "
             f"the transcripts in {librispeech}, or your version of CMUdict, have been changed"
         )
 
 
-def _chosen() -> list[tuple[str, str, list[str]]]:
+def _chosen() -> list[_Chapter]:
     rows = map(str.split, Path(__file__).with_suffix(".txt").read_text("utf-8").splitlines())
     return [
         (name, chapter, [f"{chapter}-{int(number):04d}" for number in numbers])

@@ -222,6 +222,10 @@ class Registry:
         hidden = is_built_in(kind.__module__) and self._hides_built_in("step", kind.name)
         return BUILT_IN + kind.name if hidden else kind.name
 
+    def entry_of(self, step: Step) -> Entry:
+        """Return the entry under which a step's class is registered."""
+        return self.find("step", self.name_of(type(step)))
+
     def written(self, step: Step) -> dict[str, Any]:
         """Return a step as a recipe would give it, with every option."""
         return {self.name_of(type(step)): step.model_dump(mode="json")}

@@ -14,7 +14,7 @@ from phonefront.scoring.errors import score_as_spelt
 from phonefront.scoring.pauses import PhoneStrings, one_sided_pauses, without
 from phonefront.scoring.seed_noise import error_rate_noise
 from phonefront.scoring.speakers import Utt2Spk
-from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, Measured, judge
+from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, USUAL_RULE, Measured, Rule, judge
 
 Json = dict[str, Any]
 
@@ -35,7 +35,11 @@ class Compared:
 
 
 def compare_on(
-    label: str, systems: Sequence[System], utt2spk: Utt2Spk = None, of_words: bool = False
+    label: str,
+    systems: Sequence[System],
+    utt2spk: Utt2Spk = None,
+    of_words: bool = False,
+    rule: Rule = USUAL_RULE,
 ) -> list[Compared]:
     """Score the systems on the utterances of one set that all have, and judge them."""
     outputs = [system.output(label, of_words) for system in systems]
@@ -51,7 +55,7 @@ def compare_on(
     # What none of them heard stays in, as deletions, so that each keeps its own error rate.
     listed = set.intersection(*(set(output.references) for output in outputs))
     scores = _scores(systems, outputs, listed - (by_some - by_all), utt2spk)
-    verdicts = _verdicts(label, systems, [[one] for one in scores])
+    verdicts = _verdicts(label, systems, [[one] for one in scores], rule)
     cautions = (
         [
             f"it lacks {len(lacking)} utterance(s) of {label}, so all are compared without them: "
@@ -64,7 +68,9 @@ def compare_on(
     return [Compared(*parts) for parts in zip(scores, verdicts, cautions, strict=True)]
 
 
-def matrix(runs: Sequence[Run], columns: Mapping[str, Sequence[Compared]]) -> list[dict[str, Json]]:
+def matrix(
+    runs: Sequence[System], columns: Mapping[str, Sequence[Compared]], rule: Rule = USUAL_RULE
+) -> list[dict[str, Json]]:
     """Return each run's error rate and verdict by set, given what `compare_on` found on each.
 
     A clean set with several conditions gets one more column, their mean.
@@ -78,11 +84,17 @@ def matrix(runs: Sequence[Run], columns: Mapping[str, Sequence[Compared]]) -> li
                 row[label] = {"references": clean, "per": one.scores.per, **one.judged}
         if len(conditions := [label for label in own if label != clean]) > 1:
             scores = [[columns[label][n].scores for label in conditions] for n in range(len(runs))]
-            verdicts = _verdicts(conditions[0], runs, scores)
+            verdicts = _verdicts(conditions[0], runs, scores, rule)
             for row, each, judged in zip(rows, scores, verdicts, strict=True):
                 per = float(np.mean([one.per for one in each]))
                 row[f"{clean} mean"] = {"references": clean, "per": per, **judged}
     return rows
+
+
+def measured(scores: Sequence[Repeats]) -> Measured:
+    """Return a system's errors on one set, or their mean over the conditions of a set."""
+    rate = float(np.mean([one.per for one in scores]))
+    return Measured(np.mean([one.errors for one in scores], axis=0), error_rate_noise(rate))
 
 
 def _require_same_references(first: Output, second: Output) -> None:
@@ -119,26 +131,22 @@ def _scores(
 
 
 def _verdicts(
-    label: str, systems: Sequence[System], scores: Sequence[Sequence[Repeats]]
+    label: str, systems: Sequence[System], scores: Sequence[Sequence[Repeats]], rule: Rule
 ) -> list[Json]:
     """Judge each system by the mean of its `scores`, which are on one set or on its conditions."""
     sets = [system.results["sets"] for system in systems if system.results]
-    rates = (float(np.mean([one.per for one in each])) for each in scores)
-    measured = [
-        Measured(np.mean([one.errors for one in each], axis=0), error_rate_noise(rate))
-        for each, rate in zip(scores, rates, strict=True)
-    ]
     first = scores[0][0]
     unknown = None if first.scores[0].speakers_known else SPEAKERS_UNKNOWN
     return [{}] + [
         judge(
-            measured[0],
-            own,
+            measured(scores[0]),
+            measured(own),
             first.sizes,
+            rule,
             comparisons=(len(systems) - 1) * _columns_in_family(label, sets),
             objection=objection_to(systems[0].results, system.results, label) or unknown,
         )
-        for system, own in zip(systems[1:], measured[1:], strict=True)
+        for system, own in zip(systems[1:], scores[1:], strict=True)
     ]
 
 

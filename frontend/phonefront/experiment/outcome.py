@@ -13,7 +13,6 @@ from phonefront.experiment.run_folder import write_run
 from phonefront.model.model_file import StoredModel
 from phonefront.recipe.plan import Plan
 from phonefront.recipe.repeats import Training
-from phonefront.recipe.tree import to_yaml
 from phonefront.report.pages import Explanation, run_page
 from phonefront.report.timeline import UtteranceFigure
 from phonefront.scoring.comparison import Repeats, in_words
@@ -104,13 +103,18 @@ class Outcome(Scored):
 
     plan: Plan
 
-    def write(self, folder: Path) -> None:
-        files = {**self.files, "recipe.yaml": to_yaml(self.plan.to_plain())}
+    def write(self, folder: Path, recipe: str) -> None:
+        files = {**self.files, "recipe.yaml": recipe}
         replace(self, files=files).write_as(self.plan.name, folder)
 
     def scores_alone(self) -> "Outcome":
         """Drop the model, files and figures, so that a long sweep's outcomes fit in memory."""
         return replace(self, files={}, explanations=(), figures=(), model=None)
+
+
+def recipe_of(plan: Plan) -> Json:
+    """Return the recipe that repeats a plan, with every default and every version written out."""
+    return plan.with_steps(lambda step: step.pinned()).to_plain()
 
 
 def pooled(plan: Plan, parts: Sequence[tuple[Training, Outcome]]) -> Outcome:

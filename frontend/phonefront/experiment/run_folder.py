@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -127,7 +127,8 @@ def _written_in(folder: Path) -> Iterator[Path]:
             yield file
     runs = []
     with suppress(OSError, ValueError, LookupError, TypeError):  # there may be no inner runs
-        runs = runs_of(folder, json.loads((folder / _RESULTS).read_bytes()))
+        results = json.loads((folder / _RESULTS).read_bytes())
+        runs = runs_of(folder, results) + runs_of(folder, {"runs": results.get("candidates", [])})
     for run in runs:
         if _is_in(run, folder):
             yield from _written_in(run)
@@ -172,6 +173,21 @@ def write_run(
     for name, content in files.items():
         write_file(folder / name, content)
     write_file(folder / _RESULTS, json.dumps(results, indent=2, ensure_ascii=False) + "\n")
+
+
+def written_recipes(recipes: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Return the files that keep some recipes as they were written, given their names and texts."""
+    files: dict[str, str] = {}
+    for name, text in dict.fromkeys(recipes):
+        files[unused_name(f"recipes/{name}", files)] = text
+    return files
+
+
+def unused_name(name: str, taken: Iterable[str]) -> str:
+    """Return the name, or if it is taken, the same name in a numbered folder."""
+    taken, path = {one.casefold() for one in taken}, Path(name)
+    others = (f"{path.parent}/{n}/{path.name}" for n in range(2, len(taken) + 3))
+    return next(one for one in (name, *others) if one.casefold() not in taken)
 
 
 def table_text(rows: Mapping[str, Sequence[str]]) -> str:

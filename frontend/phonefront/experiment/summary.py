@@ -1,7 +1,7 @@
 """Describes frontends, sets and trained systems as JSON, for `check` and `results.json`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from phonefront.contracts.effects import Effect
@@ -37,6 +37,17 @@ def _describe(node: Node) -> dict[str, Any]:
     if isinstance(node, Concat):
         return {"name": "concat", "branches": [describe_frontend(b) for b in node.branches]}
     return {"name": node.name, **(node.summary() if node.fitted else {})}
+
+
+def step_figures(steps: Sequence[dict[str, Any]]) -> Iterator[tuple[str, float]]:
+    """Yield the name and value of each single number, and each mean, in the steps' summaries."""
+    for step in steps:
+        for branch in step.get("branches", ()):
+            yield from step_figures(branch)
+        for key in sorted(step.keys() - {"dim", "rate", "lookahead"}):
+            value = step[key].get("mean") if isinstance(step[key], dict) else step[key]
+            if isinstance(value, int | float):
+                yield f"{step['name']}.{key}", value
 
 
 def describe_set(prepared: PreparedCorpus, name: str) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from phonefront.errors import some_of, warn
 from phonefront.experiment.cautions import marked_warnings
 from phonefront.experiment.comparing import compare_on, matrix
 from phonefront.experiment.outcome import Outcome
-from phonefront.experiment.run_folder import write_run
+from phonefront.experiment.run_folder import write_run, written_recipes
+from phonefront.experiment.summary import step_figures
 from phonefront.experiment.sweep_plots import plots_by_axis, plots_by_snr, plots_of_figures
 from phonefront.experiment.systems import Run
 from phonefront.report.pages import sweep_page
@@ -49,9 +50,16 @@ def _without_paths(labels: Sequence[Mapping[str, str]]) -> list[dict[str, str]]:
 
 
 def write_sweep(
-    folder: Path, header: Json, labels: Sequence[Mapping[str, str]], outcomes: Sequence[Outcome]
+    folder: Path,
+    header: Json,
+    labels: Sequence[Mapping[str, str]],
+    outcomes: Sequence[Outcome],
+    recipes: Sequence[tuple[str, str]],
 ) -> Json:
-    """Write a sweep's results: each run's error rates and verdict, and which is best on dev."""
+    """Write a sweep's results: each run's error rates and verdict, and which is best on dev.
+
+    `recipes` has the name and the text of each recipe file that the sweep was read from.
+    """
     runs = [outcome.results for outcome in outcomes]
     rows = [
         {
@@ -59,7 +67,7 @@ def write_sweep(
             "values": dict(values),
             "dim": run["frontend"][-1]["dim"],
             "cautions": marked_warnings(run),
-            "figures": dict(_figures([*run["frontend"], run["classifier"]])),
+            "figures": dict(step_figures([*run["frontend"], run["classifier"]])),
             "sets": {
                 label: {key: scored[key] for key in _KEPT if key in scored}
                 | (_BASELINE if run is runs[0] else _NO_COMPARISON)
@@ -90,7 +98,8 @@ def write_sweep(
     plots |= plots_by_snr(header["recipe"], shown, conditions)
     plots |= plots_of_figures(header["recipe"], shown)
     page = sweep_page(results | {"runs": shown}, list(plots.values()))
-    write_run(folder, {"sweep.tsv": _listing(rows), **plots, "report.html": page}, results)
+    files = {"sweep.tsv": _listing(rows), **plots, **written_recipes(recipes), "report.html": page}
+    write_run(folder, files, results)
     return results
 
 
@@ -155,17 +164,6 @@ def _chosen_by_fold(folders: Sequence[str], outcomes: Sequence[Outcome]) -> Json
     sizes = [one["sets"]["test"]["ref_phones"] for one in outcomes[0].summary["trainings"][:folds]]
     errors = sum(sizes[fold] * rate(run, fold, "test") for fold, run in enumerate(chosen))
     return {"chosen_by_fold": {"runs": [folders[n] for n in chosen], "per": errors / sum(sizes)}}
-
-
-def _figures(steps: Sequence[Json]) -> Iterator[tuple[str, float]]:
-    """Yield the name and value of each single number, and each mean, in the steps' summaries."""
-    for step in steps:
-        for branch in step.get("branches", ()):
-            yield from _figures(branch)
-        for key in sorted(step.keys() - {"dim", "rate", "lookahead"}):
-            value = step[key].get("mean") if isinstance(step[key], dict) else step[key]
-            if isinstance(value, int | float):
-                yield f"{step['name']}.{key}", value
 
 
 def _listing(rows: Sequence[Json]) -> str:

@@ -1,5 +1,6 @@
 """A sweep's plots. Error bars show the 95% interval of each run's change from the first run."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -41,10 +42,10 @@ def _along_last_axis(rows: Sequence[Json]) -> tuple[str, list[str], dict[Any, Se
     """Return the last axis's name, the other axes' settings, and the runs at each of its values."""
     *others, last = list(rows[0]["values"])
     places = list(dict.fromkeys(row["values"][last] for row in rows))
-    numeric = all(place.lstrip("-").replace(".", "", 1).isdecimal() for place in places)
+    numeric = all(re.fullmatch(r"-?\d+(\.\d*)?(e[-+]?\d+)?", place) for place in places)
     legend = [", ".join(row["values"][axis] for axis in others) for row in rows[:: len(places)]]
     points = {float(x) if numeric else x: rows[n :: len(places)] for n, x in enumerate(places)}
-    return last, legend, points
+    return last, legend, dict(sorted(points.items())) if numeric else points
 
 
 def plots_by_snr(
@@ -59,7 +60,7 @@ def plots_by_snr(
     plots = {}
     for name in (name for name in ("dev", "test") if name in rows[0]["sets"]):
         for noise, tags in by_noise.items():
-            labels = {f"{snr:g}": f"{name}-{tags[snr]}" for snr in sorted(tags)} | {"clean": name}
+            labels = {**{snr: f"{name}-{tags[snr]}" for snr in sorted(tags)}, "clean": name}
             plots[f"snr-{name}-{slug(noise)}.png"] = _plot(
                 f"{title}: {name} in {noise} noise",
                 ["SNR in dB", *map(run_name, rows)],

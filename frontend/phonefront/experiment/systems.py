@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from phonefront.errors import PhonefrontError, some_of
+from phonefront.experiment.outcome import Outcome
 from phonefront.experiment.run_folder import WORDS, hypothesis_file, runs_of
 from phonefront.experiment.stored_results import read_results
 from phonefront.host.files import read_table
@@ -85,7 +86,25 @@ class HypothesisFile:
         return Output(self.reference, said.phones, [heard.phones], lacking, said.speakers or None)
 
 
-System = Run | HypothesisFile
+@dataclass(frozen=True)
+class FreshRun:
+    """A run that is still in memory, and may yet get more repeats."""
+
+    path: Path
+    outcome: Outcome
+
+    @cached_property
+    def results(self) -> Json:
+        return self.outcome.results
+
+    def output(self, label: str, of_words: bool = False) -> Output:
+        seeds = [one.words if of_words and one.words else one for one in self.outcome.sets[label]]
+        first, heard = seeds[0], [one.hypotheses for one in seeds]
+        speakers = first.speakers, first.speakers_known
+        return Output(self.path, first.references, heard, first.bad_audio, *speakers)
+
+
+System = Run | FreshRun | HypothesisFile
 
 
 def runs_in(folder: Path) -> list[Run]:

@@ -95,7 +95,7 @@ def _within(step: Step) -> list[Step]:
 
 
 def _origin(step: Step) -> dict[str, Any]:
-    code, entry = code_of(step), registry().find("step", registry().name_of(type(step)))
+    code, entry = code_of(step), registry().entry_of(step)
     origin = {"step": step.name, "distribution": entry.distribution}
     return {"code": code.portable, **origin} if code else origin
 

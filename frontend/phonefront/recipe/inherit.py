@@ -51,10 +51,15 @@ def _upgraded(recipe: Item) -> Item:
 
 
 class Resolver:
-    """Expands a recipe's references to other recipes, within limits on their number and depth."""
+    """Expands a recipe's references to other recipes, within limits on their number and depth.
+
+    Attributes:
+        read: The recipe files that it has read.
+    """
 
     def __init__(self, follows_labels: bool = True) -> None:
         self._files, self._follows_labels = 0, follows_labels
+        self.read: list[Path] = []
 
     def resolve(self, recipe: Item, within: tuple[Path, ...] = ()) -> Item:
         """Return the recipe with `extends` and `change` applied, and `labels_from` expanded.
@@ -86,6 +91,7 @@ class Resolver:
         return changed(recipe.holding(inherited), edits)
 
     def resolve_file(self, path: Path, within: tuple[Path, ...] = ()) -> Item:
+        self.read.append(path)
         return self.resolve(read_recipe(path), (*within, path.resolve()))
 
     def _follow(self, reference: Item, within: tuple[Path, ...]) -> Item:

@@ -11,7 +11,7 @@ from phonefront.corpus.locate import locate
 from phonefront.corpus.sets import SET_NAMES
 from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError, collect_warnings, warn
-from phonefront.host.files import PathLike, note_input
+from phonefront.host.files import PathLike, note_input, read_text
 from phonefront.recipe.copies import Copy, read_copies
 from phonefront.recipe.idle import idle_settings
 from phonefront.recipe.inherit import Resolver
@@ -20,11 +20,11 @@ from phonefront.recipe.overrides import Overrides, override, parse_overrides
 from phonefront.recipe.plan import Plan, RecipeSource, load_plugins, plan_of
 from phonefront.recipe.recordings import with_recordings
 from phonefront.recipe.step_objects import register_steps_in
-from phonefront.recipe.tree import Item, from_python
+from phonefront.recipe.tree import Item, from_python, to_yaml
 from phonefront.recipe.wiring import check_effects, check_plan
 from phonefront.storage.step_keys import pin_code
 
-_Changes = Sequence[tuple[str, Item]]
+Changes = Sequence[tuple[str, Item]]
 
 
 def load_plan(recipe: RecipeSource, overrides: Overrides = ()) -> Plan:
@@ -41,10 +41,20 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
 
     The sets found in the `corpus` folder replace the recipe's own. The overrides are applied last.
     """
+    overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
+    return plan_with(recipe, corpus, parse_overrides(register_steps_in(overrides)))
+
+
+def plan_with(
+    recipe: RecipeSource, corpus: PathLike | None, changes: Changes, borrowed: Changes = ()
+) -> Plan:
+    """Do as `plan_for`, with overrides that have been parsed.
+
+    `borrowed` has whole keys of another recipe, which replace this one's before the overrides.
+    """
     root = None if corpus is None else Path(corpus)
     located = {**dict.fromkeys((*SET_NAMES, "all", "timit")), **locate(root)} if root else {}
-    overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
-    request = _Request(recipe, located, parse_overrides(register_steps_in(overrides)))
+    request = _Request(recipe, located, changes, borrowed)
     try:
         plan = _placed(request.checked(), root, request.places)
     except PhonefrontError as error:
@@ -56,7 +66,12 @@ def plan_for(recipe: RecipeSource, corpus: PathLike | None, overrides: Overrides
     return plan
 
 
-def conditions_of(recipe: RecipeSource, changes: _Changes = ()) -> tuple[Copy, ...]:
+def resolved_recipe(recipe: RecipeSource) -> Item:
+    """Return a recipe with its references to others expanded. Its options are not validated."""
+    return _as_written(Resolver(), recipe)[0]
+
+
+def conditions_of(recipe: RecipeSource, changes: Changes = ()) -> tuple[Copy, ...]:
     """Read only the `conditions` of a recipe, which need not have any other key."""
     tree, _ = _resolved(Resolver(follows_labels=False), recipe, {}, changes)
     members, nothing = tree.mapping("a recipe"), tree.holding(None)
@@ -73,34 +88,42 @@ def conditions_of(recipe: RecipeSource, changes: _Changes = ()) -> tuple[Copy, .
 class _Request:
     recipe: RecipeSource
     located: Mapping[str, Any]
-    changes: _Changes
+    changes: Changes
+    borrowed: Changes
 
     @property
     def places(self) -> list[str]:
         return [value.where for _, value in self.changes]
 
     def checked(self) -> Plan:
+        resolver, changes = Resolver(), [*self.borrowed, *self.changes]
         with collect_warnings() as warnings:
-            tree, name = _resolved(Resolver(), self.recipe, self.located, self.changes)
+            tree, name = _resolved(resolver, self.recipe, self.located, changes)
             plan = plan_of(tree, name)
             pin_code(plan.steps())
             check_plan(_placed(plan, None, self.places), timed=True, needs_classifier=False)
         warnings += idle_settings(tree, plan)
-        return replace(plan, warnings=tuple(dict.fromkeys(warnings)))
+        written = [(path.name, read_text(path)) for path in dict.fromkeys(resolver.read)]
+        if isinstance(self.recipe, Mapping):
+            written.insert(0, ("recipe.yaml", to_yaml(from_python(self.recipe, name).plain())))
+        return replace(plan, warnings=tuple(dict.fromkeys(warnings)), written=tuple(written))
+
+
+def _as_written(resolver: Resolver, recipe: RecipeSource) -> tuple[Item, str]:
+    if isinstance(register_steps_in(recipe), Mapping):
+        return resolver.resolve(from_python(recipe, "recipe")), "recipe"
+    path = find_recipe(str(recipe), Path())
+    return resolver.resolve_file(path), path.stem
 
 
 def _resolved(
-    resolver: Resolver, recipe: RecipeSource, located: Mapping[str, Any], changes: _Changes
+    resolver: Resolver, recipe: RecipeSource, located: Mapping[str, Any], changes: Changes
 ) -> tuple[Item, str]:
     """Return the recipe's resolved tree and its name.
 
     The paths in `located` replace the recipe's own, except that a list of lexicons is kept.
     """
-    if isinstance(register_steps_in(recipe), Mapping):
-        name, tree = "recipe", resolver.resolve(from_python(recipe, "recipe"))
-    else:
-        path = find_recipe(str(recipe), Path())
-        name, tree = path.stem, resolver.resolve_file(path)
+    tree, name = _as_written(resolver, recipe)
     own = tree.mapping("a recipe").get("corpus", tree.holding(None)).mapping("corpus")
     kept = "lexicon" if "lexicon" in own and isinstance(own["lexicon"].value, list) else None
     found = {f"corpus.{key}": path for key, path in located.items() if key != kept}

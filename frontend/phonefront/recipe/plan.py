@@ -81,6 +81,19 @@ class Plan:
     repeats: int = 1
     fold: int = 0  # the cross-validation fold that is the test set, counted from 0
     warnings: tuple[str, ...] = ()  # warnings about the recipe, which go into each run's results
+    written: tuple[tuple[str, str], ...] = ()  # the name and the text of each recipe that was read
+
+    def named_runs(self) -> list["Plan"]:
+        """Return each run of a sweep with its labels in its name, or only this plan."""
+        return [
+            replace(
+                run,
+                name=f"{self.name} [{', '.join(labels.values())}]",
+                warnings=self.warnings,
+                written=self.written,
+            )
+            for labels, run in self.variants
+        ] or [self]
 
     def systems(self) -> list["Plan"]:
         """Return this plan and its chain of `labels_from` plans, in the order of training."""

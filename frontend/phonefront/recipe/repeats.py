@@ -25,31 +25,39 @@ class Training:
 
 def trainings(plan: Plan) -> list[Training]:
     """List a run's trainings. Repeat n adds n to the option `seed` of every step that has one."""
-    if plan.repeats > 1 and not any(map(_is_seeded, replace(plan, conditions=()).steps())):
+    if plan.repeats > 1 and not is_seeded(plan):
         raise PhonefrontError(
             f"{plan.where}: no step has a whole number as its option `seed`, so its "
             f"{plan.repeats} repeats would all be the same"
         )
     found = []
     for repeat in range(plan.repeats):
-        reseeded = plan.with_steps(partial(_reseeded, repeat))
+        seeded = reseeded(plan, repeat)
         for fold in range(plan.corpus.folds or 1):
             parts = [f"repeat-{repeat + 1}"] if plan.repeats > 1 else []
             if plan.corpus.folds:
                 parts.append(f"fold-{fold + 1}")
             folder = "-".join(parts)
             name = f"{plan.name} ({folder})" if folder else plan.name
-            found.append(
-                Training(folder, repeat, replace(reseeded, name=name, fold=fold, repeats=1))
-            )
+            found.append(Training(folder, repeat, replace(seeded, name=name, fold=fold, repeats=1)))
     return found
 
 
-def _is_seeded(step: Step) -> bool:
+def is_seeded(plan: Plan) -> bool:
+    """Whether another seed would give another training."""
+    return any(map(_has_seed, replace(plan, conditions=()).steps()))
+
+
+def reseeded(plan: Plan, offset: int) -> Plan:
+    """Return the plan with `offset` added to the seed of every step that has one."""
+    return plan.with_steps(partial(_reseeded, offset))
+
+
+def _has_seed(step: Step) -> bool:
     return type(dict(step).get("seed")) is int
 
 
-def _reseeded(repeat: int, step: Step) -> Step:
-    if not (repeat and _is_seeded(step)):
+def _reseeded(offset: int, step: Step) -> Step:
+    if not (offset and _has_seed(step)):
         return step
-    return step.model_copy(update={"seed": dict(step)["seed"] + repeat})
+    return step.model_copy(update={"seed": dict(step)["seed"] + offset})

@@ -1,13 +1,12 @@
 """The table of error rates with systems as rows and sets as columns, in several formats."""
 
-import csv
-import io
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.report import wording
-from phonefront.report.escaping import in_latex, in_markdown, in_spreadsheet
+from phonefront.report.escaping import in_markdown
+from phonefront.report.tables import as_csv, as_latex
 
 Json = Mapping[str, Any]
 
@@ -46,24 +45,19 @@ def matrix_text(rows: Sequence[Json], form: str) -> str:
     labels = list(rows[0]["sets"])
     if form == "csv":
         keys = "difference", "verdict"
-        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        headings = ["system", *labels, *(f"{label} {key}" for key in keys for label in labels)]
-        writer.writerow(map(in_spreadsheet, headings))
+        table = [["system", *labels, *(f"{label} {key}" for key in keys for label in labels)]]
         for row in rows:
             values = [row["sets"][label].get(key) for key in ("per", *keys) for label in labels]
-            figures = (f"{v:.2f}" if isinstance(v, float) else v for v in values)
-            writer.writerow([in_spreadsheet(row["name"]), *figures])
-        return text.getvalue()
+            table.append(
+                [row["name"], *(f"{v:.2f}" if isinstance(v, float) else v for v in values)]
+            )
+        return as_csv(table)
     lines = [["system", *labels], *([r["name"], *map(cell_text, r["sets"].values())] for r in rows)]
     if form == "markdown":
         cells = [[*map(in_markdown, line)] for line in lines]
         cells.insert(1, ["---", *["---:"] * len(labels)])
-        table = "".join(f"| {' | '.join(line)} |\n" for line in cells)
-        return f"{table}\n{in_markdown(legend(rows))}\n"
+        text = "".join(f"| {' | '.join(line)} |\n" for line in cells)
+        return f"{text}\n{in_markdown(legend(rows))}\n"
     if form == "latex":
-        head, *body = (" & ".join(map(in_latex, line)) + r" \\" for line in lines)
-        begin = rf"\begin{{tabular}}{{l{'r' * len(labels)}}}"
-        return "\n".join(
-            [f"% {in_latex(legend(rows))}", begin, head, r"\hline", *body, "\\end{tabular}\n"]
-        )
+        return as_latex(lines, legend(rows))
     raise PhonefrontError(f"there is no format '{form}'; {suggest(form, FORMATS)}")

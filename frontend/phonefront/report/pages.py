@@ -15,7 +15,7 @@ from markupsafe import Markup, escape
 
 import phonefront
 from phonefront.contracts.tables import Table
-from phonefront.report import matrix, wording
+from phonefront.report import matrix, trial_wording, wording
 from phonefront.report.paths import told_apart, without_folders
 from phonefront.report.phone_classes import errors_by_class
 from phonefront.report.timeline import UtteranceFigure
@@ -117,6 +117,11 @@ def run_page(
 
 def sweep_page(results: Json, pictures: Sequence[bytes]) -> str:
     return _templates().get_template("sweep.html").render(results=results, pictures=pictures)
+
+
+def trial_page(results: Json, pictures: Mapping[str, bytes]) -> str:
+    page = _templates().get_template("trial.html")
+    return page.render(results=results, pictures=pictures, trial=trial_wording)
 
 
 def comparison_page(comparison: Json) -> str:

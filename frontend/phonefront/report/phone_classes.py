@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 _ARPABET = {
     "vowel": "aa ae ah ao aw ax ax-h axr ay eh er ey ih ix iy ow oy uh uw ux",
@@ -24,6 +24,15 @@ _OF_ARPABET = {phone: name for name, phones in _ARPABET.items() for phone in pho
 _OF_IPA = {letter: name for name, letters in _IPA.items() for letter in letters}
 
 
+def classes_of(phones: Collection[str]) -> dict[str, str]:
+    """Return each phone's class, or nothing if the phones are in none of the known alphabets."""
+    classes = {phone: _OF_ARPABET.get(phone.lower().rstrip("012")) for phone in phones}
+    if 10 * sum(map(bool, classes.values())) < 9 * len(phones):
+        is_ipa = any("\u0250" <= letter <= "\u02af" for phone in phones for letter in phone)
+        classes = {phone: _ipa_class(phone) for phone in phones if is_ipa}
+    return {phone: name or "other" for phone, name in classes.items()}
+
+
 def errors_by_class(
     said: Mapping[str, int], errors: Mapping[str, int]
 ) -> list[tuple[str, int, int]]:
@@ -31,14 +40,10 @@ def errors_by_class(
 
     The list is empty if the phones are in none of the known alphabets.
     """
-    classes = {phone: _OF_ARPABET.get(phone.lower().rstrip("012")) for phone in said}
-    if 10 * sum(map(bool, classes.values())) < 9 * len(said):
-        is_ipa = any("\u0250" <= letter <= "\u02af" for phone in said for letter in phone)
-        classes = {phone: _ipa_class(phone) for phone in said if is_ipa}
     spoken, wrong = Counter[str](), Counter[str]()
-    for phone, name in classes.items():
-        spoken[name or "other"] += said[phone]
-        wrong[name or "other"] += errors[phone]
+    for phone, name in classes_of(said).items():
+        spoken[name] += said[phone]
+        wrong[name] += errors[phone]
     return [(name, count, wrong[name]) for name, count in spoken.most_common()]
 
 

@@ -1,14 +1,15 @@
-"""Writes a `Table` as tab-separated text, or plots it."""
+"""Writes a `Table` or other rows as CSV, TSV or LaTeX, and plots a `Table`."""
 
 import csv
 import io
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from phonefront.contracts.tables import Table
-from phonefront.report.escaping import in_spreadsheet
+from phonefront.report.escaping import in_latex, in_spreadsheet
 
 # Lines have markers only up to this many points, and a legend only up to this many lines.
 _MOST_MARKED, _MOST_NAMED = 200, 20
@@ -21,10 +22,26 @@ def slug(text: str) -> str:
 
 
 def as_tsv(table: Table) -> str:
+    return as_csv([table.columns, *table.rows], "\t")
+
+
+def as_csv(lines: Iterable[Sequence[object]], delimiter: str = ",") -> str:
     text = io.StringIO()
-    rows = (map(_cell, row) for row in (table.columns, *table.rows))
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    rows = (map(_cell, line) for line in lines)
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
     return text.getvalue()
+
+
+def as_latex(lines: Sequence[Sequence[str]], comment: str) -> str:
+    """Return a `tabular` whose first line has the headings, and whose first column has names."""
+    head, *body = (" & ".join(map(_latex_cell, line)) + r" \\" for line in lines)
+    begin = rf"\begin{{tabular}}{{l{'r' * (len(lines[0]) - 1)}}}"
+    return "\n".join([f"% {in_latex(comment)}", begin, head, r"\hline", *body, "\\end{tabular}\n"])
+
+
+def _latex_cell(text: str) -> str:
+    """A number's sign is set as a minus, and not as a hyphen."""
+    return re.sub(r"(^|(?<= to ))-(?=\d+\.\d+( to |$))", "$-$", in_latex(text))
 
 
 def _cell(value: object) -> object:
@@ -80,17 +97,19 @@ def _draw_series(axes: Any, table: Table, values: np.ndarray, margins: np.ndarra
             bars = None if margins is None else margins[known, index]
             # Lines with error bars are shifted slightly apart, so that no bar hides another.
             spacing = 0.0 if margins is None else 0.006 * np.ptp(places)
+            spacing = spacing if numeric else 0.4 / len(series)
             shift = spacing * (index - len(series) / 2 + 0.5)
-            line = {
-                "marker": "o",
-                "markersize": 3 if len(labels) < _MOST_MARKED else 0,
-                "elinewidth": 1,
-                "capsize": 2,
-            }
-            axes.errorbar(places[known] + shift, heights[known], bars, label=name, **line)
+            small = len(labels) < _MOST_MARKED or not numeric
+            points = {"fmt": "o", "markersize": 3 if small else 0, "elinewidth": 1, "capsize": 2}
+            drawn = axes.errorbar(places[known] + shift, heights[known], bars, label=name, **points)
+            # A line suggests values in between, which only numbers have.
+            joined = known & [not isinstance(label, str) for label in labels]
+            axes.plot(places[joined] + shift, heights[joined], color=drawn.lines[0].get_color())
     if not numeric:
-        crowded = sum(len(str(label)) + 1 for label in labels) > 80
-        axes.set_xticks(places, [str(label) for label in labels], rotation=90 if crowded else 0)
+        names = [f"{label:g}" if isinstance(label, float) else str(label) for label in labels]
+        crowded = sum(len(name) + 1 for name in names) > 80
+        axes.set_xticks(places, names, rotation=90 if crowded else 0)
+        axes.set_xlim(-0.5, len(names) - 0.5)
     axes.set_ylabel(table.unit or series[0])
     axes.grid(axis="y", alpha=0.3)
     if 1 < len(series) <= _MOST_NAMED:

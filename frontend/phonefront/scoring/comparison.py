@@ -50,7 +50,7 @@ class Repeats:
         return {
             **first,
             **_mean([score.total for score in self.scores]),
-            "interval": found and [max(found.interval[0], 0.0), found.interval[1]],
+            "interval": found and [max(found.interval()[0], 0.0), found.interval()[1]],
             "interval_over": f"{first['interval_over']} and seeds",
             "by_seed": [score.total.per for score in self.scores],
             "by_speaker": {

@@ -1,12 +1,11 @@
 """The significance test behind every verdict that one system is better or worse than another."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from phonefront.stats.intervals import estimate
+from phonefront.stats.intervals import Estimate, estimate
 
 Json = dict[str, Any]
 
@@ -31,14 +30,46 @@ class Measured:
     seed_noise: float
 
 
+@dataclass(frozen=True)
+class Rule:
+    """How a difference is turned into a verdict.
+
+    Attributes:
+        level: The significance level. It is under `LEVEL` if the data are looked at repeatedly.
+        margin: The verdict is `same` if the whole interval lies within this distance of zero.
+        lower_is_better: True for error rates, and false for measures of information.
+    """
+
+    level: float = LEVEL
+    margin: float = 0.0
+    lower_is_better: bool = True
+
+
+USUAL_RULE = Rule()
+
+
+def difference_of(first: Measured, second: Measured, counts: np.ndarray) -> Estimate | None:
+    """Estimate the second result less the first. There is no estimate from a single speaker."""
+    found = estimate([second.amounts, -first.amounts], counts)
+    allowance = sum(one.seed_noise**2 for one in (first, second) if len(one.amounts) == 1)
+    return found and replace(found, allowance=allowance)
+
+
+def verdict_of(difference: Estimate, rule: Rule) -> str:
+    low, high = difference.interval(rule.level)
+    if low > 0 or high < 0:
+        return "better" if (high < 0) == rule.lower_is_better else "worse"
+    return "same" if -rule.margin < low and high < rule.margin else "unclear"
+
+
 def judge(
     first: Measured,
     second: Measured,
     counts: np.ndarray,
+    rule: Rule = USUAL_RULE,
     *,
     comparisons: int = 1,
     objection: str | None = None,
-    lower_is_better: bool = True,
 ) -> Json:
     """Say whether the second system is better or worse than the first, on the same speakers.
 
@@ -46,45 +77,42 @@ def judge(
         first: The baseline's result.
         second: The result of the system to judge.
         counts: The ratio's denominator for each speaker, such as the number of reference phones.
+        rule: The level of the test, and what counts as better and as the same.
         comparisons: The number of comparisons that are made together, for Bonferroni's correction.
         objection: A reason to give no verdict, if the caller knows of one.
-        lower_is_better: True for error rates, and false for measures of information.
 
     Returns:
-        The `difference`, and the `verdict`, which is better, worse, unclear or none.
+        The `difference`, and the `verdict`, which is better, worse, same, unclear or none.
         `difference_interval` and `p_value` are not corrected for the number of comparisons, whereas
-        the verdict, `p_corrected` and `smallest_difference` are. `smallest_difference` is the true
-        difference that would be found four times in five. `seed_allowance` is the standard error
-        that was added for systems with only one seed.
+        the verdict, `corrected_interval`, `p_corrected` and `smallest_difference` are.
+        `smallest_difference` is the true difference that would be found four times in five.
+        `seed_allowance` is the standard error that was added for systems with only one seed.
     """
     change = (second.amounts.sum(axis=1).mean() - first.amounts.sum(axis=1).mean()) / counts.sum()
-    found = estimate([second.amounts, -first.amounts], counts)
+    found = difference_of(first, second, counts)
     if objection or not found:
         return no_verdict(objection or _ONE_SPEAKER, float(change))
-    allowance = math.hypot(*(one.seed_noise for one in (first, second) if len(one.amounts) == 1))
-    # The degrees of freedom stay as they are, so that an allowance can only widen the interval.
-    found = replace(found, deviation=math.hypot(found.deviation, allowance))
-    corrected = min(found.p_value * comparisons, 1.0)
-    direction = "better" if (change < 0) == lower_is_better else "worse"
+    corrected = replace(rule, level=rule.level / comparisons)
     return {
         "difference": float(change),
-        "difference_interval": found.interval,
+        "difference_interval": found.interval(rule.level),
+        "corrected_interval": found.interval(corrected.level),
         "p_value": found.p_value,
-        "p_corrected": corrected,
-        "verdict": direction if corrected < LEVEL else "unclear",
-        "smallest_difference": found.detectable(LEVEL / comparisons, POWER),
+        "p_corrected": min(found.p_value * LEVEL / corrected.level, 1.0),
+        "verdict": verdict_of(found, corrected),
+        "smallest_difference": found.detectable(corrected.level, POWER),
         "comparisons": comparisons,
-        "seed_allowance": allowance,
+        "seed_allowance": found.allowance**0.5,
         "objection": None,
     }
 
 
 def no_verdict(objection: str, difference: float | None = None) -> Json:
     """Return a result with the same keys as `judge` gives, for a comparison that is not tested."""
-    untested = "difference_interval", "p_value", "p_corrected", "smallest_difference"
+    untested = "difference_interval", "corrected_interval", "p_value", "p_corrected"
     return {
         "difference": difference,
-        **dict.fromkeys((*untested, "comparisons", "seed_allowance")),
+        **dict.fromkeys((*untested, "smallest_difference", "comparisons", "seed_allowance")),
         "verdict": "none",
         "objection": objection,
     }

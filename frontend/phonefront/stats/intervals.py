@@ -1,5 +1,6 @@
 """Confidence intervals for rates, such as error rates, that vary with speakers and seeds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,18 +11,72 @@ _DRAWS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
+class SeedVariance:
+    """The variance that one system's seeds give to an estimate.
+
+    Attributes:
+        by_unit: The part that differs from unit to unit, which resampling the units also sees.
+        shared: The part that moves all the units alike.
+        freedom: The degrees of freedom, which is one less than the number of seeds.
+    """
+
+    by_unit: float
+    shared: float
+    freedom: float
+
+
+@dataclass(frozen=True)
 class Estimate:
     """An estimate whose error follows Student's t distribution.
 
     Attributes:
         value: The estimate itself.
-        deviation: Its standard error.
-        freedom: The degrees of freedom of the t distribution.
+        of_units: The variance that resampling the units shows.
+        units: The effective number of units.
+        of_seeds: The variance that is due to the seeds of each system that has several.
+        allowance: A variance that is assumed and not measured. It leaves the degrees of freedom
+            as they are, so that it can only widen an interval.
     """
 
     value: float
-    deviation: float
-    freedom: float
+    of_units: float
+    units: float
+    of_seeds: tuple[SeedVariance, ...] = ()
+    allowance: float = 0.0
+
+    @property
+    def _measured(self) -> float:
+        return self.of_units + sum(one.shared for one in self.of_seeds)
+
+    @property
+    def deviation(self) -> float:
+        """The standard error."""
+        return math.sqrt(self._measured + self.allowance)
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of the t distribution, by the Welch-Satterthwaite equation.
+
+        The seeds count even where their shared part came out as zero, since a few seeds often
+        agree by luck.
+        """
+        seeds = sum((one.by_unit + one.shared) ** 2 / one.freedom for one in self.of_seeds)
+        if not (seeds and self._measured):
+            return self.units - 1
+        freedom = self._measured**2 / (self.of_units**2 / (self.units - 1) + seeds)
+        return max(freedom, min(self.units - 1, *(one.freedom for one in self.of_seeds)))
+
+    def with_more(self, seeds: float = 1.0, units: float = 1.0) -> "Estimate":
+        """Return the estimate as it would be with so many times the seeds, and the units."""
+        by_unit = min(sum(one.by_unit for one in self.of_seeds), self.of_units)
+        of_seeds = tuple(
+            SeedVariance(
+                one.by_unit / seeds / units, one.shared / seeds, (one.freedom + 1) * seeds - 1
+            )
+            for one in self.of_seeds
+        )
+        of_units = (self.of_units - by_unit + by_unit / seeds) / units
+        return Estimate(self.value, of_units, self.units * units, of_seeds, self.allowance / seeds)
 
     def margin(self, level: float = 0.05) -> float:
         """Return half the width of the confidence interval, at this significance level."""
@@ -35,10 +90,9 @@ class Estimate:
 
         return self.margin(level) + float(stdtrit(self.freedom, power) * self.deviation)
 
-    @property
-    def interval(self) -> list[float]:
-        """The lower and upper ends of the 95% confidence interval."""
-        return [self.value - self.margin(), self.value + self.margin()]
+    def interval(self, level: float = 0.05) -> list[float]:
+        """Return the two ends of the confidence interval, at this significance level."""
+        return [self.value - self.margin(level), self.value + self.margin(level)]
 
     @property
     def p_value(self) -> float:
@@ -59,7 +113,7 @@ def bootstrap_interval(amounts: np.ndarray, counts: np.ndarray) -> list[float] |
         counts: Each unit's part of the denominator, such as a speaker's phones.
     """
     found = estimate([amounts[None]], counts)
-    return found.interval if found else None
+    return found.interval() if found else None
 
 
 def estimate(terms: Sequence[np.ndarray], counts: np.ndarray) -> Estimate | None:
@@ -67,7 +121,7 @@ def estimate(terms: Sequence[np.ndarray], counts: np.ndarray) -> Estimate | None
 
     The variance over units is taken after averaging the seeds, so it already holds the part of the
     seeds' noise that differs from unit to unit. The part that moves all units together is added to
-    it. The degrees of freedom come from the Welch-Satterthwaite equation.
+    it.
 
     Args:
         terms: The numerators of each rate, of shape (seeds, units). A unit is usually a speaker.
@@ -80,23 +134,19 @@ def estimate(terms: Sequence[np.ndarray], counts: np.ndarray) -> Estimate | None
         return None
     total, amounts = counts.sum(), sum((term.mean(axis=0) for term in terms), np.zeros(1))
     # Units of unequal size count as fewer (Kish's effective number).
-    freedom = max(total**2 / (counts.astype(float) ** 2).sum() - 1, 1)
-    unbiased = (freedom + 1) / freedom
-    variance = unbiased * _bootstrap_variance(amounts, counts)
-    parts = [(variance, freedom)]
+    units = max(float(total**2 / (counts.astype(float) ** 2).sum()), 2)
+    unbiased, of_seeds = units / (units - 1), []
     for term in (term for term in terms if len(term) > 1):
         seeds, offsets = len(term), term - term.mean(axis=0)
         shifts = offsets.sum(axis=1) / total
         residuals = (offsets - shifts[:, None] * counts) / total
-        whole, counted = (
-            np.square(one).sum() / (seeds * (seeds - 1)) for one in (shifts, residuals)
+        whole, scatter = (
+            float(np.square(one).sum()) / (seeds * (seeds - 1)) for one in (shifts, residuals)
         )
-        if whole > unbiased * counted:
-            variance += whole - unbiased * counted
-            parts.append((whole - unbiased * counted, seeds - 1))
-    if len(parts) > 1:
-        freedom = variance**2 / sum(part**2 / its_freedom for part, its_freedom in parts)
-    return Estimate(float(amounts.sum() / total), float(np.sqrt(variance)), float(freedom))
+        by_unit = unbiased * scatter
+        of_seeds.append(SeedVariance(by_unit, max(whole - by_unit, 0), seeds - 1))
+    of_units = unbiased * _bootstrap_variance(amounts, counts)
+    return Estimate(float(amounts.sum() / total), of_units, units, tuple(of_seeds))
 
 
 def _bootstrap_variance(amounts: np.ndarray, counts: np.ndarray) -> float:

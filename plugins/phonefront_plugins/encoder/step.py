@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -93,6 +93,11 @@ class Encoder(OverlapStep, Extractor):
     def files_read(self) -> Iterable[Path]:
         with self._naming_the_model(PhonefrontError):
             return [] if self._stored else files_in(self._folder)
+
+    def pinned(self) -> Self:
+        if isinstance(self.model, Path):
+            return self
+        return self.model_copy(update={"revision": self.summary()["revision"]})
 
     def layout(self) -> Layout:
         return self._layout

@@ -1,0 +1,61 @@
+"""A trial's report, and its tables and figures in the forms that a paper needs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from phonefront.report import trial_wording as wording
+from phonefront.report.forest import forest_plot
+from phonefront.report.pages import trial_page
+from phonefront.report.tables import as_csv, as_latex, slug
+from phonefront.report.trial_wording import Changes
+
+Json = Mapping[str, Any]
+
+_AXIS = "Change in error rate, in points; lower is better"
+_MOST_PLOTTED = 80  # rows of one table
+_PLOTTED_APART = "by-phone", "by-speaker"
+
+
+def trial_files(results: Json) -> dict[str, str | bytes]:
+    """Return the contents of each file, by its name in the trial's folder."""
+    tables, files = wording.tables_of_changes(results), dict[str, str | bytes]()
+    names = [results[role]["name"] for role in ("baseline", "idea")]
+    for table in tables:
+        note = f"Error rates in percent on test, with the change from {names[0]} to {names[1]}."
+        lines = [wording.headings(results, table), *map(wording.cells, table.rows)]
+        files[f"tables/{slug(table.key)}.tex"] = as_latex(lines, note)
+        files[f"tables/{slug(table.key)}.csv"] = as_csv(_in_numbers(lines[0], table.rows))
+    costs = [["Cost", *names], *wording.cost_rows(results)]
+    files["tables/costs.tex"] = as_latex(costs, "What each system costs.")
+    plain = ([name, *(one.replace(",", "") for one in values)] for name, *values in costs[1:])
+    files["tables/costs.csv"] = as_csv([costs[0], *plain])
+
+    main = [table for table in tables if table.key not in _PLOTTED_APART]
+    plots = {"changes": forest_plot(list(map(_plotted, main)), results["margin"], _AXIS)}
+    for table in (table for table in tables if table.key in _PLOTTED_APART):
+        plots[table.key] = forest_plot([_plotted(table)], None, _AXIS)
+    for name, forms in plots.items():
+        files |= {f"figures/{name}.{suffix}": content for suffix, content in forms.items()}
+    pictures = {name: forms["png"] for name, forms in plots.items()}
+    return files | {"report.html": trial_page(results, pictures)}
+
+
+def _in_numbers(headings: Sequence[str], rows: Iterable[Json]) -> list[Sequence[object]]:
+    """Give each end of the interval a column, so that a spreadsheet can plot them."""
+    lines: list[Sequence[object]] = [
+        [*headings[:4], "Lower end of 95% interval", "Upper end of 95% interval", headings[5]]
+    ]
+    for row in rows:
+        figures = row["baseline"], row["idea"], row["difference"]
+        ends = row["difference_interval"] or (None, None)
+        rounded = (None if one is None else round(one, 3) for one in (*figures, *ends))
+        lines.append([row["name"], *rounded, wording.cells(row)[-1]])
+    return lines
+
+
+def _plotted(table: Changes) -> Changes:
+    """Keep the rows with most speech, in the order of their changes. Sets keep their own order."""
+    rows = table.rows[:_MOST_PLOTTED]
+    if table.key != "sets":
+        rows = sorted(rows, key=lambda row: row["difference"])
+    return Changes(table.key, table.title, table.heading, rows)

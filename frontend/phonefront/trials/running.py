@@ -1,0 +1,122 @@
+"""Carries out a trial: chooses among the ideas on dev, and then tests the chosen one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phonefront.errors import PhonefrontError, warn
+from phonefront.experiment.comparing import compare_on, measured
+from phonefront.experiment.outcome import Outcome
+from phonefront.experiment.runner import Corpora, RecipeWriter, Runner
+from phonefront.experiment.systems import FreshRun
+from phonefront.parallel.workers import Workers
+from phonefront.recipe.differences import differences
+from phonefront.recipe.plan import Plan
+from phonefront.recipe.repeats import is_seeded, reseeded
+from phonefront.report.tables import slug
+from phonefront.scoring.stopping import FEWEST_SEEDS, is_settled, level_of_a_look
+from phonefront.scoring.verdict import Rule
+from phonefront.shards.shard import Shard
+from phonefront.training.one_pass import extract_together
+from phonefront.trials.plans import Entrants
+
+Json = dict[str, Any]
+
+USUAL_MARGIN = 0.02  # as a share of the baseline's PER
+
+_FOLDERS = "baseline", "idea"
+
+# A lucky seed helps an idea on dev and on test alike. So the choice is made with other seeds than
+# the verdict, which would otherwise favour the idea that was chosen.
+_SEEDS_TO_CHOOSE, _FIRST_SEED_TO_CHOOSE = 2, 1000
+
+
+@dataclass(frozen=True)
+class Tested:
+    """The baseline and the chosen idea, as they stood when the trial stopped.
+
+    Attributes:
+        candidates: If there were several ideas, the `name`, `folder` and `dev_per` of each.
+        rule: The level and the margin that the verdict is to be given with.
+    """
+
+    baseline: Outcome
+    idea: Outcome
+    candidates: list[Json]
+    rule: Rule
+
+
+class Trial:
+    """Reads and checks every system's corpus when it is made, so that a fault wastes no work."""
+
+    def __init__(
+        self, entrants: Entrants, workers: Workers, header: Json, write_recipe: RecipeWriter
+    ) -> None:
+        self._entrants, self._workers, self._header = entrants, workers, header
+        self._write_recipe, self._corpora = write_recipe, Corpora()
+        prepared = [self._runner(plan).prepared(plan) for plan in entrants.plans]
+        baseline = entrants.baseline
+        if "test" not in prepared[0].audio:
+            raise PhonefrontError(
+                f"{baseline.corpus_root or baseline.where}: has no test set, which a trial needs; "
+                "to compare systems on dev, use `run` and `compare`"
+            )
+        if len(entrants.ideas) > 1 and baseline.corpus.folds:
+            raise PhonefrontError(
+                "with corpus.folds every dev speaker is also a test speaker, so a trial cannot "
+                "choose among ideas; try one idea, or use `run` on a sweep"
+            )
+
+    def run(self, folder: Path, margin: float | None, most_seeds: int) -> Tested:
+        """Write the runs into `folder`. The `margin` is in points; None gives the usual one."""
+        ideas, candidates = self._entrants.ideas, list[Json]()
+        corpora = ((plan, self._runner(plan).prepared(plan)) for plan in self._entrants.plans)
+        extract_together(corpora, self._workers, ("train", "dev"))
+        if len(ideas) > 1:
+            candidates = [self._on_dev(number, folder) for number in range(len(ideas))]
+        chosen = ideas[int(np.argmin([one["dev_per"] for one in candidates] or [0]))]
+        plans = self._entrants.baseline, chosen
+        if not any(differences(*(replace(plan, repeats=1).to_plain() for plan in plans))):
+            warn(f"{chosen.name} is the same system as its baseline, {plans[0].name}")
+        fewest, most = _range_of_seeds(plans, most_seeds)
+        runners = {name: self._runner(plan) for name, plan in zip(_FOLDERS, plans, strict=True)}
+        for seeds in range(fewest, most + 1):
+            both = [runner.train(seeds, folder / name) for name, runner in runners.items()]
+            runs = [FreshRun(Path(outcome.plan.name), outcome) for outcome in both]
+            first, second = compare_on("test", runs)
+            usual = USUAL_MARGIN * first.scores.per
+            rule = Rule(level_of_a_look(most - fewest + 1), usual if margin is None else margin)
+            results = measured([first.scores]), measured([second.scores])
+            if second.judged["objection"] or is_settled(*results, first.scores.sizes, rule, most):
+                break
+        for name, outcome in zip(_FOLDERS, both, strict=True):
+            runners[name].write_pooled(outcome, folder / name)
+        return Tested(both[0], both[1], candidates, rule)
+
+    def dev_speech(self, plan: Plan) -> Shard:
+        """Return the first shard of a system's dev set."""
+        return self._runner(plan).prepared(plan).audio["dev"].shards[0]
+
+    def _on_dev(self, number: int, folder: Path) -> Json:
+        idea = self._entrants.ideas[number]
+        plan = replace(reseeded(idea, _FIRST_SEED_TO_CHOOSE), conditions=())
+        runner, name = self._runner(plan, dev_only=True), f"dev-{number + 1:02d}-{slug(idea.name)}"
+        outcome = runner.train(_SEEDS_TO_CHOOSE if is_seeded(plan) else 1, folder / name)
+        runner.write_pooled(outcome, folder / name)
+        return {"name": idea.name, "folder": name, "dev_per": outcome.scores("dev").per}
+
+    def _runner(self, plan: Plan, dev_only: bool = False) -> Runner:
+        header = self._header | {"recipe": plan.name}
+        single = replace(plan, repeats=1)
+        return Runner(single, self._workers, header, self._corpora, dev_only, self._write_recipe)
+
+
+def _range_of_seeds(plans: Sequence[Plan], most: int) -> tuple[int, int]:
+    """A recipe's `repeats` is the fewest seeds to use. A system with no seed is trained once."""
+    if most == 1 or not all(map(is_seeded, plans)):
+        return 1, 1
+    fewest = max(FEWEST_SEEDS, *(plan.repeats for plan in plans))
+    return fewest, max(fewest, most)
