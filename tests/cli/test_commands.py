@@ -104,3 +104,5 @@ def test_demo(command, tmp_path):
     assert "SYNTHETIC" in out
     assert results["sets"]["test"]["per"] < 20
     assert not any("NOT HELD OUT" in warning for warning in results["warnings"])
+    assert "no-deltas is worse than mono." in out
+    assert out.endswith(f"The report is {tmp_path / 'trial/report.html'}\n")

@@ -109,6 +109,19 @@ def test_libri_small_from_archives_is_the_same(librispeech, data, server, monkey
     assert contents(built) == contents(data / "libri-small")
 
 
+def test_libri_bench_adds_every_test_speaker_to_libri_smalls_other_sets(
+    librispeech, data, tmp_path, monkeypatch, warned
+):
+    other = next(data.glob("libri-small/test/*/*/*.trans.txt"))
+    listing = librispeech / "test-clean" / other.relative_to(data / "libri-small/test")
+    listing.write_text(f"{listing.name.partition('.')[0]}-9999 XQZZY\n" + listing.read_text())
+    with pytest.raises(PhonefrontError, match="gives 138 of libri-bench's 1416 test utterances"):
+        phonefront.download("libri-bench", tmp_path / "part", copy=librispeech)
+    monkeypatch.setattr("phonefront.corpus.libri_small._BENCH_UTTERANCES", 138)
+    built = phonefront.download("libri-bench", tmp_path / "x", copy=librispeech)
+    assert contents(built) == contents(data / "libri-small")
+
+
 def test_a_copy_that_differs_is_named(librispeech, tmp_path, warned):
     chapter = librispeech / "test-clean/5683/32879"
     listing = chapter / "5683-32879.trans.txt"

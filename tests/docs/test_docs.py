@@ -46,7 +46,7 @@ def test_the_notebook_runs_to_a_verdict(workplace):
     kernel = Config({"KernelManager": {"transport": "ipc"}})  # so that it opens no port
     nbclient.NotebookClient(notebook, config=kernel).execute()
     printed = "".join(out.get("text", "") for c in notebook.cells for out in c.get("outputs", ()))
-    assert re.search(r"PER [-+]\d+\.\d\d points: (better|worse|unclear)", printed)
+    assert re.search(r"PER [-+]\d+\.\d\d points: (better|worse|same|unclear)", printed)
 
 
 def test_the_schema_takes_every_shipped_recipe_and_no_misspelling():
@@ -91,4 +91,4 @@ def test_the_tutorial_runs_from_top_to_bottom(workplace, command):
             status, out, err = command(*shlex.split(line)[1:])
             assert status == 0, err
             ran.append(out)
-    assert any("Changes are from runs/mono" in out for out in ran)
+    assert any("The report is runs/limits/report.html" in out for out in ran)

@@ -249,6 +249,7 @@ def test_a_snapshot_that_lacks_the_preprocessor_is_completed_or_refused(tmp_path
 
 def test_a_model_of_the_hub_records_its_name_and_revision():
     assert Encoder(model=NAME).summary() == {"model": NAME, "revision": REVISION}
+    assert Encoder(model=NAME).pinned().revision == REVISION
 
 
 @pytest.mark.parametrize("name", [NAME, "openai/whisper-base"])

@@ -118,7 +118,7 @@ def run_trial(
         synthetic: Whether the speech is synthetic, as the demo's is.
     """
     began = time.perf_counter()
-    header = {
+    header: dict[str, Any] = {
         "format_version": RESULTS_VERSION,
         "phonefront": phonefront.__version__,
         "recipe": entered.name,

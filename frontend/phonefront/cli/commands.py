@@ -2,6 +2,7 @@
 
 import math
 import os
+import shlex
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -149,10 +150,11 @@ def demo(
     jobs: Jobs = None,
     no_cache: NoCache = False,
 ) -> None:
-    """Train and score a recogniser on synthetic speech, offline."""
-    display.results(
-        phonefront.run_demo(output, jobs=jobs, progress=True, cache=not no_cache), output
-    )
+    """Run a trial of a small idea on synthetic speech, offline."""
+    results = phonefront.run_demo(output, jobs=jobs, progress=True, cache=not no_cache)
+    display.results(results, output)
+    print()
+    display.trial(results["trial"], output / "trial")
 
 
 @app.command()
@@ -674,7 +676,10 @@ def new_plugin(
     output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
 ) -> None:
     """Write a package with a working step, a recipe and a test."""
-    print(f"Wrote {phonefront.new_plugin(name, kind, output)}; its README.md says how to try it.")
+    folder = phonefront.new_plugin(name, kind, output).absolute()
+    print(f"Wrote {folder}. To see whether its step helps, run:\n")
+    print(f"    pip install --editable {shlex.quote(str(folder))}")
+    print(f"    phonefront trial {name} --corpus DIR")
 
 
 @app.command()

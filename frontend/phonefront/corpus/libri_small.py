@@ -20,7 +20,7 @@ _TAKEN_FROM = {
     "test": ("test-clean",),
 }
 _MD5_OF_SMALL = "64a59a0e7a2f04a7bdef94655b79cf67"  # of the reference phones of all three sets
-_MD5_OF_BENCH = "0"
+_MD5_OF_BENCH = "8d60971db2123568bc12f61ba9d45f51"
 _BENCH_UTTERANCES = 1416
 
 _Chapter = tuple[str, str, list[str]]  # a set, a chapter, and the ids of its chosen utterances

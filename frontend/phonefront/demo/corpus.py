@@ -14,26 +14,9 @@ from phonefront.discovery.registry import BUILT_IN
 from phonefront.host.files import atomic, write_file
 
 VOICES = {
-    "train": [
-        "m1",
-        "m2",
-        "m3",
-        "m4",
-        "f1",
-        "f2",
-        "f3",
-        "Andy",
-        "Annie",
-        "david",
-        "linda",
-        "john",
-        "steph",
-        "paul",
-        "belinda",
-        "max",
-    ],
-    "dev": ["m5", "f4", "robert", "Andrea"],
-    "test": ["m6", "f5", "michel", "anika"],
+    "train": "m1 m2 m3 m4 f1 f2 f3 Andy Annie david linda john steph paul belinda max".split(),
+    "dev": "m5 f4 robert Andrea".split(),
+    "test": "m6 f5 michel anika m7 adam Alicia benjamin caleb edward Michael victor".split(),
 }
 
 _WHO = (

@@ -60,7 +60,8 @@ def plots_by_snr(
     plots = {}
     for name in (name for name in ("dev", "test") if name in rows[0]["sets"]):
         for noise, tags in by_noise.items():
-            labels = {**{snr: f"{name}-{tags[snr]}" for snr in sorted(tags)}, "clean": name}
+            labels: dict[float | str, str] = {snr: f"{name}-{tags[snr]}" for snr in sorted(tags)}
+            labels["clean"] = name
             plots[f"snr-{name}-{slug(noise)}.png"] = _plot(
                 f"{title}: {name} in {noise} noise",
                 ["SNR in dB", *map(run_name, rows)],

@@ -7,13 +7,11 @@ from typing import Any
 
 from phonefront.experiment.cautions import cautions, data_changes
 from phonefront.experiment.comparing import Compared, compare_on, matrix, measured
-from phonefront.experiment.outcome import Outcome
 from phonefront.experiment.systems import FreshRun
-from phonefront.recipe.differences import differences
 from phonefront.scoring.stopping import what_would_settle
 from phonefront.scoring.verdict import Rule, difference_of
 from phonefront.trials.breakdown import breakdown
-from phonefront.trials.running import Tested
+from phonefront.trials.running import Tested, recipe_changes
 
 Json = dict[str, Any]
 
@@ -37,7 +35,7 @@ def results_of(tested: Tested) -> Json:
         "idea": systems[1],
         "runs": [{"folder": system["folder"]} for system in systems],
         "candidates": tested.candidates,
-        "recipe_changes": list(differences(*map(_recipe, outcomes))),
+        "recipe_changes": recipe_changes(tested.baseline.plan, tested.idea.plan),
         "data_changes": data_changes(runs[0].results, runs[1].results, "test"),
         "other_sets": list(_other_sets(runs, replace(rule, margin=0.0))),
         "changes": breakdown(decoded, ids, rule, second.judged["objection"]),
@@ -56,10 +54,6 @@ def _system(folder: str, run: FreshRun, compared: Compared) -> Json:
         "dev_per": run.results["sets"]["dev"]["per"],
         "cautions": cautions(run.results, "test") + compared.cautions,
     }
-
-
-def _recipe(outcome: Outcome) -> Json:
-    return replace(outcome.plan, repeats=1).to_plain()
 
 
 def _to_settle(first: Compared, second: Compared, rule: Rule) -> dict[str, int] | None:

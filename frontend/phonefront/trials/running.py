@@ -79,7 +79,7 @@ class Trial:
             candidates = [self._on_dev(number, folder) for number in range(len(ideas))]
         chosen = ideas[int(np.argmin([one["dev_per"] for one in candidates] or [0]))]
         plans = self._entrants.baseline, chosen
-        if not any(differences(*(replace(plan, repeats=1).to_plain() for plan in plans))):
+        if not recipe_changes(*plans):
             warn(f"{chosen.name} is the same system as its baseline, {plans[0].name}")
         fewest, most = _range_of_seeds(plans, most_seeds)
         runners = {name: self._runner(plan) for name, plan in zip(_FOLDERS, plans, strict=True)}
@@ -112,6 +112,11 @@ class Trial:
         header = self._header | {"recipe": plan.name}
         single = replace(plan, repeats=1)
         return Runner(single, self._workers, header, self._corpora, dev_only, self._write_recipe)
+
+
+def recipe_changes(baseline: Plan, idea: Plan) -> list[str]:
+    old, new = (replace(plan, repeats=1).to_plain() for plan in (baseline, idea))
+    return list(differences(old, new))
 
 
 def _range_of_seeds(plans: Sequence[Plan], most: int) -> tuple[int, int]:
