@@ -88,12 +88,12 @@ def _speak(random, pitch, either):
     return np.concatenate(pieces), phones, words
 
 
-def write_toy_corpus(root):
+def write_toy_corpus(root, test_speakers=(9, 10)):
     """In LibriSpeech's layout. Held-out speakers use first pronunciations only."""
     random, toy = np.random.default_rng(0), Toy(root, {}, {})
     lines = (f"{word} {spelling}\n" for word in LEXICON for spelling in LEXICON[word])
     (root / "lexicon.txt").write_text("".join(lines), encoding="utf-8")
-    for name, speakers in {"train": range(1, 7), "dev": (7, 8), "test": (9, 10)}.items():
+    for name, speakers in {"train": range(1, 7), "dev": (7, 8), "test": test_speakers}.items():
         for speaker in speakers:
             folder = root / name / str(speaker) / "1"
             folder.mkdir(parents=True)

@@ -11,7 +11,7 @@ from phonefront.discovery.registry import registry
 from phonefront.recipe.loading import load_plan
 from phonefront.recipe.tree import to_yaml
 from phonefront.trials.plans import entrants
-from support.toy_corpus import FAST
+from support.toy_corpus import FAST, write_toy_corpus
 
 # The toy language's "s" is its only sound above 4 kHz, so an idea that is deaf there loses it.
 DEAF = """
@@ -42,11 +42,10 @@ def recipes(tmp_path, monkeypatch, own_registry):
 
 
 def test_a_planted_fault_is_found_explained_and_repeated_elsewhere(
-    recipes, toy, tmp_path, command, monkeypatch
+    recipes, tmp_path, command, monkeypatch
 ):
-    corpus = Path(shutil.copytree(toy.root, tmp_path / "corpus"))
-    for old, new in (("test", "spare"), ("train", "test"), ("spare", "train")):
-        (corpus / old).rename(corpus / new)  # a verdict needs more test speakers than the toy has
+    (corpus := tmp_path / "corpus").mkdir()
+    write_toy_corpus(corpus, test_speakers=range(9, 21))
     status, out, err = command("trial", "=deaf.yaml", "--corpus", corpus, "--max-seeds=3", "-j1")
     assert status == 0, err
     folder = Path("runs/=deaf-trial")
