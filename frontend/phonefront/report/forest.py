@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from phonefront.report.trial_wording import Changes
 
 _COLOURS = {"better": "#1f5fa8", "worse": "#c2410c"}
@@ -57,7 +59,17 @@ def _draw(axes: Any, lines: Sequence[tuple[str, Any]], margin: float | None, lab
     axes.set_yticks(range(len(lines)), [name[:_LONGEST_LABEL] for name, _ in lines])
     for tick, (_, row) in zip(axes.get_yticklabels(), lines, strict=True):
         tick.set_fontweight("bold" if row is None else "normal")
+    _limit_range(axes, [row for _, row in lines if row is not None])
     axes.set(ylim=(len(lines) - 0.4, -0.6), xlabel=label)
     axes.tick_params(axis="y", length=0)
     axes.spines[["left", "right", "top"]].set_visible(False)
     axes.grid(axis="x", alpha=0.3)
+
+
+def _limit_range(axes: Any, rows: Sequence[Any]) -> None:
+    """Let the few widest intervals run off the plot, or they would squeeze all the others."""
+    if widths := [np.ptp(row["difference_interval"]) for row in rows if row["difference_interval"]]:
+        reach = max(abs(row["difference"]) for row in rows) + 2 * float(np.median(widths))
+        low, high = axes.get_xlim()
+        if reach:
+            axes.set_xlim(max(low, -reach), min(high, reach))

@@ -1,6 +1,7 @@
 """A trial's report, and its tables and figures in the forms that a paper needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from phonefront.report import trial_wording as wording
@@ -54,8 +55,6 @@ def _in_numbers(headings: Sequence[str], rows: Iterable[Json]) -> list[Sequence[
 
 
 def _plotted(table: Changes) -> Changes:
-    """Keep the rows with most speech, in the order of their changes. Sets keep their own order."""
-    rows = table.rows[:_MOST_PLOTTED]
-    if table.key != "sets":
-        rows = sorted(rows, key=lambda row: row["difference"])
-    return Changes(table.key, table.title, table.heading, rows)
+    """Keep only the rows with most speech, if there are too many to plot."""
+    largest = sorted(table.rows, key=lambda row: -row.get("phones", 0))[:_MOST_PLOTTED]
+    return replace(table, rows=[row for row in table.rows if row in largest])

@@ -73,10 +73,12 @@ def tables_of_changes(results: Json) -> list[Changes]:
     rates = {role: results[role]["per"] for role in ("baseline", "idea")}
     headline = {key: results[key] for key in ("difference", "difference_interval", "verdict")}
     sets = [{"name": "test", **rates, **headline}, *results["other_sets"]]
-    return [Changes("sets", "By set", "Set", sets)] + [
-        Changes(f"by-{key}", _TITLES.get(key, f"By {key}"), key[:1].upper() + key[1:], rows)
-        for key, rows in results["changes"].items()
-    ]
+    tables = [Changes("sets", "By set", "Set", sets)]
+    for key, rows in results["changes"].items():
+        title, heading = _TITLES.get(key, f"By {key}"), key[:1].upper() + key[1:]
+        in_order = sorted(rows, key=lambda row: row["difference"])
+        tables.append(Changes(f"by-{key}", title, heading, in_order))
+    return tables
 
 
 def headings(results: Json, changes: Changes) -> list[str]:

@@ -91,6 +91,8 @@ def _table(counts: _Counts, place: _Place, rule: Rule, objection: str | None) ->
         first, second = map(Measured, amounts, map(error_rate_noise, rates))
         too_few = "it has too few phones" if sizes.sum() < _FEWEST_PHONES else None
         judged = judge(first, second, sizes, corrected, objection=objection or too_few)
+        if (ends := judged["difference_interval"]) and ends[0] < -100 and ends[1] > 100:
+            judged["difference_interval"] = None  # two seeds that disagree can give such a width
         figures = {"name": name, "phones": int(sizes.sum()), "baseline": rates[0], "idea": rates[1]}
         kept = "difference", "difference_interval", "verdict"
         table.append(figures | {key: judged[key] for key in kept})
