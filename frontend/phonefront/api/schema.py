@@ -64,8 +64,9 @@ _KEYS = {
         "The acoustic model, which gives each HMM state a score for each frame of features."
     ),
     "sweep": (
-        "Settings to compare. Each entry is a dotted key with a list of values, or any name with "
-        "a mapping of named cases. Every combination is run."
+        "Settings to compare. Each entry is a dotted key with a list of values, or a name of your "
+        "own with cases, as in `size: {small: {classifier.gaussians: 50}, usual: {}}`. Every "
+        "combination is run."
     ),
 }
 

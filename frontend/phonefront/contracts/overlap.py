@@ -36,8 +36,8 @@ class OverlapStep(Step):
     )
     context: float = option(
         0.15,
-        "The fraction of each window, at either end, that only gives the network context. Its "
-        "frames are taken from the neighbouring window, so a larger value costs more time.",
+        "The fraction of each window, at either end, that serves only as context for the network. "
+        "Neighbouring windows overlap to cover those parts, so a larger value takes more time.",
         ge=0,
         le=0.45,
     )

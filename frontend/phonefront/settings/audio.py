@@ -20,7 +20,7 @@ class AudioOptions(Options):
         None,
         "The sample rate, in Hz, to which audio is resampled for every extractor, including those "
         "of the `labels_from` system. By default each extractor keeps its own setting. An "
-        "extractor with a fixed rate, such as a pretrained encoder, always does.",
+        "extractor with a fixed rate, such as a pretrained encoder, ignores this option.",
         ge=1000,
         le=384_000,
     )

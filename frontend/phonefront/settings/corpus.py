@@ -70,8 +70,8 @@ class CorpusOptions(Options):
     test_share: Annotated[float, Field(ge=0, lt=1)] | Literal["auto"] = option(
         "auto",
         "The fraction of the speakers to hold out as the test set, when the corpus given as `all` "
-        "states no split. With auto it is about a third of them, up to six speakers, and at least "
-        "15%.",
+        "states no split. With auto it is about a third of a small corpus, six speakers of a "
+        "middling one, and 15% of a large one.",
     )
     folds: int | None = option(
         None,

@@ -51,8 +51,8 @@ class TorchStep(Step):
 
     classes: Classes = option(
         "states",
-        "The classes that the step learns to tell apart: the tied `states` of the labels, "
-        "`monophone-states`, or whole `phones`.",
+        "The classes that the step learns to tell apart: the tied HMM `states` of the forced "
+        "alignment, `monophone-states`, or whole `phones`.",
     )
     epochs: float = option(
         3.0,

@@ -56,9 +56,9 @@ class Modcrossgram(WindowTransform):
     )
     mirror: Literal["distinct"] | bool = option(
         "distinct",
-        "Whether each pair also gives a mirrored column, which is the same product placed at the "
-        "time of the pair's earlier point. `distinct` adds it except at lag 0, where it would be "
-        "a duplicate.",
+        "Whether each pair of channels also gives a second column, which looks ahead by the "
+        "pair's lag where the first looks back. `distinct` adds it except at lag 0, where it would "
+        "be a duplicate.",
     )
     max_lag: int = option(
         16, "The longest time lag between the two points of a pair, in frames.", ge=0, le=200

@@ -17,8 +17,9 @@ class LearnedFilters(TorchExtractor):
 
     It follows Zeghidour, Teboul, de Chaumont Quitry and Tagliasacchi, "LEAF: A Learnable Frontend
     for Audio Classification", and Ravanelli and Bengio, "Speaker Recognition from Raw Waveform with
-    SincNet". The filters start on the mel scale; with `epochs: 0` they stay there. Unlike LEAF's,
-    the pooling window is fixed and comes before the filters. It needs the extra `torch`.
+    SincNet". The filters start on the mel scale; with `epochs: 0` they stay there. Unlike LEAF,
+    it cuts the audio into frames with a fixed window first, and filters each frame's spectrum. It
+    needs the extra `torch`.
     """
 
     name = "learned-filters"
@@ -53,8 +54,8 @@ class LearnedFilters(TorchExtractor):
     )
     classes: Classes = option(
         "monophone-states",
-        "The classes that the step learns to tell apart: the tied `states` of the labels, "
-        "`monophone-states`, or whole `phones`.",
+        "The classes that the step learns to tell apart: the tied HMM `states` of the forced "
+        "alignment, `monophone-states`, or whole `phones`.",
     )
     crop: float = option(
         2.0,

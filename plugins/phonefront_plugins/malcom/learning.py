@@ -62,7 +62,7 @@ class MalcomLearning(Step):
     block: int = option(
         64,
         "The number of frames in each block for which a path is found. It must be a multiple of "
-        "16. Longer blocks give the transform `malcom` more look-ahead.",
+        "16. On a stream, a longer block needs more look-ahead.",
         ge=16,
         le=1024,
         multiple_of=16,

@@ -31,8 +31,9 @@ class AllFrames(MaxEntLearning):
 
     curves: str | None = option(
         "*",
-        "The columns that each get a one-feature constraint for every class, as a name that may "
-        "hold wildcards, or null for none. Any value but `*` needs `trainer: adam`.",
+        "The columns that are modelled one at a time, each by a curve for every class. Give a "
+        "name, which may hold wildcards, or null for none. Any value but `*` needs "
+        "`trainer: adam`.",
     )
     raw: str | None = option(
         None,

@@ -27,8 +27,8 @@ class MaxEntLearning(Step):
 
     classes: Classes = option(
         "phones",
-        "The classes that the step learns to tell apart: the tied `states` of the labels, "
-        "`monophone-states`, or whole `phones`. The paper uses phones.",
+        "The classes that the step learns to tell apart: the tied HMM `states` of the forced "
+        "alignment, `monophone-states`, or whole `phones`.",
     )
     form: Form = option(
         "log-likelihood",
@@ -50,9 +50,7 @@ class MaxEntLearning(Step):
         ge=1,
         le=10**6,
     )
-    select_silence: bool = option(
-        False, "Let constraints be chosen for silence too. The paper leaves silence out."
-    )
+    select_silence: bool = option(False, "Let constraints be chosen for silence too.")
     patience: int | None = option(
         10,
         "Stop induction after this many steps without a fall in the dev set's cross-entropy, and "
@@ -63,8 +61,8 @@ class MaxEntLearning(Step):
     trainer: Literal["lbfgs", "giis", "adam"] = option(
         "lbfgs",
         "The algorithm that estimates the weights. `lbfgs` and `giis` train on a sample of the "
-        "frames; `giis` is the paper's iterative scaling, and is much slower. `adam` trains on "
-        "all the frames, and only the classifier `maxent` has it.",
+        "frames; `giis` is a form of iterative scaling, and is much slower. `adam` trains on all "
+        "the frames. The classifier `maxent` takes all three, and `maxent-select` the first two.",
     )
     step_iterations: int = option(
         5,

@@ -24,7 +24,7 @@ from phonefront_plugins.maxent.learning import MaxEntLearning, Selection
 
 
 class MaxEnt(AllFrames, Classifier):
-    """A maximum-entropy model of the class, whose constraints are induced by their gain.
+    """A maximum-entropy classifier, which adds the constraints that raise its likelihood most.
 
     A constraint is the score of one feature under one class's Gaussian mixture, so each class gets
     its own features, and its own number of them. Posteriors are divided by the priors for decoding.

@@ -72,9 +72,9 @@ class MiTransform(AffineTransform):
     )
     classes: Classes = option(
         "states",
-        "The classes about which information is kept. `states` are the HMM states of the labels, "
-        "`monophone-states` are those states without phonetic context, and `phones` are whole "
-        "phones.",
+        "The classes about which information is kept. `states` are the HMM states of the forced "
+        "alignment, `monophone-states` are those states without phonetic context, and `phones` "
+        "are whole phones.",
     )
     smoothing: float = option(
         100.0,

@@ -70,9 +70,9 @@ class Lda(_Projection):
 
     classes: Classes = option(
         "states",
-        "The classes that LDA separates. `states` are the HMM states of the labels, "
-        "`monophone-states` are those states without phonetic context, and `phones` are whole "
-        "phones.",
+        "The classes that LDA separates. `states` are the HMM states of the forced "
+        "alignment, `monophone-states` are those states without phonetic context, and `phones` "
+        "are whole phones.",
     )
 
     def learns_from(self) -> Supervision:
@@ -98,8 +98,8 @@ class Mllt(AffineTransform):
     classes: Classes = option(
         "states",
         "The classes whose covariances are made as diagonal as possible. `states` are the HMM "
-        "states of the labels, `monophone-states` are those states without phonetic context, and "
-        "`phones` are whole phones.",
+        "states of the forced alignment, `monophone-states` are those states without phonetic "
+        "context, and `phones` are whole phones.",
     )
     smoothing: float = option(
         10.0,

@@ -28,7 +28,9 @@ _ABSURD_DIM = 1_000_000  # with more columns than this, even their names would f
 
 class _Wrapper(Step):
     estimator: str = option(
-        ..., "The name of the scikit-learn class to use, such as `FastICA` or `SelectKBest`."
+        ...,
+        "The name of the scikit-learn class to use, such as `FastICA` for a transform or "
+        "`SelectKBest` for a selector.",
     )
     params: dict[str, Any] = option(
         {},

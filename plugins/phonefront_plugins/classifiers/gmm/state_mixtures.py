@@ -21,9 +21,9 @@ class StateMixtures(MixtureClassifier):
 
     classes: Classes = option(
         "states",
-        "The classes that each get a Gaussian mixture. `states` are the HMM states of the labels, "
-        "`monophone-states` are those states without phonetic context, and `phones` are whole "
-        "phones.",
+        "The classes that each get a Gaussian mixture. `states` are the HMM states of the forced "
+        "alignment, `monophone-states` are those states without phonetic context, and `phones` "
+        "are whole phones.",
     )
     size: int = option(
         16,

@@ -33,8 +33,8 @@ class Hybrid(Classifier):
 
     classes: Classes = option(
         "states",
-        "The classes that the step learns to tell apart: the tied `states` of the labels, "
-        "`monophone-states`, or whole `phones`.",
+        "The classes that the step learns to tell apart: the tied HMM `states` of the forced "
+        "alignment, `monophone-states`, or whole `phones`.",
     )
     prior_scale: float = option(
         1.0,
