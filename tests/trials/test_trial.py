@@ -3,7 +3,9 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
 import phonefront
 from phonefront import PhonefrontError
@@ -11,6 +13,7 @@ from phonefront.discovery.registry import registry
 from phonefront.recipe.loading import load_plan
 from phonefront.recipe.tree import to_yaml
 from phonefront.trials.plans import entrants
+from phonefront.trials.repeatable import Belongings
 from support.toy_corpus import FAST, write_toy_corpus
 
 # The toy language's "s" is its only sound above 4 kHz, so an idea that is deaf there loses it.
@@ -25,6 +28,16 @@ class Deaf(FrameTransform):
         return values * (np.arange(values.shape[1]) < FIRST_HIGH_BAND)
     def summary(self):
         return {"bands_kept": FIRST_HIGH_BAND}
+"""
+UNDEFINED_FIGURE = """
+from phonefront import FrameTransform
+
+class Undefined(FrameTransform):
+    name = "undefined"
+    def apply(self, values):
+        return values
+    def summary(self):
+        return {"ratio": float("nan")}
 """
 BASE = {**FAST, "frontend": ["fbank"], "decoder": {"lm_weight": 4, "insertion_penalty": 0}}
 
@@ -107,6 +120,75 @@ def test_only_the_idea_that_wins_on_dev_is_decoded_on_test(recipes, toy):
     assert not list(Path("out").glob("dev-*"))
 
 
+def test_a_repeat_keeps_the_sets_that_the_corpus_did_not_give(recipes, toy, tmp_path):
+    corpus = toy.copy(tmp_path)
+    (corpus / "spk2phone").write_text("".join(f"{n} mobile\n" for n in range(7, 11)))
+    for speaker in "123":
+        shutil.copytree(corpus / "train" / speaker, corpus / "less" / speaker)
+    Path("nan.py").write_text(UNDEFINED_FIGURE)
+    idea = {
+        "extends": "base.yaml",
+        "plugins": ["nan.py"],
+        "frontend": ["fbank", "undefined"],
+        "sweep": {"data": {str(corpus / "less"): {"corpus.train": str(corpus / "less")}}},
+    }
+    grouped = {"corpus.group_by": "Phone"}
+    results = phonefront.trial(idea, corpus, "out", overrides=grouped, max_seeds=1, jobs=1)
+    assert (results["chosen"], results["needs"]) == ("idea [less]", [])
+    assert "NaN" not in Path("out/results.json").read_text("utf-8")
+    assert "mobile" not in Path("out/tables/by-phone.csv").read_text("utf-8")
+    assert "mobile" in Path("out/tables/by-phone-2.csv").read_text("utf-8")
+
+    Path("out/recipes/.DS_Store").write_bytes(b"\xff")
+    registry.cache_clear()
+    again = phonefront.trial("out", corpus.rename(tmp_path / "moved"), jobs=1)
+    assert again["data_changes"] == results["data_changes"] != []
+    assert again["difference"] == results["difference"]
+
+    Path("out/results.json").write_text(json.dumps(results | {"settings": {"margin": "wide"}}))
+    with pytest.raises(PhonefrontError, match=r"is damaged \(settings.margin"):
+        phonefront.trial("out", toy.root)
+    Path("out/results.json").unlink()
+    with pytest.raises(PhonefrontError, match=r"has no results\.json"):
+        phonefront.trial("out", toy.root)
+
+
+def test_each_folder_of_plugins_keeps_its_own_modules(recipes):
+    for name, band in {"low": 4, "high": 20}.items():
+        Path(name).mkdir()
+        Path(name, "step.py").write_text(DEAF.replace('"deaf"', f'"{name}"'))
+        Path(name, "bands.py").write_text(f"FIRST_HIGH_BAND = {band}")
+        recipe = {"extends": "../base.yaml", "plugins": ["step.py"], "frontend": ["fbank", name]}
+        Path(name, "idea.yaml").write_text(to_yaml(recipe))
+    files = Belongings(entered(["low/idea.yaml", "high/idea.yaml"]), recipes).files()
+    kept = [files[f"{folder}/bands.py"] for folder in ("plugins", "plugins-2")]
+    assert kept == [b"FIRST_HIGH_BAND = 4", b"FIRST_HIGH_BAND = 20"]
+
+
+def test_recordings_go_to_each_recipe_that_names_them(recipes):
+    soundfile.write("hum.wav", np.random.default_rng(0).normal(0, 0.1, 16000), 16000)
+    copies = [{"name": "hum", "effects": [{"noise": {"source": "$recordings/hum"}}]}]
+    Path("noisy.yaml").write_text(to_yaml({"conditions": copies}))
+    idea = {"extends": "base.yaml", "augment": copies}
+    baseline, idea = entrants([idea], None, None, None, "noisy.yaml", ["recordings=."]).plans
+    assert (len(baseline.conditions), len(idea.augment), baseline.warnings) == (1, 1, ())
+    assert "noisy.yaml" in dict(idea.written)
+
+
+def test_a_change_to_how_the_corpus_is_read_gets_no_verdict(toy, warned):
+    idea = {"extends": "mono", "corpus": {"score_silence": True}}
+    with pytest.raises(PhonefrontError, match=r"differs from mono only in corpus\.score_silence"):
+        entered([idea], corpus=toy.root)
+    entered([idea | {"decoder": {"beam": 7}}], corpus=toy.root)
+    assert warned[0].startswith("mono is given the corpus.score_silence")
+
+
+def test_training_data_that_changes_the_held_out_speech_is_refused(toy, tmp_path):
+    idea = {"extends": "mono", "corpus": {"train_share": 0.05}}
+    with pytest.raises(PhonefrontError, match="the test sets of mono and idea differ"):
+        phonefront.trial(idea, toy.root, tmp_path, overrides={"corpus.whole_words": True}, jobs=1)
+
+
 def entered(ideas, against=None, classifier=None, overrides=(), corpus=None):
     return entrants(ideas, against, corpus, classifier, None, overrides)
 
@@ -140,6 +222,7 @@ def test_the_baseline_shares_the_ideas_held_out_speech_but_not_its_training_shar
         ([{"extends": "mono"}, {"extends": "tri"}], None, "extend different recipes"),
         (["mono"], "frontends", "is a sweep, and a baseline must be one system"),
         ([{"extends": "mono", "sweep": {"corpus.split_seed": [0, 1]}}], None, "the same speech"),
+        ([{"extends": "mono"}, {"extends": "mono", "conditions": [{"snr": 0}]}], None, "different"),
     ],
 )
 def test_a_trial_that_has_no_one_baseline_is_refused(ideas, against, cause):

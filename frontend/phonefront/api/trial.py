@@ -16,11 +16,14 @@ from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import MAX_REPEATS, RecipeSource
 from phonefront.report.trial_files import trial_files
 from phonefront.scoring.stopping import USUAL_SEEDS
+from phonefront.storage.keys import digest
 from phonefront.trials.costs import costs_of
 from phonefront.trials.plans import Entrants, entrants
 from phonefront.trials.repeatable import Belongings, entrants_in, versions
 from phonefront.trials.results import results_of
 from phonefront.trials.running import Trial
+
+_LONGEST_NAME = 100  # of the default folder, which is named after all the ideas
 
 
 @protect_inputs()
@@ -91,9 +94,10 @@ def trial(
             settings, name = stored["settings"] | given, f"{earlier.resolve().name}-again"
         else:
             entered = entrants(sources, against, corpus, classifier, conditions, overrides)
-            name = "-".join(
-                [entered.name, *_name_of(against, "against"), *_name_of(classifier), "trial"]
-            )
+            name = "-".join([entered.name, *_name_of(against, "against"), *_name_of(classifier)])
+            if len(name) > _LONGEST_NAME:
+                name = f"{name[:_LONGEST_NAME]}-{digest(name)[:6]}"
+            name += "-trial"
         folder = Path(output) if output is not None else default_folder(name, overrides)
         with working(jobs, progress, scheduler, cache) as workers:
             return run_trial(entered, folder, workers, settings, warnings)
@@ -136,6 +140,7 @@ def run_trial(
         results |= {
             "folder": output.name,
             "ideas": [plan.name for plan in entered.ideas],
+            "own_sets": kept.own_sets,
             "settings": dict(settings),
             "versions": versions(entered.plans),
             "needs": kept.needs,
@@ -150,7 +155,9 @@ def _trial_folder(sources: Sequence[RecipeSource]) -> Path | None:
     """Return the folder of an earlier trial, if that is what was given."""
     if len(sources) != 1 or isinstance(sources[0], Mapping):
         return None
-    return Path(sources[0]) if Path(sources[0], "results.json").is_file() else None
+    folder = Path(sources[0])
+    signs = folder / "results.json", folder / "repeat" / "baseline.yaml"
+    return folder if any(map(os.path.isfile, signs)) else None
 
 
 def _name_of(recipe: RecipeSource | None, *before: str) -> list[str]:

@@ -27,6 +27,7 @@ class _Neighbours(MetaPathFinder):
     def __init__(self) -> None:
         self.folders: list[str] = []  # the latest first
         self.loaded: dict[str, tuple[Path, bytes]] = {}
+        self.ever_loaded: dict[Path, bytes] = {}  # also those that have since been unloaded
         self.given: Mapping[Path, bytes] = {}  # in a worker, the sources that its parent runs
 
     def find_spec(self, name: str, path: Sequence[str] | None, _: Any = None) -> ModuleSpec | None:
@@ -74,7 +75,7 @@ class _Neighbours(MetaPathFinder):
 class _FromSource(SourceFileLoader):
     def get_code(self, name: str) -> CodeType:
         source = neighbours.source(path := Path(self.path))
-        neighbours.loaded[name] = path, source
+        neighbours.loaded[name], neighbours.ever_loaded[path] = (path, source), source
         return compile(source, path, "exec")
 
 

@@ -61,9 +61,14 @@ def read_results(folder: Path) -> Json:
             upgrade_results(results, folder)
             _Run.model_validate(results, strict=True)
     except ValidationError as error:
-        fault = error.errors()[0]
-        place = ".".join(map(str, fault["loc"]))
-        raise PhonefrontError(f"{file}: is damaged ({place}: {fault['msg']})") from None
+        raise damaged(file, error) from None
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise PhonefrontError(f"{file}: is damaged ({error!r})") from None
     return results
+
+
+def damaged(file: Path, error: ValidationError) -> PhonefrontError:
+    """Return the error for a `results.json` in which a key is missing or of the wrong type."""
+    fault = error.errors()[0]
+    place = ".".join(map(str, fault["loc"]))
+    return PhonefrontError(f"{file}: is damaged ({place}: {fault['msg']})")

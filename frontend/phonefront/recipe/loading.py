@@ -71,6 +71,12 @@ def resolved_recipe(recipe: RecipeSource) -> Item:
     return _as_written(Resolver(), recipe)[0]
 
 
+def written_texts(recipe: RecipeSource) -> tuple[tuple[str, str], ...]:
+    """Return the name and the text of a recipe, and of each recipe that it draws on."""
+    _as_written(resolver := Resolver(), recipe)
+    return _texts_read(resolver, recipe)
+
+
 def conditions_of(recipe: RecipeSource, changes: Changes = ()) -> tuple[Copy, ...]:
     """Read only the `conditions` of a recipe, which need not have any other key."""
     tree, _ = _resolved(Resolver(follows_labels=False), recipe, {}, changes)
@@ -103,10 +109,15 @@ class _Request:
             pin_code(plan.steps())
             check_plan(_placed(plan, None, self.places), timed=True, needs_classifier=False)
         warnings += idle_settings(tree, plan)
-        written = [(path.name, read_text(path)) for path in dict.fromkeys(resolver.read)]
-        if isinstance(self.recipe, Mapping):
-            written.insert(0, ("recipe.yaml", to_yaml(from_python(self.recipe, name).plain())))
-        return replace(plan, warnings=tuple(dict.fromkeys(warnings)), written=tuple(written))
+        written = _texts_read(resolver, self.recipe)
+        return replace(plan, warnings=tuple(dict.fromkeys(warnings)), written=written)
+
+
+def _texts_read(resolver: Resolver, recipe: RecipeSource) -> tuple[tuple[str, str], ...]:
+    texts = [(path.name, read_text(path)) for path in dict.fromkeys(resolver.read)]
+    if isinstance(recipe, Mapping):
+        texts.insert(0, ("recipe.yaml", to_yaml(from_python(recipe, "recipe").plain())))
+    return tuple(texts)
 
 
 def _as_written(resolver: Resolver, recipe: RecipeSource) -> tuple[Item, str]:

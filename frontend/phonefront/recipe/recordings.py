@@ -35,6 +35,11 @@ def with_recordings(recipe: Item) -> Item:
     return _filled(recipe.holding(members), folder)
 
 
+def names_recordings(item: Item) -> bool:
+    """Whether any value in a recipe, or in a part of one, begins with `$recordings/`."""
+    return bool(_needed(item))
+
+
 def _name(item: Item) -> str:
     is_named = isinstance(item.value, str) and item.value.startswith(_PREFIX)
     return item.value.removeprefix(_PREFIX) if is_named else ""

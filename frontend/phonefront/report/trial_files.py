@@ -21,11 +21,11 @@ def trial_files(results: Json) -> dict[str, str | bytes]:
     """Return the contents of each file, by its name in the trial's folder."""
     tables, files = wording.tables_of_changes(results), dict[str, str | bytes]()
     names = [results[role]["name"] for role in ("baseline", "idea")]
-    for table in tables:
+    for table, stem in zip(tables, _file_stems(tables), strict=True):
         note = f"Error rates in percent on test, with the change from {names[0]} to {names[1]}."
         lines = [wording.headings(results, table), *map(wording.cells, table.rows)]
-        files[f"tables/{slug(table.key)}.tex"] = as_latex(lines, note)
-        files[f"tables/{slug(table.key)}.csv"] = as_csv(_in_numbers(lines[0], table.rows))
+        files[f"tables/{stem}.tex"] = as_latex(lines, note)
+        files[f"tables/{stem}.csv"] = as_csv(_in_numbers(lines[0], table.rows))
     costs = [["Cost", *names], *wording.cost_rows(results)]
     files["tables/costs.tex"] = as_latex(costs, "What each system costs.")
     plain = ([name, *(one.replace(",", "") for one in values)] for name, *values in costs[1:])
@@ -39,6 +39,15 @@ def trial_files(results: Json) -> dict[str, str | bytes]:
         files |= {f"figures/{name}.{suffix}": content for suffix, content in forms.items()}
     pictures = {name: forms["png"] for name, forms in plots.items()}
     return files | {"report.html": trial_page(results, pictures)}
+
+
+def _file_stems(tables: Iterable[Changes]) -> list[str]:
+    """Number the names that repeat, as those of the phones and of a column `Phone` would."""
+    stems: list[str] = []
+    for stem in (slug(table.key) for table in tables):
+        names = (stem, *(f"{stem}-{n}" for n in range(2, len(stems) + 2)))
+        stems.append(next(name for name in names if name not in stems))
+    return stems
 
 
 def _in_numbers(headings: Sequence[str], rows: Iterable[Json]) -> list[Sequence[object]]:

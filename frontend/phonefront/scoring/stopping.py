@@ -48,11 +48,14 @@ def is_settled(
     return bool(np.mean(kept) >= _SURE.get(verdict, _FAIRLY_SURE))
 
 
-def what_would_settle(found: Estimate, rule: Rule, seeds: int, speakers: int) -> dict[str, int]:
+def what_would_settle(
+    found: Estimate, rule: Rule, seeds: int, speakers: int, seeded: bool = True
+) -> dict[str, int]:
     """Return the `more_seeds` and `more_speakers` that would give a verdict on this difference.
 
     The difference is assumed to stay as it is. Seeds cost only time, so speakers are added only if
-    no number of seeds would do. The result is empty if nothing within reach would.
+    no number of seeds would do, or if a system has no seed to vary (`seeded` is false). The result
+    is empty if nothing within reach would.
     """
 
     def settles(all_seeds: int, all_speakers: int) -> bool:
@@ -68,6 +71,6 @@ def what_would_settle(found: Estimate, rule: Rule, seeds: int, speakers: int) ->
         if speakers * growth <= _MOST_SPEAKERS
     )
     for all_seeds, all_speakers in itertools.chain(by_seeds, by_speakers, by_both):
-        if settles(all_seeds, all_speakers):
+        if (seeded or all_seeds == seeds) and settles(all_seeds, all_speakers):
             return {"more_seeds": all_seeds - seeds, "more_speakers": all_speakers - speakers}
     return {}

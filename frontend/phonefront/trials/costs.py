@@ -25,13 +25,14 @@ def costs_of(outcome: Outcome, dev: Shard) -> dict[str, Any]:
     whole = Chain((*frontend.chain.nodes, recognizer.classifier)).preceded_by(frontend.effects)
     speech = _first_seconds(dev, _TIMED_SPEECH)
     recognizer.recognize(_first_seconds(dev, _WARM_UP_SPEECH))  # loads kernels and builds graphs
+    figures = step_figures([*summary["frontend"], summary["classifier"]])
     return {
         "parameters": _parameters(recognizer),
         "columns": frontend.chain.layout().dim,
         "lookahead": round(whole.lookahead(), 6) if math.isfinite(whole.lookahead()) else None,
         "frontend_real_time_factor": _real_time_factor(frontend.process, speech),
         "real_time_factor": _real_time_factor(recognizer.recognize, speech),
-        "figures": dict(step_figures([*summary["frontend"], summary["classifier"]])),
+        "figures": {name: value for name, value in figures if math.isfinite(value)},
     }
 
 

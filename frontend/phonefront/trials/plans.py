@@ -1,25 +1,35 @@
 """The plans of a trial's systems: the ideas, and a baseline that is scored on the same speech."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from phonefront.errors import PhonefrontError, collect_warnings, some_of
+from phonefront.errors import PhonefrontError, collect_warnings, some_of, warn
 from phonefront.host.files import PathLike
 from phonefront.recipe.copies import Copy
+from phonefront.recipe.differences import differences
 from phonefront.recipe.inherit import read_recipe
-from phonefront.recipe.loading import Changes, conditions_of, plan_with, resolved_recipe
+from phonefront.recipe.loading import (
+    Changes,
+    conditions_of,
+    plan_with,
+    resolved_recipe,
+    written_texts,
+)
 from phonefront.recipe.names import find_recipe
 from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.recipe.plan import Plan, RecipeSource, load_plugins
+from phonefront.recipe.recordings import names_recordings
 from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.tree import from_python
 from phonefront.recipe.wiring import check_plan
+from phonefront.report.paths import told_apart
 
 # These options of `corpus` affect only training, so the systems of a trial may differ in them.
 _OF_TRAINING = ("train", "train_share", "unknown_words", "store_lexicon")
+# These only add rows to the results, and change neither system.
+_OF_REPORTING = ("tests", "group_by")
 
 
 @dataclass(frozen=True)
@@ -47,33 +57,62 @@ def entrants(
     if not ideas:
         raise PhonefrontError("a trial needs at least one idea")
     changes = parse_overrides(register_steps_in(overrides))
-    copies: tuple[Copy, ...] | None = None
-    if conditions is not None:
-        copies = conditions_of(conditions, [one for one in changes if one[0] == "recordings"])
-        changes = [one for one in changes if one[0] != "recordings"]
     back_end = [] if classifier is None else _back_end_of(classifier)
+    recordings = [one for one in changes if one[0] == "recordings"]
+    copies = None if conditions is None else conditions_of(conditions, _for(conditions, recordings))
 
-    given = [plan_with(idea, corpus, changes, back_end) for idea in ideas]
+    given = [plan_with(idea, corpus, _for(idea, changes, back_end), back_end) for idea in ideas]
     given = [_named(plan, idea, "idea") for plan, idea in zip(given, ideas, strict=True)]
     runs = [run for plan in given for run in plan.named_runs()]
     source = _extended_by(ideas) if against is None else against
-    baseline = plan_with(source, corpus, _fitting(source, changes, back_end), back_end)
+    shared = _fitting(source, _for(source, changes, back_end), back_end)
+    baseline = plan_with(source, corpus, shared, back_end)
     if baseline.variants:
         raise PhonefrontError(f"{baseline.where}: is a sweep, and a baseline must be one system")
     baseline = _on_the_corpus_of(runs, _named(baseline, source, "baseline"))
 
-    borrowed = (one for one in (classifier, conditions) if one is not None)
+    borrowed = [one for one in (classifier, conditions) if one is not None]
     plugins = [path for recipe in borrowed for path in _plugins_of(recipe)]
-    copies = runs[0].conditions if copies is None else copies
+    texts = [text for recipe in borrowed for text in written_texts(recipe)]
+    copies = _conditions_of_all(runs) if copies is None else copies
     plans = [
         replace(
-            plan, name=name, conditions=copies, plugins=(*dict.fromkeys((*plan.plugins, *plugins)),)
+            plan,
+            name=name,
+            conditions=copies,
+            plugins=(*dict.fromkeys((*plan.plugins, *plugins)),),
+            written=(*plan.written, *texts),
         )
         for plan, name in zip([baseline, *runs], _distinct_names([baseline, *runs]), strict=True)
     ]
     for plan in plans:
         check_plan(plan, timed=True)
     return Entrants("+".join(dict.fromkeys(plan.name for plan in given)), plans[0], plans[1:])
+
+
+def recipe_changes(baseline: Plan, idea: Plan) -> list[str]:
+    """Return a line for each way in which an idea's recipe differs from its baseline's."""
+    old, new = (replace(plan, repeats=1).to_plain() for plan in (baseline, idea))
+    return list(differences(old, new))
+
+
+def _for(recipe: RecipeSource, changes: Changes, back_end: Changes = ()) -> Changes:
+    """Leave out `--set recordings` for a recipe that names none, since another may need it."""
+    others = [one for one in changes if one[0] != "recordings"]
+    if len(others) == len(changes):
+        return changes
+    parts = resolved_recipe(recipe), *(value for _, value in (*back_end, *others))
+    return changes if any(map(names_recordings, parts)) else others
+
+
+def _conditions_of_all(ideas: Sequence[Plan]) -> tuple[Copy, ...]:
+    first, *others = ([copy.to_plain() for copy in idea.conditions] for idea in ideas)
+    if any(other != first for other in others):
+        raise PhonefrontError(
+            "the ideas have different `conditions:`, but those of a trial must be scored on the "
+            "same speech; name one recipe's with --conditions"
+        )
+    return ideas[0].conditions
 
 
 def _back_end_of(recipe: RecipeSource) -> Changes:
@@ -100,12 +139,12 @@ def _named(plan: Plan, source: RecipeSource, role: str) -> Plan:
 
 
 def _distinct_names(plans: Sequence[Plan]) -> list[str]:
-    uses, seen = Counter(plan.name for plan in plans), Counter[str]()
-    names = []
-    for plan in plans:
-        seen[plan.name] += 1
-        names.append(f"{plan.name}-{seen[plan.name]}" if uses[plan.name] > 1 else plan.name)
-    return names
+    """Number the names that repeat. A sweep's may hold absolute paths, which are shortened."""
+    names = told_apart([plan.name for plan in plans])
+    return [
+        f"{name}-{names[: place + 1].count(name)}" if names.count(name) > 1 else name
+        for place, name in enumerate(names)
+    ]
 
 
 def _extended_by(ideas: Sequence[RecipeSource]) -> RecipeSource:
@@ -150,8 +189,7 @@ def _on_the_corpus_of(ideas: Sequence[Plan], baseline: Plan) -> Plan:
     """Have the baseline find and read its held-out speech as the ideas do."""
     first = ideas[0]
     for idea in ideas[1:]:
-        ours, theirs = (dict(plan.corpus) for plan in (first, idea))
-        if unlike := [key for key in ours if key not in _OF_TRAINING and ours[key] != theirs[key]]:
+        if unlike := _unlike_in_held_out_speech(first, idea):
             raise PhonefrontError(
                 f"{first.name} and {idea.name} differ in corpus.{unlike[0]}, but the ideas of a "
                 "trial must be scored on the same speech"
@@ -159,8 +197,29 @@ def _on_the_corpus_of(ideas: Sequence[Plan], baseline: Plan) -> Plan:
     own = {key: getattr(baseline.corpus, key) for key in _OF_TRAINING}
     if not (own["train"] and first.corpus.train):
         del own["train"]
-    return replace(
+    adapted = replace(
         baseline,
         corpus=first.corpus.model_copy(update=own),
         audio=baseline.audio.model_copy(update={"channel": first.audio.channel}),
     )
+    taken = [key for key in _unlike_in_held_out_speech(baseline, first) if key not in _OF_REPORTING]
+    names = [f"corpus.{key}" for key in taken]
+    if baseline.audio.channel != first.audio.channel:
+        names.append("audio.channel")
+    if names and baseline.corpus.given:  # otherwise only the idea says where the corpus is
+        if not any(recipe_changes(adapted, idea) for idea in ideas):
+            raise PhonefrontError(
+                f"{first.name} differs from {baseline.name} only in {some_of(names)}, but the "
+                "systems of a trial must read and score the same speech; use `run` on each"
+            )
+        warn(
+            f"{baseline.name} is given the {some_of(names)} of {first.name}, so that both are "
+            "scored on the same speech; the verdict is on the other changes"
+        )
+    return adapted
+
+
+def _unlike_in_held_out_speech(first: Plan, second: Plan) -> list[str]:
+    """Return the options of `corpus` in which two plans differ, except those of training."""
+    ours, theirs = dict(first.corpus), dict(second.corpus)
+    return [key for key in ours if key not in _OF_TRAINING and ours[key] != theirs[key]]

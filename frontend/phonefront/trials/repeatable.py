@@ -11,6 +11,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel, Field, ValidationError
+
 from phonefront.contracts.options import Options
 from phonefront.corpus.locate import locate
 from phonefront.corpus.sets import SET_NAMES
@@ -19,10 +21,10 @@ from phonefront.discovery.registry import DISTRIBUTION, Entry, registry
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.experiment.outcome import recipe_of
 from phonefront.experiment.run_folder import unused_name, written_recipes
-from phonefront.experiment.stored_results import read_results
+from phonefront.experiment.stored_results import damaged, read_results
 from phonefront.host.files import PathLike, files_under, read_text
-from phonefront.recipe.overrides import Overrides
-from phonefront.recipe.plan import Plan
+from phonefront.recipe.overrides import Overrides, parse_overrides
+from phonefront.recipe.plan import MAX_REPEATS, Plan
 from phonefront.recipe.tree import to_yaml
 from phonefront.settings.inner_classifier import InnerClassifier
 from phonefront.trials.plans import Entrants, entrants
@@ -34,20 +36,45 @@ _SETS = (*SET_NAMES, "all", "timit")
 _EXTRAS_FOR_DEVELOPERS = re.compile(r"extra == .(test|bench|site|lint).")
 
 
+class _Settings(BaseModel):
+    margin: float | None = Field(ge=0, allow_inf_nan=False)
+    max_seeds: int | None = Field(ge=1, le=MAX_REPEATS)
+
+
+class _System(BaseModel):
+    name: str
+
+
+class _Stored(BaseModel):
+    """The keys of `results.json` that a repeat reads, so that a damaged file gets a clear error."""
+
+    recipe: str
+    baseline: _System
+    ideas: list[str] = Field(min_length=1)
+    own_sets: dict[str, dict[str, str | None]] = {}
+    settings: _Settings
+    versions: dict[str, str]
+
+
 class Belongings:
     """The files that a trial's recipes need, and the names that they get in its folder.
 
     Attributes:
         needs: A sentence for each thing that is needed but cannot be kept in the folder.
+        own_sets: For each system by name, the paths of the sets that --corpus did not give it.
+            A path inside the corpus's folder is relative to that folder.
     """
 
     def __init__(self, entered: Entrants, folder: Path) -> None:
         self._entered, self._folder = entered, folder
         self._places: dict[Path, str] = {}
         self._contents: dict[str, bytes] = {}
+        self._homes: dict[Path, str] = {}  # the new name of each folder of plugin files
         self.needs: list[str] = []
         root = entered.baseline.corpus_root
-        self._corpus_lexicon = locate(root).get("lexicon") if root else None
+        located = locate(root) if root else dict(entered.baseline.corpus)
+        self._corpus_lexicon = _absolute(located.get("lexicon")) if root else None
+        self.own_sets = {plan.name: _own_sets(plan, located) for plan in entered.plans}
         self._keep_plugins()
         for plan in entered.plans:
             self._keep_inputs(plan)
@@ -58,7 +85,7 @@ class Belongings:
         plain = recipe_of(replace(plan, plugins=self._plugins_of(plan)))
         corpus = plain["corpus"]
         corpus |= dict.fromkeys(_SETS)  # --corpus gives them
-        if plan.corpus.lexicon == _absolute(self._corpus_lexicon):
+        if plan.corpus.lexicon == self._corpus_lexicon:
             corpus["lexicon"] = None
         elif not isinstance(corpus["lexicon"], list | None):
             corpus["lexicon"] = [corpus["lexicon"]]  # --corpus replaces a lexicon, but not a list
@@ -68,7 +95,8 @@ class Belongings:
 
     def files(self) -> dict[str, str | bytes]:
         """Return the contents of the files to write, by their names in the trial's folder."""
-        plans, files = self._entered.plans, dict[str, str | bytes](self._contents)
+        plans = self._entered.plans
+        files = dict[str, str | bytes](self._imported_modules() | self._contents)
         for name, plan in zip(_recipe_files(len(plans) - 1), plans, strict=True):
             files[name] = self.recipe(plan, (self._folder / name).parent)
         files |= written_recipes(pair for plan in plans for pair in plan.written)
@@ -83,19 +111,12 @@ class Belongings:
         return tuple(dict.fromkeys([*plan.plugins, *registered]))
 
     def _keep_plugins(self) -> None:
-        """Keep the plugin files of one folder together with the modules that they import."""
+        """Plugin files that share a folder still do so, since they may import the same modules."""
         systems = [system for plan in self._entered.plans for system in plan.systems()]
-        files = [path for system in systems for path in self._plugins_of(system)]
-        homes = dict.fromkeys(path.parent for path in files)
-        modules = [path for path, _ in neighbours.loaded.values() if path.is_file()]
-        sources = registry().sources()
-        for number, home in enumerate(homes, start=1):
-            place = "plugins" if number == 1 else f"plugins-{number}"
-            own = [path for path in files if path.parent == home]
-            for path in (*own, *(one for one in modules if one.is_relative_to(home))):
-                name = f"{place}/{path.relative_to(home).as_posix()}"
-                self._contents[name] = sources[path]
-                self._places.setdefault(path, name)
+        for path in (path for system in systems for path in self._plugins_of(system)):
+            unused = f"plugins-{len(self._homes) + 1}" if self._homes else "plugins"
+            self._places[path] = name = f"{self._homes.setdefault(path.parent, unused)}/{path.name}"
+            self._contents[name] = registry().files[path]
         self.needs += [
             f"The step {entry.value.name} was defined in a script or a notebook, so register it "
             "with `phonefront.register_plugin` first."
@@ -103,11 +124,27 @@ class Belongings:
             if not entry.distribution and Path(entry.plugin) not in registry().files
         ]
 
+    def _imported_modules(self) -> dict[str, bytes]:
+        """Return the modules that the plugin files have imported, which some do only when run."""
+        return {
+            f"{place}/{path.relative_to(home).as_posix()}": source
+            for home, place in self._homes.items()
+            for path, source in neighbours.ever_loaded.items()
+            if path.is_relative_to(home) and path.is_file()
+        }
+
     def _keep_inputs(self, plan: Plan) -> None:
-        corpus, lexicon = plan.corpus, _absolute(self._corpus_lexicon)
-        own = {getattr(corpus, name) for name in _SETS} | {lexicon}
-        for path in (path for path in _paths_in(corpus) if path not in own):
+        corpus = plan.corpus
+        given = {getattr(corpus, name) for name in _SETS}
+        if corpus.lexicon == self._corpus_lexicon:
+            given.add(corpus.lexicon)
+        for path in (path for path in _paths_in(corpus) if path not in given):
             self._keep(path)
+        self.needs += [
+            f"The set {Path(path).name}, given as corpus.{name}, must be at its old path."
+            for name, path in self.own_sets[plan.name].items()
+            if path and Path(path).is_absolute()
+        ]
         self.needs += [f"The test set {name} must be at its old path." for name in corpus.tests]
         for path in (path for system in plan.systems() for path in _paths_in(system.decoder)):
             self._keep(path)
@@ -123,7 +160,7 @@ class Belongings:
             return
         files = list(files_under(path)) if path.is_dir() else [path]
         if not is_whole or sum(file.stat().st_size for file in files) > _MOST_BYTES:
-            self.needs.append(f"{path.name} is too large to keep, and must be at its old path.")
+            self.needs.append(f"{path.name} is not kept here, and must be at its old path.")
             return
         self._places[path] = place = unused_name(f"inputs/{path.name}", self._places.values())
         for file in files:
@@ -137,13 +174,22 @@ def entrants_in(
     stored = read_results(folder)
     if "verdict" not in stored:
         raise PhonefrontError(f"{folder}: holds a run and not a trial; give the idea's recipe")
+    try:
+        stored = _Stored.model_validate(stored, strict=True).model_dump()
+    except ValidationError as error:
+        raise damaged(folder / "results.json", error) from None
     baseline, *ideas = (folder / name for name in _recipe_files(len(stored["ideas"])))
     found = entrants(ideas, baseline, corpus, None, None, overrides)
     names = stored["baseline"]["name"], *stored["ideas"]
-    plans = [
-        replace(plan, name=name, written=_written_in(folder))
-        for plan, name in zip(found.plans, names, strict=True)
-    ]
+    overridden, plans = [key for key, _ in parse_overrides(overrides)], []
+    for plan, name in zip(found.plans, names, strict=True):
+        own = {
+            key: path and Path(corpus or "", path).absolute()
+            for key, path in stored["own_sets"].get(name, {}).items()
+            if key in _SETS and f"corpus.{key}" not in overridden
+        }
+        options = plan.corpus.model_copy(update=own)
+        plans.append(replace(plan, name=name, corpus=options, written=_written_in(folder)))
     now = versions(plans)
     if changed := [
         f"{name} {version} (now {now[name]})"
@@ -179,8 +225,20 @@ def _recipe_files(ideas: int) -> list[str]:
     return ["repeat/baseline.yaml", *(f"repeat/idea-{n}.yaml" for n in range(1, ideas + 1))]
 
 
+def _own_sets(plan: Plan, located: Mapping[str, Any]) -> dict[str, str | None]:
+    """Return the paths of the plan's sets that are not those in `located`."""
+    own, root = dict[str, str | None](), plan.corpus_root
+    for name in _SETS:
+        path, usual = getattr(plan.corpus, name), located.get(name)
+        if (path := path and path.resolve()) != (usual and usual.resolve()):
+            if path and root and path.is_relative_to(root.resolve()):
+                path = path.relative_to(root.resolve())
+            own[name] = path and path.as_posix()
+    return own
+
+
 def _written_in(folder: Path) -> tuple[tuple[str, str], ...]:
-    return tuple((file.name, read_text(file)) for file in sorted(folder.glob("recipes/**/*.*")))
+    return tuple((file.name, read_text(file)) for file in files_under(folder / "recipes"))
 
 
 def _absolute(path: Path | None) -> Path | None:

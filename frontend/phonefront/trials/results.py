@@ -8,10 +8,12 @@ from typing import Any
 from phonefront.experiment.cautions import cautions, data_changes
 from phonefront.experiment.comparing import Compared, compare_on, matrix, measured
 from phonefront.experiment.systems import FreshRun
+from phonefront.recipe.repeats import is_seeded
 from phonefront.scoring.stopping import what_would_settle
 from phonefront.scoring.verdict import Rule, difference_of
 from phonefront.trials.breakdown import breakdown
-from phonefront.trials.running import Tested, recipe_changes
+from phonefront.trials.plans import recipe_changes
+from phonefront.trials.running import Tested
 
 Json = dict[str, Any]
 
@@ -24,13 +26,14 @@ def results_of(tested: Tested) -> Json:
     ids = first.scores.scores[0].by_utterance
     decoded = [outcome.sets["test"] for outcome in outcomes]
     systems = [_system(*one) for one in zip(("baseline", "idea"), runs, compared, strict=True)]
+    seeded = all(is_seeded(outcome.plan) for outcome in outcomes)
     return {
         "chosen": tested.idea.plan.name,
         **second.judged,
         "margin": rule.margin,
         "seeds": tested.idea.plan.repeats,
         "speakers": len(first.scores.sizes),
-        "to_settle": _to_settle(first, second, rule),
+        "to_settle": _to_settle(first, second, rule, seeded),
         "baseline": systems[0],
         "idea": systems[1],
         "runs": [{"folder": system["folder"]} for system in systems],
@@ -56,13 +59,15 @@ def _system(folder: str, run: FreshRun, compared: Compared) -> Json:
     }
 
 
-def _to_settle(first: Compared, second: Compared, rule: Rule) -> dict[str, int] | None:
+def _to_settle(
+    first: Compared, second: Compared, rule: Rule, seeded: bool
+) -> dict[str, int] | None:
     if second.judged["verdict"] != "unclear":
         return None
     sizes = first.scores.sizes
     found = difference_of(measured([first.scores]), measured([second.scores]), sizes)
     assert found
-    return what_would_settle(found, rule, len(first.scores.scores), len(sizes))
+    return what_would_settle(found, rule, len(first.scores.scores), len(sizes), seeded)
 
 
 def _other_sets(runs: list[FreshRun], rule: Rule) -> Iterator[Json]:

@@ -13,7 +13,7 @@ from phonefront.experiment.outcome import Outcome
 from phonefront.experiment.runner import Corpora, RecipeWriter, Runner
 from phonefront.experiment.systems import FreshRun
 from phonefront.parallel.workers import Workers
-from phonefront.recipe.differences import differences
+from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.recipe.plan import Plan
 from phonefront.recipe.repeats import is_seeded, reseeded
 from phonefront.report.tables import slug
@@ -21,7 +21,7 @@ from phonefront.scoring.stopping import FEWEST_SEEDS, is_settled, level_of_a_loo
 from phonefront.scoring.verdict import Rule
 from phonefront.shards.shard import Shard
 from phonefront.training.one_pass import extract_together
-from phonefront.trials.plans import Entrants
+from phonefront.trials.plans import Entrants, recipe_changes
 
 Json = dict[str, Any]
 
@@ -69,6 +69,8 @@ class Trial:
                 "with corpus.folds every dev speaker is also a test speaker, so a trial cannot "
                 "choose among ideas; try one idea, or use `run` on a sweep"
             )
+        _require_same_references("test", entrants.plans, prepared)
+        _require_same_references("dev", entrants.ideas, prepared[1:])
 
     def run(self, folder: Path, margin: float | None, most_seeds: int) -> Tested:
         """Write the runs into `folder`. The `margin` is in points; None gives the usual one."""
@@ -114,14 +116,24 @@ class Trial:
         return Runner(single, self._workers, header, self._corpora, dev_only, self._write_recipe)
 
 
-def recipe_changes(baseline: Plan, idea: Plan) -> list[str]:
-    old, new = (replace(plan, repeats=1).to_plain() for plan in (baseline, idea))
-    return list(differences(old, new))
+def _require_same_references(
+    name: str, plans: Sequence[Plan], corpora: Sequence[PreparedCorpus]
+) -> None:
+    """Other training data can change which speakers are held out, and which words are known."""
+    ours = corpora[0].references(name)
+    for plan, prepared in zip(plans[1:], corpora[1:], strict=True):
+        theirs = prepared.references(name)
+        if unlike := [key for key in ours | theirs if ours.get(key) != theirs.get(key)]:
+            raise PhonefrontError(
+                f"the {name} sets of {plans[0].name} and {plan.name} differ in {len(unlike)} "
+                f"utterance(s), such as {min(unlike)}, because their training data differs; the "
+                "systems of a trial must be scored on the same speech"
+            )
 
 
 def _range_of_seeds(plans: Sequence[Plan], most: int) -> tuple[int, int]:
-    """A recipe's `repeats` is the fewest seeds to use. A system with no seed is trained once."""
-    if most == 1 or not all(map(is_seeded, plans)):
+    """A recipe's `repeats` is the fewest seeds to use, unless either system has no seed."""
+    if not all(map(is_seeded, plans)):
         return 1, 1
-    fewest = max(FEWEST_SEEDS, *(plan.repeats for plan in plans))
+    fewest = max(min(FEWEST_SEEDS, most), *(plan.repeats for plan in plans))
     return fewest, max(fewest, most)
