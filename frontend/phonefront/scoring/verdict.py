@@ -36,12 +36,12 @@ class Rule:
 
     Attributes:
         level: The significance level. It is under `LEVEL` if the data are looked at repeatedly.
-        margin: The verdict is `same` if the whole interval lies within this distance of zero.
+        margin: If given, the verdict is `same` when the whole interval lies this near to zero.
         lower_is_better: True for error rates, and false for measures of information.
     """
 
     level: float = LEVEL
-    margin: float = 0.0
+    margin: float | None = None
     lower_is_better: bool = True
 
 
@@ -59,7 +59,7 @@ def verdict_of(difference: Estimate, rule: Rule) -> str:
     low, high = difference.interval(rule.level)
     if low > 0 or high < 0:
         return "better" if (high < 0) == rule.lower_is_better else "worse"
-    return "same" if -rule.margin < low and high < rule.margin else "unclear"
+    return "same" if rule.margin is not None and max(-low, high) <= rule.margin else "unclear"
 
 
 def judge(

@@ -10,7 +10,6 @@ import numpy as np
 from phonefront.experiment.decoded_sets import DecodedSet
 from phonefront.report.phone_classes import classes_of
 from phonefront.scoring.errors import aligned_pairs
-from phonefront.scoring.seed_noise import error_rate_noise
 from phonefront.scoring.verdict import Measured, Rule, judge
 
 Json = dict[str, Any]
@@ -79,7 +78,7 @@ def _table(counts: _Counts, place: _Place, rule: Rule, objection: str | None) ->
         return rows
 
     said, errors = by_row(counts.said), [list(map(by_row, seeds)) for seeds in counts.errors]
-    corrected, table = replace(rule, level=rule.level / len(said), margin=0.0), []
+    corrected, table = replace(rule, level=rule.level / len(said), margin=None), []
     for name in sorted(said, key=lambda name: (-said[name].total(), name)):
         units = list({unit: None for one in (said, *errors[0], *errors[1]) for unit in one[name]})
         sizes = np.array([said[name][unit] for unit in units])
@@ -88,8 +87,10 @@ def _table(counts: _Counts, place: _Place, rule: Rule, objection: str | None) ->
             for seeds in errors
         ]
         rates = [float(own.sum(axis=1).mean() / sizes.sum()) for own in amounts]
-        first, second = map(Measured, amounts, map(error_rate_noise, rates))
-        too_few = "it has too few phones" if sizes.sum() < _FEWEST_PHONES else None
+        first, second = (Measured(own, seed_noise=0) for own in amounts)
+        # The allowance for a single run is for a whole set, and a seed moves its parts further.
+        is_small = sizes.sum() < _FEWEST_PHONES or len(first.amounts) == 1
+        too_few = "it has too few phones or seeds" if is_small else None
         judged = judge(first, second, sizes, corrected, objection=objection or too_few)
         if (ends := judged["difference_interval"]) and ends[0] < -100 and ends[1] > 100:
             judged["difference_interval"] = None  # two seeds that disagree can give such a width

@@ -40,7 +40,7 @@ def results_of(tested: Tested) -> Json:
         "candidates": tested.candidates,
         "recipe_changes": recipe_changes(tested.baseline.plan, tested.idea.plan),
         "data_changes": data_changes(runs[0].results, runs[1].results, "test"),
-        "other_sets": list(_other_sets(runs, replace(rule, margin=0.0))),
+        "other_sets": list(_other_sets(runs, replace(rule, margin=None))),
         "changes": breakdown(decoded, ids, rule, second.judged["objection"]),
         "protocol": runs[0].results["protocol"],
     }
