@@ -68,3 +68,8 @@ def test_no_shipped_recipe_gets_a_warning_by_name_or_written_out(tmp_path, hub):
 def test_an_option_that_the_recipes_classifier_lacks_is_an_error():
     with pytest.raises(PhonefrontError, match="combine has no option 'layers'"):
         plan_for("best", None, ["classifier.layers=2"])
+
+
+def test_a_sweep_over_an_option_that_never_acts_is_an_error():
+    with pytest.raises(PhonefrontError, match=r"constraints has no effect with `selection: all`"):
+        plan_for("maxent", None, ["sweep.classifier.constraints=[100, 200]"])

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from phonefront.contracts.options import Options, attributes_of
 from phonefront.contracts.steps import Step
+from phonefront.errors import PhonefrontError
 from phonefront.recipe.copies import Copy
 from phonefront.recipe.names import is_shipped
 from phonefront.recipe.places import as_chain, step_of
@@ -43,7 +44,14 @@ def idle_settings(recipe: Item, plan: Plan) -> list[str]:
     by_run = [list(_in_system(tree, run)) for tree, run in zip(trees, plan.runs(), strict=True)]
     always = set.intersection(*({idle.what for idle in run} for run in by_run))
     found = [idle.message for run in by_run for idle in run if idle.what in always]
-    return [*filter(None, found), *_replaced_by_the_sweep(recipe, trees), *_same_runs(plan)]
+    causes, alike = list(dict.fromkeys(filter(None, found))), _same_runs(plan)
+    if causes and any(len(runs) == len(trees) for runs in alike):
+        # Its table would seem to show that the swept option does not matter.
+        raise PhonefrontError(f"{causes[0]}, and every run of the sweep is the same system")
+    twins = (
+        f"{plan.where}: the sweep's runs {' and '.join(runs)} are the same system" for runs in alike
+    )
+    return [*causes, *_replaced_by_the_sweep(recipe, trees), *twins]
 
 
 def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
@@ -142,15 +150,15 @@ def _replaced_by_the_sweep(recipe: Item, runs: Sequence[Item]) -> Iterator[str]:
             yield f"{leaf.where}: every run of the sweep replaces this value"
 
 
-def _same_runs(plan: Plan) -> Iterator[str]:
+def _same_runs(plan: Plan) -> list[list[str]]:
+    """Return the labels of each group of a sweep's runs that are the same system."""
     alike = defaultdict(list)
     for labels, run in plan.variants:
         system = json.dumps(
             _without_idle_options(run).to_plain() | {"description": ""}, sort_keys=True
         )
         alike[system].append(f"[{', '.join(labels.values())}]")
-    for names in (" and ".join(runs) for runs in alike.values() if len(runs) > 1):
-        yield f"{plan.where}: the sweep's runs {names} are the same system"
+    return [runs for runs in alike.values() if len(runs) > 1]
 
 
 def _without_idle_options(plan: Plan) -> Plan:
