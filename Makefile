@@ -1,6 +1,6 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
-SIDE_BY_SIDE = --numprocesses logical --maxprocesses 4 --dist loadfile --max-worker-restart 0
+SIDE_BY_SIDE = --numprocesses logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder --max-worker-restart 0
 
 .PHONY: demo test test-lowest lint bench docs site model clean
 

@@ -141,3 +141,8 @@ def _one_thread():
     """Tests run side by side, and BLAS crawls when its threads have to share cores."""
     with threadpool_limits(1):
         yield
+
+
+def pytest_collection_modifyitems(items):
+    """Start the slowest files first, so that no core is left waiting for them at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_accuracy.py", "test_docs.py"))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_1samp, ttest_ind
 
+from phonefront.scoring.seed_noise import error_rate_noise
 from phonefront.scoring.verdict import Measured, judge
 from phonefront.stats.intervals import estimate
 
@@ -59,8 +60,22 @@ def test_repeats_limit_false_alarms_where_a_seeds_luck_moves_every_speaker(seeds
         ignored.append(p_value(second[0] - first[0], sizes))
     levels = [np.mean(np.array(p_values) < 0.05) for p_values in (counted, ignored)]
     print(f"false alarms: {levels[0]:.3f} with {seeds} seeds, {levels[1]:.2f} with one")
-    assert 0.01 < levels[0] < 0.075
+    assert levels[0] < 0.06
     assert levels[1] > 0.12 or not luck
+
+
+def test_three_repeats_find_a_point_that_single_runs_cannot():
+    random, verdicts = np.random.default_rng(0), {1: [], 3: []}
+    for seeds, found in verdicts.items():
+        for _ in range(200):
+            sizes = random.integers(600, 1100, 10)
+            first, second = (
+                Measured(sizes * random.normal(rate, 0.8, (seeds, 10)), error_rate_noise(rate))
+                for rate in (40, 39)
+            )
+            found.append(judge(first, second, sizes)["verdict"])
+    assert verdicts[1].count("better") < 10
+    assert verdicts[3].count("better") > 140
 
 
 def single_runs(random, speakers, luck, gain=0.0):

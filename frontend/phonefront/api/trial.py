@@ -71,8 +71,8 @@ def trial(
     Example:
         >>> import phonefront
         >>> idea = {"extends": "mono", "change": [{"replace": "mfcc", "with": "energy"}]}
-        >>> small = {"classifier.gaussians": 50, "classifier.iterations": 2}
-        >>> phonefront.trial(idea, "corpus", overrides=small, max_seeds=2)["difference"] > 0
+        >>> quick = {"classifier.gaussians": 50, "decoder.widen_beam": False}
+        >>> phonefront.trial(idea, "corpus", overrides=quick, max_seeds=1)["difference"] > 0
         True
     """
     if margin is not None and not 0 <= margin < math.inf:

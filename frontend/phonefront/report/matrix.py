@@ -6,7 +6,7 @@ from typing import Any
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.report import wording
 from phonefront.report.escaping import in_markdown
-from phonefront.report.tables import as_csv, as_latex
+from phonefront.report.text_tables import as_csv, as_latex
 
 Json = Mapping[str, Any]
 

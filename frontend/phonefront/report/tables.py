@@ -1,15 +1,13 @@
-"""Writes a `Table` or other rows as CSV, TSV or LaTeX, and plots a `Table`."""
+"""Writes a `Table` as tab-separated text, or plots it."""
 
-import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from phonefront.contracts.tables import Table
-from phonefront.report.escaping import in_latex, in_spreadsheet
+from phonefront.report.text_tables import as_csv
 
 # Lines have markers only up to this many points, and a legend only up to this many lines.
 _MOST_MARKED, _MOST_NAMED = 200, 20
@@ -23,31 +21,6 @@ def slug(text: str) -> str:
 
 def as_tsv(table: Table) -> str:
     return as_csv([table.columns, *table.rows], "\t")
-
-
-def as_csv(lines: Iterable[Sequence[object]], delimiter: str = ",") -> str:
-    text = io.StringIO()
-    rows = (map(_cell, line) for line in lines)
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
-    return text.getvalue()
-
-
-def as_latex(lines: Sequence[Sequence[str]], comment: str) -> str:
-    """Return a `tabular` whose first line has the headings, and whose first column has names."""
-    head, *body = (" & ".join(map(_latex_cell, line)) + r" \\" for line in lines)
-    begin = rf"\begin{{tabular}}{{l{'r' * (len(lines[0]) - 1)}}}"
-    return "\n".join([f"% {in_latex(comment)}", begin, head, r"\hline", *body, "\\end{tabular}\n"])
-
-
-def _latex_cell(text: str) -> str:
-    """A number's sign is set as a minus, and not as a hyphen."""
-    return re.sub(r"(^|(?<= to ))-(?=\d+\.\d+( to |$))", "$-$", in_latex(text))
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return in_spreadsheet(value)
-    return f"{value:.6g}" if isinstance(value, float) else value
 
 
 def draw(table: Table, margins: Any = None) -> bytes:

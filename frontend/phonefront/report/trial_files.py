@@ -7,7 +7,8 @@ from typing import Any
 from phonefront.report import trial_wording as wording
 from phonefront.report.forest import forest_plot
 from phonefront.report.pages import trial_page
-from phonefront.report.tables import as_csv, as_latex, slug
+from phonefront.report.tables import slug
+from phonefront.report.text_tables import as_csv, as_latex
 from phonefront.report.trial_wording import Changes
 
 Json = Mapping[str, Any]
