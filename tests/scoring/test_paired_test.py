@@ -78,6 +78,17 @@ def test_three_repeats_find_a_point_that_single_runs_cannot():
     assert verdicts[3].count("better") > 140
 
 
+def test_a_second_seed_does_not_lose_a_large_differences_verdict():
+    sizes = np.full(10, 1000)
+    first, second = (
+        Measured(sizes * (rate + np.array([[0], [1.2]])), error_rate_noise(rate))
+        for rate in (60, 52)
+    )
+    assert judge(first, second, sizes, comparisons=12)["verdict"] == "better"
+    erratic = Measured(sizes * np.array([[46], [58]]), second.seed_noise)
+    assert judge(first, erratic, sizes)["verdict"] == "unclear"
+
+
 def single_runs(random, speakers, luck, gain=0.0):
     """The verdict on two runs whose seeds move all speakers by `luck`, which is allowed for."""
     sizes = random.integers(600, 1100, speakers)

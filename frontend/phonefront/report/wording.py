@@ -106,9 +106,9 @@ def verdict_sentences(cells: Sequence[tuple[str, Json]]) -> str:
     if allowances := [one["seed_allowance"] for _, one in cells if one["seed_allowance"]]:
         span = " to ".join(dict.fromkeys(f"{bound(allowances):.2g}" for bound in (min, max)))
         sentences.append(
-            f"Single runs get an allowance for seed noise, here a standard error of {span} on "
-            "each change. With `repeats: 3` in the recipes, the measured spread of their seeds "
-            "replaces it."
+            f"Runs with too few seeds get an allowance for seed noise, here a standard error of "
+            f"{span} on each change. With `repeats: 3` or more in the recipes, the measured spread "
+            "of their seeds usually replaces it."
         )
     objections = dict.fromkeys(one["objection"] for _, one in cells if one["objection"])
     sentences += [f"A change gets no verdict where {objection}." for objection in objections]

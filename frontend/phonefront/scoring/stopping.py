@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phonefront.scoring.verdict import LEVEL, Measured, Rule, difference_of, verdict_of
+from phonefront.scoring.verdict import LEVEL, Measured, Rule, difference_of, from_seeds, verdict_of
 from phonefront.stats.intervals import Estimate
 
 FEWEST_SEEDS, USUAL_SEEDS = 2, 6
@@ -35,14 +35,15 @@ def is_settled(
     """Whether going on to `most_seeds` seeds would be unlikely to change the verdict."""
     from scipy.special import stdtrit  # slow to import
 
-    seeds, now = len(first.amounts), difference_of(first, second, counts)
-    if now is None or seeds >= most_seeds:
+    seeds, now = len(first.amounts), from_seeds(first, second, counts)
+    judged = difference_of(first, second, counts, rule.level)
+    if now is None or judged is None or seeds >= most_seeds:
         return True
     variance = sum(one.by_unit + one.shared for one in now.of_seeds)
     if seeds == FEWEST_SEEDS:  # two seeds can agree by luck, so assume the worst that is known
         variance = max(variance, (first.seed_noise**2 + second.seed_noise**2) / seeds)
     drift = math.sqrt(variance * (1 - seeds / most_seeds))
-    final, verdict = now.with_more(seeds=most_seeds / seeds), verdict_of(now, rule)
+    final, verdict = now.with_more(seeds=most_seeds / seeds), verdict_of(judged, rule)
     values = now.value + drift * stdtrit(2 * (seeds - 1), _QUANTILES)
     kept = [verdict_of(replace(final, value=value), rule) == verdict for value in values]
     return bool(np.mean(kept) >= _SURE.get(verdict, _FAIRLY_SURE))

@@ -1,5 +1,6 @@
 """The significance test behind every verdict that one system is better or worse than another."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,8 @@ Json = dict[str, Any]
 LEVEL = 0.05
 POWER = 0.8
 
+_USUAL_SPREAD = 1.5  # seeds that spread by over this many allowances show an unusually noisy system
+
 SPEAKERS_UNKNOWN = "nothing says who speaks, so it may not hold for other speakers"
 _ONE_SPEAKER = "the set has only one speaker, so it may not hold for others"
 
@@ -23,7 +26,7 @@ class Measured:
     Attributes:
         amounts: The ratio's numerator, such as the errors, of shape (seeds, speakers).
         seed_noise: The standard deviation that the ratio is assumed to have from seed to seed. It
-            is used only if there is one seed. With more, their measured spread replaces it.
+            is used if there are too few seeds to measure their spread.
     """
 
     amounts: np.ndarray
@@ -48,11 +51,35 @@ class Rule:
 USUAL_RULE = Rule()
 
 
-def difference_of(first: Measured, second: Measured, counts: np.ndarray) -> Estimate | None:
+def from_seeds(first: Measured, second: Measured, counts: np.ndarray) -> Estimate | None:
     """Estimate the second result less the first. There is no estimate from a single speaker."""
     found = estimate([second.amounts, -first.amounts], counts)
     allowance = sum(one.seed_noise**2 for one in (first, second) if len(one.amounts) == 1)
     return found and replace(found, allowance=allowance)
+
+
+def difference_of(
+    first: Measured, second: Measured, counts: np.ndarray, level: float = LEVEL
+) -> Estimate | None:
+    """Return the estimate that a verdict rests on, which is usually that of `from_seeds`.
+
+    Two seeds say so little about their spread that their interval can be far wider than that of
+    single runs. So if the seeds differ about as little as the allowance for single runs expects,
+    that allowance is used where it gives the narrower interval at this `level`.
+    """
+    both, found = (first, second), from_seeds(first, second, counts)
+    if not found:
+        return None
+    spread = math.hypot(*(_spread(one.amounts.sum(axis=1) / counts.sum()) for one in both))
+    allowed = math.hypot(*(one.seed_noise for one in both))
+    if spread >= _USUAL_SPREAD * allowed:
+        return found
+    as_single = replace(found, of_seeds=(), allowance=max(spread, allowed) ** 2)
+    return min(found, as_single, key=lambda one: one.margin(level))
+
+
+def _spread(by_seed: np.ndarray) -> float:
+    return float(by_seed.std(ddof=1)) if len(by_seed) > 1 else 0.0
 
 
 def verdict_of(difference: Estimate, rule: Rule) -> str:
@@ -86,13 +113,13 @@ def judge(
         `difference_interval` and `p_value` are not corrected for the number of comparisons, whereas
         the verdict, `corrected_interval`, `p_corrected` and `smallest_difference` are.
         `smallest_difference` is the true difference that would be found four times in five.
-        `seed_allowance` is the standard error that was added for systems with only one seed.
+        `seed_allowance` is the standard error that was added for systems with too few seeds.
     """
     change = (second.amounts.sum(axis=1).mean() - first.amounts.sum(axis=1).mean()) / counts.sum()
-    found = difference_of(first, second, counts)
+    corrected = replace(rule, level=rule.level / comparisons)
+    found = difference_of(first, second, counts, corrected.level)
     if objection or not found:
         return no_verdict(objection or _ONE_SPEAKER, float(change))
-    corrected = replace(rule, level=rule.level / comparisons)
     return {
         "difference": float(change),
         "difference_interval": found.interval(rule.level),

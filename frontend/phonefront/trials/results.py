@@ -10,7 +10,7 @@ from phonefront.experiment.comparing import Compared, compare_on, matrix, measur
 from phonefront.experiment.systems import FreshRun
 from phonefront.recipe.repeats import is_seeded
 from phonefront.scoring.stopping import what_would_settle
-from phonefront.scoring.verdict import Rule, difference_of
+from phonefront.scoring.verdict import Rule, from_seeds
 from phonefront.trials.breakdown import breakdown
 from phonefront.trials.plans import recipe_changes
 from phonefront.trials.running import Tested
@@ -65,7 +65,7 @@ def _to_settle(
     if second.judged["verdict"] != "unclear":
         return None
     sizes = first.scores.sizes
-    found = difference_of(measured([first.scores]), measured([second.scores]), sizes)
+    found = from_seeds(measured([first.scores]), measured([second.scores]), sizes)
     assert found
     return what_would_settle(found, rule, len(first.scores.scores), len(sizes), seeded)
 
