@@ -1,7 +1,7 @@
 """The standard systems keep their accuracy on real speech.
 
-Another seed or processor moves these error rates by a few tenths of a point. If a change improves
-one by more, lower its figure here, so that the gain cannot be lost again unnoticed.
+Each figure is the mean of four seeds, which lie within 0.3 points of it. If a change improves one
+by more, lower its figure here, so that the gain cannot be lost again unnoticed.
 """
 
 import pytest
@@ -17,7 +17,7 @@ SMALL_NETWORK = {
 
 @pytest.mark.parametrize(
     ("recipe", "expected"),
-    [("mono", 45.7), ("sat", 38.5), (SMALL_NETWORK, 46.0)],
+    [("mono", 45.5), ("sat", 38.4), (SMALL_NETWORK, 45.7)],
     ids=["mono", "sat", "network"],
 )
 def test_the_error_rate_on_a_quarter_of_libri_small(recipe, expected, data, tmp_path):
