@@ -1,7 +1,6 @@
 """The commands and their arguments. Nothing heavy is imported until one runs."""
 
 import math
-import os
 import shlex
 from enum import StrEnum
 from functools import partial
@@ -13,6 +12,19 @@ from typer import Argument, Option
 
 import phonefront
 from phonefront.cli import display, text
+from phonefront.cli.arguments import (
+    Corpus,
+    Jobs,
+    Json,
+    NoCache,
+    Overrides,
+    Plugins,
+    Reading,
+    Recipe,
+    RunCommands,
+    Scheduler,
+    output_option,
+)
 from phonefront.errors import PhonefrontError
 
 SETTINGS: dict[str, Any] = {
@@ -28,83 +40,6 @@ app = typer.Typer(
     **SETTINGS,
 )
 
-Recipe = Annotated[
-    str, Argument(help="The recipe: a YAML file, or a name that `phonefront recipes` lists.")
-]
-Corpus = Annotated[
-    Path | None,
-    Option(
-        metavar="DIR",
-        help="The corpus: a folder with train/, dev/ and test/, a copy of TIMIT, or a "
-        "single set of utterances, which is then split.",
-    ),
-]
-Overrides = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Change one setting of the recipe, as in decoder.lm_order=3. This option can "
-        "be repeated.",
-    ),
-]
-Reading = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Change how the input is read, as in corpus.encoding=cp1252 or "
-        "audio.channel=1. This option can be repeated.",
-    ),
-]
-Jobs = Annotated[
-    int | None,
-    Option(
-        "--jobs",
-        "-j",
-        metavar="N",
-        help="The number of worker processes, by default one for each core. It does not "
-        "change the results.",
-    ),
-]
-Scheduler = Annotated[
-    str | None,
-    Option(
-        metavar="ADDRESS",
-        help="Run on the workers of the Dask scheduler at this address, such as "
-        "tcp://HOST:8786, in place of local processes.",
-    ),
-]
-NoCache = Annotated[
-    bool, Option("--no-cache", help="Compute everything anew, and keep nothing in the cache.")
-]
-Json = Annotated[bool, Option("--json", help="Print the result as JSON, in place of text.")]
-Plugins = Annotated[
-    list[Path] | None,
-    Option(
-        "--plugin",
-        metavar="FILE",
-        help="Load a .py file that defines steps which the model needs. This option can be "
-        "repeated.",
-    ),
-]
-
-
-def _opt_in(wanted: bool) -> None:
-    if wanted:
-        os.environ["PHONEFRONT_RUN_COMMANDS"] = "1"
-
-
-RunCommands = Annotated[
-    bool,
-    Option(
-        "--run-commands",
-        callback=_opt_in,
-        help="Allow the shell commands in a corpus's wav.scp or Lhotse manifest to run. "
-        "Use this only for a corpus that you trust.",
-    ),
-]
-
 
 class Format(StrEnum):
     TEXT = "text"
@@ -117,10 +52,6 @@ class Format(StrEnum):
 def _use(plugins: list[Path] | None) -> None:
     for path in plugins or ():
         phonefront.register_plugin(path)
-
-
-def _output(meaning: str) -> Any:
-    return Option("--output", "-o", metavar="PATH", help=meaning)
 
 
 def _print_json(value: Any) -> None:
@@ -145,7 +76,7 @@ def _options(
 @app.command()
 def demo(
     output: Annotated[
-        Path, _output("The folder in which to write the results and the report.")
+        Path, output_option("The folder in which to write the results and the report.")
     ] = Path("runs/demo"),
     jobs: Jobs = None,
     no_cache: NoCache = False,
@@ -170,7 +101,7 @@ def trial(
     corpus: Corpus = None,
     output: Annotated[
         Path | None,
-        _output("The folder for the runs and the report. By default it is runs/IDEA-trial."),
+        output_option("The folder for the runs and the report. By default it is runs/IDEA-trial."),
     ] = None,
     against: Annotated[
         str | None,
@@ -241,7 +172,7 @@ def run(
     corpus: Corpus = None,
     output: Annotated[
         Path | None,
-        _output(
+        output_option(
             "The folder for the model, the results and the report. By default it is "
             "runs/RECIPE, with any --set changes added to its name."
         ),
@@ -310,7 +241,7 @@ def extract(
     ],
     output: Annotated[
         Path,
-        _output(
+        output_option(
             "Where to write the features: a NumPy .npz file, a Kaldi .ark file (whose "
             ".scp is written beside it), or a folder for HTK files."
         ),
@@ -379,7 +310,7 @@ def recognize(
     ] = None,
     output: Annotated[
         Path | None,
-        _output(
+        output_option(
             "Write to this file in place of standard output. With --format textgrid, it "
             "is a folder."
         ),
@@ -419,7 +350,9 @@ def align(
         Path,
         Argument(help="The speech to align: a folder of transcribed audio, or one audio file."),
     ],
-    output: Annotated[Path, _output("The folder in which to write the CTM and TextGrid files.")],
+    output: Annotated[
+        Path, output_option("The folder in which to write the CTM and TextGrid files.")
+    ],
     said: Annotated[
         str | None,
         Option(
@@ -501,7 +434,9 @@ def evaluate(
             "all of it is scored."
         ),
     ],
-    output: Annotated[Path, _output("The folder in which to write the results and the report.")],
+    output: Annotated[
+        Path, output_option("The folder in which to write the results and the report.")
+    ],
     conditions: Annotated[
         str | None,
         Option(
@@ -568,7 +503,7 @@ def compare(
         ),
     ] = None,
     output: Annotated[
-        Path | None, _output("Also write an HTML report, to this folder or .html file.")
+        Path | None, output_option("Also write an HTML report, to this folder or .html file.")
     ] = None,
     as_json: Json = False,
     form: Annotated[
@@ -673,7 +608,7 @@ def new_plugin(
     kind: Annotated[
         str, Option(help="The kind of step: effect, extractor, selector, transform or classifier.")
     ] = "transform",
-    output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
+    output: Annotated[Path | None, output_option("The folder to write; by default NAME.")] = None,
 ) -> None:
     """Write a package with a working step, a recipe and a test."""
     folder = phonefront.new_plugin(name, kind, output).absolute()
@@ -706,7 +641,7 @@ def download(
     name: Annotated[
         str, Argument(help="The corpus to get: libri-small, libri-bench or mini-librispeech.")
     ],
-    output: Annotated[Path | None, _output("The folder to write; by default NAME.")] = None,
+    output: Annotated[Path | None, output_option("The folder to write; by default NAME.")] = None,
     mirror: Annotated[
         str | None,
         Option(
