@@ -7,13 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import phonefront
 from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.experiment.cautions import lost_in_training
 from phonefront.experiment.decoded_sets import DecodedSet, decode_held_out
 from phonefront.experiment.learnt_from import record_in, warn_of_heard_speech
 from phonefront.experiment.outcome import Scored
-from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder, runs_of
+from phonefront.experiment.run_folder import RunFolder, results_header, runs_of
 from phonefront.experiment.stored_results import read_results
 from phonefront.experiment.summary import describe_recognizer, describe_scored_set
 from phonefront.experiment.utterance_figures import figures_of
@@ -86,10 +85,7 @@ def evaluate(
             by_model = _decode_with_each_model(model, stored, training, copies, prepared)
             figures = figures_of(by_model[0], stored.recognizer.frontend, prepared)
             summary = {
-                "format_version": RESULTS_VERSION,
-                "phonefront": phonefront.__version__,
-                "recipe": f"{model} on {corpus}",
-                "synthetic": False,
+                **results_header(f"{model} on {corpus}"),
                 **_describe(stored.recognizer, training, by_model, prepared),
                 "warnings": warnings,
                 "seconds": {**workers.progress.seconds, "total": time.perf_counter() - began},

@@ -73,27 +73,23 @@ def info(
         [13, 1]
     """
     sources = [recipes] if isinstance(recipes, str | os.PathLike | Mapping) else recipes
-    plans = [
-        (plan.name + (f" [{', '.join(labels.values())}]" if labels else ""), variant)
-        for plan in (plan_for(source, corpus, overrides) for source in sources)
-        for labels, variant in plan.variants or [({}, plan)]
-    ]
+    plans = [run for source in sources for run in plan_for(source, corpus, overrides).named_runs()]
     if not plans:
         raise PhonefrontError("info needs at least one recipe")
     with (
         collect_warnings(echo=True) as warnings,
         working(jobs, progress, scheduler, cache) as workers,
     ):
-        workers.expect([plan for _, plan in plans])
-        prepared = prepare(_bare(plans[0][1]), workers, needs_classifier=False)
-        for _, plan in plans:
+        workers.expect(plans)
+        prepared = prepare(_bare(plans[0]), workers, needs_classifier=False)
+        for plan in plans:
             check_plan(
                 _bare(plan), prepared.corpus.kinds["train"] == "timed", needs_classifier=False
             )
             check_against_corpus(_bare(plan), prepared)
         labels = _common_labels(prepared, labels_from)
-        extract_together(((_bare(plan), prepared) for _, plan in plans), workers, ("train", "dev"))
-        rows = [_measure(name, plan, prepared, *labels) for name, plan in plans]
+        extract_together(((_bare(plan), prepared) for plan in plans), workers, ("train", "dev"))
+        rows = [_measure(plan, prepared, *labels) for plan in plans]
 
     known = not prepared.corpus.sources["dev"].speakers_are_unknown
     shared = {"warnings": warnings}  # every frontend has the same corpus and labels
@@ -143,15 +139,15 @@ def _common_labels(
 
 
 def _measure(
-    name: str, plan: Plan, prepared: PreparedCorpus, train: CachedAlignments, dev: CachedAlignments
+    plan: Plan, prepared: PreparedCorpus, train: CachedAlignments, dev: CachedAlignments
 ) -> dict[str, Any]:
     system, workers = System(_bare(plan), prepared), prepared.workers
     features, hmms = system.features, prepared.monophones
-    with workers.progress.stage(f"{name}: measure"), workers.cache.scratch() as scratch:
+    with workers.progress.stage(f"{plan.name}: measure"), workers.cache.scratch() as scratch:
         data = system.dataset(View(features, train, transcripts=False), "info", scratch)
         data = system.with_dev(data, features, dev)
         measured = _estimate(data, hmms)
-    return {"name": name, "dim": features.layout.dim, **measured}
+    return {"name": plan.name, "dim": features.layout.dim, **measured}
 
 
 def _estimate(data: ShardedDataset, hmms: HmmSet) -> dict[str, Any]:

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import phonefront
 from phonefront.experiment.run_folder import (
-    RESULTS_VERSION,
     RunFolder,
     default_folder,
+    results_header,
 )
 from phonefront.experiment.runner import Runner
 from phonefront.host.files import PathLike, protect_inputs
@@ -69,12 +68,7 @@ def run_plan(
     """
     check_plan(plan, timed=True)
     folder = RunFolder(Path(output))
-    header = {
-        "format_version": RESULTS_VERSION,
-        "phonefront": phonefront.__version__,
-        "recipe": plan.name,
-        "synthetic": synthetic,
-    }
+    header = results_header(plan.name, synthetic)
     workers.expect(plan)
     runner = Runner(plan, workers, header)
     with folder.draft() as draft:

@@ -7,9 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import phonefront
 from phonefront.errors import PhonefrontError, collect_warnings
-from phonefront.experiment.run_folder import RESULTS_VERSION, RunFolder, default_folder, write_run
+from phonefront.experiment.run_folder import RunFolder, default_folder, results_header, write_run
 from phonefront.host.files import PathLike, protect_inputs
 from phonefront.parallel.workers import Workers, working
 from phonefront.recipe.overrides import Overrides
@@ -122,12 +121,7 @@ def run_trial(
         synthetic: Whether the speech is synthetic, as the demo's is.
     """
     began = time.perf_counter()
-    header: dict[str, Any] = {
-        "format_version": RESULTS_VERSION,
-        "phonefront": phonefront.__version__,
-        "recipe": entered.name,
-        "synthetic": synthetic,
-    }
+    header = results_header(entered.name, synthetic)
     workers.expect(entered.plans)
     with collect_warnings(echo=True) as own, RunFolder(output).draft() as draft:
         kept = Belongings(entered, draft)
@@ -136,7 +130,9 @@ def run_trial(
         results = header | results_of(tested)
         with workers.progress.stage("measure costs"):
             for role, outcome in {"baseline": tested.baseline, "idea": tested.idea}.items():
-                results[role]["costs"] = costs_of(outcome, running.dev_speech(outcome.plan))
+                results[role]["costs"] = costs_of(
+                    outcome, running.dev_speech(results[role]["name"])
+                )
         results |= {
             "folder": output.name,
             "ideas": [plan.name for plan in entered.ideas],

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import phonefront
 from phonefront.errors import PhonefrontError
 from phonefront.host.files import DRAFT_SUFFIX, RUN_MARKER, rename, require_not_inputs, write_file
 from phonefront.model.model_file import StoredModel, save_model
@@ -157,6 +158,16 @@ def default_folder(recipe: str, overrides: Overrides) -> Path:
 
 def _spelt(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=repr)
+
+
+def results_header(recipe: str, synthetic: bool = False) -> dict[str, Any]:
+    """Return the keys that every `results.json` begins with."""
+    return {
+        "format_version": RESULTS_VERSION,
+        "phonefront": phonefront.__version__,
+        "recipe": recipe,
+        "synthetic": synthetic,
+    }
 
 
 def write_run(

@@ -40,7 +40,7 @@ def results_of(tested: Tested) -> Json:
         "candidates": tested.candidates,
         "recipe_changes": recipe_changes(tested.baseline.plan, tested.idea.plan),
         "data_changes": data_changes(runs[0].results, runs[1].results, "test"),
-        "other_sets": list(_other_sets(runs, replace(rule, margin=None))),
+        "other_sets": list(_other_sets(runs, compared, replace(rule, margin=None))),
         "changes": breakdown(decoded, ids, rule, second.judged["objection"]),
         "protocol": runs[0].results["protocol"],
     }
@@ -70,11 +70,14 @@ def _to_settle(
     return what_would_settle(found, rule, len(first.scores.scores), len(sizes), seeded)
 
 
-def _other_sets(runs: list[FreshRun], rule: Rule) -> Iterator[Json]:
+def _other_sets(runs: list[FreshRun], on_test: list[Compared], rule: Rule) -> Iterator[Json]:
     """Yield a row for each condition of the test set, each further test set, and test's words."""
     sets = runs[0].results["sets"]
     labels = [label for label in sets if sets[label]["references"] != "dev"]
-    columns = {label: compare_on(label, runs, rule=rule) for label in labels}
+    columns = {
+        label: on_test if label == "test" else compare_on(label, runs, rule=rule)
+        for label in labels
+    }
     before, after = matrix(runs, columns, rule)
     for label in (label for label in after if label != "test"):
         yield _row(label, before[label]["per"], after[label]["per"], after[label])

@@ -58,6 +58,9 @@ class Trial:
         self._entrants, self._workers, self._header = entrants, workers, header
         self._write_recipe, self._corpora = write_recipe, Corpora()
         prepared = [self._runner(plan).prepared(plan) for plan in entrants.plans]
+        self._prepared = {
+            plan.name: one for plan, one in zip(entrants.plans, prepared, strict=True)
+        }
         baseline = entrants.baseline
         if "test" not in prepared[0].audio:
             raise PhonefrontError(
@@ -75,7 +78,7 @@ class Trial:
     def run(self, folder: Path, margin: float | None, most_seeds: int) -> Tested:
         """Write the runs into `folder`. The `margin` is in points; None gives the usual one."""
         ideas, candidates = self._entrants.ideas, list[Json]()
-        corpora = ((plan, self._runner(plan).prepared(plan)) for plan in self._entrants.plans)
+        corpora = ((plan, self._prepared[plan.name]) for plan in self._entrants.plans)
         extract_together(corpora, self._workers, ("train", "dev"))
         if len(ideas) > 1:
             candidates = [self._on_dev(number, folder) for number in range(len(ideas))]
@@ -98,9 +101,9 @@ class Trial:
             runners[name].write_pooled(outcome, folder / name)
         return Tested(both[0], both[1], candidates, rule)
 
-    def dev_speech(self, plan: Plan) -> Shard:
-        """Return the first shard of a system's dev set."""
-        return self._runner(plan).prepared(plan).audio["dev"].shards[0]
+    def dev_speech(self, name: str) -> Shard:
+        """Return the first shard of the dev set of the system with this name."""
+        return self._prepared[name].audio["dev"].shards[0]
 
     def _on_dev(self, number: int, folder: Path) -> Json:
         idea = self._entrants.ideas[number]
