@@ -86,6 +86,46 @@ def test_timing_is_found_and_a_stream_gives_what_the_module_does(
         np.testing.assert_allclose(np.concatenate([*found, stream.flush()]), expected, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("make", "base"),
+    [
+        (
+            lambda: Over(nn.Conv1d(3, 4, 5, padding=2), nn.Tanh(), nn.Conv1d(4, 2, 3, padding=1)),
+            TorchTransform,
+        ),
+        (
+            lambda: Over(nn.Conv1d(3, 4, 5, 2, 4), nn.Tanh(), nn.Conv1d(4, 2, 3, padding=1)),
+            TorchTransform,
+        ),
+        (lambda: Over(nn.ZeroPad1d((6, 0)), nn.Conv1d(3, 2, 7)), TorchTransform),
+        (
+            lambda: Over(nn.Conv1d(1, 2, 400, 160), nn.Tanh(), nn.Conv1d(2, 2, 5, padding=2)),
+            TorchExtractor,
+        ),
+    ],
+)
+def test_a_batch_gives_each_utterance_the_frames_that_it_has_alone(make, base, monkeypatch):
+    step, _ = ready(make, base)
+    monkeypatch.setattr(type(step), "uses_gpu", lambda _: True)
+    rate, width = step.source.rate, () if base is TorchExtractor else (3,)
+    random = np.random.default_rng(0)
+    shapes = [(int(seconds * rate), *width) for seconds in (7.013, 2.31, 4.5, 0.5)]
+    utterances = [random.normal(0, 1 if width else 9000, shape).astype("f4") for shape in shapes]
+    *batch, shorter_than_a_window = step.run_batch(utterances)
+    assert shorter_than_a_window is None
+    for values, frames in zip(utterances, batch, strict=False):
+        np.testing.assert_allclose(frames, step.open(Context()).run(values), atol=1e-5)
+
+
+def test_a_trained_step_runs_where_its_device_is_missing():
+    step, module = ready(lambda: nn.Linear(3, 2))
+    moved = type(step)(device="cuda:99").bind(step.source, step.learned)
+    expected = module(torch.ones(4, 3)).detach()
+    np.testing.assert_allclose(
+        moved.open(Context()).run(np.ones((4, 3), "f4")), expected, atol=1e-6
+    )
+
+
 class Bottleneck(TorchTransform):
     """Project frames to a few learned columns."""
 

@@ -82,6 +82,7 @@ def _model_to_3(model: Json) -> None:
         recognizer.setdefault("effects", [])
         recognizer.setdefault("sharpens", False)
         recognizer["decoder"].setdefault("silence_boost", 0.0)
+        recognizer["decoder"]["commit_beam"] = None
         for settings in filter(None, (recognizer["decoder"], recognizer["words"])):
             settings["transition_weight"] = 1.0
         # It was trained with its corpus's digital silence, and may rely on hearing it.
@@ -114,4 +115,11 @@ def _malcom_to_3(options: Json, learned: Json) -> None:
     learned["margin"] = 0 if learned.pop("fades", False) else options["block"] // 4
 
 
-_STEPS_TO_3: dict[str, Callable[[Json, Json], None]] = {"malcom": _malcom_to_3}
+def _encoder_to_3(options: Json, _: Json) -> None:
+    options["precision"] = "float32"
+
+
+_STEPS_TO_3: dict[str, Callable[[Json, Json], None]] = {
+    "encoder": _encoder_to_3,
+    "malcom": _malcom_to_3,
+}

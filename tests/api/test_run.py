@@ -136,25 +136,17 @@ def test_a_runs_arpa_file_gives_its_hypotheses(toy, toy_run, tmp_path):
     ).read_bytes()
 
 
-@pytest.mark.parametrize(("order", "tuning_beam"), [(2, 1.5), (4, 1.0)])
-def test_only_a_large_ngram_narrows_the_tuning_beam(toy, tmp_path, monkeypatch, order, tuning_beam):
-    monkeypatch.setattr("phonefront.decoding.dev_tuning._MANY_GRAMS", 100)
-
-    def decoded(**decoder):
-        settings = {f"decoder.{key}": value for key, value in decoder.items()}
-        fixed = {"decoder.lm_order": order, "decoder.widen_beam": False}
-        return run(toy.root, tmp_path, **settings, **fixed)
-
-    def errors(results):
-        return results["sets"]["dev"]["errors"]
-
-    tuned = decoded(beam=1.5)
-    chosen = {key: tuned["decoder"][key] for key in ("lm_weight", "insertion_penalty")}
-    assert errors(tuned) == errors(decoded(beam=1.5, **chosen))
-    worst = max(tuned["tuning"], key=lambda setting: setting["dev_errors"])
-    counted, worst = worst["dev_errors"], {key: worst[key] for key in chosen}
-    by_beam = {beam: errors(decoded(beam=beam, **worst)) for beam in (1.0, 1.5)}
-    assert [beam for beam, count in by_beam.items() if count == counted] == [tuning_beam]
+def test_the_lattices_count_the_errors_that_each_setting_would_make(toy, tmp_path):
+    # Static energy alone leaves many errors, which vary with the weights.
+    weak = {"frontend": ["energy", "cmvn"], "decoder.beam": 30, "decoder.lm_order": 3}
+    results = run(toy.root, tmp_path, **weak)
+    centre, *others = results["tuning"]
+    tried = [centre, *others[:12:3]]
+    assert len({setting["dev_errors"] for setting in tried}) > 1
+    for setting in tried:
+        fixed = {f"decoder.{key}": setting[key] for key in ("lm_weight", "insertion_penalty")}
+        errors = run(toy.root, tmp_path, **weak, **fixed)["sets"]["dev"]["errors"]
+        assert errors == pytest.approx(setting["dev_errors"], abs=1)
 
 
 def test_words_without_a_lexicon_are_not_taken_for_phones(toy, tmp_path):

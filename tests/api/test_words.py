@@ -96,6 +96,6 @@ def test_what_cannot_give_words_says_why_before_any_work(toy, toy_run, tmp_path,
     with pytest.raises(PhonefrontError, match="take effect only with `words: true`"):
         phonefront.check(FAST, overrides={"decoder.word_lm": "x.arpa"})
     monkeypatch.setattr("phonefront.training.vocabulary.MAX_WORDS", 5)
-    monkeypatch.delattr("phonefront.experiment.runner.System")
+    monkeypatch.delattr("phonefront.experiment.one_training.System")
     with pytest.raises(PhonefrontError, match="has 6 words, over the limit of 5"):
         phonefront.run(FAST, toy.root, tmp_path, overrides=WORDS, jobs=1)

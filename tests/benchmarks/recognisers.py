@@ -80,7 +80,8 @@ def triphone_decoding(bench):
 
     def decode(recognizer):
         return {
-            e.id: recognizer.spoken(recognizer.decoder.decode(e, pruned.weights)) for e in examples
+            e.id: recognizer.spoken(recognizer.decoder.decode(e, pruned.weights).phones)
+            for e in examples
         }
 
     (ours,) = median_seconds(lambda: decode(pruned), repeats=3)

@@ -13,6 +13,7 @@ import soundfile
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.audio import parquet
 from phonefront.audio.reading import audio_of
 from phonefront.corpus.layouts import read_utterances
 from phonefront.corpus.layouts.common import Settings
@@ -65,6 +66,20 @@ def test_each_row_of_parquet_gives_its_own_audio(statistics, tmp_path):
     shard(tmp_path / "a.parquet", rows, row_group_size=3, write_statistics=statistics)
     found = read_utterances(tmp_path / "a.parquet")
     assert [audio_of(one, 0).samples[0] for one in found] == list(range(7))
+
+
+def test_parquet_in_any_order_has_each_group_read_at_most_twice(tmp_path, monkeypatch):
+    shard(
+        tmp_path / "a.parquet",
+        [{"id": f"{n:02d}", "audio": wave(n, 500 + n)} for n in range(60)],
+        row_group_size=6,
+    )
+    found, groups, real = read_utterances(tmp_path / "a.parquet"), [], parquet._recordings
+    monkeypatch.setattr(parquet, "_recordings", lambda *a: groups.append(a[1]) or real(*a))
+    order = np.random.default_rng(0).permutation(60).tolist() * 2
+    heard = [audio_of(found[n], 0).samples for n in order]
+    assert [(one[0], len(one)) for one in heard] == [(n, 500 + n) for n in order]
+    assert np.bincount(groups).max() == 2
 
 
 def test_parquet_that_cannot_be_used_is_named(tmp_path, monkeypatch, warned):

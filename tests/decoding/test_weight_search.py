@@ -17,39 +17,20 @@ def test_tuning_finds_the_bottom_of_a_bowl(best):
         ]
         return [round(1000 * (2 * x * x + x * y + y * y)) for x, y in offsets]
 
-    tried = tune(errors, None, None)
-    assert min(tried.values()) <= 5
-    assert {weights.lm_weight for weights in tune(errors, 3.0, None)} == {3.0}
+    found, tried = tune(errors, None, None, start=4)
+    assert tried[found] == min(tried.values()) <= 80  # which is half a step from the bottom
+    assert {weights.lm_weight for weights in tune(errors, 3.0, None, 3.0)[1]} == {3.0}
+    assert {one.insertion_penalty for one in tune(errors, None, 0.3, 4)[1]} == {0.3}
 
 
-def test_heavier_weights_are_not_tried_where_lighter_ones_do_better():
+def test_noise_does_not_choose_the_far_end_of_a_level_valley():
     def errors(candidates):
-        return [
-            round(1000 * (np.log2(w.lm_weight / 6) ** 2 + w.insertion_penalty**2))
-            for w in candidates
-        ]
+        across = [2 * np.log2(w.lm_weight / 8) + w.insertion_penalty for w in candidates]
+        lucky = [w == Weights(4, 2) for w in candidates]
+        return [round(2500 + 50 * x * x - 12 * luck) for x, luck in zip(across, lucky, strict=True)]
 
-    tried = tune(errors, None, None)
-    assert max(weights.lm_weight for weights in tried) == 8
-    assert min(tried, key=tried.get).lm_weight == pytest.approx(6, rel=0.03)
-
-
-def test_a_dip_between_the_points_of_the_grid_is_found():
-    def errors(candidates):
-        offsets = [(2 * np.log2(w.lm_weight / 4), w.insertion_penalty) for w in candidates]
-        return [round(900 + 9 * (x * x + y * y) - 40 * (x == 0 and y == 0.5)) for x, y in offsets]
-
-    tried = tune(errors, None, None)
-    assert min(tried, key=tried.get) == Weights(4, 0.5)
-
-
-@pytest.mark.parametrize("best", [2e-6, 0.02, 3000, 5e6])
-def test_a_weight_far_from_the_usual_ones_is_found_across_a_plateau(best):
-    def errors(candidates):
-        offsets = [(np.log2(w.lm_weight / best), w.insertion_penalty) for w in candidates]
-        return [round(min(100 + 50 * (x * x + y * y), 1000)) for x, y in offsets]
-
-    assert min(tune(errors, None, None).values()) <= 102
+    found, tried = tune(errors, None, None, start=8)
+    assert found == Weights(8, 0) and tried[Weights(4, 2)] == 2488
 
 
 class Loud(StateMixtures):
@@ -58,6 +39,13 @@ class Loud(StateMixtures):
 
     def score(self, values):
         return self.gain * super().score(values)
+
+
+def test_among_settings_without_errors_one_far_from_any_is_chosen():
+    def errors(candidates):
+        return [0 if 2 <= w.lm_weight <= 8 else 20 for w in candidates]
+
+    assert 3 < tune(errors, None, None, start=8)[0].lm_weight < 5
 
 
 @pytest.mark.parametrize("gain", [1e-5, 1e5])

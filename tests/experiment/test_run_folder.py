@@ -6,7 +6,7 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.experiment import run_folder, runner
+from phonefront.experiment import one_training, run_folder
 from phonefront.experiment.run_folder import RunFolder, write_run
 from support import ROOT
 from support.toy_corpus import FAST
@@ -45,7 +45,7 @@ def fail_at(call, monkeypatch, target, error):
 def test_a_sweep_that_fails_leaves_the_earlier_run(error, earlier, toy, monkeypatch):
 
     before = contents(earlier)
-    fail_at(2, monkeypatch, (runner, "decode_sets"), error)
+    fail_at(2, monkeypatch, (one_training, "decode_held_out"), error)
     with pytest.raises(type(error)):
         phonefront.run(SWEEP, toy.root, earlier, jobs=1)
     assert contents(earlier) == before

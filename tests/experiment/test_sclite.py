@@ -27,16 +27,16 @@ def test_sclite_agrees_on_our_trn_and_ctm(toy, tmp_path, command):
     (tmp_path / "map").write_text(
         "{ ae\nã an\n", "utf-8"
     )  # sclite gives braces a meaning of its own
-    overrides = {"corpus.phone_map": tmp_path / "map", "conditions": [{"snr": 3}]}
+    overrides = {"corpus.phone_map": tmp_path / "map", "conditions": [{"snr": -6, "name": "noisy"}]}
     results = phonefront.run(FAST, toy.root, tmp_path / "run", overrides=overrides, jobs=1)
-    noisy = results["sets"]["test-white3db"]
+    noisy = results["sets"]["test-noisy"]
     phones, errors = sclite(
         tmp_path / "run",
         "-r",
         "test.ref.trn",
         "trn",
         "-h",
-        "test-white3db.hyp.trn",
+        "test-noisy.hyp.trn",
         "trn",
         "-i",
         "rm",

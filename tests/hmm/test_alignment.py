@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from rapidfuzz.distance import Levenshtein
@@ -10,6 +12,7 @@ from phonefront.hmm.lm import count_grams, kneser_ney
 from phonefront.hmm.network import expand
 from phonefront.hmm.on_demand import on_demand
 from phonefront.hmm.search import Search, Weights
+from phonefront.host.command_state import reset_all
 from phonefront.stats import Mixtures
 from phonefront_plugins.classifiers import GmmHmm
 from support.memory import layout_of, phone_names
@@ -49,19 +52,36 @@ def test_skipping_the_states_out_of_reach_changes_no_path(frames_a_state):
     assert np.array_equal(narrow.starts, full.starts)
 
 
+def test_a_kept_network_gets_the_new_self_loops_and_no_other_tying_uses_it():
+    example, learned, _ = planted(3)
+    blurred = replace(example, values=example.values / 3)
+    hmms, random = learned["hmms"], np.random.default_rng(0)
+    others = replace(hmms, stay=random.uniform(0.05, 0.99, len(hmms)))
+    swapped = replace(hmms, position=hmms.position[:, ::-1].copy())
+
+    def starts(own):
+        return align(
+            GmmHmm().bind(example.layout, learned | {"hmms": own}), blurred
+        ).starts.tolist()
+
+    one_after_another = [starts(own) for own in (hmms, others, swapped)]
+    afresh = [reset_all() or starts(own) for own in (hmms, others, swapped)]
+    assert one_after_another == afresh
+    assert afresh[1] != afresh[0] != afresh[2]
+
+
 def test_the_scores_on_demand_are_the_mixtures_own_and_few_are_asked_for():
     example, learned, _ = planted(3)
     mixtures, hmms = Mixtures(**learned["mixtures"]), learned["hmms"]
     search = Search(expand(transcript_graph(example.transcript, PHONES), hmms), Weights(), beam=30)
     (lazy,) = on_demand(
-        MixtureStream(mixtures, np.arange(len(hmms))), values := example.values[:999]
+        MixtureStream(mixtures, np.arange(len(hmms))), values := example.values[:400]
     )
-    lazy.scores[:] = np.nan
     search.push(lazy)
-    scores = lazy.scores.T[: len(values)]
-    asked = ~np.isnan(scores)
-    assert asked.any(axis=1).all() and asked.mean() < 0.15
-    np.testing.assert_allclose(scores[asked], mixtures.score(values)[asked], atol=1e-3)
+    asked = np.flatnonzero((lazy.since >= 0) & (lazy.since < len(values) - 16))
+    assert 0.1 < len(asked) / len(hmms) < 0.9
+    expected = mixtures.score(values)[lazy.since[asked, None] + np.arange(16), asked[:, None]]
+    np.testing.assert_allclose(lazy.scores[asked], expected, atol=1e-3)
 
 
 def decoder_of(kind, example, learned):
@@ -71,10 +91,16 @@ def decoder_of(kind, example, learned):
     return Decoder(kind().bind(example.layout, learned), network, 8, 5000, None)
 
 
+def with_all_scores(decoder, example):
+    search = decoder.search(Weights())
+    search.push(decoder.classifier.score(example.values))
+    return search.finish(example.layout).alignment
+
+
 def test_decoding_with_scores_on_demand_gives_the_path_of_all_the_scores():
     example, learned, spoken = planted(3)
     decoder = decoder_of(GmmHmm, example, learned)
-    (full,) = decoder.best_paths(decoder.scores(example), [Weights()])
+    full = with_all_scores(decoder, example)
     assert np.array_equal(decoder.decode(example, Weights()).starts, full.starts)
     assert Levenshtein.distance(full.phones.tolist(), spoken) < 0.1 * len(spoken)
 
@@ -98,7 +124,7 @@ def test_any_mixture_stream_is_scored_on_demand_and_an_overridden_score_is_not(m
 
     example, learned, spoken = planted(3)
     decoder = decoder_of(OwnMixtures, example, learned)
-    (dense,) = decoder.best_paths([decoder.classifier.score(example.values)], [Weights()])
+    dense = with_all_scores(decoder, example)
     assert Levenshtein.distance(dense.phones.tolist(), spoken) < 0.1 * len(spoken)
 
     monkeypatch.setattr(Mixtures, "score", lambda *_, **__: pytest.fail("every state was scored"))

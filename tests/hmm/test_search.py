@@ -2,9 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
+from rapidfuzz.distance import Levenshtein
 
 from phonefront import HmmSet, Transcript
+from phonefront.hmm import lattice
 from phonefront.hmm.graph import transcript_graph
+from phonefront.hmm.lattice import LatticeSearch
 from phonefront.hmm.lm import END, START, count_grams, kneser_ney
 from phonefront.hmm.network import expand
 from phonefront.hmm.search import Search, Weights
@@ -147,3 +150,65 @@ def test_a_long_pruned_search_keeps_the_path_and_not_the_frames():
         searching.push(chunk)
     assert searching.finish(LAYOUT).alignment.phones.tolist() == spoken.tolist()
     assert len(searching._records) == 1 << 17
+
+
+def noisy_speech(phones, order, count, noise):
+    random, hmms = np.random.default_rng(0), HmmSet.monophones(phone_names(phones))
+    hmms.stay[:] = random.uniform(0.3, 0.8, len(hmms))
+    scores = planted(hmms, random.integers(phones, size=count)) / 4
+    return random_lm(random, phones, order).graph(), hmms, random.normal(scores, noise)
+
+
+def lattice_paths(graph, hmms, scores, candidates):
+    network = expand(graph, hmms)
+    searching = LatticeSearch(network, candidates[0], np.inf, 10**6, candidates)
+    for chunk in np.array_split(scores, 3):
+        searching.push(chunk)
+    return searching.paths()
+
+
+CANDIDATES = [Weights.balanced(w, p) for w in (1, 0.5, 0.7, 1.4, 2) for p in (0, -2, -1, 1, 2)]
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_a_lattice_gives_each_weights_the_path_of_their_own_search(order, monkeypatch):
+    monkeypatch.setattr(lattice, "_LATTICE_BEAM", 15.0)
+    graph, hmms, scores = noisy_speech(6, order, 40, 2)
+    expected = [search(graph, hmms, scores, one).alignment.phones.tolist() for one in CANDIDATES]
+    assert len(set(map(tuple, expected))) > 10
+    assert lattice_paths(graph, hmms, scores, CANDIDATES) == expected
+
+
+def test_a_lattice_that_is_made_in_parts_or_lacks_room_keeps_the_best_path(monkeypatch):
+    graph, hmms, scores = noisy_speech(6, 2, 300, 0.3)
+    expected = search(graph, hmms, scores).alignment.phones.tolist()
+    monkeypatch.setattr(lattice, "_USUAL_LINKS", 50)
+    assert lattice_paths(graph, hmms, scores, [Weights()]) == [expected]
+    monkeypatch.setattr(lattice, "_MOST_VISITS", 10_000)
+    (in_four_parts,) = lattice_paths(graph, hmms, scores, [Weights()])
+    assert Levenshtein.distance(in_four_parts, expected) <= 3
+
+
+@pytest.mark.parametrize("scores", [np.zeros((0, 9)), np.zeros((1, 9)), np.full((9, 9), -np.inf)])
+def test_a_lattice_with_no_whole_path_gives_what_the_search_does(scores):
+    graph, hmms, _ = noisy_speech(3, 2, 1, 0)
+    expected = search(graph, hmms, scores).alignment.phones.tolist()
+    assert lattice_paths(graph, hmms, scores, [Weights()]) == [expected]
+
+
+def test_a_commit_beam_makes_phones_final_sooner_and_chunks_change_nothing():
+    graph, hmms, scores = noisy_speech(6, 3, 300, 1.2)
+
+    def live(chunk, **limits):
+        searching, phones, waits = Search(expand(graph, hmms), Weights(), 30, **limits), [], []
+        for start in range(0, len(scores), chunk):
+            searching.push(scores[start : start + chunk])
+            final = searching.settle(LAYOUT)
+            phones += final.phones.tolist()
+            waits += ((start + chunk) / LAYOUT.rate - final.ends).tolist()
+        return phones + searching.finish(LAYOUT).alignment.phones.tolist(), np.median(waits)
+
+    (exact, slow), (early, quick) = live(1), live(1, commit_beam=5)
+    assert quick < 0.7 * slow
+    assert Levenshtein.distance(exact, early) < 0.02 * len(exact)
+    assert live(37, commit_beam=5)[0] == early

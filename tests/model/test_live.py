@@ -105,3 +105,29 @@ def test_a_stream_imports_no_training_code_and_no_workers(use, online_run):
     modules = subprocess.check_output([sys.executable, "-c", script, online_run], text=True).split()
     assert "phonefront.model.sample_frontend" in modules
     assert not {"phonefront.training", "phonefront.parallel", "loky"} & set(modules)
+
+
+def test_a_live_stream_loads_no_kernel_after_it_is_opened(data):
+    program = (
+        "import sys, numba, phonefront, soundfile\n"
+        "samples, rate = soundfile.read(sys.argv[1])\n"
+        "stream = phonefront.load_model().stream(rate)\n"
+        "numba.core.dispatcher.Dispatcher._compile_for_args = None\n"
+        "ends = [(at + 1600) / rate - phone.end for at in range(0, len(samples), 1600)\n"
+        "        for phone in stream.push(samples[at : at + 1600]).final]\n"
+        "print(sorted(ends)[len(ends) // 2])"
+    )
+    speech = data / "kaldi-reference/features/speech.wav"
+    done = subprocess.run([sys.executable, "-c", program, speech], capture_output=True, text=True)
+    assert 0.29 < float(done.stdout or 0) < 0.55, done.stderr
+
+
+def test_a_model_parses_a_lexicon_again_only_if_it_has_changed(data, tmp_path):
+    samples, rate = soundfile.read(data / "kaldi-reference/features/speech.wav", frames=16000)
+    model, lexicon, parsed = phonefront.load_model(), tmp_path / "lexicon.txt", []
+    for phones in ("dh ah", "dh ah", "dh iy"):
+        lexicon.write_text(f"the {phones}\nworld w er l d\n")
+        aligned = model.align(samples, rate, "the world", lexicon)
+        assert [phone.label for phone in aligned.phones[:2]] == phones.split()
+        parsed.append(model._other_lexicon)
+    assert parsed[0] is parsed[1] is not parsed[2]

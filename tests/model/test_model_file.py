@@ -16,7 +16,7 @@ def test_a_model_file_alone_gives_the_runs_hypotheses(adapted_run, toy):
     recognizer = read_model(adapted_run / "model.pfm").recognizer
     speaker = [Recording(path.stem, "9", read_audio(path)) for path in toy.audio("test/9")]
     written = read_table(adapted_run / "test.hyp.txt")
-    found = [" ".join(recognizer.spoken(one)) for one in recognizer.recognize(speaker)]
+    found = [" ".join(recognizer.spoken(one.phones)) for one in recognizer.recognize(speaker)]
     assert found == [written[recording.id][1] for recording in speaker]
 
 

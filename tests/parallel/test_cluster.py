@@ -114,8 +114,8 @@ def test_a_sweep_runs_side_by_side(cluster, toy, tmp_path, monkeypatch, capsys):
         forbid_local_work(patch)
         phonefront.run(recipe, toy.root, tmp_path / "far", scheduler=cluster.address, progress=True)
     stages = capsys.readouterr().err
-    assert "3 runs side by side" in stages
-    assert stages.count("fit gmm-hmm") == 1
+    assert "4 trainings side by side" in stages
+    assert "fit gmm-hmm" not in stages
     assert all("fit gmm-hmm" in f.read_text() for f in tmp_path.glob("far/*/results.json"))
     phonefront.clear_cache()
     phonefront.run(recipe, toy.root, tmp_path / "near", jobs=1)

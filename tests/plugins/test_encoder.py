@@ -12,6 +12,7 @@ import torch
 import phonefront
 from phonefront import Context, PhonefrontError
 from phonefront.storage import archive
+from phonefront.storage.step_keys import node_key
 from phonefront.testing import check_step
 from phonefront_plugins.encoder import folders
 from phonefront_plugins.encoder.network import Network
@@ -26,7 +27,8 @@ NAME = "facebook/wav2vec2-base-960h"
 
 
 def encoded(folder, samples, **options):
-    return Encoder(model=folder, **options).open(Context()).run(samples.astype(np.float32))
+    step = Encoder(model=folder, **{"precision": "float32", **options})
+    return step.open(Context()).run(samples.astype(np.float32))
 
 
 def hidden_states(model, preprocessor, samples):
@@ -51,7 +53,7 @@ def hidden_states(model, preprocessor, samples):
 
 
 def recipe(model, **options):
-    return {"frontend": [{"encoder": {"model": str(model), **options}}]}
+    return {"frontend": [{"encoder": {"model": str(model), "precision": "float32", **options}}]}
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -72,7 +74,7 @@ def test_each_layer_is_that_of_the_uncut_model(family, tmp_path):
 )
 def test_a_click_is_heard_at_its_time_even_after_many_windows(family, tmp_path):
     tiny_encoder(tmp_path, family, num_conv_pos_embeddings=2, conv_pos_kernel_size=1)
-    step = Encoder(model=tmp_path, layer=0, window=1.013)
+    step = Encoder(model=tmp_path, layer=0, window=1.013, precision="float32")
     layout, quiet, errors = step.layout(), noise(12 * 16000) / 100, []
     plain = step.open(Context()).run(quiet)
     for at in 165_000 + 57 * np.arange(7):
@@ -255,3 +257,57 @@ def test_a_model_of_the_hub_records_its_name_and_revision():
 @pytest.mark.parametrize("name", [NAME, "openai/whisper-base"])
 def test_it_conforms(name):
     check_step(Encoder(model=name, layer=1, window=1, pad=False))
+
+
+@pytest.mark.parametrize(
+    ("family", "pad"),
+    [*((name, True) for name in FAMILIES if name != "moonshine"), ("whisper", False)],
+)
+def test_a_batch_gives_each_utterance_the_frames_that_it_has_alone(
+    family, pad, tmp_path, monkeypatch
+):
+    tiny_encoder(tmp_path, family)
+    monkeypatch.setattr(Encoder, "uses_gpu", lambda _: True)
+    step = Encoder(model=tmp_path, layer=[0, 3], pad=pad, precision="float32")
+    utterances = [noise(20_000)[:size] + 3000 for size in (5000, 20_000, 401, 12_345, 100)]
+    *batch, too_short = step.run_batch(utterances)
+    assert too_short is None
+    for samples, frames in zip(utterances, batch, strict=False):
+        np.testing.assert_allclose(frames, step.open(Context()).run(samples), atol=2e-5)
+
+
+def test_extract_gives_the_same_features_in_batches(toy, monkeypatch):
+    alone = phonefront.extract(recipe(NAME, layer=2), toy.audio("train"), jobs=1)
+    sizes, original = [], Network.hidden_states
+    monkeypatch.setattr(Encoder, "uses_gpu", lambda _: True)
+    monkeypatch.setattr(
+        Network, "hidden_states", lambda *a: sizes.append(len(a[1])) or original(*a)
+    )
+    together = phonefront.extract(recipe(NAME, layer=2), toy.audio("train"), jobs=1)
+    assert max(sizes) > 1
+    for key, frames in alone.items():
+        np.testing.assert_allclose(together[key].values, frames.values, atol=2e-5)
+
+
+@pytest.mark.parametrize("family", ["wav2vec2", "wavlm", "whisper", "moonshine"])
+@pytest.mark.parametrize("native", [True, False])
+def test_bfloat16_is_near_float32_with_or_without_its_instructions(
+    family, native, tmp_path, monkeypatch
+):
+    tiny_encoder(tmp_path, family)
+    monkeypatch.setattr("phonefront_plugins.encoder.network.has_bfloat16", lambda: native)
+    exact, rough = (
+        encoded(tmp_path, noise(9000), pad=False, precision=p) for p in ("float32", "bfloat16")
+    )
+    assert 1e-3 < np.linalg.norm(rough - exact) / np.linalg.norm(exact) < 0.05
+
+
+def test_the_precision_is_chosen_once_and_is_part_of_the_key(monkeypatch):
+    monkeypatch.setattr("phonefront_plugins.encoder.step.gpu", lambda: None)
+    steps = []
+    for has in (True, False):
+        monkeypatch.setattr("phonefront_plugins.encoder.step.has_bfloat16", lambda has=has: has)
+        steps.append(Encoder(model=NAME))
+    assert [step.precision for step in steps] == ["bfloat16", "float32"]
+    assert node_key(steps[0]) != node_key(steps[1])
+    assert Encoder(**steps[0].model_dump(mode="json")).precision == "bfloat16"

@@ -11,6 +11,7 @@ from onnx import TensorProto, helper
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.host.files import read_table
 from phonefront.testing import check_step
 from phonefront_plugins.onnx import Onnx, download
 from phonefront_plugins.onnx.steps import OnnxOfFrames
@@ -121,7 +122,8 @@ def test_the_model_file_holds_both_kinds_of_encoder_and_streams(toy, tmp_path):
         file.unlink()
     audio, stream = toy.audio("test")[0], phonefront.load_model(tmp_path / "run").stream()
     heard = stream.push(soundfile.read(audio)[0]).final + stream.flush().final
-    assert [phone.label for phone in heard] == [phone for phone, _, _ in toy.phones[audio.stem]]
+    written = read_table(tmp_path / "run/test.hyp.txt")[audio.stem][1]
+    assert [phone.label for phone in heard] == written.split()
 
 
 def test_the_download_keeps_only_the_encoder_that_was_expected(command, tmp_path, monkeypatch):

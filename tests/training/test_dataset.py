@@ -1,12 +1,14 @@
 from functools import partial
 
 import numpy as np
+import pytest
 import soundfile
 
 import phonefront
 from phonefront.parallel.workers import working
 from phonefront.preparation.prepared import prepare
 from phonefront.recipe.loading import plan_for
+from phonefront.testing import planted_dataset
 from phonefront.training.dataset import View
 from phonefront.training.system import System
 from support.toy_corpus import FAST
@@ -42,3 +44,36 @@ def test_an_extractor_can_learn_from_shuffled_or_thinned_audio(toy, own_registry
     frontend = phonefront.load_frontend({"frontend": [Loudest]}, toy.root, jobs=1)
     peak = max(soundfile.read(path, dtype="int16")[0].max() for path in toy.audio("train"))
     assert frontend(np.zeros(400), 16000).values.tolist() == [[peak]]
+
+
+@pytest.mark.parametrize("most", [100_000, 50])
+def test_each_state_gets_its_own_frames_or_an_even_share_of_them(most, monkeypatch):
+    monkeypatch.setattr("phonefront.contracts.sorted_frames._MOST_FRAMES", most)
+    data = planted_dataset(phonefront.Layout(("a", "b"), 100))
+    values = np.concatenate([one.values for one in data.examples])
+    states = np.concatenate([one.states(data.hmms) for one in data.examples])
+    with data.by_state(data.hmms) as grouped:
+        groups = list(grouped.map(lambda *given: given))
+    assert [state for own, _, _ in groups for state in range(own.start, own.stop)] == [*range(18)]
+    assert grouped.frames.tolist() == np.bincount(states).tolist()
+    assert grouped.visits.sum() == pytest.approx(data.durations(data.hmms)[1].sum(), abs=0)
+    for own, frames, classes in groups:
+        for state in range(own.start, own.stop):
+            found, expected = frames[classes == state - own.start], values[states == state]
+            if len(expected) <= most:
+                np.testing.assert_array_equal(found, expected)
+            else:
+                assert most / 2 <= len(found) <= most + 3
+                assert set(found[:, 0]) < set(expected[:, 0])
+
+
+def test_a_step_that_edits_its_frames_does_not_change_its_next_pass(toy):
+    def doubled_sum(shard):
+        return sum(float(np.multiply(e.values, 2, out=e.values).std()) for e in shard)
+
+    plan = plan_for(FAST, toy.root, {})
+    with working(1, progress=False) as workers, workers.cache.scratch() as scratch:
+        system = System(plan, prepare(plan, workers))
+        data = system.dataset(View(system.features, None, False), "test", scratch)
+        assert data.view.is_small
+        assert data.sum(doubled_sum) == data.sum(doubled_sum) > 0

@@ -58,12 +58,12 @@ def test_a_planted_fault_is_found_explained_and_repeated_elsewhere(
     recipes, tmp_path, command, monkeypatch
 ):
     (corpus := tmp_path / "corpus").mkdir()
-    write_toy_corpus(corpus, test_speakers=range(9, 21))
+    write_toy_corpus(corpus, test_speakers=range(9, 33))
     status, out, err = command("trial", "=deaf.yaml", "--corpus", corpus, "--max-seeds=3", "-j1")
     assert status == 0, err
     folder = Path("runs/=deaf-trial")
     results = json.loads((folder / "results.json").read_text("utf-8"))
-    assert (results["verdict"], results["chosen"]) == ("worse", "=deaf")
+    assert (results["verdict"], results["chosen"]) == ("worse", "=deaf"), out
     assert "=deaf is worse than base." in out
     assert out.splitlines()[-1] == f"The report is {folder / 'report.html'}"
 

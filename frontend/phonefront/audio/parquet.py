@@ -4,13 +4,25 @@ A bad file raises `ValueError`, with the cause.
 """
 
 import io
-from collections.abc import Iterator
+import itertools
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from phonefront.host.command_state import reset_between_commands
+
+_Group = tuple[Path, int, int]  # a file, the time of its last change, and a group's number in it
+
+_GROUPS_IN_MEMORY = 2
+_SPARE_BYTES = 4 << 30  # that unpacking leaves free on the disk
+_latest: dict[_Group, Any] = {}
+_read_before: set[_Group] = set()
+_lock = threading.Lock()
 
 
 @contextmanager
@@ -80,7 +92,7 @@ def audio_in_row(path: Path, row: int) -> BinaryIO:
     stamp = path.stat().st_mtime_ns
     for group, size in enumerate(_group_sizes(path, stamp)):
         if row <= size:
-            return io.BytesIO(_group(path, stamp, group)[row - 1].as_py() or b"")
+            return io.BytesIO(_recording(path, stamp, group, row - 1))
         row -= size
     raise ValueError("has fewer rows than when it was listed")
 
@@ -91,10 +103,62 @@ def _group_sizes(path: Path, _stamp: int) -> list[int]:
         return [table.metadata.row_group(n).num_rows for n in range(table.num_row_groups)]
 
 
-@lru_cache(2)  # a group of rows can only be read whole
-def _group(path: Path, _stamp: int, group: int) -> Any:
-    with _opened(path) as table:
-        return _recordings(table, group)
+def _recording(path: Path, stamp: int, group: int, index: int) -> bytes:
+    """Return the bytes in one row of a group, which Parquet can only read whole.
+
+    If the rows are not sorted by speaker, each group is wanted again and again. So a group that
+    has to be read a second time is unpacked into a temporary file, where each row can be found.
+    """
+    key = path, stamp, group
+    with _lock:
+        if key not in _unpacked.ends and key not in _latest:
+            with _opened(path) as table:
+                recordings = _recordings(table, group)
+            if key in _read_before and _unpacked.has_room_for(recordings.nbytes):
+                _unpacked.add(key, (one.as_py() or b"" for one in recordings))
+            else:
+                _latest[key] = recordings
+                for oldest in list(_latest)[:-_GROUPS_IN_MEMORY]:
+                    del _latest[oldest]
+            _read_before.add(key)
+        if key in _unpacked.ends:
+            return _unpacked.read(key, index)
+        return _latest[key][index].as_py() or b""
 
 
-reset_between_commands(_group.cache_clear)
+class _Unpacked:
+    """Groups of rows in one temporary file, with the places at which each group's rows end."""
+
+    def __init__(self) -> None:
+        self.ends: dict[_Group, list[int]] = {}
+
+    @cached_property
+    def _file(self) -> BinaryIO:
+        return tempfile.TemporaryFile()
+
+    def has_room_for(self, size: int) -> bool:
+        return shutil.disk_usage(tempfile.gettempdir()).free > size + _SPARE_BYTES
+
+    def add(self, key: _Group, rows: Iterable[bytes]) -> None:
+        start = self._file.seek(0, io.SEEK_END)
+        self.ends[key] = list(itertools.accumulate(map(self._file.write, rows), initial=start))
+
+    def read(self, key: _Group, index: int) -> bytes:
+        start, end = self.ends[key][index : index + 2]
+        self._file.seek(start)
+        return self._file.read(end - start)
+
+    def clear(self) -> None:
+        self.ends.clear()
+        if file := vars(self).pop("_file", None):
+            file.close()
+
+
+_unpacked = _Unpacked()
+
+
+@reset_between_commands
+def _forget() -> None:
+    with _lock:
+        for held in (_latest, _read_before, _unpacked):
+            held.clear()

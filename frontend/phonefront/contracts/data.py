@@ -1,12 +1,15 @@
 """The training set, as a step's `fit` sees it."""
 
 import itertools
+import tempfile
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +17,7 @@ import numpy as np
 from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import Alignment, Classes, HmmSet, Transcript
+from phonefront.contracts.sorted_frames import SortedFrames, SortedShard
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.stats.intervals import bootstrap_interval
 from phonefront.stats.projections import ClassMoments
@@ -95,9 +99,10 @@ class Dataset(ABC):
     until a worker process reads it. The shards do not depend on the number of workers, so neither
     does anything that is learnt from them.
 
-    Use `sum` or `map` to compute statistics of all the data, and `sample` or `buffers` to draw
-    frames at random. A function that is given to the workers may run in another process, so it must
-    return its result and change nothing else.
+    Use `sum` or `map` to compute statistics of all the data, `by_state` to learn each HMM state
+    from its own frames, and `sample` or `buffers` to draw frames at random. A function that is
+    given to the workers may run in another process, so it must return its result and change nothing
+    else.
 
     Attributes:
         layout: The layout of every example's frames.
@@ -197,6 +202,24 @@ class Dataset(ABC):
                 array or anything else that can be added. Tuples are added member by member.
         """
         return add_up(self.map(function))
+
+    @contextmanager
+    def by_state(self, hmms: HmmSet) -> Iterator[SortedFrames]:
+        """Sort the frames by their HMM states, for the block of `with data.by_state(hmms) as ...`.
+
+        Args:
+            hmms: The HMMs whose states label the frames.
+
+        Yields:
+            The sorted frames, which stay on disk until the block ends.
+        """
+        with self._shared_folder() as folder:
+            shards = self.map(partial(_sorted_shard, hmms, self.layout.dim, Path(folder)))
+            yield SortedFrames(list(shards), self.layout.dim, self.parallel)
+
+    def _shared_folder(self) -> AbstractContextManager[Path | str]:
+        """Give the block a temporary folder that every worker can write to."""
+        return tempfile.TemporaryDirectory()
 
     def spread(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the variance of each column, each of shape (columns,).
@@ -409,7 +432,7 @@ def _class_moments(
     hmms: HmmSet | None, dim: int, pooled: bool, shard: Iterable[Example]
 ) -> ClassMoments:
     moments, examples = ClassMoments.zeros(len(hmms) if hmms else 1, dim, pooled), iter(shard)
-    while batch := list(itertools.islice(examples, 16)):
+    while batch := list(itertools.islice(examples, 16 if pooled else 64)):
         values = np.concatenate([example.values for example in batch])
         classes = [e.states(hmms) if hmms else np.zeros(len(e.values), int) for e in batch]
         moments.add(values, np.concatenate(classes))
@@ -424,6 +447,16 @@ def _durations(hmms: HmmSet, shard: Iterable[Example]) -> tuple[np.ndarray, np.n
         frames += np.bincount(states, minlength=len(hmms))
         visits += np.bincount(states[entered], minlength=len(hmms))
     return frames, visits
+
+
+def _sorted_shard(hmms: HmmSet, dim: int, folder: Path, shard: Iterable[Example]) -> SortedShard:
+    values, states = [np.empty((0, dim), np.float32)], [np.empty(0, np.int32)]
+    for example in shard:
+        values.append(example.values)
+        states.append(example.states(hmms))
+    joined = np.concatenate(states)
+    visits = np.bincount(joined[np.diff(joined, prepend=-1) != 0], minlength=len(hmms))
+    return SortedShard.write(folder, np.concatenate(values), joined, visits)
 
 
 def _draw(

@@ -6,7 +6,7 @@ import numpy as np
 
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.steps import Classifier, Context, Step
-from phonefront.contracts.streams import MapStream, Stream, WindowStream
+from phonefront.contracts.streams import MapStream, Stream, WholeStream, WindowStream
 from phonefront.errors import PhonefrontError, warn
 from phonefront.host.origins import is_built_in
 
@@ -94,6 +94,14 @@ class _Guard(Stream):
 def open_guarded(step: Step, context: Context, layout: Layout | None = None) -> Stream:
     """Open a step's stream with its output checked. Passing `layout` saves computing it again."""
     return _Guard(step, step.open(context), layout or step.layout(), context.utterance)
+
+
+def checked_output(
+    step: Step, context: Context, given: np.ndarray, frames: np.ndarray
+) -> np.ndarray:
+    """Check the frames that a step's `run_batch` made of one utterance, and return them."""
+    stream = WholeStream(lambda _: frames, (layout := step.layout()).dim)
+    return _Guard(step, stream, layout, context.utterance).run(given)
 
 
 def open_states_guarded(classifier: Classifier, context: Context, states: np.ndarray) -> Stream:

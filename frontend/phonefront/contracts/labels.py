@@ -108,7 +108,7 @@ class Alignment:
         Args:
             factor: The number that every time is multiplied by.
         """
-        return replace(self, starts=self.starts * factor, end=self.end * factor)
+        return Alignment(self.phones, self.starts * factor, self.end * factor, self.words)
 
     def heard_in(self, excerpt: Excerpt) -> "Alignment | None":
         """Return the alignment in the times of an excerpt, or None if no phone lies in it.
@@ -133,14 +133,21 @@ class Alignment:
             Four arrays of shape (frames,): the number of the previous phone, of the phone itself
             and of the next phone, and the position, counted from 0.
         """
+        segment, position = np.divmod(self._slots(times, positions), positions)
+        return *(phones[segment] for phones in self._triphones), position
+
+    def _slots(self, times: np.ndarray, positions: int) -> np.ndarray:
+        """Return the HMM state at each time, counted through all the phones of the utterance."""
         starts = self.starts
         if starts.shape[1] != positions:
             onsets = starts[:, :1]
             starts = onsets + (self.ends[:, None] - onsets) * np.arange(positions) / positions
-        slot = np.maximum(np.searchsorted(starts.ravel(), times, side="right") - 1, 0)
-        segment, position = np.divmod(slot, positions)
+        return starts.ravel()[1:].searchsorted(times, side="right")
+
+    @property
+    def _triphones(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         padded = np.concatenate([[0], self.phones, [0]])
-        return padded[segment], padded[segment + 1], padded[segment + 2], position
+        return padded[:-2], padded[1:-1], padded[2:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +262,8 @@ class HmmSet:
             alignment: The phones of the utterance, with their times.
             times: The times in seconds, of shape (frames,).
         """
-        return self.table[alignment.contexts(times, self.positions)].astype(np.int32)
+        by_slot = self.table[alignment._triphones].astype(np.int32).ravel()
+        return by_slot[alignment._slots(times, self.positions)]
 
     def coarsened(self, classes: Classes) -> "HmmSet":
         """Return HMMs whose states are the given kind of class.

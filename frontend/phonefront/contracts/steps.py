@@ -238,6 +238,22 @@ class Step(_Declared):
         """
         return 0.0
 
+    def uses_gpu(self) -> bool:
+        """Return whether the step works on a GPU here, which few processes should then share."""
+        return False
+
+    def run_batch(self, utterances: Sequence[np.ndarray]) -> Sequence[np.ndarray | None]:
+        """Process several utterances together, if that is faster, as it is on a GPU.
+
+        Args:
+            utterances: The whole input of each utterance, which must not be changed.
+
+        Returns:
+            For each utterance, the frames that `open` would give; or None, as by default, to have
+            it go through `open`.
+        """
+        return [None] * len(utterances)
+
     def summary(self) -> Mapping[str, Any]:
         """Return a few JSON values that describe what was learnt, for the run's `results.json`."""
         return {}

@@ -1,32 +1,26 @@
 """Tunes the decoder's weights and beam by counting their errors on the dev set."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
-from phonefront.decoding.held_out import held_out_features
-from phonefront.decoding.weight_search import tune
+from phonefront.decoding.held_out import held_out_features, recognize_shards
+from phonefront.decoding.weight_search import likely_weight, score_gaps, tune
+from phonefront.hmm.alignment import classifier_scores
 from phonefront.hmm.search import Weights
-from phonefront.host.files import atomic
 from phonefront.model.recognizer import Recognizer
 from phonefront.preparation.prepared import PreparedCorpus
-from phonefront.scoring.errors import count_errors
 from phonefront.shards.shard import Shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
-from phonefront.storage.spooled_frames import SpooledFrames, blocks
 
-_MOST_SCORE_BYTES = 2 << 30  # larger acoustic scores are recomputed instead of being kept on disk
-# A language model with more n-grams than this is tuned with only this share of the beam, for speed.
-_MANY_GRAMS, _SHARE_OF_BEAM = 5000, 2 / 3
 _BEAM_STEP = 4.0  # nats
 _MOST_WIDENINGS = 8  # after this many, almost nothing is pruned
 _NOTICEABLE = 0.3  # a change in the error rate, in percentage points
+_PROBED_FRAMES = 300  # the frames of each shard from which the scale of the scores is judged
 
 
 @dataclass(frozen=True)
@@ -34,97 +28,102 @@ class DevTuner:
     """Decodes the dev set with different weights and beams, to choose among them.
 
     Attributes:
-        untuned: The recogniser to tune.
         prepared: The corpus whose dev set is decoded.
         name: The system's name, for progress messages.
-        scratch: Holds the acoustic scores between decodings, so that they are computed only once.
+        by_word: Whether words are decoded, and not phones.
     """
 
-    untuned: Recognizer
     prepared: PreparedCorpus
     name: str
-    scratch: Cache
+    by_word: bool
 
     @cached_property
     def _references(self) -> Mapping[str, Sequence[str]]:
-        return self.prepared.references("dev", self.untuned.by_word)
+        return self.prepared.references("dev", self.by_word)
 
-    def errors(self, recognizer: Recognizer, candidates: Sequence[Weights]) -> list[int]:
-        """Return the total dev errors of each candidate, decoding with `recognizer`'s pruning."""
-        workers, shards = self.prepared.workers, self.prepared.audio["dev"].shards
-        classifier = recognizer.classifier
-        size = 4 * sum(durations(shards)) * classifier.source.rate * len(classifier.hmms)
-        scratch = self.scratch if size < _MOST_SCORE_BYTES else None
-        counter = _ErrorCounter(recognizer, workers.cache, scratch)
-        work = [(s, [self._references[one.id] for one in s.utterances]) for s in shards]
-        counts = workers.map(partial(counter.errors, candidates), work, durations(shards))
-        return [sum(column) for column in zip(*counts, strict=True)]
-
-    def _cached(self, stage: str, settings: object, compute: Callable[[], Any]) -> Any:
-        workers, shards = self.prepared.workers, self.prepared.audio["dev"].shards
-
-        def in_stage() -> Any:
-            with workers.progress.stage(f"{self.name}: {stage}"):
-                return compute()
-
-        dev = [shard.key for shard in shards], repr(self._references)
-        return workers.cache.get(digest(stage, self.untuned.key, dev, settings), in_stage)
+    @property
+    def _shards(self) -> list[Shard]:
+        return self.prepared.audio["dev"].shards
 
     def tuned(
-        self, given: Sequence[float | str], phone_weights: Weights | None, widens: bool
+        self, untuned: Recognizer, given: Sequence[float | str], widens: bool
     ) -> tuple[Recognizer, dict[Weights, int]]:
         """Return the recogniser with its best weights, and the errors of each setting tried.
 
         Args:
+            untuned: The recogniser to tune. If it decodes words, it has its phone weights already.
             given: The language-model weight and the insertion penalty, each a number or "auto".
-            phone_weights: When a word decoder is tuned, the phone decoder's weights to start from.
             widens: Whether to widen the beam until pruning no longer changes the error rate.
         """
-        dev = self
-        for widenings in itertools.count():
-            tried = dev._tune(given, phone_weights)
-            best = min(tried, key=tried.__getitem__, default=None)
-            weights = best or Weights.balanced(*map(float, given))
-            if not widens or widenings == _MOST_WIDENINGS or not dev._prunes_too_much(weights):
+        weights, tried = self._tune(untuned, given)
+        for widenings in range(_MOST_WIDENINGS if widens else 0):
+            if not self._prunes_too_much(with_weights(untuned, weights), tried.get(weights)):
                 break
-            dev = replace(dev, untuned=_wider(dev.untuned))
-        found = dev.untuned
-        if found.words and found.by_word:
-            return replace(found, words=replace(found.words, weights=weights)), tried
-        return replace(found, weights=weights), tried
+            untuned = _wider(untuned)
+            if widenings:  # the beam is now wider than that of the first lattices
+                weights, tried = self._tune(untuned, given)
+        return with_weights(untuned, weights), tried
+
+    def errors(self, recognizer: Recognizer) -> int:
+        """Return the total dev errors of the recogniser's first pass."""
+        one_pass = replace(recognizer, adaptation_passes=1)
+        found = recognize_shards(one_pass, self._shards, self.prepared.workers)
+        return sum(
+            Levenshtein.distance(self._references[key], [label for label, _, _ in timed])
+            for key, timed in found.items()
+        )
 
     def _tune(
-        self, given: Sequence[float | str], phone_weights: Weights | None
-    ) -> dict[Weights, int]:
-        """Search for the weights that are `auto`, and return the errors of each setting tried."""
-        untuned, fixed = self.untuned, [None if isinstance(one, str) else one for one in given]
+        self, untuned: Recognizer, given: Sequence[float | str]
+    ) -> tuple[Weights, dict[Weights, int]]:
+        """Search for the weights that are `auto`; return them, and each tried setting's errors."""
+        fixed = [None if isinstance(one, str) else one for one in given]
         if None not in fixed:
-            return {}
-        what = "the word decoder" if untuned.by_word else "the decoder"
-        # With a small language model, a narrower beam saves no time, and the search errors that it
-        # causes can hide the best weight.
-        large = len(untuned.lm.probabilities) > _MANY_GRAMS
-        quicker = replace(untuned, beam=_SHARE_OF_BEAM * untuned.beam) if large else untuned
-        # Decoding words is slow, so their search starts near its likely end, which is a little
-        # above the weight for phones.
-        start = 2**0.5 * phone_weights.lm_weight if phone_weights else None
+            return Weights.balanced(*map(float, given)), {}
+        workers, shards = self.prepared.workers, self._shards
+        work = [(s, [self._references[one.id] for one in s.utterances]) for s in shards]
 
-        def search() -> list[tuple[float, ...]]:
-            tried = tune(partial(self.errors, quicker), fixed[0], fixed[1], start)
-            return [(*astuple(weights), errors) for weights, errors in tried.items()]
+        def in_lattices(grid: Sequence[Weights]) -> list[int]:
+            # The beam is in proportion to the weight, so the larger weights need a wider one.
+            count = partial(_lattice_errors, _wider(untuned), workers.cache, grid)
+            return np.sum(list(workers.map(count, work, durations(shards))), axis=0).tolist()
 
-        found = self._cached(f"tune {what} on dev", (start, fixed), search)
-        return {Weights(*weights): errors for *weights, errors in found}
+        def search() -> tuple[tuple[float, ...], list[tuple[float, ...]]]:
+            what = "the word decoder" if self.by_word else "the decoder"
+            with workers.progress.stage(f"{self.name}: tune {what} on dev"):
+                best, tried = tune(
+                    in_lattices, fixed[0], fixed[1], fixed[0] or self._start(untuned)
+                )
+            return astuple(best), [(*astuple(weights), errors) for weights, errors in tried.items()]
 
-    def _prunes_too_much(self, weights: Weights) -> bool:
-        """Return whether a wider beam would change the dev error rate noticeably."""
+        key = digest("tuning", untuned.key, [s.key for s in shards], repr(self._references), fixed)
+        best, tried = workers.cache.get(key, search)
+        return Weights(*best), {Weights(*weights): errors for *weights, errors in tried}
 
-        def change() -> int:
-            wider, usual = (self.errors(r, [weights]) for r in (_wider(self.untuned), self.untuned))
-            return wider[0] - usual[0]
+    def _start(self, untuned: Recognizer) -> float:
+        if self.by_word:  # the best weight for words is a little above that for phones
+            return 2**0.5 * untuned.weights.lm_weight
+        workers, shards = self.prepared.workers, self._shards
+        gaps = workers.map(partial(_gaps, untuned, workers.cache), shards, durations(shards))
+        return likely_weight(np.concatenate(list(gaps)))
 
-        errors = abs(self._cached("try a wider beam", vars(weights), change))
-        return 100 * errors > _NOTICEABLE * sum(map(len, self._references.values()))
+    def _prunes_too_much(self, recognizer: Recognizer, in_lattices: int | None) -> bool:
+        """Return whether a wider beam would change the dev error rate noticeably.
+
+        The lattices were made with a wider beam, so if they gave the same errors, it would not.
+        """
+        noticeable = _NOTICEABLE / 100 * sum(map(len, self._references.values()))
+        with self.prepared.workers.progress.stage(f"{self.name}: check the beam on dev"):
+            usual = self.errors(recognizer)
+            if in_lattices is not None and abs(usual - in_lattices) <= noticeable:
+                return False
+            return abs(usual - self.errors(_wider(recognizer))) > noticeable
+
+
+def with_weights(recognizer: Recognizer, weights: Weights) -> Recognizer:
+    if recognizer.words and recognizer.by_word:
+        return replace(recognizer, words=replace(recognizer.words, weights=weights))
+    return replace(recognizer, weights=weights)
 
 
 def _wider(recognizer: Recognizer) -> Recognizer:
@@ -134,41 +133,23 @@ def _wider(recognizer: Recognizer) -> Recognizer:
     return replace(wider, beam=wider.beam + _BEAM_STEP)
 
 
-@dataclass(frozen=True)
-class _ErrorCounter:
-    """Counts the errors in one shard, on a worker. With `scratch`, it reuses acoustic scores."""
-
-    recognizer: Recognizer
-    cache: Cache
-    scratch: Cache | None
-
-    def errors(
-        self, candidates: Sequence[Weights], work: tuple[Shard, list[Sequence[str]]]
-    ) -> list[int]:
-        (shard, references), recognizer = work, self.recognizer
-        totals = [0] * len(candidates)
-        for scores, reference in zip(self._scores(shard), references, strict=True):
-            for index, found in enumerate(recognizer.decoder.best_paths(scores, candidates)):
-                totals[index] += count_errors(reference, recognizer.spoken(found)).errors
-        return totals
-
-    def _scores(self, shard: Shard) -> Iterable[Iterator[np.ndarray]]:
-        """Yield each utterance's acoustic scores, in blocks of frames."""
-        examples = held_out_features(self.recognizer.frontend, self.cache).examples(shard)
-        computed = map(self.recognizer.decoder.scores, examples)
-        if self.scratch is None:
-            return computed
-        files = [self.scratch.path(digest(shard.key, one.id)) for one in shard.utterances]
-        return map(self._read, files) if files[-1].exists() else map(_saved, files, computed)
-
-    def _read(self, file: Path) -> Iterator[np.ndarray]:
-        states = len(self.recognizer.classifier.hmms)
-        return blocks(SpooledFrames(file, (file.stat().st_size // (4 * states), states)))
+def _gaps(recognizer: Recognizer, cache: Cache, shard: Shard) -> np.ndarray:
+    example = held_out_features(recognizer.frontend, cache).example(shard, 0)
+    start = replace(example, values=example.values[:_PROBED_FRAMES])
+    return score_gaps(np.concatenate(list(classifier_scores(recognizer.classifier, start))))
 
 
-def _saved(file: Path, scores: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Yield blocks of scores, and write them to a file as they pass."""
-    with atomic(file) as partial_file, partial_file.open("wb") as opened:
-        for block in scores:
-            opened.write(np.ascontiguousarray(block, np.float32).data)
-            yield block
+def _lattice_errors(
+    recognizer: Recognizer,
+    cache: Cache,
+    grid: Sequence[Weights],
+    work: tuple[Shard, list[Sequence[str]]],
+) -> np.ndarray:
+    """Decode a shard once, and return its errors under each of the grid's weights."""
+    (shard, references), totals = work, np.zeros(len(grid), int)
+    examples = held_out_features(recognizer.frontend, cache).examples(shard)
+    for example, reference in zip(examples, references, strict=True):
+        paths = list(map(tuple, recognizer.decoder.best_paths(example, grid)))
+        errors = {one: Levenshtein.distance(reference, recognizer.spoken(one)) for one in {*paths}}
+        totals += [errors[path] for path in paths]
+    return totals

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from phonefront.contracts.data import Example
@@ -54,13 +54,24 @@ class _FirstPassLabels:
 
 
 def _decoded(recognizer: Recognizer, cache: Cache, shard: Shard) -> list[Alignment]:
+    """Decode a shard. The result is cached, and so is that of the first adaptation pass."""
     frontend = recognizer.frontend
-    unadapted: Iterator[list[Example]] = itertools.repeat([])
-    if recognizer.adaptation_passes > 1:
+
+    def features() -> Iterator[Example]:
+        if recognizer.adaptation_passes == 1:
+            yield from held_out_features(frontend, cache).examples(shard)
+            return
+        found = iter(
+            _decoded(replace(recognizer, adaptation_passes=1, by_word=False), cache, shard)
+        )
         audio = Features.of_audio(cache, frontend.chain.source, frontend.effects)
-        unadapted = audio.through(frontend.chain.split_at_labels()[0]).speakers(shard)
-    features = held_out_features(frontend, cache).speakers(shard)
-    return list(itertools.chain.from_iterable(map(recognizer.recognize_from, features, unadapted)))
+        for unadapted in audio.through(frontend.chain.split_at_labels()[0]).speakers(shard):
+            yield from recognizer.readapted(unadapted, [next(found) for _ in unadapted])
+
+    key = digest("hypotheses", recognizer.key)
+    stored = CachedAlignments(cache, key, recognizer.classifier.hmms, of_originals=False)
+    stored.ensure(shard, lambda: recognizer.recognize_from(features()))
+    return list(filter(None, stored.read(shard)))
 
 
 def store_alignments(recognizer: Recognizer, labels: CachedAlignments, shard: Shard) -> list[str]:
@@ -78,14 +89,11 @@ def recognize_shards(
     recognizer: Recognizer, shards: Sequence[Shard], workers: Workers
 ) -> dict[str, Timed]:
     """Decode the shards on the workers, and return each utterance's timed labels by its id."""
-    recognize = partial(_recognize, recognizer, recognizer.key, workers.cache)
+    recognize = partial(_recognize, recognizer, workers.cache)
     found = workers.map(recognize, shards, durations(shards))
     ids = [utterance.id for shard in shards for utterance in shard.utterances]
     return dict(zip(ids, list(itertools.chain.from_iterable(found)), strict=True))
 
 
-def _recognize(recognizer: Recognizer, key: str, cache: Cache, shard: Shard) -> list[Timed]:
-    def compute() -> list[Timed]:
-        return list(map(recognizer.timed, _decoded(recognizer, cache, shard)))
-
-    return cache.get(digest("hypotheses", key, shard.key), compute)
+def _recognize(recognizer: Recognizer, cache: Cache, shard: Shard) -> list[Timed]:
+    return list(map(recognizer.timed, _decoded(recognizer, cache, shard)))

@@ -2,104 +2,80 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from phonefront.hmm.search import Weights
 
-Point = tuple[float, float]  # grid steps from `_CENTRE`, in the weight and in the penalty
+_STEPS_AN_OCTAVE, _PENALTY_STEP = 4, 0.5  # the grid's spacing in the weight and in the penalty
+_REACH = 4  # the number of steps from the grid's centre to its edge
+_MOST_GRIDS = 20
+# The errors are nearly level along a valley, in which a lower weight makes up for a higher penalty,
+# and their noise grows as their square root. So that noise does not choose a far end of the valley,
+# each squared step from the centre counts as this many errors, times that root.
+_COST_OF_DISTANCE = 0.03
+# For GMMs and networks alike, the best weight is near half of the usual gap between the scores of a
+# frame's best state and its twelfth rival.
+_RIVAL, _WEIGHT_PER_GAP = 12, 0.52
 
-_CENTRE = Weights(lm_weight=4.0, insertion_penalty=0.0)
-_WEIGHT_STEP, _PENALTY_STEP = 2**0.5, 1.0  # a step multiplies the weight, and adds to the penalty
-# The weights to try first, and those to try if the first all give the same errors, in grid steps.
-_FIRST_LOOK = (0, 2, -2, -4)
-_FAR_LOOK = (-8, 8, -14, 14, -20, 20, -28, 28, -36, 36, -44, 44)
-_MAX_MOVES = 100
-_HALF_STEPS = ((0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5))
-_MOST_REFINED = 4
-# The error surface's roughness grows as the square root of the errors. A point is nearly the best
-# if it is within this multiple of that root.
-_NEARLY_BEST = 0.15
+
+def score_gaps(scores: np.ndarray) -> np.ndarray:
+    """Return, for each frame, how far its best score is above that of a close rival."""
+    ordered, rank = np.sort(scores, axis=1), min(scores.shape[1] // 2, _RIVAL)
+    with np.errstate(invalid="ignore"):  # a classifier may rule every state out with -inf
+        return ordered[:, -1] - ordered[:, -1 - rank]
+
+
+def likely_weight(gaps: np.ndarray) -> float:
+    """Guess the best language-model weight, whatever the scale of the scores that gave these."""
+    usable = gaps[np.isfinite(gaps) & (gaps > 0)]
+    return _WEIGHT_PER_GAP * float(np.median(usable)) if len(usable) else 1.0
 
 
 def tune(
     count_errors: Callable[[Sequence[Weights]], Sequence[int]],
     lm_weight: float | None,
     insertion_penalty: float | None,
-    start: float | None = None,
-) -> dict[Weights, int]:
-    """Search for the best decoder weights, and return the errors of each setting that was tried.
+    start: float,
+) -> tuple[Weights, dict[Weights, int]]:
+    """Return the best decoder weights, and the errors of each setting in the last grid tried.
 
-    The search walks downhill on a grid until it reaches a point that none of its eight neighbours
-    beats. It fits a paraboloid to those nine points, and tries its minimum. The error surface is
-    rough, with shallow dips, so it then tries half steps around each point that is nearly the best.
+    A whole grid is tried at once. If its best setting is on its edge, the grid is centred there and
+    tried again.
 
     Args:
-        count_errors: Returns the number of errors for each of several settings.
+        count_errors: Returns the number of errors for each of several settings, which lie around
+            the first.
         lm_weight: The fixed language-model weight, or None to search for it.
         insertion_penalty: The fixed insertion penalty, or None to search for it.
-        start: The language-model weight to start from. Without it, a wide range is tried first.
+        start: The language-model weight at the centre of the first grid.
     """
-    errors: dict[Weights, int] = {}
-    on_grid: dict[Weights, Point] = {}
 
-    def weights_at(point: Point) -> Weights:
-        exact = _CENTRE.lm_weight * _WEIGHT_STEP ** point[0]
+    def weights_at(x: int, y: int) -> Weights:
+        exact = 2 ** (x / _STEPS_AN_OCTAVE)
         weight = round(exact, 3) if exact > 0.1 else float(f"{exact:.3g}")
-        penalty = round(_CENTRE.insertion_penalty + _PENALTY_STEP * point[1], 3)
-        return Weights.balanced(
-            lm_weight or weight, penalty if insertion_penalty is None else insertion_penalty
-        )
+        penalty = _PENALTY_STEP * y if insertion_penalty is None else insertion_penalty
+        return Weights.balanced(lm_weight or weight, penalty)
 
-    def best_of(points: Iterable[Point]) -> Point:
-        at = {point: weights_at(point) for point in points}
-        on_grid.update({at[x, y]: (x, y) for x, y in at if x % 0.5 == y % 0.5 == 0})
-        if untried := [weights for weights in dict.fromkeys(at.values()) if weights not in errors]:
-            errors.update(zip(untried, count_errors(untried), strict=True))
-        return min(at, key=lambda point: errors[at[point]])
-
-    def total(points: Iterable[Point]) -> int:
-        return sum(errors[weights_at(point)] for point in points)
-
-    moves = list(itertools.product((0, -1, 1), repeat=2))  # staying comes first, and wins ties
-    first_look = list(_FIRST_LOOK)
-    if start:
-        first_look = [round(math.log(start / _CENTRE.lm_weight, _WEIGHT_STEP))]
-    here = best_of((step, 0) for step in first_look)
-    # If the acoustic scores are on a very unusual scale, every usual weight gives the same errors.
-    # There is then no slope to follow, so weights further and further away are tried.
-    for step in () if start or lm_weight else _FAR_LOOK:
-        if len({errors[weights_at((near, 0))] for near in first_look}) == 1 and total([here]):
-            here = best_of([here, (step, 0)])
-    for _ in range(_MAX_MOVES):
-        around = [(here[0] + x, here[1] + y) for x, y in moves]
-        # The beam widens with the weight, so larger weights are the slowest to decode. They are
-        # skipped if the errors fall towards smaller weights.
-        level, lighter = around[:3], around[3:6]
-        if best_of(level + lighter) in lighter and total(lighter) < total(level):
-            around = level + lighter
-        if (here := best_of(around)) == around[0]:
-            x, y = _lowest_point(moves, [errors[weights_at(point)] for point in around])
-            best_of([(here[0] + x, here[1] + y)])
-            break
-    refined: list[Weights] = []
-    while len(refined) < _MOST_REFINED and (left := [w for w in on_grid if w not in refined]):
-        refined.append(lowest := min(left, key=errors.__getitem__))
-        fewest = min(errors[weights] for weights in on_grid)
-        if not fewest or errors[lowest] > fewest + _NEARLY_BEST * math.sqrt(fewest):
-            break
-        best_of((on_grid[lowest][0] + x, on_grid[lowest][1] + y) for x, y in _HALF_STEPS)
-    return errors
-
-
-def _lowest_point(points: Sequence[tuple[int, ...]], heights: Sequence[int]) -> Point:
-    """Fit a paraboloid by least squares, and return its minimum within one step of the origin."""
-
-    def terms(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
-
-    surface = np.linalg.lstsq(terms(*np.transpose(points)), np.array(heights), rcond=None)[0]
-    x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-1, 1, 21)] * 2))
-    lowest = (terms(x, y) @ surface).argmin()
-    return float(x[lowest]), float(y[lowest])
+    steps = range(-_REACH, _REACH + 1)
+    axes = (steps if fixed is None else [0] for fixed in (lm_weight, insertion_penalty))
+    moves = np.array(sorted(itertools.product(*axes), key=lambda move: math.hypot(*move)))
+    distances = np.square(moves[:, None] - moves).sum(axis=2)
+    nearness = np.exp(-distances / (2 * _REACH))
+    centres = [(round(_STEPS_AN_OCTAVE * math.log2(start)), 0)]
+    while True:
+        points = [tuple(point) for point in (centres[-1] + moves).tolist()]
+        grid = [weights_at(*point) for point in points]
+        errors = count_errors(grid)
+        costs = errors + _COST_OF_DISTANCE * math.sqrt(min(errors)) * distances[0]
+        # On a small dev set many settings tie, and the safest is the one with the best neighbours.
+        nearby = (nearness @ errors / nearness.sum(axis=1)).round(1)
+        best = int(np.lexsort((nearby, costs))[0])
+        if (
+            abs(moves[best]).max() < _REACH
+            or points[best] in centres
+            or len(centres) == _MOST_GRIDS
+        ):
+            return grid[best], dict(zip(grid, errors, strict=True))
+        centres.append(points[best])

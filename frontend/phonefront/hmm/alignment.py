@@ -1,27 +1,29 @@
 """Forced alignment."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from phonefront.contracts.data import Example
-from phonefront.contracts.guard import open_states_guarded
-from phonefront.contracts.labels import Alignment
+from phonefront.contracts.guard import open_guarded, open_states_guarded
+from phonefront.contracts.labels import Alignment, HmmSet, Transcript
 from phonefront.contracts.steps import Classifier, Context
 from phonefront.contracts.streams import Stream
 from phonefront.errors import PhonefrontError
 from phonefront.hmm.graph import transcript_graph
-from phonefront.hmm.network import expand
+from phonefront.hmm.network import Network, expand
 from phonefront.hmm.on_demand import can_score_on_demand, on_demand
 from phonefront.hmm.search import Search, Weights
 from phonefront.hmm.spans import span_by_span
+from phonefront.host.command_state import reset_between_commands
 
 _WEIGHTS = Weights(lm_weight=5.0)
 _BEAMS = (24.0, 120.0, 5000.0)  # each is tried in turn, until a path reaches the transcript's end
 _MAX_ACTIVE = 5000
 _BLOCK = 1024
+_MOST_KEPT_STATES, _STATES_OF_OVERHEAD = 500_000, 50  # a state takes about 80 bytes
 
 
 def score_blocks(scorer: Stream, values: np.ndarray) -> Iterator[np.ndarray]:
@@ -29,6 +31,11 @@ def score_blocks(scorer: Stream, values: np.ndarray) -> Iterator[np.ndarray]:
     for start in range(0, len(values), _BLOCK):
         yield scorer.push(values[start : start + _BLOCK])
     yield scorer.flush()
+
+
+def classifier_scores(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
+    """Yield an utterance's scores for every state, a block at a time."""
+    return score_blocks(open_guarded(classifier, Context(example.id)), example.values)
 
 
 def align(classifier: Classifier, example: Example) -> Alignment | None:
@@ -45,10 +52,8 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
         raise PhonefrontError(f'{example.id}: alignment needs learns_from() to be "transcripts"')
     if example.transcript.spans:
         return span_by_span(partial(align, classifier), example)
-    hmms, context = classifier.hmms, Context(example.id)
-    network = expand(transcript_graph(example.transcript, len(hmms.phones)), hmms)
-    needed, column = np.unique(network.arcs.column, return_inverse=True)
-    network = replace(network, arcs=network.arcs._replace(column=column.astype(np.uint32)))
+    context = Context(example.id)
+    network, needed = _network_of(example.transcript, classifier.hmms)
     stream = classifier.open_states(context, needed)
     for beam in _BEAMS:
         search = Search(network, _WEIGHTS, beam, _MAX_ACTIVE)
@@ -61,6 +66,43 @@ def align(classifier: Classifier, example: Example) -> Alignment | None:
         if (path := search.finish(example.layout)).complete:
             return path.alignment
     return None
+
+
+def _network_of(transcript: Transcript, hmms: HmmSet) -> tuple[Network, np.ndarray]:
+    """Return a transcript's search network, and the states that its columns of scores stand for."""
+    kept = _kept_networks(_tying_of(hmms))
+    if found := kept.by_transcript.get(transcript):
+        network, needed = found
+        return network.with_self_loops(hmms.stay[needed]), needed
+    network = expand(transcript_graph(transcript, len(hmms.phones)), hmms)
+    needed, column = np.unique(network.arcs.column, return_inverse=True)
+    network = replace(network, arcs=network.arcs._replace(column=column.astype(np.uint32)))
+    if kept.states < _MOST_KEPT_STATES:
+        kept.by_transcript[transcript] = network, needed
+        kept.states += network.arcs.column.size + _STATES_OF_OVERHEAD
+    return network, needed
+
+
+@dataclass
+class _Kept:
+    """Networks that are kept for the next realignment, and their total size."""
+
+    by_transcript: dict[Transcript, tuple[Network, np.ndarray]] = field(default_factory=dict)
+    states: int = 0
+
+
+@lru_cache(1)
+def _kept_networks(_tying: bytes) -> _Kept:
+    return _Kept()
+
+
+@lru_cache(1)
+def _tying_of(hmms: HmmSet) -> bytes:
+    arrays = hmms.phone, hmms.position, hmms.left, hmms.right
+    return b"".join(repr(one.shape).encode() + one.tobytes() for one in arrays)
+
+
+reset_between_commands(_kept_networks.cache_clear)
 
 
 def even_alignment(example: Example) -> Alignment | None:

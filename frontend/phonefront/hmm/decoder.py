@@ -1,6 +1,6 @@
 """Recognition: the search for the best path, given a classifier and a language model's network."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from phonefront.contracts.steps import Classifier, Context
 from phonefront.contracts.streams import Stream
 from phonefront.hmm.alignment import score_blocks
 from phonefront.hmm.confidence import SHARPNESS, Evidence, evidence_of, phone_pooling
+from phonefront.hmm.lattice import LatticeSearch
 from phonefront.hmm.network import Network
 from phonefront.hmm.on_demand import MixtureStream, can_score_on_demand, on_demand
 from phonefront.hmm.search import Search, Weights
@@ -33,6 +34,8 @@ class Decoder:
         max_active: The largest number of states that stay active in a frame.
         max_delay: The seconds after which the search commits to its best path, or None for never.
         by_word: Whether the network gives words, and not phones.
+        commit_beam: The beam within which paths must agree on a phone for it to be final, if that
+            is narrower than `beam`.
     """
 
     classifier: Classifier
@@ -41,6 +44,7 @@ class Decoder:
     max_active: int
     max_delay: float | None
     by_word: bool = False
+    commit_beam: float | None = None
 
     @cached_property
     def _scores(self) -> Layout:
@@ -53,7 +57,7 @@ class Decoder:
         delay = (
             max(round(self.max_delay * self.classifier.source.rate), 1) if self.max_delay else None
         )
-        return Search(self.network, weights, self.beam, self.max_active, delay)
+        return Search(self.network, weights, self.beam, self.max_active, delay, self.commit_beam)
 
     @cached_property
     def _mixtures(self) -> MixtureStream | None:
@@ -62,23 +66,29 @@ class Decoder:
         return stream if can_score_on_demand(stream, len(self.classifier.hmms)) else None
 
     def decode(self, example: Example, weights: Weights) -> Alignment:
-        search, mixtures = self.search(weights), self._mixtures
-        for scores in on_demand(mixtures, example.values) if mixtures else self.scores(example):
-            search.push(scores)
+        self._feed(search := self.search(weights), example)
         return search.finish(self.classifier.source).alignment
 
-    def scores(self, example: Example) -> Iterator[np.ndarray]:
-        return score_blocks(self.scorer(example.id), example.values)
+    def best_paths(self, example: Example, candidates: Sequence[Weights]) -> list[list[int]]:
+        """Return the phones or words of the best path under each candidate's weights.
 
-    def best_paths(
-        self, blocks: Iterable[np.ndarray], candidates: Sequence[Weights]
-    ) -> list[Alignment]:
-        """Return the best path under each candidate's weights, in one pass over the scores."""
-        searches = [self.search(weights) for weights in candidates]
+        The paths come from the lattice of one search with the first candidate. That search commits
+        to no path early, which would drop those that the others need.
+        """
+        pruning = self.beam, self.max_active
+        search = LatticeSearch(self.network, candidates[0], *pruning, candidates, self.by_word)
+        self._feed(search, example)
+        return search.paths()
+
+    def _feed(self, search: Search, example: Example) -> None:
+        mixtures, values = self._mixtures, example.values
+        blocks = (
+            on_demand(mixtures, values)
+            if mixtures
+            else score_blocks(self.scorer(example.id), values)
+        )
         for scores in blocks:
-            for search in searches:
-                search.push(scores)
-        return [search.finish(self.classifier.source).alignment for search in searches]
+            search.push(scores)
 
 
 class Decoding:

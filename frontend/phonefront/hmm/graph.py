@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -32,6 +32,20 @@ class PhoneGraph:
     target: np.ndarray
     weight: np.ndarray
     by_word: bool = False
+
+    @cached_property
+    def ways_on(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The arrays `first`, `onward` and `weight`, which list how a path may leave each node.
+
+        Node n's ways on are `first[n] : first[n + 1]`, by falling weight. They are its arcs, and
+        the end of the utterance, which counts as an arc to node 0 and so to silence.
+        """
+        stops = np.flatnonzero(np.isfinite(self.final))
+        source = np.concatenate([self.source, stops])
+        weight = np.concatenate([self.weight, self.final[stops]], dtype=float)
+        order = np.lexsort((-weight, source))
+        onward = np.concatenate([self.target, np.zeros_like(stops)])[order]
+        return np.searchsorted(source[order], np.arange(len(self.phone) + 1)), onward, weight[order]
 
 
 @lru_cache(1024)  # training aligns each transcript many times

@@ -12,6 +12,11 @@ from phonefront.simd import kernel
 # A token is the best path so far into a node; `record` is its latest change of node.
 TOKEN = np.dtype([("score", "f8"), ("node", "u4"), ("record", "i4"), ("moved", "?")], align=True)
 RECORD = np.dtype([("previous", "i4"), ("node", "u4"), ("frame", "i4")], align=True)
+# A visit is a token as it stood after one frame, which is kept in order to make a lattice. Its
+# `score` is relative to that frame's best token, and its `acoustic` score to the best one's gain in
+# that frame. Each frame's visits follow one whose node is `NEW_FRAME`.
+VISIT = np.dtype([("node", "u4"), ("score", "f4"), ("acoustic", "f4")], align=True)
+NEW_FRAME = 2**32 - 1
 
 
 def compact(tokens: np.ndarray, records: np.ndarray) -> int:

@@ -16,9 +16,10 @@ from phonefront.contracts.labels import HmmSet
 from phonefront.errors import named_in_errors
 from phonefront.hmm.graph import PhoneGraph
 from phonefront.host.machine import require_memory
+from phonefront.simd import kernel
 
 MAX_EXITS = 50_000_000
-_BYTES_AN_ARC = 200  # at the peak of `expand`
+BYTES_AN_ARC = 200  # at the peak of `expand`
 _FEW_ARCS = 100_000
 
 
@@ -51,6 +52,11 @@ class Network:
     def columns(self) -> int:
         return int(self.arcs.column.max()) + 1
 
+    def with_self_loops(self, probabilities: np.ndarray) -> "Network":
+        """Return the network with other self-loop probabilities, given for each column."""
+        stay, leave = _transitions(probabilities, self.arcs.column)
+        return replace(self, arcs=self.arcs._replace(stay=stay, leave=leave))
+
     def with_transition_weight(self, weight: float) -> "Network":
         stay, leave = self.arcs.stay * np.float32(weight), self.arcs.leave * np.float32(weight)
         return replace(self, arcs=self.arcs._replace(stay=stay, leave=leave))
@@ -69,80 +75,130 @@ def require_room_for(arcs: int) -> None:
             "lower decoder.lm_order"
         )
     if arcs > _FEW_ARCS:
-        require_memory(arcs * _BYTES_AN_ARC, "lower decoder.lm_order")
+        require_memory(arcs * BYTES_AN_ARC, "lower decoder.lm_order")
 
 
 def expand(graph: PhoneGraph, hmms: HmmSet) -> Network:
     """Build the search network of a phone graph, with each phone's HMM chosen by its context."""
-    size = len(hmms.phones)
-    left = hmms.left_twins[graph.phone[graph.source], graph.phone[graph.target]]
-    junctions, junction_of_arc = np.unique(graph.target * size + left, return_inverse=True)
-    junction_node, junction_left = np.divmod(junctions, size)
-
-    # Ending is treated as one more arc, to junction -1, with silence as the right context.
-    stops = np.flatnonzero(np.isfinite(graph.final))
-    owner, arc = _arcs_of(junction_node, np.concatenate([graph.source, stops]))
-    onward = np.concatenate([junction_of_arc, np.full(len(stops), -1)])[arc]
-    right = np.concatenate([graph.phone[graph.target], np.zeros_like(stops)])[arc]
-    weight = np.concatenate([graph.weight, graph.final[stops]])[arc]
-    states = hmms.table[junction_left[owner], graph.phone[junction_node[owner]], right]
-
-    # The number of HMM states is not known yet, so junction j is numbered -1 - j until `_pack`.
-    opening = graph.source == 0
-    arcs = [(graph.source[opening], -1 - junction_of_arc[opening], graph.weight[opening])]
-    column, origin = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
-    parent, paid, count = -1 - owner, np.zeros(len(owner)), 1
-    for state in states.T.astype(np.int64):
-        _, example, branch = np.unique(
-            parent * len(hmms) + state, return_index=True, return_inverse=True
-        )
-        best = np.full(len(example), -np.inf)
-        np.maximum.at(best, branch, weight)
-        arcs.append((parent[example], count + np.arange(len(example)), best - paid[example]))
-        column.append(state[example])
-        origin.append(junction_node[owner[example]])
-        parent, paid, count = count + branch, best[branch], count + len(example)
-
-    goes_on = onward >= 0
-    arcs.append((parent[goes_on], -1 - onward[goes_on], (weight - paid)[goes_on]))
-    final = np.full(count, -np.inf)
-    final[parent[~goes_on]] = (weight - paid)[~goes_on]
-    node = np.concatenate(origin)
-    penalised = (graph.word[junction_node] >= 0) | (not graph.by_word)
-    packed = _pack(arcs, np.concatenate(column), hmms.stay, penalised)
-    return Network(packed, final, graph.phone[node], graph.word[node], hmms.positions)
-
-
-def _arcs_of(nodes: np.ndarray, source: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return every pair of an index into `nodes` and an arc that leaves that node."""
-    order = np.argsort(source, kind="stable")
-    first, last = np.searchsorted(source[order], [nodes, nodes + 1])
-    counts = last - first
+    first, onward, weight = graph.ways_on
+    junctions, junction_of = _junctions(first, onward, graph.phone, hmms.left_twins)
+    node, left = junctions.T
+    counts = first[node + 1] - first[node]
     with named_in_errors("decoder"):
         require_room_for(counts.sum())
-    owner = np.repeat(np.arange(len(nodes)), counts)
-    return owner, order[np.arange(len(owner)) + (last - counts.cumsum())[owner]]
-
-
-def _pack(
-    arcs: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
-    column: np.ndarray,
-    stay: np.ndarray,
-    penalised: np.ndarray,
-) -> Arcs:
-    source, target, weight = map(np.concatenate, zip(*arcs, strict=True))
-    source, target = (np.where(end < 0, len(column) - 1 - end, end) for end in (source, target))
-    order = np.lexsort((-weight, source))
-    stays, leaves = np.log(stay)[column], np.log1p(-stay)[column]
-    stays[0], leaves[0] = -np.inf, 0.0
-    return Arcs(
-        column.astype(np.uint32),
-        stays.astype(np.float32),
-        leaves.astype(np.float32),
-        np.searchsorted(source[order], np.arange(len(column) + len(penalised) + 1)).astype(
-            np.uint32
-        ),
-        target[order].astype(np.uint32),
-        weight[order].astype(np.float32),
-        penalised.astype(np.float32),
+    # An exit is a junction together with one of its node's ways on, which gives the right context.
+    owner = np.repeat(np.arange(len(node)), counts)
+    way = np.arange(len(owner)) + (first[node + 1] - counts.cumsum())[owner]
+    states = hmms.table[left[owner], graph.phone[node[owner]], graph.phone[onward[way]]]
+    column, junction, final, first_arc, target, steps = _trees(
+        first[1], junction_of, weight, owner, way, states.astype(np.int32), len(node)
     )
+    origin = np.append(node, 0)[junction]
+    penalised = ((graph.word[node] >= 0) | (not graph.by_word)).astype(np.float32)
+    arcs = Arcs(column, *_transitions(hmms.stay, column), first_arc, target, steps, penalised)
+    return Network(arcs, final, graph.phone[origin], graph.word[origin], hmms.positions)
+
+
+def _transitions(self_loops: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the log probabilities of staying in each HMM state, and of leaving it."""
+    stay, leave = (one.astype("f4")[column] for one in (np.log(self_loops), np.log1p(-self_loops)))
+    stay[0], leave[0] = -np.inf, 0.0
+    return stay, leave
+
+
+@kernel
+def _junctions(
+    first: np.ndarray, onward: np.ndarray, phone: np.ndarray, twins: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each junction's node and left context, and the junction that each way on leads to.
+
+    A way on that ends the utterance leads to junction -1.
+    """
+    found, count = np.empty((len(onward), 2), np.int64), 0
+    junction_of = np.full(len(onward), -1)
+    # Each node has a linked list of its junctions.
+    latest, earlier = np.full(len(phone), -1), np.full(len(onward), -1)
+    for source in range(len(phone)):
+        for way in range(first[source], first[source + 1]):
+            node = onward[way]
+            if node == 0:
+                continue
+            left, junction = twins[phone[source], phone[node]], latest[node]
+            while junction >= 0 and found[junction, 1] != left:
+                junction = earlier[junction]
+            if junction < 0:
+                junction = count
+                found[junction, 0], found[junction, 1] = node, left
+                earlier[junction], latest[node] = latest[node], junction
+                count += 1
+            junction_of[way] = junction
+    return found[:count], junction_of
+
+
+@kernel
+def _trees(
+    openings: int,
+    junction_of: np.ndarray,
+    weight: np.ndarray,
+    owner: np.ndarray,
+    way: np.ndarray,
+    states: np.ndarray,
+    junctions: int,
+) -> tuple[np.ndarray, ...]:
+    """Add each exit's HMM states to its junction's prefix tree.
+
+    A junction's exits come by falling weight. So the first that passes through a state has the
+    weight that is pushed to it, and each node's arcs are made in the order that the search needs.
+
+    Return each state's column, junction and final weight, and then the `first`, `target` and
+    `weight` of the arcs.
+    """
+    most = states.size + 1
+    column, junction = np.empty(most, np.uint32), np.empty(most, np.int32)
+    pushed, final = np.empty(most), np.empty(most)
+    # Until the number of states is known, junction j is numbered -1 - j. As an index, that counts
+    # from the end of `child`, which with `sibling` holds a linked list of each node's children.
+    child, sibling = np.zeros(most + junctions, np.int32), np.empty(most, np.int32)
+    ends = np.empty((openings + most + len(way), 2), np.int32)
+    steps, made, count = np.empty(len(ends), np.float32), 0, 1
+    column[0], junction[0], final[0] = 0, -1, -np.inf
+    for opening in range(openings):
+        if junction_of[opening] >= 0:
+            ends[made, 0], ends[made, 1] = 0, -1 - junction_of[opening]
+            steps[made], made = weight[opening], made + 1
+    for at in range(len(way)):
+        parent, paid, total = -1 - owner[at], 0.0, weight[way[at]]
+        for position in range(states.shape[1]):
+            state = child[parent]
+            while state and column[state] != states[at, position]:
+                state = sibling[state]
+            if not state:
+                state = count
+                count += 1
+                column[state], junction[state] = states[at, position], owner[at]
+                pushed[state], final[state] = total, -np.inf
+                sibling[state], child[parent] = child[parent], state
+                ends[made, 0], ends[made, 1] = parent, state
+                steps[made], made = total - paid, made + 1
+            parent, paid = state, pushed[state]
+        if junction_of[way[at]] < 0:
+            final[parent] = total - paid
+        else:
+            ends[made, 0], ends[made, 1] = parent, -1 - junction_of[way[at]]
+            steps[made], made = total - paid, made + 1
+
+    # A counting sort puts the arcs in order of their sources.
+    first = np.zeros(count + junctions + 2, np.uint32)
+    for arc in range(made):
+        for end in range(2):
+            if ends[arc, end] < 0:
+                ends[arc, end] = count - 1 - ends[arc, end]
+        first[ends[arc, 0] + 2] += 1
+    for node in range(2, len(first)):
+        first[node] += first[node - 1]
+    target, sorted_steps = np.empty(made, np.uint32), np.empty(made, np.float32)
+    for arc in range(made):
+        place = first[ends[arc, 0] + 1]
+        target[place], sorted_steps[place] = ends[arc, 1], steps[arc]
+        first[ends[arc, 0] + 1] += 1
+    return column[:count], junction[:count], final[:count], first[:-1], target, sorted_steps

@@ -6,15 +6,15 @@ so it is scored for a whole vector of frames at once.
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from phonefront.contracts.streams import MapStream, Stream
-from phonefront.simd import LANES, store
+from phonefront.simd import LANES, inlined_kernel, load, store
 from phonefront.simd.kernels import inner_kernel
-from phonefront.stats.mixture_kernels import log_sum_of
+from phonefront.stats.mixture_kernels import log_sum_of, padded
 from phonefront.stats.mixtures import Mixtures, factors
 from phonefront.stats.products import narrow_product
 
@@ -38,16 +38,25 @@ class MixtureStream(MapStream):
         self._states = np.arange(len(mixtures.sizes)) if states is None else states
         super().__init__(partial(mixtures.score, classes=states), len(self._states))
 
+    @cached_property
+    def _gaussians(self) -> tuple[np.ndarray, int]:
+        """The start and end of each state's Gaussians, and the most that a state has."""
+        spans = self._mixtures.offsets[self._states[:, None] + np.arange(2)]
+        return spans, int((spans[:, 1] - spans[:, 0]).max())
+
 
 class OnDemand(NamedTuple):
-    """A block of frames, with those of their scores that have been computed so far."""
+    """A block of frames, with the latest scores that have been computed for each state."""
 
+    frames: int
     matrix: np.ndarray  # a row for each Gaussian; `matrix @ powers` gives the log densities
     powers: np.ndarray  # 1, x and x² of each frame x, as a column
     gaussians: np.ndarray  # for each state, the start and end of its rows in `matrix`
     densities: np.ndarray  # working space
-    until: np.ndarray  # for each state, the frame after the last that was scored
-    scores: np.ndarray  # a row for each state, and a column for each frame, plus one vector
+    window: np.ndarray  # a vector of the columns of `powers`, aligned and contiguous for speed
+    window_start: np.ndarray  # the window's first frame, as the only element
+    since: np.ndarray  # for each state, the first frame of its row of `scores`
+    scores: np.ndarray  # for each state, a vector of the scores of successive frames
 
 
 def can_score_on_demand(stream: Stream, states: int) -> TypeGuard[MixtureStream]:
@@ -61,24 +70,40 @@ def can_score_on_demand(stream: Stream, states: int) -> TypeGuard[MixtureStream]
 
 def on_demand(stream: MixtureStream, values: np.ndarray) -> Iterator[OnDemand]:
     """Yield unscored frames for a search, in blocks, so that memory does not grow with them."""
-    mixtures, states = stream._mixtures, stream._states
-    ends = np.cumsum(mixtures.sizes)[states]
+    mixtures, states = stream._mixtures, len(stream._states)
+    gaussians, most = stream._gaussians
     for start in range(0, len(values), _BLOCK):
         block = values[start : start + _BLOCK]
+        matrix, powers = factors(mixtures, block, len(block) + LANES)
         yield OnDemand(
-            *factors(mixtures, block, len(block) + LANES),
-            np.column_stack([ends - mixtures.sizes[states], ends]),
-            np.empty((mixtures.sizes.max() + 3, LANES), np.float32),
-            np.zeros(len(states), np.int64),
-            np.empty((len(states), len(block) + LANES), np.float32),
+            len(block),
+            matrix,
+            powers,
+            gaussians,
+            np.empty((most + 3, LANES), np.float32),
+            padded(np.empty((len(powers), LANES), np.float32)),
+            np.full(1, -1),
+            np.full(states, -LANES),
+            np.empty((states, LANES), np.float32),
         )
 
 
+@inlined_kernel
+def score_of(lazy: OnDemand, state: int, frame: int) -> float:
+    """Return a state's score in a frame. For each state, the frames must be asked for in order."""
+    if frame >= lazy.since[state] + LANES:
+        _fill_in(lazy, state, frame)
+    return lazy.scores[state, np.uint64(frame - lazy.since[state])]
+
+
 @inner_kernel
-def fill_in(lazy: OnDemand, state: int, frame: int) -> None:
-    """Score one state for a vector of frames, from `frame` on."""
-    matrix, powers, gaussians, densities, until, scores = lazy
+def _fill_in(lazy: OnDemand, state: int, frame: int) -> None:
+    _, matrix, powers, gaussians, densities, window, window_start, since, scores = lazy
+    if window_start[0] != frame:
+        window_start[0] = frame
+        for row in range(len(powers)):
+            store(window, row * LANES, load(powers, row * powers.shape[1] + frame))
     start, end = gaussians[state, 0], gaussians[state, 1]
-    narrow_product(matrix, start, end, powers, frame, densities)
-    store(scores, state * scores.shape[1] + frame, log_sum_of(densities, 0, end - start, 0))
-    until[state] = frame + LANES
+    narrow_product(matrix, start, end, window, 0, densities)
+    store(scores, state * LANES, log_sum_of(densities, 0, end - start, 0))
+    since[state] = frame

@@ -24,12 +24,14 @@ from phonefront.contracts.labels import Alignment
 from phonefront.errors import PhonefrontError
 from phonefront.hmm import history
 from phonefront.hmm.network import Arcs, Network
-from phonefront.hmm.on_demand import OnDemand, fill_in
-from phonefront.simd import LANES, inlined_kernel, kernel
+from phonefront.hmm.on_demand import OnDemand, score_of
+from phonefront.simd import LANES, inlined_kernel
 from phonefront.simd.instructions import prefetch
+from phonefront.simd.kernels import lean_kernel
 
 _BINS = 128
-_DECIDE_EVERY = 25  # frames between the times at which `max_delay` is enforced
+# The frames between the times at which paths are committed to, with and without a `commit_beam`.
+_SHORT_PERIOD, _LONG_PERIOD = 5, 25
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ class Search:
         max_active: The approximate limit on the number of tokens that survive a frame.
         max_delay: A number of frames. A path that differed from the best one longer ago than this
             is dropped, which bounds the delay of a live stream.
+        commit_beam: A narrower beam. Once the paths within it agree on a phone, those that differ
+            there are dropped, which makes the phone final sooner.
     """
 
     def __init__(
@@ -85,11 +89,14 @@ class Search:
         beam: float = math.inf,
         max_active: int = 2**31,
         max_delay: int | None = None,
+        commit_beam: float | None = None,
     ) -> None:
         if weights.transition_weight != 1:
             network = network.with_transition_weight(weights.transition_weight)
         self._network, self._max_delay = network, max_delay
         scale = float(weights.lm_weight)
+        self._commit_beam = commit_beam and scale * commit_beam
+        self._period = _SHORT_PERIOD if commit_beam else _LONG_PERIOD if max_delay else 0
         self._settings = (scale, scale * weights.insertion_penalty, scale * beam, max_active)
         nodes = len(network.arcs.first) - 1
         self._tokens, self._spare = (
@@ -100,6 +107,8 @@ class Search:
         self._records = np.empty(max(1 << 17, 2 * nodes), history.RECORD)
         self._tokens[0] = (0.0, 0, -1, False)
         self._active, self._recorded, self._frame = 1, 0, 0
+        # A search that makes a lattice gives this array room, and every token is then noted in it.
+        self._visits, self._visited = np.empty(0, history.VISIT), 0
 
     def push(self, given: np.ndarray | OnDemand, phones: int = 0) -> np.ndarray:
         """Search more frames, given their scores or a way to compute them.
@@ -108,20 +117,19 @@ class Search:
         its share of the active tokens' probability.
         """
         if isinstance(given, OnDemand):
-            scores, lazy = given.scores.T[:-LANES], given
+            scores, lazy, width = np.empty((given.frames, 0), np.float32), given, len(given.scores)
         else:
-            scores, lazy = np.require(given, np.float32, ["C", "W"]), None
-        if scores.shape[1] < self._network.columns:
+            scores, lazy, width = np.require(given, np.float32, ["C", "W"]), None, given.shape[1]
+        if width < self._network.columns:
             raise PhonefrontError(
-                f"the classifier gave {scores.shape[1]} scores for {self._network.columns} states"
+                f"the classifier gave {width} scores for {self._network.columns} states"
             )
         posteriors, at = np.zeros((len(scores), phones), np.float32), 0
         while at < len(scores):
-            if self._recorded + len(self._tokens) > len(self._records):
-                self._make_room()
-            # `max_delay` is enforced at fixed frames, so that the chunks do not affect the result.
-            until = at + _DECIDE_EVERY - self._frame % _DECIDE_EVERY if self._max_delay else None
-            done, self._active, self._recorded = _advance(
+            self._make_room()
+            # Paths are committed to at fixed frames, so that the chunks do not affect the result.
+            until = at + self._period - self._frame % self._period if self._period else None
+            done, self._active, self._recorded, self._visited = _advance(
                 self._network.arcs,
                 scores[at:until],
                 lazy,
@@ -137,24 +145,47 @@ class Search:
                 self._histogram,
                 self._network.phone,
                 posteriors[at:until],
+                self._visits,
+                self._visited,
                 *self._settings,
             )
             at, self._frame = at + done, self._frame + done
-            if self._max_delay and self._frame % _DECIDE_EVERY == 0:
-                tokens = self._tokens[: self._active]
-                self._active = history.follow_best(
-                    tokens, self._records, self._frame - self._max_delay
-                )
+            if self._period and self._frame % self._period == 0:
+                self._commit()
         return (
             posteriors / np.maximum(posteriors.sum(axis=1, keepdims=True), 1e-30)
             if phones
             else posteriors
         )
 
-    def _make_room(self) -> None:
+    def _commit(self) -> None:
+        """Drop the paths that left the best one too long ago, or before its rivals agreed on it."""
+        tokens = self._tokens[: self._active]
+        frame = self._frame - self._max_delay if self._max_delay else -1
+        if self._commit_beam and self._active:
+            scores = tokens["score"]
+            chain = self._agreed(tokens[scores >= scores.max() - self._commit_beam])
+            frame = max(frame, int(self._records["frame"][chain[-1]])) if len(chain) else frame
+        self._active = history.follow_best(tokens, self._records, frame)
+
+    def _agreed(self, tokens: np.ndarray) -> np.ndarray:
+        """Return the records of the whole phones that the tokens share, and the next one's first.
+
+        The last phone that they share may not have ended yet.
+        """
+        shared = history.common_record(tokens, self._records[: self._recorded])
+        chain, positions = history.trace(self._records, shared), self._network.positions
+        return chain[: (len(chain) - 1) // positions * positions + 1] if len(chain) else chain
+
+    def _compact(self) -> None:
         self._recorded = history.compact(
             self._tokens[: self._active], self._records[: self._recorded]
         )
+
+    def _make_room(self) -> None:
+        if self._recorded + len(self._tokens) <= len(self._records):
+            return
+        self._compact()
         wanted = 2 * (self._recorded + len(self._tokens))
         if wanted > len(self._records):
             grown = np.empty(wanted, history.RECORD)
@@ -163,16 +194,11 @@ class Search:
 
     def settle(self, layout: Layout) -> Alignment:
         """Return the phones that all paths now agree on, and forget them so they are given once."""
-        shared = history.common_record(
-            self._tokens[: self._active], self._records[: self._recorded]
-        )
-        chain, positions = history.trace(self._records, shared), self._network.positions
-        # The last phone that they share may not have ended yet.
-        whole = max(len(chain) - 1, 0) // positions * positions
-        if not whole:
+        self._compact()  # a little at a time, so that no chunk of a live stream waits long for it
+        if len(chain := self._agreed(self._tokens[: self._active])) < 2:
             return self._alignment(chain[:0], 0, layout)
-        self._records["previous"][chain[whole]] = -1
-        return self._alignment(chain[:whole], self._records["frame"][chain[whole]], layout)
+        self._records["previous"][chain[-1]] = -1
+        return self._alignment(chain[:-1], self._records["frame"][chain[-1]], layout)
 
     def finish(self, layout: Layout, ended: bool = True) -> Path:
         """Return the best path, apart from the phones that `settle` has already given.
@@ -205,7 +231,7 @@ class Search:
         )
 
 
-@kernel
+@lean_kernel
 def _advance(
     arcs: Arcs,
     scores: np.ndarray,
@@ -222,20 +248,22 @@ def _advance(
     histogram: np.ndarray,
     phone: np.ndarray,
     posteriors: np.ndarray,
+    visits: np.ndarray,
+    visited: int,
     lm_weight: float,
     penalty: float,
     beam: float,
     max_active: int,
-) -> tuple[int, int, int]:
-    """Search frames until there are no more, or until there is no room for more records.
+) -> tuple[int, int, int, int]:
+    """Search frames until there are no more, or until there is no room for records or visits.
 
-    Return the numbers of frames searched, of active tokens and of records.
+    Return the numbers of frames searched, of active tokens, of records and of visits.
     """
     column, stay, leave, first, target, weight, penalised = arcs
     states = len(column)
     for frame in range(len(scores)):
-        if recorded + len(tokens) > len(records):
-            return frame, active, recorded
+        if recorded + len(tokens) > len(records) or 0 < len(visits) <= visited + len(tokens):
+            return frame, active, recorded, visited
         row, now = scores[frame], skipped + frame
         if lazy is None:
             # The next frame's scores will be read in an order that the processor cannot foresee.
@@ -247,9 +275,8 @@ def _advance(
         for i in range(active):
             token, looped = tokens[i], candidates[i]
             node = token.node
-            if lazy is not None and now >= lazy.until[column[node]]:
-                fill_in(lazy, column[node], now)
-            looped.score = token.score + stay[node] + row[column[node]]
+            heard = row[column[node]] if lazy is None else score_of(lazy, column[node], now)
+            looped.score = token.score + stay[node] + heard
             looped.node, looped.record, looped.moved = node, token.record, False
             slots[node] = i
             best, best_before = max(best, looped.score), max(best_before, token.score)
@@ -276,9 +303,7 @@ def _advance(
                         continue
                     arrival = junctions[slot]
                 else:
-                    if lazy is not None and now >= lazy.until[column[to]]:
-                        fill_in(lazy, column[to], now)
-                    score += row[column[to]]
+                    score += row[column[to]] if lazy is None else score_of(lazy, column[to], now)
                     if score < best - beam:
                         continue
                     best, slot = max(best, score), slots[to]
@@ -320,7 +345,15 @@ def _advance(
                 posteriors[frame, phone[tokens[i].node]] += np.exp(
                     (tokens[i].score - best) / lm_weight
                 )
-    return len(scores), active, recorded
+        if len(visits):
+            visits[visited].node = history.NEW_FRAME
+            for i in range(active):
+                visit, node = visits[visited + 1 + i], tokens[i].node
+                heard = row[column[node]] if lazy is None else score_of(lazy, column[node], now)
+                visit.node, visit.score = node, tokens[i].score - best
+                visit.acoustic = heard - (best - best_before)
+            visited += 1 + active
+    return len(scores), active, recorded, visited
 
 
 @inlined_kernel

@@ -6,15 +6,18 @@ Young, Odell and Woodland, "Tree-Based State Tying for High Accuracy Acoustic Mo
 import heapq
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.labels import HmmSet
-from phonefront.stats.moments import diagonal_moments, sum_by
+from phonefront.simd import kernel
+from phonefront.simd.kernels import inner_kernel
+from phonefront.stats.moments import add_by, diagonal_moments, sum_by
 
 _LEFT, _PHONE, _RIGHT, _POSITION = range(4)
+_UTTERANCES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +46,11 @@ class ContextMoments:
             examples: Labelled utterances, such as one shard's.
         """
         parts = [cls(np.empty((0, 4), np.int64), np.empty((0, 1 + 2 * dim)))]
-        for example in examples:
-            contexts, group = _distinct(np.stack(example.contexts(positions), axis=1))
-            parts.append(cls(contexts, diagonal_moments(example.values, group, len(contexts))))
+        rest = iter(examples)
+        while batch := list(itertools.islice(rest, _UTTERANCES_AT_ONCE)):
+            contexts, group = _distinct(np.hstack([one.contexts(positions) for one in batch]).T)
+            values = np.concatenate([one.values for one in batch])
+            parts.append(cls(contexts, diagonal_moments(values, group, len(contexts))))
         return cls._merged(parts)
 
     def __add__(self, other: "ContextMoments") -> "ContextMoments":
@@ -57,7 +62,7 @@ class ContextMoments:
         moments = np.zeros((len(contexts), parts[0].moments.shape[1]))
         ends = np.cumsum([len(part.contexts) for part in parts])
         for part, rows in zip(parts, np.split(group, ends[:-1]), strict=True):
-            moments[rows] += part.moments  # no part lists a context twice
+            add_by(rows, part.moments, moments)
         return cls(contexts, moments)
 
 
@@ -94,48 +99,32 @@ def tie_states(
         The HMMs with their tied states.
     """
     size, (contexts, moments) = len(phones), (stats.contexts, stats.moments)
-    floor = 0.01 * _variance(moments.sum(axis=0)) + 1e-10
+    mean, square = np.split(moments[:, 1:].sum(axis=0) / max(moments[:, 0].sum(), 1), 2)
+    floor = 0.01 * (square - mean * mean) + 1e-10
     by_state = contexts[:, _PHONE] * positions + contexts[:, _POSITION]
     monophones = sum_by(by_state, moments, size * positions).reshape(size, positions, -1)
     questions = _questions(monophones, floor)
-    as_weights = questions.astype(float)
 
-    def best_split(leaf: _Leaf) -> tuple[float, list[_Leaf]]:
-        gain, halves, own = 0.0, [], moments[leaf.rows]
-        for side in (_LEFT, _RIGHT):
-            neighbour = contexts[leaf.rows, side]
-            by_phone = sum_by(neighbour, own, size)
-            total, yes = by_phone.sum(axis=0), as_weights @ by_phone
-            allowed = np.flatnonzero(np.minimum(yes[:, 0], total[0] - yes[:, 0]) >= min_frames)
-            yes, gains = yes[allowed], np.zeros(len(questions))
-            apart = _likelihood(yes, floor) + _likelihood(total - yes, floor)
-            gains[allowed] = apart - _likelihood(total, floor)
-            if gains.max() > gain:
-                gain, asked = gains.max(), questions[gains.argmax()]
-                halves = [
-                    _Leaf(
-                        leaf.phone,
-                        leaf.position,
-                        {**leaf.sides, side: leaf.sides[side] & answer},
-                        leaf.rows[answer[neighbour]],
-                    )
-                    for answer in (asked, ~asked)
-                ]
-        return gain, halves
-
-    queue: list[tuple[float, int, _Leaf, list[_Leaf]]] = []
+    # Each leaf, by the gain of its best split, with the side and the question that make that split.
+    queue: list[tuple[float, int, _Leaf, int, int]] = []
     arrival = itertools.count()
 
     def add(leaf: _Leaf) -> None:
-        gain, halves = best_split(leaf) if leaf.phone else (0.0, [])
-        heapq.heappush(queue, (-gain, next(arrival), leaf, halves))
+        best, own = (0.0, _LEFT, 0), moments[leaf.rows]
+        for side in (_LEFT, _RIGHT) if leaf.phone else ():
+            by_phone = sum_by(contexts[leaf.rows, side], own, size)
+            gain, question = _best_question(by_phone, questions, floor, min_frames)
+            best = (gain, side, question) if gain > best[0] else best
+        heapq.heappush(queue, (-best[0], next(arrival), leaf, *best[1:]))
 
     anywhere = dict.fromkeys((_LEFT, _RIGHT), np.ones(size, bool))
     for state in range(size * positions):
         add(_Leaf(*divmod(state, positions), anywhere, np.flatnonzero(by_state == state)))
-    while len(queue) < states and queue[0][3]:
-        for half in heapq.heappop(queue)[3]:
-            add(half)
+    while len(queue) < states and queue[0][0] < 0:
+        _, _, leaf, side, question = heapq.heappop(queue)
+        for answer in (questions[question], ~questions[question]):
+            sides = {**leaf.sides, side: leaf.sides[side] & answer}
+            add(replace(leaf, sides=sides, rows=leaf.rows[answer[contexts[leaf.rows, side]]]))
 
     leaves = [item[2] for item in sorted(queue, key=lambda i: (i[2].phone, i[2].position, i[1]))]
     return HmmSet(
@@ -148,13 +137,45 @@ def tie_states(
     )
 
 
+@kernel
+def _best_question(
+    by_phone: np.ndarray, questions: np.ndarray, floor: np.ndarray, min_frames: int
+) -> tuple[float, int]:
+    """Return the largest gain in log-likelihood from splitting a leaf, and the question for it.
+
+    `by_phone` holds the moments of the leaf's frames for each neighbour on one side.
+    """
+    total, halves = np.zeros(by_phone.shape[1]), np.empty((2, by_phone.shape[1]))
+    for phone in range(len(by_phone)):
+        for column in range(len(total)):
+            total[column] += by_phone[phone, column]
+    together, best, chosen = _likelihood(total, floor), 0.0, 0
+    for question in range(len(questions)):
+        frames = 0.0
+        for phone in range(len(by_phone)):
+            frames += questions[question, phone] * by_phone[phone, 0]
+        if min(frames, total[0] - frames) < min_frames:
+            continue
+        halves[0] = 0
+        for phone in range(len(by_phone)):
+            if questions[question, phone] and by_phone[phone, 0]:
+                for column in range(len(total)):
+                    halves[0, column] += by_phone[phone, column]
+        for column in range(len(total)):
+            halves[1, column] = total[column] - halves[0, column]
+        gain = _likelihood(halves[0], floor) + _likelihood(halves[1], floor) - together
+        if gain > best:
+            best, chosen = gain, question
+    return best, chosen
+
+
 def _questions(monophones: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """Make the trees' questions, which are the sets of phones that bottom-up clustering finds."""
     size, positions, _ = monophones.shape
     found = list(np.eye(size, dtype=bool))
     for view in (monophones, *np.split(monophones, positions, axis=1)):
         # Phones get equal weight, or rare ones would be merged together however they sound.
-        clusters = view / np.maximum(view[..., :1], 1)
+        clusters = np.ascontiguousarray(view / np.maximum(view[..., :1], 1))
         members, alive = np.eye(size, dtype=bool), np.ones(size, bool)
         loss = np.array([_merge_loss(clusters, one, floor) for one in range(size)])
         for _ in range(size - 2):
@@ -168,19 +189,28 @@ def _questions(monophones: np.ndarray, floor: np.ndarray) -> np.ndarray:
     return np.unique(found, axis=0)
 
 
+@kernel
 def _merge_loss(clusters: np.ndarray, one: int, floor: np.ndarray) -> np.ndarray:
-    apart = _likelihood(clusters, floor)
-    loss = (apart + apart[one] - _likelihood(clusters + clusters[one], floor)).sum(axis=1)
+    """Return the log-likelihood that is lost by merging one cluster with each of the others."""
+    loss, merged = np.zeros(len(clusters)), np.empty(clusters.shape[2])
+    for position in range(clusters.shape[1]):
+        own = _likelihood(clusters[one, position], floor)
+        for other in range(len(clusters)):
+            for column in range(len(merged)):
+                merged[column] = clusters[one, position, column] + clusters[other, position, column]
+            apart = own + _likelihood(clusters[other, position], floor)
+            loss[other] += apart - _likelihood(merged, floor)
     loss[one] = np.inf
     return loss
 
 
-def _variance(moments: np.ndarray) -> np.ndarray:
-    averages = moments[..., 1:] / np.maximum(moments[..., :1], 1e-10)
-    dim = averages.shape[-1] // 2
-    return averages[..., dim:] - averages[..., :dim] ** 2
-
-
-def _likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
+@inner_kernel
+def _likelihood(moments: np.ndarray, floor: np.ndarray) -> float:
     """Return the frames' log-likelihood under one Gaussian, without its constant terms."""
-    return -0.5 * moments[..., 0] * np.log(np.maximum(_variance(moments), floor)).sum(axis=-1)
+    dim, share, logs, product = len(floor), 1 / max(moments[0], 1e-10), 0.0, 1.0
+    for d in range(dim):
+        mean = share * moments[1 + d]
+        product *= max(share * moments[1 + dim + d] - mean * mean, floor[d])
+        if d % 8 == 7 or d == dim - 1:  # a logarithm is slow, and eight factors cannot overflow
+            logs, product = logs + np.log(product), 1.0
+    return -0.5 * moments[0] * logs

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from textwrap import shorten
 from typing import Literal
@@ -13,6 +14,7 @@ from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Transcript
 from phonefront.corpus import timit
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.host.command_state import reset_between_commands
 from phonefront.lexicon import ipa
 from phonefront.lexicon.dictionary import CMUDICT_PHONES, Lexicon, is_tag
 from phonefront.lexicon.foreign import PhoneMap, in_model_phones, read_map
@@ -134,7 +136,7 @@ class Speller:
             are_phones = self._are_phones(name, [one for one in tokens if one not in given])
             if are_phones or not (texts or look_like_words(tokens) or self.lexicon):
                 return best_kind(utterances, None), None
-        lexicon = self.lexicon or (Lexicon.read("cmudict") if is_english else None)
+        lexicon = self.lexicon or (_cmudict() if is_english else None)
         is_words = chosen == "words" or (lexicon and texts)
         return "words" if is_words else best_kind(utterances, lexicon), lexicon
 
@@ -201,6 +203,14 @@ class Speller:
         others = (Segment("", round(start, 4), round(min(end, seconds), 4)) for start, end in gaps)
         found = tuple(words), tuple(phones), seconds, round(fit, 3), tuple(phone_fits)
         return Aligned(*found, tuple(others), tuple(unspoken))
+
+
+@cache
+def _cmudict() -> Lexicon:
+    return Lexicon.read("cmudict")
+
+
+reset_between_commands(_cmudict.cache_clear)
 
 
 def _text_of(said: Spelled, words: range) -> str:

@@ -1,7 +1,8 @@
 """Guessing the pronunciations of words that a lexicon lacks, with a cached G2P model."""
 
-from functools import cache
+from functools import cache, lru_cache
 
+from phonefront.host.command_state import reset_between_commands
 from phonefront.lexicon.dictionary import Lexicon, Spelling
 from phonefront.lexicon.g2p import Guesser, learn_guesser
 from phonefront.lexicon.spelling import Guess, UnknownWords
@@ -9,6 +10,7 @@ from phonefront.storage.cache import Cache
 from phonefront.storage.keys import built_in_key, digest
 
 
+@lru_cache(1)  # `Model.align` asks for the same again and again
 def guess_for(lexicon: Lexicon | None, policy: UnknownWords) -> Guess | None:
     """Return a function that guesses an unknown word's phones, or None if nothing is guessed.
 
@@ -31,3 +33,6 @@ def guess_for(lexicon: Lexicon | None, policy: UnknownWords) -> Guess | None:
         return guesser().guess(word) if has_letters else None
 
     return guess
+
+
+reset_between_commands(guess_for.cache_clear)

@@ -15,7 +15,7 @@ from phonefront.contracts.corpus import Phone, Utterance
 from phonefront.contracts.excerpt import Excerpt
 from phonefront.contracts.frames import Frames
 from phonefront.contracts.labels import SILENCE
-from phonefront.errors import PhonefrontError
+from phonefront.errors import PhonefrontError, collect_warnings
 from phonefront.host.files import PathLike
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.phones import PhoneRules
@@ -114,6 +114,15 @@ class _SkippingStream(PhoneStream):
         return recorded_phones(update.final, excerpt)
 
 
+def _warm_up(stream: PhoneStream, rate: float, channel: Channel) -> None:
+    """Push a second of noise through a stream, so that live audio need not wait for kernels."""
+    shape = round(rate / 10), channel + 1 if isinstance(channel, int) else 1
+    with collect_warnings():
+        for chunk in np.random.default_rng(0).normal(0, 0.01, (10, *shape)):
+            stream.push(chunk)
+        stream.flush()
+
+
 class Model:
     """A trained recogniser, for samples in memory. Get one from `load_model`.
 
@@ -134,6 +143,7 @@ class Model:
         self._recognizer = recognizer
         self._speller = Speller(recognizer.classifier.hmms.phones, rules or PhoneRules(), lexicon)
         self._input, self._channel = SampleFrontend(recognizer.frontend, channel), channel
+        self._warmed_up, self._other_lexicon = set[tuple[bool, float]](), lexicon
         self.phones = tuple(sorted(set(filter(None, recognizer.spelling))))
 
     @cached_property
@@ -198,7 +208,10 @@ class Model:
         speller, recording = self._speller, self._input._recording(samples, sample_rate)
         if lexicon is not None:
             stressed = bool(speller.lexicon and speller.lexicon.keep_stress)
-            speller = replace(speller, lexicon=Lexicon.read(lexicon, stressed))
+            read, last = Lexicon.read(lexicon, stressed), self._other_lexicon
+            if not last or (last.name, last.text) != (read.name, read.text):  # parsing is slow
+                self._other_lexicon = read
+            speller = replace(speller, lexicon=self._other_lexicon)
         given = Utterance(id="", speaker="", audio=Path(), text=text, where="the text")
         (said,) = speller.spell("the text", [given], CorpusOptions()).values()
         (found,) = self._recognizer.align_with_fits(
@@ -225,6 +238,9 @@ class Model:
         def plain() -> PhoneStream:
             return PhoneStream(self._input.stream(sample_rate), recognizer)
 
+        if (words, sample_rate) not in self._warmed_up:
+            _warm_up(plain(), sample_rate, self._channel)
+            self._warmed_up.add((words, sample_rate))
         if not recognizer.skips_digital_silence:
             return plain()
         return _SkippingStream(plain, ArrayReader(self._channel, sample_rate), sample_rate)

@@ -8,10 +8,9 @@ import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Frames, Layout
-from phonefront.contracts.guard import open_guarded
 from phonefront.contracts.labels import Alignment
-from phonefront.contracts.steps import Classifier, Context
-from phonefront.hmm.alignment import align, score_blocks
+from phonefront.contracts.steps import Classifier
+from phonefront.hmm.alignment import align, classifier_scores
 from phonefront.hmm.confidence import phone_pooling
 from phonefront.hmm.matching import Span, match
 from phonefront.model.edges import with_sharp_edges
@@ -23,7 +22,7 @@ Fitted = tuple[Alignment, float, np.ndarray, list[Span]]
 
 def phone_posteriors(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
     """Yield the phones' posteriors in blocks of frames, with equal priors for phones and states."""
-    return map(phone_pooling(classifier.hmms, 1.0), _scores(classifier, example))
+    return map(phone_pooling(classifier.hmms, 1.0), classifier_scores(classifier, example))
 
 
 def align_with_fits(
@@ -46,7 +45,9 @@ def align_with_fits(
     """
     assert example.transcript
     hmms, layout, fitted = classifier.hmms, example.layout, None
-    posteriors = spooled(map(phone_pooling(hmms, scale), _scores(classifier, example)), folder)
+    posteriors = spooled(
+        map(phone_pooling(hmms, scale), classifier_scores(classifier, example)), folder
+    )
     found = match(blocks(posteriors), layout, hmms.positions, example.transcript)
     if path := align(classifier, replace(example, transcript=found.transcript)):
         path = replace(path, words=np.append(found.words, -1)[path.words])
@@ -54,10 +55,6 @@ def align_with_fits(
         fitted = path, *_fits(posteriors, power, layout, path), found.untranscribed
     discard(posteriors)
     return fitted
-
-
-def _scores(classifier: Classifier, example: Example) -> Iterator[np.ndarray]:
-    return score_blocks(open_guarded(classifier, Context(example.id)), example.values)
 
 
 def _fits(

@@ -1,5 +1,6 @@
 """A trained recogniser: its frontend, classifier, language model and decoder settings."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -69,10 +70,7 @@ class Recording:
         )
 
     def through(self, chain: Chain) -> Iterator[np.ndarray]:
-        """Yield the recording's frames piece by piece, through a chain that does not adapt."""
-        if self.audio.seconds <= PIECE_SECONDS:
-            yield chain.process([self.example(chain.source)])[0].values
-            return
+        """Yield the recording's frames piece by piece, from a chain that does not adapt."""
         stream = chain.open(Context(self.id, excerpt=self.excerpt))
         with out_of_memory_in("the frontend"):
             yield from map(stream.push, self.audio.pieces(chain.source.rate))
@@ -87,6 +85,7 @@ Found = tuple[str, list[Phone], float]  # an utterance's id, its phones and its 
 # At the acoustic scale of the search, a neural network's posteriors are so flat that any transcript
 # would seem to fit. They are sharpened by raising them to this power.
 _FIT_POWER = 2
+_BATCH = 32  # recordings
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +104,22 @@ class Frontend:
         effects = [node_key(effect) for effect in self.effects]
         return digest(effects, node_key(self.chain), self.first_pass and self.first_pass.key)
 
-    def pieces(self, recording: Recording) -> Iterator[np.ndarray]:
-        """Yield a recording's frames piece by piece, if no step adapts to the speaker."""
-        return recording.after(self.effects).through(self.chain)
+    def pieces(
+        self, speaker: Speaker, chain: Chain | None = None
+    ) -> Iterator[Iterable[np.ndarray]]:
+        """Yield each recording's frames in pieces, from this chain or another. It must not adapt.
+
+        Short recordings go through in batches if a step uses a GPU.
+        """
+        chain, rest = chain or self.chain, (one.after(self.effects) for one in speaker)
+        size = _BATCH if any(step.uses_gpu() for step in chain.steps()) else 1
+        for is_short, own in itertools.groupby(rest, lambda r: r.audio.seconds <= PIECE_SECONDS):
+            while batch := list(itertools.islice(own, size)):
+                if is_short:
+                    examples = chain.process([one.example(chain.source) for one in batch])
+                    yield from ([example.values] for example in examples)
+                else:
+                    yield from (one.through(chain) for one in batch)
 
     @property
     def sample_rate(self) -> float:
@@ -124,8 +136,8 @@ class Frontend:
         """
         if self.chain.adapts:
             return self.process(speaker, guided)
-        layout = self.chain.layout()
-        return (r.with_frames(spooled(self.pieces(r), folder), layout) for r in speaker)
+        layout, pairs = self.chain.layout(), zip(speaker, self.pieces(speaker), strict=True)
+        return (one.with_frames(spooled(pieces, folder), layout) for one, pieces in pairs)
 
     def first_labels(self, speaker: Speaker, guided: bool = False) -> SpeakerLabels:
         """Run the first pass. It recognises the speech, or if `guided` aligns its transcripts."""
@@ -136,13 +148,10 @@ class Frontend:
     def unadapted(self, speaker: Speaker) -> list[Example]:
         """Return the output of the steps before the first one that adapts to labels."""
         head, rest = self.chain.split_at_labels()[0].split_at_adaptation()
-        speaker = [recording.after(self.effects) for recording in speaker]
         if not head.nodes:
-            return rest.process([recording.example(self.chain.source) for recording in speaker])
-        layout = head.layout()
-        return rest.process(
-            [r.with_frames(np.concatenate(list(r.through(head))), layout) for r in speaker]
-        )
+            return rest.process([r.after(self.effects).example(self.chain.source) for r in speaker])
+        layout, pairs = head.layout(), zip(speaker, self.pieces(speaker, head), strict=True)
+        return rest.process([r.with_frames(np.concatenate(list(own)), layout) for r, own in pairs])
 
     def adapted(self, unadapted: Sequence[Example], labels: SpeakerLabels) -> list[Example]:
         pairs = zip(unadapted, labels, strict=True)
@@ -164,6 +173,7 @@ class Recognizer:
     adaptation_passes: int
     max_delay: float | None
     silence_boost: float = 0.0
+    commit_beam: float | None = None
     words: WordModel | None = None
     calibration: np.ndarray | None = None  # the weights of the model in `hmm.confidence`
     sharpens: bool = False  # whether `align_with_fits` refines boundaries with `model.edges`
@@ -181,6 +191,7 @@ class Recognizer:
     @property
     def settings(self) -> dict[str, Any]:
         pruning = {"beam": self.beam, "max_active": self.max_active, "max_delay": self.max_delay}
+        pruning["commit_beam"] = self.commit_beam
         others = {"silence_boost": self.silence_boost, "adaptation_passes": self.adaptation_passes}
         return vars(self.weights) | pruning | others
 
@@ -217,7 +228,9 @@ class Recognizer:
 
     def _searching(self, network: Network, beam: float, by_word: bool) -> Decoder:
         network = network.with_silence_boost(self.silence_boost)
-        return Decoder(self.classifier, network, beam, self.max_active, self.max_delay, by_word)
+        # Words are told apart by a language model that acts late, so they are not committed early.
+        limits = self.max_active, self.max_delay, by_word, None if by_word else self.commit_beam
+        return Decoder(self.classifier, network, beam, *limits)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.endswith("decoder")}
@@ -233,17 +246,14 @@ class Recognizer:
     def recognize(self, speaker: Speaker) -> list[Alignment]:
         return self._decode(self.features(speaker))
 
-    def recognize_from(
-        self, features: Sequence[Example], unadapted: Sequence[Example]
-    ) -> list[Alignment]:
-        """Decode the frontend's features. Only further adaptation passes read `unadapted`."""
-        weights = (self._words or self).weights
-        return [self.decoder.decode(e, weights) for e in self._readapted(features, unadapted)]
+    def recognize_from(self, features: Iterable[Example]) -> list[Alignment]:
+        """Decode features that need no more adaptation."""
+        return [self.decoder.decode(e, (self._words or self).weights) for e in features]
 
     def transcribe(self, speaker: Speaker) -> Iterator[list[Phone]]:
         """Recognise a speaker's utterances, and give the phones their names and confidences."""
         speaker = self.as_heard(speaker)
-        frames: Iterable[Iterable[np.ndarray]] = map(self.frontend.pieces, speaker)
+        frames: Iterable[Iterable[np.ndarray]] = self.frontend.pieces(speaker)
         if self.frontend.chain.adapts:
             frames = ([example.values] for example in self.features(speaker))
         for recording, pieces in zip(speaker, frames, strict=True):
@@ -253,12 +263,15 @@ class Recognizer:
 
     def features(self, speaker: Speaker) -> Sequence[Example]:
         labels, unadapted = self.frontend.first_labels(speaker), self.frontend.unadapted(speaker)
-        return self._readapted(self.frontend.adapted(unadapted, labels), unadapted)
+        features = self.frontend.adapted(unadapted, labels)
+        if self.adaptation_passes == 1:
+            return features
+        return self.readapted(unadapted, self._decode(features))
 
-    def _readapted(
-        self, features: Sequence[Example], unadapted: Sequence[Example]
-    ) -> Sequence[Example]:
-        for _ in range(self.adaptation_passes - 1):
+    def readapted(self, unadapted: Sequence[Example], found: SpeakerLabels) -> Sequence[Example]:
+        """Return the features of the last adaptation pass, given the phones of the first."""
+        features = self.frontend.adapted(unadapted, found)
+        for _ in range(self.adaptation_passes - 2):
             features = self.frontend.adapted(unadapted, self._decode(features))
         return features
 
@@ -286,16 +299,22 @@ class Recognizer:
     def aligned(self, example: Example) -> Alignment | None:
         return align(self.classifier, example) if example.transcript else None
 
+    @cached_property
+    def _names(self) -> Sequence[str | None]:
+        """The name of each phone or word, by its number. The number -1 is for no word."""
+        return (*self._words.vocabulary, None) if self._words else self.spelling
+
     def timed(self, alignment: Alignment) -> Timed:
         """Return an alignment's phones or words by name, each with its start and end.
 
         A word is given the times of its last phone.
         """
-        marks, names = alignment.phones, self.spelling
-        if self._words:
-            marks, names = alignment.words, (*self._words.vocabulary, None)
-        timed = zip(marks, alignment.starts[:, 0], alignment.ends, strict=True)
+        marks, names = alignment.words if self._words else alignment.phones, self._names
+        timed = zip(
+            *(a.tolist() for a in (marks, alignment.starts[:, 0], alignment.ends)), strict=True
+        )
         return [(name, start, end) for mark, start, end in timed if (name := names[mark])]
 
-    def spoken(self, alignment: Alignment) -> list[str]:
-        return [label for label, _, _ in self.timed(alignment)]
+    def spoken(self, marks: Iterable[int]) -> list[str]:
+        """Return the names of some phones or words, without those that are not output."""
+        return list(filter(None, map(self._names.__getitem__, marks)))

@@ -96,6 +96,7 @@ class Job:
         cache: The folder of the command's cache.
         needs: The code that a remote worker must have, or None for a local worker.
         command: The command's id, by which a worker notices that a new command has begun.
+        uses_gpu: Whether any of the function's steps works on a GPU.
         rehearsal: Whether the job is sent only to check that the worker can load it.
     """
 
@@ -107,6 +108,7 @@ class Job:
     cache: Path
     needs: Needs | None
     command: str
+    uses_gpu: bool
     rehearsal: bool = False
 
 
@@ -117,9 +119,11 @@ class _Packer(Pickler):
         super().__init__(file)
         self.steps = {"phonefront": ""}
         self.outside: dict[str, Step] = {}
+        self.uses_gpu = False
 
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, Step):
+            self.uses_gpu |= value.uses_gpu()
             if code := code_of(value):  # stored on the step now, so that it is pickled too
                 self.outside[code.key] = value
             for base in type(value).__mro__:
@@ -148,7 +152,8 @@ def pack(function: Callable[[Any], Any], checked: bool, command: str) -> Job:
         needs = Needs(packages, library_versions())
     plugins = list(registry().files), registry().sources()
     code = frozenset(packer.outside)
-    return Job(file.getvalue(), code, *plugins, Path.cwd(), Cache.default().folder, needs, command)
+    folders = Path.cwd(), Cache.default().folder
+    return Job(file.getvalue(), code, *plugins, *folders, needs, command, packer.uses_gpu)
 
 
 def new_file(folder: Path) -> Path:

@@ -17,8 +17,11 @@ from phonefront.parallel.pools import Pool
 from phonefront.parallel.worker_start import start_worker
 
 _IDLE_SECONDS = 300
+_MOST_ON_A_GPU = 3  # each worker has its own copy of a network there
 # By default loky treats 300 MB of growth as a leak, and would restart a worker with a large model.
 _ENVIRONMENT = jobs.ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "3e9"}
+# glibc would give each large array back to the system, and fault its pages in again for the next.
+_ENVIRONMENT |= {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 
 
 class Processes(Pool):
@@ -27,8 +30,9 @@ class Processes(Pool):
     # The keys of the users' code that the workers are known to have; None if no worker has started.
     _matched: ClassVar[frozenset[str] | None] = None
 
-    def __init__(self, count: int) -> None:
-        self._count, self._refused = count, frozenset[str]()
+    def __init__(self, count: int, is_chosen: bool = True) -> None:
+        """Use `count` workers; but unless the user has chosen that, fewer for a job on a GPU."""
+        self._count, self._is_chosen, self._refused = count, is_chosen, frozenset[str]()
 
     @property
     def slots(self) -> int:
@@ -60,6 +64,8 @@ class Processes(Pool):
         For code that they have not run yet, the workers are restarted first, since they may have
         imported an earlier version of it.
         """
+        if job.uses_gpu and not self._is_chosen:
+            self._count = min(self._count, _MOST_ON_A_GPU)
         if job.code & self._refused:
             return False
         if job.code <= (Processes._matched or frozenset()):

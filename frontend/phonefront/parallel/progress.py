@@ -15,6 +15,13 @@ class Progress:
         self._bars: Any = None
         self._counting = False
         self.seconds: dict[str, float] = {}
+        self._lap_began = time.perf_counter()
+
+    def lap(self) -> dict[str, float]:
+        """Return the seconds of each stage since the last call, and the "total" since then."""
+        began, self._lap_began = self._lap_began, time.perf_counter()
+        stages, self.seconds = self.seconds, {}
+        return stages | {"total": self._lap_began - began}
 
     @contextmanager
     def stage(self, label: str) -> Iterator[None]:

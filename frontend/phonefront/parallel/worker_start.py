@@ -1,5 +1,7 @@
 """The start-up of a worker process. It imports nothing large, so that it takes effect at once."""
 
+import atexit
+import gc
 import multiprocessing
 import os
 import signal
@@ -12,6 +14,9 @@ _WATCH_SECONDS = 0.2
 def start_worker(parent_id: int) -> None:
     # A terminal sends Ctrl-C to every process, and only the command's own should answer.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Full garbage collections walk through all of numba's objects, and would find little to free.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     threading.Thread(target=_end_with_parent, args=(parent_id,), daemon=True).start()
 
 

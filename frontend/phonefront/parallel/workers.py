@@ -125,7 +125,7 @@ def working(
         if not cache:
             stack.enter_context(Cache.set_aside(shared))
         stack.enter_context(recorded_in(Cache.default()))
-        pool: Pool | None = Processes(cores) if cores > 1 else None
+        pool: Pool | None = Processes(cores, is_chosen=bool(jobs)) if cores > 1 else None
         if scheduler is not None:
             from phonefront.parallel.cluster import connected
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from phonefront.contracts.data import Example
 from phonefront.contracts.frames import Layout
-from phonefront.contracts.guard import open_guarded
+from phonefront.contracts.guard import checked_output, open_guarded
 from phonefront.contracts.steps import Context, Step
 from phonefront.contracts.streams import SeriesStream, Stream
 from phonefront.errors import PhonefrontError, out_of_memory_in
@@ -210,9 +210,14 @@ def _run(step: Step, speaker: list[Example]) -> list[Example]:
             evidence = [replace(e, values=e.values.copy()) for e in evidence]
         adaptation = dict(step.adapt(evidence))
     layout, results = step.layout(), []
-    for example in speaker:
+    batch = step.run_batch([example.values for example in speaker])
+    for example, frames in zip(speaker, batch, strict=True):
         context = Context(example.id, adaptation, excerpt=example._excerpt)
-        stream = open_guarded(step, context, layout)
-        values = _in_pieces(stream, example.values, step.source.rate)
+        if frames is None:
+            values = _in_pieces(
+                open_guarded(step, context, layout), example.values, step.source.rate
+            )
+        else:
+            values = checked_output(step, context, example.values, frames)
         results.append(replace(example, values=values, layout=layout))
     return results

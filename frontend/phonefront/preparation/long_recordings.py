@@ -10,7 +10,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from phonefront import dsp
 from phonefront.audio.reading import Channel
@@ -116,6 +115,8 @@ def _reading(scratch: Cache, channel: Channel, utterance: CheckedUtterance) -> R
 
 def _features(utterance: CheckedUtterance, channel: Channel) -> list[np.ndarray]:
     """Return each step's normalised MFCCs and deltas, and whether it is as quiet as a pause."""
+    from scipy.ndimage import uniform_filter1d  # slow to import, and few corpora need it
+
     filters, _ = dsp.mel_filters(_BANDS, _SIZE, _RATE, 100, 7600)
     window, dct = dsp.window_function("povey", _WINDOW), dsp.dct_matrix(_CEPSTRA, _BANDS)
     bank = dsp.FilterBank(window, _SHIFT, _SIZE, filters, projection=dct)

@@ -20,6 +20,7 @@ from phonefront.recipe.plan import (
 )
 
 MAX_COLUMNS = 20_000
+TO_NEED_LESS = "lower its sizes, or give it fewer columns"
 _SILENCE_ALONE = HmmSet.monophones([SILENCE])
 
 
@@ -76,7 +77,7 @@ def check_memory(step: Step, frames: float = 0, hmms: HmmSet = _SILENCE_ALONE) -
 
     The defaults describe an empty corpus, and so catch a step that is too large for any corpus.
     """
-    require_memory(step.memory(frames, hmms), "lower its sizes, or give it fewer columns")
+    require_memory(step.memory(frames, hmms), TO_NEED_LESS)
 
 
 def check_effects(effects: Iterable[Effect], rate: float, where: str, has_corpus: bool) -> None:

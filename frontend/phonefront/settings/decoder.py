@@ -71,6 +71,14 @@ class DecoderOptions(Options):
         gt=0,
         le=3600,
     )
+    commit_beam: float | None = option(
+        None,
+        "A beam width, in nats, that makes phones final sooner on a live stream. Once the paths "
+        "within it agree on a phone, all others that differ there are dropped. A narrower one "
+        "gives less delay and more errors. By default every path in `beam` must agree.",
+        gt=0,
+        le=1e6,
+    )
     adaptation_passes: int = option(
         1,
         "The number of times that a step such as `fmllr` is adapted to each speaker. The first "

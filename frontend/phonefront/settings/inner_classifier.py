@@ -1,9 +1,11 @@
 """`InnerClassifier`: the type of an option that holds a classifier."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -202,6 +204,9 @@ class _Columns(Dataset):
     def relabel(self, label: Callable[[Example], Alignment | None]) -> Dataset:
         narrow = self._narrow
         return self._of(self._whole.relabel(lambda example: label(narrow(example))))
+
+    def _shared_folder(self) -> AbstractContextManager[Path | str]:
+        return self._whole._shared_folder()
 
     def thinned(self, seconds: float) -> Dataset:
         return self._of(self._whole.thinned(seconds))

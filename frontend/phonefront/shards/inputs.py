@@ -4,6 +4,7 @@ Nothing is cached, so no file has to be read in advance to compute its digest.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -33,6 +34,10 @@ def check_inputs(
 ) -> CheckedSet:
     checked = check_audio("input", utterances, channel, frontend, workers, hashed=False)
     warn_of_low_rates([checked], frontend.source.rate, of_recipe)
+    if any(step.uses_gpu() for step in frontend.steps()) and not frontend.adapts:
+        # A batch is made of one speaker's utterances, and here the speakers do not matter.
+        joined = [replace(shard, speakers=(tuple(shard.utterances),)) for shard in checked.shards]
+        return replace(checked, shards=joined)
     return checked
 
 

@@ -27,8 +27,13 @@ def has_avx512() -> bool:
     """Return whether numba compiles for a processor whose registers hold 16 floats."""
     if config.CPU_FEATURES is not None:
         return "+avx512f" in config.CPU_FEATURES
+    return bool(config.ENABLE_AVX) and processor_has("avx512f")
+
+
+def processor_has(feature: str) -> bool:
+    """Return whether this processor has a feature, by the name that LLVM gives it."""
     try:
-        return bool(config.ENABLE_AVX and binding.get_host_cpu_features().get("avx512f"))
+        return bool(binding.get_host_cpu_features().get(feature))
     except RuntimeError:  # LLVM cannot list the features of every processor
         return False
 
@@ -253,25 +258,6 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, b, c), lambda _c, builder, _s, args: _llvm("fmuladd")(builder, *args)
 
 
-def _across_lanes(build: Callable[[Any, Any, Any], Any]) -> Any:
-    """Return an intrinsic that reduces a vector to a number, by joining halves with `build`."""
-
-    @intrinsic
-    def folded(_: Any, vector: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            (values,) = args
-            while half := values.type.count // 2:
-                halves = (_integers(list(range(first, first + half))) for first in (0, half))
-                values = build(
-                    builder, *(builder.shuffle_vector(values, values, h) for h in halves)
-                )
-            return builder.extract_element(values, _INTEGER(0))
-
-        return types.float32(vector), emit
-
-    return folded
-
-
 def _build_maximum(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
@@ -300,5 +286,3 @@ sqrt = _unary(_llvm("sqrt"))
 rounded = _unary(_llvm("rint"))
 power_of_two = _unary(_build_power_of_two)
 exponent = _unary(_build_exponent)
-largest_lane = _across_lanes(_build_maximum)
-sum_of_lanes = _across_lanes(lambda builder, a, b: builder.fadd(a, b))

@@ -65,9 +65,20 @@ def summing_kernel(function: _Function) -> _Function:
     return _compiled(function, fastmath={"reassoc", "contract"})
 
 
+def lean_kernel(function: _Function) -> _Function:
+    """Compile a `kernel` that makes no arrays, and so need not count references to them.
+
+    Counting is slow if arrays are passed to other kernels inside a loop.
+    """
+    return _compiled(function, _nrt=False)
+
+
 def inner_kernel(function: _Function) -> _Function:
-    """Compile a function that only other kernels call, which is quicker than for a `kernel`."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a function that only other kernels call, which is quicker than for a `kernel`.
+
+    Like a `lean_kernel`, it must make no arrays.
+    """
+    return njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 def inlined_kernel(function: _Function) -> _Function:

@@ -11,7 +11,7 @@ from phonefront.stats.information import (
     quantised_information,
 )
 from phonefront.stats.intervals import bootstrap_interval
-from phonefront.stats.mixtures import Mixtures
+from phonefront.stats.mixtures import Mixtures, share_gaussians
 from phonefront.stats.moments import diagonal_moments
 from phonefront.stats.pair_information import (
     grid_information,
@@ -50,5 +50,6 @@ __all__ = [
     "prior_bonus",
     "product",
     "quantised_information",
+    "share_gaussians",
     "train",
 ]

@@ -1,17 +1,21 @@
 """The compiled inner loops of `Mixtures`.
 
-In training, where each frame's class is known, a vector holds successive columns of one frame, and
-rows are padded with zeros to a whole number of vectors. In scoring, a vector holds one value of
-successive frames.
+When densities are computed, a vector holds one value of successive frames. In training, where each
+frame's class is known, those are a *tile* of frames of one class. When statistics are added up, a
+vector holds successive columns of one frame, so rows are padded with zeros to whole vectors.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from phonefront import simd
 from phonefront.simd import LANES, kernel, load, native, store
-from phonefront.simd.instructions import largest_lane, sum_of_lanes
+from phonefront.simd.kernels import inner_kernel, lean_kernel
 
 _NEGLIGIBLE = 1e-4  # a Gaussian with a lower posterior than this is skipped
+TILE = 2 * LANES
+_SUMMED = 16 * TILE  # the most frames that are added up in float32
 
 
 def padded(rows: np.ndarray) -> np.ndarray:
@@ -21,6 +25,20 @@ def padded(rows: np.ndarray) -> np.ndarray:
     aligned = room[-room.ctypes.data // 4 % LANES :][: len(rows) * width].reshape(-1, width)
     aligned[:, : rows.shape[1]] = rows
     return aligned
+
+
+@kernel
+def powers_of(values: np.ndarray, centre: np.ndarray, powers: np.ndarray) -> None:
+    """Write x and x² of each centred frame x into a column of `powers`, below its first row."""
+    count, dim = values.shape
+    for start in range(0, count, LANES):  # in tiles, so that the rows stay in the cache
+        for d in range(dim):
+            for t in range(start, min(start + LANES, count)):
+                value = values[np.uint64(t), d] - centre[d]
+                powers[1 + d, np.uint64(t)], powers[1 + dim + d, np.uint64(t)] = (
+                    value,
+                    value * value,
+                )
 
 
 @kernel
@@ -66,93 +84,125 @@ def transpose(by_class: np.ndarray, scores: np.ndarray) -> None:
             )
 
 
-@kernel
-def posteriors(
-    values: np.ndarray,
-    firsts: np.ndarray,
-    counts: np.ndarray,
-    log_scales: np.ndarray,
-    means: np.ndarray,
-    half_precisions: np.ndarray,
-    shares: np.ndarray,
-) -> float:
-    """Compute the posteriors of the Gaussians in each frame's own mixture.
+class Labelled(NamedTuple):
+    """Frames whose classes are known, the classes' Gaussians, and working space for one tile."""
 
-    The mixture of frame t has `counts[t]` Gaussians, from `firsts[t]` on. Their posteriors are
-    written to `shares[t]`, and the frames' total log-likelihood is returned.
+    values: np.ndarray
+    order: np.ndarray  # class c's frames are the rows `order[starts[c] : starts[c + 1]]`
+    starts: np.ndarray
+    offsets: np.ndarray  # class c's Gaussians are `offsets[c] : offsets[c + 1]`
+    log_scales: np.ndarray
+    means: np.ndarray  # padded, as are the `half_precisions`
+    half_precisions: np.ndarray
+    rows: np.ndarray  # the tile's frames, of shape (TILE, padded columns)
+    columns: np.ndarray  # the same, transposed
+    shares: np.ndarray  # the Gaussians' posteriors, of shape (the most Gaussians + 1, TILE)
+
+
+@inner_kernel
+def _posteriors(work: Labelled, index: int, at: int, count: int) -> float:
+    """Fill in the tile of `count` frames from `order[at]` on, which all have the class `index`.
+
+    Return their total log-likelihood.
     """
-    width, room, likelihood = values.shape[1], shares.shape[1], 0.0
-    for t in range(len(values)):
-        for index in range(counts[t]):
-            distances, row = simd.splat(0.0), np.uint64(firsts[t] + index)
-            for lane in range(0, width, LANES):
-                at = np.int64(row) * width + lane
-                offsets = load(values, t * width + lane) - load(means, at)
-                distances = distances + offsets * offsets * load(half_precisions, at)
-            shares[t, index] = log_scales[row] - sum_of_lanes(distances)
-    for t in range(len(values)):
-        peaks, sums = simd.splat(-np.inf), simd.splat(0.0)
-        for at in range(t * room, t * room + counts[t], LANES):
-            peaks = simd.maximum(peaks, load(shares, at))
-        peak = largest_lane(peaks)
-        for at in range(t * room, t * room + counts[t], LANES):
-            odds = simd.exp(load(shares, at) - peak)
-            store(shares, at, odds)
-            sums = sums + odds
-        total = sum_of_lanes(sums)
-        for at in range(t * room, t * room + counts[t], LANES):
-            store(shares, at, load(shares, at) / total)
-        likelihood += peak + np.log(total)
+    values, order, _, offsets, log_scales, means, half_precisions, rows, columns, shares = work
+    dim, width = values.shape[1], rows.shape[1]
+    for t in range(count):
+        row = np.uint64(order[at + t])
+        for d in range(dim):
+            rows[t, d] = values[row, d]
+    for t in range(0, count, native.LANES):
+        for d in range(0, dim, native.LANES):
+            native.transpose(rows, t * width + d, width, columns, d * TILE + t, TILE)
+    size = offsets[index + 1] - offsets[index]
+    for own in range(size):
+        row = np.uint64(offsets[index] + own)
+        early = late = simd.splat(log_scales[row])
+        for d in range(dim):
+            mean, half_precision = means[row, d], half_precisions[row, d]
+            a, b = load(columns, d * TILE) - mean, load(columns, d * TILE + LANES) - mean
+            early, late = early - a * half_precision * a, late - b * half_precision * b
+        store(shares, own * TILE, early)
+        store(shares, own * TILE + LANES, late)
+    for t in range(0, count, LANES):
+        total = log_sum_of(shares, 0, size, t)
+        for own in range(size):
+            store(shares, own * TILE + t, simd.exp(load(shares, own * TILE + t) - total))
+        store(shares, size * TILE + t, total)
+    likelihood = 0.0
+    for t in range(count):
+        likelihood += shares[size, t]
     return likelihood
 
 
-@kernel
+@lean_kernel
 def accumulate(
-    values: np.ndarray,
-    firsts: np.ndarray,
-    counts: np.ndarray,
-    shares: np.ndarray,
-    weights: np.ndarray,
-    moments: np.ndarray,
-) -> None:
-    """Add each frame's 1, x and x² to its Gaussians' `moments`, weighted by their posteriors."""
-    dim = moments.shape[1] // 2
-    powers, likely = np.ones(1 + 2 * dim), np.empty(shares.shape[1] + 1, np.uint64)
-    for t in range(len(values)):
-        for d in range(dim):
-            powers[np.uint64(1 + d)] = value = np.float64(values[t, d])
-            powers[np.uint64(1 + dim + d)] = value * value
-        found = 0
-        for index in range(counts[t]):  # no `if`, since the processor could not predict it
-            likely[np.uint64(found)] = index
-            found += shares[t, index] > _NEGLIGIBLE
-        for place in range(found):
-            weight = weights[t] * shares[t, likely[place]]
-            row = np.uint64(firsts[t]) + likely[place]
-            for column in range(len(powers)):
-                moments[row, column] += weight * powers[column]
+    work: Labelled, weights: np.ndarray, sums: np.ndarray, likely: np.ndarray, moments: np.ndarray
+) -> float:
+    """Add each frame's 1, x and x² to its Gaussians' `moments`, weighted by their posteriors.
+
+    Return the total log-likelihood. `sums` and `likely` are working space. The sums are in float32,
+    so they are taken about each Gaussian's own mean, and over only a few tiles at a time.
+    """
+    order, starts, offsets, means = work.order, work.starts, work.offsets, work.means
+    rows, shares, width = work.rows, work.shares, work.rows.shape[1]
+    dim, likelihood = work.values.shape[1], 0.0
+    for index in range(len(starts) - 1):
+        first, size, end = offsets[index], offsets[index + 1] - offsets[index], starts[index + 1]
+        for at in range(starts[index], end, TILE):
+            count = min(end - at, TILE)
+            likelihood += _posteriors(work, index, at, count)
+            for own in range(size):
+                found, mass = 0, 0.0
+                for t in range(count):  # no `if`, since the processor could not predict it
+                    likely[np.uint64(found)] = t
+                    found += shares[own, t] > _NEGLIGIBLE
+                for place in range(found):
+                    frame = likely[place]
+                    shares[own, frame] *= weights[np.uint64(order[np.uint64(at) + frame])]
+                    mass += shares[own, frame]
+                masses = sums[3 * own + 2]
+                masses[0] += mass
+                for lane in range(0, width, LANES):
+                    mean = load(means, (first + own) * width + lane)
+                    linear = load(sums, 3 * own * width + lane)
+                    square = load(sums, (3 * own + 1) * width + lane)
+                    for place in range(found):
+                        offset = load(rows, np.int64(likely[place]) * width + lane) - mean
+                        weighted = offset * shares[own, likely[place]]
+                        linear, square = linear + weighted, square + weighted * offset
+                    store(sums, 3 * own * width + lane, linear)
+                    store(sums, (3 * own + 1) * width + lane, square)
+            if at + TILE >= end or (at - starts[index]) % _SUMMED == _SUMMED - TILE:
+                for own in range(size):
+                    row, mass = np.uint64(first + own), np.float64(sums[3 * own + 2, 0])
+                    moments[row, 0] += mass
+                    sums[3 * own + 2, 0] = 0
+                    for d in range(dim):
+                        centre, total = np.float64(means[row, d]), sums[3 * own, d]
+                        squares = sums[3 * own + 1, d] + centre * (2.0 * total + mass * centre)
+                        moments[row, np.uint64(1 + d)] += total + mass * centre
+                        moments[row, np.uint64(1 + dim + d)] += squares
+                        sums[3 * own, d] = sums[3 * own + 1, d] = 0
+    return likelihood
 
 
-@kernel
-def expectations(
-    firsts: np.ndarray,
-    counts: np.ndarray,
-    shares: np.ndarray,
-    means: np.ndarray,
-    half_precisions: np.ndarray,
-    precision: np.ndarray,
-    scaled_mean: np.ndarray,
-) -> None:
+@lean_kernel
+def expectations(work: Labelled, precision: np.ndarray, scaled_mean: np.ndarray) -> None:
     """Average 1 / variance and mean / variance over each frame's Gaussians, by their posteriors."""
-    width = means.shape[1]
-    for t in range(len(firsts)):
-        for lane in range(0, width, LANES):
-            precisions = scaled_means = simd.splat(0.0)
-            for index in range(counts[t]):
-                if shares[t, index] > _NEGLIGIBLE:
-                    at = (firsts[t] + index) * width + lane
-                    part = load(half_precisions, at) * (2 * shares[t, index])
-                    precisions = precisions + part
-                    scaled_means = scaled_means + part * load(means, at)
-            store(precision, t * width + lane, precisions)
-            store(scaled_mean, t * width + lane, scaled_means)
+    starts, offsets, shares, width = work.starts, work.offsets, work.shares, work.rows.shape[1]
+    for index in range(len(starts) - 1):
+        for at in range(starts[index], starts[index + 1], TILE):
+            count = min(starts[index + 1] - at, TILE)
+            _posteriors(work, index, at, count)
+            for t in range(count):
+                for lane in range(0, width, LANES):
+                    precisions = scaled_means = simd.splat(0.0)
+                    for own in range(offsets[index + 1] - offsets[index]):
+                        if shares[own, t] > _NEGLIGIBLE:
+                            place = (offsets[index] + own) * width + lane
+                            part = load(work.half_precisions, place) * (2 * shares[own, t])
+                            precisions = precisions + part
+                            scaled_means = scaled_means + part * load(work.means, place)
+                    store(precision, work.order[at + t] * width + lane, precisions)
+                    store(scaled_mean, work.order[at + t] * width + lane, scaled_means)

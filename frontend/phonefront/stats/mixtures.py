@@ -1,8 +1,7 @@
 """Diagonal Gaussian mixtures, one for each class, scored and trained together."""
 
-import heapq
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -11,15 +10,13 @@ import numpy as np
 
 from phonefront.simd import LANES
 from phonefront.stats import mixture_kernels as kernels
-from phonefront.stats.moments import check_classes, sum_by
+from phonefront.stats.mixture_kernels import TILE
+from phonefront.stats.moments import sort_by, sum_by
 from phonefront.stats.products import product
 
 _BLOCK = 256
 _LABELLED_BLOCK = 2048
 _GAUSSIANS_AT_ONCE = 384  # so that a block's products stay in the processor's cache
-
-# For each frame: the first Gaussian of its mixture, the number of Gaussians, and their posteriors.
-_Posteriors = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +93,7 @@ class Mixtures:
         sizes = np.clip(np.bincount(classes, minlength=len(sizes)) // 10, 1, sizes)
         random = np.random.default_rng(0)
         for doubling in range(int(sizes.max() - 1).bit_length() + 1):
-            mixtures = mixtures._split(
-                np.minimum(sizes, (2 if doubling else 1) * mixtures.sizes), random
-            )
+            mixtures = mixtures.split(sizes if doubling else mixtures.sizes, random)
             for _ in range(steps if doubling else 1):
                 moments = np.zeros((len(mixtures.weights), 1 + 2 * values.shape[1]))
                 mixtures.accumulate(values, classes, moments)
@@ -113,6 +108,28 @@ class Mixtures:
         """
         return replace(self, means=self.means[:, columns], variances=self.variances[:, columns])
 
+    def of_classes(self, classes: slice) -> "Mixtures":
+        """Return the mixtures of some successive classes.
+
+        Args:
+            classes: The slice of the classes to keep, which has a start and a stop.
+        """
+        rows = slice(self.offsets[classes.start], self.offsets[classes.stop])
+        return Mixtures(
+            self.sizes[classes], self.weights[rows], self.means[rows], self.variances[rows]
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Mixtures"]) -> "Mixtures":
+        """Return the classes of several mixtures together, one part after another.
+
+        Args:
+            parts: Mixtures with the same number of columns.
+        """
+        return cls(
+            *map(np.concatenate, zip(*(one.to_arrays().values() for one in parts), strict=True))
+        )
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Return the arrays by name, from which `Mixtures(**arrays)` makes the mixtures."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -126,7 +143,8 @@ class Mixtures:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     @cached_property
-    def _offsets(self) -> np.ndarray:
+    def offsets(self) -> np.ndarray:
+        """The first Gaussian of each class, and then their total; of shape (classes + 1,)."""
         return np.concatenate([[0], np.cumsum(self.sizes)])
 
     @cached_property
@@ -155,11 +173,11 @@ class Mixtures:
             values: The frames, of shape (frames, dim).
             classes: The classes to score, in order; by default all.
         """
-        matrix, offsets = self._product_form[1], self._offsets
+        matrix, offsets = self._product_form[1], self.offsets
         if classes is not None:
             sizes = self.sizes[classes]
             offsets = np.concatenate([[0], np.cumsum(sizes)])
-            shifts = np.repeat(self._offsets[classes] - offsets[:-1], sizes)
+            shifts = np.repeat(self.offsets[classes] - offsets[:-1], sizes)
             matrix = matrix.take(np.arange(offsets[-1]) + shifts, axis=0)
         count = len(offsets) - 1
         edges = np.searchsorted(offsets, np.arange(0, offsets[-1], _GAUSSIANS_AT_ONCE)).tolist()
@@ -185,6 +203,8 @@ class Mixtures:
     ) -> float:
         """Do the E-step of EM for frames whose classes are known, and add up their statistics.
 
+        It is fastest with many frames of each class, such as those of many utterances.
+
         Args:
             values: The frames, of shape (frames, dim).
             classes: The class of each frame, of shape (frames,).
@@ -195,18 +215,16 @@ class Mixtures:
         Returns:
             The frames' total log-likelihood.
         """
-        weights = np.ones(len(values)) if weights is None else weights.astype(np.float64)
+        weights = np.asarray(np.ones(len(values)) if weights is None else weights, np.float32)
         if moments.shape != (len(self.weights), 1 + 2 * values.shape[1]) or len(weights) != len(
             values
         ):
             raise ValueError(
                 "expected moments of shape (gaussians, 1 + 2 dim), and a weight a frame"
             )
-        total = 0.0
-        for rows, frames, found, likelihood in self._posteriors(values, classes):
-            kernels.accumulate(frames, *found, weights[rows], moments)
-            total += likelihood
-        return total
+        work = self._labelled(values, classes)
+        sums = kernels.padded(np.zeros((3 * len(work.shares), values.shape[1])))
+        return kernels.accumulate(work, weights, sums, np.empty(TILE + 1, np.uint64), moments)
 
     def expectations(self, values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, ...]:
         """Average the Gaussians of each frame's class, weighted by their posteriors, for fMLLR.
@@ -218,26 +236,23 @@ class Mixtures:
         Returns:
             The averages of 1 / variance and of mean / variance, each of shape (frames, dim).
         """
-        _, means, half_precisions = self._direct_form
-        precision, scaled_mean = np.empty((2, len(values), means.shape[1]), np.float32)
-        for rows, _, found, _ in self._posteriors(values, classes):
-            kernels.expectations(*found, means, half_precisions, precision[rows], scaled_mean[rows])
+        work = self._labelled(values, classes)
+        precision, scaled_mean = np.empty((2, len(values), work.rows.shape[1]), np.float32)
+        kernels.expectations(work, precision, scaled_mean)
         return precision[:, : values.shape[1]], scaled_mean[:, : values.shape[1]]
 
-    def _posteriors(
-        self, values: np.ndarray, classes: np.ndarray
-    ) -> Iterator[tuple[slice, np.ndarray, _Posteriors, float]]:
-        """Yield each block's rows, frames, Gaussians with their posteriors, and log-likelihood."""
-        check_classes(classes, len(values), len(self.sizes))
-        if values.shape[1] != self.means.shape[1]:
-            raise ValueError(f"expected frames of {self.means.shape[1]} columns")
-        for start in range(0, len(values), _LABELLED_BLOCK):
-            rows = slice(start, start + _LABELLED_BLOCK)
-            frames, firsts = kernels.padded(values[rows]), self._offsets[classes[rows]]
-            counts = self._offsets[1:][classes[rows]] - firsts
-            shares = np.full((len(frames), -(-counts.max() // LANES) * LANES), -np.inf, np.float32)
-            likelihood = kernels.posteriors(frames, firsts, counts, *self._direct_form, shares)
-            yield rows, frames, (firsts, counts, shares), likelihood
+    def _labelled(self, values: np.ndarray, classes: np.ndarray) -> kernels.Labelled:
+        if len(classes) != len(values) or values.shape[1] != self.means.shape[1]:
+            raise ValueError(f"expected frames of {self.means.shape[1]} columns, and a class each")
+        width = self._direct_form[1].shape[1]
+        shapes = (TILE, width), (width, TILE), (self.sizes.max() + 1, TILE)
+        return kernels.Labelled(
+            np.require(values, np.float32, ["C", "W"]),
+            *sort_by(classes, len(self.sizes)),
+            self.offsets,
+            *self._direct_form,
+            *(kernels.padded(np.zeros(shape)) for shape in shapes),
+        )
 
     def updated(
         self, moments: np.ndarray, floor: np.ndarray, smoothing: float = 0.0, min_count: float = 3.0
@@ -265,7 +280,7 @@ class Mixtures:
         np.copyto(variances, self.variances, where=~trained)
         np.maximum(variances, floor, out=variances)
         kept = trained[:, 0].copy()
-        kept[np.lexsort((-counts[:, 0], owners))[self._offsets[:-1]]] = True
+        kept[np.lexsort((-counts[:, 0], owners))[self.offsets[:-1]]] = True
         mass, owners = np.maximum(counts[kept, 0], 1e-10), owners[kept]
         weights = mass / np.bincount(owners, mass)[owners]
         return Mixtures(np.bincount(owners), weights, means[kept], variances[kept])
@@ -284,23 +299,20 @@ class Mixtures:
             frames_each: The fewest frames per Gaussian that a class may be left with.
             random: The generator that chooses the directions in which split means move apart.
         """
-        sizes, claim = self.sizes.copy(), frames**0.25
-        most = np.minimum(frames // frames_each, 2 * sizes)
-        queue = [(-claim[c] / sizes[c], c) for c in np.flatnonzero(sizes < most)]
-        heapq.heapify(queue)
-        for _ in range(total - sizes.sum()):
-            if not queue:
-                break
-            _, chosen = heapq.heappop(queue)
-            sizes[chosen] += 1
-            if sizes[chosen] < most[chosen]:
-                heapq.heappush(queue, (-claim[chosen] / sizes[chosen], chosen))
-        return self._split(sizes, random)
+        return self.split(share_gaussians(self.sizes, frames, total, frames_each), random)
 
-    def _split(self, sizes: np.ndarray, random: np.random.Generator) -> "Mixtures":
+    def split(self, sizes: np.ndarray, random: np.random.Generator) -> "Mixtures":
+        """Return larger mixtures, made by splitting each class's heaviest Gaussians in two.
+
+        Args:
+            sizes: The number of Gaussians wanted for each class. A class gets at most twice as many
+                as it has, and loses none.
+            random: The generator that chooses the directions in which split means move apart.
+        """
+        sizes = np.clip(sizes, self.sizes, 2 * self.sizes)
         rank = np.empty(len(self.weights), np.int64)
         rank[np.lexsort((-self.weights, self.owners))] = np.arange(len(rank))
-        copies = 1 + (rank - self._offsets[self.owners] < (sizes - self.sizes)[self.owners])
+        copies = 1 + (rank - self.offsets[self.owners] < (sizes - self.sizes)[self.owners])
         parent = np.repeat(np.arange(len(copies)), copies)
         side = np.where(np.diff(parent, prepend=-1), 1, -1) * (copies[parent] - 1)
         step = 0.2 * np.sqrt(self.variances) * random.choice([-1.0, 1.0], self.means.shape)
@@ -308,13 +320,36 @@ class Mixtures:
         return Mixtures(sizes, (self.weights / copies)[parent], means, self.variances[parent])
 
 
+def share_gaussians(
+    sizes: np.ndarray, frames: np.ndarray, total: int, frames_each: float
+) -> np.ndarray:
+    """Share out more Gaussians among classes, and return the new number of each.
+
+    Args:
+        sizes: The number of Gaussians that each class has. None is more than doubled.
+        frames: The number of training frames of each class. The classes get Gaussians in proportion
+            to its fourth root.
+        total: The number of Gaussians wanted in all the classes together.
+        frames_each: The fewest frames per Gaussian that a class may be left with.
+    """
+    room = (np.minimum(frames // frames_each, 2 * sizes) - sizes).clip(0).astype(int)
+    # Each Gaussian that could be added has a claim, which is weaker the more its class has by then.
+    owner = np.repeat(np.arange(len(sizes)), room)
+    had = sizes[owner] + np.arange(len(owner)) - (room.cumsum() - room)[owner]
+    strongest = np.argsort(-(frames[owner] ** 0.25) / had, kind="stable")
+    added = owner[strongest[: max(total - sizes.sum(), 0)]]
+    return sizes + np.bincount(added, minlength=len(sizes))
+
+
 def factors(mixtures: Mixtures, values: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """Return two matrices whose product is the weighted log density of each Gaussian and frame.
 
     The product has shape (gaussians, width). Its columns after those of the frames are padding.
     """
-    (centre, matrix), dim = mixtures._product_form, values.shape[1]
-    powers = np.ones((matrix.shape[1], width), np.float32)
-    linear = np.subtract(values.T, centre[:, None], out=powers[1 : 1 + dim, : len(values)])
-    np.square(linear, out=powers[1 + dim :, : len(values)])
+    centre, matrix = mixtures._product_form
+    if values.shape[1] != len(centre):
+        raise ValueError(f"expected frames of {len(centre)} columns")
+    powers = np.empty((matrix.shape[1], width), np.float32)
+    powers[0] = powers[:, len(values) :] = 1
+    kernels.powers_of(np.require(values, np.float32, ["C", "W"]), centre, powers)
     return matrix, powers

@@ -7,8 +7,25 @@ from phonefront.simd import kernel
 
 def sum_by(classes: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     """Return the sum of each class's rows, in float64, of shape (count, columns)."""
-    check_classes(classes, len(rows), count)
-    return _sum_by(classes.astype(np.int64), np.require(rows, np.float64, ["C", "W"]), count)
+    add_by(classes, rows, sums := np.zeros((count, rows.shape[1])))
+    return sums
+
+
+def add_by(classes: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
+    """Add each row to its class's row of `sums`, which is as wide."""
+    check_classes(classes, len(rows), len(sums))
+    _add_by(classes.astype(np.int64), np.require(rows, np.float64, ["C", "W"]), sums)
+
+
+def sort_by(classes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the stable order of rows by their classes, and where each class starts in it.
+
+    The starts are followed by the number of rows.
+    """
+    check_classes(classes, len(classes), count)
+    starts, order = np.zeros(count + 2, np.int64), np.empty(len(classes), np.int64)
+    _sort_by(classes.astype(np.int64, copy=False), starts, order)
+    return order, starts[:-1]
 
 
 def diagonal_moments(values: np.ndarray, classes: np.ndarray, count: int) -> np.ndarray:
@@ -19,8 +36,10 @@ def diagonal_moments(values: np.ndarray, classes: np.ndarray, count: int) -> np.
         classes: The class of each frame, of shape (frames,).
         count: The number of classes.
     """
-    wide = values.astype(np.float64)
-    return sum_by(classes, np.hstack([np.ones((len(wide), 1)), wide, wide * wide]), count)
+    check_classes(classes, len(values), count)
+    moments = np.zeros((count, 1 + 2 * values.shape[1]))
+    _add_moments(classes.astype(np.int64), np.require(values, np.float64, ["C", "W"]), moments)
+    return moments
 
 
 def check_classes(classes: np.ndarray, rows: int, count: int) -> None:
@@ -30,10 +49,30 @@ def check_classes(classes: np.ndarray, rows: int, count: int) -> None:
 
 
 @kernel
-def _sum_by(classes: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-    sums = np.zeros((count, rows.shape[1]))
+def _add_moments(classes: np.ndarray, values: np.ndarray, moments: np.ndarray) -> None:
+    dim = values.shape[1]
+    for row in range(len(values)):
+        own = np.uint64(classes[row])
+        moments[own, 0] += 1
+        for d in range(dim):
+            moments[own, np.uint64(1 + d)] += values[row, d]
+            moments[own, np.uint64(1 + dim + d)] += values[row, d] * values[row, d]
+
+
+@kernel
+def _sort_by(classes: np.ndarray, starts: np.ndarray, order: np.ndarray) -> None:
+    for own in classes:
+        starts[own + 2] += 1
+    for index in range(2, len(starts)):
+        starts[index] += starts[index - 1]
+    for row in range(len(classes)):
+        order[starts[classes[row] + 1]] = row
+        starts[classes[row] + 1] += 1
+
+
+@kernel
+def _add_by(classes: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
     for row in range(len(rows)):
-        total = sums[classes[row]]
-        for column in range(rows.shape[1]):
-            total[column] += rows[row, column]
-    return sums
+        own = np.uint64(classes[row])
+        for column in range(sums.shape[1]):
+            sums[own, column] += rows[row, column]

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from phonefront.simd import LANES, kernel, load, splat, store
+from phonefront.simd import LANES, load, splat, store
+from phonefront.simd.instructions import prefetch
+from phonefront.simd.kernels import lean_kernel
 
 
 def product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -23,7 +25,7 @@ def product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return matrix @ columns
 
 
-@kernel
+@lean_kernel
 def narrow_product(
     matrix: np.ndarray, first: int, last: int, columns: np.ndarray, start: int, result: np.ndarray
 ) -> None:
@@ -36,6 +38,7 @@ def narrow_product(
         y, z = matrix[min(row + 2, last - 1)], matrix[min(row + 3, last - 1)]
         a = b = c = d = splat(0.0)
         for i in range(len(w)):
+            prefetch(matrix, (row + 4) * len(w) + 4 * i)  # the next four rows
             value = load(columns, i * columns.shape[1] + start)
             a, b = a + value * w[i], b + value * x[i]
             c, d = c + value * y[i], d + value * z[i]

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from phonefront.errors import warn
-from phonefront.stats.moments import sum_by
+from phonefront.simd import kernel
+from phonefront.stats.moments import add_by, sort_by
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -53,15 +54,18 @@ class ClassMoments:
             values: The frames, of shape (frames, dim).
             classes: The class of each frame, of shape (frames,).
         """
+        if values.shape[1] != self.sums.shape[1]:
+            raise ValueError(f"expected frames of {self.sums.shape[1]} columns")
         wide = values.astype(np.float64)
-        self.sums[:] += sum_by(classes, wide, len(self.counts))
+        add_by(classes, wide, self.sums)
         self.counts[:] += np.bincount(classes, minlength=len(self.counts))
         if len(self.products) == 1:
             self.products[0] += wide.T @ wide
             return
-        order = np.argsort(classes, kind="stable")
-        present, starts = np.unique(classes[order], return_index=True)
-        for index, rows in zip(present, np.split(wide[order], starts[1:]), strict=False):
+        order, starts = sort_by(classes, len(self.counts))
+        wide = wide.take(order, axis=0)
+        for index in np.flatnonzero(np.diff(starts)):
+            rows = wide[starts[index] : starts[index + 1]]
             self.products[index] += rows.T @ rows
 
     def __add__(self, other: "ClassMoments") -> "ClassMoments":
@@ -157,7 +161,8 @@ def log_volume(
 
     Args:
         matrix: The transform A, of shape (outputs, dim).
-        covariances: The covariance `Σ_c` of each class, of shape (classes, dim, dim).
+        covariances: The covariance `Σ_c` of each class, of shape (classes, dim, dim). In float32
+            they are twice as fast to use.
         priors: The prior `P_c` of each class, of shape (classes,).
         diagonal: Whether to keep only the diagonals of the transformed covariances.
 
@@ -165,14 +170,37 @@ def log_volume(
         The value in nats, and its gradient with respect to A.
     """
     classes, dim, _ = covariances.shape
-    mapped = (covariances.reshape(-1, dim) @ matrix.T).reshape(classes, dim, -1)
+    columns = np.ascontiguousarray(matrix.T, covariances.dtype)
+    mapped = (covariances.reshape(-1, dim) @ columns).reshape(classes, dim, -1)
     if diagonal:
-        variances = np.einsum("cdk,dk->ck", mapped, np.ascontiguousarray(matrix.T))
-        gradient = np.einsum("cdk,ck->dk", mapped, priors[:, None] / variances).T
-        return 0.5 * priors @ np.log(variances).sum(axis=1), gradient
+        variances, gradient = np.zeros((classes, len(matrix))), np.zeros(columns.shape)
+        _diagonal_terms(mapped, columns, priors, variances, gradient)
+        return 0.5 * priors @ np.log(variances).sum(axis=1), gradient.T
     projected = matrix @ mapped
     gradient = np.tensordot(priors, mapped @ np.linalg.inv(projected), 1).T
     return 0.5 * priors @ np.linalg.slogdet(projected)[1], gradient
+
+
+@kernel
+def _diagonal_terms(
+    mapped: np.ndarray,
+    columns: np.ndarray,
+    priors: np.ndarray,
+    variances: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """From each `Σ_c Aᵀ`, add up the diagonal of `A Σ_c Aᵀ`, and the transposed gradient."""
+    dim, outputs = columns.shape
+    factors = np.empty(outputs)
+    for own in range(len(mapped)):
+        for d in range(dim):
+            for k in range(outputs):
+                variances[own, k] += mapped[own, d, k] * columns[d, k]
+        for k in range(outputs):
+            factors[k] = priors[own] / variances[own, k]
+        for d in range(dim):
+            for k in range(outputs):
+                gradient[d, k] += mapped[own, d, k] * factors[k]
 
 
 def maximise(objective: Objective, start: np.ndarray, iterations: int) -> tuple[np.ndarray, float]:

@@ -88,7 +88,9 @@ def save(path: Path, tree: Any, compress: bool = False) -> None:
         # A bare ZipInfo has a fixed date, so equal contents give equal files.
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(document), method, 1)
         for number, array in enumerate(arrays):
-            write_array(archive, str(number), array, method)
+            # Most bits of a float64 are noise, which is slow to compress and does not shrink.
+            own = zipfile.ZIP_STORED if array.dtype == np.float64 else method
+            write_array(archive, str(number), array, own)
 
 
 def write_array(

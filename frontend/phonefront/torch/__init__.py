@@ -3,7 +3,7 @@
 Importing this does not import PyTorch, so a plugin can be listed without it.
 """
 
-from phonefront.torch.runtime import inference, require
+from phonefront.torch.runtime import gpu, has_bfloat16, inference, require
 from phonefront.torch.steps import TorchClassifier, TorchExtractor, TorchStep, TorchTransform
 
 __all__ = [
@@ -11,6 +11,8 @@ __all__ = [
     "TorchExtractor",
     "TorchStep",
     "TorchTransform",
+    "gpu",
+    "has_bfloat16",
     "inference",
     "require",
 ]

@@ -1,10 +1,12 @@
-"""Importing PyTorch only when it is needed, and controlling its threads and random numbers."""
+"""Importing PyTorch only when it is needed, and controlling its device, threads and seeds."""
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
+
+from phonefront.simd.instructions import processor_has
 
 
 def require(library: str) -> Any:
@@ -25,6 +27,19 @@ def require(library: str) -> Any:
         ) from None
 
 
+def gpu() -> str | None:
+    """Return PyTorch's name for the GPU to use, or None if there is no CUDA GPU or no PyTorch."""
+    try:
+        return "cuda" if require("torch").cuda.is_available() else None
+    except ValueError:
+        return None
+
+
+def has_bfloat16() -> bool:
+    """Return whether this processor has instructions that multiply matrices in bfloat16."""
+    return processor_has("avx512bf16")
+
+
 @contextmanager
 def threads(count: int) -> Iterator[None]:
     """Let PyTorch use `count` threads within the block."""
@@ -40,14 +55,19 @@ def threads(count: int) -> Iterator[None]:
 @contextmanager
 def inference() -> Iterator[None]:
     """Run the block with no gradients and on one thread, since each core has its own worker."""
-    with threads(1), require("torch").no_grad():
+    torch = require("torch")
+    # On a GPU, cuDNN would round a convolution's inputs to 10 bits, differently for each batch.
+    with threads(1), torch.no_grad(), ExitStack() as stack:
+        if gpu():
+            stack.enter_context(torch.backends.cudnn.flags(enabled=True, allow_tf32=False))
         yield
 
 
 @contextmanager
-def seeded_torch(seed: int) -> Iterator[None]:
+def seeded_torch(seed: int, on_gpu: bool = False) -> Iterator[None]:
     """Seed PyTorch within the block, and leave the caller's own random numbers as they were."""
     torch = require("torch")
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
+    # Only a GPU that is in use is seeded, since each process that starts one takes memory on it.
+    with torch.random.fork_rng(devices=range(torch.cuda.device_count() if on_gpu else 0)):
+        (torch if on_gpu else torch.default_generator).manual_seed(seed)
         yield

@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -29,12 +30,14 @@ from phonefront.errors import PhonefrontError
 from phonefront.stats.posteriors import divide_by_priors, log_posteriors
 from phonefront.stats.training import Schedule
 from phonefront.torch.bounded_stream import BoundedStream
-from phonefront.torch.runtime import inference, require, seeded_torch, threads
+from phonefront.torch.runtime import gpu, inference, require, seeded_torch, threads
+from phonefront.torch.windows import in_windows
 
 if TYPE_CHECKING:
     import torch
 
 _WINDOW, _MARGIN = 30.0, 3.0  # in seconds, for a module whose context has no bound
+_BATCH_WINDOW = 2.0  # the seconds of output that each window of a batch gives
 _HEAD_RATE = 0.003
 _FEWEST_UPDATES = 200
 
@@ -89,9 +92,9 @@ class TorchStep(Step):
         le=1,
     )
     device: str = option(
-        "cpu",
-        "The PyTorch device to train on, such as `cuda`. After training, the step always runs on "
-        "the CPU.",
+        "auto",
+        "The PyTorch device to train and run on, such as `cpu` or `cuda:1`. `auto` is a CUDA GPU "
+        "if there is one. A trained step runs on the CPU if its device is missing.",
     )
     threads: int = option(
         1,
@@ -149,7 +152,8 @@ class TorchStep(Step):
         hmms, frames = data.counted_classes(self.classes, self.name)
         mean, variance = data.spread() if self._columns else (np.zeros(1), np.ones(1))
         learned = {"hmms": hmms, "frames": frames, "mean": mean, "scale": variance**-0.5}
-        with _naming_the_step(self.name), seeded_torch(self.seed), threads(self.threads):
+        seeded = seeded_torch(self.seed, on_gpu=self._wanted_device != "cpu")
+        with _naming_the_step(self.name), seeded, threads(self.threads):
             return learned | self.bind(self.source, learned)._learn(data)
 
     def _learn(self, data: Dataset) -> dict[str, Any]:
@@ -186,9 +190,30 @@ class TorchStep(Step):
         weights = {name: one.cpu().numpy() for name, one in network.state_dict().items()}
         return {"weights": weights, "loss": losses}
 
+    @property
+    def _wanted_device(self) -> str:
+        return (gpu() or "cpu") if self.device == "auto" else self.device
+
+    def uses_gpu(self) -> bool:
+        """Return whether the step's device is a CUDA GPU that this machine has."""
+        return self._wanted_device.startswith("cuda") and gpu() is not None
+
+    def run_batch(self, utterances: Sequence[np.ndarray]) -> Sequence[np.ndarray | None]:
+        """On a GPU, run a module whose context is bounded on batches of overlapping windows.
+
+        Args:
+            utterances: The whole input of each utterance.
+        """
+        is_plain = type(self).open is TorchStep.open  # a subclass may change the module's output
+        if not (is_plain and self.uses_gpu() and (bounds := self._probed[1])):
+            return super().run_batch(utterances)
+        frames = math.ceil(_BATCH_WINDOW * self.source.rate / self._timing.hop)
+        with _naming_the_step(self.name), inference():
+            return in_windows(self._forward, utterances, self._timing, bounds, frames)
+
     def _device(self) -> "torch.device":
         try:
-            (sample := require("torch").zeros(1, device=self.device)).cpu()
+            (sample := require("torch").zeros(1, device=self._wanted_device)).cpu()
             return sample.device
         except (AssertionError, ImportError, RuntimeError) as error:
             cause = str(error).partition("\n")[0]
@@ -215,8 +240,8 @@ class TorchStep(Step):
 
     def __getstate__(self) -> dict[Any, Any]:
         """Leave the module out, since a worker builds its own from the arrays."""
-        state = super().__getstate__()
-        return state | {"__dict__": {k: v for k, v in vars(self).items() if k != "_network"}}
+        state, built = super().__getstate__(), ("_network", "_placed")
+        return state | {"__dict__": {k: v for k, v in vars(self).items() if k not in built}}
 
     @property
     def _columns(self) -> tuple[int, ...]:
@@ -243,7 +268,7 @@ class TorchStep(Step):
             module, torch = self._new_module().eval(), require("torch")
 
             def run(values: np.ndarray) -> np.ndarray:
-                return _frames_of(module, torch.tensor(values[None]))
+                return _frames_of(module, torch.tensor(values[None]))[0]
 
             timing = probe(run, self._columns, self.source.rate)
             if not timing or timing.time_last:
@@ -269,13 +294,22 @@ class TorchStep(Step):
         return require("torch").from_numpy(standard.astype(np.float32, copy=False))
 
     def _output(self, values: np.ndarray) -> np.ndarray:
-        network, timing = self._network, self._timing
-
-        def run(rows: np.ndarray) -> np.ndarray:
-            return _frames_of(network, self._standardised(rows[None]))
-
         with _naming_the_step(self.name), inference():
-            return timing.frames(run, values, self.source.rate)
+            return self._timing.frames(
+                lambda x: self._forward(x[None])[0], values, self.source.rate
+            )
+
+    @cached_property
+    def _placed(self) -> tuple["torch.nn.Module", "torch.device | str"]:
+        """The trained network on the device that runs it, and that device."""
+        with suppress(ValueError):
+            if (device := self._device()).type != "cpu":
+                return deepcopy(self._network).to(device), device
+        return self._network, "cpu"
+
+    def _forward(self, batch: np.ndarray) -> np.ndarray:
+        network, device = self._placed
+        return _frames_of(network, self._standardised(batch).to(device))
 
 
 class TorchExtractor(TorchStep, Extractor):
@@ -342,6 +376,14 @@ class TorchClassifier(TorchStep, Classifier):
         """
         return self.open(Context()).run(values)
 
+    def run_batch(self, utterances: Sequence[np.ndarray]) -> Sequence[np.ndarray | None]:
+        """Return None for each utterance, since a search takes the scores of one at a time.
+
+        Args:
+            utterances: The whole input of each utterance.
+        """
+        return Step.run_batch(self, utterances)
+
     def _built(self) -> "torch.nn.Sequential":
         network, sizes = super()._built(), (self._timing.width, len(self.hmms))
         return (
@@ -359,13 +401,13 @@ def _frames_of(module: "torch.nn.Module", given: "torch.Tensor") -> np.ndarray:
     except (AssertionError, IndexError, RuntimeError) as error:
         raise ValueError(f"its module fails on the shape {tuple(given.shape)}: {error}") from None
     shape = getattr(output, "shape", None)
-    if shape is None or len(shape) != 3 or shape[0] != 1:
+    if shape is None or len(shape) != 3 or shape[0] != len(given):
         found = f"a {type(output).__name__}" if shape is None else f"the shape {tuple(shape)}"
         raise ValueError(
             f"its module must return (batch, time, columns), and from {tuple(given.shape)} it "
             f"gave {found}"
         )
-    return output[0].float().numpy()
+    return output.float().cpu().numpy()
 
 
 @contextmanager

@@ -2,8 +2,10 @@
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from phonefront.contracts.data import Dataset, Example, seeded
 from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.errors import PhonefrontError
+from phonefront.host.command_state import reset_between_commands
 from phonefront.parallel.workers import Workers
 from phonefront.shards.alignments import CachedAlignments
 from phonefront.shards.features import Features
@@ -18,10 +21,17 @@ from phonefront.shards.shard import Shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.fingerprint import Fingerprint
 from phonefront.storage.keys import digest
+from phonefront.storage.locks import temporary_folder
 
 T = TypeVar("T")
 
 _PROBED = 4  # the number of utterances on which the effect of loudness is measured
+_MOST_KEPT_BYTES = 160 << 20
+
+# A step reads its training set many times, so each worker keeps the frames of a small one. They are
+# listed by the features' key, of which there is only ever one, and then by shard and stride.
+_kept: dict[str, dict[tuple[str, int], list[np.ndarray]]] = {}
+reset_between_commands(_kept.clear)
 
 
 @dataclass(frozen=True)
@@ -33,12 +43,14 @@ class View:
         labels: The alignments that label the frames, or None if the step gets none.
         transcripts: Whether the step may see the transcripts.
         stride: Only every `stride`-th utterance of a shard is used.
+        is_small: Whether a worker may keep all the frames in memory.
     """
 
     features: Features
     labels: CachedAlignments | None
     transcripts: bool
     stride: int = 1
+    is_small: bool = False
 
     def shown(self, example: Example, alignment: Alignment | None) -> Example:
         transcript = example.transcript if self.transcripts else None
@@ -52,14 +64,27 @@ class View:
 
     def examples(self, shard: Shard) -> Iterator[Example | None]:
         """Yield an example for each utterance of the shard, or None for one that `stride` skips."""
-        alignments = self.alignments(shard)
-        if self.stride == 1:
-            return map(self.shown, self.features.examples(shard), alignments)
-        taken = iter(self.features.some(shard, slice(None, None, self.stride)))
+        taken = self._remembered(shard) if self.is_small else self._read(shard)
         return (
             None if index % self.stride else self.shown(next(taken), known)
-            for index, known in enumerate(alignments)
+            for index, known in enumerate(self.alignments(shard))
         )
+
+    def _read(self, shard: Shard) -> Iterator[Example]:
+        if self.stride == 1:
+            return self.features.examples(shard)
+        return iter(self.features.some(shard, slice(None, None, self.stride)))
+
+    def _remembered(self, shard: Shard) -> Iterator[Example]:
+        if self.features.key not in _kept:
+            _kept.clear()
+        own, key = _kept.setdefault(self.features.key, {}), (shard.key, self.stride)
+        if key not in own:
+            own[key] = [example.values for example in self._read(shard)]
+        for utterance, values in zip(shard.utterances[:: self.stride], own[key], strict=True):
+            yield shard.example(
+                utterance, values.copy(), self.features.layout
+            )  # a step may edit it
 
     def apply(self, function: Callable[[Iterable[Example]], T], shard: Shard) -> T:
         return function(e for e in self.examples(shard) if e and self.usable(e))
@@ -95,10 +120,14 @@ class ShardedDataset(Dataset):
         lengths = (
             s.stretch * one.seconds for s in self.shards for one in s.utterances[:: view.stride]
         )
+        seconds, layout = sum(lengths), view.features.layout
+        are_frames = bool(view.features.route.nodes)
+        is_small = are_frames and 4 * seconds * layout.rate * layout.dim < _MOST_KEPT_BYTES
         vars(self).update(
-            layout=view.features.layout,
+            view=replace(view, is_small=is_small),
+            layout=layout,
             labelled=view.labels is not None,
-            seconds=sum(lengths),
+            seconds=seconds,
             cores=self.workers.cores,
             _dev=self.held_out,
         )
@@ -119,6 +148,9 @@ class ShardedDataset(Dataset):
 
     def parallel(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         return self.workers.map(function, items)
+
+    def _shared_folder(self) -> AbstractContextManager[Path]:
+        return temporary_folder(self.workers.cache.scratch_folder)
 
     def relabel(self, label: Callable[[Example], Alignment | None]) -> Dataset:
         labels = CachedAlignments(self.scratch, uuid.uuid4().hex, self.hmms, of_originals=False)

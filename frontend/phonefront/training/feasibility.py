@@ -1,16 +1,18 @@
 """Checks before any training that a plan can run on its corpus, and will fit in memory."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
+from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError, named_in_errors
 from phonefront.hmm.arpa import read_arpa
-from phonefront.hmm.network import require_room_for
+from phonefront.hmm.network import BYTES_AN_ARC, require_room_for
 from phonefront.host.machine import require_memory
 from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.recipe.plan import Plan
-from phonefront.recipe.wiring import check_memory, unfitted_steps
+from phonefront.recipe.wiring import TO_NEED_LESS, unfitted_steps
 from phonefront.shards.copies import copies
 from phonefront.shards.shard import durations
 from phonefront.training.vocabulary import word_model
@@ -22,45 +24,50 @@ def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
     """Raise `PhonefrontError` if the plan needs too much memory, or data that the corpus lacks."""
     for copy, name in itertools.product(plan.conditions, prepared.audio.keys() - {"train"}):
         copies(prepared.audio[name].shards, copy)  # refuses babble in a set with one speaker
+    if not sum(durations(prepared.train)):
+        raise PhonefrontError(f"{plan.where}: the training set holds nothing but digital silence")
     for system in plan.systems():
-        _check_steps(system, prepared)
-        if system.classifier:
-            _check_search_graph(system, prepared)
+        for step, to_learn, to_hold in _needs_of_steps(system, prepared):
+            with named_in_errors(f"{system.where}: {step.name}"):
+                require_memory(to_learn, TO_NEED_LESS)
+                require_memory(to_hold, "give fewer columns, or fewer frames a second")
+        with named_in_errors(f"{system.where}: decoder"):
+            require_room_for(_arcs(system, prepared))
     if plan.classifier and plan.decoder.words:
         word_model(plan.decoder, prepared.corpus, plan.where)
 
 
-def _check_steps(plan: Plan, prepared: PreparedCorpus) -> None:
-    """Check each step's memory for monophone HMMs.
+def memory_needed(plan: Plan, prepared: PreparedCorpus) -> float:
+    """Estimate the bytes that the largest stage of a plan needs."""
+    steps = [sum(needs) for one in plan.systems() for _, *needs in _needs_of_steps(one, prepared)]
+    return max(*steps, BYTES_AN_ARC * _arcs(plan, prepared))
+
+
+def _needs_of_steps(plan: Plan, prepared: PreparedCorpus) -> Iterator[tuple[Step, float, float]]:
+    """Yield each step, with the bytes that it needs to learn monophones and to hold its output.
 
     The number of tied states is not known yet, so each step is checked again before it is fitted.
     """
     shards = prepared.train
-    if not (seconds := sum(durations(shards))):
-        raise PhonefrontError(f"{plan.where}: the training set holds nothing but digital silence")
-    seconds *= 1 + sum(copy.stretch * copy.share for copy in plan.augment)
+    seconds = sum(durations(shards)) * (1 + sum(copy.stretch * copy.share for copy in plan.augment))
     shard = max(shard.seconds for shard in shards)
     speaker = max(sum(one.seconds for one in held) for shard in shards for held in shard.speakers)
     for step in unfitted_steps(plan):
         with named_in_errors(f"{plan.where}: {step.name}"):
-            check_memory(step, seconds * step.source.rate, prepared.monophones)
+            to_learn = step.memory(seconds * step.source.rate, prepared.monophones)
             output = step.layout()
-            held = 4 * output.dim * output.rate * (speaker if step.cheap else shard)
-            require_memory(held, "give fewer columns, or fewer frames a second")
+        yield step, to_learn, 4 * output.dim * output.rate * (speaker if step.cheap else shard)
 
 
-def _check_search_graph(plan: Plan, prepared: PreparedCorpus) -> None:
-    """Check that the search graph of the phone n-gram will fit in memory."""
+def _arcs(plan: Plan, prepared: PreparedCorpus) -> int:
+    """Estimate the arcs in the search graph of the phone n-gram, or return 0 if they are few."""
     corpus, options = prepared.corpus, plan.decoder
     phones = len(corpus.phones) * (2 if options.word_ends else 1)
-    if options.lm:
-        histories = len(read_arpa(options.lm, corpus.phones, corpus.rules.silence).histories)
-    elif phones**options.lm_order > _ALWAYS_FITS:
-        histories = _histories(prepared, options.lm_order)
-    else:
-        return
-    with named_in_errors(f"{plan.where}: decoder"):
-        require_room_for(histories * phones)
+    if plan.classifier and options.lm:
+        return phones * len(read_arpa(options.lm, corpus.phones, corpus.rules.silence).histories)
+    if plan.classifier and phones**options.lm_order > _ALWAYS_FITS:
+        return phones * _histories(prepared, options.lm_order)
+    return 0
 
 
 def _histories(prepared: PreparedCorpus, order: int) -> int:

@@ -70,7 +70,7 @@ def _extract(work: _Work) -> None:
             else:
                 steps.append(other)
         chain = Chain((whole.bind(audio.layout),))
-        frames = [chain.process([one])[0].values for one in audio.examples(shard)]
+        frames = [one.values for own in audio.speakers(shard) for one in chain.process(own)]
         place = {name: index for index, name in enumerate(chain.layout().names)}
         for part in parts:
             columns = [place[name] for name in part.layout().names]

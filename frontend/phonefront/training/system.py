@@ -1,6 +1,6 @@
 """Trains the system that one plan describes."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -31,7 +31,7 @@ from phonefront.recipe.wiring import check_memory, checked_layout, unfitted_chai
 from phonefront.shards.alignments import CachedAlignments
 from phonefront.shards.copies import copies
 from phonefront.shards.features import Features
-from phonefront.shards.shard import Shard
+from phonefront.shards.shard import Shard, durations
 from phonefront.storage.cache import Cache
 from phonefront.storage.keys import digest
 from phonefront.storage.learned import storable
@@ -224,6 +224,23 @@ class System:
         warn_of_unaligned(f"on dev, {self._plan.name}", failed, shards)
         return labels
 
+    def fill_the_cache(self) -> None:
+        """Compute what other systems that begin in the same way will look for in the cache.
+
+        That is a teacher's alignments, or else the classifier and every set's features.
+        """
+        if self._plan.classifier and self._teaches:
+            _ = self.alignments
+            return
+        _ = self._plan.classifier and self.classifier
+        sets = [one.shards for name, one in self._prepared.audio.items() if name != "train"]
+        sets += [copies(shards, copy) for shards in sets for copy in self._plan.conditions]
+        held_out = [] if self._teaches else [shard for shards in sets for shard in shards]
+        features = held_out_features(self.frontend, self._workers.cache)
+        with self._workers.progress.stage(f"{self._plan.name}: features that trainings share"):
+            for own, shards in ((self._fitted, self._shards), (features, held_out)):
+                list(self._workers.map(partial(_computed, own), shards, durations(shards)))
+
     @cached_property
     def lm(self) -> NGram:
         """The phone n-gram, which is read from `decoder.lm` or else estimated from alignments.
@@ -262,6 +279,7 @@ class System:
             passes,
             options.max_delay,
             options.silence_boost,
+            options.commit_beam,
         )
 
     @cached_property
@@ -270,13 +288,12 @@ class System:
         return self._tuned(self._untuned, (options.lm_weight, options.insertion_penalty))
 
     def _tuned(
-        self, untuned: Recognizer, given: Sequence[float | str], phones: Weights | None = None
+        self, untuned: Recognizer, given: Sequence[float | str]
     ) -> tuple[Recognizer, dict[Weights, int]]:
         # A teacher's own error rate is not reported, so its beam may stay narrow.
         widens = self._plan.decoder.widen_beam and not self._teaches
-        with self._workers.cache.scratch() as scratch:
-            dev = DevTuner(untuned, self._prepared, self._plan.name, scratch)
-            return dev.tuned(given, phones, widens)
+        dev = DevTuner(self._prepared, self._plan.name, untuned.by_word)
+        return dev.tuned(untuned, given, widens)
 
     @property
     def tuning_errors(self) -> dict[Weights, int]:
@@ -299,8 +316,12 @@ class System:
             return tuned
         words = word_model(options, self._prepared.corpus, self._plan.where)
         given = options.word_lm_weight, options.word_penalty
-        of_words, _ = self._tuned(replace(tuned, words=words).of_words(), given, tuned.weights)
+        of_words, _ = self._tuned(replace(tuned, words=words).of_words(), given)
         return replace(of_words, by_word=False)
+
+
+def _computed(features: Features, shard: Shard) -> None:
+    deque(features.speakers(shard), maxlen=0)
 
 
 def _warn_of_uncacheable(steps: Iterable[Step]) -> None:

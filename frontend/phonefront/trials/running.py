@@ -10,7 +10,7 @@ import numpy as np
 from phonefront.errors import PhonefrontError, warn
 from phonefront.experiment.comparing import compare_on, measured
 from phonefront.experiment.outcome import Outcome
-from phonefront.experiment.runner import Corpora, RecipeWriter, Runner
+from phonefront.experiment.runner import Corpora, RecipeWriter, Run, Runner, train_runs
 from phonefront.experiment.systems import FreshRun
 from phonefront.parallel.workers import Workers
 from phonefront.preparation.prepared import PreparedCorpus
@@ -81,15 +81,18 @@ class Trial:
         corpora = ((plan, self._prepared[plan.name]) for plan in self._entrants.plans)
         extract_together(corpora, self._workers, ("train", "dev"))
         if len(ideas) > 1:
-            candidates = [self._on_dev(number, folder) for number in range(len(ideas))]
+            candidates = self._on_dev(folder)
         chosen = ideas[int(np.argmin([one["dev_per"] for one in candidates] or [0]))]
         plans = self._entrants.baseline, chosen
         if not recipe_changes(*plans):
             warn(f"{chosen.name} is the same system as its baseline, {plans[0].name}")
         fewest, most = _range_of_seeds(plans, most_seeds)
-        runners = {name: self._runner(plan) for name, plan in zip(_FOLDERS, plans, strict=True)}
+        pairs = zip(plans, _FOLDERS, strict=True)
+        growing = [Run(self._runner(plan), plan, folder / name) for plan, name in pairs]
         for seeds in range(fewest, most + 1):
-            both = [runner.train(seeds, folder / name) for name, runner in runners.items()]
+            for run in growing:
+                run.plan = replace(run.plan, repeats=seeds)
+            both = [outcome for _, outcome in train_runs(growing)]
             runs = [FreshRun(Path(outcome.plan.name), outcome) for outcome in both]
             first, second = compare_on("test", runs)
             usual = USUAL_MARGIN * first.scores.per
@@ -97,21 +100,27 @@ class Trial:
             results = measured([first.scores]), measured([second.scores])
             if second.judged["objection"] or is_settled(*results, first.scores.sizes, rule, most):
                 break
-        for name, outcome in zip(_FOLDERS, both, strict=True):
-            runners[name].write_pooled(outcome, folder / name)
+        for run, outcome in zip(growing, both, strict=True):
+            run.write_pooled(outcome)
         return Tested(both[0], both[1], candidates, rule)
 
     def dev_speech(self, name: str) -> Shard:
         """Return the first shard of the dev set of the system with this name."""
         return self._prepared[name].audio["dev"].shards[0]
 
-    def _on_dev(self, number: int, folder: Path) -> Json:
-        idea = self._entrants.ideas[number]
-        plan = replace(reseeded(idea, _FIRST_SEED_TO_CHOOSE), conditions=())
-        runner, name = self._runner(plan, dev_only=True), f"dev-{number + 1:02d}-{slug(idea.name)}"
-        outcome = runner.train(_SEEDS_TO_CHOOSE if is_seeded(plan) else 1, folder / name)
-        runner.write_pooled(outcome, folder / name)
-        return {"name": idea.name, "folder": name, "dev_per": outcome.scores("dev").per}
+    def _on_dev(self, folder: Path) -> list[Json]:
+        runs, candidates = [], []
+        for number, idea in enumerate(self._entrants.ideas, start=1):
+            seeds = _SEEDS_TO_CHOOSE if is_seeded(idea) else 1
+            plan = replace(reseeded(idea, _FIRST_SEED_TO_CHOOSE), conditions=(), repeats=seeds)
+            place = folder / f"dev-{number:02d}-{slug(idea.name)}"
+            runs.append(Run(self._runner(plan, dev_only=True), plan, place))
+        for run, outcome in train_runs(runs):
+            run.write_pooled(outcome)
+            run.done.clear()
+            per = outcome.scores("dev").per
+            candidates.append({"name": run.plan.name, "folder": run.folder.name, "dev_per": per})
+        return candidates
 
     def _runner(self, plan: Plan, dev_only: bool = False) -> Runner:
         header = self._header | {"recipe": plan.name}

@@ -1,18 +1,22 @@
 """Builds and runs an encoder's first layers. Importing this module imports PyTorch."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 import transformers
 from safetensors import SafetensorError, safe_open
+from torch.nn.utils.rnn import pad_sequence
+from torch.overrides import TorchFunctionMode
 
 from phonefront import some_of
+from phonefront.torch import gpu, has_bfloat16
 from phonefront_plugins.encoder.architecture import Architecture, configured, depth_key
 
 # These weights are used only in training, or only after the hidden states have been computed.
@@ -20,9 +24,17 @@ _UNUSED = re.compile(r"(^|\.)(decoder|adapter)\.|masked_spec_embed")
 _LAYER = re.compile(r"encoder\.layers\.(\d+)\.")
 _NO_DECODER = {"decoder_layers": 0, "decoder_num_hidden_layers": 0, "vocab_size": 1}
 _NO_TOKENS = {f"{name}_token_id": 0 for name in ("pad", "bos", "eos", "decoder_start")}
+_PRODUCTS = {"linear", "conv1d", "scaled_dot_product_attention", "multi_head_attention_forward"}
 
-# The blocks' inputs are collected here and not in the network, since threads may share a network.
-_block_inputs: ContextVar[list[torch.Tensor]] = ContextVar("block_inputs")
+
+class _Call(NamedTuple):
+    """The state of one call of a network, which is kept apart since threads may share a network."""
+
+    lengths: list[int]
+    block_inputs: list[torch.Tensor]
+
+
+_call: ContextVar[_Call] = ContextVar("call")
 
 
 def read_weights(files: Sequence[Path], depth: int) -> dict[str, torch.Tensor]:
@@ -49,7 +61,9 @@ class Network:
     `hidden_states` depends on its version.
     """
 
-    def __init__(self, shape: Architecture, weights: Mapping[str, Any], depth: int) -> None:
+    def __init__(
+        self, shape: Architecture, weights: Mapping[str, Any], depth: int, precision: str
+    ) -> None:
         self._shape, self._depth = shape, depth
         changes = {depth_key(shape.family): depth, "add_adapter": False}
         changes |= _NO_DECODER | _NO_TOKENS if shape.has_decoder else {}
@@ -74,43 +88,122 @@ class Network:
             raise ValueError(
                 f"lacks weights that it needs, or has them in another shape: {some_of(lacking, 3)}"
             )
+        self._device, self._type = gpu() or "cpu", getattr(torch, precision)
+        self._model.to(self._device, self._type)
+        self._widens = precision == "bfloat16" and not (gpu() or has_bfloat16())
+        if not shape.has_decoder:
+            # Padding would change the convolutions' normalisation, and leak into their last frames.
+            model, positions = self._model, self._model.encoder.pos_conv_embed
+            model.feature_extractor.forward = partial(
+                _one_by_one, model.feature_extractor.forward, self._samples, time_axis=2
+            )
+            positions.forward = partial(_one_by_one, positions.forward, self._frames, time_axis=1)
 
     def weights(self) -> dict[str, np.ndarray]:
         held = self._model.state_dict().items()
-        return {name: one.numpy() for name, one in held if not _UNUSED.search(name)}
+        return {name: one.float().cpu().numpy() for name, one in held if not _UNUSED.search(name)}
 
-    def hidden_states(self, samples: np.ndarray, padded: bool) -> Sequence[torch.Tensor]:
-        """Return each layer's output, of shape (1, frames, columns), for samples from -1 to 1."""
-        token = _block_inputs.set(inputs := list[torch.Tensor]())
+    def hidden_states(self, batch: Sequence[np.ndarray], padded: bool) -> Sequence[torch.Tensor]:
+        """Return each layer's output, of shape (batch, frames, columns), for samples from -1 to 1.
+
+        An utterance's frames are those that it would give alone, and are followed by junk.
+        """
+        token = _call.set(call := _Call(list(map(len, batch)), []))
         try:
-            last = self._output(samples, padded)
+            with _ProductsInFloat32() if self._widens else nullcontext():
+                last = self._output(batch, padded)
         finally:
-            _block_inputs.reset(token)
-        return [*inputs, last]
+            _call.reset(token)
+        return [*call.block_inputs, last]
 
-    def _output(self, samples: np.ndarray, padded: bool) -> torch.Tensor:
+    def _samples(self) -> list[int]:
+        return _call.get().lengths
+
+    def _frames(self) -> list[int]:
+        hop, first = self._shape.framing
+        return [(length - first) // hop + 1 for length in self._samples()]
+
+    def _prepared(self, samples: np.ndarray, **options: Any) -> torch.Tensor:
         preprocessor = self._preprocessor
-        given = {"sampling_rate": preprocessor.sampling_rate, "return_tensors": "pt"}
-        if self._shape.family == "whisper":
-            bands = preprocessor(samples, max_length=self._shape.longest, **given).input_features
-            return self._of_whisper(bands, None if padded else len(samples))
-        encoder = self._model.encoder if self._shape.has_decoder else self._model
-        return encoder(preprocessor(samples, **given).input_values).last_hidden_state
+        given = {"sampling_rate": preprocessor.sampling_rate, "return_tensors": "pt", **options}
+        found = preprocessor(samples, **given)[preprocessor.model_input_names[0]]
+        return found.to(self._device, self._type)
 
-    def _of_whisper(self, bands: torch.Tensor, samples: int | None) -> torch.Tensor:
+    def _output(self, batch: Sequence[np.ndarray], padded: bool) -> torch.Tensor:
+        if self._shape.family == "whisper":
+            return self._of_whisper(batch, padded)
+        encoder = self._model.encoder if self._shape.has_decoder else self._model
+        values = pad_sequence([self._prepared(one)[0] for one in batch], batch_first=True)
+        present = _mask(self._samples(), self._device)
+        return encoder(
+            values, attention_mask=None if present is None else present.long()
+        ).last_hidden_state
+
+    def _of_whisper(self, batch: Sequence[np.ndarray], padded: bool) -> torch.Tensor:
         """Run Whisper's layers one by one, since its encoder accepts only inputs of 30 s."""
         encoder, gelu, hop = self._model.encoder, torch.nn.functional.gelu, self._shape.framing[0]
-        bands = bands[..., : samples and 2 * (samples // hop + 1)]
-        frames = gelu(encoder.conv2(gelu(encoder.conv1(bands)))).transpose(1, 2)
+        each = []
+        for samples in batch:
+            bands = self._prepared(samples, max_length=self._shape.longest)
+            bands = bands if padded else bands[..., : 2 * (len(samples) // hop + 1)]
+            each.append(gelu(encoder.conv2(gelu(encoder.conv1(bands))))[0].T)
+        frames = pad_sequence(each, batch_first=True)
         frames = frames + encoder.embed_positions.weight[: frames.shape[1]]
+        bias = None
+        if (present := _mask(list(map(len, each)), self._device)) is not None:
+            bias = torch.where(present, 0, -torch.inf).to(self._type)[:, None, None]
         for block in encoder.layers:
-            output = block(frames, None)
+            output = block(frames, bias)
             frames = output[0] if isinstance(output, tuple) else output
         return encoder.layer_norm(frames)
 
 
+def _mask(lengths: Sequence[int], device: str) -> torch.Tensor | None:
+    """Return where a padded batch has real input, or None if it has no padding."""
+    if min(lengths) == max(lengths):
+        return None
+    return (torch.arange(max(lengths)) < torch.tensor(lengths)[:, None]).to(device)
+
+
+def _one_by_one(
+    forward: Callable[[torch.Tensor], torch.Tensor],
+    lengths: Callable[[], list[int]],
+    batch: torch.Tensor,
+    time_axis: int,
+) -> torch.Tensor:
+    """Run a module on each utterance without its padding, and pad the outputs along `time_axis`."""
+    if len(batch) == 1:
+        return forward(batch)
+    outputs = [forward(one[None, :length]) for one, length in zip(batch, lengths(), strict=True)]
+    joined = pad_sequence([one.movedim(time_axis, 1)[0] for one in outputs], batch_first=True)
+    return joined.movedim(1, time_axis)
+
+
 def _note_input(_block: torch.nn.Module, arguments: tuple[torch.Tensor, ...]) -> None:
-    _block_inputs.get().append(arguments[0])
+    _call.get().block_inputs.append(arguments[0])
+
+
+class _ProductsInFloat32(TorchFunctionMode):
+    """Multiplies bfloat16 matrices as a processor with those instructions does, in float32 sums.
+
+    PyTorch's own code for other processors takes over ten times as long.
+    """
+
+    def __torch_function__(
+        self, function: Any, _types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        if getattr(function, "__name__", "") not in _PRODUCTS:
+            return function(*args, **kwargs or {})
+        wide = {name: _as(one, torch.float32) for name, one in (kwargs or {}).items()}
+        return _as(function(*_as(tuple(args), torch.float32), **wide), torch.bfloat16)
+
+
+def _as(value: Any, kind: torch.dtype) -> Any:
+    if type(value) is tuple:
+        return tuple(_as(one, kind) for one in value)
+    return (
+        value.to(kind) if isinstance(value, torch.Tensor) and value.is_floating_point() else value
+    )
 
 
 @contextmanager

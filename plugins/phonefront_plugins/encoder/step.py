@@ -3,17 +3,17 @@
 import hashlib
 import json
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from phonefront import Extractor, Layout, Learned, OverlapStep, PhonefrontError, option, warn
-from phonefront.torch import inference
+from phonefront.torch import gpu, has_bfloat16, inference
 from phonefront_plugins.encoder.architecture import Architecture, architecture
 from phonefront_plugins.encoder.folders import files_in, folder_of, settings_in, weights_in
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Layer = Annotated[int, Field(ge=-1000, le=1000)]
 
 _MOST_NETWORKS = 2  # how many loaded networks a process keeps in memory
+_BATCH_SECONDS = 120
 _networks: dict[object, "Network"] = {}
 _loading = threading.Lock()
 
@@ -60,6 +61,21 @@ class Encoder(OverlapStep, Extractor):
         "Whether to pad Whisper's input to 30 seconds, as it was padded in training. False is "
         "faster, but changes the features. Other models ignore this option.",
     )
+    precision: Literal["auto", "float32", "bfloat16"] = option(
+        "auto",
+        "The type of number that the network computes in. `bfloat16` changes the features by about "
+        "1%, and is over twice as fast on a processor that has instructions for it. `auto` chooses "
+        "it on such a processor if there is no GPU. A trained model keeps the choice.",
+        validate_default=True,
+    )
+
+    @field_validator("precision")
+    @classmethod
+    def _chosen_now(cls, given: str) -> str:
+        """Choose at once, so that the cache's key, the workers and the model have the choice."""
+        if given != "auto":
+            return given
+        return "bfloat16" if has_bfloat16() and not gpu() else "float32"
 
     @cached_property
     def _stored(self) -> Learned | None:
@@ -135,11 +151,45 @@ class Encoder(OverlapStep, Extractor):
         return int(min(super().window_length(), self._shape.longest))
 
     def encode(self, values: np.ndarray) -> np.ndarray:
+        return self._encoded([values])[0]
+
+    def _encoded(self, batch: Sequence[np.ndarray]) -> list[np.ndarray]:
         hop, first = self.framing()
-        count = (len(values) - first) // hop + 1
         with inference():
-            states = self._network().hidden_states(values * np.float32(2**-15), self.pad)
-            return np.hstack([states[layer][0, :count].numpy() for layer in self._layers])
+            states = self._network().hidden_states(
+                [one * np.float32(2**-15) for one in batch], self.pad
+            )
+            frames = np.dstack([states[layer].float().cpu().numpy() for layer in self._layers])
+        return [
+            own[: (len(one) - first) // hop + 1].copy()
+            for own, one in zip(frames, batch, strict=True)
+        ]
+
+    def uses_gpu(self) -> bool:
+        return gpu() is not None
+
+    def run_batch(self, utterances: Sequence[np.ndarray]) -> Sequence[np.ndarray | None]:
+        """On a GPU, run the utterances that fit in one window in batches of similar lengths."""
+        found: list[np.ndarray | None] = [None] * len(utterances)
+        # A subclass may change the network's output, and Moonshine's masks are not exact.
+        if type(self) is not Encoder or not self.uses_gpu() or self._shape.family == "moonshine":
+            return found
+        sizes, shortest, longest = (
+            list(map(len, utterances)),
+            self.framing()[1],
+            self.window_length(),
+        )
+        waiting = [index for index, size in enumerate(sizes) if shortest <= size <= longest]
+        waiting.sort(key=lambda index: -sizes[index])
+        while waiting:
+            size = longest if self._shape.family == "whisper" and self.pad else sizes[waiting[0]]
+            count = max(_BATCH_SECONDS * self.sample_frequency // size, 1)
+            batch, waiting = waiting[:count], waiting[count:]
+            for index, frames in zip(
+                batch, self._encoded([utterances[i] for i in batch]), strict=True
+            ):
+                found[index] = frames
+        return found
 
     def carried(self) -> Learned:
         return self._stored or {
@@ -169,12 +219,12 @@ class Encoder(OverlapStep, Extractor):
         with _loading, self._naming_the_model(PhonefrontError):
             files = [] if stored else weights_in(self._folder)
             states = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-            key = self._shape, depth, stored and stored["revision"], *states
+            key = self._shape, depth, self.precision, stored and stored["revision"], *states
             if key not in _networks:
                 for oldest in list(_networks)[: 1 - _MOST_NETWORKS or None]:
                     del _networks[oldest]
                 weights = stored["weights"] if stored else read_weights(files, depth)
-                _networks[key] = Network(self._shape, weights, depth)
+                _networks[key] = Network(self._shape, weights, depth, self.precision)
             return _networks[key]
 
 

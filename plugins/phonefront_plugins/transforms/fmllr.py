@@ -21,6 +21,7 @@ from phonefront import (
     seeded,
     warn,
 )
+from phonefront.simd import kernel
 from phonefront.stats import Mixtures
 
 _FRAMES_PER_GAUSSIAN = 50
@@ -190,7 +191,9 @@ def _sums_by_state(
     order = np.argsort(states, kind="stable")
     seen, firsts = np.unique(states[order], return_index=True)
     rows = np.column_stack([values[order], np.ones(len(values))]) * np.sqrt(weights[order, None])
-    scatters = np.stack([own.T @ own for own in np.split(rows, firsts[1:])])
+    scatters = np.empty((len(seen), rows.shape[1], rows.shape[1]))
+    for scatter, first, last in zip(scatters, firsts, [*firsts[1:], len(rows)], strict=True):
+        np.dot(rows[first:last].T, rows[first:last], out=scatter)
     precision = 1 / target.variances[seen]
     scaled_means = precision * target.means[seen]
     return np.tensordot(precision.T, scatters, 1), scaled_means.T @ scatters[:, -1]
@@ -223,16 +226,39 @@ def _solve_full(
     transform, inverses = transform.copy(), np.linalg.inv(quadratic)
     unconstrained = np.einsum("ijk,ik->ij", inverses, linear)
     for _ in range(_SWEEPS):
-        inverse = np.linalg.inv(transform[:, :-1])
-        for row in range(len(transform)):
-            cofactors = inverse[:, row].copy()
-            direction = inverses[row, :, :-1] @ cofactors
-            a, b = cofactors @ direction[:-1], cofactors @ unconstrained[row, :-1]
-            updated = _best_root(a, b, count) * direction + unconstrained[row]
-            change = (updated - transform[row])[:-1] @ inverse
-            inverse -= np.outer(cofactors, change / (1 + change[row]))  # Sherman-Morrison
-            transform[row] = updated
+        _update_rows(transform, np.linalg.inv(transform[:, :-1]), inverses, unconstrained, count)
     return transform
+
+
+@kernel
+def _update_rows(
+    transform: np.ndarray,
+    inverse: np.ndarray,
+    inverses: np.ndarray,
+    unconstrained: np.ndarray,
+    count: float,
+) -> None:
+    """Give each row in turn its best value, and keep `inverse` equal to the inverse of A."""
+    dim = len(transform)
+    for row in range(dim):
+        direction, change, a, b = np.zeros(dim + 1), np.zeros(dim), 0.0, 0.0
+        # The row's cofactors are in proportion to a column of the inverse.
+        for i in range(dim):
+            for j in range(dim + 1):
+                direction[j] += inverse[i, row] * inverses[row, i, j]
+        for i in range(dim):
+            a, b = a + inverse[i, row] * direction[i], b + inverse[i, row] * unconstrained[row, i]
+        root = _best_root(a, b, count)
+        for i in range(dim + 1):
+            updated = root * direction[i] + unconstrained[row, i]
+            direction[i], transform[row, i] = updated - transform[row, i], updated
+        for i in range(dim):
+            for j in range(dim):
+                change[j] += direction[i] * inverse[i, j]
+        for i in range(dim):  # the Sherman-Morrison formula
+            factor = inverse[i, row] / (1 + change[row])
+            for j in range(dim):
+                inverse[i, j] -= factor * change[j]
 
 
 def _solve_diagonal(
@@ -248,6 +274,7 @@ def _solve_diagonal(
     return transform
 
 
+@kernel
 def _best_root(a: float, b: float, count: float) -> float:
     """Solve a α² + b α = count, for the root that keeps the transform's determinant positive."""
     return (-b + (b * b + 4 * a * count) ** 0.5) / (2 * a)

@@ -1,6 +1,8 @@
 """Linear transforms that are shared by all speakers: PCA, LDA and MLLT."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from phonefront import (
     warn,
 )
 from phonefront.stats import log_volume, maximise, principal_axes
+
+_CLASSES_AT_ONCE = 128
 
 
 class _Projection(AffineTransform):
@@ -130,12 +134,17 @@ class Mllt(AffineTransform):
         del moments
         for covariance in covariances:  # in place, since there may be thousands
             covariance[:] = whitening @ covariance @ whitening.T
+        # The parts do not depend on the number of threads, so neither does the rounding.
+        cuts = range(_CLASSES_AT_ONCE, len(priors), _CLASSES_AT_ONCE)
+        parts = np.split(covariances.astype(np.float32), cuts), np.split(priors, cuts)
 
         def likelihood(matrix: np.ndarray) -> tuple[float, np.ndarray]:
-            volume, gradient = log_volume(matrix, covariances, priors, diagonal=True)
+            terms = threads.map(partial(log_volume, matrix, diagonal=True), *parts)
+            volume, gradient = map(sum, zip(*terms, strict=True))
             return np.linalg.slogdet(matrix)[1] - volume, np.linalg.inv(matrix).T - gradient
 
-        matrix, gain = maximise(likelihood, np.eye(len(whitening)), self.iterations)
+        with ThreadPoolExecutor(data.cores) as threads:
+            matrix, gain = maximise(likelihood, np.eye(len(whitening)), self.iterations)
         matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
         return {"matrix": matrix @ whitening, "centre": mean, "gain": gain}
 

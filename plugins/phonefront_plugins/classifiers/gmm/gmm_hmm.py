@@ -1,6 +1,6 @@
 """Gaussian-mixture HMMs, trained by Viterbi training."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Literal
@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from phonefront import Dataset, Example, HmmSet, Learned, Supervision, option, seeded, warn
+from phonefront import Dataset, HmmSet, Learned, Supervision, option, seeded, warn
 from phonefront.hmm import ContextMoments, align, even_alignment, tie_states
-from phonefront.stats import Mixtures
+from phonefront.stats import Mixtures, share_gaussians
 from phonefront_plugins.classifiers.gmm import mmi
 from phonefront_plugins.classifiers.gmm.mixture_scores import MixtureClassifier
 
@@ -165,24 +165,48 @@ class GmmHmm(MixtureClassifier):
     ) -> tuple[_Model, Dataset]:
         realign_at = np.linspace(0, rounds, realignments + 2)[1:-1].astype(int).clip(1)
         first, growing = len(model.mixtures.weights), max(_GROWING_SHARE * rounds, 1)
-        for step in data.rounds(rounds):
-            if step in realign_at:
-                data = self._realigned(data, model)
-            mixtures = model.mixtures
-            if 0 < step < growing + 1:
-                target = round(first + (size - first) * min(step / growing, 1))
-                mixtures = mixtures.grown(
-                    model.frames, target, _FRAMES_PER_GAUSSIAN, seeded(self.seed, step)
-                )
-            moments, frames, visits, likelihood = data.sum(partial(_e_step, model.hmms, mixtures))
+        edges = sorted({0, *realign_at.tolist(), rounds})
+        # While the alignment stays the same, each state is trained from its own frames alone.
+        for part in data.rounds(len(edges) - 1):
+            data = self._realigned(data, model) if part else data
+            with data.by_state(model.hmms) as grouped:
+                sizes, planned = model.mixtures.sizes, {}
+                for step in range(edges[part], edges[part + 1]):
+                    if grows := 0 < step < growing + 1:
+                        target = round(first + (size - first) * min(step / growing, 1))
+                        sizes = share_gaussians(sizes, grouped.frames, target, _FRAMES_PER_GAUSSIAN)
+                    planned[step] = sizes if grows else None
+                results = grouped.map(partial(self._em, model.mixtures, planned, floor))
+                mixtures, likelihoods, counts = zip(*results, strict=True)
             model = _Model(
-                model.hmms.with_durations(frames, visits),
-                mixtures.updated(moments, floor, self.variance_smoothing),
-                frames,
-                (*model.log_likelihood, likelihood / frames.sum()),
+                model.hmms.with_durations(grouped.frames, grouped.visits),
+                Mixtures.joined(mixtures),
+                grouped.frames,
+                (*model.log_likelihood, *np.sum(likelihoods, axis=0) / sum(counts)),
             )
-            del moments  # they are as large as the model, and the next pass needs the memory
         return model, data
+
+    def _em(
+        self,
+        every: Mixtures,
+        planned: Mapping[int, np.ndarray | None],
+        floor: np.ndarray,
+        states: slice,
+        values: np.ndarray,
+        classes: np.ndarray,
+    ) -> tuple[Mixtures, list[float], int]:
+        """Train some states for the `planned` iterations, which give the sizes to grow to.
+
+        Return their mixtures, each iteration's total log-likelihood, and the number of frames.
+        """
+        mixtures, likelihoods = every.of_classes(states), []
+        for step, sizes in planned.items():
+            if sizes is not None:
+                mixtures = mixtures.split(sizes[states], seeded(self.seed, step, states.start))
+            moments = np.zeros((len(mixtures.weights), 1 + 2 * values.shape[1]))
+            likelihoods.append(mixtures.accumulate(values, classes, moments))
+            mixtures = mixtures.updated(moments, floor, self.variance_smoothing)
+        return mixtures, likelihoods, len(values)
 
     def _realigned(self, data: Dataset, model: _Model) -> Dataset:
         return data.relabel(partial(align, self.bind(self.source, self._learned_from(model))))
@@ -208,16 +232,3 @@ def _auto_states(frames: float) -> float:
 
 def _auto_gaussians(frames: float) -> float:
     return min(frames / 60, 13 * frames**0.5)
-
-
-def _e_step(
-    hmms: HmmSet, mixtures: Mixtures, examples: Iterable[Example]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    moments = np.zeros((len(mixtures.weights), 1 + 2 * mixtures.means.shape[1]))
-    frames, visits, likelihood = np.zeros(len(hmms)), np.zeros(len(hmms)), 0.0
-    for example in examples:
-        states = example.states(hmms)
-        likelihood += mixtures.accumulate(example.values, states, moments)
-        frames += np.bincount(states, minlength=len(hmms))
-        visits += np.bincount(states[np.diff(states, prepend=-1) != 0], minlength=len(hmms))
-    return moments, frames, visits, likelihood

@@ -3,6 +3,7 @@
 Each step raises the posterior of every frame's labelled state against all other states.
 """
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,7 +12,7 @@ from phonefront import Example, HmmSet
 from phonefront.stats import Mixtures
 
 _NEGLIGIBLE = 0.005
-_BLOCK = 1024
+_UTTERANCES, _SCORES = 32, 1 << 20  # the numbers that are worked on at once
 _DAMPING_FACTOR = 1.0
 _SMOOTHING_FRAMES = 50.0
 
@@ -27,10 +28,13 @@ def statistics(
     """
     numerator, denominator = np.zeros((2, len(mixtures.weights), 1 + 2 * mixtures.means.shape[1]))
     log_priors = np.log(frames + 1e-3).astype(np.float32)
-    for example in shard:
-        mixtures.accumulate(example.values, example.states(hmms), numerator)
-        for start in range(0, len(example.values), _BLOCK):
-            values = example.values[start : start + _BLOCK]
+    examples = iter(shard)
+    while batch := list(itertools.islice(examples, _UTTERANCES)):
+        joined = np.concatenate([example.values for example in batch])
+        mixtures.accumulate(joined, np.concatenate([one.states(hmms) for one in batch]), numerator)
+        block = _SCORES // len(hmms) + 1
+        for start in range(0, len(joined), block):
+            values = joined[start : start + block]
             scores = scale * mixtures.score(values) + log_priors
             scores -= scores.max(axis=1, keepdims=True)
             rows, states = np.nonzero(scores > np.log(_NEGLIGIBLE))
