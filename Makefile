@@ -37,9 +37,10 @@ docs: .venv/.installed
 site: .venv/.installed
 	.venv/bin/mkdocs build --strict
 
-# The model that ships in the package: make model CORPUS=DIR
+# The model that ships in the package: make model CORPUS=libri-small TRAIN=mini-librispeech/train
 model: .venv/.installed
-	.venv/bin/phonefront run everyday --corpus "$(CORPUS)" -o runs/everyday
+	.venv/bin/phonefront run everyday --corpus "$(CORPUS)" --set corpus.train="$(TRAIN)" \
+		-o runs/everyday
 	cp runs/everyday/model.pfm plugins/phonefront_plugins/models/online.pfm
 
 .venv-demo/.installed: pyproject.toml

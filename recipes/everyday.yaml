@@ -19,7 +19,7 @@ frontend:
   - fbank: {num_mel_bins: 40, low_freq: 60, high_freq: -400}
   - cmvn: {scope: online}
 classifier:
-  tdnn: {layers: 10, units: 288, bottleneck: 80, ahead: 0.28, steps: 64, batch_size: 32, epochs: 3,
+  tdnn: {layers: 10, units: 288, bottleneck: 80, ahead: 0.28, steps: 64, batch_size: 32, epochs: 4,
          mixup: 0.15, learning_rate: 0.006, prior_scale: 0.7}
 decoder: {lm_order: 4, max_delay: 1, commit_beam: 4.5, silence_boost: 3, calibrate: true,
           sharpen_boundaries: true}

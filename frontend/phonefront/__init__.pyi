@@ -22,6 +22,7 @@ from .contracts.labels import GARBAGE, SILENCE, Alignment, Classes, HmmSet, Tran
 from .contracts.options import option
 from .contracts.overlap import OverlapStep, framing_of
 from .contracts.probing import Timing, probe
+from .contracts.sorted_frames import SortedFrames
 from .contracts.step_bases import AffineTransform, FramedExtractor, FrameTransform, WindowTransform
 from .contracts.steps import (
     Classifier,
@@ -98,6 +99,7 @@ __all__ = [
     "Segment",
     "Selector",
     "SeriesStream",
+    "SortedFrames",
     "Sounds",
     "Step",
     "Stream",

@@ -35,6 +35,7 @@ BENCHMARKS = {
     "triphones": recognisers.triphone_decoding,
     "words": recognisers.word_decoding,
     "live": streams.live,
+    "delay": streams.delay,
     "confidence": streams.confidence,
     "effects": effects.speeds,
     "denoise": effects.beside_noisereduce,

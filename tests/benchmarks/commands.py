@@ -114,27 +114,24 @@ def two_cores(bench):
     Two separate one-core runs at once show what this machine's second core is worth.
     """
 
-    def seconds(jobs):
+    def seconds(*flags):
         with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
-            return cost_of_run("mono", bench.corpus, Path(cache, "run"), cache, jobs).seconds
+            return cost_of_run("tri", bench.corpus, Path(cache, "run"), cache, *flags).seconds
 
-    def side_by_side():
-        with ThreadPoolExecutor(2) as threads:
-            return statistics.mean(threads.map(seconds, ["-j1"] * 2))
-
-    bench.recognizer("mono")  # compiles the kernels
-    turns = [(seconds("-j1"), seconds("-j2"), side_by_side()) for _ in range(TURNS)]
-    one, two, both = map(statistics.median, zip(*turns, strict=True))
-    ratios = sorted(alone / shared for alone, shared, _ in turns)
+    seconds("--set=corpus.train_share=0.05")  # compiles the kernels
+    one, two = (seconds(jobs, "--set=repeats=4") for jobs in ("-j1", "-j2"))
     yield Row(
-        "`run mono` on two cores",
+        "Four seeds of `tri` on two cores",
         f"{two:.0f} s",
         f"on one, {one:.0f} s",
-        f"{one / two:.2f} (by turn, {ratios[0]:.2f} to {ratios[-1]:.2f})",
+        f"{one / two:.2f}",
     )
+    alone = seconds("-j1")
+    with ThreadPoolExecutor(2) as threads:
+        both = statistics.mean(threads.map(seconds, ["-j1"] * 2))
     yield Row(
         "Two one-core runs at once, as a ceiling",
         f"{both:.0f} s",
-        f"one alone, {one:.0f} s",
-        f"{2 * one / both:.2f}",
+        f"one alone, {alone:.0f} s",
+        f"{2 * alone / both:.2f}",
     )

@@ -56,14 +56,16 @@ def _high_water_mark(process):
     return 1024 * int(status.split("VmHWM:")[1].split()[0])
 
 
-def cost_of_run(recipe, corpus, output, cache, *flags):
+def cost_of_run(recipe, corpus, output, cache, *flags, memory=False):
     arguments = "run", recipe, "--corpus", corpus, "-o", output, *flags
-    cost = cost_of(*arguments, PHONEFRONT_CACHE=str(cache))
+    cost = cost_of(*arguments, memory=memory, PHONEFRONT_CACHE=str(cache))
     cost.cache_megabytes = sum(file.stat().st_size for file in Path(cache).rglob("*.entry")) / 1e6
     cost.results = json.loads((output / "results.json").read_text())
     return cost
 
 
-def from_nothing(bench, recipe, *flags):
+def from_nothing(bench, recipe, *flags, memory=False):
     with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
-        return cost_of_run(recipe, bench.corpus, bench.folder / Path(recipe).stem, cache, *flags)
+        return cost_of_run(
+            recipe, bench.corpus, bench.folder / Path(recipe).stem, cache, *flags, memory=memory
+        )

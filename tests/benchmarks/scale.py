@@ -10,8 +10,9 @@ def scale(recipe, bench):
         yield Row("Not run: give LibriSpeech's train-clean-5 as --more-speech", "")
         return
     bench.recognizer(recipe)  # compiles the kernels
-    more = from_nothing(bench, recipe, "-j2", f"--set=corpus.train={bench.more_speech.absolute()}")
-    less = from_nothing(bench, recipe, "-j2")
+    larger = f"--set=corpus.train={bench.more_speech.absolute()}"
+    more = from_nothing(bench, recipe, "-j2", larger, memory=True)
+    less = from_nothing(bench, recipe, "-j2", memory=True)
     hours = [f"{cost.results['train']['hours']:.1f} h" for cost in (more, less)]
     for (what, big), small in zip(figures(more).items(), figures(less).values(), strict=True):
         yield Row(

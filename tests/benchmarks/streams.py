@@ -1,6 +1,7 @@
 """Live audio, and long recordings."""
 
 import resource
+import time
 
 import numpy as np
 from harness import CHUNK, Row, median_seconds, speed
@@ -35,6 +36,22 @@ def live(bench):
         "Its process's memory, from minute 5 to minute 60 of one stream",
         f"{used[-1] - used[4]:+.1f} MB",
     )
+
+
+def delay(bench):
+    """How long after its end a phone becomes final, with the dev set pushed in 100 ms chunks."""
+    model, delays, pushes = phonefront.load_model(), [], []
+    for samples in bench.audio:
+        stream = model.stream()
+        for start in range(0, len(samples), CHUNK):
+            began, chunk = time.perf_counter(), samples[start : start + CHUNK] / 32768
+            final = stream.push(chunk).final
+            pushes.append(time.perf_counter() - began)
+            delays += [(start + len(chunk)) / 16000 + pushes[-1] - phone.end for phone in final]
+    figures = "{:.2f} s, {:.2f} s and {:.2f} s".format(*np.quantile(delays, [0.5, 0.9, 1]))
+    yield Row("The shipped model's delay: median, 90th percentile and worst", figures)
+    figures = f"{1000 * pushes[0]:.1f} ms and {1000 * max(pushes):.1f} ms"
+    yield Row("The first `push` in a process, and the slowest", figures)
 
 
 def confidence(bench):

@@ -1,6 +1,7 @@
 """The decoder's search beside a dense grid: python tests/benchmarks/tuning_against_grid.py CORPUS
 
-The grid has steps of a quarter octave in the weight and 0.5 in the penalty, and the whole beam.
+The grid has steps of a quarter octave in the weight and 0.5 in the penalty. Each of its settings gets
+a search of its own, and not a lattice.
 Names after the corpus choose some of the systems.
 """
 
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from closed_vocabulary import closed_vocabulary
 
-from phonefront.decoding.dev_tuning import DevTuner
+from phonefront.decoding.dev_tuning import DevTuner, with_weights
 from phonefront.hmm.search import Weights
 from phonefront.parallel.workers import working
 from phonefront.preparation.prepared import prepare
@@ -39,7 +40,7 @@ SYSTEMS = {
 def gap(corpus, recipe, overrides):
     """Return the weights that were found, their error rate on dev, and the grid's lowest."""
     plan = plan_for(recipe, corpus, overrides)
-    with working(None, progress=False) as workers, workers.cache.scratch() as kept:
+    with working(None, progress=False) as workers:
         workers.expect(plan)
         prepared, by_word = prepare(plan, workers), plan.decoder.words
         tuned = System(plan, prepared).whole
@@ -51,7 +52,8 @@ def gap(corpus, recipe, overrides):
         grid = [
             Weights(2 ** ((middle[0] + x) / 4), (middle[1] + y) / 2) for x in steps for y in steps
         ]
-        own, *others = DevTuner(tuned, prepared, recipe, kept).errors(tuned, [found, *grid])
+        dev = DevTuner(prepared, recipe, by_word)
+        own, *others = (dev.errors(with_weights(tuned, one)) for one in [found, *grid])
     size = sum(map(len, references.values()))
     return found, 100 * own / size, 100 * min(others) / size
 

@@ -33,7 +33,7 @@ SECTIONS = {
         FramedExtractor Transform FrameTransform WindowTransform AffineTransform Selector Classifier
         InnerClassifier OverlapStep framing_of probe Timing""",
     "Frames and training data": """Layout Frames Dataset Example Transcript Alignment HmmSet Classes
-        SILENCE GARBAGE Excerpt""",
+        SILENCE GARBAGE Excerpt SortedFrames""",
     "Streams": """Stream MapStream WholeStream WindowStream FramingStream OverlapStream
         SeriesStream""",
     "Corpus readers": "CorpusReader Utterance Segment",
@@ -45,7 +45,7 @@ MODULES = ("hookspecs", "testing", "dsp", "stats", "hmm", "simd", "estimators", 
 MALCOM = "phonefront_plugins.malcom.commands"
 
 # Programs get these from functions, and their constructors take internal types.
-NOT_CONSTRUCTED = {"FeatureStream", "FittedFrontend", "Model", "PhoneStream"}
+NOT_CONSTRUCTED = {"FeatureStream", "FittedFrontend", "Model", "PhoneStream", "SortedFrames"}
 
 
 @dataclass
