@@ -20,7 +20,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("earlier", type=Path, nargs="?")
-    parser.add_argument("--neural", action="store_true", help="try PLP against `neural` instead")
+    parser.add_argument("--neural", action="store_true", help="two seeds, against `neural`")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -44,8 +44,8 @@ def main():
             small = "--set=corpus.train_share=0.05", "--set=corpus.test=null"
             seconds(f"warm{len(environment)}", "run", plp, *small, **environment)
 
-        def trial(idea):
-            taken = seconds("now", "trial", idea)
+        def trial(idea, *flags):
+            taken = seconds("now", "trial", idea, *flags)
             found = json.loads((folder / f"now-{idea.stem}/results.json").read_text())
             low, high = found["difference_interval"]
             print(
@@ -55,7 +55,7 @@ def main():
             return taken
 
         if given.neural:
-            trial(plp)
+            trial(plp, "--max-seeds=2")
             return
         compile_kernels()
         ours = trial(plp)

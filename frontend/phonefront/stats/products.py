@@ -31,18 +31,30 @@ def narrow_product(
 ) -> None:
     """Multiply the rows `first:last` by the 16 columns from `start` on, into `result`.
 
-    Rows are done four at a time, so `result` needs three spare rows.
+    Rows are done four or five at a time, interleaved so that no addition waits for the last one.
+    Fives take up a remainder where they can; otherwise it is padded, so `result` needs three spare
+    rows.
     """
-    for row in range(first, last, 4):  # interleaved, so that no addition waits for the last one
-        w, x = matrix[row], matrix[min(row + 1, last - 1)]
-        y, z = matrix[min(row + 2, last - 1)], matrix[min(row + 3, last - 1)]
-        a = b = c = d = splat(0.0)
-        for i in range(len(w)):
-            prefetch(matrix, (row + 4) * len(w) + 4 * i)  # the next four rows
-            value = load(columns, i * columns.shape[1] + start)
-            a, b = a + value * w[i], b + value * x[i]
-            c, d = c + value * y[i], d + value * z[i]
-        at = (row - first) * LANES
+    row, depth, width = first, matrix.shape[1], columns.shape[1]
+    while row < last:
+        v, w = matrix[row], matrix[min(row + 1, last - 1)]
+        x, y = matrix[min(row + 2, last - 1)], matrix[min(row + 3, last - 1)]
+        a = b = c = d = e = splat(0.0)
+        at, left = (row - first) * LANES, last - row
+        if 0 < left % 4 <= left // 4:
+            z, row = matrix[row + 4], row + 5
+            for i in range(depth):
+                prefetch(matrix, row * depth + 5 * i)  # the next rows
+                value = load(columns, i * width + start)
+                a, b, c = a + value * v[i], b + value * w[i], c + value * x[i]
+                d, e = d + value * y[i], e + value * z[i]
+            store(result, at + 4 * LANES, e)
+        else:
+            row += 4
+            for i in range(depth):
+                prefetch(matrix, row * depth + 4 * i)
+                value = load(columns, i * width + start)
+                a, b, c, d = a + value * v[i], b + value * w[i], c + value * x[i], d + value * y[i]
         store(result, at, a)
         store(result, at + LANES, b)
         store(result, at + 2 * LANES, c)
