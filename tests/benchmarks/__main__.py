@@ -40,6 +40,7 @@ BENCHMARKS = {
     "effects": effects.speeds,
     "denoise": effects.beside_noisereduce,
     "encoder": encoders.beside_transformers,
+    "precision": encoders.precision,
     "pitch": frontends.pitch,
     "peaks": frontends.spectral_peaks,
     "pairs": frontends.pair_information,

@@ -1,9 +1,15 @@
-"""`extract` with an encoder, beside the loop that a user would write. Each is a process."""
+"""`extract` with an encoder beside the loop that a user would write, and what bfloat16 costs."""
 
 import subprocess
 import sys
+import time
 
-from harness import median_seconds
+import soundfile
+from harness import Row
+
+import phonefront
+from phonefront.storage import archive
+from phonefront.torch import has_bfloat16
 
 MODEL, LAYER = "facebook/wav2vec2-base-960h", 9
 PLAIN_LOOP = f"""
@@ -22,10 +28,40 @@ def beside_transformers(bench):
     speech, output, recipe = bench.corpus / "dev", bench.folder / "f.npz", bench.folder / "e.yaml"
     recipe.write_text(f"frontend: [encoder: {{model: {MODEL}, layer: {LAYER}}}]")
 
-    def running(*arguments):
-        return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    def seconds(folder):
+        taken = []
+        for given in (
+            ("-m", "phonefront", "extract", recipe, folder, "-o"),
+            ("-c", PLAIN_LOOP, folder),
+        ):
+            began = time.perf_counter()
+            subprocess.run([sys.executable, *given, output], check=True, capture_output=True)
+            taken.append(time.perf_counter() - began)
+        return taken
 
-    ours = running("-m", "phonefront", "extract", recipe, speech, "-o", output)
-    times = median_seconds(ours, running("-c", PLAIN_LOOP, speech, output), repeats=1)
-    work = f"`extract` of layer {LAYER} of wav2vec 2.0, on two cores"
-    yield bench.beside(work, times[0], "A plain transformers loop", times[1])
+    (short := bench.folder / "short").mkdir(exist_ok=True)
+    soundfile.write(short / "a.flac", bench.speech[:16000] / 32768, 16000)
+    seconds(short)  # downloads the model
+    (ours, theirs), kind = seconds(speech), "bfloat16" if has_bfloat16() else "float32"
+    work = f"`extract` of layer {LAYER} of wav2vec 2.0 in {kind}, on two cores"
+    yield bench.beside(work, ours, "A plain transformers loop", theirs)
+
+
+def precision(bench):
+    """One small model, scored in both types, so that no luck of training hides the difference."""
+    encoder = {"model": MODEL, "layer": LAYER, "precision": "float32"}
+    recipe = {
+        "extends": "mono",
+        "corpus": {"train_share": 0.1},
+        "labels_from": "mono",
+        "frontend": [{"encoder": encoder}, {"lda": {"dim": 40}}, "frame-rate"],
+        "classifier": {"gmm-hmm": {"gaussians": 300, "mmi_iterations": 0}},
+    }
+    folder, dev_only = bench.folder / "precision", ["corpus.test=null"]
+    exact = phonefront.run(recipe, bench.corpus, folder, overrides=dev_only)["sets"]["dev"]["per"]
+    model = archive.load(folder / "model.pfm")
+    model["recognizer"]["frontend"][0]["options"]["precision"] = "bfloat16"
+    archive.save(changed := bench.folder / "bfloat16.pfm", model)
+    scored = phonefront.evaluate(changed, bench.corpus / "dev", bench.folder / "bfloat16")
+    rough = scored["sets"]["test"]["per"]
+    yield Row("Dev PER in bfloat16", f"{rough:.2f}", f"in float32, {exact:.2f}")
