@@ -34,13 +34,10 @@ def row(work, local, remote):
 
 
 def beside_local_workers(bench):
-    for recipe in ("mono", "sat"):
-        bench.recognizer(recipe)  # compiles the kernels
-    repeats = "mono", "--set=repeats=2"
-    local, repeated = run(bench, "sat", "-j2"), run(bench, *repeats, "-j2")
+    bench.recognizer("sat")  # compiles the kernels
+    local = run(bench, "sat", "-j2")
     with tempfile.TemporaryDirectory() as folder, running(Path(folder)) as cluster:
         (victim, _), on_cluster = cluster.add_workers(1, 1), f"--scheduler={cluster.address}"
-        yield row("Two repeats of `mono`, side by side", repeated, run(bench, *repeats, on_cluster))
         yield row("`run sat --scheduler`, two workers", local, run(bench, "sat", on_cluster))
         threading.Timer(local[0] / 2, victim.kill).start()
         yield row("The same, with one killed halfway", local, run(bench, "sat", on_cluster))

@@ -64,7 +64,7 @@ class Encoder(OverlapStep, Extractor):
     precision: Literal["auto", "float32", "bfloat16"] = option(
         "auto",
         "The type of number that the network computes in. `bfloat16` changes the features by about "
-        "1%, and is over twice as fast on a processor that has instructions for it. `auto` chooses "
+        "1%, and is much faster on a processor that has instructions for it. `auto` chooses "
         "it on such a processor if there is no GPU. A trained model keeps the choice.",
         validate_default=True,
     )
