@@ -21,5 +21,5 @@ frontend:
 classifier:
   tdnn: {layers: 10, units: 288, bottleneck: 80, ahead: 0.28, steps: 64, batch_size: 32, epochs: 4,
          mixup: 0.15, learning_rate: 0.006, prior_scale: 0.7}
-decoder: {lm_order: 4, max_delay: 0.6, commit_beam: 6.5, silence_boost: 4, calibrate: true,
+decoder: {lm_order: 4, max_delay: 0.6, commit_beam: 6.5, silence_boost: 4.5, calibrate: true,
           sharpen_boundaries: true}

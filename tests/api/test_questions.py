@@ -34,7 +34,7 @@ def sweep(toy, tmp_path_factory):
         **FAST,
         "corpus": {"tests": {"children": folder / "children"}, "group_by": ["sex"]},
         "conditions": CONDITIONS,
-        "sweep": {"frontend.mfcc.num_ceps": [13, 2]},
+        "sweep": {"frontend.mfcc.num_ceps": [13, 1]},
     }
     results = phonefront.run(recipe, corpus, folder / "run", jobs=1)
     return folder / "run", results, first
