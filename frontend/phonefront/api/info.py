@@ -12,10 +12,10 @@ from phonefront.measuring.choosing import MeasureSource, chosen_measures
 from phonefront.measuring.judging import judged
 from phonefront.measuring.taking import Measurer
 from phonefront.parallel.workers import working
-from phonefront.recipe.copies import Copy
-from phonefront.recipe.loading import changes_for, conditions_of, plan_with
+from phonefront.recipe.loading import changes_for, plan_with
 from phonefront.recipe.overrides import Overrides, parse_overrides
-from phonefront.recipe.plan import Plan, RecipeSource
+from phonefront.recipe.plan import RecipeSource
+from phonefront.recipe.shared_conditions import shared_conditions
 from phonefront.recipe.step_objects import register_steps_in
 
 Json = dict[str, Any]
@@ -75,11 +75,7 @@ def info(
     changes = parse_overrides(register_steps_in(overrides))
     given = [plan_with(source, corpus, changes_for(source, changes)) for source in sources]
     plans = [run for plan in given for run in plan.named_runs()]
-    if conditions is None:
-        copies = _own_conditions(plans)
-    else:
-        recordings = [change for change in changes if change[0] == "recordings"]
-        copies = conditions_of(conditions, changes_for(conditions, recordings))
+    copies = shared_conditions([plan for plan in plans if plan.conditions], conditions, changes)
     measures = chosen_measures(measure)  # after the recipes, whose `plugins` may define measures
     with (
         collect_warnings(echo=True) as warnings,
@@ -99,16 +95,6 @@ def info(
             for row, found in zip(rows, judged(one, by_frontend, name, objection), strict=True):
                 (row["conditions"][name] if name else row).update(found)
     return _ranking(rows, measures) | {"warnings": warnings}
-
-
-def _own_conditions(plans: Sequence[Plan]) -> tuple[Copy, ...]:
-    stated = [plan.conditions for plan in plans if plan.conditions]
-    if len({repr([copy.to_plain() for copy in copies]) for copies in stated}) > 1:
-        raise PhonefrontError(
-            "the recipes have different `conditions:`, but they must be measured on the same "
-            "speech; name one recipe's with --conditions"
-        )
-    return stated[0] if stated else ()
 
 
 def _ranking(rows: Sequence[Json], measures: Sequence[Measure]) -> Json:

@@ -14,6 +14,7 @@ from phonefront.recipe.loading import plan_for
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource, reading_options
 from phonefront.recipe.until import nodes_until
+from phonefront.recipe.untrained import learners, untrained_frontend
 from phonefront.recipe.wiring import unfitted_chain
 from phonefront.settings.corpus import CorpusOptions
 
@@ -117,13 +118,11 @@ def _of_ids(chain: Chain) -> Chain:
 def _of_recipe(
     plan: Plan, jobs: int | None, progress: bool, scheduler: str | None, cache: bool
 ) -> Frontend:
-    chain = unfitted_chain(plan.frontend)
-    learners = [s.name for s in chain.steps() if not s.fitted or s.adapts_to() == "labels"]
-    if not learners:
-        return Frontend(chain, effects=plan.effects)
+    if not (names := learners(plan)):
+        return untrained_frontend(plan)
     if not plan.corpus.given:
         raise PhonefrontError(
-            f"{plan.where}: {learners[0]} has to learn first; give --corpus DIR, or a model file"
+            f"{plan.where}: {names[0]} has to learn first; give --corpus DIR, or a model file"
         )
     # The training code is imported late, so that frontends that learn nothing start quickly.
     from phonefront.training.system import train_frontend

@@ -15,7 +15,8 @@ from phonefront.parallel.workers import Workers
 from phonefront.preparation.prepared import PreparedCorpus, prepare
 from phonefront.recipe.copies import Copy
 from phonefront.recipe.loading import plan_for
-from phonefront.recipe.plan import Plan, RecipeSource, steps_in
+from phonefront.recipe.plan import Plan, RecipeSource
+from phonefront.recipe.untrained import learners, untrained_frontend
 from phonefront.recipe.wiring import check_plan, unfitted_chain
 from phonefront.shards.alignments import CachedAlignments
 from phonefront.shards.features import Features
@@ -66,7 +67,7 @@ class Measurer:
         named = [self._named(measure) for measure in measures]
         sets = [own or self._dev for own in named]
         shards = [one for own in sets for copy in self._conditions for one in own.under(copy)]
-        trained = [plan for plan in self._plans if _learns(plan) or any(map(learns, measures))]
+        trained = [plan for plan in self._plans if learners(plan) or any(map(learns, measures))]
         extract_together_from(
             [(plan, shards) for plan in self._plans]
             + [(plan, self._prepared.train) for plan in trained],
@@ -75,7 +76,7 @@ class Measurer:
         found = []
         for plan, suits in zip(self._plans, zip(*suited, strict=True), strict=True):
             system = System(plan, self._prepared) if any(plan is one for one in trained) else None
-            frontend = system.frontend if system else _untrained(plan)
+            frontend = system.frontend if system else untrained_frontend(plan)
             taken = [
                 self._taken(measure, measured, plan, frontend, system) if applies else Taken({})
                 for measure, measured, applies in zip(measures, sets, suits, strict=True)
@@ -96,7 +97,7 @@ class Measurer:
         if (places := measure.utterances()) is None:
             return None
         measured = named_set(places, self._plans[0], self._workers)
-        if learns(measure) or any(map(_learns, self._plans)):
+        if learns(measure) or any(map(learners, self._plans)):
             heard = {one.speaker for shard in measured.shards for one in shard.utterances}
             taught = {one.speaker for shard in self._prepared.train for one in shard.utterances}
             if shared := sorted(heard & taught):
@@ -163,7 +164,8 @@ class Measurer:
             stage = f"{plan.name}: {measure.name}{f', {condition.name}' if condition else ''}"
             with workers.progress.stage(stage), named_in_errors(stage):
                 results[condition.name if condition else None] = bound.figures(speech)
-        return Taken(results, learns(measure) or _learns(plan), measured.speakers_known)
+        has_seeds = learns(measure) or bool(learners(plan))
+        return Taken(results, has_seeds, measured.speakers_known)
 
     def _learnt(self, measure: Measure, stage: str, system: System, features: Features) -> Any:
         view, workers = View(features, self._train_labels, transcripts=False), self._workers
@@ -171,11 +173,3 @@ class Measurer:
             # No key covers a measure's code, so nothing that it learns may serve a later command.
             data = system.dataset(view, f"{measure.name} {workers.command}", own)
             return measure.bind(self._prepared.corpus.phones).fit(data)
-
-
-def _learns(plan: Plan) -> bool:
-    return plan.has_first_pass or any(s.learns_from() != "nothing" for s in steps_in(plan.frontend))
-
-
-def _untrained(plan: Plan) -> Frontend:
-    return Frontend(unfitted_chain(plan.frontend), effects=plan.effects)

@@ -7,13 +7,11 @@ from pathlib import Path
 
 from phonefront.errors import PhonefrontError, collect_warnings, some_of, warn
 from phonefront.host.files import PathLike
-from phonefront.recipe.copies import Copy
 from phonefront.recipe.differences import differences
 from phonefront.recipe.inherit import read_recipe
 from phonefront.recipe.loading import (
     Changes,
     changes_for,
-    conditions_of,
     plan_with,
     resolved_recipe,
     written_texts,
@@ -21,6 +19,7 @@ from phonefront.recipe.loading import (
 from phonefront.recipe.names import find_recipe
 from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.recipe.plan import Plan, RecipeSource, load_plugins
+from phonefront.recipe.shared_conditions import shared_conditions
 from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.tree import from_python
 from phonefront.recipe.wiring import check_plan
@@ -58,12 +57,6 @@ def entrants(
         raise PhonefrontError("a trial needs at least one idea")
     changes = parse_overrides(register_steps_in(overrides))
     back_end = [] if classifier is None else _back_end_of(classifier)
-    recordings = [one for one in changes if one[0] == "recordings"]
-    copies = (
-        None
-        if conditions is None
-        else conditions_of(conditions, changes_for(conditions, recordings))
-    )
 
     given = [
         plan_with(idea, corpus, changes_for(idea, changes, back_end), back_end) for idea in ideas
@@ -80,7 +73,7 @@ def entrants(
     borrowed = [one for one in (classifier, conditions) if one is not None]
     plugins = [path for recipe in borrowed for path in _plugins_of(recipe)]
     texts = [text for recipe in borrowed for text in written_texts(recipe)]
-    copies = _conditions_of_all(runs) if copies is None else copies
+    copies = shared_conditions(runs, conditions, changes)
     plans = [
         replace(
             plan,
@@ -100,16 +93,6 @@ def recipe_changes(baseline: Plan, idea: Plan) -> list[str]:
     """Return a line for each way in which an idea's recipe differs from its baseline's."""
     old, new = (replace(plan, repeats=1).to_plain() for plan in (baseline, idea))
     return list(differences(old, new))
-
-
-def _conditions_of_all(ideas: Sequence[Plan]) -> tuple[Copy, ...]:
-    first, *others = ([copy.to_plain() for copy in idea.conditions] for idea in ideas)
-    if any(other != first for other in others):
-        raise PhonefrontError(
-            "the ideas have different `conditions:`, but those of a trial must be scored on the "
-            "same speech; name one recipe's with --conditions"
-        )
-    return ideas[0].conditions
 
 
 def _back_end_of(recipe: RecipeSource) -> Changes:
