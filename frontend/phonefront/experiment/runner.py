@@ -18,7 +18,7 @@ from phonefront.recipe.tree import to_yaml
 from phonefront.recipe.wiring import unfitted_chain
 from phonefront.shards.audio_check import shortest_audio
 from phonefront.training.feasibility import check_against_corpus
-from phonefront.training.one_pass import extract_together
+from phonefront.training.one_pass import extract_together, shards_of
 
 Corpora = dict[object, tuple[PreparedCorpus, list[str]]]  # each with the warnings that it gave
 RecipeWriter = Callable[[Plan, Path], str]  # gives the text of `recipe.yaml` for a run's folder
@@ -64,7 +64,8 @@ class Runner:
         labels = [labels for labels, _ in self._plan.variants]
         places = [output / name for name in folder_names(labels)] if labels else [output]
         parts = [part.plan for run in self._runs for part in trainings(run)]
-        extract_together(((plan, self.prepared(plan)) for plan in parts), self.workers)
+        shards = ((plan, shards_of(plan, self.prepared(plan))) for plan in parts)
+        extract_together(shards, self.workers)
         runs = [Run(self, plan, place) for plan, place in zip(self._runs, places, strict=True)]
         outcomes = []
         for run, outcome in train_runs(runs):

@@ -22,7 +22,7 @@ from phonefront.shards.alignments import CachedAlignments
 from phonefront.shards.features import Features
 from phonefront.training.dataset import View
 from phonefront.training.feasibility import check_against_corpus
-from phonefront.training.one_pass import extract_together_from
+from phonefront.training.one_pass import extract_together
 from phonefront.training.system import System
 
 
@@ -68,7 +68,7 @@ class Measurer:
         sets = [own or self._dev for own in named]
         shards = [one for own in sets for copy in self._conditions for one in own.under(copy)]
         trained = [plan for plan in self._plans if learners(plan) or any(map(learns, measures))]
-        extract_together_from(
+        extract_together(
             [(plan, shards) for plan in self._plans]
             + [(plan, self._prepared.train) for plan in trained],
             self._workers,

@@ -18,20 +18,8 @@ from phonefront.shards.shard import Shard, durations
 _Work = tuple[Shard, Features, list[Extractor]]  # a shard, its audio, and the extractors to run
 
 
-def extract_together(
-    runs: Iterable[tuple[Plan, PreparedCorpus]], workers: Workers, sets: Sequence[str] = ()
-) -> None:
-    """Cache the features of all the runs' extractors that can be computed in a shared pass.
-
-    Only the named `sets` are processed, or every set if none is named.
-    """
-    extract_together_from(
-        ((plan, _shards(plan, prepared, sets)) for plan, prepared in runs), workers
-    )
-
-
-def extract_together_from(runs: Iterable[tuple[Plan, Iterable[Shard]]], workers: Workers) -> None:
-    """Do as `extract_together`, for the shards that are given with each plan."""
+def extract_together(runs: Iterable[tuple[Plan, Iterable[Shard]]], workers: Workers) -> None:
+    """Cache each plan's features of its shards, where its extractors can share a pass."""
     wanted: dict[tuple[str, str, str], _Work] = {}
     seen = defaultdict[tuple[str, str, str], set[str]](set)
     for plan, given in runs:
@@ -59,7 +47,8 @@ def _mergeable(plan: Plan) -> Iterator[Extractor]:
             yield step.bind(step.source)
 
 
-def _shards(plan: Plan, prepared: PreparedCorpus, sets: Sequence[str]) -> Iterator[Shard]:
+def shards_of(plan: Plan, prepared: PreparedCorpus, sets: Sequence[str] = ()) -> Iterator[Shard]:
+    """Yield the shards of the named sets, or of every set, with the plan's copies of them."""
     for name in sets or prepared.audio:
         originals = prepared.train if name == "train" else prepared.audio[name].shards
         yield from originals

@@ -20,7 +20,7 @@ from phonefront.report.tables import slug
 from phonefront.scoring.stopping import FEWEST_SEEDS, is_settled, level_of_a_look
 from phonefront.scoring.verdict import Rule
 from phonefront.shards.shard import Shard
-from phonefront.training.one_pass import extract_together
+from phonefront.training.one_pass import extract_together, shards_of
 from phonefront.trials.plans import Entrants, recipe_changes
 
 Json = dict[str, Any]
@@ -78,8 +78,11 @@ class Trial:
     def run(self, folder: Path, margin: float | None, most_seeds: int) -> Tested:
         """Write the runs into `folder`. The `margin` is in points; None gives the usual one."""
         ideas, candidates = self._entrants.ideas, list[Json]()
-        corpora = ((plan, self._prepared[plan.name]) for plan in self._entrants.plans)
-        extract_together(corpora, self._workers, ("train", "dev"))
+        shards = (
+            (plan, shards_of(plan, self._prepared[plan.name], ("train", "dev")))
+            for plan in self._entrants.plans
+        )
+        extract_together(shards, self._workers)
         if len(ideas) > 1:
             candidates = self._on_dev(folder)
         chosen = ideas[int(np.argmin([one["dev_per"] for one in candidates] or [0]))]
