@@ -6,6 +6,7 @@ from sklearn.mixture import GaussianMixture
 
 import phonefront
 from phonefront import Context, Layout
+from phonefront.recipe.until import nodes_to_first
 from phonefront.stats import SmallMixtures, grid_information
 from phonefront_plugins.bilmes import Envelopes
 from phonefront_plugins.features import Fbank, Mfcc
@@ -114,7 +115,7 @@ def pair_information(bench):
 
 def malcom_paths(bench):
     chain = bench.recognizer("malcom").frontend.chain
-    *before, step = chain.route_to(["malcom"])
+    *before, step = nodes_to_first(["malcom"], chain.nodes)
     front, source = type(chain)(tuple(before)), Layout(("sample",), 16000.0)
     inputs = [
         e.values

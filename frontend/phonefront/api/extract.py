@@ -24,6 +24,7 @@ from phonefront.parallel.workers import Workers, working
 from phonefront.pipeline.chain import Chain
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import Plan, RecipeSource
+from phonefront.recipe.until import nodes_to_first
 from phonefront.settings.corpus import CorpusOptions
 from phonefront.shards.audio_check import CheckedSet
 from phonefront.shards.inputs import by_utterance, check_inputs, jobs_for
@@ -143,10 +144,8 @@ def step_inputs(
     """
     loaded = read_model(Path(model))
     frontend, classifier = loaded.recognizer.frontend, loaded.recognizer.classifier
-    route = Chain((*frontend.chain.nodes, classifier)).route_to(
-        [names] if isinstance(names, str) else names
-    )
-    if route is None:
+    wanted = [names] if isinstance(names, str) else names
+    if not (route := nodes_to_first(wanted, (*frontend.chain.nodes, classifier))):
         raise PhonefrontError(f"{model}: has no step called {names!r}")
     *before, step = route
     assert isinstance(step, Step)

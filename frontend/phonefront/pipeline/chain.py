@@ -1,7 +1,7 @@
 """`Chain` and `Concat`, which run bound steps in series and in parallel."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -117,19 +117,6 @@ class Chain:
                     yield from branch.steps()
             else:
                 yield node
-
-    def route_to(self, names: Collection[str]) -> tuple[Node, ...] | None:
-        """Return the nodes up to and including the first step with one of these names, or None."""
-        for index, node in enumerate(self.nodes):
-            if isinstance(node, Concat):
-                rest = next(
-                    filter(None, (branch.route_to(names) for branch in node.branches)), None
-                )
-            else:
-                rest = (node,) if node.name in names else None
-            if rest:
-                return (*self.nodes[:index], *rest)
-        return None
 
     def to_ids(self) -> "Chain | None":
         """Return the chain that gives the ids of this one's last discrete units, if it has any.

@@ -34,7 +34,7 @@ def place_of(
     `concat` at step 0. An error names the line of `asker`. If no step matches, the error ends with
     what `hint` makes of `wanted` and the steps' names.
     """
-    steps = list(_steps(chain))
+    steps = list(named_places(chain))
     places = [place for name, place in steps if wanted in (name, ".".join(place))]
     if not places:
         advice = hint(wanted, [name for name, _ in steps])
@@ -45,11 +45,12 @@ def place_of(
     return places[0]
 
 
-def _steps(chain: Item) -> Iterator[tuple[str, list[str]]]:
+def named_places(chain: Item) -> Iterator[tuple[str, list[str]]]:
+    """Yield the name and the position of every step, including those in branches."""
     for index, step in enumerate(as_chain(chain).value):
         name, options = step_of(step)
         yield name, [str(index)]
         if name == "concat" and isinstance(options.value, list):
             for number, branch in enumerate(options.value):
-                for inner, place in _steps(branch):
+                for inner, place in named_places(branch):
                     yield inner, [str(index), str(number), *place]

@@ -1,12 +1,12 @@
 """Cuts a frontend short, whether it is a recipe's or a trained one."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, TypeVar
 
 from phonefront.contracts.effects import Effect
 from phonefront.errors import some_of, warn
 from phonefront.pipeline.chain import Concat, Node
-from phonefront.recipe.places import place_of
+from phonefront.recipe.places import named_places, place_of
 from phonefront.recipe.plan import ConcatPlan, StepPlan
 from phonefront.recipe.tree import from_python
 
@@ -30,6 +30,17 @@ def nodes_until(
             f"--until {first} keeps every branch"
         )
     return _leading_to([first - len(effects), *inner], nodes)
+
+
+def nodes_to_first(names: Collection[str], nodes: Sequence[_Node]) -> tuple[_Node, ...]:
+    """Return the nodes that lead to the first step with one of these names, and that step.
+
+    The result is empty if there is no such step.
+    """
+    for name, place in named_places(from_python(_outline(nodes), "the frontend")):
+        if name in names and name != "concat":
+            return _leading_to(list(map(int, place)), nodes)
+    return ()
 
 
 def _listing(_wanted: str, names: Sequence[str]) -> str:
