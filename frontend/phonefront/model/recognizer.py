@@ -85,7 +85,6 @@ Found = tuple[str, list[Phone], float]  # an utterance's id, its phones and its 
 # At the acoustic scale of the search, a neural network's posteriors are so flat that any transcript
 # would seem to fit. They are sharpened by raising them to this power.
 _FIT_POWER = 2
-_BATCH = 32  # recordings
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +111,7 @@ class Frontend:
         Short recordings go through in batches if a step uses a GPU.
         """
         chain, rest = chain or self.chain, (one.after(self.effects) for one in speaker)
-        size = _BATCH if any(step.uses_gpu() for step in chain.steps()) else 1
+        size = chain.batch_size
         for is_short, own in itertools.groupby(rest, lambda r: r.audio.seconds <= PIECE_SECONDS):
             while batch := list(itertools.islice(own, size)):
                 if is_short:

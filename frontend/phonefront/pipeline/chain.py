@@ -17,6 +17,7 @@ from phonefront.host.origins import is_built_in
 from phonefront.pipeline.concat import ConcatStream, frame_offsets, joined_layout
 
 PIECE_SECONDS = 60  # longer input is fed to a stream in pieces, to bound its memory
+_GPU_BATCH = 32  # recordings
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +136,14 @@ class Chain:
     @property
     def adapts_to_labels(self) -> bool:
         return any(step.adapts_to() == "labels" for step in self.steps())
+
+    @property
+    def batch_size(self) -> int:
+        """The number of recordings, of any speakers, that are best given to `process` at once.
+
+        Only a GPU gains from batches, and a step that adapts would take a batch for one speaker.
+        """
+        return _GPU_BATCH if not self.adapts and any(s.uses_gpu() for s in self.steps()) else 1
 
     def split_at_labels(self) -> tuple["Chain", "Chain"]:
         """Split the chain before the first node that adapts to a speaker's labels."""

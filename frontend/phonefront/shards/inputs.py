@@ -34,7 +34,7 @@ def check_inputs(
 ) -> CheckedSet:
     checked = check_audio("input", utterances, channel, frontend, workers, hashed=False)
     warn_of_low_rates([checked], frontend.source.rate, of_recipe)
-    if any(step.uses_gpu() for step in frontend.steps()) and not frontend.adapts:
+    if frontend.batch_size > 1:
         # A batch is made of one speaker's utterances, and here the speakers do not matter.
         joined = [replace(shard, speakers=(tuple(shard.utterances),)) for shard in checked.shards]
         return replace(checked, shards=joined)
