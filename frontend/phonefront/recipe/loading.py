@@ -22,7 +22,7 @@ from phonefront.recipe.recordings import names_recordings, with_recordings
 from phonefront.recipe.side_information import warn_of_adapting_after_units
 from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.tree import Item, from_python, to_yaml
-from phonefront.recipe.wiring import check_effects, check_plan, unfitted_chain
+from phonefront.recipe.wiring import check_effects, check_plan
 from phonefront.storage.step_keys import pin_code
 
 Changes = Sequence[tuple[str, Item]]
@@ -117,9 +117,9 @@ class _Request:
             tree, name = _resolved(resolver, self.recipe, self.located, changes)
             plan = plan_of(tree, name)
             pin_code(plan.steps())
-            check_plan(_placed(plan, None, self.places), timed=True, needs_classifier=False)
-            for run in plan.runs():
-                warn_of_adapting_after_units(unfitted_chain(run.frontend))
+            placed = _placed(plan, None, self.places)
+            for chain in check_plan(placed, timed=True, needs_classifier=False):
+                warn_of_adapting_after_units(chain)
         warnings += idle_settings(tree, plan)
         written = _texts_read(resolver, self.recipe)
         return replace(plan, warnings=tuple(dict.fromkeys(warnings)), written=written)

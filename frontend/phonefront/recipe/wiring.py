@@ -40,9 +40,9 @@ def unfitted_chain(plans: ChainPlan, source: Layout | None = None) -> Chain:
     return Chain(tuple(nodes))
 
 
-def unfitted_steps(plan: Plan) -> list[Step]:
+def unfitted_steps(plan: Plan, frontend: Chain | None = None) -> list[Step]:
     """Return the frontend's steps and then the classifier, each bound to its input's layout."""
-    frontend = unfitted_chain(plan.frontend)
+    frontend = frontend or unfitted_chain(plan.frontend)
     last = [plan.classifier.step.bind(frontend.layout())] if plan.classifier else []
     return [*frontend.steps(), *last]
 
@@ -89,16 +89,18 @@ def check_effects(effects: Iterable[Effect], rate: float, where: str, has_corpus
                 raise ValueError("needs other speakers, so it must be in `augment` or `conditions`")
 
 
-def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
-    """Raise an error if a plan cannot be trained. `timed` says if the corpus has timed phones."""
-    for _, variant in plan.variants[1:]:
-        check_plan(variant, timed, needs_classifier)
+def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> list[Chain]:
+    """Raise an error if a plan cannot be trained, and return each of its runs' unfitted chains.
+
+    `timed` says if the corpus has timed phones.
+    """
+    later = [check_plan(variant, timed, needs_classifier)[0] for _, variant in plan.variants[1:]]
     sets = ["test", *(f"test-{name}" for name in plan.corpus.tests)]
     sets += [f"{name}-{copy.name}" for name in sets for copy in plan.conditions]
     labels = Counter(map(str.casefold, sets))
     if twice := [label for label, uses in labels.items() if uses > 1]:
         raise PhonefrontError(f"{plan.where}: a condition and a test would both be {twice[0]}")
-    steps = unfitted_steps(plan)
+    steps = unfitted_steps(plan, frontend := unfitted_chain(plan.frontend))
     rate = steps[0].source.rate
     for copy in (*plan.augment, *plan.conditions):
         check_effects(copy.effects, rate, copy.where, has_corpus=True)
@@ -117,6 +119,11 @@ def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> None:
             steps[-1].layout()
     elif needs_classifier:
         raise PhonefrontError(f"{plan.where}: this recipe has no `classifier:`")
+    _check_labels(plan, steps, timed)
+    return [frontend, *later]
+
+
+def _check_labels(plan: Plan, steps: Iterable[Step], timed: bool) -> None:
     if plan.labels_from:
         check_plan(plan.labels_from, timed)
         return
