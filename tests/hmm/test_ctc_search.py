@@ -54,7 +54,7 @@ def test_the_search_and_its_lattice_match_an_exhaustive_search(order, seed):
 
     (search := LatticeSearch(network, grid[0], 1000, 10**6, grid)).push(scores)
     assert [tuple(p for p in one if p >= 0) for one in search.paths()] == [phones, other]
-    assert lm.order == order
+    assert (lm.order, lm.is_uniform) == (order or 1, order == 0)
 
 
 def test_posteriors_count_the_blank_as_silence():

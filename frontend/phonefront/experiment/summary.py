@@ -6,6 +6,7 @@ from typing import Any
 
 from phonefront.contracts.effects import Effect
 from phonefront.experiment.decoded_sets import DecodedSet
+from phonefront.hmm.lm import NGram
 from phonefront.lexicon.inventory import phone_counts
 from phonefront.lexicon.spelling import Spelled
 from phonefront.model.recognizer import Recognizer
@@ -123,6 +124,11 @@ def describe_scored_set(
     return described
 
 
+def _order(lm: NGram) -> int:
+    """Return the order as a recipe gives it. A stored model or an ARPA file has no recipe."""
+    return 0 if lm.is_uniform else lm.order
+
+
 def describe_recognizer(recognizer: Recognizer, prepared: PreparedCorpus) -> dict[str, Any]:
     corpus, words = prepared.corpus, recognizer.words
     return {
@@ -139,12 +145,12 @@ def describe_recognizer(recognizer: Recognizer, prepared: PreparedCorpus) -> dic
             "states": len(recognizer.classifier.hmms),
             **recognizer.classifier.summary(),
         },
-        "decoder": {"lm_order": recognizer.lm.order, **recognizer.settings},
+        "decoder": {"lm_order": _order(recognizer.lm), **recognizer.settings},
         **(
             {
                 "words": {
                     "vocabulary": len(words.vocabulary),
-                    "lm_order": words.lm.order,
+                    "lm_order": _order(words.lm),
                     **words.settings,
                 }
             }

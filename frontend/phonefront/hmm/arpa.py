@@ -29,7 +29,7 @@ _BINARY_FORMS = {
 
 def format_arpa(model: NGram, phones: Sequence[str]) -> str:
     names = {START: "<s>", END: "</s>", **dict(enumerate([*phones, *_word_final_names(phones)]))}
-    sections: list[list[str]] = [[] for _ in range(model.order or 1)]
+    sections: list[list[str]] = [[] for _ in range(model.order)]
     for gram, value in sorted({(START,): -99 * _LN10, **model.probabilities}.items()):
         backoff = f"\t{model.backoffs[gram] / _LN10:.7f}" if gram in model.backoffs else ""
         spelling = " ".join(names[token] for token in gram)

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from phonefront.contracts.labels import GARBAGE
 from phonefront.hmm.graph import PhoneGraph
 from phonefront.stats.smoothing import discounts
 
@@ -17,6 +18,7 @@ _PADDING = -3
 _PAUSE_WEIGHT = math.log(0.05)
 
 Gram = tuple[int, ...]
+Sentence = tuple[np.ndarray, np.ndarray]  # phones, and the number of each one's word or -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,13 @@ class NGram:
 
     @property
     def order(self) -> int:
-        """The length of the longest n-gram; or 0 if every token is equally likely."""
-        longest = max(map(len, self.probabilities))
-        return 0 if longest == 1 == len({*self.probabilities.values()}) else longest
+        """The length of the longest n-gram."""
+        return max(map(len, self.probabilities))
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether every token is equally likely after every history."""
+        return self.order == 1 == len({*self.probabilities.values()})
 
     @cached_property
     def tokens(self) -> list[int]:
@@ -49,7 +55,7 @@ class NGram:
 
     @cached_property
     def arrays(self) -> dict[str, np.ndarray]:
-        grams, order = sorted({*self.probabilities, *self.backoffs}), self.order or 1
+        grams, order = sorted({*self.probabilities, *self.backoffs}), self.order
         return {
             "grams": np.array([gram + (_PADDING,) * (order - len(gram)) for gram in grams], "i2"),
             "probabilities": np.array([self.probabilities.get(gram, np.nan) for gram in grams]),
@@ -151,6 +157,24 @@ def count_grams(sequences: Iterable[Sequence[int]], order: int) -> Counter[Gram]
         tokens = (START, *sequence, END)
         counts.update(tokens[max(end - order, 0) : end] for end in range(2, len(tokens) + 1))
     return counts
+
+
+def recognisable(phones: Sequence[str]) -> int:
+    """Return the number of phones without the garbage phone, which is last and never recognised."""
+    return len(phones) - (GARBAGE in phones)
+
+
+def count_phone_grams(
+    sentences: Iterable[Sentence], phones: Sequence[str], order: int, word_ends: bool = False
+) -> Counter[Gram]:
+    """Count the n-grams of the `recognisable` phones, with the ends of words marked if asked."""
+    real = recognisable(phones)
+
+    def tokens(spoken: np.ndarray, words: np.ndarray) -> list[int]:
+        named = with_word_ends(spoken, words, len(phones)) if word_ends else spoken
+        return named[spoken < real].tolist()
+
+    return count_grams((tokens(*one) for one in sentences), order)
 
 
 def kneser_ney(counts: Counter[Gram], phones: int, order: int) -> NGram:

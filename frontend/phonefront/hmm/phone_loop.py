@@ -9,9 +9,9 @@ from rapidfuzz.distance import Levenshtein
 
 from phonefront.contracts.data import Dataset
 from phonefront.contracts.example import Example
-from phonefront.contracts.labels import GARBAGE, Alignment, HmmSet
+from phonefront.contracts.labels import Alignment, HmmSet
 from phonefront.errors import PhonefrontError
-from phonefront.hmm.lm import Gram, count_grams, kneser_ney
+from phonefront.hmm.lm import Gram, count_phone_grams, kneser_ney, recognisable
 from phonefront.hmm.network import Network, expand
 from phonefront.hmm.search import Search, Weights
 
@@ -38,11 +38,11 @@ class PhoneLoop:
             data: Labelled utterances, from which the bigram is learnt.
             hmms: The HMMs whose states will be scored.
         """
-        real = len(hmms.phones) - (GARBAGE in hmms.phones)
+        real = recognisable(hmms.phones)
 
         def count(shard: Iterable[Example]) -> Counter[Gram]:
-            spoken = (_labels(example).phones for example in shard)
-            return count_grams((phones[phones < real].tolist() for phones in spoken), 2)
+            sentences = ((one.phones, one.words) for one in map(_labels, shard))
+            return count_phone_grams(sentences, hmms.phones, 2)
 
         return cls(expand(kneser_ney(data.sum(count), real, 2).graph(), hmms), real)
 

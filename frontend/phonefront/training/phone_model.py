@@ -5,13 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from phonefront.contracts.labels import GARBAGE
-from phonefront.hmm.lm import NGram, count_grams, kneser_ney, uniform, with_word_ends
+from phonefront.hmm.lm import NGram, Sentence, count_phone_grams, kneser_ney, recognisable, uniform
 from phonefront.settings.decoder import DecoderOptions
 from phonefront.shards.alignments import CachedAlignments
 from phonefront.shards.shard import Shard
-
-Sentence = tuple[np.ndarray, np.ndarray]  # phones, and the number of each one's word or -1
 
 
 def aligned_sentences(labels: CachedAlignments, shards: Sequence[Shard]) -> Iterator[Sentence]:
@@ -30,14 +27,8 @@ def written_sentences(shards: Sequence[Shard]) -> Iterator[Sentence]:
 def phone_model(
     sentences: Iterable[Sentence], phones: Sequence[str], options: DecoderOptions
 ) -> NGram:
-    # The garbage phone comes last, and is left out because it is never recognised.
-    real = len(phones) - (GARBAGE in phones)
-
-    def tokens(spoken: np.ndarray, words: np.ndarray) -> list[int]:
-        named = with_word_ends(spoken, words, len(phones)) if options.word_ends else spoken
-        return named[spoken < real].tolist()
-
-    model = uniform(real)
+    model = uniform(real := recognisable(phones))
     if order := options.lm_order:
-        model = kneser_ney(count_grams((tokens(*one) for one in sentences), order), real, order)
+        counts = count_phone_grams(sentences, phones, order, options.word_ends)
+        model = kneser_ney(counts, real, order)
     return replace(model, phones=len(phones))
