@@ -52,7 +52,7 @@ def gap(corpus, recipe, overrides):
         grid = [
             Weights(2 ** ((middle[0] + x) / 4), (middle[1] + y) / 2) for x in steps for y in steps
         ]
-        dev = DevTuner(prepared, recipe, by_word)
+        dev = DevTuner(prepared, recipe)
         own, *others = (dev.errors(with_weights(tuned, one)) for one in [found, *grid])
     size = sum(map(len, references.values()))
     return found, 100 * own / size, 100 * min(others) / size

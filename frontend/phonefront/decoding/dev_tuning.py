@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -31,16 +31,13 @@ class DevTuner:
     Attributes:
         prepared: The corpus whose dev set is decoded.
         name: The system's name, for progress messages.
-        by_word: Whether words are decoded, and not phones.
     """
 
     prepared: PreparedCorpus
     name: str
-    by_word: bool
 
-    @cached_property
-    def _references(self) -> Mapping[str, Sequence[str]]:
-        return self.prepared.references("dev", self.by_word)
+    def _references(self, recognizer: Recognizer) -> Mapping[str, Sequence[str]]:
+        return self.prepared.references("dev", recognizer.by_word)
 
     @property
     def _shards(self) -> list[Shard]:
@@ -69,8 +66,9 @@ class DevTuner:
         """Return the total dev errors of the recogniser's first pass."""
         one_pass = replace(recognizer, adaptation_passes=1)
         found = recognize_shards(one_pass, self._shards, self.prepared.workers)
+        references = self._references(recognizer)
         return sum(
-            Levenshtein.distance(self._references[key], [label for label, _, _ in timed])
+            Levenshtein.distance(references[key], [label for label, _, _ in timed])
             for key, timed in found.items()
         )
 
@@ -81,8 +79,8 @@ class DevTuner:
         fixed = [None if isinstance(one, str) else one for one in given]
         if None not in fixed:
             return Weights.balanced(*map(float, given)), {}
-        workers, shards = self.prepared.workers, self._shards
-        work = [(s, [self._references[one.id] for one in s.utterances]) for s in shards]
+        workers, shards, references = self.prepared.workers, self._shards, self._references(untuned)
+        work = [(s, [references[one.id] for one in s.utterances]) for s in shards]
 
         def in_lattices(grid: Sequence[Weights]) -> list[int]:
             # The beam is in proportion to the weight, so the larger weights need a wider one.
@@ -90,19 +88,19 @@ class DevTuner:
             return np.sum(list(workers.map(count, work, durations(shards))), axis=0).tolist()
 
         def search() -> tuple[tuple[float, ...], list[tuple[float, ...]]]:
-            what = "the word decoder" if self.by_word else "the decoder"
+            what = "the word decoder" if untuned.by_word else "the decoder"
             with workers.progress.stage(f"{self.name}: tune {what} on dev"):
                 best, tried = tune(
                     in_lattices, fixed[0], fixed[1], fixed[0] or self._start(untuned)
                 )
             return astuple(best), [(*astuple(weights), errors) for weights, errors in tried.items()]
 
-        key = digest("tuning", untuned.key, [s.key for s in shards], repr(self._references), fixed)
+        key = digest("tuning", untuned.key, [s.key for s in shards], repr(references), fixed)
         best, tried = workers.cache.get(key, search)
         return Weights(*best), {Weights(*weights): errors for *weights, errors in tried}
 
     def _start(self, untuned: Recognizer) -> float:
-        if self.by_word:  # the best weight for words is a little above that for phones
+        if untuned.by_word:  # the best weight for words is a little above that for phones
             return 2**0.5 * untuned.weights.lm_weight
         if untuned.classifier.hmms.blank is not None:
             return _CTC_WEIGHT
@@ -115,7 +113,7 @@ class DevTuner:
 
         The lattices were made with a wider beam, so if they gave the same errors, it would not.
         """
-        noticeable = _NOTICEABLE / 100 * sum(map(len, self._references.values()))
+        noticeable = _NOTICEABLE / 100 * sum(map(len, self._references(recognizer).values()))
         with self.prepared.workers.progress.stage(f"{self.name}: check the beam on dev"):
             usual = self.errors(recognizer)
             if in_lattices is not None and abs(usual - in_lattices) <= noticeable:

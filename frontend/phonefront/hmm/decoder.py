@@ -8,12 +8,10 @@ import numpy as np
 
 from phonefront.contracts.corpus import Phone
 from phonefront.contracts.example import Example
-from phonefront.contracts.frames import Layout
 from phonefront.contracts.guard import open_guarded
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.steps import Classifier, Context
-from phonefront.contracts.streams import Stream
-from phonefront.hmm.alignment import score_blocks
+from phonefront.hmm.alignment import classifier_scores
 from phonefront.hmm.confidence import SHARPNESS, Evidence, evidence_of, phone_pooling
 from phonefront.hmm.graph import BLANK
 from phonefront.hmm.lattice import LatticeSearch
@@ -47,13 +45,6 @@ class Decoder:
     by_word: bool = False
     commit_beam: float | None = None
 
-    @cached_property
-    def _scores(self) -> Layout:
-        return self.classifier.source.numbered("state", len(self.classifier.hmms))
-
-    def scorer(self, utterance: str) -> Stream:
-        return open_guarded(self.classifier, Context(utterance), self._scores)
-
     def search(self, weights: Weights) -> Search:
         delay = (
             max(round(self.max_delay * self.classifier.source.rate), 1) if self.max_delay else None
@@ -82,12 +73,10 @@ class Decoder:
         return search.paths()
 
     def _feed(self, search: Search, example: Example) -> None:
-        mixtures, values = self._mixtures, example.values
-        blocks = (
-            on_demand(mixtures, values)
-            if mixtures
-            else score_blocks(self.scorer(example.id), values)
-        )
+        if self._mixtures:
+            blocks = on_demand(self._mixtures, example.values)
+        else:
+            blocks = classifier_scores(self.classifier, example)
         for scores in blocks:
             search.push(scores)
 
@@ -109,11 +98,8 @@ class Decoding:
         calibrated: Callable[[Evidence], float] | None = None,
     ) -> None:
         self._search, self._layout = decoder.search(weights), decoder.classifier.source
-        self._scorer, self._names, self._by_word = (
-            decoder.scorer(utterance),
-            spelling,
-            decoder.by_word,
-        )
+        self._scorer = open_guarded(decoder.classifier, Context(utterance))
+        self._names, self._by_word = spelling, decoder.by_word
         hmms, self._calibrated = decoder.classifier.hmms, calibrated
         self._acoustic_posteriors = (
             phone_pooling(hmms, SHARPNESS / weights.lm_weight) if calibrated else None

@@ -2,6 +2,8 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError, named_in_errors
 from phonefront.hmm.arpa import read_arpa
 from phonefront.hmm.network import BYTES_AN_ARC, require_room_for
+from phonefront.host.command_state import reset_between_commands
 from phonefront.host.machine import require_memory
 from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.recipe.plan import Plan
@@ -64,10 +67,19 @@ def _arcs(plan: Plan, prepared: PreparedCorpus) -> int:
     corpus, options = prepared.corpus, plan.decoder
     phones = len(corpus.phones) * (2 if options.word_ends else 1)
     if plan.classifier and options.lm:
-        return phones * len(read_arpa(options.lm, corpus.phones, corpus.rules.silence).histories)
+        return phones * _listed_histories(options.lm, (*corpus.phones,), (*corpus.rules.silence,))
     if plan.classifier and phones**options.lm_order > _ALWAYS_FITS:
         return phones * _histories(prepared, options.lm_order)
     return 0
+
+
+@cache
+def _listed_histories(arpa: Path, phones: tuple[str, ...], silence: tuple[str, ...]) -> int:
+    """Count an ARPA file's histories, once for all the trainings of a command."""
+    return len(read_arpa(arpa, phones, silence).histories)
+
+
+reset_between_commands(_listed_histories.cache_clear)
 
 
 def _histories(prepared: PreparedCorpus, order: int) -> int:

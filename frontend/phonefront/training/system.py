@@ -297,7 +297,7 @@ class System:
     ) -> tuple[Recognizer, dict[Weights, int]]:
         # A teacher's own error rate is not reported, so its beam may stay narrow.
         widens = self._plan.decoder.widen_beam and not self._teaches
-        dev = DevTuner(self._prepared, self._plan.name, untuned.by_word)
+        dev = DevTuner(self._prepared, self._plan.name)
         return dev.tuned(untuned, given, widens)
 
     @property
