@@ -34,7 +34,7 @@ class SortedShard:
     ) -> "SortedShard":
         """Sort one shard's frames by their states, into a new file in `folder`."""
         path, (order, starts) = folder / f"{uuid.uuid4().hex}.job", sort_by(states, len(visits))
-        write_file(path, values.astype(np.float32, copy=False).take(order, axis=0).tobytes())
+        write_file(path, values.astype(np.float32, copy=False).take(order, axis=0).data)
         return cls(path, starts, visits)
 
 

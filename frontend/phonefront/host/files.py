@@ -257,7 +257,7 @@ def rename(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def write_file(path: Path, content: str | bytes) -> None:
+def write_file(path: Path, content: str | bytes | memoryview) -> None:
     """Write a file whole or not at all, and create any folders that it needs.
 
     Args:

@@ -16,7 +16,7 @@ from phonefront.stats.information import (
 )
 from phonefront.stats.intervals import bootstrap_interval
 from phonefront.stats.mixtures import Mixtures, share_gaussians
-from phonefront.stats.moments import diagonal_moments
+from phonefront.stats.moments import diagonal_moments, sort_by
 from phonefront.stats.pair_information import (
     grid_information,
     histogram_information,
@@ -59,5 +59,6 @@ __all__ = [
     "product",
     "quantised_information",
     "share_gaussians",
+    "sort_by",
     "train",
 ]

@@ -21,6 +21,10 @@ def sort_by(classes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the stable order of rows by their classes, and where each class starts in it.
 
     The starts are followed by the number of rows.
+
+    Args:
+        classes: The class of each row, of shape (rows,).
+        count: The number of classes.
     """
     check_classes(classes, len(classes), count)
     starts, order = np.zeros(count + 2, np.int64), np.empty(len(classes), np.int64)

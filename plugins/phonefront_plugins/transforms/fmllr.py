@@ -22,7 +22,7 @@ from phonefront import (
     warn,
 )
 from phonefront.simd import kernel
-from phonefront.stats import Mixtures
+from phonefront.stats import Mixtures, sort_by
 
 _FRAMES_PER_GAUSSIAN = 50
 _SWEEPS = 10
@@ -188,11 +188,11 @@ def _sums_by_state(
     target: Mixtures, values: np.ndarray, states: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Compute the fMLLR statistics by state, which is quicker when each has a single Gaussian."""
-    order = np.argsort(states, kind="stable")
-    seen, firsts = np.unique(states[order], return_index=True)
+    order, starts = sort_by(states, len(target.means))
+    seen = np.flatnonzero(np.diff(starts))
     rows = np.column_stack([values[order], np.ones(len(values))]) * np.sqrt(weights[order, None])
     scatters = np.empty((len(seen), rows.shape[1], rows.shape[1]))
-    for scatter, first, last in zip(scatters, firsts, [*firsts[1:], len(rows)], strict=True):
+    for scatter, first, last in zip(scatters, starts[seen], starts[seen + 1], strict=True):
         np.dot(rows[first:last].T, rows[first:last], out=scatter)
     precision = 1 / target.variances[seen]
     scaled_means = precision * target.means[seen]
