@@ -302,12 +302,17 @@ class Dataset(ABC):
         """
         values, states = np.empty((size, self.layout.dim), np.float32), np.empty(size, np.int32)
         filled = 0
-        for epoch in itertools.count():
-            for example in self.shuffled(seed * 100_000 + epoch):
-                frames, labels = example.values, example.states(hmms)
-                while len(frames):
-                    room = slice(filled, filled + (taken := min(len(frames), size - filled)))
-                    values[room], states[room] = frames[:taken], labels[:taken]
-                    frames, labels, filled = frames[taken:], labels[taken:], (filled + taken) % size
-                    if not filled:
-                        yield values, states
+        for example in endless(self, seed):
+            frames, labels = example.values, example.states(hmms)
+            while len(frames):
+                room = slice(filled, filled + (taken := min(len(frames), size - filled)))
+                values[room], states[room] = frames[:taken], labels[:taken]
+                frames, labels, filled = frames[taken:], labels[taken:], (filled + taken) % size
+                if not filled:
+                    yield values, states
+
+
+def endless(data: Dataset, seed: int) -> Iterator[Example]:
+    """Yield the examples epoch after epoch, each time in a new random order."""
+    for epoch in itertools.count():
+        yield from data.shuffled(seed * 100_000 + epoch)
