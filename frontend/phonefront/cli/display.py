@@ -275,19 +275,12 @@ def info(ranking: Json) -> None:
 
 
 def _figure_cells(row: Json, key: str, digits: int) -> list[str]:
-    def cell(value: float, interval: Sequence[float] | None, sign: str) -> str:
-        written = f"{{:{sign}.{digits}f}}".format
-        if not interval:
-            return written(value)
-        below, above = (f"{abs(end - value):.{digits}f}" for end in interval)
-        uneven = f"({written(interval[0])} to {written(interval[1])})"
-        return f"{written(value)} {f'± {above}' if below == above else uneven}"
-
     if row[key] is None:
         return ["-"]
-    cells = [cell(row[key], row.get(f"{key}_interval"), "")]
+    cells = [wording.with_interval(row[key], row.get(f"{key}_interval"), digits)]
     if one := row.get(f"{key}_comparison"):
-        cells += [cell(one["difference"], one["difference_interval"], "+"), one["verdict"]]
+        change = wording.change(one["difference"], one["difference_interval"], digits)
+        cells += [change, one["verdict"]]
     return cells
 
 

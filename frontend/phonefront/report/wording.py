@@ -1,6 +1,7 @@
 """The sentences about results that both the terminal and the HTML reports print."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -57,12 +58,22 @@ def interval_sentence(sets: Mapping[str, Json]) -> str:
     )
 
 
+def with_interval(
+    value: float, interval: Sequence[float] | None, digits: int = 2, sign: str = ""
+) -> str:
+    """Format a figure as `1.02 ± 0.64`, or as `1.02 (0.50 to 1.66)` if its interval is uneven."""
+    written = f"{{:{sign}.{digits}f}}".format
+    if not interval:
+        return written(value)
+    below, above = (abs(end - value) for end in interval)
+    if math.isclose(below, above) or round(below, digits) == round(above, digits):
+        return f"{written(value)} ± {above:.{digits}f}"
+    return f"{written(value)} ({written(interval[0])} to {written(interval[1])})"
+
+
 def change(difference: float | None, interval: Sequence[float] | None, digits: int = 2) -> str:
-    """Format a difference with the half-width of its interval, as in `+1.02 ± 0.64`."""
-    if difference is None:
-        return ""
-    margin = f" ± {interval[1] - difference:.{digits}f}" if interval else ""
-    return f"{difference:+.{digits}f}{margin}"
+    """Format a difference with its sign and its interval, as in `+1.02 ± 0.64`."""
+    return "" if difference is None else with_interval(difference, interval, digits, "+")
 
 
 def reason(compared: Json, rate: str = "PER") -> str:
