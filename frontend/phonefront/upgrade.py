@@ -14,7 +14,7 @@ from phonefront.host.files import read_table
 
 Json = dict[str, Any]
 
-MODEL_VERSION = 3
+MODEL_VERSION = 4
 RECIPE_VERSION = 2
 
 # A recipe that a run stored before version 2 states no version, but it writes out all of these.
@@ -34,6 +34,8 @@ def upgrade_model(model: Json) -> None:
     """Rewrite the contents of a model file in place."""
     if model["format_version"] < 3:
         _model_to_3(model)
+    if model["format_version"] < 4:
+        _recognizer_to_4(model["recognizer"])
     model["format_version"] = MODEL_VERSION
 
 
@@ -115,6 +117,17 @@ def _model_to_3(model: Json) -> None:
             if step["distribution"] == "phonefront" and step["step"] in _STEPS_TO_3:
                 _STEPS_TO_3[step["step"]](step["options"], step["learned"])
         recognizer = recognizer["first_pass"]
+
+
+def _recognizer_to_4(recognizer: Json) -> None:
+    """The digests of users' code covered our base classes' options too, so none can be checked."""
+    for step in _steps_in(
+        [*recognizer["effects"], *recognizer["frontend"], recognizer["classifier"]]
+    ):
+        for origin in (step, *step["inner"]):
+            origin.pop("code", None)
+    if recognizer["first_pass"]:
+        _recognizer_to_4(recognizer["first_pass"])
 
 
 def _steps_in(nodes: list[Json]) -> Iterator[Json]:

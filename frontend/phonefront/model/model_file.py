@@ -12,7 +12,6 @@ import phonefront
 from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import with_inner
-from phonefront.contracts.options import attributes_of
 from phonefront.contracts.steps import Classifier, Step
 from phonefront.discovery.registry import BUILT_IN, DISTRIBUTION, registry
 from phonefront.errors import PhonefrontError, warn
@@ -30,7 +29,7 @@ from phonefront.settings.decoder import DecoderOptions
 from phonefront.settings.inner_classifier import InnerClassifier
 from phonefront.storage import archive
 from phonefront.storage.learned import stored_state
-from phonefront.storage.step_keys import code_of, portable_code
+from phonefront.storage.step_keys import code_of
 from phonefront.upgrade import MODEL_VERSION, upgrade_model
 
 FORMAT = "phonefront-model"
@@ -218,13 +217,6 @@ def _with_built_ins(options: Any, names: set[str]) -> Any:
     return options
 
 
-def _has_changed(step: Step, origin: dict[str, Any]) -> bool:
-    if not (code := code_of(step)) or origin.get("code", code.portable) == code.portable:
-        return False
-    names = map(attributes_of(type(step)).get, origin.get("options", ()))
-    return origin["code"] != portable_code(step, filter(None, names))
-
-
 def _step(tree: dict[str, Any], source: Layout | None) -> Step:
     name, origins = tree["step"], [tree, *tree["inner"]]
     outer, *inner = map(_registered_name, origins)
@@ -233,7 +225,7 @@ def _step(tree: dict[str, Any], source: Layout | None) -> Step:
     options = _with_built_ins(tree["options"], built_in)
     step = ((source and getattr(kind, "after_frames", None)) or kind)(**options)
     for one, origin in zip(_within(step), origins, strict=True):
-        if _has_changed(one, origin):
+        if (code := code_of(one)) and code.portable != origin.get("code", code.portable):
             warn(
                 f"the code of the step '{one.name}' has changed since this model was trained, so "
                 "its results may be wrong; train it again, or use the plugin as it was"
