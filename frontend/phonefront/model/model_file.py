@@ -14,7 +14,7 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import with_inner
 from phonefront.contracts.steps import Classifier, Step
 from phonefront.discovery.registry import BUILT_IN, DISTRIBUTION, registry
-from phonefront.errors import PhonefrontError, warn
+from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.hmm.lm import NGram
 from phonefront.hmm.search import Weights
 from phonefront.host.files import case_hint, note_input
@@ -107,7 +107,7 @@ def read_model(path: Path) -> StoredModel:
         path = registry().choose("model", str(path)).value
     path = path / "model.pfm" if path.is_dir() else path
     if not path.exists():
-        raise PhonefrontError(f"{path}: no such model file{case_hint(path)}")
+        raise PhonefrontError(f"{path}: no such model file{case_hint(path) or _runs_beside(path)}")
     note_input(path, *registry().sources())
     try:
         tree = archive.load(path, _in_known_format)
@@ -130,6 +130,15 @@ def read_model(path: Path) -> StoredModel:
         ValueError,
     ) as error:
         raise PhonefrontError(f"{path}: damaged, or not a Phonefront model ({error})") from None
+
+
+def _runs_beside(missing: Path) -> str:
+    """Name the runs in the folder of a trial or a sweep, which has no model of its own."""
+    runs = sorted(str(model.parent) for model in missing.parent.glob("*/model.pfm"))
+    is_folders_own = missing.name == "model.pfm"
+    return (
+        f"; give one of the runs in its folder: {some_of(runs)}" if runs and is_folders_own else ""
+    )
 
 
 def _in_known_format(document: Any) -> Any:
