@@ -6,6 +6,7 @@ from pydantic import Field
 
 from phonefront.contracts.labels import Classes
 from phonefront.contracts.options import Options, option
+from phonefront.contracts.steps import Supervision
 
 Crop = Annotated[float, Field(gt=0, le=60)] | Literal["auto"] | None
 HeadKind = Literal["gaussian", "network"]
@@ -17,7 +18,8 @@ def head_option(default: HeadKind) -> Any:
         default,
         "The classifier that is trained after the module, and then discarded. `gaussian` sees one "
         "frame, and suits a module whose output goes straight to a GMM. `network` also sees "
-        "neighbouring frames, and suits one that is followed by deltas, splicing or a network.",
+        "neighbouring frames, and suits one that is followed by deltas, splicing or a network. The "
+        "later steps do not change the default.",
         only_with={"loss": ["cross-entropy"]},
     )
 
@@ -45,9 +47,10 @@ class TrainingOptions(Options):
     )
     batch_size: Annotated[int, Field(ge=1, le=4096)] | Literal["auto"] = option(
         "auto",
-        "The number of crops in a minibatch; or, if it holds whole utterances, about how many "
-        "seconds they last. `auto` is 16, or enough short crops to give 256 frames. It is lowered "
-        "on a tiny corpus, so that there are enough updates.",
+        "The size of a minibatch. With crops, it is their number. With whole utterances, it is "
+        "about how many seconds they last together. `auto` is 16, or more if that many crops would "
+        "hold fewer than 256 frames. A tiny corpus gets smaller minibatches, so that there are "
+        "enough updates.",
     )
     crop: Crop = option(
         "auto",
@@ -84,3 +87,7 @@ class TrainingOptions(Options):
         ge=0,
         le=2**31,
     )
+
+    def learns_from(self) -> Supervision:
+        """Return "transcripts" if the loss is CTC, and otherwise "labels"."""
+        return "transcripts" if self.loss == "ctc" else "labels"

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -21,15 +21,13 @@ from phonefront.contracts.steps import (
     Extractor,
     Learned,
     Step,
-    Supervision,
     Transform,
 )
 from phonefront.contracts.streams import OverlapStream, Stream
 from phonefront.contracts.tables import Table
 from phonefront.errors import PhonefrontError
 from phonefront.stats.posteriors import divide_by_priors, log_posteriors
-from phonefront.stats.training import Schedule
-from phonefront.torch import batches
+from phonefront.torch.batches import Task, survey
 from phonefront.torch.bounded_stream import BoundedStream
 from phonefront.torch.options import HeadKind, TrainingOptions, head_option
 from phonefront.torch.runtime import gpu, inference, require, seeded_torch, threads
@@ -40,8 +38,6 @@ if TYPE_CHECKING:
 
 _WINDOW, _MARGIN = 30.0, 3.0  # in seconds, for a module whose context has no bound
 _BATCH_WINDOW = 2.0  # the seconds of output that each window of a batch gives
-_HEAD_RATE, _HEAD_DECAY = 0.003, 0.01
-_USUAL_BATCH, _FEWEST_FRAMES, _CONTEXTS_IN_A_CROP = 16, 256, 4
 
 
 class TorchStep(TrainingOptions, Step):
@@ -71,10 +67,6 @@ class TorchStep(TrainingOptions, Step):
     def trained(self) -> "torch.nn.Module":
         """The module with what it has learnt, in evaluation mode."""
         return self._network[0]
-
-    def learns_from(self) -> Supervision:
-        """Return "transcripts" if the loss is CTC, and otherwise "labels"."""
-        return "transcripts" if self.loss == "ctc" else "labels"
 
     def parameter_groups(self, module: "torch.nn.Module") -> list[dict[str, Any]]:
         """Return the optimiser's groups of parameters. Override it to give some their own `lr`.
@@ -128,8 +120,11 @@ class TorchStep(TrainingOptions, Step):
         Returns:
             The module's `state_dict` as arrays, and the loss curve.
         """
-        if self.loss == "ctc":
-            said = data.sum(partial(batches.phone_counts, len(data.hmms.phones)))
+        uses_ctc, utterances = self.loss == "ctc", None
+        if uses_ctc or self.crop is None:
+            with _naming_the_step(self.name):
+                utterances, said = survey(data, self._timing, uses_ctc, self.name)
+        if uses_ctc:
             hmms, frames = HmmSet.ctc(data.hmms.phones, pauses=said[0] > 0), np.append(said, 1)
             hmms.warn_of_unseen(self.name, frames)
         else:
@@ -139,65 +134,25 @@ class TorchStep(TrainingOptions, Step):
         learned = {"hmms": hmms, "frames": frames, "mean": mean, "scale": variance**-0.5}
         seeded = seeded_torch(self.seed, on_gpu=self._wanted_device != "cpu")
         with _naming_the_step(self.name), seeded, threads(self.threads):
-            return learned | self.bind(self.source, learned)._learn(data)
+            return learned | self.bind(self.source, learned)._learn(data, utterances)
+
+    def _learn(self, data: Dataset, utterances: tuple[int, int] | None) -> dict[str, Any]:
+        from phonefront.torch.training import train
+
+        device, hmms = self._device(), self.learned["hmms"]
+        network = self._built().to(device).train()
+        task = Task(self, self._head, hmms, TorchStep.layout(self), *self._probed, utterances)
+        groups = self.parameter_groups(network[0])
+        losses = train(network, groups, self._standardised, device, task, data)
+        weights = {name: _as_array(one) for name, one in network.state_dict().items()}
+        return {"weights": weights, "loss": losses}
 
     @property
-    def _head(self) -> str | None:
+    def _head(self) -> HeadKind | None:
         """The kind of classifier that follows the module in training, if it needs one."""
         if self.kind == "classifier":
             return None
         return "network" if self.loss == "ctc" else dict(self)["head"]
-
-    def _crop_frames(self) -> int:
-        (timing, context), rate = self._probed, TorchStep.layout(self).rate
-        frames = max(round((1 if self.crop == "auto" else self.crop or 0) * rate), 1)
-        if self.crop == "auto" and context and self._head != "network":
-            # Neighbouring frames are alike, so many short crops teach more than a few long ones.
-            frames = min(frames, _CONTEXTS_IN_A_CROP * sum(context) // timing.hop + 1)
-        return max(frames, math.ceil(timing.first / timing.hop))
-
-    def _minibatches(self, data: Dataset) -> tuple[Schedule, Iterator[batches.Minibatch]]:
-        labelling = self.learned["hmms"], TorchStep.layout(self), self._timing
-        size = _USUAL_BATCH if self.batch_size == "auto" else self.batch_size
-        if self.loss == "ctc":
-            targets = partial(batches.spoken_phones, self._timing)
-        elif self.crop is None:
-            targets = partial(batches.aligned_states, *labelling)
-        else:
-            frames = self._crop_frames()
-            size = max(size, _FEWEST_FRAMES // frames) if self.batch_size == "auto" else size
-            return batches.crops(data, *labelling, frames, self.epochs, size, self.seed)
-        return batches.utterances(data, targets, self.name, self.epochs, size, self.seed)
-
-    def _learn(self, data: Dataset) -> dict[str, Any]:
-        from phonefront.torch.heads import GaussianHead, Head, NetworkHead
-        from phonefront.torch.training import train
-
-        torch, network, device = require("torch"), self._built(), self._device()
-        sizes, uses_ctc = (self._timing.width, len(self.learned["hmms"])), self.loss == "ctc"
-        if self._head == "gaussian":
-            head = GaussianHead(*sizes)
-        else:
-            head = NetworkHead(*sizes, uses_ctc) if self._head else Head(uses_ctc)
-        torch.nn.Sequential(network, head).to(device).train()
-        groups = [
-            *self.parameter_groups(network[0]),
-            {"params": network[1:].parameters()},
-            {"params": head.parameters(), "lr": _HEAD_RATE, "weight_decay": _HEAD_DECAY},
-        ]
-        is_real = not any(one.is_complex() for one in network.parameters())  # as `fused` needs
-        optimiser = torch.optim.AdamW(
-            groups, self.learning_rate, weight_decay=self.weight_decay, fused=is_real
-        )
-        losses = train(
-            lambda values: network(self._standardised(values).to(device)),
-            head,
-            optimiser,
-            *self._minibatches(data),
-            data.rounds,
-        )
-        weights = {name: _as_array(one) for name, one in network.state_dict().items()}
-        return {"weights": weights, "loss": losses}
 
     @property
     def _wanted_device(self) -> str:

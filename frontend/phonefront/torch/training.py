@@ -1,16 +1,65 @@
-"""The training loop of the steps that are PyTorch modules. Importing this imports PyTorch."""
+"""Trains a step that is a PyTorch module, through its head. Importing this imports PyTorch."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
+from phonefront.contracts.data import Dataset
 from phonefront.stats.training import Progress, Schedule
-from phonefront.torch.batches import Minibatch
+from phonefront.torch.batches import Minibatch, Task, minibatches
+from phonefront.torch.heads import GaussianHead, Head, NetworkHead
+
+_HEAD_RATE, _HEAD_DECAY = 0.003, 0.01
 
 
 def train(
+    network: nn.Sequential,
+    groups: list[dict[str, Any]],
+    standardised: Callable[[np.ndarray], torch.Tensor],
+    device: torch.device,
+    task: Task,
+    data: Dataset,
+) -> list[float]:
+    """Train a network in place with AdamW, and return its loss curve.
+
+    Args:
+        network: The step's module and any layer after it, on the device and in training mode.
+        groups: The optimiser's groups of the module's parameters.
+        standardised: A function that turns a minibatch's input into the module's.
+        device: The device to train on.
+        task: What the module is to learn.
+        data: The training set.
+    """
+    head, options = _head(task).to(device), task.options
+    groups = [
+        *groups,
+        {"params": network[1:].parameters()},
+        {"params": head.parameters(), "lr": _HEAD_RATE, "weight_decay": _HEAD_DECAY},
+    ]
+    is_real = not any(one.is_complex() for one in network.parameters())  # as `fused` needs
+    optimiser = torch.optim.AdamW(
+        groups, options.learning_rate, weight_decay=options.weight_decay, fused=is_real
+    )
+    return _minimise(
+        lambda values: network(standardised(values).to(device)),
+        head,
+        optimiser,
+        *minibatches(data, task),
+        data.rounds,
+    )
+
+
+def _head(task: Task) -> nn.Module:
+    sizes, uses_ctc = (task.timing.width, len(task.hmms)), task.options.loss == "ctc"
+    if task.head == "gaussian":
+        return GaussianHead(*sizes)
+    return NetworkHead(*sizes, uses_ctc) if task.head else Head(uses_ctc)
+
+
+def _minimise(
     forward: Callable[[np.ndarray], torch.Tensor],
     head: nn.Module,
     optimiser: torch.optim.Optimizer,

@@ -17,7 +17,7 @@ class Convolutions(nn.Module):
         self.spacings = [step * min(layer + 1, 3) for layer in range(layers)]
         self.first, self.dropout = nn.Linear(source.dim, units), nn.Dropout(dropout)
         self.norms = nn.ModuleList(nn.LayerNorm(units) for _ in range(layers + 1))
-        # On one utterance at a time, a product of spliced frames is faster than `nn.Conv1d`.
+        # On a CPU, one utterance at a time, `nn.Conv1d` makes the network a quarter slower.
         self.layers = nn.ModuleList(nn.Linear(3 * units, units) for _ in range(layers))
 
     def forward(self, frames: torch.Tensor) -> torch.Tensor:

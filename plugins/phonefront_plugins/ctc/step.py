@@ -39,8 +39,8 @@ class Ctc(TorchClassifier):
     )
     dropout: float = option(
         0.3,
-        "The share of the network's inputs and hidden units that are dropped at random in "
-        "training.",
+        "The probability with which each of the network's inputs and hidden units is set to zero "
+        "in training. A larger value regularises more.",
         ge=0,
         le=0.9,
         only_with={"head": ["network"]},

@@ -47,7 +47,8 @@ class Encoder(TrainingOptions, FrozenEncoder):
     )
     dropout: float = option(
         0.05,
-        "The share of each fine-tuned block's output that is dropped at random in training.",
+        "The probability with which each output of a fine-tuned block's attention and "
+        "feed-forward layers is set to zero in training. A larger value regularises more.",
         ge=0,
         le=0.9,
         only_with={"finetune": True},
@@ -66,9 +67,7 @@ class Encoder(TrainingOptions, FrozenEncoder):
         return self.finetune > 0 or self.layer == "weighted"
 
     def learns_from(self) -> Supervision:
-        if not self._learns:
-            return "nothing"
-        return "transcripts" if self.loss == "ctc" else "labels"
+        return super().learns_from() if self._learns else "nothing"
 
     def inactive_options(self) -> Mapping[str, str]:
         idle = () if self._learns else TrainingOptions.model_fields
@@ -102,15 +101,16 @@ class Encoder(TrainingOptions, FrozenEncoder):
         options |= {"settings": self._shape.text, "given": given, "layers": self._layers}
         options |= {"weighted": self.layer == "weighted", "names": self.layout().names}
         options["head"] = "network"
-        top = Top(**options)
         if self.finetune:
-            top = FineTunedTop(
+            top: Top = FineTunedTop(
                 **options,
                 folder=None if self._stored else self._folder,
                 dropout=self.dropout,
                 window=self.window and self.window_length() / self.sample_frequency,
                 context=self.context,
             )
+        else:
+            top = Top(**options)
         return frozen, top.bind(frozen.layout(), self.learned["top"] if self.fitted else None)
 
     def fit(self, data: Dataset) -> Learned:
