@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from copy import copy
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,7 +11,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, TransformerTags
 
 from phonefront.audio.reading import FULL_SCALE, Channel, read_audio
-from phonefront.errors import PhonefrontError
+from phonefront.errors import named_in_errors
+from phonefront.host.extras import import_extra
 from phonefront.model.portable import PortableFrontend
 from phonefront.model.recognizer import Frontend
 from phonefront.model.sample_frontend import SampleFrontend
@@ -57,7 +57,8 @@ class FittedFrontend(SampleFrontend, BaseEstimator):
             >>> tuple(frames.shape), lengths.tolist()
             ((2, 98, 13), [98, 48])
         """
-        _require("torch")
+        with named_in_errors("to_torch()"):
+            import_extra("torch", "torch", "torch")
         from phonefront.model.torch_module import FrontendModule
 
         return FrontendModule(*self._to_wrap(sample_rate))
@@ -73,7 +74,8 @@ class FittedFrontend(SampleFrontend, BaseEstimator):
                 frame shift is rounded to a whole number of these samples, as Lhotse requires. It
                 is not needed if the shift is a whole number of them already.
         """
-        _require("lhotse")
+        with named_in_errors("to_lhotse()"):
+            import_extra("lhotse", "lhotse", "lhotse")
         from phonefront.model.lhotse_extractor import FrontendExtractor
 
         return FrontendExtractor(*self._to_wrap(sample_rate))
@@ -140,12 +142,3 @@ class FittedFrontend(SampleFrontend, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.requires_fit, tags.transformer_tags = False, TransformerTags()
         return tags
-
-
-def _require(library: str) -> None:
-    try:
-        import_module(library)
-    except ImportError as error:
-        raise PhonefrontError(
-            f"to_{library}() needs {library} ({error}); run `pip install {library}`"
-        ) from None

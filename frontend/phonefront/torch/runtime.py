@@ -3,10 +3,12 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
 from typing import Any
 
+from phonefront.host.extras import import_extra
 from phonefront.simd.instructions import processor_has
+
+_PACKAGES = "torch transformers safetensors"
 
 
 def require(library: str) -> Any:
@@ -18,13 +20,8 @@ def require(library: str) -> Any:
     # oneDNN caches a plan for each input length. Its default of 1,024 plans can take gigabytes.
     for setting in ("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "LRU_CACHE_CAPACITY"):
         os.environ.setdefault(setting, "16")
-    try:
-        import_module("torch")
-        return import_module(library)
-    except ImportError as error:
-        raise ValueError(
-            f"needs the extra `torch` ({error}); run `pip install torch transformers safetensors`"
-        ) from None
+    import_extra("torch", "torch", _PACKAGES)
+    return import_extra(library, "torch", _PACKAGES)
 
 
 def gpu() -> str | None:
