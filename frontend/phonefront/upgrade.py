@@ -111,8 +111,7 @@ def _model_to_3(model: Json) -> None:
             settings["transition_weight"] = 1.0
         # It was trained with its corpus's digital silence, and may rely on hearing it.
         recognizer["skips_digital_silence"] = False
-        nodes = [*recognizer["effects"], *recognizer["frontend"], recognizer["classifier"]]
-        for step in _steps_in(nodes):
+        for step in _steps_of(recognizer):
             step.setdefault("inner", [])
             if step["distribution"] == "phonefront" and step["step"] in _STEPS_TO_3:
                 _STEPS_TO_3[step["step"]](step["options"], step["learned"])
@@ -121,13 +120,15 @@ def _model_to_3(model: Json) -> None:
 
 def _recognizer_to_4(recognizer: Json) -> None:
     """The digests of users' code covered our base classes' options too, so none can be checked."""
-    for step in _steps_in(
-        [*recognizer["effects"], *recognizer["frontend"], recognizer["classifier"]]
-    ):
+    for step in _steps_of(recognizer):
         for origin in (step, *step["inner"]):
             origin.pop("code", None)
     if recognizer["first_pass"]:
         _recognizer_to_4(recognizer["first_pass"])
+
+
+def _steps_of(recognizer: Json) -> Iterator[Json]:
+    return _steps_in([*recognizer["effects"], *recognizer["frontend"], recognizer["classifier"]])
 
 
 def _steps_in(nodes: list[Json]) -> Iterator[Json]:

@@ -135,10 +135,9 @@ def read_model(path: Path) -> StoredModel:
 def _runs_beside(missing: Path) -> str:
     """Name the runs in the folder of a trial or a sweep, which has no model of its own."""
     runs = sorted(str(model.parent) for model in missing.parent.glob("*/model.pfm"))
-    is_folders_own = missing.name == "model.pfm"
-    return (
-        f"; give one of the runs in its folder: {some_of(runs)}" if runs and is_folders_own else ""
-    )
+    if missing.name != "model.pfm" or not runs:
+        return ""
+    return f"; give one of the runs in its folder: {some_of(runs)}"
 
 
 def _in_known_format(document: Any) -> Any:
