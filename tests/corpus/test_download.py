@@ -13,7 +13,7 @@ import pytest
 import phonefront
 from phonefront import PhonefrontError
 from phonefront.corpus import fetching
-from phonefront.corpus.download import CORPORA
+from phonefront.corpus.download import CORPORA, Source, _on_mirror
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
@@ -24,6 +24,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
         mishap = mishaps.pop(0) if mishaps else None
         start = 0 if mishap == "no ranges" else int(self.headers.get("Range", "bytes=0-")[6:-1])
         self.server.starts.append(start)
+        if mishap == "web page":
+            self.send_response(200)
+            self.send_header("Content-Type", "text/html; charset=UTF-8")
+            return self.end_headers()
         if mishap == "busy" or not path.is_file():
             return self.send_error(503 if mishap else 404)
         if not (rest := path.read_bytes()[start:]):
@@ -132,6 +136,67 @@ def test_a_copy_that_differs_is_named(librispeech, tmp_path, warned):
     with pytest.raises(PhonefrontError, match=r"32879: lacks the FLAC files of .?5683-32879-0005"):
         phonefront.download("libri-small", tmp_path / "lacking", copy=librispeech)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["LibriSpeech", "changed"]
+
+
+@pytest.fixture
+def mirrored(server, monkeypatch):
+    """Return a function that serves a corpus's archives, with their real names, in a layout."""
+
+    def build(librispeech, corpus):
+        shutil.copytree(librispeech, corpus)
+
+    def serve_in(layout, corpus="libri-small"):
+        archives = []
+        for url, _ in CORPORA[corpus].archives:
+            *_, number, name = url.split("/")
+            path = server.home / layout.format(number) / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tarfile.open(path, "w:gz") as archive:
+                archive.addfile(tarfile.TarInfo(f"LibriSpeech/{name.partition('.')[0]}"))
+            unserved = f"{server.url}/original/{number}/{name}"
+            archives.append((unserved, hashlib.md5(path.read_bytes()).hexdigest()))
+        monkeypatch.setitem(CORPORA, corpus, Source(tuple(archives), build))
+
+    return serve_in
+
+
+@pytest.mark.parametrize(
+    ("corpus", "layout", "address"),
+    [
+        ("libri-small", "resources/{}", ""),
+        ("libri-bench", "resources/{}", "/"),
+        ("libri-small", "resources/{}", "/resources/"),
+        ("libri-bench", "resources/{}", "/resources/12"),
+        ("libri-small", "resources/{}", "/31/"),
+        ("libri-small", "resources/{}", "/resources/12/test-clean.tar.gz"),
+        ("libri-small", "pub/slr/resources/{}", "/pub/slr"),
+        ("libri-small", "slr/{}", "/slr"),
+        ("libri-small", "flat/2024", "/flat/2024"),
+    ],
+)
+def test_a_mirror_is_given_by_any_of_its_addresses(
+    corpus, layout, address, mirrored, server, tmp_path
+):
+    mirrored(layout, corpus)
+    built = phonefront.download(corpus, tmp_path / "x", mirror=server.url + address)
+    assert set(map(str, contents(built))) == {"train-clean-5", "test-clean"}
+
+
+def test_a_web_page_is_not_taken_for_an_archive(mirrored, server, tmp_path):
+    mirrored("resources/{}")
+    server.mishaps[:] = ["web page"]
+    assert len(contents(phonefront.download("libri-small", tmp_path / "x", mirror=server.url))) == 2
+
+
+def test_a_mirror_without_the_archives_lists_where_they_were_sought(mirrored, server, tmp_path):
+    mirrored("elsewhere/{}")
+    with pytest.raises(PhonefrontError, match=r"(?s)404.*/resources/31/train-clean-5.tar.gz: can"):
+        phonefront.download("libri-small", tmp_path / "x", mirror=server.url)
+
+
+def test_a_mirror_may_be_a_bare_host():
+    url = CORPORA["libri-small"].archives[1][0]
+    assert "https://slr.example/resources/12/test-clean.tar.gz" in _on_mirror(url, "slr.example")
 
 
 def test_a_download_retries_and_resumes(serve, server, tmp_path):

@@ -682,7 +682,8 @@ def download(
         str | None,
         Option(
             metavar="URL",
-            help="Download LibriSpeech's archives from this URL, in place of OpenSLR.",
+            help="Download from this mirror of OpenSLR, such as https://openslr.elda.org, or from "
+            "a folder at this address that holds LibriSpeech's archives.",
         ),
     ] = None,
     copy: Annotated[

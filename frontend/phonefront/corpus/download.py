@@ -1,5 +1,6 @@
 """The command `download`, which fetches open corpora and lays them out for `--corpus`."""
 
+import re
 import shutil
 import tarfile
 from collections.abc import Callable
@@ -67,7 +68,8 @@ def download(
     Args:
         name: The corpus to build: `libri-small`, `libri-bench` or `mini-librispeech`.
         output: The folder to write, which must be new or empty; by default `name`.
-        mirror: The URL of a folder that has the archives, to use in place of OpenSLR.
+        mirror: The address of a mirror of OpenSLR, such as `https://openslr.elda.org`, or of a
+            folder that holds the archives themselves.
         copy: A folder with the unpacked parts of LibriSpeech, such as `test-clean`. With it,
             nothing is fetched.
         progress: Whether to show progress on standard error.
@@ -87,12 +89,7 @@ def download(
     archives = []
     for url, md5 in source.archives if copy is None else ():
         archives.append(archive := kept / url.rpartition("/")[2])
-        fetch(
-            f"{mirror.rstrip('/')}/{archive.name}" if mirror else url,
-            md5,
-            archive,
-            progress,
-        )
+        fetch(_on_mirror(url, mirror) if mirror else [url], md5, archive, progress)
     temporary = folder.with_name(f".{folder.name}.unpacking")
     shutil.rmtree(temporary, ignore_errors=True)  # left by an earlier call that was killed
     temporary.mkdir(parents=True)
@@ -115,6 +112,20 @@ def download(
     if archives and not any(kept.iterdir()):
         kept.rmdir()
     return folder
+
+
+def _on_mirror(url: str, mirror: str) -> list[str]:
+    """Return the addresses at which a mirror may keep the archive that OpenSLR has at `url`.
+
+    OpenSLR keeps each corpus in a numbered folder, as in `resources/12/test-clean.tar.gz`. `mirror`
+    may be any beginning of such an address, even one that leads to another of the archives.
+    """
+    *_, number, name = url.split("/")
+    given = mirror if "://" in mirror else f"https://{mirror}"
+    folder = re.sub(r"/[^/]+\.tar\.gz$", "", given).rstrip("/")
+    site = re.sub(r"(/resources)?(/\d+)?$", "", folder)
+    folders = folder, f"{site}/resources/{number}", f"{site}/{number}"
+    return [f"{one}/{name}" for one in dict.fromkeys(folders)]
 
 
 def _unpack(archive: Path, target: Path) -> None:
