@@ -61,6 +61,17 @@ def test_sphinxs_scores_are_no_part_of_the_ids(tmp_path):
     assert score(SAID, written(tmp_path / "hyp.trn", "trn", scored)).total.errors == 1
 
 
+def test_sphinxs_ids_may_have_folders_that_the_reference_lacks(tmp_path):
+    heard = {f"wav/{key[:3]}/{key} -41.5": said for key, said in HEARD.items()}
+    total = score(SAID, written(tmp_path / "an4.match", "trn", heard)).total
+    assert (total.errors, total.ref_phones) == (1, 11)
+
+
+def test_a_ctm_may_give_each_phones_type_and_speaker(tmp_path):
+    (path := tmp_path / "hyp.ctm").write_text("t 1 0.1 0.1 r NA lex NA\nt 1 0.2 0.1 d 0.9 lex ann")
+    assert score({"t": "r eh d"}, path).total.errors == 1
+
+
 @pytest.mark.parametrize(
     ("said", "heard", "errors", "phones"),
     [
@@ -70,6 +81,8 @@ def test_sphinxs_scores_are_no_part_of_the_ids(tmp_path):
         ("r_B d_E", "SIL_S r_B spn d_E", 0, 2),
         ("sil r eh d sil", "sil r eh d", 1, 5),
         ("A NOISE", "A", 1, 2),
+        ("r eh epi d f aa", "r eh d | f aa |", 0, 5),
+        ("{ _/ }", "{ _/", 1, 3),
     ],
 )
 def test_pauses_and_noises_count_only_if_both_sides_have_them(said, heard, errors, phones):
@@ -83,6 +96,10 @@ def test_pauses_and_noises_count_only_if_both_sides_have_them(said, heard, error
         ("a { b / c } (ann-1)", "only sclite itself"),
         ("t 1 0.1 0.1 r\nt 1 * * <ALT_BEGIN>\nt 1 0.3 0.1 eh", ":2: only sclite itself"),
         ("a (uh) b (ann-1)", "only sclite itself"),
+        ("a {b/c} (ann-1)", "only sclite itself"),
+        ("ann-1 a {b / @}", "only sclite itself"),
+        ("t 1 0.1 0.1 r\nt 1 0.3 0.1 (eh)", ":2: only sclite itself"),
+        ("ann-1 S 0 T -412 A -400 L -12 0 -100 -10 r 30", "Sphinx's segmentation"),
         ("a (ann-1)\nb (ann-2)\nc", ":3: is not a line of sclite's trn"),
         ('#!MLF!#\n"*/a.lab"\nsh\n.', "master label file"),
         ("0 800 sh\n800 1600 iy", "timed labels"),

@@ -9,7 +9,9 @@ from phonefront.lexicon.phones import PhoneRules
 PhoneStrings = Mapping[str, Sequence[str]]
 
 # Labels such as NOISE are not listed, because they may be words that were really said.
-_USUAL = PhoneRules(silence=("sil", "!sil", "h#", "pau", "sp"), garbage=("spn", "nsn"))
+_PAUSES = ("sil", "!sil", "ssil", "h#", "pau", "epi", "sp")
+_BOUNDARIES = ("|", "‖", "#", "_")  # between words, as CTC models and phonemisers write them
+_USUAL = PhoneRules(silence=_PAUSES + _BOUNDARIES, garbage=("spn", "nsn"))
 
 
 def one_sided_pauses(sides: Sequence[PhoneStrings]) -> set[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
@@ -18,17 +18,19 @@ _FORMS = {
     "stm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<speaker>\S+)\s+(?P<start>TIME)\s+(?P<end>TIME)"
     r"(?:\s+<[^<>]*,[^<>]*>|\s+<[oO]?>)?(?P<said>(?:\s.*)?)",
     "ctm": r"(?P<id>\S+)\s+(?P<channel>\S+)\s+(?P<start>TIME)\s+(?P<length>TIME)\s+(?P<said>\S+)"
-    r"(?:\s+(?:[-+\d.e]+|NA))?",
+    r"(?:\s+(?:[-+\d.e]+|NA)(?:\s+lex(?:\s+\S+)?)?)?",  # a confidence, a type and a speaker
 }
 _OTHER_FORMS = {
     "an HTK master label file": r"#!MLF!#",
     "a TextGrid": r'File type = "ooTextFile',
     "JSON": r'[\[{]\s*("|\{|$)',
+    "Sphinx's segmentation (-hypseg)": r"\S+ S -?\d+ T -?\d+ A -?\d+ L ",
 }
-_UNSUPPORTED = re.compile(r"\{\s.*\s/\s.*\}|(?<!\S)\(\S+\)(?!\S)")
-_ALTERNATIVES = "<ALT_BEGIN>"
+# X-SAMPA has the vowels { and }, and the rising tone _/.
+_ALTERNATIVES = re.compile(r"<ALT_BEGIN>|\{[^{}]*(?<!_)/[^{}]*\}")
+_OPTIONAL = re.compile(r"(?<!\S)\(\S+\)(?!\S)")
 _IGNORED = "ignore_time_segment_in_scoring"
-_SPHINX_SCORE = re.compile(r"\s+[-+]?\d+\s*$")
+_SPHINX_SCORE = re.compile(r"\s+[-+]?\d+(\.\d+)?\s*$")
 _NO_IDS = "its lines seem to have no ids; each must begin with one, as in `ann-1 sh iy`"
 
 _Line = tuple[str, str]  # the line's file and number, and its text
@@ -59,8 +61,8 @@ def read_transcripts(path: Path) -> Transcripts:
     """Read a file of transcripts, and work out its format from its suffix and its lines."""
     lines = [line for line in read_lines(path) if not line[1].startswith(";;")]
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
-    if offered := [where for where, text in lines if _ALTERNATIVES in text.split()]:
-        raise PhonefrontError(f"{offered[0]}: only sclite itself can score '{_ALTERNATIVES}'")
+    if not re.match(_OTHER_FORMS["JSON"], lines[0][1] if lines else ""):
+        _refuse(_ALTERNATIVES, lines)
     for form, pattern in _FORMS.items():
         time = _TIME + r"|\d+" if suffix == form else _TIME
         line_form = re.compile(pattern.replace("TIME", time))
@@ -74,6 +76,16 @@ def read_transcripts(path: Path) -> Transcripts:
     return Transcripts(str(path), _table(path, suffix, lines))
 
 
+def _refuse(mark: re.Pattern[str], lines: Iterable[_Line]) -> None:
+    """Raise an error at the first of sclite's marks that leave a choice of what was said."""
+    for where, text in lines:
+        if found := mark.search(text):
+            raise PhonefrontError(
+                f"{where}: only sclite itself can score '{found[0]}'; use sclite, or write just "
+                "what was said"
+            )
+
+
 def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) -> Transcripts:
     """Turn the parsed lines of an sclite file into transcripts.
 
@@ -82,6 +94,7 @@ def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) ->
     phones: dict[str, list[str]] = defaultdict(list)
     speakers, channels = defaultdict(set), defaultdict(set)
     times, ignored = defaultdict(list), defaultdict(list)
+    _refuse(_OPTIONAL, ((where, row["said"]) for where, row in rows))
     # Sphinx writes a path's score after the id, as in `(ann-1 -4120)`.
     bare = [_SPHINX_SCORE.sub("", row["id"]) for _, row in rows]
     if form == "trn" and len(set(bare)) == len(bare):
@@ -90,8 +103,6 @@ def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) ->
         channels[row["id"]].add(row.get("channel"))
     for where, row in sorted(rows, key=lambda pair: float(pair[1].get("start", 0))):
         key, said = row["id"].strip(), row["said"].split()
-        if form != "ctm" and (found := _UNSUPPORTED.search(row["said"])):
-            raise PhonefrontError(f"{where}: only sclite itself can score '{found[0]}'")
         if form == "trn" and (key := unquote(key)) in phones:
             raise PhonefrontError(f"{where}: the id '{key}' is there twice")
         if len(channels[row["id"]]) > 1:
@@ -140,7 +151,7 @@ def comparable(reference: Transcripts, hypothesis: Transcripts) -> list[Transcri
     undone. `@` is dropped as sclite's null word, unless one of the files shows that it is a phone,
     as it is in SAMPA.
     """
-    sides = reference, _outside_ignored_spans(reference, hypothesis)
+    sides = reference, _outside_ignored_spans(reference, _without_folders(reference, hypothesis))
     spoken = [{phone for said in side.phones.values() for phone in said} for side in sides]
     is_phone = any(
         "%40" in phones if side.form == "trn" else side.form == "table" and "@" in phones
@@ -157,6 +168,14 @@ def comparable(reference: Transcripts, hypothesis: Transcripts) -> list[Transcri
         }
         found.append(replace(side, phones=kept))
     return found
+
+
+def _without_folders(reference: Transcripts, hypothesis: Transcripts) -> Transcripts:
+    """Drop the folders from ids such as Sphinx's `ann/ann_1`, if the reference has `ann_1`."""
+    phones = {key.rpartition("/")[2]: said for key, said in hypothesis.phones.items()}
+    fits = len(phones) == len(hypothesis.phones) and phones.keys() <= reference.phones.keys()
+    is_needed = hypothesis.form == "trn" and reference.phones.keys().isdisjoint(hypothesis.phones)
+    return replace(hypothesis, phones=phones) if fits and is_needed else hypothesis
 
 
 def _outside_ignored_spans(reference: Transcripts, hypothesis: Transcripts) -> Transcripts:
