@@ -11,7 +11,7 @@ from phonefront.corpus.layouts.common import SET_WORDS, set_named
 from phonefront.corpus.layouts.kaldi import KaldiDirectory
 from phonefront.corpus.layouts.lhotse import fullest_manifests
 from phonefront.corpus.layouts.sphinx import file_lists
-from phonefront.corpus.manifest_rows import WORKBOOKS, is_table, transcribes
+from phonefront.corpus.manifest_rows import WORKBOOKS, is_manifest
 from phonefront.errors import PhonefrontError, some_of
 from phonefront.host.files import case_hint
 
@@ -66,20 +66,13 @@ def _set_in(root: Path, present: dict[str, Path], name: str) -> Path | None:
 
     manifests = fullest_manifests(filter(is_for_it, present.values()))
     manifests = manifests or list(filter(is_for_it, file_lists(root)))
-    manifests = manifests or list(filter(_is_a_manifest, filter(is_for_it, present.values())))
+    manifests = manifests or list(filter(is_manifest, filter(is_for_it, present.values())))
     if len(manifests) > 1:
         raise PhonefrontError(
             f"{root}: holds several manifests for {name}: {some_of(f.name for f in manifests)}; "
             f"join them, or leave out --corpus and name one in corpus.{name}"
         )
     return manifests[0] if manifests else None
-
-
-def _is_a_manifest(file: Path) -> bool:
-    """Whether a file lists audio and transcripts, as NeMo's `train_manifest.json` does."""
-    with suppress(PhonefrontError):
-        return file.suffix.lower() != ".parquet" and is_table(file) and transcribes(file, "")
-    return False
 
 
 def _may_be_a_set(path: Path) -> bool:

@@ -25,16 +25,17 @@ HEADINGS = {
     "wavpath audiofilename",
     "id": "id utterance utteranceid uttid",
     "speaker": "speaker speakerid spk spkid clientid speakername",
-    "text": "text transcript transcription sentence words wrd normalizedtext",
+    "text": "text transcript transcription sentence words wrd textfilepath normalizedtext",
     "phones": "phones phn phonemes",
     "start": "start starttime begin begintime onset offset xmin tmin startms starttimems "
     "startsample",
     "end": "end stop endtime stoptime xmax tmax endms endtimems endsample stopsample",
     "duration": "duration dur length durationms",
-    "channel": "channel channelid",
+    "channel": "channel channelid channelindex channelselector chan side",
     "split": "split set subset partition datasplit",
 }
 _KNOWN = {heading for headings in HEADINGS.values() for heading in headings.split()}
+_FLEURS = re.compile(r'\W*\d+\W+\d+\.wav.*\t[ "]*(MALE|FEMALE|OTHER)\b', re.IGNORECASE)
 _TITLE_LINES, _START = 20, 1 << 16
 _Cells = dict[str, str]
 # A row's place in its file, its cells by heading, and its row number if the row itself contains the
@@ -81,6 +82,13 @@ def transcribes(file: Path, mark: str) -> bool:
     return all(headings & set(choices.split()) for choices in needed) and mark in read_text(file)
 
 
+def is_manifest(file: Path) -> bool:
+    """Whether a text file lists audio and transcripts, as NeMo's `train_manifest.json` does."""
+    with suppress(PhonefrontError):
+        return file.suffix.lower() != ".parquet" and is_table(file) and transcribes(file, "")
+    return False
+
+
 def plain(heading: str) -> str:
     """Normalise a heading to lower case, without spaces, punctuation or a unit of seconds."""
     bare = re.sub(r"[\W_]+(s|secs?|seconds)\W*$", "", heading.lower())
@@ -103,11 +111,27 @@ def find_header(file: Path, text: str) -> tuple[str, int]:
             "`path<TAB>samples<TAB>phones` in place of its first line, that folder before each "
             "path, and the matching line of the .phn file after it (for a .wrd file, call it text)"
         )
-    raise PhonefrontError(f"{file}: found no header with a column called audio, path, file or wav")
+    raise PhonefrontError(
+        f"{file}: found no header with a column called audio, path, file or wav; add a first row "
+        "that names the columns, with headings such as audio, speaker and text"
+    )
+
+
+def _fleurs_rows(file: Path) -> Iterator[tuple[str, _Cells]]:
+    """Read a table of FLEURS, which has no header. The audio of `dev.tsv` is in `audio/dev`."""
+    for where, line in read_lines(file):
+        if len(cells := [cell.strip(' "') for cell in line.split("\t")]) != 7:
+            problem(f"{where}: has {len(cells)} cells, where FLEURS has 7")
+            continue
+        _, name, _, text, _, _, gender = cells
+        yield where, {"audio": f"audio/{file.stem}/{name}", "text": text, "gender": gender}
 
 
 def _table_rows(file: Path) -> Iterator[tuple[str, _Cells]]:
-    delimiter, header_line = find_header(file, text := read_text(file))
+    if _FLEURS.match(text := read_text(file)):
+        yield from _fleurs_rows(file)
+        return
+    delimiter, header_line = find_header(file, text)
     header, needed = list[str](), 0
     for line, cells in rows(file, text, delimiter):
         if line == header_line:

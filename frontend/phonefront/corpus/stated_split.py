@@ -6,7 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from phonefront.contracts.corpus import Utterance
-from phonefront.corpus.layouts.common import SET_WORDS, Sets, set_named
+from phonefront.corpus.layouts.common import SET_WORDS, Sets, set_named, warn_of_joined_parts
 from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.host.files import read_lines, was_read
@@ -37,23 +37,21 @@ def stated_split(path: Path, utterances: Sequence[Utterance]) -> Sets:
                     f"{path}: is split by {source}, and {len(strays)} utterance(s) that are in no "
                     f"set are left out: {some_of(one.id for one in strays)}"
                 )
+            for name, found in sets.items() if source == "its folders" else ():
+                warn_of_joined_parts(path, name, (_folder_of_set(root, one) for one in found))
             return {name: found for name, found in sets.items() if found}
     return {}
 
 
+def _folder_of_set(root: Path, one: Utterance) -> str:
+    """Return the first folder below `root` in an audio file's path that names a set, or else ""."""
+    parts = one.audio.absolute().parent.parts
+    shared = takewhile(lambda pair: pair[0] == pair[1], zip(parts, root.parts, strict=False))
+    return next(filter(set_named, parts[len(list(shared)) :]), "")
+
+
 def _statements(root: Path) -> Iterator[tuple[str, _SetOf]]:
     """Yield each way in which a split may be stated, the most explicit first."""
-
-    def by_folder(one: Utterance) -> str | None:
-        parts = one.audio.absolute().parent.parts
-        shared = sum(
-            1
-            for _ in takewhile(
-                lambda pair: pair[0] == pair[1], zip(parts, root.parts, strict=False)
-            )
-        )
-        return next(filter(None, map(set_named, parts[shared:])), None)
-
     yield "its listing", lambda one: set_named(one.split or "")
     listed = _listed(root)
     by_speaker = {speaker_key(entry): name for entry, name in listed.items()}
@@ -63,7 +61,7 @@ def _statements(root: Path) -> Iterator[tuple[str, _SetOf]]:
         return next(by_name, by_speaker.get(speaker_key(one.speaker)))
 
     yield "its lists", by_list
-    yield "its folders", by_folder
+    yield "its folders", lambda one: set_named(_folder_of_set(root, one))
     yield "its ids", lambda one: set_named(one.id) or set_named(one.audio.stem)
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from phonefront.contracts.corpus import Segment
 from phonefront.corpus.labels import Said, timed_words
 from phonefront.corpus.turns import Turn
-from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.errors import PhonefrontError, some_of
 from phonefront.host.unused import unused
-from phonefront.lexicon.phones import look_like_words
+from phonefront.lexicon.phones import as_heard, look_like_words
 
 Tier = tuple[str, tuple[Segment, ...]]
 
@@ -20,10 +20,13 @@ _ABOUT_SPEECH = re.compile(
     r"|hands?|head|face|posture|nods?|emotions?|topics?|actions?|non-?verbal)([\W_]|$)",
     re.IGNORECASE,
 )
-_NOT_PHONES = r"syl|tone|tobi|stress|accent|break|pitch|morph|^pos$|^cv$"
+_WORDS = r"word|^ort(-|$)|^w[oö]rt|woord|^mots?$|palabra|palavra|parol[ae]|слов|^tokens?$"
+_PHONES = r"(?<!micro)(?<!tele)(?<!head)phon(?!at)|fonem|фонем|^seg|^mau$"
+_NOT_PHONES = r"s[yií]l+[ab]|syl|mora|phonat|tone|tobi|stress|accent|break|pitch|morph|^pos$|^cv$"
 _TRANSCRIPT = r"sentences?|utterances?|utts?|text|transcripts?|transcription|speech|orthography"
-_NO_SPEAKER = rf"{_TRANSCRIPT}|default|ipus?|phrases?|tier ?\d*|"
-_ERROR_TAG = re.compile(r"([^,\s]{1,5}) *, *([^,\s]{1,5}) *, *[sda]", re.IGNORECASE)
+_NO_SPEAKER = (
+    rf"{_TRANSCRIPT}|default|ipus?|phrases?|segments?|phon(es?|e[mt]ics?|emes?)|tier ?\d*|"
+)
 _LONGEST_WORD = 1.0  # seconds
 
 
@@ -45,11 +48,11 @@ def labels_in(
     def named(pattern: str) -> list[Tier]:
         return [one for one in tiers if re.search(pattern, one[0], re.IGNORECASE)]
 
-    words = named(r"word|^ort(-|$)")
+    words = named(_WORDS)
     phones = (
         [one for one in tiers if tier in (one[0], one[0].partition("@")[0])]
         if tier
-        else named(r"phon|^seg|^mau$")
+        else named(_PHONES)
     )
     rest = [one for one in tiers if _labels(one) and not is_about_speech(one[0])]
     if not (tier or phones or words):
@@ -65,7 +68,9 @@ def labels_in(
             for one in rest
             if one not in named(_NOT_PHONES) and _looks_like_phones_of(one, words[0])
         ]
-    phones = [(name, tuple(map(_as_heard, intervals))) for name, intervals in phones]
+    phones = [
+        (name, tuple(replace(s, label=as_heard(s.label)) for s in own)) for name, own in phones
+    ]
     spoken = phones if phones and all(map(_is_text, phones)) and phones != words else []
     if not spoken and (len(phones) > 1 or not (phones or (len(words) == 1 and not tier))):
         raise PhonefrontError(
@@ -92,18 +97,6 @@ def labels_in(
 
 def _speaker(name: str) -> str | None:
     return None if re.fullmatch(_NO_SPEAKER, name, re.IGNORECASE) else name
-
-
-def _as_heard(phone: Segment) -> Segment:
-    """Take the heard phone from L2-ARCTIC's `intended,heard,kind of error`.
-
-    There `err` is a phone that the annotator could not name, and a star marks a foreign accent.
-    """
-    if not (tag := _ERROR_TAG.fullmatch(phone.label)):
-        return phone
-    warn("labels such as R,W,s give an intended and a heard phone; the heard one is used")
-    intended, heard = tag[1], tag[2].strip("*")
-    return replace(phone, label=intended if heard.lower() == "err" else heard)
 
 
 def _looks_like_phones_of(tier: Tier, words: Tier) -> bool:

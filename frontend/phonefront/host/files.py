@@ -36,6 +36,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_DOCUMENTS = {
+    b"%PDF-": "a PDF",
+    b"PK\x03\x04": "a ZIP archive, as a Word document or a workbook is,",
+    b"\xd0\xcf\x11\xe0": "a Word document or a workbook",
+}
 _NAME_THE_ENCODING = (
     ", or for a corpus's file name its encoding: for example, --set corpus.encoding=cp1252 reads "
     "Western European text from Windows"
@@ -174,6 +179,9 @@ def decode_text(raw: bytes | bytearray, path: object) -> str:
     Nothing is guessed, because a short text fits many code pages, and the wrong one would silently
     change its words. `path` says where the text is from, for the error message.
     """
+    for mark, kind in _DOCUMENTS.items():
+        if raw.startswith(mark):
+            raise PhonefrontError(f"{path}: is {kind} and not text; save it as plain text or CSV")
     marked = [name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)]
     # UTF-8 is tried before the user's encoding, since a corpus may have files of both kinds.
     for encoding in marked[:1] or ["utf-8", *filter(None, [_legacy.get()])]:

@@ -23,10 +23,14 @@ def unused(what: str, where: object) -> None:
         tally.setdefault(what, []).append(str(where))
 
 
+def is_paperwork(file: Path) -> bool:
+    return _PAPERWORK.match(file.name) is not None
+
+
 def unused_files(folders: Iterable[Path]) -> None:
     """Note the files in these folders that the command has neither read nor listed as audio."""
     for file in sorted({file for folder in folders for file in files_under(folder.absolute())}):
-        if not (was_read(file) or _PAPERWORK.match(file.name)):
+        if not (was_read(file) or is_paperwork(file)):
             unused(f"{file.suffix.lower() or file.name} file", file)
 
 

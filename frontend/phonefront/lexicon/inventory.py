@@ -10,7 +10,13 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.errors import problem, some_of, warn
 from phonefront.lexicon.dictionary import Lexicon, folded
-from phonefront.lexicon.phones import PhoneRules, letters_in, look_like_words, without_marks
+from phonefront.lexicon.phones import (
+    PhoneRules,
+    as_heard,
+    letters_in,
+    look_like_words,
+    without_marks,
+)
 from phonefront.lexicon.scripts import visible
 from phonefront.lexicon.spelling import Kind, Spelled, phone_string
 
@@ -23,6 +29,7 @@ _ODD_FORMS = {
     "brackets or quotes": lambda phone: re.search(
         r'[][()<]|\{.*\}|.>$|".*"|[,;]$', phone.replace("_<", "").replace("_>", "")
     ),
+    "lists with commas": lambda phone: re.search(r"[^\W\d],\w", phone),
     "whole words": lambda phone: max(map(letters_in, phone.split("_"))) > 4,
 }
 
@@ -46,10 +53,10 @@ def are_words(labels: Counter[str], rules: PhoneRules) -> bool:
 
 def with_marks_folded(rules: PhoneRules, labels: Collection[str], keep_stress: bool) -> PhoneRules:
     """Strip the labels' marks of stress and word position, as is done to a lexicon's phones."""
-    marked = without_marks(labels, keep_stress)
-    marked = {
-        label: bare for label, bare in sorted(marked.items()) if label not in rules.modelled_as
-    }
+    heard = {label: as_heard(label) for label in sorted(labels) if label not in rules.modelled_as}
+    unmarked = without_marks({heard.get(label, label) for label in labels}, keep_stress)
+    marked = {label: unmarked.get(phone, phone) for label, phone in heard.items()}
+    marked = {label: bare for label, bare in marked.items() if label != bare}
     hidden = {label: visible(label) for label in labels if label not in rules.modelled_as}
     hidden = {label: bare for label, bare in hidden.items() if label != bare}
     rules = rules.folding(marked).folding(hidden)

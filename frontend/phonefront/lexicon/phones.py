@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from phonefront.contracts.labels import GARBAGE, SILENCE
-from phonefront.errors import PhonefrontError
+from phonefront.errors import PhonefrontError, warn
 from phonefront.host.files import read_lines
 
 PAUSE_TAGS = ("<s>", "</s>", "<sil>", "<eps>", "<p:>", "<p>", "[sil]", "[silence]", "{sl}")
@@ -23,6 +23,7 @@ BRACKETED_NOISE = (
 _NOISE_TAG = re.compile(r"<[^<>]+>|\[[\w-]{3,}\]|\{\w{2,}\}|\+\+?\w+\+\+?|" + BRACKETED_NOISE)
 _STRESSED = re.compile(r"(?:a[aehowyx]|axr|e[hry]|i[hxy]|o[wy]|u[hw])[012]", re.IGNORECASE)
 _IN_WORD = re.compile(r"(?<=.)_[BEIS]$")
+_ERROR_TAG = re.compile(r"([^,\s]{1,5}) *, *([^,\s]{1,5}) *, *[sda]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,20 @@ def look_like_words(labels: Iterable[str]) -> bool:
     uses = Counter(
         {k: n for k, n in Counter(labels).items() if k.lower() not in ("sil", "pau", "spn")}
     )
-    long = sum(n for label, n in uses.items() if letters_in(label.partition("_")[0]) > 2)
+    long = sum(n for label, n in uses.items() if letters_in(re.split("[_,]", label)[0]) > 2)
     return 2 * long > uses.total()
+
+
+def as_heard(label: str) -> str:
+    """Return the heard phone of L2-ARCTIC's `intended,heard,kind of error`, or else the label.
+
+    There `err` is a phone that the annotator could not name, and a star marks a foreign accent.
+    """
+    if not (tag := _ERROR_TAG.fullmatch(label)):
+        return label
+    warn("labels such as R,W,s give an intended and a heard phone; the heard one is used")
+    intended, heard = tag[1], tag[2].strip("*")
+    return intended if heard.lower() == "err" else heard
 
 
 def without_marks(symbols: Collection[str], keep_stress: bool) -> dict[str, str]:

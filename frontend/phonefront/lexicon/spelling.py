@@ -95,7 +95,8 @@ def best_kind(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> Kind:
     """Choose the most informative kind of transcript that these utterances have."""
     if 2 * sum(utterance.segments is not None for utterance in utterances) > len(utterances):
         return "words" if lexicon and _are_words(utterances, lexicon) else "timed"
-    if lexicon and any(utterance.text is not None for utterance in utterances):
+    has_no_phones = all(one.segments is one.phones is None for one in utterances)
+    if lexicon and (has_no_phones or any(one.text is not None for one in utterances)):
         return "words"
     # Where some recordings have timed phones, the words of the others must not become phones.
     others = [one.text or "" for one in utterances if one.segments is one.phones is None]

@@ -87,6 +87,11 @@ def _reader(path: Path, settings: Settings) -> CorpusReader:
     for reader in (*_added(), *(kind(settings) for kind in _READERS)):
         if reader.recognises(path):
             return reader
+    if path.is_file():
+        raise PhonefrontError(
+            f"{path}: is not a corpus; give a folder, or a manifest in CSV or JSON. If it is audio "
+            "or video in a rare format, convert it to WAV or FLAC"
+        )
     raise PhonefrontError(f"{path}: found no wav.scp, no manifest and no audio files in it")
 
 

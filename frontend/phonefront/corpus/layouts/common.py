@@ -1,14 +1,16 @@
 """Types and helpers that the readers of several corpus layouts share."""
 
+import os
 import re
 import unicodedata
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from phonefront.audio.reading import Channel
 from phonefront.contracts.corpus import CorpusReader, Segment, Utterance
+from phonefront.errors import some_of, warn
 
 Sets = dict[str, list[Utterance]]
 
@@ -96,15 +98,22 @@ def set_named(name: str) -> str | None:
     return next((one for one, words in SET_WORDS.items() if word in words), None)
 
 
+def warn_of_joined_parts(path: Path, name: str, parts: Iterable[str]) -> None:
+    """Warn if a set is made of several parts, such as `test-clean` and `test-other`."""
+    if len(parts := sorted(set(parts))) > 1:
+        warn(f"{path}: these parts are taken together as the {name} set: {some_of(parts)}")
+
+
 def telling_parts(parts: Sequence[str]) -> list[str]:
     """Return a path's parts, without folders such as `wav` that only name a kind of file."""
     return [*(part for part in parts[:-1] if not KIND_OF_FILE.fullmatch(part)), *parts[-1:]]
 
 
 def find_audio(folder: Path, entry: str) -> Path:
-    """Find a listed audio file, whose path may start at the listing's folder or at one above it."""
+    """Find a listed file, whose path may start at the listing's folder, above it, or at `~`."""
     if (folder / entry).exists():
         return folder / entry
+    entry = os.path.expanduser(entry)  # noqa: PTH111 (pathlib's raises for an unknown user)
     bases = [folder, folder / "clips", folder / "wavs", Path.cwd(), *folder.resolve().parents[:3]]
     spellings = (entry, entry.replace("\\", "/"), unicodedata.normalize("NFD", entry))
     return next((b / s for b in bases for s in spellings if (b / s).exists()), folder / entry)

@@ -13,6 +13,7 @@ from phonefront.corpus.layouts.common import (
     as_id,
     find_audio,
     set_named,
+    warn_of_joined_parts,
 )
 from phonefront.corpus.manifest_rows import (
     HEADINGS,
@@ -24,11 +25,12 @@ from phonefront.corpus.manifest_rows import (
     transcribes,
 )
 from phonefront.corpus.manifest_spans import end_within, on_stated_channels, span_of, whole_if_cut
-from phonefront.errors import PhonefrontError, problem, some_of, warn
-from phonefront.host.files import files_under
+from phonefront.errors import PhonefrontError, problem
+from phonefront.host.files import files_under, read_text
 from phonefront.host.unused import unused
 
 _DATA_ROOT = re.compile(r"^(\{\w+\}|\$\w+)[/\\]")  # SpeechBrain's stand-in for the corpus's folder
+_SHARD_NUMBER = re.compile(r"[-_]\d+-of-\d+.*|(^|[-_])\d+$")
 _NO_SPEAKER = ("unknown", "Unknown", "UNKNOWN", "N/A", "n/a", "NA", "None", "null", "nan", "NaN")
 
 
@@ -79,19 +81,22 @@ class Manifest(BuiltInReader):
             part = path.absolute() if path.is_dir() and file.parent != path else None
             found = _utterances(self._rows(file))
             return [one for one in found if part is None or one.audio.is_relative_to(part)]
-        folders, rows = defaultdict(set), list[_Row]()
+        parts = defaultdict[Path, list[Path]](list)
+        sets = defaultdict[str, dict[Path, list[_Row]]](dict)
         for file in _shards(path):
-            parts = file.relative_to(path).parts
-            split = next(filter(None, map(set_named, parts[::-1])), None)
-            folders[split].add(str(file.parent))
-            # A shard of some other part, such as Common Voice's `invalidated`, joins no set.
-            rows += self._rows(file, split or "")
-        if several := next((found for found in folders.values() if len(found) > 1), None):
-            warn(
-                f"{path}: the Parquet files of these folders are taken together: "
-                + some_of(sorted(several))
-            )
-        return _utterances(rows)
+            parts[file.parent.relative_to(path) / _SHARD_NUMBER.sub("", file.stem)].append(file)
+        for part, files in parts.items():
+            # Common Voice's `validated` repeats the utterances of its three sets.
+            if part.name == "validated" and part.with_name("train") in parts:
+                continue
+            # A part with some other name, such as its `invalidated`, joins no set.
+            split = next(filter(None, map(set_named, part.parts[::-1])), "")
+            sets[split][part] = [row for file in files for row in self._rows(file, split)]
+        for split, own in sets.items():
+            _require_no_overlap(path, own)
+            if split or len(sets) == 1:
+                warn_of_joined_parts(path, split or "same", map(str, own))
+        return _utterances([row for own in sets.values() for rows in own.values() for row in rows])
 
     def _rows(self, file: Path, split: str | None = None) -> list[_Row]:
         chosen: dict[tuple[str, ...], dict[str, str]] = {}
@@ -126,12 +131,16 @@ class Manifest(BuiltInReader):
             if row.get(needed) == "":
                 raise ValueError(f"the {needed} cell is empty")
         audio = file if held else find_audio(file.parent, row["audio"])
+        if row.get("text") and plain(columns["text"]) == "textfilepath":  # as NeMo allows
+            if not (transcript := find_audio(file.parent, row["text"])).is_file():
+                raise ValueError(f"its {columns['text']}, {transcript}, is not a file")
+            row["text"] = " ".join(read_text(transcript).split())
         start, end = span_of(Utterance(id="", audio=audio, offset=held), cells, columns)
         if end is None and ".json" in file.suffix.lower() and cells.get("duration"):
             end = end_within(audio, cells["duration"])
         given = PureWindowsPath(row["audio"])  # this class accepts both kinds of slash
-        folders = [part for part in given.parent.parts if part not in (given.anchor, "..")]
-        owner = as_id(row.get("speaker") or given.parent.name or given.stem)
+        folders = [part for part in given.parent.parts if part not in (given.anchor, "..", "~")]
+        owner = as_id(row.get("speaker") or "".join(folders[-1:]) or given.stem)
         if "speaker" in row:
             self.speakers_from = f"the column '{columns['speaker']}'"
         stem = as_id(given.stem) + (f"-{round(1000 * start):08d}" if start is not None else "")
@@ -171,6 +180,19 @@ def _utterances(rows: Sequence[_Row]) -> list[Utterance]:
         for row, key in zip(rows, ids, strict=True)
     ]
     return on_stated_channels(whole_if_cut(named), [row.channel for row in rows])
+
+
+def _require_no_overlap(path: Path, parts: Mapping[Path, Sequence[_Row]]) -> None:
+    """Refuse parts of one set that repeat each other, as LibriSpeech's `all` and `clean` do."""
+    first_in: dict[tuple[str, ...], Path] = {}
+    for part, rows in parts.items():
+        for row in rows:
+            key = row.stated.id, row.long_id, row.stated.text or ""
+            if (other := first_in.setdefault(key, part)) != part:
+                raise PhonefrontError(
+                    f"{path}: {other} and {part} hold the same utterances; give a folder that has "
+                    "only one of them"
+                )
 
 
 def _recur(ids: Iterable[str]) -> bool:

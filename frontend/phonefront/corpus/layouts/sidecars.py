@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.elan import read_eaf
 from phonefront.corpus.htk import read_lab
 from phonefront.corpus.labels import Said, read_sample_labels
-from phonefront.corpus.layouts.common import Settings, as_id, telling_parts
+from phonefront.corpus.layouts.common import KIND_OF_FILE, Settings, as_id, telling_parts
 from phonefront.corpus.layouts.cutting import utterances_of
 from phonefront.corpus.textgrid import read_textgrid
 from phonefront.corpus.transcripts.chat import turns_in_chat
@@ -23,7 +23,7 @@ from phonefront.corpus.transcripts.subtitles import SUBTITLE_SUFFIXES, turns_in_
 from phonefront.corpus.transcripts.tables import TABLE_SUFFIXES, read_table_of_turns
 from phonefront.corpus.transcripts.text import read_transcript
 from phonefront.corpus.turns import Turn
-from phonefront.errors import PhonefrontError, problem, some_of
+from phonefront.errors import PhonefrontError, problem, some_of, warn
 from phonefront.host.files import read_text
 from phonefront.host.unused import unused
 
@@ -38,21 +38,30 @@ SIDECARS = (*_EXPORTS, ".txt", ".lab", ".eaf", ".textgrid", ".phones", ".phn")
 
 _TIERED = (".eaf", ".textgrid")
 _LANGUAGE = re.compile(r"\.[a-z]{2,3}(-\w+)?$")
-_Labels = tuple[str, Said | list[Turn]]  # the path of a label file, and what it says
+# Endings by which the names of a recording and of its transcript may differ. Others, such as
+# `_part1` or `_left`, may mean that the recording has only some of the transcript's words.
+_OF_A_COPY = re.compile(
+    r"[-_.](mic\d*|headset|lapel|mono|\d\dk(hz)?|clean(ed)?|noisy|denoised|enhanced|audio)$"
+)
+_OF_A_TRANSCRIPT = re.compile(r"[-_. ](normali[sz]ed|transcript(ion)?|text|labels?|subtitles)$")
+_CORRECTED = re.compile(r"annotations?|manual|corrected", re.IGNORECASE)
+_OTHER_TEXT = (".md", ".json", ".xml", ".html", ".trs", ".trn", ".sbv")
+
+Labels = tuple[str, Said | list[Turn]]  # the path of a label file, and what it says
 
 
 def utterances_in(
     whole: Utterance,
     sidecars: Sequence[Path],
     settings: Settings,
-    listed: Sequence[tuple[str, Said]] = (),
+    listed: Sequence[Labels] = (),
 ) -> Iterator[Utterance]:
     """Yield the recording `whole` with its labels, or the turns that the labels cut it into.
 
-    A turn has the recording's speaker, unless its label file names another. `listed` holds what MLF
-    and CTM files say about the recording.
+    A turn has the recording's speaker, unless its label file names another. `listed` holds what the
+    files that list many recordings say about this one.
     """
-    labels: list[_Labels] = [*listed]
+    labels = [*listed]
     exports = [file for file in sidecars if file.suffix.lower() in _EXPORTS]
     try:
         for file in (file for file in sidecars if file not in exports):
@@ -77,7 +86,9 @@ def read_recording(file: Path, text: str | None, settings: Settings) -> Iterator
         sidecars = sidecars_of(sorted(file.parent.iterdir()), [file])[file]
         return utterances_in(whole, sidecars, settings)
     if _names_a_file(text):
-        return utterances_in(whole, [Path(text)], settings)
+        return utterances_in(whole, [Path(text).expanduser()], settings)
+    if os.path.isfile(text):  # noqa: PTH113
+        warn(f"'{text}' is taken as what is said; to read the file of that name, write ./{text}")
     return iter([replace(whole, text=unicodedata.normalize("NFC", text))])
 
 
@@ -87,7 +98,8 @@ def _names_a_file(text: str) -> bool:
     A label file's name counts even if the file is missing, so that it is not taken for words.
     """
     is_path = re.search(r"\w\.\w+$|/", text) and os.path.isfile(text)  # noqa: PTH113
-    return bool(is_path) or (" " not in text and Path(text).suffix.lower() in SIDECARS)
+    is_name = " " not in text and Path(text).suffix.lower() in SIDECARS + _OTHER_TEXT
+    return bool(is_path) or is_name or text.startswith(("./", "../", "~/"))
 
 
 def _require_one_language(file: Path, others: Iterable[Path]) -> None:
@@ -99,7 +111,7 @@ def _require_one_language(file: Path, others: Iterable[Path]) -> None:
         )
 
 
-def _read(file: Path, audio: Path, tier: str | None) -> list[_Labels]:
+def _read(file: Path, audio: Path, tier: str | None) -> list[Labels]:
     """Read a label file. The result is empty if it has no transcript in a supported format."""
     kind = file.suffix.lower()
     said: Said | list[Turn] | None
@@ -114,7 +126,7 @@ def _read(file: Path, audio: Path, tier: str | None) -> list[_Labels]:
     elif kind == ".textgrid":
         said = read_textgrid(file, tier)
     elif kind == ".stm":
-        said = read_stm(file)
+        said = read_stm(file, audio)
     elif kind == ".cha":
         said = turns_in_chat(file, read_text(file))
     elif kind in SUBTITLE_SUFFIXES:
@@ -135,7 +147,7 @@ def _read(file: Path, audio: Path, tier: str | None) -> list[_Labels]:
     return [] if said is None else [(str(file), said)]
 
 
-def _labelled(whole: Utterance, labels: Sequence[_Labels], settings: Settings) -> list[Utterance]:
+def _labelled(whole: Utterance, labels: Sequence[Labels], settings: Settings) -> list[Utterance]:
     """Merge what the label files say about a recording, or cut it into the turns of one of them."""
     # A forced aligner's TextGrid often lies beside the transcript that it was made from, and has
     # more detail. So labels of the whole recording win over turns, except turns from tiers.
@@ -157,21 +169,35 @@ def _labelled(whole: Utterance, labels: Sequence[_Labels], settings: Settings) -
     return [whole]
 
 
-def sidecars_of(files: Iterable[Path], audio: Iterable[Path]) -> dict[Path, list[Path]]:
+def sidecars_of(files: Sequence[Path], audio: Collection[Path]) -> dict[Path, list[Path]]:
     """Find each audio file's label files: beside it, or in a parallel folder of labels.
 
-    The label files of `talk.wav` may also have names such as `talk.wav.txt` and `talk.en.srt`.
+    The label files of `talk.wav` may also have names such as `talk.wav.txt`, `talk.en.srt` and
+    `talk.normalized.txt`. A copy with none of its own, such as `talk_mic2.wav`, shares them.
     """
+    own = _by_name(files, audio)
+    sources = {
+        file: file.with_name(file.stem[: ending.start()] + file.suffix)
+        for file in audio
+        if not own[file] and (ending := _OF_A_COPY.search(file.stem.lower(), 1))
+    }
+    shared = _by_name(files, {*audio, *sources.values()}) if sources else own
+    return {file: shared[sources[file]] if file in sources else own[file] for file in audio}
+
+
+def _by_name(files: Iterable[Path], audio: Collection[Path]) -> dict[Path, list[Path]]:
     by_stem, beside, found = defaultdict(list), defaultdict(list), defaultdict(list)
     for file in audio:
         by_stem[file.stem.lower()].append(file)
         beside[file.parent, file.stem.lower()].append(file)
     spoken = {file.parent for file in audio}
     labels = (file for file in files if file.suffix.lower() in SIDECARS)
-    for label in sorted(labels, key=lambda file: SIDECARS.index(file.suffix.lower())):
+    for label in sorted(labels, key=_precedence):
         stem = label.stem.lower()
         if stem not in by_stem and _has_second_suffix(label, by_stem.get(Path(stem).stem, [])):
             stem = Path(stem).stem
+        if stem not in by_stem:
+            stem = _OF_A_TRANSCRIPT.sub("", stem)
         namesakes = by_stem.get(stem, [])
         if label.parent in spoken:
             owners = beside[label.parent, stem]
@@ -185,6 +211,17 @@ def sidecars_of(files: Iterable[Path], audio: Iterable[Path]) -> dict[Path, list
     for file, own in found.items():
         own.sort(key=lambda one: (one.stem.lower() == file.stem.lower(), one.parent == file.parent))
     return found
+
+
+def _precedence(label: Path) -> tuple[int, bool, bool]:
+    """Return a key that sorts the most trusted label file last.
+
+    Among files of one format, L2-ARCTIC's `annotation` wins over the aligner's `textgrid`, and
+    Festival's `lab` over `prompt-lab`, whose times are those of synthetic speech.
+    """
+    folder = label.parent.name
+    is_corrected, is_usual = _CORRECTED.fullmatch(folder), KIND_OF_FILE.fullmatch(folder)
+    return SIDECARS.index(label.suffix.lower()), bool(is_corrected), bool(is_usual)
 
 
 def _has_second_suffix(label: Path, namesakes: Iterable[Path]) -> bool:

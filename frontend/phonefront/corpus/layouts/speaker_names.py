@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.layouts.common import KIND_OF_FILE, as_id, set_named
+from phonefront.errors import some_of, warn
 
 # Names such as `speaker_01`, `sub-07` and `spk3`.
 _A_SPEAKER = re.compile(r"(speaker|spk|subject|subj?|participant|reader|talker)[-_]?\d+", re.I)
@@ -18,7 +19,7 @@ _WORDS_FOR_NOBODY = re.compile(
     r"|chapter|visit|channel|call|interview|speech|data|raw|batch|block|fold|trial)s?"
 )
 _NAMES_FOR_NOBODY = re.compile(
-    r"(dr|day|mic|ses|part)[-_]?\d+|(fe)?males?|(wo)?men|train(ing)?|test(ing)?"
+    r"(dr|day|mic|ses|part)[-_]?\d+|(fe)?males?|(wo)?men|train(ing)?|test(ing)?|suitcase_corpus"
     r"|(19|20)\d\d[-_]?(0\d|1[0-2])[-_]?[0-3]\d(\D.*)?"
 )
 _MONTH = (
@@ -64,6 +65,20 @@ def speaker_key(name: str) -> str:
     return re.sub(r"^0+(?=\d+$)", "", re.sub(r"[-_.\s]+", "_", folded).strip("_"))
 
 
+def warn_of_similar_names(names: Iterable[str]) -> None:
+    """Warn of speakers who may be one person, such as `José` and `Jose`, or `s01` and `s1`."""
+    alike = defaultdict(list)
+    for name in sorted(names):
+        plain = re.sub(r"[\u0300-\u036f]|\.0$", "", unicodedata.normalize("NFKD", name).casefold())
+        letters_and_numbers = re.findall(r"\d+|[^-_.\d\s]", plain)
+        alike[tuple(part.lstrip("0") for part in letters_and_numbers)].append(name)
+    if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
+        warn(
+            f"these count as different speakers: {some_of(groups)}; if they are one person, spell "
+            "the name in one way, or that voice may be both trained on and scored"
+        )
+
+
 def stand_in(parts: Iterable[str]) -> Speaker:
     """Make up a name for an unknown speaker, from parts of a recording's path."""
     return Speaker("-".join(map(as_id, parts)), RECORDINGS, is_known=False)
@@ -79,7 +94,10 @@ def speakers_by_path(utterances: Sequence[Utterance]) -> dict[str, Speaker]:
     if ambiguity := _names_across_folders(found, utterances):
         found = {path: replace(one, ambiguity=ambiguity) for path, one in found.items()}
     rest = {path: as_id(parts[-1]) for path, parts in paths.items() if path not in found}
-    found |= _unless_prompts(_by_name(rest), utterances)
+    # A file may be named after a speaker who has a folder, as in L2-ARCTIC's `suitcase_corpus`.
+    people = {speaker_key(one.name): one for one in found.values() if not one.name.isdecimal()}
+    found |= {path: people[key] for path in rest if (key := speaker_key(rest[path])) in people}
+    found |= _unless_prompts(_by_name({p: rest[p] for p in rest if p not in found}), utterances)
     return {
         path: found.get(path) or stand_in([*(f for f in folders if f not in shared), stem])
         for path, (*folders, stem) in paths.items()

@@ -18,6 +18,7 @@ from phonefront.corpus.layouts.speaker_names import (
     speaker_key,
     speakers_by_path,
     stand_in,
+    warn_of_similar_names,
 )
 from phonefront.errors import problem, some_of
 
@@ -40,6 +41,7 @@ def with_speakers(listed: Sequence[ReadSet], pattern: str | None) -> list[ReadSe
         found = [_in_set(part, by_path) for part in listed]
     known = sorted({one.name for speakers in found for one in speakers if one.is_known})
     spellings = {speaker_key(name): name for name in reversed(known)}
+    warn_of_similar_names(spellings.values())
     return [_named(part, speakers, spellings) for part, speakers in zip(listed, found, strict=True)]
 
 

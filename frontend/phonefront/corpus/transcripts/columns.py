@@ -19,9 +19,10 @@ _HEADINGS = {
     "end": HEADINGS["end"] + " to out",
     "duration": HEADINGS["duration"],
     "speaker": HEADINGS["speaker"] + " speakerlabel participant talker who name",
-    "channel": "channel chan side",
+    "channel": HEADINGS["channel"],
     "tier": "tier type",
-    "text": HEADINGS["text"] + " utterance content speech dialogue orthography word",
+    "text": HEADINGS["text"].replace(" textfilepath", "")
+    + " utterance content speech dialogue orthography word",
     "phones": HEADINGS["phones"] + " phone phoneme",
     "label": "label annotation",
 }
