@@ -45,8 +45,9 @@ def in_model_phones(
     spelled, real = list(spelled), set(phones) - {SILENCE, GARBAGE}
     symbols = set().union(*(one.phones for one in spelled)) - {SILENCE, GARBAGE}
     rest, sounds, found = symbols - given.keys(), ipa.sounds_of(real), dict(given)
-    by_case = {one: one.lower() for one in rest - real if one.lower() in real}
-    if rest - real and by_case.keys() == rest - real and any(len(one) > 1 for one in by_case):
+    in_lower = {phone.lower(): phone for phone in sorted(real)}
+    by_case = {one: in_lower[one.lower()] for one in rest - real if one.lower() in in_lower}
+    if 2 * len(by_case) > len(rest - real) and any(len(one) > 1 for one in by_case):
         found |= {one: (phone,) for one, phone in by_case.items()}
     elif rest - real and sounds and _is_ipa(rest, real):
         if 2 * sum(len(ipa.segments(one)) > 2 for one in rest) > len(rest):
@@ -60,7 +61,7 @@ def in_model_phones(
     if not (changed := sorted(one for one in used & found.keys() if found[one] != (one,))):
         return spelled
     listed = ", ".join(f"{one} → {' '.join(found[one]) or 'nothing'}" for one in changed)
-    warn(f"{name}: phones are aligned as the model's, which corpus.phone_map can change: {listed}")
+    warn(f"{name}: phones are taken as the model's, which corpus.phone_map can change: {listed}")
     return [_respelt(one, found) for one in spelled]
 
 

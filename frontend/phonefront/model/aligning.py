@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from textwrap import shorten
-from typing import Literal
 
 import numpy as np
 
@@ -86,8 +85,15 @@ class Speller:
         if source == "timit":
             folded = {a: b and timit.SCORED_AS.get(b, b) for a, b in timit.MODELLED_AS.items()}
             own = {a: SILENCE if b == "sil" else b for a, b in (timit.SCORED_AS | folded).items()}
+            own["dx"] = "d"  # a flap is one of TIMIT's 39 phones, but not of CMUdict's
             return {a: (b,) if b else () for a, b in own.items() if a not in self.phones}
         return read_map(Path(source), self.phones, self.rules) if source else {}
+
+    def in_own_phones(
+        self, name: str, spelled: Sequence[Spelled], phone_map: Path | str | None
+    ) -> list[Spelled]:
+        """Rewrite transcripts in the model's phones, by `corpus.phone_map`, by case or by sound."""
+        return in_model_phones(name, spelled, self.phones, self._phone_map(phone_map))
 
     def spell(
         self, name: str, utterances: Sequence[Utterance], options: CorpusOptions
@@ -96,14 +102,14 @@ class Speller:
 
         A transcript that cannot be converted is left out, with a warning.
         """
-        known, given = {*self.phones, GARBAGE}, self._phone_map(options.phone_map)
-        kind, lexicon = self._kind_and_lexicon(name, utterances, given, options.transcripts)
+        known = {*self.phones, GARBAGE}
+        kind, lexicon = self.kind_and_lexicon(name, utterances, options)
         foreign_labels = [label for label in labels_of(utterances, kind) if label not in known]
         rules = replace(self.rules, garbage=[one for one in options.garbage if one not in known])
         rules = with_marks_folded(rules, foreign_labels, keep_stress=False)
         guess = guess_for(lexicon, options.unknown_words)
         spelled, _ = spell(name, utterances, kind, lexicon, rules, guess)
-        spelled = in_model_phones(name, spelled, self.phones, given)
+        spelled = self.in_own_phones(name, spelled, options.phone_map)
         usable = {one.utterance.id: one for one in spelled if one.phones <= known}
         if unknown := sorted(set().union(*(one.phones for one in spelled)) - known):
             problem = f"phones that the model does not know: {some_of(unknown)}"
@@ -117,14 +123,11 @@ class Speller:
             raise PhonefrontError(f"{name}: no utterance has a transcript that can be used")
         return usable
 
-    def _kind_and_lexicon(
-        self,
-        name: str,
-        utterances: Sequence[Utterance],
-        given: PhoneMap,
-        chosen: Kind | Literal["auto"],
+    def kind_and_lexicon(
+        self, name: str, utterances: Sequence[Utterance], options: CorpusOptions
     ) -> tuple[Kind, Lexicon | None]:
         """Decide whether the transcripts are words or phones, and which lexicon spells words."""
+        chosen, given = options.transcripts, self._phone_map(options.phone_map)
         if chosen not in ("auto", "words"):
             return chosen, None
         texts = [one.text for one in utterances if one.text is not None]
