@@ -288,6 +288,8 @@ def test_text_that_may_name_a_file_is_not_silently_aligned(tmp_path, monkeypatch
     assert warned == [
         "'said' is taken as what is said; to read the file of that name, write ./said"
     ]
-    with pytest.raises(PhonefrontError, match="No such file"):
-        text_for("./missing")
+    for missing in ("./missing", "my transcript.txt"):
+        with pytest.raises(PhonefrontError, match="No such file"):
+            text_for(missing)
+    assert text_for("now open the file notes.txt") == "now open the file notes.txt"
     assert text_for("said.json") is None

@@ -98,7 +98,8 @@ def _names_a_file(text: str) -> bool:
     A label file's name counts even if the file is missing, so that it is not taken for words.
     """
     is_path = re.search(r"\w\.\w+$|/", text) and os.path.isfile(text)  # noqa: PTH113
-    is_name = " " not in text and Path(text).suffix.lower() in SIDECARS + _OTHER_TEXT
+    is_sentence = len(text.split()) > 3 and not re.search(r"[/\\]", text)
+    is_name = not is_sentence and Path(text).suffix.lower() in SIDECARS + _OTHER_TEXT
     return bool(is_path) or is_name or text.startswith(("./", "../", "~/"))
 
 
