@@ -63,6 +63,7 @@ def upgrade_results(results: Json, folder: Path) -> None:
             for text in results["warnings"]
         ]
     results.setdefault("contents", {})
+    results["protocol"].setdefault("same_speakers", False)
     if results["train"]:
         results["train"].setdefault("speakers_known", known)
     for label, one in results["sets"].items():

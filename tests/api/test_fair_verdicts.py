@@ -127,12 +127,13 @@ def test_a_model_knows_a_speaker_however_the_name_is_spelt(toy, toy_run, tmp_pat
 
 
 def test_one_recording_of_an_unknown_speaker_leaves_the_others_in_the_record():
-    heard = [SimpleNamespace(speaker=name, samples=name) for name in ("ann", "bob", "rec_001")]
+    names = "ann", "bob", "rec_001"
+    heard = [SimpleNamespace(speaker=name, samples=name, start=0) for name in names]
     audio = SimpleNamespace(shards=[SimpleNamespace(utterances=heard)])
     source = SimpleNamespace(stand_ins={"rec_001"}, speakers_are_unknown=True)
     prepared = SimpleNamespace(
         audio={"train": audio, "dev": audio},
-        corpus=SimpleNamespace(sources={"train": source, "dev": source}),
+        corpus=SimpleNamespace(sources={"train": source, "dev": source}, same_speakers=False),
     )
     assert len(record_of(prepared)["train"]["speakers"]) == 2
 

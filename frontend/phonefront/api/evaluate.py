@@ -7,11 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from phonefront.audio.reading import Channel
 from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.experiment.cautions import lost_in_training
 from phonefront.experiment.decoded_sets import DecodedSet, decode_held_out
 from phonefront.experiment.learnt_from import record_in, warn_of_heard_speech
 from phonefront.experiment.outcome import Scored
+from phonefront.experiment.phonetic_scores import errors_at_boundaries, pfer_of
 from phonefront.experiment.run_folder import RunFolder, results_header, runs_of
 from phonefront.experiment.stored_results import read_results
 from phonefront.experiment.summary import describe_recognizer, describe_scored_set
@@ -21,11 +23,14 @@ from phonefront.model.model_file import StoredModel, read_model
 from phonefront.model.recognizer import Recognizer
 from phonefront.parallel.workers import working
 from phonefront.preparation.prepared import PreparedCorpus, prepare_held_out
+from phonefront.preparation.reading import has_only_speakers
 from phonefront.recipe.copies import Copy
 from phonefront.recipe.loading import conditions_of
 from phonefront.recipe.overrides import Overrides, parse_overrides
 from phonefront.recipe.plan import RecipeSource, reading_options
 from phonefront.report.paths import without_folders
+from phonefront.scoring.boundaries import boundary_summary
+from phonefront.settings.corpus import CorpusOptions
 
 Json = dict[str, Any]
 
@@ -45,7 +50,8 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score a trained model on a corpus, and write a folder that `compare` takes as a run.
 
-    Nothing is trained or tuned.
+    Nothing is trained or tuned. References in another letter case, in IPA or in TIMIT's labels are
+    mapped to the model's phones, as `align` maps them.
 
     Args:
         model: A model file, a run's folder, or an installed model. If the run has repeats or
@@ -55,7 +61,8 @@ def evaluate(
         output: The folder to write.
         conditions: A recipe, whose `conditions` are scored too.
         overrides: Settings for reading the corpus, such as `{"corpus.lexicon": "words.txt"}`. They
-            may also set the `recordings` folder that the conditions use.
+            may also set the `recordings` folder that the conditions use. If the model's run set
+            `corpus.same_speakers`, that holds here too, unless the corpus names a new speaker.
         jobs: The number of worker processes; by default one for each core.
         scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
         progress: Whether to show progress on standard error.
@@ -63,7 +70,10 @@ def evaluate(
 
     Returns:
         The contents of `results.json`, in the same form as `run` returns. The entry `train` is
-        None unless the model is still in its run's folder.
+        None unless the model is still in its run's folder. If the phones are IPA or ARPAbet, each
+        set also has `pfer`, the phonological feature error rate in percent. A clean set with timed
+        phones has `boundaries`, the errors of a forced alignment: `mean_ms`, `median_ms`, and the
+        percentage `within_20_ms`.
     """
     overrides = overrides if isinstance(overrides, Mapping | str) else list(overrides)
     began, folder = time.perf_counter(), RunFolder(Path(output))
@@ -73,7 +83,7 @@ def evaluate(
     ):
         stored, training = read_model(Path(model)), _training_of(Path(model))
         of_conditions = () if conditions is None else ("recordings",)
-        settable = "lexicon", "group_by"
+        settable = "lexicon", "group_by", "phone_map", "transcripts", "same_speakers"
         options, audio = reading_options(overrides, stored.audio, settable, of_conditions)
         stored = replace(stored, audio=audio)
         changes = [(key, one) for key, one in parse_overrides(overrides) if key in of_conditions]
@@ -81,12 +91,14 @@ def evaluate(
         with folder.draft() as draft:
             for message in lost_in_training(training):
                 warn(message)
+            if _keeps_to_its_speakers(training, Path(corpus), options, audio.channel):
+                options = options.model_copy(update={"same_speakers": True})
             prepared = prepare_held_out(stored, Path(corpus), options, workers)
-            by_model = _decode_with_each_model(model, stored, training, copies, prepared)
+            by_model, misses = _try_each_model(model, stored, training, copies, prepared)
             figures = figures_of(by_model[0], stored.recognizer.frontend, prepared)
             summary = {
                 **results_header(f"{model} on {corpus}"),
-                **_describe(stored.recognizer, training, by_model, prepared),
+                **_describe(stored.recognizer, training, by_model, misses, prepared),
                 "warnings": warnings,
                 "seconds": {**workers.progress.seconds, "total": time.perf_counter() - began},
             }
@@ -98,29 +110,49 @@ def evaluate(
     return scored.results
 
 
-def _decode_with_each_model(
+def _keeps_to_its_speakers(
+    training: Json, corpus: Path, options: CorpusOptions, channel: Channel
+) -> bool:
+    """Whether a run's statement that its test is of the same speakers applies to this corpus."""
+    is_stated = training.get("protocol", {}).get("same_speakers")
+    if not is_stated or "same_speakers" in options.model_fields_set:
+        return False
+    speakers = [name for one in training["contents"].values() for name in one["speakers"]]
+    return has_only_speakers(speakers, corpus, options, channel)
+
+
+def _try_each_model(
     model: PathLike,
     first: StoredModel,
     training: Json,
     conditions: Sequence[Copy],
     prepared: PreparedCorpus,
-) -> list[list[DecodedSet]]:
-    """Return the decoded sets of each of a run's models, and warn of speech that it learnt from."""
+) -> tuple[list[list[DecodedSet]], dict[str, list[float | None]]]:
+    """Return the decoded sets of each of a run's models, and all their errors at boundaries by set.
+
+    Speech that a model learnt from gets a warning.
+    """
     in_words = bool(first.recognizer.words) and set(prepared.corpus.kinds.values()) == {"words"}
     by_model: list[list[DecodedSet]] = []
+    misses: dict[str, list[float | None]] = {name: [] for name in prepared.audio}
     for path in _models_in(Path(model), training):
         stored = read_model(path) if by_model else first
-        record = stored.learnt_from or record_in(_training_of(path).get("contents", {}))
+        record = stored.learnt_from
+        if not (record or prepared.corpus.same_speakers):  # a run's results name only speakers
+            record = record_in(_training_of(path).get("contents", {}))
         warn_of_heard_speech(model, record, prepared)
         sets = decode_held_out(str(path), stored.recognizer, in_words, conditions, prepared)
         by_model.append(list(sets))
-    return by_model
+        for name, errors in misses.items():
+            errors += errors_at_boundaries(name, replace(stored, audio=first.audio), prepared)
+    return by_model, misses
 
 
 def _describe(
     recognizer: Recognizer,
     training: Json,
     by_model: Sequence[Sequence[DecodedSet]],
+    misses: Mapping[str, Sequence[float | None]],
     prepared: PreparedCorpus,
 ) -> Json:
     """Return the entries of `results.json` that describe the sets, the model and its training."""
@@ -131,6 +163,11 @@ def _describe(
         **describe_recognizer(recognizer, prepared),
         "tuning": [],
     }
+    for seeds in zip(*by_model, strict=True):
+        scores = described["sets"][seeds[0].label]
+        scores |= pfer_of(seeds, recognizer, prepared)
+        if boundaries := boundary_summary(misses.get(seeds[0].label, ())):
+            scores["boundaries"] = boundaries
     if not decoded[0].words:
         described.pop("words", None)
     if "train" in training.get("contents", {}):

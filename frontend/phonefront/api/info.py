@@ -61,7 +61,8 @@ def info(
         hold the same for each condition. `figures` gives each figure's `baseline`, which is the
         first frontend that has it. The frontends are listed best first by the figure `ranked_by`,
         on which each but the `baseline` has a `verdict`, with the other keys that `compare` gives.
-        `entropy` is the most bits that a frame could give.
+        `entropy` is the most bits that a frame could give. If `same_speakers` is true, intervals
+        are over recordings, and verdicts are about the corpus's own speakers alone.
 
     Example:
         >>> import phonefront
@@ -85,16 +86,17 @@ def info(
         taken = Measurer(plans, labels_from, copies, workers).take(measures)
 
     shared = {"warnings": warnings}  # every frontend has the same corpus and labels
-    objection = objection_to(shared, shared)
+    objection, same_speakers = objection_to(shared, shared), plans[0].corpus.same_speakers
     rows: list[Json] = [
         {"name": plan.name, "dim": dim, "conditions": {copy.name: {} for copy in copies}}
         for plan, (dim, _) in zip(plans, taken, strict=True)
     ]
     for one, *by_frontend in zip(measures, *(own for _, own in taken), strict=True):
         for name in (None, *(copy.name for copy in copies)):
-            for row, found in zip(rows, judged(one, by_frontend, name, objection), strict=True):
+            verdicts = judged(one, by_frontend, name, objection, same_speakers)
+            for row, found in zip(rows, verdicts, strict=True):
                 (row["conditions"][name] if name else row).update(found)
-    return _ranking(rows, measures) | {"warnings": warnings}
+    return _ranking(rows, measures) | {"same_speakers": same_speakers, "warnings": warnings}
 
 
 def _ranking(rows: Sequence[Json], measures: Sequence[Measure]) -> Json:

@@ -34,8 +34,13 @@ def score(scored: Json) -> None:
     speakers = scored["by_speaker"] if listed else {}
     rows = [_error_row(name, errors) for name, errors in (*speakers.items(), ("all", scored))]
     table(["speaker", *_ERROR_COLUMNS], rows)
+    if "pfer" in scored:
+        print()
+        paragraph(f"The PFER is {scored['pfer']:.2f}%. {wording.PFER}")
     _protocol(None)
-    paragraph(wording.interval_sentence({"this set": scored}) or "The interval resamples speakers.")
+    paragraph(
+        wording.interval_sentence({"this set": scored}, None) or "The interval resamples speakers."
+    )
 
 
 def results(run: Json, folder: Path) -> None:
@@ -48,8 +53,14 @@ def results(run: Json, folder: Path) -> None:
     _groups(run["sets"])
     if "words" in run:
         _words(run)
+    headings, rows, method = wording.phonetic_table(run["sets"])
+    if rows:
+        print()
+        table(headings, rows)
+        print()
+        paragraph(method)
     _protocol(protocol)
-    if narrow := wording.interval_sentence(run["sets"]):
+    if narrow := wording.interval_sentence(run["sets"], protocol):
         paragraph(narrow)
     if "trainings" in run:
         paragraph(wording.trainings_sentence(run))
@@ -228,9 +239,9 @@ def comparison(compared: Json, form: str = "text") -> None:
     _cautions((system["name"], system["cautions"]) for system in systems)
     for system in systems[1:]:
         print()
-        paragraph(f"{system['name']}: {wording.verdict(system)}. {wording.reason(system)}")
+        paragraph(f"{system['name']}: {wording.full_verdict(system)}. {wording.reason(system)}")
         if words := system.get("words"):
-            paragraph(f"In words: {wording.verdict(words)}. {wording.reason(words, 'WER')}")
+            paragraph(f"In words: {wording.full_verdict(words)}. {wording.reason(words, 'WER')}")
         for line in system["data_changes"]:
             paragraph(line, "  THE DATA DIFFERS in ")
         changes = system["recipe_changes"] or ()
@@ -271,7 +282,7 @@ def info(ranking: Json) -> None:
             judged += [("conditions" if condition else "clean speech", one) for one in comparisons]
     if (entropy := ranking["entropy"]) is not None:
         print(f"Bits a frame about the phone, on dev speakers, out of {entropy:.2f}.")
-    paragraph(wording.info_method(ranking["baseline"], figures.values(), judged))
+    paragraph(wording.info_method(ranking, judged))
 
 
 def _figure_cells(row: Json, key: str, digits: int) -> list[str]:
@@ -287,6 +298,8 @@ def _figure_cells(row: Json, key: str, digits: int) -> list[str]:
 def check(report: Json) -> None:
     table(["step", "columns", "frames/s", "look-ahead"], _step_rows(report["frontend"], ""))
     print(f"\nClassifier: {report['classifier'] or 'none, so it can only extract'}")
+    if report["start_from"]:
+        print(f"Starts from: {report['start_from']}")
     if report["labels_from"]:
         print(f"Labels from: {', then '.join(report['labels_from'])}")
     if report["runs"] > 1:

@@ -82,6 +82,8 @@ class Speech(ABC):
         stretch: The factor by which the condition multiplies every time, if it changes the speed.
             The alignments are stretched already.
         cores: The number of threads that the measure may use in its own process.
+        parts: None, unless `corpus.same_speakers` is set. It then gives each utterance's part of
+            the set, by its id, and a `Figure` leaves out these parts in place of speakers.
     """
 
     layout: Layout
@@ -91,6 +93,7 @@ class Speech(ABC):
     alignments: Mapping[str, Alignment]
     stretch: float
     cores: int
+    parts: Mapping[str, str] | None = None
 
     @abstractmethod
     def map(
@@ -108,18 +111,25 @@ class Speech(ABC):
     ) -> dict[str, tuple[int, T]]:
         """Return each speaker's number of frames, and the sum of their utterances' statistics.
 
+        If the speech has `parts`, they take the place of the speakers.
+
         Args:
             statistics: A function of an utterance's frames and phones, as `Measure.statistics` is.
         """
-        shards = self.map(partial(_speakers_sums, statistics))
+        shards = self.map(partial(_speakers_sums, statistics, self.parts))
         return dict(sorted(_sums(pair for shard in shards for pair in shard.items()).items()))
 
 
 def _speakers_sums(
-    statistics: Callable[[np.ndarray, np.ndarray], T], examples: Iterable[Example]
+    statistics: Callable[[np.ndarray, np.ndarray], T],
+    parts: Mapping[str, str] | None,
+    examples: Iterable[Example],
 ) -> dict[str, tuple[int, T]]:
     return _sums(
-        (one.speaker, (len(one.values), statistics(one.values, one.contexts(1)[1])))
+        (
+            parts[one.id] if parts else one.speaker,
+            (len(one.values), statistics(one.values, one.contexts(1)[1])),
+        )
         for one in examples
         if len(one.values)
     )

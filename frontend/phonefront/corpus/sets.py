@@ -4,10 +4,12 @@ import itertools
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.corpus.layouts.common import ReadSet, Sets
+from phonefront.corpus.recordings import recordings_of
 from phonefront.errors import PhonefrontError, problem, some_of
 from phonefront.lexicon.dictionary import Lexicon, Spelling, folded
 from phonefront.lexicon.inventory import (
@@ -40,6 +42,10 @@ class Corpus:
         dev_from_train: Whether the dev set was taken from the training set.
         sources: Each set as it was read, with its path and layout.
         groups: Each held-out utterance's group, by set, then by `group_by` column, then by id.
+        same_speakers: Whether the test is meant to be of the training speakers.
+        written: If a trained model is scored, the sets before they were mapped to its phones.
+        phone_map: The `corpus.phone_map` that mapped them, if any did.
+        mapped_as: The model's phones for each symbol that was mapped, with spaces between them.
     """
 
     sets: dict[str, list[Spelled]]
@@ -51,6 +57,15 @@ class Corpus:
     dev_from_train: bool = False
     sources: Mapping[str, ReadSet] = field(default_factory=dict)
     groups: Mapping[str, dict[str, dict[str, str]]] = field(default_factory=dict)
+    same_speakers: bool = False
+    written: Mapping[str, list[Spelled]] = field(default_factory=dict)
+    phone_map: Literal["timit"] | Path | None = None
+    mapped_as: Mapping[str, str] = field(default_factory=dict)
+
+    def recordings(self, name: str) -> dict[str, str] | None:
+        """Return each utterance's recording by its id, if intervals are to be over recordings."""
+        utterances = (one.utterance for one in self.sets[name])
+        return recordings_of(utterances) if self.same_speakers else None
 
     @property
     def guesses(self) -> dict[str, Spelling]:

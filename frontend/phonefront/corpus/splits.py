@@ -1,69 +1,104 @@
-"""Splits one set of utterances into train, dev and test by speaker, or into folds."""
+"""Splits one set of utterances into train, dev and test, or into folds.
+
+It is split by speaker, or by recording if the test is meant to be of the same speakers.
+"""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.example import seeded
 from phonefront.corpus.layouts.common import Sets
+from phonefront.corpus.recordings import recordings_of
 from phonefront.errors import NOT_HELD_OUT, PhonefrontError, warn
 
 _USUAL_TEST_SHARE = 0.15
-_ENOUGH_TEST_SPEAKERS = 6
+_ENOUGH_TEST_SPEAKERS, _ENOUGH_TEST_RECORDINGS = 6, 20
+
+IF_MEANT = "if the test is meant to be of the same speakers, set corpus.same_speakers=true"
 
 
-def default_test_share(speakers: int) -> float:
-    """Return the fraction of the speakers to hold out as test, when the recipe gives none.
+def default_test_share(utterances: Sequence[Utterance], same_speakers: bool) -> float:
+    """Return the fraction of the speakers or recordings to hold out as test, if none is given.
 
-    A significance test needs several test speakers, so a small corpus holds out about a third of
-    its speakers, but always fewer than half. Fewer than three speakers cannot fill three sets, and
-    get the usual fraction.
+    A significance test needs several of them, so a small corpus holds out about a third, but always
+    fewer than half. Fewer than three cannot fill three sets, and get the usual fraction.
     """
-    wanted = min(math.ceil(speakers / 3), (speakers - 1) // 2, _ENOUGH_TEST_SPEAKERS)
-    return max(wanted / speakers, _USUAL_TEST_SHARE) if wanted > 0 else _USUAL_TEST_SHARE
+    count = len(set(_unit_of(utterances, same_speakers).values()))
+    enough = _ENOUGH_TEST_RECORDINGS if same_speakers else _ENOUGH_TEST_SPEAKERS
+    wanted = min(math.ceil(count / 3), (count - 1) // 2, enough)
+    return max(wanted / count, _USUAL_TEST_SHARE) if wanted > 0 else _USUAL_TEST_SHARE
 
 
 def split(
-    utterances: Sequence[Utterance], shares: Mapping[str, float], seed: int, where: object
+    utterances: Sequence[Utterance],
+    shares: Mapping[str, float],
+    seed: int,
+    where: object,
+    same_speakers: bool = False,
 ) -> Sets:
     """Hold out a share of the speakers, at least one, for each set in `shares`. The rest is train.
 
     If there are too few speakers, the last set still gets its own if possible. The other sets are
-    then split off by utterance, with a warning.
+    then split off by utterance, with a warning. With `same_speakers`, recordings take the place of
+    speakers, and every speaker gives their share.
     """
     shares = {name: share for name, share in shares.items() if share}
-    if sets := _split_by(lambda one: one.speaker, utterances, shares, seed):
+    unit = _unit_of(utterances, same_speakers)
+    if sets := _split_by(unit, utterances, shares, seed, same_speakers):
         return sets
     *others, last = shares
-    whole = _split_by(lambda one: one.speaker, utterances, {last: shares[last]}, seed)
+    whole = _split_by(unit, utterances, {last: shares[last]}, seed, same_speakers)
     rest = {name: shares[name] for name in (others if whole else shares)}
-    parts = _split_by(lambda one: one.id, whole.get("train", utterances), rest, seed)
+    ids = {one.id: one.id for one in utterances}
+    parts = _split_by(ids, whole.get("train", utterances), rest, seed, same_speakers)
     if not parts:
         raise PhonefrontError(
             f"{where}: {len(utterances)} utterance(s) of {len({u.speaker for u in utterances})} "
             f"speaker(s) are too few to hold some out as {' and '.join(shares)}"
         )
-    warn(
-        f"{NOT_HELD_OUT}: {where} has too few speakers, so it is split by utterance for "
-        f"{' and '.join(rest)}; if it has more, name them with corpus.speaker_pattern"
-    )
+    if not same_speakers:  # the recordings that two sets then share get a warning of their own
+        warn(
+            f"{NOT_HELD_OUT}: {where} has too few speakers, so it is split by utterance for "
+            f"{' and '.join(rest)}; if it has more, name them with corpus.speaker_pattern; "
+            + IF_MEANT
+        )
     return {name: (whole | parts)[name] for name in ("train", *shares)}
 
 
+def _unit_of(utterances: Sequence[Utterance], same_speakers: bool) -> dict[str, str]:
+    """Return what each utterance is held out with, which is its speaker or its recording."""
+    return recordings_of(utterances) if same_speakers else {u.id: u.speaker for u in utterances}
+
+
 def _split_by(
-    unit: Callable[[Utterance], str],
+    unit: Mapping[str, str],
     utterances: Sequence[Utterance],
     shares: Mapping[str, float],
     seed: int,
+    same_speakers: bool,
 ) -> Sets:
-    """Split by `unit`, a speaker or an id. Return no sets if none would be left to train on."""
-    units = _shuffled(set(map(unit, utterances)), seed)
+    """Split by each id's `unit`. Return no sets if none would be left to train on."""
+    units = _shuffled({unit[one.id] for one in utterances}, seed)
+    if same_speakers:  # any first part of the list then holds the same share of every speaker
+        turns = _by_speaker(units, utterances)
+        turn = {name: (n + 0.5) / len(own) for own in turns for n, name in enumerate(own)}
+        units.sort(key=turn.__getitem__)
     counts = {name: max(round(share * len(units)), 1) for name, share in shares.items()}
     if sum(counts.values()) >= len(units):
         return {}
     places = [name for name, count in counts.items() for _ in range(count)]
     place_of = dict(zip(units, places, strict=False))
-    return _placed(utterances, lambda one: place_of.get(unit(one), "train"), [*counts])
+    return _placed(utterances, lambda one: place_of.get(unit[one.id], "train"), [*counts])
+
+
+def _by_speaker(recordings: Sequence[str], utterances: Sequence[Utterance]) -> list[list[str]]:
+    """Group recordings, which are named by their first utterances, and keep them in order."""
+    speaker, groups = {one.id: one.speaker for one in utterances}, defaultdict(list)
+    for name in recordings:
+        groups[speaker[name]].append(name)
+    return list(groups.values())
 
 
 def fold(
@@ -73,22 +108,29 @@ def fold(
     dev_share: float,
     seed: int,
     where: object,
+    same_speakers: bool = False,
 ) -> Sets:
-    """Make one fold of a cross-validation by speaker.
+    """Make one fold of a cross-validation by speaker, or with `same_speakers` by recording.
 
     The speakers are divided into `folds` parts. Part `index` is test, and dev is drawn from the
     next part.
     """
-    speakers = _shuffled({one.speaker for one in utterances}, seed)
-    if folds > len(speakers):
+    unit = _unit_of(utterances, same_speakers)
+    units = _shuffled(set(unit.values()), seed)
+    if folds > len(units):
+        what, advice = ("recording", "") if same_speakers else ("speaker", f"; {IF_MEANT}")
         raise PhonefrontError(
-            f"{where}: has {len(speakers)} speaker(s), too few for corpus.folds={folds}"
+            f"{where}: has {len(units)} {what}(s), too few for corpus.folds={folds}{advice}"
         )
-    test, following = speakers[index::folds], speakers[(index + 1) % folds :: folds]
-    count = min(max(round(dev_share * len(speakers)), 1), len(speakers) - len(test) - 1)
+    if same_speakers:  # so that each speaker's recordings are dealt out to all the parts
+        units = [name for own in _by_speaker(units, utterances) for name in own]
+    test, following = units[index::folds], _shuffled({*units[(index + 1) % folds :: folds]}, seed)
+    count = min(max(round(dev_share * len(units)), 1), len(units) - len(test) - 1)
     place = dict.fromkeys(following[:count], "dev") | dict.fromkeys(test, "test")
-    sets = _placed(utterances, lambda one: place.get(one.speaker, "train"), ("dev", "test"))
-    return sets if count else sets | split(sets["train"], {"dev": dev_share}, seed, where)
+    sets = _placed(utterances, lambda one: place.get(unit[one.id], "train"), ("dev", "test"))
+    if not count:
+        sets |= split(sets["train"], {"dev": dev_share}, seed, where, same_speakers)
+    return sets
 
 
 def share_of(utterances: list[Utterance], share: float, seed: int) -> list[Utterance]:

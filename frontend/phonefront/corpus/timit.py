@@ -1,10 +1,11 @@
 """TIMIT's standard protocol, as Kaldi's recipe has it."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from phonefront.contracts.corpus import Utterance
+from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.corpus.layouts import read_listed
 from phonefront.corpus.layouts.common import ReadSet, Settings
 from phonefront.errors import warn
@@ -34,6 +35,23 @@ CORE_TEST_SPEAKERS = frozenset(
     mklt0 mlll0 mlnt0 mnjm0 mpam0 mtas1 mtls0 mwbt0 mwew0""".split()
 )
 _SIZES = {"train": 3696, "dev": 400, "test": 192}
+_RELEASES = {f"{stop}cl": {stop} for stop in "pbkg"} | {"tcl": {"t", "ch"}, "dcl": {"d", "jh"}}
+
+
+def needs_folding(labels: Collection[str], phones: Collection[str]) -> bool:
+    """Whether labels are TIMIT's own, and a model's phones are an ARPAbet that has no closures."""
+    has_closures = any(one in phones for one in ("cl", *_RELEASES))
+    return any(one in labels for one in _RELEASES) and "ih" in phones and not has_closures
+
+
+def with_whole_stops(utterance: Utterance) -> Utterance:
+    """Join each closure to its release, as a dictionary does. One with no release is the stop."""
+    joined: list[Segment] = []
+    for one in utterance.segments or ():
+        is_release = joined and one.label in _RELEASES.get(joined[-1].label, ())
+        joined.append(replace(one, start=joined.pop().start) if is_release else one)
+    named = (replace(one, label=one.label[0]) if one.label in _RELEASES else one for one in joined)
+    return replace(utterance, segments=utterance.segments and tuple(named))
 
 
 def _inside(folder: Path, name: str) -> Path | None:

@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from phonefront.corpus.splits import IF_MEANT
 from phonefront.errors import LOST_SPEECH, NO_VERDICT, NOT_HELD_OUT, some_of
+from phonefront.scoring.verdict import FOR_THESE_SPEAKERS
 
 Json = Mapping[str, Any]
 
@@ -57,8 +59,13 @@ def objection_to(first: Json, second: Json, set_name: str | None = None) -> str 
         for text in marked_warnings(run)
         if not (set_name and _is_about_other_tests(text, run["sets"][set_name]["references"]))
     ]
-    if any(text.startswith(NOT_HELD_OUT) for text in marked):
-        return f"a run is {NOT_HELD_OUT}, so that says nothing about new speakers"
+    if leaks := [text for text in marked if text.startswith(NOT_HELD_OUT)]:
+        if all(IF_MEANT in text for text in leaks):
+            return (
+                f"a run is {NOT_HELD_OUT}, so that says nothing about new speakers "
+                + FOR_THESE_SPEAKERS
+            )
+        return f"a run is {NOT_HELD_OUT}, so that says nothing about new speech"
     if any(text.startswith(NO_VERDICT) for text in marked):
         return f"a run is marked {NO_VERDICT}, for the reason that its warning gives"
     less, more = sorted(map(_percent_lost, (first, second)))
@@ -91,6 +98,8 @@ def data_changes(first: Json, second: Json, set_name: str) -> list[str]:
     scored = first["sets"][set_name]["references"]
     names = dict.fromkeys(("train", "dev", scored))
     changes = [f"{name}: {change}" for name in names for change in _changes(first, second, name)]
+    if first["protocol"].get("mapped_as") != second["protocol"].get("mapped_as"):
+        changes.append(f"{scored}: its symbols were mapped to the model's phones in another way")
     return changes + _condition_changes(first, second)
 
 

@@ -10,13 +10,18 @@ from phonefront.errors import PhonefrontError, some_of
 from phonefront.experiment.cautions import objection_to
 from phonefront.experiment.systems import HypothesisFile, Output, Run, System
 from phonefront.scoring.comparison import Repeats
-from phonefront.scoring.errors import score_as_spelt
+from phonefront.scoring.errors import Score, score_as_spelt
 from phonefront.scoring.pauses import PhoneStrings, one_sided_pauses, without
 from phonefront.scoring.seed_noise import error_rate_noise
 from phonefront.scoring.speakers import Utt2Spk
-from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, USUAL_RULE, Measured, Rule, judge
+from phonefront.scoring.verdict import USUAL_RULE, Measured, Rule, judge
 
 Json = dict[str, Any]
+
+_UNLIKE_TESTS = (
+    "only some of the runs set corpus.same_speakers, so they answer different questions "
+    "(`evaluate` takes it too, by --set)"
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def compare_on(
         )
     # What none of them heard stays in, as deletions, so that each keeps its own error rate.
     listed = set.intersection(*(set(output.references) for output in outputs))
-    scores = _scores(systems, outputs, listed - (by_some - by_all), utt2spk)
+    scores = _scores(label, systems, outputs, listed - (by_some - by_all), utt2spk)
     verdicts = _verdicts(label, systems, [[one] for one in scores], rule)
     cautions = (
         [
@@ -111,7 +116,11 @@ def _require_same_references(first: Output, second: Output) -> None:
 
 
 def _scores(
-    systems: Sequence[System], outputs: Sequence[Output], ids: set[str], utt2spk: Utt2Spk
+    label: str,
+    systems: Sequence[System],
+    outputs: Sequence[Output],
+    ids: set[str],
+    utt2spk: Utt2Spk,
 ) -> list[Repeats]:
     """The speakers are those given, or else those of the first run, or else the reference's."""
     pairs = list(zip(systems, outputs, strict=True))
@@ -124,10 +133,16 @@ def _scores(
         return without(pauses, {key: said for key, said in strings.items() if key in ids})
 
     said, name = kept(source.references), str(source.reference_file)
-    return [
-        Repeats([score_as_spelt(said, kept(one), speakers, known, name) for one in out.hypotheses])
-        for out in outputs
-    ]
+    runs, recording_of = [system.results for system in systems if system.results], None
+    if runs and runs[0]["protocol"]["same_speakers"]:
+        recording_of = {
+            key: runs[0]["sets"][label].get("recording_of", {}).get(key, key) for key in ids
+        }
+
+    def scored(heard: PhoneStrings) -> Score:
+        return score_as_spelt(said, kept(heard), speakers, known, name, recording_of)
+
+    return [Repeats(list(map(scored, output.hypotheses))) for output in outputs]
 
 
 def _verdicts(
@@ -136,7 +151,12 @@ def _verdicts(
     """Judge each system by the mean of its `scores`, which are on one set or on its conditions."""
     sets = [system.results["sets"] for system in systems if system.results]
     first = scores[0][0]
-    unknown = None if first.scores[0].speakers_known else SPEAKERS_UNKNOWN
+
+    def objection(system: System) -> str | None:
+        if system.results and system.results["protocol"]["same_speakers"] != first.same_speakers:
+            return _UNLIKE_TESTS
+        return objection_to(systems[0].results, system.results, label) or first.objection
+
     return [{}] + [
         judge(
             measured(scores[0]),
@@ -144,7 +164,8 @@ def _verdicts(
             first.sizes,
             rule,
             comparisons=(len(systems) - 1) * _columns_in_family(label, sets),
-            objection=objection_to(systems[0].results, system.results, label) or unknown,
+            objection=objection(system),
+            same_speakers=first.same_speakers,
         )
         for system, own in zip(systems[1:], scores[1:], strict=True)
     ]

@@ -33,6 +33,7 @@ class DecodedSet:
         groups: For each column of `corpus.group_by`, the group of each utterance.
         speakers_known: False if the corpus does not say who speaks.
         bad_audio: The ids of utterances whose audio is unusable. They are scored as deletions.
+        recordings: The recording of each utterance, if the test is of the training speakers.
     """
 
     name: str
@@ -46,6 +47,7 @@ class DecodedSet:
     groups: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     speakers_known: bool = True
     bad_audio: Sequence[str] = ()
+    recordings: dict[str, str] | None = None
 
     def __or__(self, other: "DecodedSet") -> "DecodedSet":
         """Join this set with the same set of another fold."""
@@ -56,6 +58,7 @@ class DecodedSet:
             found=self.found | other.found,
             notes=self.notes | other.notes,
             bad_audio=[*self.bad_audio, *other.bad_audio],
+            recordings=self.recordings and other.recordings and self.recordings | other.recordings,
             groups={key: {**own, **other.groups[key]} for key, own in self.groups.items()},
             words=self.words and other.words and self.words | other.words,
         )
@@ -66,17 +69,22 @@ class DecodedSet:
 
     @cached_property
     def scored(self) -> Score:
-        return score_as_spelt(self.references, self.hypotheses, self.speakers, self.speakers_known)
+        speakers = self.speakers, self.speakers_known
+        return score_as_spelt(
+            self.references, self.hypotheses, *speakers, recording_of=self.recordings
+        )
 
     @property
     def origin(self) -> dict[str, object]:
-        """The entries of `results.json` for the clean set, the condition and the bad audio."""
+        """The entries of `results.json` for the clean set, the condition and the audio."""
         plain = self.copy.to_plain() if self.copy else {"name": None, "effects": []}
+        cut = {key: name for key, name in sorted((self.recordings or {}).items()) if key != name}
         return {
             "references": self.name,
             "condition": plain["name"],
             "effects": plain["effects"],
             "bad_audio_ids": sorted(self.bad_audio),
+            **({"recording_of": cut} if cut else {}),
         }
 
     def files(self, repeat: int = 0) -> dict[str, str]:
@@ -121,6 +129,7 @@ def decode_held_out(
             speakers=speakers,
             speakers_known=not prepared.corpus.sources[name].speakers_are_unknown,
             bad_audio=list(prepared.audio[name].faults),
+            recordings=prepared.corpus.recordings(name),
         )
         for copy in (None, *conditions):
             label, shards = (f"{name}-{copy.name}", copies(clean, copy)) if copy else (name, clean)

@@ -3,15 +3,18 @@
 The record holds only digests, so a model that is passed on does not list its speakers' names.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from phonefront.corpus.layouts.speaker_names import speaker_key
+from phonefront.corpus.recordings import recording_keys
 from phonefront.corpus.sets import kept_apart
+from phonefront.corpus.splits import IF_MEANT
 from phonefront.errors import NO_VERDICT, NOT_HELD_OUT, PhonefrontError, some_of, warn
 from phonefront.preparation.prepared import PreparedCorpus
+from phonefront.recipe.given_models import GivenModel
 from phonefront.storage.keys import digest
 
 Json = dict[str, Any]
@@ -31,12 +34,24 @@ class _Heard(BaseModel):
     audio: set[str]
 
 
-def record_of(prepared: PreparedCorpus) -> Json:
-    """Return the digests of the audio and the speakers of a corpus's training and dev sets."""
-    record = {}
+class _Record(BaseModel):
+    train: _Heard
+    dev: _Heard | None = None
+    earlier: list[Json | None] = []
+
+
+def record_of(prepared: PreparedCorpus, given: Sequence[GivenModel] = ()) -> Json:
+    """Return the digests of the audio and the speakers of a corpus's training and dev sets.
+
+    The records of the `given` models, which the new one has learnt from, are kept under "earlier".
+    """
+    record: Json = {"earlier": [model.learnt_from for model in given]} if given else {}
     for name in _USES:
         heard = [one for shard in prepared.audio[name].shards for one in shard.utterances]
-        record[name] = _digests(_named_speakers(prepared, name), {one.samples for one in heard})
+        # A test of the same speakers must not have other parts of these recordings either.
+        cut = recording_keys(one for one in heard if one.start or prepared.corpus.same_speakers)
+        audio = {one.samples for one in heard} | {*cut.values()}
+        record[name] = _digests(_named_speakers(prepared, name), audio)
     return record
 
 
@@ -59,9 +74,12 @@ def warn_of_heard_speech(model: object, record: Json | None, prepared: PreparedC
         )
         return
     try:
-        learnt = TypeAdapter(dict[str, _Heard]).validate_python(record)
+        parsed = _Record.model_validate(record)
     except ValidationError:
         raise PhonefrontError(f"{model}: its record of what it learnt from is damaged") from None
+    for earlier in parsed.earlier:
+        warn_of_heard_speech(f"a model that {model} learnt from", earlier, prepared)
+    learnt = {name: heard for name in _USES if (heard := getattr(parsed, name))}
     for old, name in kept_apart({*_USES, *prepared.audio}):
         if old not in learnt or name not in prepared.audio:
             continue
@@ -70,14 +88,19 @@ def warn_of_heard_speech(model: object, record: Json | None, prepared: PreparedC
         named = sorted(_named_speakers(prepared, name))
         speakers = [one for one in named if _hidden(salt, speaker_key(one)) in heard.speakers]
         same = [one.id for one in scored if _hidden(salt, one.samples) in heard.audio]
-        for found, what in (
-            (speakers, f"speaker(s) of {name} have the names of speakers"),
-            (same, f"utterance(s) of {name} are audio"),
+        if prepared.corpus.same_speakers:
+            keys, speakers = recording_keys(scored), []
+            same = sorted(
+                {*same, *(one for one in keys if _hidden(salt, keys[one]) in heard.audio)}
+            )
+        for found, what, advice in (
+            (speakers, f"speaker(s) of {name} have the names of speakers", f" ({IF_MEANT})"),
+            (same, f"utterance(s) of {name} are from audio", ""),
         ):
             if found:
                 warn(
-                    f"{NOT_HELD_OUT}: {len(found)} {what} that the model was {_USES[old]} on, so "
-                    f"the {name} PER is too good: {some_of(found)}"
+                    f"{NOT_HELD_OUT}: {len(found)} {what} that {model} was {_USES[old]} on"
+                    f"{advice}, so the {name} PER is too good: {some_of(found)}"
                 )
 
 

@@ -73,6 +73,7 @@ class Scored:
                     {k: s.speaker_of[k] for k in ids},
                     Counter(),
                     s.speakers_known,
+                    s.recording_of,
                 )
                 for s in self.scores(label).scores
             ]
@@ -80,7 +81,7 @@ class Scored:
                 found[group] = scored = Repeats(parts).to_json()
                 scored["speakers"] = len(scored.pop("by_speaker"))
                 # An interval over utterances would be mistaken for one that covers the group.
-                if parts[0].interval_over != "speakers":
+                if parts[0].interval_over != "speakers" and not parts[0].recording_of:
                     scored["interval"] = None
         return found
 

@@ -28,6 +28,7 @@ class _Set(_Size):
     by_seed: list[float] = []
     by_speaker: dict[str, dict[str, float | None]]
     bad_audio_ids: list[str]
+    recording_of: dict[str, str] = {}
 
 
 class _Contents(BaseModel):

@@ -138,6 +138,8 @@ def describe_recognizer(recognizer: Recognizer, prepared: PreparedCorpus) -> dic
             "silence": "scored" if corpus.rules.score_silence else "removed",
             "phones": sorted(set(filter(None, recognizer.spelling))),
             "dev_from_train": corpus.dev_from_train,
+            "same_speakers": corpus.same_speakers,
+            **({"mapped_as": dict(corpus.mapped_as)} if corpus.mapped_as else {}),
         },
         "frontend": describe_frontend(recognizer.frontend.chain, recognizer.frontend.effects),
         "classifier": {

@@ -10,13 +10,17 @@ import numpy as np
 from phonefront.contracts.measures import Figure, Measure, headings_of
 from phonefront.errors import PhonefrontError
 from phonefront.measuring.taking import Taken
-from phonefront.scoring.verdict import SPEAKERS_UNKNOWN, Measured, Rule, judge, no_verdict
+from phonefront.scoring.verdict import FOR_THESE_SPEAKERS, Measured, Rule, judge, no_verdict
 from phonefront.stats.intervals import estimate
 
 Json = dict[str, Any]
 
 _ENDINGS = "", "_interval", "_difference", "_difference_interval", "_verdict", "_comparison"
-_TOO_FEW_SPEAKERS = "there are too few speakers to leave one out, so it may not hold for others"
+_TOO_FEW_SPEAKERS = (
+    "there are too few speakers to leave one out, so it may not hold for others "
+    + FOR_THESE_SPEAKERS
+)
+_TOO_FEW_PARTS = "there is too little speech to leave a part of it out"
 
 
 def judged(
@@ -24,6 +28,7 @@ def judged(
     taken: Sequence[Taken],
     condition: str | None,
     objection: str | None,
+    same_speakers: bool = False,
 ) -> list[Json]:
     """Return each frontend's results in one condition, under the keys that `info` documents.
 
@@ -33,8 +38,7 @@ def judged(
     rows: list[Json] = [{**keys, **one.results.get(condition, {})} for one in taken]
     if strays := [k for k, one in rows[0].items() if isinstance(one, Figure) and k not in keys]:
         raise PhonefrontError(f"the measure {measure.name} gives '{strays[0]}', not in `headings`")
-    known = all(one.speakers_known for one in taken)
-    objection = objection or (None if known else SPEAKERS_UNKNOWN)
+    lacking = next((one.objection for one in taken if one.objection), None)
     # As in `compare`, the clean speech is judged alone, and the conditions together.
     conditions = max(len(one.results) for one in taken) - 1 if condition else 1
     for key in keys:
@@ -48,7 +52,7 @@ def judged(
                 noise = measure.seed_noise(figure.value) if one.has_seeds else 0.0
                 having.append((row, figure, noise))
         for row, figure, noise in having:
-            interval = interval_of(figure) if known else None
+            interval = None if lacking else interval_of(figure)
             row |= {key: float(figure.value), f"{key}_interval": interval}
             first, baseline, baseline_noise = having[0]
             found = compared(
@@ -56,7 +60,8 @@ def judged(
                 (0.0, 0.0) if row is first else (baseline_noise, noise),
                 Rule(lower_is_better=measure.lower_is_better),
                 max(len(having) - 1, 1) * conditions,
-                objection,
+                objection or lacking,
+                same_speakers,
             )
             row |= {f"{key}_{part}": found[part] for part in ("difference", "difference_interval")}
             if row is not first:
@@ -79,18 +84,22 @@ def compared(
     rule: Rule,
     comparisons: int = 1,
     objection: str | None = None,
+    same_speakers: bool = False,
 ) -> Json:
     """Judge the second figure against the first, with the keys that `judge` gives."""
     first, second = figures
     if first.sizes.keys() != second.sizes.keys():
         objection = objection or "the two figures are not of the same speakers"
     if objection or not all(map(_can_spare_each, figures)):
-        return no_verdict(objection or _TOO_FEW_SPEAKERS, float(second.value - first.value))
+        too_few = _TOO_FEW_PARTS if same_speakers else _TOO_FEW_SPEAKERS
+        return no_verdict(objection or too_few, float(second.value - first.value), same_speakers)
     baseline, other = (
         replace(_as_ratio(figure, second), seed_noise=noise)
         for figure, noise in zip(figures, seed_noises, strict=True)
     )
-    return judge(baseline, other, _sizes(second), rule, comparisons=comparisons)
+    return judge(
+        baseline, other, _sizes(second), rule, comparisons=comparisons, same_speakers=same_speakers
+    )
 
 
 def _can_spare_each(figure: Figure) -> bool:

@@ -40,7 +40,13 @@ def named_set(places: Mapping[str, str], plan: Plan, workers: Workers) -> Measur
             raise PhonefrontError(f"{places[names[key]]}: cannot use {checked.faults[key]}")
     fastest = max(one.rate for shard in checked.shards for one in shard.utterances)
     warn_of_low_rates([checked], min(frontend.source.rate, fastest))
-    return MeasuredSet(checked.shards, names, labels=None, speakers_known=True)
+    return MeasuredSet(
+        checked.shards,
+        names,
+        labels=None,
+        speakers_known=True,
+        same_speakers=plan.corpus.same_speakers,
+    )
 
 
 def _matched(places: Mapping[str, str], utterances: Sequence[Utterance]) -> dict[str, Utterance]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -10,15 +10,20 @@ import numpy as np
 from phonefront.contracts.example import Example
 from phonefront.contracts.labels import Alignment
 from phonefront.contracts.measures import Speech
+from phonefront.corpus.recordings import recordings_of
 from phonefront.errors import PhonefrontError
 from phonefront.parallel.workers import Workers
 from phonefront.recipe.copies import Copy
+from phonefront.scoring.same_speakers import TOO_LITTLE_SPEECH, is_enough
+from phonefront.scoring.verdict import SPEAKERS_UNKNOWN
 from phonefront.shards.alignments import CachedAlignments
 from phonefront.shards.copies import copies
 from phonefront.shards.features import Features
-from phonefront.shards.shard import Shard, durations
+from phonefront.shards.shard import CheckedUtterance, Shard, durations
 
 T = TypeVar("T")
+
+_MOST_PARTS = 20  # a measure is taken once more for each part, and keeps each one's statistics
 
 # A shard, with the name and the alignment of each of its utterances that is wanted, by its id.
 _Task = tuple[Shard, dict[str, tuple[str, Alignment | None]]]
@@ -32,13 +37,40 @@ class MeasuredSet:
         shards: The audio. It may hold further utterances, to which a step may adapt.
         names: For the id of each utterance that is measured, the name that the measure knows it by.
         labels: The alignments, unless the measure named the utterances itself.
-        speakers_known: Whether an interval over speakers can be given.
+        speakers_known: Whether the corpus says who speaks.
+        same_speakers: Whether intervals are to be over recordings, and not over speakers.
     """
 
     shards: Sequence[Shard]
     names: Mapping[str, str]
     labels: CachedAlignments | None
     speakers_known: bool
+    same_speakers: bool
+
+    @property
+    def utterances(self) -> list[CheckedUtterance]:
+        return [one for shard in self.shards for one in shard.utterances if one.id in self.names]
+
+    @cached_property
+    def parts(self) -> dict[str, str] | None:
+        """With `same_speakers`, the part that each utterance is left out with, by its name.
+
+        Recordings are dealt out in order of speaker, so that each part has its share of each.
+        """
+        if not self.same_speakers:
+            return None
+        recording = recordings_of(self.utterances)
+        in_order = dict.fromkeys(recording[one.id] for one in self.utterances)
+        part = {name: f"part {n % _MOST_PARTS + 1}" for n, name in enumerate(in_order)}
+        return {self.names[key]: part[name] for key, name in recording.items()}
+
+    @property
+    def objection(self) -> str | None:
+        """The reason why this speech can give no interval, if there is one."""
+        if self.parts:
+            enough = is_enough(len(self.parts), len({*self.parts.values()}))
+            return None if enough else f"{TOO_LITTLE_SPEECH}; raise corpus.dev_share"
+        return None if self.speakers_known else SPEAKERS_UNKNOWN
 
     def under(self, condition: Copy | None) -> Sequence[Shard]:
         return copies(self.shards, condition) if condition else self.shards
@@ -55,6 +87,7 @@ class ShardedSpeech(Speech):
     ) -> None:
         self._shards, self._names = measured.under(condition), measured.names
         self._features, self._are_ids, self._workers = features, are_ids, workers
+        self.parts = measured.parts
         self.stretch = condition.stretch if condition else 1.0
         self.layout, self.cores, labels = features.layout, workers.cores, measured.labels
         self.phones = labels.hmms.phones if labels else ()

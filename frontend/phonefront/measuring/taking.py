@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from phonefront.contracts.measures import Measure, learns
+from phonefront.corpus.recordings import recording_keys
 from phonefront.decoding.held_out import held_out_features
 from phonefront.errors import NOT_HELD_OUT, PhonefrontError, named_in_errors, some_of, warn
 from phonefront.measuring.named_audio import named_set
@@ -34,12 +35,12 @@ class Taken:
         results: What `Measure.figures` returned, by the name of the condition, which is None for
             the clean speech. It is empty if the measure does not apply to the frontend.
         has_seeds: Whether anything was learnt, so that another seed would give other results.
-        speakers_known: Whether an interval over speakers can be given.
+        objection: The reason why the speech can give no interval, if there is one.
     """
 
     results: Mapping[str | None, Mapping[str, Any]]
     has_seeds: bool = False
-    speakers_known: bool = True
+    objection: str | None = None
 
 
 class Measurer:
@@ -98,14 +99,22 @@ class Measurer:
             return None
         measured = named_set(places, self._plans[0], self._workers)
         if learns(measure) or any(map(learners, self._plans)):
-            heard = {one.speaker for shard in measured.shards for one in shard.utterances}
-            taught = {one.speaker for shard in self._prepared.train for one in shard.utterances}
-            if shared := sorted(heard & taught):
-                warn(
-                    f"{NOT_HELD_OUT}: {measure.name} is taken on speakers of the training set, "
-                    f"which favours a frontend that learns: {some_of(shared)}"
-                )
+            self._warn_of_training_speech(measure, measured)
         return measured
+
+    def _warn_of_training_speech(self, measure: Measure, measured: MeasuredSet) -> None:
+        taught = [one.utterance for one in self._prepared.corpus.sets["train"]]
+        if measured.parts:
+            known, keys = set(recording_keys(taught).values()), recording_keys(measured.utterances)
+            what, shared = "recordings", {name for name, key in keys.items() if key in known}
+        else:
+            heard = {one.speaker for shard in measured.shards for one in shard.utterances}
+            what, shared = "speakers", heard & {one.speaker for one in taught}
+        if shared:
+            warn(
+                f"{NOT_HELD_OUT}: {measure.name} is taken on {what} of the training set, which "
+                f"favours a frontend that learns: {some_of(sorted(shared))}"
+            )
 
     @cached_property
     def _prepared(self) -> PreparedCorpus:
@@ -139,6 +148,7 @@ class Measurer:
             {one.id: one.id for shard in shards for one in shard.utterances},
             aligner.dev_alignments if aligner else prepared.timed_labels("dev"),
             not prepared.corpus.sources["dev"].speakers_are_unknown,
+            prepared.corpus.same_speakers,
         )
 
     def _taken(
@@ -165,7 +175,7 @@ class Measurer:
             with workers.progress.stage(stage), named_in_errors(stage):
                 results[condition.name if condition else None] = bound.figures(speech)
         has_seeds = learns(measure) or bool(learners(plan))
-        return Taken(results, has_seeds, measured.speakers_known)
+        return Taken(results, has_seeds, measured.objection)
 
     def _learnt(self, measure: Measure, stage: str, system: System, features: Features) -> Any:
         view, workers = View(features, self._train_labels, transcripts=False), self._workers

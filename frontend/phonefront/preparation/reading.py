@@ -1,29 +1,38 @@
 """Reads a corpus, either to train on it or to score a trained model on it."""
 
-from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from phonefront.audio.reading import Channel
 from phonefront.contracts.corpus import Utterance
 from phonefront.corpus import timit
-from phonefront.corpus.assignment import HoldOut, assign, warn_of_shared_speakers
+from phonefront.corpus.assignment import (
+    HoldOut,
+    assign,
+    named_speakers,
+    warn_of_shared_recordings,
+    warn_of_shared_speakers,
+    warn_of_unknown_speakers,
+)
 from phonefront.corpus.groups import groups_of
 from phonefront.corpus.layouts import read_listed
 from phonefront.corpus.layouts.common import ReadSet, Sets, Settings
+from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.corpus.layouts.speakers import with_speakers
-from phonefront.corpus.locate import locate, locate_lexicon
+from phonefront.corpus.layouts.untranscribed import require_transcripts
+from phonefront.corpus.locate import locate
 from phonefront.corpus.sets import SET_NAMES, Corpus, assemble
 from phonefront.corpus.splits import share_of
-from phonefront.errors import PhonefrontError, gather_problems, problem, some_of, warn
+from phonefront.errors import PhonefrontError, gather_problems, problem
 from phonefront.host.files import case_hint, legacy_encoding, protect_inputs
 from phonefront.host.unused import counting_unused, unused_files
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.lexicon.inventory import warn_of_odd_phones
-from phonefront.lexicon.lookalikes import warn_of_lookalikes
 from phonefront.lexicon.phones import PhoneRules, read_phone_map
 from phonefront.model.guessing import guess_for
 from phonefront.model.model_file import StoredModel
+from phonefront.preparation.model_labels import labelled_for
 from phonefront.settings.corpus import CorpusOptions
 
 
@@ -47,14 +56,19 @@ def read_corpus(
     if options.tests and options.folds:
         raise PhonefrontError(f"{where}: corpus.tests and corpus.folds do not go together")
     settings = options.settings(channel)
-    wanted = HoldOut(
-        options.dev_share, options.test_share, options.split_seed, options.folds, tested
-    )
+    shares, same_speakers = (options.dev_share, options.test_share), options.same_speakers
+    wanted = HoldOut(*shares, options.split_seed, options.folds, tested, same_speakers)
     with protect_inputs(), legacy_encoding(options.encoding), counting_unused():
-        sources = assign(_listed(options, settings), options.speaker_pattern, wanted)
+        listed = _listed(options, settings)
+        for one in listed.values():
+            require_transcripts(one)
+        sources = assign(listed, options.speaker_pattern, wanted)
         for name, path in options.tests.items():
-            sources[f"test-{name}"] = [*held_out_sets(path, settings).values()][-1]
-        warn_of_shared_speakers(sources)
+            sources[f"test-{name}"] = [*held_out_sets(path, settings, same_speakers).values()][-1]
+        if same_speakers:
+            warn_of_shared_recordings(sources)
+        else:
+            warn_of_shared_speakers(sources)
         sets = {name: source.utterances for name, source in sources.items()}
         sets["train"] = share_of(sets["train"], options.train_share, options.split_seed)
         groups = _groups(sources, options)
@@ -66,8 +80,8 @@ def read_corpus(
         places = [source.path for source in sources.values() if source.is_built_in]
         places += [root] if root and len(places) == len(sources) else []
         unused_files(path for path in places if path.is_dir())
-    dev_from_train = sources["dev"].is_from_train
-    return replace(corpus, dev_from_train=dev_from_train, sources=sources, groups=groups)
+    corpus = replace(corpus, dev_from_train=sources["dev"].is_from_train)
+    return replace(corpus, sources=sources, groups=groups, same_speakers=same_speakers)
 
 
 def read_unsplit(options: CorpusOptions, where: str, channel: Channel) -> list[Utterance]:
@@ -89,32 +103,21 @@ def _require_one_corpus(options: CorpusOptions, where: str) -> None:
 
 
 def read_held_out(model: StoredModel, path: Path, options: CorpusOptions) -> Corpus:
-    """Read the sets that a model is scored on. A lexicon in the corpus replaces the model's."""
-    phones = model.recognizer.classifier.hmms.phones
-    stressed = any(phone[-1].isdigit() or "ˈ" in phone for phone in phones)
+    """Read the sets that a trained model is scored on."""
     with legacy_encoding(options.encoding), counting_unused():
-        sources = held_out_sets(path, options.settings(model.audio.channel))
-        own = options.lexicon or locate_lexicon(path)
-        lexicon = Lexicon.read(own, stressed) if own else model.lexicon
-        sets = {name: source.utterances for name, source in sources.items()}
-        corpus = assemble(sets, lexicon, "auto", model.rules, stressed, model_phones=phones)
-        for name, source in sources.items():
-            said = Counter(phone for one in corpus.sets[name] for phone in one.reference)
-            _require_known_phones(source.path, said, set(filter(None, model.recognizer.spelling)))
-        return replace(corpus, sources=sources, groups=_groups(sources, options))
+        sources = held_out_sets(path, options.settings(model.audio.channel), options.same_speakers)
+        corpus, groups = labelled_for(model, path, sources, options), _groups(sources, options)
+    return replace(corpus, sources=sources, groups=groups, same_speakers=options.same_speakers)
 
 
-def _require_known_phones(path: Path, said: Counter[str], known: set[str]) -> None:
-    strange = sorted(said.keys() - known, key=lambda phone: (-said[phone], phone))
-    warn_of_lookalikes(f"{path} and the model", {*said, *known}, set(strange))
-    if 2 * sum(said[phone] for phone in strange) >= said.total():
-        found = f"are mostly not the model's: {some_of(strange)}" if said else "are none"
-        raise PhonefrontError(
-            f"{path}: the phones of its transcripts {found}; if they are words, give a lexicon in "
-            f"the model's phones ({some_of(sorted(known))}) by --set corpus.lexicon=FILE"
-        )
-    if strange:
-        warn(f"{path}: has phones that the model lacks, which are all errors: {some_of(strange)}")
+def has_only_speakers(
+    speakers: Iterable[str], path: Path, options: CorpusOptions, channel: Channel
+) -> bool:
+    """Whether the sets that a model is scored on name nobody but these speakers."""
+    with legacy_encoding(options.encoding), counting_unused(), gather_problems():
+        sources = held_out_sets(path, options.settings(channel), same_speakers=True)
+    known = set(map(speaker_key, speakers))
+    return all(named_speakers(one).keys() <= known for one in sources.values())
 
 
 def _groups(
@@ -148,7 +151,9 @@ def _listed(options: CorpusOptions, settings: Settings) -> dict[str, ReadSet]:
     return listed
 
 
-def held_out_sets(path: Path, settings: Settings) -> dict[str, ReadSet]:
+def held_out_sets(
+    path: Path, settings: Settings, same_speakers: bool = False
+) -> dict[str, ReadSet]:
     """Read a corpus's dev and test sets, or all of it as test if it is not split."""
     found = locate(path)
     if "timit" in found:
@@ -162,6 +167,8 @@ def held_out_sets(path: Path, settings: Settings) -> dict[str, ReadSet]:
         listed["train"] = read_listed(found["train"], settings)
     if not (sets := assign(listed, settings.speaker_pattern, None)):
         raise PhonefrontError(f"{path}: has only a training set; to score that, name it")
+    if not same_speakers:
+        warn_of_unknown_speakers(sets.values())
     return sets
 
 

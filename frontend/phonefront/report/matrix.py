@@ -46,6 +46,8 @@ def matrix_text(rows: Sequence[Json], form: str) -> str:
     if form == "csv":
         keys = "difference", "verdict"
         table = [["system", *labels, *(f"{label} {key}" for key in keys for label in labels)]]
+        if any(one.get("same_speakers") for row in rows for one in row["sets"].values()):
+            table[0][-len(labels) :] = [f"{label} verdict for these speakers" for label in labels]
         for row in rows:
             values = [row["sets"][label].get(key) for key in ("per", *keys) for label in labels]
             table.append(

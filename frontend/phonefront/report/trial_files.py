@@ -13,7 +13,6 @@ from phonefront.report.trial_wording import Changes
 
 Json = Mapping[str, Any]
 
-_AXIS = "Change in error rate, in points; lower is better"
 _MOST_PLOTTED = 80  # rows of one table
 _PLOTTED_APART = "by-phone", "by-speaker"
 
@@ -22,9 +21,12 @@ def trial_files(results: Json) -> dict[str, str | bytes]:
     """Return the contents of each file, by its name in the trial's folder."""
     tables, files = wording.tables_of_changes(results), dict[str, str | bytes]()
     names = [results[role]["name"] for role in ("baseline", "idea")]
+    whose = wording.for_whom(results)  # a table or a figure may be shown without the report
+    axis = f"Change in error rate{whose}, in points; lower is better"
     for table, stem in zip(tables, _file_stems(tables), strict=True):
         note = f"Error rates in percent on test, with the change from {names[0]} to {names[1]}."
         lines = [wording.headings(results, table), *map(wording.cells, table.rows)]
+        lines[0][-1] += whose
         files[f"tables/{stem}.tex"] = as_latex(lines, note)
         files[f"tables/{stem}.csv"] = as_csv(_in_numbers(lines[0], table.rows))
     costs = [["Cost", *names], *wording.cost_rows(results)]
@@ -33,9 +35,9 @@ def trial_files(results: Json) -> dict[str, str | bytes]:
     files["tables/costs.csv"] = as_csv([costs[0], *plain])
 
     main = [table for table in tables if table.key not in _PLOTTED_APART]
-    plots = {"changes": forest_plot(list(map(_plotted, main)), results["margin"], _AXIS)}
+    plots = {"changes": forest_plot(list(map(_plotted, main)), results["margin"], axis)}
     for table in (table for table in tables if table.key in _PLOTTED_APART):
-        plots[table.key] = forest_plot([_plotted(table)], None, _AXIS)
+        plots[table.key] = forest_plot([_plotted(table)], None, axis)
     for name, forms in plots.items():
         files |= {f"figures/{name}.{suffix}": content for suffix, content in forms.items()}
     pictures = {name: forms["png"] for name, forms in plots.items()}

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from phonefront.report.wording import SAME_SPEAKERS
+
 Json = Mapping[str, Any]
 
 _TITLES = {"class": "By class of phone", "phone": "By phone", "speaker": "By speaker"}
@@ -19,13 +21,21 @@ class Changes:
     rows: Sequence[Json]
 
 
+def for_whom(results: Json) -> str:
+    """Return the words that limit a verdict to the test's own speakers, if it is so limited."""
+    if not results["same_speakers"]:
+        return ""
+    return " for this speaker" if results["speakers"] == 1 else " for these speakers"
+
+
 def verdict_sentence(results: Json) -> str:
     idea, baseline = results["idea"]["name"], results["baseline"]["name"]
+    other = baseline + for_whom(results)
     return {
-        "better": f"{idea} is better than {baseline}.",
-        "worse": f"{idea} is worse than {baseline}.",
-        "same": f"{idea} is the same as {baseline}, to within {results['margin']:.2f} points.",
-        "unclear": f"It is unclear whether {idea} is better or worse than {baseline}.",
+        "better": f"{idea} is better than {other}.",
+        "worse": f"{idea} is worse than {other}.",
+        "same": f"{idea} is the same as {other}, to within {results['margin']:.2f} points.",
+        "unclear": f"It is unclear whether {idea} is better or worse than {other}.",
         "none": f"There is no verdict on {idea} against {baseline}: {results['objection']}.",
     }[results["verdict"]]
 
@@ -39,10 +49,12 @@ def evidence_sentences(results: Json) -> str:
     )
     if interval := results["difference_interval"]:
         over = f"{seeds} seeds" if seeds > 1 else "one seed, with an allowance for seed noise"
+        unit = "recordings" if results["same_speakers"] else "speakers"
         text += (
-            f" Its 95% interval is {interval_text(interval)}, over {results['speakers']} speakers "
+            f" Its 95% interval is {interval_text(interval)}, over {results[unit]} {unit} "
             f"and {over}."
         )
+        text += f" {SAME_SPEAKERS}" if results["same_speakers"] else ""
     if results["verdict"] == "unclear":
         text += " " + _what_would_settle(results)
     if count := len(results["candidates"]):
@@ -51,11 +63,12 @@ def evidence_sentences(results: Json) -> str:
 
 
 def _what_would_settle(results: Json) -> str:
+    unit = "recording" if results["same_speakers"] else "speaker"
     if not (more := results["to_settle"]):
-        return "No practical number of speakers or seeds would settle it; try a wider --margin."
+        return f"No practical number of {unit}s or seeds would settle it; try a wider --margin."
     parts = []
-    if count := more["more_speakers"]:
-        parts.append(f"{count} more test speaker{'s' if count > 1 else ''}")
+    if count := more[f"more_{unit}s"]:
+        parts.append(f"{count} more test {unit}{'s' if count > 1 else ''}")
     if count := more["more_seeds"]:
         parts.append(f"{count} more seed{'s' if count > 1 else ''}")
     text = f"If the difference stayed as it is, about {' and '.join(parts)} would settle it."

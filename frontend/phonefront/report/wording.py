@@ -15,6 +15,17 @@ _REFERENCES = {
     "phones": "the corpus's phone strings",
     "timed": "the corpus's timed phones",
 }
+_BOUNDARY_COLUMNS = {
+    "boundaries": "count",
+    "mean error, ms": "mean_ms",
+    "median, ms": "median_ms",
+    "within 20 ms, %": "within_20_ms",
+}
+
+SAME_SPEAKERS = (
+    "The test is of the same speakers as the training (corpus.same_speakers), so it says nothing "
+    "about new ones."
+)
 
 
 def protocol_sentence(protocol: Json | None) -> str:
@@ -27,16 +38,53 @@ def protocol_sentence(protocol: Json | None) -> str:
     reference = _REFERENCES[protocol["transcripts"].get("test") or protocol["transcripts"]["dev"]]
     held = " The dev set was taken from the training set." if protocol["dev_from_train"] else ""
     phones, silence = len(protocol["phones"]), protocol["silence"]
-    return (
-        f"The reference is {reference}, with {phones} distinct phones and silence {silence}.{held}"
-    )
+    text = f"The reference is {reference}, with {phones} distinct phones and silence {silence}."
+    if mapped := protocol.get("mapped_as"):
+        pairs = (f"{symbol} → {phones or 'nothing'}" for symbol, phones in mapped.items())
+        text += (
+            " For the PER, its symbols were mapped to the model's phones, so distinctions that the "
+            f"model lacks are not scored: {some_of(pairs, 4)}."
+        )
+    return f"{text}{held} {SAME_SPEAKERS}" if protocol["same_speakers"] else text + held
+
+
+PFER = (
+    "PFER is the phonological feature error rate, against the phones as they were written. A "
+    "substitution costs the share of 24 features that differ, and any other error costs 1."
+)
+
+
+def phonetic_table(sets: Mapping[str, Json]) -> tuple[list[str], list[list[str]], str]:
+    """Return the headings, the rows and the method of the PFER and the errors at boundaries.
+
+    There are no rows if no set has either.
+    """
+    columns = {"PFER %": {k: f"{one['pfer']:.2f}" for k, one in sets.items() if "pfer" in one}}
+    timed = {label: one["boundaries"] for label, one in sets.items() if "boundaries" in one}
+    for heading, key in _BOUNDARY_COLUMNS.items():
+        columns[heading] = {label: f"{round(one[key], 1)}" for label, one in timed.items()}
+    sentences = [PFER] if columns["PFER %"] else []
+    if timed:
+        sentences.append(
+            "For the boundaries, the model aligned the reference's phones without their times. "
+            "Each phone's start, and its end before a pause, is compared with the reference's."
+        )
+    if unaligned := sum(one["unaligned"] for one in timed.values()):
+        sentences.append(
+            f"{unaligned} could not be aligned. They count as not within 20 ms, and are left out "
+            "of the mean and the median."
+        )
+    shown = {heading: cells for heading, cells in columns.items() if cells}
+    rows = [[label, *(cells.get(label, "") for cells in shown.values())] for label in sets]
+    return ["set", *shown], [row for row in rows if any(row[1:])], " ".join(sentences)
 
 
 def trainings_sentence(results: Json) -> str:
     repeats, folds = results["repeats"], results["folds"]
     parts = []
     if folds:
-        parts.append(f"Each speaker is tested once, in one of {folds} folds.")
+        unit = "recording" if results["protocol"]["same_speakers"] else "speaker"
+        parts.append(f"Each {unit} is tested once, in one of {folds} folds.")
     if repeats > 1:
         parts.append(f"Figures are means over {repeats} seeds.")
     return " ".join([*parts, "The saved model comes from the first training."])
@@ -44,11 +92,14 @@ def trainings_sentence(results: Json) -> str:
 
 def training_speech(train: Json) -> str:
     hours = f"{train['hours']:.2f} h"
-    return f"{hours} from {train['speakers']} speakers" if train["speakers_known"] else hours
+    speakers = f"{train['speakers']} speaker{'s' if train['speakers'] > 1 else ''}"
+    return f"{hours} from {speakers}" if train["speakers_known"] else hours
 
 
-def interval_sentence(sets: Mapping[str, Json]) -> str:
-    """Say which sets' intervals are over utterances. The text is empty if none is."""
+def interval_sentence(sets: Mapping[str, Json], protocol: Json | None) -> str:
+    """Say which sets' intervals are not over speakers. The text is empty if all are."""
+    if protocol and protocol["same_speakers"]:
+        return "Intervals are over each speaker's recordings."
     narrow = [name for name, one in sets.items() if one["interval_over"].startswith("utterances")]
     if not narrow:
         return ""
@@ -87,7 +138,7 @@ def reason(compared: Json, rate: str = "PER") -> str:
     if compared["verdict"] != "unclear":
         return f"{moved}, which is more than chance."
     if not (smallest := compared["smallest_difference"]):
-        return "It makes the same number of errors for every speaker."
+        return f"It makes the same number of errors for every {_unit([compared])}."
     if difference:
         moved += ", which chance could explain"
     return f"{moved}. A true difference of {smallest:.2f} points would be found four times in five."
@@ -99,10 +150,21 @@ def verdict(compared: Json) -> str:
     return "no verdict" if compared["verdict"] == "none" else compared["verdict"]
 
 
+def full_verdict(compared: Json) -> str:
+    """Return a verdict that stands alone, and so must itself say whom it is about."""
+    is_limited = compared["same_speakers"] and compared["verdict"] != "none"
+    return f"{verdict(compared)} for these speakers" if is_limited else verdict(compared)
+
+
+def _unit(compared: Iterable[Json]) -> str:
+    return "recording" if any(one["same_speakers"] for one in compared) else "speaker"
+
+
 def method_sentences(baseline: str, cells: Sequence[tuple[str, Json]]) -> str:
     """Say how differences from the baseline were tested, given each comparison with its set."""
     tested = any(one["difference_interval"] for _, one in cells)
-    intervals = "; 95% intervals and p-values are over speakers and seeds" if tested else ""
+    unit = _unit(one for _, one in cells)
+    intervals = f"; 95% intervals and p-values are over {unit}s and seeds" if tested else ""
     return f"Changes are from {baseline}{intervals}. {verdict_sentences(cells)}".rstrip()
 
 
@@ -114,6 +176,8 @@ def verdict_sentences(cells: Sequence[tuple[str, Json]]) -> str:
             families[one["comparisons"]][label] = None
     counts = [f"{count} comparisons on {some_of(labels, 3)}" for count, labels in families.items()]
     sentences = [f"Verdicts are corrected for {'; and for '.join(counts)}."] if counts else []
+    if any(one["same_speakers"] and not one["objection"] for _, one in cells):
+        sentences.insert(0, "The verdicts are about these speakers alone.")
     if allowances := [one["seed_allowance"] for _, one in cells if one["seed_allowance"]]:
         span = " to ".join(dict.fromkeys(f"{bound(allowances):.2g}" for bound in (min, max)))
         sentences.append(
@@ -129,11 +193,13 @@ def verdict_sentences(cells: Sequence[tuple[str, Json]]) -> str:
 def comparison_method(compared: Json) -> str:
     first, *others = compared["systems"]
     method = method_sentences(first["name"], [(compared["set"], one) for one in others])
-    return f"{method} {interval_sentence({compared['set']: first})}".rstrip()
+    return f"{method} {interval_sentence({compared['set']: first}, compared['protocol'])}".rstrip()
 
 
-def info_method(baseline: str, figures: Iterable[Json], cells: Sequence[tuple[str, Json]]) -> str:
-    sentences = ["Intervals are 95% intervals over speakers."]
+def info_method(ranking: Json, cells: Sequence[tuple[str, Json]]) -> str:
+    baseline, figures = ranking["baseline"], ranking["figures"].values()
+    over = f"recordings. {SAME_SPEAKERS}" if ranking["same_speakers"] else "speakers."
+    sentences = [f"Intervals are 95% intervals over {over}"]
     if cells:
         allowed = any(one["seed_allowance"] for _, one in cells)
         noise = ", with an allowance for seed noise" if allowed else ""
@@ -169,8 +235,8 @@ def sweep_method(summary: Json) -> str:
 
 def choice_sentence(chosen: Json) -> str:
     return (
-        "The folds' dev speakers are tested in other folds. If each fold takes the run that is "
-        f"best on its own dev speakers, the test PER is {chosen['per']:.2f}."
+        "The folds' dev sets are tested in other folds. If each fold takes the run that is "
+        f"best on its own dev set, the test PER is {chosen['per']:.2f}."
     )
 
 

@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from phonefront.scoring.errors import Errors, Score
+from phonefront.scoring.errors import Errors, Score, resampled
+from phonefront.scoring.same_speakers import TOO_LITTLE_SPEECH, is_enough
+from phonefront.scoring.verdict import ONE_SPEAKER, SPEAKERS_UNKNOWN
 from phonefront.stats.intervals import estimate
 
 Json = dict[str, Any]
@@ -24,29 +27,48 @@ class Repeats:
     @property
     def per(self) -> float:
         """The phone error rate in percent, averaged over the seeds."""
-        return float(self.errors.sum(axis=1).mean() / self.sizes.sum())
+        errors = np.mean([100 * one.total.errors for one in self.scores])
+        return float(errors / self.scores[0].total.ref_phones)
+
+    @property
+    def same_speakers(self) -> bool:
+        """Whether the test is meant to be of the training speakers."""
+        return bool(self.scores[0].recording_of)
+
+    @property
+    def objection(self) -> str | None:
+        """The reason why this speech can bear no verdict, if there is one."""
+        first = self.scores[0]
+        if self.same_speakers:
+            spoken = sum(one.ref_phones > 0 for one in first.by_utterance.values())
+            return None if is_enough(spoken, len(self.sizes)) else TOO_LITTLE_SPEECH
+        if not first.speakers_known:
+            return SPEAKERS_UNKNOWN
+        return None if first.interval_over == "speakers" else ONE_SPEAKER
+
+    @cached_property
+    def _units(self) -> tuple[np.ndarray, np.ndarray]:
+        return resampled(self.scores)
 
     @property
     def sizes(self) -> np.ndarray:
-        """The number of reference phones of each speaker."""
-        return np.array([one.ref_phones for one in self.scores[0].by_speaker.values()])
+        """The number of reference phones of each unit that is resampled, usually a speaker."""
+        return self._units[1]
 
     @property
     def errors(self) -> np.ndarray:
-        """The error counts times 100, of shape (seeds, speakers).
+        """The error counts times 100, of shape (seeds, units).
 
         The factor makes their ratio to `sizes` a percentage.
         """
-        return _percent([score.by_speaker for score in self.scores])
+        return self._units[0]
 
     def to_json(self) -> Json:
         """Return the figures in the form of `Score.to_json`, as means over the seeds."""
         first = self.scores[0].to_json()
         if len(self.scores) == 1:
             return first
-        over_speakers = first["interval_over"] == "speakers"
-        units = [one.by_speaker if over_speakers else one.by_utterance for one in self.scores]
-        found = estimate([_percent(units)], np.array([one.ref_phones for one in units[0].values()]))
+        found = estimate([self.errors], self.sizes)
         return {
             **first,
             **_mean([score.total for score in self.scores]),
@@ -58,10 +80,6 @@ class Repeats:
                 for name in first["by_speaker"]
             },
         }
-
-
-def _percent(by_seed: Sequence[dict[str, Errors]]) -> np.ndarray:
-    return 100 * np.array([[one.errors for one in units.values()] for units in by_seed])
 
 
 def in_words(scored: Json) -> Json:

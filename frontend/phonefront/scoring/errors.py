@@ -1,8 +1,8 @@
 """Phone error rates, from the edit distance between references and hypotheses."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
@@ -15,7 +15,9 @@ from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.host.files import PathLike
 from phonefront.lexicon.lookalikes import warn_of_lookalikes
 from phonefront.lexicon.phones import look_like_words
+from phonefront.scoring.feature_errors import feature_error_rate
 from phonefront.scoring.pauses import PhoneStrings, one_sided_pauses, without
+from phonefront.scoring.same_speakers import within_speakers
 from phonefront.scoring.speakers import Utt2Spk, speakers_of
 from phonefront.scoring.transcript_files import Transcripts, comparable, read_transcripts
 from phonefront.stats.intervals import bootstrap_interval
@@ -99,12 +101,17 @@ class Score:
             pair, None takes the place of the phone that a deletion or an insertion lacks.
         speakers_known: False if nothing says who speaks. The names in `speaker_of` are then only
             placeholders.
+        recording_of: The recording of each utterance, by its id, if the test is meant to be of the
+            training speakers. Otherwise it is None.
+        pfer: The phonological feature error rate in percent, if the phones are IPA or ARPAbet.
     """
 
     by_utterance: dict[str, Errors]
     speaker_of: dict[str, str]
     confusions: Counter[Pair]
     speakers_known: bool = True
+    recording_of: Mapping[str, str] | None = None
+    pfer: float | None = None
 
     @cached_property
     def errors_by_phone(self) -> Counter[str]:
@@ -122,17 +129,18 @@ class Score:
     @cached_property
     def by_speaker(self) -> dict[str, Errors]:
         """The errors of each speaker."""
-        totals = dict.fromkeys(sorted(set(self.speaker_of.values())), Errors())
-        for utterance, errors in self.by_utterance.items():
-            totals[self.speaker_of[utterance]] += errors
-        return totals
+        return _totals(self, self.speaker_of)
 
     @property
     def interval_over(self) -> str:
-        """What `interval` resamples: "speakers" or "utterances".
+        """What `interval` resamples: "speakers", "utterances" or "recordings".
 
-        Utterances are resampled if the speakers are unknown, or if there is only one.
+        Utterances are resampled if the speakers are unknown, if there is only one, or if the test
+        is of the training speakers. In that last case, those of one recording stay together.
         """
+        if self.recording_of:
+            are_whole = len(_totals(self, self.recording_of)) == len(self.by_utterance)
+            return "utterances" if are_whole else "recordings"
         return "speakers" if self.speakers_known and len(self.by_speaker) > 1 else "utterances"
 
     @cached_property
@@ -141,20 +149,49 @@ class Score:
 
         An interval over utterances says nothing about how other speakers would score.
         """
-        units = self.by_speaker if self.interval_over == "speakers" else self.by_utterance
-        counts = np.array([(unit.errors, unit.ref_phones) for unit in units.values()])
-        interval = bootstrap_interval(100 * counts[:, 0], counts[:, 1])
+        errors, sizes = resampled([self])
+        interval = bootstrap_interval(errors[0], sizes)
         return (max(interval[0], 0.0), interval[1]) if interval else None
 
     def to_json(self) -> dict[str, Any]:
         """Return the totals, the `interval` and the errors `by_speaker`, as a dictionary."""
         return {
             **self.total.to_json(),
+            **({} if self.pfer is None else {"pfer": self.pfer}),
             "interval": self.interval and list(self.interval),
             "interval_over": self.interval_over,
             "speakers_known": self.speakers_known,
             "by_speaker": {name: errors.to_json() for name, errors in self.by_speaker.items()},
         }
+
+
+def _totals(scored: Score, unit_of: Mapping[str, str]) -> dict[str, Errors]:
+    totals = dict.fromkeys(sorted({unit_of[key] for key in scored.by_utterance}), Errors())
+    for utterance, errors in scored.by_utterance.items():
+        totals[unit_of[utterance]] += errors
+    return totals
+
+
+def resampled(seeds: Sequence[Score]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the errors and the reference phones of the units that `interval_over` names.
+
+    The errors have the shape (seeds, units). They are multiplied by 100, which makes their ratio to
+    the phones a percentage.
+    """
+    first = seeds[0]
+    if recording_of := first.recording_of:
+        units = [_totals(one, recording_of) for one in seeds]
+    else:
+        over_speakers = first.interval_over == "speakers"
+        units = [one.by_speaker if over_speakers else one.by_utterance for one in seeds]
+    errors = 100 * np.array([[one.errors for one in own.values()] for own in units])
+    sizes = np.array([one.ref_phones for one in units[0].values()])
+    if recording_of and first.speakers_known:
+        voices = defaultdict(set)
+        for key in first.by_utterance:
+            voices[recording_of[key]].add(first.speaker_of[key])
+        errors = within_speakers(errors, sizes, [frozenset(voices[name]) for name in units[0]])
+    return errors, sizes
 
 
 def score(
@@ -188,9 +225,9 @@ def score(
     said, heard = read_sides(reference, hypothesis)
     pauses = one_sided_pauses([said.phones, heard.phones])
     speakers = (said.speakers or None) if utt2spk is None else utt2spk
-    return score_as_spelt(
-        without(pauses, said.phones), without(pauses, heard.phones), speakers, name=said.name
-    )
+    sides = without(pauses, said.phones), without(pauses, heard.phones)
+    scored = score_as_spelt(*sides, speakers, name=said.name)
+    return replace(scored, pfer=feature_error_rate(*sides))
 
 
 def read_sides(
@@ -223,6 +260,7 @@ def score_as_spelt(
     utt2spk: Utt2Spk,
     speakers_known: bool = True,
     name: str = "the reference",
+    recording_of: Mapping[str, str] | None = None,
 ) -> Score:
     """Score phone strings exactly as given, with no pause labels removed and no symbols checked."""
     if not any(references.values()):
@@ -241,6 +279,7 @@ def score_as_spelt(
         speakers,
         Counter(pair for aligned in pairs.values() for pair in aligned),
         speakers_known and named,
+        recording_of,
     )
 
 

@@ -21,7 +21,7 @@ def one_sided_pauses(sides: Sequence[PhoneStrings]) -> set[str]:
     warning lists the labels.
     """
     used = [{label for said in side.values() for label in said} for side in sides]
-    found = set(filter(_is_not_speech, set.union(*used) - set.intersection(*used)))
+    found = set(filter(is_not_speech, set.union(*used) - set.intersection(*used)))
     if found:
         warn(
             "these labels of pauses and noises are not scored, because only one side has them: "
@@ -35,6 +35,6 @@ def without(labels: set[str], strings: PhoneStrings) -> dict[str, list[str]]:
     return {key: [one for one in said if one not in labels] for key, said in strings.items()}
 
 
-def _is_not_speech(label: str) -> bool:
+def is_not_speech(label: str) -> bool:
     plain = re.sub(r"_[BEIS]$", "", label).lower()  # Kaldi's word-position suffixes
     return _USUAL.scored(_USUAL.modelled(plain)) is None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from phonefront.scoring.same_speakers import TOO_LITTLE_SPEECH
 from phonefront.stats.intervals import Estimate, estimate
 
 Json = dict[str, Any]
@@ -15,8 +16,11 @@ POWER = 0.8
 
 _USUAL_SPREAD = 1.5  # seeds that spread by over this many allowances show an unusually noisy system
 
-SPEAKERS_UNKNOWN = "nothing says who speaks, so it may not hold for other speakers"
-_ONE_SPEAKER = "the set has only one speaker, so it may not hold for others"
+FOR_THESE_SPEAKERS = "(corpus.same_speakers gives a verdict about the training speakers alone)"
+SPEAKERS_UNKNOWN = (
+    f"nothing says who speaks, so it may not hold for other speakers {FOR_THESE_SPEAKERS}"
+)
+ONE_SPEAKER = f"the set has only one speaker, so it may not hold for others {FOR_THESE_SPEAKERS}"
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,7 @@ def judge(
     *,
     comparisons: int = 1,
     objection: str | None = None,
+    same_speakers: bool = False,
 ) -> Json:
     """Say whether the second system is better or worse than the first, on the same speakers.
 
@@ -110,6 +115,8 @@ def judge(
         rule: The level of the test, and what counts as better and as the same.
         comparisons: The number of comparisons that are made together, for Bonferroni's correction.
         objection: A reason to give no verdict, if the caller knows of one.
+        same_speakers: Whether the results are those of recordings and not of speakers, so that the
+            verdict is about the scored speakers alone. The result has this key too.
 
     Returns:
         The `difference`, and the `verdict`, which is better, worse, same, unclear or none.
@@ -122,7 +129,8 @@ def judge(
     corrected = replace(rule, level=rule.level / comparisons)
     found = difference_of(first, second, counts, corrected.level)
     if objection or not found:
-        return no_verdict(objection or _ONE_SPEAKER, float(change))
+        too_few = TOO_LITTLE_SPEECH if same_speakers else ONE_SPEAKER
+        return no_verdict(objection or too_few, float(change), same_speakers)
     return {
         "difference": float(change),
         "difference_interval": found.interval(rule.level),
@@ -134,10 +142,13 @@ def judge(
         "comparisons": comparisons,
         "seed_allowance": found.allowance**0.5,
         "objection": None,
+        "same_speakers": same_speakers,
     }
 
 
-def no_verdict(objection: str, difference: float | None = None) -> Json:
+def no_verdict(
+    objection: str, difference: float | None = None, same_speakers: bool = False
+) -> Json:
     """Return a result with the same keys as `judge` gives, for a comparison that is not tested."""
     untested = "difference_interval", "corrected_interval", "p_value", "p_corrected"
     return {
@@ -145,4 +156,5 @@ def no_verdict(objection: str, difference: float | None = None) -> Json:
         **dict.fromkeys((*untested, "smallest_difference", "comparisons", "seed_allowance")),
         "verdict": "none",
         "objection": objection,
+        "same_speakers": same_speakers,
     }

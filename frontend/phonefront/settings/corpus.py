@@ -60,10 +60,16 @@ class CorpusOptions(Options):
         "The root folder of TIMIT, given instead of `train`, `dev` and `test`. TIMIT's standard "
         "sets, phone map and scoring are then used.",
     )
+    same_speakers: bool = option(
+        False,
+        "Whether the test is meant to be of the training speakers, as when a corpus has only one. "
+        "Recordings are then held out in place of speakers, and intervals and verdicts are over "
+        "recordings. They are about these speakers alone, and say nothing about new ones.",
+    )
     dev_share: float = option(
         0.1,
         "The fraction of the speakers to hold out as the development set, when the corpus has "
-        "none or `folds` is set.",
+        "none or `folds` is set. With `same_speakers` it is a fraction of the recordings.",
         gt=0,
         lt=1,
     )
@@ -71,12 +77,14 @@ class CorpusOptions(Options):
         "auto",
         "The fraction of the speakers to hold out as the test set, when the corpus given as `all` "
         "states no split. With auto it is about a third of a small corpus, six speakers of a "
-        "middling one, and 15% of a large one.",
+        "middling one, and 15% of a large one. With `same_speakers` it is a fraction of the "
+        "recordings, and a middling corpus holds out twenty.",
     )
     folds: int | None = option(
         None,
         "The number of folds for cross-validation. The sets are pooled, their speakers are "
-        "divided into this many parts, and one system is trained for each part and tested on it.",
+        "divided into this many parts, and one system is trained for each part and tested on it. "
+        "With `same_speakers`, their recordings are divided.",
         ge=2,
         le=100,
     )

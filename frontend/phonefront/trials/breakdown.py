@@ -42,20 +42,20 @@ def breakdown(
     said = Counter((key, phone) for key in ids for phone in test.references[key])
     counts = _Counts(said, [[_errors_of(seed, ids) for seed in seeds] for seeds in systems])
     speaker, classes = test.speakers, classes_of({phone for _, phone in said})
-    places: dict[str, _Place] = {}
+    unit, places = test.recordings or speaker, dict[str, _Place]()
     if classes:
-        places["class"] = lambda key, phone: (classes.get(phone, "other"), speaker[key])
-    places["phone"] = lambda key, phone: (phone, speaker[key])
+        places["class"] = lambda key, phone: (classes.get(phone, "other"), unit[key])
+    places["phone"] = lambda key, phone: (phone, unit[key])
     if test.speakers_known:  # a speaker's own interval is over their utterances
-        places["speaker"] = lambda key, _: (speaker[key], key)
+        places["speaker"] = lambda key, _: (speaker[key], (test.recordings or {}).get(key, key))
     for column, group in test.groups.items():
         name = f"group {column}" if column in ("class", "phone", "speaker") else column
-        places[name] = _by_group(group, speaker)
+        places[name] = _by_group(group, unit)
     return {name: _table(counts, place, rule, objection) for name, place in places.items()}
 
 
-def _by_group(group: Mapping[str, str], speaker: Mapping[str, str]) -> _Place:
-    return lambda key, _: (group[key], speaker[key])
+def _by_group(group: Mapping[str, str], unit: Mapping[str, str]) -> _Place:
+    return lambda key, _: (group[key], unit[key])
 
 
 def _errors_of(decoded: DecodedSet, ids: Sequence[str]) -> Counter[tuple[str, str]]:

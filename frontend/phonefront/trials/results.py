@@ -32,7 +32,8 @@ def results_of(tested: Tested) -> Json:
         **second.judged,
         "margin": rule.margin,
         "seeds": tested.idea.plan.repeats,
-        "speakers": len(first.scores.sizes),
+        "speakers": len(first.scores.scores[0].by_speaker),
+        "recordings": len(first.scores.sizes) if first.scores.same_speakers else None,
         "to_settle": _to_settle(first, second, rule, seeded),
         "baseline": systems[0],
         "idea": systems[1],
@@ -67,7 +68,10 @@ def _to_settle(
     sizes = first.scores.sizes
     found = from_seeds(measured([first.scores]), measured([second.scores]), sizes)
     assert found
-    return what_would_settle(found, rule, len(first.scores.scores), len(sizes), seeded)
+    more = what_would_settle(found, rule, len(first.scores.scores), len(sizes), seeded)
+    if more and first.scores.same_speakers:
+        more |= {"more_speakers": 0, "more_recordings": more["more_speakers"]}
+    return more
 
 
 def _other_sets(runs: list[FreshRun], on_test: list[Compared], rule: Rule) -> Iterator[Json]:

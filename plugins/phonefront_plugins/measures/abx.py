@@ -1,16 +1,18 @@
 """The ABX error rate of phones, within and across speakers."""
 
+import math
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, ClassVar, Literal
 
 import numpy as np
 
-from phonefront import Example, Layout, Measure, PhonefrontError, Speech, option, warn
+from phonefront import Example, Figure, Layout, Measure, PhonefrontError, Speech, option, warn
 from phonefront_plugins.measures.cells import Frames, Task, error_rate
 from phonefront_plugins.measures.distances import Distance, prepared
 from phonefront_plugins.measures.items import (
@@ -25,6 +27,8 @@ from phonefront_plugins.measures.items import (
 _ROUNDING = 1e-6  # of a frame, so that a time on a frame's centre always takes that frame
 _OVERSHOOT = 0.1  # the seconds by which an item may run past the end of its audio
 _HARMLESS_SHIFT = 0.02  # seconds
+
+_Rates = dict[str, Figure | None]
 
 
 class Abx(Measure):
@@ -62,11 +66,12 @@ class Abx(Measure):
         "The distance between two frames. `kl_symmetric` is for probabilities. `identical` reads "
         "the ids of discrete units, and counts the codebooks in which they differ.",
     )
-    frame_times: Literal["zerospeech", "layout"] = option(
-        "zerospeech",
+    frame_times: Literal["auto", "zerospeech", "layout"] = option(
+        "auto",
         "Where frame i is taken to lie, when an item file's times are turned into frames. "
         "`zerospeech` is at (i + 0.5) / rate, as in published figures. `layout` is at the time "
-        "that the frontend states, which is always used with an alignment.",
+        "that the frontend states, which is always used with an alignment. `auto` is "
+        "`zerospeech`, unless that is more than 20 ms from the frontend's time.",
         only_with={"items": True},
     )
     subsample: bool = option(
@@ -99,11 +104,15 @@ class Abx(Measure):
     def reads_ids(self) -> bool:
         return self.distance == "identical"
 
+    @cached_property
+    def _listed(self) -> dict[Item, str]:
+        return read_items(self.items) if self.items else {}
+
     def utterances(self) -> Mapping[str, str] | None:
         if not self.items:
             return None
         places: dict[str, str] = {}
-        for item, where in read_items(self.items).items():
+        for item, where in self._listed.items():
             places.setdefault(item.utterance, where)
         return places
 
@@ -111,19 +120,41 @@ class Abx(Measure):
         return 0.02 * value  # tests/benchmarks/measure_intervals.py measures it
 
     def figures(self, speech: Speech) -> Mapping[str, Any]:
-        found = dict.fromkeys(self.headings)
+        found: _Rates = dict.fromkeys(self.headings)
         if items := self._chosen(self._spoken(speech)):
-            task = Task(items, self.max_x_across if self.subsample else None, self.seed)
             # The frames wait on disk, since those of a wide encoder may not fit in memory.
             with tempfile.TemporaryFile() as file:
-                scores = task.scores(self._frames(items, speech, file), self.distance, speech.cores)
-            found = {key: error_rate(scores, task.speakers, "across" in key) for key in found}
+                frames = self._frames(items, speech, file)
+                found = self._rates(items, frames, speech.cores)
+                if speech.parts:
+                    found = self._over_parts(found, items, frames, speech)
         for key in (key for key, figure in found.items() if not figure):
             warn(
                 f"there is no {key}, since no three items make such a test; it needs more speech "
                 "or more speakers, or try `context: any`"
             )
         return found
+
+    def _rates(self, items: Sequence[Item], frames: Frames, cores: int) -> _Rates:
+        task = Task(items, self.max_x_across if self.subsample else None, self.seed)
+        scores = task.scores(frames, self.distance, cores)
+        return {key: error_rate(scores, task.speakers, "across" in key) for key in self.headings}
+
+    def _over_parts(
+        self, rates: _Rates, items: Sequence[Item], frames: Frames, speech: Speech
+    ) -> _Rates:
+        """Give the rates their values without each part of the speech, in place of each speaker."""
+        assert speech.parts
+        parts = [speech.parts[item.utterance] for item in items]
+        sizes, without = Counter(parts), {key: dict.fromkeys(parts, math.nan) for key in rates}
+        for part in sizes if len(sizes) > 1 else ():
+            kept = np.flatnonzero(np.array(parts) != part)
+            rest = Frames(frames.values, frames.starts[kept], frames.lengths[kept])
+            for key, rate in self._rates([items[n] for n in kept], rest, speech.cores).items():
+                without[key][part] = rate.value if rate else math.nan
+        return {
+            k: rate and replace(rate, without=without[k], sizes=sizes) for k, rate in rates.items()
+        }
 
     def _spoken(self, speech: Speech) -> Spoken:
         spoken = defaultdict[str, dict[str, Any]](dict)
@@ -135,7 +166,7 @@ class Abx(Measure):
                     key, speaker, alignment, speech.phones, triphones
                 )
             return spoken
-        for item, where in read_items(self.items).items():
+        for item, where in self._listed.items():
             if item.offset > (seconds := speech.seconds[item.utterance]) + _OVERSHOOT:
                 raise PhonefrontError(
                     f"{where}: the item ends at {item.offset:g} s, but {item.utterance} lasts "
@@ -178,14 +209,10 @@ class Abx(Measure):
         )
 
     def _first_centre(self, layout: Layout) -> float:
-        if not self.items or self.frame_times == "layout":
-            return layout.start
-        if abs(layout.start - 0.5 / layout.rate) > _HARMLESS_SHIFT:
-            warn(
-                f"a frontend's first frame is centred at {layout.start:g} s, but ABX takes it to "
-                f"be at {0.5 / layout.rate:g} s, as ZeroSpeech does; set `frame_times: layout`"
-            )
-        return 0.5 / layout.rate
+        published, choice = 0.5 / layout.rate, self.frame_times if self.items else "layout"
+        if choice == "auto" and abs(layout.start - published) > _HARMLESS_SHIFT:
+            choice = "layout"
+        return layout.start if choice == "layout" else published
 
 
 def _covered(
