@@ -170,6 +170,8 @@ class Unfinished(Measure):
         ("bits,abc", "unknown measure 'abc'; did you mean 'abx'"),
         ("abx: {item: a}", "abx has no option 'item'; did you mean 'items'"),
         ("abx,abx", "gives 'abx_within', which the earlier measure abx gives already"),
+        (None, "needs at least one measure"),
+        (3, "int is not a Measure"),
         ("pnmi", "no frontend can be measured"),
         ("abx: {distance: kl_symmetric}", "needs frames that are probabilities"),
         (Unfinished, "must return a numerator and a denominator"),

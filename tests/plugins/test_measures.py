@@ -1,5 +1,6 @@
 import itertools
 from collections import defaultdict
+from dataclasses import replace
 from statistics import mean
 
 import numpy as np
@@ -107,6 +108,18 @@ def test_abx_takes_the_triphones_of_an_alignment_as_an_item_file_would_list_them
     listed = Abx(items=tmp_path / "a.item", subsample=False).figures(speech)
     assert Abx(subsample=False).figures(speech) == listed
     assert Abx(span="phone", subsample=False).figures(speech) != listed
+
+
+@pytest.mark.parametrize(("start", "chosen"), [(0.018, "zerospeech"), (0.035, "layout")])
+def test_frames_are_placed_as_published_unless_that_misplaces_them(start, chosen, tmp_path):
+    speech = SpeechInMemory(random_items(tmp_path / "a.item", "angular")[0])
+    speech.layout = replace(speech.layout, start=start)
+
+    def taken(**options):
+        return Abx(items=tmp_path / "a.item", **options).figures(speech)
+
+    assert taken(frame_times="zerospeech") != taken(frame_times="layout")
+    assert taken() == taken(frame_times=chosen)
 
 
 def test_subsampling_bounds_the_work_and_changes_nothing_below_its_limits(tmp_path):

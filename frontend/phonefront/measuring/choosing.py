@@ -1,6 +1,6 @@
 """Reads which measures `info` is asked for, and their options."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,11 @@ _KEYS_OF_INFO = ("name", "dim", "conditions", *no_verdict(""))
 
 def chosen_measures(given: MeasureSource | Sequence[MeasureSource]) -> list[Measure]:
     """Return the measures with their options validated. Text is a YAML list without brackets."""
-    sources = [given] if isinstance(given, str | Mapping | Measure | type) else given
+    are_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping | Measure)
+    sources: Any = given if are_several else [] if given is None else [given]
     measures = [measure for source in sources for measure in _measures_in(source)]
     if not measures:
-        raise PhonefrontError("info needs at least one measure")
+        raise PhonefrontError("info needs at least one measure, such as `bits`")
     owners = dict.fromkeys(_KEYS_OF_INFO, "info itself")
     for measure in measures:
         for key in headings_of(measure):
@@ -47,7 +48,7 @@ def _measures_in(source: MeasureSource) -> list[Measure]:
     if not (issubclass(kind, Measure) and hasattr(kind, "name")):
         raise PhonefrontError(f"measure: {kind.__name__} is not a Measure that has a `name`")
     if isinstance(source, Measure):
-        return [source]
+        return [source.model_copy()]  # so that what it reads is not kept for a later call
     return [validated(kind, from_python(None, "measure"), kind.name)]
 
 
