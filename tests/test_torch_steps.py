@@ -3,12 +3,15 @@ import math
 import numpy as np
 import pytest
 import torch
+from pydantic import create_model
 from scipy.special import log_softmax
 from scipy.stats import multivariate_normal
 from torch import nn
 
 import phonefront
 from phonefront import Context, Layout, PhonefrontError
+from phonefront.storage import archive
+from phonefront.storage.step_keys import code_of
 from phonefront.testing import check_step, planted_dataset
 from phonefront.torch import TorchClassifier, TorchExtractor, TorchTransform
 from phonefront.torch.heads import GaussianHead
@@ -179,6 +182,38 @@ def test_a_recipe_that_an_earlier_release_stored_keeps_the_head_that_it_had():
     options = Bottleneck().model_dump(exclude={"head", "loss"})
     upgrade_recipe(recipe := {"format_version": 1, "frontend": ["mfcc", {"bottleneck": options}]})
     assert Bottleneck(**recipe["frontend"][1]["bottleneck"]).head == "network"
+
+
+def test_a_new_option_of_a_base_class_is_no_change_to_a_users_code():
+    def digest(factor, **options):
+        base = create_model("Base", __base__=TorchClassifier, __module__="phonefront", **options)
+        members = {"name": "own", "module": lambda _: nn.Linear(3, factor), "__module__": __name__}
+        return code_of(type("Own", (base,), members)()).portable
+
+    assert digest(2) == digest(2, added=(int, 0)) != digest(3)
+
+
+def test_only_a_digest_of_todays_form_can_show_that_an_inner_classifier_changed(
+    toy, tmp_path, warned
+):
+    inner = {"classifier": Convolutions(epochs=0.1)}
+    recipe = {**FAST, "labels_from": FAST, "decoder": {**FIXED, "widen_beam": False}}
+    recipe["frontend"] = ["mfcc", {"tandem": inner}]
+    recipe["classifier"] = {"combine": {"classifiers": [inner]}}
+    phonefront.run(recipe, toy.root, tmp_path, jobs=1)
+    tree = archive.load(path := tmp_path / "model.pfm")
+
+    def warnings_with(**changes):
+        archive.save(path, tree | changes)
+        warned.clear()
+        phonefront.load_model(path)
+        return warned
+
+    assert not warnings_with()
+    for holder in tree["recognizer"]["frontend"][1], tree["recognizer"]["classifier"]:
+        holder["inner"][0]["code"] = "another digest"
+    assert not warnings_with(format_version=3)
+    assert "the code of the step 'convolutions' has changed" in warnings_with()[0]
 
 
 class InBfloat16(nn.Linear):

@@ -54,3 +54,14 @@ def test_a_model_that_cannot_be_opened_says_why(toy_run, tmp_path, change, messa
     path = rewritten(toy_run[0] / "model.pfm", tmp_path / "m.pfm", change)
     with pytest.raises(PhonefrontError, match=f"m.pfm: .*{message}"):
         read_model(path)
+
+
+def test_a_folder_of_runs_names_them(tmp_path, toy):
+    runs = tmp_path / "baseline", tmp_path / "idea"
+    for run in runs:
+        run.mkdir()
+        (run / "model.pfm").touch()
+    with pytest.raises(PhonefrontError, match=f"no such model file; .*{runs[0]}.*{runs[1]}$"):
+        phonefront.recognize(toy.audio("test")[0], tmp_path)
+    with pytest.raises(PhonefrontError, match="no such model file$"):
+        read_model(tmp_path / "other.pfm")
