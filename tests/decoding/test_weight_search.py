@@ -18,7 +18,8 @@ def test_tuning_finds_the_bottom_of_a_bowl(best):
         return [round(1000 * (2 * x * x + x * y + y * y)) for x, y in offsets]
 
     found, tried = tune(errors, None, None, start=4)
-    assert tried[found] == min(tried.values()) <= 80  # which is half a step from the bottom
+    every = [Weights(round(2 ** (x / 4), 3), y / 2) for x in range(-9, 30) for y in range(-9, 9)]
+    assert tried[found] == min(errors(every))  # the search keeps to this grid
     assert {weights.lm_weight for weights in tune(errors, 3.0, None, 3.0)[1]} == {3.0}
     assert {one.insertion_penalty for one in tune(errors, None, 0.3, 4)[1]} == {0.3}
 

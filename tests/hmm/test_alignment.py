@@ -13,6 +13,7 @@ from phonefront.hmm.network import expand
 from phonefront.hmm.on_demand import on_demand
 from phonefront.hmm.search import Search, Weights
 from phonefront.host.command_state import reset_all
+from phonefront.simd import LANES
 from phonefront.stats import Mixtures
 from phonefront_plugins.classifiers import GmmHmm
 from support.memory import layout_of, phone_names
@@ -74,14 +75,17 @@ def test_the_scores_on_demand_are_the_mixtures_own_and_few_are_asked_for():
     example, learned, _ = planted(3)
     mixtures, hmms = Mixtures(**learned["mixtures"]), learned["hmms"]
     search = Search(expand(transcript_graph(example.transcript, PHONES), hmms), Weights(), beam=30)
-    (lazy,) = on_demand(
-        MixtureStream(mixtures, np.arange(len(hmms))), values := example.values[:400]
-    )
-    search.push(lazy)
-    asked = np.flatnonzero((lazy.since >= 0) & (lazy.since < len(values) - 16))
-    assert 0.1 < len(asked) / len(hmms) < 0.9
-    expected = mixtures.score(values)[lazy.since[asked, None] + np.arange(16), asked[:, None]]
-    np.testing.assert_allclose(lazy.scores[asked], expected, atol=1e-3)
+    stream, asked_for = MixtureStream(mixtures, np.arange(len(hmms))), []
+    # In a block of one vector's frames, a state is scored at most once, so none is overwritten.
+    for values in example.values[: 62 * LANES].reshape(-1, LANES, DIM):
+        (lazy,) = on_demand(stream, values)
+        search.push(lazy)
+        asked_for.append(len(asked := np.flatnonzero(lazy.since >= 0)))
+        expected = mixtures.score(values)
+        for state, first in zip(asked, lazy.since[asked], strict=True):
+            found = lazy.scores[state, : LANES - first]
+            np.testing.assert_allclose(found, expected[first:, state], atol=1e-3)
+    assert min(asked_for) > 0 and np.mean(asked_for) < 0.15 * len(hmms)
 
 
 def decoder_of(kind, example, learned):

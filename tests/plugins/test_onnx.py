@@ -116,14 +116,16 @@ def test_a_graph_reads_no_other_file_and_loads_no_library(tmp_path, monkeypatch)
 def test_the_model_file_holds_both_kinds_of_encoder_and_streams(toy, tmp_path):
     files = spectrum_encoder(tmp_path / "a.onnx", hop=80), frame_encoder(tmp_path / "b.onnx", 24)
     frontend = [*({"onnx": {"path": file, "window": 1}} for file in files), "deltas"]
-    results = phonefront.run({**FAST, "frontend": frontend}, toy.root, tmp_path / "run", jobs=2)
+    recipe = {**FAST, "frontend": frontend, "decoder": {"lm_weight": 8, "insertion_penalty": 0}}
+    results = phonefront.run(recipe, toy.root, tmp_path / "run", jobs=2)
     assert results["sets"]["test"]["per"] < 5
     for file in files:
         file.unlink()
     audio, stream = toy.audio("test")[0], phonefront.load_model(tmp_path / "run").stream()
     heard = stream.push(soundfile.read(audio)[0]).final + stream.flush().final
     written = read_table(tmp_path / "run/test.hyp.txt")[audio.stem][1]
-    assert [phone.label for phone in heard] == written.split()
+    spoken = [phone for phone, _, _ in toy.phones[audio.stem]]
+    assert [phone.label for phone in heard] == written.split() == spoken
 
 
 def test_the_download_keeps_only_the_encoder_that_was_expected(command, tmp_path, monkeypatch):

@@ -20,7 +20,11 @@ class Times(phonefront.FrameTransform):
 
 TAILS = {
     "gmm": {"frontend": ["deltas"], "classifier": FAST["classifier"]},
-    "adapted": {"frontend": [{"lda": {"dim": 8}}, "fmllr"], "classifier": {"mixtures": {}}},
+    # Scaling some columns may flip LDA's axes, which would send a split Gaussian another way.
+    "adapted": {
+        "frontend": [{"lda": {"dim": 8}}, "fmllr"],
+        "classifier": {"mixtures": {"size": 1}},
+    },
     "network": {
         "frontend": [{"cmvn": {"scope": "global", "norm_vars": True}}],
         "classifier": {"mlp": {"units": 16}},
@@ -39,10 +43,8 @@ def test_extreme_features_give_the_usual_errors(tail, toy, tmp_path, own_registr
     usual = errors()
     assert usual[0] < 5
     # Powers of two round nothing, so that not even chance can change a result.
-    for scale in ({"factor": 2.0**100}, {"factor": 2.0**-80}):
+    for scale in ({"factor": 2.0**100}, {"factor": 2.0**-80}, {"factor": 2.0**70, "columns": 4}):
         assert errors(**scale) == usual
-    # If only some columns are scaled, LDA's axes may change their signs.
-    assert errors(factor=2.0**70, columns=4) == pytest.approx(usual, abs=3)
     heard = phonefront.recognize(toy.root / "test", tmp_path, jobs=1)
     written = dict(
         line.split(" ", 1) for line in (tmp_path / "test.hyp.txt").read_text().splitlines()
