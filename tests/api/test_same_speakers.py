@@ -147,7 +147,7 @@ def simulated(random, speakers, recordings, utterances):
     return judge(first, second, systems[0].sizes, objection=systems[0].objection)["verdict"]
 
 
-@pytest.mark.parametrize("sizes", [(1, 5, 1), (1, 4, 6), (2, 10, 1)])
+@pytest.mark.parametrize("sizes", [(1, 5, 1), (1, 4, 6), (3, 4, 1)])
 def test_equal_systems_are_told_apart_about_one_time_in_twenty(sizes):
     random = np.random.default_rng(0)
     assert 0.025 < np.mean([simulated(random, *sizes) != "unclear" for _ in range(400)]) < 0.08

@@ -1,12 +1,10 @@
 """`python tests/benchmarks/word_boundaries.py MODEL TIMIT`: `align` against TIMIT's own labels.
 
-Words are aligned from the text, and their starts and ends are compared with the `.wrd` files. Phones
-are aligned from the `.phn` files' labels, with each closure joined to its release, and their starts
-are compared.
+Words are aligned from the text, and their starts and ends are compared with the `.wrd` files.
+`phonefront evaluate` gives the error at the phones' boundaries.
 """
 
 import sys
-import tempfile
 import warnings
 from collections import defaultdict
 from pathlib import Path
@@ -16,12 +14,6 @@ import numpy as np
 import phonefront
 from phonefront.corpus.labels import read_sample_labels
 from phonefront.corpus.layouts import read_utterances
-
-CLOSURES = {"bcl": "b", "dcl": "d", "gcl": "g", "pcl": "p", "tcl": "t", "kcl": "k"}
-NEAREST = dict(
-    pair.split(":")
-    for pair in "ax:ah ax-h:ah axr:er dx:d el:l em:m en:n eng:ng hv:hh ix:ih nx:n ux:uw".split()
-)
 
 
 def word_misses(model, corpus):
@@ -37,40 +29,6 @@ def word_misses(model, corpus):
             misses["inside" if number else "first starts"].append(own.start - true.start)
             misses["inside" if true is not truth[-1] else "last ends"].append(own.end - true.end)
     return misses
-
-
-def true_phones(utterance):
-    phones, closed = [], None
-    for one in utterance.segments:
-        if one.label in ("h#", "pau", "epi", "q"):
-            closed = None
-            continue
-        name = CLOSURES.get(one.label) or NEAREST.get(one.label, one.label)
-        if closed and (one.label, closed) in {(closed, closed), ("ch", "t"), ("jh", "d")}:
-            phones[-1] = name, phones[-1][1]
-        else:
-            phones.append((name, one.start))
-        closed = CLOSURES.get(one.label)
-    return phones
-
-
-def phone_misses(model, corpus):
-    utterances = read_utterances(corpus)
-    truth = {one.id: true_phones(one) for one in utterances}
-    with tempfile.TemporaryDirectory() as folder:
-        rows = [
-            f"{one.id},{one.audio.absolute()},{one.speaker},{' '.join(p for p, _ in truth[one.id])}\n"
-            for one in utterances
-        ]
-        (manifest := Path(folder, "manifest.csv")).write_text(
-            "id,audio,speaker,phones\n" + "".join(rows)
-        )
-        aligned = phonefront.align(model, manifest)
-    return [
-        own.start - start
-        for key, one in aligned.items()
-        for own, (_, start) in zip(one.phones, truth[key], strict=True)
-    ]
 
 
 def show(what, misses):
@@ -89,7 +47,6 @@ def main(model, corpus):
     show("words' starts and ends", np.concatenate(list(by_place.values())))
     for place, misses in by_place.items():
         show(f"  {place}", misses)
-    show("phones' starts", phone_misses(model, corpus))
 
 
 if __name__ == "__main__":

@@ -46,7 +46,6 @@ def labelled_for(
     if kind == "timed" and timit.needs_folding(labels, phones) and source in (None, "timit"):
         sets = {name: list(map(timit.with_whole_stops, found)) for name, found in sets.items()}
         source = "timit"
-    lexicon = lexicon if kind == "words" else None
     corpus = assemble(sets, lexicon, options.transcripts, model.rules, stressed, None, phones)
     corpus = replace(corpus, written=corpus.sets, phone_map=source)
     said = _said(one for spelled in corpus.sets.values() for one in spelled)

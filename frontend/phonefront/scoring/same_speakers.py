@@ -15,7 +15,7 @@ TOO_LITTLE_SPEECH = (
 )
 
 # Each speaker who is treated apart costs a degree of freedom, which matters if they have few.
-_FEWEST_OF_A_SPEAKER = 10
+_FEWEST_OF_A_SPEAKER = 4
 
 
 def is_enough(utterances: int, recordings: int) -> bool:
