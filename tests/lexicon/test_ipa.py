@@ -9,8 +9,8 @@ ENGLISH = ipa.sounds_of(CMUDICT_PHONES)
 @pytest.mark.parametrize(
     "row",
     """a aa, ã aa, aː aa, ˈi iy, y iy, j y, e ey, ə ah, ɚ er, ɯ uw, oʊ ow, ai ay, aj ay, au aw,
-    ɔʏ oy, ia iy aa, g g, ɡʷ g, q k, pʰ p, tt t, ɓ b, ɲ ng, n̩ n, β v, ɸ f, ɕ sh, ç sh, x hh,
-    t͡ʃ ch, ʧ ch, tɕ ch, dʒ jh, ts t s, ʁ r, ɾ r, ʎ l, ɫ l, a˧˥ aa""".split(","),
+    ɔʏ oy, ia iy aa, g g, ɡʷ g, q k, pʰ p, tt t, ɓ b, ɲ n, n̩ n, β v, ɸ f, ɕ sh, ç sh, x hh,
+    t͡ʃ ch, ʧ ch, tɕ ch, dʒ jh, ts t s, ʁ r, ɾ r, ʎ l, ɫ l, a˧˥ aa, ɣ g, ʈ t, ʋ v""".split(","),
 )
 def test_the_nearest_english_phones(row):
     symbol, *phones = row.split()

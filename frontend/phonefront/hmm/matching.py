@@ -19,6 +19,10 @@ from phonefront.simd import kernel
 
 Span = tuple[float, float]
 
+# The probability of a pause between phones that are probably one word. It is so low that the
+# closure of a stop is not taken for a pause, though a long silence still is.
+PAUSE_IN_A_WORD = 5e-5
+
 _STEP_SECONDS = 0.03
 _SCORE_FLOOR = -4.0  # the lowest log posterior of a phone, relative to the frame's likeliest one
 _SHARE_OF_CHANCE = 0.4  # a gap's score, as a fraction of the negative score of a random phone
@@ -72,6 +76,9 @@ def match(
         return whole
     scores = _scores(posteriors, size, said.phones)
     states = [[0, -1, *(word[0] or (0,))] for word in said.words] + [[0, -1]]  # -1: the gap's score
+    if said.pause <= PAUSE_IN_A_WORD:
+        for word_states in states[1:-1]:  # no other speech comes inside a word
+            word_states[1] = 0
     firsts = np.cumsum([0, *map(len, states)])
     path = _best_path(scores, np.concatenate(states) % scores.shape[1], firsts, beam)
     word = np.searchsorted(firsts, path, side="right") - 1
@@ -220,7 +227,7 @@ def _advance(
                 passing, passed = totals[gap], gap
             before, previous = (totals[gap], gap) if totals[gap] > ready else (ready, readied)
             totals[pause], origin[pause - offset] = ready + row[0], readied
-            totals[gap], origin[gap - offset] = passing + row[-1], passed
+            totals[gap], origin[gap - offset] = passing + row[columns[gap]], passed
             best = max(best, totals[pause], totals[gap])
             for state in range(gap + 1, firsts[word + 1]):
                 own = totals[state]

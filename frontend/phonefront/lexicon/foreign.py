@@ -1,7 +1,7 @@
 """Maps a transcript's phones to those of a model that was trained with another phone set."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from phonefront.contracts.labels import GARBAGE, SILENCE
@@ -12,6 +12,13 @@ from phonefront.lexicon.phones import PhoneRules, phone_map_rows
 from phonefront.lexicon.spelling import Spelled
 
 PhoneMap = Mapping[str, Spelling]
+
+
+@dataclass(frozen=True)
+class ForeignSpelled(Spelled):
+    """A transcript in another language than the model's, with the IPA of each of its symbols."""
+
+    sounds: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_map(path: Path, phones: Collection[str], rules: PhoneRules) -> PhoneMap:
@@ -62,7 +69,32 @@ def in_model_phones(
         return spelled
     listed = ", ".join(f"{one} → {' '.join(found[one]) or 'nothing'}" for one in changed)
     warn(f"{name}: phones are taken as the model's, which corpus.phone_map can change: {listed}")
-    return [_respelt(one, found) for one in spelled]
+    respelt, own = [_respelt(one, found) for one in spelled], ipa.of_phones(real)
+    # A symbol that the user has mapped sounds like the phones that it is mapped to.
+    heard = {one: "".join(own.get(p, "") for p in found.get(one, (one,))) for one in used}
+    heard |= {one: one for one in used & found.keys() - given.keys() - by_case.keys()}
+    heard = {one: sound for one, sound in heard.items() if ipa.letters(sound)}
+    if not (heard and _has_other_vowels(heard, real)):
+        return respelt
+    return [ForeignSpelled(**vars(one), sounds=heard) for one in respelt]
+
+
+def is_foreign_ipa(symbols: Collection[str], phones: Collection[str]) -> bool:
+    """Whether some symbols are IPA, for another language than that of a model's `phones`."""
+    sounds = {one: one for one in symbols if ipa.letters(one)}
+    is_ipa = bool(sounds.keys() - {*phones}) and _is_ipa(sounds, phones)
+    return is_ipa and 2 * len(sounds) > len(symbols) and _has_other_vowels(sounds, phones)
+
+
+def _has_other_vowels(sounds: Mapping[str, str], phones: Collection[str]) -> bool:
+    """Whether at most half of the vowels among some symbols are a model's own `phones`.
+
+    That tells another language from a transcript that only adds a few symbols, as TIMIT's do.
+    `sounds` gives the IPA of each symbol.
+    """
+    own = {phone.lower() for phone in phones}
+    vowels = [one for one, sound in sounds.items() if ipa.has_feature(ipa.letters(sound)[0], "syl")]
+    return 2 * sum(one.lower() in own for one in vowels) <= len(vowels)
 
 
 def _is_ipa(symbols: Collection[str], own: Collection[str]) -> bool:

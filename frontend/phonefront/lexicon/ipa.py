@@ -1,66 +1,55 @@
-"""Places IPA's symbols on its vowel and consonant charts, to find a model's nearest phones."""
+"""Recognises IPA, cuts it into phones, and finds the phones of a model that are most like them."""
 
+import functools
 import itertools
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
-from phonefront.lexicon.dictionary import Spelling
+from phonefront.lexicon.dictionary import CMUDICT_PHONES, Spelling
+from phonefront.lexicon.phonological_features import ARPABET, FEATURES, features_of
 
-# Rows run from close to open, and columns from front to back, each unrounded and then rounded.
-_VOWELS = """
-    i y . . ɨ ʉ . . ɯ u
-    . . ɪ ʏ ᵻ ᵿ . ʊ . .
-    e ø . . ɘ ɵ . . ɤ o
-    . . . . ə . . . . .
-    ɛ œ . . ɜ ɞ . . ʌ ɔ
-    æ . . . ɐ . . . . .
-    . ɶ . . . . a . ɑ ɒ
-"""
-# Columns run from the lips to the glottis, each voiceless and then voiced.
-_CONSONANTS = {
-    "stop": "p b . . . . t d . . ʈ ɖ c ɟ k ɡ q ɢ ʡ . ʔ .",
-    "implosive or click": "ʘ ɓ . . ǀ . ǃ ɗ ǁ . . ᶑ ǂ ʄ . ɠ . ʛ . . . .",
-    "nasal": ". m . ɱ . . . n . . . ɳ . ɲ . ŋ . ɴ . . . .",
-    "fricative": "ɸ β f v θ ð s z ʃ ʒ ʂ ʐ ç ʝ x ɣ χ . ħ ʕ h ɦ",
-    "other fricative": "ʍ . . . . . . . ɬ ɮ ɕ ʑ . . ɧ . . . ʜ ʢ . .",
-    "rhotic": ". ʙ . ⱱ . ɾ . r . ɹ . ɻ . ɽ . ʁ . ʀ . . . .",
-    "lateral": ". . . . . ɺ . l . ɫ . ɭ . ʎ . ʟ . . . . . .",
-    "glide": ". w . ʋ . . . . . . . ɥ . j . ɰ . . . . . .",
-}
-_MANNERS = (0, 0, 2, 1, 1, 3, 4, 5)  # each row's manner class; rows with the same number are alike
-_ARPABET = """aa ɑ, ae æ, ah ʌ, ah ə, ah ɐ, ao ɔ, aw aʊ, ay aɪ, b b, ch tʃ, d d, dh ð, eh ɛ, er ɜ,
-    ey e, ey eɪ, f f, g ɡ, hh h, ih ɪ, iy i, jh dʒ, k k, l l, m m, n n, ng ŋ, ow o, ow oʊ, ow əʊ,
-    oy ɔɪ, p p, r ɹ, s s, sh ʃ, t t, th θ, uh ʊ, uw u, v v, w w, y j, z z, zh ʒ"""
-_RESPELT = str.maketrans({"g": "ɡ", "ɚ": "ɜ", "ɝ": "ɜ", "ʧ": "tʃ", "ʤ": "dʒ", "ʦ": "ts", "ʣ": "dz"})
+_RESPELT = str.maketrans(
+    {"g": "ɡ", "ɚ": "ɜ", "ɝ": "ɜ"}
+    | {"ʧ": "tʃ", "ʤ": "dʒ", "ʦ": "ts", "ʣ": "dz", "ʨ": "tɕ", "ʥ": "dʑ"}
+)
 _TIES = "\u0361\u035c"
 _BEFORE_A_SYLLABLE = "ˈˌ.‿|‖↗↘"
+_OTHER_ARPABET = {"ə": "ah", "ɐ": "ah", "e": "ey", "o": "ow", "əʊ": "ow"}
 
-# A symbol's manner class (-1 for a vowel), two coordinates on its chart, and whether it is voiced
-# (for a consonant) or rounded (for a vowel).
-_Place = tuple[int, float, float, int]
-
-
-def _chart() -> dict[str, _Place]:
-    chart: dict[str, _Place] = {}
-    for height, row in enumerate(_VOWELS.strip().split("\n")):
-        chart |= {one: (-1, height, n // 2 * 0.8, n % 2) for n, one in enumerate(row.split())}
-    for manner, row in zip(_MANNERS, _CONSONANTS.values(), strict=True):
-        chart |= {one: (manner, n // 2, 0, n % 2) for n, one in enumerate(row.split())}
-    del chart["."]
-    return chart
-
-
-_CHART = _chart()
+# The cost of a difference in a phonological feature is 1, except for these. The manner of a sound
+# is easier to hear than the finer points of its place.
+_COSTS = {"syl": 8, "nas": 3, "son": 2, "cont": 2, "lat": 2, "voi": 2, "lab": 1.5, "cor": 1.5}
+_COSTS |= {"tense": 0.75, "round": 0.75, "strid": 0.5, "distr": 0.5, "delrel": 0.25}
+_SMALL_DISTANCE = 1.4  # that of ɕ from ʃ is less, and that of s from ʃ is more
+# Features describe how a sound is made. These letters sound like another that is made differently.
+_HEARD_AS = {
+    letter: other
+    for others, other in map(
+        str.split,
+        "rɾɽɻʁʀ ɹ, xʕʢ h, çɬ ʃ, ɮ ʒ, ʝ j, ɲ n, ʟ l, ʋ v, ʙ b, y i, ɨᵻ ɪ, ɯ u, ø e, ɘ ə".split(","),
+    )
+    for letter in others
+}
 
 
 def letters(symbol: str) -> str:
     """Return a symbol's letters without their marks; or nothing, if it is not all IPA."""
-    parts = (
-        c if c in _CHART else unicodedata.normalize("NFD", c) for c in symbol.translate(_RESPELT)
-    )
-    bare = [c for c in "".join(parts).translate(_RESPELT) if not _is_mark(c)]
-    return "".join(bare) if all(c in _CHART for c in bare) else ""
+    # Decomposing parts a letter from its diacritics, but the cedilla belongs to its letter.
+    text = unicodedata.normalize("NFD", symbol).replace("c\u0327", "ç").translate(_RESPELT)
+    bare = "".join(c for c in text if not _is_mark(c))
+    return bare if features_of(bare) else ""
+
+
+def has_feature(letter: str, feature: str) -> bool:
+    return features_of(letter)[0][FEATURES.index(feature)] > 0
+
+
+@functools.cache
+def distance(first: str, second: str) -> float:
+    """Return how unlike two letters sound. A difference in one ordinary feature counts as 1."""
+    values = zip(FEATURES, features_of(first)[0], features_of(second)[0], strict=True)
+    return sum(_COSTS.get(name, 1) * abs(one - other) / 2 for name, one, other in values)
 
 
 def _is_mark(character: str) -> bool:
@@ -106,16 +95,22 @@ def segments(word: str) -> list[str]:
     return found
 
 
+def of_phones(phones: Collection[str]) -> dict[str, str]:
+    """Return the IPA of a model's phones. The result is empty unless those are ARPAbet or IPA."""
+    names = {phone: phone.lower().rstrip("012") for phone in phones}
+    if 2 * sum(len(name) > 1 for name in CMUDICT_PHONES & {*names.values()}) > 22:
+        return {phone: ARPABET[name] for phone, name in names.items() if name in ARPABET}
+    is_ipa = any(map(has_own_letters, phones))
+    return {phone: phone for phone in phones if is_ipa and letters(phone)}
+
+
 def sounds_of(phones: Collection[str]) -> dict[str, str]:
-    """Map IPA's letters to a model's phones. The map is empty unless those are ARPAbet or IPA."""
-    arpabet = [pair.split() for pair in _ARPABET.split(",")]
-    by_name = {phone.lower().rstrip("012"): phone for phone in sorted(phones)}
-    if 2 * len(by_name.keys() & {name for name, _ in arpabet if len(name) > 1}) > 22:
-        return {sound: by_name[name] for name, sound in arpabet if name in by_name}
-    if not any(map(has_own_letters, phones)):
-        return {}
-    plainest = sorted(phones, key=lambda phone: (len(phone), phone), reverse=True)
-    return {letters(phone): phone for phone in plainest if letters(phone)}
+    """Map IPA's letters to a model's phones. Of those with the same letters, the plainest wins."""
+    spelt = of_phones(phones)
+    plainest = sorted(spelt, key=lambda phone: (len(spelt[phone]), phone), reverse=True)
+    arpabet = {phone.lower().rstrip("012"): phone for phone in plainest if spelt[phone] != phone}
+    others = {sound: arpabet[name] for sound, name in _OTHER_ARPABET.items() if name in arpabet}
+    return others | {letters(spelt[phone]): phone for phone in plainest}
 
 
 def nearest(symbol: str, sounds: Mapping[str, str]) -> Spelling:
@@ -126,25 +121,19 @@ def nearest(symbol: str, sounds: Mapping[str, str]) -> Spelling:
     """
     rest, found = "".join(c for c, _ in itertools.groupby(letters(symbol))), []
     while rest:
-        pairs = [one for one in sounds if len(one) == 2 == len(rest[:2]) and _alike(rest, one)]
-        choices = pairs or [one for one in sounds if len(one) == 1]
-        best = min(choices, key=lambda one: sum(map(_distance, rest, one)))
+        if pairs := [one for one in sounds if len(one) == 2 and _alike(rest[:2], one)]:
+            best = min(pairs, key=lambda one: sum(map(distance, rest, one)))
+        elif rest[0] not in sounds and _HEARD_AS.get(rest[0]) in sounds:
+            best = _HEARD_AS[rest[0]]
+        else:
+            choices = (one for one in sounds if len(one) == 1)
+            best = min(choices, key=lambda one: (distance(rest[0], one), one != rest[0], one))
         found.append(sounds[best])
         rest = rest[len(best) :]
     return tuple(phone for phone, _ in itertools.groupby(found))
 
 
 def _alike(given: str, own: str) -> bool:
-    """Whether the first two letters of `given` are close to the diphthong or affricate `own`.
-
-    `ts` does not count as close to `tʃ`.
-    """
-    second = {"j": "i", "w": "u"}.get(given[1], given[1])
-    return second not in "sz" and max(map(_distance, given[0] + second, own)) < 2.1
-
-
-def _distance(first: str, second: str) -> float:
-    (manner, *one, marked), (other_manner, *other, other_marked) = _CHART[first], _CHART[second]
-    apart = sum((a - b) ** 2 for a, b in zip(one, other, strict=True)) ** 0.5
-    unlike = 100 if (manner < 0) != (other_manner < 0) else 6 * (manner != other_manner)
-    return apart + unlike + (0.9 if manner < 0 else 2.5) * (marked != other_marked)
+    """Whether two letters are close to the diphthong or affricate `own`."""
+    given = given[0] + given[1:].translate(str.maketrans("jywu", "ɪɪʊʊ"))
+    return len(given) == 2 and max(map(distance, given, own)) < _SMALL_DISTANCE

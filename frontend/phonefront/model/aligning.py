@@ -13,18 +13,27 @@ from phonefront.contracts.corpus import Segment, Utterance
 from phonefront.contracts.labels import ANY_PHONES, GARBAGE, SILENCE, Transcript
 from phonefront.corpus import timit
 from phonefront.errors import PhonefrontError, some_of, warn
+from phonefront.hmm.matching import PAUSE_IN_A_WORD
 from phonefront.host.command_state import reset_between_commands
 from phonefront.lexicon import ipa
 from phonefront.lexicon.dictionary import CMUDICT_PHONES, Lexicon, is_tag
-from phonefront.lexicon.foreign import PhoneMap, in_model_phones, read_map
+from phonefront.lexicon.foreign import (
+    ForeignSpelled,
+    PhoneMap,
+    in_model_phones,
+    is_foreign_ipa,
+    read_map,
+)
 from phonefront.lexicon.inventory import labels_of, with_marks_folded
 from phonefront.lexicon.phones import PAUSE_TAGS, PhoneRules, look_like_words
 from phonefront.lexicon.spelling import Kind, Spelled, best_kind, is_speech, spell
+from phonefront.model.foreign_phones import ForeignTranscript, Sound
 from phonefront.model.guessing import guess_for
 from phonefront.model.posteriors import Fitted
 from phonefront.settings.corpus import CorpusOptions
 
 POOR_FIT = 0.55  # on libri-small's dev set, correct transcripts fit better and swapped ones worse
+_LONGEST_WORD = 20  # phones; a longer string of them with no word breaks is taken as a sentence
 
 
 @dataclass(frozen=True)
@@ -136,6 +145,10 @@ class Speller:
         tokens = [t for t in " ".join(texts or labels).split() if t not in pauses and not is_tag(t)]
         is_english = {*self.phones} - {SILENCE, GARBAGE} == CMUDICT_PHONES
         if chosen == "auto" and not self.expects_words:
+            # The model's lexicon cannot spell the words that come with another language's phones.
+            symbols = {*labels, *(phone for one in utterances for phone in one.phones or ())}
+            if texts and is_foreign_ipa(symbols - pauses - {""}, self.phones):
+                return best_kind(utterances, None), None
             are_phones = self._are_phones(name, [one for one in tokens if one not in given])
             if are_phones or not (texts or look_like_words(tokens) or self.lexicon):
                 return best_kind(utterances, None), None
@@ -168,7 +181,22 @@ class Speller:
 
     def transcript(self, said: Spelled) -> Transcript:
         number = {phone: index for index, phone in enumerate(self.phones)}
-        return said.transcript(number | {GARBAGE: ANY_PHONES})
+        plain = said.transcript(number | {GARBAGE: ANY_PHONES})
+        if not said.words and len(plain.words) <= _LONGEST_WORD:
+            plain = replace(plain, pause=PAUSE_IN_A_WORD)
+        if not isinstance(said, ForeignSpelled):
+            return plain
+        sounds = [
+            {
+                tuple(number[phone] for phone in spelling): [
+                    Sound(said.sounds[symbol], count) for symbol, count in symbols if count
+                ]
+                for spelling, symbols in word.items()
+                if all(symbol in said.sounds for symbol, count in symbols if count)
+            }
+            for word in said.written
+        ]
+        return ForeignTranscript(plain.words, plain.pause, plain.spans, sounds)
 
     def named(self, fitted: Fitted, said: Spelled, seconds: float) -> Aligned:
         """Turn an alignment into words and phones with names and times.

@@ -22,6 +22,8 @@ _WINDOW, _SHIFT, _SIZE, _BANDS = 160, 80, 256, 6
 _LEAST_CHANGE = 1.4  # a boundary moves only if some band's log energy changes by this, or 6 dB
 _PAUSE_CONTEXT, _PHONE_CONTEXT = 0.1, 0.04  # the most seconds of a pause or a phone to examine
 _LONGEST_MOVE = 0.015  # seconds, for a boundary between two phones
+_RANGE = 11.0  # of log energy, or 48 dB; anything so far below the peak counts as noise
+_SMOOTHING = 0.025  # seconds
 _SHORTEST_PHONE = 0.03  # seconds that a phone keeps when it gives time to a pause
 
 
@@ -32,6 +34,26 @@ def band_levels(pieces: Iterable[np.ndarray]) -> Frames:
     stream = FramingStream(lambda samples: bank(samples)[0], _BANDS, _WINDOW, _SHIFT, True)
     timing = Layout((), RATE / _SHIFT, _WINDOW / 2 / RATE)
     return Frames(np.concatenate(list(map(stream.push, pieces))), timing.numbered("band", _BANDS))
+
+
+def change_at(levels: Frames, times: np.ndarray) -> np.ndarray:
+    """Return the root mean square change in the `band_levels` across each of some times."""
+    before, after = (_mean_levels(levels, times + way * _SMOOTHING / 2) for way in (-1, 1))
+    return np.sqrt(np.square(after - before).mean(axis=1))
+
+
+def level_over_noise(levels: Frames, times: np.ndarray) -> np.ndarray:
+    """Return the most by which any band is over its noise, which is its lowest tenth at `times`."""
+    values = _mean_levels(levels, times)
+    noise = np.maximum(np.percentile(values, 10, axis=0), values.max() - _RANGE)
+    return (values - noise).max(axis=1)
+
+
+def _mean_levels(levels: Frames, times: np.ndarray) -> np.ndarray:
+    """Return the mean levels over a short stretch around each time."""
+    size, layout = round(_SMOOTHING * levels.layout.rate), levels.layout
+    firsts = np.rint((times - layout.start) * layout.rate - (size - 1) / 2).astype(int)
+    return levels.values.take(firsts[:, None] + np.arange(size), axis=0, mode="clip").mean(axis=1)
 
 
 def with_sharp_edges(alignment: Alignment, levels: Frames) -> Alignment:

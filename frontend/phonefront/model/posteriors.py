@@ -13,7 +13,9 @@ from phonefront.contracts.steps import Classifier
 from phonefront.hmm.alignment import align, classifier_scores
 from phonefront.hmm.confidence import phone_pooling
 from phonefront.hmm.matching import Span, match
+from phonefront.model.blends import blends_for
 from phonefront.model.edges import with_sharp_edges
+from phonefront.model.foreign_phones import ForeignTranscript, retimed
 from phonefront.storage.spooled_frames import blocks, discard, spooled
 
 # An alignment, its fit to the audio, each phone's fit, and the spans of untranscribed speech.
@@ -38,22 +40,33 @@ def align_with_fits(
     Args:
         classifier: The fitted classifier.
         example: The utterance, with its transcript.
-        levels: The audio's `band_levels`, with which the boundaries are refined; or None.
+        levels: The audio's `band_levels`, with which the boundaries are refined; or None. A
+            `ForeignTranscript` needs them.
         scale: The factor on the classifier's scores when they are turned into posteriors.
         power: The power that the posteriors are raised to when the fit is measured.
         folder: A temporary folder, in which a long recording's posteriors are kept.
     """
     assert example.transcript
-    hmms, layout, fitted = classifier.hmms, example.layout, None
-    posteriors = spooled(
-        map(phone_pooling(hmms, scale), classifier_scores(classifier, example)), folder
-    )
-    found = match(blocks(posteriors), layout, hmms.positions, example.transcript)
+    said, hmms, layout, fitted = example.transcript, classifier.hmms, example.layout, None
+    blends = blends_for(hmms, scale) if isinstance(said, ForeignTranscript) else None
+    pooling = blends.odds if blends else phone_pooling(hmms, scale)
+    pooled = spooled(map(pooling, classifier_scores(classifier, example)), folder)
+    posteriors = map(blends.posteriors, blocks(pooled)) if blends else blocks(pooled)
+    found = match(posteriors, layout, hmms.positions, said)
     if path := align(classifier, replace(example, transcript=found.transcript)):
         path = replace(path, words=np.append(found.words, -1)[path.words])
-        path = path if levels is None else with_sharp_edges(path, levels)
-        fitted = path, *_fits(posteriors, power, layout, path), found.untranscribed
-    discard(posteriors)
+        if isinstance(said, ForeignTranscript):
+            assert blends
+            assert levels is not None
+            spans = dict(zip(found.words.tolist(), found.transcript.spans, strict=False))
+            fitted = (
+                *retimed(path, said, spans, blends, pooled, layout, levels),
+                found.untranscribed,
+            )
+        else:
+            path = path if levels is None else with_sharp_edges(path, levels)
+            fitted = path, *_fits(pooled, power, layout, path), found.untranscribed
+    discard(pooled)
     return fitted
 
 

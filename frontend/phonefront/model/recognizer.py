@@ -26,6 +26,7 @@ from phonefront.hmm.lm import NGram
 from phonefront.hmm.network import Network
 from phonefront.hmm.search import Weights
 from phonefront.model import edges
+from phonefront.model.foreign_phones import ForeignTranscript
 from phonefront.model.posteriors import Fitted, align_with_fits
 from phonefront.model.recorded_times import recorded_alignment, recorded_phones
 from phonefront.model.search_graphs import network_for, word_network_for
@@ -288,9 +289,8 @@ class Recognizer:
         with temporary_folder() as folder:
             examples = self.frontend.spooled(folder, speaker, guided=True)
             for recording, example in zip(speaker, examples, strict=True):
-                levels = (
-                    edges.band_levels(recording.audio.pieces(edges.RATE)) if self.sharpens else None
-                )
+                refines = self.sharpens or isinstance(example.transcript, ForeignTranscript)
+                levels = edges.band_levels(recording.audio.pieces(edges.RATE)) if refines else None
                 found = align_with_fits(self.classifier, example, levels, scale, power, folder)
                 excerpt = recording.excerpt
                 yield recorded_alignment(found, excerpt) if found and excerpt else found
