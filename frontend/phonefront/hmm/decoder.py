@@ -73,10 +73,11 @@ class Decoder:
         return search.paths()
 
     def _feed(self, search: Search, example: Example) -> None:
-        if self._mixtures:
-            blocks = on_demand(self._mixtures, example.values)
-        else:
-            blocks = classifier_scores(self.classifier, example)
+        blocks = (
+            on_demand(self._mixtures, example.values)
+            if self._mixtures
+            else classifier_scores(self.classifier, example)
+        )
         for scores in blocks:
             search.push(scores)
 
