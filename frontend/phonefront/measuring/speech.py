@@ -69,7 +69,7 @@ class MeasuredSet:
         """The reason why this speech can give no interval, if there is one."""
         if self.parts:
             enough = is_enough(len(self.parts), len({*self.parts.values()}))
-            return None if enough else f"{TOO_LITTLE_SPEECH}; raise corpus.dev_share"
+            return None if enough else TOO_LITTLE_SPEECH
         return None if self.speakers_known else SPEAKERS_UNKNOWN
 
     def under(self, condition: Copy | None) -> Sequence[Shard]:

@@ -65,7 +65,7 @@ def _mapped(corpus: Corpus, speller: Speller, where: str) -> Corpus:
         return corpus
     mapped_as, rewritten = {}, []
     for one in found:
-        reference = []
+        reference: list[str] = []
         for word, spellings in zip(one.pronunciations, one.written, strict=True):
             rest = iter(word[0])
             for symbol, count in spellings[word[0]]:

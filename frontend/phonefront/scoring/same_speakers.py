@@ -9,10 +9,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 FEWEST_UTTERANCES = 5
-TOO_LITTLE_SPEECH = (
-    f"a test of the same speakers needs {FEWEST_UTTERANCES} utterances or more, from at least two "
-    "recordings"
-)
+TOO_LITTLE_SPEECH = f"the set has fewer than {FEWEST_UTTERANCES} utterances, or only one recording"
 
 # Each speaker who is treated apart costs a degree of freedom, which matters if they have few.
 _FEWEST_OF_A_SPEAKER = 4

@@ -148,7 +148,7 @@ class Abx(Measure):
         parts = [speech.parts[item.utterance] for item in items]
         sizes, without = Counter(parts), {key: dict.fromkeys(parts, math.nan) for key in rates}
         for part in sizes if len(sizes) > 1 else ():
-            kept = np.flatnonzero(np.array(parts) != part)
+            kept = [n for n, own in enumerate(parts) if own != part]
             rest = Frames(frames.values, frames.starts[kept], frames.lengths[kept])
             for key, rate in self._rates([items[n] for n in kept], rest, speech.cores).items():
                 without[key][part] = rate.value if rate else math.nan
