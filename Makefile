@@ -7,7 +7,9 @@ SIDE_BY_SIDE = --numprocesses logical --maxprocesses 4 --dist loadfile --no-load
 demo: .venv-demo/.installed
 	.venv-demo/bin/phonefront demo -o runs/demo
 
+# Under PYTHONDONTWRITEBYTECODE, each process that a test starts would compile the source again.
 test: .venv/.installed
+	.venv/bin/python -m compileall -q frontend plugins
 	.venv/bin/pytest $(SIDE_BY_SIDE)
 
 # The oldest version of each dependency that pyproject.toml allows.

@@ -1,6 +1,8 @@
 import os
+import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +79,15 @@ def data():
 def toy(tmp_path_factory):
     """Shared by many tests: copy it before changing it."""
     return write_toy_corpus(tmp_path_factory.mktemp("toy"))
+
+
+@pytest.fixture(scope="session")
+def small_toy(toy, tmp_path_factory):
+    """The same with two training speakers, for tests that train many times over."""
+    root = toy.copy(tmp_path_factory.mktemp("small-toy"))
+    for speaker in "3456":
+        shutil.rmtree(root / "train" / speaker)
+    return replace(toy, root=root)
 
 
 @pytest.fixture(scope="session")

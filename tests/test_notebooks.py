@@ -19,7 +19,7 @@ from phonefront import FrameTransform, PhonefrontError, hookimpl, option, regist
 from phonefront.discovery.registry import registry
 from phonefront.testing import check_step
 from support import features, noise
-from support.toy_corpus import CHORDS, FAST, RATE
+from support.toy_corpus import CHORDS, RATE, UNTUNED
 
 pytestmark = pytest.mark.usefixtures("own_registry")
 
@@ -30,7 +30,7 @@ class Keep(phonefront.FrameTransform):
         return values * (numpy.arange(values.shape[1]) < COUNT)
 """
 RUN = """
-recipe = {**FAST, "change": [{"after": "cmvn", "insert": STEP}]}
+recipe = {**BASE, "change": [{"after": "cmvn", "insert": STEP}]}
 print("PER", phonefront.run(recipe, CORPUS, jobs=2)["sets"]["test"]["per"])
 """
 SHELL = """
@@ -43,11 +43,11 @@ if __name__ == "__main__":
 """
 
 
-def test_cells_run_again_in_ipython_with_two_workers(toy, tmp_path, monkeypatch):
+def test_cells_run_again_in_ipython_with_two_workers(small_toy, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     register, by_name = "phonefront.register_plugin(Keep)", RUN.replace("STEP", '"keep"')
     cells = [
-        f"import numpy, phonefront\nFAST, CORPUS = {FAST!r}, {str(toy.root)!r}",
+        f"import numpy, phonefront\nBASE, CORPUS = {UNTUNED!r}, {str(small_toy.root)!r}",
         *[STEP.replace("COUNT", "13") + register] * 2,
         by_name,
         STEP.replace("COUNT", "1"),

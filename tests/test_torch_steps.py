@@ -309,12 +309,13 @@ def test_silence_and_a_filter_at_zero_give_finite_gradients(shape):
     assert all(one.grad.isfinite().all() for one in bank.parameters())
 
 
-def test_learned_filters_report_how_far_they_moved(toy, tmp_path):
+def test_learned_filters_report_how_far_they_moved(small_toy, tmp_path):
     def moved(epochs):
         step = {"learned-filters": {"filters": 8, "epochs": epochs}}
         recipe = {**FAST, "labels_from": FAST, "decoder": FIXED}
         recipe["change"] = {"replace": "mfcc", "with": step}
-        return phonefront.run(recipe, toy.root, tmp_path, jobs=1)["frontend"][0]["centres_moved_hz"]
+        results = phonefront.run(recipe, small_toy.root, tmp_path, jobs=1)
+        return results["frontend"][0]["centres_moved_hz"]
 
     assert moved(0) == 0
     assert moved(2) > 10

@@ -27,7 +27,7 @@ def rows_of(path):
         return {row["utterance"]: row for row in csv.DictReader(file, delimiter="\t")}
 
 
-def test_a_run_trains_and_tests_through_effects_and_records_them(toy, tmp_path, own_registry):
+def test_a_run_trains_and_tests_through_effects_and_records_them(small_toy, tmp_path, own_registry):
     class Mute(phonefront.Effect):
         name = "mute"
 
@@ -40,21 +40,22 @@ def test_a_run_trains_and_tests_through_effects_and_records_them(toy, tmp_path, 
         "augment": [{"effects": [{"speed": {"factor": 1.1}}, RANGE]}],
         "conditions": [{"name": "crowd", "effects": RANGE}, {"effects": Mute}],
     }
-    results = phonefront.run(recipe, toy.root, tmp_path, jobs=2)
+    results = phonefront.run(recipe, small_toy.root, tmp_path, jobs=2)
     sets = results["sets"]
     assert max(sets["test"]["per"], sets["test-crowd"]["per"]) < 10 < 60 < sets["test-mute"]["per"]
     assert (sets["test-crowd"]["references"], sets["test-crowd"]["condition"]) == ("test", "crowd")
     assert [step["name"] for step in results["frontend"][:2]] == ["gain", "mfcc"]
     for name, copy in {"test": "crowd", "train": "speed-noise"}.items():
         noted = rows_of(tmp_path / f"{name}-{copy}.effects.tsv")
-        assert set(noted) == {path.stem for path in toy.audio(name)}
+        assert set(noted) == {path.stem for path in small_toy.audio(name)}
         assert len({row["snr"] for row in noted.values() if 15 <= float(row["snr"]) <= 25}) == len(
             noted
         )
     assert (
-        load_plan(tmp_path / "recipe.yaml").to_plain() == plan_for(recipe, toy.root, ()).to_plain()
+        load_plan(tmp_path / "recipe.yaml").to_plain()
+        == plan_for(recipe, small_toy.root, ()).to_plain()
     )
-    audio = toy.audio("test")[0]
+    audio = small_toy.audio("test")[0]
     plain = phonefront.extract({"frontend": ["mfcc"]}, audio)[audio.stem].values
     _, taken = phonefront.step_inputs(tmp_path, "cmvn", audio)
     assert np.abs(taken[audio.stem].values[:, 0] - plain[:, 0]).mean() > 1

@@ -34,16 +34,16 @@ def test_a_file_works_in_workers_and_an_edit_is_noticed(recipe, toy):
         assert (frames.values == 4 * before[key].values).all()
 
 
-def test_a_model_never_loads_a_file_by_itself(recipe, toy, tmp_path, command):
-    phonefront.run(recipe, toy.root, tmp_path / "run", jobs=2)
+def test_a_model_never_loads_a_file_by_itself(recipe, small_toy, tmp_path, command):
+    phonefront.run(recipe, small_toy.root, tmp_path / "run", jobs=1)
     registry.cache_clear()
-    arguments = "recognize", toy.audio("test")[0], "--model", tmp_path / "run/model.pfm"
+    arguments = "recognize", small_toy.audio("test")[0], "--model", tmp_path / "run/model.pfm"
     status, _, err = command(*arguments)
     assert status == 2
     assert "needs the step 'amplify'; give its plugin's file with --plugin" in err
     assert command(*arguments, "--plugin", tmp_path / "mine.py")[0] == 0
     registry.cache_clear()
-    arguments = "evaluate", tmp_path / "run", toy.root, "-o", tmp_path / "scored", "-j1"
+    arguments = "evaluate", tmp_path / "run", small_toy.root, "-o", tmp_path / "scored", "-j1"
     assert command(*arguments, "--plugin", tmp_path / "mine.py")[0] == 0
 
 
@@ -111,7 +111,7 @@ def test_a_fault_in_a_helper_gives_its_line(recipe):
         phonefront.check(recipe)
 
 
-def test_a_model_warns_if_its_plugins_code_has_changed(recipe, toy, tmp_path, warned):
+def test_a_model_warns_if_its_plugins_code_has_changed(recipe, small_toy, tmp_path, warned):
     source = "from beside import GAIN\n_memo = {}\n" + SOURCE.format("_memo.setdefault(0, GAIN)")
 
     def warnings_with(source, gain):
@@ -124,7 +124,7 @@ def test_a_model_warns_if_its_plugins_code_has_changed(recipe, toy, tmp_path, wa
 
     (tmp_path / "mine.py").write_text(source)
     (tmp_path / "beside.py").write_text("GAIN = 2")
-    phonefront.run(recipe, toy.root, tmp_path / "run", jobs=1)
+    phonefront.run(recipe, small_toy.root, tmp_path / "run", jobs=1)
     assert not warnings_with(source, 2)
     assert not warnings_with(f"# A comment.\n{source}  # And another.", 2)
     for changed in (warnings_with(source, 3), warnings_with(source.replace("*", "/"), 2)):

@@ -24,10 +24,10 @@ def blocks(page, language):
 
 
 @pytest.fixture
-def workplace(toy, tmp_path, monkeypatch, own_registry):
+def workplace(small_toy, tmp_path, monkeypatch, own_registry):
     """A folder with the files that the examples speak of."""
-    toy.copy(tmp_path)
-    (tmp_path / "speech.wav").symlink_to(toy.audio("test")[0])
+    small_toy.copy(tmp_path)
+    (tmp_path / "speech.wav").symlink_to(small_toy.audio("test")[0])
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

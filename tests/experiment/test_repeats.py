@@ -20,10 +20,10 @@ def stored(folder):
     return json.loads((folder / "results.json").read_text())
 
 
-def test_a_repeat_is_the_run_with_its_seed_and_the_results_are_pooled(toy, tmp_path, command):
-    pooled = phonefront.run({**NOISY, "repeats": 3}, toy.root, tmp_path / "all", jobs=1)
+def test_a_repeat_is_the_run_with_its_seed_and_the_results_are_pooled(small_toy, tmp_path, command):
+    pooled = phonefront.run({**NOISY, "repeats": 3}, small_toy.root, tmp_path / "all", jobs=1)
     alone = phonefront.run(
-        NOISY, toy.root, tmp_path / "one", overrides=["classifier.seed=2"], jobs=1
+        NOISY, small_toy.root, tmp_path / "one", overrides=["classifier.seed=2"], jobs=1
     )
     noisy = pooled["sets"]["test-white3db"]
     assert noisy["by_seed"][2] == alone["sets"]["test-white3db"]["per"]
@@ -40,13 +40,13 @@ def test_a_repeat_is_the_run_with_its_seed_and_the_results_are_pooled(toy, tmp_p
 
     conditions = {"conditions": NOISY["conditions"]}
     again = phonefront.evaluate(
-        tmp_path / "all", toy.root, tmp_path / "again", conditions=conditions, jobs=1
+        tmp_path / "all", small_toy.root, tmp_path / "again", conditions=conditions, jobs=1
     )
     assert again["sets"]["test-white3db"]["by_seed"] == noisy["by_seed"]
     same = phonefront.compare([tmp_path / "all", tmp_path / "again"], "test-white3db")["systems"][1]
     assert (same["difference"], same["seed_allowance"], same["verdict"]) == (0, 0, "unclear")
 
-    phonefront.run(NOISY, toy.root, tmp_path / "all", jobs=1)
+    phonefront.run(NOISY, small_toy.root, tmp_path / "all", jobs=1)
     assert not list((tmp_path / "all").glob("repeat*")) + list(tmp_path.glob("all/*.hyp.2.txt"))
 
 

@@ -12,7 +12,7 @@ from phonefront.preparation.prepared import prepare
 from phonefront.recipe.loading import plan_for
 from support.toy_corpus import FAST
 
-NOISY = {**FAST, "conditions": [{"snr": 3}]}  # so that the hypotheses are not just the references
+NOISY = {**FAST, "conditions": [{"snr": -3}]}  # so that the hypotheses are not the references
 
 
 def written(folder):
@@ -27,17 +27,18 @@ def written(folder):
 
 
 @pytest.mark.parametrize(("jobs", "repeats", "together"), [(2, 3, 2), (4, 2, 2)])
-def test_the_results_are_those_of_one_process(jobs, repeats, together, toy, tmp_path, capsys):
+def test_the_results_are_those_of_one_process(jobs, repeats, together, small_toy, tmp_path, capsys):
     recipe = {**NOISY, "repeats": repeats}
-    phonefront.run(recipe, toy.root, tmp_path / "many", jobs=jobs, progress=True, cache=False)
+    phonefront.run(recipe, small_toy.root, tmp_path / "many", jobs=jobs, progress=True, cache=False)
     assert f"{together} trainings side by side" in capsys.readouterr().err
-    phonefront.run(recipe, toy.root, tmp_path / "one", jobs=1)
+    alone = phonefront.run(recipe, small_toy.root, tmp_path / "one", jobs=1)
+    assert alone["sets"]["test-white-3db"]["errors"] > 0
     assert written(tmp_path / "many") == written(tmp_path / "one")
     seconds = json.loads((tmp_path / "many/repeat-2/results.json").read_text())["seconds"]
     assert seconds.pop("total") >= sum(seconds.values()) > 0
 
 
-def test_what_the_runs_of_a_sweep_share_is_trained_once_beforehand(toy, tmp_path, capsys):
+def test_what_the_runs_of_a_sweep_share_is_trained_once_beforehand(small_toy, tmp_path, capsys):
     teacher = {**FAST, "decoder": {"lm_weight": 5}}
     recipe = {
         "labels_from": teacher,
@@ -45,7 +46,7 @@ def test_what_the_runs_of_a_sweep_share_is_trained_once_beforehand(toy, tmp_path
         "classifier": "mixtures",
         "sweep": {"classifier.size": [1, 2]},
     }
-    phonefront.run(recipe, toy.root, tmp_path, jobs=2, progress=True, cache=False)
+    phonefront.run(recipe, small_toy.root, tmp_path, jobs=2, progress=True, cache=False)
     before, _ = capsys.readouterr().err.split("2 trainings side by side")
     assert before.count("fit gmm-hmm") == before.count("fit lda") == 1
     assert "fit mixtures" not in before

@@ -63,5 +63,5 @@ def test_a_folder_of_runs_names_them(tmp_path, toy):
         (run / "model.pfm").touch()
     with pytest.raises(PhonefrontError, match=f"no such model file; .*{runs[0]}.*{runs[1]}$"):
         phonefront.recognize(toy.audio("test")[0], tmp_path)
-    with pytest.raises(PhonefrontError, match="no such model file$"):
+    with pytest.raises(PhonefrontError, match=r"no such model file$"):
         read_model(tmp_path / "other.pfm")

@@ -190,6 +190,12 @@ def test_other_libraries_are_refused(cluster, toy, monkeypatch):
         phonefront.check("mono", toy.root, scheduler=cluster.address)
 
 
+def test_another_version_of_python_is_named(cluster, toy, tmp_path, monkeypatch):
+    monkeypatch.setattr("phonefront.parallel.cluster.sys", SimpleNamespace(version_info=(3, 99)))
+    with pytest.raises(PhonefrontError, match=r"runs Python 3\.1\d, and this command Python 3\.99"):
+        phonefront.run(FAST, toy.root, tmp_path, scheduler=cluster.address)
+
+
 def test_a_killed_worker_changes_nothing(cluster, toy, tmp_path, own_registry):
     (tmp_path / "trap.py").write_text(TRAP)
     sprung = tmp_path / "pid"
@@ -283,9 +289,3 @@ def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "phonefront.parallel.cluster", raising=False)
     with pytest.raises(PhonefrontError, match="extra `dask`"), working(1, False, "tcp://127.0.0.1"):
         pass
-
-
-def test_another_version_of_python_is_named(cluster, toy, tmp_path, monkeypatch):
-    monkeypatch.setattr("phonefront.parallel.cluster.sys", SimpleNamespace(version_info=(3, 99)))
-    with pytest.raises(PhonefrontError, match=r"runs Python 3\.1\d, and this command Python 3\.99"):
-        phonefront.run(FAST, toy.root, tmp_path, scheduler=cluster.address)

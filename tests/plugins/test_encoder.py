@@ -175,7 +175,7 @@ def test_without_torch_the_rest_works_and_the_error_says_what_to_install():
 
 
 def test_a_sweep_runs_the_network_once_and_its_models_work_alone(
-    toy, tmp_path, monkeypatch, empty_cache
+    small_toy, tmp_path, monkeypatch, empty_cache
 ):
     tiny_encoder(tmp_path / "encoder", "wav2vec2")
     calls, original = [], Network.hidden_states
@@ -187,15 +187,15 @@ def test_a_sweep_runs_the_network_once_and_its_models_work_alone(
         "decoder": {"lm_weight": 5, "insertion_penalty": 0},
         "sweep": {"frontend.encoder.layer": [1, 2]},
     }
-    results = phonefront.run(system, toy.root, tmp_path / "run", jobs=1)
-    assert len(calls) == sum(len(toy.audio(name)) for name in ("train", "dev", "test"))
+    results = phonefront.run(system, small_toy.root, tmp_path / "run", jobs=1)
+    assert len(calls) == sum(len(small_toy.audio(name)) for name in ("train", "dev", "test"))
     assert all(0 < run["figures"]["bits.on_dev"] < 4 for run in results["runs"])
     assert (tmp_path / "run/figure-bits.png").exists()
 
     calls.clear()
     del system["sweep"]
     again = {"frontend.encoder.layer": 1, "frontend.lda.dim": 3}
-    phonefront.run(system, toy.root, tmp_path / "other", overrides=again, jobs=1)
+    phonefront.run(system, small_toy.root, tmp_path / "other", overrides=again, jobs=1)
     assert not calls
 
     first = tmp_path / "run" / results["runs"][0]["folder"]
@@ -204,7 +204,7 @@ def test_a_sweep_runs_the_network_once_and_its_models_work_alone(
     assert stored["revision"].startswith("sha256:")
     shutil.rmtree(tmp_path / "encoder")
     monkeypatch.setattr("phonefront_plugins.encoder.frozen._networks", {})
-    phonefront.evaluate(first, toy.root, tmp_path / "again", jobs=1, cache=False)
+    phonefront.evaluate(first, small_toy.root, tmp_path / "again", jobs=1, cache=False)
     assert (tmp_path / "again/test.hyp.txt").read_text() == (first / "test.hyp.txt").read_text()
 
 

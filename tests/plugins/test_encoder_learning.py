@@ -57,7 +57,7 @@ def test_the_weighted_sum_finds_the_one_layer_that_has_the_phones(loss, tmp_path
 
 
 def test_the_frozen_layers_run_once_and_the_model_works_alone(
-    toy, tmp_path, monkeypatch, empty_cache
+    small_toy, tmp_path, monkeypatch, empty_cache
 ):
     tiny_encoder(tmp_path / "encoder", "whisper")
     calls, original = [], Network.hidden_states
@@ -66,14 +66,14 @@ def test_the_frozen_layers_run_once_and_the_model_works_alone(
     options |= {"layer": "weighted", "finetune": 1, "epochs": 1, "learning_rate": 0.003}
     recipe = {**FAST, "labels_from": FAST, "frontend": [{"encoder": options}], "repeats": 2}
     recipe["decoder"] = {"lm_weight": 5, "insertion_penalty": 0}
-    phonefront.run(recipe, toy.root, tmp_path / "run", jobs=1)
-    assert len(calls) == sum(len(toy.audio(name)) for name in ("train", "dev", "test"))
+    phonefront.run(recipe, small_toy.root, tmp_path / "run", jobs=1)
+    assert len(calls) == sum(len(small_toy.audio(name)) for name in ("train", "dev", "test"))
     first, second = (tmp_path / f"run/repeat-{number}" for number in (1, 2))
     assert list(first.glob("tables/1-encoder-weights-of-the-layers.png"))
 
     shutil.rmtree(tmp_path / "encoder")
     monkeypatch.setattr("phonefront_plugins.encoder.frozen._networks", {})
-    phonefront.evaluate(first, toy.root, tmp_path / "again", jobs=1, cache=False)
+    phonefront.evaluate(first, small_toy.root, tmp_path / "again", jobs=1, cache=False)
     assert (tmp_path / "again/test.hyp.txt").read_text() == (first / "test.hyp.txt").read_text()
     one, other = (phonefront.step_inputs(run, ["encoder"])[0].learned for run in (first, second))
     assert not any("layers.2." in name for name in one["carried"]["weights"])

@@ -148,10 +148,12 @@ def test_the_download_keeps_only_the_encoder_that_was_expected(command, tmp_path
     assert download.moonshine_file().read_bytes() == b"abc"
 
 
-def test_the_recipe_takes_any_other_encoder(toy, tmp_path):
+def test_the_recipe_takes_any_other_encoder(small_toy, tmp_path):
     narrow = spectrum_encoder(tmp_path / "a.onnx", hop=160)
     overrides = {"frontend.onnx.path": narrow, "augment": None, "decoder.lm_order": 2}
-    results = phonefront.run("pretrained", toy.root, tmp_path / "run", overrides=overrides, jobs=1)
+    results = phonefront.run(
+        "pretrained", small_toy.root, tmp_path / "run", overrides=overrides, jobs=1
+    )
     assert results["sets"]["test"]["per"] < 5
 
 

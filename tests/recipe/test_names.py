@@ -53,14 +53,17 @@ def test_a_shipped_recipe_keeps_the_built_in_step(plugin, warned):
     assert not warned
 
 
-def test_a_model_opens_with_the_steps_that_it_was_trained_with(plugin, toy, tmp_path):
+def test_a_model_opens_with_the_steps_that_it_was_trained_with(plugin, small_toy, tmp_path):
     inner = {"combine": {"classifiers": [{"mixtures": {"size": 1}}] * 2}}
     recipe = {"labels_from": FAST, "frontend": ["mfcc", "deltas"], "classifier": inner}
-    phonefront.run(recipe, toy.root, tmp_path / "built-in")
-    audio = toy.audio("test/9")[0]
+    phonefront.run(recipe, small_toy.root, tmp_path / "built-in", jobs=1)
+    audio = small_toy.audio("test/9")[0]
     before = phonefront.extract(tmp_path / "built-in", audio)
     phonefront.run(
-        {**FAST, "plugins": [plugin], "frontend": ["mfcc", "deltas"]}, toy.root, tmp_path / "own"
+        {**FAST, "plugins": [plugin], "frontend": ["mfcc", "deltas"]},
+        small_toy.root,
+        tmp_path / "own",
+        jobs=1,
     )
 
     after = phonefront.extract(tmp_path / "built-in", audio)

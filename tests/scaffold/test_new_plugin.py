@@ -11,7 +11,7 @@ from phonefront.testing import CHECKS
 
 @pytest.mark.parametrize("kind", ["effect", "extractor", "selector", "transform", "classifier"])
 def test_each_kind_passes_its_test_and_runs_its_recipe(
-    kind, command, toy, tmp_path, monkeypatch, own_registry
+    kind, command, small_toy, tmp_path, monkeypatch, own_registry
 ):
     name, folder = f"my-{kind}", tmp_path / "package"
     assert command("new-plugin", name, "--kind", kind, "-o", folder)[0] == 0
@@ -21,7 +21,9 @@ def test_each_kind_passes_its_test_and_runs_its_recipe(
         test(check)
     points = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["entry-points"]
     phonefront.register_plugin(importlib.import_module(points["phonefront"][name]))
-    assert phonefront.run(name, toy.root, tmp_path / "run", jobs=1)["sets"]["test"]["per"] < 15
+    assert (
+        phonefront.run(name, small_toy.root, tmp_path / "run", jobs=1)["sets"]["test"]["per"] < 15
+    )
 
 
 @pytest.mark.parametrize(

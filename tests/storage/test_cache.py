@@ -8,7 +8,7 @@ import phonefront
 from phonefront.recipe.tree import to_yaml
 from phonefront.storage.cache import Cache
 from support import noise
-from support.toy_corpus import FAST, RATE
+from support.toy_corpus import FAST, RATE, UNTUNED
 
 FIT = "recipe: fit gmm-hmm"
 
@@ -57,9 +57,11 @@ def test_the_key_is_the_content_and_not_the_name(toy, toy_run, tmp_path):
     assert FIT in stages(corpus, tmp_path)
 
 
-def test_without_the_cache_nothing_is_taken_and_nothing_left(toy, tmp_path, empty_cache, command):
+def test_without_the_cache_nothing_is_taken_and_nothing_left(
+    small_toy, tmp_path, empty_cache, command
+):
     (recipe := tmp_path / "recipe.yaml").write_text(to_yaml(FAST))
-    arguments = "run", recipe, "--corpus", toy.root, "-o", tmp_path / "run", "-j2"
+    arguments = "run", recipe, "--corpus", small_toy.root, "-o", tmp_path / "run", "-j2"
     assert FIT in command(*arguments, "--no-cache")[2]
     assert not empty_cache.exists()
     assert FIT in command(*arguments)[2]
@@ -102,7 +104,7 @@ def test_any_text_can_be_a_key(empty_cache):
     assert Cache.default().get("0" * 32, pytest.fail) == tree
 
 
-def test_an_edit_to_a_helper_gives_the_true_error_rate(toy, tmp_path, own_registry):
+def test_an_edit_to_a_helper_gives_the_true_error_rate(small_toy, tmp_path, own_registry):
     (tmp_path / "mine.py").write_text(
         "import beside, phonefront\n"
         "class Mine(phonefront.FrameTransform):\n"
@@ -110,17 +112,17 @@ def test_an_edit_to_a_helper_gives_the_true_error_rate(toy, tmp_path, own_regist
         "    def apply(self, values): return beside.change(values)\n"
     )
     recipe = {
-        **FAST,
+        **UNTUNED,
         "plugins": [tmp_path / "mine.py"],
         "frontend": ["mfcc", "cmvn", "mine", "deltas"],
     }
 
-    def run(result):
+    def run(result, jobs=2):
         (tmp_path / "beside.py").write_text(f"def change(x): return {result}")
-        results = phonefront.run(recipe, toy.root, tmp_path / "run", jobs=2)
+        results = phonefront.run(recipe, small_toy.root, tmp_path / "run", jobs=jobs)
         return results["sets"]["dev"]["per"], FIT in results["seconds"]
 
-    good, wrecked, again = run("x * 1"), run("x * 0"), run("x * 1")
+    good, wrecked, again = run("x * 1"), run("x * 0"), run("x * 1", jobs=1)
     assert good[0] < 5 < 50 < wrecked[0]
     assert again == (good[0], False)
 
@@ -143,9 +145,9 @@ def test_warnings_come_back_with_a_cached_entry(tmp_path, warned):
 
 
 def test_the_cache_can_be_measured_and_cleared_but_nothing_else_in_it(
-    toy, tmp_path, empty_cache, command
+    small_toy, tmp_path, empty_cache, command
 ):
-    phonefront.run(FAST, toy.root, tmp_path / "run", jobs=1)
+    phonefront.run(FAST, small_toy.root, tmp_path / "run", jobs=1)
     size = sum(path.stat().st_size for path in empty_cache.rglob("*.entry"))
     (empty_cache / "my").mkdir()
     (empty_cache / "my/notes.entry").write_text("mine")

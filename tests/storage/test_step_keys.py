@@ -162,52 +162,53 @@ def test_a_run_says_why_it_reuses_nothing(toy, tmp_path, own_registry, monkeypat
     ]
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-@pytest.mark.parametrize(
-    ("member", "gain"),
-    [
-        ("path: Path", "np.load(self.path.with_name(str(3 * 3) + self.name + '.npy'))"),
-        ("path: Path", "np.lib.format.open_memmap(next(self.path.parent.glob('9*y')), 'r')"),
-        ("path: Path", "soundfile.read(self.path.with_suffix('.wav'))[0][0]"),
-        ("path: Path", "soundfile.read(self.path.parent / 'other.wav')[0][0]"),
-    ],
-    ids=["beside", "in a folder", "compiled, by suffix", "compiled, by name"],
-)
-def test_a_result_is_reused_until_a_file_that_was_read_changes(
-    member, gain, jobs, toy, tmp_path, own_registry, warned
-):
-    (folder := tmp_path / "gains").mkdir()
-    (named := folder / "named.txt").touch()
-    calls = tmp_path / "calls"
-    setting = f"""
+READERS = {
+    "beside": "np.load(self.path.with_name(str(3 * 3) + 'mine.npy'))",
+    "in_folder": "np.lib.format.open_memmap(next(self.path.parent.glob('9*y')), 'r')",
+    "compiled_by_suffix": "soundfile.read(self.path.with_suffix('.wav'))[0][0]",
+    "compiled_by_name": "soundfile.read(self.path.parent / 'other.wav')[0][0]",
+}
+COUNTING = """
 import soundfile
 from pathlib import Path
 def counted(value):
-    with open({str(calls)!r} + '.log', 'a') as log:
+    with open({!r} + '.log', 'a') as log:
         log.write('.')
     return value
 """
-    (plugin := tmp_path / "mine.py").write_text(
-        STEP.format(setting=setting, gain=f"counted({gain})", member=member)
-    )
-    recipe = {
-        "plugins": [plugin],
-        "frontend": ["energy", {"mine": {"path": named}}, {"cmvn": {"scope": "global"}}],
-    }
 
-    def learnt_mean_and_calls():
-        calls.with_suffix(".log").write_text("")
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_result_is_reused_until_a_file_that_was_read_changes(
+    jobs, toy, tmp_path, own_registry, warned
+):
+    """Each way to read a file has its own step, folder and branch, and so its own cache keys."""
+    plugins, branches = [], []
+    for name, gain in READERS.items():
+        (tmp_path / name / "gains").mkdir(parents=True)
+        (named := tmp_path / name / "gains/named.txt").touch()
+        setting = COUNTING.format(str(tmp_path / name / "calls"))
+        source = STEP.format(setting=setting, gain=f"counted({gain})", member="path: Path")
+        plugins.append(tmp_path / name / f"{name}.py")
+        plugins[-1].write_text(source.replace('"mine"', f'"{name}"'))
+        branches.append(["energy", {name: {"path": named}}, {"cmvn": {"scope": "global"}}])
+    recipe = {"plugins": plugins, "frontend": [{"concat": branches}]}
+
+    def learnt_means_and_calls():
+        for log in (logs := [tmp_path / name / "calls.log" for name in READERS]):
+            log.write_text("")
         frontend = phonefront.load_frontend(recipe, toy.root, jobs=jobs)
-        count = len(calls.with_suffix(".log").read_text())
-        return float(frontend(np.full(800, 0.1), 16000).values.mean()), count
+        ran = [bool(log.read_text()) for log in logs]
+        return frontend(np.full(800, 0.1), 16000).values.mean(axis=0).tolist(), ran
 
     found = []
     for value in (0.25, 0.5):
-        np.save(folder / "9mine.npy", value)
-        for name in ("named.wav", "other.wav"):
-            soundfile.write(folder / name, [value], 16000)
-        found += [learnt_mean_and_calls(), learnt_mean_and_calls()]
-    means, counts = zip(*found, strict=True)
-    assert means[3] == means[2] == pytest.approx(2 * means[0], rel=1e-4)
-    assert [count > 0 for count in counts] == [True, False, True, False]
+        for name in READERS:
+            np.save(tmp_path / name / "gains/9mine.npy", value)
+            for audio in ("named.wav", "other.wav"):
+                soundfile.write(tmp_path / name / "gains" / audio, [value], 16000)
+        found += [learnt_means_and_calls(), learnt_means_and_calls()]
+    means, ran = zip(*found, strict=True)
+    assert means[3] == means[2] == pytest.approx([2 * one for one in means[0]], rel=1e-4)
+    assert ran == tuple([anew] * len(READERS) for anew in (True, False, True, False))
     assert not warned

@@ -28,6 +28,8 @@ FAST = {
     "extends": "mono",
     "classifier": {"gmm-hmm": {"gaussians": 60, "flat_iterations": 8, "iterations": 4}},
 }
+# For tests that are not about the decoder: it is neither tuned on dev nor has its beam checked.
+UNTUNED = {**FAST, "decoder": {"lm_weight": 8, "insertion_penalty": 0, "widen_beam": False}}
 ONLINE = {
     "labels_from": FAST,
     "frontend": ["mfcc", {"cmvn": {"scope": "online"}}, "deltas"],
@@ -88,7 +90,7 @@ def _speak(random, pitch, either):
     return np.concatenate(pieces), phones, words
 
 
-def write_toy_corpus(root, test_speakers=(9, 10)):
+def write_toy_corpus(root, test_speakers=(9, 10), voice=1.0):
     """In LibriSpeech's layout. Held-out speakers use first pronunciations only."""
     random, toy = np.random.default_rng(0), Toy(root, {}, {})
     lines = (f"{word} {spelling}\n" for word in LEXICON for spelling in LEXICON[word])
@@ -97,7 +99,7 @@ def write_toy_corpus(root, test_speakers=(9, 10)):
         for speaker in speakers:
             folder = root / name / str(speaker) / "1"
             folder.mkdir(parents=True)
-            pitch, listing = random.uniform(0.95, 1.05), ""
+            pitch, listing = voice * random.uniform(0.95, 1.05), ""
             for number in range(6):
                 key = f"{speaker}-1-{number:04d}"
                 samples, toy.phones[key], toy.words[key] = _speak(random, pitch, name == "train")

@@ -33,19 +33,19 @@ TAILS = {
 
 
 @pytest.mark.parametrize("tail", TAILS.values(), ids=TAILS)
-def test_extreme_features_give_the_usual_errors(tail, toy, tmp_path, own_registry):
+def test_extreme_features_give_the_usual_errors(tail, small_toy, tmp_path, own_registry):
     def errors(**scale):
         frontend = ["mfcc", Times(**scale), *tail["frontend"]]
-        recipe = {**tail, "labels_from": FAST, "frontend": frontend, "conditions": [{"snr": 10}]}
-        sets = phonefront.run(recipe, toy.root, tmp_path, jobs=1)["sets"]
-        return [sets[name]["errors"] for name in ("test", "test-white10db")]
+        recipe = {**tail, "labels_from": FAST, "frontend": frontend, "conditions": [{"snr": -3}]}
+        sets = phonefront.run(recipe, small_toy.root, tmp_path, jobs=1)["sets"]
+        return [sets[name]["errors"] for name in ("test", "test-white-3db")]
 
     usual = errors()
-    assert usual[0] < 5
+    assert usual[0] < 5 and usual[1] > 0
     # Powers of two round nothing, so that not even chance can change a result.
     for scale in ({"factor": 2.0**100}, {"factor": 2.0**-80}, {"factor": 2.0**70, "columns": 4}):
         assert errors(**scale) == usual
-    heard = phonefront.recognize(toy.root / "test", tmp_path, jobs=1)
+    heard = phonefront.recognize(small_toy.root / "test", tmp_path, jobs=1)
     written = dict(
         line.split(" ", 1) for line in (tmp_path / "test.hyp.txt").read_text().splitlines()
     )
