@@ -13,6 +13,7 @@ from phonefront.corpus.locate import locate_lexicon
 from phonefront.corpus.transcripts.tables import TABLE_SUFFIXES
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.export.alignment_files import alignment_files, write_alignments
+from phonefront.export.input_tiers import input_tiers
 from phonefront.hmm.alignment import require_boundaries
 from phonefront.host.files import (
     PathLike,
@@ -25,6 +26,7 @@ from phonefront.host.unused import counting_unused, unused_files
 from phonefront.lexicon.dictionary import Lexicon
 from phonefront.model.aligning import Aligned, Speller, warn_of_misfits
 from phonefront.model.model_file import StoredModel, read_model
+from phonefront.model.word_breaks import in_words
 from phonefront.parallel.workers import working
 from phonefront.recipe.overrides import Overrides
 from phonefront.recipe.plan import reading_options
@@ -48,8 +50,9 @@ def align(
     """Find the times of each transcript's words and phones in its audio, by forced alignment.
 
     An utterance that cannot be aligned is left out, with a warning. Speech that a transcript lacks,
-    and text that is not spoken, are skipped with a warning. Each IPA phone is aligned as the
-    model's nearest phone, and keeps its own symbol in the output.
+    and text that is not spoken, are skipped with a warning. Each IPA phone is aligned as a
+    blend of the model's phones that sound like it, and keeps its own symbol in the output. If a
+    transcript is a TextGrid, the output keeps its words and its other tiers.
 
     Args:
         model: A model file, or a run's folder.
@@ -86,6 +89,9 @@ def align(
         speller = Speller(phones, loaded.rules, own or loaded.lexicon, expects_words=bool(own))
         spelled = speller.spell(str(corpus), read.utterances, options)
         unused_files([corpus] if corpus.is_dir() and read.is_built_in else [])
+    with legacy_encoding(options.encoding):
+        tiers = input_tiers(one.utterance for one in spelled.values())
+    spelled |= {key: in_words(spelled[key], one.words, loaded.rules) for key, one in tiers.items()}
     if output is not None:
         require_not_inputs(*alignment_files(Path(output), spelled.values()))
     transcripts = {key: speller.transcript(one) for key, one in spelled.items()}
@@ -112,9 +118,8 @@ def align(
     warn_of_misfits(aligned)
     if output is not None:
         with sole_writer(Path(output), is_folder=True):
-            write_alignments(
-                Path(output), aligned, {key: spelled[key].utterance for key in aligned}
-            )
+            sources = {key: spelled[key].utterance for key in aligned}
+            write_alignments(Path(output), aligned, sources, tiers)
     return aligned
 
 

@@ -1,17 +1,23 @@
 """The files that `align` writes."""
 
+import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from praatio.textgrid import PointTier
+
 from phonefront.contracts.corpus import Phone, Segment, Utterance
-from phonefront.export.label_files import ctm_text, textgrid_text
+from phonefront.corpus.tiers import Tier
+from phonefront.export.input_tiers import InputTiers
+from phonefront.export.label_files import Labels, ctm_text, textgrid_text
 from phonefront.host.files import FileNames, write_file
 from phonefront.lexicon.spelling import Spelled
 from phonefront.model.aligning import Aligned
 
 _MARK_SECONDS = 0.1
+_NO_TIERS = InputTiers()
 _FITS = "fit.txt", "phones.fit.txt"
 
 
@@ -27,15 +33,22 @@ def alignment_files(folder: Path, spelled: Collection[Spelled]) -> list[Path]:
 
 
 def write_alignments(
-    folder: Path, aligned: Mapping[str, Aligned], utterances: Mapping[str, Utterance]
+    folder: Path,
+    aligned: Mapping[str, Aligned],
+    utterances: Mapping[str, Utterance],
+    inputs: Mapping[str, InputTiers],
 ) -> None:
     """Write the CTM files, the fit scores and a TextGrid for each utterance.
 
-    A recording that is cut into utterances also gets one TextGrid with all of them.
+    A recording that is cut into utterances also gets one TextGrid with all of them. The
+    other tiers of the `inputs` go into the TextGrid of their whole recording.
     """
     tiers = _tiers(aligned.values())
     for tier in tiers:
-        segments = {key: getattr(one, tier) for key, one in aligned.items()}
+        segments = {
+            key: [replace(s, label="_".join(s.label.split())) for s in getattr(one, tier)]
+            for key, one in aligned.items()
+        }
         write_file(folder / f"{tier}.ctm", ctm_text(segments))
     rated = {
         key: [
@@ -46,12 +59,15 @@ def write_alignments(
     }
     write_file(folder / _FITS[0], "".join(f"{key} {one.fit:.3f}\n" for key, one in aligned.items()))
     write_file(folder / _FITS[1], ctm_text(rated))
+    recordings = _recordings(utterances.values())
+    in_parts = {part.id for parts in recordings.values() for part in parts}
     for key, file in _textgrids(folder, aligned).items():
         labels = {tier: getattr(aligned[key], tier) for tier in tiers}
         if notes := _mismatches(aligned[key]):
             labels["mismatches"] = notes
-        write_file(file, textgrid_text(labels, aligned[key].seconds))
-    recordings = _recordings(utterances.values())
+        given = _NO_TIERS if key in in_parts else inputs.get(key, _NO_TIERS)
+        text = _textgrid(labels, aligned[key].seconds, given.following(aligned[key]), given.points)
+        write_file(file, text)
     for name, file in _textgrids(folder / "recordings", recordings).items():
         by_speaker, end = defaultdict[str, list[Segment]](list), 0.0
         for part in sorted(recordings[name], key=lambda part: part.start):
@@ -64,7 +80,30 @@ def write_alignments(
                 )
             if notes := _mismatches(aligned[part.id]):
                 _append(by_speaker[f"{part.speaker} - mismatches"], notes, part.start)
-        write_file(file, textgrid_text(by_speaker, end))
+        given = inputs.get(recordings[name][0].id, _NO_TIERS)
+        write_file(file, _textgrid(by_speaker, end, given.others, given.points))
+
+
+def _textgrid(
+    made: Mapping[str, Labels], seconds: float, kept: Iterable[Tier], points: Iterable[PointTier]
+) -> str:
+    """Format the tiers that were made and then those of the input, renamed if a name is taken."""
+    names = set(made)
+
+    def distinct(name: str) -> str:
+        while name in names:
+            name += " (input)"
+        names.add(name)
+        return name
+
+    tiers = {**made, **{distinct(name): _without_overlaps(labels) for name, labels in kept}}
+    return textgrid_text(tiers, seconds, [tier.new(distinct(tier.name)) for tier in points])
+
+
+def _without_overlaps(labels: Sequence[Segment]) -> list[Segment]:
+    """Cut each label short where the next one starts, since Praat allows no overlap."""
+    limits = [*(one.start for one in labels[1:]), math.inf]
+    return [replace(s, end=min(s.end, limit)) for s, limit in zip(labels, limits, strict=False)]
 
 
 def _mismatches(aligned: Aligned) -> list[Segment]:

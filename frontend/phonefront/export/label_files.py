@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from praatio.textgrid import IntervalTier, Textgrid
+from praatio.textgrid import IntervalTier, PointTier, Textgrid
 
 from phonefront.contracts.corpus import Phone, Segment
 
@@ -34,12 +34,17 @@ def trn_text(labels: Mapping[str, Sequence[str]]) -> str:
     return "".join(f"{line(key)}\n" for key in sorted(labels))
 
 
-def textgrid_text(tiers: Mapping[str, Labels], seconds: float) -> str:
-    end = max([seconds, *(labels[-1].end for labels in tiers.values() if labels)])
+def textgrid_text(
+    tiers: Mapping[str, Labels], seconds: float, points: Sequence[PointTier] = ()
+) -> str:
+    ends = [labels[-1].end for labels in tiers.values() if labels]
+    end = max([seconds, *ends, *(tier.entries[-1].time for tier in points if tier.entries)])
     grid = Textgrid(0, end)
     for name, labels in tiers.items():
         intervals = [(one.start, one.end, one.label) for one in labels if one.end > one.start]
         grid.addTier(IntervalTier(name, intervals, 0, end))
+    for tier in points:
+        grid.addTier(PointTier(tier.name, tier.entries, 0, end))
     with tempfile.TemporaryDirectory() as folder:  # praatio writes only to a path
         grid.save(str(path := Path(folder, "grid")), "long_textgrid", includeBlankSpaces=True)
         return path.read_text(encoding="utf-8")

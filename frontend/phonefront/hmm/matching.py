@@ -25,7 +25,9 @@ PAUSE_IN_A_WORD = 5e-5
 
 _STEP_SECONDS = 0.03
 _SCORE_FLOOR = -4.0  # the lowest log posterior of a phone, relative to the frame's likeliest one
-_SHARE_OF_CHANCE = 0.4  # a gap's score, as a fraction of the negative score of a random phone
+# A gap's score, as a fraction of the negative score of a random phone. Another language's phones
+# score worse even where they are right, so a gap must too.
+_SHARE_OF_CHANCE, _FOREIGN_SHARE = 0.4, 0.6
 _GAP_PENALTY, _SKIP_PENALTY = 25.0, 0.03  # nats, to enter a gap and for each state that is skipped
 _PAUSE_FACTOR = 3
 _BLOCK = 512  # steps between checkpoints, from which the search is repeated to trace the path back
@@ -56,6 +58,7 @@ def match(
     beam: float = 800.0,
     piece: float = 20.0,
     pause: float = 0.3,
+    is_foreign: bool = False,
 ) -> Match:
     """Find which words of a transcript are spoken, and roughly when.
 
@@ -69,12 +72,15 @@ def match(
         beam: The width of beam pruning, in nats.
         piece: The seconds after which a span is ended at the next pause.
         pause: The seconds that such a pause must last.
+        is_foreign: Whether the transcript is in a language that the model was not trained on.
     """
     count, size = len(said.words), max(round(_STEP_SECONDS * layout.rate), min_frames)
     whole = Match(said, np.arange(count), [])
     if said.spans or not count:
         return whole
-    scores = _scores(posteriors, size, said.phones)
+    scores = _scores(
+        posteriors, size, said.phones, _FOREIGN_SHARE if is_foreign else _SHARE_OF_CHANCE
+    )
     states = [[0, -1, *(word[0] or (0,))] for word in said.words] + [[0, -1]]  # -1: the gap's score
     if said.pause <= PAUSE_IN_A_WORD:
         for word_states in states[1:-1]:  # no other speech comes inside a word
@@ -118,7 +124,9 @@ def match(
     return Match(found, kept, [(float(times[first]), float(times[last])) for first, last in gaps])
 
 
-def _scores(posteriors: Iterable[np.ndarray], size: int, phones: list[int]) -> np.ndarray:
+def _scores(
+    posteriors: Iterable[np.ndarray], size: int, phones: list[int], share: float
+) -> np.ndarray:
     """Return each step's log score for each phone, at most 0, with the gap's in a last column."""
     steps, rest = [], None
     for block in posteriors:
@@ -132,7 +140,7 @@ def _scores(posteriors: Iterable[np.ndarray], size: int, phones: list[int]) -> n
     chance = scores @ (uses / uses.sum())
     # Classifiers seldom rule silence out, so it is penalised, or pauses would absorb speech.
     scores[:, 0] = np.minimum(scores[:, 0], np.maximum(_PAUSE_FACTOR * scores[:, 0], chance))
-    gap = np.maximum(_SHARE_OF_CHANCE * chance, scores[:, 0])
+    gap = np.maximum(share * chance, scores[:, 0])
     return np.column_stack([scores, gap]).astype(np.float32)
 
 

@@ -10,7 +10,7 @@ from phonefront.lexicon.dictionary import CMUDICT_PHONES, Spelling
 from phonefront.lexicon.phonological_features import ARPABET, FEATURES, features_of
 
 _RESPELT = str.maketrans(
-    {"g": "ɡ", "ɚ": "ɜ", "ɝ": "ɜ"}
+    {"g": "ɡ", "ɚ": "ɜ", "ɝ": "ɜ", "ɩ": "ɪ", "ɷ": "ʊ", "ɿ": "ɨ", "ʅ": "ɨ", "ʆ": "ɕ", "ʓ": "ʑ"}
     | {"ʧ": "tʃ", "ʤ": "dʒ", "ʦ": "ts", "ʣ": "dz", "ʨ": "tɕ", "ʥ": "dʑ"}
 )
 _TIES = "\u0361\u035c"

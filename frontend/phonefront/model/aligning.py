@@ -219,7 +219,7 @@ class Speller:
             if not own:
                 break
             next_word, reached = word + 1, times[own[-1] + 1]
-            if said.words and not is_tag(said.words[word]):
+            if said.words and said.words[word] and not is_tag(said.words[word]):
                 words.append(Segment(said.words[word], times[own[0]], reached))
             if GARBAGE in said.pronunciations[word][0]:
                 continue
@@ -247,6 +247,7 @@ reset_between_commands(_cmudict.cache_clear)
 def _text_of(said: Spelled, words: range) -> str:
     """Return some words of a transcript, or its phones if it has no words, without its tags."""
     if said.words:
-        return " ".join(said.words[n] for n in words if not is_tag(said.words[n]))
+        names = (said.words[n] for n in words)
+        return " ".join(name for name in names if name and not is_tag(name))
     spellings = (said.pronunciations[n][0] for n in words)
     return " ".join(" ".join(one) for one in spellings if is_speech(one))

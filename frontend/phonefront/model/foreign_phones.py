@@ -25,16 +25,17 @@ from phonefront.model.edges import change_at, level_over_noise
 
 # Neighbouring frames say much the same, so their log scores are scaled down before they are added.
 _SCALE = 0.25
-_CHANGE_WEIGHT, _LEAST_CHANGE = 2.0, 0.1
+_CHANGE_WEIGHT, _LEAST_CHANGE = 2.0, 0.1  # a boundary is likelier where the spectrum changes
 # A model takes faint speech for silence. So a frame of a pause pays this much for each unit of log
 # energy by which it is over the noise, within this range.
 _LOUD_PAUSE, _OVER_NOISE = 0.2, (1.5, 3.5)
 _OTHER_SPEECH, _OTHER_PENALTY = 3.0, 2.0  # its score in times that of chance, and its cost in nats
-_MARKED_PAUSE = 10.0  # the log weight of a pause that the transcript has
+_MARKED_PAUSE = 3.0  # the log weight of a pause that the transcript has
 
 _USUAL_SECONDS, _PRIOR_PHONES = 0.1, 4  # a phone's duration, and its weight against the speaker's
-_LONG, _DOUBLE, _BRIEF, _LAST = 1.6, 1.4, 0.5, 1.7  # factors on a phone's duration
-_TRANSITION, _SHORTEST_PAUSE = 0.05, 0.1  # seconds
+# Factors on the duration of a long phone, one of two letters, a tap, and the last of a phrase.
+_LONG, _DOUBLE, _BRIEF, _LAST = 1.6, 1.4, 0.5, 1.7
+_TRANSITION, _SHORTEST_PAUSE, _PHRASE_BREAK = 0.05, 0.1, 0.3  # seconds
 _REACH, _GROWTH = 1.5, 0.5  # the seconds that a phone may move, and that it may gain
 _LONGEST_PIECE = 20.0  # seconds that are aligned at once
 _DOUBT = 0.1  # a phone's fit falls by a factor of e if its times may be this many seconds out
@@ -212,7 +213,8 @@ def _aligned(
 def _usual_seconds(piece: Sequence[_Phone]) -> np.ndarray:
     """Return the duration to expect of each phone, at the speaking rate of the first alignment."""
     factors = np.array([_length_of(phone.ipa) for phone in piece])
-    factors[-1] *= _LAST
+    gaps = np.array([b.start - a.end for a, b in itertools.pairwise(piece)] + [math.inf])
+    factors[gaps > _PHRASE_BREAK] *= _LAST
     seconds = sum(phone.end - phone.start for phone in piece)
     return factors * (seconds + _PRIOR_PHONES * _USUAL_SECONDS) / (factors.sum() + _PRIOR_PHONES)
 

@@ -52,7 +52,7 @@ def align_with_fits(
     pooling = blends.odds if blends else phone_pooling(hmms, scale)
     pooled = spooled(map(pooling, classifier_scores(classifier, example)), folder)
     posteriors = map(blends.posteriors, blocks(pooled)) if blends else blocks(pooled)
-    found = match(posteriors, layout, hmms.positions, said)
+    found = match(posteriors, layout, hmms.positions, said, is_foreign=bool(blends))
     if path := align(classifier, replace(example, transcript=found.transcript)):
         path = replace(path, words=np.append(found.words, -1)[path.words])
         if isinstance(said, ForeignTranscript):
