@@ -11,7 +11,7 @@ from torch import nn
 import phonefront
 from phonefront import Context, Layout, PhonefrontError
 from phonefront.storage import archive
-from phonefront.storage.step_keys import code_of
+from phonefront.storage.step_keys import code_of, portable_code
 from phonefront.testing import check_step, planted_dataset
 from phonefront.torch import TorchClassifier, TorchExtractor, TorchTransform
 from phonefront.torch.heads import GaussianHead
@@ -185,17 +185,17 @@ def test_a_recipe_that_an_earlier_release_stored_keeps_the_head_that_it_had():
 
 
 def test_a_new_option_of_a_base_class_is_no_change_to_a_users_code():
-    def digest(factor, **options):
+    def step(factor, **options):
         base = create_model("Base", __base__=TorchClassifier, __module__="phonefront", **options)
         members = {"name": "own", "module": lambda _: nn.Linear(3, factor), "__module__": __name__}
-        return code_of(type("Own", (base,), members)()).portable
+        return type("Own", (base,), members)()
 
-    assert digest(2) == digest(2, added=(int, 0)) != digest(3)
+    stored, names = code_of(step(2)).portable, list(TorchClassifier.model_fields)
+    assert portable_code(step(2, added=(int, 0)), names) == stored
+    assert portable_code(step(3, added=(int, 0)), names) != stored
 
 
-def test_only_a_digest_of_todays_form_can_show_that_an_inner_classifier_changed(
-    toy, tmp_path, warned
-):
+def test_an_inner_classifier_has_changed_only_if_its_own_code_has(toy, tmp_path, warned):
     inner = {"classifier": Convolutions(epochs=0.1)}
     recipe = {**FAST, "labels_from": FAST, "decoder": {**FIXED, "widen_beam": False}}
     recipe["frontend"] = ["mfcc", {"tandem": inner}]
@@ -203,17 +203,20 @@ def test_only_a_digest_of_todays_form_can_show_that_an_inner_classifier_changed(
     phonefront.run(recipe, toy.root, tmp_path, jobs=1)
     tree = archive.load(path := tmp_path / "model.pfm")
 
-    def warnings_with(**changes):
-        archive.save(path, tree | changes)
+    def warnings():
+        archive.save(path, tree)
         warned.clear()
         phonefront.load_model(path)
         return warned
 
-    assert not warnings_with()
-    for holder in tree["recognizer"]["frontend"][1], tree["recognizer"]["classifier"]:
-        holder["inner"][0]["code"] = "another digest"
-    assert not warnings_with(format_version=3)
-    assert "the code of the step 'convolutions' has changed" in warnings_with()[0]
+    assert not warnings()
+    combine = tree["recognizer"]["classifier"]
+    options = combine["options"]["classifiers"][0]["classifier"]["convolutions"]
+    del options["threads"]  # as if the base class had gained it since
+    combine["inner"][0]["code"] = portable_code(Convolutions(), options)
+    assert not warnings()
+    combine["inner"][0]["code"] = "another digest"
+    assert "the code of the step 'convolutions' has changed" in warnings()[0]
 
 
 class InBfloat16(nn.Linear):

@@ -14,7 +14,7 @@ from phonefront.host.files import read_table
 
 Json = dict[str, Any]
 
-MODEL_VERSION = 4
+MODEL_VERSION = 3
 RECIPE_VERSION = 2
 
 # A recipe that a run stored before version 2 states no version, but it writes out all of these.
@@ -34,8 +34,6 @@ def upgrade_model(model: Json) -> None:
     """Rewrite the contents of a model file in place."""
     if model["format_version"] < 3:
         _model_to_3(model)
-    if model["format_version"] < 4:
-        _recognizer_to_4(model["recognizer"])
     model["format_version"] = MODEL_VERSION
 
 
@@ -112,24 +110,12 @@ def _model_to_3(model: Json) -> None:
             settings["transition_weight"] = 1.0
         # It was trained with its corpus's digital silence, and may rely on hearing it.
         recognizer["skips_digital_silence"] = False
-        for step in _steps_of(recognizer):
+        nodes = [*recognizer["effects"], *recognizer["frontend"], recognizer["classifier"]]
+        for step in _steps_in(nodes):
             step.setdefault("inner", [])
             if step["distribution"] == "phonefront" and step["step"] in _STEPS_TO_3:
                 _STEPS_TO_3[step["step"]](step["options"], step["learned"])
         recognizer = recognizer["first_pass"]
-
-
-def _recognizer_to_4(recognizer: Json) -> None:
-    """The digests of users' code covered our base classes' options too, so none can be checked."""
-    for step in _steps_of(recognizer):
-        for origin in (step, *step["inner"]):
-            origin.pop("code", None)
-    if recognizer["first_pass"]:
-        _recognizer_to_4(recognizer["first_pass"])
-
-
-def _steps_of(recognizer: Json) -> Iterator[Json]:
-    return _steps_in([*recognizer["effects"], *recognizer["frontend"], recognizer["classifier"]])
 
 
 def _steps_in(nodes: list[Json]) -> Iterator[Json]:

@@ -4,6 +4,7 @@ docs/formats.md describes the format.
 """
 
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -12,6 +13,7 @@ import phonefront
 from phonefront.contracts.effects import Effect
 from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import with_inner
+from phonefront.contracts.options import attributes_of
 from phonefront.contracts.steps import Classifier, Step
 from phonefront.discovery.registry import BUILT_IN, DISTRIBUTION, registry
 from phonefront.errors import PhonefrontError, some_of, warn
@@ -29,7 +31,7 @@ from phonefront.settings.decoder import DecoderOptions
 from phonefront.settings.inner_classifier import InnerClassifier
 from phonefront.storage import archive
 from phonefront.storage.learned import stored_state
-from phonefront.storage.step_keys import code_of
+from phonefront.storage.step_keys import code_of, portable_code
 from phonefront.upgrade import MODEL_VERSION, upgrade_model
 
 FORMAT = "phonefront-model"
@@ -225,6 +227,25 @@ def _with_built_ins(options: Any, names: set[str]) -> Any:
     return options
 
 
+def _has_changed(step: Step, origin: dict[str, Any], options: Any) -> bool:
+    """Whether a user's code differs from the stored digest, in more than a base class's options.
+
+    `options` are the outermost step's, so those of an inner classifier lie somewhere within them.
+    """
+    if not (code := code_of(step)) or origin.get("code", code.portable) == code.portable:
+        return False
+    listings = (map(attributes_of(type(step)).get, one) for one in _mappings_in(options))
+    return all(origin["code"] != portable_code(step, filter(None, one)) for one in listings)
+
+
+def _mappings_in(value: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(value, dict):
+        yield value
+        value = list(value.values())
+    for member in value if isinstance(value, list) else ():
+        yield from _mappings_in(member)
+
+
 def _step(tree: dict[str, Any], source: Layout | None) -> Step:
     name, origins = tree["step"], [tree, *tree["inner"]]
     outer, *inner = map(_registered_name, origins)
@@ -233,7 +254,7 @@ def _step(tree: dict[str, Any], source: Layout | None) -> Step:
     options = _with_built_ins(tree["options"], built_in)
     step = ((source and getattr(kind, "after_frames", None)) or kind)(**options)
     for one, origin in zip(_within(step), origins, strict=True):
-        if (code := code_of(one)) and code.portable != origin.get("code", code.portable):
+        if _has_changed(one, origin, options):
             warn(
                 f"the code of the step '{one.name}' has changed since this model was trained, so "
                 "its results may be wrong; train it again, or use the plugin as it was"

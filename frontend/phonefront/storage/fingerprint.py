@@ -15,6 +15,7 @@ import textwrap
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
@@ -278,7 +279,21 @@ class PortableFingerprint(Fingerprint):
 
     It covers only the user's source code and values. A model file stores it, so that a later change
     to a plugin can be noticed.
+
+    Args:
+        packages: The packages whose code counts as the user's.
+        options: The names of the step's options, as the model file lists them.
     """
+
+    def __init__(self, packages: Collection[str], options: Collection[str]) -> None:
+        super().__init__(packages)
+        self._options = options
+
+    def _object(self, value: Any) -> Iterable[object]:
+        # pydantic's `__hash__` lists every option, and a base class may since have gained some.
+        listed = value.__reduce__()[1] if isinstance(value, itemgetter) else ()
+        stored = [name for name in self._options if name in listed]
+        return super()._object(itemgetter(*stored) if stored else value)
 
     def _plain(self, value: object) -> str:
         is_path = isinstance(value, str) and PurePath(value).is_absolute()
@@ -312,14 +327,10 @@ class PortableFingerprint(Fingerprint):
 
 
 def _is_generated(member: Any) -> bool:
-    """Return whether pydantic or dataclasses wrote a member, which then varies by their version.
-
-    pydantic's `__hash__` also varies with the options that the base classes have.
-    """
+    """Return whether pydantic or dataclasses wrote a member, which then varies by their version."""
     name, value = member if isinstance(member, tuple) else ("", None)
     if name.startswith("__") and isinstance(value, FunctionType):
-        has_no_source = inspect.unwrap(value).__code__.co_filename == "<string>"
-        return has_no_source or name == "__replace__" or package_of(value.__module__) == "pydantic"
+        return inspect.unwrap(value).__code__.co_filename == "<string>" or name == "__replace__"
     return name.startswith("model_")
 
 

@@ -84,6 +84,11 @@ def running_code(step: Step) -> str:
     return _walk(Fingerprint(_outside_packages(step)), step)
 
 
+def portable_code(step: Step, options: Iterable[str]) -> str:
+    """Return the digest that a model file stores, for a step that has these options there."""
+    return _walk(PortableFingerprint(_outside_packages(step), list(options)), step)
+
+
 def _packages(step: Step) -> set[str]:
     return {package_of(base.__module__) for base in type(step).__mro__ if issubclass(base, Step)}
 
@@ -119,5 +124,5 @@ def _code(step: Step, command: str) -> Code:
     )
     opened = Record.of(digest(key, step.model_dump(mode="json")), packages)
     key = digest(opened.name, fingerprint.doubt and command)
-    portable = _walk(PortableFingerprint(packages), step)
+    portable = portable_code(step, type(step).model_fields)
     return Code(key, running, portable, opened, fingerprint.doubt)
