@@ -244,6 +244,14 @@ class HmmSet:
         arrays = self.phone, position, self.left, self.right, np.full(len(self), 0.5)
         return HmmSet(self.phones, *(array[kept] for array in arrays))
 
+    def has_phones(self, phones: Sequence[str]) -> bool:
+        """Return whether these HMMs are of some phones, in the same order but in any letter case.
+
+        Args:
+            phones: The names of the phones, in the order of their numbers.
+        """
+        return [*map(str.casefold, self.phones)] == [*map(str.casefold, phones)]
+
     def __len__(self) -> int:
         return len(self.phone)
 

@@ -404,6 +404,8 @@ class Classifier(Step):
     """
 
     kind = "classifier"
+    fixed_options: ClassVar[tuple[str, ...]] = ()
+    """The options that `fit_further` cannot change, such as the size of a network."""
 
     @property
     def hmms(self) -> HmmSet:
@@ -413,6 +415,21 @@ class Classifier(Step):
     def learns_from(self) -> Supervision:
         """Return "labels", since a classifier learns from aligned frames."""
         return "labels"
+
+    def fit_further(self, data: Dataset) -> Learned:
+        """Continue the training on another corpus, for a recipe that has `start_from`.
+
+        A classifier that does not write this method cannot be continued. `self.learned` holds what
+        it learnt before, and must not be changed. The corpus may have other phones, and
+        `phonefront.hmm.starting_states` gives the states to train in either case.
+
+        Args:
+            data: The labelled utterances of the new corpus, after the model's own frontend.
+
+        Returns:
+            All that the classifier now knows, in the form that `fit` returns.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def score(self, values: np.ndarray) -> np.ndarray:

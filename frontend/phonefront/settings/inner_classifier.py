@@ -129,10 +129,17 @@ class InnerClassifier(Classifier):
         The result has its own cache entry, so that a change to the step that holds the classifier
         does not train it again.
         """
+        return self._learnt_by(self.bound.fit, data)
+
+    def fit_further(self, data: Dataset) -> Learned:
+        """Continue the wrapped classifier's training on the chosen columns."""
+        return self._learnt_by(self.bound.fit_further, data)
+
+    def _learnt_by(self, fit: Callable[[Dataset], Learned], data: Dataset) -> Learned:
         view = _Columns(data, self._kept, (self.classifier.name, self.classifier.model_dump_json()))
 
         def learn() -> Learned:
-            learned = self.bound.fit(view)
+            learned = fit(view)
             with named_in_errors(self.classifier.name):
                 return storable(self.classifier, learned, data.hmms)
 

@@ -15,6 +15,7 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.labels import SILENCE, HmmSet
 from phonefront.contracts.options import option
 from phonefront.contracts.probing import Timing, probe, probe_context
+from phonefront.contracts.starting_states import starting_classes
 from phonefront.contracts.steps import (
     Classifier,
     Context,
@@ -120,6 +121,10 @@ class TorchStep(TrainingOptions, Step):
         Returns:
             The module's `state_dict` as arrays, and the loss curve.
         """
+        return self._fit(data, None)
+
+    def _fit(self, data: Dataset, start: "TorchClassifier | None") -> Learned:
+        """Train a new module, or one that begins with the weights of `start`."""
         uses_ctc, utterances = self.loss == "ctc", None
         if uses_ctc or self.crop is None:
             with _naming_the_step(self.name):
@@ -127,20 +132,34 @@ class TorchStep(TrainingOptions, Step):
         if uses_ctc:
             hmms, frames = HmmSet.ctc(data.hmms.phones, pauses=said[0] > 0), np.append(said, 1)
             hmms.warn_of_unseen(self.name, frames)
+        elif start:
+            hmms, frames, _ = starting_classes(start, data, self.classes, start.learned["frames"])
         else:
             hmms, frames = data.counted_classes(self.classes, self.name)
-        scales = self._columns and self.standardises
-        mean, variance = data.spread() if scales else (np.zeros(1), np.ones(1))
-        learned = {"hmms": hmms, "frames": frames, "mean": mean, "scale": variance**-0.5}
+        learned = {
+            **(start.learned if start else self._scaling(data)),
+            "hmms": hmms,
+            "frames": frames,
+        }
         seeded = seeded_torch(self.seed, on_gpu=self._wanted_device != "cpu")
         with _naming_the_step(self.name), seeded, threads(self.threads):
             return learned | self.bind(self.source, learned)._learn(data, utterances)
+
+    def _scaling(self, data: Dataset) -> Learned:
+        scales = self._columns and self.standardises
+        mean, variance = data.spread() if scales else (np.zeros(1), np.ones(1))
+        return {"mean": mean, "scale": variance**-0.5}
 
     def _learn(self, data: Dataset, utterances: tuple[int, int] | None) -> dict[str, Any]:
         from phonefront.torch.training import train
 
         device, hmms = self._device(), self.learned["hmms"]
-        network = self._built().to(device).train()
+        network = self._built()
+        # When training continues, a layer whose size follows the number of states may be new.
+        old, shapes = self.learned.get("weights", {}), network.state_dict()
+        kept = (name for name in old if name in shapes and old[name].shape == shapes[name].shape)
+        network.load_state_dict({name: require("torch").tensor(old[name]) for name in kept}, False)
+        network.to(device).train()
         task = Task(self, self._head, hmms, TorchStep.layout(self), *self._probed, utterances)
         groups = self.parameter_groups(network[0])
         losses = train(network, groups, self._standardised, device, task, data)
@@ -318,6 +337,20 @@ class TorchClassifier(TorchStep, Classifier):
     def hmms(self) -> HmmSet:
         """The HMMs whose states it scores. Until it is fitted, this is one placeholder HMM."""
         return self.learned["hmms"] if self.fitted else HmmSet.monophones([SILENCE])
+
+    @property
+    def fixed_options(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The options that may shape the module, which are all but those of training."""
+        free = {*TrainingOptions.model_fields, "device", "prior_scale"} - {"loss", "classes"}
+        return tuple(type(self).model_fields.keys() - free)
+
+    def fit_further(self, data: Dataset) -> Learned:
+        """Train the module further, starting from its weights.
+
+        Args:
+            data: The training set.
+        """
+        return self._fit(data, self)
 
     def layout(self) -> Layout:
         """Return the input's timing, with a column for each state."""

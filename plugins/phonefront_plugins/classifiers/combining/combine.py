@@ -57,6 +57,7 @@ class Combine(Classifier):
     """
 
     name = "combine"
+    fixed_options = ("classifiers",)
 
     classifiers: tuple[Part, ...] = option(
         ...,
@@ -99,7 +100,15 @@ class Combine(Classifier):
         return super().layout()
 
     def fit(self, data: Dataset) -> Learned:
-        parts = [part.bind(self.source, part.fit(data)) for part in self._parts]
+        return self._combined(data, [part.fit(data) for part in self._parts])
+
+    def fit_further(self, data: Dataset) -> Learned:
+        return self._combined(data, [part.fit_further(data) for part in self._parts])
+
+    def _combined(self, data: Dataset, learned: Sequence[Learned]) -> Learned:
+        parts = [
+            part.bind(self.source, own) for part, own in zip(self._parts, learned, strict=True)
+        ]
         if any(part.hmms.blank is not None for part in parts):
             raise PhonefrontError(
                 "combine: a CTC model marks each phone at an instant of its own choice, so its "
@@ -109,7 +118,6 @@ class Combine(Classifier):
         weights = [part.weight for part in parts]
         if self._has_auto_weights:
             weights = self._search_weights(data, parts, hmms, states).tolist()
-        learned = [part.learned for part in parts]
         return {"hmms": hmms, "classifiers": learned, "states": states, "weights": weights}
 
     def _search_weights(

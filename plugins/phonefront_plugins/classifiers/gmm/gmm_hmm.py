@@ -8,10 +8,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from phonefront import Dataset, HmmSet, Learned, Supervision, option, seeded, warn
-from phonefront.hmm import ContextMoments, align, even_alignment, tie_states
+from phonefront import Classes, Dataset, HmmSet, Learned, Supervision, option, seeded, warn
+from phonefront.hmm import ContextMoments, align, even_alignment, starting_states, tie_states
 from phonefront.stats import Mixtures, share_gaussians
-from phonefront_plugins.classifiers.gmm import mmi
+from phonefront_plugins.classifiers.gmm import map_adaptation, mmi
 from phonefront_plugins.classifiers.gmm.mixture_scores import MixtureClassifier
 
 Size = Annotated[int, Field(ge=1, le=1_000_000)] | Literal["auto"]
@@ -29,6 +29,7 @@ class _Model:
     mixtures: Mixtures
     frames: np.ndarray
     log_likelihood: tuple[float, ...] = ()
+    prior: Mixtures | None = None  # the mixtures that MAP adaptation starts from
 
 
 class GmmHmm(MixtureClassifier):
@@ -38,9 +39,15 @@ class GmmHmm(MixtureClassifier):
     tied by a decision tree. Each iteration is one step of expectation-maximisation (EM) with the
     alignment fixed. Between iterations, the Gaussians with the most weight are split, and a few
     times the transcripts are aligned again with the current model.
+
+    With `start_from`, no Gaussian is added, and each iteration adapts those of the model by MAP.
     """
 
     name = "gmm-hmm"
+    fixed_options = (
+        "context", "states", "gaussians", "states_per_phone", "flat_iterations", "mmi_iterations",
+        "mmi_scale", "variance_floor", "variance_smoothing",
+    )  # fmt: skip
 
     context: Literal["monophone", "triphone"] = option(
         "monophone",
@@ -109,6 +116,13 @@ class GmmHmm(MixtureClassifier):
         ge=0,
         le=1e6,
     )
+    prior_frames: float = option(
+        map_adaptation.PRIOR_FRAMES,
+        "With `start_from`, the number of frames that each of the model's Gaussians counts as in "
+        "maximum a posteriori (MAP) adaptation. A larger number keeps it nearer to where it began.",
+        gt=0,
+        le=1e6,
+    )
     seed: int = option(0, "The random seed for the directions in which Gaussians are split.", ge=0)
 
     def learns_from(self) -> Supervision:
@@ -154,6 +168,15 @@ class GmmHmm(MixtureClassifier):
         model.hmms.warn_of_unseen(self.name, model.frames)
         return self._learned_from(model)
 
+    def fit_further(self, data: Dataset) -> Learned:
+        classes: Classes = "states" if self.context == "triphone" else "monophone-states"
+        hmms, origins = starting_states(self, data, classes)
+        prior = map_adaptation.copied(self.mixtures, origins)
+        model, size = _Model(hmms, prior, np.zeros(len(hmms)), prior=prior), len(prior.weights)
+        no_floor = np.zeros(data.layout.dim)  # the prior keeps the variances from collapsing
+        model, _ = self._train(model, data, no_floor, size, self.iterations, self.realignments)
+        return self._learned_from(model)
+
     def _train(
         self,
         model: _Model,
@@ -176,19 +199,20 @@ class GmmHmm(MixtureClassifier):
                         target = round(first + (size - first) * min(step / growing, 1))
                         sizes = share_gaussians(sizes, grouped.frames, target, _FRAMES_PER_GAUSSIAN)
                     planned[step] = sizes if grows else None
-                results = grouped.map(partial(self._em, model.mixtures, planned, floor))
+                results = grouped.map(partial(self._em, model, planned, floor))
                 mixtures, likelihoods, counts = zip(*results, strict=True)
             model = _Model(
                 model.hmms.with_durations(grouped.frames, grouped.visits),
                 Mixtures.joined(mixtures),
                 grouped.frames,
                 (*model.log_likelihood, *np.sum(likelihoods, axis=0) / sum(counts)),
+                model.prior,
             )
         return model, data
 
     def _em(
         self,
-        every: Mixtures,
+        model: _Model,
         planned: Mapping[int, np.ndarray | None],
         floor: np.ndarray,
         states: slice,
@@ -199,13 +223,17 @@ class GmmHmm(MixtureClassifier):
 
         Return their mixtures, each iteration's total log-likelihood, and the number of frames.
         """
-        mixtures, likelihoods = every.of_classes(states), []
+        mixtures, likelihoods = model.mixtures.of_classes(states), []
+        prior = model.prior and model.prior.of_classes(states)
         for step, sizes in planned.items():
             if sizes is not None:
                 mixtures = mixtures.split(sizes[states], seeded(self.seed, step, states.start))
             moments = np.zeros((len(mixtures.weights), 1 + 2 * values.shape[1]))
             likelihoods.append(mixtures.accumulate(values, classes, moments))
-            mixtures = mixtures.updated(moments, floor, self.variance_smoothing)
+            if prior:
+                mixtures = map_adaptation.adapted(prior, moments, self.prior_frames)
+            else:
+                mixtures = mixtures.updated(moments, floor, self.variance_smoothing)
         return mixtures, likelihoods, len(values)
 
     def _realigned(self, data: Dataset, model: _Model) -> Dataset:

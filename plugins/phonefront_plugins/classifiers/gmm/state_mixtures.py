@@ -3,11 +3,14 @@
 import numpy as np
 
 from phonefront import Classes, Dataset, HmmSet, Learned, option
+from phonefront.hmm import starting_states
 from phonefront.stats import Mixtures
+from phonefront_plugins.classifiers.gmm import map_adaptation
 from phonefront_plugins.classifiers.gmm.mixture_scores import MixtureClassifier
 
 _MOST_FRAMES = 2_000_000
 _FRAMES_PER_GAUSSIAN = 40
+_MAP_ITERATIONS = 4
 
 
 class StateMixtures(MixtureClassifier):
@@ -18,6 +21,7 @@ class StateMixtures(MixtureClassifier):
     """
 
     name = "mixtures"
+    fixed_options = ("classes", "size")
 
     classes: Classes = option(
         "states",
@@ -47,6 +51,20 @@ class StateMixtures(MixtureClassifier):
         values, states = data.sample(_MOST_FRAMES, self.seed, hmms)
         sizes = np.bincount(states, minlength=len(hmms)) // _FRAMES_PER_GAUSSIAN
         mixtures = Mixtures.fit(values, states, sizes.clip(1, self.size), smoothing=50)
+        return self._learned_from(data, hmms, mixtures)
+
+    def fit_further(self, data: Dataset) -> Learned:
+        hmms, origins = starting_states(self, data, self.classes)
+        values, states = data.sample(_MOST_FRAMES, self.seed, hmms)
+        mixtures = prior = map_adaptation.copied(self.mixtures, origins)
+        for _ in range(_MAP_ITERATIONS):
+            moments = np.zeros((len(prior.weights), 1 + 2 * values.shape[1]))
+            mixtures.accumulate(values, states, moments)
+            mixtures = map_adaptation.adapted(prior, moments, map_adaptation.PRIOR_FRAMES)
+        return self._learned_from(data, hmms, mixtures)
+
+    @staticmethod
+    def _learned_from(data: Dataset, hmms: HmmSet, mixtures: Mixtures) -> Learned:
         smaller = {key: getattr(mixtures, key).astype(np.float32) for key in ("means", "variances")}
         hmms = hmms.with_durations(*data.durations(hmms))
         return {"hmms": hmms, "mixtures": mixtures.to_arrays() | smaller}

@@ -1,8 +1,9 @@
 """The base classes of the hybrids, which score HMM states by estimating their posteriors."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,12 +18,19 @@ from phonefront import (
     Table,
     option,
 )
+from phonefront.hmm import starting_classes
 from phonefront.stats import Schedule, divide_by_priors
 from phonefront_plugins.classifiers.combining.score_sums import weighted_sum
 from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
 
 Buffer = tuple[np.ndarray, np.ndarray]  # frames and their states
 Minibatch = tuple[np.ndarray, np.ndarray, np.ndarray]  # as `Schedule.minibatches` yields it
+Origins = np.ndarray | None  # for each state, the old one whose output weights it starts with
+
+
+def output_layer(old: Sequence[np.ndarray], origins: np.ndarray) -> list[np.ndarray]:
+    """Return the weights and biases of new states, copied from those of the old `origins`."""
+    return [array.take(origins, axis=-1) for array in old]
 
 
 class Hybrid(Classifier):
@@ -124,6 +132,28 @@ class NeuralHybrid(Hybrid):
         ge=0,
         le=1,
     )
+
+    fixed_options: ClassVar[tuple[str, ...]] = (
+        "layers", "units", "classes", "mixture_weight", "mixture_columns", "mixture_size",
+    )  # fmt: skip
+
+    @abstractmethod
+    def _train(
+        self,
+        data: Dataset,
+        hmms: HmmSet,
+        mean: np.ndarray,
+        scale: np.ndarray,
+        origins: Origins = None,
+    ) -> Learned:
+        """Train a new network, or with `origins` a copy of the one that was learnt before."""
+
+    def fit_further(self, data: Dataset) -> Learned:
+        hmms, frames, origins = starting_classes(self, data, self.classes, self.learned["frames"])
+        learned = {**self.learned, "hmms": hmms, "frames": frames}
+        if self.mixture_weight:
+            learned["mixtures"] = self._mixtures.fit_further(data)["mixtures"]
+        return learned | self._train(data, hmms, learned["mean"], learned["scale"], origins)
 
     def _buffers(
         self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray, schedule: Schedule

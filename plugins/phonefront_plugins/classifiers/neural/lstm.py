@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from functools import cached_property
 from typing import Any, Literal
 
@@ -22,7 +23,12 @@ from phonefront import (
 from phonefront.simd import LANES
 from phonefront.stats import Schedule, log_posteriors, train
 from phonefront_plugins.classifiers.neural.augmentation import mixup
-from phonefront_plugins.classifiers.neural.hybrid import Minibatch, NeuralHybrid
+from phonefront_plugins.classifiers.neural.hybrid import (
+    Minibatch,
+    NeuralHybrid,
+    Origins,
+    output_layer,
+)
 from phonefront_plugins.classifiers.neural.lstm_network import Network
 
 
@@ -35,6 +41,7 @@ class Lstm(NeuralHybrid):
     """
 
     name = "lstm"
+    fixed_options = (*NeuralHybrid.fixed_options, "stride")
 
     layers: int = option(2, "The number of bidirectional LSTM layers.", ge=1, le=16)
     units: int = option(
@@ -106,12 +113,23 @@ class Lstm(NeuralHybrid):
         held *= 4 * dim + 20 * self.layers * units + 2 * states
         return max(4 * (4 * weights + held), super().memory(frames, hmms))
 
-    def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
+    def _train(
+        self,
+        data: Dataset,
+        hmms: HmmSet,
+        mean: np.ndarray,
+        scale: np.ndarray,
+        origins: Origins = None,
+    ) -> Learned:
         frames, random = data.seconds * data.layout.rate, seeded(self.seed)
         schedule = Schedule(
             frames, self.epochs, self.batch_size, length=self.steps, stride=self.stride
         )
-        network = Network.initial(data.layout.dim, self.units, self.layers, len(hmms), random)
+        if origins is None:
+            network = Network.initial(data.layout.dim, self.units, self.layers, len(hmms), random)
+        else:
+            network = deepcopy(self._network)
+            network.output[:] = output_layer(network.output, origins)
         threads = min(data.cores, 2)
 
         def loss_and_gradients(batch: Minibatch) -> tuple[float, list[np.ndarray]]:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -13,7 +14,12 @@ from threadpoolctl import threadpool_limits
 from phonefront import Dataset, HmmSet, Layout, Learned, option, seeded
 from phonefront.simd import LANES
 from phonefront.stats import Schedule, initial_layer, log_posteriors, product, train
-from phonefront_plugins.classifiers.neural.hybrid import Minibatch, NeuralHybrid
+from phonefront_plugins.classifiers.neural.hybrid import (
+    Minibatch,
+    NeuralHybrid,
+    Origins,
+    output_layer,
+)
 from phonefront_plugins.classifiers.neural.mlp_network import Layer, loss_and_gradients
 
 Width = Annotated[int, Field(ge=1, le=16384)]
@@ -30,6 +36,7 @@ class Mlp(NeuralHybrid):
     """
 
     name = "mlp"
+    fixed_options = (*NeuralHybrid.fixed_options, "parameters", "networks")
 
     layers: int = option(2, "The number of hidden layers.", ge=1, le=16)
     units: Width | Literal["auto"] = option(
@@ -87,15 +94,26 @@ class Mlp(NeuralHybrid):
         held = batch * (_NOISE_BATCHES * self.source.dim + (self.layers + 1) * units)
         return max(4 * self.networks * (4 * weights + held), super().memory(frames, hmms))
 
-    def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
+    def _train(
+        self,
+        data: Dataset,
+        hmms: HmmSet,
+        mean: np.ndarray,
+        scale: np.ndarray,
+        origins: Origins = None,
+    ) -> Learned:
         frames = data.seconds * data.layout.rate
         schedule, threads = self._schedule(frames), min(data.cores, self.networks)
-        widths = data.layout.dim, *[self._units(frames, len(hmms))] * self.layers, len(hmms)
         randoms = [seeded(self.seed, n) for n in range(self.networks)]
-        networks = [
-            [initial_layer(*sizes, random) for sizes in itertools.pairwise(widths)]
-            for random in randoms
-        ]
+        if origins is None:
+            widths = data.layout.dim, *[self._units(frames, len(hmms))] * self.layers, len(hmms)
+            networks = [
+                [initial_layer(*sizes, random) for sizes in itertools.pairwise(widths)]
+                for random in randoms
+            ]
+        else:
+            old = deepcopy(self.learned["networks"])
+            networks = [[*hidden, output_layer(last, origins)] for *hidden, last in old]
         # Each minibatch gets a random stretch of this noise, since drawing it afresh is slow.
         size = _NOISE_BATCHES * schedule.batch_size * data.layout.dim
         noise = self.input_noise * seeded(self.seed, "noise").standard_normal(size, np.float32)

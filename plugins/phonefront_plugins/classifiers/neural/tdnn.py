@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,7 +12,12 @@ from threadpoolctl import threadpool_limits
 from phonefront import Context, Dataset, HmmSet, Layout, Learned, Stream, option, seeded
 from phonefront.stats import Schedule, log_posteriors, train
 from phonefront_plugins.classifiers.neural.augmentation import distort, mixup, perturb_tempo
-from phonefront_plugins.classifiers.neural.hybrid import Minibatch, NeuralHybrid
+from phonefront_plugins.classifiers.neural.hybrid import (
+    Minibatch,
+    NeuralHybrid,
+    Origins,
+    output_layer,
+)
 from phonefront_plugins.classifiers.neural.losses import Criterion, state_and_phone_loss
 from phonefront_plugins.classifiers.neural.tdnn_network import NEIGHBOURS, Network, Offsets
 from phonefront_plugins.classifiers.neural.tdnn_stream import TdnnStream
@@ -29,6 +35,7 @@ class Tdnn(NeuralHybrid):
     """
 
     name = "tdnn"
+    fixed_options = (*NeuralHybrid.fixed_options, "bottleneck", "gated", "stride", "ahead")
 
     layers: int = option(6, "The number of residual blocks.", ge=1, le=64)
     units: int = option(192, "The number of units in each residual block.", ge=4, le=4096)
@@ -157,7 +164,14 @@ class Tdnn(NeuralHybrid):
         held = self.steps * self.batch_size * (3 * inputs + 4 * blocks + states)
         return max(4 * (8 * weights + held), super().memory(frames, hmms))
 
-    def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
+    def _train(
+        self,
+        data: Dataset,
+        hmms: HmmSet,
+        mean: np.ndarray,
+        scale: np.ndarray,
+        origins: Origins = None,
+    ) -> Learned:
         # A batch is always two halves, so that the number of cores does not change the result.
         schedule = Schedule(
             data.seconds * data.layout.rate,
@@ -167,8 +181,12 @@ class Tdnn(NeuralHybrid):
             fewest_updates=_FEWEST_UPDATES,
         )
         random, *of_halves = (seeded(self.seed, part) for part in range(3))
-        widths = data.layout.dim, self.units, self.bottleneck, len(hmms)
-        network = Network.initial(widths, self._offsets, self.stride, random, self.gated)
+        if origins is None:
+            widths = data.layout.dim, self.units, self.bottleneck, len(hmms)
+            network = Network.initial(widths, self._offsets, self.stride, random, self.gated)
+        else:
+            network = deepcopy(self._network)
+            network.output[:] = output_layer(network.output, origins)
         criterion, threads = state_and_phone_loss(hmms, self.phone_weight), min(data.cores, 2)
 
         def loss_and_gradients(batch: Minibatch) -> tuple[float, list[np.ndarray]]:
