@@ -7,6 +7,7 @@ from phonefront.contracts.frames import Layout
 from phonefront.contracts.nesting import inner_steps
 from phonefront.contracts.steps import Step
 from phonefront.errors import collect_warnings, warn
+from phonefront.experiment.learnt_from import warn_of_heard_speech
 from phonefront.experiment.summary import describe_frontend, describe_reading
 from phonefront.host.files import PathLike
 from phonefront.parallel.workers import working
@@ -45,9 +46,9 @@ def check(
 
     Returns:
         A dictionary with the `frontend` (each step's dimension, frame rate and look-ahead), the
-            `classifier`, `labels_from` and the `warnings`. With a corpus, it also has the `phones`,
-            their `phone_counts`, an `example` utterance, and the `sets`, each with its size,
-            layout, speakers and kind of transcripts.
+            `classifier`, `start_from`, `labels_from` and the `warnings`. With a corpus, it also has
+            the `phones`, their `phone_counts`, an `example` utterance, and the `sets`, each with
+            its size, layout, speakers and kind of transcripts.
 
     Example:
         >>> import phonefront
@@ -61,7 +62,10 @@ def check(
         "classifier": plan.classifier and plan.classifier.step.name,
         "runs": len(plan.variants) or 1,
         "trainings": len(trainings(plan.runs()[0])),
-        "labels_from": [system.name for system in plan.systems()[:-1]],
+        "start_from": plan.start_from and plan.start_from.name,
+        "labels_from": [
+            one.name for one in (plan.systems()[0].labelling_model, *plan.systems()[:-1]) if one
+        ],
     }
     with collect_warnings(echo=True) as report["warnings"]:
         for message in plan.warnings:
@@ -74,6 +78,8 @@ def check(
             for variant in plan.runs():
                 trainings(variant)
                 check_against_corpus(variant, prepared)
+            for given in plan.given_models():
+                warn_of_heard_speech(given.name, given.learnt_from, prepared)
             report |= describe_reading(prepared)
     return report
 

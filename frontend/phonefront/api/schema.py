@@ -32,9 +32,18 @@ _KEYS = {
         "change them."
     ),
     "plugins": ("Python files to run, so that the recipe can use the steps that they define."),
+    "start_from": (
+        "A trained model whose training is continued on this corpus: its file, its run's folder, "
+        "or the name of an installed model. Its frontend and its kind of classifier are kept."
+    ),
     "labels_from": (
         "The recipe whose forced alignments label the frames, for steps that learn from labels. "
-        "Give its name or path, or write it in place."
+        "Give its name or path, or write it in place. A trained model may align instead: give "
+        "its file, or write `{model: NAME}` for an installed one."
+    ),
+    "only_for_new_phones": (
+        "In a `labels_from` recipe: train it only if the corpus has phones that the model in "
+        "`start_from` lacks. Otherwise that model aligns the corpus."
     ),
     "augment": (
         "Data augmentation: altered copies of the training set, such as noisy or faster ones, "
@@ -115,12 +124,20 @@ def recipe_schema() -> Json:
     copy = options(CopyOptions)
     copy["properties"]["effects"] |= one_or_many({"$ref": "#/$defs/effect"})
     copies = one_or_many(copy)
+    model = {
+        "type": "object",
+        "properties": {"model": {"type": "string"}},
+        "required": ["model"],
+        "additionalProperties": False,
+    }
     values = {
         "description": {"type": "string"},
         "extends": {"type": "string"},
         "format_version": {"type": "integer"},
         "plugins": one_or_many({"type": "string"}),
-        "labels_from": {"anyOf": [{"type": ["string", "null"]}, {"$ref": "#"}]},
+        "start_from": {"type": ["string", "null"]},
+        "labels_from": {"anyOf": [{"type": ["string", "null"]}, model, {"$ref": "#"}]},
+        "only_for_new_phones": {"type": ["boolean", "null"]},
         "augment": copies,
         "conditions": copies,
         "recordings": {"type": ["string", "null"]},

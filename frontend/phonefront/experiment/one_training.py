@@ -3,7 +3,7 @@
 from phonefront.errors import collect_warnings
 from phonefront.experiment.decoded_sets import decode_held_out, notes_text
 from phonefront.experiment.explanations import explain
-from phonefront.experiment.learnt_from import record_of
+from phonefront.experiment.learnt_from import record_of, warn_of_heard_speech
 from phonefront.experiment.outcome import Outcome
 from phonefront.experiment.run_folder import GUESSES
 from phonefront.experiment.side_by_side import Task
@@ -19,6 +19,8 @@ def train_and_score(task: Task) -> Outcome:
     """Return a training's outcome. Its model has no lexicon, which would be slow to send back."""
     plan, prepared, workers = task.plan, task.prepared, task.prepared.workers
     with collect_warnings(echo=True) as warnings:
+        for given in plan.given_models():
+            warn_of_heard_speech(given.name, given.learnt_from, prepared)
         system = System(plan, prepared)
         recognizer, corpus = system.whole, prepared.corpus
         decoded = decode_held_out(
@@ -49,5 +51,6 @@ def train_and_score(task: Task) -> Outcome:
         "warnings": warnings,
     }
     figures = figures_of([one for (one,) in sets.values()], recognizer.frontend, prepared)
-    model = StoredModel(recognizer, plan.audio, corpus.rules, None, record_of(prepared))
+    record = record_of(prepared, plan.given_models())
+    model = StoredModel(recognizer, plan.audio, corpus.rules, None, record)
     return Outcome(summary, sets, files, explanations, figures, model, plan)

@@ -130,5 +130,6 @@ def _what_is_trained(plan: Plan) -> object:
         [copy.to_plain() for copy in plan.augment],
         [(effect.name, effect.model_dump_json()) for effect in plan.effects],
         [node.to_plain() for node in (*plan.frontend, plan.classifier) if node],
+        [one and one.name for one in (plan.start_from, plan.labelling_model)],
         plan.labels_from and _what_is_trained(plan.labels_from),
     )

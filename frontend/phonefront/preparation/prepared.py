@@ -117,6 +117,9 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
     with gather_problems() as problems:
         with workers.progress.stage("read transcripts"):
             corpus = read_corpus(plan.corpus, plan.where, channel, plan.corpus_root, plan.fold)
+        if plan.start_from:
+            known = plan.start_from.recognizer.classifier.hmms.phones
+            corpus = replace(corpus, phones=_numbered_as(known, corpus.phones))
         if not problems:
             check_plan(plan, corpus.kinds["train"] == "timed", needs_classifier)
         prepared = _with_checked_audio(corpus, channel, frontend, workers)
@@ -130,6 +133,18 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
     if corpus.kinds["train"] != "timed":
         train = in_pieces(train, len(corpus.phones), workers)
     return replace(prepared, train=train)
+
+
+def _numbered_as(known: tuple[str, ...], phones: tuple[str, ...]) -> tuple[str, ...]:
+    """Return a model's phones in the corpus's letter case, or else `phones` if it lacks any.
+
+    A model that is trained further then keeps its states, and the phones that a small corpus lacks.
+    """
+    if {*phones} <= {*known, GARBAGE}:
+        return known
+    own = {phone.casefold(): phone for phone in phones}
+    respelt = tuple(own.get(phone.casefold(), phone) for phone in known)
+    return respelt if {*phones} <= {*respelt, GARBAGE} and len({*respelt}) == len(known) else phones
 
 
 def prepare_held_out(

@@ -33,16 +33,21 @@ def differences(old: Json, new: Json, path: str = "") -> Iterator[str]:
             yield from _chains(place, first or [], second or [])
         elif key == "classifier":
             yield from _chains(place, [first] if first else [], [second] if second else [])
+        elif key == "labels_from" and any("model" in (one or ()) for one in (first, second)):
+            yield f"{place}: {_teacher(first)} -> {_teacher(second)}"
         elif key == "labels_from" and first and second:
             inner = list(differences(first, second, f"{place}."))
             names = [one.get("description") for one in (first, second)]
             other = all(names) and names[0] != names[1] and len(inner) > 3
             yield from [f"{place}: {names[0]} -> {names[1]}"] if other else inner
         elif key == "labels_from":
-            teacher = (first or second or {}).get("description", "")
-            yield f"{'+' if second else '-'} {place}: {teacher}"
+            yield f"{'+' if second else '-'} {place}: {_teacher(first or second)}"
         else:
             yield f"{place}: {_as_text(first)} -> {_as_text(second)}"
+
+
+def _teacher(labels_from: Json | None) -> str:
+    return labels_from.get("model") or labels_from.get("description", "") if labels_from else "null"
 
 
 def _chains(place: str, old: Sequence[Json], new: Sequence[Json]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from phonefront.contracts.options import Options, attributes_of
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 from phonefront.recipe.copies import Copy
+from phonefront.recipe.given_models import classifier_to_change
 from phonefront.recipe.names import is_shipped
 from phonefront.recipe.places import as_chain, step_of
 from phonefront.recipe.plan import ChainPlan, Plan, StepPlan, split_effects
@@ -56,16 +57,20 @@ def idle_settings(recipe: Item, plan: Plan) -> list[str]:
 
 def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
     members = recipe.mapping("a recipe")
-    effects, frames = split_effects(members["frontend"])
-    # A `labels_from` system may also have the outer system's effects, which are not written here.
-    for item, effect in zip(effects, plan.effects, strict=False):
-        yield from _in_step(item, effect, path)
-    yield from _in_chain(frames, plan.frontend, path)
+    if not plan.start_from:
+        effects, frames = split_effects(members["frontend"])
+        # A `labels_from` system may also have the outer system's effects, which are not here.
+        for item, effect in zip(effects, plan.effects, strict=False):
+            yield from _in_step(item, effect, path)
+        yield from _in_chain(frames, plan.frontend, path)
     for key in members.keys() & {"augment", "conditions"}:
         for item, copy in zip(as_chain(members[key]).value, getattr(plan, key), strict=False):
             yield from _in_copy(item, copy, path)
     if plan.classifier:
-        yield from _in_step(members["classifier"], plan.classifier.step, path)
+        written = members.get("classifier", recipe.holding(None))
+        if plan.start_from:
+            written = classifier_to_change(members["start_from"], written)
+        yield from _in_step(written, plan.classifier.step, path)
     for key in ("corpus", "decoder"):
         if key in members:
             yield from _in_options(members[key], getattr(plan, key), path + key)

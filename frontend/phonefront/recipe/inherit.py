@@ -6,7 +6,9 @@ from pathlib import Path
 from phonefront.discovery.registry import registry
 from phonefront.errors import PhonefrontError, named_in_errors, suggest
 from phonefront.host.files import read_text
+from phonefront.model.model_file import is_model_file
 from phonefront.recipe.change import changed
+from phonefront.recipe.given_models import labelling_model
 from phonefront.recipe.names import find_recipe, is_shipped
 from phonefront.recipe.places import step_of
 from phonefront.recipe.tree import MAX_CHARACTERS, Item, from_python, from_yaml
@@ -21,7 +23,9 @@ KEYS = (
     "augment",
     "conditions",
     "recordings",
+    "start_from",
     "labels_from",
+    "only_for_new_phones",
     "frontend",
     "change",
     "classifier",
@@ -34,6 +38,11 @@ MAX_NESTING = 32
 
 
 def read_recipe(path: Path) -> Item:
+    if is_model_file(path):
+        raise PhonefrontError(
+            f"{path}: is a trained model, and not a recipe; to train it further, run the recipe "
+            "`adapt` with --set start_from=MODEL, and to score it, use `evaluate`"
+        )
     text = read_text(path, 4 * MAX_CHARACTERS + (1 << 20))
     return _upgraded(from_yaml(text, str(path), path.parent))
 
@@ -73,9 +82,8 @@ class Resolver:
         for key, member in members.items():
             if key not in KEYS:
                 raise member.error(f"unknown key '{key}'; {suggest(key, KEYS)}")
-        teacher = members.get("labels_from", recipe.holding(None))
-        if teacher.value is not None and self._follows_labels:
-            members["labels_from"] = self.resolve(teacher, within)
+        if "labels_from" in members and self._follows_labels:
+            members["labels_from"] = self.resolve_labels(members["labels_from"], within)
         edits = members.pop("change", recipe.holding(None))
         if (parent := members.pop("extends", None)) is None:
             return changed(recipe.holding(members), edits)
@@ -89,6 +97,11 @@ class Resolver:
                 _overridden(key, inherited[key], member) if key in inherited else member
             )
         return changed(recipe.holding(inherited), edits)
+
+    def resolve_labels(self, labels_from: Item, within: tuple[Path, ...] = ()) -> Item:
+        """Return a value of `labels_from`, expanded if it is a recipe."""
+        is_recipe = labels_from.value is not None and not labelling_model(labels_from)
+        return self.resolve(labels_from, within) if is_recipe else labels_from
 
     def resolve_file(self, path: Path, within: tuple[Path, ...] = ()) -> Item:
         self.read.append(path)

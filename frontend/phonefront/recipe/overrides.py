@@ -7,6 +7,7 @@ from typing import Any
 
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.recipe.change import changed
+from phonefront.recipe.given_models import classifier_to_change, labelling_model
 from phonefront.recipe.inherit import KEYS, Resolver
 from phonefront.recipe.places import as_chain, place_of, step_of
 from phonefront.recipe.tree import Item, from_python, from_yaml
@@ -54,9 +55,11 @@ def override(recipe: Item, key: str, value: Item, resolver: Resolver | None = No
     if "sweep" in members and key in (axes := members["sweep"].mapping("sweep")):
         del axes[key]  # otherwise the sweep would replace the new value
         members["sweep"] = members["sweep"].holding(axes)
+    if head == "classifier" and rest and (start := members.get("start_from")) and start.value:
+        current = classifier_to_change(start, current)
     if not rest:
-        resolves = head == "labels_from" and value.value is not None
-        members[head] = (resolver or Resolver()).resolve(value) if resolves else value
+        is_labels = head == "labels_from"
+        members[head] = (resolver or Resolver()).resolve_labels(value) if is_labels else value
     elif head in ("labels_from", "frontend", "classifier") and current.value is None:
         raise value.error(f"the recipe has no {head}")
     elif head == "sweep":
@@ -67,6 +70,8 @@ def override(recipe: Item, key: str, value: Item, resolver: Resolver | None = No
             # A null for an axis that does not exist is kept, so that it gets a warning later.
             axes[rest] = value
         members[head] = current.holding(axes)
+    elif head == "labels_from" and labelling_model(current):
+        raise value.error("labels_from is a trained model, which is fixed")
     elif head == "labels_from":
         members[head] = override(current, rest, value, resolver)
     elif head == "frontend":

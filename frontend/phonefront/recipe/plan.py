@@ -1,6 +1,6 @@
 """`Plan`: a recipe whose references are resolved and whose options are validated."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile
@@ -11,9 +11,18 @@ from phonefront.contracts.effects import Effect
 from phonefront.contracts.nesting import changed_throughout, with_inner
 from phonefront.contracts.steps import Extractor, Step
 from phonefront.discovery.registry import registry
-from phonefront.errors import PhonefrontError
+from phonefront.errors import PhonefrontError, some_of
 from phonefront.host.files import PathLike
+from phonefront.pipeline.chain import Chain, Concat
 from phonefront.recipe.copies import Copy, read_copies, validated_effect
+from phonefront.recipe.differences import differences
+from phonefront.recipe.given_models import (
+    GivenModel,
+    classifier_to_continue,
+    given_model,
+    is_by_user,
+    labelling_model,
+)
 from phonefront.recipe.names import find_step
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
 from phonefront.recipe.places import as_chain, step_of
@@ -33,8 +42,11 @@ RecipeSource = PathLike | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class StepPlan:
+    """A step, and the place that gave it. One that `is_kept` comes fitted, from `start_from`."""
+
     step: Step
     where: str
+    is_kept: bool = False
 
     def to_plain(self) -> dict[str, Any]:
         return registry().written(self.step)
@@ -57,7 +69,10 @@ class Plan:
     """Everything that is needed to train and score one system.
 
     `labels_from` is the plan of the system whose alignments this one learns from. Such a nested
-    plan uses the corpus, audio options and conditions of the outermost one.
+    plan uses the corpus, audio options and conditions of the outermost one. If the alignments
+    come from a trained model, that is `labelling_model`, and there is no such plan.
+
+    With `start_from`, the effects and the frontend are that model's, and are not fitted again.
 
     A sweep is represented by the plan of its first run, whose `variants` has the labels and the
     plan of every run.
@@ -76,6 +91,9 @@ class Plan:
     classifier: StepPlan | None
     decoder: DecoderOptions
     plugins: tuple[Path, ...]
+    start_from: GivenModel | None = None
+    labelling_model: GivenModel | None = None
+    only_for_new_phones: bool = False  # as a teacher, whether it gives way to `start_from`
     variants: tuple[tuple[dict[str, str], "Plan"], ...] = ()
     corpus_root: Path | None = None  # the path that was given as --corpus
     repeats: int = 1
@@ -99,6 +117,11 @@ class Plan:
         """Return this plan and its chain of `labels_from` plans, in the order of training."""
         return [*(self.labels_from.systems() if self.labels_from else ()), self]
 
+    def given_models(self) -> list[GivenModel]:
+        """Return the trained models that this plan or its `labels_from` plans learn from."""
+        named = (one for plan in self.systems() for one in (plan.start_from, plan.labelling_model))
+        return list(dict.fromkeys(filter(None, named)))
+
     @property
     def has_first_pass(self) -> bool:
         """Whether a step, such as fMLLR, adapts to phones that `labels_from` must first decode."""
@@ -115,13 +138,16 @@ class Plan:
         return [variant for _, variant in self.variants] or [self]
 
     def with_steps(self, change: Callable[[Step], Any]) -> "Plan":
-        """Return the plan with `change` applied to every step but those of `conditions`."""
+        """Return the plan with `change` applied to every step that a run would train anew.
+
+        That leaves out the steps of `conditions`, and those that are kept from `start_from`.
+        """
         throughout = partial(changed_throughout, change)
         return replace(
             self,
             augment=tuple(copy.with_steps(change) for copy in self.augment),
-            effects=tuple(map(change, self.effects)),
-            frontend=_changed(self.frontend, throughout),
+            effects=self.effects if self.start_from else tuple(map(change, self.effects)),
+            frontend=self.frontend if self.start_from else _changed(self.frontend, throughout),
             classifier=self.classifier
             and replace(self.classifier, step=throughout(self.classifier.step)),
             labels_from=self.labels_from and self.labels_from.with_steps(change),
@@ -145,21 +171,27 @@ class Plan:
             "conditions": [copy.to_plain() for copy in self.conditions],
             "repeats": self.repeats if self.repeats > 1 else None,
         }
+        teacher = self.labels_from and self.labels_from.to_plain(outermost=False)
         whole = {
             "format_version": RECIPE_VERSION if outermost else None,
             "description": self.description,
             "plugins": [str(path) for path in self.plugins],
             **(shared if outermost else {}),
             "augment": [copy.to_plain() for copy in self.augment],
-            "frontend": [
-                *map(registry().written, self.effects),
-                *(node.to_plain() for node in self.frontend),
-            ],
+            "only_for_new_phones": self.only_for_new_phones,
+            "start_from": self.start_from and self.start_from.name,
+            "frontend": None if self.start_from else _written(self.effects, self.frontend),
             "classifier": self.classifier and self.classifier.to_plain(),
             "decoder": self.decoder.model_dump(mode="json"),
-            "labels_from": self.labels_from and self.labels_from.to_plain(outermost=False),
+            "labels_from": {"model": self.labelling_model.name}
+            if self.labelling_model
+            else teacher,
         }
         return {key: value for key, value in whole.items() if value}
+
+
+def _written(effects: Sequence[Effect], chain: ChainPlan) -> list[dict[str, Any]]:
+    return [*map(registry().written, effects), *(node.to_plain() for node in chain)]
 
 
 def steps_in(chain: ChainPlan) -> Iterator[Step]:
@@ -219,16 +251,25 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
     def part(key: str) -> Item:
         return members.get(key, recipe.holding(None))
 
-    if not part("frontend").value:
+    start, teacher, classifier = part("start_from"), part("labels_from"), part("classifier")
+    if not part("frontend").value and start.value is None:
         raise recipe.error("a recipe needs a `frontend:` with at least one step")
-    teacher, classifier = part("labels_from"), part("classifier")
     teacher_name = f"{name} labels" if teacher.title in ("", name) else teacher.title
     audio = validated(AudioOptions, part("audio"), "audio")
     rate, repeats = (outer or audio).sample_frequency, part("repeats").value
     if repeats is not None and (type(repeats) is not int or not 1 <= repeats <= MAX_REPEATS):
         given = part("repeats").plain()
         raise part("repeats").error(f"repeats is a number from 1 to {MAX_REPEATS}, not {given!r}")
-    plugins, (effects, frames) = load_plugins(part("plugins")), split_effects(part("frontend"))
+    plugins, labeller = load_plugins(part("plugins")), labelling_model(teacher)
+    if start.value is None:
+        effects, frontend = _frontend(part("frontend"), rate)
+    else:
+        effects, frontend = _kept_frontend(start, part("frontend"), rate)
+        classifier = classifier_to_continue(start, classifier)
+    is_spare = part("only_for_new_phones")
+    if is_spare.value is not None and not (outer and isinstance(is_spare.value, bool)):
+        raise is_spare.error("only_for_new_phones is true or false, and belongs in labels_from")
+    is_taught = teacher.value is not None and not labeller
     plan = Plan(
         plugins=plugins,
         name=name,
@@ -238,14 +279,47 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
         audio=audio,
         augment=read_copies(part("augment"), "augment"),
         conditions=read_copies(part("conditions"), "conditions"),
-        labels_from=None if teacher.value is None else _plan(teacher, teacher_name, outer or audio),
-        effects=tuple(map(validated_effect, effects)),
-        frontend=_at_rate(_chain(frames, takes_audio=True), rate),
+        start_from=None if start.value is None else given_model(start),
+        labels_from=_plan(teacher, teacher_name, outer or audio) if is_taught else None,
+        labelling_model=labeller and given_model(labeller),
+        only_for_new_phones=bool(is_spare.value),
+        effects=effects,
+        frontend=frontend,
         classifier=None if classifier.value is None else _step(classifier, ("classifier",)),
         decoder=validated(DecoderOptions, part("decoder"), "decoder"),
         repeats=repeats or 1,
     )
     return _with_effects_in_first_pass(plan)
+
+
+def _frontend(written: Item, rate: int | None) -> tuple[tuple[Effect, ...], ChainPlan]:
+    effects, frames = split_effects(written)
+    return tuple(map(validated_effect, effects)), _at_rate(_chain(frames, takes_audio=True), rate)
+
+
+def _kept_frontend(
+    start_from: Item, written: Item, rate: int | None
+) -> tuple[tuple[Effect, ...], ChainPlan]:
+    """Return the fitted frontend of a model. A user's `frontend:` that differs is refused."""
+
+    def kept(chain: Chain) -> ChainPlan:
+        return tuple(
+            ConcatPlan(tuple(map(kept, node.branches)), start_from.where)
+            if isinstance(node, Concat)
+            else StepPlan(node, start_from.where, is_kept=True)
+            for node in chain.nodes
+        )
+
+    model = given_model(start_from)
+    effects, chain = model.recognizer.frontend.effects, kept(model.recognizer.frontend.chain)
+    if written.value and is_by_user(written):
+        sides = (effects, chain), _frontend(written, rate)
+        if unlike := list(differences(*({"frontend": _written(*side)} for side in sides))):
+            raise written.error(
+                f"start_from keeps the frontend of {model.name}, and this one differs from it "
+                f"({some_of(unlike, 3)}); leave it out, or write `frontend: null`"
+            )
+    return effects, chain
 
 
 def split_effects(frontend: Item) -> tuple[list[Item], Item]:
@@ -269,7 +343,11 @@ def _with_effects_in_first_pass(plan: Plan) -> Plan:
     for example without the frontend's denoiser.
     """
     teacher = plan.labels_from
-    if not (plan.effects and plan.has_first_pass and teacher) or teacher.effects:
+    if (
+        not (plan.effects and plan.has_first_pass and teacher)
+        or teacher.effects
+        or teacher.start_from
+    ):
         return plan
     heard_alike = _with_effects_in_first_pass(replace(teacher, effects=plan.effects))
     return replace(plan, labels_from=heard_alike)

@@ -10,7 +10,7 @@ def learners(plan: Plan) -> list[str]:
     return [
         step.name
         for step in steps_in(plan.frontend)
-        if step.learns_from() != "nothing" or step.adapts_to() == "labels"
+        if not step.fitted or step.adapts_to() == "labels"
     ]
 
 

@@ -30,6 +30,8 @@ def unfitted_chain(plans: ChainPlan, source: Layout | None = None) -> Chain:
     for plan in plans:
         if isinstance(plan, ConcatPlan):
             node: Node = Concat(tuple(unfitted_chain(branch, source) for branch in plan.branches))
+        elif plan.is_kept:
+            node = plan.step
         else:
             node = plan.step.bind(source or plan.step.source)
             with blamed_on(plan):
@@ -126,6 +128,7 @@ def check_plan(plan: Plan, timed: bool, needs_classifier: bool = True) -> list[C
 def _check_labels(plan: Plan, steps: Iterable[Step], timed: bool) -> None:
     if plan.labels_from:
         check_plan(plan.labels_from, timed)
+    if plan.labels_from or plan.labelling_model or plan.start_from:
         return
     for step in steps:
         if step.adapts_to() == "labels":

@@ -38,6 +38,7 @@ from phonefront.storage.learned import storable
 from phonefront.storage.step_keys import code_key, code_of, node_key
 from phonefront.training.dataset import ShardedDataset, View, store_labels
 from phonefront.training.feasibility import check_against_corpus
+from phonefront.training.model_teacher import ModelTeacher
 from phonefront.training.phone_model import aligned_sentences, phone_model, written_sentences
 from phonefront.training.scaling import rescaling_step, sizes_of
 from phonefront.training.vocabulary import word_model
@@ -50,16 +51,32 @@ class System:
 
     Each part is trained when it is first asked for, and the costly work is cached. The system that
     the plan names in `labels_from` is its teacher, whose alignments label the frames. `teaches` is
-    true for such a teacher.
+    true for such a teacher. Without one, and without timed phones, the model in `start_from` is the
+    teacher.
     """
 
     def __init__(self, plan: Plan, prepared: PreparedCorpus, teaches: bool = False) -> None:
         self._plan, self._prepared, self._workers = plan, prepared, prepared.workers
-        self._teaches, teacher = teaches, plan.labels_from
-        self._teacher = System(teacher, prepared, teaches=True) if teacher else None
+        self._start = start = plan.start_from.recognizer if plan.start_from else None
+        self._keeps_phones = bool(
+            start and start.classifier.hmms.has_phones(prepared.corpus.phones)
+        )
+        self._teaches, self._teacher = teaches, self._chosen_teacher()
         _warn_of_uncacheable(plan.all_effects)
         altered = [shard for copy in plan.augment for shard in copies(prepared.train, copy)]
         self._shards: list[Shard] = [*prepared.train, *altered]
+
+    def _chosen_teacher(self) -> "System | ModelTeacher | None":
+        plan, prepared = self._plan, self._prepared
+        if plan.labelling_model:
+            return ModelTeacher(plan.labelling_model, prepared)
+        aligns = self._start and self._start.classifier.hmms.blank is None
+        named = plan.labels_from
+        if named and not (named.only_for_new_phones and aligns and self._keeps_phones):
+            return System(named, prepared, teaches=True)
+        if plan.start_from and aligns and prepared.corpus.kinds["train"] != "timed":
+            return ModelTeacher(plan.start_from, prepared)
+        return None
 
     @cached_property
     def _given_labels(self) -> CachedAlignments | None:
@@ -72,7 +89,7 @@ class System:
     @cached_property
     def features(self) -> Features:
         """The training set's features, rescaled if they are too large or small for a classifier."""
-        return self._rescaled(self._fitted, "the classifier")
+        return self._fitted if self._start else self._rescaled(self._fitted, "the classifier")
 
     @cached_property
     def _fitted(self) -> Features:
@@ -87,7 +104,9 @@ class System:
                 routes = (self._fit_chain(branch, features).route for branch in plan.branches)
                 shared = len(features.route.nodes)
                 node: Node = Concat(tuple(Chain(route.nodes[shared:]) for route in routes))
-            else:
+            elif plan.is_kept and (self._keeps_phones or plan.step.adapts_to() != "labels"):
+                node = plan.step
+            else:  # a kept step such as fMLLR models the old phones, so new ones need it anew
                 # A user's own step may rely on the scale of its input, so that is not rescaled.
                 learns = plan.step.kind != "extractor" and plan.step.learns_from() != "nothing"
                 if learns and is_built_in(type(plan.step).__module__):
@@ -113,10 +132,13 @@ class System:
         step = rescaling_step(cache.get(data.key, measured), before)
         return features.then(step.bind(features.layout)) if step else features
 
-    def _fit(self, step: _Step, features: Features) -> _Step:
-        """Return the step, bound to its input and fitted. What it learns is cached."""
+    def _fit(self, step: _Step, features: Features, start: Learned | None = None) -> _Step:
+        """Return the step, bound to its input and fitted. What it learns is cached.
+
+        `start` is what a classifier has learnt already, if its training is to be continued.
+        """
         _warn_of_uncacheable(with_inner(step))
-        step = step.bind(features.layout)
+        step = step.bind(features.layout, start)
         needs = step.learns_from()
         if needs == "nothing":
             return step
@@ -127,7 +149,7 @@ class System:
             features, None if needs == "frames" else self._given_labels, needs == "transcripts"
         )
         with self._workers.cache.scratch() as scratch:
-            data = self.dataset(view, code_key(step), scratch)
+            data = self.dataset(view, digest(code_key(step), start), scratch)
             if step.kind == "classifier":
                 data = replace(data, hmms=self._hmms_at(features.layout.rate, data.hmms))
             if step.uses_dev:
@@ -148,7 +170,7 @@ class System:
         A phone lasts at least one frame per state, so short phones could otherwise not be
         recognised.
         """
-        label_rate = self._teacher.features.layout.rate if self._teacher else 100
+        label_rate = self._teacher.frontend.chain.layout().rate if self._teacher else 100
         positions = hmms.positions * HmmSet.positions_at(rate) // HmmSet.positions_at(label_rate)
         return hmms.shortened(max(positions, 1))
 
@@ -190,14 +212,19 @@ class System:
             self._workers.progress.stage(f"{self._plan.name}: fit {step.name}"),
             out_of_memory_in(step.name),
         ):
-            learned = step.fit(data)
+            further = isinstance(step, Classifier) and self._start
+            learned = step.fit_further(data) if further else step.fit(data)
         warn_of_unaligned(step.name, max(data.unlabelled, key=len, default=[]), data.shards)
         with named_in_errors(step.name):
             return storable(step, learned, data.hmms)
 
     def _frontend_of(self, chain: Chain) -> Frontend:
-        needed = self._teacher if chain.adapts_to_labels else None
-        return Frontend(chain, needed.recognizer if needed else None, self._plan.effects)
+        first_pass = None
+        if chain.adapts_to_labels and self._start and self._keeps_phones:
+            first_pass = self._start.frontend.first_pass
+        elif chain.adapts_to_labels and self._teacher:
+            first_pass = self._teacher.recognizer
+        return Frontend(chain, first_pass, self._plan.effects)
 
     @cached_property
     def frontend(self) -> Frontend:
@@ -206,7 +233,8 @@ class System:
     @cached_property
     def classifier(self) -> Classifier:
         assert self._plan.classifier and isinstance(self._plan.classifier.step, Classifier)
-        return self._fit(self._plan.classifier.step, self.features)
+        start = self._start.classifier.learned if self._start else None
+        return self._fit(self._plan.classifier.step, self.features, start)
 
     @cached_property
     def alignments(self) -> CachedAlignments:

@@ -99,6 +99,8 @@ def _back_end_of(recipe: RecipeSource) -> Changes:
     """Return a recipe's classifier, with its augmentation, its decoder and any labels."""
     tree = resolved_recipe(recipe)
     members, nothing = tree.mapping("a recipe"), tree.holding(None)
+    if members.get("start_from", nothing).value is not None:
+        raise tree.error("this recipe continues a model, which keeps its own frontend")
     if members.get("classifier", nothing).value is None:
         raise tree.error("this recipe has no `classifier:` to put the frontends before")
     _plugins_of(recipe)

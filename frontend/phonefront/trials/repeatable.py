@@ -148,6 +148,9 @@ class Belongings:
         self.needs += [f"The test set {name} must be at its old path." for name in corpus.tests]
         for path in (path for system in plan.systems() for path in _paths_in(system.decoder)):
             self._keep(path)
+        for path in (Path(model.name) for model in plan.given_models()):
+            if path.is_absolute():  # or else it is installed
+                self._keep(path)
         for step in plan.steps():
             paths = list(_paths_in(step))
             # A file that lists other files, such as Kaldi's .scp, is of no use without them.
