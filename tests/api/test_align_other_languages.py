@@ -77,6 +77,11 @@ def test_another_word_beside_the_transcribed_one_is_left_alone(place, words):
     assert boundary_summary(boundary_errors(true, found.phones))["mean_ms"] < 30
 
 
+def test_digital_silence_alone_is_too_short_for_a_word():
+    with pytest.raises(phonefront.PhonefrontError, match="too short"):
+        phonefront.load_model().align(np.zeros(16000), 16000, "k a l a")
+
+
 def test_a_textgrid_keeps_its_words_and_its_other_tiers(words, tmp_path):
     samples, true = joined([words[0], words[8]])
     soundfile.write(tmp_path / "take.wav", samples, 16000)

@@ -110,14 +110,18 @@ def _forward(heard: Evidence, said: Expected) -> tuple[np.ndarray, np.ndarray]:
     starts[0] = silence + np.pad(gain.clip(0), (said.shortest_pause, 0))[: len(silence)]
     lengths = np.log(np.arange(said.longest.max() + 1).clip(1))
     durations = -0.5 * ((lengths - np.log(said.usual)[:, None]) / _SPREAD) ** 2 - lengths
-    arrays = heard.boundary, said.kinds, said.longest, said.windows, said.pauses
+    # Reversed views are copied, so that the kernel is compiled for only one layout of array.
     _advance(
         starts,
         ends,
         _running(heard.phones),
         silence,
         durations,
-        *(array.copy() for array in arrays),
+        heard.boundary.copy(),
+        said.kinds.copy(),
+        said.longest.copy(),
+        said.windows.copy(),
+        said.pauses.copy(),
         said.transition,
         said.shortest_pause,
     )

@@ -114,7 +114,7 @@ def retimed(
         offset = layout.start + (begin - 0.5) / layout.rate
         found, own_fits = _aligned(piece, blends, odds[begin:end], offset, layout.rate, levels)
         for phone, span, fit in zip(piece, found.clip(*limits), own_fits, strict=True):
-            shared = np.linspace(*span, len(phone.rows) + 1)
+            shared = np.linspace(span[0], span[1], len(phone.rows) + 1)
             times[phone.rows], fits[phone.rows] = np.column_stack([shared[:-1], shared[1:]]), fit
         logs += np.log(own_fits).tolist()
 

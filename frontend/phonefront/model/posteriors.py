@@ -47,6 +47,8 @@ def align_with_fits(
         folder: A temporary folder, in which a long recording's posteriors are kept.
     """
     assert example.transcript
+    if not len(example.values):
+        return None
     said, hmms, layout, fitted = example.transcript, classifier.hmms, example.layout, None
     blends = blends_for(hmms, scale) if isinstance(said, ForeignTranscript) else None
     pooling = blends.odds if blends else phone_pooling(hmms, scale)
