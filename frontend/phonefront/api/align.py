@@ -8,9 +8,9 @@ from phonefront.audio.containers import is_audio
 from phonefront.corpus.layouts import ReadSet, read_set
 from phonefront.corpus.layouts.common import Settings
 from phonefront.corpus.layouts.folder import Folder
-from phonefront.corpus.layouts.sidecars import DOCUMENTS, SAVE_AS_TEXT, read_recording
+from phonefront.corpus.layouts.sidecars import read_recording
+from phonefront.corpus.layouts.untranscribed import require_transcripts
 from phonefront.corpus.locate import locate_lexicon
-from phonefront.corpus.transcripts.tables import TABLE_SUFFIXES
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.export.alignment_files import alignment_files, write_alignments
 from phonefront.export.input_tiers import input_tiers
@@ -131,31 +131,8 @@ def _read(corpus: Path, text: str | None, settings: Settings) -> ReadSet:
         read = read_set(corpus, settings)
     else:
         raise PhonefrontError(f"{corpus}: is not one audio file, as --text needs")
-    is_untranscribed = all(
-        one.text is one.segments is one.phones is None for one in read.utterances
-    )
-    if is_untranscribed and read.utterances and read.layout == Folder.name:
-        raise _no_transcript(corpus, read.utterances[0].audio, text)
+    require_transcripts(read)
     return read
-
-
-def _no_transcript(corpus: Path, audio: Path, text: str | None) -> PhonefrontError:
-    """Return an error that names the file which was probably meant as the transcript."""
-    beside = sorted(audio.parent.iterdir())
-    namesakes = [file for file in beside if file.stem == audio.stem and not is_audio(file)]
-    meant = [Path(text)] if text else [file for file in namesakes if file.is_file()]
-    meant += [file for file in beside if corpus.is_dir() and file.suffix.lower() in DOCUMENTS]
-    if meant and meant[0].suffix.lower() in TABLE_SUFFIXES:
-        return PhonefrontError(
-            f"{meant[0]}: found no transcript in it; a table needs a first row with headings such "
-            "as start, end, speaker and text"
-        )
-    if meant:
-        return PhonefrontError(f"{meant[0]}: found no transcript that can be read; {SAVE_AS_TEXT}")
-    other_way = "give --text, or " if corpus == audio else ""
-    return PhonefrontError(
-        f"{audio}: has no transcript; {other_way}put it in {audio.with_suffix('.txt')}"
-    )
 
 
 def _own_lexicon(
