@@ -34,6 +34,16 @@ def test_noise_does_not_choose_the_far_end_of_a_level_valley():
     assert found == Weights(8, 0) and tried[Weights(4, 2)] == 2488
 
 
+def test_tuning_follows_a_long_gentle_slope():
+    def errors(candidates):
+        """Each octave gains 25 errors up to a weight of 11, but pruning hides most of that."""
+        above = [max(np.log2(w.lm_weight / candidates[0].lm_weight), 0) for w in candidates]
+        octaves = [abs(np.log2(w.lm_weight / 11.314)) for w in candidates]
+        return [round(650 + 25 * a + 18 * b) for a, b in zip(octaves, above, strict=True)]
+
+    assert tune(errors, None, None, start=2)[0].lm_weight > 6
+
+
 class Loud(StateMixtures):
     name = "loud"
     gain: float = 1.0

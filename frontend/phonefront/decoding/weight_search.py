@@ -39,10 +39,12 @@ def tune(
     insertion_penalty: float | None,
     start: float,
 ) -> tuple[Weights, dict[Weights, int]]:
-    """Return the best decoder weights, and the errors of each setting in the last grid tried.
+    """Return the best decoder weights, and the errors of each setting in their grid.
 
     A whole grid is tried at once. If its best setting is on its edge, the grid is centred there and
-    tried again.
+    tried again. A grid understates what its highest weights gain, since it is decoded with the beam
+    of its centre. So if the fewest errors are there, a grid around them is tried too, and is kept
+    if it is clearly better.
 
     Args:
         count_errors: Returns the number of errors for each of several settings, which lie around
@@ -64,18 +66,22 @@ def tune(
     distances = np.square(moves[:, None] - moves).sum(axis=2)
     nearness = np.exp(-distances / (2 * _REACH))
     centres = [(round(_STEPS_AN_OCTAVE * math.log2(start)), 0)]
+    settled, to_beat = None, math.inf
     while True:
         points = [tuple(point) for point in (centres[-1] + moves).tolist()]
         grid = [weights_at(*point) for point in points]
         errors = count_errors(grid)
-        costs = errors + _COST_OF_DISTANCE * math.sqrt(min(errors)) * distances[0]
+        cost_of_step = _COST_OF_DISTANCE * math.sqrt(min(errors))
         # On a small dev set many settings tie, and the safest is the one with the best neighbours.
         nearby = (nearness @ errors / nearness.sum(axis=1)).round(1)
-        best = int(np.lexsort((nearby, costs))[0])
-        if (
-            abs(moves[best]).max() < _REACH
-            or points[best] in centres
-            or len(centres) == _MOST_GRIDS
-        ):
-            return grid[best], dict(zip(grid, errors, strict=True))
-        centres.append(points[best])
+        best = int(np.lexsort((nearby, errors + cost_of_step * distances[0]))[0])
+        if settled and errors[best] >= to_beat:
+            return settled
+        found, towards = (grid[best], dict(zip(grid, errors, strict=True))), best
+        if abs(moves[best]).max() < _REACH:
+            settled, to_beat = found, errors[best] - cost_of_step * _REACH**2
+            if moves[towards := int(np.argmin(errors)), 0] < _REACH - 1:
+                return found
+        if points[towards] in centres or len(centres) == _MOST_GRIDS:
+            return found
+        centres.append(points[towards])
