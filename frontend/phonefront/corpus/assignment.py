@@ -9,7 +9,7 @@ from phonefront.corpus.layouts import distinct
 from phonefront.corpus.layouts.common import ReadSet, Sets
 from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.corpus.layouts.speakers import with_speakers
-from phonefront.corpus.recordings import recording_keys
+from phonefront.corpus.recordings import is_of_a_take, recording_keys
 from phonefront.corpus.sets import kept_apart
 from phonefront.corpus.splits import IF_MEANT, default_test_share, fold, split
 from phonefront.corpus.stated_split import stated_split
@@ -140,7 +140,7 @@ def warn_of_shared_recordings(sets: Mapping[str, ReadSet]) -> None:
     """Make the checks that a test of the same speakers needs, in place of those of speakers."""
     recordings = {}
     # Whole files that are in two sets are found when their audio is checked.
-    if any(one.start or one.end for read in sets.values() for one in read.utterances):
+    if any(u.start or u.end or is_of_a_take(u) for read in sets.values() for u in read.utterances):
         for name, read in sets.items():
             keys = recording_keys(read.utterances)
             recordings[name] = {keys[u.id]: u.recording or u.audio.name for u in read.utterances}
@@ -148,8 +148,12 @@ def warn_of_shared_recordings(sets: Mapping[str, ReadSet]) -> None:
     _warn_of_shared(recordings, "recording", advice)
     train, tested = sets["train"], sets.get("test", sets["dev"])
     known = named_speakers(train)
-    new = [who for key, who in named_speakers(tested).items() if key not in known]
-    if new and not train.speakers_are_unknown:
+    if not train.speakers_are_unknown:
+        warn_of_new_speakers([w for key, w in named_speakers(tested).items() if key not in known])
+
+
+def warn_of_new_speakers(new: Sequence[str]) -> None:
+    if new:
         warn(
             f"corpus.same_speakers is set, but the training set lacks {len(new)} of the speakers "
             f"who are scored: {some_of(sorted(new))}"
