@@ -2,9 +2,11 @@
 
 import json
 
+import numpy as np
 import pyarrow
 import pyarrow.parquet
 import pytest
+import soundfile
 
 from phonefront import PhonefrontError
 from phonefront.corpus.layouts import read_utterances
@@ -35,7 +37,7 @@ def test_nemos_paths_may_begin_at_home_and_its_text_may_be_in_a_file(tmp_path, m
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path / "home"))
     rows = [
-        {"audio_filepath": "~/ann/1.wav", "text_filepath": "~/1.txt", "normalized_text": "no"},
+        {"audio_filepath": "~/ann/1.wav", "text_filepath": "~/1.txt"},
         {"audio_filepath": "~/bob/1.wav", "text_filepath": "texts/2.txt"},
         {"audio_filepath": "~/cy/1.wav", "text_filepath": "missing.txt", "text": "red"},
     ]
@@ -47,6 +49,58 @@ def test_nemos_paths_may_begin_at_home_and_its_text_may_be_in_a_file(tmp_path, m
     (manifest / "texts/2.txt").unlink()
     with pytest.raises(PhonefrontError, match=r"m\.json:2: its text_filepath, \S+2\.txt, is not"):
         said(manifest / "m.json")
+
+
+def test_a_row_with_an_empty_text_has_its_file_read(tmp_path):
+    rows = "audio,speaker,text,text_filepath\na.wav,ann,red,\nb.wav,bob,,b.txt"
+    files = {"manifest.csv": rows, "b.txt": "fox"}
+    assert said(write_tree(tmp_path, files)) == [("ann", "red"), ("bob", "fox")]
+
+
+def test_the_side_of_a_tape_is_not_a_channel(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.zeros((160, 2)), 16000)
+    (found,) = read_utterances(write_tree(tmp_path, {"manifest.csv": "audio,side\na.wav,B"}))
+    assert found.channel is None
+
+
+@pytest.mark.parametrize("audio", ["t.wav", "t_mic1.wav"])
+@pytest.mark.parametrize(
+    "own",
+    [
+        {"t.csv": "start,end,text\n0.1,0.9,red fox"},
+        {"t.en.srt": "1\n00:00:00,100 --> 00:00:00,900\nred fox", "t_subtitles.srt": ""},
+        {"t.txt": "red fox", "t_mic1_labels.txt": "0.1\t0.2\tcough"},
+        {"words.ctm": "t 1 0 1 red\nt 1 1 1 fox\nt_mic1 1 0 1 red\nt_mic1 1 1 1 fox"},
+        {"t.pdf": "", "t_transcript.txt": "red fox"},
+    ],
+)
+def test_a_name_with_an_ending_is_the_last_resort(audio, own, tmp_path):
+    write_tree(tmp_path, {audio: 2, "t_text.txt": "not said"} | own)
+    assert [text for _, text in said(tmp_path)] == ["red fox"]
+
+
+def test_a_list_of_texts_never_replaces_a_recordings_own_transcript(tmp_path):
+    files = {"t1.wav": 1, "t1.csv": "start,end,text\n0.1,0.9,red", "t2.wav": 1, "tone.wav": 1}
+    files["prompts.txt"] = "t1 describe your village\nt2 fox"
+    assert [text for _, text in said(write_tree(tmp_path, files))] == ["red", "fox", None]
+
+
+@pytest.mark.parametrize(("wrong", "right"), [("txt", "txt_fixed"), ("annotation", "txt")])
+def test_a_folders_usual_name_does_not_make_its_transcripts_win(wrong, right, tmp_path):
+    files = {"wav/a.wav": "", f"{wrong}/a.txt": "no", f"{right}/a.txt": "red"}
+    assert said(write_tree(tmp_path, files))[0][1] == "red"
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "text"),
+    [
+        ("ni3.txt", "", "ni3 hao3"),
+        ("ni3.stm", "ni3 1 ann 0.0 1.0 ", "hij is 's morgens in 't huis"),
+        ("ni3.stm", "ni3 1 ann 0.0 1.0 ", "red {laugh/cough} fox"),
+    ],
+)
+def test_what_only_resembles_a_corpuss_marks_is_kept(name, start, text, tmp_path):
+    assert said(write_tree(tmp_path, {"ni3.wav": 1, name: start + text}))[0][1] == text
 
 
 @pytest.mark.parametrize(
@@ -150,7 +204,7 @@ def test_ted_liums_marks_are_not_words(tmp_path, warned):
     ]
     for name in ("t.stm", "t.txt"):
         write_tree(folder := tmp_path / name, {"t.wav": 3, name: "\n".join(lines)})
-        assert said(folder) == [("ann", "<sil> it's red(2)"), ("ann", "<unk> fox")]
+        assert said(folder) == [("ann", "<sil> it 's red(2)"), ("ann", "<unk> fox")]
     assert "alternative words after the first" in warned[-1]
 
 
@@ -234,9 +288,33 @@ def test_tiers_may_be_named_in_other_languages(words, phones, other, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("speakers", "other", "chosen"),
+    [
+        (["parole"], {}, None),
+        (["parole"], {}, "parole"),
+        (["parole_Anne", "parole_Luc"], {}, None),
+        (["Anne", "Luc"], {"условие": tier(""), "mots": tier(""), "fonemas": tier("")}, None),
+        (["transcription"], {"mots": tier("bonjour")}, None),
+    ],
+)
+def test_sentences_keep_their_times_whatever_the_tiers_are_called(
+    speakers, other, chosen, tmp_path
+):
+    tiers = {name: [(n, n + 1, "bonjour les amis")] for n, name in enumerate(speakers)}
+    write_tree(tmp_path, {"a.wav": 3, "a.TextGrid": grid(**tiers, **other)})
+    found = read_recording(tmp_path / "a.wav", None, Settings(tier=chosen))
+    assert [[(one.start, one.end, one.text)] for one in found] == [*tiers.values()]
+
+
+@pytest.mark.parametrize("other", ["Wortart", "tokens"])
+def test_a_tier_called_words_has_no_rival_in_another_language(other, tmp_path):
+    tiers = {"words": [(0, 0.75, "red")], other: [(0, 0.75, "ADJ")], "phones": tier(*"rɛd")}
+    assert said(write_tree(tmp_path, {"a.wav": "", "a.TextGrid": grid(**tiers)}))[0][1] == "red"
+
+
+@pytest.mark.parametrize(
     "text",
     [
-        "ann_1 red fox",
         "red fox (ann_1)\n",
         "Speaker 1  0:00\nred fox\n\nTranscribed by https://otter.ai\n",
     ],

@@ -67,6 +67,12 @@ def test_sphinxs_ids_may_have_folders_that_the_reference_lacks(tmp_path):
     assert (total.errors, total.ref_phones) == (1, 11)
 
 
+def test_braces_in_a_plain_table_are_x_sampas_vowels(tmp_path):
+    (path := tmp_path / "ref.txt").write_text("u-1 k { t / b } t")
+    total = score(path, {"u-1": "k E t / b } t"}).total
+    assert (total.errors, total.ref_phones) == (1, 7)
+
+
 def test_a_ctm_may_give_each_phones_type_and_speaker(tmp_path):
     (path := tmp_path / "hyp.ctm").write_text("t 1 0.1 0.1 r NA lex NA\nt 1 0.2 0.1 d 0.9 lex ann")
     assert score({"t": "r eh d"}, path).total.errors == 1
@@ -97,7 +103,7 @@ def test_pauses_and_noises_count_only_if_both_sides_have_them(said, heard, error
         ("t 1 0.1 0.1 r\nt 1 * * <ALT_BEGIN>\nt 1 0.3 0.1 eh", ":2: only sclite itself"),
         ("a (uh) b (ann-1)", "only sclite itself"),
         ("a {b/c} (ann-1)", "only sclite itself"),
-        ("ann-1 a {b / @}", "only sclite itself"),
+        ("t 1 ann 0.0 1.0 a {b / @}", "only sclite itself"),
         ("t 1 0.1 0.1 r\nt 1 0.3 0.1 (eh)", ":2: only sclite itself"),
         ("ann-1 S 0 T -412 A -400 L -12 0 -100 -10 r 30", "Sphinx's segmentation"),
         ("a (ann-1)\nb (ann-2)\nc", ":3: is not a line of sclite's trn"),

@@ -25,13 +25,14 @@ HEADINGS = {
     "wavpath audiofilename",
     "id": "id utterance utteranceid uttid",
     "speaker": "speaker speakerid spk spkid clientid speakername",
-    "text": "text transcript transcription sentence words wrd textfilepath normalizedtext",
+    "text": "text transcript transcription sentence words wrd normalizedtext",
+    "text_file": "textfilepath",
     "phones": "phones phn phonemes",
     "start": "start starttime begin begintime onset offset xmin tmin startms starttimems "
     "startsample",
     "end": "end stop endtime stoptime xmax tmax endms endtimems endsample stopsample",
     "duration": "duration dur length durationms",
-    "channel": "channel channelid channelindex channelselector chan side",
+    "channel": "channel channelid channelindex channelselector chan",
     "split": "split set subset partition datasplit",
 }
 _KNOWN = {heading for headings in HEADINGS.values() for heading in headings.split()}
@@ -78,7 +79,7 @@ def transcribes(file: Path, mark: str) -> bool:
     with file.open("rb") as stream:
         top = stream.read(_START).replace(b"\0", b"").decode("latin-1")
     headings = set(map(plain, re.split(r"[\t,;|:\n]", re.sub(r"[\x80-\xff]", "", top))))
-    needed = (HEADINGS["audio"], HEADINGS["text"] + " " + HEADINGS["phones"])
+    needed = (HEADINGS["audio"], " ".join(HEADINGS[k] for k in ("text", "text_file", "phones")))
     return all(headings & set(choices.split()) for choices in needed) and mark in read_text(file)
 
 

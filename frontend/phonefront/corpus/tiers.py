@@ -20,9 +20,11 @@ _ABOUT_SPEECH = re.compile(
     r"|hands?|head|face|posture|nods?|emotions?|topics?|actions?|non-?verbal)([\W_]|$)",
     re.IGNORECASE,
 )
-_WORDS = r"word|^ort(-|$)|^w[oö]rt|woord|^mots?$|palabra|palavra|parol[ae]|слов|^tokens?$"
-_PHONES = r"(?<!micro)(?<!tele)(?<!head)phon(?!at)|fonem|фонем|^seg|^mau$"
-_NOT_PHONES = r"s[yií]l+[ab]|syl|mora|phonat|tone|tobi|stress|accent|break|pitch|morph|^pos$|^cv$"
+_WORDS = r"word|^ort(-|$)"
+# These names have other senses too, as the French `parole` does, so they count only beside phones.
+_MAYBE_WORDS = r"^(wort|wörter|woord(en)?|mots?|pala[bv]ras?|parol[ae]|слов[оа]|tokens?)$"
+_PHONES = r"(?<!micro)(?<!tele)(?<!head)phon(?!at)|^seg|^mau$"
+_NOT_PHONES = r"s[yií]l+[ab]|syl|^mora|phonat|tone|tobi|stress|accent|break|pitch|morph|^pos$|^cv$"
 _TRANSCRIPT = r"sentences?|utterances?|utts?|text|transcripts?|transcription|speech|orthography"
 _NO_SPEAKER = (
     rf"{_TRANSCRIPT}|default|ipus?|phrases?|segments?|phon(es?|e[mt]ics?|emes?)|tier ?\d*|"
@@ -48,13 +50,18 @@ def labels_in(
     def named(pattern: str) -> list[Tier]:
         return [one for one in tiers if re.search(pattern, one[0], re.IGNORECASE)]
 
-    words = named(_WORDS)
     phones = (
         [one for one in tiers if tier in (one[0], one[0].partition("@")[0])]
         if tier
         else named(_PHONES)
     )
     rest = [one for one in tiers if _labels(one) and not is_about_speech(one[0])]
+    words = named(_WORDS) or [
+        one
+        for one in named(_MAYBE_WORDS)
+        if _labels(one) and one not in phones
+        if phones or any(_looks_like_phones_of(other, one) for other in rest)
+    ]
     if not (tier or phones or words):
         rest = [one for one in rest if not any(_annotates(one, other) for other in rest)]
         are_speakers = len(dict(rest)) == len(rest) and all(map(_is_text, rest))

@@ -26,9 +26,9 @@ _OTHER_FORMS = {
     "JSON": r'[\[{]\s*("|\{|$)',
     "Sphinx's segmentation (-hypseg)": r"\S+ S -?\d+ T -?\d+ A -?\d+ L ",
 }
-# X-SAMPA has the vowels { and }, and the rising tone _/.
-_ALTERNATIVES = re.compile(r"<ALT_BEGIN>|\{[^{}]*(?<!_)/[^{}]*\}")
-_OPTIONAL = re.compile(r"(?<!\S)\(\S+\)(?!\S)")
+# Alternatives, and optional words. X-SAMPA has the vowels { and }, and the rising tone _/.
+_CHOICES = re.compile(r"\{[^{}]*(?<!_)/[^{}]*\}|(?<!\S)\(\S+\)(?!\S)")
+_CHOICES_IN_CTM = re.compile("<ALT_BEGIN>")
 _IGNORED = "ignore_time_segment_in_scoring"
 _SPHINX_SCORE = re.compile(r"\s+[-+]?\d+(\.\d+)?\s*$")
 _NO_IDS = "its lines seem to have no ids; each must begin with one, as in `ann-1 sh iy`"
@@ -61,8 +61,7 @@ def read_transcripts(path: Path) -> Transcripts:
     """Read a file of transcripts, and work out its format from its suffix and its lines."""
     lines = [line for line in read_lines(path) if not line[1].startswith(";;")]
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
-    if not re.match(_OTHER_FORMS["JSON"], lines[0][1] if lines else ""):
-        _refuse(_ALTERNATIVES, lines)
+    _refuse(_CHOICES_IN_CTM, lines)
     for form, pattern in _FORMS.items():
         time = _TIME + r"|\d+" if suffix == form else _TIME
         line_form = re.compile(pattern.replace("TIME", time))
@@ -94,7 +93,7 @@ def _of_sclite(path: Path, form: str, rows: list[tuple[str, dict[str, str]]]) ->
     phones: dict[str, list[str]] = defaultdict(list)
     speakers, channels = defaultdict(set), defaultdict(set)
     times, ignored = defaultdict(list), defaultdict(list)
-    _refuse(_OPTIONAL, ((where, row["said"]) for where, row in rows))
+    _refuse(_CHOICES, ((where, row["said"]) for where, row in rows))
     # Sphinx writes a path's score after the id, as in `(ann-1 -4120)`.
     bare = [_SPHINX_SCORE.sub("", row["id"]) for _, row in rows]
     if form == "trn" and len(set(bare)) == len(bare):

@@ -32,11 +32,12 @@ class Folder(BuiltInReader):
         files = list(files_under(root))
         audio = {f: (*f.parent.relative_to(root).parts, f.stem) for f in files if _is_audio(f)}
         listings = [f for f in files if f.suffix.lower() in LISTINGS] if path.is_dir() else [path]
-        sidecars = sidecars_of(files, audio)
-        if not (listings or all(sidecars.values())):
+        sidecars, listed = sidecars_of(files, audio), labels_by_audio(listings, audio)
+        # A list may hold prompts that were not read aloud, so it never replaces a transcript.
+        if not listings and (bare := {file for file in audio if not sidecars[file]}):
             claimed = {file for own in sidecars.values() for file in own}
-            listings = lists_of_texts([file for file in files if file not in claimed], audio)
-        listed = labels_by_audio(listings, audio)
+            lists = lists_of_texts([file for file in files if file not in claimed], audio)
+            listed = {f: said for f, said in labels_by_audio(lists, audio).items() if f in bare}
         for file, parts in audio.items():
             if not (path.is_dir() or file in listed):
                 continue

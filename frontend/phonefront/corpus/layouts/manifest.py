@@ -131,9 +131,9 @@ class Manifest(BuiltInReader):
             if row.get(needed) == "":
                 raise ValueError(f"the {needed} cell is empty")
         audio = file if held else find_audio(file.parent, row["audio"])
-        if row.get("text") and plain(columns["text"]) == "textfilepath":  # as NeMo allows
-            if not (transcript := find_audio(file.parent, row["text"])).is_file():
-                raise ValueError(f"its {columns['text']}, {transcript}, is not a file")
+        if row.get("text_file") and not row.get("text"):  # as NeMo allows
+            if not (transcript := find_audio(file.parent, row["text_file"])).is_file():
+                raise ValueError(f"its {columns['text_file']}, {transcript}, is not a file")
             row["text"] = " ".join(read_text(transcript).split())
         start, end = span_of(Utterance(id="", audio=audio, offset=held), cells, columns)
         if end is None and ".json" in file.suffix.lower() and cells.get("duration"):

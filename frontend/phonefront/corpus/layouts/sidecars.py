@@ -13,8 +13,9 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.corpus.elan import read_eaf
 from phonefront.corpus.htk import read_lab
 from phonefront.corpus.labels import Said, read_sample_labels
-from phonefront.corpus.layouts.common import KIND_OF_FILE, Settings, as_id, telling_parts
+from phonefront.corpus.layouts.common import Settings, as_id, telling_parts
 from phonefront.corpus.layouts.cutting import utterances_of
+from phonefront.corpus.recordings import OF_A_COPY
 from phonefront.corpus.textgrid import read_textgrid
 from phonefront.corpus.transcripts.chat import turns_in_chat
 from phonefront.corpus.transcripts.lines import turns_in_lines
@@ -38,13 +39,9 @@ SIDECARS = (*_EXPORTS, ".txt", ".lab", ".eaf", ".textgrid", ".phones", ".phn")
 
 _TIERED = (".eaf", ".textgrid")
 _LANGUAGE = re.compile(r"\.[a-z]{2,3}(-\w+)?$")
-# Endings by which the names of a recording and of its transcript may differ. Others, such as
-# `_part1` or `_left`, may mean that the recording has only some of the transcript's words.
-_OF_A_COPY = re.compile(
-    r"[-_.](mic\d*|headset|lapel|mono|\d\dk(hz)?|clean(ed)?|noisy|denoised|enhanced|audio)$"
-)
+# Like those of `OF_A_COPY`, endings by which a transcript's name may differ from its recording's.
 _OF_A_TRANSCRIPT = re.compile(r"[-_. ](normali[sz]ed|transcript(ion)?|text|labels?|subtitles)$")
-_CORRECTED = re.compile(r"annotations?|manual|corrected", re.IGNORECASE)
+_CORRECTED = re.compile(r"annotation/.*\.textgrid|(manual|corrected)/.*", re.IGNORECASE)
 _OTHER_TEXT = (".md", ".json", ".xml", ".html", ".trs", ".trn", ".sbv")
 
 Labels = tuple[str, Said | list[Turn]]  # the path of a label file, and what it says
@@ -62,13 +59,17 @@ def utterances_in(
     files that list many recordings say about this one.
     """
     labels = [*listed]
-    exports = [file for file in sidecars if file.suffix.lower() in _EXPORTS]
+    last_resorts = [file for file in sidecars if _has_an_ending(file, whole.audio)]
+    exact = [file for file in sidecars if file not in last_resorts]
+    exports = [file for file in exact if file.suffix.lower() in _EXPORTS]
     try:
-        for file in (file for file in sidecars if file not in exports):
+        for file in (file for file in exact if file not in exports):
             labels += _read(file, whole.audio, settings.tier)
         while exports and not labels:
             _require_one_language(file := exports.pop(), exports)
             labels += _read(file, whole.audio, settings.tier)
+        while last_resorts and not labels:
+            labels += _read(last_resorts.pop(), whole.audio, settings.tier)
     except PhonefrontError as error:
         problem(str(error))
     if sidecars and not labels:  # so that a message about its missing transcript names that file
@@ -101,6 +102,12 @@ def _names_a_file(text: str) -> bool:
     is_sentence = len(text.split()) > 3 and not re.search(r"[/\\]", text)
     is_name = not is_sentence and Path(text).suffix.lower() in SIDECARS + _OTHER_TEXT
     return bool(is_path) or is_name or text.startswith(("./", "../", "~/"))
+
+
+def _has_an_ending(label: Path, audio: Path) -> bool:
+    """Whether a label file's name adds an ending such as `_text` to that of its audio."""
+    stem = label.stem.lower()
+    return _OF_A_TRANSCRIPT.search(stem) is not None and not audio.stem.lower().startswith(stem)
 
 
 def _require_one_language(file: Path, others: Iterable[Path]) -> None:
@@ -180,10 +187,11 @@ def sidecars_of(files: Sequence[Path], audio: Collection[Path]) -> dict[Path, li
     sources = {
         file: file.with_name(file.stem[: ending.start()] + file.suffix)
         for file in audio
-        if not own[file] and (ending := _OF_A_COPY.search(file.stem.lower(), 1))
+        if (ending := OF_A_COPY.search(file.stem.lower(), 1))
+        and all(_has_an_ending(label, file) for label in own[file])
     }
     shared = _by_name(files, {*audio, *sources.values()}) if sources else own
-    return {file: shared[sources[file]] if file in sources else own[file] for file in audio}
+    return {file: own[file] + (shared[sources[file]] if file in sources else []) for file in audio}
 
 
 def _by_name(files: Iterable[Path], audio: Collection[Path]) -> dict[Path, list[Path]]:
@@ -221,8 +229,8 @@ def _precedence(label: Path) -> tuple[int, bool, bool]:
     Festival's `lab` over `prompt-lab`, whose times are those of synthetic speech.
     """
     folder = label.parent.name
-    is_corrected, is_usual = _CORRECTED.fullmatch(folder), KIND_OF_FILE.fullmatch(folder)
-    return SIDECARS.index(label.suffix.lower()), bool(is_corrected), bool(is_usual)
+    is_corrected = _CORRECTED.fullmatch(f"{folder}/{label.name}") is not None
+    return SIDECARS.index(label.suffix.lower()), is_corrected, folder != "prompt-lab"
 
 
 def _has_second_suffix(label: Path, namesakes: Iterable[Path]) -> bool:

@@ -19,10 +19,9 @@ _HEADINGS = {
     "end": HEADINGS["end"] + " to out",
     "duration": HEADINGS["duration"],
     "speaker": HEADINGS["speaker"] + " speakerlabel participant talker who name",
-    "channel": HEADINGS["channel"],
+    "channel": "channel chan side",
     "tier": "tier type",
-    "text": HEADINGS["text"].replace(" textfilepath", "")
-    + " utterance content speech dialogue orthography word",
+    "text": HEADINGS["text"] + " utterance content speech dialogue orthography word",
     "phones": HEADINGS["phones"] + " phone phoneme",
     "label": "label annotation",
 }

@@ -15,11 +15,10 @@ _LINE = re.compile(r"\S+ [AB12] \S+ [\d.]+ [\d.]+( .*)?|;;.*|")
 _NOT_SPOKEN = re.compile(
     r"^<([^>]*,[^>]*|\w?|NA|F\d_\w)>"  # the label that says how the segment is to be reported
     r"|ignore_time_segment_in_scoring"
-    r"|(?<!\S)\(\S+-[\d.]+-[\d.]+\S*\)$"  # the utterance's id, in TED-LIUM
-    r"| (?='(s|d|ll|m|re|t|ve)( |$))",  # the space in TED-LIUM's `it 's`
+    r"|(?<!\S)\(\S+-[\d.]+-[\d.]+\S*\)$",  # the utterance's id, in TED-LIUM
     re.IGNORECASE,
 )
-_ALTERNATIVES = re.compile(r"\{([^{}/]*)/[^{}]*\}")
+_ALTERNATIVES = re.compile(r"\{ ([^{}/]*) / [^{}]* \}")
 
 
 def is_stm(text: str) -> bool:

@@ -54,8 +54,7 @@ def read_transcript(path: Path, audio: Path, tier: str | None) -> Said | list[Tu
             f"{path}: its lines seem to begin with times, in a unit that is not stated; write them "
             "in seconds, with a decimal point"
         )
-    # A line copied from a list of transcripts may still have its id, before or after the words.
+    # A line copied from a list of transcripts may still end in its id, as in `red fox (ann_1)`.
     if re.search(r"[^\W\d].*\d", audio.stem):
-        key = re.escape(audio.stem)
-        text = re.sub(rf"\A\s*{key}\s+(?=\S)|\({key}\)\s*\Z", "", text)
+        text = re.sub(rf"\({re.escape(audio.stem)}\)\s*\Z", "", text)
     return turns_in_lines(path, text) or plain_text(text)
