@@ -67,7 +67,7 @@ def test_a_faulty_edit_is_named_by_its_line(edit, message, tmp_path):
 @pytest.mark.parametrize("name", shipped_recipes())
 def test_a_printed_recipe_is_the_recipe(name, command, tmp_path):
     (tmp_path / "mine.yaml").write_text(text := command("recipes", name)[1], "utf-8")
-    assert "frontend:" in text
+    assert "frontend:" in text or "start_from:" in text
     mine, theirs = (
         [one.to_plain() for one in load_plan(r).runs()] for r in (tmp_path / "mine.yaml", name)
     )

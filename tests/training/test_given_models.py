@@ -13,6 +13,7 @@ import phonefront
 from phonefront import PhonefrontError
 from phonefront.model.model_file import read_model, save_model
 from phonefront.stats import Mixtures
+from phonefront.trials.plans import entrants
 from phonefront_plugins.classifiers.gmm import map_adaptation
 from support.toy_corpus import FAST, UNTUNED, write_toy_corpus
 
@@ -98,6 +99,9 @@ def test_combined_and_pytorch_classifiers_are_continued(small_toy, other_phones,
     run(system, small_toy.root, tmp_path / "both")
     recipe = {"start_from": str(tmp_path / "both"), "labels_from": FAST, "decoder": FIXED}
     assert per(run(recipe, other_phones, tmp_path / "more")) < 10
+    changed = {"classifier.classifiers": [inner[0], {"classifier": "mixtures"}]}
+    with pytest.raises(PhonefrontError, match="the make-up of combine is"):
+        phonefront.check(recipe, overrides=changed)
 
     ctc = {"head": "linear", "epochs": 30, "learning_rate": 0.1}
     decoder = FIXED | {"lm_weight": 1}
@@ -105,6 +109,10 @@ def test_combined_and_pytorch_classifiers_are_continued(small_toy, other_phones,
     before = per(run(system, small_toy.root, tmp_path / "ctc"))
     recipe = {"start_from": str(tmp_path / "ctc"), "classifier": {"ctc": STILL}, "decoder": decoder}
     assert per(run(recipe, small_toy.root, tmp_path / "still")) == before < 50
+
+    system = {**system, "labels_from": FAST, "classifier": {"ctc": ctc | {"loss": "cross-entropy"}}}
+    before = per(run(system, small_toy.root, tmp_path / "ctc"))
+    assert per(run(recipe, other_phones, tmp_path / "still", labels_from=FAST)) < before + 3 < 20
 
 
 @pytest.mark.parametrize("names", [{}, RENAMED], ids=["same phones", "other phones"])
@@ -179,6 +187,30 @@ def test_a_model_gives_the_labels_that_its_recipe_gives(toy, toy_run, tmp_path):
     assert stored["labels_from"] == {"model": str(toy_run[0] / "model.pfm")}
 
 
+def test_garbage_is_not_learnt_as_silence_or_as_its_neighbours(toy_run, toy, tmp_path):
+    corpus, model = toy.copy(tmp_path), str(toy_run[0] / "model.pfm")
+    for listing in corpus.glob("train/[1-4]/1/*.txt"):
+        listing.write_text(listing.read_text().replace("THREE", "[noise]"))
+    taught = {**UNTUNED, "classifier": "mixtures", "labels_from": model}
+    for name, recipe in {"taught": taught, "more": {"start_from": model, "decoder": FIXED}}.items():
+        assert per(run(recipe, corpus, tmp_path / name)) == 0
+        hmms = read_model(tmp_path / name).recognizer.classifier.hmms
+        assert (
+            hmms.phones[-1] == "<garbage>" and hmms.stay[hmms.phone == hmms.phone[-1]].min() > 0.8
+        )
+
+
+def test_a_model_makes_the_first_pass_only_for_its_own_phones(
+    toy_run, small_toy, other_phones, tmp_path
+):
+    system = {**UNTUNED, "change": {"after": "cmvn", "insert": "fmllr"}}
+    system["labels_from"] = str(toy_run[0])
+    assert per(run(system, respelt(small_toy, tmp_path, {"t": "s"}), tmp_path / "fewer")) < 10
+    for recipe in system, {"start_from": str(tmp_path / "fewer")}:
+        with pytest.raises(PhonefrontError, match="cannot make the first pass"):
+            phonefront.check(recipe, other_phones, jobs=1)
+
+
 def test_a_model_aligns_ipa_that_it_lacks_as_its_nearest_phones(small_toy, tmp_path):
     own = {"9": "ɛ", "no": "m", "{": "u", "ã": "k", "s": "ʃ", "t": "l"}
     run(UNTUNED, respelt(small_toy, tmp_path / "a", own), tmp_path / "first")
@@ -216,7 +248,11 @@ def test_a_trial_keeps_the_model_that_it_starts_from(toy_run, small_toy, tmp_pat
     [
         ({"classifier.layers": 3}, "tdnn.layers is 10 in online, and cannot change"),
         ({"classifier": "mlp"}, "the classifier of online is tdnn, and not mlp"),
-        ({"frontend": ["plp"]}, "start_from keeps the frontend of online, and this one differs"),
+        (
+            {"frontend": ["plp"]},
+            "start_from keeps the frontend of online, but the recipe changes it",
+        ),
+        ({"audio.sample_frequency": 8000}, "fbank.sample_frequency: 16000 -> 8000"),
         ({"start_from": "nowhere.pfm"}, "nowhere.pfm: no such model file"),
         ({"only_for_new_phones": True}, "belongs in labels_from"),
         ({"labels_from": {"model": "online"}, "labels_from.repeats": 2}, "which is fixed"),
@@ -227,12 +263,29 @@ def test_what_a_model_rules_out_is_refused(changes, message):
         phonefront.check("adapt", overrides=changes)
 
 
+def test_no_other_system_is_taken_for_the_model(toy_run):
+    start = {"start_from": str(toy_run[0])}
+    refused = {
+        "changes it": {"extends": "mono", "change": {"remove": "deltas"}},
+        "gaussians is 60": {"extends": "mono"},
+        "not maxent": {"extends": "maxent", "frontend": None, "classifier": "maxent"},
+        "repeats would all be the same": {"extends": "adapt", "repeats": 2},
+    }
+    for message, recipe in refused.items():
+        with pytest.raises(PhonefrontError, match=message):
+            phonefront.check(recipe | start)
+    baseline, idea = entrants(["adapt"], FAST, None, None, None, start).plans
+    assert idea.start_from and not baseline.start_from
+    with pytest.raises(PhonefrontError, match="--classifier cannot give it another"):
+        entrants([start], "mono", None, "neural", None, ())
+    with pytest.raises(PhonefrontError, match="takes its frontend from a model"):
+        phonefront.info(["mono", start], toy_run[0])
+
+
 def test_a_model_that_cannot_serve_is_refused(toy_run, other_phones, tmp_path):
     model = str(toy_run[0] / "model.pfm")
     for recipe in (model, {"extends": model}):
-        with pytest.raises(
-            PhonefrontError, match="model.pfm: is a trained model, and not a recipe"
-        ):
+        with pytest.raises(PhonefrontError, match="pfm: is a trained model, where a recipe"):
             phonefront.check(recipe)
     with pytest.raises(PhonefrontError, match="does not know the phones a, b, y, z; name a"):
         run({"start_from": model}, other_phones, tmp_path / "unknown")

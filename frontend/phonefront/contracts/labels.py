@@ -244,13 +244,30 @@ class HmmSet:
         arrays = self.phone, position, self.left, self.right, np.full(len(self), 0.5)
         return HmmSet(self.phones, *(array[kept] for array in arrays))
 
-    def has_phones(self, phones: Sequence[str]) -> bool:
+    def has_phones(self, phones: Sequence[str], but_garbage: bool = False) -> bool:
         """Return whether these HMMs are of some phones, in the same order but in any letter case.
 
         Args:
             phones: The names of the phones, in the order of their numbers.
+            but_garbage: Whether these HMMs may lack the last of them, if that is `GARBAGE`.
         """
-        return [*map(str.casefold, self.phones)] == [*map(str.casefold, phones)]
+        own, given = ([name.casefold() for name in names] for names in (self.phones, phones))
+        return given == own or (but_garbage and given == [*own, GARBAGE])
+
+    def for_phones(self, phones: Sequence[str], like: Sequence[int]) -> tuple["HmmSet", np.ndarray]:
+        """Return HMMs for other phones, each a copy of one of these, with its state tying.
+
+        Args:
+            phones: The names of the new phones.
+            like: For each of them, the number of the phone that it copies.
+
+        Returns:
+            The new HMMs, and for each of their states the number of the one that it copies.
+        """
+        phone, states = np.nonzero(np.array(like)[:, None] == self.phone)
+        left, right = (side[states].take(like, axis=1) for side in (self.left, self.right))
+        arrays = phone, self.position[states], left, right, self.stay[states]
+        return HmmSet(tuple(phones), *arrays), states
 
     def __len__(self) -> int:
         return len(self.phone)

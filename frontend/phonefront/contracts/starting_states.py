@@ -1,7 +1,6 @@
 """Chooses the states of a trained classifier from which its training on a new corpus starts."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -33,9 +32,9 @@ def starting_states(
     Returns:
         The HMMs, and for each of their states the number of one of the classifier's states.
     """
-    old = classifier.hmms
-    if old.has_phones(data.hmms.phones):
-        return replace(old, phones=data.hmms.phones), np.arange(len(old))
+    old, phones = classifier.hmms, data.hmms.phones
+    if old.has_phones(phones, but_garbage=True):  # which then starts as a copy of silence
+        return old.for_phones(phones, [*range(len(old.phones)), 0][: len(phones)])
     hmms = data.hmms.coarsened(classes)
     scores = data.thinned(_SECONDS).sum(partial(_scores_by_state, classifier, hmms))
     by_phone = sum_by(hmms.phone, scores, len(hmms.phones))
@@ -60,9 +59,9 @@ def starting_classes(
     hmms, origins = starting_states(classifier, data, classes)
     frames, visits = data.durations(hmms)
     hmms = hmms.with_durations(frames, visits)
-    if classifier.hmms.has_phones(hmms.phones):
+    if classifier.hmms.has_phones(hmms.phones, but_garbage=True):
         # The network still knows the states that the new corpus lacks, so they keep a prior.
-        frames = frames + _OLD_PRIOR_WEIGHT * frames.sum() * old_frames / old_frames.sum()
+        frames = frames + _OLD_PRIOR_WEIGHT * frames.sum() / old_frames.sum() * old_frames[origins]
     hmms.warn_of_unseen(classifier.name, frames)
     return hmms, frames, origins
 

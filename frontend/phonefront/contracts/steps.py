@@ -405,7 +405,7 @@ class Classifier(Step):
 
     kind = "classifier"
     fixed_options: ClassVar[tuple[str, ...]] = ()
-    """The options that `fit_further` cannot change, such as the size of a network."""
+    """The options that `fit_further` cannot change or does not use, such as a network's size."""
 
     @property
     def hmms(self) -> HmmSet:

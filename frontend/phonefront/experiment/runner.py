@@ -101,8 +101,7 @@ class Runner:
     def _read(self, plan: Plan) -> tuple[PreparedCorpus, list[str]]:
         frontend = unfitted_chain(plan.frontend)
         audio = plan.audio, frontend.source, shortest_audio(frontend)
-        phones = plan.start_from and plan.start_from.recognizer.classifier.hmms.phones
-        key = plan.corpus.model_dump_json(), plan.fold, audio, phones
+        key = plan.corpus.model_dump_json(), plan.fold, audio, plan.known_phones
         if key not in self._corpora:
             with collect_warnings(echo=True) as warnings:
                 self._corpora[key] = prepare(plan, self.workers), warnings

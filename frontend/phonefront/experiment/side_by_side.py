@@ -101,8 +101,8 @@ def _train(part: Task) -> None:
 
 def _parts(task: Task) -> Iterator[tuple[str, Task]]:
     """Yield the stages of a task that another may share, each after a key that identifies it."""
-    for system in task.plan.systems():
-        teaches = task.teaches or system is not task.plan
+    for system in (whole := task.plan.for_phones(task.prepared.corpus.phones)).systems():
+        teaches = task.teaches or system is not whole
         plans = [system] if system.classifier else []
         for frontend in _beginnings(system.frontend):
             steps, plan = (

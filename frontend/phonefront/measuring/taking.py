@@ -9,6 +9,7 @@ from phonefront.contracts.measures import Measure, learns
 from phonefront.corpus.recordings import recording_keys
 from phonefront.decoding.held_out import held_out_features
 from phonefront.errors import NOT_HELD_OUT, PhonefrontError, named_in_errors, some_of, warn
+from phonefront.experiment.learnt_from import warn_of_heard_speech
 from phonefront.measuring.named_audio import named_set
 from phonefront.measuring.speech import MeasuredSet, ShardedSpeech
 from phonefront.model.recognizer import Frontend
@@ -53,6 +54,11 @@ class Measurer:
         conditions: Sequence[Copy],
         workers: Workers,
     ) -> None:
+        if continued := [plan for plan in plans if plan.start_from]:
+            raise PhonefrontError(
+                f"{continued[0].where}: takes its frontend from a model, but `info` compares "
+                "frontends that learn from the same corpus; give the model's own recipe"
+            )
         self._plans = [
             replace(plan, classifier=None, augment=(), conditions=(), variants=()) for plan in plans
         ]
@@ -122,6 +128,8 @@ class Measurer:
         for plan in self._plans:
             check_plan(plan, prepared.corpus.kinds["train"] == "timed", needs_classifier=False)
             check_against_corpus(plan, prepared)
+            for given in plan.given_models():
+                warn_of_heard_speech(given.name, given.learnt_from, prepared)
         return prepared
 
     @cached_property

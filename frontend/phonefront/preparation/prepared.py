@@ -117,9 +117,8 @@ def prepare(plan: Plan, workers: Workers, needs_classifier: bool = True) -> Prep
     with gather_problems() as problems:
         with workers.progress.stage("read transcripts"):
             corpus = read_corpus(plan.corpus, plan.where, channel, plan.corpus_root, plan.fold)
-        if plan.start_from:
-            known = plan.start_from.recognizer.classifier.hmms.phones
-            corpus = replace(corpus, phones=_numbered_as(known, corpus.phones))
+        if plan.known_phones:
+            corpus = replace(corpus, phones=_numbered_as(plan.known_phones, corpus.phones))
         if not problems:
             check_plan(plan, corpus.kinds["train"] == "timed", needs_classifier)
         prepared = _with_checked_audio(corpus, channel, frontend, workers)
@@ -140,11 +139,12 @@ def _numbered_as(known: tuple[str, ...], phones: tuple[str, ...]) -> tuple[str, 
 
     A model that is trained further then keeps its states, and the phones that a small corpus lacks.
     """
-    if {*phones} <= {*known, GARBAGE}:
+    known += (GARBAGE,) if GARBAGE in {*phones} - {*known} else ()
+    if {*phones} <= {*known}:
         return known
     own = {phone.casefold(): phone for phone in phones}
     respelt = tuple(own.get(phone.casefold(), phone) for phone in known)
-    return respelt if {*phones} <= {*respelt, GARBAGE} and len({*respelt}) == len(known) else phones
+    return respelt if {*phones} <= {*respelt} and len({*respelt}) == len(known) else phones
 
 
 def prepare_held_out(

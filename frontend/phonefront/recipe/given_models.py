@@ -1,20 +1,23 @@
 """The trained models that a recipe names, under `start_from` and `labels_from`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from phonefront.contracts.labels import HmmSet
 from phonefront.contracts.nesting import with_inner
-from phonefront.contracts.steps import Classifier
+from phonefront.contracts.steps import Classifier, Step
 from phonefront.discovery.registry import registry
 from phonefront.errors import named_in_errors
 from phonefront.host.command_state import reset_between_commands
 from phonefront.model.model_file import is_model_file, read_model
 from phonefront.model.recognizer import Recognizer
-from phonefront.recipe.names import is_shipped
+from phonefront.recipe.names import is_shipped, load_plugins
 from phonefront.recipe.places import step_of
 from phonefront.recipe.tree import Item, from_python
+from phonefront.recipe.validate import validated_step
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,10 @@ class GivenModel:
     name: str
     recognizer: Recognizer
     learnt_from: dict[str, Any] | None
+
+    @property
+    def hmms(self) -> HmmSet:
+        return self.recognizer.classifier.hmms
 
 
 def given_model(reference: Item) -> GivenModel:
@@ -68,23 +75,29 @@ def labelling_model(labels_from: Item) -> Item | None:
     return labels_from if is_model else None
 
 
-def is_by_user(item: Item) -> bool:
-    """Whether any part of a value comes from a user, and not from a recipe that is shipped."""
-    return any(leaf.is_override or not is_shipped(leaf.folder) for leaf in item.leaves())
+def written_classifier(recipe: Item) -> Item:
+    """Return a recipe's `classifier:`, which with `start_from` is by default the model's by name.
 
-
-def classifier_to_change(start_from: Item, written: Item) -> Item:
-    """Return the `classifier:` in which an override sets an option. It is named as the model's."""
-    name = registry().name_of(type(given_model(start_from).recognizer.classifier))
-    is_replaced = written.value is None or (step_of(written)[0] != name and not is_by_user(written))
-    return start_from.holding(name) if is_replaced else written
-
-
-def classifier_to_continue(start_from: Item, written: Item) -> Item:
-    """Return the model's classifier, with the options that the recipe's `classifier:` changes.
-
-    What a shipped recipe says gives way if the model rules it out. What a user says is refused.
+    A shipped recipe with no frontend is meant for any model, so its options for another kind of
+    classifier are dropped.
     """
+    members, nothing = recipe.mapping("a recipe"), recipe.holding(None)
+    written, start_from = (members.get(key, nothing) for key in ("classifier", "start_from"))
+    if start_from.value is None:
+        return written
+    load_plugins(members.get("plugins", nothing))  # the model may have their steps
+    name = registry().name_of(type(given_model(start_from).recognizer.classifier))
+    is_own = any(
+        one.is_override or not is_shipped(one.folder) for one in (written, *written.leaves())
+    )
+    is_general = not (is_own or members.get("frontend", nothing).value)
+    if written.value is None or (is_general and step_of(written)[0] != name):
+        return start_from.holding(name)
+    return written
+
+
+def classifier_to_continue(start_from: Item, written: Item) -> Step:
+    """Return the model's classifier, unfitted, with the options that the recipe changes."""
     model = given_model(start_from)
     own = model.recognizer.classifier
     if unable := [one for one in with_inner(own) if not _can_continue(one)]:
@@ -92,21 +105,29 @@ def classifier_to_continue(start_from: Item, written: Item) -> Item:
             f"the training of {model.name} cannot be continued, since its classifier "
             f"{unable[0].name} has no `fit_further`; to use its alignments, name it in labels_from"
         )
-    name, stored = step_of(from_python(own, start_from.where))
-    options = stored.mapping(name)
-    given, changes = step_of(classifier_to_change(start_from, written))
+    (name, stored), (given, changes) = step_of(from_python(own, written.where)), step_of(written)
     if given != name:
         raise written.error(f"the classifier of {model.name} is {name}, and not {given}")
-    for key, value in changes.mapping(name).items():
-        if key not in own.fixed_options:
-            options[key] = value
-        elif value.plain() != options[key].plain() and is_by_user(value):
-            raise value.error(
-                f"{name}.{key} is {options[key].plain()} in {model.name}, and cannot change when "
-                "its training is continued"
+    options = changes.holding(stored.mapping(name) | changes.mapping(name))
+    step = validated_step(written.holding({name: options}), ("classifier",))
+    for old, new in zip(_shape_of(own), _shape_of(step), strict=True):
+        if old != new:
+            raise written.error(
+                f"{old[0]} is {old[1]} in {model.name}, and cannot change when its training is "
+                "continued"
             )
-    return stored.holding({name: stored.holding(options)})
+    return step
 
 
-def _can_continue(step: object) -> bool:
-    return getattr(type(step), "fit_further", None) is not Classifier.fit_further
+def _can_continue(step: Step) -> bool:
+    return isinstance(step, Classifier) and type(step).fit_further is not Classifier.fit_further
+
+
+def _shape_of(step: Step) -> Iterator[tuple[str, object]]:
+    """Yield each thing about a classifier that its learnt state depends on, with its value."""
+    within = list(with_inner(step))
+    yield f"the make-up of {step.name}", ", ".join(one.name for one in within)
+    for one in within:
+        assert isinstance(one, Classifier)
+        fixed = (key for key in one.fixed_options if key != "seed")  # repeats change any seed
+        yield from ((f"{one.name}.{key}", getattr(one, key)) for key in fixed)

@@ -10,7 +10,7 @@ from phonefront.contracts.options import Options, attributes_of
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
 from phonefront.recipe.copies import Copy
-from phonefront.recipe.given_models import classifier_to_change
+from phonefront.recipe.given_models import written_classifier
 from phonefront.recipe.names import is_shipped
 from phonefront.recipe.places import as_chain, step_of
 from phonefront.recipe.plan import ChainPlan, Plan, StepPlan, split_effects
@@ -67,10 +67,7 @@ def _in_system(recipe: Item, plan: Plan, path: str = "") -> Iterator[Idle]:
         for item, copy in zip(as_chain(members[key]).value, getattr(plan, key), strict=False):
             yield from _in_copy(item, copy, path)
     if plan.classifier:
-        written = members.get("classifier", recipe.holding(None))
-        if plan.start_from:
-            written = classifier_to_change(members["start_from"], written)
-        yield from _in_step(written, plan.classifier.step, path)
+        yield from _in_step(written_classifier(recipe), plan.classifier.step, path)
     for key in ("corpus", "decoder"):
         if key in members:
             yield from _in_options(members[key], getattr(plan, key), path + key)

@@ -40,8 +40,8 @@ MAX_NESTING = 32
 def read_recipe(path: Path) -> Item:
     if is_model_file(path):
         raise PhonefrontError(
-            f"{path}: is a trained model, and not a recipe; to train it further, run the recipe "
-            "`adapt` with --set start_from=MODEL, and to score it, use `evaluate`"
+            f"{path}: is a trained model, where a recipe is needed; a recipe can name a model "
+            "under `start_from` or `labels_from`, and `evaluate` scores one"
         )
     text = read_text(path, 4 * MAX_CHARACTERS + (1 << 20))
     return _upgraded(from_yaml(text, str(path), path.parent))

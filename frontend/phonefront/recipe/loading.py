@@ -15,9 +15,9 @@ from phonefront.host.files import PathLike, note_input, read_text
 from phonefront.recipe.copies import Copy, read_copies
 from phonefront.recipe.idle import idle_settings
 from phonefront.recipe.inherit import Resolver
-from phonefront.recipe.names import find_recipe
+from phonefront.recipe.names import find_recipe, load_plugins
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
-from phonefront.recipe.plan import Plan, RecipeSource, load_plugins, plan_of
+from phonefront.recipe.plan import Plan, RecipeSource, plan_of
 from phonefront.recipe.recordings import names_recordings, with_recordings
 from phonefront.recipe.side_information import warn_of_adapting_after_units
 from phonefront.recipe.step_objects import register_steps_in

@@ -1,10 +1,11 @@
-"""Finds the recipe or step that a name means, even if a user's has the name of a built-in one."""
+"""Finds the recipe or step that a name means, among the built-in ones and those of plugins."""
 
 from pathlib import Path
 
 from phonefront.discovery.registry import BUILT_IN, Entry, registry
 from phonefront.errors import PhonefrontError, suggest, warn
 from phonefront.host.files import case_hint
+from phonefront.recipe.places import as_chain
 from phonefront.recipe.tree import Item
 
 
@@ -46,3 +47,16 @@ def find_recipe(name: str, folder: Path, within: tuple[Path, ...] = ()) -> Path:
         warn(f"'{name}' is your file {own}; for the built-in recipe, write {BUILT_IN}{name}")
         return own
     return registry().choose("recipe", name).value
+
+
+def load_plugins(listing: Item) -> tuple[Path, ...]:
+    paths = []
+    for item in [] if listing.value is None else as_chain(listing).value:
+        if not (isinstance(item.value, str) and item.value.endswith(".py")):
+            raise item.error(f"plugins lists .py files, not {item.plain()!r}")
+        paths.append((item.folder / Path(item.value).expanduser()).resolve())
+        try:
+            registry().add_file(paths[-1])
+        except PhonefrontError as error:
+            raise item.error(str(error)) from None
+    return tuple(dict.fromkeys(paths))

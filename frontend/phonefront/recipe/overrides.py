@@ -7,7 +7,7 @@ from typing import Any
 
 from phonefront.errors import PhonefrontError, suggest
 from phonefront.recipe.change import changed
-from phonefront.recipe.given_models import classifier_to_change, labelling_model
+from phonefront.recipe.given_models import labelling_model, written_classifier
 from phonefront.recipe.inherit import KEYS, Resolver
 from phonefront.recipe.places import as_chain, place_of, step_of
 from phonefront.recipe.tree import Item, from_python, from_yaml
@@ -55,8 +55,8 @@ def override(recipe: Item, key: str, value: Item, resolver: Resolver | None = No
     if "sweep" in members and key in (axes := members["sweep"].mapping("sweep")):
         del axes[key]  # otherwise the sweep would replace the new value
         members["sweep"] = members["sweep"].holding(axes)
-    if head == "classifier" and rest and (start := members.get("start_from")) and start.value:
-        current = classifier_to_change(start, current)
+    if head == "classifier" and rest:
+        current = written_classifier(recipe)
     if not rest:
         is_labels = head == "labels_from"
         members[head] = (resolver or Resolver()).resolve_labels(value) if is_labels else value

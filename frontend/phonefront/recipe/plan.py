@@ -11,7 +11,7 @@ from phonefront.contracts.effects import Effect
 from phonefront.contracts.nesting import changed_throughout, with_inner
 from phonefront.contracts.steps import Extractor, Step
 from phonefront.discovery.registry import registry
-from phonefront.errors import PhonefrontError, some_of
+from phonefront.errors import some_of
 from phonefront.host.files import PathLike
 from phonefront.pipeline.chain import Chain, Concat
 from phonefront.recipe.copies import Copy, read_copies, validated_effect
@@ -20,10 +20,10 @@ from phonefront.recipe.given_models import (
     GivenModel,
     classifier_to_continue,
     given_model,
-    is_by_user,
     labelling_model,
+    written_classifier,
 )
-from phonefront.recipe.names import find_step
+from phonefront.recipe.names import find_step, load_plugins
 from phonefront.recipe.overrides import Overrides, override, parse_overrides
 from phonefront.recipe.places import as_chain, step_of
 from phonefront.recipe.sweep import variants
@@ -121,6 +121,26 @@ class Plan:
         """Return the trained models that this plan or its `labels_from` plans learn from."""
         named = (one for plan in self.systems() for one in (plan.start_from, plan.labelling_model))
         return list(dict.fromkeys(filter(None, named)))
+
+    @property
+    def known_phones(self) -> tuple[str, ...]:
+        """The phones of a given model that is trained further or makes a first pass, if any is.
+
+        The corpus's phones are numbered like them if it has no others.
+        """
+        for plan in reversed(self.systems()):
+            if model := plan.start_from or (plan.labelling_model if plan.has_first_pass else None):
+                return model.hmms.phones
+        return ()
+
+    def for_phones(self, phones: Sequence[str]) -> "Plan":
+        """Return the plan without any teacher that is `only_for_new_phones`, if these are not."""
+        teacher, old = self.labels_from, self.start_from and self.start_from.hmms
+        # A kept step such as fMLLR has no model of garbage, and CTC cannot align.
+        knows = old and old.has_phones(phones, not self.has_first_pass) and old.blank is None
+        if teacher and not (knows and teacher.only_for_new_phones):
+            return replace(self, labels_from=teacher.for_phones(phones))
+        return replace(self, labels_from=None)
 
     @property
     def has_first_pass(self) -> bool:
@@ -251,7 +271,7 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
     def part(key: str) -> Item:
         return members.get(key, recipe.holding(None))
 
-    start, teacher, classifier = part("start_from"), part("labels_from"), part("classifier")
+    start, teacher, classifier = part("start_from"), part("labels_from"), written_classifier(recipe)
     if not part("frontend").value and start.value is None:
         raise recipe.error("a recipe needs a `frontend:` with at least one step")
     teacher_name = f"{name} labels" if teacher.title in ("", name) else teacher.title
@@ -263,9 +283,10 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
     plugins, labeller = load_plugins(part("plugins")), labelling_model(teacher)
     if start.value is None:
         effects, frontend = _frontend(part("frontend"), rate)
+        last = None if classifier.value is None else _step(classifier, ("classifier",))
     else:
         effects, frontend = _kept_frontend(start, part("frontend"), rate)
-        classifier = classifier_to_continue(start, classifier)
+        last = StepPlan(classifier_to_continue(start, classifier), classifier.where)
     is_spare = part("only_for_new_phones")
     if is_spare.value is not None and not (outer and isinstance(is_spare.value, bool)):
         raise is_spare.error("only_for_new_phones is true or false, and belongs in labels_from")
@@ -281,11 +302,11 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
         conditions=read_copies(part("conditions"), "conditions"),
         start_from=None if start.value is None else given_model(start),
         labels_from=_plan(teacher, teacher_name, outer or audio) if is_taught else None,
-        labelling_model=labeller and given_model(labeller),
+        labelling_model=given_model(labeller) if labeller else None,
         only_for_new_phones=bool(is_spare.value),
         effects=effects,
         frontend=frontend,
-        classifier=None if classifier.value is None else _step(classifier, ("classifier",)),
+        classifier=last,
         decoder=validated(DecoderOptions, part("decoder"), "decoder"),
         repeats=repeats or 1,
     )
@@ -300,7 +321,7 @@ def _frontend(written: Item, rate: int | None) -> tuple[tuple[Effect, ...], Chai
 def _kept_frontend(
     start_from: Item, written: Item, rate: int | None
 ) -> tuple[tuple[Effect, ...], ChainPlan]:
-    """Return the fitted frontend of a model. A user's `frontend:` that differs is refused."""
+    """Return the fitted frontend of a model. A recipe that would change it is refused."""
 
     def kept(chain: Chain) -> ChainPlan:
         return tuple(
@@ -312,13 +333,14 @@ def _kept_frontend(
 
     model = given_model(start_from)
     effects, chain = model.recognizer.frontend.effects, kept(model.recognizer.frontend.chain)
-    if written.value and is_by_user(written):
-        sides = (effects, chain), _frontend(written, rate)
-        if unlike := list(differences(*({"frontend": _written(*side)} for side in sides))):
-            raise written.error(
-                f"start_from keeps the frontend of {model.name}, and this one differs from it "
-                f"({some_of(unlike, 3)}); leave it out, or write `frontend: null`"
-            )
+    asked = _frontend(written, rate) if written.value else (effects, _at_rate(chain, rate))
+    own, given = ({"frontend": _written(*side)} for side in ((effects, chain), asked))
+    if unlike := list(differences(own, given)):
+        remedy = "use the recipe `adapt`, or set frontend=null" if written.value else "leave it out"
+        raise written.error(
+            f"start_from keeps the frontend of {model.name}, but the recipe changes it "
+            f"({some_of(unlike, 3)}); {remedy}"
+        )
     return effects, chain
 
 
@@ -351,19 +373,6 @@ def _with_effects_in_first_pass(plan: Plan) -> Plan:
         return plan
     heard_alike = _with_effects_in_first_pass(replace(teacher, effects=plan.effects))
     return replace(plan, labels_from=heard_alike)
-
-
-def load_plugins(listing: Item) -> tuple[Path, ...]:
-    paths = []
-    for item in [] if listing.value is None else as_chain(listing).value:
-        if not (isinstance(item.value, str) and item.value.endswith(".py")):
-            raise item.error(f"plugins lists .py files, not {item.plain()!r}")
-        paths.append((item.folder / Path(item.value).expanduser()).resolve())
-        try:
-            registry().add_file(paths[-1])
-        except PhonefrontError as error:
-            raise item.error(str(error)) from None
-    return tuple(dict.fromkeys(paths))
 
 
 def _chain(chain: Item, takes_audio: bool) -> ChainPlan:

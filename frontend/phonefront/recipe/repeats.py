@@ -1,11 +1,12 @@
 """Expands `repeats` and `corpus.folds` into the separate trainings that make up one run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 from phonefront.contracts.steps import Step
 from phonefront.errors import PhonefrontError
-from phonefront.recipe.plan import Plan
+from phonefront.recipe.plan import Plan, steps_in
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,19 @@ def trainings(plan: Plan) -> list[Training]:
 
 def is_seeded(plan: Plan) -> bool:
     """Whether another seed would give another training."""
-    return any(map(_has_seed, replace(plan, conditions=()).steps()))
+    return any(_has_seed(step) for run in plan.runs() for step in _surely_seeding(run))
+
+
+def _surely_seeding(plan: Plan) -> Iterator[Step]:
+    """Yield the steps whose seeds a training uses, whatever the corpus."""
+    yield from (effect for copy in plan.augment for effect in copy.effects)
+    last = steps_in((plan.classifier,) if plan.classifier else ())
+    if plan.start_from:
+        yield from (step for step in last if "seed" not in getattr(step, "fixed_options", ()))
+    else:
+        yield from (*plan.effects, *steps_in(plan.frontend), *last)
+    if (teacher := plan.labels_from) and not (plan.start_from and teacher.only_for_new_phones):
+        yield from _surely_seeding(teacher)
 
 
 def reseeded(plan: Plan, offset: int) -> Plan:

@@ -67,6 +67,7 @@ class InnerClassifier(Classifier):
     """
 
     name = "inner"
+    fixed_options = ("columns",)
 
     classifier: _AnyClassifier = option(
         ..., "The classifier to use, written as its name or as `name: {options}`."

@@ -125,7 +125,7 @@ class TorchStep(TrainingOptions, Step):
 
     def _fit(self, data: Dataset, start: "TorchClassifier | None") -> Learned:
         """Train a new module, or one that begins with the weights of `start`."""
-        uses_ctc, utterances = self.loss == "ctc", None
+        uses_ctc, utterances, origins = self.loss == "ctc", None, None
         if uses_ctc or self.crop is None:
             with _naming_the_step(self.name):
                 utterances, said = survey(data, self._timing, uses_ctc, self.name)
@@ -133,14 +133,13 @@ class TorchStep(TrainingOptions, Step):
             hmms, frames = HmmSet.ctc(data.hmms.phones, pauses=said[0] > 0), np.append(said, 1)
             hmms.warn_of_unseen(self.name, frames)
         elif start:
-            hmms, frames, _ = starting_classes(start, data, self.classes, start.learned["frames"])
+            hmms, frames, origins = starting_classes(
+                start, data, self.classes, start.learned["frames"]
+            )
         else:
             hmms, frames = data.counted_classes(self.classes, self.name)
-        learned = {
-            **(start.learned if start else self._scaling(data)),
-            "hmms": hmms,
-            "frames": frames,
-        }
+        learned = {"hmms": hmms, "frames": frames}
+        learned |= start._for_states(hmms, origins) if start else self._scaling(data)
         seeded = seeded_torch(self.seed, on_gpu=self._wanted_device != "cpu")
         with _naming_the_step(self.name), seeded, threads(self.threads):
             return learned | self.bind(self.source, learned)._learn(data, utterances)
@@ -155,10 +154,8 @@ class TorchStep(TrainingOptions, Step):
 
         device, hmms = self._device(), self.learned["hmms"]
         network = self._built()
-        # When training continues, a layer whose size follows the number of states may be new.
-        old, shapes = self.learned.get("weights", {}), network.state_dict()
-        kept = (name for name in old if name in shapes and old[name].shape == shapes[name].shape)
-        network.load_state_dict({name: require("torch").tensor(old[name]) for name in kept}, False)
+        old = self.learned.get("weights", {})  # there are some if the training is continued
+        network.load_state_dict({name: require("torch").tensor(old[name]) for name in old}, False)
         network.to(device).train()
         task = Task(self, self._head, hmms, TorchStep.layout(self), *self._probed, utterances)
         groups = self.parameter_groups(network[0])
@@ -351,6 +348,20 @@ class TorchClassifier(TorchStep, Classifier):
             data: The training set.
         """
         return self._fit(data, self)
+
+    def _for_states(self, hmms: HmmSet, origins: np.ndarray | None) -> Learned:
+        """Return what was learnt, with the last layer's rows copied from `origins` for new HMMs.
+
+        CTC has no `origins`, so for other phones that layer is left out, and begins anew.
+        """
+        weights = dict(self.learned["weights"])
+        layer = [*weights][-1].rpartition(".")[0]
+        for name in [one for one in weights if one.rpartition(".")[0] == layer]:
+            if origins is not None and weights[name].shape[:1] == (len(self.hmms),):
+                weights[name] = weights[name][origins]
+            elif not self.hmms.has_phones(hmms.phones):
+                del weights[name]
+        return {"mean": self.learned["mean"], "scale": self.learned["scale"], "weights": weights}
 
     def layout(self) -> Layout:
         """Return the input's timing, with a column for each state."""

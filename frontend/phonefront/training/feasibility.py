@@ -18,6 +18,7 @@ from phonefront.recipe.plan import Plan
 from phonefront.recipe.wiring import TO_NEED_LESS, unfitted_steps
 from phonefront.shards.copies import copies
 from phonefront.shards.shard import durations
+from phonefront.training.model_teacher import model_teacher
 from phonefront.training.vocabulary import word_model
 
 _ALWAYS_FITS = 1_000_000  # a search graph with no more arcs than this needs no check
@@ -29,7 +30,8 @@ def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
         copies(prepared.audio[name].shards, copy)  # refuses babble in a set with one speaker
     if not sum(durations(prepared.train)):
         raise PhonefrontError(f"{plan.where}: the training set holds nothing but digital silence")
-    for system in plan.systems():
+    for system in plan.for_phones(prepared.corpus.phones).systems():
+        _check_given_models(system, prepared)
         for step, to_learn, to_hold in _needs_of_steps(system, prepared):
             with named_in_errors(f"{system.where}: {step.name}"):
                 require_memory(to_learn, TO_NEED_LESS)
@@ -38,6 +40,21 @@ def check_against_corpus(plan: Plan, prepared: PreparedCorpus) -> None:
             require_room_for(_arcs(system, prepared))
     if plan.classifier and plan.decoder.words:
         word_model(plan.decoder, prepared.corpus, plan.where)
+
+
+def _check_given_models(plan: Plan, prepared: PreparedCorpus) -> None:
+    """Raise an error if a model is to align the corpus, or to make a first pass, and cannot."""
+    phones, start = prepared.corpus.phones, plan.start_from
+    if plan.labels_from or not (model := plan.labelling_model or start):
+        return
+    keeps_first_pass = start and start.hmms.has_phones(phones)
+    if plan.has_first_pass and not (keeps_first_pass or model.hmms.has_phones(phones)):
+        raise PhonefrontError(
+            f"{plan.where}: {model.name} lacks phones or noises of the corpus, so it cannot make "
+            "the first pass for speaker adaptation; name a recipe such as `tri` in labels_from"
+        )
+    if teacher := model_teacher(plan, prepared):
+        teacher.require_able()
 
 
 def memory_needed(plan: Plan, prepared: PreparedCorpus) -> float:

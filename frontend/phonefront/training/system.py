@@ -38,7 +38,7 @@ from phonefront.storage.learned import storable
 from phonefront.storage.step_keys import code_key, code_of, node_key
 from phonefront.training.dataset import ShardedDataset, View, store_labels
 from phonefront.training.feasibility import check_against_corpus
-from phonefront.training.model_teacher import ModelTeacher
+from phonefront.training.model_teacher import model_teacher
 from phonefront.training.phone_model import aligned_sentences, phone_model, written_sentences
 from phonefront.training.scaling import rescaling_step, sizes_of
 from phonefront.training.vocabulary import word_model
@@ -56,27 +56,17 @@ class System:
     """
 
     def __init__(self, plan: Plan, prepared: PreparedCorpus, teaches: bool = False) -> None:
-        self._plan, self._prepared, self._workers = plan, prepared, prepared.workers
+        self._plan = plan = plan.for_phones(prepared.corpus.phones)
+        self._prepared, self._workers = prepared, prepared.workers
         self._start = start = plan.start_from.recognizer if plan.start_from else None
         self._keeps_phones = bool(
             start and start.classifier.hmms.has_phones(prepared.corpus.phones)
         )
-        self._teaches, self._teacher = teaches, self._chosen_teacher()
+        self._teaches, named = teaches, plan.labels_from
+        self._teacher = System(named, prepared, True) if named else model_teacher(plan, prepared)
         _warn_of_uncacheable(plan.all_effects)
         altered = [shard for copy in plan.augment for shard in copies(prepared.train, copy)]
         self._shards: list[Shard] = [*prepared.train, *altered]
-
-    def _chosen_teacher(self) -> "System | ModelTeacher | None":
-        plan, prepared = self._plan, self._prepared
-        if plan.labelling_model:
-            return ModelTeacher(plan.labelling_model, prepared)
-        aligns = self._start and self._start.classifier.hmms.blank is None
-        named = plan.labels_from
-        if named and not (named.only_for_new_phones and aligns and self._keeps_phones):
-            return System(named, prepared, teaches=True)
-        if plan.start_from and aligns and prepared.corpus.kinds["train"] != "timed":
-            return ModelTeacher(plan.start_from, prepared)
-        return None
 
     @cached_property
     def _given_labels(self) -> CachedAlignments | None:
@@ -212,8 +202,8 @@ class System:
             self._workers.progress.stage(f"{self._plan.name}: fit {step.name}"),
             out_of_memory_in(step.name),
         ):
-            further = isinstance(step, Classifier) and self._start
-            learned = step.fit_further(data) if further else step.fit(data)
+            fit = step.fit_further if isinstance(step, Classifier) and self._start else step.fit
+            learned = fit(data)
         warn_of_unaligned(step.name, max(data.unlabelled, key=len, default=[]), data.shards)
         with named_in_errors(step.name):
             return storable(step, learned, data.hmms)

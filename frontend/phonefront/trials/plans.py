@@ -16,9 +16,9 @@ from phonefront.recipe.loading import (
     resolved_recipe,
     written_texts,
 )
-from phonefront.recipe.names import find_recipe
+from phonefront.recipe.names import find_recipe, load_plugins
 from phonefront.recipe.overrides import Overrides, parse_overrides
-from phonefront.recipe.plan import Plan, RecipeSource, load_plugins
+from phonefront.recipe.plan import Plan, RecipeSource
 from phonefront.recipe.shared_conditions import shared_conditions
 from phonefront.recipe.step_objects import register_steps_in
 from phonefront.recipe.tree import from_python
@@ -69,6 +69,11 @@ def entrants(
     if baseline.variants:
         raise PhonefrontError(f"{baseline.where}: is a sweep, and a baseline must be one system")
     baseline = _on_the_corpus_of(runs, _named(baseline, source, "baseline"))
+
+    if back_end and (continued := [plan for plan in (baseline, *runs) if plan.start_from]):
+        raise PhonefrontError(
+            f"{continued[0].where}: continues a model, so --classifier cannot give it another"
+        )
 
     borrowed = [one for one in (classifier, conditions) if one is not None]
     plugins = [path for recipe in borrowed for path in _plugins_of(recipe)]
@@ -158,7 +163,10 @@ def _fitting(baseline: RecipeSource, changes: Changes, back_end: Changes) -> Cha
             return bool(plan_with(baseline, None, some, back_end))
         return False
 
-    shared = [one for one in changes if one[0].partition(".")[0] not in ("change", "sweep")]
+    own = {"change", "sweep"}
+    if not resolved_recipe(baseline).plain().get("start_from"):
+        own.add("start_from")
+    shared = [one for one in changes if one[0].partition(".")[0] not in own]
     if fits(shared):
         return shared
     kept: Changes = []

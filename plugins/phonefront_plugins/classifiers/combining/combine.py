@@ -57,7 +57,6 @@ class Combine(Classifier):
     """
 
     name = "combine"
-    fixed_options = ("classifiers",)
 
     classifiers: tuple[Part, ...] = option(
         ...,

@@ -46,7 +46,7 @@ class GmmHmm(MixtureClassifier):
     name = "gmm-hmm"
     fixed_options = (
         "context", "states", "gaussians", "states_per_phone", "flat_iterations", "mmi_iterations",
-        "mmi_scale", "variance_floor", "variance_smoothing",
+        "mmi_scale", "variance_floor", "variance_smoothing", "seed",
     )  # fmt: skip
 
     context: Literal["monophone", "triphone"] = option(

@@ -153,7 +153,7 @@ class NeuralHybrid(Hybrid):
         learned = {**self.learned, "hmms": hmms, "frames": frames}
         if self.mixture_weight:
             learned["mixtures"] = self._mixtures.fit_further(data)["mixtures"]
-        return learned | self._train(data, hmms, learned["mean"], learned["scale"], origins)
+        return {**learned, **self._train(data, hmms, learned["mean"], learned["scale"], origins)}
 
     def _buffers(
         self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray, schedule: Schedule
