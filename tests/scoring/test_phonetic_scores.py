@@ -2,15 +2,19 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import panphon.distance
 import pytest
 
 import phonefront
-from phonefront import Segment
+from phonefront import Segment, Utterance
 from phonefront.lexicon.dictionary import CMUDICT_PHONES
+from phonefront.lexicon.foreign import in_model_phones, read_map
+from phonefront.lexicon.phones import PhoneRules
 from phonefront.lexicon.phonological_features import ARPABET
+from phonefront.lexicon.spelling import Spelled
 from phonefront.scoring.boundaries import boundary_errors, boundary_summary
 from phonefront.scoring.feature_errors import feature_error_rate
 
@@ -119,6 +123,29 @@ def test_an_upper_case_lexicon_scores_as_the_lower_case_one(data, tmp_path):
     assert lower["pfer"] < lower["per"]
 
 
+@pytest.mark.parametrize(
+    ("phones", "said", "taken_as"),
+    [
+        ("s ts a: u", "s ts S tS a: u", "s ts S tS a: u"),
+        ("s ts a: u", "S tS a: u", "S tS a: u"),
+        ("s ts a: u", "S TS tS", "S TS tS"),
+        ("s S ts a:", "TS A:", "TS A:"),
+        ("s ts a: @", "S TS A: @", "s ts a: @"),
+        (" ".join(sorted(CMUDICT_PHONES)), "SH sh IY t", "sh sh iy t"),
+    ],
+)
+def test_case_is_ignored_only_where_that_merges_no_phones(phones, said, taken_as, warned):
+    spelled = Spelled(Utterance(id="a", audio=Path()), ((tuple(said.split()),),), [])
+    (found,) = in_model_phones("a", [spelled], phones.split(), {})
+    assert " ".join(found.pronunciations[0][0]) == taken_as
+
+
+def test_a_phone_map_cannot_name_a_phone_in_the_case_of_another(tmp_path):
+    (file := tmp_path / "map.txt").write_text("sh S\nss s\n")
+    with pytest.raises(phonefront.PhonefrontError, match="has no phone 'S'"):
+        read_map(file, ["s", "ts"], PhoneRules())
+
+
 def test_ipa_is_mapped_for_per_and_kept_for_pfer(data, tmp_path, by_panphon):
     (corpus := tmp_path / "corpus" / "ann").mkdir(parents=True)
     written = {"ann-1": "k a l a", "ann-2": "ʔ aː l ɛ"}
@@ -136,11 +163,15 @@ def test_ipa_is_mapped_for_per_and_kept_for_pfer(data, tmp_path, by_panphon):
     assert "mapped to the model" in (out / "report.html").read_text(encoding="utf-8")
 
 
-def test_timits_closures_join_their_releases(data, tmp_path):
+@pytest.mark.parametrize("case", [str.lower, str.upper])
+@pytest.mark.parametrize("suffix", ["phn", "phones", "txt"])
+def test_timits_closures_join_their_releases(suffix, case, data, tmp_path):
     (corpus := tmp_path / "corpus" / "ann").mkdir(parents=True)
     shutil.copy(data / "kaldi-reference/features/speech.wav", corpus)
-    labels = "h# dcl d ix kcl tcl ch q ax dx er h#".split()
+    labels = case("h# dcl d ix kcl tcl ch q ax dx er h#").split()
     lines = (f"{1600 * n} {1600 * (n + 1)} {label}\n" for n, label in enumerate(labels))
-    (corpus / "speech.phn").write_text("".join(lines))
+    (corpus / f"speech.{suffix}").write_text(
+        "".join(lines) if suffix == "phn" else " ".join(labels)
+    )
     phonefront.evaluate("online", corpus.parent, out := tmp_path / "out", jobs=1)
     assert [*table_in(out / "test.ref.txt").values()] == ["d ih k ch ah d er".split()]

@@ -1,7 +1,7 @@
 """TIMIT's standard protocol, as Kaldi's recipe has it."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,20 +38,45 @@ _SIZES = {"train": 3696, "dev": 400, "test": 192}
 _RELEASES = {f"{stop}cl": {stop} for stop in "pbkg"} | {"tcl": {"t", "ch"}, "dcl": {"d", "jh"}}
 
 
-def needs_folding(labels: Collection[str], phones: Collection[str]) -> bool:
-    """Whether labels are TIMIT's own, and a model's phones are an ARPAbet that has no closures."""
-    has_closures = any(one in phones for one in ("cl", *_RELEASES))
-    return any(one in labels for one in _RELEASES) and "ih" in phones and not has_closures
+def closures_in(labels: Iterable[str]) -> set[str]:
+    """Return TIMIT's labels of closures, in any case. They tell its labels from other ARPAbets."""
+    return {one for one in labels if one.lower() in _RELEASES}
 
 
-def with_whole_stops(utterance: Utterance) -> Utterance:
-    """Join each closure to its release, as a dictionary does. One with no release is the stop."""
+def needs_folding(known: Collection[str]) -> bool:
+    """Whether the labels that a model knows are an ARPAbet that has no closures."""
+    in_lower = {one.lower() for one in known}
+    return "ih" in in_lower and in_lower.isdisjoint(("cl", *_RELEASES))
+
+
+def respelt(utterance: Utterance, joins_stops: bool) -> Utterance:
+    """Put an utterance's labels in lower case, whether or not they are timed.
+
+    With `joins_stops`, each closure is also joined to its release, as in a dictionary.
+    """
+
+    def timed(segments: Iterable[Segment]) -> tuple[Segment, ...]:
+        in_lower = tuple(replace(one, label=one.label.lower()) for one in segments)
+        return _with_whole_stops(in_lower) if joins_stops else in_lower
+
+    def untimed(labels: Iterable[str]) -> tuple[str, ...]:
+        return tuple(one.label for one in timed(Segment(label, 0, 0) for label in labels))
+
+    segments, phones, text = utterance.segments, utterance.phones, utterance.text
+    if text and segments is phones is None:
+        return replace(utterance, text=" ".join(untimed(text.split())))
+    return replace(
+        utterance, segments=segments and timed(segments), phones=phones and untimed(phones)
+    )
+
+
+def _with_whole_stops(segments: Iterable[Segment]) -> tuple[Segment, ...]:
+    """Join each closure to its release. One with no release is the stop."""
     joined: list[Segment] = []
-    for one in utterance.segments or ():
+    for one in segments:
         is_release = joined and one.label in _RELEASES.get(joined[-1].label, ())
         joined.append(replace(one, start=joined.pop().start) if is_release else one)
-    named = (replace(one, label=one.label[0]) if one.label in _RELEASES else one for one in joined)
-    return replace(utterance, segments=utterance.segments and tuple(named))
+    return tuple(replace(s, label=s.label[0]) if s.label in _RELEASES else s for s in joined)
 
 
 def _inside(folder: Path, name: str) -> Path | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from phonefront.contracts.labels import GARBAGE, SILENCE
 from phonefront.errors import PhonefrontError, suggest, warn
 from phonefront.lexicon import ipa
-from phonefront.lexicon.dictionary import Spelling
+from phonefront.lexicon.dictionary import CMUDICT_PHONES, Spelling
 from phonefront.lexicon.phones import PhoneRules, phone_map_rows
 from phonefront.lexicon.spelling import Spelled
 
@@ -23,16 +23,14 @@ class ForeignSpelled(Spelled):
 
 def read_map(path: Path, phones: Collection[str], rules: PhoneRules) -> PhoneMap:
     """Read lines of a symbol and the model's phones for it. A symbol alone is to be deleted."""
-    own, found = {phone.casefold(): phone for phone in phones}, {}
-    for where, symbol, names in phone_map_rows(path):
+    rows, found = phone_map_rows(path), {}
+    own = _in_own_case({name.rstrip("012") for *_, names in rows for name in names}, phones)
+    for where, symbol, names in rows:
         # The line may be from a training phone map, whose third column is only for scoring.
         if len(names) == 2 and rules.scored_as.get(names[0]) == names[1]:
             names = names[:1]
         known = [name if name in phones else rules.modelled(name) or name for name in names]
-        known = [
-            name if name in phones else own.get(name.casefold().rstrip("012"), name)
-            for name in known
-        ]
+        known = [name if name in phones else own.get(name.rstrip("012"), name) for name in known]
         if strange := [name for name in known if name not in (*phones, GARBAGE)]:
             raise PhonefrontError(
                 f"{where}: the model has no phone '{strange[0]}'; {suggest(strange[0], phones)}"
@@ -46,14 +44,13 @@ def in_model_phones(
 ) -> list[Spelled]:
     """Rewrite transcripts in the model's `phones`, with a warning that lists what was mapped.
 
-    The map `given` comes first. Other symbols are matched by ignoring case or, if they are IPA, by
-    the nearest sound.
+    The map `given` comes first. Other symbols are matched by ignoring case, where that merges no
+    phones, or else by the nearest sound if they are IPA.
     """
     spelled, real = list(spelled), set(phones) - {SILENCE, GARBAGE}
     symbols = set().union(*(one.phones for one in spelled)) - {SILENCE, GARBAGE}
     rest, sounds, found = symbols - given.keys(), ipa.sounds_of(real), dict(given)
-    in_lower = {phone.lower(): phone for phone in sorted(real)}
-    by_case = {one: in_lower[one.lower()] for one in rest - real if one.lower() in in_lower}
+    by_case = {one: phone for one, phone in _in_own_case(rest, real).items() if one != phone}
     if 2 * len(by_case) > len(rest - real) and any(len(one) > 1 for one in by_case):
         found |= {one: (phone,) for one, phone in by_case.items()}
     elif rest - real and sounds and _is_ipa(rest, real):
@@ -77,6 +74,23 @@ def in_model_phones(
     if not (heard and _has_other_vowels(heard, real)):
         return respelt
     return [ForeignSpelled(**vars(one), sounds=heard) for one in respelt]
+
+
+def _in_own_case(symbols: set[str], phones: Collection[str]) -> dict[str, str]:
+    """Return the phone that each symbol spells, ignoring case only if case means nothing.
+
+    That is so in ARPAbet, but in an alphabet such as X-SAMPA, `S` and `s` are two phones. There
+    case is ignored only if no symbol is in the model's case, and if that merges nothing.
+    """
+    phones = {*phones} - {SILENCE, GARBAGE}
+    in_lower = {phone.lower(): phone for phone in phones}
+    of_cmudict = {one.rstrip("012") for one in in_lower} & CMUDICT_PHONES
+    is_arpabet = 2 * len(of_cmudict) > len(CMUDICT_PHONES)
+    are_distinct = len({one.lower() for one in symbols}) == len(symbols)
+    all_differ = all(one.lower() == one.upper() for one in symbols & phones)
+    if len(in_lower) == len(phones) and (is_arpabet or (are_distinct and all_differ)):
+        return {one: in_lower[one.lower()] for one in symbols if one.lower() in in_lower}
+    return {one: one for one in symbols & phones}
 
 
 def is_foreign_ipa(symbols: Collection[str], phones: Collection[str]) -> bool:

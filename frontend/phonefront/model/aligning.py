@@ -95,7 +95,8 @@ class Speller:
             folded = {a: b and timit.SCORED_AS.get(b, b) for a, b in timit.MODELLED_AS.items()}
             own = {a: SILENCE if b == "sil" else b for a, b in (timit.SCORED_AS | folded).items()}
             own["dx"] = "d"  # a flap is one of TIMIT's 39 phones, but not of CMUdict's
-            return {a: (b,) if b else () for a, b in own.items() if a not in self.phones}
+            cased = {phone.lower(): phone for phone in self.phones}
+            return {a: (cased.get(b, b),) if b else () for a, b in own.items() if a not in cased}
         return read_map(Path(source), self.phones, self.rules) if source else {}
 
     def in_own_phones(
@@ -245,9 +246,11 @@ reset_between_commands(_cmudict.cache_clear)
 
 
 def _text_of(said: Spelled, words: range) -> str:
-    """Return some words of a transcript, or its phones if it has no words, without its tags."""
+    """Return some words of a transcript, or else its phones as they were written, without tags."""
     if said.words:
         names = (said.words[n] for n in words)
         return " ".join(name for name in names if name and not is_tag(name))
-    spellings = (said.pronunciations[n][0] for n in words)
-    return " ".join(" ".join(one) for one in spellings if is_speech(one))
+    spoken = {n: one for n in words if is_speech(one := said.pronunciations[n][0])}
+    if said.written:
+        return " ".join(symbol for n, one in spoken.items() for symbol, _ in said.written[n][one])
+    return " ".join(phone for one in spoken.values() for phone in one)

@@ -43,9 +43,12 @@ def labelled_for(
     if kind == "words" or options.transcripts != "auto" or look_like_words(labels.elements()):
         kind, lexicon = speller.kind_and_lexicon(str(path), everything, options)
     source = options.phone_map
-    if kind == "timed" and timit.needs_folding(labels, phones) and source in (None, "timit"):
-        sets = {name: list(map(timit.with_whole_stops, found)) for name, found in sets.items()}
-        source = "timit"
+    closures = timit.closures_in(labels_of(everything, kind))
+    trained_with = {*phones, *model.rules.modelled_as, *model.rules.silence}
+    if closures and closures.isdisjoint(trained_with) and source in (None, "timit"):
+        folds = timit.needs_folding(trained_with)
+        sets = {name: [timit.respelt(one, folds) for one in found] for name, found in sets.items()}
+        source = "timit" if folds else source
     corpus = assemble(sets, lexicon, options.transcripts, model.rules, stressed, None, phones)
     corpus = replace(corpus, written=corpus.sets, phone_map=source)
     said = _said(one for spelled in corpus.sets.values() for one in spelled)
@@ -76,7 +79,8 @@ def _mapped(corpus: Corpus, speller: Speller, where: str) -> Corpus:
         rewritten.append(replace(one, reference=reference))
     in_order = iter(rewritten)
     sets = {name: [next(in_order) for _ in spelled] for name, spelled in corpus.sets.items()}
-    if all(symbol.lower() == names.lower() for symbol, names in mapped_as.items()):
+    # A phone map may merge two phones that differ only in case, and then it must be reported.
+    if not corpus.phone_map and all(old.lower() == new.lower() for old, new in mapped_as.items()):
         return replace(corpus, sets=sets, written=sets)  # a change of case is no other protocol
     changed = {symbol: names for symbol, names in sorted(mapped_as.items()) if symbol != names}
     return replace(corpus, sets=sets, mapped_as=changed)
