@@ -116,6 +116,54 @@ def test_a_textgrid_keeps_its_words_and_its_other_tiers(words, tmp_path):
     assert (tmp_path / "out/words.ctm").read_text("utf-8").split()[4::5] == ["pas", "ká_že"]
 
 
+def save_grid(file, tiers, points=()):
+    grid = textgrid.Textgrid(0, 1)
+    for name, intervals in tiers.items():
+        grid.addTier(textgrid.IntervalTier(name, intervals, 0, 1))
+    grid.addTier(textgrid.PointTier("tones", points, 0, 1))
+    grid.save(str(file), "long_textgrid", True)
+
+
+def test_a_word_that_is_spelt_like_a_pause_is_kept_if_it_has_phones(words, tmp_path):
+    audio, true = words[8]
+    shutil.copy(audio, tmp_path / "take.flac")
+    phones = [(n / 10, (n + 1) / 10, one.label) for n, one in enumerate(true, 1)]
+    said = [(0, 0.1, "sil"), (0.1, 0.5, "pau"), (0.5, 1, "pau")]
+    save_grid(tmp_path / "take.TextGrid", {"words": said, "phones": phones})
+    (found,) = phonefront.align("online", tmp_path / "take.flac").values()
+    assert found.words == (Segment("pau", found.phones[0].start, found.phones[-1].end),)
+
+
+def test_tiers_are_kept_whatever_the_encoding_and_punctuation(online_run, toy, tmp_path, warned):
+    audio = toy.audio("test")[0]
+    shutil.copy(audio, tmp_path / "take.flac")
+    first, second, *rest, last = toy.words[audio.stem]
+    labels = [f"{first.title()}-{second},", *rest, f"{last}."]
+    said = [(n / 5, (n + 1) / 5, label) for n, label in enumerate(labels)]
+    tiers = {"words": said, "gloss": [(start, end, "été") for start, end, _ in said]}
+    save_grid(file := tmp_path / "take.TextGrid", tiers, [(0.5, "é")])
+    file.write_bytes(file.read_text("utf-8").encode("latin-1"))
+    overrides = {"corpus.encoding": "latin-1"}
+    aligned = phonefront.align(
+        online_run, tmp_path / "take.flac", tmp_path / "out", overrides=overrides
+    )
+    new = aligned["take"].words
+    written = textgrid.openTextgrid(str(tmp_path / "out/take.TextGrid"), False)
+    assert [entry[:2] for entry in written.getTier("gloss").entries] == [
+        (new[0].start, new[1].end),
+        *((word.start, word.end) for word in new[2:]),
+    ]
+    assert [tuple(entry) for entry in written.getTier("tones").entries] == [(0.5, "é")]
+    assert not any("not used" in text for text in warned)
+
+
+def test_unspoken_phones_are_reported_as_they_were_written(words, warned):
+    samples, true = joined(words[42:46])
+    extra = " ".join(["x ɔ ɲ a"] * 12)
+    found = phonefront.load_model().align(samples, 16000, f"{spaced(true)} {extra}")
+    assert "x ɔ ɲ a x ɔ ɲ a" in found.unspoken[-1].label
+
+
 def test_a_tier_of_utterances_is_kept_in_the_recordings_textgrid(online_run, toy, tmp_path):
     audio = toy.audio("test")[0]
     shutil.copy(audio, tmp_path / "take.flac")

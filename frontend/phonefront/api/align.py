@@ -13,7 +13,7 @@ from phonefront.corpus.layouts.untranscribed import require_transcripts
 from phonefront.corpus.locate import locate_lexicon
 from phonefront.errors import PhonefrontError, some_of, warn
 from phonefront.export.alignment_files import alignment_files, write_alignments
-from phonefront.export.input_tiers import input_tiers
+from phonefront.export.input_tiers import input_tiers, note_as_copied
 from phonefront.hmm.alignment import require_boundaries
 from phonefront.host.files import (
     PathLike,
@@ -89,8 +89,9 @@ def align(
         speller = Speller(phones, loaded.rules, own or loaded.lexicon, expects_words=bool(own))
         spelled = speller.spell(str(corpus), read.utterances, options)
         unused_files([corpus] if corpus.is_dir() and read.is_built_in else [])
-    with legacy_encoding(options.encoding):
         tiers = input_tiers(one.utterance for one in spelled.values())
+        if output is not None:
+            note_as_copied(tiers.values())
     spelled |= {key: in_words(spelled[key], one.words, loaded.rules) for key, one in tiers.items()}
     if output is not None:
         require_not_inputs(*alignment_files(Path(output), spelled.values()))

@@ -53,7 +53,8 @@ class _Tokens:
         return PhonefrontError(f"{self._path}:{line}: not a whole TextGrid: {cause}")
 
 
-def interval_tiers(path: Path) -> list[Tier]:
+def read_tiers(path: Path) -> tuple[list[Tier], list[Tier]]:
+    """Return the interval tiers and the point tiers. A point is an interval of no length."""
     with suppress(OSError), path.open("rb") as file:
         if file.read(12) == b"ooBinaryFile":
             raise PhonefrontError(f"{path}: is a binary TextGrid; in Praat, save it as a text file")
@@ -73,9 +74,17 @@ def interval_tiers(path: Path) -> list[Tier]:
             raise tokens.error(f"there is no tier {number}")
         kind, _, segments = tiers[number - 1]
         segments.append(_interval(tokens, kind))
-    for name in (name for kind, name, _ in tiers if kind != "IntervalTier"):
+    return (
+        [(name, in_order(own)) for kind, name, own in tiers if kind == "IntervalTier"],
+        [(name, tuple(own)) for kind, name, own in tiers if kind != "IntervalTier"],
+    )
+
+
+def interval_tiers(path: Path) -> list[Tier]:
+    intervals, points = read_tiers(path)
+    for name, _ in points:
         unused(f"tier '{name}'", path)
-    return [(name, in_order(own)) for kind, name, own in tiers if kind == "IntervalTier"]
+    return intervals
 
 
 def _interval(tokens: _Tokens, kind: str) -> Segment:

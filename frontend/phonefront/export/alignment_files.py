@@ -6,8 +6,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from praatio.textgrid import PointTier
-
 from phonefront.contracts.corpus import Phone, Segment, Utterance
 from phonefront.corpus.tiers import Tier
 from phonefront.export.input_tiers import InputTiers
@@ -85,7 +83,7 @@ def write_alignments(
 
 
 def _textgrid(
-    made: Mapping[str, Labels], seconds: float, kept: Iterable[Tier], points: Iterable[PointTier]
+    made: Mapping[str, Labels], seconds: float, kept: Iterable[Tier], points: Iterable[Tier]
 ) -> str:
     """Format the tiers that were made and then those of the input, renamed if a name is taken."""
     names = set(made)
@@ -97,7 +95,7 @@ def _textgrid(
         return name
 
     tiers = {**made, **{distinct(name): _without_overlaps(labels) for name, labels in kept}}
-    return textgrid_text(tiers, seconds, [tier.new(distinct(tier.name)) for tier in points])
+    return textgrid_text(tiers, seconds, [(distinct(name), own) for name, own in points])
 
 
 def _without_overlaps(labels: Sequence[Segment]) -> list[Segment]:

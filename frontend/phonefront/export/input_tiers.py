@@ -1,19 +1,21 @@
 """The tiers of the TextGrid that a transcript came from, which `align` keeps in its output."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from praatio.textgrid import PointTier, openTextgrid
-from praatio.utilities.errors import PraatioException
-
 from phonefront.contracts.corpus import Segment, Utterance
-from phonefront.corpus.textgrid import interval_tiers
+from phonefront.corpus.textgrid import read_tiers
 from phonefront.corpus.tiers import Tier
 from phonefront.errors import collect_warnings
+from phonefront.host.unused import used_after_all
+from phonefront.lexicon.dictionary import folded, is_tag
 from phonefront.model.aligning import Aligned
 
+# What a label may lose when it is read: a variant's number, a digit of stress, and punctuation.
+_MARKS = re.compile(r"\(\d+\)|(?<=[a-z])[012]$|[\W_]")
 _SAME_TIME = 3  # the decimal places to which two tiers' boundaries agree, if they are shared
 
 
@@ -26,12 +28,14 @@ class InputTiers:
         phones: The intervals that were read as its phones.
         others: The other interval tiers.
         points: The point tiers.
+        file: The TextGrid's path.
     """
 
     words: Sequence[Segment] = ()
     phones: Sequence[Segment] = ()
     others: Sequence[Tier] = ()
-    points: Sequence[PointTier] = ()
+    points: Sequence[Tier] = ()
+    file: str = ""
 
     def following(self, aligned: Aligned) -> list[Tier]:
         """Return the `others`. One that is tied to the words or the phones moves with them.
@@ -56,9 +60,19 @@ def input_tiers(utterances: Iterable[Utterance]) -> dict[str, InputTiers]:
     return found
 
 
+def note_as_copied(inputs: Iterable[InputTiers]) -> None:
+    """Keep the tiers that go into the output from being listed as not used."""
+    files = defaultdict(set)
+    for one in inputs:
+        for name, _ in (*one.others, *one.points):
+            files[name].add(one.file)
+    for name, used in files.items():
+        used_after_all(f"tier '{name}'", used)
+
+
 def _read(utterance: Utterance) -> InputTiers:
-    path = Path(utterance.where)
-    tiers = [(name, _labelled(own)) for name, own in interval_tiers(path)]
+    intervals, points = read_tiers(Path(utterance.where))
+    tiers = [(name, _labelled(own)) for name, own in intervals]
 
     def taken(candidates: Sequence[Tier]) -> Sequence[Segment]:
         return tiers.pop(tiers.index(candidates[0]))[1] if candidates else ()
@@ -70,15 +84,7 @@ def _read(utterance: Utterance) -> InputTiers:
     said = (utterance.text or "").split() if phones or utterance.words else None
     words = taken([tier for tier in tiers if " ".join(s.label for s in tier[1]).split() == said])
     others = [tier for tier in tiers if not tier[0].endswith("mismatches")]  # those are made anew
-    return InputTiers(words, phones, others, _point_tiers(path))
-
-
-def _point_tiers(path: Path) -> list[PointTier]:
-    """Return the point tiers; or none, if the file is in a rare format that praatio cannot read."""
-    with suppress(PraatioException, ValueError, IndexError):
-        grid = openTextgrid(str(path), False, "silence", "rename")
-        return [tier for tier in grid.tiers if isinstance(tier, PointTier)]
-    return []
+    return InputTiers(words, phones, others, points, utterance.where)
 
 
 def _labelled(segments: Iterable[Segment]) -> tuple[Segment, ...]:
@@ -86,12 +92,27 @@ def _labelled(segments: Iterable[Segment]) -> tuple[Segment, ...]:
 
 
 def _paired(before: Sequence[Segment], after: Sequence[Segment]) -> list[tuple[Segment, Segment]]:
-    """Pair the old intervals with the new, if they have the same labels apart from pauses."""
-    labels = [one.label.casefold() for one in after]
-    kinds = set(labels)
-    kept = [one for one in before if one.label.casefold() in kinds]
-    are_same = [one.label.casefold() for one in kept] == labels
-    return list(zip(kept, after, strict=True)) if are_same else []
+    """Pair the old intervals with their new times, if the text is the same apart from pauses.
+
+    An old interval may have become several new ones, as a phrase or `well-known` does.
+    """
+    labels = [_bare(one.label) for one in after]
+    pairs, first, kinds = [], 0, set(labels)
+    for old in before:
+        wanted, joined, last = _bare(old.label), "", first
+        while last < len(labels) and len(joined) < len(wanted):
+            joined, last = joined + labels[last], last + 1
+        if wanted and joined == wanted:
+            pairs.append((old, replace(after[first], end=after[last - 1].end)))
+            first = last
+        elif wanted in kinds:  # then an earlier interval may have been paired in its place
+            return []
+    return pairs if first == len(after) else []
+
+
+def _bare(label: str) -> str:
+    tokens = [folded(one) for one in label.split() if not is_tag(one)]
+    return "".join(_MARKS.sub("", one) for one in tokens) or "".join(tokens)
 
 
 def _moved(

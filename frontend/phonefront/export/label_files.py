@@ -35,16 +35,16 @@ def trn_text(labels: Mapping[str, Sequence[str]]) -> str:
 
 
 def textgrid_text(
-    tiers: Mapping[str, Labels], seconds: float, points: Sequence[PointTier] = ()
+    tiers: Mapping[str, Labels], seconds: float, points: Sequence[tuple[str, Labels]] = ()
 ) -> str:
     ends = [labels[-1].end for labels in tiers.values() if labels]
-    end = max([seconds, *ends, *(tier.entries[-1].time for tier in points if tier.entries)])
+    end = max([seconds, *ends, *(one.start for _, labels in points for one in labels)])
     grid = Textgrid(0, end)
     for name, labels in tiers.items():
         intervals = [(one.start, one.end, one.label) for one in labels if one.end > one.start]
         grid.addTier(IntervalTier(name, intervals, 0, end))
-    for tier in points:
-        grid.addTier(PointTier(tier.name, tier.entries, 0, end))
+    for name, labels in points:
+        grid.addTier(PointTier(name, [(one.start, one.label) for one in labels], 0, end))
     with tempfile.TemporaryDirectory() as folder:  # praatio writes only to a path
         grid.save(str(path := Path(folder, "grid")), "long_textgrid", includeBlankSpaces=True)
         return path.read_text(encoding="utf-8")

@@ -1,7 +1,7 @@
 """Collects the parts of a corpus that are not used, and lists them in one warning."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -21,6 +21,15 @@ def unused(what: str, where: object) -> None:
         tally = _tally.get()
         assert tally is not None
         tally.setdefault(what, []).append(str(where))
+
+
+def used_after_all(what: str, used: Collection[str]) -> None:
+    """Take back the calls of `unused` for some places, within a block of `counting_unused`."""
+    tally = _tally.get() or {}
+    if places := [place for place in tally.get(what, ()) if place not in used]:
+        tally[what] = places
+    else:
+        tally.pop(what, None)
 
 
 def is_paperwork(file: Path) -> bool:

@@ -16,7 +16,8 @@ def in_words(said: Spelled, words: Sequence[Segment], rules: PhoneRules) -> Spel
     """Return a transcript of timed phones as one of words. Any other is returned as it is.
 
     A phone belongs to the word that holds its middle. A pause, noise or phone outside every word
-    becomes a word with no name. A word with no phones stands for any sound.
+    becomes a word with no name. A word with no phones stands for any sound, unless it is a pause
+    label. One that has phones is a word, as Hawaiian's `pau` is.
     """
     if said.words or not (words and said.utterance.segments):
         return said
@@ -24,12 +25,12 @@ def in_words(said: Spelled, words: Sequence[Segment], rules: PhoneRules) -> Spel
     spans = list(itertools.pairwise(said.boundaries)) if said.boundaries else spans
     middles = [sum(span) / 2 for span in spans]
     groups, reached = list[tuple[str, Sequence[int]]](), 0
-    for word in (one for one in words if rules.modelled(one.label) != SILENCE):
+    for word in words:
         first, last = (max(bisect_right(middles, t), reached) for t in (word.start, word.end))
-        groups += [("", [at]) for at in range(reached, first)]
         inside = [at for at in range(first, last) if is_speech(said.pronunciations[at][0])]
-        groups.append((word.label, inside))
-        reached = last
+        if inside or rules.modelled(word.label) != SILENCE:
+            groups += [*(("", [at]) for at in range(reached, first)), (word.label, inside)]
+            reached = last
     groups += [("", [at]) for at in range(reached, len(middles))]
 
     def spelling(places: Sequence[int]) -> Spelling:
