@@ -4,13 +4,14 @@ import json
 import re
 import shutil
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import soundfile
 
 import phonefront
-from phonefront import HmmSet
+from phonefront import HmmSet, Utterance
 from phonefront.experiment.cautions import objection_to
 from phonefront.experiment.learnt_from import record_of
 from phonefront.model.model_file import read_model, save_model
@@ -104,7 +105,7 @@ def test_a_copied_model_knows_its_speech_by_its_audio_or_its_speakers(
 def test_a_copied_model_gets_a_verdict_on_new_speech_if_it_has_a_record(toy, toy_run, tmp_path):
     stored = read_model(toy_run[0])
     assert set(re.findall(r"\b\w{1,15}\b", json.dumps(stored.learnt_from))) == {
-        *("train", "dev", "salt", "speakers", "audio")  # and all else is a digest
+        *("train", "dev", "salt", "speakers", "audio", "recordings", "shapes")  # and digests
     }
     for record, verdict in ((stored.learnt_from, "unclear"), (None, "none")):
         save_model(tmp_path / "copy.pfm", replace(stored, learnt_from=record))
@@ -126,9 +127,23 @@ def test_a_model_knows_a_speaker_however_the_name_is_spelt(toy, toy_run, tmp_pat
     assert warning.endswith(f"too good: {folder.name}")
 
 
+@pytest.mark.parametrize(("stem", "is_heard"), [("19_take1", False), ("19-227-0099", True)])
+def test_a_numbered_speaker_is_librispeechs_only_if_the_files_are_named_alike(
+    stem, is_heard, toy, tmp_path
+):
+    (folder := tmp_path / "corpus" / "19").mkdir(parents=True)
+    shutil.copy(toy.audio("test")[0], folder / f"{stem}.flac")
+    (folder / f"{stem}.phones").write_text("g uh d")
+    results = phonefront.evaluate("online", folder.parent, tmp_path / "out", jobs=1)
+    (warning,) = (text for text in results["warnings"] if "other people" in text)
+    assert marked(results, "NOT HELD OUT") == ([warning] if is_heard else [])
+    assert ("rename them" in warning) == is_heard
+
+
 def test_one_recording_of_an_unknown_speaker_leaves_the_others_in_the_record():
     names = "ann", "bob", "rec_001"
-    heard = [SimpleNamespace(speaker=name, samples=name, start=0) for name in names]
+    files = (Utterance(id=name, speaker=name, audio=Path(name)) for name in names)
+    heard = [SimpleNamespace(**vars(one), samples=one.id) for one in files]
     audio = SimpleNamespace(shards=[SimpleNamespace(utterances=heard)])
     source = SimpleNamespace(stand_ins={"rec_001"}, speakers_are_unknown=True)
     prepared = SimpleNamespace(

@@ -3,13 +3,16 @@
 import csv
 import json
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
 
 import phonefront
+from phonefront.corpus.recordings import recordings_of
 from phonefront.errors import collect_warnings
+from phonefront.model.model_file import read_model, save_model
 from phonefront.preparation.reading import read_corpus
 from phonefront.scoring.comparison import Repeats
 from phonefront.scoring.errors import Errors, Score
@@ -85,6 +88,55 @@ def test_evaluate_keeps_the_statement_only_for_the_same_speakers(tried, ann, toy
     others = rows_of(toy, "dev", "bo")
     new = phonefront.evaluate(run, manifest(tmp_path / "b.csv", others), tmp_path / "out", jobs=1)
     assert not new["protocol"]["same_speakers"]
+
+
+def test_strangers_are_not_taken_for_the_same_speakers(tried, toy, tmp_path):
+    run, rows = tried[0] / "idea", rows_of(toy, "dev", "bo")[:2]
+    (nameless := tmp_path / "nameless").mkdir()
+    for number, row in enumerate(rows):
+        (nameless / f"{number}.flac").write_bytes(row["audio"].read_bytes())
+        (nameless / f"{number}.phones").write_text(row["phones"])
+    results = phonefront.evaluate(run, nameless, tmp_path / "out", jobs=1)
+    assert not results["protocol"]["same_speakers"]
+    assert "set corpus.same_speakers=true" in leaks(results["warnings"])[0]
+    named = manifest(tmp_path / "bo.csv", rows)
+    results = phonefront.evaluate(run, named, tmp_path / "out", overrides=STATED, jobs=1)
+    assert any("lacks 1 of the speakers who are scored: bo" in one for one in results["warnings"])
+
+
+def test_parts_of_training_files_are_not_held_out(toy, toy_run, tmp_path):
+    stored = read_model(toy_run[0])
+    bare = {name: {**one, "recordings": None} for name, one in stored.learnt_from.items()}
+    save_model(old := tmp_path / "old.pfm", replace(stored, learnt_from=bare))
+
+    def marks(model, name, speaker):
+        rows = [{**row, "start": 0.05, "end": 1} for row in rows_of(toy, name, speaker)[:2]]
+        corpus = manifest(tmp_path / "cut.csv", rows)
+        results = phonefront.evaluate(model, corpus, tmp_path / "out", overrides=STATED, jobs=1)
+        return {text.split(":")[0] for text in results["warnings"] if text[:2].isupper()}
+
+    assert marks(toy_run[0], "train", "1") == {"NOT HELD OUT"}
+    assert marks(toy_run[0], "test", "1") == set()
+    assert marks(old, "train", "1") == {"NO VERDICT"}
+    assert marks(old, "test", "bo") == set()
+
+
+def test_the_copies_of_a_take_are_one_recording(tmp_path, warned):
+    rows, endings = [], [("_mic1", "_mic2"), ("", "_noisy"), ("_clean", "_mic1_16k")]
+    for take in range(12):
+        for ending in endings[take % 3]:
+            audio = tmp_path / f"t{take}{ending}.wav"
+            soundfile.write(audio, np.full(RATE, len(rows) / 99), RATE)
+            rows.append({"id": audio.stem, "audio": audio, "speaker": "ann", "phones": "a b"})
+    options = CorpusOptions(all=manifest(tmp_path / "all.csv", rows), same_speakers=True)
+    for spelled in read_corpus(options, "").sets.values():
+        takes = Counter(one.utterance.id.split("_")[0] for one in spelled)
+        assert set(takes.values()) == {2}
+        assert len({*recordings_of(one.utterance for one in spelled).values()}) == len(takes)
+    assert not leaks(warned)
+    train, test = (manifest(tmp_path / f"{n}.csv", rows[n::2]) for n in (0, 1))
+    read_corpus(CorpusOptions(train=train, dev=test, same_speakers=True), "")
+    assert "12 recording(s) are in both train and dev" in leaks(warned)[0]
 
 
 def test_info_leaves_out_recordings(ann):

@@ -11,7 +11,7 @@ from phonefront.audio.reading import Channel
 from phonefront.errors import PhonefrontError, collect_warnings, warn
 from phonefront.experiment.cautions import lost_in_training
 from phonefront.experiment.decoded_sets import DecodedSet, decode_held_out
-from phonefront.experiment.learnt_from import record_in, warn_of_heard_speech
+from phonefront.experiment.learnt_from import record_in, warn_of_heard_speech, warn_of_strangers
 from phonefront.experiment.outcome import Scored
 from phonefront.experiment.phonetic_scores import errors_at_boundaries, pfer_of
 from phonefront.experiment.run_folder import RunFolder, results_header, runs_of
@@ -62,7 +62,7 @@ def evaluate(
         conditions: A recipe, whose `conditions` are scored too.
         overrides: Settings for reading the corpus, such as `{"corpus.lexicon": "words.txt"}`. They
             may also set the `recordings` folder that the conditions use. If the model's run set
-            `corpus.same_speakers`, that holds here too, unless the corpus names a new speaker.
+            `corpus.same_speakers`, that holds here too if the corpus names only the run's speakers.
         jobs: The number of worker processes; by default one for each core.
         scheduler: The address of a Dask scheduler, to use its workers instead of local processes.
         progress: Whether to show progress on standard error.
@@ -141,6 +141,8 @@ def _try_each_model(
         if not (record or prepared.corpus.same_speakers):  # a run's results name only speakers
             record = record_in(_training_of(path).get("contents", {}))
         warn_of_heard_speech(model, record, prepared)
+        if record and prepared.corpus.same_speakers:
+            warn_of_strangers(record, prepared)
         sets = decode_held_out(str(path), stored.recognizer, in_words, conditions, prepared)
         by_model.append(list(sets))
         for name, errors in misses.items():

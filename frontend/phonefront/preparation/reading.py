@@ -113,11 +113,14 @@ def read_held_out(model: StoredModel, path: Path, options: CorpusOptions) -> Cor
 def has_only_speakers(
     speakers: Iterable[str], path: Path, options: CorpusOptions, channel: Channel
 ) -> bool:
-    """Whether the sets that a model is scored on name nobody but these speakers."""
+    """Whether the sets that a model is scored on say who speaks, and have only these speakers."""
     with legacy_encoding(options.encoding), counting_unused(), gather_problems():
         sources = held_out_sets(path, options.settings(channel), same_speakers=True)
     known = set(map(speaker_key, speakers))
-    return all(named_speakers(one).keys() <= known for one in sources.values())
+    return all(
+        not one.of_unknown_speakers and named_speakers(one).keys() <= known
+        for one in sources.values()
+    )
 
 
 def _groups(
