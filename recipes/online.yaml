@@ -1,4 +1,4 @@
-description: An MLP-HMM hybrid for live audio, which needs no speaker labels and has 173 ms of look-ahead
+description: An MLP-HMM hybrid for live audio, with 173 ms of look-ahead; not the shipped model, which `everyday` trains
 extends: lda-mllt
 corpus: {store_lexicon: false}
 labels_from: lda-mllt

@@ -90,6 +90,26 @@ def test_a_network_starts_from_its_weights(name, small_toy, other_phones, high_v
     assert per(run(recipe, high_voices, tmp_path / "high", labels_from=FAST)) < 10
 
 
+def test_a_network_that_realigns_mends_poor_labels(small_toy, tmp_path):
+    for name in "train", "dev", "test":
+        for audio in small_toy.audio(name):
+            (folder := tmp_path / "even" / name / audio.parts[-3]).mkdir(
+                parents=True, exist_ok=True
+            )
+            phones = ["sil", *(phone for phone, _, _ in small_toy.phones[audio.stem]), "sil"]
+            times = np.linspace(0, soundfile.info(audio).duration, len(phones) + 1)
+            rows = (f"{times[n]:.4f} {times[n + 1]:.4f} {one}\n" for n, one in enumerate(phones))
+            (folder / f"{audio.stem}.lab").write_text("".join(rows), "utf-8")
+            shutil.copy(audio, folder)
+    mlp = {"units": 24, "layers": 1, "epochs": 4}
+    system = {**UNTUNED, "classifier": {"mlp": mlp}, "decoder": FIXED | {"lm_weight": 2}}
+    before = per(run(system, tmp_path / "even", tmp_path / "run"))
+    more = {"classifier.realignments": 3}
+    assert per(run(system, tmp_path / "even", tmp_path / "run", **more)) < before / 3
+    with pytest.raises(PhonefrontError, match="mlp needs labels to start from"):
+        run(system, small_toy.root, tmp_path / "run", **more)
+
+
 def test_combined_and_pytorch_classifiers_are_continued(small_toy, other_phones, tmp_path):
     inner = [
         {"classifier": "mixtures", "weight": 0.5},

@@ -1,9 +1,9 @@
 """The base classes of the hybrids, which score HMM states by estimating their posteriors."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import ClassVar
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from phonefront import (
     InnerClassifier,
     Layout,
     Learned,
+    PhonefrontError,
+    Supervision,
     Table,
     option,
 )
-from phonefront.hmm import starting_classes
+from phonefront.hmm import align, starting_classes
 from phonefront.stats import Schedule, divide_by_priors
 from phonefront_plugins.classifiers.combining.score_sums import weighted_sum
 from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
@@ -26,6 +28,9 @@ from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
 Buffer = tuple[np.ndarray, np.ndarray]  # frames and their states
 Minibatch = tuple[np.ndarray, np.ndarray, np.ndarray]  # as `Schedule.minibatches` yields it
 Origins = np.ndarray | None  # for each state, the old one whose output weights it starts with
+
+# A network that knows the corpus's phones has less to change, and forgets at the full rate.
+_RATE_FOR_KNOWN_PHONES = 0.3
 
 
 def output_layer(old: Sequence[np.ndarray], origins: np.ndarray) -> list[np.ndarray]:
@@ -132,6 +137,13 @@ class NeuralHybrid(Hybrid):
         ge=0,
         le=1,
     )
+    realignments: int = option(
+        0,
+        "How many times during training the network force-aligns the transcripts again, to get "
+        "better labels. The epochs are shared equally among the stages in between.",
+        ge=0,
+        le=100,
+    )
 
     fixed_options: ClassVar[tuple[str, ...]] = (
         "layers", "units", "classes", "mixture_weight", "mixture_columns", "mixture_size",
@@ -148,7 +160,32 @@ class NeuralHybrid(Hybrid):
     ) -> Learned:
         """Train a new network, or with `origins` a copy of the one that was learnt before."""
 
+    def learns_from(self) -> Supervision:
+        return "transcripts" if self.realignments else "labels"
+
+    def fit(self, data: Dataset) -> Learned:
+        if not data.labelled:
+            raise PhonefrontError(f"{self.name} needs labels to start from; add `labels_from:`")
+        return self._in_stages(Hybrid.fit, data)
+
     def fit_further(self, data: Dataset) -> Learned:
+        step = self
+        if self.hmms.has_phones(data.hmms.phones, but_garbage=True):
+            rate = _RATE_FOR_KNOWN_PHONES * dict(self)["learning_rate"]
+            step = self.model_copy(update={"learning_rate": rate})
+        return step._in_stages(NeuralHybrid._continued, data)
+
+    def _in_stages(self, begin: Callable[[Self, Dataset], Learned], data: Dataset) -> Learned:
+        """Share the epochs among stages, and let the network align the data again between them."""
+        stage = self.model_copy(update={"epochs": self.epochs / (self.realignments + 1)})
+        learned = begin(stage, data)
+        for _ in range(self.realignments):
+            stage = stage.bind(self.source, learned)
+            more = stage._continued(data.relabel(partial(align, stage)))
+            learned = {**more, "loss": [*learned["loss"], *more["loss"]]}
+        return learned
+
+    def _continued(self, data: Dataset) -> Learned:
         hmms, frames, origins = starting_classes(self, data, self.classes, self.learned["frames"])
         learned = {**self.learned, "hmms": hmms, "frames": frames}
         if self.mixture_weight:
