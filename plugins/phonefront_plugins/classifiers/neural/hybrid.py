@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -27,10 +27,25 @@ from phonefront_plugins.classifiers.gmm.state_mixtures import StateMixtures
 
 Buffer = tuple[np.ndarray, np.ndarray]  # frames and their states
 Minibatch = tuple[np.ndarray, np.ndarray, np.ndarray]  # as `Schedule.minibatches` yields it
-Origins = np.ndarray | None  # for each state, the old one whose output weights it starts with
 
 # A network that knows the corpus's phones has less to change, and forgets at the full rate.
 _RATE_FOR_KNOWN_PHONES = 0.3
+
+
+class Start(NamedTuple):
+    """What a hybrid's training begins with.
+
+    Attributes:
+        hmms: The HMMs whose states it learns to tell apart.
+        mean: With `scale`, this standardises its input as (x - mean) × scale.
+        scale: The factor on each column.
+        origins: If a network is trained further, the old state that each state starts from.
+    """
+
+    hmms: HmmSet
+    mean: np.ndarray
+    scale: np.ndarray
+    origins: np.ndarray | None = None
 
 
 def output_layer(old: Sequence[np.ndarray], origins: np.ndarray) -> list[np.ndarray]:
@@ -85,8 +100,8 @@ class Hybrid(Classifier):
     )
 
     @abstractmethod
-    def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
-        """Learn the posteriors from frames that are standardised as (x - mean) × scale."""
+    def _train(self, data: Dataset, start: Start) -> Learned:
+        """Learn the posteriors of the states."""
 
     def memory(self, frames: float, hmms: HmmSet) -> float:
         return self._mixtures.memory(frames, hmms) if self.mixture_weight else 0.0
@@ -98,7 +113,7 @@ class Hybrid(Classifier):
         shared = {"hmms": hmms, "mean": mean, "scale": scale}
         if self.mixture_weight:
             shared["mixtures"] = self._mixtures.fit(data)["mixtures"]
-        return {**shared, "frames": frames, **self._train(data, hmms, mean, scale)}
+        return {**shared, "frames": frames, **self._train(data, Start(hmms, mean, scale))}
 
     @cached_property
     def _mixtures(self) -> InnerClassifier:
@@ -149,17 +164,6 @@ class NeuralHybrid(Hybrid):
         "layers", "units", "classes", "mixture_weight", "mixture_columns", "mixture_size",
     )  # fmt: skip
 
-    @abstractmethod
-    def _train(
-        self,
-        data: Dataset,
-        hmms: HmmSet,
-        mean: np.ndarray,
-        scale: np.ndarray,
-        origins: Origins = None,
-    ) -> Learned:
-        """Train a new network, or with `origins` a copy of the one that was learnt before."""
-
     def learns_from(self) -> Supervision:
         return "transcripts" if self.realignments else "labels"
 
@@ -190,15 +194,15 @@ class NeuralHybrid(Hybrid):
         learned = {**self.learned, "hmms": hmms, "frames": frames}
         if self.mixture_weight:
             learned["mixtures"] = self._mixtures.fit_further(data)["mixtures"]
-        return {**learned, **self._train(data, hmms, learned["mean"], learned["scale"], origins)}
+        start = Start(hmms, learned["mean"], learned["scale"], origins)
+        return {**learned, **self._train(data, start)}
 
-    def _buffers(
-        self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray, schedule: Schedule
-    ) -> Iterator[Buffer]:
+    def _buffers(self, data: Dataset, start: Start, schedule: Schedule) -> Iterator[Buffer]:
         """Yield buffers of standardised frames and their states, without end."""
-        for values, states in data.buffers(hmms, schedule.buffer_size(len(mean)), self.seed):
-            values -= mean
-            values *= scale
+        size = schedule.buffer_size(data.layout.dim)
+        for values, states in data.buffers(start.hmms, size, self.seed):
+            values -= start.mean
+            values *= start.scale
             yield values, states
 
     def explain(self) -> Iterator[Table]:

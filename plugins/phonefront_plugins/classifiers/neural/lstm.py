@@ -26,7 +26,7 @@ from phonefront_plugins.classifiers.neural.augmentation import mixup
 from phonefront_plugins.classifiers.neural.hybrid import (
     Minibatch,
     NeuralHybrid,
-    Origins,
+    Start,
     output_layer,
 )
 from phonefront_plugins.classifiers.neural.lstm_network import Network
@@ -113,23 +113,18 @@ class Lstm(NeuralHybrid):
         held *= 4 * dim + 20 * self.layers * units + 2 * states
         return max(4 * (4 * weights + held), super().memory(frames, hmms))
 
-    def _train(
-        self,
-        data: Dataset,
-        hmms: HmmSet,
-        mean: np.ndarray,
-        scale: np.ndarray,
-        origins: Origins = None,
-    ) -> Learned:
+    def _train(self, data: Dataset, start: Start) -> Learned:
         frames, random = data.seconds * data.layout.rate, seeded(self.seed)
         schedule = Schedule(
             frames, self.epochs, self.batch_size, length=self.steps, stride=self.stride
         )
-        if origins is None:
-            network = Network.initial(data.layout.dim, self.units, self.layers, len(hmms), random)
+        if start.origins is None:
+            network = Network.initial(
+                data.layout.dim, self.units, self.layers, len(start.hmms), random
+            )
         else:
             network = deepcopy(self._network)
-            network.output[:] = output_layer(network.output, origins)
+            network.output[:] = output_layer(network.output, start.origins)
         threads = min(data.cores, 2)
 
         def loss_and_gradients(batch: Minibatch) -> tuple[float, list[np.ndarray]]:
@@ -142,7 +137,7 @@ class Lstm(NeuralHybrid):
             losses = train(
                 network.parameters,
                 loss_and_gradients,
-                schedule.minibatches(self._buffers(data, hmms, mean, scale, schedule), random),
+                schedule.minibatches(self._buffers(data, start, schedule), random),
                 schedule,
                 self.learning_rate,
                 weight_decay=self.weight_decay,

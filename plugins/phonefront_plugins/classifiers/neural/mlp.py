@@ -17,7 +17,7 @@ from phonefront.stats import Schedule, initial_layer, log_posteriors, product, t
 from phonefront_plugins.classifiers.neural.hybrid import (
     Minibatch,
     NeuralHybrid,
-    Origins,
+    Start,
     output_layer,
 )
 from phonefront_plugins.classifiers.neural.mlp_network import Layer, loss_and_gradients
@@ -94,26 +94,23 @@ class Mlp(NeuralHybrid):
         held = batch * (_NOISE_BATCHES * self.source.dim + (self.layers + 1) * units)
         return max(4 * self.networks * (4 * weights + held), super().memory(frames, hmms))
 
-    def _train(
-        self,
-        data: Dataset,
-        hmms: HmmSet,
-        mean: np.ndarray,
-        scale: np.ndarray,
-        origins: Origins = None,
-    ) -> Learned:
+    def _train(self, data: Dataset, start: Start) -> Learned:
         frames = data.seconds * data.layout.rate
         schedule, threads = self._schedule(frames), min(data.cores, self.networks)
         randoms = [seeded(self.seed, n) for n in range(self.networks)]
-        if origins is None:
-            widths = data.layout.dim, *[self._units(frames, len(hmms))] * self.layers, len(hmms)
+        if start.origins is None:
+            widths = (
+                data.layout.dim,
+                *[self._units(frames, len(start.hmms))] * self.layers,
+                len(start.hmms),
+            )
             networks = [
                 [initial_layer(*sizes, random) for sizes in itertools.pairwise(widths)]
                 for random in randoms
             ]
         else:
             old = deepcopy(self.learned["networks"])
-            networks = [[*hidden, output_layer(last, origins)] for *hidden, last in old]
+            networks = [[*hidden, output_layer(last, start.origins)] for *hidden, last in old]
         # Each minibatch gets a random stretch of this noise, since drawing it afresh is slow.
         size = _NOISE_BATCHES * schedule.batch_size * data.layout.dim
         noise = self.input_noise * seeded(self.seed, "noise").standard_normal(size, np.float32)
@@ -132,7 +129,7 @@ class Mlp(NeuralHybrid):
             return sum(losses) / len(losses), list(itertools.chain(*gradients))
 
         # The networks train in step on the same buffers, each in an order of its own.
-        buffers = itertools.tee(self._buffers(data, hmms, mean, scale, schedule), self.networks)
+        buffers = itertools.tee(self._buffers(data, start, schedule), self.networks)
         with threadpool_limits(data.cores // threads), ThreadPoolExecutor(threads) as pool:
             losses = train(
                 [array for layers in networks for layer in layers for array in layer],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from phonefront import Dataset, HmmSet, Layout, Learned, estimators, option
-from phonefront_plugins.classifiers.neural.hybrid import Hybrid
+from phonefront_plugins.classifiers.neural.hybrid import Hybrid, Start
 
 
 class Sklearn(Hybrid):
@@ -43,10 +43,10 @@ class Sklearn(Hybrid):
     def _untrained(self) -> Any:
         return estimators.create(self.estimator, self.params, self.seed)
 
-    def _train(self, data: Dataset, hmms: HmmSet, mean: np.ndarray, scale: np.ndarray) -> Learned:
-        values, states = data.sample(self.frames, self.seed, hmms)
+    def _train(self, data: Dataset, start: Start) -> Learned:
+        values, states = data.sample(self.frames, self.seed, start.hmms)
         with estimators.blame(f"{self.name}: {self.estimator}"):
-            estimator = self._untrained().fit((values - mean) * scale, states)
+            estimator = self._untrained().fit((values - start.mean) * start.scale, states)
             return {"estimator": estimators.to_array(estimator)}
 
     def memory(self, frames: float, hmms: HmmSet) -> float:

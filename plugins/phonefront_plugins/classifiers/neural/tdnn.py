@@ -15,7 +15,7 @@ from phonefront_plugins.classifiers.neural.augmentation import distort, mixup, p
 from phonefront_plugins.classifiers.neural.hybrid import (
     Minibatch,
     NeuralHybrid,
-    Origins,
+    Start,
     output_layer,
 )
 from phonefront_plugins.classifiers.neural.losses import Criterion, state_and_phone_loss
@@ -164,14 +164,7 @@ class Tdnn(NeuralHybrid):
         held = self.steps * self.batch_size * (3 * inputs + 4 * blocks + states)
         return max(4 * (8 * weights + held), super().memory(frames, hmms))
 
-    def _train(
-        self,
-        data: Dataset,
-        hmms: HmmSet,
-        mean: np.ndarray,
-        scale: np.ndarray,
-        origins: Origins = None,
-    ) -> Learned:
+    def _train(self, data: Dataset, start: Start) -> Learned:
         # A batch is always two halves, so that the number of cores does not change the result.
         schedule = Schedule(
             data.seconds * data.layout.rate,
@@ -181,13 +174,13 @@ class Tdnn(NeuralHybrid):
             fewest_updates=_FEWEST_UPDATES,
         )
         random, *of_halves = (seeded(self.seed, part) for part in range(3))
-        if origins is None:
-            widths = data.layout.dim, self.units, self.bottleneck, len(hmms)
+        if start.origins is None:
+            widths = data.layout.dim, self.units, self.bottleneck, len(start.hmms)
             network = Network.initial(widths, self._offsets, self.stride, random, self.gated)
         else:
             network = deepcopy(self._network)
-            network.output[:] = output_layer(network.output, origins)
-        criterion, threads = state_and_phone_loss(hmms, self.phone_weight), min(data.cores, 2)
+            network.output[:] = output_layer(network.output, start.origins)
+        criterion, threads = state_and_phone_loss(start.hmms, self.phone_weight), min(data.cores, 2)
 
         def loss_and_gradients(batch: Minibatch) -> tuple[float, list[np.ndarray]]:
             values, states, rows = batch
@@ -202,7 +195,7 @@ class Tdnn(NeuralHybrid):
             losses = train(
                 network.parameters,
                 loss_and_gradients,
-                schedule.minibatches(self._buffers(data, hmms, mean, scale, schedule), random),
+                schedule.minibatches(self._buffers(data, start, schedule), random),
                 schedule,
                 self.learning_rate,
                 weight_decay=self.weight_decay,
