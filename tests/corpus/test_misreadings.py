@@ -6,6 +6,7 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
+from phonefront.corpus.splits import IF_MEANT
 from phonefront.preparation.reading import read_corpus
 from phonefront.recipe.loading import plan_for
 from support.trees import write_tree
@@ -70,7 +71,7 @@ def test_a_speaker_whose_name_is_a_sets_is_no_split(tmp_path, warned):
 def test_speakers_that_differ_in_case_are_one(tmp_path, warned):
     sets = read(tmp_path, recordings("{set}/{who}/{who}_{n}", sets=SETS | {"Ann": "test"})).sets
     assert warned[0].startswith("NOT HELD OUT")
-    assert warned[0].endswith("in both train and test, so the test PER is too good: Ann")
+    assert warned[0].endswith(f"train and test ({IF_MEANT}), so the test PER is too good: Ann")
     assert len(sets["test"]) == 4
 
 
