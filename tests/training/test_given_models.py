@@ -90,6 +90,21 @@ def test_a_network_starts_from_its_weights(name, small_toy, other_phones, high_v
     assert per(run(recipe, high_voices, tmp_path / "high", labels_from=FAST)) < 10
 
 
+def test_a_tdnn_is_shifted_to_where_the_new_voices_lie(small_toy, tmp_path):
+    """Voices that are 17% higher lie one band up at 500 Hz, and two bands up at 3 kHz."""
+    system = {**UNTUNED, "labels_from": FAST, "classifier": {"tdnn": NETWORKS["tdnn"]}}
+    system["frontend"] = [{"fbank": {"num_mel_bins": 40}}, {"cmvn": {"scope": "speaker"}}]
+    run(system, small_toy.root, tmp_path / "first")
+    (tmp_path / "high").mkdir()
+    recipe = {"start_from": str(tmp_path / "first"), "decoder": FIXED}
+    recipe["classifier"] = {"tdnn": STILL | {"column_shift": 3}}
+    for corpus, shifts in (
+        (small_toy, [0]),
+        (write_toy_corpus(tmp_path / "high", voice=1.17), [1, 2]),
+    ):
+        assert run(recipe, corpus.root, tmp_path / "more")["classifier"]["column_shift"] in shifts
+
+
 def test_a_network_that_realigns_mends_poor_labels(small_toy, tmp_path):
     for name in "train", "dev", "test":
         for audio in small_toy.audio(name):

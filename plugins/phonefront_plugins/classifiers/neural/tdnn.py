@@ -9,9 +9,20 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from phonefront import Context, Dataset, HmmSet, Layout, Learned, Stream, option, seeded
+from phonefront import (
+    Context,
+    Dataset,
+    HmmSet,
+    Layout,
+    Learned,
+    Stream,
+    Supervision,
+    option,
+    seeded,
+)
 from phonefront.stats import Schedule, log_posteriors, train
 from phonefront_plugins.classifiers.neural.augmentation import distort, mixup, perturb_tempo
+from phonefront_plugins.classifiers.neural.column_shift import best_fitting, shifted
 from phonefront_plugins.classifiers.neural.hybrid import (
     Minibatch,
     NeuralHybrid,
@@ -129,6 +140,32 @@ class Tdnn(NeuralHybrid):
         le=100,
     )
 
+    column_shift: int = option(
+        0,
+        "With `start_from` and the model's own phones, the most columns by which the first layer "
+        "may be moved up or down before training goes on. The shift that best fits the transcripts "
+        "is chosen. On filter banks, this makes up for other vocal tracts, such as children's.",
+        ge=0,
+        le=100,
+    )
+
+    def learns_from(self) -> Supervision:
+        return "transcripts" if self.column_shift else super().learns_from()
+
+    def fit_further(self, data: Dataset) -> Learned:
+        if not (self.column_shift and self.hmms.has_phones(data.hmms.phones, but_garbage=True)):
+            return super().fit_further(data)
+        first, *rest = self.learned["weights"]
+        shifts = sorted(range(-self.column_shift, self.column_shift + 1), key=abs)
+        moved = [
+            {**self.learned, "weights": [shifted(first, self.source.dim, shift), *rest]}
+            for shift in shifts
+        ]
+        quick = self.model_copy(update={"every_shift": False})
+        best = best_fitting([quick.bind(self.source, one) for one in moved], data)
+        learned = NeuralHybrid.fit_further(self.bind(self.source, moved[best]), data)
+        return {**learned, "column_shift": self.learned.get("column_shift", 0) + shifts[best]}
+
     @property
     def _offsets(self) -> list[Offsets]:
         """The time steps that each block splices, relative to its own.
@@ -242,4 +279,5 @@ class Tdnn(NeuralHybrid):
 
     def summary(self) -> Mapping[str, Any]:
         parameters = sum(array.size for array in self.learned["weights"])
-        return {"parameters": parameters, "loss": self.learned["loss"]}
+        found = {key: self.learned[key] for key in ("loss", "column_shift") if key in self.learned}
+        return {"parameters": parameters, **found}
