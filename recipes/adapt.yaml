@@ -8,5 +8,4 @@ augment:
 classifier:
   tdnn: {epochs: 4, realignments: 1, steps: 40, batch_size: 16, learning_rate: 0.007,
          phone_weight: 2, mixup: 0.1, every_shift: true, column_shift: 3}
-decoder: {lm_order: 4, max_active: 1200, max_delay: 1, adaptation_passes: 2, calibrate: true,
-          sharpen_boundaries: true}
+decoder: {lm_order: 4, max_active: 1200, max_delay: 1, calibrate: true, sharpen_boundaries: true}

@@ -8,6 +8,9 @@ from contextvars import ContextVar
 
 # A warning that begins with one of these casts doubt on a run's scores, so `compare` repeats it.
 NOT_HELD_OUT, LOST_SPEECH, NO_VERDICT = "NOT HELD OUT", "LOST SPEECH", "NO VERDICT"
+# The advice that is given when a test set has speakers of the training set.
+IF_MEANT = "if the test is meant to be of the same speakers, set corpus.same_speakers=true"
+FOR_THESE_SPEAKERS = "(corpus.same_speakers gives a verdict about the training speakers alone)"
 
 
 class PhonefrontError(Exception):

@@ -91,8 +91,9 @@ def test_a_corpus_that_is_narrow_throughout_is_not_told_to_change_its_rate(data)
 
 
 @pytest.mark.usefixtures("hub")
-@pytest.mark.parametrize("name", shipped_recipes())
+@pytest.mark.parametrize("name", [one for one in shipped_recipes() if one.values != ("adapt",)])
 def test_every_shipped_recipe_fits_8_khz_with_one_override(name):
+    """`adapt` keeps a model's frontend, and so refuses another rate."""
     report = phonefront.check(name, overrides=["audio.sample_frequency=8000"])
     assert report["frontend"][-1]["dim"] > 0
 

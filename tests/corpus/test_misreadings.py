@@ -6,7 +6,7 @@ import pytest
 
 import phonefront
 from phonefront import PhonefrontError
-from phonefront.corpus.splits import IF_MEANT
+from phonefront.errors import IF_MEANT
 from phonefront.preparation.reading import read_corpus
 from phonefront.recipe.loading import plan_for
 from support.trees import write_tree

@@ -157,6 +157,7 @@ def test_a_speaker_adapted_frontend_is_kept(names, adapted_run, small_toy, tmp_p
     labels = {**FAST, "only_for_new_phones": True}
     results = run("adapt", corpus, more, **changes, labels_from=labels)
     assert per(results) < 3 and results["classifier"]["name"] == "gmm-hmm"
+    assert results["decoder"]["adaptation_passes"] == 2
     samples = soundfile.read(small_toy.audio("test")[0], dtype="int16")[0]
     old, new = (phonefront.load_frontend(one, until="mllt") for one in (adapted_run, more))
     np.testing.assert_array_equal(old(samples, 16000).values, new(samples, 16000).values)

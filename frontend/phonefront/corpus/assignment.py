@@ -11,9 +11,9 @@ from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.corpus.layouts.speakers import with_speakers
 from phonefront.corpus.recordings import is_of_a_take, recording_keys
 from phonefront.corpus.sets import kept_apart
-from phonefront.corpus.splits import IF_MEANT, default_test_share, fold, split
+from phonefront.corpus.splits import default_test_share, fold, split
 from phonefront.corpus.stated_split import stated_split
-from phonefront.errors import NOT_HELD_OUT, PhonefrontError, some_of, warn
+from phonefront.errors import IF_MEANT, NOT_HELD_OUT, PhonefrontError, some_of, warn
 
 
 @dataclass(frozen=True)

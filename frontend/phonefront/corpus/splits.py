@@ -11,12 +11,10 @@ from phonefront.contracts.corpus import Utterance
 from phonefront.contracts.example import seeded
 from phonefront.corpus.layouts.common import Sets
 from phonefront.corpus.recordings import recordings_of
-from phonefront.errors import NOT_HELD_OUT, PhonefrontError, warn
+from phonefront.errors import IF_MEANT, NOT_HELD_OUT, PhonefrontError, warn
 
 _USUAL_TEST_SHARE = 0.15
 _ENOUGH_TEST_SPEAKERS, _ENOUGH_TEST_RECORDINGS = 6, 20
-
-IF_MEANT = "if the test is meant to be of the same speakers, set corpus.same_speakers=true"
 
 
 def default_test_share(utterances: Sequence[Utterance], same_speakers: bool) -> float:

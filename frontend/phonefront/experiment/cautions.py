@@ -4,9 +4,14 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from phonefront.corpus.splits import IF_MEANT
-from phonefront.errors import LOST_SPEECH, NO_VERDICT, NOT_HELD_OUT, some_of
-from phonefront.scoring.verdict import FOR_THESE_SPEAKERS
+from phonefront.errors import (
+    FOR_THESE_SPEAKERS,
+    IF_MEANT,
+    LOST_SPEECH,
+    NO_VERDICT,
+    NOT_HELD_OUT,
+    some_of,
+)
 
 Json = Mapping[str, Any]
 

@@ -15,8 +15,7 @@ from phonefront.corpus.assignment import warn_of_new_speakers
 from phonefront.corpus.layouts.speaker_names import speaker_key
 from phonefront.corpus.recordings import recording_keys
 from phonefront.corpus.sets import kept_apart
-from phonefront.corpus.splits import IF_MEANT
-from phonefront.errors import NO_VERDICT, NOT_HELD_OUT, PhonefrontError, some_of, warn
+from phonefront.errors import IF_MEANT, NO_VERDICT, NOT_HELD_OUT, PhonefrontError, some_of, warn
 from phonefront.preparation.prepared import PreparedCorpus
 from phonefront.recipe.given_models import GivenModel
 from phonefront.shards.shard import CheckedUtterance

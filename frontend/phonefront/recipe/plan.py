@@ -281,12 +281,16 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
         given = part("repeats").plain()
         raise part("repeats").error(f"repeats is a number from 1 to {MAX_REPEATS}, not {given!r}")
     plugins, labeller = load_plugins(part("plugins")), labelling_model(teacher)
+    decoder = validated(DecoderOptions, part("decoder"), "decoder")
     if start.value is None:
         effects, frontend = _frontend(part("frontend"), rate)
         last = None if classifier.value is None else _step(classifier, ("classifier",))
     else:
         effects, frontend = _kept_frontend(start, part("frontend"), rate)
         last = StepPlan(classifier_to_continue(start, classifier), classifier.where)
+        if "adaptation_passes" not in decoder.model_fields_set:  # they go with the kept frontend
+            passes = given_model(start).recognizer.adaptation_passes
+            decoder = decoder.model_copy(update={"adaptation_passes": passes})
     is_spare = part("only_for_new_phones")
     if is_spare.value is not None and not (outer and isinstance(is_spare.value, bool)):
         raise is_spare.error("only_for_new_phones is true or false, and belongs in labels_from")
@@ -307,7 +311,7 @@ def _plan(recipe: Item, name: str, outer: AudioOptions | None = None) -> Plan:
         effects=effects,
         frontend=frontend,
         classifier=last,
-        decoder=validated(DecoderOptions, part("decoder"), "decoder"),
+        decoder=decoder,
         repeats=repeats or 1,
     )
     return _with_effects_in_first_pass(plan)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from phonefront.errors import FOR_THESE_SPEAKERS
 from phonefront.scoring.same_speakers import TOO_LITTLE_SPEECH
 from phonefront.stats.intervals import Estimate, estimate
 
@@ -16,7 +17,6 @@ POWER = 0.8
 
 _USUAL_SPREAD = 1.5  # seeds that spread by over this many allowances show an unusually noisy system
 
-FOR_THESE_SPEAKERS = "(corpus.same_speakers gives a verdict about the training speakers alone)"
 SPEAKERS_UNKNOWN = (
     f"nothing says who speaks, so it may not hold for other speakers {FOR_THESE_SPEAKERS}"
 )
