@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from phonefront.contracts.measures import Figure, Measure, headings_of
-from phonefront.errors import PhonefrontError
+from phonefront.errors import FOR_THESE_SPEAKERS, PhonefrontError
 from phonefront.measuring.taking import Taken
-from phonefront.scoring.verdict import FOR_THESE_SPEAKERS, Measured, Rule, judge, no_verdict
+from phonefront.scoring.verdict import Measured, Rule, judge, no_verdict
 from phonefront.stats.intervals import estimate
 
 Json = dict[str, Any]
