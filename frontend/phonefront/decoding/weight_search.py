@@ -43,8 +43,8 @@ def tune(
 
     A whole grid is tried at once. If its best setting is on its edge, the grid is centred there and
     tried again. A grid understates what its highest weights gain, since it is decoded with the beam
-    of its centre. So if the fewest errors are there, a grid around them is tried too, and is kept
-    if it is clearly better.
+    of its centre. So if the errors are still falling there, a grid around them is tried too, and is
+    kept if it is clearly better.
 
     Args:
         count_errors: Returns the number of errors for each of several settings, which lie around
@@ -80,7 +80,9 @@ def tune(
         found, towards = (grid[best], dict(zip(grid, errors, strict=True))), best
         if abs(moves[best]).max() < _REACH:
             settled, to_beat = found, errors[best] - cost_of_step * _REACH**2
-            if moves[towards := int(np.argmin(errors)), 0] < _REACH - 1:
+            towards = int(np.argmin(errors))
+            is_level = errors[best] - errors[towards] <= cost_of_step * _REACH
+            if is_level or moves[towards, 0] < _REACH - 1:
                 return found
         if points[towards] in centres or len(centres) == _MOST_GRIDS:
             return found
