@@ -299,6 +299,15 @@ def test_what_a_model_rules_out_is_refused(changes, message):
         phonefront.check("adapt", overrides=changes)
 
 
+def test_a_model_is_read_as_it_is_now_and_is_never_overwritten(toy_run, adapted_run, toy, tmp_path):
+    recipe = {"start_from": str(folder := shutil.copytree(toy_run[0], tmp_path / "first"))}
+    assert phonefront.check(recipe)["frontend"][-1]["dim"] == 39
+    shutil.copy(adapted_run / "model.pfm", folder)
+    assert phonefront.check(recipe)["frontend"][-1]["dim"] == 24
+    with pytest.raises(PhonefrontError, match="is an input of this command"):
+        run(recipe, toy.root, folder)
+
+
 def test_no_other_system_is_taken_for_the_model(toy_run):
     start = {"start_from": str(toy_run[0])}
     refused = {

@@ -12,12 +12,14 @@ from phonefront.contracts.steps import Classifier, Step
 from phonefront.discovery.registry import registry
 from phonefront.errors import named_in_errors
 from phonefront.host.command_state import reset_between_commands
+from phonefront.host.files import note_input
 from phonefront.model.model_file import is_model_file, read_model
 from phonefront.model.recognizer import Recognizer
 from phonefront.recipe.names import is_shipped, load_plugins
 from phonefront.recipe.places import step_of
 from phonefront.recipe.tree import Item, from_python
 from phonefront.recipe.validate import validated_step
+from phonefront.storage.opened_files import state_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +45,18 @@ def given_model(reference: Item) -> GivenModel:
     if not isinstance(reference.value, str):
         raise reference.error(f"expected a model's name or file, not {reference.plain()!r}")
     path = reference.folder / Path(reference.value).expanduser()
-    is_installed = registry().claims("model", reference.value) and not is_model_file(path)
     with named_in_errors(reference.where):
-        if is_installed:
-            return _opened(reference.value, registry().choose("model", reference.value).value)
-        path = (path / "model.pfm" if path.is_dir() else path).absolute()
-        return _opened(str(path), path)
+        if registry().claims("model", name := reference.value) and not is_model_file(path):
+            path = registry().choose("model", name).value
+        else:
+            name = str(path := (path / "model.pfm" if path.is_dir() else path).absolute())
+        note_input(path)
+        return _opened(name, path, repr(state_of(path)))
 
 
 @cache
-def _opened(name: str, path: Path) -> GivenModel:
-    """Read a model once, however many runs of a sweep name it."""
+def _opened(name: str, path: Path, _state: str) -> GivenModel:
+    """Read a model once for each state of its file, however many runs of a sweep name it."""
     stored = read_model(path)
     return GivenModel(name, stored.recognizer, stored.learnt_from)
 
