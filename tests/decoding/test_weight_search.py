@@ -44,6 +44,18 @@ def test_tuning_follows_a_long_gentle_slope():
     assert tune(errors, None, None, start=2)[0].lm_weight > 6
 
 
+@pytest.mark.parametrize(("size", "grids"), [(250, 2), (2500, 1)])
+def test_only_a_large_dev_set_can_show_that_higher_weights_gain_nothing(size, grids):
+    centres = []
+
+    def errors(candidates):
+        centres.append(candidates[0])
+        return [size - (w.lm_weight == 4) for w in candidates]
+
+    tune(errors, None, None, start=2)
+    assert len(centres) == grids
+
+
 class Loud(StateMixtures):
     name = "loud"
     gain: float = 1.0

@@ -15,6 +15,9 @@ _MOST_GRIDS = 20
 # and their noise grows as their square root. So that noise does not choose a far end of the valley,
 # each squared step from the centre counts as this many errors, times that root.
 _COST_OF_DISTANCE = 0.03
+# A slope is level if it gains under this share of the errors, even with their noise added, which is
+# this factor times their root. So a small dev set can never show that it is level.
+_LEVEL, _NOISE = 0.01, 0.25
 # For GMMs and networks alike, the best weight is near half of the usual gap between the scores of a
 # frame's best state and its twelfth rival.
 _RIVAL, _WEIGHT_PER_GAP = 12, 0.52
@@ -43,7 +46,7 @@ def tune(
 
     A whole grid is tried at once. If its best setting is on its edge, the grid is centred there and
     tried again. A grid understates what its highest weights gain, since it is decoded with the beam
-    of its centre. So if the errors are still falling there, a grid around them is tried too, and is
+    of its centre. So if the errors may still be falling there, a grid around them is tried too, and is
     kept if it is clearly better.
 
     Args:
@@ -81,8 +84,8 @@ def tune(
         if abs(moves[best]).max() < _REACH:
             settled, to_beat = found, errors[best] - cost_of_step * _REACH**2
             towards = int(np.argmin(errors))
-            is_level = errors[best] - errors[towards] <= cost_of_step * _REACH
-            if is_level or moves[towards, 0] < _REACH - 1:
+            most_gain = errors[best] - errors[towards] + _NOISE * math.sqrt(errors[best])
+            if most_gain < _LEVEL * errors[best] or moves[towards, 0] < _REACH - 1:
                 return found
         if points[towards] in centres or len(centres) == _MOST_GRIDS:
             return found
