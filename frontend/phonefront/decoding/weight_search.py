@@ -46,8 +46,8 @@ def tune(
 
     A whole grid is tried at once. If its best setting is on its edge, the grid is centred there and
     tried again. A grid understates what its highest weights gain, since it is decoded with the beam
-    of its centre. So if the errors may still be falling there, a grid around them is tried too, and is
-    kept if it is clearly better.
+    of its centre. So if the errors may still be falling there, a grid around them is tried too,
+    and is kept if it is clearly better.
 
     Args:
         count_errors: Returns the number of errors for each of several settings, which lie around
